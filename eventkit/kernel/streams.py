@@ -27,12 +27,15 @@ MOST_CHOICES = 2**31
 FINE_MARKS = 2**62
 
 BACKWARD, PILOT, FORWARD = range(3)
-"""Streams, independent of each other for one seed. Those below belong to one analysis each."""
+"""Streams, independent of each other for one seed. Those below belong to one analysis each.
+
+A pilot that has a fixed seed uses only `PILOT` and the streams named after it, and no observation uses those.
+"""
 SENSITIVITY, CENTRING, OPTIMIZE = range(3, 6)
 MIXING, MIXING_TIMES, SIMULATE = range(10, 13)
 LEVELS, EFFORT, RARE, WARM_UP = range(14, 18)
 RESTART, COMPARE = range(20, 22)
-STARTS, LEAD = range(30, 32)
+STARTS, LEAD, PILOT_STARTS, PILOT_PAIRS = range(30, 34)
 FOLLOWED_STEPS, FOLLOWED_TIMES, FOLLOWED_PICKS = range(40, 43)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.measures import Measure
 from eventkit.statistics.moments import Intervals, Moments, ratios
+from eventkit.statistics.trend import Trend
 from eventkit.support import time_bins
 from eventkit.support.arrays import Floats, Ints
 
@@ -41,14 +42,14 @@ class Counts:
     moments: Moments
 
     @classmethod
-    def of(cls, fine: Ints, coarse: Ints, timely: Ints, steps: int) -> "Counts":
+    def of(cls, fine: Ints, coarse: Ints, timely: Ints, steps: int, trend: Trend | None = None) -> "Counts":
         """`coarse` and `timely` are by observation, by row, and by bin or by limit."""
         customers = coarse.sum(axis=2, keepdims=True)
         above = np.concatenate([customers - np.cumsum(coarse, axis=2), timely], axis=2)
         values = np.empty((*above.shape[1:], 2, len(above)))
         values[:, :, 0] = above.transpose(1, 2, 0)
         values[:, :, 1] = customers.transpose(1, 2, 0)
-        return cls(fine, Moments.of(values.reshape(-1, 2, len(above)), np.ones((1, len(above))), steps, 0))
+        return cls(fine, Moments.of(values.reshape(-1, 2, len(above)), np.ones((1, len(above))), steps, 0, trend))
 
     @property
     def n(self) -> int:

@@ -24,6 +24,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.sampling.threads import cores
+from eventkit.spelling import all_spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.measures import Measures, key_names
 from eventkit.statistics.moments import Moments
@@ -211,18 +212,25 @@ class _Question:
 
     def by_method(self, method: str, chain: FullChain) -> Estimates:
         if method == AUTO:
-            *surer, last = rungs(chain)
-            for rung in surer:
-                with suppress(CoalescenceError):
-                    return self._on(rung, chain)
-            return self._on(last, chain)
+            return self._on(self._first_that_serves(chain), chain)
         try:
-            return self._on(Rung(method, METHODS[method].prepare, "running pilots"), chain)
+            self.announce("running pilots")
+            return self._on(Rung(method, METHODS[method].prepare, ""), chain)
         except CoalescenceError as error:
             raise CoalescenceError(f"{error}. --method auto finds a method that serves the model") from None
 
+    def _first_that_serves(self, chain: FullChain) -> Rung:
+        """The rung of `auto`. Only pilots decide it: to change it when an observation fails would select the runs."""
+        *surer, last = rungs(chain)
+        for rung in surer:
+            self.announce(rung.stage)
+            with suppress(CoalescenceError):
+                rung.try_on(chain, self.options.max_steps)
+                return rung
+        self.announce(last.stage)
+        return last
+
     def _on(self, rung: Rung, chain: FullChain) -> Estimates:
-        self.announce(rung.stage)
         work = partial(self._answer, rung)
         return under_ceilings(chain, work) if METHODS[rung.method].guarantee == "exact" else work(chain)
 
@@ -284,7 +292,7 @@ class _Question:
                 n=found.n or times.n,
                 steps=found.steps + times.steps,
                 reached=times.reached and found.reached is not False,
-                notes=(*found.notes, *times.notes),
+                notes=tuple(dict.fromkeys((*found.notes, *all_spelt(times.notes)))),
                 percentiles=self.request.percentiles,
                 within=self.request.within,
                 tails=times.tails,

@@ -13,6 +13,7 @@ from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.measures import Measures
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import Goal, Observer, Series, Workers
+from eventkit.statistics.trend import Trend
 from eventkit.support.arrays import Ints
 
 _CELLS = 2**20
@@ -50,6 +51,8 @@ class Starts(NamedTuple):
     signs: Ints
     observations: Ints
     steps: int
+    trend: Trend | None = None
+    """How the queues changed just after these states, if only a warm-up vouches for them."""
 
 
 @runtime_checkable

@@ -17,7 +17,7 @@ from eventkit.analysis.estimating.methods.replications import prepare_forward, p
 from eventkit.analysis.estimating.regimes import find_agreement
 from eventkit.analysis.estimating.run_length import from_coupling, is_stiff, remembered
 from eventkit.ceilings.conservation import conserved
-from eventkit.ceilings.cutting import needs_ceilings
+from eventkit.ceilings.cutting import cut, needs_ceilings
 from eventkit.ceilings.product_form import from_traffic
 from eventkit.couplings.clocks import Clocks
 from eventkit.couplings.diagrams import Diagrams
@@ -36,24 +36,45 @@ from eventkit.support import costs
 
 _SAMPLES = 8
 """The pilots that seek exact samples may take as long as this many cheap ones."""
+_HEADROOM = 32
+"""A limit on steps must be this many times those of a typical sample.
+
+One memory ends most couplings, and k memories fail with at most the k-th power of that chance. Doubling reaches 16
+memories within this many, so hardly one sample in 1e12 passes the limit.
+"""
 
 
 class Rung(NamedTuple):
-    """A way to prepare the method `method`, which raises `CoalescenceError` if the next rung should be tried."""
+    """A way to prepare the method `method`."""
 
     method: str
     prepare: Callable[[Measures, Options], Experiment]
     stage: str
     """What its pilots do, for a line of progress."""
+    try_on: Callable[[FullChain, int | None], object] = lambda chain, max_steps: None
+    """Its pilot, which takes no seed and raises `CoalescenceError` if the next rung should be tried."""
 
 
 def _prepare_cheap_forward(measures: Measures, options: Options) -> Experiment:
-    return prepare_forward(measures, options, cheap_sampler(bare(measures.chain), options.seed, options.max_steps))
+    """Under ceilings that a run has had to raise, samples may no longer be cheap, but the method stays."""
+    try:
+        sampler = cheap_sampler(bare(measures.chain), options.seed, options.max_steps)
+    except CoalescenceError:
+        sampler = options.sampler(measures)
+    return prepare_forward(measures, options, sampler)
+
+
+def _try_samples(chain: FullChain, max_steps: int | None) -> Sampler:
+    return cheap_sampler(cut(chain), 0, max_steps)
+
+
+def _try_pairs(chain: FullChain, max_steps: int | None) -> Meeting:
+    return interruptibly(partial(find_meeting, chain, max_steps))
 
 
 RUNGS = (
-    Rung("forward", _prepare_cheap_forward, "seeking exact samples"),
-    Rung("pairs", prepare_pairs, "seeking pairs of runs that meet"),
+    Rung("forward", _prepare_cheap_forward, "seeking exact samples", _try_samples),
+    Rung("pairs", prepare_pairs, "seeking pairs of runs that meet", _try_pairs),
     Rung("warmup", prepare_scattered, "seeking a warm-up"),
 )
 
@@ -104,6 +125,8 @@ def _seek_sampler(chain: FullChain, max_steps: int | None) -> Sampler:
     _, cost = interruptibly(partial(from_coupling, sampler))
     if cost > cheap:
         raise CoalescenceError("exact samples are costly")
+    if max_steps is not None and _HEADROOM * cost / sampler.plan.coupling.cost > max_steps:
+        raise CoalescenceError("some exact samples might pass --max-steps")
     return sampler
 
 

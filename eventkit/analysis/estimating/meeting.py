@@ -132,7 +132,7 @@ class _Trials:
 
     def _keys(self) -> Words:
         self._used += len(self._starts)
-        return streams.keys(0, self._used, len(self._starts), streams.LEAD)
+        return streams.keys(0, self._used, len(self._starts), streams.PILOT_PAIRS)
 
     def led(self, lag: float) -> Ints:
         """The states that runs from the starts, in another order, have after `lag`."""

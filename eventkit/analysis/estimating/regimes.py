@@ -46,7 +46,9 @@ def find_agreement(measures: Measures, max_steps: int | None, halt: Halt) -> Mee
     come to agree. `measures` only says what that error should tell of.
     """
     pilot = partial(_pilot, measures, max_steps, halt)
-    return remembered(bare(measures.chain), (find_agreement, max_steps), pilot)
+    if bare(measures.chain) is not measures.chain:  # added rewards are compared too, so the finding is theirs alone
+        return pilot()
+    return remembered(measures.chain, (find_agreement, max_steps), pilot)
 
 
 def _pilot(asked: Measures, max_steps: int | None, halt: Halt) -> Meeting:

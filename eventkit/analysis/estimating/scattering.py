@@ -32,7 +32,7 @@ _WIDEST_WALK = 64
 def scattered(chain: FullChain, halt: Halt) -> Ints:
     """States, one a row, of which the first is the initial one. They depend on the chain alone."""
     count = int(np.clip(_CELLS // len(chain.space), _FEWEST, _MOST))
-    random = np.random.default_rng([streams.STARTS, 0])
+    random = np.random.default_rng([streams.PILOT_STARTS, 0])
     events = chain.traced
     if events is not None and events.uncompiled is None:
         others = _skewed_runs(events, count - 1, random, halt)
@@ -71,7 +71,7 @@ def _skewed_runs(events: Events, count: int, random: np.random.Generator, halt: 
     roam = Roaming(events, count, _moves(model.space), _pile(model.space))
     entries = np.concatenate([group.entries for group in model.groups])
     ends = []
-    for run, seed in enumerate(streams.keys(0, 0, count, streams.STARTS)[:, 0].view(np.int64).tolist()):
+    for run, seed in enumerate(streams.keys(0, 0, count, streams.PILOT_STARTS)[:, 0].view(np.int64).tolist()):
         rates = _skewed(model.rates, entries, random, flat=run % 2 == 1, by_member=run % 4 >= 2)
         ends.append(roam(model.initial, rates, seed, halt))
     return np.array(ends)

@@ -14,6 +14,7 @@ from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
 from eventkit.statistics.measures import Measure
 from eventkit.statistics.moments import Intervals, Moments, ratios
 from eventkit.statistics.sequential import Goal
+from eventkit.statistics.trend import Trend
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _FACTORS = np.power(1.1, np.arange(300, dtype=float))
@@ -56,7 +57,7 @@ class Judge:
 
     def shortfalls(self, moments: Moments) -> list[float]:
         """The stopping rule: how many times this run each watched measure needs. None, if no length would help."""
-        if len(self._drifting(moments)):
+        if drift_note(self.space, moments.trend):
             return []
         factors = self._factors(moments, self._seen(moments, self.watched)) if self._has_target else []
         if len(self._correlated(moments)):
@@ -129,27 +130,15 @@ class Judge:
             factors = np.maximum(factors, self._skew_factors(moments, self.watched))
         return list(factors.tolist())
 
-    def _drifting(self, moments: Moments) -> Ints:
-        """The queues that did not stay level, the one that rose most first."""
-        if moments.trend is None:
-            return np.zeros(0, np.int64)
-        columns = np.flatnonzero(moments.trend.drifting())
-        return columns[np.argsort(-moments.trend.changes[columns], kind="stable")]
-
     def _correlated(self, moments: Moments) -> Ints:
         if moments.trend is None or not self.independent_stretches:
             return np.zeros(0, np.int64)
         return np.flatnonzero(moments.trend.correlated())
 
     def _unsettled_notes(self, moments: Moments) -> Iterator[str]:
-        drifting = self._drifting(moments)
         correlated = self._correlated(moments)
-        if moments.trend is not None and len(drifting):
-            verb = "growing" if moments.trend.changes[drifting[0]] > 0 else "falling"
-            yield (
-                f"Still {verb} while it was observed: {named(self.space, drifting)}. The estimates are not those of "
-                "a stationary law: either the model is unstable, or it needs a longer --warmup."
-            )
+        if note := drift_note(self.space, moments.trend):
+            yield note
         elif len(correlated):
             yield (
                 f"Successive batches are correlated at {named(self.space, correlated)}, so the intervals are too "
@@ -190,6 +179,19 @@ class Judge:
         if known:
             note += f" It would take about {_rough(max(known))} times this run; -n sets how long one may be."
         yield note
+
+
+def drift_note(space: Space, trend: Trend | None) -> str | None:
+    """The note on queues that did not stay level, if there are any. The one that rose most comes first."""
+    if trend is None or not trend.drifting().any():
+        return None
+    columns = np.flatnonzero(trend.drifting())
+    columns = columns[np.argsort(-trend.changes[columns], kind="stable")]
+    verb = "growing" if trend.changes[columns[0]] > 0 else "falling"
+    return (
+        f"Still {verb} while it was observed: {named(space, columns)}. The estimates are not those of "
+        "a stationary law: either the model is unstable, or it needs a longer --warmup."
+    )
 
 
 def _rough(factor: float) -> str:

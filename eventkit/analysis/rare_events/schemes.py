@@ -172,7 +172,8 @@ class Planner:
         question = self.question
         if question.horizon == math.inf or question.max_steps or len(self.stops) > 1:
             return self
-        climb = self._plain_climb(halt)
+        # This settles the guarantee, so it must not depend on the seed.
+        climb = attrs.evolve(self._plain_climb(halt), random=generator(0, streams.PILOT, 0))
         places = climb.first_places(1, None)
         time = 4 / usual_rate(self.chain)
         window = time

@@ -16,6 +16,7 @@ from eventkit.analysis.exact import mixing as mixing_module
 from eventkit.cli import status
 from eventkit.cli.answers import flat
 from eventkit.couplings.event_chain import as_chain
+from eventkit.kernel import streams
 from eventkit.kernel.coupling import never_halt
 from eventkit.statistics import sequential
 from eventkit.support import costs
@@ -194,3 +195,45 @@ def test_progress_comes_as_lines_off_a_terminal(cli, at_stage, monkeypatch):
     monkeypatch.setattr(status, "_LONGEST_PAUSE", 0.01)
     at_stage(2, lambda: written.wait(60))
     assert cli("estimate", TANDEM, "--seed", 1, "--json").json["reached"] and written.is_set()
+
+
+def test_the_seed_has_no_say_in_the_method():
+    model = eventkit.load(TANDEM)
+    for max_steps, method in ((3000, "pairs"), (10**6, "forward")):
+        found = [eventkit.estimate(model, 500, only="population", max_steps=max_steps, seed=seed) for seed in range(7)]
+        assert {each.method for each in found} == {method}
+
+
+def test_an_observation_that_fails_is_an_error_and_no_reason_to_try_another_method(at_stage):
+    def fail():
+        raise eventkit.CoalescenceError("a sample did not coalesce")
+
+    at_stage(1, fail)
+    with pytest.raises(eventkit.CoalescenceError, match="did not coalesce"):
+        eventkit.estimate(eventkit.load(TANDEM), 50, **SURE)
+
+
+@pytest.mark.parametrize("method", ["forward", "samples", "pairs", "warmup", "batch", "regeneration"])
+def test_no_observation_has_the_key_of_a_pilot(method, monkeypatch):
+    """What does not change with the seed is a pilot's. Seeds 0 to 4 are those that pilots use."""
+    real = streams.keys
+    calls = []
+
+    def spy(seed, first, count, stream=streams.BACKWARD):
+        calls.append((seed, stream))
+        return real(seed, first, count, stream)
+
+    monkeypatch.setattr(streams, "keys", spy)
+    options = {"percentiles": 50} if method in ("forward", "pairs", "warmup") else {}
+    eventkit.estimate(eventkit.load(TANDEM), 40, method=method, seed=99, jobs=1, **options)
+    observed = {stream for seed, stream in calls if seed == 99}
+    piloted = {stream for seed, stream in calls if seed != 99}
+    assert observed and piloted and not observed & piloted
+
+
+@pytest.mark.parametrize("method", ["forward", "pairs", "warmup"])
+def test_every_method_warns_of_a_deadlock(method):
+    queue = Queue("q", 3)
+    model = Model([queue], [Timed(Arrival(queue), 1), Timed(Service(queue), 1, when="q < 3")])
+    with pytest.warns(eventkit.ModelWarning, match="deadlock"):
+        eventkit.estimate(model, 40, method=method, **SURE)

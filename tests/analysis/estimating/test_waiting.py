@@ -175,3 +175,19 @@ def test_a_band_ends_where_its_curve_leaves_the_plot():
     (axis,) = found.plot().axes
     (band,) = axis.collections
     assert band.get_paths()[0].vertices[:, 0].max() == axis.get_xlim()[1] < found.tails["q.time"].times.max()
+
+
+def test_percentiles_alone_are_tested_for_drift():
+    """A customer who is let in finds 0 to 19 others with equal chance, so the median is 1.0003."""
+    model = eventkit.load(ROOT / "examples" / "tandem.toml")
+    options = {"method": "warmup", "length": 10, "percentiles": 50, "only": "front.time_p50", "precision": 0.05, **SURE}
+    cold = eventkit.estimate(model, warmup=0, **options)
+    assert cold.reached is False and cold.notes[0].startswith("Still growing while it was observed: front")
+    warm = eventkit.estimate(model, **options)
+    assert warm.reached and not warm.notes and holds(warm.queues["front"]["time_p50"], 1.0003)
+
+
+def test_percentiles_alone_get_as_many_replications_as_were_asked_for():
+    model = eventkit.load(ROOT / "examples" / "tandem.toml")
+    found = eventkit.estimate(model, 1000, percentiles=50, only="front.time_p50", **SURE)
+    assert found.n == 1000 and holds(found.queues["front"]["time_p50"], 1.0003)

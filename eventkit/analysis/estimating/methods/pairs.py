@@ -17,6 +17,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.added_rewards import bare
+from eventkit.analysis.estimating.aftermath import typical_states
 from eventkit.analysis.estimating.experiment import Experiment, Options, Starts, most_observations, survey
 from eventkit.analysis.estimating.exposure import Exposure
 from eventkit.analysis.estimating.meeting import Coupled, find_meeting
@@ -55,6 +56,8 @@ def _pilots(measures: Measures, options: Options, halt: Halt) -> tuple["Pairs", 
         find_agreement(measures, options.max_steps, halt)  # names regimes, and queues that grow
         raise
     pace = meeting.pace
+    if chain.traced is not None:  # runs from all the starts meet, so a deadlock that they end in takes all the mass
+        chain.traced.warn_of_deadlock(typical_states(chain, pace, halt, 1)[-1])
     if options.length is not None or options.warmup is not None:
         pace = pace.in_own_time(chain)
     slow = survey(measures, pace, math.prod(snapshots_of(measures, pace, options.length)), halt)

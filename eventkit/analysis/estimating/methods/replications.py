@@ -141,7 +141,9 @@ class Replications:
 
     def stationary_starts(self, first: int, count: int, halt: Halt) -> Starts:
         walk = self.walk(first, count, halt)
-        return Starts(walk.skip(0), np.ones(count, np.int64), np.arange(count), int(walk.budget.steps.sum()))
+        states = walk.skip(0)
+        trend = None if self.sampler else Trend.of(states, walk.skip(self.snapshots * self.stride))
+        return Starts(states, np.ones(count, np.int64), np.arange(count), int(walk.budget.steps.sum()), trend)
 
     def observe(self, first: int, count: int, halt: Halt) -> Moments:
         walk = self.walk(first, count, halt)

@@ -9,6 +9,7 @@ import numpy as np
 
 from eventkit.analysis.estimating.experiment import Experiment, Options
 from eventkit.analysis.estimating.exposure import ENOUGH
+from eventkit.analysis.estimating.verdict import drift_note
 from eventkit.analysis.estimating.waiting.request import Request, Statistic
 from eventkit.analysis.estimating.waiting.tracks import Tracks
 from eventkit.analysis.estimating.waiting.windows import Windows
@@ -99,14 +100,9 @@ class Study:
             on_stage(judge.times(counts))
             return judge.shortfalls(counts)
 
-        goal = options.goal
-        if goal.n is not None and options.length is None:  # as much time as so many replications cover
-            goal = attrs.evolve(
-                goal, n=min(goal.n, max(FEWEST, math.ceil(goal.n * _MEMORIES * memory / windows.window)))
-            )
         workers = attrs.evolve(options.workers, glance=None)
         with workers.series(self._chain, cast(Observer, windows)) as series:
-            return judge.times(run_to_goal(cast(Series[Counts], series), goal, shortfalls))
+            return judge.times(run_to_goal(cast(Series[Counts], series), options.goal, shortfalls))
 
     def _windows(self, experiment: Experiment, options: Options) -> tuple[Windows, float, "_Slowest | None"]:
         """The windows, the chain's memory in steps, and the event that takes most steps to be seen enough."""
@@ -123,6 +119,8 @@ class Study:
             affordable = max(usual, min(memory, most))
             wanted = max(_MEMORIES * memory, _RUN_TO_OVERHEAD * windows.cost / costs.FOLLOWED_STEP)
             window = max(min(wanted, affordable), _LEAST_WINDOW)
+            if options.goal.n is not None:  # many windows may each be short, if together they are as long as a few
+                window = min(window, max(_MEMORIES * memory, window * FEWEST / options.goal.n))
         else:
             window = options.length * rate
         exposure = experiment.exposure
@@ -166,6 +164,9 @@ class _Judge:
             found.append(law.within(limit) if percent is None else law.percentile(percent))
         return found
 
+    def _drift(self, counts: Counts) -> str | None:
+        return drift_note(self.windows.chain.space, counts.moments.trend)
+
     def _unseen(self, counts: Counts) -> float:
         """How many times this run would see the slowest event enough."""
         return self.slowest.steps / (counts.n * self.windows.window) if self.slowest else 0
@@ -178,7 +179,7 @@ class _Judge:
         return self.goal.shortfall(estimate)
 
     def shortfalls(self, counts: Counts) -> list[float]:
-        if self.goal.precision is None:
+        if self.goal.precision is None or self._drift(counts):
             return []
         return [max(self._shortfall(each), self._unseen(counts)) for each in self._estimates(self._laws(counts))]
 
@@ -187,6 +188,8 @@ class _Judge:
         found = self._estimates(laws)
         pairs = list(zip(self.wanted, found, strict=True))
         notes = []
+        if drift := self._drift(counts):
+            notes.append(drift)
         if nobody := [each.keys[0] for each, estimate in pairs if math.isnan(estimate.value)]:
             notes.append(f"No customer was seen for {listing(nobody, _LISTED)}.")
         if self.slowest and self._unseen(counts) > 1:

@@ -12,6 +12,7 @@ import numpy as np
 
 from eventkit.analysis.estimating.experiment import Starter
 from eventkit.analysis.estimating.waiting.tracks import Tracks
+from eventkit.ceilings.cutting import require_clear
 from eventkit.engines.forward import following
 from eventkit.engines.forward.move_log import ENTRY, log_size
 from eventkit.errors import RunError
@@ -78,6 +79,7 @@ class Windows:
 
     def observe(self, first: int, count: int, halt: Halt) -> Counts:
         starts = self.starter.stationary_starts(first, count, halt)
+        require_clear(self.chain, starts.states)
         keys = np.stack([streams.keys(self.seed, first, count, stream) for stream in _STREAMS], axis=1)
         rows = self.tracks.subjects * len(self.tracks.kinds)
         while True:
@@ -91,7 +93,7 @@ class Windows:
                     break
                 steps += taken
             else:
-                return Counts.of(self._pooled(fine), self._pooled(coarse), self._pooled(timely), steps)
+                return Counts.of(self._pooled(fine), self._pooled(coarse), self._pooled(timely), steps, starts.trend)
 
     def _follow(self, state: Ints, sign: int, keys: Words, counts: tuple[Ints, ...], halt: Halt) -> int | None:
         """Add one run to `counts`, and give its steps; or None if it needed more room, and has spoilt them."""
