@@ -5,9 +5,10 @@ import gc
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from eventkit.cli import commands
 from eventkit.errors import InputError, RunError
@@ -73,8 +74,29 @@ def _application(arguments: list[str]) -> typer.Typer:
     for name in names:
         command = import_module(f"{commands.__name__}.{name}").command
         summary = command.__doc__.partition("\n")[0]
-        app.command(name, short_help=summary)(command)
+        app.command(name, cls=_Command, short_help=summary)(command)
     return app
+
+
+class _Command(TyperCommand):
+    """A command that answers a flag of other commands with their names."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # where its class lives depends on the release of typer
+            flag = getattr(error, "option_name", None)
+            takers = _commands_taking(flag) if flag else []
+            if not takers or self.name in takers:
+                raise
+            *others, last = (f"`eventkit {name}`" for name in takers)
+            advice = f"{', '.join(others)} and {last} do" if others else f"{last} does"
+            raise InputError(f"{self.name} does not take {flag}; {advice}") from None
+
+
+def _commands_taking(flag: str) -> list[str]:
+    group: Any = typer.main.get_command(_application([]))
+    return [name for name, command in group.commands.items() if any(flag in each.opts for each in command.params)]
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
