@@ -14,11 +14,11 @@ LANES = 64
 """Runs in the widest vector."""
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False)
 class PointCoupling(BoxCoupling):
     """A `Coupling` for forward runs, whose `points` can also watch them."""
 
-    points: Points
+    points: Points = attrs.field(kw_only=True)
 
     @classmethod
     def of(cls, points: Points, boxes: Callable[[], Coupling], max_steps: int) -> "PointCoupling":
