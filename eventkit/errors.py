@@ -1,6 +1,7 @@
 """What can go wrong, and the words for it."""
 
 import difflib
+import math
 import numbers
 from collections.abc import Iterable
 from itertools import islice
@@ -14,6 +15,8 @@ _COMPARED_CHARACTERS = 100
 """How much of a wrong name is compared with them, for the same reason."""
 _LISTED_NAMES = 20
 """The most names that a message lists when none is near."""
+_LEAST_ROUGH = 10**12
+"""A count of this or more is rounded, since nobody reads so many digits."""
 
 
 class _Advising(Exception):
@@ -129,6 +132,19 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + more
 
 
+def how_many(count: int) -> str:
+    """A count in full, or as "about 3e37" if it is large. It may be far beyond what a float or `str` can take."""
+    if abs(count) < _LEAST_ROUGH:
+        return f"{count:,}"
+    exponent, fraction = divmod(math.log10(abs(count)), 1)
+    digit = round(10**fraction)
+    if digit == 10:
+        digit = 1
+        exponent += 1
+    sign = "-" if count < 0 else ""
+    return f"about {sign}{digit}e{exponent:.0f}"
+
+
 def whole(what: str, value: Any, least: int = 0, most: int | None = None) -> int:
     """Check that a value is a whole number within bounds.
 
@@ -155,7 +171,7 @@ def whole(what: str, value: Any, least: int = 0, most: int | None = None) -> int
         raise InputError(f"{what} must be a whole number, not {value!r}")
     number = int(value)  # type: ignore[call-overload]
     if number < least:
-        raise InputError(f"{what} must be at least {least}, not {number}")
+        raise InputError(f"{what} must be at least {least}, not {how_many(number)}")
     if most is not None and number > most:
-        raise InputError(f"{what} must be at most {most:,}, not {value!r}")
+        raise InputError(f"{what} must be at most {most:,}, not {how_many(number)}")
     return number

@@ -11,7 +11,7 @@ import numpy as np
 from eventkit.envelopes import tables
 from eventkit.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.envelopes.interval_arithmetic import guarded, loose_box_program
-from eventkit.errors import InputError
+from eventkit.errors import InputError, how_many
 from eventkit.model.shapes import Lengths, Shape
 from eventkit.model.signatures import identify
 from eventkit.support import limits
@@ -173,8 +173,8 @@ class _Search:
             return Envelope(shape, "intervals", point, box, untraced=self.untraced)
         advice = "move its `when` into apply" if claimed else "declare `monotone = True` or give it an `envelope`"
         raise InputError(
-            f"{shape.label}: it cannot be traced, because {self.untraced}, and its queues have {shape.size:,} states, "
-            f"over the {tables.MOST_STATES:,} that can be tabulated; {advice}"
+            f"{shape.label}: it cannot be traced, because {self.untraced}, and its queues have "
+            f"{how_many(shape.size)} states, over the {tables.MOST_STATES:,} that can be tabulated; {advice}"
         )
 
     def tabulated(self) -> Envelope:

@@ -1,6 +1,7 @@
 """The base of every result, and the guarantee that a stationary answer carries."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, get_args
@@ -166,6 +167,8 @@ def plain(value: Any) -> Any:
     """`value` as strict JSON holds it: attrs classes become dictionaries, arrays lists, and non-finite numbers None."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if isinstance(value, int) and abs(value) > sys.float_info.max:  # a count that readers would take for infinite
+        return None
     if isinstance(value, Result):
         return value.to_dict()
     if isinstance(value, Mapping):

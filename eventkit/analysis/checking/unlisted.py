@@ -9,6 +9,7 @@ from eventkit.engines.diagrams.allowance import Allowance, Room, TooLarge
 from eventkit.engines.diagrams.moves import Moves, why_no_diagrams
 from eventkit.engines.diagrams.reachable import Reachable
 from eventkit.engines.events import Events, deadlock_message
+from eventkit.errors import how_many
 from eventkit.kernel.space import Space
 from eventkit.support import costs
 
@@ -54,7 +55,7 @@ def _endings(space: Space, reachable: Reachable) -> Iterator[str]:
         )
     if dead is not None:
         count = absorbing.count()
-        others = f"; {count:,} reachable states are absorbing" if count > 1 else ""
+        others = f"; {how_many(count)} reachable states are absorbing" if count > 1 else ""
         yield deadlock_message(space, reachable.by_column(dead), verb) + others
         return
     constant_here = ending.states.lower == ending.states.upper

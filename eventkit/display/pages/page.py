@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from eventkit.display.plots import Canvas, cut
 from eventkit.display.tables import Table
-from eventkit.errors import InputError
+from eventkit.errors import InputError, how_many
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import printable
 
@@ -48,7 +48,7 @@ def estimate_frame(estimates: Mapping[str, Estimate]) -> Frame:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+    return f"1 {noun}" if count == 1 else f"{how_many(count)} {noun}s"
 
 
 class Page(Generic[Shown]):
