@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench coverage coverage-short
 
 demo: $(VENV)/.installed
 	$(BIN)/eventkit sample examples/tandem.toml -n 100000 --seed 1
@@ -25,6 +25,12 @@ bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/strategies.py
 	$(BIN)/python benchmarks/scale.py
+
+coverage: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/coverage_study.py --out build/coverage.txt $(if $(SEEDS),--seeds $(SEEDS))
+
+coverage-short: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/coverage_study.py --short --jobs 2 --out build/coverage-short.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
