@@ -15,7 +15,7 @@ from eventkit.kernel.streams import mix, words
 from eventkit.loading.source import Source
 from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.toml import parse as parse_toml
-from eventkit.model.view import Customers, Limit, Move, Ratio, Sketch, View
+from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Ints, Words
 from eventkit.support.results import Displayed
 
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from eventkit.engines.jit import jit
 
 __all__ = [
-    "Budget", "Chain", "Coupling", "CouplingKind", "Customers", "Displayed", "Exhausted", "Flags", "FullChain", "Ints",
-    "Limit", "Move", "Paths", "Ratio", "Sketch", "Source", "Space", "View", "Words", "find_reachable", "jit", "located",
-    "may_hold", "mix", "overridden", "parse_rewards", "parse_toml", "resolve_number", "resolve_parameters", "tabulated",
-    "unknown", "whole", "words",
+    "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Displayed", "Exhausted", "Flags", "FullChain",
+    "Ints", "Limit", "Move", "Paths", "Ratio", "Sketch", "Source", "Space", "View", "Words", "find_reachable", "jit",
+    "located", "may_hold", "mix", "overridden", "parse_rewards", "parse_toml", "resolve_number", "resolve_parameters",
+    "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
     "jit": "eventkit.engines.jit",

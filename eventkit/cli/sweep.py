@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eventkit.cli import answers, output
+from eventkit.display.answers import with_delays
 from eventkit.errors import InputError, listing
 
 if TYPE_CHECKING:
     from eventkit.analysis import sweep
+    from eventkit.statistics.intervals import Estimate
     from eventkit.statistics.results import Answers
 
 Sweep = Annotated[
@@ -23,7 +25,7 @@ Only = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="Report only this reward, or a measure such as front.time.")
 ]
 _COLUMNS = 5
-"""The most measures in a table of a curve, unless they were asked for by name."""
+"""The most measures in a table of a curve, beside a network's waits and losses, unless they were asked for by name."""
 
 
 def parse_sweep(texts: Sequence[str], option: str = "--sweep") -> tuple[str, tuple[float, ...]]:
@@ -59,8 +61,8 @@ def show_curve(
     output.say(title)
     rows = {}
     notes: dict[str, list[str]] = {}
-    for value, point, size in zip(curve.values, curve.results, sizes, strict=True):
-        shown = answers.leading(point, only, None if only else _COLUMNS)
+    leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
+    for value, point, shown, size in zip(curve.values, curve.results, _fuller(leading, curve), sizes, strict=True):
         rows[f"{value:.12g}"] = {key: text(each) for key, each in shown.items()} | dict(size)
         for note in point.notes:
             notes.setdefault(note, []).append(f"{value:g}")
@@ -69,10 +71,14 @@ def show_curve(
         output.say(f"\nAt {curve.parameter} = {listing(values)}: {note}")
 
 
+def _fuller(rows: Sequence[Mapping[str, "Estimate"]], curve: "sweep.Sweep[Answers]") -> list[dict[str, "Estimate"]]:
+    return with_delays(rows, [dict(answers.flat(point)) for point in curve.results])
+
+
 def draw_curve(path: Path, title: str, curve: "sweep.Sweep[Answers]", only: bool) -> None:
     """Plot the leading measures along the parameter."""
     from eventkit.display.plots import Canvas
     from eventkit.display.plots.estimates import plot_curves
 
-    rows = [answers.leading(point, only) for point in curve.results]
+    rows = _fuller([answers.leading(point, only) for point in curve.results], curve)
     plot_curves(Canvas(path), title, curve.parameter, curve.values, rows, [point.reliable for point in curve.results])

@@ -1,6 +1,6 @@
 """The estimates of `Answers`, in the orders that tables and plots want."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _CURVES = 12
 """The most measures that are drawn along a parameter."""
+_DELAYS = ("wait", "loss", "abandoned")
+"""What a curve of a network adds for each class and station."""
 
 Format = Callable[["Estimate"], str]
 
@@ -35,14 +37,19 @@ def network_tables(answers: "Answers") -> dict[str, dict[str, dict[str, "Estimat
         for name, table in answers.classes.items()
         for station, row in table.get("stations", {}).items()
         if not row.items() <= answers.stations.get(station, {}).items()
+        and (answers.outline.only or not all(map(_is_zero, row.values())))
     }
     tables = {"station": answers.stations, "class, end to end": ends, "class at station": visits}
     return {title: _without_zeros(rows) for title, rows in tables.items()}
 
 
+def _is_zero(estimate: "Estimate") -> bool:
+    return estimate.low == estimate.high == 0
+
+
 def _without_zeros(rows: Mapping[str, Mapping[str, "Estimate"]]) -> dict[str, dict[str, "Estimate"]]:
     named = {name for row in rows.values() for name in row}
-    kept = {name for row in rows.values() for name, each in row.items() if not each.low == each.high == 0} or named
+    kept = {name for row in rows.values() for name, each in row.items() if not _is_zero(each)} or named
     return {subject: {name: row[name] for name in row if name in kept} for subject, row in rows.items() if row}
 
 
@@ -92,3 +99,19 @@ def leading(answers: "Answers", only: bool, most: int | None = _CURVES) -> dict[
         found = {f"{name}.mean": row["mean"] for name, row in answers.queues.items() if not name.startswith(averaged)}
         found |= {f"stations.{name}.mean": row["mean"] for name, row in answers.stations.items()}
     return dict(islice(found.items(), most))
+
+
+def with_delays(
+    rows: Sequence[Mapping[str, "Estimate"]], every: Sequence[Mapping[str, "Estimate"]]
+) -> list[dict[str, "Estimate"]]:
+    """The `rows` of a curve, with a network's waits and losses from among `every` estimate at each point.
+
+    One that is 0 all along is left out, and so are those of the classes if there is one class and one station.
+    """
+    paths = [key.split(".") for key in dict.fromkeys(key for point in every for key in point)]
+    classes, stations = ([each for each in paths if len(each) == 3 and each[0] == at] for at in ("classes", "stations"))
+    is_single = len({name for _, name, _ in classes}) == len({name for _, name, _ in stations}) == 1
+    keys = [".".join(path) for path in (stations if is_single else classes + stations) if path[-1] in _DELAYS]
+    keys = [key for key in keys if any(key in point and not _is_zero(point[key]) for point in every)]
+    delays = [{key: point[key] for key in keys[:_CURVES] if key in point} for point in every]
+    return [{**row, **more} for row, more in zip(rows, delays, strict=True)]

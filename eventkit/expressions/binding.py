@@ -43,6 +43,17 @@ CONSTANTS = {"inf": np.inf, "true": 1.0, "false": 0.0}
 
 
 @attrs.frozen
+class Ambiguous:
+    """What stands among a scope's `numbers` for a name with several `meanings`. No expression may use it."""
+
+    name: str
+    meanings: tuple[str, ...]
+
+    def error(self) -> InputError:
+        return InputError(f"{self.name!r} could be {' or '.join(self.meanings)}; rename one of them")
+
+
+@attrs.frozen
 class Scope:
     """What names mean: `numbers` (parameters, definitions and loop indices), and a space's queues and named states.
 
@@ -64,7 +75,10 @@ class Scope:
     def find(self, name: str, what: str) -> Term:
         """The term that `name` stands for. `what` is the word for it, should it be unknown."""
         if name in self.numbers:
-            return self.numbers[name]
+            found = self.numbers[name]
+            if isinstance(found, Ambiguous):
+                raise found.error()
+            return found
         part = self.space.get(name) if self.space else None
         if isinstance(part, Family):
             return Span(part, range(part.count))
@@ -93,8 +107,8 @@ def _value_of(queue: Queue, space: Space) -> Term:
 
 def bind(text: str, scope: Scope, what: str = "name") -> Term:
     """The term that `text` stands for. `what` is the word for a name that turns out to be unknown."""
-    if scope.space is not None and scope.space.get(text) is not None:
-        return scope.find(text, what)  # a queue's name need not be an identifier
+    if scope.space is not None and (scope.space.get(text) is not None or text in scope.numbers):
+        return scope.find(text, what)  # the name of a queue or a station need not be an identifier
     tree = parse(text)
     binder = _Binder(scope, what)
     with located("" if isinstance(tree, ast.Name) else f"in {quoted(text)}"):
@@ -164,6 +178,8 @@ class _Binder:
             return self.term(child, deeper)
 
         match node:
+            case ast.Constant(bool() as value) if isinstance(self.scope.named(str(value)), Ambiguous):
+                return self.scope.find(str(value), self.what)
             case ast.Constant(int() | float() as value):
                 return number(value)
             case ast.Name(name):

@@ -14,9 +14,11 @@ _WORDS = ("and", "or", "not", "if", "else", "in", "for", "True", "False", *CONST
 """What already has a meaning in every expression."""
 
 
-def resolve_definitions(given: Mapping[str, Any], parameters: Mapping[str, Term], space: Space) -> dict[str, Term]:
-    """The term of each definition, which may use the `parameters`, the queues and the definitions before it."""
-    names = dict(parameters)
+def resolve_definitions(
+    given: Mapping[str, Any], parameters: Mapping[str, Term], space: Space, earlier: Mapping[str, Term] | None = None
+) -> dict[str, Term]:
+    """The term of each definition, which may use the `parameters`, the queues, any `earlier` and those before it."""
+    names = {**parameters, **(earlier or {})}
     for name, text in given.items():
         with located(f"definition {name!r}"):
             _check_name(name, parameters, space)

@@ -10,14 +10,14 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, located, unknown, whole
-from eventkit.expressions.binding import Scope, Term, bind, number
-from eventkit.expressions.definitions import resolve_definitions
+from eventkit.expressions.binding import Ambiguous, Scope, Term, bind, number
 from eventkit.expressions.indexing import listed
 from eventkit.expressions.rewards import Reward, parse_rewards
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.loading.source import Source
 from eventkit.model.assembly import Assembly, entry_label
 from eventkit.model.groups import Group, Staffing
+from eventkit.model.names import defined_names
 from eventkit.model.timed import Timed
 from eventkit.model.view import View
 from eventkit.support import limits
@@ -98,11 +98,12 @@ class Model(Displayed):
         for parameter in self.parameters:
             if self.space.get(parameter) is not None:
                 raise InputError(f"{parameter!r} is both a parameter and a queue")
-        self.definitions = resolve_definitions(definitions or {}, self.parameters, self.space)
+        self.definitions = defined_names(definitions or {}, self.parameters, self.space, view)
         names = self.parameters | self.definitions
         self.rewards: Mapping[str, Reward] = parse_rewards(rewards or {}, self.space, names)
-        for shared in self.definitions:
-            if shared in self.rewards and self.rewards[shared].term != self.definitions[shared]:
+        for shared in definitions or {}:
+            term = self.definitions[shared]
+            if shared in self.rewards and self.rewards[shared].term != term and not isinstance(term, Ambiguous):
                 raise InputError(f"{shared!r} is both a definition and a reward, and they differ")
         with located("initial"):
             self.initial = _initial_state(initial or {}, self.space)

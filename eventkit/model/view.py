@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import attrs
 
 from eventkit.kernel.event import State
+from eventkit.kernel.space import Queue
 
 Function = Callable[[State], Any]
 """A number for each state. It must run on symbols, as `rate_factor` does."""
@@ -39,6 +40,17 @@ class Limit:
     reached: Function
     beyond: float
     advice: str
+
+
+class Count(NamedTuple):
+    """A `name` by which expressions know the sum of `queues`. Messages give its `meaning`.
+
+    An expression that uses the name is refused if a parameter, a definition or another count has it too.
+    """
+
+    name: str
+    meaning: str
+    queues: Sequence[Queue]
 
 
 class Move(NamedTuple):
@@ -120,13 +132,15 @@ class View:
     measures
         By the path of each, which ends with its name.
     shown
-        How many of the model's queues, from the first, the other commands list.
+        How many of the model's queues, from the first, hold customers. The other commands list those.
     customers
         What percentiles of times rest on.
     limits
         By the name of what is cut.
     sketch
         What to draw in place of the model's queues.
+    counts
+        Further names for expressions.
     """
 
     measures: Mapping[Path, Ratio]
@@ -134,3 +148,4 @@ class View:
     customers: Customers
     limits: Mapping[str, Limit] = attrs.Factory(dict)
     sketch: Sketch | None = attrs.field(default=None, kw_only=True)
+    counts: Sequence[Count] = attrs.field(default=(), kw_only=True)

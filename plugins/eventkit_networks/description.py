@@ -15,6 +15,8 @@ from eventkit_networks.times import Time, read_time, read_time_or_never
 Value = TypeVar("Value")
 
 DISCIPLINES = ("fcfs", "priority", "preemptive", "ps", "random")
+POOLED = ("preemptive", "ps")
+"""The disciplines under which the customer of a server that fails goes to another."""
 WHEN_FULL = ("lose", "block", "hold")
 _STATION_KEYS = ("servers", "capacity", "discipline", "when_full", "failures")
 _CLASS_KEYS = ("arrivals", "population", "service", "routing", "patience")
@@ -32,17 +34,26 @@ class Failures:
 
 @attrs.frozen(eq=False)
 class Station:
+    """It has `failures` only if they can delay a customer.
+
+    `down_per_busy` is the mean number of servers that are down for each that serves, if it was given any failures.
+    """
+
     name: str
     servers: float
     capacity: float
     discipline: str
     when_full: str
     failures: Failures | None
+    down_per_busy: float | None
 
 
 @attrs.frozen(eq=False)
 class CustomerClass:
-    """Its tables are by station, and have only the stations that it visits. In `routing`, None is the outside."""
+    """Its tables are by station, and have only the stations that it visits. In `routing`, None is the outside.
+
+    `itinerary` has the stations that it would visit if no rate, population or probability were 0, each with the next.
+    """
 
     name: str
     arrivals: Mapping[str, Time]
@@ -50,6 +61,7 @@ class CustomerClass:
     service: Mapping[str, Time]
     routing: Mapping[str, Mapping[str | None, float]]
     patience: Mapping[str, Time]
+    itinerary: Mapping[str, tuple[str, ...]]
 
     @property
     def size(self) -> float:
@@ -74,8 +86,6 @@ class Description:
         for name, given in _named(classes, "classes"):
             with located(f"classes.{name}"):
                 read_classes.append(_class(name, table(given, _CLASS_KEYS), read_stations, parameters))
-        if not any(each.service for each in read_classes):
-            raise InputError("classes: there are no customers, as every rate of arrivals and every population is 0")
         description = cls(read_stations, tuple(read_classes))
         for station in read_stations.values():
             with located(f"stations.{station.name}"):
@@ -132,7 +142,12 @@ def _station(name: str, given: Mapping[str, Any], parameters: Parameters) -> Sta
     with located("failures"):
         failures = _failures(given["failures"], servers, parameters) if "failures" in given else None
     discipline = word(given, "discipline", DISCIPLINES)
-    return Station(name, servers, capacity, discipline, word(given, "when_full", WHEN_FULL), failures)
+    down_per_busy = None
+    if "failures" in given:
+        down_per_busy = failures.down.mean / failures.up.mean if failures else 0
+    if discipline in POOLED and servers == math.inf:  # another server takes over at once
+        failures = None
+    return Station(name, servers, capacity, discipline, word(given, "when_full", WHEN_FULL), failures, down_per_busy)
 
 
 def _failures(value: Any, servers: float, parameters: Parameters) -> Failures | None:
@@ -183,9 +198,20 @@ def _class(name: str, given: Mapping[str, Any], stations: Mapping[str, Station],
         {station: service[station] for station in stations if station in visited},
         {station: routing.get(station, {None: 1.0}) for station in visited},
         {station: time for station, time in patience.items() if station in visited},
+        _itinerary(given),
     )
     _check_departures(found, stations)
     return found
+
+
+def _itinerary(given: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    itinerary = {}
+    pending = [*given.get("arrivals", {}), *given.get("population", {})]
+    for station in pending:
+        if station not in itinerary:
+            itinerary[station] = tuple(given.get("routing", {}).get(station, {}))
+            pending += itinerary[station]
+    return itinerary
 
 
 def _routes(value: Any, parameters: Parameters, stations: Mapping[str, Station]) -> dict[str | None, float]:

@@ -12,8 +12,9 @@ from eventkit.extension import located
 from eventkit_networks.blocking import Blocking
 from eventkit_networks.counters import NOBODY, Cell
 from eventkit_networks.description import Description, Failures
-from eventkit_networks.events import Age, Arrival, Clock, Finish, GiveUp, NetworkEvent, Route, Shift, Tick
+from eventkit_networks.events import Age, Arrival, Clock, Finish, GiveUp, Idle, NetworkEvent, Route, Shift, Tick
 from eventkit_networks.layout import Layout, Waiter
+from eventkit_networks.names import owners
 from eventkit_networks.pooled import Preemptive
 from eventkit_networks.seated import Seated
 from eventkit_networks.sites import Columns, Site, site_of
@@ -43,7 +44,7 @@ class Encoding:
 
     def __init__(self, description: Description, taken: Iterable[str]) -> None:
         self.description = description
-        self.columns = Columns(taken)
+        self.columns = Columns(taken, owners(description))
         self.sites: dict[str, Site] = {}
         for name, station in description.stations.items():
             if description.visitors(station):
@@ -59,6 +60,8 @@ class Encoding:
                 self._add_patience(site, kind)
             if site.station.failures:
                 self._add_failures(site, site.station.failures)
+        if not self.sites:
+            self._add_idling()
 
     def initial(self) -> dict[str, int]:
         """The closed classes at their stations, having come in the order of the classes."""
@@ -71,6 +74,14 @@ class Encoding:
 
     def _add(self, event: NetworkEvent, rate: float, name: str) -> None:
         self.events.append(Timed(event, rate, name=name))
+
+    def _add_idling(self) -> None:
+        """Queues that stay empty, where nobody ever comes. A hidden counter keeps moving, as this is no deadlock."""
+        for name in self.description.stations:
+            self._add(Idle(self.columns.new(name, 1, name), 0), 1, f"{name} is idle")
+        counter = self.columns.new("idle", 1)
+        for length in (0, 1):
+            self._add(Idle(counter, length), 1, "time passes")
 
     def _clock(self, time: Time, name: str, station: Layout | None = None) -> Iterator[tuple[float, Clock]]:
         """Add the phases of a time that runs again and again, and give each way in which it ends."""

@@ -28,6 +28,17 @@ class NetworkEvent(ABC):
     def act(self, x: State, trail: Trail | None) -> None: ...
 
 
+@attrs.frozen
+class Idle(NetworkEvent):
+    """An event of a network that has no customers, which gives a queue a `length`."""
+
+    queue: Queue
+    length: int
+
+    def act(self, x: State, trail: Trail | None) -> None:
+        x[self.queue] = self.length
+
+
 class Clock(NamedTuple):
     """One `phase` of a time between arrivals or failures. With no `queue`, that time has no other."""
 

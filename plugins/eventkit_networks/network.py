@@ -2,9 +2,8 @@
 
 import copy
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
-from keyword import iskeyword
 from typing import Any
 
 from eventkit import Model, ModelWarning
@@ -12,6 +11,7 @@ from eventkit.extension import overridden, resolve_parameters
 from eventkit_networks.deadlock import deadlock
 from eventkit_networks.description import Description
 from eventkit_networks.encoding import Encoding
+from eventkit_networks.no_effect import without_effect
 from eventkit_networks.traffic import require_stable
 from eventkit_networks.view import view_of
 
@@ -30,6 +30,7 @@ class Network(Model):
         Numbers, lists or matrices that expressions may use.
     definitions, rewards
         Expressions by name. In them `desk` is the number at that station, and `desk_patient` that of one class.
+        One that uses a name with two meanings is refused.
     name
         What reports call the model.
 
@@ -41,7 +42,7 @@ class Network(Model):
     Warns
     -----
     ModelWarning
-        If some stations can block each other for ever.
+        If some stations can block each other for ever, or a setting can have no effect.
     """
 
     def __init__(
@@ -59,20 +60,19 @@ class Network(Model):
         require_stable(description)
         own_names = [*values, *(definitions or {})]
         encoding = Encoding(description, own_names)
-        totals = {key: text for key, text in _totals(encoding) if key not in (rewards or {})}
         super().__init__(
             [*encoding.columns.shown, *encoding.columns.hidden],
             encoding.events,
             rewards=rewards,
             parameters=parameters,
-            definitions=totals | dict(definitions or {}),
+            definitions=definitions,
             initial=encoding.initial(),
             name=name,
             view=view_of(encoding),
         )
         given = {"stations": stations, "classes": classes, "definitions": definitions, "rewards": rewards}
         self._given: dict[str, Any] = copy.deepcopy(given | {"parameters": parameters or {}}) | {"name": name}
-        if message := deadlock(description):
+        for message in filter(None, [deadlock(description), *without_effect(description, stations, classes)]):
             warnings.warn(message, ModelWarning, stacklevel=2)
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
@@ -85,18 +85,3 @@ class Network(Model):
         if self.source is not None:
             return super().__reduce__()
         return partial(Network, **self._given), ()
-
-
-def _totals(encoding: Encoding) -> Iterator[tuple[str, str]]:
-    """Definitions by which every station, and every class at it, has a name in expressions."""
-    taken = set(encoding.columns.taken)
-    for name, site in encoding.sites.items():
-        queues = [queue.name for queue in site.layout.counts]
-        key = name if len(queues) > 1 else f"{name}_{site.classes[0].name}"
-        if key not in taken and key != "inf" and all(map(_is_a_name, [key, *queues])):
-            taken.add(key)
-            yield key, f"sum([{', '.join(queues)}])"
-
-
-def _is_a_name(text: str) -> bool:
-    return text.isidentifier() and not iskeyword(text)

@@ -1,14 +1,14 @@
 """Choosing the queues in which each station's state is kept."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
 
 from eventkit import InputError, Queue
 from eventkit_networks.counters import NOBODY, Cell, Cells, Line
-from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description import POOLED, CustomerClass, Description, Station
 from eventkit_networks.layout import Layout
 from eventkit_networks.pooled import Preemptive, Shared
 from eventkit_networks.seated import Order, Seated
@@ -21,19 +21,25 @@ _MOST_SEATS = 100
 
 
 class Columns:
-    """The queues so far: those that tables show, and the counters behind them. None has a name that is `taken`."""
+    """The queues so far: those that tables show, and the counters behind them. None has a name that is `taken`.
 
-    def __init__(self, taken: Iterable[str]) -> None:
+    A name among `owners` is kept for a queue of that station's customers.
+    """
+
+    def __init__(self, taken: Iterable[str], owners: Mapping[str, str] | None = None) -> None:
         self.shown: list[Queue] = []
         self.hidden: list[Queue] = []
         self.taken = set(taken)
+        self._owners = owners or {}
 
-    def new(self, name: str, capacity: Any, shown: bool = False) -> Queue:
-        while name in self.taken:
+    def new(self, name: str, capacity: Any, station: str | None = None) -> Queue:
+        """A queue of the customers at a `station`, or else a counter."""
+        wanted = name
+        while name in self.taken or (name in self._owners and (name != wanted or self._owners[name] != station)):
             name += "_"
         self.taken.add(name)
         queue = Queue(name, capacity)
-        (self.shown if shown else self.hidden).append(queue)
+        (self.hidden if station is None else self.shown).append(queue)
         return queue
 
     def line(self, name: str, tokens: int, length: int) -> Line:
@@ -109,8 +115,7 @@ class _Plan:
     @property
     def _pool_fails(self) -> bool:
         """Whether the customer of a server that fails goes to another."""
-        station = self.station
-        return station.discipline in ("ps", "preemptive") and bool(station.failures) and station.servers < math.inf
+        return self.station.discipline in POOLED and bool(self.station.failures)
 
     @property
     def _discipline(self) -> str:
@@ -134,11 +139,12 @@ class _Plan:
         return self.description.holds(self.station.name, target)
 
     def site(self) -> Site:
+        name = self.station.name
         ceiling = self._ceiling()
         closed = sum(each.size for each in self.classes if each.population)
         room = self._room if ceiling is None else ceiling + closed
         capacity = int(self.station.capacity) if self.description.fills(self.station) else None
-        counts = tuple(self.columns.new(self._name(each), min(room, each.size), shown=True) for each in self.classes)
+        counts = tuple(self.columns.new(self._name(each), min(room, each.size), name) for each in self.classes)
         common: dict[str, Any] = {
             "counts": counts,
             "servers": self._servers,

@@ -8,10 +8,11 @@ import attrs
 
 from eventkit import State
 from eventkit.extension import Limit, Move, Ratio, View
-from eventkit_networks.description import CustomerClass
+from eventkit_networks.description import CustomerClass, Station
 from eventkit_networks.encoding import Encoding, Flows, Terms
 from eventkit_networks.events import NetworkEvent
 from eventkit_networks.layout import Places
+from eventkit_networks.names import counts
 from eventkit_networks.sites import Site
 from eventkit_networks.sketch import sketch_of
 from eventkit_networks.traffic import BEYOND
@@ -36,8 +37,8 @@ class _Part:
     def of(cls, encoding: Encoding, site: Site, kind: int) -> "_Part":
         layout = site.layout
         customers = site.classes[kind]
-        counts = [lambda x, kind: x[layout.counts[kind]], layout.waiting, layout.serving, layout.held]
-        terms: list[Terms] = [[(1.0, partial(each, kind=kind))] for each in counts]
+        numbers = [lambda x, kind: x[layout.counts[kind]], layout.waiting, layout.serving, layout.held]
+        terms: list[Terms] = [[(1.0, partial(each, kind=kind))] for each in numbers]
         return cls(site, customers, encoding.flows[site.name, customers.name], *terms)
 
     @property
@@ -50,22 +51,25 @@ def view_of(encoding: Encoding) -> View:
     parts = [_Part.of(encoding, site, kind) for site in encoding.sites.values() for kind in range(len(site.classes))]
     tables: dict[Path, dict[str, Ratio]] = {}
     subjects: dict[Path, list[Hashable]] = {}
-    for name in encoding.description.stations:
+    for name, station in encoding.description.stations.items():
         own = [part for part in parts if part.site.name == name]
-        tables["stations", name] = _at_station(own) | _failures(encoding.sites.get(name))
+        tables["stations", name] = _at_station(own) | _failures(station, own)
         subjects["stations", name] = [part.visit for part in own]
     for customers in encoding.description.classes:
         own = [part for part in parts if part.customers is customers]
         tables["classes", customers.name] = _end_to_end(own)
         subjects["classes", customers.name] = [customers.name] if own else []
-        for part in own:
-            path = "classes", customers.name, "stations", part.site.name
-            tables[path] = _at_station([part])
-            subjects[path] = [part.visit]
+        for name in filter(customers.itinerary.__contains__, encoding.description.stations):
+            here = [part for part in own if part.site.name == name]
+            path = "classes", customers.name, "stations", name
+            tables[path] = _at_station(here)
+            subjects[path] = [part.visit for part in here]
     measures = {(*path, name): ratio for path, table in tables.items() for name, ratio in table.items()}
     customers_followed = _Customers(encoding, [part.visit for part in parts], subjects)
     sketch = sketch_of(encoding.description)
-    return View(measures, len(encoding.columns.shown), customers_followed, dict(_limits(encoding)), sketch=sketch)
+    names = tuple(counts(encoding.description, encoding.sites))
+    limits = dict(_limits(encoding))
+    return View(measures, len(encoding.columns.shown), customers_followed, limits, sketch=sketch, counts=names)
 
 
 def _joined(*sums: Sequence[Terms]) -> Terms:
@@ -82,7 +86,7 @@ def _share(terms: Terms, servers: float) -> Ratio:
 
 
 def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offered: Terms) -> dict[str, Ratio]:
-    """The times are by Little's law, over all who enter."""
+    """The times are by Little's law, over all who enter. Where nobody comes, all are 0."""
     staffed = [part for part in parts if _servers(part.site) < math.inf]
     servers = sum(map(_servers, {part.site for part in staffed})) or math.inf
     present = _joined([part.present for part in parts])
@@ -92,7 +96,7 @@ def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offere
         "blocked": _share(_joined([part.held for part in staffed]), servers),
     }
     is_unlimited = bool(parts) and not staffed  # there is no share of infinitely many
-    return {
+    measures = {
         "mean": Ratio(present),
         "waiting": Ratio(waiting),
         **({} if is_unlimited else shares),
@@ -102,6 +106,11 @@ def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offere
         "loss": Ratio(_lost(parts), offered, most=1),
         "abandoned": Ratio(_joined([part.flows.giving_up for part in parts]), entering, most=1),
     }
+    return measures if parts else dict.fromkeys(measures, Ratio([(0, _nobody)]))
+
+
+def _nobody(x: State) -> int:
+    return 0
 
 
 def _lost(parts: Sequence[_Part]) -> Terms:
@@ -126,10 +135,16 @@ def _end_to_end(parts: Sequence[_Part]) -> dict[str, Ratio]:
     return _measures(parts, _joined([part.flows.done for part in parts]), entering, offered)
 
 
-def _failures(site: Site | None) -> dict[str, Ratio]:
-    if site is None or site.station.failures is None:
+def _failures(station: Station, parts: Sequence[_Part]) -> dict[str, Ratio]:
+    if station.down_per_busy is None:
         return {}
-    return {"down": _share([(1.0, site.layout.down)], _servers(site))}
+    if not (parts and station.down_per_busy):
+        return {"down": Ratio([], most=1)}
+    site = parts[0].site
+    if station.failures:
+        return {"down": _share([(1.0, site.layout.down)], _servers(site))}
+    by_little = _share([(station.down_per_busy, site.layout.busy)], _servers(site))  # the state does not keep them
+    return {"down": attrs.evolve(by_little, most=station.down_per_busy)}
 
 
 def _limits(encoding: Encoding) -> Iterator[tuple[str, Limit]]:
@@ -156,6 +171,6 @@ class _Customers:
     def moves(self, entry: int, x: State) -> Sequence[Move]:
         event = self.encoding.events[entry].event
         assert isinstance(event, NetworkEvent)
-        trail = Trail(dict(zip(self.encoding.columns.shown, self.visits, strict=True)))
+        trail = Trail(dict(zip(self.encoding.columns.shown, self.visits, strict=bool(self.visits))))
         event.act(x, trail)
         return trail.moves

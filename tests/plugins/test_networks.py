@@ -195,6 +195,7 @@ def test_mean_value_analysis_of_two_closed_classes():
 def ring(when_full, size, capacities, **second):
     names = [f"m{place}" for place in range(len(capacities))]
     stations = {name: {"capacity": each, "when_full": when_full} for name, each in zip(names, capacities, strict=True)}
+    stations = {name: {} if each["capacity"] == "inf" else each for name, each in stations.items()}
     customers = {
         "population": {"m0": size},
         "service": {name: {"mean": 1} | (second if name == "m1" else {}) for name in names},
@@ -274,7 +275,7 @@ def test_a_file_gives_tables_without_its_counters():
 
 def test_python_networks_take_parameters_rewards_and_pickling():
     model = Network(
-        {"s": {"capacity": 2, "discipline": "priority"}},
+        {"s": {"capacity": 2}},
         {"a": visitor("lam", {"mean": 1}), "b": visitor(0.5, {"mean": 1})},
         parameters={"lam": 2},
         rewards={"full": "s == 2", "first": "s_a"},

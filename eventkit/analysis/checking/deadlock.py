@@ -50,6 +50,8 @@ def traps(chain: FullChain, found: Reachable | None, most: int, surveyed: bool =
         yield from _endings(chain.space, found, name_stuck_queues=True)
     if conserved or surveyed:  # a population already says that the long run depends on the start
         return
+    if chain.traced.model.view is not None:  # most values of an encoding's counters stand for no state at all
+        return
     if found is None:
         yield from _extremes(chain.traced, chain.initial)
         return

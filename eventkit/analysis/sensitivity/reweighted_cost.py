@@ -20,6 +20,7 @@ from eventkit.errors import located
 from eventkit.expressions.bounds import reward_range
 from eventkit.expressions.rewards import Reward
 from eventkit.model.model import Model
+from eventkit.model.names import clash, require_one_meaning
 from eventkit.statistics.intervals import Estimate, cochran_factor, student_side
 from eventkit.statistics.measures import Measure
 from eventkit.statistics.moments import Moments, ratios
@@ -83,11 +84,17 @@ class Problem:
         return with_rates(self.model, self.parameters(point))
 
     def reward(self, model: Model) -> Reward:
-        if self.cost in model.rewards:
-            return model.rewards[self.cost]
-        terms = {name: reward.term for name, reward in model.rewards.items() if model.space.get(name) is None}
         with located("the cost"):
-            return Reward.parse(self.cost, model.space, {**terms, **model.parameters, **model.definitions})
+            if self.cost in model.rewards:
+                reward = model.rewards[self.cost]
+                require_one_meaning(model.view, self.cost, f"the reward {self.cost!r}", reward.term)
+                return reward
+            terms = {name: reward.term for name, reward in model.rewards.items() if model.space.get(name) is None}
+            names = {**terms, **model.parameters, **model.definitions}
+            for name, reward in model.rewards.items():
+                if ambiguous := clash(model.view, name, f"the reward {name!r}", reward.term):
+                    names[name] = ambiguous
+            return Reward.parse(self.cost, model.space, names)
 
 
 class Counterpart:

@@ -17,6 +17,8 @@ from eventkit.expressions.terms import Call, Span, Term
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.space import UNBOUNDED, Family, Space
+from eventkit.model.names import require_one_meaning
+from eventkit.model.view import View
 
 
 def generator(seed: int, stream: int, index: int) -> np.random.Generator:
@@ -34,7 +36,9 @@ def gauge(chain: FullChain, what: str, text: str) -> Gauge:
         if not isinstance(text, str):
             return expression(chain, text)  # which refuses it
         if text in chain.rewards:
-            return chain.rewards[text]
+            reward = chain.rewards[text]
+            require_one_meaning(_view(chain), text, f"the reward {text!r}", getattr(reward, "term", None))
+            return reward
         names_queue = space.get(text) is not None
         if len(space) == 1 and space.labels and not names_queue:
             label = text if text in space.labels else _unquoted(text)
@@ -47,7 +51,13 @@ def gauge(chain: FullChain, what: str, text: str) -> Gauge:
                 raise
             if space.labels:
                 raise unknown("reward or state", text, [*chain.rewards, *space.labels]) from None
-            raise unknown("reward or queue", text, [*chain.rewards, *(part.name for part in space.parts)]) from None
+            queues = (part.name for part in space.parts[: space.shown])
+            known = dict.fromkeys([*chain.rewards, *queues, *chain.definitions])
+            raise unknown("reward or queue", text, known) from None
+
+
+def _view(chain: FullChain) -> View | None:
+    return None if chain.traced is None else chain.traced.model.view
 
 
 def _unquoted(text: str) -> str | None:
@@ -70,12 +80,12 @@ def extremes(reward: Gauge, space: Space) -> tuple[float, float]:
 
 
 def population(space: Space) -> Reward:
-    """The sum of all the queues; or the state's value, if every state is named by a number."""
+    """The sum of all the queues, without hidden counters; or the state's value, if every state is named by a number."""
     if space.values is not None and not np.isnan(space.values).any():
         return Reward(space.names[0], labels.state_value(space), space)
     terms: list[Term] = []
     texts = []
-    for part in space.parts:
+    for part in space.parts[: space.shown]:
         if isinstance(part, Family):
             terms.append(Call("sum", (Span(part, range(len(part))),)))
             texts.append(f"sum({part.name})")
@@ -91,9 +101,11 @@ def condition(chain: FullChain, what: str, text: str, hint: str = "") -> Gauge:
     One that holds everywhere or nowhere is refused, with `hint` if it is just a number.
     """
     space = chain.space
-    if text == "empty" and not _is_a_name(chain, text):
+    if text == "empty":
         with located(what):
-            return Reward(text, _empty(space), space)
+            require_one_meaning(_view(chain), text, "the condition that every station is empty", None)
+            if not _is_a_name(chain, text):
+                return Reward(text, _empty(space), space)
     found = gauge(chain, what, text)
     if not isinstance(found, Reward):
         return lambda states: (found(states) != 0).astype(float)

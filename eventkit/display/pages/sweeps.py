@@ -5,21 +5,28 @@ from itertools import islice
 from typing import Any
 
 from eventkit.analysis.sweep import Sweep
+from eventkit.display.answers import with_delays
 from eventkit.display.pages import page_of
 from eventkit.display.pages.page import Page, counted, free, pandas
 from eventkit.display.plots import Canvas
 from eventkit.display.tables import Table, caveat
 from eventkit.errors import listing
+from eventkit.statistics.intervals import Estimate
 from eventkit.support.results import Guaranteed, weakest
 
 _COLUMNS = 8
-"""The most measures in its table."""
+"""The most measures in its table, beside a network's waits and losses."""
 
 
 class SweepPage(Page[Sweep[Any]]):
     @cached_property
     def _pages(self) -> list[Page[Any]]:
         return [page_of(result) for result in self.shown.results]
+
+    def _rows(self, most: int | None) -> list[dict[str, Estimate]]:
+        """At each value, at `most` so many of the headline's measures, and a network's waits and losses."""
+        headlines = [dict(islice(page.headline().items(), most)) for page in self._pages]
+        return with_delays(headlines, [page.every() for page in self._pages])
 
     def name(self) -> str:
         return self._pages[0].name()
@@ -37,8 +44,8 @@ class SweepPage(Page[Sweep[Any]]):
 
     def tables(self) -> list[Table]:
         rows = {}
-        for value, page in zip(self.shown.values, self._pages, strict=True):
-            rows[f"{value:.12g}"] = {key: page.text(each) for key, each in islice(page.headline().items(), _COLUMNS)}
+        for value, page, row in zip(self.shown.values, self._pages, self._rows(_COLUMNS), strict=True):
+            rows[f"{value:.12g}"] = {key: page.text(each) for key, each in row.items()}
         return [Table.of(self.shown.parameter, rows)]
 
     def notes(self) -> list[str]:
@@ -63,6 +70,6 @@ class SweepPage(Page[Sweep[Any]]):
         if isinstance(sweep.results[0], Comparison):
             plot_sweep(canvas, title, sweep.parameter, sweep.values, sweep.results)
             return
-        rows = [page.every() if canvas.only else page.headline() for page in self._pages]
+        rows = [dict(page.every()) for page in self._pages] if canvas.only else self._rows(None)
         sound = [getattr(result, "reliable", True) for result in sweep.results]
         plot_curves(canvas, title, sweep.parameter, sweep.values, rows, sound)

@@ -91,7 +91,8 @@ def _of_view(events: Events, customers: Customers) -> Tracks:
         return np.array([size(x) for size in customers.places.values()], np.int64)
 
     pools = {path: tuple(subjects[each] for each in pool) for path, pool in customers.subjects.items() if pool}
-    return Tracks(events, cases, np.array(list(codes), np.int64), sizes, kinds, len(subjects), pools)
+    fields = np.array(list(codes), np.int64).reshape(-1, following.FIELDS)
+    return Tracks(events, cases, fields, sizes, kinds, len(subjects), pools)
 
 
 def _after(builder: Builder, envelope: Envelope) -> list[Form]:

@@ -1,0 +1,59 @@
+"""The names that a view gives to expressions, and their clashes with the model's other names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eventkit.expressions.binding import CONSTANTS, Ambiguous
+from eventkit.expressions.definitions import resolve_definitions
+from eventkit.expressions.terms import Call, Term, fold
+from eventkit.kernel.space import Space
+from eventkit.model.view import Count, View
+
+_CONSTANTS = (*CONSTANTS, "True", "False")
+
+
+def defined_names(
+    definitions: Mapping[str, Any], parameters: Mapping[str, Term], space: Space, view: View | None
+) -> dict[str, Term]:
+    """The term of each definition and of each of the view's counts. A name with several meanings is `Ambiguous`."""
+    if view is None:
+        return resolve_definitions(definitions, parameters, space)
+    names: dict[str, Term] = {}
+    for count in view.counts:
+        names[count.name] = fold("+", list(count.queues)) if count.queues else 0.0
+    meanings: dict[str, list[str]] = {name: [] for name in names}
+    for count in view.counts:
+        meanings[count.name].append(count.meaning)
+    for name, own in meanings.items():
+        own += [f"the parameter {name!r}"] * (name in parameters)
+        own += [f"the constant {name!r}"] * (name in _CONSTANTS)
+        if len(own) > 1:
+            names[name] = Ambiguous(name, tuple(own))
+    for name, text in definitions.items():
+        term = resolve_definitions({name: text}, parameters, space, earlier=names)[name]
+        names[name] = clash(view, name, f"the definition {name!r}", term) or names.get(name, term)
+    return names
+
+
+def require_one_meaning(view: View | None, name: str, meaning: str, term: Term) -> None:
+    """Raise `InputError` if `name`, which has this `meaning` and `term` here, is also another count of the view."""
+    if ambiguous := clash(view, name, meaning, term):
+        raise ambiguous.error()
+
+
+def clash(view: View | None, name: str, meaning: str, term: Term) -> Ambiguous | None:
+    """Both meanings of `name`, if it is also that of a count of the view which is not `term`."""
+    counts = view.counts if view else ()
+    others = [count.meaning for count in counts if count.name == name and not _adds_up(term, count)]
+    return Ambiguous(name, (*others, meaning)) if others else None
+
+
+def _adds_up(term: Term, count: Count) -> bool:
+    """Whether `term` is the sum of just the queues of `count`, in any order."""
+    return sorted(map(repr, _summands(term))) == sorted(map(repr, count.queues))
+
+
+def _summands(term: Term) -> list[Term]:
+    if isinstance(term, Call) and term.name == "+":
+        return [each for side in term.arguments for each in _summands(side)]
+    return [] if isinstance(term, float) and term == 0 else [term]

@@ -1,0 +1,93 @@
+"""Settings of a network that can have no effect, which their author is unlikely to have meant.
+
+A rate, a population or a probability of 0 is taken as meant, so what follows from one gets no note.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from eventkit_networks.description import CustomerClass, Description, Station
+
+Tables = Mapping[str, Mapping[str, Any]]
+
+_LEAST_WAITING = {"preemptive": 1, "priority": 2, "random": 2}
+"""How many must be able to wait together for a discipline to have a choice to make."""
+
+
+def without_effect(description: Description, stations: Tables, classes: Tables) -> Iterator[str]:
+    """A note for each, with its place. `stations` and `classes` are the tables that `description` was read from."""
+    for name, station in description.stations.items():
+        for note in _of_station(description, station, stations[name]):
+            yield f"stations.{name}: {note}"
+    for customers in description.classes:
+        for note in _of_class(description, customers, classes[customers.name]):
+            yield f"classes.{customers.name}: {note}"
+
+
+def _of_station(description: Description, station: Station, given: Mapping[str, Any]) -> Iterator[str]:
+    expected = [each for each in description.classes if station.name in each.itinerary]
+    if not expected:
+        yield "no class ever comes here; give one arrivals here, or a routing that leads here"
+    elif expected == description.visitors(station):
+        yield from _of_discipline(description, station)
+        yield from _of_when_full(description, station)
+    if station.down_per_busy and station.failures is None:
+        yield (
+            f'failures delay nobody, as a "{station.discipline}" station replaces a server that fails, and it has '
+            'infinitely many; give it a number of servers, or make it "fcfs"'
+        )
+    for key, time in given.get("failures", {}).items():
+        yield from _of_time(f"failures.{key}", time)
+
+
+def _most_waiting(description: Description, station: Station) -> float:
+    room = min(station.capacity, description.crowd(station))
+    if station.discipline == "preemptive" and station.failures:
+        return room
+    return room - station.servers if station.servers < room else 0
+
+
+def _of_discipline(description: Description, station: Station) -> Iterator[str]:
+    discipline = station.discipline
+    waiting = _most_waiting(description, station)
+    outcome = "nobody is ever preempted" if discipline == "preemptive" else f'"{discipline}" has no effect'
+    if waiting < _LEAST_WAITING.get(discipline, 0):
+        cause = "at most one can wait" if waiting else "there is a server for everybody who enters"
+        if description.fills(station):
+            cause += ", and one who finds it full displaces nobody; give it a greater capacity"
+        yield f"{outcome}, as {cause}"
+    elif discipline in ("priority", "preemptive") and len(description.visitors(station)) == 1 and not station.failures:
+        yield f"{outcome}, as only one class comes here"
+
+
+def _of_when_full(description: Description, station: Station) -> Iterator[str]:
+    if station.when_full == "lose":
+        return
+    setting = f'when_full = "{station.when_full}" has no effect'
+    sources = {
+        source for each in description.classes for source, ends in each.itinerary.items() if station.name in ends
+    }
+    if station.capacity == math.inf:
+        yield f"{setting}, as it has no capacity; the key belongs to the station that is full, not to the one before"
+    elif description.fills(station) and sources <= {station.name}:
+        yield f"{setting}, as nobody comes from another station, and one from outside who finds it full is always lost"
+
+
+def _of_class(description: Description, customers: CustomerClass, given: Mapping[str, Any]) -> Iterator[str]:
+    for name in description.stations:
+        keys = [f"{key}.{name}" for key in ("service", "routing", "patience") if name in given.get(key, {})]
+        is_expected = any(name in each.itinerary for each in description.classes)
+        if keys and is_expected and name not in customers.itinerary:
+            yield f"{' and '.join(keys)} can have no effect, as no routing of this class leads to {name}"
+    for name in customers.patience:
+        if not _most_waiting(description, description.stations[name]):
+            yield f"patience.{name} has no effect, as there is a server for everybody who enters"
+    for key in ("arrivals", "service", "patience"):
+        for name, time in given.get(key, {}).items():
+            yield from _of_time(f"{key}.{name}", time)
+
+
+def _of_time(place: str, given: Mapping[str, Any]) -> Iterator[str]:
+    if "phases" in given and "scv" not in given and given["phases"] != 1:
+        yield f'{place}: phases is only a limit, so this time is exponential; for k equal phases write scv = "1/k"'
