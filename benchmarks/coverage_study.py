@@ -19,7 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache, reduce
 from operator import getitem
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import NamedTuple
 
 from coverage_cases import STUDIES
@@ -86,7 +86,7 @@ def verdict(case, covered, judged):
 
 
 def rows(study, case, runs):
-    """For each measure, its mean estimate, width and n over all `runs`, and the coverage of those that are judged."""
+    """For each measure, the mean estimate and n and the median width of all `runs`, and how the judged ones cover."""
     size = fmean(each.n for each in runs)
     for path, value in case.exact.items():
         found = [each.estimates[path] for each in runs]
@@ -98,7 +98,7 @@ def rows(study, case, runs):
             ".".join(path[1:]),
             f"{value:.5g}",
             f"{fmean(each.value for each in found):.5g}",
-            f"{fmean(each.high - each.low for each in found):.3g}",
+            f"{median(each.high - each.low for each in found):.3g}",
             f"{size:.0f}",
             len(runs),
             len(judged),
