@@ -82,7 +82,17 @@ class Counted(Protocol):
     def replaced(self, x: State) -> Mapping[Queue, int]:
         """By queue, the customers who leave it while as many enter, which its length does not show.
 
-        It names the same queues in every state. By default there are none.
+        It names the same queues in every state. By default there are none, and results carry a note if `apply`
+        looks as though it may hide some. An event that returns `{}` says that it does not.
+        """
+
+    def who_leaves(self, x: State) -> Mapping[Queue, tuple[int, int]]:
+        """By queue, `(start, stop)`: each who leaves is one at random of `customers[start:stop]`, oldest first.
+
+        Once those are gone, the next in line follow. A customer who is held is of the first queue that it names, and
+        moves up to `start`. It names the same queues in every state. A `Mixture` may say this for all its events.
+
+        By default it is one of those who have a server, and percentiles carry a note that this is a guess.
         """
 
     def servers_by_queue(self) -> Mapping[Queue, Any]:

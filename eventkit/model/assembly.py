@@ -175,7 +175,7 @@ class Assembly:
         live = rates.nonzero()[0]
         if len(live):
             self._check_servers(built)
-        for weight, event, part_factor in built.expansion.parts:
+        for (weight, event, part_factor), order in zip(built.expansion.parts, built.expansion.orders, strict=True):
             when, factor = settled(event, built.when, part_factor)
             signature = identify(event, when if factor is None else (when, factor))
             shape = Shape(event, when, signature.queues, entry.label)
@@ -184,7 +184,7 @@ class Assembly:
                 continue
             proved = not (by_behaviour or signature.holds_a_family or self._anonymity.doubt(signature.opaque))
             key = signature.key if proved else (behaviour(shape), identify(shape.queues, factor).key)
-            self.rows.add(key, shape, factor, places, weight * rates, entry.number, cohort.members)
+            self.rows.add(key, shape, factor, places, weight * rates, entry.number, cohort.members, order)
         self._place_servers(entry, built, cohort, live)
 
     def _check_servers(self, built: _Built) -> None:

@@ -142,4 +142,4 @@ def _cut_group(group: Group, ceilings: Ceilings) -> Iterator[Group]:
         if len(held):
             shape = attrs.evolve(shape, when=_ALWAYS if shape.when is None else shape.when, held=tuple(held.tolist()))
         picks = group.picks and attrs.evolve(group.picks, starts=group.picks.starts[rows])
-        yield Group(shape, group.columns[rows], rates, group.entries[rows], group.members[rows], gate, picks)
+        yield group.of_rows(rows, shape=shape, rates=rates, gate=gate, picks=picks)

@@ -28,14 +28,23 @@ class Part(NamedTuple):
     factor: Term | None
 
 
+class Order(NamedTuple):
+    """The outermost `kind` around a part to define `who_leaves`, and the `factor` of the rate that it did not bring."""
+
+    kind: Any
+    factor: Term | None
+
+
 @attrs.define
 class Expansion:
     """The plain events of a kind, and the servers that it and they declare at each queue.
 
-    Those that are a number are in `servers`, and those that depend on the state in `staffing`.
+    Those that are a number are in `servers`, and those that depend on the state in `staffing`. `orders` has an entry
+    for each part, which is None if nothing says who leaves.
     """
 
     parts: list[Part] = attrs.Factory(list)
+    orders: list[Order | None] = attrs.Factory(list)
     servers: dict[Queue, int] = attrs.Factory(dict)
     staffing: list[tuple[Queue, Term]] = attrs.Factory(list)
 
@@ -44,22 +53,24 @@ class Expansion:
         """The expansion of `event`, whose rate has this `factor`."""
         expansion = cls()
         try:
-            expansion._add(1.0, event, factor, 0)
+            expansion._add(1.0, event, factor, None, 0)
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"expand raises {type(error).__name__}: {error}") from error
         return expansion
 
-    def _add(self, weight: Any, event: Any, factor: Term | None, depth: int) -> None:
+    def _add(self, weight: Any, event: Any, factor: Term | None, order: Order | None, depth: int) -> None:
         if not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
             raise InputError(f"a weight from expand must be finite and not negative, not {weight!r}")
+        if order is None and declares(event, "who_leaves"):
+            order = Order(event, factor)
         if declares(event, "rate_factor") and not isinstance(event, type):
             weight, factor = _times(float(weight), factor, factor_of(event.rate_factor))
         if hasattr(event, "expand") and depth < _DEEPEST:
             parts = event.expand()
             for share, part in [(1, parts)] if declares(parts, "expand") else parts:
-                self._add(weight * share, part, factor, depth + 1)
+                self._add(weight * share, part, factor, order, depth + 1)
         elif isinstance(event, type) or not hasattr(event, "apply"):
             raise InputError(f"{event!r} is not an event: expected an object with a method apply(x)")
         elif len(self.parts) == limits.EVENT_PARTS:
@@ -68,6 +79,7 @@ class Expansion:
             )
         else:
             self.parts.append(Part(float(weight), event, factor))
+            self.orders.append(order)
         if weight and declares(event, "servers_by_queue"):
             self._add_servers(event)
 

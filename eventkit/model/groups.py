@@ -1,18 +1,29 @@
 """The rows of a model: all its events of one shape, held as arrays."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from eventkit.errors import InputError
+from eventkit.kernel.space import Queue
+from eventkit.model.expansion import Order
 from eventkit.model.factors import Factor
 from eventkit.model.gates import Gate
 from eventkit.model.picks import Picks
 from eventkit.model.shapes import Shape
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats, Ints
+
+
+class Origin(NamedTuple):
+    """What says who leaves in some rows, if anything does; and the `queues` by which it knows their slots."""
+
+    order: Order | None
+    queues: tuple[Queue, ...]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -27,6 +38,8 @@ class Group:
         The rate at which each is drawn. With a `gate` it acts at a share of that, which depends on the state.
     entries, members
         Which of the model's `events` a row comes from, and which member of it, if it is a family.
+    origins, origin_of
+        What rows were built from, and the place among those of each row's own.
     """
 
     shape: Shape
@@ -36,6 +49,8 @@ class Group:
     members: Ints
     gate: Gate | None = None
     picks: Picks | None = None
+    origins: Sequence[Origin] = attrs.field(kw_only=True)
+    origin_of: Ints = attrs.field(kw_only=True)
 
     @property
     def marked(self) -> bool:
@@ -66,7 +81,12 @@ class Group:
                 f"{self.shape.label}: its picks can fall in over {limits.LISTED_PICKS:,} ways, too many to list"
             )
         rows, columns, chances = self.picks.every_outcome(self.columns)
-        return Group(self.shape, columns, self.rates[rows] * chances, self.entries[rows], self.members[rows], self.gate)
+        return self.of_rows(rows, columns=columns, rates=self.rates[rows] * chances, picks=None)
+
+    def of_rows(self, rows: Ints, **changes: Any) -> "Group":
+        """The group of these `rows` alone, with `changes` to its fields."""
+        by_row = {name: getattr(self, name)[rows] for name in ("columns", "rates", "entries", "members", "origin_of")}
+        return attrs.evolve(self, **by_row | changes)
 
     def sampled(self, rows: Ints, random: np.random.Generator) -> Ints:
         """The columns of each of `rows`, with any picks made at random."""

@@ -9,8 +9,9 @@ import numpy as np
 from eventkit.errors import InputError, whole
 from eventkit.expressions.terms import Term
 from eventkit.model.cohorts import Cohort
+from eventkit.model.expansion import Order
 from eventkit.model.gates import Gate
-from eventkit.model.groups import Group
+from eventkit.model.groups import Group, Origin
 from eventkit.model.picks import Picked, Picks
 from eventkit.model.pools import Pools
 from eventkit.model.shapes import Shape
@@ -44,6 +45,7 @@ class _Gathered:
     gate: Gate | None
     places: Places
     blocks: list[_Block] = attrs.Factory(list)
+    origins: list[Origin] = attrs.Factory(list)
 
 
 @attrs.define
@@ -76,7 +78,15 @@ class Rows:
         return Places(columns, tuple(picked), tuple(map(len, pools)), starts)
 
     def add(
-        self, key: Hashable, shape: Shape, factor: Term | None, places: Places, rates: Floats, entry: int, members: Ints
+        self,
+        key: Hashable,
+        shape: Shape,
+        factor: Term | None,
+        places: Places,
+        rates: Floats,
+        entry: int,
+        members: Ints,
+        order: Order | None,
     ) -> None:
         """Add a row for each member whose rate is positive. Shapes with equal keys, and their factors, are the same."""
         live = rates.nonzero()[0]
@@ -91,6 +101,7 @@ class Rows:
             entries = np.full(len(live), entry, np.int32)
             block = _Block(places.columns[live], bound * rates[live], entries, members[live], places.starts[live])
             gathered.blocks.append(block)
+            gathered.origins.append(Origin(order, shape.queues))
 
     def groups(self) -> tuple[Group, ...]:
         """All the rows. Raises `InputError` if there are none."""
@@ -108,7 +119,10 @@ def _group(gathered: _Gathered, pools: Ints) -> Group:
     if places.slots:
         picks = Picks(places.slots, places.sizes, _own_slots(gathered.shape), pools, rows.starts)
         columns = picks.sampled(columns, np.arange(len(columns)), np.random.default_rng(0))
-    return Group(gathered.shape, columns, rows.rates, rows.entries, rows.members, gathered.gate, picks)
+    sizes = [len(block.rates) for block in gathered.blocks]
+    origin_of = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+    fields = gathered.shape, columns, rows.rates, rows.entries, rows.members, gathered.gate, picks
+    return Group(*fields, origins=gathered.origins, origin_of=origin_of)
 
 
 def _own_slots(shape: Shape) -> int:

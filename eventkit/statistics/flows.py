@@ -41,7 +41,7 @@ class SlotFunction:
         def python(x: Any) -> Any:
             return shape.attempt(lambda: [*map(int, function(x))], f"in {method}", at=x)
 
-        states = probes(_reachable_capacities(shape), _PROBES)
+        states = probes(reachable_capacities(shape), _PROBES)
         expected = [python(state) for state in states.tolist()]
         with suppress(Untraceable):
             program = trace(function, shape.capacities)
@@ -150,14 +150,14 @@ def declared_replacements(shape: Shape) -> SlotFunction | None:
     return SlotFunction.traced(shape, "replaced", shape.replaced) if shape.renewed else None
 
 
-def _reachable_capacities(shape: Shape) -> list[int]:
+def reachable_capacities(shape: Shape) -> list[int]:
     """Its capacities, with each `inf` cut at a length that no run lasts long enough to reach."""
     return [min(capacity, limits.CAPACITY) for capacity in shape.capacities]
 
 
 def _may_hold(flag: SlotFunction, shape: Shape) -> bool:
     """Whether `flag` may be other than zero. It may, unless its range or a trial of every state excludes that."""
-    if flag.ranges(_reachable_capacities(shape)) == [(0, 0)]:
+    if flag.ranges(reachable_capacities(shape)) == [(0, 0)]:
         return False
     if count_states(shape.capacities) * flag.cost > costs.LISTING:
         return True

@@ -4,6 +4,7 @@ Each measure is the ratio of the means of two functions of the state. Most have 
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.view import Path
 from eventkit.statistics.event_names import event_names
+from eventkit.statistics.guesses import stated
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.queue_lines import MOST_LINES, QueueLines
+from eventkit.statistics.replacements import hidden_replacements
 from eventkit.statistics.summary import label, lines
 from eventkit.statistics.traffic import Firings, Sum, Traffic, add_rows
 from eventkit.statistics.views import LIMITS, Sums, put, require_within_limits
@@ -129,6 +132,17 @@ class Measures:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Measures, (self.chain, self.only, self._exact)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a result must say of the guesses that these measures rest on."""
+        events = self.chain.traced
+        counted = {measure.subject for measure in self.all if measure.name in ("throughput", "time")}
+        of_events = any(measure.section == "events" for measure in self.all)
+        if events is None or not self.traffic or not (counted or of_events):
+            return ()
+        shown = {name: columns for name, (columns, _) in self._lines.shown.items() if of_events or name in counted}
+        return stated(hidden_replacements(events), events.model, shown)
 
     def totals(self, states: Ints, total: Sum, variant: Any = None) -> Floats:
         """Sum each function by `total`, over `states`, which has a row for each queue and a column for each state.

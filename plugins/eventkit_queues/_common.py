@@ -6,9 +6,13 @@ from typing import Any, ClassVar, Literal
 
 import attrs
 
-from eventkit import Queue, State, minimum
+from eventkit import Queue, State, maximum, minimum
 
 WhenFull = Literal["lose", "block"]
+Leavers = dict[Queue, tuple[Any, Any]]
+"""What `who_leaves` gives."""
+FIRST = (0, 1)
+"""Customers leave in order of arrival."""
 
 
 def positive(_: object, field: "attrs.Attribute[Any]", value: Any, least: int = 1) -> None:
@@ -57,6 +61,20 @@ def join_first(x: State, waiting: Any, limits: Iterable[tuple[Queue, int]]) -> A
         waiting = waiting & (x[queue] >= limit)
         x[queue] += joins
     return waiting
+
+
+def last(x: State, queue: Queue, count: Any) -> tuple[Any, Any]:
+    """The places of the `count` customers who came last."""
+    return maximum(x[queue] - count, 0), x[queue]
+
+
+class OneWay:
+    """A base for an event in which nobody enters a queue as another leaves it."""
+
+    __slots__ = ()
+
+    def replaced(self, x: State) -> dict[Queue, int]:
+        return {}
 
 
 @attrs.frozen

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -16,9 +16,10 @@ _NARROW = 8
 def exchange(takes: Mapping[Queue, int], gives: Mapping[Queue, int], block: bool) -> "Exchange":
     """The event that `takes` and `gives` these numbers of customers, in the form that suits its number of queues."""
     amounts = tuple((queue, takes.get(queue, 0), gives.get(queue, 0)) for queue in {**takes, **gives})
-    if len(amounts) <= _NARROW:
-        return Exchange(amounts, block)
-    return WideExchange(amounts, block)
+    narrow, wide = Exchange, WideExchange
+    if not all(take or give for _, take, give in amounts):
+        narrow, wide = NetExchange, WideNetExchange
+    return narrow(amounts, block) if len(amounts) <= _NARROW else wide(amounts, block)
 
 
 @attrs.frozen
@@ -91,6 +92,18 @@ class WideExchange(Exchange):
             ]
             lower[queue] = minimum(*(where(possible, least, queue.capacity) for possible, least, _ in outcomes))
             upper[queue] = maximum(*(where(possible, most, 0) for possible, _, most in outcomes))
+
+
+@attrs.frozen
+class NetExchange(Exchange):
+    """An exchange with a step of 0, which may stand for one in and one out. So it does not say who is `replaced`."""
+
+    replaced: ClassVar[Any] = None
+
+
+@attrs.frozen
+class WideNetExchange(NetExchange, WideExchange):
+    """The same among many queues."""
 
 
 def _another(flags: list[Any]) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import attrs
 
 from eventkit import Expression, Queue, State, minimum
-from eventkit_queues._common import positive
+from eventkit_queues._common import FIRST, Leavers, positive
 
 Servers = int | Literal["inf"] | Expression
 Parts = Iterable[tuple[float, Any]]
@@ -36,6 +36,13 @@ def busy_servers(x: State, source: Queue, servers: Servers) -> Any:
         return minimum(x[source], servers.value(x))
     most = most_servers(source, servers)
     return x[source] if most >= source.capacity else minimum(x[source], most)
+
+
+def in_service(x: State, source: Queue | None, servers: Servers) -> Leavers:
+    """What `who_leaves` gives for these two fields: any of those who have a server."""
+    if source is None:
+        return {}
+    return {source: FIRST if most_servers(source, servers) == 1 else (0, busy_servers(x, source, servers))}
 
 
 def servers_at(source: Queue | None, servers: Servers) -> dict[Queue, Any]:

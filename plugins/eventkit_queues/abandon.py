@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from eventkit import Expression, Queue, State, maximum
-from eventkit_queues._common import chances
+from eventkit_queues._common import Leavers, chances, last
 from eventkit_queues._servers import Parts, Servers, all_at_work, server_count
 from eventkit_queues.service import Departure
 from eventkit_queues.transfer import Move
@@ -41,6 +41,9 @@ class Abandon:
     def servers_by_queue(self) -> dict[Queue, int]:
         """It serves nobody: its field `servers` only says who is waiting."""
         return {}
+
+    def who_leaves(self, x: State) -> Leavers:
+        return {self.source: last(x, self.source, self._waiting(x))}
 
     def expand(self) -> Parts:
         most = None if isinstance(self.servers, Expression) else self.source.capacity - self._surely_served

@@ -3,11 +3,11 @@
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import positive
+from eventkit_queues._common import OneWay, positive
 
 
 @attrs.frozen
-class Arrival:
+class Arrival(OneWay):
     """`size` customers join. If they do not all fit, all are lost; with `partial` the queue fills.
 
     Parameters

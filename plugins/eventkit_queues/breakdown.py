@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State, minimum
+from eventkit_queues._common import OneWay
 from eventkit_queues._servers import Parts, all_at_work
 
 
@@ -40,7 +41,7 @@ class Breakdown:
 
 
 @attrs.frozen
-class Failure:
+class Failure(OneWay):
     """The `machine`-th of the machines that are up fails, if there are that many and it has work."""
 
     source: Queue | None

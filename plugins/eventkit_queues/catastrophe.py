@@ -3,10 +3,11 @@
 import attrs
 
 from eventkit import Queue, State
+from eventkit_queues._common import FIRST, Leavers, OneWay
 
 
 @attrs.frozen
-class Catastrophe:
+class Catastrophe(OneWay):
     """Empties the target.
 
     Parameters
@@ -19,3 +20,6 @@ class Catastrophe:
 
     def apply(self, x: State) -> None:
         x[self.target] = 0
+
+    def who_leaves(self, x: State) -> Leavers:
+        return {self.target: FIRST}

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import attrs
 
-from eventkit import Event, Queue
-from eventkit_queues._common import WhenFull, lose_or_block, some
+from eventkit import Event, Queue, State
+from eventkit_queues._common import FIRST, Leavers, WhenFull, lose_or_block, some
 from eventkit_queues._exchange import exchange
 
 
@@ -31,3 +31,6 @@ class Fork:
     def expand(self) -> Iterator[tuple[float, Event]]:
         takes = {} if self.source is None else {self.source: 1}
         yield 1, exchange(takes, Counter(self.targets), self.when_full == "block")
+
+    def who_leaves(self, x: State) -> Leavers:
+        return {} if self.source is None else {self.source: FIRST}

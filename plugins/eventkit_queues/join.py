@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import attrs
 
-from eventkit import Event, Queue
-from eventkit_queues._common import WhenFull, lose_or_block, some
+from eventkit import Event, Queue, State
+from eventkit_queues._common import FIRST, Leavers, WhenFull, lose_or_block, some
 from eventkit_queues._exchange import exchange
 
 
@@ -31,3 +31,6 @@ class Join:
     def expand(self) -> Iterator[tuple[float, Event]]:
         gives = {} if self.target is None else {self.target: 1}
         yield 1, exchange(Counter(self.sources), gives, self.when_full == "block")
+
+    def who_leaves(self, x: State) -> Leavers:
+        return dict.fromkeys(self.sources, FIRST)

@@ -8,9 +8,17 @@ from typing import Any
 import attrs
 
 from eventkit import Family, Queue, State, minimum, where
-from eventkit_queues._common import Choice, WhenFull, known_false, lose_or_block, positive, some
+from eventkit_queues._common import (
+    Choice,
+    Leavers,
+    WhenFull,
+    known_false,
+    lose_or_block,
+    positive,
+    some,
+)
 from eventkit_queues._sampling import is_family, random_lists
-from eventkit_queues._servers import Parts, Servers, served, server_count, servers_at
+from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
 
 _LARGEST_DENOMINATOR = 10**6
 """A ratio of weights is read as the nearest fraction with at most this denominator, which undoes rounding."""
@@ -64,6 +72,9 @@ class JSQ:
 
     def servers_by_queue(self) -> dict[Queue, Any]:
         return servers_at(self.source, self.servers)
+
+    def who_leaves(self, x: State) -> Leavers:
+        return in_service(x, self.source, self.servers)
 
     def expand(self) -> Parts:
         return served(self.source, self.servers, self._parts)

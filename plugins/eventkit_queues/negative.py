@@ -3,11 +3,11 @@
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import positive
+from eventkit_queues._common import FIRST, Leavers, OneWay, last, positive
 
 
 @attrs.frozen(kw_only=True)
-class Negative:
+class Negative(OneWay):
     """One customer leaves the source and destroys up to `size` at the target.
 
     Parameters
@@ -30,3 +30,11 @@ class Negative:
                 return
             x[self.source] -= 1
         x[self.target] = max(x[self.target] - self.size, 0)
+
+    def who_leaves(self, x: State) -> Leavers:
+        destroyed = {self.target: last(x, self.target, self.size)}
+        if self.source is None:
+            return destroyed
+        if self.source == self.target:
+            return {}  # the first and the last, which are not one range
+        return {self.source: FIRST, **destroyed}

@@ -5,8 +5,8 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import Choice, WhenFull, join_first, lose_or_block, some
-from eventkit_queues._servers import Parts, Servers, served, server_count, servers_at
+from eventkit_queues._common import Choice, Leavers, WhenFull, join_first, lose_or_block, some
+from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
 
 
 @attrs.frozen(kw_only=True)
@@ -32,6 +32,9 @@ class Overflow:
 
     def servers_by_queue(self) -> dict[Queue, Any]:
         return servers_at(self.source, self.servers)
+
+    def who_leaves(self, x: State) -> Leavers:
+        return in_service(x, self.source, self.servers)
 
     def expand(self) -> Parts:
         return served(self.source, self.servers, self._parts)

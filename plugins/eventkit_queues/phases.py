@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import attrs
 
 from eventkit import Event, Queue, State
-from eventkit_queues._common import WhenFull, chances, lose_or_block, positive
+from eventkit_queues._common import FIRST, Leavers, OneWay, WhenFull, chances, lose_or_block, positive
 
 _ROUNDING = 1e-12
 """Rates of finishing within this relative distance are the same rate, and get one event."""
@@ -45,6 +45,9 @@ class Coxian:
         if len(self.probabilities) != len(self.speeds) - 1:
             raise ValueError(f"probabilities must be {len(self.speeds) - 1} numbers, one for each phase but the last")
         _check_queues(self, len(self.speeds))
+
+    def who_leaves(self, x: State) -> Leavers:
+        return _in_order(self)
 
     def expand(self) -> Iterator[tuple[float, Event]]:
         for done, (speed, onward) in enumerate(zip(self.speeds, self.probabilities, strict=False)):
@@ -88,11 +91,18 @@ class Erlang:
     def __attrs_post_init__(self) -> None:
         _check_queues(self, self.order)
 
+    def who_leaves(self, x: State) -> Leavers:
+        return _in_order(self)
+
     def expand(self) -> Iterator[tuple[float, Event]]:
         last = self.order - 1
         for done in range(last):
             yield self.order, NextPhase(self.source, self.phase, done)
         yield self.order, Finish(self.source, self.target, self.phase, (last,), self.when_full == "block")
+
+
+def _in_order(event: Coxian | Erlang) -> Leavers:
+    return {queue: FIRST for queue in (event.source, event.phase) if queue is not None}
 
 
 def _check_queues(event: Coxian | Erlang, phases: int) -> None:
@@ -108,7 +118,7 @@ def _check_queues(event: Coxian | Erlang, phases: int) -> None:
 
 
 @attrs.frozen
-class NextPhase:
+class NextPhase(OneWay):
     """The server goes on to the next phase, if exactly `done` are finished.
 
     Only the first phase waits for a customer, so that a phase left over at an empty source runs out.

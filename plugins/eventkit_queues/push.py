@@ -5,11 +5,11 @@ from typing import ClassVar
 import attrs
 
 from eventkit import Queue, State, minimum
-from eventkit_queues._common import join_first, not_negative
+from eventkit_queues._common import OneWay, join_first, not_negative
 
 
 @attrs.frozen
-class Push:
+class Push(OneWay):
     """An arrival joins the first of home, then targets, that is below `threshold` and has room; or else home.
 
     Parameters

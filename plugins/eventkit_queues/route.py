@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from eventkit import Event, Queue, State
-from eventkit_queues._common import WhenFull, chances, lose_or_block, some
-from eventkit_queues._servers import Parts, Servers, served, server_count, servers_at
+from eventkit_queues._common import Leavers, OneWay, WhenFull, chances, lose_or_block, some
+from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
 from eventkit_queues.arrival import Arrival
 from eventkit_queues.service import Departure
 from eventkit_queues.transfer import Move
@@ -50,6 +50,9 @@ class Route:
     def servers_by_queue(self) -> dict[Queue, Any]:
         return servers_at(self.source, self.servers)
 
+    def who_leaves(self, x: State) -> Leavers:
+        return in_service(x, self.source, self.servers)
+
     def expand(self) -> Parts:
         return served(self.source, self.servers, self._parts)
 
@@ -77,7 +80,7 @@ class Exit(Departure):
 
 
 @attrs.frozen
-class ExitOnArrival:
+class ExitOnArrival(OneWay):
     """The share of a route from outside that never enters. It is an event only so that reports show it."""
 
     passed: Queue

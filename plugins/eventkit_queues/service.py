@@ -5,7 +5,8 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._servers import Parts, Servers, served, server_count, servers_at
+from eventkit_queues._common import Leavers, OneWay
+from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
 
 
 @attrs.frozen
@@ -26,6 +27,9 @@ class Service:
     def servers_by_queue(self) -> dict[Queue, Any]:
         return servers_at(self.source, self.servers)
 
+    def who_leaves(self, x: State) -> Leavers:
+        return in_service(x, self.source, self.servers)
+
     def expand(self) -> Parts:
         return served(self.source, self.servers, self._parts)
 
@@ -34,7 +38,7 @@ class Service:
 
 
 @attrs.frozen
-class Departure:
+class Departure(OneWay):
     """One server's customer leaves, if the source holds at least `busy_from`."""
 
     source: Queue

@@ -5,8 +5,8 @@ from typing import Any
 import attrs
 
 from eventkit import Expression, Queue, State, maximum, minimum, where
-from eventkit_queues._common import chances
-from eventkit_queues._servers import Parts, Servers, all_at_work, most_servers, server_count, servers_at
+from eventkit_queues._common import FIRST, Leavers, chances
+from eventkit_queues._servers import Parts, Servers, all_at_work, busy_servers, most_servers, server_count, servers_at
 
 
 @attrs.frozen(kw_only=True)
@@ -52,6 +52,13 @@ class Station:
 
     def servers_by_queue(self) -> dict[Queue, Any]:
         return servers_at(self.source, self.servers)
+
+    def who_leaves(self, x: State) -> Leavers:
+        """Blocked customers stand first, in the order in which they were blocked."""
+        others = dict.fromkeys((queue for queue in (*self.line, *self.blocked) if queue != self.source), FIRST)
+        if self._most == 1:
+            return {self.source: FIRST, **others}
+        return {self.source: (_held(x, self._ahead), busy_servers(x, self.source, self.servers)), **others}
 
     def expand(self) -> Parts:
         most = None if isinstance(self.servers, Expression) else self._most

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import known_false, positive, some
+from eventkit_queues._common import Leavers, OneWay, known_false, last, positive, some
 
 
 @attrs.frozen
-class Steal:
+class Steal(OneWay):
     """If the target is empty, it takes one customer from the first source holding at least `threshold`.
 
     Parameters
@@ -38,3 +38,6 @@ class Steal:
             looking = looking & (x[source] < self.threshold)
             x[source] -= takes
         x[self.target] += idle - looking  # 1 if it began to look and has found a customer
+
+    def who_leaves(self, x: State) -> Leavers:
+        return {source: last(x, source, 1) for source in self.sources}

@@ -5,8 +5,8 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import WhenFull, lose_or_block, positive
-from eventkit_queues._servers import Parts, Servers, served, server_count, servers_at
+from eventkit_queues._common import Leavers, WhenFull, lose_or_block, positive
+from eventkit_queues._servers import Parts, Servers, in_service, most_servers, served, server_count, servers_at
 
 
 @attrs.frozen
@@ -35,6 +35,11 @@ class Transfer:
 
     def servers_by_queue(self) -> dict[Queue, Any]:
         return servers_at(self.source, self.servers)
+
+    def who_leaves(self, x: State) -> Leavers:
+        if self.size > 1 and most_servers(self.source, self.servers) > 1:
+            return {}  # nothing says how several servers make up their batches
+        return in_service(x, self.source, self.servers)
 
     def expand(self) -> Parts:
         return served(self.source, self.servers, self._parts)

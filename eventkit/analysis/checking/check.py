@@ -25,6 +25,9 @@ from eventkit.model.model import Model, cache_of
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
+from eventkit.statistics.guesses import stated
+from eventkit.statistics.replacements import hidden_replacements
+from eventkit.statistics.summary import lines
 from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 
@@ -80,7 +83,10 @@ def check(subject: Model | Chain | Event | Mixture | Timed, *, seed: int | None 
 
 def _check_alone(timed: Timed, seed: int) -> Report:
     """The report on one event, which must also be seen to act."""
-    report, _, idle = _audited(_model_of(timed), seed)
+    model = _model_of(timed)
+    report, audits, idle = _audited(model, seed)
+    if report.ok:
+        report = _with_guesses(report, Events.of(model, tuple(each.envelope for each in audits if each.envelope)))
     if not idle:
         return report
     failure = Failure(idle[0], "acts", "it never changes the state; are its queues large enough?")
@@ -97,10 +103,16 @@ def _check_model(model: Model, seed: int) -> Report:
         return report
     # These envelopes have passed more than the checks before a run, so the chain need not find its own.
     envelopes = tuple(each.envelope for each in audits if each.envelope)
-    cache_of(model).get(Events, partial(Events.of, model, envelopes))
+    report = _with_guesses(report, cache_of(model).get(Events, partial(Events.of, model, envelopes)))
     chain = as_chain(model)
     found, most = _explore(chain, moves=sum(group.outcomes for group in model.groups))
     return _with_traps(report, chain, found, most)
+
+
+def _with_guesses(report: Report, events: Events) -> Report:
+    """`report`, with a warning of each event that may hide a replacement."""
+    shown = dict(lines(events.model.space))
+    return attrs.evolve(report, warnings=(*report.warnings, *stated(hidden_replacements(events), events.model, shown)))
 
 
 def _check_transitions(chain: FullChain, seed: int) -> Report:

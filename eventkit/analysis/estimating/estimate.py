@@ -320,7 +320,7 @@ class _Question:
             n=moments.n,
             steps=moments.steps,
             reached=verdict.reached,
-            notes=(*_never_seen(measures, verdict.estimates), *verdict.notes),
+            notes=(*_never_seen(measures, verdict.estimates), *verdict.notes, *measures.notes),
         )
 
     def _result(self, method: str, chain: FullChain, **findings: Any) -> Estimates:

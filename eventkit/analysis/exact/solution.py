@@ -53,6 +53,8 @@ class Solution(Guaranteed):
         The same measures as those of `estimate`.
     mean
         The mean of every queue, by name.
+    notes
+        What the measures rest on that the model does not say, and what to do about it.
     """
 
     chain: FullChain = attrs.field(repr=False)
@@ -106,6 +108,10 @@ class Solution(Guaranteed):
     def classes(self) -> Mapping[str, Mapping[str, Any]]:
         return self._measures.get("classes", {})
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return Measures(self.chain, self._only).notes
+
     def marginals(self) -> dict[str, Marginal[float]]:
         """The law of each queue, or the average law of a large family's queues.
 
@@ -135,6 +141,7 @@ class Solution(Guaranteed):
             self.events,
             stations=self.stations,
             classes=self.classes,
+            notes=self.notes,
             outline=self.outline,
             states=len(self.states),
             method=self.method,

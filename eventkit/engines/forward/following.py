@@ -10,7 +10,7 @@ import numpy as np
 
 from eventkit.engines.event_draws_ir import BLOCK
 from eventkit.engines.forward.jumps import uniform
-from eventkit.engines.forward.move_log import COUNT, MOVE, NUMBER, STEP
+from eventkit.engines.forward.move_log import COUNT, MOVE, NUMBER, PASSED, STEP
 from eventkit.engines.jit import call, jit
 from eventkit.kernel.streams import GOLDEN
 from eventkit.support.time_bins import BINS, COARSE, FIRST_BITS, SHIFT
@@ -19,7 +19,9 @@ SOURCE, TARGET, PICK, USUAL, FLAGS, VISIT, JOURNEY = range(7)
 """The fields of a move, as in `view.Move`. `USUAL` stands for a number of 0. A subject is given by its first row."""
 FIELDS = 7
 AT, AMONG, LAST, ANY = range(4)
-GIVES_UP, IS_LOST, BEGINS, ENTERS, STARTS = 1, 2, 4, 8, 16
+"""With `ANY`, the order of the first `USUAL` customers does not matter."""
+GIVES_UP, IS_LOST, BEGINS, ENTERS, STARTS, MOVES_UP = 1, 2, 4, 8, 16, 32
+"""One who `MOVES_UP` stays in its place, and goes ahead of all who were not passed over."""
 NOWHERE = -1
 """No place, or no subject."""
 
@@ -118,7 +120,7 @@ def follow(
             source = moves[move, SOURCE]
             target = moves[move, TARGET]
             flags = moves[move, FLAGS]
-            for _ in range(log[entry, COUNT]):
+            for gone in range(log[entry, COUNT]):
                 begun = entered = wait = waited = _UNSET
                 spot = 0
                 if source != NOWHERE:
@@ -128,11 +130,12 @@ def follow(
                     size = places[source, _SIZE]
                     pick = moves[move, PICK]
                     rank = log[entry, NUMBER]
+                    passed = max(min(log[entry, PASSED], size - 1), 0)
                     if pick != AT:
-                        among = min(rank if rank else moves[move, USUAL], size)
+                        among = min(max(rank - gone, 1) if rank else moves[move, USUAL], size - passed)
                         draws += np.uint64(GOLDEN)
                         rank = np.int64(uniform(keys[2, 0] + keys[2, 1] * np.uint64(first + step) + draws) * among)
-                        rank = size - 1 - rank if pick == LAST else rank
+                        rank = size - 1 - rank if pick == LAST else passed + rank
                     if not 0 <= rank < size:
                         return MISCOUNTED, first
                     spot = base + ((head + rank) & mask)
@@ -141,13 +144,17 @@ def follow(
                     wait = customers[spot, _WAIT]
                     waited = customers[spot, _WAITED]
                     if target != source:
-                        if pick == ANY:
+                        if pick == ANY and rank < moves[move, USUAL]:
                             copy(base + head, spot)
                         else:
                             for ahead in range(rank, 0, -1):
                                 copy(base + ((head + ahead - 1) & mask), base + ((head + ahead) & mask))
                         places[source, _HEAD] = (head + 1) & mask
                         places[source, _SIZE] = size - 1
+                    elif flags & MOVES_UP:
+                        for ahead in range(rank, passed, -1):
+                            copy(base + ((head + ahead - 1) & mask), base + ((head + ahead) & mask))
+                        spot = base + ((head + passed) & mask)
 
                 late = flags & GIVES_UP != 0
                 if moves[move, VISIT] != NOWHERE:

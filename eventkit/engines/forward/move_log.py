@@ -13,9 +13,10 @@ from eventkit.envelopes.actions import opening
 from eventkit.support.arrays import Ints
 from eventkit.tracing.program import Program
 
-STEP, MOVE, COUNT, NUMBER = range(4)
-"""The words of an entry in the log: the step within its block, the move, how often it is made, and its number."""
-ENTRY = 4
+STEP, MOVE, COUNT, NUMBER, PASSED = range(5)
+"""The words of an entry in the log: the step within its block, the move, how often it is made, its number, and how
+many customers at the head of the place are passed over."""
+ENTRY = 5
 _FEW_MOVES = 6
 """An event with no more writes each entry whether it is kept or not, which spares a branch."""
 
@@ -23,7 +24,7 @@ _FEW_MOVES = 6
 class Case(NamedTuple):
     """Some `rows` of the group at the place `group`, whose moves are worked out by the same `program`.
 
-    That gives the new length of each slot, and then the count and the number of each move. Move `i` is known by
+    That gives the new length of each slot, and then the last three words of each move. Move `i` is known by
     `codes[i]`, plus the column in the slot `slots[i]` if there are `slots`.
     """
 
@@ -100,10 +101,11 @@ class _Writer:
             for slot in range(picks.own if picks else slots):
                 if results[slot] is not before[slot]:
                     self._state[columns[slot]] = results[slot]
-            for place, (count, number) in enumerate(zip(results[slots::2], results[slots + 1 :: 2], strict=True)):
+            for place, first in enumerate(range(slots, len(results), ENTRY - COUNT)):
+                count, number, passed = results[first : first + ENTRY - COUNT]
                 move = code.constant(case.codes[place]) + (0 if case.slots is None else columns[case.slots[place]])
                 with code.when(count.differs(0) | int(len(case.codes) <= _FEW_MOVES)):
-                    self._write([step, move, count, number])
+                    self._write([step, move, count, number, passed])
 
     def _run(self, program: Program, inputs: Sequence[Value]) -> list[Value]:
         code = self._code

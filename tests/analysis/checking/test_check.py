@@ -95,7 +95,7 @@ def test_an_event_with_no_envelope_or_no_effect_fails():
     assert failure.law == "envelope" and "converts a length" in failure.message
     assert [failure.law for failure in eventkit.check(Forgetful(*pair(3))).failures] == ["acts"]
     report = eventkit.check(around(Forgetful(*pair(3)), pair(3)))
-    assert report.ok and report.warnings == ("no state was found that is changed by event 1 (forgetful)",)
+    assert report.ok and report.warnings[0] == "no state was found that is changed by event 1 (forgetful)"
 
 
 @pytest.mark.parametrize("subject", [faulty.Cancel, "model.toml", faulty.Cancel(1, 2)])

@@ -211,5 +211,6 @@ class _Judge:
             table = each.keys[0].removesuffix(each.path[-1])
             tails[table + self.kinds[each.kind]] = laws[each.pool, each.kind].tail()
         reached = None if self.goal.precision is None else not notes
+        notes += self.windows.tracks.notes(each.path[:-1] for each in self.wanted)
         estimates = {each.path: estimate for each, estimate in pairs}
         return Times(estimates, tails, counts.n, counts.moments.steps, reached, tuple(notes))

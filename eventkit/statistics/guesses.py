@@ -1,0 +1,57 @@
+"""What measures of customers rest on that a model does not say, and the notes that say so."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from eventkit.errors import listing
+from eventkit.model.assembly import entry_label
+from eventkit.model.groups import Group
+from eventkit.model.model import Model
+from eventkit.support.arrays import Ints
+
+_LISTED = 4
+
+
+class Guess(NamedTuple):
+    """A guess about what the model's event number `entry` does at `columns`.
+
+    Its `sentence` has a place for `{events}` and one for `{queues}`.
+    """
+
+    sentence: str
+    entry: int
+    columns: Ints
+
+
+def guesses_at(sentence: str, group: Group, rows: Ints, slot: int) -> list[Guess]:
+    """A guess for each of the model's events that has some of these `rows`, at whatever may fill their `slot`."""
+    pools, pool_of = group.pools(slot)
+    entries = group.entries[rows]
+    return [
+        Guess(sentence, entry, pools[np.unique(pool_of[rows[entries == entry]])].ravel())
+        for entry in np.unique(entries).tolist()
+    ]
+
+
+def stated(guesses: Iterable[Guess], model: Model, shown: Mapping[str, slice]) -> tuple[str, ...]:
+    """A note for each sort of guess that bears on the lines `shown`, whose columns are given by name."""
+    found: dict[str, tuple[set[int], set[str]]] = {}
+    for sentence, entry, columns in guesses:
+        if names := [name for name, at in shown.items() if ((at.start <= columns) & (columns < at.stop)).any()]:
+            entries, queues = found.setdefault(sentence, (set(), set()))
+            entries.add(entry)
+            queues.update(names)
+    return tuple(
+        sentence.format(
+            events=listing((_label(model, entry) for entry in sorted(entries)), _LISTED),
+            queues=listing((name for name in shown if name in queues), _LISTED),
+        )
+        for sentence, (entries, queues) in found.items()
+    )
+
+
+def _label(model: Model, entry: int) -> str:
+    timed = model.events[entry]
+    return entry_label(entry, timed.kind.__name__.lower(), timed.name)
