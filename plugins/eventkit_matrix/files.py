@@ -23,6 +23,8 @@ Parser = Callable[[Source], dict[str, Any]]
 
 _OPTIONS = ("kind", "transposed", "transient", "initial", "reward")
 _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_FOR_ANY_DATA = (".csv", ".tsv", ".txt")
+"""A file of these types that is refused may never have been meant as a matrix."""
 _MOST_BYTES = 2**30
 """What a compressed file may unpack to."""
 _TOO_LARGE = f"a compressed matrix may unpack to at most {_MOST_BYTES >> 20:,} MiB"
@@ -31,7 +33,17 @@ _TOO_LARGE = f"a compressed matrix may unpack to at most {_MOST_BYTES >> 20:,} M
 def read(source: Source) -> MatrixChain:
     """A stochastic matrix or a generator."""
     options = _options(source.parameters)
-    found = FORMATS[source.path.suffix.casefold()](source)
+    suffix = source.path.suffix.casefold()
+    try:
+        return _chain(FORMATS[suffix](source), options, source)
+    except InputError as error:
+        if suffix not in _FOR_ANY_DATA:
+            raise
+        meaning = "is read as a transition matrix, with a row and a column for each state"
+        raise InputError(f"{error}. A {suffix[1:].upper()} file {meaning}") from None
+
+
+def _chain(found: dict[str, Any], options: dict[str, Any], source: Source) -> MatrixChain:
     if options.get("transposed") and found.get("transposed") is False:
         raise InputError("in this format the first state of a move is always its source, so it cannot be transposed")
     found.setdefault("name", source.path.stem)

@@ -13,7 +13,12 @@ from eventkit_matrix.entries import Line, counts, lines_of, next_line, require_c
 from eventkit_matrix.numerals import Numerals, quoted
 
 _BANNER = re.compile(r"^[ \t]*%%?[^\S\n]*MatrixMarket\b([^\r\n]*)", re.IGNORECASE | re.MULTILINE)
-_BANNER_WORDS = (("matrix",), ("coordinate", "array"), ("real", "double", "integer"), ("general", "symmetric"))
+_BANNER_WORDS = (
+    ("matrix",),
+    ("coordinate", "array"),
+    ("real", "double", "integer", "unsigned-integer"),
+    ("general", "symmetric"),
+)
 _SEARCHED = 10_000
 """The characters at the top of a file in which a banner is looked for."""
 

@@ -109,6 +109,45 @@ def test_storms_rewards_on_actions_count_per_unit_of_time(write):
         eventkit.load(write(DRN.replace("@parameters\n", "@parameters\np q"), "chain.drn"))
 
 
+@pytest.mark.parametrize(
+    ("declared", "names"),
+    [
+        ("cost  ", ["cost", "reward_1"]),
+        (" served ", ["reward_1", "served"]),
+        (" served", ["reward_1", "served"]),
+        ("reward_1  ", ["reward_1", "reward_2"]),
+        ("  ", ["reward_1", "reward_2"]),
+    ],
+)
+def test_a_reward_with_no_name_leaves_the_others_theirs(write, declared, names):
+    found = values(eventkit.load(write(DRN.replace("cost served", declared), "chain.drn")))
+    assert [found[name] for name in names] == pytest.approx([LAW @ [10, 1, 2], LAW @ [0, 3, 3]])
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (DRN.replace("!5", "!5.01"), "the exit rate of state 1 is given as 5.01, but its rates sum to 5"),
+        ("// Exported by prism\n" + DRN.replace("cost served", "served cost"), "may be mixed up"),
+    ],
+    ids=["exit rate", "sorted names"],
+)
+def test_a_drn_file_that_may_mean_something_else_is_warned_of(write, text, doubt):
+    with pytest.warns(eventkit.ModelWarning, match=doubt):
+        eventkit.load(write(text, "chain.drn"))
+
+
+def test_a_matrix_of_unsigned_integers(write):
+    text = "%%MatrixMarket matrix array unsigned-integer general\n2 2\n0\n1\n1\n0\n"
+    assert values(eventkit.load(write(text, "chain.mtx")))["state"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("text", ["start,calls\n00:00,12\n00:30,9\n01:00,7\n", "a,b\n1,2\n3,4\n"])
+def test_a_table_of_other_data_is_told_what_it_was_taken_for(write, text):
+    with pytest.raises(eventkit.InputError, match="A CSV file is read as a transition matrix"):
+        eventkit.load(write(text, "volumes.csv"))
+
+
 def test_definitions_in_python():
     chain = MatrixChain([[-1, 1], [3, -3]], definitions={"x": [2, 10]}, rewards={"square": "x * x"})
     assert values(chain) == {"square": pytest.approx(28)}
