@@ -186,8 +186,6 @@ def with_offsets(space: Space, offsets: Mapping[str, int] | None) -> Space:
     """`space` with `offsets`, which are given by the names of single queues."""
     if offsets is None:
         return space
-    if space.unbounded.any():
-        raise InputError("a model with offsets needs finite capacities")
     by_column = np.zeros(len(space), np.int64)
     singles = {part.name: part for part in space.parts if isinstance(part, Queue)}
     for name, offset in offsets.items():
@@ -196,6 +194,8 @@ def with_offsets(space: Space, offsets: Mapping[str, int] | None) -> Space:
         by_column[space.column(singles[name])] = whole(
             f"the offset of {name}", offset, -limits.CAPACITY, limits.CAPACITY
         )
+    if by_column[space.unbounded].any():
+        raise InputError("a queue with an offset needs a finite capacity")
     by_column.flags.writeable = False
     return attrs.evolve(space, offsets=by_column)
 

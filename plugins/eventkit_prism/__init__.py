@@ -5,7 +5,8 @@ In the order in which they are used:
 - `grammar` parses a file into the records of `syntax`;
 - `scope` gives names their meaning, and makes typed `terms`;
 - `modules` copies and checks the modules, and `composition` joins their commands;
-- `rewards` and `faults` give further terms, and `model` puts all together.
+- `evaluation` gives terms PRISM's arithmetic, and `faults` finds what is an error where it is reached;
+- `starts` reads the initial states, `rewards` gives further terms, and `model` puts all together.
 """
 
 from collections.abc import Callable

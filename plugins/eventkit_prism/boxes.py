@@ -10,7 +10,7 @@ Range = tuple[int, int]
 Box = Mapping[str, Range]
 """The least and the greatest value of some variables. It is empty if any of those are in the wrong order."""
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 """The comparison that means the same when its sides are swapped."""
 
 
@@ -27,6 +27,8 @@ def box_of(guard: Term, range_of: Callable[[str], Range]) -> Box:
             low = max(low, math.floor(number) + 1 if sign == ">" else math.ceil(number))
         if sign in ("<", "<=", "=="):
             high = min(high, math.ceil(number) - 1 if sign == "<" else math.floor(number))
+        if sign == "!=":
+            low, high = low + (number == low), high - (number == high)
         box[name] = low, high
     return box
 
@@ -43,7 +45,7 @@ def _comparison(clause: Term) -> tuple[str, str, float] | None:
     sign = clause.operation
     if left.is_constant:
         left, sign, right = right, _MIRRORED[sign], left
-    if left.operation == "variable" and right.is_constant and right.value is not None:
+    if left.operation == "variable" and right.is_constant and not right.partial:
         return left.value, sign, right.value
     return None
 

@@ -84,10 +84,13 @@ class Composition:
         count = math.prod(len(command.updates) for command in commands)
         self._require_room(count)
         self._events += count
-        guard = terms.every(command.guard for command in commands)
         rivals = self._enabled_with(choice) if self._system.discrete else ONE
         name = f"[{commands[0].action}] {commands[0].place}"
-        for updates in itertools.product(*(command.updates for command in commands)):
+        for places in itertools.product(*(range(len(command.updates)) for command in commands)):
+            # In the order of the text, copies that only trade their updates make one shape, which is traced once.
+            parts = sorted(zip(commands, places, strict=True), key=lambda part: (part[0].line, part[1]))
+            guard = terms.every(command.guard for command, _ in parts)
+            updates = [command.updates[place] for command, place in parts]
             rate = terms.quotient(terms.product([update.weight for update in updates]), rivals)
             rule = self._rule(updates, guard, choice.box)
             if rule is not None and not rate.equals(0):

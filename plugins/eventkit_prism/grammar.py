@@ -23,9 +23,9 @@ initial: INIT expression "endinit"
 module: "module" name (variable | command)* "endmodule"
 copy: "module" name "=" name "[" renaming ("," renaming)* "]" "endmodule"
 renaming: name "=" name
-variable: name ":" (bounds | boolean) [INIT expression] ";"
+variable: name ":" (bounds | scalar) [INIT expression] ";"
 bounds: "[" expression ".." expression "]"
-boolean: "bool"
+!scalar: "bool" | "int"
 command: action expression "->" (certain | update ("+" update)*) ";"
 !action: "[" [NAME] "]"
 certain: assignments
@@ -122,9 +122,7 @@ def _misfit(error: UnexpectedToken, text: str) -> InputError:
     for word in (token.value, *before[-_SHOWN_CHARACTERS:].split()[-1:]):
         if word in _UNSUPPORTED:
             return InputError(f"line {token.line}: {word!r} {_UNSUPPORTED[word]}")
-    if token.value == "int" and before.endswith(":"):
-        cause = "an unbounded 'int' variable is not supported; give it a range, such as [0..100]"
-    elif token.value == "[" and before.endswith(("->", "+")):
+    if token.value == "[" and before.endswith(("->", "+")):
         cause = "an interval of probabilities is not supported"
     elif token.value == "^" or (token.value == "=>" and "MORETHAN" not in error.expected):
         cause = f"write parentheses around the operands of {token.value!r}, as tools differ on how it groups"
@@ -186,14 +184,14 @@ class _Records(Transformer[Token, Any]):
     def renaming(self, old: Name, new: Name) -> tuple[Name, Name]:
         return old, new
 
-    def variable(self, name: Name, bounds: Any, _init: Token | None, initial: Expression | None) -> syntax.Variable:
-        return syntax.Variable(name, bounds, initial)
+    def variable(self, name: Name, domain: Any, _init: Token | None, initial: Expression | None) -> syntax.Variable:
+        return syntax.Variable(name, *domain, initial)
 
-    def bounds(self, low: Expression, high: Expression) -> tuple[Expression, Expression]:
-        return low, high
+    def bounds(self, low: Expression, high: Expression) -> tuple[str, tuple[Expression, Expression]]:
+        return "int", (low, high)
 
-    def boolean(self) -> None:
-        return None
+    def scalar(self, word: Token) -> tuple[str, None]:
+        return str(word), None
 
     def command(self, action: Name, guard: Expression, *updates: syntax.Update) -> syntax.Command:
         return syntax.Command(action.line, action.text, guard, updates)

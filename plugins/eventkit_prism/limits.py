@@ -18,6 +18,9 @@ VARIABLES = 2_000
 EVENTS = 10_000
 """Events once the modules are composed, and also commands. Each is traced."""
 
+STARTS = 2**18
+"""The states that are listed to find those that meet `init ... endinit`."""
+
 BOUND = 2**31
 """The size of a variable's bounds. PRISM's own integers have 32 bits."""
 

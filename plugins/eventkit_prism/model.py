@@ -2,13 +2,16 @@
 
 import keyword
 from collections.abc import Container, Sequence
+from contextlib import suppress
+from typing import Any
 
 from eventkit import InputError, Model
 from eventkit.extension import Source
-from eventkit_prism import faults, rewards, syntax, terms
+from eventkit_prism import faults, rewards, starts, syntax, terms
 from eventkit_prism.composition import Composition
+from eventkit_prism.evaluation import Evaluation
 from eventkit_prism.grammar import parse_file
-from eventkit_prism.modules import started, system_of
+from eventkit_prism.modules import System, system_of
 from eventkit_prism.scope import Scope, at
 
 _CONSTANTS = ("inf", "true", "false")
@@ -20,31 +23,44 @@ def read(source: Source) -> Model:
     discrete = _is_discrete(declarations)
     definitions = [each for each in declarations if isinstance(each, syntax.Constant | syntax.Formula)]
     scope = Scope(definitions, source.parameters)
-    system = started(system_of(declarations, scope, discrete), declarations, scope)
+    system, several = starts.started(system_of(declarations, scope, discrete), declarations, scope)
     system, doubts = faults.made_safe(system)
-    structures = rewards.structures(declarations, system, scope)
-    labels = rewards.labels(declarations, scope)
+    structures = rewards.structures(declarations, system, scope, doubts)
+    labels = rewards.labels(declarations, system, scope, doubts)
     shared = {name: text for name, text in labels.items() if name not in structures}
     parameters = scope.parameters()
-    formulas = {name: text for name, text in _formulas(scope).items() if name not in structures and name not in labels}
-    variables = system.variables
-    taken = {*parameters, *variables}
-    events = list(Composition(system).events())
-    if not events:
-        raise InputError("no command can change the state")
-    model = Model(
-        [each.queue for each in variables.values()],
-        events,
+    formulas = {name: text for name, text in _formulas(system, scope).items() if name not in structures | labels}
+    taken = {*parameters, *system.variables}
+    model = _model(
+        system,
         rewards=structures | {name if name in shared else f"P({name})": text for name, text in labels.items()},
         parameters=parameters,
         definitions={name: text for name, text in (formulas | shared).items() if _is_free(name, taken)},
-        initial={name: each.initial - each.low for name, each in variables.items()},
         name=source.path.stem,
-        offsets={name: each.low for name, each in variables.items()},
-        discrete=discrete,
     )
-    faults.require_unreachable(doubts, system, model, str(source.path))
+    if several is None:
+        faults.require_unreachable(doubts, model, str(source.path))
+    else:
+        from_any, running = starts.from_any(several, system)
+        wandering = _model(from_any)
+        faults.require_unreachable(doubts, wandering, str(source.path), running)
+        starts.require_one_law(several, wandering, str(source.path))
     return model
+
+
+def _model(system: System, **details: Any) -> Model:
+    variables = system.variables
+    events = list(Composition(system).events())
+    if not events:
+        raise InputError("no command can change the state")
+    return Model(
+        [each.queue for each in variables.values()],
+        events,
+        initial={name: each.initial - each.low for name, each in variables.items()},
+        offsets={name: each.low for name, each in variables.items()},
+        discrete=system.discrete,
+        **details,
+    )
 
 
 def _is_discrete(declarations: Sequence[syntax.Declaration]) -> bool:
@@ -60,11 +76,16 @@ def _is_discrete(declarations: Sequence[syntax.Declaration]) -> bool:
     return types[0].discrete
 
 
-def _formulas(scope: Scope) -> dict[str, str]:
+def _formulas(system: System, scope: Scope) -> dict[str, str]:
+    """The text of each formula. One that is an error in some states is left as it is written, if it has a value."""
     texts = {}
     for name, formula in scope.formulas.items():
         with at(formula.name.line):
-            texts[name] = terms.text(scope.term(formula.name, None, "a formula"))
+            written = scope.term(formula.name, None, "a formula")
+        evaluation = Evaluation(system, f"line {formula.name.line}")
+        with suppress(InputError):
+            evaluated = evaluation.of(written)
+            texts[name] = terms.text(written if evaluation.faults else evaluated)
     return texts
 
 

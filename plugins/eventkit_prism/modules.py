@@ -1,5 +1,6 @@
 """The variables and the commands of all modules, with copies made and names resolved."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +15,13 @@ from eventkit_prism.scope import Renaming, Scope, at
 from eventkit_prism.syntax import Name, Type
 from eventkit_prism.terms import Term
 
+UNBOUNDED = Queue("any", math.inf).capacity
+NOT_NEGATIVE = "an 'int' with no range must not be negative; give it a range, such as [-100..100]"
+
 
 @attrs.frozen
 class Variable:
-    """`owner` is the module that may change it, or None if all may."""
+    """`owner` is the module that may change it, or None if all may. With no range, its `high` is `UNBOUNDED`."""
 
     name: str
     type: Type
@@ -40,8 +44,9 @@ class Update:
 
 @attrs.frozen(eq=False)
 class Command:
-    """`place` says where it was written, and `box` holds every state in which its `guard` does."""
+    """`line` and `place` say where it was written, and `box` holds every state in which its `guard` does."""
 
+    line: int
     place: str
     module: str
     action: str
@@ -95,11 +100,11 @@ def system_of(declarations: Sequence[syntax.Declaration], scope: Scope, discrete
     declared: list[tuple[syntax.Variable, _Instance | None]] = []
     for each in declarations:
         if isinstance(each, syntax.Variable):
-            scope.add_variable(each.name, _type_of(each))
+            scope.add_variable(each.name, each.type)
             declared.append((each, None))
     for instance in instances:
         for each in instance.body.variables:
-            scope.add_variable(_own_name(each, instance), _type_of(each))
+            scope.add_variable(_own_name(each, instance), each.type)
             declared.append((each, instance))
     if not declared:
         raise InputError("the model has no variables")
@@ -111,21 +116,33 @@ def system_of(declarations: Sequence[syntax.Declaration], scope: Scope, discrete
 
 
 def _instances(declarations: Sequence[syntax.Declaration], scope: Scope) -> Iterator[_Instance]:
-    originals = {each.name.text: each for each in declarations if isinstance(each, syntax.Module)}
-    seen = set()
+    modules: dict[str, syntax.Module | syntax.Copy] = {}
     for each in declarations:
-        if not isinstance(each, syntax.Module | syntax.Copy):
-            continue
-        with at(each.name.line):
-            if each.name.text in seen:
-                raise InputError(f"two modules are named {each.name.text!r}")
-            if isinstance(each, syntax.Copy) and each.original.text not in originals:
-                raise unknown("original module", each.original.text, originals)
-        seen.add(each.name.text)
-        if isinstance(each, syntax.Module):
-            yield _Instance(each.name, each, scope.plain)
-        else:
-            yield _Instance(each.name, originals[each.original.text], _renaming(each, scope))
+        if isinstance(each, syntax.Module | syntax.Copy):
+            with at(each.name.line):
+                if each.name.text in modules:
+                    raise InputError(f"two modules are named {each.name.text!r}")
+            modules[each.name.text] = each
+    for module in modules.values():
+        with at(module.name.line):
+            instance = _instance(module, modules, scope)
+        yield instance
+
+
+def _instance(
+    module: syntax.Module | syntax.Copy, modules: Mapping[str, syntax.Module | syntax.Copy], scope: Scope
+) -> _Instance:
+    """`module`, followed back through any copies to the one that is written out."""
+    name = module.name
+    renaming = scope.plain
+    for _ in range(limits.DEPTH):
+        if isinstance(module, syntax.Module):
+            return _Instance(name, module, renaming)
+        if module.original.text not in modules:
+            raise unknown("original module", module.original.text, modules)
+        renaming = _renaming(module, scope).then(renaming)
+        module = modules[module.original.text]
+    raise InputError(f"the module {name.text!r} comes from a circle of copies, or from {limits.DEPTH} in a row")
 
 
 def _renaming(copy: syntax.Copy, scope: Scope) -> Renaming:
@@ -141,10 +158,6 @@ def _renaming(copy: syntax.Copy, scope: Scope) -> Renaming:
     return Renaming(names)
 
 
-def _type_of(declared: syntax.Variable) -> Type:
-    return "int" if declared.bounds else "bool"
-
-
 def _own_name(declared: syntax.Variable, instance: _Instance) -> Name:
     if instance.name is instance.body.name:
         return declared.name
@@ -157,15 +170,17 @@ def _own_name(declared: syntax.Variable, instance: _Instance) -> Name:
 def _variable(declared: syntax.Variable, instance: _Instance | None, scope: Scope) -> Variable:
     renaming = instance.renaming if instance else scope.plain
     name = renaming(declared.name.text)
-    kind = _type_of(declared)
-    low, high = 0, 1
+    kind = declared.type
+    low, high = 0, (1 if kind == "bool" else UNBOUNDED)
     if declared.bounds:
         low, high = (scope.number(each, "int", f"a bound of {name}", renaming) for each in declared.bounds)
     initial = low
     if declared.initial:
         initial = scope.number(declared.initial, kind, f"the initial value of {name}", renaming)
     with at(declared.name.line):
-        if max(abs(low), abs(high)) > limits.BOUND:
+        if initial < 0 and high == UNBOUNDED:
+            raise InputError(f"the initial value of {name} is {initial}, but {NOT_NEGATIVE}")
+        if declared.bounds and max(abs(low), abs(high)) > limits.BOUND:
             raise InputError(f"the bounds of {name} may be at most {limits.BOUND:,} in size")
         if low > high:
             raise InputError(f"the range of {name}, [{low}..{high}], is empty")
@@ -181,7 +196,7 @@ def _command(written: syntax.Command, instance: _Instance, scope: Scope, variabl
     guard = scope.term(written.guard, "bool", "a guard", instance.renaming)
     updates = tuple(_update(each, instance, scope, variables) for each in written.updates)
     box = box_of(guard, lambda name: (variables[name].low, variables[name].high))
-    return Command(place, instance.name.text, instance.renaming(written.action), guard, box, updates)
+    return Command(written.line, place, instance.name.text, instance.renaming(written.action), guard, box, updates)
 
 
 def _update(written: syntax.Update, instance: _Instance, scope: Scope, variables: Mapping[str, Variable]) -> Update:
@@ -200,25 +215,3 @@ def _update(written: syntax.Update, instance: _Instance, scope: Scope, variables
                 raise InputError(f"one update sets {name} twice")
         assignments[name] = scope.term(value, variables[name].type, f"the new value of {name}", instance.renaming)
     return Update(weight, assignments)
-
-
-def started(system: System, declarations: Sequence[syntax.Declaration], scope: Scope) -> System:
-    """`system`, in the state that an `init ... endinit` block gives, if there is one."""
-    blocks = [each for each in declarations if isinstance(each, syntax.Initial)]
-    if not blocks:
-        return system
-    variables = system.variables
-    own = [part for each in declarations for part in (each.variables if isinstance(each, syntax.Module) else [each])]
-    condition = scope.term(blocks[0].condition, "bool", "the condition after 'init'")
-    box = box_of(condition, lambda name: (variables[name].low, variables[name].high))
-    ranges = {name: box.get(name, (each.low, each.high)) for name, each in variables.items()}
-    with at(blocks[-1].line):
-        if len(blocks) > 1 or any(isinstance(each, syntax.Variable) and each.initial for each in own):
-            raise InputError("with 'init ... endinit', nothing else may give an initial value")
-        for name, (low, high) in ranges.items():
-            if low < high:
-                raise InputError(f"several initial states are not supported; 'init ... endinit' must say {name}=...")
-        state = {name: low for name, (low, _) in ranges.items()}
-        if any(low > high for low, high in ranges.values()) or not terms.value_in(condition, state):
-            raise InputError("no state meets 'init ... endinit'")
-    return attrs.evolve(system, variables={name: attrs.evolve(variables[name], initial=state[name]) for name in state})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from eventkit import InputError
 from eventkit.extension import unknown
 from eventkit_prism import terms
-from eventkit_prism.terms import ZERO, Term, computed, constant, widest
+from eventkit_prism.terms import ONE, ZERO, Term, computed, constant, widest
 
 _OPERANDS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
 _FUNCTIONS = ("min", "max", *_OPERANDS)
@@ -54,7 +54,7 @@ def _binary(sign: str, left: Term, right: Term) -> Term:
         case "/":
             return computed(sign, "double", left, right)
         case "^":
-            return _power(left, right)
+            return computed("**", widest([left, right]), left, right)
     return terms.compared(left, sign, right)
 
 
@@ -77,8 +77,8 @@ def applied(operation: str, operands: Sequence[Term]) -> Term:
 def _function(name: str, operands: Sequence[Term]) -> Term:
     if name not in _FUNCTIONS:
         raise unknown("function", name, _FUNCTIONS)
-    if len(operands) != _OPERANDS.get(name, max(2, len(operands))):
-        raise InputError(f"the number of arguments of {name} must be {_OPERANDS.get(name, '2 or more')}")
+    if not operands or len(operands) != _OPERANDS.get(name, len(operands)):
+        raise InputError(f"the number of arguments of {name} must be {_OPERANDS.get(name, '1 or more')}")
     require("int" if name == "mod" else "double", f"each argument of {name}", *operands)
     match name:
         case "floor" | "ceil":
@@ -86,12 +86,12 @@ def _function(name: str, operands: Sequence[Term]) -> Term:
         case "round":
             return _rounded("floor", computed("+", "double", *operands, _HALF))
         case "pow":
-            return _power(*operands)
+            return computed("**", widest(operands), *operands)
         case "mod":
-            return _remainder(*operands)
+            return computed("%", "int", *operands)
         case "log":
-            return computed("/", "double", *(computed("log", "double", each) for each in operands))
-    return computed(name, widest(operands), *operands)
+            return _logarithm(*operands)
+    return computed(name, widest(operands), *operands) if len(operands) > 1 else operands[0]
 
 
 def _negative(term: Term) -> Term:
@@ -111,14 +111,8 @@ def _rounded(direction: str, term: Term) -> Term:
     return computed(direction, "int", term)
 
 
-def _power(base: Term, exponent: Term) -> Term:
-    kind = widest([base, exponent])
-    if kind == "int" and exponent.is_constant and (exponent.value or 0) < 0:
-        return constant(None, kind)
-    return computed("**", kind, base, exponent)
-
-
-def _remainder(number: Term, modulus: Term) -> Term:
-    if modulus.is_constant and (modulus.value or 0) <= 0:
-        return constant(None, "int")
-    return computed("%", "int", number, modulus)
+def _logarithm(number: Term, base: Term) -> Term:
+    """The logarithm. To a base of 0 or 1 it is not a number, just as to a negative one."""
+    proper = terms.every([terms.compared(base, "!=", ZERO), terms.compared(base, "!=", ONE)])
+    base = terms.choice(proper, base, _negative(ONE))
+    return computed("/", "double", computed("log", "double", number), computed("log", "double", base))

@@ -41,6 +41,10 @@ class Renaming:
     def __call__(self, name: str) -> str:
         return self.names.get(name, name)
 
+    def then(self, later: "Renaming") -> "Renaming":
+        """The renaming in a copy of this copy."""
+        return Renaming({name: later(self(name)) for name in (*self.names, *later.names)})
+
 
 class Scope:
     """The names of one file. `settings` give open constants their values, and override those of others."""
@@ -118,7 +122,7 @@ class Scope:
                 return self._named(expression.text, renaming, depth + 1)
             operands = [self._term(each, renaming, depth + 1) for each in expression.operands]
             if isinstance(expression, Applied):
-                return operators.applied(expression.operation, operands)
+                return operators.applied(renaming(expression.operation), operands)
             return operators.chained(expression.signs, operands)
 
     def _named(self, name: str, renaming: Renaming, depth: int) -> Term:

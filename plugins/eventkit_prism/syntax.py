@@ -70,9 +70,10 @@ class Label:
 
 @attrs.frozen
 class Variable:
-    """It is boolean if it has no `bounds`."""
+    """A boolean, or an integer with or without `bounds`."""
 
     name: Name
+    type: Type
     bounds: tuple[Expression, Expression] | None
     initial: Expression | None
 

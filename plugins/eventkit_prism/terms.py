@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any
 
 import attrs
+import numpy as np
 
 from eventkit import InputError
 from eventkit_prism import limits
@@ -35,8 +36,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ceil": math.ceil,
     "log": math.log,
 }
-_PARTIAL = ("/", "%", "**", "log")
-"""The operations that may have no value."""
+_OF_DOUBLES: dict[str, Callable[..., Any]] = {"/": np.divide, "**": np.power, "log": np.log}
+"""The operations on which Python raises an error, and PRISM may give an infinity."""
+_INFINITY = "1e999"
+"""A file may use `inf` as a name."""
 _LARGEST = 1e300
 _SHORT_SUM = 32
 """A longer sum is added up in halves, so that it does not nest deeply."""
@@ -48,7 +51,7 @@ _TO_FULL_WIDTH = 0xFEE0
 class Term:
     """An `operation` on `operands`; or a "variable" or a "constant", which has its name or its number as `value`.
 
-    A constant such as 1/0 has the value None, which is an error only where it is needed.
+    A double may be infinite. A constant such as 0/0 has the value None, which is an error only where it is needed.
     """
 
     operation: str
@@ -58,7 +61,7 @@ class Term:
     size: int = 1
     depth: int = 0
     partial: bool = False
-    """Whether it may have no value in some states."""
+    """Whether it may have no finite value in some states."""
 
     @property
     def is_constant(self) -> bool:
@@ -69,6 +72,8 @@ class Term:
 
 
 def constant(value: Any, kind: Type) -> Term:
+    if kind == "double" and value in (math.inf, -math.inf):
+        return Term("constant", kind, value=float(value), partial=True)
     if value is None or not abs(value) <= (limits.INTEGER if kind == "int" else _LARGEST):
         return Term("constant", kind, partial=True)
     if kind == "int" and value % 1:
@@ -89,8 +94,7 @@ def variable(name: str, kind: Type) -> Term:
 def _compound(operation: str, kind: Type, operands: Sequence[Term]) -> Term:
     size = sum(each.size for each in operands)
     depth = max(each.depth for each in operands) + max(1, (len(operands) - 1).bit_length() - (operation == "if"))
-    by_constant = operation in ("/", "%") and operands[1].is_constant and operands[1].value
-    partial = (operation in _PARTIAL and not by_constant) or any(each.partial for each in operands)
+    partial = not _is_total(operation, operands) or any(each.partial for each in operands)
     if size > limits.OPERANDS:
         raise InputError(f"with formulas written out, an expression may have at most {limits.OPERANDS:,} operands")
     if depth > limits.DEPTH:
@@ -98,14 +102,37 @@ def _compound(operation: str, kind: Type, operands: Sequence[Term]) -> Term:
     return Term(operation, kind, tuple(operands), None, size, depth, partial)
 
 
+def _is_total(operation: str, operands: Sequence[Term]) -> bool:
+    """Whether `operation` plainly has a finite value wherever its operands do."""
+    divisor = operands[-1].value if operands[-1].is_constant else None
+    if operation == "/":
+        return bool(divisor)
+    if operation == "%":
+        return (divisor or 0) > 0 and not _has_product(operands[0])  # which may be too large to be exact
+    return operation not in ("**", "log")
+
+
+def _has_product(term: Term) -> bool:
+    return term.operation == "*" or any(map(_has_product, term.operands))
+
+
 def computed(operation: str, kind: Type, *operands: Term) -> Term:
     """One of the arithmetical operations, comparisons and functions. Its result has the type `kind`."""
     if not all(each.is_constant for each in operands):
         return _compound(operation, kind, operands)
-    try:
-        return constant((_ARITHMETIC | _FUNCTIONS)[operation](*(each.value for each in operands)), kind)
-    except (ArithmeticError, ValueError, TypeError):
+    values = [each.value for each in operands]
+    if None in values or _is_forbidden(operation, kind, values[-1]):
         return constant(None, kind)
+    try:
+        return constant((_ARITHMETIC | _FUNCTIONS)[operation](*values), kind)
+    except (ArithmeticError, ValueError):
+        with np.errstate(all="ignore"):
+            return constant(_OF_DOUBLES[operation](*map(float, values)) if operation in _OF_DOUBLES else None, kind)
+
+
+def _is_forbidden(operation: str, kind: Type, last: float) -> bool:
+    """Whether PRISM refuses an operation on integers that has this `last` operand, though Python does not."""
+    return last <= 0 if operation == "%" else (operation, kind) == ("**", "int") and last < 0
 
 
 def widest(operands: Iterable[Term]) -> Type:
@@ -148,6 +175,23 @@ def choice(test: Term, then: Term, otherwise: Term) -> Term:
     if test.is_constant and test.value is not None:
         return attrs.evolve(then if test.value else otherwise, type=kind)
     return _compound("if", kind, [test, then, otherwise])
+
+
+def rebuilt(term: Term, operands: Sequence[Term]) -> Term:
+    """The operation of `term`, on other `operands`."""
+    match term.operation:
+        case "if":
+            return choice(*operands)
+        case "not":
+            return negation(*operands)
+        case "and" | "or":
+            return _joined(term.operation, term.operation == "and", operands)
+    return computed(term.operation, term.type, *operands)
+
+
+def outside(value: Term, low: Term, high: Term) -> Term:
+    """Whether `value` is below `low`, above `high`, or not a number."""
+    return negation(every([compared(value, ">=", low), compared(value, "<=", high)]))
 
 
 def total(operands: Iterable[Term]) -> Term:
@@ -205,15 +249,7 @@ def value_in(term: Term, state: Mapping[str, int]) -> Any:
     """The value of `term` in a state, or None if it has none."""
     if not term.operands:
         return term.value if term.is_constant else state[term.value]
-    operands = [constant(value_in(each, state), each.type) for each in term.operands]
-    match term.operation:
-        case "if":
-            return choice(*operands).value
-        case "not":
-            return negation(*operands).value
-        case "and" | "or":
-            return _joined(term.operation, term.operation == "and", operands).value
-    return computed(term.operation, term.type, *operands).value
+    return rebuilt(term, [constant(value_in(each, state), each.type) for each in term.operands]).value
 
 
 def text(term: Term) -> str:
@@ -225,7 +261,8 @@ def text(term: Term) -> str:
     if operation == "constant":
         if term.value is None:
             raise InputError("part of an expression has no value: it divides by zero, say, or is too large")
-        return f"({term.value})" if term.value < 0 else repr(term.value + 0)
+        size = _INFINITY if term.partial else repr(abs(term.value))
+        return f"(-{size})" if term.value < 0 else size
     operands = [text(each) for each in term.operands]
     if operation in _FUNCTIONS:
         return f"{operation}({', '.join(operands)})"

@@ -204,3 +204,10 @@ def test_variables_are_not_taken_for_queues_of_customers(load):
     walk = load("ctmc module m x : [-5..5] init 0; [] x < 5 -> (x'=x+1); [] x > -5 -> (x'=x-1); endmodule")
     with pytest.raises(eventkit.InputError, match="no customers"):
         eventkit.estimate(walk, percentiles=95)
+
+
+def test_an_int_with_no_range_is_refused_unless_it_is_shown_not_to_be_negative(load, monkeypatch):
+    monkeypatch.setattr(witnesses, "_FEW_STATES", 1)
+    monkeypatch.setattr(witnesses, "_MANY_STATES", 1)
+    with pytest.raises(eventkit.InputError, match="line 1: no guard keeps the new value of n from going below 0"):
+        load("ctmc module m n : int; [] true -> 1 : (n'=n+1) + 2 : (n'=n-1); endmodule")
