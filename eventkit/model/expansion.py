@@ -63,10 +63,11 @@ class Expansion:
     def _add(self, weight: Any, event: Any, factor: Term | None, order: Order | None, depth: int) -> None:
         if not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
             raise InputError(f"a weight from expand must be finite and not negative, not {weight!r}")
-        if order is None and declares(event, "who_leaves"):
-            order = Order(event, factor)
+        given = factor
         if declares(event, "rate_factor") and not isinstance(event, type):
             weight, factor = _times(float(weight), factor, factor_of(event.rate_factor))
+        if order is None and declares(event, "who_leaves"):
+            order = Order(event, factor if _adds_a_factor(type(event)) else given)
         if hasattr(event, "expand") and depth < _DEEPEST:
             parts = event.expand()
             for share, part in [(1, parts)] if declares(parts, "expand") else parts:
@@ -96,6 +97,12 @@ class Expansion:
                 continue
             count = whole("a number from servers_by_queue", count, 1, limits.SERVERS)
             self.servers[queue] = max(count, self.servers.get(queue, 1))
+
+
+def _adds_a_factor(kind: type) -> bool:
+    """Whether `kind` has a `rate_factor` that is newer than the `who_leaves` that it inherits."""
+    nearest = next((vars(base) for base in kind.__mro__ if {"rate_factor", "who_leaves"} & vars(base).keys()), ())
+    return "who_leaves" not in nearest
 
 
 def _times(weight: float, factor: Term | None, term: Term) -> tuple[float, Term | None]:

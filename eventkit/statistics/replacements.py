@@ -44,6 +44,7 @@ def _hidden(events: Events) -> tuple[Guess, ...]:
     if model.view is not None or model.space.offsets is not None:
         return ()
     found: list[Guess] = []
+    doubted: set[tuple[type, int]] = set()
     classes: dict[tuple[type, int], list[tuple[Group, Floats]]] = defaultdict(list)
     for group, envelope in zip(model.groups, events.envelopes, strict=True):
         if declares(group.shape.event, "replaced") or not group.shape.queues:
@@ -52,9 +53,10 @@ def _hidden(events: Events) -> tuple[Guess, ...]:
         for slot, suspect in enumerate(_suspects(envelope, steps)):
             classes[type(group.shape.event), slot].append((group, steps[:, slot]))
             if suspect:
+                doubted.add((type(group.shape.event), slot))
                 found += guesses_at(_SENTENCE, group, np.arange(len(group.rates)), slot)
-    for (_, slot), forms in classes.items():
-        if len(forms) > _PLAIN_FORMS and not found:
+    for (kind, slot), forms in classes.items():
+        if len(forms) > _PLAIN_FORMS and (kind, slot) not in doubted:
             found += _of_mixed_class(forms, slot, len(model.space))
     return tuple(found)
 
@@ -116,6 +118,7 @@ class _Firings(NamedTuple):
     """It held some, and now holds those of another queue."""
     rewritten: Flags
     """It was neither empty nor full, and its length was worked out afresh and came to the same."""
+    full: Flags
 
     @classmethod
     def of(cls, shape: Shape) -> "_Firings":
@@ -123,20 +126,20 @@ class _Firings(NamedTuple):
         for state in probes(reachable_capacities(shape), _PROBES).tolist():
             before = [_Length.of(length, {slot: 0}, shape.capacities) for slot, length in enumerate(state)]
             with suppress(Exception):  # it need not work where its condition fails
-                rows.append(
-                    [_seen(slot, *pair) for slot, pair in enumerate(zip(before, shape.acted(before), strict=True))]
-                )
+                after = shape.acted(before)
+                rows.append([_seen(slot, old, after[slot]) for slot, old in enumerate(before)])
         change, *flags = np.array(rows, float).reshape(-1, len(shape.queues), len(cls._fields)).transpose(2, 0, 1)
         return cls(change, *(each > 0 for each in flags))
 
 
-def _seen(slot: int, old: _Length, new: Any) -> tuple[int, bool, bool, bool]:
+def _seen(slot: int, old: _Length, new: Any) -> tuple[int, bool, bool, bool, bool]:
     history = new.history if isinstance(new, _Length) else {}
     return (
         int(new) - int(old),
         history.get(slot) == _TAKEN | _GIVEN,
         bool(history) and slot not in history and old > 0 and new > 0,
         new is not old and new == old and 0 < old < max(old.capacities[slot], 2),
+        old >= old.capacities[slot],
     )
 
 
@@ -145,11 +148,12 @@ def _suspects(envelope: Envelope, steps: Floats) -> Flags:
     shape = envelope.shape
     if not steps.any():  # it does nothing that can be seen
         return np.full(len(shape.queues), not declares(shape.event, "moves_customer"))
-    change, both_ways, overwritten, rewritten = _Firings.of(shape)
+    change, both_ways, overwritten, rewritten, full = _Firings.of(shape)
     falls, rises = (change < 0).any(axis=0), (change > 0).any(axis=0)
     passes_on = (change[(change > 0).any(axis=1)] < 0).any(axis=0)
-    put_back = passes_on & ~change.any(axis=1, keepdims=True)  # as when a customer is blocked
+    blocked = ~change.any(axis=1) & (full & rises).any(axis=1)
+    put_back = np.outer(blocked, passes_on)
     between_two = np.count_nonzero(falls | rises) == 2 and not change.sum(axis=1).any()
     may_cancel = ~steps.any(axis=0) | (falls & rises & (not between_two))
-    suspects: Flags = ((both_ways & ~put_back) | overwritten | (rewritten & may_cancel)).any(axis=0)
-    return suspects
+    signs = (both_ways & ~put_back) | overwritten | (rewritten & may_cancel)
+    return np.count_nonzero(signs, axis=0) > 0

@@ -82,6 +82,12 @@ def conveyor(x, a, b, c):
     x[b], x[a] = x[a], 0
 
 
+def feedback(x, a, b, c):
+    if x[a] > 0:
+        x[a] -= 1
+        x[a if x[a] <= x[b] else b] += 1
+
+
 def nothing(x, a, b, c):
     pass
 
@@ -118,7 +124,7 @@ def refill(x, a, b, c):
 @pytest.mark.parametrize(
     ("events", "is_doubted"),
     [
-        *(([event(each)], True) for each in (early_arrival, pipeline, conveyor, nothing)),
+        *(([event(each)], True) for each in (early_arrival, pipeline, conveyor, feedback, nothing)),
         *(([event(each)], False) for each in (balance, either_way, put_back, flush, refill)),
         ([SlotByCases(a, 1, 0), SlotByCases(a, 0, 1), SlotByCases(a, 1, 1)], True),
         ([SlotByCases(a, 1, 0), SlotByCases(a, 0, 1)], False),

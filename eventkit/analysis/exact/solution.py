@@ -108,7 +108,7 @@ class Solution(Guaranteed):
     def classes(self) -> Mapping[str, Mapping[str, Any]]:
         return self._measures.get("classes", {})
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         return Measures(self.chain, self._only).notes
 

@@ -175,7 +175,7 @@ def gradient(
         with workers.series(as_chain(model), scores) as series:
             moments = run_to_goal(series, goal, judge.shortfalls)
     verdict = judge.verdict(moments)
-    notes = list(verdict.notes)
+    notes = [*verdict.notes, *measures.notes]
     unbounded = [each.key for each, slope in zip(measures.all, verdict.estimates, strict=True) if slope.high == np.inf]
     if unbounded:
         notes.append(f"Seen too seldom for the derivative to have an interval: {listing(unbounded, 4)}.")

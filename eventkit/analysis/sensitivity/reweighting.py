@@ -179,7 +179,7 @@ def reweight(
             reliable=even and not verdict.doubtful,
             seed=words.sampler.seed,
             confidence=confidence,
-            notes=tuple(verdict.notes),
+            notes=(*verdict.notes, *measures.notes),
         )
         results.append(result)
     if collapsed:

@@ -209,6 +209,12 @@ class Hurried(Wrapped):
         return x[self.queue]
 
 
+@attrs.frozen
+class Pooled(Service):
+    def rate_factor(self, x):
+        return x[self.source]
+
+
 def test_a_plugin_says_who_leaves():
     def moves(line, rest):
         yield 1, joined(line), rest
@@ -225,6 +231,7 @@ ORDERS = [
     ([Timed(Transfer(a, c), "a / max(a + c, 1)")], "servers = 4"),
     ([Timed(Service(a), "min(3 - c, 2)")], "servers = 4"),
     ([Timed(Hurried(a), 1)], "servers = 4"),
+    ([Timed(Pooled(a), 1)], "servers = 4"),
     ([Timed(Abandon(a), "a")], "servers = 4"),
     ([Timed(Service(a), 1), Timed(Service(a), 1, when="a >= 2")], "event 3 (service) may act only at some lengths"),
     ([Timed(Service(a), 1), Timed(Service(a), "a >= 2")], "servers = 2"),
