@@ -268,6 +268,12 @@ def test_a_note_says_where_the_order_is_a_guess(events, words):
     assert tracks.notes([("queues", "c")]) == ()
 
 
+def test_a_condition_on_an_unbounded_queue_is_judged_below_its_ceiling():
+    jobs = Queue("jobs", float("inf"))
+    events = [Timed(Arrival(jobs), 1), Timed(Service(jobs), 1, when="jobs > 0"), Timed(Service(jobs), 1)]
+    assert eventkit.estimate(Model([jobs], events), 32, percentiles=50, only="jobs.time_p50", seed=1).notes == ()
+
+
 def test_the_command_gives_the_note_only_with_percentiles(cli, write):
     model = write("""
     queues = { jobs = 20 }

@@ -1,6 +1,7 @@
 """Where the order in which customers leave a plain queue is a guess, and bears on their times."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,17 +46,17 @@ def guessed_orders(model: Model, departures: Sequence[Departures]) -> Iterator[G
     for each, slot in sources:
         group, rows = each.group, each.rows
         columns = group.columns[rows, slot]
+        factor = _Table.of(each.factor, each.origin.queues, group.shape.capacities)
         if slot not in each.ranges.slots:
             if not (each.gives_up and candidates(group, slot)):
                 yield from guesses_at(_UNSAID, group, rows, slot)
         elif _takes_anyone(each, slot):
             continue
-        elif not _is_a_switch(each.factor):
+        elif not factor.is_a_switch:
             yield from guesses_at(_IN_THE_RATE, group, rows, slot)
         elif _takes_the_first(each, slot):
-            if _reads(each.factor, each.origin.queues[slot]) or _reads(
-                _as_flag(group.shape.when), group.shape.queues[slot]
-            ):
+            when = _Table.of(_as_flag(group.shape.when), group.shape.queues, group.shape.capacities)
+            if factor.reads(slot) or when.reads(slot):
                 yield from guesses_at(_IN_A_CONDITION, group, rows[shared[columns]], slot)
             if slot == each.ranges.slots[0]:
                 beside = blocks[columns] & ~np.isin(group.entries[rows], list(holding))
@@ -109,28 +110,31 @@ def _as_flag(when: Term | None) -> Term | None:
     return Call("if", (when, 1.0, 0.0)) if when is not None and queues_in(when) else None
 
 
-def _table(term: Term) -> Floats | None:
-    """The values of `term`, with an axis for each of its queues; None if they are too many."""
-    factor = Factor(term, queues_in(term))
-    if count_states(factor.capacities) > _LISTED_STATES:
-        return None
-    return factor.values(every_state(factor.capacities)).reshape(np.add(factor.capacities, 1))
+class _Table(NamedTuple):
+    """The `values` of a term, with an axis for each of the `slots` that it reads. They are None if too many."""
 
+    slots: list[int]
+    values: Floats | None
 
-def _is_a_switch(factor: Term | None) -> bool:
-    """Whether a factor is known only to turn its event on and off."""
-    if factor is None:
-        return True
-    table = _table(factor)
-    return table is not None and len(np.unique(table[table > 0])) <= 1
+    @classmethod
+    def of(cls, term: Term | None, queues: Sequence[Queue], capacities: Sequence[int]) -> "_Table":
+        if term is None:
+            return cls([], np.ones(()))
+        factor = Factor(term, queues_in(term))
+        slots = [queues.index(queue) for queue in factor.queues]
+        tops = [capacities[slot] for slot in slots]
+        if count_states(tops) > _LISTED_STATES:
+            return cls(slots, None)
+        return cls(slots, factor.values(every_state(tops)).reshape(np.add(tops, 1)))
 
+    @property
+    def is_a_switch(self) -> bool:
+        """Whether it is known only to turn its event on and off."""
+        return self.values is not None and len(np.unique(self.values[self.values > 0])) <= 1
 
-def _reads(term: Term | None, queue: Queue) -> bool:
-    """Whether `term` may differ between two lengths of `queue` other than 0."""
-    if term is None or queue not in queues_in(term):
-        return False
-    table = _table(term)
-    if table is None:
-        return True
-    occupied = np.moveaxis(table, queues_in(term).index(queue), 0)[1:]
-    return bool((occupied != occupied[0]).any())
+    def reads(self, slot: int) -> bool:
+        """Whether it may differ between two lengths of `slot` other than 0."""
+        if slot not in self.slots or self.values is None:
+            return slot in self.slots
+        occupied = np.moveaxis(self.values, self.slots.index(slot), 0)[1:]
+        return bool((occupied != occupied[0]).any())
