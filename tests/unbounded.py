@@ -23,6 +23,7 @@ from eventkit_queues import (
 def set_first_ceilings(monkeypatch, height):
     """Stand in for a pilot that is wrong about a model of one queue."""
     monkeypatch.setattr(choosing, "from_traffic", lambda _: None)
+    monkeypatch.setattr(choosing, "proofs", lambda *_: {})
     monkeypatch.setattr(choosing, "from_pilot", lambda *_: (np.array([height]), np.array([height])))
 
 
@@ -75,6 +76,42 @@ def congested(knee=14, width=60, slowed=0.25, top=inf):
     slow = f"q >= {knee} and q < {knee} + {width}"
     events = [Timed(Arrival(q, 2), 0.1), Timed(Service(q), 1, when=f"not ({slow})")]
     return Model([q], [*events, Timed(Service(q), slowed, when=slow)])
+
+
+def gene(top=inf):
+    """A protein that promotes its own making. From 0 it stays near 2, but nearly all of its law is near 2,502."""
+    q = Queue("q", top)
+    making = "2 + 2500 * (q / 400)**8 / (1 + (q / 400)**8)"
+    return Model([q], [Timed(Arrival(q), making), Timed(Service(q, "inf"), 1)])
+
+
+def schloegl(top=inf):
+    """Schloegl's reactions, with regimes near 2 and 4,560. No rate has a bound."""
+    q = Queue("q", top)
+    loss = "q + 5e-7 * q * (q - 1) * (q - 2)"
+    return Model([q], [Timed(Arrival(q), "2 + 0.0025 * q * (q - 1)"), Timed(Service(q), loss)])
+
+
+def allies(top=inf):
+    """Two proteins, which are made quickly only while there is much of both."""
+    q, b = Queue("q", top), Queue("b", top)
+    making = "1 + (min(q, b) > 300) * 30 * (q + b)**0.5"
+    return Model(
+        [q, b], [Timed(event, rate) for x in (q, b) for event, rate in [(Arrival(x), making), (Service(x, "inf"), 1)]]
+    )
+
+
+def surge(start=5000, end=20_000, top=inf):
+    """A light load, but an overload from the length `start` to `end`."""
+    q, phase = Queue("q", top), Queue("phase", 1)
+    events = [Timed(Arrival(q), 0.3), Timed(Arrival(q), 5, when=f"q > {start} and q < {end}")]
+    return Model([q, phase], [*events, Timed(Erlang(source=q, phase=phase, order=2), 1)])
+
+
+def tiring(top=inf):
+    """Service slows as the queue grows, until from 20,000 it no longer keeps up."""
+    q = Queue("q", top)
+    return Model([q], [Timed(Arrival(q, 2), 0.1), Timed(Service(q), "1 / (1 + q / 5000)")])
 
 
 def kitting(top=inf):

@@ -1,1 +1,1 @@
-"""Ceilings for queues of capacity `inf`. Commands come in by `cutting.under_ceilings`."""
+"""Ceilings for what has no capacity. Commands come in by `cutting.py`."""

@@ -4,10 +4,12 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.conservation import conserved
-from eventkit.ceilings.pilot import AIM, from_pilot
+from eventkit.ceilings.dominating import proofs
+from eventkit.ceilings.pilot import from_pilot
 from eventkit.ceilings.product_form import from_traffic
-from eventkit.ceilings.refusals import HIGHEST, no_ceiling
+from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
 from eventkit.engines.events import Events
+from eventkit.errors import CoalescenceError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.cut import Ceilings
@@ -17,6 +19,8 @@ from eventkit.support.arrays import Ints
 _MOST_HEIGHTS = 8
 """Each height costs a trace and some code for every kind of event, so more than this many are rounded up."""
 _ROUNDED_BY = 1.25
+_PRICE_OF_PROOF = 2
+"""Proved ceilings are taken over a pilot's unless they have more than so many times as many states under them."""
 DISTRUST = 4
 """Once an alarm has gone off, ceilings are so many times as high as their alarms.
 
@@ -30,19 +34,33 @@ def choose(chain: FullChain, events: Events) -> Ceilings:
     space = chain.space
     tied, most = conserved(events)
     free = most == UNBOUNDED
-    estimated = False
+    first = Ceilings(space.capacities, space.capacities + 1, free, tied, 0.0, "what the model conserves")
     if not free.any():
-        heights = alarms = most + 1
-        beyond, basis = 0.0, "what the model conserves"
-    elif found := from_traffic(events):
-        heights = alarms = found[0]
-        beyond, basis = found[1], "the traffic equations"
-    else:
-        heights, alarms = (np.where(free, each, most + 1) for each in from_pilot(chain, events, free, tied))
-        beyond, basis = AIM, "the tails of pilot runs"
-        estimated = True
-    first = Ceilings(space.capacities, space.capacities + 1, free, tied, beyond, estimated, basis)
-    return placed(events.model, first, heights, heights - alarms)
+        return placed(events.model, first, most + 1)
+    if found := from_traffic(events):
+        return placed(events.model, attrs.evolve(first, beyond=found[1], basis="the traffic equations"), found[0])
+
+    proved = proofs(events, free)
+    first = attrs.evolve(first, second_regime=any(each.second_regime for each in proved.values()))
+    safe = most + 1
+    safe[list(proved)] = [each.height for each in proved.values()]
+    tight = np.isin(np.arange(len(space)), [column for column, each in proved.items() if each.tight])
+    is_proved = len(proved) == free.sum()
+    if not tight[free].all():
+        try:
+            heights, alarms = from_pilot(chain, events, free, tied)
+        except CoalescenceError as error:
+            if not is_proved:
+                raise
+            if isinstance(error, SecondRegime):
+                first = attrs.evolve(first, second_regime=True)
+        else:
+            if not is_proved or np.prod(safe[free] / np.maximum(heights[free], 1)) > _PRICE_OF_PROOF:
+                heights, alarms = (np.where(free & ~tight, each, safe) for each in (heights, alarms))
+                piloted = attrs.evolve(first, beyond=None, basis="the tails of pilot runs")
+                return placed(events.model, piloted, heights, heights - alarms)
+    beyond = sum(each.chance for each in proved.values())
+    return placed(events.model, attrs.evolve(first, beyond=beyond, basis="bounds on the rates"), safe)
 
 
 def placed(model: Model, ceilings: Ceilings, heights: Ints, margins: Ints | int = 0) -> Ceilings:

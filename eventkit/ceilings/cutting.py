@@ -1,50 +1,72 @@
-"""Answering a question about a model with unbounded queues, on that model cut at ceilings."""
+"""Answering a question under ceilings, and starting again under higher ones for as long as they are reached.
+
+The ceilings are those at which unbounded queues are cut, and the limits that an encoding builds in.
+"""
 
 from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any, TypeVar
+from functools import partial, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
+import attrs
 import numpy as np
 
-from eventkit.ceilings.choosing import DISTRUST, choose, distrusted, placed
-from eventkit.ceilings.refusals import no_ceiling
-from eventkit.couplings.event_chain import EventChain, origin
+from eventkit.ceilings.choosing import DISTRUST, choose, distrusted, doubled, placed
+from eventkit.ceilings.limits import AtLimit, doubled_limits, limits_of, with_limits
+from eventkit.ceilings.refusals import SecondRegime, no_ceiling
+from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, located
+from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import Ceilings, CutModel
 from eventkit.support.arrays import Ints
-from eventkit.support.results import Guaranteed, truncated
+from eventkit.support.results import Basis, Guaranteed, truncated
 
 Answer = TypeVar("Answer")
 Marked = TypeVar("Marked", bound=Guaranteed)
+Question = TypeVar("Question", bound=Callable[..., Any])
 
 MOST_DOUBLINGS = 6
 
 
 class NearCeiling(RunError):
-    """A stationary state came near the ceiling of `queue`, so the work must start again."""
+    """A stationary state came near the ceiling of `queue`, so the work must start again.
 
-    def __init__(self, queue: str) -> None:
+    If it is `measured`, the whole law showed that, and will show whether the next ceilings do.
+    """
+
+    def __init__(self, queue: str, measured: bool = False) -> None:
         super().__init__(f"{queue} came near its ceiling")
         self.queue = queue
+        self.measured = measured
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NearCeiling, (self.queue,)
+        return NearCeiling, (self.queue, self.measured)
 
-    def refusal(self) -> CoalescenceError:
-        """The error for when it has happened too often."""
-        return no_ceiling(self.queue, "it came near each that was tried, so it may grow without bound")
+
+Alarm = NearCeiling | AtLimit
+
+
+def raising(
+    chain: FullChain, work: Callable[[FullChain], Answer], alarms: tuple[type[Alarm], ...] = (NearCeiling, AtLimit)
+) -> Answer:
+    """`work(chain)`, and again under higher ceilings for as long as that raises one of `alarms`.
+
+    It should keep its seed, so that the states that set off an alarm are not left out. It must build all that it uses
+    from the chain that it is given.
+    """
+    while True:
+        try:
+            return work(chain)
+        except alarms as alarm:
+            chain = _raised(chain, alarm)
 
 
 def under_ceilings(chain: FullChain, work: Callable[[FullChain], Answer]) -> Answer:
-    """`work(chain)`, but on the chain cut at ceilings if it has unbounded queues.
+    """`raising`, on the chain cut at ceilings if it has unbounded queues. A `Guaranteed` answer is marked with them.
 
-    While `work` raises `NearCeiling`, it starts again with higher ones. It should keep its seed, so that the states
-    that set off the alarm are not left out. An answer that is `Guaranteed` is marked as truncated.
-
-    Only work that needs exact samples or a list of states belongs here, and it must build all that it uses from the
-    chain that it is given. `Sampler.draw` and `Runs.averages` raise `NearCeiling` themselves, by `require_clear`.
-    To try a sampler first, prepare it on `cut(chain)`: that is the chain which `work` gets first, and it is kept.
+    Only work that needs exact samples or a list of states belongs here. `Sampler.draw` and `Runs.averages` raise the
+    alarms themselves. To try a sampler first, prepare it on `cut(chain)`: that is the chain which `work` gets first,
+    and it is kept.
 
     Raises
     ------
@@ -53,21 +75,66 @@ def under_ceilings(chain: FullChain, work: Callable[[FullChain], Answer]) -> Ans
     CoalescenceError
         If no ceilings are found.
     """
-    current = cut(chain)
-    if current is chain:
-        return work(chain)
-    while True:
-        try:
-            answer = work(current)
-        except NearCeiling as alarm:
-            current = raised(current, alarm)
-        else:
-            return marked(answer, current) if isinstance(answer, Guaranteed) else answer
+
+    def marking(current: FullChain) -> Any:
+        answer = work(current)
+        return marked(answer, current) if isinstance(answer, Guaranteed) else answer
+
+    return cast(Answer, raising(cut(chain), marking))
+
+
+def raises_limits(question: Question) -> Question:
+    """Ask `question` again, with the same `seed`, of its model under higher limits, whenever it raises `AtLimit`."""
+
+    @wraps(question)
+    def asked(model: Any, *arguments: Any, **options: Any) -> Any:
+        options["seed"] = streams.resolve_seed(options.get("seed"))
+        first = as_chain(model)
+
+        def work(chain: FullChain) -> Any:
+            return question(model if chain is first else chain, *arguments, **options)
+
+        return raising(first, work, (AtLimit,))
+
+    return cast(Question, asked)
+
+
+def _raised(chain: FullChain, alarm: Alarm) -> FullChain:
+    """`chain` with all its ceilings of the alarm's kind raised, so that it does not matter which went off first.
+
+    Raises `RunError` if they can go no higher.
+    """
+    model = cut_model(chain)
+    whole = uncut(chain)
+    assert whole.traced is not None
+    with located(origin(chain)):
+        if isinstance(alarm, AtLimit):
+            higher = EventChain(doubled_limits(whole.traced.model, alarm))
+            return higher if model is None else cut(higher)
+        assert model is not None
+        ceilings = model.ceilings
+        if not can_rise(model):
+            raise no_ceiling(alarm.queue, "it came near each that was tried, so it may grow without bound")
+        if alarm.measured:
+            return recut(model, doubled(model.uncut, ceilings))
+        return recut(model, distrusted(model.uncut, ceilings, 2 * DISTRUST * ceilings.alarms))
+
+
+def can_rise(model: CutModel) -> bool:
+    """Whether its ceilings have yet to be raised as often as they may be."""
+    first = first_ceilings(EventChain(model.uncut))
+    return not (model.ceilings.alarms >= first.alarms * 2**MOST_DOUBLINGS)[first.free].all()
 
 
 def needs_ceilings(chain: FullChain) -> bool:
     """Whether `chain` is a model of events with an unbounded queue."""
     return bool(chain.space.unbounded.any()) and chain.traced is not None
+
+
+def require_stable(chain: FullChain) -> None:
+    """Refuse a question about the long run of a model of events that is known to have none."""
+    if chain.traced is not None:
+        chain.require_single_law()
 
 
 def first_ceilings(chain: FullChain) -> Ceilings:
@@ -78,8 +145,27 @@ def first_ceilings(chain: FullChain) -> Ceilings:
         return events.cache.get(choose, partial(choose, chain, events))
 
 
+def require_one_regime(chain: FullChain) -> None:
+    """Raise `SecondRegime` if an unbounded queue has one far out, which runs from the initial state would miss."""
+    if not needs_ceilings(chain):
+        return
+    try:
+        ceilings = first_ceilings(chain)
+    except SecondRegime:
+        raise
+    except CoalescenceError:
+        return
+    if ceilings.second_regime:
+        with located(origin(chain)):
+            raise SecondRegime(
+                "the model has a second regime with long queues, which runs from short ones would not reach. Use "
+                "`solve`, or `simulate`"
+            )
+
+
 def cut(chain: FullChain, ceilings: Ceilings | None = None) -> FullChain:
     """`chain` cut at `ceilings`, or else at its first. One with no unbounded queue is left as it is."""
+    require_stable(chain)
     if not needs_ceilings(chain):
         return chain
     events = chain.traced
@@ -87,6 +173,12 @@ def cut(chain: FullChain, ceilings: Ceilings | None = None) -> FullChain:
     if ceilings is not None:
         return EventChain(CutModel(events.model, ceilings))
     return events.cache.get(cut, lambda: cut(chain, first_ceilings(chain)))
+
+
+def uncut(chain: FullChain) -> FullChain:
+    """The chain that `chain` was cut from, or itself."""
+    model = cut_model(chain)
+    return chain if model is None else EventChain(model.uncut)
 
 
 def recut(model: CutModel, ceilings: Ceilings) -> FullChain:
@@ -111,55 +203,58 @@ def require_clear(chain: FullChain, states: Ints) -> None:
             raise NearCeiling(chain.space.names[np.argmax(near)])
 
 
-def raised(chain: FullChain, alarm: NearCeiling) -> FullChain:
-    """The cut `chain` with all its alarms twice as high, so that it does not matter which of them went off first.
-
-    Raises `CoalescenceError` if they have been raised too often.
-    """
-    model = cut_model(chain)
-    assert model is not None
-    ceilings = model.ceilings
-    first = first_ceilings(EventChain(model.uncut))
-    with located(origin(chain)):
-        if (ceilings.alarms >= first.alarms * 2**MOST_DOUBLINGS)[ceilings.free].all():
-            raise alarm.refusal()
-        return recut(model, distrusted(model.uncut, ceilings, 2 * DISTRUST * ceilings.alarms))
-
-
-def recorded(chain: FullChain, heights: Mapping[str, int]) -> Ceilings:
-    """The ceilings of a saved run of `chain`, which has these `heights` by queue."""
-    assert chain.traced is not None
-    model = chain.traced.model
-    first = first_ceilings(chain)
-    if heights.keys() != first.by_queue(chain.space).keys():
+def recorded(chain: FullChain, heights: Mapping[str, int]) -> FullChain:
+    """`chain` under the ceilings of a saved run, which has these `heights` by name."""
+    limits = limits_of(chain)
+    if limits:
+        assert chain.traced is not None
+        kept = {name: heights.get(name, limit.height) for name, limit in limits.items()}
+        chain = EventChain(with_limits(chain.traced.model, kept))
+    heights = {name: height for name, height in heights.items() if name not in limits}
+    model = cut_model(cut(chain))
+    if heights.keys() != (model.ceilings.by_queue(chain.space) if model else {}).keys():
         raise InputError("the record of the run is damaged: its ceilings are not those of the unbounded queues")
+    if model is None:
+        return chain
+    first = model.ceilings
     wanted = np.array([heights.get(name, 0) for name in chain.space.names])
-    was_raised = (wanted >= 2 * DISTRUST * first.alarms)[first.free].all()
-    if was_raised:
-        return distrusted(model, first, wanted)
-    return placed(model, first, wanted, first.heights - first.alarms)
+    if (wanted >= 2 * DISTRUST * first.alarms)[first.free].all():
+        return recut(model, distrusted(model.uncut, first, wanted))
+    if (wanted < first.heights)[first.free].any():
+        first = attrs.evolve(first, beyond=None)
+    return recut(model, placed(model.uncut, first, wanted, first.heights - first.alarms))
+
+
+class Truncation(NamedTuple):
+    """All the ceilings of a chain, as `Guaranteed` reports them."""
+
+    ceilings: dict[str, int]
+    beyond: float | None
+    basis: Basis | None
+
+
+def truncation(chain: FullChain, estimated: float | None = None) -> Truncation:
+    """The ceilings of `chain`. An `estimated` chance beyond those of its queues stands in for a proved one."""
+    limits = limits_of(chain)
+    heights = {name: limit.height for name, limit in limits.items()}
+    chances = [limit.beyond for limit in limits.values()]
+    is_proved = not limits
+    if (model := cut_model(chain)) is not None:
+        heights = model.ceilings.by_queue(model.uncut.space) | heights
+        proved = model.ceilings.beyond
+        chances.append(estimated if proved is None else proved)
+        is_proved &= proved is not None
+    if None in chances:
+        return Truncation(heights, None, None)
+    return Truncation(heights, sum(filter(None, chances), 0.0), "proved" if is_proved else "estimated")
 
 
 def marked(result: Marked, chain: FullChain) -> Marked:
-    """`result`, with the ceilings of `chain` if that is cut, and with the limits of its view."""
-    model = cut_model(chain)
-    if model is not None:
-        result = truncated(result, model.ceilings.by_queue(model.uncut.space), model.ceilings.beyond)
-    return limited(result, chain)
+    """`result` with the ceilings of `chain`, unless it was found under ceilings that it already names."""
+    found = truncation(chain)
+    return result if found.ceilings.keys() <= (result.ceilings or {}).keys() else truncated(result, *found)
 
 
 def has_limits(chain: FullChain) -> bool:
-    """Whether its view cuts anything, which only its measures watch."""
-    view = chain.traced.model.view if chain.traced is not None else None
-    return bool(view and view.limits)
-
-
-def limited(result: Marked, chain: FullChain) -> Marked:
-    """`result`, with the limits of the view of `chain` among its ceilings."""
-    view = chain.traced.model.view if chain.traced is not None else None
-    earlier = result.ceilings or {}
-    if view is None or view.limits.keys() <= earlier.keys():
-        return result
-    heights = {name: limit.height for name, limit in view.limits.items()}
-    beyond = sum(limit.beyond for limit in view.limits.values())
-    return truncated(result, {**earlier, **heights}, (result.beyond or 0) + beyond)
+    """Whether its view cuts anything."""
+    return bool(limits_of(chain))

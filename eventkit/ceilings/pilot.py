@@ -8,6 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from eventkit.ceilings.descents import require_descent
 from eventkit.ceilings.extremes import extremes
 from eventkit.ceilings.refusals import BEYOND, no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates, fired, slow_limits
@@ -22,8 +23,8 @@ from eventkit.support.arrays import Flags, Floats, Ints
 
 _ALARM = BEYOND / 10
 """The estimated chance of setting off an alarm."""
-AIM = BEYOND / 100
-"""That of being above a ceiling. The margin is for the error of the estimate."""
+_AIM = BEYOND / 100
+"""What is aimed at for that of being above a ceiling. It is never reported, since no run shows that it is met."""
 _RUNS = 16
 _MOST_CELLS = 2**15
 """The most lengths in one snapshot of all runs, unless that leaves fewer than two runs."""
@@ -65,17 +66,14 @@ def from_pilot(chain: FullChain, events: Events, free: Flags, tied: Flags) -> tu
     bundles = [Bundle(watcher, columns) for columns in _bundled(chain.space, free, means)]
     survey = _Survey(watcher, bundles, ordinary, *np.zeros((2, len(chain.space)), np.int64))
     survey.follow_all(~free)
-    for bundle in bundles:
+    leaders = [bundle for bundle in bundles if not tied[bundle.columns[0]]]
+    for bundle in leaders:
         first = bundle.columns[0]
-        if tied[first]:
-            continue
-        name = chain.space.names[first]
-        ceiling = int(survey.heights[first])
-        if not bundle.drains_from_afar(ordinary.flat, ceiling, ordinary.length):
-            raise unstable(name, "it is seldom long, but once it is very long it only gets longer")
-        if trap := bundle.trap(ordinary.flat, ceiling, ordinary.length):
-            cause = f"it is seldom long, but from {trap:,} it does not come down, so the model has a second regime"
-            raise no_ceiling(name, cause)
+        if not bundle.drains_from_afar(ordinary.flat, int(survey.heights[first]), ordinary.length):
+            raise unstable(chain.space.names[first], "it is seldom long, but once it is very long it only gets longer")
+    require_descent(
+        watcher, ordinary.flat, survey.heights, [bundle.columns[~tied[bundle.columns]] for bundle in leaders]
+    )
     return survey.heights, survey.alarms
 
 
@@ -190,7 +188,7 @@ class _Survey:
         weights = np.repeat(wake.flow * strides / runs, runs)
         self._raise(states.reshape(len(weights), -1), weights, float(strides.sum()), longer)
         duration = float(strides[unusual].sum())
-        if wake.flow * duration < AIM / _MOST_WAKES:
+        if wake.flow * duration < _AIM / _MOST_WAKES:
             return False, []
         during = np.concatenate([starts, states[np.flatnonzero(unusual)[unusual.sum() // 2]]])
         fastest = min(self._slow_rate, _SELDOM / duration)
@@ -209,6 +207,6 @@ class _Survey:
         for bundle in bundles:
             columns = bundle.columns
             floor = int(np.median(usual[:, columns].max(axis=1)))
-            tail = bundle.tail(states, weights, span, floor, AIM * share)
-            self.heights[columns] = np.maximum(self.heights[columns], tail.level_of(AIM * share))
+            tail = bundle.tail(states, weights, span, floor, _AIM * share)
+            self.heights[columns] = np.maximum(self.heights[columns], tail.level_of(_AIM * share))
             self.alarms[columns] = np.maximum(self.alarms[columns], tail.level_of(_ALARM * share))

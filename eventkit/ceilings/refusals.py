@@ -12,6 +12,10 @@ class Unstable(RunError):
     """A queue grows without bound, so there is no stationary law."""
 
 
+class SecondRegime(CoalescenceError):
+    """A queue that is seldom long may stay long for most of the time."""
+
+
 def unstable(queue: str, evidence: str) -> Unstable:
     return Unstable(
         f"{queue} grows without bound: {evidence}. The model has no stationary law; lower the load, give {queue} a "
@@ -19,5 +23,5 @@ def unstable(queue: str, evidence: str) -> Unstable:
     )
 
 
-def no_ceiling(queue: str, cause: str) -> CoalescenceError:
-    return CoalescenceError(f"no ceiling was found for {queue}: {cause}. Give it a capacity, or use `simulate`")
+def no_ceiling(queue: str, cause: str, kind: type[CoalescenceError] = CoalescenceError) -> CoalescenceError:
+    return kind(f"no ceiling was found for {queue}: {cause}. Give it a capacity, or use `simulate`")

@@ -34,11 +34,6 @@ _LONG = 4
 _FAR = 2**20
 """A length at which a queue is seen to drain, however rarely it gets there."""
 _FAR_RUNS = 16
-_TRAP_STARTS = np.array([2, 3, 4, 5, 6, 8, 12, 16, 32, 64])
-"""The multiples of a ceiling from which a queue is seen to come down."""
-_TRAP_RUNS = 5
-_TRAP_PATIENCE = 64
-"""It is given so many times as long to fall by one ceiling as it takes to fall from the ceiling itself."""
 
 
 @attrs.define
@@ -82,11 +77,6 @@ class Bundle:
         queues = tuple(space.queue(column) for column in self.columns[:POOLED].tolist())
         longest = Reward("the longest queue", Call("max", (queues,)) if len(queues) > 1 else queues[0], space)
         return walker_of(self.watcher.chain, [longest])
-
-    @cached_property
-    def _first_walker(self) -> Walker:
-        """It watches the first alone."""
-        return self._walker if len(self.columns) == 1 else Bundle(self.watcher, self.columns[:1])._walker
 
     def tail(self, states: Ints, weights: Floats, span: float, floor: int, least: float) -> Tail:
         """The tail down to the chance `least`, from `states` that each stand for a share of the time in `weights`.
@@ -155,38 +145,3 @@ class Bundle:
             if walks.steps.sum() * self._walker.mover.cost > costs.CEILING_SPLITTING:
                 break
         return not (walks.states[:, self.columns[0]] > start + ceiling).all()
-
-    def trap(self, states: Ints, ceiling: int, span: float) -> int | None:
-        """A length above its `ceiling` from which the first queue does not come down, if one is found.
-
-        However seldom it gets there from ordinary `states`, it may then stay for most of the time.
-        """
-        usual = int(np.median(states[:, self.columns[0]]))
-        fall = max(ceiling - usual, 1)
-        times = self._falls(states, usual + fall, fall, span * _TRAP_PATIENCE)
-        if times is None or not np.isfinite(np.median(times)):
-            return None
-        patience = _TRAP_PATIENCE * float(np.median(times))
-        for start in (usual + fall * _TRAP_STARTS).tolist():
-            times = self._falls(states, start, fall, patience)
-            if times is None:
-                return None
-            if np.isinf(np.median(times)):
-                return int(start)
-        return None
-
-    def _falls(self, states: Ints, start: int, fall: int, patience: float) -> Floats | None:
-        """How long a few runs take to `fall` from `start`, or inf past `patience`. None if that costs too much."""
-        watcher = self.watcher
-        walks = Walks.start(states[watcher.random.choice(len(states), _TRAP_RUNS)], 1)
-        walks.states[:, self.columns[0]] = start
-        rows = np.arange(_TRAP_RUNS)
-        for time in patience * 2.0 ** np.arange(-24, 1):
-            self._first_walker.run(walks, watcher.random, watcher.halt, time, above={0: start - fall}, rows=rows)
-            rows = rows[walks.values[rows, 0] > start - fall]
-            if not len(rows):
-                break
-            if walks.steps.sum() * self._first_walker.mover.cost > costs.CEILING_TRAP:
-                return None
-        walks.times[rows] = np.inf
-        return walks.times

@@ -66,7 +66,11 @@ class EventChain:
         """Only its events show which states it can reach."""
 
     def require_single_law(self) -> None:
-        """It is not known beforehand."""
+        """Only a view can know beforehand."""
+        view = self._model.view
+        if view and view.instability:
+            with located(origin(self)):
+                raise InputError(view.instability)
 
     def require_own_time(self) -> None:
         if self._model.discrete:

@@ -30,7 +30,9 @@ def caveat(result: "Guaranteed") -> str:
     if result.guarantee in ("unbiased", "approximate"):
         remarks.append(str(result.guarantee))
     if result.ceilings is not None:
-        remarks.append(f"truncated at {_ceilings(result.ceilings)}, with a chance of {result.beyond:.1g} beyond")
+        chance = "a chance" if result.beyond_basis == "proved" else "an estimated chance"
+        beyond = "" if result.beyond is None else f", with {chance} of {result.beyond:.1g} beyond"
+        remarks.append(f"truncated at {_ceilings(result.ceilings)}{beyond}")
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 

@@ -170,6 +170,8 @@ class Space:
         Names to show in place of the values `lowest`, `lowest + 1`, and so on.
     ceilings
         The `capacities` of a model whose unbounded queues are cut. Its `parts` keep the capacity `inf`.
+    limited
+        Queues whose capacities stand for `inf`, since an encoding cuts them.
     shown
         How many of the parts, from the first, tables list. By default all.
     offsets
@@ -185,6 +187,7 @@ class Space:
     lowest: int = 0
     labels: Sequence[str] | None = None
     ceilings: Ints | None = attrs.field(default=None, kw_only=True, repr=False)
+    limited: tuple[Queue, ...] = attrs.field(default=(), kw_only=True, repr=False)
     shown: int | None = attrs.field(default=None, kw_only=True, repr=False)
     offsets: Ints | None = attrs.field(default=None, kw_only=True, repr=False)
 
@@ -242,8 +245,10 @@ class Space:
 
     @property
     def tops(self) -> Floats:
-        """The capacity of each column as a float, which is inf where it is unbounded."""
-        return np.where(self.unbounded, np.inf, self.capacities)
+        """The capacity of each column as a float, which is inf where it is unbounded or `limited`."""
+        tops = np.where(self.unbounded, np.inf, self.capacities)
+        tops[[self.column(queue) for queue in self.limited]] = np.inf
+        return tops
 
     @cached_property
     def least(self) -> Ints:

@@ -41,20 +41,20 @@ class Ceilings:
         Whether an event that would pass the ceiling is held back. Otherwise it happens, and the excess is dropped.
         That lets states meet sooner and cannot deadlock, but would break a law of conservation.
     beyond
-        The estimated chance that the uncut model is above any ceiling.
-    estimated
-        Whether that chance comes from pilot runs, and not from a formula.
+        A proved bound on the chance that the uncut model is above any ceiling; None if pilot runs chose them.
     basis
         Where the heights come from, in words.
+    second_regime
+        Whether long queues are known to hold a part of the law that runs from short ones would miss.
     """
 
     heights: Ints
     alarms: Ints
     free: Flags
     held: Flags
-    beyond: float
-    estimated: bool
+    beyond: float | None
     basis: str
+    second_regime: bool = False
 
     def by_queue(self, space: Space) -> dict[str, int]:
         """The ceilings by name, given the `space` of the uncut model."""
@@ -116,6 +116,27 @@ class CutModel(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CutModel, (self.uncut, self.ceilings)
+
+
+class RaisedModel(Model):
+    """The model `first`, encoded again with the limits of its view at other `heights`."""
+
+    def __init__(self, first: Model, heights: Mapping[str, int]) -> None:
+        assert first.view is not None and first.view.with_limits is not None
+        vars(self).update(vars(first.view.with_limits(heights)))
+        self.source = first.source
+        self.first = first
+        self.heights = heights
+
+    def with_parameters(self, changes: Mapping[str, Any]) -> Model:
+        """The model with other parameters, under the same limits if it has the same queues."""
+        variant = self.first.with_parameters(changes)
+        if not np.array_equal(variant.space.capacities, self.first.space.capacities):
+            return variant
+        return RaisedModel(variant, self.heights)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RaisedModel, (self.first, self.heights)
 
 
 def _cut_group(group: Group, ceilings: Ceilings) -> Iterator[Group]:

@@ -92,7 +92,8 @@ class Model(Displayed):
         self.name = name
         self.view = view
         self.discrete = discrete
-        self.space = with_offsets(Space(tuple(queues), shown=view.shown if view else None), offsets)
+        limited = tuple(queue for limit in view.limits.values() for queue in limit.queues) if view else ()
+        self.space = with_offsets(Space(tuple(queues), shown=view.shown if view else None, limited=limited), offsets)
         self.events = tuple(events)
         self.parameters = resolve_parameters(parameters or {})
         for parameter in self.parameters:

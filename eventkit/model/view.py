@@ -33,13 +33,24 @@ class Ratio:
 class Limit:
     """The `height` at which an encoding cuts what has no capacity, and whether a state has `reached` it.
 
-    `beyond` is the estimated chance of that. An answer that is seen to depend on it is refused with the `advice`.
+    An answer that is seen to depend on it is sought again under a higher one, or else refused with the `advice`.
+
+    Attributes
+    ----------
+    beyond
+        The chance of reaching it in the long run, if that has been worked out; else None.
+    queues
+        Those whose capacities stand for `inf`.
+    highest
+        The greatest height that `View.with_limits` can give it.
     """
 
     height: int
     reached: Function
-    beyond: float
+    beyond: float | None
     advice: str
+    queues: Sequence[Queue] = attrs.field(default=(), kw_only=True)
+    highest: int = attrs.field(default=0, kw_only=True)
 
 
 class Count(NamedTuple):
@@ -137,6 +148,10 @@ class View:
         What percentiles of times rest on.
     limits
         By the name of what is cut.
+    with_limits
+        A function from a height for each of the `limits`, by name, to the same model encoded with those.
+    instability
+        Why questions about the long run are refused, if they are. Those about a finite time are still answered.
     sketch
         What to draw in place of the model's queues.
     counts
@@ -147,5 +162,7 @@ class View:
     shown: int
     customers: Customers
     limits: Mapping[str, Limit] = attrs.Factory(dict)
+    with_limits: Callable[[Mapping[str, int]], Any] | None = attrs.field(default=None, kw_only=True)
+    instability: str | None = attrs.field(default=None, kw_only=True)
     sketch: Sketch | None = attrs.field(default=None, kw_only=True)
     counts: Sequence[Count] = attrs.field(default=(), kw_only=True)

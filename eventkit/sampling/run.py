@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from eventkit.ceilings.cutting import NearCeiling, cut, cut_model, raised, recorded
+from eventkit.ceilings.cutting import cut, cut_model, raising, recorded
 from eventkit.couplings.event_chain import as_chain
 from eventkit.engines.selection import Engine
 from eventkit.errors import InputError, ModelWarning, whole
@@ -47,17 +47,20 @@ class Run:
 
     def gather(self, take: Callable[[Iterator[Part]], Gathered], progress: Callable[[int], None] | None) -> Gathered:
         """What `take` makes of all the samples. If one comes near a ceiling, all are drawn again under higher ones."""
-        while True:
-            try:
-                return take(self.parts(progress))
-            except NearCeiling as alarm:
-                self.sampler = self.afresh(raised(self.sampler.chain, alarm), self.sampler.seed)
-            if self.kept:
-                message = (
-                    f"a sample came near a ceiling, so the {self.kept:,} saved ones are drawn again under higher ones"
-                )
-                warnings.warn(message, ModelWarning, stacklevel=1)
-            self.kept = self.steps = 0
+
+        def work(chain: FullChain) -> Gathered:
+            if chain is not self.sampler.chain:
+                self._begin_again(chain)
+            return take(self.parts(progress))
+
+        return raising(self.sampler.chain, work)
+
+    def _begin_again(self, chain: FullChain) -> None:
+        self.sampler = self.afresh(chain, self.sampler.seed)
+        if self.kept:
+            message = f"a sample came near a ceiling, so the {self.kept:,} saved ones are drawn again under higher ones"
+            warnings.warn(message, ModelWarning, stacklevel=1)
+        self.kept = self.steps = 0
 
     def parts(self, progress: Callable[[int], None] | None) -> Iterator[Part]:
         """All the samples, saved ones first. `progress` hears how many have gone by."""
@@ -122,8 +125,8 @@ def running(
 
         if saved and saved.resumed:
             record = saved.record
-            ceilings = recorded(chain, record.ceilings) if record.ceilings else None
-            sampler, wanted = saved.resume(partial(prepare, cut(chain, ceilings)), n, seed, strategy)
+            under = recorded(chain, record.ceilings) if record.ceilings else cut(chain)
+            sampler, wanted = saved.resume(partial(prepare, under), n, seed, strategy)
             if strategy == "auto":
                 strategy = record.asked or record.strategy
         else:

@@ -8,7 +8,8 @@ from typing import Any
 
 import attrs
 
-from eventkit.ceilings.cutting import require_clear
+from eventkit.ceilings.cutting import has_limits, require_clear, require_stable
+from eventkit.ceilings.limits import require_below_limits
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.narrowed import boxes_for
 from eventkit.couplings.sets import DEFAULT_STATES, SetCoupling
@@ -71,6 +72,7 @@ class Sampler:
         strategy = resolve(strategy, registry)
         chain = _on_engine(as_chain(model), engine)
         chain.coupling()  # a faulty event is the likelier cause of an obstacle, and is reported first
+        require_stable(chain)
         kinds = registry.classes("coupling")
 
         def tune(halt: Halt) -> Plan:
@@ -102,6 +104,7 @@ class Sampler:
         with located(origin(self.chain)):
             states = draw(self.plan.strategy, Batch(self.chain.space, self.plan.coupling, keys, budget, enough=enough))
         require_clear(self.chain, states)
+        require_below_limits(self.chain, states)
         self._warn(first, states)
         return states, budget.steps
 
@@ -127,7 +130,8 @@ class Sampler:
     def __reduce__(self) -> tuple[Any, ...]:
         """What it was made from, and nothing compiled: whoever unpickles it compiles for their own processor."""
         source = self.chain.source
-        built = packed((source, None if source and self.chain.space.ceilings is None else self.chain))
+        is_cut = self.chain.space.ceilings is not None or has_limits(self.chain)
+        built = packed((source, None if source and not is_cut else self.chain))
         return _rebuilt, (built, packed(self.plan.spelling), self.seed, self.max_steps, self.engine, _traits(self))
 
 

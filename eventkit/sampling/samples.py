@@ -130,7 +130,7 @@ class Samples(Drawn):
         Why it was chosen or tuned so; empty if there was no choice.
     engine : str
         The engine that ran.
-    guarantee, ceilings, beyond
+    guarantee, ceilings, beyond, beyond_basis
         What the samples rest on, and where any unbounded queues were cut: see `Guaranteed`.
     """
 
@@ -279,5 +279,5 @@ def sample(
             run.gather(partial(deque, maxlen=0), report)  # drawing them saves them
             held = Files(run.saved.files.path.absolute()), run.saved.record
         else:
-            held = run.gather(partial(gathered, n=run.n, space=space), report)
+            held = run.gather(lambda parts: gathered(parts, run.n, run.sampler.chain.space), report)
     return Samples.of(run, held=held)

@@ -59,4 +59,6 @@ def load_samples(path: str | os.PathLike[str], *, partial: bool = False) -> Samp
             )
         held = gathered(files.parts(record, n, finished), n, record.space)
     samples = Samples(record.space, n, held, record.seed, record.strategy, record.reason, record.engine)
-    return samples if record.ceilings is None else truncated(samples, record.ceilings, record.beyond or 0)
+    if record.ceilings is None:
+        return samples
+    return truncated(samples, record.ceilings, record.beyond, None if record.beyond is None else "proved")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eventkit.ceilings.cutting import cut_model, require_stable, uncut
 from eventkit.couplings.outline import Outline
 from eventkit.errors import InputError, located, unknown
 from eventkit.expressions.bounds import reward_range
@@ -100,6 +101,7 @@ class Measures:
     """
 
     def __init__(self, chain: FullChain, only: Sequence[str] = (), exact: bool = False) -> None:
+        require_stable(chain)
         space = chain.space
         self.chain = chain
         self.cache = Cache()
@@ -123,7 +125,8 @@ class Measures:
         columns = len(space) if viewed else len(self.line_of)
         self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), len(self.sums or ()), columns)
         self.first_column = self.rows.columns.start
-        self.all = self._chosen([*self._of_rewards(), *self._of_queues(), *self._of_events(), *self._of_view()])
+        measures = self._chosen([*self._of_rewards(), *self._of_queues(), *self._of_events(), *self._of_view()])
+        self.all = self._past_ceilings(measures)
         self.watched = [place for place, measure in enumerate(self.all) if self._is_watched(measure)]
         work = self.traffic.work if self.traffic else []
         functions = len(self.sums.functions) if self.sums else 0
@@ -188,8 +191,7 @@ class Measures:
         sections["outline"] = Outline.of(self.chain, self.only)
         for measure, estimate in zip(self.all, estimates, strict=True):
             if measure.section == LIMITS:
-                assert self.chain.traced is not None
-                require_within_limits(self.chain.traced.model, measure.path[1], estimate)
+                require_within_limits(self.chain, measure.path[1], estimate)
             elif measure.path:
                 put(sections, measure.path, estimate)
             elif measure.name:
@@ -212,6 +214,15 @@ class Measures:
         limits = [measure for measure in measures if measure.section == LIMITS]
         return [*dict.fromkeys(known[name] for name in self.only), *limits]
 
+    def _past_ceilings(self, measures: list[Measure]) -> list[Measure]:
+        """`measures`, with the range that it has in the uncut model for each that only the ceilings make constant."""
+        if cut_model(self.chain) is None or all(measure.span for measure in measures):
+            return measures
+        whole = {(each.section, each.key): each for each in Measures(uncut(self.chain), self.only).all}
+        ranges = [each if each.span else whole.get((each.section, each.key), each) for each in measures]
+        pairs = zip(measures, ranges, strict=True)
+        return [each._replace(least=other.least, most=other.most, span=other.span) for each, other in pairs]
+
     def _is_watched(self, measure: Measure) -> bool:
         """A precision is for what was asked for; failing that the rewards, and failing those the mean lengths."""
         if self.only:
@@ -220,12 +231,8 @@ class Measures:
             return measure.section == "estimates"
         return measure.name == "mean" and measure.subject not in self._lines.members and measure.section != "classes"
 
-    def _tops(self) -> Floats:
-        capacities = self.chain.space.capacities
-        return np.where(capacities == UNBOUNDED, np.inf, capacities)
-
     def _of_rewards(self) -> Iterator[Measure]:
-        upper = self._tops()[None]
+        upper = self.chain.space.tops[None]
         lower = np.full(upper.shape, self.chain.space.lowest)
         for row, name in enumerate(self.rewards, self.rows.rewards.start):
             (least,), (most,) = reward_range(self.chain.rewards[name], lower, upper)
@@ -235,7 +242,7 @@ class Measures:
         space = self.chain.space
         if space.values is not None and np.isnan(space.values).any():  # some states are words, so there is no mean
             return
-        tops = space.shifted(self._tops())
+        tops = space.shifted(space.tops)
         if self.traffic:
             flows = self._lines.extended(self.traffic.greatest_throughput)
             staffed = self._lines.extended(self.traffic.staffed.astype(float)) > 0

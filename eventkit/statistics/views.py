@@ -6,11 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError, RunError
+from eventkit.ceilings.limits import AtLimit
+from eventkit.errors import InputError
 from eventkit.expressions import symbolic
 from eventkit.expressions.bounds import reward_range
 from eventkit.expressions.rewards import Reward
 from eventkit.expressions.terms import Term
+from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.model.model import Model, cache_of
 from eventkit.model.view import Function, Path, Ratio, Terms
@@ -20,7 +22,7 @@ from eventkit.support.arrays import Floats, Ints
 LIMITS = "limits"
 """The section of the measures that watch a view's limits. They are never reported."""
 _NEGLIGIBLE = 1e-10
-"""The chance of being at a limit, above which an answer is refused."""
+"""The chance of being at a limit, above which it is too low for any answer."""
 
 
 @attrs.frozen(eq=False)
@@ -81,12 +83,10 @@ def _sums(model: Model) -> Sums:
     return Sums(functions, weights, rows, ratios)
 
 
-def require_within_limits(model: Model, name: str, reached: Estimate) -> None:
-    """Raise `RunError` if the limit `name` of the model's view is `reached` with more than a negligible chance."""
-    assert model.view is not None
+def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:
+    """Raise `AtLimit` if the limit `name` of the chain's view is `reached` with more than a negligible chance."""
     if abs(reached.value) > _NEGLIGIBLE:
-        limit = model.view.limits[name]
-        raise RunError(f"{name} reached its ceiling of {limit.height:,}; {limit.advice}")
+        raise AtLimit.of(chain, name)
 
 
 def put(sections: dict[str, Any], path: Path, estimate: Estimate) -> None:

@@ -163,8 +163,8 @@ CEILING_SLOW_EVENTS = 2e8
 """The most by which such a window is lengthened, so that slow events are seen."""
 CEILING_SETTLING = 4e9
 """Those runs are given up on if the unbounded queues have not settled after this."""
-CEILING_TRAP = 5e7
-"""The most that is spent on seeing a queue come down from one length above its ceiling."""
+CEILING_TRAP = 5e6
+"""What is usually spent on seeing a queue come down from one length above its ceiling."""
 CEILING_SPLITTING = 3e8
 """Following one tail by splitting. The rest of it is extrapolated."""
 REDRAWING = 5e7

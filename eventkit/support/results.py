@@ -18,6 +18,9 @@ UNREPORTED = {"reported": False}
 Guarantee = Literal["exact", "truncated", "unbiased", "approximate"]
 """What an answer rests on, from the strongest to the weakest."""
 
+Basis = Literal["proved", "estimated"]
+"""How a chance beyond ceilings was worked out."""
+
 _Answer = TypeVar("_Answer", bound="Guaranteed")
 
 
@@ -118,13 +121,17 @@ class Guaranteed(Result):
         "truncated": the same, for the model with its unbounded queues cut at `ceilings`.
         "unbiased": no exact samples, but no bias from the start either.
         "approximate": a warm-up that was judged long enough.
-    ceilings, beyond
-        Where each unbounded queue was cut, and the estimated chance of being above any. None if none was cut.
+    ceilings
+        Where each unbounded queue was cut. None if none was.
+    beyond, beyond_basis
+        The chance of being above any ceiling, and whether that is a "proved" bound or is "estimated" from a solution.
+        Both are None if it was not worked out.
     """
 
     guarantee: Guarantee
     ceilings: Mapping[str, int] | None = attrs.field(default=None, repr=False)
     beyond: float | None = attrs.field(default=None, repr=False)
+    beyond_basis: Basis | None = attrs.field(default=None, repr=False)
 
     @property
     def approximate(self) -> bool:
@@ -139,17 +146,17 @@ class Guaranteed(Result):
     def _guarantee_report(self) -> dict[str, Any]:
         if self.ceilings is None:
             return {"guarantee": self.guarantee}
-        return {"guarantee": self.guarantee, "ceilings": self.ceilings, "beyond": self.beyond}
+        return {name: getattr(self, name) for name in attrs.fields_dict(Guaranteed)}
 
     @classmethod
     def _sweep_report(cls, results: Sequence[Self], points: list[dict[str, Any]]) -> dict[str, Any]:
         return {"guarantee": weakest(results).guarantee, "points": points}
 
 
-def truncated(result: _Answer, ceilings: Mapping[str, int], beyond: float) -> _Answer:
+def truncated(result: _Answer, ceilings: Mapping[str, int], beyond: float | None, basis: Basis | None) -> _Answer:
     """`result`, marked as being that of a model cut at `ceilings`. A guarantee that was already weaker stays."""
     guarantee = "truncated" if result.guarantee == "exact" else result.guarantee
-    return attrs.evolve(result, guarantee=guarantee, ceilings=ceilings, beyond=beyond)
+    return attrs.evolve(result, guarantee=guarantee, ceilings=ceilings, beyond=beyond, beyond_basis=basis)
 
 
 def weakest(results: Sequence[_Answer]) -> _Answer:
@@ -160,7 +167,13 @@ def weakest(results: Sequence[_Answer]) -> _Answer:
     for result in equals:
         for queue, ceiling in (result.ceilings or {}).items():
             highest[queue] = max(ceiling, highest.get(queue, 0))
-    return truncated(first, highest, max(result.beyond or 0 for result in equals)) if highest else first
+    if not highest:
+        return first
+    bases = {result.beyond_basis for result in equals if result.ceilings}
+    if None in bases:
+        return truncated(first, highest, None, None)
+    beyond = max(result.beyond or 0 for result in equals)
+    return truncated(first, highest, beyond, "estimated" if "estimated" in bases else "proved")
 
 
 def plain(value: Any) -> Any:

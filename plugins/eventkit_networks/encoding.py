@@ -1,7 +1,7 @@
 """A described network as queues and timed events, with the flows that its measures are made of."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -40,16 +40,19 @@ class Flows:
 
 
 class Encoding:
-    """The `sites` of the stations in use, their `columns` and `events`, and `flows` by station and class."""
+    """The `sites` of the stations in use, their `columns` and `events`, and `flows` by station and class.
 
-    def __init__(self, description: Description, taken: Iterable[str]) -> None:
+    `ceilings` are by station, in place of those that the loads suggest.
+    """
+
+    def __init__(self, description: Description, taken: Iterable[str], ceilings: Mapping[str, int]) -> None:
         self.description = description
         self.columns = Columns(taken, owners(description))
         self.sites: dict[str, Site] = {}
         for name, station in description.stations.items():
             if description.visitors(station):
                 with located(f"stations.{name}"):
-                    self.sites[name] = site_of(description, station, self.columns)
+                    self.sites[name] = site_of(description, station, self.columns, ceilings.get(name))
         self.events: list[Timed] = []
         self.flows: dict[tuple[str, str], Flows] = defaultdict(Flows)
         self._blocking = Blocking(self.sites, self.columns)

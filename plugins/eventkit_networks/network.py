@@ -12,7 +12,6 @@ from eventkit_networks.deadlock import deadlock
 from eventkit_networks.description import Description
 from eventkit_networks.encoding import Encoding
 from eventkit_networks.no_effect import without_effect
-from eventkit_networks.traffic import require_stable
 from eventkit_networks.view import view_of
 
 
@@ -37,13 +36,16 @@ class Network(Model):
     Raises
     ------
     InputError
-        If anything is wrong, or a station is overloaded. The message gives the place.
+        If anything is wrong. The message gives the place. An overloaded station is refused only by a question about the
+        long run.
 
     Warns
     -----
     ModelWarning
         If some stations can block each other for ever, or a setting can have no effect.
     """
+
+    _ceilings: Mapping[str, int] = {}
 
     def __init__(
         self,
@@ -57,9 +59,8 @@ class Network(Model):
     ) -> None:
         values = resolve_parameters(parameters or {})
         description = Description.read(stations, classes, values)
-        require_stable(description)
         own_names = [*values, *(definitions or {})]
-        encoding = Encoding(description, own_names)
+        encoding = Encoding(description, own_names, self._ceilings)
         super().__init__(
             [*encoding.columns.shown, *encoding.columns.hidden],
             encoding.events,
@@ -68,12 +69,21 @@ class Network(Model):
             definitions=definitions,
             initial=encoding.initial(),
             name=name,
-            view=view_of(encoding),
+            view=view_of(encoding, self._under),
         )
         given = {"stations": stations, "classes": classes, "definitions": definitions, "rewards": rewards}
         self._given: dict[str, Any] = copy.deepcopy(given | {"parameters": parameters or {}}) | {"name": name}
+        if self._ceilings:  # the network that it stands for has warned
+            return
         for message in filter(None, [deadlock(description), *without_effect(description, stations, classes)]):
             warnings.warn(message, ModelWarning, stacklevel=2)
+
+    def _under(self, ceilings: Mapping[str, int]) -> Model:
+        """The same network, with these ceilings by station."""
+        network = Network.__new__(Network)
+        network._ceilings = ceilings
+        Network.__init__(network, **self._given)
+        return network
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
         if self.source is not None:

@@ -12,10 +12,12 @@ from eventkit_networks.description import POOLED, CustomerClass, Description, St
 from eventkit_networks.layout import Layout
 from eventkit_networks.pooled import Preemptive, Shared
 from eventkit_networks.seated import Order, Seated
-from eventkit_networks.traffic import longest_line
+from eventkit_networks.traffic import flood, longest_line
 
 _MOST_WORDS = 100
 """In one line. Each event of its station works on them all."""
+_FIRST_LINE = 64
+"""The places that a line starts with, where its length in the long run is no guide."""
 _MOST_SEATS = 100
 """The most servers of a preemptive station at which a service has several phases."""
 
@@ -45,19 +47,24 @@ class Columns:
     def line(self, name: str, tokens: int, length: int) -> Line:
         base, digits, capacities = Line.shape(tokens, min(length, _MOST_WORDS**2))
         if len(capacities) > _MOST_WORDS:
-            raise InputError(
-                f"the order of up to {length:,} customers would have to be kept, and that of {_MOST_WORDS * digits:,} "
-                "can be; give it a capacity within that"
-            )
+            raise InputError(_too_long(length, _MOST_WORDS * digits))
         words = tuple(self.new(f"{name}{place + 1}", each) for place, each in enumerate(capacities))
         return Line(words, base, digits, length)
+
+
+def _too_long(length: int, most: int) -> str:
+    return (
+        f"the order of up to {length:,} customers would have to be kept, and that of {most:,} can be; "
+        "give it a capacity within that"
+    )
 
 
 @attrs.frozen(eq=False)
 class Site:
     """A station with its `layout`, which numbers its `classes`, and from 1 the stations that they are `held_for`.
 
-    `ceiling` is the capacity that it was given, if it had none and its order must be kept.
+    `ceiling` is the capacity that it was given, if it had none and its order must be kept. It can be at most `highest`.
+    `refusal` says why no ceiling would serve in the long run, if none would.
     """
 
     station: Station
@@ -65,6 +72,8 @@ class Site:
     held_for: tuple[str, ...]
     layout: Layout
     ceiling: int | None
+    highest: int
+    refusal: str | None
 
     @property
     def name(self) -> str:
@@ -91,8 +100,9 @@ class Site:
         return Cell(kind, held=self.held_for.index(target) + 1)
 
 
-def site_of(description: Description, station: Station, columns: Columns) -> Site:
-    return _Plan(description, station, tuple(description.visitors(station)), columns).site()
+def site_of(description: Description, station: Station, columns: Columns, ceiling: int | None = None) -> Site:
+    """The site of `station`. If it needs a `ceiling` and is given none, that is chosen from its load."""
+    return _Plan(description, station, tuple(description.visitors(station)), columns).site(ceiling)
 
 
 @attrs.frozen
@@ -138,11 +148,13 @@ class _Plan:
     def _holds(self, target: str) -> bool:
         return self.description.holds(self.station.name, target)
 
-    def site(self) -> Site:
+    def site(self, ceiling: int | None) -> Site:
         name = self.station.name
-        ceiling = self._ceiling()
-        closed = sum(each.size for each in self.classes if each.population)
-        room = self._room if ceiling is None else ceiling + closed
+        highest, refusal = 0, None
+        if self._room == math.inf and self._ordered():
+            first, highest, refusal = self._ceilings()
+            ceiling = ceiling or first
+        room = self._room if ceiling is None else ceiling + self._closed
         capacity = int(self.station.capacity) if self.description.fills(self.station) else None
         counts = tuple(self.columns.new(self._name(each), min(room, each.size), name) for each in self.classes)
         common: dict[str, Any] = {
@@ -159,7 +171,7 @@ class _Plan:
         else:
             cells = self._cells(self._seated_cells(), counts)
             layout = Seated(**common, cells=cells, orders=self._orders(room), at_random=self._discipline == "random")
-        return Site(self.station, self.classes, self._held_for, layout, ceiling)
+        return Site(self.station, self.classes, self._held_for, layout, ceiling, highest, refusal)
 
     def _name(self, customers: CustomerClass) -> str:
         return self.station.name if len(self.classes) == 1 else f"{self.station.name}_{customers.name}"
@@ -177,17 +189,26 @@ class _Plan:
             return [tuple(kinds)]
         return [(kind,) for kind in kinds if self._patience_phases(kind) > 1]
 
-    def _ceiling(self) -> int | None:
-        if self._room < math.inf or not self._ordered():
-            return None
+    @property
+    def _closed(self) -> int:
+        return int(sum(each.size for each in self.classes if each.population))
+
+    def _ceilings(self) -> tuple[int, int, str | None]:
+        """The first ceiling, the highest that the line's words can hold, and why none serves in the long run."""
+        tokens = max(sum(map(self._patience_phases, kinds)) for kinds in self._ordered())
+        _, digits, _ = Line.shape(tokens, _MOST_WORDS**2)
+        most = _MOST_WORDS * digits - 2 * self._closed
         longest = longest_line(self.description, self.station)
+        refusal = None
         if longest == math.inf:
-            raise InputError(
-                "the order of its line must be kept, and no limit to its length was found; give it a capacity"
-            )
-        closed = sum(each.size for each in self.classes if each.population)
-        rounding = 2 ** max(int(longest).bit_length() - 3, 0)  # so that nearby parameters give the same queues
-        return int(self.station.servers + closed + math.ceil(longest / rounding) * rounding)
+            refusal = "the order of its line must be kept, and no limit to its length was found; give it a capacity"
+        elif longest > most:
+            refusal = _too_long(int(longest) + 2 * self._closed, _MOST_WORDS * digits)
+        line = _FIRST_LINE if refusal else int(min(longest + flood(self.description, self.station), most))
+        rounding = 2 ** max(line.bit_length() - 3, 0)  # so that nearby parameters give the same queues
+        line = max(min(math.ceil(line / rounding) * rounding, most), 1)
+        seated = int(self.station.servers) + self._closed
+        return seated + line, seated + most, refusal
 
     def _orders(self, room: float) -> tuple[Order | None, ...]:
         orders: list[Order | None] = [None] * len(self.classes)

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit import InputError
 from eventkit_networks.description import CustomerClass, Description, Station
 from eventkit_networks.times import Time
 
-BEYOND = 1e-13
-"""The estimated chance of a line longer than `longest_line`."""
+_UNLIKELY = 1e-13
+"""What `longest_line` aims at for the chance of a longer line. It is no bound, and is never reported."""
 _ROUNDING = 1e-9
 """A load that is within this of 1 is meant to be 1."""
 _LEAK = 1e-13
@@ -69,8 +68,8 @@ def offered_loads(description: Description) -> dict[str, float]:
     }
 
 
-def require_stable(description: Description) -> None:
-    """Raise `InputError` if those who can neither be lost nor give up are more than some station can serve."""
+def instability(description: Description) -> str | None:
+    """The refusal, if those who can neither be lost nor give up are more than some station can serve."""
     work = dict.fromkeys(description.stations, 0.0)
     for customers in description.classes:
         if not customers.arrivals:
@@ -78,7 +77,7 @@ def require_stable(description: Description) -> None:
         arriving = sum(1 / time.mean for time in customers.arrivals.values())
         for name, rate in flows(description, customers, least=True).items():
             if rate > _ENDLESS * arriving:
-                raise InputError(
+                return (
                     f"classes.{customers.name}: routing.{name}: those who get here never leave the network, so it "
                     "fills without bound; let some probabilities sum to less than 1"
                 )
@@ -89,14 +88,15 @@ def require_stable(description: Description) -> None:
         loses = description.fills(station) and station.when_full == "lose"
         if load >= 1 - _ROUNDING and not loses:
             remedy = "give it a capacity" if station.capacity == math.inf else "let it lose customers"
-            raise InputError(
+            return (
                 f"stations.{name}: its load is {load:.4g}, and must be below 1, or a queue grows without bound; "
                 f"add servers, send it less work, or {remedy}"
             )
+    return None
 
 
 def longest_line(description: Description, station: Station) -> float:
-    """A number of open customers who wait together at `station` with a chance of about `BEYOND`; inf if none is found.
+    """A number of open customers who very seldom wait together at `station`; inf if none is found.
 
     It is a cautious estimate and no bound, so what rests on it must watch for a longer line.
     """
@@ -111,6 +111,17 @@ def longest_line(description: Description, station: Station) -> float:
     for later in _blockers(description, station):  # a line forms here for the stations that hold it up, too
         longest += _longest(_streams(description, later), later, burstiness, 0)
     return longest
+
+
+def flood(description: Description, station: Station) -> float:
+    """The most that can pile up during a repair at an earlier station, and then come to `station` all at once."""
+    earlier = [station.name]
+    for name in earlier:
+        for customers in description.classes:
+            sources = [source for source, routes in customers.routing.items() if name in routes and customers.arrivals]
+            earlier += [source for source in sources if source not in earlier]
+    failing = [description.stations[name] for name in earlier[1:] if description.stations[name].failures]
+    return sum(min(each.capacity, longest_line(description, each)) for each in failing)
 
 
 def _streams(description: Description, station: Station) -> list[_Stream]:
@@ -152,5 +163,5 @@ def _longest(streams: Sequence[_Stream], station: Station, burstiness: float, im
     usual /= np.where(usual < 0, (burstiness + max(scv, 1)) / 2, 1)
     stalled = np.log(rate / np.maximum(giving_up, rate + servers / slowest))
     logarithms = np.cumsum(np.maximum(usual, stalled))
-    unlikely = logarithms < np.maximum.accumulate(np.maximum(logarithms, 0)) + math.log(BEYOND)
+    unlikely = logarithms < np.maximum.accumulate(np.maximum(logarithms, 0)) + math.log(_UNLIKELY)
     return int(np.argmax(unlikely)) + 1 if unlikely.any() else math.inf

@@ -1,12 +1,12 @@
 """What is reported of a network: its measures by station and by class, and the way to follow its customers."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 
 import attrs
 
-from eventkit import State
+from eventkit import Model, State
 from eventkit.extension import Limit, Move, Ratio, View
 from eventkit_networks.description import CustomerClass, Station
 from eventkit_networks.encoding import Encoding, Flows, Terms
@@ -15,7 +15,7 @@ from eventkit_networks.layout import Places
 from eventkit_networks.names import counts
 from eventkit_networks.sites import Site
 from eventkit_networks.sketch import sketch_of
-from eventkit_networks.traffic import BEYOND
+from eventkit_networks.traffic import instability
 from eventkit_networks.trail import BETWEEN, Trail, Visit
 
 Path = tuple[str, ...]
@@ -47,7 +47,7 @@ class _Part:
         return Visit(self.site.name, self.customers.name, turn == self.site.name)
 
 
-def view_of(encoding: Encoding) -> View:
+def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model]) -> View:
     parts = [_Part.of(encoding, site, kind) for site in encoding.sites.values() for kind in range(len(site.classes))]
     tables: dict[Path, dict[str, Ratio]] = {}
     subjects: dict[Path, list[Hashable]] = {}
@@ -69,7 +69,16 @@ def view_of(encoding: Encoding) -> View:
     sketch = sketch_of(encoding.description)
     names = tuple(counts(encoding.description, encoding.sites))
     limits = dict(_limits(encoding))
-    return View(measures, len(encoding.columns.shown), customers_followed, limits, sketch=sketch, counts=names)
+    return View(
+        measures,
+        len(encoding.columns.shown),
+        customers_followed,
+        limits,
+        with_limits=with_limits,
+        instability=_instability(encoding),
+        sketch=sketch,
+        counts=names,
+    )
 
 
 def _joined(*sums: Sequence[Terms]) -> Terms:
@@ -148,11 +157,20 @@ def _failures(station: Station, parts: Sequence[_Part]) -> dict[str, Ratio]:
 
 
 def _limits(encoding: Encoding) -> Iterator[tuple[str, Limit]]:
-    advice = "the order of its line is kept only so far. Give it a greater capacity, and see that its loss is small"
+    advice = "the order of its line is kept only so far. Give it a capacity, and see that its loss is small"
     for name, site in encoding.sites.items():
         if site.ceiling is not None:
             kind = site.layout.capacities.index(site.ceiling)
-            yield name, Limit(site.ceiling, partial(site.layout.full, kind=kind), BEYOND, advice)
+            full = partial(site.layout.full, kind=kind)
+            queues = [
+                queue for queue, each in zip(site.layout.counts, site.classes, strict=True) if not each.population
+            ]
+            yield name, Limit(site.ceiling, full, None, advice, queues=queues, highest=site.highest)
+
+
+def _instability(encoding: Encoding) -> str | None:
+    refusals = (f"stations.{name}: {site.refusal}" for name, site in encoding.sites.items() if site.refusal)
+    return instability(encoding.description) or next(refusals, None)
 
 
 @attrs.frozen(eq=False, slots=False)

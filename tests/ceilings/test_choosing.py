@@ -9,7 +9,7 @@ from scipy import stats
 import eventkit
 import unbounded as models
 from eventkit import Model, Queue, Timed
-from eventkit.ceilings import pilot
+from eventkit.ceilings import choosing, pilot
 from eventkit.ceilings.cutting import first_ceilings
 from eventkit.ceilings.refusals import BEYOND, Unstable
 from eventkit.couplings.event_chain import as_chain
@@ -36,7 +36,6 @@ def left_out(make):
 def test_the_traffic_equations_give_the_least_ceiling_that_will_do(model, law):
     ceilings = ceilings_of(model)
     (height,) = ceilings.heights
-    assert not ceilings.estimated
     assert law.sf(height - 1) <= BEYOND < law.sf(height - 2)
     assert ceilings.beyond == pytest.approx(law.sf(height - 1), rel=1e-6, abs=0)
 
@@ -62,6 +61,7 @@ def test_a_tail_that_is_a_power_is_not_taken_for_a_geometric_one():
 
 
 def test_a_ceiling_is_too_low_if_slow_events_are_left_to_chance(monkeypatch):
+    monkeypatch.setattr(choosing, "proofs", lambda *_: {})
     monkeypatch.setattr(pilot, "_MOST_FIRST_WAKES", 0)
     assert left_out(lambda top=inf: models.batches(size=40, top=top)) > BEYOND
 

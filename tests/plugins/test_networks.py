@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import eventkit
-from eventkit import InputError, ModelWarning, RunError
+from eventkit import InputError, ModelWarning
 from eventkit_networks import Network
 from eventkit_networks.counters import Line
 from eventkit_networks.sites import Columns
@@ -255,12 +255,6 @@ def test_exact_samples_have_the_solved_law():
     assert list(eventkit.solve(model).marginals()) == ["m0", "m1"] and len(model.names) > 2
 
 
-def test_a_line_that_reaches_its_ceiling_is_refused(monkeypatch):
-    monkeypatch.setattr("eventkit_networks.sites.longest_line", lambda *_: 3)
-    with pytest.raises(RunError, match="s reached its ceiling of 4"):
-        _ = solved({}, **TWO).stations
-
-
 CLINIC = ROOT / "examples/clinic.toml"
 
 
@@ -317,13 +311,13 @@ def test_a_mistake_gets_the_file_the_place_and_the_cause(tmp_path, old, new, mes
 
 def test_a_load_of_one_is_refused_only_if_nothing_can_relieve_it():
     with pytest.raises(InputError, match=r"stations.s: its load is 1, and must be below 1"):
-        Network({"s": {"servers": 2}}, {"a": visitor(1, {"mean": 1}, routing={"s": 0.5})})
+        solved({"servers": 2}, a=visitor(1, {"mean": 1}, routing={"s": 0.5}))
     with pytest.raises(InputError, match=r"its load is 1.08"):
-        Network({"s": {"failures": {"up": {"mean": 5}, "down": {"mean": 1}}}}, {"a": visitor(0.9, {"mean": 1})})
+        solved({"failures": {"up": {"mean": 5}, "down": {"mean": 1}}}, a=visitor(0.9, {"mean": 1}))
     with pytest.raises(InputError, match="never leave"):
-        Network({"s": {}}, {"a": visitor(1, {"mean": 0.1}, routing={"s": 1})})
-    Network({"s": {}}, {"a": visitor(2, {"mean": 1}, patience={"mean": 1})})
-    Network({"s": {"capacity": 9}}, {"a": visitor(2, {"mean": 1})})
+        solved({}, a=visitor(1, {"mean": 0.1}, routing={"s": 1}))
+    assert solved({}, a=visitor(2, {"mean": 1}, patience={"mean": 1})).stations["s"]["mean"].value == close(2)
+    assert solved({"capacity": 9}, a=visitor(2, {"mean": 1})).stations["s"]["loss"].value == close(512 / 1023)
 
 
 @pytest.mark.parametrize("discipline", ["fcfs", "priority", "preemptive", "ps", "random"])

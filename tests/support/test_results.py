@@ -52,11 +52,16 @@ def test_the_json_and_the_heading_give_the_guarantee(cli, command, guarantee):
 def test_ceilings_are_reported_and_never_strengthen_a_guarantee():
     model = eventkit.load(REPAIR)
     exact = eventkit.sample(model, 5, seed=1)
-    cut = truncated(exact, {"state": 3}, 1e-13)
-    assert cut.to_dict() == exact.to_dict() | {"guarantee": "truncated", "ceilings": {"state": 3}, "beyond": 1e-13}
+    cut = truncated(exact, {"state": 3}, 1e-13, "proved")
+    assert cut.to_dict() == exact.to_dict() | {
+        "guarantee": "truncated",
+        "ceilings": {"state": 3},
+        "beyond": 1e-13,
+        "beyond_basis": "proved",
+    }
     assert caveat(cut) == " (truncated at state = 3, with a chance of 1e-13 beyond)"
-    assert truncated(eventkit.solve(model), {"state": 3}, 1e-13).to_dict()["ceilings"] == {"state": 3}
-    warmed = truncated(eventkit.estimate(model, 50, method="warmup", seed=1), {"state": 3}, 1e-13)
+    assert truncated(eventkit.solve(model), {"state": 3}, 1e-13, "proved").to_dict()["ceilings"] == {"state": 3}
+    warmed = truncated(eventkit.estimate(model, 50, method="warmup", seed=1), {"state": 3}, 1e-13, "proved")
     assert warmed.approximate and warmed.to_dict()["beyond"] == 1e-13
     assert weakest([exact, warmed, cut]).to_dict() == warmed.to_dict()
     assert pickle.loads(pickle.dumps(warmed)).to_dict() == warmed.to_dict()

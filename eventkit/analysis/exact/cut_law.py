@@ -1,7 +1,8 @@
 """The law of a model that is cut at ceilings, with errors that allow for the cut.
 
 The model is solved twice, the second time under lower ceilings. Those do far more harm, so the difference between the
-two laws covers the harm that the higher ones do. This is the one part of an error that is estimated, and not proved.
+two laws covers the harm that the higher ones do. A limit that an encoding builds in is allowed for by the chance
+of being at it. These are the only parts of an error that are estimated, and not proved.
 """
 
 import math
@@ -13,7 +14,8 @@ import numpy as np
 
 from eventkit.analysis.exact.law import Law
 from eventkit.ceilings.choosing import placed
-from eventkit.ceilings.cutting import NearCeiling, recut
+from eventkit.ceilings.cutting import NearCeiling, cut_model, recut
+from eventkit.ceilings.limits import reached
 from eventkit.ceilings.refusals import BEYOND
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import CutModel
@@ -34,26 +36,47 @@ class Listed(NamedTuple):
     law: Law
 
 
-def cut_law(model: CutModel, listed: Listed, solved: Callable[[FullChain], Listed]) -> tuple[Listed, float]:
-    """The law `listed` of `model` with wider errors, and the estimated chance of being above any ceiling.
+class CutLaw(NamedTuple):
+    """A law whose errors allow for the cut, and an `allowance` for the chance of all that is cut off.
 
-    `solved` lists and solves another chain. Raises `NearCeiling` if the ceilings prove too low.
+    `beyond` is that chance as the tails of the law show it, if they do.
     """
+
+    listed: Listed
+    allowance: float
+    beyond: float | None
+
+
+def cut_law(chain: FullChain, listed: Listed, solved: Callable[[FullChain], Listed]) -> CutLaw:
+    """The law `listed` of `chain`, with wider errors if it has ceilings.
+
+    `solved` lists and solves another chain. Raises `NearCeiling` if those of its queues prove too low.
+    """
+    model = cut_model(chain)
+    found = CutLaw(listed, 0.0, 0.0)
+    if model is not None and model.ceilings.free.any():
+        found = _under_ceilings(model, listed, solved)
+    states, law = found.listed
+    at_limits = sum(test(states) for test in reached(chain).values())
+    doubt = _MARGIN * at_limits * (listed.law.probabilities + listed.law.errors)
+    law = attrs.evolve(law, errors=law.errors + doubt)
+    return CutLaw(Listed(states, law), found.allowance + float(doubt.sum()), found.beyond)
+
+
+def _under_ceilings(model: CutModel, listed: Listed, solved: Callable[[FullChain], Listed]) -> CutLaw:
     ceilings = model.ceilings
     states, law = listed
     columns = np.flatnonzero(ceilings.free)
-    if not len(columns):
-        return listed, 0.0
     drops = np.ceil(_LOWERED_BY * (ceilings.heights - law.probabilities @ states)).astype(np.int64)
     lowered = ceilings.heights - ceilings.free * drops
-    seen = [_beyond(law, states[:, column], lowered[column], drops[column]) for column in columns]
-    chances = np.array([ceilings.beyond / len(columns) if chance is None else chance for chance in seen])
-    if ceilings.estimated and chances.sum() > BEYOND:
-        raise NearCeiling(model.names[columns[np.argmax(chances)]])
-    if not ceilings.estimated:
+    tails = [_beyond(law, states[:, column], lowered[column], drops[column]) for column in columns]
+    chances, shown = map(np.array, zip(*tails, strict=True))
+    if ceilings.beyond is not None:
         chances = np.minimum(chances, ceilings.beyond)
+    elif chances[shown].sum() > BEYOND:
+        raise NearCeiling(model.names[columns[shown][np.argmax(chances[shown])]], measured=True)
     if (lowered <= model.initial)[columns].any():
-        raise NearCeiling(model.names[columns[np.argmin((lowered - model.initial)[columns])]])
+        raise NearCeiling(model.names[columns[np.argmin((lowered - model.initial)[columns])]], measured=True)
 
     other = solved(recut(model, placed(model.uncut, ceilings, lowered)))
     errors = law.errors + np.abs(law.probabilities - _probabilities_of(states, other))
@@ -62,24 +85,25 @@ def cut_law(model: CutModel, listed: Listed, solved: Callable[[FullChain], Liste
         at_the_top = recurrent & (states[:, column] == states[recurrent, column].max())
         weights = (law.probabilities + law.errors)[at_the_top]
         errors[at_the_top] += _MARGIN * chance * (weights / weights.sum())
-    beyond = float(chances.sum()) if ceilings.estimated else min(float(chances.sum()), ceilings.beyond)
-    return Listed(states, attrs.evolve(law, errors=errors * recurrent)), beyond
+    wider = Listed(states, attrs.evolve(law, errors=errors * recurrent))
+    return CutLaw(wider, _MARGIN * float(chances.sum()), float(chances.sum()) if shown.all() else None)
 
 
-def _beyond(law: Law, lengths: Ints, level: int, width: int) -> float | None:
+def _beyond(law: Law, lengths: Ints, level: int, width: int) -> tuple[float, bool]:
     """The chance of a queue's being above `level + width`, if its tail goes on as it falls on either side of `level`.
 
-    None if the law is not precise enough to show that.
+    Also whether the law is precise enough to show that. If not, the chance is a bound on its being above `level`.
     """
     above = lengths > level
     below = (lengths > level - width) & ~above
     upper = float(law.probabilities[above].sum())
     lower = float(law.probabilities[below].sum())
-    if law.errors[above].sum() > _RESOLVED * upper:
-        return None
+    error = float(law.errors[above].sum())
+    if error > _RESOLVED * upper:
+        return upper + error, False
     if not upper:
-        return 0.0
-    return upper * (upper / (lower - upper)) if lower > upper else math.inf
+        return 0.0, True
+    return upper * (upper / (lower - upper)) if lower > upper else math.inf, True
 
 
 def _probabilities_of(states: Ints, listed: Listed) -> Floats:

@@ -16,7 +16,8 @@ from eventkit.analysis.estimating.regimes import find_agreement
 from eventkit.analysis.estimating.run_length import Pace
 from eventkit.analysis.estimating.runs import Runs
 from eventkit.analysis.exact.coupling_times import FEWEST, MOST, in_model_time
-from eventkit.ceilings.cutting import cut
+from eventkit.ceilings.cutting import cut, raising, require_clear
+from eventkit.ceilings.limits import require_below_limits
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError, located
 from eventkit.kernel import streams
@@ -47,19 +48,23 @@ def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int 
     with located(origin(chain)):
         if chain.traced is not None and chain.traced.why_not_uniform:  # only under ceilings does it have steps
             chain = cut(chain)
-        pace = interruptibly(partial(_pace, chain, max_steps))
-        coupling = full_coupling(pace.coupling(chain))
-        lag = pace.rounded(_MEMORIES * pace.memory)
-        count = _count((lag + pace.memory) * pace.cost)
-        size = max(1, min(_BLOCK, coupling.batch_size // 2))
-        for _ in range(_TRIES):
-            block = partial(_block, chain, pace, seed, lag, count, size)
-            with closing(in_order(block, 0, math.ceil(count / size), jobs, 1)) as parts:
-                times = np.concatenate(list(parts))
-            if np.isfinite(times).all():
-                return in_model_time(times, chain, coupling, seed)
-            lag *= _LONGER
-        raise CoalescenceError(f"{np.isinf(times).sum():,} of {count:,} pairs of runs had not met")
+        return raising(chain, partial(_times, seed=seed, max_steps=max_steps, jobs=jobs))
+
+
+def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
+    pace = interruptibly(partial(_pace, chain, max_steps))
+    coupling = full_coupling(pace.coupling(chain))
+    lag = pace.rounded(_MEMORIES * pace.memory)
+    count = _count((lag + pace.memory) * pace.cost)
+    size = max(1, min(_BLOCK, coupling.batch_size // 2))
+    for _ in range(_TRIES):
+        block = partial(_block, chain, pace, seed, lag, count, size)
+        with closing(in_order(block, 0, math.ceil(count / size), jobs, 1)) as parts:
+            times = np.concatenate(list(parts))
+        if np.isfinite(times).all():
+            return in_model_time(times, chain, coupling, seed)
+        lag *= _LONGER
+    raise CoalescenceError(f"{np.isinf(times).sum():,} of {count:,} pairs of runs had not met")
 
 
 def _pace(chain: FullChain, max_steps: int | None, halt: Halt) -> Pace:
@@ -84,6 +89,8 @@ def _block(
     size = min(size, count - first)
     coupling = pace.coupling(chain)
     leaders = Runs(coupling, streams.keys(seed, first, size, streams.LEAD), chain.initial, halt).skip(lag)
+    require_clear(chain, leaders)
+    require_below_limits(chain, leaders)
     followers = np.broadcast_to(chain.initial, leaders.shape)
     pairs = Coupled(coupling, streams.keys(seed, first, size, streams.FORWARD), leaders, followers, halt)
     return pairs.meeting_times(lag * _FIRST_LOOK, pace.rounded, _GROWTH, lag)

@@ -15,6 +15,7 @@ from eventkit.analysis.exact.meeting_times import meeting_times
 from eventkit.analysis.exact.reachable import Reachable, reachable
 from eventkit.analysis.exact.solve import law_of
 from eventkit.analysis.exact.stationary import Unreliable
+from eventkit.ceilings.cutting import has_limits, require_stable
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, located
 from eventkit.kernel import streams
@@ -150,9 +151,13 @@ def mixing(
     """
     chain = as_chain(model)
     chain.require_own_time()
+    require_stable(chain)
     absent: dict[str, str] = {}
     result = Mixing(chain.rate, streams.resolve_seed(seed), absent)
     max_steps = step_limit(max_steps)
+    if has_limits(chain):  # figures that cover every start would be those of the ceiling
+        absent |= dict.fromkeys(("distance", "coupling", *_OF_GAP), "a line has no capacity, so the states have no end")
+        return _with_sampled(result, absent, chain, max_steps, jobs)
     try:
         found = reachable(chain, SPARSE_STATES)
     except RunError:
@@ -203,7 +208,8 @@ def _with_sampled(
 ) -> Mixing:
     """Add the bounds that need no matrix. To have none is an error only if the states could not be listed either."""
     tell("timing coupled runs")
-    result = _with_coupling(result, absent, chain, max_steps, jobs)
+    if not has_limits(chain):
+        result = _with_coupling(result, absent, chain, max_steps, jobs)
     if result.initial is not None:
         return result
     try:

@@ -1,5 +1,6 @@
 """What `solve` gives: a stationary law, and each reward and measure between bounds that hold its true value."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -63,6 +64,8 @@ class Solution(Guaranteed):
     estimates: Mapping[str, Estimate]
     _law: Law = attrs.field(repr=False)
     _only: Sequence[str] = attrs.field(default=(), repr=False)
+    _allowance: float = attrs.field(default=0.0, repr=False)
+    """For the chance of what any ceilings cut off."""
 
     @property
     def space(self) -> Space:
@@ -150,6 +153,7 @@ class Solution(Guaranteed):
             guarantee=self.guarantee,
             ceilings=self.ceilings,
             beyond=self.beyond,
+            beyond_basis=self.beyond_basis,
         )
 
     def _report(self) -> dict[str, Any]:
@@ -169,6 +173,13 @@ class Solution(Guaranteed):
         if not self._only:
             for marginal in self.marginals().values():
                 yield from marginal.estimates.values()
+
+    def _asked(self) -> list[Estimate]:
+        """The values that were named, or else the rewards and any measure of an event that is zero in every state."""
+        events = [estimate for row in self.events.values() for estimate in row.values()]
+        if self._only:
+            return list(self._reported())
+        return [*self.estimates.values(), *(estimate for estimate in events if not estimate.value)]
 
     def _marginal(self, columns: slice) -> Marginal[float]:
         lengths = self.states[:, columns]
@@ -207,7 +218,10 @@ class Solution(Guaranteed):
             if measure.section == "estimates":
                 estimates.append(self.estimates[measure.subject])
             else:
-                estimates.append(quotient(_enclosed(above, signed), _enclosed(below, signed=False)))
+                top = _enclosed(above, signed)
+                if top.low == top.high == 0 and measure.span < math.inf:  # it may be more above the ceilings
+                    top = Estimate(0, 0, self._allowance * measure.span)
+                estimates.append(quotient(top, _enclosed(below, signed=False)))
         return measures.arranged(estimates)
 
     def _totals(self, measures: Measures) -> Floats:

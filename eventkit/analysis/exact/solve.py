@@ -10,8 +10,7 @@ import numpy as np
 from eventkit.analysis.exact.cut_law import Listed, cut_law
 from eventkit.analysis.exact.law import PRECISE, Law
 from eventkit.analysis.exact.solution import Solution as Solution
-from eventkit.ceilings.choosing import doubled
-from eventkit.ceilings.cutting import MOST_DOUBLINGS, NearCeiling, cut, cut_model, limited, needs_ceilings, recut
+from eventkit.ceilings.cutting import NearCeiling, can_rise, cut_model, truncation, uncut, under_ceilings
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import RunError, listing, located
 from eventkit.expressions.bounds import reward_range
@@ -63,14 +62,28 @@ def solve(model: Model | Chain, *, only: Sequence[str] = (), progress: bool = Fa
     """
     chain = as_chain(model)
     only = Measures(chain, only).only if only else ()
-    rewards = {name: reward for name, reward in chain.rewards.items() if name in only or not only}
-
-    answer = partial(_solution, chain, rewards=rewards, only=only)
     with located(origin(chain)):
         chain.require_single_law()
-        if needs_ceilings(chain):
-            return limited(_under_ceilings(chain, answer), chain)
-        return limited(answer(*_listed(chain, answer)), chain)
+        return under_ceilings(chain, partial(_solved, only=only))
+
+
+def _solved(chain: FullChain, only: Sequence[str]) -> Solution:
+    """The solution. Raises an alarm if ceilings are too low for the law, or for an answer while raising is cheap."""
+    whole = uncut(chain)
+    rewards = {name: reward for name, reward in whole.rewards.items() if name in only or not only}
+    answer = partial(_solution, whole, rewards=rewards, only=only)
+    listed = _listed(chain, answer)
+    if not truncation(chain).ceilings:
+        return answer(*listed)
+    listed, allowance, beyond = cut_law(chain, listed, _listed)
+    solution = truncated(_allowing_for(allowance, answer(*listed), chain), *truncation(chain, beyond))
+    lacks_digits = any(map(_vague, solution._asked()))  # which also checks the limits
+    model = cut_model(chain)
+    if lacks_digits and allowance and model is not None and can_rise(model):
+        free = model.ceilings.free
+        if len(listed.states) * 2.0 ** free.sum() <= _CHEAP_STATES:
+            raise NearCeiling(model.names[np.argmax(free)], measured=True)
+    return solution
 
 
 def _listed(chain: FullChain, answer: _Answer | None = None) -> Listed:
@@ -87,37 +100,26 @@ def _listed(chain: FullChain, answer: _Answer | None = None) -> Listed:
     return Listed(found.states, law_of(chain, found, suffices))
 
 
-def _under_ceilings(uncut: FullChain, answer: _Answer) -> Solution:
-    """Double the ceilings while they are too low for the law, and then, if that is cheap, for a reward."""
-    chain = cut(uncut)
-    for doublings_left in range(MOST_DOUBLINGS, -1, -1):
-        model = cut_model(chain)
-        assert model is not None
-        try:
-            listed, beyond = cut_law(model, _listed(chain, answer), _listed)
-        except NearCeiling as alarm:
-            if not doublings_left:
-                raise alarm.refusal() from None
-        else:
-            solution = _allowing_for(beyond, answer(*listed), chain)
-            solution = truncated(solution, model.ceilings.by_queue(uncut.space), beyond)
-            cheap = len(listed.states) * 2.0 ** model.ceilings.free.sum() <= _CHEAP_STATES
-            if not (doublings_left and beyond and cheap and any(map(_vague, solution.estimates.values()))):
-                break
-        chain = recut(model, doubled(model.uncut, model.ceilings))
-    return solution
+def _allowing_for(allowance: float, solution: Solution, chain: FullChain) -> Solution:
+    """`solution`, with each reward's bounds widened for the values that it takes only above the ceilings of `chain`.
 
-
-def _allowing_for(beyond: float, solution: Solution, chain: FullChain) -> Solution:
-    """`solution`, with wider bounds on each reward that is constant in the cut `chain`, but not above its ceilings."""
-    estimates = dict(solution.estimates)
-    lowest = np.zeros((1, len(chain.space)))
+    Where those have no bound, the errors of the law stand for them, unless the reward is constant below.
+    """
+    if not allowance:
+        return solution
+    model = cut_model(chain)
+    tops = chain.space.tops if model is None else np.where(model.ceilings.free, np.inf, chain.space.tops)
+    recurrent = solution.states[solution.errors > 0]
+    estimates = {}
     for name, estimate in solution.estimates.items():
         reward = solution.chain.rewards[name]
-        if beyond and np.equal(*reward_range(reward, lowest, chain.space.tops[None])):
-            extremes = np.concatenate(reward_range(reward, lowest, solution.space.tops[None]))
-            estimates[name] = Estimate(estimate.value, *(estimate.value + beyond * (extremes - estimate.value)))
-    return attrs.evolve(solution, estimates=estimates)
+        values = reward(recurrent)
+        extremes = np.concatenate(reward_range(reward, np.zeros((1, len(tops))), tops[None]))
+        further = extremes - [values.min(), values.max()]
+        if np.ptp(values):
+            further[np.isinf(further)] = 0
+        estimates[name] = Estimate(estimate.value, *([estimate.low, estimate.high] + allowance * further))
+    return attrs.evolve(solution, estimates=estimates, allowance=allowance)
 
 
 def law_of(chain: FullChain, found: "Reachable", suffices: Callable[[Law], bool] = lambda law: True) -> Law:

@@ -19,6 +19,7 @@ from eventkit.analysis.rare_events.schemes import Planner, Scheme
 from eventkit.analysis.rare_events.starts import Starts, from_starts
 from eventkit.analysis.transient.conditions import condition, extremes, gauge, holds_at_first, require_possible
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
+from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.engines.forward.walker import TooLong
 from eventkit.engines.forward.walks import Gauge
@@ -97,6 +98,7 @@ class RareEvent(Guaranteed):
 
 
 @shows_progress
+@raises_limits
 def rare(
     model: Model | Chain,
     reward: str | None = None,

@@ -14,6 +14,7 @@ from eventkit.analysis.rare_events.starts import Starts, base_set
 from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.analysis.transient.horizon import usual_rate
+from eventkit.ceilings.limits import guarded
 from eventkit.engines.forward.excursions import TIMED_OUT, Base, Runner
 from eventkit.engines.forward.walker import TooLong
 from eventkit.engines.forward.walks import Gauge
@@ -191,7 +192,7 @@ class Planner:
         """One with no level and no base set, for runs that only stop where the question ends."""
         hit = self.stops[0]
         nowhere = Base.box(-math.inf, self.question.initial, self.question.initial)
-        return self._climb(self.runner.watching([hit, hit, *self.stops]), nowhere, halt)
+        return self._climb(self.runner.watching([hit, guarded(self.chain, hit), *self.stops]), nowhere, halt)
 
     def _climb(self, runner: Runner, base: Base, halt: Halt) -> Climb:
         return Climb(self.question, runner, base, generator(self.seed, streams.LEVELS, 0), halt, costs.RARE_PILOT_BATCH)
@@ -225,7 +226,7 @@ class Planner:
         budget = costs.RARE_PILOT
         largest = max(map(abs, extremes(part.gain, self.chain.space)))
         for text, level in levels:
-            runner = self.runner.watching([level, part.gain, *self.stops])
+            runner = self.runner.watching([level, guarded(self.chain, part.gain), *self.stops])
             climb = self._climb(runner, self._base(samples, level, part), halt)
             climb.patience = min(costs.RARE_PILOT_BATCH, budget)
             try:

@@ -14,7 +14,7 @@ from eventkit.analysis.estimating.scattering import drawn
 from eventkit.analysis.estimating.settling import Settling
 from eventkit.analysis.transient.conditions import generator
 from eventkit.analysis.transient.horizon import usual_rate
-from eventkit.ceilings.cutting import NearCeiling, cut, marked, raised
+from eventkit.ceilings.cutting import NearCeiling, cut, marked, raising, require_one_regime
 from eventkit.engines.forward.excursions import Base
 from eventkit.engines.forward.walker import TooLong, Walker
 from eventkit.engines.forward.walks import Gauge, Walks
@@ -66,6 +66,7 @@ class Starts:
             return cls(chain, seed, Sampler.prepare(cut(chain), seed, strategy, max_steps))
         with suppress(CoalescenceError):
             return cls(chain, seed, cheap_sampler(cut(chain), seed, max_steps))
+        require_one_regime(chain)
         if chain.traced is not None and chain.traced.why_not_uniform:
             walker = Walker.of(chain, [], "jumps", max_steps)
             return cls(chain, seed, walker, interruptibly(lambda halt: _warm_up_by_jumps(chain, walker, halt)))
@@ -96,12 +97,15 @@ def from_starts(
     chain: FullChain, seed: int, strategy: Any, max_steps: int | None, work: Callable[[Starts], Answer]
 ) -> Answer:
     """What `work` makes of stationary states of `chain`. It starts again if a sample comes near a ceiling."""
-    starts = Starts.prepare(chain, seed, strategy, max_steps)
-    while True:
-        try:
-            return marked(work(starts), starts.sampled)
-        except NearCeiling as alarm:
-            starts = Starts(chain, seed, Sampler.prepare(raised(starts.sampled, alarm), seed, strategy, max_steps))
+    first = Starts.prepare(chain, seed, strategy, max_steps)
+
+    def from_samples_of(sampled: FullChain) -> Answer:
+        starts = first
+        if sampled is not first.sampled:
+            starts = Starts(chain, seed, Sampler.prepare(sampled, seed, strategy, max_steps))
+        return marked(work(starts), sampled)
+
+    return raising(first.sampled, from_samples_of, (NearCeiling,))
 
 
 class _Jumping:

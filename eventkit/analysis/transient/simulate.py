@@ -15,6 +15,8 @@ from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.analysis.transient.horizon import Horizon
 from eventkit.analysis.transient.simulation import Simulation, mean_of
 from eventkit.analysis.transient.trajectories import CELLS, Runs, Stops
+from eventkit.ceilings.cutting import has_limits, raises_limits
+from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.couplings.outline import Outline
 from eventkit.engines.events import Events
@@ -50,6 +52,7 @@ _ENDINGS_SEEN = 1000
 
 
 @shows_progress
+@raises_limits
 def simulate(
     model: Model | Chain,
     n: int | None = None,
@@ -137,6 +140,8 @@ def simulate(
         if dead_ends:
             stops = attrs.evolve(stops, dead_end=len(gauges))
             gauges.append(dead_ends)
+    if has_limits(chain):
+        gauges.append(guarded(chain, Reward("0", 0.0, chain.space)))
     walker = Walker.of(chain, gauges, method, max_steps)
     n = _usual_count(chain, walker, horizon) if n is None else whole("n", n, 1, _MOST_RUNS)
     runs = Runs(

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from eventkit.ceilings.cutting import cut_model
+from eventkit.ceilings.cutting import truncation, uncut
 from eventkit.errors import InputError, RunError, listing, located
 from eventkit.kernel.chain import FullChain
 from eventkit.sampling.storage.files import Files, checksum, draft
@@ -112,11 +112,11 @@ class Durable:
     def begin(self, sampler: "Sampler", n: int, asked: Any) -> None:
         """Put a new run in the place of whatever was there."""
         chain = self._chain
-        cut = cut_model(sampler.chain)
+        ceilings, beyond, basis = truncation(sampler.chain)
         record = Record(
             release=__version__,
             name=chain.name,
-            space=chain.space,
+            space=uncut(sampler.chain).space,
             parameters=plain(chain.parameters),
             fingerprint=self._fingerprint,
             seed=sampler.seed,
@@ -128,8 +128,8 @@ class Durable:
             reason=sampler.plan.reason,
             engine=sampler.plan.coupling.name,
             files=texts(chain),
-            ceilings=cut.ceilings.by_queue(chain.space) if cut else None,
-            beyond=cut.ceilings.beyond if cut else None,
+            ceilings=ceilings or None,
+            beyond=beyond if ceilings and basis == "proved" else None,
         )
         self.done = self.steps = 0
         # In this order, the new record never stands beside the samples of an older run.

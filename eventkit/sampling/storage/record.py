@@ -20,6 +20,12 @@ _LOWEST_LIMIT = 2**48
 """No space has a lowest value of greater size."""
 _OF_CEILINGS = ("ceilings", "beyond")
 """The fields that are written only for a model that was cut."""
+_PILOTS_AIM = 1e-12 / 100
+"""What earlier releases wrote for `beyond` where pilot runs chose the ceilings. It was never worked out."""
+
+
+def _beyond(given: Any) -> float | None:
+    return None if given in (None, _PILOTS_AIM) else float(given)
 
 
 def _ceilings(given: Any) -> dict[str, int]:
@@ -58,8 +64,8 @@ class Record:
     files: Mapping[str, Any] = attrs.Factory(dict)
     """The text of the model file and of the plugin files, for people to read."""
     ceilings: Mapping[str, int] | None = attrs.field(default=None, converter=optional(_ceilings))
-    beyond: float | None = attrs.field(default=None, converter=optional(float))
-    """As in `Guaranteed`. Where they are not None, they go inside a file of samples too."""
+    beyond: float | None = attrs.field(default=None, converter=_beyond)
+    """As in `Guaranteed`, with a `beyond` only if it is proved. Any ceilings go inside a file of samples too."""
 
     def dumps(self, inside: bool = False) -> str:
         """The record as JSON, with a key a line; if `inside`, only the fields that go inside a file of samples."""

@@ -1,0 +1,127 @@
+"""What lies beyond a first ceiling is found or refused, and no chance is given that was not worked out."""
+
+import json
+from math import inf
+
+import numpy as np
+import pytest
+from scipy import special
+
+import eventkit
+import unbounded as models
+from eventkit import Model, Queue, Timed
+from eventkit.ceilings.cutting import first_ceilings
+from eventkit.ceilings.dominating import proofs
+from eventkit.ceilings.refusals import BEYOND, SecondRegime, Unstable
+from eventkit.couplings.event_chain import as_chain
+from eventkit.display.tables import caveat
+from eventkit_queues import Arrival, Catastrophe, Service
+
+LENGTHS = np.arange(8000.0)
+HILL = (LENGTHS / 400) ** 8
+
+
+def birth_and_death(births, deaths):
+    logarithms = np.concatenate([[0], np.cumsum(np.log(births[:-1] / deaths[1:]))])
+    return special.softmax(logarithms)
+
+
+@pytest.mark.parametrize(
+    ("make", "births", "deaths"),
+    [
+        (models.gene, 2 + 2500 * HILL / (1 + HILL), LENGTHS),
+        (models.schloegl, 2 + 0.0025 * LENGTHS * (LENGTHS - 1), LENGTHS + 5e-7 * special.perm(LENGTHS, 3)),
+    ],
+)
+def test_a_regime_far_out_is_under_a_proved_ceiling(make, births, deaths):
+    law = birth_and_death(births, deaths)
+    solution = eventkit.solve(make(), only=["q.mean"])
+    assert solution.queues["q"]["mean"].value == pytest.approx(law @ LENGTHS, rel=1e-9)
+    assert solution.beyond_basis == "proved"
+    assert law[solution.ceilings["q"] :].sum() <= solution.beyond <= BEYOND
+
+
+def random_queue(seed, top=inf):
+    """Batches and rates that change with the length and with a switch, and falls of several kinds."""
+    random = np.random.default_rng(seed)
+    q, switch = Queue("q", top), Queue("switch", 1)
+    low, high = sorted(random.integers(1, 60, 2).tolist())
+    size = int(random.integers(1, 6))
+    events = [
+        Timed(Arrival(q, size, partial=True), 0.3 / size),
+        Timed(Arrival(q, 3, partial=True), random.uniform(0, 1), when=f"q >= {low} and q <= {high}"),
+        Timed(Arrival(q), f"switch * 2 / (1 + q / {low})"),
+        Timed(Service(q, int(random.integers(1, 4))), 1),
+        Timed(Catastrophe(q), 1e-3),
+    ]
+    return Model([q, switch], [*events, Timed(Arrival(switch), 0.5), Timed(Service(switch), 0.01)])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_proved_chance_bounds_the_true_one(seed):
+    (proof,) = proofs(as_chain(random_queue(seed)).traced, np.array([True, False])).values()
+    solution = eventkit.solve(random_queue(seed, top=2 * proof.height), only=["q.mean"])
+    assert 0 < solution.probabilities[solution.states[:, 0] >= proof.height].sum() <= proof.chance <= BEYOND
+
+
+@pytest.mark.parametrize("model", [models.single(1), models.tiring(), models.epidemic()])
+def test_nothing_is_proved_of_a_queue_whose_bounds_do_not_bring_it_down(model):
+    assert not proofs(as_chain(model).traced, np.array([True]))
+
+
+@pytest.mark.parametrize(
+    ("model", "error"),
+    [
+        (models.surge(), SecondRegime),
+        (models.allies(), SecondRegime),
+        (models.storm(5_000_000), SecondRegime),
+        (models.tiring(), Unstable),
+    ],
+)
+def test_a_pilot_finds_lengths_from_which_queues_do_not_come_down(model, error):
+    with pytest.raises(error, match="it is seldom long"):
+        first_ceilings(as_chain(model))
+
+
+def test_rare_does_not_warm_up_within_one_of_two_regimes():
+    with pytest.raises(SecondRegime):
+        eventkit.rare(models.gene(), "q > 2700", n=10, seed=1, jobs=1)
+
+
+def test_a_pilot_gives_no_chance_and_a_solution_an_estimated_one(tmp_path):
+    model = models.erlang_service(0.5, 2)
+    out = tmp_path / "run.csv"
+    for samples in (eventkit.sample(model, 5, seed=1, jobs=1, out=out), eventkit.load_samples(out)):
+        assert samples.to_dict().items() >= {"beyond": None, "beyond_basis": None}.items()
+        assert "truncated at q" in caveat(samples) and "chance" not in caveat(samples)
+    record = tmp_path / "run.csv.run.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"beyond": 1e-14}))
+    assert eventkit.load_samples(out).beyond is None
+
+    solution = eventkit.solve(model)
+    higher = eventkit.solve(models.erlang_service(0.5, 2, top=200))
+    beyond = higher.probabilities[higher.states[:, 0] > solution.ceilings["q"]].sum()
+    assert beyond / 2 < solution.beyond < 2 * beyond
+    assert solution.beyond_basis == "estimated" and "an estimated chance" in caveat(solution)
+
+
+def shedding():
+    """Those who find 60 in the queue are also sent to a store, which is then mostly full."""
+    q, store = Queue("q", inf), Queue("store", 1)
+    events = [Timed(Arrival(q), 0.5), Timed(Service(q), 1), Timed(Service(store), 1)]
+    events.append(Timed(Arrival(store), "0.5 * (q >= 60)", name="shed"))
+    return Model([q, store], events, rewards={"far": "q >= 60", "stored": "store"})
+
+
+def test_solve_raises_a_ceiling_for_what_happens_only_above_it():
+    assert first_ceilings(as_chain(shedding())).heights[0] < 60
+    true = eventkit.solve(shedding(), only=["far"]).estimates["far"]
+    assert true.value == pytest.approx(0.5**60, rel=1e-6, abs=0)
+    stored = eventkit.solve(shedding(), only=["stored"]).estimates["stored"].value
+    carried = eventkit.solve(shedding(), only=["shed.carried"]).events["shed"]["carried"].value
+    assert 0 < stored == pytest.approx(carried, rel=1e-6, abs=0)
+
+
+def test_an_estimate_is_not_sure_of_what_happens_only_above_a_ceiling():
+    result = eventkit.estimate(shedding(), 50, method="samples", seed=1, jobs=1)
+    assert result.estimates["far"].high > 0 and result.events["shed"]["rate"].high > 0
