@@ -19,6 +19,7 @@ from eventkit.kernel.coupling import Halt
 from eventkit.kernel.space import UNBOUNDED, Family, Space
 from eventkit.model.names import require_one_meaning
 from eventkit.model.view import View
+from eventkit.support.arrays import Floats
 
 
 def generator(seed: int, stream: int, index: int) -> np.random.Generator:
@@ -71,11 +72,15 @@ def expression(chain: FullChain, text: str) -> Reward:
     return Reward.parse(text, chain.space, {**chain.parameters, **chain.definitions}, states_as_numbers=True)
 
 
-def extremes(reward: Gauge, space: Space) -> tuple[float, float]:
-    """Bounds on `reward` over all states, infinite where none is known."""
-    lower = np.full((1, len(space)), space.lowest)
-    upper = space.tops[None]
-    low, high = reward_range(reward, lower, upper)
+def whole_box(space: Space) -> Floats:
+    """The box of all states: a row of least values, and one of greatest."""
+    return np.array([np.full(len(space), space.lowest), space.tops])
+
+
+def extremes(reward: Gauge, space: Space, box: Floats | None = None) -> tuple[float, float]:
+    """Bounds on `reward` over all states, or those in `box`. They are infinite where none is known."""
+    lower, upper = whole_box(space) if box is None else box
+    low, high = reward_range(reward, lower[None], upper[None])
     return float(low[0]), float(high[0])
 
 

@@ -21,6 +21,8 @@ _PASSIVE = 20
 """An event more than this many times as fast as the typical one is taken to do nothing for the rest of the time."""
 _GROWTH = 2
 """Rates that read the state are taken to add up to this many times all the rates at the start, and not their bounds."""
+_LONGER = 2 ** np.arange(24)
+"""What is added to the initial lengths in turn, to find an event's first rate."""
 _PER_SWEEP = 5
 """In a chain that has no events, a step for each column counts as this many occurrences of a typical one."""
 _LONGEST_DISCRETE = 2**52
@@ -66,19 +68,31 @@ def _rates(chain: FullChain, discrete: bool) -> tuple[float, float]:
 def _rates_of_events(model: Model) -> tuple[float, float]:
     early = np.concatenate([_early_rates(model, group) for group in model.groups])
     gated = np.concatenate([np.full(len(group.rates), group.gate is not None) for group in model.groups])
-    typical = float(np.quantile(early, 0.5, method="lower"))
+    if not early.any():
+        return 1, 1
+    typical = float(np.quantile(early[early > 0], 0.5, method="lower"))
     constant = np.minimum(early[~gated], _PASSIVE * typical).sum()
     varying = min(model.rates[gated].sum(), _GROWTH * early.sum())
     return float(constant + varying), typical
 
 
 def _early_rates(model: Model, group: Group) -> Floats:
-    """The greater of each event's rates in the initial state and with one more in each queue. None is zero."""
+    """The greater of each event's rates in the initial state and with one more in each queue.
+
+    Where both are zero, the queues are made ever longer. Only a rate that has no bound may be left at zero.
+    """
     if group.gate is None:
         return group.rates
     lengths = model.initial[group.columns]
-    longer = np.minimum(lengths + 1, group.shape.capacities)
-    return np.maximum(group.rates * np.maximum(group.shares(lengths), group.shares(longer)), group.least_rates)
+    shares = group.shares(lengths)
+    rows = np.arange(len(shares))
+    for more in _LONGER:
+        longer = np.minimum(lengths[rows] + more, group.shape.capacities)
+        shares[rows] = np.maximum(shares[rows], group.shares(longer))
+        rows = rows[shares[rows] == 0]
+        if not len(rows):
+            break
+    return np.where((shares > 0) | group.gate.unbounded, group.rates * shares, group.least_rates)
 
 
 def usual_rate(chain: FullChain) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from eventkit.analysis.transient.conditions import condition, extremes, holds_at_first
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
+from eventkit.analysis.transient.endings import ending_box
 from eventkit.analysis.transient.horizon import Horizon
 from eventkit.analysis.transient.simulation import Simulation, mean_of
 from eventkit.analysis.transient.trajectories import CELLS, Runs, Stops
@@ -165,8 +166,9 @@ def simulate(
                     raise RunError(f"{error}. {advice}") from None
             advice = "shorten --time" if horizon.end < math.inf else "set --time; `rare` is for what is seldom reached"
             raise RunError(f"{error}. Raise --max-steps, or {advice}") from None
+        box = _box_at_the_end(runs, walks, before is not None)
         estimates = {
-            name: mean_of(reward(walks.states), *extremes(reward, chain.space), confidence)
+            name: mean_of(reward(walks.states), *extremes(reward, chain.space, box), confidence)
             for name, reward in chain.rewards.items()
         }
     if dead_ends:
@@ -191,6 +193,7 @@ def simulate(
         trajectories=tuple(attrs.evolve(run, states=chain.space.shifted(run.states)) for run in trajectories),
         grid=runs.grid,
         means=chain.space.shifted(means),
+        box=None if box is None else chain.space.shifted(box),
     )
     return _with_hits(result, walks, stops) if stops else result
 
@@ -237,6 +240,19 @@ def _grid(chain: FullChain, horizon: Horizon, discrete: bool) -> Floats:
     points = max(1, min(_POINTS, CELLS // len(chain.space), int(horizon.steps) // 2))
     grid = np.linspace(0, horizon.end, points + 1)
     return np.unique(np.rint(grid)) if discrete else grid
+
+
+def _box_at_the_end(runs: Runs, walks: Walks, has_before: bool) -> Floats | None:
+    """Where runs can end, if only conditions end them. It bounds the interval of a queue that was always the same."""
+    stops = runs.stops
+    if stops is None or runs.end < math.inf:
+        return None
+    places = [stops.until, stops.before] if has_before else [stops.until]
+    if not walks.values[:, places].any(axis=1).all():
+        return None
+    alike = np.flatnonzero(np.ptp(walks.states, axis=0) == 0)
+    conditions = [runs.walker.gauges[place] for place in places]
+    return ending_box(runs.chain, conditions, alike, entered=runs.sampler is None)
 
 
 def _accumulated(chain: FullChain, name: str, totals: Floats, end: float, confidence: float) -> Estimate:

@@ -59,6 +59,8 @@ class Simulation(Result):
     hitting_time: Estimate | None = None
     returns: bool = False
     outline: Outline = attrs.field(kw_only=True)
+    _box: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
+    """The least and the greatest value that each column can have at the end, if more is known than its range."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -112,7 +114,8 @@ class Simulation(Result):
             mean = Estimate.exact(math.nan)
             empty = full = math.nan
         else:
-            mean = mean_of(values.mean(axis=1), least.mean(), most, self.confidence)
+            low, high = (least.mean(), most) if self._box is None else self._box[:, columns].mean(axis=1)
+            mean = mean_of(values.mean(axis=1), low, high, self.confidence)
             empty = float(np.mean(values == least))
             full = float(np.mean(values == greatest))
         seen, counts = np.unique(self.states[:, columns], return_counts=True)
