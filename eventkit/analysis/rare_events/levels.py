@@ -63,7 +63,9 @@ def _level_terms(aim: Term, chain: FullChain) -> list[Term]:
         return []
     nearest = _unshifted(_closeness(aim, chain) or aim)
     terms = [nearest]
+    hidden = space.parts[len(space.parts[: space.shown]) :]
     feeders = [space.queue(column) for column in _feeders(chain, _columns_of(nearest, space))]
+    feeders = [queue for queue in feeders if queue not in hidden]
     if feeders:
         terms.append(Call("+", (nearest, Call("/", (fold("+", feeders), 2.0)))))
     compared = _compared(aim, chain)

@@ -105,6 +105,8 @@ class Climb:
         The estimate so far, its absolute size by order, and how many runs added to it.
     away
         If a window stands for the horizon, about what share of the horizon is spent in stages that outlast the window.
+    absorptions
+        With a window, how many excursions in a horizon end in a state that nothing leaves.
     cost
         Nanoseconds so far, on a nominal machine.
     """
@@ -120,6 +122,7 @@ class Climb:
     earned: defaultdict[int, float] = attrs.Factory(lambda: defaultdict(float))
     earners: int = 0
     away: float = 0
+    absorptions: float = 0
     steps: int = 0
     cost: float = 0
 
@@ -235,7 +238,9 @@ class Climb:
         self.branch(outcome, runs.weights, orders, order)
         if window := self.question.window:
             horizon = self.question.horizon
-            stays = np.where(outcome.fates == STUCK, horizon, np.minimum(outcome.durations, horizon))
+            absorbed = outcome.fates == STUCK
+            self.absorptions += float(runs.weights @ absorbed)
+            stays = np.where(absorbed, 0, np.minimum(outcome.durations, horizon))
             self.away += float(runs.weights @ np.where(stays > window, stays, 0)) / horizon
         return Particles(outcome.ends, runs.weights, outcome.levels).take(outcome.fates == CLIMBED)
 

@@ -17,6 +17,7 @@ from eventkit.analysis.rare_events.parts import Part, parts_of
 from eventkit.analysis.rare_events.repetitions import repeat, shortfall, values_of
 from eventkit.analysis.rare_events.schemes import Planner, Scheme
 from eventkit.analysis.rare_events.starts import Starts, from_starts
+from eventkit.analysis.rare_events.window import absorptions, at_least_once, equivalent_hits, require_steady
 from eventkit.analysis.transient.conditions import condition, extremes, gauge, holds_at_first, require_possible
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
@@ -39,8 +40,6 @@ from eventkit.support.results import Guaranteed
 
 _PRECISION = 0.05
 """The relative half-width, if nothing is asked for."""
-_MOST_AWAY = 0.005
-"""A window stands for a horizon only if longer excursions take up less than this share of the time."""
 
 
 @attrs.frozen(eq=False)
@@ -189,16 +188,17 @@ def rare(
                     f"no run earned {reward!r} while climbing {level_text(schemes)!r}, so there is no estimate. Either "
                     "that cannot happen, or it needs a --level that grows on the way there"
                 )
+            require_steady(repetitions)
             check = cross_check(planner, others, repetitions, goal, jobs) if len(values) >= FEWEST else None
         except TooLong as error:
             advice = dead_end_advice(chain, stops[:1]) if stops and time is None else ""
             advice = advice or f"{_advice(before, time)}, or raise --max-steps"
             raise RunError(f"{error}. {advice}") from None
 
-        notes = [*_sampling_doubts(values, goal, reward), *_unseen_events(chain, schemes)]
+        notes = [*_sampling_doubts(equivalent_hits(repetitions), goal, reward), *_unseen_events(chain, schemes)]
         if check and not check.agrees:
             notes.append(check.doubt(level_text(schemes), values))
-        if any(scheme.unsteady for scheme in schemes) or np.mean([each.away for each in repetitions]) > _MOST_AWAY:
+        if any(scheme.unsteady for scheme in schemes):
             notes.append(
                 "the horizon is too long to simulate, and the model is too slow to be sure that a shorter time stands "
                 "for it; give --max-steps to run through all of it"
@@ -209,9 +209,10 @@ def rare(
         warmup = planner.starts.warmup if planner.starts else None
         if planner.question.window:
             warmup = planner.question.window / 2
-            estimate = _at_least_once(_estimate(values, (0, math.inf), confidence))
+            ends = absorptions(repetitions)
+            estimate = at_least_once(_estimate(equivalent_hits(repetitions), (0, math.inf), confidence), ends)
             if check:
-                check = attrs.evolve(check, estimate=_at_least_once(check.estimate))
+                check = attrs.evolve(check, estimate=at_least_once(check.estimate, ends))
         else:
             estimate = _estimate(values, bounds, confidence)
         return RareEvent(
@@ -320,7 +321,7 @@ def _plans_of(rankings: Sequence[Sequence[Scheme]]) -> list[list[Scheme]]:
 
 def _advice(before: str | None, time: float | None) -> str:
     if time is not None:
-        return "Runs must soon end or fall back to ordinary states: shorten --time"
+        return "Runs must soon end or fall back to ordinary states, which a slow event may prevent: shorten --time"
     if before is not None:
         return f"Runs must soon end: check that the model is stable and that {before!r} is often met"
     return "Runs must soon fall back to ordinary states: check that the model is stable and that no repair is very slow"
@@ -332,11 +333,6 @@ def _estimate(values: Floats, bounds: tuple[float, float], confidence: float) ->
     if not np.ptp(values):
         return bounded_mean(float(np.clip(found.value, *bounds)), 0, len(values), *bounds, confidence)
     return Estimate(*np.clip([found.value, found.low, found.high], *bounds))
-
-
-def _at_least_once(count: Estimate) -> Estimate:
-    """The chance that a Poisson number with the mean `count` is not zero."""
-    return Estimate(*(-math.expm1(-max(mean, 0)) for mean in (count.value, count.low, count.high)))
 
 
 def _sampling_doubts(values: Floats, goal: Goal, reward: str) -> list[str]:

@@ -26,6 +26,8 @@ from eventkit.support.arrays import Flags, Floats, Ints
 
 _SAMPLES = 128
 """The ordinary states from which a base set is made."""
+_FEW_QUEUES = 32
+"""Up to so many queues are nearly always all within the ranges that those states span."""
 _TRIALS = 6
 """The repetitions by which a level is judged."""
 _OUTLASTS = 20
@@ -56,6 +58,7 @@ class Repetition:
     shares: tuple[Floats, ...]
     away: float
     """The share of a horizon that is spent in states which its window is too short to show. See `Climb`."""
+    absorptions: float = 0
 
 
 @attrs.frozen(eq=False)
@@ -125,7 +128,8 @@ def repetition(schemes: Sequence[Scheme], starts: Ints | None, random: np.random
     value = sum(climb.value for climb in climbs)
     steps = sum(climb.steps for climb in climbs)
     cost = sum(climb.cost for climb in climbs)
-    return Repetition(value, steps, cost, tuple(shares), max(climb.away for climb in climbs))
+    absorptions = sum(climb.absorptions for climb in climbs) / len(climbs)  # each part estimates them all
+    return Repetition(value, steps, cost, tuple(shares), max(climb.away for climb in climbs), absorptions)
 
 
 @attrs.frozen(eq=False)
@@ -252,7 +256,13 @@ class Planner:
         if is_matrix:
             stiff = len(rates) > 1 and rates.max() > _STIFF * rates.min()
             return base_set(self.chain, samples, level, set(), listed=stiff)
-        return base_set(self.chain, samples, level, near(self.chain, part.aim, 2), listed=False)
+        columns = near(self.chain, part.aim, 2)
+        base = base_set(self.chain, samples, level, columns, listed=False)
+        if self.question.window:  # a slow event that led to a state in the base set would seem to have no effect
+            seen = list(range(len(base.lows)) if len(base.lows) <= _FEW_QUEUES else columns)
+            base.lows[seen] = np.maximum(base.lows, samples.min(axis=0))[seen]
+            base.highs[seen] = np.minimum(base.highs, samples.max(axis=0))[seen]
+        return base
 
     def _scheme(self, level: str, pilot: Pilot, samples: Ints) -> Scheme:
         climb = pilot.climb

@@ -172,16 +172,34 @@ def test_a_horizon_too_long_to_simulate_is_marked_approximate(time, quick, monke
     assert 0.8 * right < estimate.low <= right <= estimate.high < 1.2 * right and result.warmup > 0
 
 
-@pytest.mark.parametrize(("stop", "restart", "steady"), [(1e-7, 0, False), (1e-7, 1e-7, False), (1e-13, 0, True)])
-def test_a_window_does_not_stand_for_a_horizon_in_which_arrivals_stop_for_long(
-    stop, restart, steady, quick, monkeypatch
-):
+def stopping(*switch):
+    """A queue whose arrivals stop while the mode is 2."""
+    jobs = Queue("jobs", 18)
+    return Model([jobs, MODE], [Timed(Arrival(jobs), 1, when="mode < 2"), Timed(Service(jobs), 3), *switch])
+
+
+MODE = Queue("mode", 2)
+FLICKER = (Timed(Arrival(MODE), 1, when="mode == 0"), Timed(Service(MODE), 1, when="mode == 1"))
+
+
+@pytest.mark.parametrize(
+    "switch", [[Timed(Arrival(MODE, size=2), 5e-8)], [*FLICKER, Timed(Arrival(MODE), 1e-7, when="mode == 1")]]
+)
+def test_hits_compete_with_a_slow_absorbing_event_in_a_long_horizon(switch, quick, monkeypatch):
     monkeypatch.setattr(costs, "RARE_LONGEST_PATROL", 1e6)
-    jobs, off = Queue("jobs", 25), Queue("off", 1)
-    switch = [Timed(Arrival(off), stop), Timed(Service(off), restart)]
-    model = Model([jobs, off], [Timed(Arrival(jobs), 1, when="off == 0"), Timed(Service(jobs), 3), *switch])
-    result = eventkit.rare(model, "jobs == 25", time=1e9, n=4, seed=1, jobs=1)
-    assert result.warmup and any("horizon is too long" in note for note in result.notes) != steady
+    model = stopping(*switch)
+    result = eventkit.rare(model, "jobs == 18", time=1e8, n=31, confidence=1 - FALSE_ALARM, seed=1, jobs=1)
+    estimate = result.estimates["jobs == 18"]
+    right = exact(model, "jobs == 18", time=1e8)
+    assert estimate.low <= right <= estimate.high < exact(stopping(*FLICKER), "jobs == 18", time=1e8) / 2
+    assert result.warmup > 0
+
+
+def test_a_window_does_not_stand_for_a_horizon_in_which_arrivals_stop_for_long(quick, monkeypatch):
+    monkeypatch.setattr(costs, "RARE_LONGEST_PATROL", 1e6)
+    model = stopping(*FLICKER, Timed(Arrival(MODE, size=2), 1e-7), Timed(Service(MODE), 1e-7, when="mode == 2"))
+    with pytest.raises(eventkit.RunError, match="a slow event changes the model for a good part"):
+        eventkit.rare(model, "jobs == 18", time=1e9, n=4, seed=1, jobs=1)
 
 
 def test_a_wrong_likelihood_ratio_is_caught(quick, monkeypatch):

@@ -270,3 +270,27 @@ def test_the_command(cli, tmp_path):
 def test_mistakes_are_named(cli, arguments, message):
     outcome = cli("simulate", TANDEM, *arguments)
     assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_rate_with_no_bound_is_judged_by_its_first_values():
+    """Calls come every 6 seconds, and only those beyond the 55 servers can give up."""
+    calls = Queue("calls", math.inf)
+    events = [Timed(Arrival(calls), 1 / 6), Timed(Service(calls, 55), 1 / 300)]
+    model = Model([calls], [*events, Timed(Service(calls), "max(calls - 55, 0) / 180")])
+    assert len(eventkit.simulate(model, time=1800, seed=1, jobs=1).states) == 1000
+    assert 3000 <= eventkit.simulate(model, 2, seed=1, jobs=1).time <= 300_000
+
+
+@pytest.mark.parametrize(
+    ("size", "time", "least", "most"), [(1, None, 10, 10), (4, None, 7, 10), (1, 1e4, 0, math.inf)]
+)
+def test_a_run_that_ends_by_a_condition_is_within_a_jump_of_it(size, time, least, most):
+    work, sink = Queue("work", math.inf), Queue("sink", 0)
+    events = [Timed(Arrival(work, size=size), 1), Timed(Transfer(work, sink, size=size), 3)]
+    model = Model([work, sink], events, initial={"work": 30}, rewards={"twice": "2 * work"})
+    result = eventkit.simulate(model, 100, until="work <= 10", time=time, seed=1, jobs=1)
+    unseen = 1 - 0.025 ** (1 / 100)
+    expected = np.array([10, 10 - unseen * (10 - least), 10 + unseen * (most - 10)])
+    mean, twice = result.marginals()["work"].mean, result.estimates["twice"]
+    assert [mean.value, mean.low, mean.high] == pytest.approx(expected)
+    assert [twice.value, twice.low, twice.high] == pytest.approx(2 * expected)
