@@ -75,3 +75,10 @@ def test_a_sweep_shows_waits_and_losses():
     text = curve._repr_html_()
     assert "stations.s.wait" in text and "stations.s.loss" in text and "0.25" in text
     assert "abandoned" not in text and "classes.b" not in text
+
+
+@pytest.mark.parametrize("calls", [0, 1])
+def test_the_times_of_nobody_are_zero(calls):
+    found = eventkit.estimate(centre().with_parameters({"calls": calls}), 20, percentiles=[90], seed=1, jobs=1)
+    assert found.classes["b"]["wait_p90"] == eventkit.Estimate.exact(0)
+    assert (found.stations["s"]["response_p90"].value > 0) == bool(calls)

@@ -72,7 +72,9 @@ class Study:
         self._only = only
         self._singled = tuple(key.replace(key[key.rindex(".time_") :], ".time") for key in only if ".time_" in key)
         self._tracks = Tracks.of(chain.traced, self._singled)
-        self._wanted = self._chosen(list(self._every()))
+        chosen = self._chosen(list(self._every()))
+        self._wanted = [each for each in chosen if each.pool]
+        self._unvisited = {each.path: _of_nobody(each.statistic) for each in chosen if not each.pool}
         self._pools = list(dict.fromkeys(each.pool for each in self._wanted))
 
     def _every(self) -> Iterator[_Wanted]:
@@ -93,6 +95,8 @@ class Study:
 
     def run(self, experiment: Experiment, options: Options, on_stage: Callable[[Times], None]) -> Times:
         """Follow customers from the starts of `experiment`. `on_stage` is given the times so far."""
+        if not self._wanted:
+            return Times(self._unvisited, {}, 0, 0, True if options.goal.precision else None, ())
         windows, memory, slowest = self._windows(experiment, options)
         judge = _Judge(self._wanted, self._tracks.kinds, windows, options.goal, memory, slowest)
 
@@ -102,7 +106,8 @@ class Study:
 
         workers = attrs.evolve(options.workers, glance=None)
         with workers.series(self._chain, cast(Observer, windows)) as series:
-            return judge.times(run_to_goal(cast(Series[Counts], series), options.goal, shortfalls))
+            times = judge.times(run_to_goal(cast(Series[Counts], series), options.goal, shortfalls))
+        return attrs.evolve(times, estimates={**times.estimates, **self._unvisited})
 
     def _windows(self, experiment: Experiment, options: Options) -> tuple[Windows, float, "_Slowest | None"]:
         """The windows, the chain's memory in steps, and the event that takes most steps to be seen enough."""
@@ -132,6 +137,12 @@ class Study:
                     exposure.classes[place].name, ENOUGH * starter.stride * in_steps / exposure.firings[place]
                 )
         return attrs.evolve(windows, window=window), memory, slowest
+
+
+def _of_nobody(statistic: Statistic) -> Estimate:
+    """Where no customer comes, every time is 0, and so within any limit."""
+    _, percent, _ = statistic
+    return Estimate.exact(1 if percent is None else 0)
 
 
 class _Slowest(NamedTuple):

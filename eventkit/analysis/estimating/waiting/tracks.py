@@ -98,7 +98,7 @@ def _of_view(events: Events, customers: Customers) -> Tracks:
         x = Slots({space.queue(column): length for column, length in enumerate(state.tolist())})
         return np.array([size(x) for size in customers.places.values()], np.int64)
 
-    pools = {path: tuple(subjects[each] for each in pool) for path, pool in customers.subjects.items() if pool}
+    pools = {path: tuple(subjects[each] for each in pool) for path, pool in customers.subjects.items()}
     fields = np.array(list(codes), np.int64).reshape(-1, following.FIELDS)
     return Tracks(events, cases, fields, sizes, kinds, len(subjects), pools)
 
