@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.choosing import DISTRUST, choose, distrusted, doubled, placed
+from eventkit.ceilings.descents import changes_far_out
 from eventkit.ceilings.limits import AtLimit, doubled_limits, limits_of, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
@@ -146,8 +147,13 @@ def first_ceilings(chain: FullChain) -> Ceilings:
 
 
 def require_one_regime(chain: FullChain) -> None:
-    """Raise `SecondRegime` if an unbounded queue has one far out, which runs from the initial state would miss."""
-    if not needs_ceilings(chain):
+    """Look far out on behalf of forward runs that need no ceilings, since they would miss what happens there.
+
+    Raises `SecondRegime` or `Unstable`. It is quick for a model whose events are the same at all great lengths.
+    """
+    require_stable(chain)
+    events = chain.traced
+    if events is None or events.model.view or not needs_ceilings(chain) or not changes_far_out(events):
         return
     try:
         ceilings = first_ceilings(chain)

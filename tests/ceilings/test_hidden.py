@@ -11,6 +11,7 @@ import eventkit
 import unbounded as models
 from eventkit import Model, Queue, Timed
 from eventkit.ceilings.cutting import first_ceilings
+from eventkit.ceilings.descents import changes_far_out
 from eventkit.ceilings.dominating import proofs
 from eventkit.ceilings.refusals import BEYOND, SecondRegime, Unstable
 from eventkit.couplings.event_chain import as_chain
@@ -86,6 +87,18 @@ def test_a_pilot_finds_lengths_from_which_queues_do_not_come_down(model, error):
 def test_rare_does_not_warm_up_within_one_of_two_regimes():
     with pytest.raises(SecondRegime):
         eventkit.rare(models.gene(), "q > 2700", n=10, seed=1, jobs=1)
+
+
+def test_mixing_does_not_time_the_runs_of_one_of_two_regimes():
+    with pytest.raises(SecondRegime):
+        eventkit.mixing(models.surge(), seed=1, jobs=1)
+
+
+def test_only_a_model_that_changes_far_out_needs_a_look_there():
+    changing = [models.surge(), models.tiring(), models.gene()]
+    plain = [models.single(5, 10), models.erlang_service(), models.congested()]
+    assert all(changes_far_out(as_chain(model).traced) for model in changing)
+    assert not any(changes_far_out(as_chain(model).traced) for model in plain)
 
 
 def test_a_pilot_gives_no_chance_and_a_solution_an_estimated_one(tmp_path):

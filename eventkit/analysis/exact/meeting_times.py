@@ -16,7 +16,7 @@ from eventkit.analysis.estimating.regimes import find_agreement
 from eventkit.analysis.estimating.run_length import Pace
 from eventkit.analysis.estimating.runs import Runs
 from eventkit.analysis.exact.coupling_times import FEWEST, MOST, in_model_time
-from eventkit.ceilings.cutting import cut, raising, require_clear
+from eventkit.ceilings.cutting import cut, raising, require_clear, require_one_regime
 from eventkit.ceilings.limits import require_below_limits
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError, located
@@ -46,6 +46,7 @@ _GROWTH = 1.02
 def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
     """Independent times T, in order. Raises `RunError` if runs from scattered starts do not meet."""
     with located(origin(chain)):
+        require_one_regime(chain)
         if chain.traced is not None and chain.traced.why_not_uniform:  # only under ceilings does it have steps
             chain = cut(chain)
         return raising(chain, partial(_times, seed=seed, max_steps=max_steps, jobs=jobs))
