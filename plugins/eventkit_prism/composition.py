@@ -87,8 +87,8 @@ class Composition:
         rivals = self._enabled_with(choice) if self._system.discrete else ONE
         name = f"[{commands[0].action}] {commands[0].place}"
         for places in itertools.product(*(range(len(command.updates)) for command in commands)):
-            # In the order of the text, copies that only trade their updates make one shape, which is traced once.
-            parts = sorted(zip(commands, places, strict=True), key=lambda part: (part[0].line, part[1]))
+            # In this order, like modules that only trade their updates make one shape, which is traced once.
+            parts = sorted(zip(commands, places, strict=True), key=lambda part: (part[1], part[0].line))
             guard = terms.every(command.guard for command, _ in parts)
             updates = [command.updates[place] for command, place in parts]
             rate = terms.quotient(terms.product([update.weight for update in updates]), rivals)

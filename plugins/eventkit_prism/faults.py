@@ -66,10 +66,10 @@ class _Check:
         values = {name: evaluation.of(value, self._guard) for name, value in update.assignments.items()}
         self.of_updates += [fault.given(weighs) for fault in evaluation.faults]
         for name, value in values.items():
-            self._check_range(name, value, every([self._guard, weighs]))
+            self._check_range(name, value, weighs)
         return Update(weight, values)
 
-    def _check_range(self, name: str, value: Term, needed: Term) -> None:
+    def _check_range(self, name: str, value: Term, weighs: Term) -> None:
         variable = self._system.variables[name]
         if variable.type == "bool":
             return
@@ -78,7 +78,8 @@ class _Check:
         else:
             wrong = outside(value, constant(variable.low, "int"), constant(variable.high, "int"))
             rule = f"its range is [{variable.low}..{variable.high}]"
-        self._evaluation.forbids(needed, wrong, f"the new value of {name}", value, rule)
+        if self._system.may_hold(every([self._guard, wrong])):  # the weight reads more, and may make a proof harder
+            self._evaluation.forbids(every([self._guard, weighs]), wrong, f"the new value of {name}", value, rule)
 
     def _valid(self, update: Update) -> Update:
         weight = update.weight

@@ -185,7 +185,8 @@ class _Records(Transformer[Token, Any]):
         return old, new
 
     def variable(self, name: Name, domain: Any, _init: Token | None, initial: Expression | None) -> syntax.Variable:
-        return syntax.Variable(name, *domain, initial)
+        kind, bounds = domain
+        return syntax.Variable(name, kind, bounds, initial)
 
     def bounds(self, low: Expression, high: Expression) -> tuple[str, tuple[Expression, Expression]]:
         return "int", (low, high)

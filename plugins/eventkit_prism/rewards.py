@@ -47,8 +47,8 @@ def labels(
 
 def _structure(structure: syntax.Rewards, system: System, scope: Scope, faults: list[Fault]) -> Term:
     """What is earned in a unit of time, or in a step. A transition earns also if it leaves the state as it is."""
-    by_states = []
-    by_transitions = []
+    by_states: list[Term] = []
+    by_transitions: list[Term] = []
     for item in structure.items:
         guard = scope.term(item.guard, "bool", "the guard of a reward")
         value = scope.term(item.value, "double", "a reward")

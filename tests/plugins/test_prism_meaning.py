@@ -107,8 +107,16 @@ def test_an_int_with_no_range_is_cut_at_a_ceiling(load):
     assert early.mean["n"] == pytest.approx(5 - 3 / math.e, abs=Z * math.sqrt(5 / 2000))
 
 
-def test_copies_that_trade_their_updates_share_a_shape(load):
+def test_a_guard_keeps_an_int_from_being_negative_whatever_its_rate_reads(load):
+    model = load("""ctmc module m  n : int;  k : int;  [] true -> 0.2 : (n'=n+1) + 0.3 : (k'=k+1);
+        [] n > 0 -> n / (n + k) : (n'=n-1);  [] k > 0 -> k / (n + k) : (k'=k-1);  endmodule""")
+    assert dict(eventkit.solve(model).mean) == pytest.approx({"n": 0.4, "k": 0.6})
+
+
+def test_like_modules_that_trade_their_updates_share_a_shape(load):
     model = load("""dtmc module A a : [0..2]; [roll] true -> 1/2 : (a'=0) + 1/3 : (a'=1) + 1/6 : (a'=2); endmodule
-        module B = A [a=b] endmodule  module C = A [a=c] endmodule  label "rising" = a < b & b < c;""")
+        module B = A [a=b] endmodule
+        module C c : [0..2]; [roll] true -> 1/2 : (c'=0) + 1/3 : (c'=1) + 1/6 : (c'=2); endmodule
+        label "rising" = a < b & b < c;""")
     assert len(model.groups) == math.comb(5, 3)
     assert eventkit.solve(model).estimates["rising"].value == pytest.approx(1 / 36)
