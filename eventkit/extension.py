@@ -10,6 +10,7 @@ from eventkit.errors import located, unknown, whole
 from eventkit.expressions.rewards import parse_rewards, tabulated
 from eventkit.kernel.chain import Chain, CouplingKind, FullChain
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, Paths
+from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
 from eventkit.kernel.streams import mix, words
 from eventkit.loading.source import Source
@@ -26,8 +27,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Displayed", "Exhausted", "Flags", "FullChain",
     "Ints", "Limit", "Move", "Paths", "Ratio", "Sketch", "Source", "Space", "View", "Words", "find_reachable", "jit",
-    "located", "may_hold", "mix", "overridden", "parse_rewards", "parse_toml", "resolve_number", "resolve_parameters",
-    "tabulated", "unknown", "whole", "words",
+    "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml", "resolve_number",
+    "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
     "jit": "eventkit.engines.jit",

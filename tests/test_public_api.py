@@ -18,7 +18,7 @@ FUNCTIONS = {
     for name in module.__all__
     if inspect.isfunction(value := getattr(module, name))
 }
-NEVER_RAISE = {"jit", "maximum", "minimum", "mix", "unknown", "where", "words"}
+NEVER_RAISE = {"jit", "maximum", "minimum", "never", "mix", "unknown", "where", "words"}
 NOT_QUESTIONS = {"load", "maximum", "minimum", "pick", "where"}
 
 

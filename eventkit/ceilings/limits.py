@@ -9,12 +9,13 @@ import attrs
 
 from eventkit.engines.forward.walks import Gauge
 from eventkit.errors import InputError, RunError
-from eventkit.expressions import symbolic
 from eventkit.expressions.rewards import Reward
 from eventkit.expressions.terms import Call
 from eventkit.kernel.chain import FullChain
+from eventkit.model.agreement import term_of
 from eventkit.model.cut import RaisedModel
-from eventkit.model.model import Model, cache_of
+from eventkit.model.model import Model, cache_of, moment_of
+from eventkit.model.reach import Reach
 from eventkit.model.view import Limit
 from eventkit.support.arrays import Floats, Ints
 
@@ -45,16 +46,20 @@ def limits_of(chain: FullChain) -> Mapping[str, Limit]:
 def reached(chain: FullChain) -> dict[str, Reward]:
     """For each limit, whether a state has reached it."""
 
+    limits = limits_of(chain)
+
     def traced() -> dict[str, Reward]:
         found = {}
-        for name, limit in limits_of(chain).items():
-            term = symbolic.traced(limit.reached)
+        for name, limit in limits.items():
+            term = term_of(limit.reached, Reach.of(limit.reached), f"the limit {name}")
             if term is None:
                 raise InputError(f"a function of the model's view cannot be traced: {limit.reached!r}")
             found[name] = Reward(name, term, chain.space)
         return found
 
-    return {} if chain.traced is None else chain.traced.cache.get(reached, traced)
+    if chain.traced is None:
+        return {}
+    return chain.traced.cache.get(reached, partial(moment_of(chain.traced.model).run, traced))
 
 
 def require_below_limits(chain: FullChain, states: Ints) -> None:

@@ -15,7 +15,7 @@ from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
 from eventkit.loading.source import Source
 from eventkit.model.groups import Group
-from eventkit.model.model import Model, cache_of
+from eventkit.model.model import Model, cache_of, recalled
 from eventkit.support.arrays import Floats, Ints
 
 
@@ -23,6 +23,7 @@ class EventChain:
     """A `Model` as a `FullChain`, whose own coupling is boxes on `engine`. The model keeps what is compiled."""
 
     def __init__(self, model: Model, engine: Engine = "auto") -> None:
+        recalled(model)
         self._model = model
         self._engine = engine
         self.name = model.name

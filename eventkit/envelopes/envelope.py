@@ -12,6 +12,7 @@ from eventkit.envelopes import tables
 from eventkit.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.envelopes.interval_arithmetic import guarded, loose_box_program
 from eventkit.errors import InputError, how_many
+from eventkit.model.agreement import MISTRACED, program_of, require_agreement
 from eventkit.model.shapes import Lengths, Shape
 from eventkit.model.signatures import identify
 from eventkit.support import limits
@@ -31,7 +32,6 @@ _BRANCHLESS_ZONES = 24
 """The same for an event that is declared `branchless`."""
 _FEW_ZONES = 4
 """With more zones than this, a trace that forks less often may give a shorter program, and is worth a try."""
-_MISTRACED = "it does something else on symbols than on numbers"
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -163,14 +163,19 @@ class _Search:
         """A table of every state; or the author's claim, in Python; or interval arithmetic."""
         shape = self.shape
         claimed = claim(shape.event)
-        if shape.size <= tables.MOST_STATES and not _is_branchless(shape):
+        small = shape.size <= tables.MOST_STATES
+        if small and not _is_branchless(shape):
             return self.tabulated()
-        if claimed and shape.when is None:
+        if claimed and shape.when is None and not small:
             return Envelope(shape, claimed, untraced=self.untraced)
-        with suppress(Untraceable):
+        try:
             point = self.point()
             box = loose_box_program(point, shape.capacities)
             return Envelope(shape, "intervals", point, box, untraced=self.untraced)
+        except Untraceable as refusal:
+            self.untraced = str(refusal)
+        if small:
+            return self.tabulated()
         advice = "move its `when` into apply" if claimed else "declare `monotone = True` or give it an `envelope`"
         raise InputError(
             f"{shape.label}: it cannot be traced, because {self.untraced}, and its queues have "
@@ -200,18 +205,18 @@ class _Search:
         if point.rounded and len(self.states) < self.shape.size <= tables.MOST_STATES:
             self.probe(every_state(self.shape.capacities).tolist())
         if not np.array_equal(point(self.states), self.expected):
-            raise Untraceable(_MISTRACED)
+            raise Untraceable(MISTRACED)
         return point
 
     def point(self, most: int = limits.ZONES) -> Program:
         """The event as a verified program, traced along at most `most` paths."""
-        return self.verified(trace(self.shape.image, self.shape.capacities, most))
+        return self.verified(program_of(self.shape, self.shape.image, most))
 
     def own(self) -> Envelope:
         """The event's own `envelope`, traced."""
         shape = self.shape
         slots = len(shape.queues)
-        box = trace(lambda x: shape.own_envelope(x[:slots], x[slots:]), shape.capacities * 2)
+        box = program_of(shape, lambda x: shape.own_envelope(x[:slots], x[slots:]), copies=2)
         points = np.hstack([self.states, self.states])
         if not np.array_equal(box(points), np.hstack([self.expected, self.expected])):
             raise Untraceable("its envelope does not agree with apply on a point")
@@ -234,6 +239,7 @@ class _Search:
         witnesses = [zone.region.witness() for zone in zones]
         self.probe(state for state in witnesses if state is not None)
         self.verified(point)
+        require_agreement(shape, shape.image, point)
         self.require_in_range(zones)
         if len(zones) > _FEW_ZONES:
             with suppress(Untraceable):
@@ -255,7 +261,7 @@ class _Search:
                     state = None if region is None else region.witness()
                     if state is not None:
                         self.shape.apply(state)  # raises the error that names the state
-                        raise Untraceable(_MISTRACED)
+                        raise Untraceable(MISTRACED)
 
     def from_parts(self) -> Envelope:
         """The envelope of the event without its condition, applied where the condition may hold."""

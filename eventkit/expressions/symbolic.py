@@ -18,6 +18,7 @@ from eventkit.support.watch import forbid, shown
 _MOST_PATHS = 64
 """Paths through a function beyond which it is tabulated."""
 _TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
+_DIVISIONS = ("/", "//", "%")
 _UNDEFINED = (ArithmeticError, ValueError)
 """What Python raises where a formula has no value."""
 
@@ -28,27 +29,46 @@ class _Refused(BaseException):
 
 @attrs.define
 class SymbolicState:
-    """A `State` whose lengths are symbols. Where the function needs a truth, it takes the next of `answers`."""
+    """A `State` whose lengths are symbols. Where the function needs a truth, it takes the next of `answers`.
+
+    If `eager`, a comparison gives Python's own True or False, and a division by zero raises as on numbers.
+    """
 
     answers: tuple[bool, ...] = ()
+    eager: bool = False
+    refused: bool = False
+    """Whether a symbol has refused something, even if a bare `except` swallowed that."""
     asked: list[Term] = attrs.Factory(list)
 
-    def __getitem__(self, queue: Queue) -> "_Symbol":
+    def __getitem__(self, queue: Queue) -> Any:
         return self.symbol(_checked(queue))
 
     def __setitem__(self, queue: Queue, length: Any) -> NoReturn:
         forbid("it changes the state")
 
-    def symbol(self, term: Term) -> "_Symbol":
-        """The symbol that stands for `term`."""
-        return _Symbol(self, term)
+    def symbol(self, term: Term) -> Any:
+        """What stands for `term`."""
+        return self.decide(term) if self.eager and _is_truth(term) else _Symbol(self, term)
 
     def decide(self, test: Term) -> bool:
         """Whether `test` holds on this path. Past the given answers, it does."""
         self.asked.append(test)
         if len(self.asked) > _MOST_PATHS:
-            raise _Refused
+            self.refuse()
         return len(self.asked) > len(self.answers) or self.answers[len(self.asked) - 1]
+
+    def term(self, value: Any) -> Term:
+        """The term of a symbol or of a plain number."""
+        if type(value) is _Symbol:
+            return value.term
+        if not isinstance(value, numbers.Real | np.bool_):
+            self.refuse()
+        return float(value)
+
+    def refuse(self) -> NoReturn:
+        """Give up tracing."""
+        self.refused = True
+        raise _Refused
 
 
 def _checked(queue: object) -> Queue:
@@ -57,10 +77,20 @@ def _checked(queue: object) -> Queue:
     return queue
 
 
+def _is_truth(term: Term) -> bool:
+    return isinstance(term, Call) and term.name in _TRUTHS
+
+
 def _operation(name: str, reflected: bool = False) -> Callable[..., Any]:
-    def method(self: "_Symbol", *others: Any) -> "_Symbol":
-        arguments = (self.term, *map(_term, others))
-        return _Symbol(self.state, Call(name, arguments[::-1] if reflected else arguments))
+    def method(self: "_Symbol", *others: Any) -> Any:
+        state = self.state
+        if name in ("==", "!=") and type(others[0]) in (str, type(None)):
+            return NotImplemented
+        arguments = (self.term, *map(state.term, others))[:: -1 if reflected else 1]
+        divides = name in _DIVISIONS and type(arguments[1]) is not float
+        if state.eager and divides and state.decide(Call("==", (arguments[1], 0.0))):
+            raise ZeroDivisionError
+        return state.symbol(Call(name, arguments))
 
     return method
 
@@ -68,17 +98,17 @@ def _operation(name: str, reflected: bool = False) -> Callable[..., Any]:
 def _connective(name: str) -> Callable[..., Any]:
     """`&` or `|`, which are followed only on truth values."""
 
-    def method(self: "_Symbol", other: Any) -> "_Symbol":
-        for term in (self.term, _term(other)):
-            if term not in (0.0, 1.0) and not (isinstance(term, Call) and term.name in _TRUTHS):
-                raise _Refused
+    def method(self: "_Symbol", other: Any) -> Any:
+        for term in (self.term, self.state.term(other)):
+            if term not in (0.0, 1.0) and not _is_truth(term):
+                self.state.refuse()
         return _operation(name)(self, other)
 
     return method
 
 
-def _refuse(*_: object) -> NoReturn:
-    raise _Refused
+def _refuse(symbol: "_Symbol", *_: object) -> NoReturn:
+    symbol.state.refuse()
 
 
 class _Symbol:
@@ -96,9 +126,12 @@ class _Symbol:
     def __neg__(self) -> Any:
         return 0 - self
 
+    def __pos__(self) -> Any:
+        return self
+
     def choose_between(self, then: Any, otherwise: Any) -> "_Symbol":
         """`then if self else otherwise`, with no fork. `eventkit.where` calls this."""
-        return _Symbol(self.state, _chosen(self.term, _term(then), _term(otherwise)))
+        return _Symbol(self.state, _chosen(self.term, self.state.term(then), self.state.term(otherwise)))
 
     __add__ = __radd__ = _operation("+")
     __mul__ = __rmul__ = _operation("*")
@@ -109,6 +142,7 @@ class _Symbol:
     __floordiv__ = _operation("//")
     __rfloordiv__ = _operation("//", reflected=True)
     __mod__ = _operation("%")
+    __rmod__ = _operation("%", reflected=True)
     __pow__ = _operation("**")
     __rpow__ = _operation("**", reflected=True)
     __lt__ = _operation("<")
@@ -127,14 +161,14 @@ class _Symbol:
     sqrt = _operation("sqrt")
     __index__ = __hash__ = __int__ = __float__ = __repr__ = __format__ = _refuse
     __class__ = property(_refuse)
+    # A method that was merely missing would raise an error that the traced code could catch.
+    __round__ = __trunc__ = __divmod__ = __rdivmod__ = __reduce_ex__ = _refuse
+    __invert__ = __xor__ = __rxor__ = __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = _refuse
 
-
-def _term(value: Any) -> Term:
-    if type(value) is _Symbol:
-        return value.term
-    if not isinstance(value, numbers.Real | np.bool_):
-        raise _Refused
-    return float(value)
+    def __getattr__(self, name: str) -> NoReturn:
+        if hasattr(int, name) or hasattr(float, name):
+            self.state.refuse()
+        raise AttributeError(name)
 
 
 def _chosen(test: Term, then: Term, otherwise: Term) -> Term:
@@ -148,15 +182,17 @@ def _chosen(test: Term, then: Term, otherwise: Term) -> Term:
     return Call("if", (test, then, otherwise))
 
 
-def traced(function: Callable[[Any], Any]) -> Term | None:
-    """The term that `function` computes from a state, or None if symbols cannot follow it."""
+def traced(function: Callable[[Any], Any], eager: bool = False) -> Term | None:
+    """The term that `function` computes on symbols, or None if they cannot follow it. It is not yet checked."""
     paths = itertools.count(1)
 
     def from_here(answers: tuple[bool, ...]) -> Term:
         if next(paths) > _MOST_PATHS:
             raise _Refused
-        state = SymbolicState(answers)
-        term = _term(function(state))
+        state = SymbolicState(answers, eager)
+        term = state.term(function(state))
+        if state.refused:
+            raise _Refused
         for place in reversed(range(len(answers), len(state.asked))):
             taken = (True,) * (place - len(answers))
             term = _chosen(state.asked[place], term, from_here((*answers, *taken, False)))

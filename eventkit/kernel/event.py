@@ -125,6 +125,22 @@ def where(condition: Any, then: Any, otherwise: Any) -> Any:
     return then if condition else otherwise
 
 
+def never(flag: Any) -> bool:
+    """Whether `flag` is a plain 0 or False, so that what it guards may be skipped. It never makes a trace fork.
+
+    Parameters
+    ----------
+    flag
+        A comparison, or several joined by `&` and `|`.
+
+    Returns
+    -------
+    bool
+        False for a symbol, so the code must do the same whether or not it skips.
+    """
+    return type(flag) in (bool, int) and not flag
+
+
 def minimum(*values: Any) -> Any:
     """The least of `values`, traced as one path.
 

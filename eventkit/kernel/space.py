@@ -13,7 +13,7 @@ from eventkit.errors import InputError, unknown, whole
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.label_values import label_values
-from eventkit.support.watch import name_is_read, queue_is_taken
+from eventkit.support.watch import name_is_read, pick_is_asked, queue_is_met, queue_is_taken
 
 UNBOUNDED = 2**48
 """The capacity that stands for `inf`. No forward run lasts long enough to reach it."""
@@ -112,6 +112,8 @@ class Family:
     def __contains__(self, queue: object) -> bool:
         """Whether `queue` is a member. That is the same for all members, so it does not count as reading a name."""
         if type(queue) is not Queue:
+            if isinstance(queue, Queue):
+                pick_is_asked()
             return False
         stem, _, rest = queue._name.rpartition("[")
         digits = rest.removesuffix("]")
@@ -136,7 +138,9 @@ class Family:
         at = int(checked_indices(self.name, index, self.count))
         capacity = self.capacity if isinstance(self.capacity, int) else self.capacity[at]
         queue_is_taken()
-        return Queue(f"{self.name}[{at}]", capacity)
+        queue = Queue(f"{self.name}[{at}]", capacity)
+        queue_is_met(queue)
+        return queue
 
 
 def checked_indices(name: str, index: Any, count: int) -> Ints:

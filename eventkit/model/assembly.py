@@ -27,8 +27,11 @@ from eventkit.model.expression_fields import with_expressions
 from eventkit.model.factors import Factor
 from eventkit.model.gates import require_servers
 from eventkit.model.groups import Staffing
+from eventkit.model.moment import Moment
+from eventkit.model.picks import Picked
 from eventkit.model.pools import Pools
 from eventkit.model.rates import read_rate
+from eventkit.model.real_picks import expansion_of
 from eventkit.model.rows import Rows
 from eventkit.model.shapes import Shape
 from eventkit.model.signatures import Signature, identify
@@ -39,6 +42,7 @@ from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
 from eventkit.support.watch import Watch
+from eventkit.tracing.blind_spots import Blind
 
 
 def entry_label(entry: int, kind: str, name: object) -> str:
@@ -74,7 +78,7 @@ class _Built:
 
     @classmethod
     def of(cls, event: Any, when: Term | None, factor: Term | None) -> "_Built":
-        return cls(event, when, Expansion.of(event, factor))
+        return cls(event, when, expansion_of(event, factor))
 
     @property
     def signatures(self) -> list[Signature]:
@@ -91,8 +95,11 @@ class Assembly:
     rows: Rows
     servers: Ints
     staffing: list[Staffing] = attrs.Factory(list)
+    moment: Moment = attrs.Factory(Moment)
     _anonymity: Anonymity = attrs.Factory(Anonymity)
     _sound_servers: set[Hashable] = attrs.Factory(set)
+    _blind: dict[tuple[int, ...], tuple[Any, Blind]] = attrs.Factory(dict)
+    """By their ids: some classes and functions, which are thus kept alive, and their blind spots."""
 
     @classmethod
     def of(cls, events: Iterable[Timed], space: Space, parameters: Mapping[str, Term]) -> "Assembly":
@@ -102,7 +109,7 @@ class Assembly:
                 raise InputError(f"event {place + 1}: expected Timed(event, rate), not {timed!r}")
             label = entry_label(place, timed.kind.__name__.lower(), timed.name)
             with located(label):
-                assembly._add(place, label, timed)
+                assembly.moment.run(assembly._add, place, label, timed)
         undeclared = assembly.servers == 0
         for staffing in assembly.staffing:
             undeclared[staffing.columns] = False
@@ -178,14 +185,23 @@ class Assembly:
         for (weight, event, part_factor), order in zip(built.expansion.parts, built.expansion.orders, strict=True):
             when, factor = settled(event, built.when, part_factor)
             signature = identify(event, when if factor is None else (when, factor))
-            shape = Shape(event, when, signature.queues, entry.label)
+            shape = Shape(event, when, signature.queues, entry.label, moment=self.moment)
             places = self.rows.places(shape, cohort)
             if not weight or not len(live):
                 continue
-            proved = not (by_behaviour or signature.holds_a_family or self._anonymity.doubt(signature.opaque))
-            key = signature.key if proved else (behaviour(shape), identify(shape.queues, factor).key)
+            may_tell = signature.holds_a_family or self._anonymity.doubt(signature.opaque)
+            if may_tell and places.slots and not built.expansion.tried:
+                raise InputError("its code may compare a queue that was picked outside `expand`; call pick in expand")
+            proved = not (by_behaviour or may_tell)
+            key = signature.key if proved else (self._behaviour(shape, signature), identify(shape.queues, factor).key)
             self.rows.add(key, shape, factor, places, weight * rates, entry.number, cohort.members, order)
         self._place_servers(entry, built, cohort, live)
+
+    def _behaviour(self, shape: Shape, signature: Signature) -> Hashable:
+        code = tuple(map(id, signature.opaque))
+        if code not in self._blind:
+            self._blind[code] = signature.opaque, shape.reach.blind
+        return behaviour(shape, self._blind[code][1])
 
     def _check_servers(self, built: _Built) -> None:
         """Refuse a number of servers that is negative, or not finite, in some state where the event may happen."""
@@ -202,6 +218,8 @@ class Assembly:
 
     def _place_servers(self, entry: _Entry, built: _Built, cohort: Cohort, live: Ints) -> None:
         def columns_of(queue: Queue) -> Ints:
+            if type(queue) is Picked:
+                return self.rows.pools.every(queue.pool, cohort, live)
             return np.broadcast_to(cohort.column(queue, self.space), len(cohort.members))[live]
 
         expansion = built.expansion

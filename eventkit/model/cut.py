@@ -16,7 +16,7 @@ from eventkit.kernel.event import minimum
 from eventkit.kernel.space import Space
 from eventkit.model.gates import Gate
 from eventkit.model.groups import Group
-from eventkit.model.model import Model
+from eventkit.model.model import Model, moment_of
 from eventkit.model.shapes import Lengths, Shape
 from eventkit.support.arrays import Flags, Ints
 from eventkit.support.cache import Cache
@@ -123,7 +123,7 @@ class RaisedModel(Model):
 
     def __init__(self, first: Model, heights: Mapping[str, int]) -> None:
         assert first.view is not None and first.view.with_limits is not None
-        vars(self).update(vars(first.view.with_limits(heights)))
+        vars(self).update(vars(moment_of(first).run(first.view.with_limits, heights)))
         self.source = first.source
         self.first = first
         self.heights = heights
@@ -150,7 +150,14 @@ def _cut_group(group: Group, ceilings: Ceilings) -> Iterator[Group]:
         if heights == group.shape.capacities:
             yield group
             continue
-        shape = CutShape(group.shape.event, group.shape.when, group.shape.queues, group.shape.label, heights)
+        shape = CutShape(
+            group.shape.event,
+            group.shape.when,
+            group.shape.queues,
+            group.shape.label,
+            heights,
+            moment=group.shape.moment,
+        )
         rates = group.rates[rows]
         gate = None
         if group.gate is not None:

@@ -15,6 +15,7 @@ from eventkit.model.rate_factors import factor_of
 from eventkit.model.rates import split
 from eventkit.support import limits
 from eventkit.support.defaults import declares
+from eventkit.support.watch import Questions
 
 _DEEPEST = 20
 """Kinds that may expand one within another."""
@@ -47,6 +48,8 @@ class Expansion:
     orders: list[Order | None] = attrs.Factory(list)
     servers: dict[Queue, int] = attrs.Factory(dict)
     staffing: list[tuple[Queue, Term]] = attrs.Factory(list)
+    tried: bool = False
+    """Whether it has picks, which were tried against real queues."""
 
     @classmethod
     def of(cls, event: Any, factor: Term | None = None) -> "Expansion":
@@ -86,7 +89,7 @@ class Expansion:
 
     def _add_servers(self, event: Any) -> None:
         try:
-            declared = event.servers_by_queue()
+            declared = Questions().run(event.servers_by_queue)  # a pick as a key here asks nothing
         except Exception as error:
             raise InputError(f"servers_by_queue raises {type(error).__name__}: {error}") from error
         if not isinstance(declared, Mapping) or not all(isinstance(queue, Queue) for queue in declared):

@@ -59,8 +59,7 @@ class Snapshot:
             elif id(value) not in seen:
                 seen[id(value)] = value  # kept alive, so that no other object takes its id
                 left.extend(snapshot._open(name, value))
-        shared = {"random": random.getstate(), "numpy.random": _position(np.random.get_state(legacy=False))}
-        snapshot.generators = shared | snapshot.generators
+        snapshot.generators = shared_generators() | snapshot.generators
         return snapshot
 
     def _note(self, name: str, value: Hashable) -> None:
@@ -131,6 +130,11 @@ class Snapshot:
         """Become suspect if one of `names` is that of a source of chance."""
         if not CHANCE.isdisjoint(names):
             self.suspect = True
+
+
+def shared_generators() -> dict[str, Hashable]:
+    """The positions of the global random generators."""
+    return {"random": random.getstate(), "numpy.random": _position(np.random.get_state(legacy=False))}
 
 
 def _open_class(kind: type) -> Held:

@@ -1,8 +1,9 @@
 """The model: queues, timed events and rewards, checked and laid out as arrays."""
 
+import copy
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,14 +18,17 @@ from eventkit.kernel.space import Family, Queue, Space
 from eventkit.loading.source import Source
 from eventkit.model.assembly import Assembly, entry_label
 from eventkit.model.groups import Group, Staffing
+from eventkit.model.moment import Moment, Settings
 from eventkit.model.names import defined_names
-from eventkit.model.timed import Timed
+from eventkit.model.signs import Signs, watched
+from eventkit.model.timed import Members, Timed
 from eventkit.model.view import View
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
 from eventkit.support.results import Displayed
 
+_FIELDS = "give the events what varies as fields"
 _MATRIX_DEPTH = 2
 """How deeply the lists of a parameter may nest."""
 
@@ -126,6 +130,9 @@ class Model(Displayed):
             "offsets": offsets,
             "discrete": discrete,
         }
+        self._moment = assembly.moment
+        reach = self._moment.record(_code_of(self.events, view, self.groups))
+        self._watched = watched(self.groups) if reach.shut else []
         self._cache = Cache()
         self.source: Source | None = None
         """The file that it was loaded from, if any."""
@@ -153,6 +160,9 @@ class Model(Displayed):
         InputError
             If a name is not a parameter, or the model is wrong with the new values.
         """
+        return recalled(self).run(self._rebuilt, changes)
+
+    def _rebuilt(self, changes: Mapping[str, Any]) -> "Model":
         if self.source is not None:
             return self.source.build(changes)
         recipe: dict[str, Any] = {**self._recipe, "parameters": overridden(self._recipe["parameters"], changes)}
@@ -160,9 +170,66 @@ class Model(Displayed):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the model as its recipe, without what was compiled for this processor."""
+        changed = recalled(self).look()
+        settings = self._moment.run(self._moment.settings)
+        signs = Signs.of(self.groups) if changed or self._watched else None
         if self.source is not None:
-            return self.source.build, ()
-        return partial(Model, **self._recipe), (self.space.parts, self.events)
+            return _unpickled, (self.source.build, [], settings, signs)
+        recipe = (self.space.parts, self.events, self._recipe)
+        parts, events, options = self._moment.run(copy.deepcopy, recipe) if changed else recipe
+        build = partial(Model, parts, events, **options)
+        return _unpickled, (build, _code_of(events, options["view"]), settings, signs)
+
+
+def _code_of(events: Sequence[Timed], view: View | None, groups: Sequence[Group] = ()) -> list[Any]:
+    """The objects of the author's own, from which all the code of a model is reached."""
+    code = [group.shape.event for group in groups]
+    code += [origin.order.kind for group in groups for origin in group.origins if origin.order]
+    for timed in events:
+        event = timed.event
+        code += [event.kind, event.fields, event.indices] if isinstance(event, Members) else [event]
+        code.append(timed.rate)
+    if view is not None:
+        code += [view.customers, view.with_limits, *functions_of(view)]
+    return code
+
+
+def functions_of(view: View) -> list[Any]:
+    """The functions in the measures and the limits of `view`."""
+    sums = [terms for ratio in view.measures.values() for terms in (ratio.above, ratio.below or ())]
+    return [*(function for terms in sums for _, function in terms), *(each.reached for each in view.limits.values())]
+
+
+def _unpickled(build: Callable[[], Model], code: Sequence[Any], settings: Settings, signs: Signs | None) -> Model:
+    """The model that `build` gave under `settings`. If its `code` is not known beforehand, it is built to find that."""
+    model = None if code else build()
+    moment = Moment() if model is None else model._moment
+    if model is None:
+        moment.record(code)
+    if moment.adopt(settings) or model is None:
+        model = moment.run(build)
+    model._moment.look()
+    if signs is not None and not signs.hold_for(model.groups):
+        raise InputError(
+            f"something that the model's events read has changed since it was built, or differs here; {_FIELDS}"
+        )
+    return model
+
+
+def recalled(model: Model) -> Moment:
+    """The moment of `model`, made ready for a command. Raises `InputError` if a change cannot be put back."""
+    model._moment.look()
+    for group, signs in model._watched:
+        if not signs.hold_for([group]):
+            raise InputError(
+                f"{group.shape.label}: something that it reads has changed since the model was built; {_FIELDS}"
+            )
+    return model._moment
+
+
+def moment_of(model: Model) -> Moment:
+    """The moment at which `model` was built. Its events' code, and its view's, runs as it would have then."""
+    return model._moment
 
 
 def cache_of(model: Model) -> Cache:

@@ -1,6 +1,8 @@
 """Queues that an event picks at random, afresh each time that it happens."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import attrs
@@ -11,28 +13,68 @@ from eventkit.kernel import streams
 from eventkit.kernel.space import Family, Queue, Selection
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
+from eventkit.support.watch import Result, pick_is_asked, queue_is_met
 
 Pool = Family | Selection | tuple[Queue, ...]
 
 
 @attrs.frozen(eq=False, repr=False)
 class Picked(Queue):
-    """Stands for one queue of `pool`."""
+    """Stands for one queue of `pool`. It cannot say which, so it reports what it is asked; see `real_picks.py`."""
 
     pool: Pool
+    call: object = None
+    """What the picks of one call of `pick` share. They are sure to differ."""
+
+    @property
+    def name(self) -> str:
+        pick_is_asked(named=True)
+        return Queue.name.fget(self)  # type: ignore[attr-defined]
 
     def __eq__(self, other: object) -> bool:
+        differs_surely = type(other) is Picked and other.call is self.call
+        if isinstance(other, Queue) and not differs_surely and _is_asked_by_author():
+            pick_is_asked(compared=True)
+            queue_is_met(other)
         return self is other
 
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
     def __hash__(self) -> int:
+        if _is_asked_by_author():
+            pick_is_asked()
         return id(self)
+
+
+def _is_asked_by_author() -> bool:
+    """Whether the code that called a method of `Picked` is other than eventkit's own."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals is globals():
+        frame = frame.f_back
+    return frame is None or not str(frame.f_globals.get("__name__")).startswith("eventkit.")
+
+
+Chooser = Callable[[tuple[Picked, ...]], tuple[Queue, ...]]
+"""What gives `pick` its result, from the stand-ins that it has made."""
+_chooser: ContextVar[Chooser | None] = ContextVar("chooser", default=None)
+
+
+def picking(chooser: Chooser, function: Callable[[], Result]) -> Result:
+    """Call `function`, with `chooser` to answer each call of `pick`."""
+    token = _chooser.set(chooser)
+    try:
+        return function()
+    finally:
+        _chooser.reset(token)
 
 
 def pick(queues: Sequence[Queue] | Family | Selection, count: int = 1) -> tuple[Queue, ...]:
     """Queues that are picked at random each time an event happens. Call it in `expand`, and give them to the event.
 
     The picks differ from each other and from the other queues in that event's fields, and every order is equally
-    likely. The event costs the same however many queues there are to pick from.
+    likely. The event costs the same however many queues there are to pick from, unless its code tells them apart.
+    Then each choice is listed as an event of its own.
 
     Parameters
     ----------
@@ -56,7 +98,10 @@ def pick(queues: Sequence[Queue] | Family | Selection, count: int = 1) -> tuple[
     whole("the number of queues to pick", count, 1, min(len(capacities), limits.EVENT_QUEUES))
     if (capacities != capacities[0]).any():
         raise InputError("the queues to pick from must have the same capacity; pick from each size by itself")
-    return tuple(Picked(f"pick {place + 1}", int(capacities[0]), pool) for place in range(count))
+    call = object()
+    stand_ins = tuple(Picked(f"pick {place + 1}", int(capacities[0]), pool, call) for place in range(count))
+    chooser = _chooser.get()
+    return stand_ins if chooser is None else chooser(stand_ins)
 
 
 def _capacities(pool: Pool) -> Ints:

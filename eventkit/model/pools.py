@@ -41,6 +41,14 @@ class Pools:
         starts = self._starts[key] + np.arange(len(columns)) * columns.shape[1]
         return np.broadcast_to(starts, len(cohort.members)), columns[0]
 
+    def every(self, pool: Pool, cohort: Cohort, rows: Ints) -> Ints:
+        """The columns that any of these `rows` of `cohort` may pick from `pool`."""
+        if isinstance(pool, Family):
+            span = self.space.columns(pool)
+            return np.arange(span.start, span.stop if len(rows) else span.start)
+        columns = self._columns(pool, cohort)
+        return np.unique(columns[np.unique(np.minimum(rows, len(columns) - 1))])
+
     def table(self) -> Ints:
         """All the columns."""
         return np.concatenate([np.zeros(0, np.int32), *self._blocks]).astype(np.int32)

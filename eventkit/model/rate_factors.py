@@ -9,22 +9,21 @@ import numpy as np
 from eventkit.errors import InputError, ModelWarning, located
 from eventkit.expressions import symbolic
 from eventkit.expressions.terms import Term, queues_in
-from eventkit.model.factors import Factor
-from eventkit.model.hidden_state import Snapshot, changed
+from eventkit.model.agreement import agrees, term_of
+from eventkit.model.hidden_state import Snapshot, changed, shared_generators
+from eventkit.model.reach import Reach
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.watch import Watch
 from eventkit.tracing.states import probes
 
 _PROBES = 48
-"""States on which a traced term must agree with Python."""
+"""States on which Python must give the same when it is called again."""
 _SUSPICIOUS_REPEATS = 200
 """Times that they are tried again, if the method mentions a source of chance or changes something."""
 _CONFIRMATIONS = 8
 """Times that a generator must be seen to move with the method."""
 _PURE = "a rate may depend only on the state and the event's fields"
-_ROUNDING = 1e-9
-"""The relative difference that is put down to rounding."""
 
 
 def factor_of(method: Callable[[Any], Any]) -> Term:
@@ -40,8 +39,11 @@ def factor_of(method: Callable[[Any], Any]) -> Term:
 
 def _pure_term(method: Callable[[Any], Any]) -> Term:
     """The term, once `method` is seen to depend on the state alone. It is not called again in a run."""
-    term = symbolic.traced(method)
-    tabulated = term is None or not _agrees(term, method)
+    reach = Reach.of(method)
+    term = term_of(method, reach, "rate_factor")
+    if term is not None and _is_plainly_pure(term, method, reach):
+        return term
+    tabulated = term is None
     if tabulated:
         term = symbolic.tabulated(method)
     before = Snapshot.of(method)  # any cache of its own has been filled by now
@@ -53,13 +55,26 @@ def _pure_term(method: Callable[[Any], Any]) -> Term:
     memory = changed(before.values, after.values)
     repeats = _SUSPICIOUS_REPEATS if memory or after.suspect else 1
     same = all(np.array_equal(first, _values(term, method), equal_nan=True) for _ in range(repeats))
-    if not same or (tabulated and not _agrees(term, method)):
+    if not same or (tabulated and not agrees(term, method, Reach())):
         why = f", and it changes `{memory}`" if memory else ""
         raise InputError(f"it gives different results on different calls{why}; {_PURE}")
     if memory:
         message = f"rate_factor changes `{memory}` when it is called. No result was seen to depend on that"
         warnings.warn(f"{message}, and none may: samplers do not call it at each step", ModelWarning, stacklevel=1)
     return term
+
+
+def _is_plainly_pure(term: Term, method: Callable[[Any], Any], reach: Reach) -> bool:
+    """Whether calls of `method` agree, and change nothing that it can reach. If not, snapshots find the cause."""
+    if reach.murky:
+        return False
+    generators = shared_generators()
+    before = [(place, place.read()) for place in reach.places]
+    symbolic.evaluated(method, {})  # a switch that flips on each call may be back in place after many
+    if not all(place.holds(value) for place, value in before):
+        return False
+    same = np.array_equal(_values(term, method), _values(term, method), equal_nan=True)
+    return same and all(place.holds(value) for place, value in before) and generators == shared_generators()
 
 
 def _draws(term: Term, method: Callable[[Any], Any], generator: str) -> bool:
@@ -81,12 +96,3 @@ def _values(term: Term, method: Callable[[Any], Any]) -> Floats:
     """What Python gives on some states of the queues in `term`."""
     queues = queues_in(term)
     return np.array([symbolic.evaluated(method, dict(zip(queues, row, strict=True))) for row in _probes(term).tolist()])
-
-
-def _agrees(term: Term, method: Callable[[Any], Any]) -> bool:
-    """Whether `term` gives what Python does on some states. Where Python has no value, neither may it."""
-    queues = queues_in(term)
-    expected = _values(term, method)
-    found = Factor(term, queues).strict_values(_probes(term)) if queues else np.full(1, term)
-    neither_finite = ~np.isfinite(expected) & ~np.isfinite(found)
-    return bool((neither_finite | np.isclose(found, expected, rtol=_ROUNDING, atol=0)).all())

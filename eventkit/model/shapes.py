@@ -2,7 +2,7 @@
 
 Two events have the same shape if they do the same to their own queues. A shape numbers its queues 0, 1, ... (its
 slots), and a `Group` holds the columns that fill those slots for every event of the shape. All of an event's own
-code that reads a state is called from here, under a `Watch`.
+code that reads a state is called from here, under a `Watch` and as at the model's `Moment`.
 """
 
 import math
@@ -11,6 +11,7 @@ import os
 import traceback
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from eventkit.errors import InputError
 from eventkit.expressions.binding import Term
 from eventkit.expressions.conditions import holds
 from eventkit.kernel.space import Queue
+from eventkit.model.moment import Moment
+from eventkit.model.reach import Reach
 from eventkit.model.slots import Slots
 from eventkit.support.defaults import declares
 from eventkit.support.watch import Watch
@@ -44,6 +47,15 @@ class Shape:
     when: Term | None
     queues: tuple[Queue, ...]
     label: str
+    moment: Moment = attrs.field(factory=Moment, kw_only=True)
+
+    @cached_property
+    def reach(self) -> Reach:
+        """What its event's code can reach."""
+        return self.moment.run(Reach.of, self.event)
+
+    def _call(self, method: str, *states: Slots) -> Any:
+        return self.moment.run(Watch().run, methodcaller(method, *states), self.event)
 
     @cached_property
     def capacities(self) -> Lengths:
@@ -73,7 +85,7 @@ class Shape:
     def acted(self, lengths: Sequence[Any]) -> list[Any]:
         """The lengths after the event's `apply`, whether or not its condition holds."""
         after = self._by_queue(lengths)
-        if Watch().run(self.event.apply, Slots(after)) is not None:
+        if self._call("apply", Slots(after)) is not None:
             raise InputError("apply returns a value; it must change the state in place and return nothing")
         return list(after.values())
 
@@ -81,13 +93,13 @@ class Shape:
         """The lower bounds and then the upper, after the event's own `envelope`."""
         low = self._by_queue(lower)
         high = self._by_queue(upper)
-        if Watch().run(self.event.envelope, Slots(low), Slots(high)) is not None:
+        if self._call("envelope", Slots(low), Slots(high)) is not None:
             raise InputError("envelope returns a value; it must change its bounds in place and return nothing")
         return [*low.values(), *high.values()]
 
     def ask(self, method: str, lengths: Sequence[Any]) -> Any:
         """What the event's `method` returns in this state, whether or not its condition holds."""
-        return Watch().run(getattr(self.event, method), self.state(lengths))
+        return self._call(method, self.state(lengths))
 
     def flag(self, method: str, lengths: Sequence[Any]) -> list[Any]:
         """The answer of one of `FLAGS`, alone in a list. It is no wherever the condition fails."""

@@ -39,16 +39,25 @@ class Signature(NamedTuple):
         return self.constants, tuple(map(id, self.opaque))
 
 
-def identify(event: Any, when: Term | None = None) -> Signature:
-    """The signature of `event` under the condition `when`."""
-    reader = _Reader()
+def identify(event: Any, when: Term | None = None, marks_picks: bool = True) -> Signature:
+    """The signature of `event` under the condition `when`. Unless it `marks_picks`, they read as real queues."""
+    reader = _Reader(marks_picks)
     constants = reader.read(event, 0), reader.read(when, 0)
     whole("the number of queues in one event", len(reader.slots), 0, limits.EVENT_QUEUES)
     return Signature(constants, tuple(reader.slots), tuple(reader.opaque), reader.met_a_family)
 
 
+def queue_objects(event: Any) -> list[Queue]:
+    """Each queue in `event`, as often as it stands there."""
+    reader = _Reader()
+    reader.read(event, 0)
+    return reader.met
+
+
 @attrs.define
 class _Reader:
+    marks_picks: bool = True
+    met: list[Queue] = attrs.Factory(list)
     slots: dict[Queue, int] = attrs.Factory(dict)
     objects: dict[int, int] = attrs.Factory(dict)
     """A number for each `Queue` object, since `is` tells apart two that are equal."""
@@ -75,9 +84,10 @@ class _Reader:
     def _queue(self, queue: Queue) -> Hashable:
         if type(queue) not in (Queue, Picked):  # a subclass may hold anything
             self.opaque.append(queue)
+        self.met.append(queue)
         slot = self.slots.setdefault(queue, len(self.slots))
         return (
-            (Picked if type(queue) is Picked else Queue),
+            (Picked if type(queue) is Picked and self.marks_picks else Queue),
             slot,
             self.objects.setdefault(id(queue), len(self.objects)),
             queue.capacity,

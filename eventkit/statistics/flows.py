@@ -15,6 +15,7 @@ import numpy as np
 from eventkit.envelopes.envelope import Envelope
 from eventkit.envelopes.jumps import jumps
 from eventkit.kernel.space import UNBOUNDED
+from eventkit.model.agreement import program_of
 from eventkit.model.shapes import Shape
 from eventkit.support import costs, limits
 from eventkit.support.arrays import Floats, Ints, narrowest
@@ -22,7 +23,6 @@ from eventkit.support.defaults import declares
 from eventkit.tracing.builder import Builder, Untraceable
 from eventkit.tracing.program import NUMPY, Operations, Program
 from eventkit.tracing.states import count_states, every_state, probes
-from eventkit.tracing.tracer import trace
 
 _PROBES = 96
 
@@ -44,7 +44,7 @@ class SlotFunction:
         states = probes(reachable_capacities(shape), _PROBES)
         expected = [python(state) for state in states.tolist()]
         with suppress(Untraceable):
-            program = trace(function, shape.capacities)
+            program = program_of(shape, function)
             if not program.rounded and np.array_equal(program(states), expected):
                 return cls(python, program)
         return cls(python, None)

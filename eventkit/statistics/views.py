@@ -8,13 +8,14 @@ import numpy as np
 
 from eventkit.ceilings.limits import AtLimit
 from eventkit.errors import InputError
-from eventkit.expressions import symbolic
 from eventkit.expressions.bounds import reward_range
 from eventkit.expressions.rewards import Reward
 from eventkit.expressions.terms import Term
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
-from eventkit.model.model import Model, cache_of
+from eventkit.model.agreement import term_of
+from eventkit.model.model import Model, cache_of, functions_of, moment_of
+from eventkit.model.reach import Reach
 from eventkit.model.view import Function, Path, Ratio, Terms
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats, Ints
@@ -36,7 +37,7 @@ class Sums:
 
     @classmethod
     def of(cls, model: Model) -> "Sums":
-        return cache_of(model).get(Sums, lambda: _sums(model))
+        return cache_of(model).get(Sums, lambda: moment_of(model).run(_sums, model))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -58,13 +59,14 @@ def _sums(model: Model) -> Sums:
     ratios = dict(view.measures)
     for name, limit in view.limits.items():
         ratios[LIMITS, name, "reached"] = Ratio([(1, limit.reached)], most=1)
+    reach = Reach.of(*functions_of(view))
     place_of_term: dict[Term, int] = {}
     place_of: dict[int, int] = {}
     sums: list[Terms] = []
 
     def place(function: Function) -> int:
         if id(function) not in place_of:
-            term = symbolic.traced(function)
+            term = term_of(function, reach, "a function of the model's view")
             if term is None:
                 raise InputError(f"a function of the model's view cannot be traced: {function!r}")
             place_of[id(function)] = place_of_term.setdefault(term, len(place_of_term))

@@ -6,7 +6,7 @@ same goes for code that takes a queue from a `Family`, since it may compare that
 """
 
 from collections.abc import Callable
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from typing import Any, NoReturn, TypeVar
 
 import attrs
@@ -40,6 +40,25 @@ class Watch:
         return result
 
 
+@attrs.define
+class Questions:
+    """What the code that ran under it has asked of picked queues, which a stand-in may have answered falsely."""
+
+    asked: bool = False
+    compared: bool = False
+    named: bool = False
+    queues: list[Any] = attrs.Factory(list)
+    """The real queues that it compared them with, or took from a family."""
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        token = _questions.set(self)
+        try:
+            return function(*arguments)
+        finally:
+            _questions.reset(token)
+
+
+_questions: ContextVar[Questions | None] = ContextVar("questions", default=None)
 _current: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
@@ -57,6 +76,25 @@ def queue_is_taken() -> None:
     """Tell the watch, if there is one, that a queue is being taken from a family."""
     if watch := _current.get():
         watch.took_a_queue = True
+
+
+def pick_is_asked(compared: bool = False, named: bool = False) -> None:
+    """Note, if anything is listening, that a picked queue is being hashed, compared or named."""
+    if questions := _questions.get():
+        questions.asked = True
+        questions.compared |= compared
+        questions.named |= named
+
+
+def queue_is_met(queue: object) -> None:
+    """Note, if anything is listening, a queue that a pick may be told apart by."""
+    if questions := _questions.get():
+        questions.queues.append(queue)
+
+
+def unwatched(function: Callable[[], Result]) -> Result:
+    """Call `function` where no watch sees it."""
+    return Context().run(function)
 
 
 def forbid(fault: str) -> NoReturn:

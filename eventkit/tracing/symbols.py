@@ -1,23 +1,20 @@
 """The stand-ins for numbers that a traced function computes with.
 
-Whatever they cannot do exactly as Python's numbers would, they refuse, so nothing is ever mistraced.
+Whatever they cannot do exactly as Python's numbers would, they refuse. `blind_spots.py` finds what they cannot notice.
 """
 
-import dis
 import inspect
 import math
 import numbers
 import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import lru_cache
-from itertools import pairwise
-from types import CodeType
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
 from eventkit.support.arrays import Ints
+from eventkit.tracing.blind_spots import Blind, blind_spots
 from eventkit.tracing.builder import ONE, ZERO, Builder, Form
 
 Operation = Callable[[Any, Any], Any]
@@ -45,6 +42,8 @@ class Tracer(Protocol):
     builder: Builder
     affine: bool
     """Whether values must stay affine in the inputs, so that each comparison forks at once."""
+    eager: bool
+    """Whether each comparison forks at once in any case, and so gives Python's own True or False."""
 
     def decide(self, flag: Form) -> bool:
         """The value of `flag` on the path that is being followed."""
@@ -76,6 +75,8 @@ class _Number:
             if _is_symbol(operand):
                 continue
             if not isinstance(operand, numbers.Real | np.bool_):
+                if isinstance(operand, numbers.Number):
+                    self.tracer.refuse(f"it computes in {type(operand).__name__}")
                 return NotImplemented
             compares_integers = operation is operator.le and form_of(operand) is not None
             if type(operand) in _NARROW and not compares_integers:
@@ -166,6 +167,17 @@ class _Number:
     __rtruediv__ = __rfloordiv__ = __rmod__ = _refusal("it divides by a length")
     __pow__ = __rpow__ = _refusal("it takes a power")
     __class__ = property(_refusal("it tests the type of a length"))
+    # A method that was merely missing would raise an error that the traced code could catch.
+    __floordiv__ = __mod__ = __divmod__ = __rdivmod__ = _refusal("it rounds a quotient")
+    __round__ = __floor__ = __ceil__ = __trunc__ = _refusal("it rounds a fraction")
+    __invert__ = __xor__ = __rxor__ = _refusal("it works on the bits of a length")
+    __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = __xor__
+    __reduce_ex__ = _refusal("it copies a length")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if hasattr(int, name) or hasattr(float, name):
+            self.tracer.refuse(f"it uses `{name}` of a length")
+        raise AttributeError(name)
 
 
 class Whole(_Number):
@@ -220,7 +232,9 @@ class Whole(_Number):
     def __mod__(self, other: Any) -> Any:
         return self - self // other * other
 
-    def __round__(self) -> "Whole":
+    def __round__(self, digits: int | None = None) -> "Whole":
+        if digits is not None and digits < 0:
+            self.tracer.refuse("it rounds a length")
         return self
 
     __rand__ = __and__
@@ -377,7 +391,7 @@ def _flag(tracer: Tracer, flag: Form) -> Whole | bool:
     """The outcome of a comparison: a symbol, unless it is constant or must be decided now."""
     if not flag.terms:
         return bool(flag.constant)
-    if tracer.affine or _wants_a_bool():
+    if tracer.affine or tracer.eager or _wants_a_bool():
         return tracer.decide(flag)
     return Whole(tracer, flag)
 
@@ -392,17 +406,10 @@ def _wants_a_bool() -> bool:
         module = frame.f_globals.get("__name__")
         if module == "eventkit.tracing.tracer":
             break
-        if module != __name__ and _tests_identity(frame.f_code):
+        if module != __name__ and Blind.TRUTH in blind_spots(frame.f_code):
             return True
         frame = frame.f_back
     return False
-
-
-@lru_cache(1024)
-def _tests_identity(code: CodeType) -> bool:
-    """Whether `code` loads True or False and then applies `is`."""
-    steps = pairwise(dis.get_instructions(code))
-    return any(type(load.argval) is bool and test.opname == "IS_OP" for load, test in steps)
 
 
 def _negated(flag: Any) -> Any:

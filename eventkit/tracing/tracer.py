@@ -39,9 +39,9 @@ def trace_zones(function: Function, capacities: Sequence[int], most: int) -> tup
     return program, tuple(tracer.zones)
 
 
-def trace(function: Function, capacities: Sequence[int], most: int = limits.ZONES) -> Program:
-    """`function` as a program. It forks only where Python needs a truth value, and need not be affine."""
-    tracer = _Tracer(Builder(capacities), Region.whole(capacities), affine=False)
+def trace(function: Function, capacities: Sequence[int], most: int = limits.ZONES, eager: bool = False) -> Program:
+    """`function` as a program. It need not be affine. Unless `eager`, it forks only where Python needs a truth."""
+    tracer = _Tracer(Builder(capacities), Region.whole(capacities), affine=False, eager=eager)
     return tracer.explore(function, most)
 
 
@@ -65,6 +65,7 @@ class _Tracer:
     builder: Builder
     whole: Region
     affine: bool
+    eager: bool = False
     zones: list[Zone] = attrs.Factory(list)
     _answers: list[_Answer] = attrs.Factory(list)
     _asked_in_run: int = 0

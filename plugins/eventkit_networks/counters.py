@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit import Queue, State, maximum, minimum, where
+from eventkit.extension import never as never
 
 Flag = Any
 _WORD_BITS = 24
@@ -18,11 +19,6 @@ _WORD_BITS = 24
 _SHORT_WORD_BITS = 10
 _SHORT_WORDS = 4
 """A line that fits in so many short words gets those, which decision diagrams can take."""
-
-
-def never(flag: Flag) -> bool:
-    """Whether `flag` is known to be 0, so that what it guards need not be traced."""
-    return type(flag) in (bool, int) and not flag
 
 
 def without(flag: Flag, exception: Flag) -> Flag:

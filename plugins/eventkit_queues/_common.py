@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 import attrs
 
 from eventkit import Queue, State, maximum, minimum
+from eventkit.extension import never
 
 WhenFull = Literal["lose", "block"]
 Leavers = dict[Queue, tuple[Any, Any]]
@@ -46,7 +47,7 @@ def some(_: object, field: "attrs.Attribute[Any]", queues: Sized) -> None:
 
 def known_false(flag: Any) -> bool:
     """Whether `flag` is a plain False. Unlike `not flag`, it lets a symbol pass without making the tracer fork."""
-    return type(flag) is bool and not flag
+    return never(flag)
 
 
 def join_first(x: State, waiting: Any, limits: Iterable[tuple[Queue, int]]) -> Any:

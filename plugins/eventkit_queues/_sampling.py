@@ -63,7 +63,8 @@ def _classes(targets: tuple[Queue, ...] | Family, weights: tuple[float, ...] | N
         weight = 1.0 if weights is None else weights[tuple(targets).index(source)]
         of_source = [source.capacity, weight]
         classes.append(_Class(None, 1, weight))
-    for trait in np.unique(traits, axis=0).tolist():
+    distinct = traits[:1] if (traits == traits[0]).all() else np.unique(traits, axis=0)  # which is slow on many rows
+    for trait in distinct.tolist():
         members = np.flatnonzero((traits == trait).all(axis=1))
         classes.append(_Class(_part(targets, members), len(members) - (trait == of_source), trait[1]))
     return classes

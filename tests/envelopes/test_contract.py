@@ -67,7 +67,7 @@ def test_range_is_checked_where_there_are_no_zones():
 
 
 def test_a_program_must_agree_with_python():
-    assert "takes (a = 517, b = 0) to (a = 515, b = 0)" in refusal(faulty.TypeTest(*pair(2000)), pair(2000))
+    assert "than on numbers, at a = 517, b = " in refusal(faulty.TypeTest(*pair(2000)), pair(2000))
 
 
 @pytest.mark.parametrize("name", faulty.skips())

@@ -13,6 +13,7 @@ from eventkit.envelopes.contract.faults import Failure, without_label
 from eventkit.envelopes.contract.trials import Effort, Trial, Verdict
 from eventkit.envelopes.envelope import Envelope, envelope_of
 from eventkit.errors import InputError
+from eventkit.model.agreement import MISTRACED
 from eventkit.model.groups import Group
 from eventkit.support.arrays import Ints
 from eventkit.tracing.states import every_state
@@ -59,7 +60,8 @@ def audit(group: Group, shapes: int, seed: int) -> Audit:
         # The search gives a smaller counter-example than the one that tracing stumbled on.
         failure = _first_failure(_without_envelope(examination))
         if failure is None:
-            failure = Failure(shape.label, "envelope", without_label(shape, refusal))
+            law = "traced" if MISTRACED in str(refusal) else "envelope"
+            failure = Failure(shape.label, law, without_label(shape, refusal))
         return Audit(Part(name, checks={failure.law: "failed"}), None, failure)
 
     trial = examination.trial(envelope)

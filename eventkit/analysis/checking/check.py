@@ -21,7 +21,7 @@ from eventkit.kernel.streams import resolve_seed
 from eventkit.model.assembly import entry_label
 from eventkit.model.expansion import Expansion
 from eventkit.model.groups import Group
-from eventkit.model.model import Model, cache_of
+from eventkit.model.model import Model, cache_of, recalled
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
@@ -130,6 +130,7 @@ def _check_transitions(chain: FullChain, seed: int) -> Report:
 
 def _audited(model: Model, seed: int) -> tuple[Report, list[Audit], list[str]]:
     """The report on the events alone, the audit of each group, and the labels of events never seen to act."""
+    recalled(model)
     audits = [audit(group, len(model.groups), seed) for group in model.groups]
     entries, idle = _entries(model, audits)
     doubts = dict.fromkeys(doubt for each in audits for doubt in each.doubts)

@@ -129,7 +129,7 @@ def _moves(model: Model, meaning: Callable[[Shape], Hashable]) -> dict[Hashable,
         if group.picks is not None:
             columns[:, group.picks.slots] = group.picks.starts
             pools = group.picks.slots, group.picks.sizes, group.picks.pools.tobytes()
-        key = meaning(Shape(shape.event, shape.when, queues, shape.label)), pools
+        key = meaning(Shape(shape.event, shape.when, queues, shape.label, moment=shape.moment)), pools
         blocks[key].append(np.column_stack([group.entries, group.members, columns]))
     return {key: np.unique(np.concatenate(rows), axis=0).tobytes() for key, rows in blocks.items()}
 

@@ -12,12 +12,13 @@ from eventkit.envelopes.contract.faults import CHANCE, Failure
 from eventkit.envelopes.contract.trials import Effort, Trial, Verdict
 from eventkit.envelopes.envelope import Envelope, claim, is_bare, unguarded
 from eventkit.errors import InputError, ModelWarning
+from eventkit.model.agreement import program_of
 from eventkit.model.hidden_state import Snapshot, changed
 from eventkit.model.shapes import Shape
 from eventkit.support.arrays import Ints
 from eventkit.tracing.builder import Untraceable
 from eventkit.tracing.program import Program
-from eventkit.tracing.tracer import Function, trace
+from eventkit.tracing.tracer import Function
 
 _REPEATS = 16
 """States on which Python is called twice before a run."""
@@ -55,7 +56,7 @@ class Examination:
     seed: int = 0
     doubts: list[str] = attrs.Factory(list)
     """What is no failure, but may be a mistake."""
-    _start: Snapshot = attrs.field(init=False, default=attrs.Factory(lambda x: Snapshot.of(x.shape.event), True))
+    _start: Snapshot = attrs.field(init=False, default=attrs.Factory(lambda x: _snapshot(x.shape), True))
 
     @classmethod
     def before_a_run(cls, envelope: Envelope, shapes: int) -> "Examination":
@@ -103,13 +104,12 @@ class Examination:
 
     def _called_again(self, python: Trial, states: Ints, images: Ints) -> Failure | None:
         """Call the event again in the opposite order, and look for other results, for memory and for chance."""
-        event = self.shape.event
-        before = Snapshot.of(event)
+        before = _snapshot(self.shape)
         python.images(states[:1])
-        after_one = Snapshot.of(event)  # a switch that flips on each call may be back in place after many
+        after_one = _snapshot(self.shape)  # a switch that flips on each call may be back in place after many
         rows = np.arange(len(states))[::-1]
         again = python.images(states[rows])
-        after = Snapshot.of(event)
+        after = _snapshot(self.shape)
         memory = changed(before.values, after_one.values) or changed(before.values, after.values)
         if memory or after.suspect:
             more = python.random.integers(len(states), size=_SUSPICIOUS_REPEATS)
@@ -137,9 +137,9 @@ class Examination:
         python = self._in_python()
 
         def draws(states: Ints) -> bool:
-            before = Snapshot.of(self.shape.event).generators.get(generator)
+            before = _snapshot(self.shape).generators.get(generator)
             python.images(states)
-            return Snapshot.of(self.shape.event).generators.get(generator) != before
+            return _snapshot(self.shape).generators.get(generator) != before
 
         states = states[np.argsort(states.sum(axis=1), kind="stable")]
         while len(states) > 1:
@@ -182,19 +182,23 @@ class Examination:
                 return
 
 
+def _snapshot(shape: Shape) -> Snapshot:
+    return shape.moment.run(Snapshot.of, shape.event)
+
+
 def as_claimed(shape: Shape, envelope: Envelope | None = None) -> Envelope:
     """The event as its author wrote it, traced where possible but unchecked. `envelope` saves tracing it again."""
     slots, box = len(shape.queues), None
     if envelope is not None and envelope.origin in ("own", "monotone"):
         return envelope
     if claim(shape.event) == "own" and shape.when is None:
-        box = _traced(lambda x: shape.own_envelope(x[:slots], x[slots:]), shape.capacities * 2)
+        box = _traced(shape, lambda x: shape.own_envelope(x[:slots], x[slots:]), copies=2)
     if envelope is None:
-        return Envelope(shape, "own", _traced(shape.image, shape.capacities), box)
+        return Envelope(shape, "own", _traced(shape, shape.image), box)
     return attrs.evolve(envelope, origin="own", box=box)
 
 
-def _traced(function: Function, capacities: tuple[int, ...]) -> Program | None:
+def _traced(shape: Shape, function: Function, copies: int = 1) -> Program | None:
     with suppress(Untraceable):
-        return trace(function, capacities)
+        return program_of(shape, function, copies=copies)
     return None

@@ -14,6 +14,7 @@ from eventkit.errors import InputError
 from eventkit.model.shapes import Lengths
 from eventkit.support.arrays import Flags, Ints
 from eventkit.tracing.builder import Untraceable
+from eventkit.tracing.landmarks import some_states, steered
 from eventkit.tracing.program import Program
 from eventkit.tracing.states import every_state, strides
 from eventkit.tracing.tracer import Function, Zone, trace_zones
@@ -176,7 +177,7 @@ class Trial:
         states = np.resize(self.sample[0], (count, self.slots))
         boxes = np.hstack(cases.around(states, self.capacities, self.random))
         if program is not None:
-            boxes[::_STEERED] = cases.steered(program, boxes[::_STEERED], self.capacities * 2, self.random)
+            boxes[::_STEERED] = steered(program, boxes[::_STEERED], self.capacities * 2, self.random)
         ends = boxes.reshape(count, 2, self.slots)  # steering may have crossed them
         lower = np.minimum(ends[:, 0], ends[:, 1])
         upper = np.maximum(ends[:, 0], ends[:, 1])
@@ -228,7 +229,7 @@ class Trial:
             states = self.states(self.rows(point) // _SAMPLED)
             if point is not None:
                 some = slice(2, None, _STEERED)  # the first two stay the empty and the full state
-                states[some] = cases.steered(point, states[some], self.capacities, self.random)
+                states[some] = steered(point, states[some], self.capacities, self.random)
         return states, self.images(states)
 
     @cached_property
@@ -248,7 +249,7 @@ class Trial:
         for program in (self.envelope.point, self.envelope.box):
             if program is not None:
                 landmarks.extend(program.constants)
-        at_random = cases.some_states(self.capacities, count, landmarks, self.random)
+        at_random = some_states(self.capacities, count, landmarks, self.random)
         in_zones = proofs.low_points(self.envelope.zones)
         levels = [number for number in sorted(self.numbers) if 0 < number <= max(self.capacities)]
         at_levels = [np.minimum(level, self.capacities) for level in levels[:_LEVELS]]

@@ -12,10 +12,8 @@ from eventkit.expressions.terms import Term
 from eventkit.model.groups import Group, Origin
 from eventkit.model.model import staffing_of
 from eventkit.model.signatures import identify
-from eventkit.model.slots import Slots
 from eventkit.statistics.flows import Effect, SlotFunction, effect_of, reachable_capacities
 from eventkit.support.arrays import Flags, Ints
-from eventkit.support.watch import Watch
 from eventkit.tracing.program import Program
 from eventkit.tracing.states import probes
 
@@ -125,8 +123,10 @@ def _ranges(group: Group, origin: Origin) -> Ranges:
     if order is None:
         return Ranges()
 
+    speaker = attrs.evolve(group.shape, event=order.kind, queues=queues)
+
     def ask(lengths: Any) -> Mapping[Any, Any]:
-        said = Watch().run(order.kind.who_leaves, Slots(dict(zip(queues, lengths, strict=True))))
+        said = speaker.ask("who_leaves", lengths)
         if not isinstance(said, Mapping) or not all(type(each) is tuple and len(each) == 2 for each in said.values()):
             raise InputError(f"who_leaves must return {{queue: (start, stop)}}, not {said!r}")
         return said
@@ -140,5 +140,5 @@ def _ranges(group: Group, origin: Origin) -> Ranges:
             raise InputError("who_leaves must name the same queues in every state")
         return [end for queue in own for end in said[queue]]
 
-    program = SlotFunction.traced(group.shape, "who_leaves", ends).program
+    program = SlotFunction.traced(speaker, "who_leaves", ends).program
     return Ranges() if program is None or not own else Ranges(tuple(map(queues.index, own)), program)

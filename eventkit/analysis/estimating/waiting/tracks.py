@@ -19,6 +19,7 @@ from eventkit.envelopes.envelope import Envelope
 from eventkit.errors import InputError
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
+from eventkit.model.model import moment_of
 from eventkit.model.slots import Slots
 from eventkit.model.view import Customers, Move, Path
 from eventkit.statistics.guesses import Guess, stated
@@ -96,7 +97,7 @@ def _of_view(events: Events, customers: Customers) -> Tracks:
 
     def sizes(state: Ints) -> Ints:
         x = Slots({space.queue(column): length for column, length in enumerate(state.tolist())})
-        return np.array([size(x) for size in customers.places.values()], np.int64)
+        return np.array([moment_of(events.model).run(size, x) for size in customers.places.values()], np.int64)
 
     pools = {path: tuple(subjects[each] for each in pool) for path, pool in customers.subjects.items()}
     fields = np.array(list(codes), np.int64).reshape(-1, following.FIELDS)
@@ -116,7 +117,7 @@ def _traced_moves(
 
     def outputs(lengths: list[Any]) -> list[Any]:
         x = Slots(dict(zip(map(space.queue, group.columns[row].tolist()), lengths, strict=True)))
-        moves[:] = customers.moves(int(group.entries[row]), x)
+        moves[:] = group.shape.moment.run(customers.moves, int(group.entries[row]), x)
         return [value for move in moves for value in (move.happens, move.number, 0)]
 
     try:
