@@ -36,6 +36,7 @@ class SymbolicState:
 
     answers: tuple[bool, ...] = ()
     eager: bool = False
+    met_numpy: bool = False
     refused: bool = False
     """Whether a symbol has refused something, even if a bare `except` swallowed that."""
     asked: list[Term] = attrs.Factory(list)
@@ -63,6 +64,10 @@ class SymbolicState:
             return value.term
         if not isinstance(value, numbers.Real | np.bool_):
             self.refuse()
+        if isinstance(value, np.generic):
+            if self.eager or isinstance(value, np.float16 | np.float32):  # its truths and its rounding are its own
+                self.refuse()
+            self.met_numpy = True
         return float(value)
 
     def refuse(self) -> NoReturn:
@@ -87,6 +92,8 @@ def _operation(name: str, reflected: bool = False) -> Callable[..., Any]:
         if name in ("==", "!=") and type(others[0]) in (str, type(None)):
             return NotImplemented
         arguments = (self.term, *map(state.term, others))[:: -1 if reflected else 1]
+        if name == "+" and state.met_numpy and all(map(_is_truth, arguments)):  # numpy adds truths as `or`
+            state.refuse()
         divides = name in _DIVISIONS and type(arguments[1]) is not float
         if state.eager and divides and state.decide(Call("==", (arguments[1], 0.0))):
             raise ZeroDivisionError

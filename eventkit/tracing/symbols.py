@@ -85,13 +85,7 @@ class _Number:
         if operation is operator.add and _is_numpy(a) and _is_numpy(b) and not self.tracer.affine:
             self.tracer.refuse("it adds numpy's values, which may be truth values")
 
-        result = self._computed(operation, a, b)
-        if _is_numpy(a) or _is_numpy(b):
-            if type(result) is bool:
-                return np.bool_(result)
-            if _is_symbol(result):
-                result.numpy = True
-        return result
+        return _typed_as(self._computed(operation, a, b), a, b)
 
     def _computed(self, operation: Operation, a: Any, b: Any) -> Any:
         """`operation(a, b)` in integers if it can be, and else in floats."""
@@ -204,8 +198,8 @@ class Whole(_Number):
         if self.tracer.affine:
             left = ONE if self else ZERO
             right = ONE if other else ZERO
-            return bool(operation(left, right).constant)
-        return _flag(self.tracer, operation(self.form, form))
+            return _typed_as(bool(operation(left, right).constant), self, other)
+        return _typed_as(_flag(self.tracer, operation(self.form, form)), self, other)
 
     def _is_zero_or_one(self, form: Form) -> bool:
         low, high = self.tracer.builder.range(form)
@@ -371,6 +365,16 @@ def _is_symbol(value: object) -> bool:
 def _is_numpy(value: Any) -> bool:
     """Whether `value` is one of numpy's scalars, or stands for one."""
     return value.numpy if _is_symbol(value) else isinstance(value, np.generic)
+
+
+def _typed_as(result: Any, a: Any, b: Any) -> Any:
+    """The new `result` of an operation on `a` and `b`, which is one of numpy's scalars if either of them is."""
+    if _is_numpy(a) or _is_numpy(b):
+        if type(result) is bool:
+            return np.bool_(result)
+        if _is_symbol(result):
+            result.numpy = True
+    return result
 
 
 def form_of(value: object) -> Form | None:
