@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from eventkit.errors import RunError as RunError
     from eventkit.expressions.expression import Expression as Expression
     from eventkit.kernel.event import Counted as Counted
+    from eventkit.kernel.event import Declared as Declared
     from eventkit.kernel.event import Enveloped as Enveloped
     from eventkit.kernel.event import Event as Event
     from eventkit.kernel.event import Mixture as Mixture
@@ -93,7 +94,18 @@ _HOMES = {
     "analysis.transient.simulation": ["Simulation"],
     "errors": ["CoalescenceError", "InputError", "ModelWarning", "RunError"],
     "expressions.expression": ["Expression"],
-    "kernel.event": ["Counted", "Enveloped", "Event", "Mixture", "Rated", "State", "maximum", "minimum", "where"],
+    "kernel.event": [
+        "Counted",
+        "Declared",
+        "Enveloped",
+        "Event",
+        "Mixture",
+        "Rated",
+        "State",
+        "maximum",
+        "minimum",
+        "where",
+    ],
     "kernel.hooks": ["hookimpl"],
     "kernel.pilot": ["Pilot"],
     "kernel.space": ["Family", "Queue"],

@@ -12,6 +12,7 @@ from eventkit.envelopes import tables
 from eventkit.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.envelopes.interval_arithmetic import guarded, loose_box_program
 from eventkit.errors import InputError, how_many
+from eventkit.kernel.event import declared
 from eventkit.model.agreement import MISTRACED, program_of, require_agreement
 from eventkit.model.shapes import Lengths, Shape
 from eventkit.model.signatures import identify
@@ -93,14 +94,14 @@ def claim(event: object) -> Origin | None:
     """What the author promises of `event`, if anything."""
     if hasattr(event, "envelope"):
         return "own"
-    if getattr(event, "monotone", None) is True:
+    if declared(event).monotone is True:
         return "monotone"
     return None
 
 
 def _is_branchless(shape: Shape) -> bool:
     """Whether the author prefers interval arithmetic, which is quick to derive, to many zones or a table."""
-    return getattr(shape.event, "branchless", None) is True
+    return declared(shape.event).branchless is True
 
 
 def unguarded(shape: Shape) -> Shape:

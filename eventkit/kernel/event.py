@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from eventkit.kernel.space import Queue
+from eventkit.support.defaults import completed
 
 
 class State(Protocol):
@@ -100,6 +101,22 @@ class Counted(Protocol):
 
         A `Mixture` may say this too.
         """
+
+
+class Declared(Protocol):
+    """What an event's class may declare about itself, with the defaults. Only `True` declares it."""
+
+    monotone: bool = False
+    """That `x <= y` in every queue implies `apply(x) <= apply(y)`. It is checked before a run."""
+    branchless: bool = False
+    """That it uses `where` rather than `if`, and prefers a quick, looser envelope to many zones or a table."""
+    impatient: bool = False
+    """That those who leave by it give up, and so count as late. It is read from the kind that a model lists."""
+
+
+def declared(event: object) -> Declared:
+    """`event`, or its class, with the default of whatever it does not declare."""
+    return cast(Declared, completed(event, Declared))
 
 
 def where(condition: Any, then: Any, otherwise: Any) -> Any:

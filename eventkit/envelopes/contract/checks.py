@@ -12,6 +12,7 @@ from eventkit.envelopes.contract.faults import CHANCE, Failure
 from eventkit.envelopes.contract.trials import Effort, Trial, Verdict
 from eventkit.envelopes.envelope import Envelope, claim, is_bare, unguarded
 from eventkit.errors import InputError, ModelWarning
+from eventkit.kernel.event import declared
 from eventkit.model.agreement import program_of
 from eventkit.model.hidden_state import Snapshot, changed
 from eventkit.model.shapes import Shape
@@ -158,7 +159,7 @@ class Examination:
         event = self.shape.event
         bare = is_bare(self.shape)
         own = claim(event) == "own"
-        monotone = getattr(event, "monotone", None) is True
+        monotone = declared(event).monotone is True
         if monotone and bare and envelope.monotone and envelope.origin != "monotone":
             yield Verdict("monotone", "proved")  # by the zones or the table
             monotone = False

@@ -9,6 +9,7 @@ import numpy as np
 from eventkit.engines.events import Events
 from eventkit.errors import InputError
 from eventkit.expressions.terms import Term
+from eventkit.kernel.event import declared
 from eventkit.model.groups import Group, Origin
 from eventkit.model.model import staffing_of
 from eventkit.model.signatures import identify
@@ -92,7 +93,7 @@ def staffed_queues(events: Events) -> Flags:
 
 def departures_of(events: Events) -> list[Departures]:
     """Every row of every group, in as few sets as agree."""
-    impatient = np.array([getattr(timed.kind, "impatient", False) is True for timed in events.model.events])
+    impatient = np.array([declared(timed.kind).impatient is True for timed in events.model.events])
     staffed = staffed_queues(events)
     return [each for place in range(len(events.envelopes)) for each in _of_group(events, place, impatient, staffed)]
 
