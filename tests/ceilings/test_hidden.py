@@ -89,6 +89,13 @@ def test_rare_does_not_warm_up_within_one_of_two_regimes():
         eventkit.rare(models.gene(), "q > 2700", n=10, seed=1, jobs=1)
 
 
+@pytest.mark.parametrize("method", ["auto", "pairs", "warmup", "batch"])
+@pytest.mark.parametrize("make", [models.surge, models.tiring])
+def test_estimate_does_not_answer_for_one_of_two_regimes(make, method):
+    with pytest.raises((SecondRegime, Unstable)):
+        eventkit.estimate(make(), 40, method=method, seed=1, jobs=1)
+
+
 def test_mixing_does_not_time_the_runs_of_one_of_two_regimes():
     with pytest.raises(SecondRegime):
         eventkit.mixing(models.surge(), seed=1, jobs=1)

@@ -69,6 +69,11 @@ class TestACeilingThatIsReached:
         result = eventkit.rare(desk(0.02), "desk_a >= 4", "desk_a", before="empty", n=20, **SURE)
         assert result.estimates["desk_a >= 4"].low > 0
 
+    @pytest.mark.parametrize("method", ["forward", "pairs"])
+    def test_estimate_raises_it_and_keeps_its_method(self, method):
+        found = eventkit.estimate(desk(0.15, n="desk"), 200, method=method, **SURE)
+        assert found.ceilings["desk"] >= 6 and found.method == method and holds(found.estimates["n"], 0.15 / 0.85)
+
     def test_solve_raises_it_and_is_not_sure_of_what_lies_above(self):
         solution = eventkit.solve(desk(0.01, at="desk >= 6", above="desk >= 9", n="desk"))
         assert solution.ceilings == {"desk": 6} and solution.beyond is None and "chance" not in caveat(solution)

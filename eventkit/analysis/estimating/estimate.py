@@ -15,7 +15,8 @@ from eventkit.analysis.estimating.ladder import Rung, rungs
 from eventkit.analysis.estimating.methods import AUTO, METHODS, MethodName, check_method
 from eventkit.analysis.estimating.verdict import Judge, Verdict
 from eventkit.analysis.estimating.waiting.request import Request, is_timed
-from eventkit.ceilings.cutting import has_limits, marked, under_ceilings
+from eventkit.ceilings.cutting import has_limits, marked, raises_limits, require_one_regime, uncut, under_ceilings
+from eventkit.ceilings.refusals import SecondRegime
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.couplings.outline import Outline
 from eventkit.errors import CoalescenceError, InputError, listing, located
@@ -85,6 +86,7 @@ class Estimates(Answers):
 
 
 @shows_progress
+@raises_limits
 def estimate(
     model: Model | Chain,
     n: int | None = None,
@@ -216,6 +218,8 @@ class _Question:
         try:
             self.announce("running pilots")
             return self._on(Rung(method, METHODS[method].prepare, ""), chain)
+        except SecondRegime:
+            raise
         except CoalescenceError as error:
             raise CoalescenceError(f"{error}. --method auto finds a method that serves the model") from None
 
@@ -232,7 +236,10 @@ class _Question:
 
     def _on(self, rung: Rung, chain: FullChain) -> Estimates:
         work = partial(self._answer, rung)
-        return under_ceilings(chain, work) if METHODS[rung.method].guarantee == "exact" else work(chain)
+        if METHODS[rung.method].guarantee == "exact":
+            return under_ceilings(chain, work)
+        require_one_regime(uncut(chain))
+        return work(chain)
 
     def _measures(self, chain: FullChain) -> Measures:
         """A model keeps the measures of its own rewards, so that another seed need not compile them again."""
