@@ -20,7 +20,7 @@ from measure import header, row
 
 import eventkit
 from eventkit.couplings.event_chain import as_chain
-from eventkit.engines import ir
+from eventkit.runtime import ir
 
 FOLDER = Path(__file__).parent.parent / "examples" / "field"
 SECONDS = 1.0

@@ -15,8 +15,8 @@ from pathlib import Path
 from distributed import Client, LocalCluster
 
 import eventkit
-from eventkit.sampling import cluster
-from eventkit.sampling.parallel import spread
+from eventkit.runtime import cluster
+from eventkit.runtime.parallel import spread
 
 TANDEM = Path(__file__).parent.parent / "examples" / "tandem.toml"
 TASKS = 1000

@@ -20,9 +20,9 @@ import numpy as np
 
 import eventkit
 from eventkit.analysis.estimating.methods.replications import Replications
-from eventkit.analysis.estimating.run_length import Pace
+from eventkit.pilots.run_length import Pace
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics.measures import Measures
+from eventkit.structure.measuring.measures import Measures
 from models import ARRIVAL, MODELS, as_toml
 
 PRECISION, Z, SEEDS = 0.01, 1.96, 50

@@ -15,11 +15,11 @@ import numpy as np
 from measure import header, race, row, timed
 
 import eventkit
-from eventkit.engines import lanes
-from eventkit.engines.event_draws_ir import BLOCK, BlockDraws
-from eventkit.engines.ir import Code, Variable
-from eventkit.engines.machine import processor
+from eventkit.couplings.engines import lanes
+from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
 from eventkit.kernel import streams
+from eventkit.runtime.ir import Code, Variable
+from eventkit.runtime.machine import processor
 from eventkit.sampling.sampler import Sampler
 from eventkit_queues import Transfer
 from models import MODELS

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from eventkit.analysis.exact.mixing import mixing as mixing
     from eventkit.analysis.exact.solution import Solution as Solution
     from eventkit.analysis.exact.solve import solve as solve
+    from eventkit.analysis.exact_samples.samples import Samples as Samples
+    from eventkit.analysis.exact_samples.samples import sample as sample
+    from eventkit.analysis.exact_samples.saved import load_samples as load_samples
     from eventkit.analysis.rare_events.rare import RareEvent as RareEvent
     from eventkit.analysis.rare_events.rare import rare as rare
     from eventkit.analysis.sensitivity.gradient import Gradient as Gradient
@@ -37,11 +40,12 @@ if TYPE_CHECKING:
     from eventkit.analysis.transient.backward import backward_run as backward_run
     from eventkit.analysis.transient.simulate import simulate as simulate
     from eventkit.analysis.transient.simulation import Simulation as Simulation
+    from eventkit.couplings.strategies.restart import Restarts as Restarts
+    from eventkit.couplings.strategies.restart import restart as restart
     from eventkit.errors import CoalescenceError as CoalescenceError
     from eventkit.errors import InputError as InputError
     from eventkit.errors import ModelWarning as ModelWarning
     from eventkit.errors import RunError as RunError
-    from eventkit.expressions.expression import Expression as Expression
     from eventkit.kernel.event import Counted as Counted
     from eventkit.kernel.event import Declared as Declared
     from eventkit.kernel.event import Enveloped as Enveloped
@@ -59,18 +63,14 @@ if TYPE_CHECKING:
     from eventkit.kernel.strategy import Batch as Batch
     from eventkit.kernel.strategy import Plan as Plan
     from eventkit.kernel.strategy import Strategy as Strategy
-    from eventkit.loading.source import load as load
+    from eventkit.model.expressions.expression import Expression as Expression
+    from eventkit.model.loading.source import load as load
     from eventkit.model.model import Model as Model
     from eventkit.model.picks import pick as pick
     from eventkit.model.timed import Timed as Timed
-    from eventkit.sampling.samples import Samples as Samples
-    from eventkit.sampling.samples import sample as sample
-    from eventkit.sampling.saved import load_samples as load_samples
     from eventkit.statistics.intervals import Estimate as Estimate
     from eventkit.statistics.results import Marginal as Marginal
     from eventkit.statistics.tails import Tail as Tail
-    from eventkit.strategies.restart import Restarts as Restarts
-    from eventkit.strategies.restart import restart as restart
     from eventkit.support.results import Guaranteed as Guaranteed
     from eventkit.support.results import Result as Result
 
@@ -93,7 +93,7 @@ _HOMES = {
     "analysis.transient.simulate": ["simulate"],
     "analysis.transient.simulation": ["Simulation"],
     "errors": ["CoalescenceError", "InputError", "ModelWarning", "RunError"],
-    "expressions.expression": ["Expression"],
+    "model.expressions.expression": ["Expression"],
     "kernel.event": [
         "Counted",
         "Declared",
@@ -110,16 +110,16 @@ _HOMES = {
     "kernel.pilot": ["Pilot"],
     "kernel.space": ["Family", "Queue"],
     "kernel.strategy": ["Batch", "Plan", "Strategy"],
-    "loading.source": ["load"],
+    "model.loading.source": ["load"],
     "model.model": ["Model"],
     "model.picks": ["pick"],
     "model.timed": ["Timed"],
-    "sampling.samples": ["Samples", "sample"],
-    "sampling.saved": ["load_samples"],
+    "analysis.exact_samples.samples": ["Samples", "sample"],
+    "analysis.exact_samples.saved": ["load_samples"],
     "statistics.intervals": ["Estimate"],
     "statistics.results": ["Marginal"],
     "statistics.tails": ["Tail"],
-    "strategies.restart": ["Restarts", "restart"],
+    "couplings.strategies.restart": ["Restarts", "restart"],
     "support.results": ["Guaranteed", "Result"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

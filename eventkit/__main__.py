@@ -1,5 +1,5 @@
 """`python -m eventkit`."""
 
-from eventkit.cli import main
+from eventkit.ui.cli import main
 
 main()

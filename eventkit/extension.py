@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eventkit.errors import located, unknown, whole
-from eventkit.expressions.rewards import parse_rewards, tabulated
 from eventkit.kernel.chain import Chain, CouplingKind, FullChain
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, Paths
 from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
 from eventkit.kernel.streams import mix, words
-from eventkit.loading.source import Source
+from eventkit.model.expressions.rewards import parse_rewards, tabulated
+from eventkit.model.loading.source import Source
 from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
@@ -22,7 +22,7 @@ from eventkit.support.results import Displayed
 
 if TYPE_CHECKING:
     from eventkit.analysis.checking.witnesses import find_reachable, may_hold
-    from eventkit.engines.jit import jit
+    from eventkit.runtime.jit import jit
 
 __all__ = [
     "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Displayed", "Exhausted", "Flags", "FullChain",
@@ -31,7 +31,7 @@ __all__ = [
     "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
-    "jit": "eventkit.engines.jit",
+    "jit": "eventkit.runtime.jit",
     "find_reachable": "eventkit.analysis.checking.witnesses",
     "may_hold": "eventkit.analysis.checking.witnesses",
 }

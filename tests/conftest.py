@@ -5,7 +5,7 @@ import textwrap
 import attrs
 import pytest
 
-from eventkit.cli import main
+from eventkit.ui.cli import main
 
 YOUNG_OBJECTS = 50_000
 """Allocations between collections. At Python's 700, the collector takes a twelfth of the suite's time."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import eventkit
-from eventkit.engines.events import Events
+from eventkit.structure.events import Events
 
 ROOT = Path(__file__).parent.parent
 FALSE_ALARM = 1e-9

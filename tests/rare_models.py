@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eventkit import Family, Model, Queue, Timed
-from eventkit.expressions.rewards import Reward
+from eventkit.model.expressions.rewards import Reward
 from eventkit_queues import Arrival, Breakdown, Service, Transfer
 
 

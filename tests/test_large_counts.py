@@ -6,8 +6,8 @@ import attrs
 import pytest
 
 import eventkit
-from eventkit.display.pages.checks import ReportPage
 from eventkit.errors import how_many, whole
+from eventkit.ui.display.pages.checks import ReportPage
 from harness import ROOT
 
 WRITTEN = {

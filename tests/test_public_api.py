@@ -10,7 +10,7 @@ import pytest
 import eventkit
 import eventkit.extension
 from eventkit.analysis.estimating.methods import METHODS
-from eventkit.engines.forward import walker
+from eventkit.forward import walker
 
 FUNCTIONS = {
     name: value

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from eventkit.cli import _application
+from eventkit.ui.cli import _application
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:

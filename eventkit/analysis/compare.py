@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from eventkit.ceilings.cutting import cut
 from eventkit.couplings.event_chain import as_chain
+from eventkit.couplings.strategies.parsing import parse, resolve, spell
 from eventkit.errors import CoalescenceError, InputError, whole
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
@@ -21,9 +22,8 @@ from eventkit.kernel.coupling import Coupling, Halt, Halted, step_limit
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Plan
 from eventkit.model.model import Model
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler, registry_of, require_couplable
-from eventkit.sampling.threads import interruptibly
-from eventkit.strategies.parsing import parse, resolve, spell
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress
 from eventkit.support.results import Result

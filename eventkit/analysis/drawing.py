@@ -9,14 +9,14 @@ import numpy as np
 from eventkit.analysis.exact.solution import Solution
 from eventkit.ceilings.product_form import traffic_loads
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.engines.events import Events
-from eventkit.engines.links import OUTSIDE, links
 from eventkit.errors import InputError, RunError, listing, located
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.space import UNBOUNDED, Family, Queue
 from eventkit.model.model import Model, servers_of, staffing_of
 from eventkit.model.view import Sketch
 from eventkit.statistics.results import Answers
+from eventkit.structure.events import Events
+from eventkit.structure.links import OUTSIDE, links
 from eventkit.support.figures import figure, printable
 from eventkit.support.results import Result
 

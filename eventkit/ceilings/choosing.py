@@ -3,17 +3,17 @@
 import attrs
 import numpy as np
 
-from eventkit.ceilings.conservation import conserved
 from eventkit.ceilings.dominating import proofs
 from eventkit.ceilings.pilot import from_pilot
 from eventkit.ceilings.product_form import from_traffic
 from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
-from eventkit.engines.events import Events
 from eventkit.errors import CoalescenceError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.cut import Ceilings
 from eventkit.model.model import Model
+from eventkit.structure.conservation.totals import conserved
+from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
 
 _MOST_HEIGHTS = 8

@@ -12,12 +12,12 @@ import numpy as np
 from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
 from eventkit.ceilings.slow_events import entry_rates
 from eventkit.ceilings.watching import POOLED, Watcher, walker_of
-from eventkit.engines.events import Events
-from eventkit.engines.forward.walker import Walker
-from eventkit.engines.forward.walks import Walks
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call
+from eventkit.forward.walker import Walker
+from eventkit.forward.walks import Walks
 from eventkit.kernel.space import UNBOUNDED
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call
+from eventkit.structure.events import Events
 from eventkit.support import costs, limits
 from eventkit.support.arrays import Floats, Ints
 

@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.ceilings.conservation import reachable_zones
 from eventkit.ceilings.refusals import BEYOND, HIGHEST
-from eventkit.engines.events import Events
 from eventkit.model.groups import Group
+from eventkit.model.tracing.builder import Form
+from eventkit.model.tracing.tracer import Zone
+from eventkit.structure.conservation.totals import reachable_zones
+from eventkit.structure.events import Events
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats, Ints
-from eventkit.tracing.builder import Form
-from eventkit.tracing.tracer import Zone
 
 _SINGLE_LENGTHS = 1024
 """Up to here each length is a block."""

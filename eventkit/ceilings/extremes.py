@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from eventkit.engines.events import Events
 from eventkit.kernel.chain import FullChain
+from eventkit.structure.events import Events
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _Height = Callable[[Ints], Floats | Ints]

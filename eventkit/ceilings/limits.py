@@ -7,13 +7,13 @@ from typing import Any
 
 import attrs
 
-from eventkit.engines.forward.walks import Gauge
 from eventkit.errors import InputError, RunError
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call
+from eventkit.forward.walks import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.model.agreement import term_of
 from eventkit.model.cut import RaisedModel
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call
 from eventkit.model.model import Model, cache_of, moment_of
 from eventkit.model.reach import Reach
 from eventkit.model.view import Limit

@@ -14,10 +14,10 @@ from eventkit.ceilings.refusals import BEYOND, no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates, fired, slow_limits
 from eventkit.ceilings.tails import Bundle
 from eventkit.ceilings.watching import SNAPSHOTS, Watcher, Window
-from eventkit.engines.events import Events
-from eventkit.engines.forward.walks import Walks
+from eventkit.forward.walks import Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
+from eventkit.structure.events import Events
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.ceilings.conservation import reachable_zones
 from eventkit.ceilings.refusals import BEYOND, HIGHEST, no_ceiling, unstable
-from eventkit.engines.events import Events
-from eventkit.envelopes.envelope import Envelope
-from eventkit.envelopes.jumps import changes_within
 from eventkit.model.groups import Group
+from eventkit.structure.conservation.totals import reachable_zones
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.envelopes.jumps import changes_within
+from eventkit.structure.events import Events
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 

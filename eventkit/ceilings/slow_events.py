@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eventkit.engines.events import Events
-from eventkit.envelopes.envelope import Envelope
 from eventkit.model.groups import Group
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.events import Events
 from eventkit.support.arrays import Floats, Ints
 
 _MOST_CELLS = 2**20

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.watching import POOLED, Watcher, walker_of
-from eventkit.engines.forward.walker import Walker
-from eventkit.engines.forward.walks import Walks
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call
+from eventkit.forward.walker import Walker
+from eventkit.forward.walks import Walks
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from eventkit.ceilings.refusals import no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates
-from eventkit.engines.events import Events
-from eventkit.engines.forward.walker import Walker, compiles
-from eventkit.engines.forward.walks import Gauge, Walks
 from eventkit.errors import RunError
+from eventkit.forward.walker import Walker, compiles
+from eventkit.forward.walks import Gauge, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Halt, never_halt
+from eventkit.structure.events import Events
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 

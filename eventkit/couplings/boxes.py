@@ -5,10 +5,10 @@ from functools import partial
 import attrs
 import numpy as np
 
-from eventkit.engines.events import Events
-from eventkit.engines.populations import populations
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Coupling
+from eventkit.structure.conservation.populations import populations
+from eventkit.structure.events import Events
 
 
 @attrs.frozen

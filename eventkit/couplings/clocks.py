@@ -26,7 +26,7 @@ class Clocks:
 
     def promising(self, chain: FullChain) -> bool:
         """Whether it would beat plain steps, if every event were awake about as often as the slowest occurs."""
-        from eventkit.engines.clocks.coupling import cost
+        from eventkit.couplings.engines.clocks.coupling import cost
 
         assert chain.traced is not None
         model = chain.traced.model
@@ -37,7 +37,7 @@ class Clocks:
         return costs.LEAST_CLOCK_SAMPLE
 
     def build(self, chain: FullChain) -> Coupling:
-        from eventkit.engines.clocks.coupling import clocks
+        from eventkit.couplings.engines.clocks.coupling import clocks
 
         if why := without_clocks(chain):
             raise InputError(why)

@@ -9,9 +9,9 @@ from functools import partial
 import attrs
 
 from eventkit.couplings.boxes import Boxes
+from eventkit.couplings.engines.diagrams.allowance import Room
+from eventkit.couplings.engines.diagrams.moves import why_no_diagrams
 from eventkit.couplings.event_chain import EventChain
-from eventkit.engines.diagrams.allowance import Room
-from eventkit.engines.diagrams.moves import why_no_diagrams
 from eventkit.errors import whole
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Coupling
@@ -62,9 +62,9 @@ class Diagrams:
         return max(costs.LEAST_DIAGRAM_SAMPLE, costs.LEAST_DIAGRAM_LEVEL * len(chain.traced) * len(chain.space))
 
     def build(self, chain: FullChain) -> Coupling:
-        from eventkit.engines.diagrams.coupling import DiagramCoupling
-        from eventkit.engines.diagrams.paths import Plain
-        from eventkit.engines.dispatch import Dispatch
+        from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
+        from eventkit.couplings.engines.diagrams.paths import Plain
+        from eventkit.couplings.engines.dispatch import Dispatch
 
         events = chain.traced
         assert events is not None

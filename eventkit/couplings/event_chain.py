@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.engines.boxes import storage
-from eventkit.engines.events import Events
-from eventkit.engines.selection import Engine, by_points, by_steps
-from eventkit.envelopes.envelope import Envelope
+from eventkit.couplings.engines.boxes import storage
+from eventkit.couplings.engines.selection import Engine, by_points, by_steps
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
-from eventkit.loading.source import Source
 from eventkit.model.groups import Group
+from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, cache_of, recalled
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.events import Events
 from eventkit.support.arrays import Floats, Ints
 
 

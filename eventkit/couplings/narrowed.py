@@ -10,12 +10,12 @@ from functools import partial
 import attrs
 
 from eventkit.couplings.boxes import Boxes
-from eventkit.engines.boxes import BoxCoupling
-from eventkit.engines.conservation import laws_of
-from eventkit.engines.laws import Laws
-from eventkit.engines.selection import with_narrowing
+from eventkit.couplings.engines.boxes import BoxCoupling
+from eventkit.couplings.engines.selection import with_narrowing
 from eventkit.kernel.chain import CouplingKind, FullChain
 from eventkit.kernel.coupling import Coupling
+from eventkit.structure.conservation.laws import Laws
+from eventkit.structure.conservation.proofs import laws_of
 
 
 @attrs.frozen

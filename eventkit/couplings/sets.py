@@ -7,9 +7,9 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from eventkit.couplings.engines.boxes import BoxCoupling
+from eventkit.couplings.engines.narrowed import NarrowedCoupling, NarrowedPaths
 from eventkit.couplings.narrowed import boxes_for, needed_laws
-from eventkit.engines.boxes import BoxCoupling
-from eventkit.engines.narrowed import NarrowedCoupling, NarrowedPaths
 from eventkit.errors import whole
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, FullCoupling, Paths, full_coupling

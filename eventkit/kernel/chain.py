@@ -10,8 +10,8 @@ from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import completed, declares
 
 if TYPE_CHECKING:  # the kernel hands these on, and never looks inside
-    from eventkit.engines.events import Events
-    from eventkit.loading.source import Source
+    from eventkit.model.loading.source import Source
+    from eventkit.structure.events import Events
 
 
 class Chain(Protocol):

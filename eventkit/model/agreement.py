@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 
 from eventkit.errors import ModelWarning
-from eventkit.expressions import symbolic
-from eventkit.expressions.terms import Term, queues_in
 from eventkit.kernel.space import Queue
+from eventkit.model.expressions import symbolic
+from eventkit.model.expressions.terms import Term, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.reach import Reach
 from eventkit.model.shapes import Shape
+from eventkit.model.tracing.blind_spots import Blind
+from eventkit.model.tracing.builder import Untraceable
+from eventkit.model.tracing.landmarks import some_states, steered
+from eventkit.model.tracing.program import Program
+from eventkit.model.tracing.states import count_states, every_state, probes
+from eventkit.model.tracing.tracer import Function, trace
 from eventkit.support import limits
 from eventkit.support.arrays import Ints
-from eventkit.tracing.blind_spots import Blind
-from eventkit.tracing.builder import Untraceable
-from eventkit.tracing.landmarks import some_states, steered
-from eventkit.tracing.program import Program
-from eventkit.tracing.states import count_states, every_state, probes
-from eventkit.tracing.tracer import Function, trace
 
 MISTRACED = "it does something else on symbols than on numbers"
 _PROBES = 48

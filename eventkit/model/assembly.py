@@ -14,16 +14,16 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, ModelWarning, located
-from eventkit.expressions.binding import Scope, Term
-from eventkit.expressions.conditions import bind_condition
-from eventkit.expressions.expression import Expression
-from eventkit.expressions.terms import is_constant, queues_in
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.anonymity import Anonymity
 from eventkit.model.behaviour import behaviour, may_take_a_queue
 from eventkit.model.cohorts import Cohort, cohorts, count, member
 from eventkit.model.expansion import Expansion
 from eventkit.model.expression_fields import with_expressions
+from eventkit.model.expressions.binding import Scope, Term
+from eventkit.model.expressions.conditions import bind_condition
+from eventkit.model.expressions.expression import Expression
+from eventkit.model.expressions.terms import is_constant, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.gates import require_servers
 from eventkit.model.groups import Staffing
@@ -38,11 +38,11 @@ from eventkit.model.signatures import Signature, identify
 from eventkit.model.symmetry import reordered
 from eventkit.model.thinning import settled
 from eventkit.model.timed import Members, Timed, construct
+from eventkit.model.tracing.blind_spots import Blind
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
 from eventkit.support.watch import Watch
-from eventkit.tracing.blind_spots import Blind
 
 
 def entry_label(entry: int, kind: str, name: object) -> str:

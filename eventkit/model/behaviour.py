@@ -13,12 +13,12 @@ from typing import Any
 from eventkit.errors import InputError
 from eventkit.model.agreement import mismatch
 from eventkit.model.shapes import FLAGS, Shape
+from eventkit.model.tracing.blind_spots import Blind
+from eventkit.model.tracing.builder import Untraceable
+from eventkit.model.tracing.states import probes
+from eventkit.model.tracing.tracer import trace
 from eventkit.support.defaults import declares
 from eventkit.support.watch import Watch
-from eventkit.tracing.blind_spots import Blind
-from eventkit.tracing.builder import Untraceable
-from eventkit.tracing.states import probes
-from eventkit.tracing.tracer import trace
 
 _PROBES = 24
 """States on which the program of code that has a blind spot must agree with it."""

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit.errors import InputError, whole
-from eventkit.expressions.binding import Call, Term, is_constant
-from eventkit.expressions.expression import Expression
 from eventkit.kernel.space import Queue
+from eventkit.model.expressions.binding import Call, Term, is_constant
+from eventkit.model.expressions.expression import Expression
 from eventkit.model.rate_factors import factor_of
 from eventkit.model.rates import split
 from eventkit.support import limits

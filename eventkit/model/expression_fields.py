@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, located
-from eventkit.expressions.binding import Scope
-from eventkit.expressions.expression import Expression
+from eventkit.model.expressions.binding import Scope
+from eventkit.model.expressions.expression import Expression
 from eventkit.model.fields import convert, fields_of
 from eventkit.model.timed import Members, construct
 

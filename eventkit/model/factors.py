@@ -6,13 +6,13 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from eventkit.expressions.terms import Term
 from eventkit.kernel.space import Queue
+from eventkit.model.expressions.terms import Term
+from eventkit.model.tracing.builder import Builder
+from eventkit.model.tracing.intervals import box_of
+from eventkit.model.tracing.program import Program
+from eventkit.model.tracing.reals import RealBounds, whole_program
 from eventkit.support.arrays import Floats, Ints
-from eventkit.tracing.builder import Builder
-from eventkit.tracing.intervals import box_of
-from eventkit.tracing.program import Program
-from eventkit.tracing.reals import RealBounds, whole_program
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, located, unknown, whole
-from eventkit.expressions.binding import Call, Scope, bind, is_constant, number, width
-from eventkit.expressions.conditions import spelt_out
-from eventkit.expressions.expression import Expression
-from eventkit.expressions.indexing import members
 from eventkit.kernel.space import Family, Queue, Selection
+from eventkit.model.expressions.binding import Call, Scope, bind, is_constant, number, width
+from eventkit.model.expressions.conditions import spelt_out
+from eventkit.model.expressions.expression import Expression
+from eventkit.model.expressions.indexing import members
 
 _LISTED_FAMILY = 64
 """A field that takes either a list of queues or a `Family` gets a family of more members than this as a whole."""

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, ModelWarning
-from eventkit.expressions.terms import Call, Term, queues_in
 from eventkit.kernel.space import UNBOUNDED, Queue
 from eventkit.kernel.streams import FINE_MARKS, MOST_CHOICES
+from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.rate_bounds import RateRange, rate_range
 from eventkit.model.shapes import Shape

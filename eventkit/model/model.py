@@ -11,13 +11,13 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, located, unknown, whole
-from eventkit.expressions.binding import Ambiguous, Scope, Term, bind, number
-from eventkit.expressions.indexing import listed
-from eventkit.expressions.rewards import Reward, parse_rewards
 from eventkit.kernel.space import Family, Queue, Space
-from eventkit.loading.source import Source
 from eventkit.model.assembly import Assembly, entry_label
+from eventkit.model.expressions.binding import Ambiguous, Scope, Term, bind, number
+from eventkit.model.expressions.indexing import listed
+from eventkit.model.expressions.rewards import Reward, parse_rewards
 from eventkit.model.groups import Group, Staffing
+from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings
 from eventkit.model.names import defined_names
 from eventkit.model.signs import Signs, watched

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from eventkit.expressions.binding import CONSTANTS, Ambiguous
-from eventkit.expressions.definitions import resolve_definitions
-from eventkit.expressions.terms import Call, Term, fold
 from eventkit.kernel.space import Space
+from eventkit.model.expressions.binding import CONSTANTS, Ambiguous
+from eventkit.model.expressions.definitions import resolve_definitions
+from eventkit.model.expressions.terms import Call, Term, fold
 from eventkit.model.view import Count, View
 
 _CONSTANTS = (*CONSTANTS, "True", "False")

@@ -12,8 +12,8 @@ import numpy as np
 
 from eventkit.errors import InputError, listing
 from eventkit.model.factors import Factor
+from eventkit.model.tracing.states import count_states, every_state, probes
 from eventkit.support.arrays import Floats, Ints
-from eventkit.tracing.states import count_states, every_state, probes
 
 _LISTED_LENGTHS = 2**16
 """If all the states have no more lengths than this between them, they are tried at once."""

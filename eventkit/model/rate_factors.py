@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from eventkit.errors import InputError, ModelWarning, located
-from eventkit.expressions import symbolic
-from eventkit.expressions.terms import Term, queues_in
 from eventkit.model.agreement import agrees, term_of
+from eventkit.model.expressions import symbolic
+from eventkit.model.expressions.terms import Term, queues_in
 from eventkit.model.hidden_state import Snapshot, changed, shared_generators
 from eventkit.model.reach import Reach
+from eventkit.model.tracing.states import probes
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.watch import Watch
-from eventkit.tracing.states import probes
 
 _PROBES = 48
 """States on which Python must give the same when it is called again."""

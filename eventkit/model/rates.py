@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.expressions import terms
-from eventkit.expressions.binding import Call, Scope, Term, bind, is_constant, number, width
-from eventkit.expressions.conditions import spelt_out
+from eventkit.model.expressions import terms
+from eventkit.model.expressions.binding import Call, Scope, Term, bind, is_constant, number, width
+from eventkit.model.expressions.conditions import spelt_out
 from eventkit.support.arrays import Floats
 
 _LEAST_RATE = 1e-100

@@ -16,7 +16,7 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.model.anonymity import CHANCE, is_library
 from eventkit.model.places import Array, Cell, ClassAttributes, Contents, Global, Place, Slot
-from eventkit.tracing.blind_spots import Blind, blind_spots
+from eventkit.model.tracing.blind_spots import Blind, blind_spots
 
 _NUMBERS = frozenset({int, float, np.int64, np.float64})
 _ATOMS = _NUMBERS | {

@@ -23,9 +23,9 @@ from eventkit.model.picks import Picked, Pool, picking
 from eventkit.model.reach import Reach
 from eventkit.model.shapes import Shape
 from eventkit.model.signatures import identify, queue_objects
+from eventkit.model.tracing.blind_spots import Blind
 from eventkit.support import limits
 from eventkit.support.watch import Questions, queue_is_taken, unwatched
-from eventkit.tracing.blind_spots import Blind
 
 _CHECKS = 2500
 """The most choices that are tried, for code that may tell its picks apart."""

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, whole
-from eventkit.expressions.terms import Term
 from eventkit.model.cohorts import Cohort
 from eventkit.model.expansion import Order
+from eventkit.model.expressions.terms import Term
 from eventkit.model.gates import Gate
 from eventkit.model.groups import Group, Origin
 from eventkit.model.picks import Picked, Picks

@@ -19,9 +19,9 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.expressions.binding import Term
-from eventkit.expressions.conditions import holds
 from eventkit.kernel.space import Queue
+from eventkit.model.expressions.binding import Term
+from eventkit.model.expressions.conditions import holds
 from eventkit.model.moment import Moment
 from eventkit.model.reach import Reach
 from eventkit.model.slots import Slots

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from eventkit.errors import whole
-from eventkit.expressions.binding import Call, Term
-from eventkit.expressions.expression import Expression
 from eventkit.kernel.space import Family, Queue
+from eventkit.model.expressions.binding import Call, Term
+from eventkit.model.expressions.expression import Expression
 from eventkit.model.picks import Picked
 from eventkit.support import limits
 

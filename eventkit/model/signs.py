@@ -7,10 +7,10 @@ import numpy as np
 
 from eventkit.model.groups import Group
 from eventkit.model.shapes import FLAGS, Shape
+from eventkit.model.tracing.landmarks import some_states
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
-from eventkit.tracing.landmarks import some_states
 
 _STATES = 256
 

@@ -6,9 +6,9 @@ members have the same term.
 
 from collections.abc import Iterator, Sequence
 
-from eventkit.expressions.lookups import is_whole
-from eventkit.expressions.terms import Call, Term, width
 from eventkit.kernel.space import Queue
+from eventkit.model.expressions.lookups import is_whole
+from eventkit.model.expressions.terms import Call, Term, width
 
 
 def reordered(terms: tuple[Term | None, ...], own: Sequence[Queue]) -> tuple[Term | None, ...]:

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from eventkit.expressions.conditions import holds
-from eventkit.expressions.terms import Call, Term, queues_in
+from eventkit.model.expressions.conditions import holds
+from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.signatures import identify
 from eventkit.model.symmetry import reordered
+from eventkit.model.tracing.builder import Untraceable
+from eventkit.model.tracing.states import count_states
+from eventkit.model.tracing.tracer import trace
 from eventkit.support import limits
-from eventkit.tracing.builder import Untraceable
-from eventkit.tracing.states import count_states
-from eventkit.tracing.tracer import trace
 
 _NOT_LINEAR = ("/", "//", "%", "**", "exp", "log", "sqrt")
 """The operations that may keep a condition from being traced."""

@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from eventkit.errors import InputError, located, unknown, whole
-from eventkit.expressions.binding import Scope, bind, bind_loops, width
-from eventkit.expressions.definitions import resolve_definitions
 from eventkit.kernel.hooks import hookimpl
 from eventkit.kernel.space import Family, Queue, Space
-from eventkit.loading.registry import Registry
-from eventkit.loading.source import Source
 from eventkit.model.assembly import entry_label
+from eventkit.model.expressions.binding import Scope, bind, bind_loops, width
+from eventkit.model.expressions.definitions import resolve_definitions
 from eventkit.model.fields import convert, read_fields
+from eventkit.model.loading.registry import Registry
+from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, overridden, resolve_parameters
 from eventkit.model.timed import Members, Timed, construct
 

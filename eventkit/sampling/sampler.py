@@ -10,24 +10,24 @@ import attrs
 
 from eventkit.ceilings.cutting import has_limits, require_clear, require_stable
 from eventkit.ceilings.limits import require_below_limits
+from eventkit.couplings.engines.selection import ENGINES, Engine
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.narrowed import boxes_for
 from eventkit.couplings.sets import DEFAULT_STATES, SetCoupling
-from eventkit.engines.selection import ENGINES, Engine
+from eventkit.couplings.strategies.auto import able_kinds
+from eventkit.couplings.strategies.parsing import resolve, spell
 from eventkit.errors import CoalescenceError, InputError, located, unknown
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import Budget, Coupling, Halt, step_limit
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Batch, Enough, Plan, Strategy, draw
-from eventkit.loading.registry import Registry
+from eventkit.model.loading.registry import Registry
 from eventkit.model.model import Model
-from eventkit.sampling.packing import packed
-from eventkit.sampling.parallel import spread
+from eventkit.runtime.packing import packed
+from eventkit.runtime.parallel import spread
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.storage.fingerprint import classes, code
-from eventkit.sampling.threads import interruptibly
-from eventkit.strategies.auto import able_kinds
-from eventkit.strategies.parsing import resolve, spell
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 

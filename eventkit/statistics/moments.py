@@ -7,8 +7,8 @@ import numpy as np
 
 from eventkit.statistics import intervals
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.measures import Measure
 from eventkit.statistics.trend import Trend
+from eventkit.structure.measuring.measures import Measure
 from eventkit.support.arrays import Floats
 
 _ROUNDING = 1e-13

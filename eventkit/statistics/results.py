@@ -11,7 +11,7 @@ from eventkit.support.arrays import Floats, Ints
 from eventkit.support.results import UNREPORTED, Guaranteed, Result
 
 if TYPE_CHECKING:
-    from eventkit.couplings.outline import Outline
+    from eventkit.structure.outline import Outline
 
 _Mean = TypeVar("_Mean", float, Estimate)
 

@@ -10,8 +10,8 @@ import attrs
 from eventkit.errors import InputError, whole
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, full_coupling
-from eventkit.sampling.cluster import connected
-from eventkit.sampling.parallel import spread
+from eventkit.runtime.cluster import connected
+from eventkit.runtime.parallel import spread
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Moments
 from eventkit.support import costs

@@ -42,8 +42,8 @@ class Displayed:
 
 
 def _page(shown: Displayed) -> Any:
-    """Its page. `eventkit.display` stands above all that it shows, so it is found by name, and only when wanted."""
-    return import_module("eventkit.display.pages").page_of(shown)
+    """Its page. `eventkit.ui.display` stands above all that it shows, so it is found by name, and only when wanted."""
+    return import_module("eventkit.ui.display.pages").page_of(shown)
 
 
 class Result(Displayed):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import eventkit
-from eventkit.cli.sweep import parse_sweep
 from eventkit.kernel.coupling import Halted
+from eventkit.ui.cli.sweep import parse_sweep
 from eventkit_queues import Arrival, Service
 from harness import Z
 from networks import batches, tandem

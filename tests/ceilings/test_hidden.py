@@ -15,7 +15,7 @@ from eventkit.ceilings.descents import changes_far_out
 from eventkit.ceilings.dominating import proofs
 from eventkit.ceilings.refusals import BEYOND, SecondRegime, Unstable
 from eventkit.couplings.event_chain import as_chain
-from eventkit.display.tables import caveat
+from eventkit.ui.display.tables import caveat
 from eventkit_queues import Arrival, Catastrophe, Service
 
 LENGTHS = np.arange(8000.0)

@@ -9,11 +9,11 @@ import marked
 from eventkit import CoalescenceError, Family, Model, Queue, Timed
 from eventkit.analysis.exact.reachable import closed_classes, reachable
 from eventkit.couplings.diagrams import Diagrams
+from eventkit.couplings.engines.diagrams.allowance import Allowance, Room
+from eventkit.couplings.engines.diagrams.moves import Moves
+from eventkit.couplings.engines.diagrams.order import levels_of
+from eventkit.couplings.engines.diagrams.reachable import Reachable
 from eventkit.couplings.event_chain import as_chain
-from eventkit.engines.diagrams.allowance import Allowance, Room
-from eventkit.engines.diagrams.moves import Moves
-from eventkit.engines.diagrams.order import levels_of
-from eventkit.engines.diagrams.reachable import Reachable
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, never_halt
 from eventkit.sampling.sampler import Sampler
@@ -103,7 +103,7 @@ def test_the_samples_are_those_of_splitting(net):
 
 
 def test_a_set_is_the_image_of_its_states_through_collections_of_garbage(monkeypatch):
-    monkeypatch.setattr("eventkit.engines.diagrams.forest._LEAST_WORDS", 2**6)
+    monkeypatch.setattr("eventkit.couplings.engines.diagrams.forest._LEAST_WORDS", 2**6)
     chain = as_chain(eventkit.load(KANBAN, {"cards": 2}))
     states = reachable(chain, 5000).states
     key, row, rows = streams.keys(1, 0, 1), np.arange(1), np.arange(len(states))

@@ -9,16 +9,16 @@ import pytest
 import eventkit
 from eventkit import CoalescenceError, Family, Model, Queue, Timed
 from eventkit.analysis.exact.reachable import reachable
+from eventkit.couplings.engines.selection import with_narrowing
 from eventkit.couplings.event_chain import EventChain, as_chain
 from eventkit.couplings.narrowed import Narrowed
 from eventkit.couplings.sets import Sets
-from eventkit.engines.conservation import laws_of
-from eventkit.engines.laws import Laws
-from eventkit.engines.selection import with_narrowing
-from eventkit.engines.semiflows import narrow_invariants
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, never_halt
 from eventkit.sampling.sampler import Sampler
+from eventkit.structure.conservation.laws import Laws
+from eventkit.structure.conservation.proofs import laws_of
+from eventkit.structure.conservation.semiflows import narrow_invariants
 from eventkit_queues import JSQ, Arrival, Service, Transfer
 from harness import ROOT, Z, all_states, follows_law
 from networks import Shift, cycle

@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import eventkit
-from eventkit.engines.selection import ENGINES
+from eventkit.couplings.engines.selection import ENGINES
 from harness import ROOT
 
 PLUGIN = """
@@ -87,7 +87,7 @@ def test_every_public_name_exists_and_has_a_docstring_for_the_reference():
 def test_help_and_list_import_nothing_heavy():
     heavy = python("""if True:
         import contextlib, sys
-        from eventkit.cli import main
+        from eventkit.ui.cli import main
         for arguments in (["--help"], ["sample", "--help"], ["list"]):
             with contextlib.suppress(SystemExit):
                 main(arguments)
@@ -153,14 +153,14 @@ def test_the_compile_cache_follows_the_release_and_the_code_that_is_called(write
     assert run(2, "+") == (24, "compiled")
     assert run(2, "-") == (16, "compiled")
     assert run(2, "-") == (16, "cached")
-    monkeypatch.setattr("eventkit.engines.jit.__version__", "99.0")
+    monkeypatch.setattr("eventkit.runtime.jit.__version__", "99.0")
     assert run(2, "-") == (16, "compiled")
 
 
 def test_without_numbas_compiler_a_command_works_or_says_why_not():
     code = f"""if True:
         import contextlib, io, os
-        from eventkit.cli import main
+        from eventkit.ui.cli import main
         os.chdir({str(ROOT / "examples")!r})
         for command in (
             "sample tandem.toml -n 5",

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from eventkit.engines import event_draws as choice
 from eventkit.kernel import streams
+from eventkit.structure import event_draws as choice
 from harness import FALSE_ALARM, p_value
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from eventkit import Expression, Family, InputError, Model, Queue, Timed
-from eventkit.expressions.binding import Scope
 from eventkit.kernel.space import Space
+from eventkit.model.expressions.binding import Scope
 from eventkit.model.fields import convert
 
 Level = int | Literal["inf"] | Expression

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import eventkit
-from eventkit.expressions.binding import Scope, bind
 from eventkit.kernel.space import Space
+from eventkit.model.expressions.binding import Scope, bind
 from eventkit_queues import Arrival
 from harness import ROOT
 from networks import ring

@@ -14,7 +14,7 @@ import pytest
 
 import eventkit
 from eventkit import InputError, Model, Queue, Timed
-from eventkit.statistics.flows import declared_flag
+from eventkit.structure.measuring.flows import declared_flag
 from eventkit_queues import Service
 
 LIMIT = RATE = 1

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import eventkit
 from eventkit.extension import Source
-from eventkit.loading.registry import Registry
+from eventkit.model.loading.registry import Registry
 from harness import ROOT
 
 MATRIX = np.array([[0.5, 0.5, 0], [0.25, 0, 0.75], [1, 0, 0]])

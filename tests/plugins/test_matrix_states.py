@@ -8,7 +8,7 @@ import pytest
 import eventkit
 from eventkit.analysis.transient.conditions import expression
 from eventkit.couplings.event_chain import as_chain
-from eventkit.expressions.bounds import reward_range
+from eventkit.model.expressions.bounds import reward_range
 from eventkit_matrix import MatrixChain
 from harness import ROOT, Z
 

@@ -10,7 +10,7 @@ from scipy import linalg
 import eventkit
 from eventkit import InputError, RunError
 from eventkit.ceilings.limits import with_limits
-from eventkit.display.tables import caveat
+from eventkit.ui.display.tables import caveat
 from eventkit_networks import Network
 from harness import FALSE_ALARM
 

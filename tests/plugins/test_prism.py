@@ -7,8 +7,8 @@ import pytest
 
 import eventkit
 from eventkit.analysis.checking import witnesses
-from eventkit.analysis.estimating.scattering import scattered
 from eventkit.couplings.event_chain import as_chain
+from eventkit.forward.scattering import scattered
 from eventkit.kernel.coupling import never_halt
 from harness import FALSE_ALARM, ROOT, Z, p_value
 

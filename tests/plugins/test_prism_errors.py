@@ -8,7 +8,7 @@ import pytest
 
 import eventkit
 from eventkit.extension import Source
-from eventkit.loading.registry import Registry
+from eventkit.model.loading.registry import Registry
 from harness import ROOT
 
 REGISTRY = Registry()

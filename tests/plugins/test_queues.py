@@ -13,8 +13,8 @@ import eventkit_queues
 from eventkit import Family, InputError, Model, Queue, Timed
 from eventkit.couplings.event_chain import as_chain
 from eventkit.model.signatures import identify
-from eventkit.tracing.states import probes
-from eventkit.tracing.tracer import trace
+from eventkit.model.tracing.states import probes
+from eventkit.model.tracing.tracer import trace
 from eventkit_queues import (
     JSQ,
     Abandon,

@@ -6,8 +6,8 @@ import pickle
 import pytest
 
 import eventkit
-from eventkit.cli.output import caveat
 from eventkit.support.results import truncated, weakest
+from eventkit.ui.cli.output import caveat
 from harness import ROOT
 
 TANDEM = ROOT / "examples" / "tandem.toml"

@@ -7,16 +7,16 @@ import numpy as np
 
 from eventkit.analysis.checking.counts import counts
 from eventkit.analysis.checking.report import Part
-from eventkit.envelopes.actions import Action
-from eventkit.envelopes.contract.checks import Examination, as_claimed
-from eventkit.envelopes.contract.faults import Failure, without_label
-from eventkit.envelopes.contract.trials import Effort, Trial, Verdict
-from eventkit.envelopes.envelope import Envelope, envelope_of
 from eventkit.errors import InputError
 from eventkit.model.agreement import MISTRACED
 from eventkit.model.groups import Group
+from eventkit.model.tracing.states import every_state
+from eventkit.structure.envelopes.actions import Action
+from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
+from eventkit.structure.envelopes.contract.faults import Failure, without_label
+from eventkit.structure.envelopes.contract.trials import Effort, Trial, Verdict
+from eventkit.structure.envelopes.envelope import Envelope, envelope_of
 from eventkit.support.arrays import Ints
-from eventkit.tracing.states import every_state
 
 METHODS = ("failed", "random", "proved", "exhaustive")
 """From the weakest assurance to the strongest."""

@@ -12,8 +12,6 @@ import numpy as np
 from eventkit.analysis.checking.audit import METHODS, Audit, audit
 from eventkit.analysis.checking.report import Entry, Part, Report
 from eventkit.couplings.event_chain import as_chain
-from eventkit.engines.events import Events
-from eventkit.envelopes.contract.faults import Failure
 from eventkit.errors import InputError, RunError, listing
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.event import Event, Mixture
@@ -25,9 +23,11 @@ from eventkit.model.model import Model, cache_of, recalled
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
-from eventkit.statistics.guesses import stated
-from eventkit.statistics.replacements import hidden_replacements
 from eventkit.statistics.summary import lines
+from eventkit.structure.envelopes.contract.faults import Failure
+from eventkit.structure.events import Events
+from eventkit.structure.measuring.guesses import stated
+from eventkit.structure.measuring.replacements import hidden_replacements
 from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 

@@ -10,7 +10,6 @@ from eventkit.analysis.checking.report import Report
 from eventkit.analysis.exact.reachable import reachable
 from eventkit.analysis.exact.solve import law_of
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.envelopes.contract.faults import Failure
 from eventkit.errors import InputError, RunError, located, whole
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, CouplingKind, full_kind
@@ -18,6 +17,7 @@ from eventkit.kernel.coupling import full_coupling
 from eventkit.model.model import Model
 from eventkit.model.timed import construct
 from eventkit.sampling.sampler import registry_of
+from eventkit.structure.envelopes.contract.faults import Failure
 
 _MOST_STATES = 5000
 """Each state is followed by itself, with many keys."""

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.envelopes.contract.faults import Failure, without_label
-from eventkit.envelopes.contract.trials import Verdict
 from eventkit.errors import InputError, listing
 from eventkit.model.shapes import FLAGS, Shape
-from eventkit.statistics.flows import declared_flag, declared_replacements
+from eventkit.structure.envelopes.contract.faults import Failure, without_label
+from eventkit.structure.envelopes.contract.trials import Verdict
+from eventkit.structure.measuring.flows import declared_flag, declared_replacements
 from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 

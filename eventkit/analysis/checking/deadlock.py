@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from eventkit.analysis.exact.reachable import Reachable, closed_classes
-from eventkit.engines.events import Events, deadlock_message
-from eventkit.engines.populations import populations
-from eventkit.envelopes.envelope import Envelope
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.model.groups import Group
+from eventkit.model.tracing.states import count_states, every_state, strides
+from eventkit.structure.conservation.populations import populations
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.events import Events, deadlock_message
 from eventkit.support.arrays import Flags, Ints
-from eventkit.tracing.states import count_states, every_state, strides
 
 # These three keep the warnings few and short.
 _SHOWN_POPULATIONS = 4

@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from eventkit.envelopes.contract.faults import Failure
+from eventkit.structure.envelopes.contract.faults import Failure
 from eventkit.support.results import Result
 
 _SHOWN_FAILURES = 10

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from eventkit.engines.laws import Law
-from eventkit.expressions.bounds import reward_range
-from eventkit.expressions.conditions import spelt_out
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call, Term, fold, queues_in
 from eventkit.kernel.space import Space
+from eventkit.model.expressions.bounds import reward_range
+from eventkit.model.expressions.conditions import spelt_out
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call, Term, fold, queues_in
+from eventkit.structure.conservation.laws import Law
 from eventkit.support.arrays import Flags, Ints
 
 _MOST_CELLS = 2**21

@@ -5,12 +5,12 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from eventkit.analysis.checking.deadlock import stuck_message
-from eventkit.engines.diagrams.allowance import Allowance, Room, TooLarge
-from eventkit.engines.diagrams.moves import Moves, why_no_diagrams
-from eventkit.engines.diagrams.reachable import Reachable
-from eventkit.engines.events import Events, deadlock_message
+from eventkit.couplings.engines.diagrams.allowance import Allowance, Room, TooLarge
+from eventkit.couplings.engines.diagrams.moves import Moves, why_no_diagrams
+from eventkit.couplings.engines.diagrams.reachable import Reachable
 from eventkit.errors import how_many
 from eventkit.kernel.space import Space
+from eventkit.structure.events import Events, deadlock_message
 from eventkit.support import costs
 
 

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from eventkit.analysis.checking.satisfiable import Clause, clauses_of, satisfiable
+from eventkit.couplings.engines.diagrams.allowance import Allowance, Room, TooLarge
 from eventkit.couplings.event_chain import EventChain
-from eventkit.engines.conservation import laws_of
-from eventkit.engines.diagrams.allowance import Allowance, Room, TooLarge
 from eventkit.errors import RunError
-from eventkit.expressions.rewards import Reward
 from eventkit.kernel.space import Queue, Space
+from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model, with_offsets
+from eventkit.structure.conservation.proofs import laws_of
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 
 if TYPE_CHECKING:
-    from eventkit.engines.diagrams.diagram import Diagram
+    from eventkit.couplings.engines.diagrams.diagram import Diagram
 
 _FEW_STATES = 20_000
 """So many are listed sooner than diagrams are compiled."""
@@ -120,8 +120,8 @@ def _by_listing(chain: EventChain, most: int) -> _Search:
 
 
 def _by_diagrams(chain: EventChain) -> _Search:
-    from eventkit.engines.diagrams.moves import Moves, why_no_diagrams
-    from eventkit.engines.diagrams.reachable import Reachable
+    from eventkit.couplings.engines.diagrams.moves import Moves, why_no_diagrams
+    from eventkit.couplings.engines.diagrams.reachable import Reachable
 
     if reason := why_no_diagrams(chain.traced):
         raise TooLarge(reason)

@@ -7,13 +7,13 @@ very value that the sample would.
 import attrs
 import numpy as np
 
-from eventkit.expressions.bounds import reward_range
+from eventkit.couplings.strategies.doubling import Doubling
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.strategy import Batch, Enough, Plan
+from eventkit.model.expressions.bounds import reward_range
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics.measures import Measures
-from eventkit.strategies.doubling import Doubling
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Flags, Ints
 
 _HALVINGS = 8

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from eventkit.analysis.estimating.added_rewards import with_rewards
 from eventkit.analysis.estimating.experiment import Experiment, Options
 from eventkit.analysis.estimating.ladder import Rung, rungs
 from eventkit.analysis.estimating.methods import AUTO, METHODS, MethodName, check_method
@@ -18,22 +17,23 @@ from eventkit.analysis.estimating.waiting.request import Request, is_timed
 from eventkit.ceilings.cutting import has_limits, marked, raises_limits, require_one_regime, uncut, under_ceilings
 from eventkit.ceilings.refusals import SecondRegime
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.couplings.outline import Outline
 from eventkit.errors import CoalescenceError, InputError, listing, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
-from eventkit.sampling.threads import cores
+from eventkit.runtime.threads import cores
 from eventkit.spelling import all_spelt
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.measures import Measures, key_names
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.results import Answers
 from eventkit.statistics.sequential import Goal, Progress, Workers, run_to_goal
 from eventkit.statistics.summary import shown_means
 from eventkit.statistics.tails import Tail
-from eventkit.statistics.views import put
+from eventkit.structure.measuring.added_rewards import with_rewards
+from eventkit.structure.measuring.measures import Measures, key_names
+from eventkit.structure.measuring.views import put
+from eventkit.structure.outline import Outline
 from eventkit.support.progress import listener, shows_progress, tell
 
 if TYPE_CHECKING:

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import attrs
 
-from eventkit.analysis.estimating.added_rewards import bare
-from eventkit.analysis.estimating.exposure import Exposure, Subjects, Survey
-from eventkit.analysis.estimating.run_length import Pace
 from eventkit.kernel.coupling import Halt
+from eventkit.pilots.exposure import Exposure, Subjects, Survey
+from eventkit.pilots.run_length import Pace
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics.measures import Measures
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import Goal, Observer, Series, Workers
 from eventkit.statistics.trend import Trend
+from eventkit.structure.measuring.added_rewards import bare
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Ints
 
 _CELLS = 2**20

@@ -9,29 +9,29 @@ from typing import NamedTuple
 
 import attrs
 
-from eventkit.analysis.estimating.added_rewards import bare
 from eventkit.analysis.estimating.experiment import Experiment, Options
-from eventkit.analysis.estimating.meeting import Meeting, find_meeting
 from eventkit.analysis.estimating.methods.pairs import prepare_pairs
 from eventkit.analysis.estimating.methods.replications import prepare_forward, prepare_scattered
-from eventkit.analysis.estimating.regimes import find_agreement
-from eventkit.analysis.estimating.run_length import from_coupling, is_stiff, remembered
-from eventkit.ceilings.conservation import conserved
 from eventkit.ceilings.cutting import cut, needs_ceilings
 from eventkit.ceilings.product_form import from_traffic
 from eventkit.couplings.clocks import Clocks
 from eventkit.couplings.diagrams import Diagrams
 from eventkit.couplings.sets import Sets
+from eventkit.couplings.strategies.auto import Auto
 from eventkit.errors import CoalescenceError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.kernel.strategy import Plan
+from eventkit.pilots.meeting import Meeting, find_meeting
+from eventkit.pilots.regimes import find_agreement
+from eventkit.pilots.run_length import from_coupling, is_stiff, remembered
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import interruptibly
-from eventkit.statistics.measures import Measures
-from eventkit.strategies.auto import Auto
+from eventkit.structure.conservation.totals import conserved
+from eventkit.structure.measuring.added_rewards import bare
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
 
 _SAMPLES = 8

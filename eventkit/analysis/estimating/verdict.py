@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.exposure import ENOUGH, Exposure
-from eventkit.analysis.estimating.growth import named
-from eventkit.analysis.estimating.slow_events import SlowEvents
 from eventkit.errors import listing
 from eventkit.kernel.space import Space
+from eventkit.pilots.exposure import ENOUGH, Exposure
 from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
-from eventkit.statistics.measures import Measure
 from eventkit.statistics.moments import Intervals, Moments, ratios
 from eventkit.statistics.sequential import Goal
 from eventkit.statistics.trend import Trend
+from eventkit.structure.growth import named
+from eventkit.structure.measuring.measures import Measure
+from eventkit.structure.slow_events import SlowEvents
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _FACTORS = np.power(1.1, np.arange(300, dtype=float))

@@ -10,15 +10,15 @@ import numpy as np
 from scipy import special
 
 from eventkit.analysis.exact.distances import Distances
+from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
 from eventkit.couplings.event_chain import origin
-from eventkit.engines.diagrams.coupling import DiagramCoupling
 from eventkit.errors import located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import FullCoupling, Halt, full_coupling
 from eventkit.kernel.pilot import Pilot
+from eventkit.runtime.threads import in_order, interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import in_order, interruptibly
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.engines.jit import jit
+from eventkit.runtime.jit import jit
 from eventkit.support.arrays import Floats, Ints
 
 Wide = tuple[Floats, Ints]

@@ -11,7 +11,7 @@ import scipy.sparse as sparse
 from scipy.sparse import linalg
 
 from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, Law
-from eventkit.engines.jit import jit
+from eventkit.runtime.jit import jit
 from eventkit.support.arrays import Floats, Ints
 
 Rows = tuple[Ints, Ints, Floats]

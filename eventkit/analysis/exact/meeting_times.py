@@ -11,20 +11,20 @@ from functools import partial
 
 import numpy as np
 
-from eventkit.analysis.estimating.meeting import Coupled, find_meeting
-from eventkit.analysis.estimating.regimes import find_agreement
-from eventkit.analysis.estimating.run_length import Pace
-from eventkit.analysis.estimating.runs import Runs
 from eventkit.analysis.exact.coupling_times import FEWEST, MOST, in_model_time
 from eventkit.ceilings.cutting import cut, raising, require_clear, require_one_regime
 from eventkit.ceilings.limits import require_below_limits
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError, located
+from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, full_coupling
-from eventkit.sampling.threads import in_order, interruptibly
-from eventkit.statistics.measures import Measures
+from eventkit.pilots.meeting import Coupled, find_meeting
+from eventkit.pilots.regimes import find_agreement
+from eventkit.pilots.run_length import Pace
+from eventkit.runtime.threads import in_order, interruptibly
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 

@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.exact.law import UNDERFLOW, Law, quotient
-from eventkit.couplings.outline import Outline
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.measures import Measures
 from eventkit.statistics.results import Answers, Marginal
 from eventkit.statistics.summary import lines, shown_means
-from eventkit.statistics.views import leaves
+from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.measuring.views import leaves
+from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Floats, Ints, narrowest
 from eventkit.support.results import Guaranteed
 

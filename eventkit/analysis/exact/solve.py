@@ -13,11 +13,11 @@ from eventkit.analysis.exact.solution import Solution as Solution
 from eventkit.ceilings.cutting import NearCeiling, can_rise, cut_model, truncation, uncut, under_ceilings
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import RunError, listing, located
-from eventkit.expressions.bounds import reward_range
 from eventkit.kernel.chain import Chain, FullChain
+from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.measures import Measures
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Ints
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import truncated

@@ -6,13 +6,13 @@ import numpy as np
 
 from eventkit.analysis.rare_events.parts import COMPARISONS, compares
 from eventkit.analysis.transient.conditions import population
-from eventkit.engines.forward.walker import compiles
-from eventkit.engines.forward.walks import Gauge
 from eventkit.errors import InputError
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call, Lookup, Span, Term, fold, width
+from eventkit.forward.walker import compiles
+from eventkit.forward.walks import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call, Lookup, Span, Term, fold, width
 from eventkit.model.groups import Group
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -291,7 +291,7 @@ def _matrix_levels(chain: FullChain, aim: Gauge) -> dict[str, Gauge]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    from eventkit.engines.forward.matrix_rows import MatrixTables, every_state
+    from eventkit.forward.matrix_rows import MatrixTables, every_state
 
     states = every_state(chain)
     goals = np.flatnonzero(aim(states))

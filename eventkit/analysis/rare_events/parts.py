@@ -2,9 +2,9 @@
 
 import attrs
 
-from eventkit.engines.forward.walks import Gauge
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call, Span, Term, fold, width
+from eventkit.forward.walks import Gauge
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call, Span, Term, fold, width
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _MOST_PARTS = 8

@@ -22,15 +22,15 @@ from eventkit.analysis.transient.conditions import condition, extremes, gauge, h
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.engines.forward.walker import TooLong
-from eventkit.engines.forward.walks import Gauge
 from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
+from eventkit.forward.walker import TooLong
+from eventkit.forward.walks import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.assembly import entry_label
 from eventkit.model.model import Model
-from eventkit.sampling.threads import interruptibly
+from eventkit.runtime.threads import interruptibly
 from eventkit.spelling import all_spelt
 from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean, sugden_size
 from eventkit.statistics.sequential import FEWEST, Goal
@@ -278,7 +278,7 @@ def _question(
 def _planner(
     chain: FullChain, question: Question, reward: Gauge, stops: Sequence[Gauge], seed: int, starts: Starts | None
 ) -> Planner:
-    from eventkit.engines.forward.runners import runner_of  # which loads numba
+    from eventkit.forward.runners import runner_of  # which loads numba
 
     if stops and question.horizon == math.inf:
         stops = _ending_in_dead_ends(chain, stops)

@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.analysis.rare_events.schemes import Repetition
 from eventkit.kernel.coupling import Halt
-from eventkit.sampling.threads import in_order
+from eventkit.runtime.threads import in_order
 from eventkit.statistics.intervals import student_mean, sugden_size
 from eventkit.statistics.sequential import FEWEST, Goal, run_to_goal
 from eventkit.support.arrays import Floats

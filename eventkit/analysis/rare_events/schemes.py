@@ -15,9 +15,9 @@ from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.analysis.transient.horizon import usual_rate
 from eventkit.ceilings.limits import guarded
-from eventkit.engines.forward.excursions import TIMED_OUT, Base, Runner
-from eventkit.engines.forward.walker import TooLong
-from eventkit.engines.forward.walks import Gauge
+from eventkit.forward.excursions import TIMED_OUT, Base, Runner
+from eventkit.forward.walker import TooLong
+from eventkit.forward.walks import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

@@ -8,23 +8,23 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.ladder import cheap_sampler, forgetting
-from eventkit.analysis.estimating.meeting import Meeting
-from eventkit.analysis.estimating.runs import Runs
-from eventkit.analysis.estimating.scattering import drawn
-from eventkit.analysis.estimating.settling import Settling
 from eventkit.analysis.transient.conditions import generator
 from eventkit.analysis.transient.horizon import usual_rate
 from eventkit.ceilings.cutting import NearCeiling, cut, marked, raising, require_one_regime
-from eventkit.engines.forward.excursions import Base
-from eventkit.engines.forward.walker import TooLong, Walker
-from eventkit.engines.forward.walks import Gauge, Walks
-from eventkit.engines.true_rates import copies
 from eventkit.errors import CoalescenceError
+from eventkit.forward.excursions import Base
+from eventkit.forward.runs import Runs
+from eventkit.forward.scattering import drawn
+from eventkit.forward.walker import TooLong, Walker
+from eventkit.forward.walks import Gauge, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Exhausted, Halt
+from eventkit.pilots.meeting import Meeting
+from eventkit.pilots.settling import Settling
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import interruptibly
+from eventkit.structure.true_rates import copies
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.results import Guaranteed

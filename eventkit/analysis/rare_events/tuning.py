@@ -10,8 +10,8 @@ import numpy as np
 
 from eventkit.analysis.rare_events.multilevel import SMALLEST_WEIGHT, Climb, Ladder, Opening, Orders, Rung
 from eventkit.analysis.rare_events.particles import STRATA, Particles
-from eventkit.engines.forward.excursions import CLIMBED, TIMED_OUT, Outcome
-from eventkit.engines.forward.walker import TooLong
+from eventkit.forward.excursions import CLIMBED, TIMED_OUT, Outcome
+from eventkit.forward.walker import TooLong
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 

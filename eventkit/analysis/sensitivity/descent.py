@@ -10,19 +10,19 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.exposure import Subjects
-from eventkit.analysis.estimating.influence import reward_columns
 from eventkit.analysis.estimating.verdict import Judge, Verdict
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.perturbation import Perturbed
 from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
 from eventkit.analysis.sensitivity.variants import Nudged
-from eventkit.expressions.bounds import reward_range
+from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
-from eventkit.sampling.threads import cores
-from eventkit.statistics.measures import Measure
+from eventkit.pilots.exposure import Subjects
+from eventkit.runtime.threads import cores
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import Goal, Workers
+from eventkit.structure.influence import reward_columns
+from eventkit.structure.measuring.measures import Measure
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 

@@ -12,7 +12,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.exposure import Exposure, Subjects
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.perturbation import Perturbed
@@ -24,11 +23,12 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
-from eventkit.sampling.threads import cores, interruptibly
-from eventkit.statistics.measures import Measures, by_run
+from eventkit.pilots.exposure import Exposure, Subjects
+from eventkit.runtime.threads import cores, interruptibly
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.results import Answers
 from eventkit.statistics.sequential import Goal, Progress, Workers, run_to_goal
+from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.progress import listener, shows_progress

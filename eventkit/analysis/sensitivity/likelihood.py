@@ -13,19 +13,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.exposure import Exposure, Subjects, Survey
-from eventkit.analysis.estimating.run_length import Pace, from_coupling
+from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.couplings.narrowed import boxes_for, needed_laws
-from eventkit.engines.diagrams.coupling import DiagramCoupling
-from eventkit.engines.event_draws import LADDER_EVENTS, Chooser
 from eventkit.errors import InputError, RunError, located
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.strategy import Batch, draw
 from eventkit.model.model import Model
+from eventkit.pilots.exposure import Exposure, Subjects, Survey
+from eventkit.pilots.run_length import Pace, from_coupling
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import interruptibly
+from eventkit.structure.event_draws import LADDER_EVENTS, Chooser
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
@@ -132,8 +132,8 @@ class _Recorded:
 @lru_cache(4)
 def _counter(chooser: Chooser) -> Any:
     """Machine code that draws each sample's word again, and counts its events by class."""
-    from eventkit.engines.event_draws_ir import BLOCK, BlockDraws
-    from eventkit.engines.ir import Code
+    from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
+    from eventkit.runtime.ir import Code
 
     code = Code(6)
     keys, horizons, count, classes, counts, width = code.arguments

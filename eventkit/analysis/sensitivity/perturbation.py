@@ -16,8 +16,6 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.exposure import ENOUGH, Subjects
-from eventkit.analysis.estimating.influence import influences
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.slopes import derivatives, own_slopes
@@ -28,10 +26,12 @@ from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Exhausted, Halt
 from eventkit.kernel.forward import Forward
 from eventkit.model.model import Model
-from eventkit.statistics.measures import Measure
+from eventkit.pilots.exposure import ENOUGH, Subjects
 from eventkit.statistics.moments import Intervals, Moments
 from eventkit.statistics.sequential import Goal
-from eventkit.statistics.trials import listed
+from eventkit.structure.influence import influences
+from eventkit.structure.measuring.measures import Measure
+from eventkit.structure.measuring.trials import listed
 from eventkit.support.arrays import Flags, Floats, Ints, Words
 
 _LOOKS = 16

@@ -11,20 +11,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.exposure import Subjects
-from eventkit.analysis.estimating.influence import reward_columns
 from eventkit.analysis.estimating.verdict import Judge, Verdict
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.variants import with_rates
 from eventkit.errors import located
-from eventkit.expressions.bounds import reward_range
-from eventkit.expressions.rewards import Reward
+from eventkit.model.expressions.bounds import reward_range
+from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.model.names import clash, require_one_meaning
+from eventkit.pilots.exposure import Subjects
 from eventkit.statistics.intervals import Estimate, cochran_factor, student_side
-from eventkit.statistics.measures import Measure
 from eventkit.statistics.moments import Moments, ratios
 from eventkit.statistics.sequential import Goal
+from eventkit.structure.influence import reward_columns
+from eventkit.structure.measuring.measures import Measure
 from eventkit.support.arrays import Floats, Ints
 
 _SHARE = 0.2

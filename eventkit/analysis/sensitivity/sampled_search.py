@@ -18,7 +18,7 @@ from eventkit.analysis.sensitivity.reweighted_cost import Counterpart, Move, Out
 from eventkit.errors import ModelWarning
 from eventkit.kernel import streams
 from eventkit.model.model import Model
-from eventkit.sampling.parallel import spread
+from eventkit.runtime.parallel import spread
 from eventkit.statistics.sequential import Goal
 from eventkit.support import costs
 from eventkit.support.arrays import Floats

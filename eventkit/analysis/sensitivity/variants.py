@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, listing, unknown
-from eventkit.expressions.terms import Call, Term
 from eventkit.kernel.chain import Chain
 from eventkit.model.behaviour import behaviour
+from eventkit.model.expressions.terms import Call, Term
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.model.shapes import Shape

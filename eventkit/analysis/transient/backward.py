@@ -14,8 +14,8 @@ from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.space import Space
 from eventkit.kernel.strategy import Batch
 from eventkit.model.model import Model
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import interruptibly
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.results import Result
 

@@ -7,16 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.engines.forward.walker import Walker
-from eventkit.engines.forward.walks import Gauge, Log, Walks
 from eventkit.errors import InputError, listing, located, unknown
-from eventkit.expressions import labels
-from eventkit.expressions.bounds import reward_range
-from eventkit.expressions.rewards import Reward
-from eventkit.expressions.terms import Call, Span, Term
+from eventkit.forward.walker import Walker
+from eventkit.forward.walks import Gauge, Log, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.space import UNBOUNDED, Family, Space
+from eventkit.model.expressions import labels
+from eventkit.model.expressions.bounds import reward_range
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Call, Span, Term
 from eventkit.model.names import require_one_meaning
 from eventkit.model.view import View
 from eventkit.support.arrays import Floats

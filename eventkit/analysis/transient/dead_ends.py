@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.engines.forward.walker import compiles
-from eventkit.engines.forward.walks import Gauge, Walks
 from eventkit.errors import RunError
+from eventkit.forward.walker import compiles
+from eventkit.forward.walks import Gauge, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.support.arrays import Flags, Floats, Ints
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventkit.analysis.transient.conditions import whole_box
-from eventkit.engines.forward.walks import Gauge
-from eventkit.envelopes.jumps import jumps
-from eventkit.expressions.bounds import reward_range
+from eventkit.forward.walks import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
+from eventkit.model.expressions.bounds import reward_range
+from eventkit.structure.envelopes.jumps import jumps
 from eventkit.support.arrays import Floats, Ints
 
 _MOST_CELLS = 2**16

@@ -19,19 +19,19 @@ from eventkit.analysis.transient.trajectories import CELLS, Runs, Stops
 from eventkit.ceilings.cutting import has_limits, raises_limits
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.couplings.outline import Outline
-from eventkit.engines.events import Events
-from eventkit.engines.forward.lockstep import Lockstep
-from eventkit.engines.forward.walker import TooLong, Walker, compiles
-from eventkit.engines.forward.walks import Gauge, Walks
 from eventkit.errors import InputError, ModelWarning, RunError, located, unknown, whole
-from eventkit.expressions.rewards import Reward
+from eventkit.forward.lockstep import Lockstep
+from eventkit.forward.walker import TooLong, Walker, compiles
+from eventkit.forward.walks import Gauge, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
+from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.events import Events
+from eventkit.structure.outline import Outline
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress

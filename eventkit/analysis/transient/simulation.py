@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.transient.trajectories import Trajectory
-from eventkit.couplings.outline import Outline
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.statistics.intervals import Estimate, bounded_mean, clopper_pearson
 from eventkit.statistics.results import Marginal
 from eventkit.statistics.summary import lines
+from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.results import Result
 

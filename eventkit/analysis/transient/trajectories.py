@@ -7,15 +7,15 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.transient.conditions import come_back, generator, race
-from eventkit.engines.forward.lockstep import Lockstep
-from eventkit.engines.forward.walker import Walker
-from eventkit.engines.forward.walks import Log, Walks
 from eventkit.errors import RunError
+from eventkit.forward.lockstep import Lockstep
+from eventkit.forward.walker import Walker
+from eventkit.forward.walks import Log, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
+from eventkit.runtime.threads import in_order
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import in_order
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 

@@ -14,8 +14,8 @@ import numpy as np
 from eventkit.errors import InputError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue
-from eventkit.loading.registry import Script
-from eventkit.loading.source import Source
+from eventkit.model.loading.registry import Script
+from eventkit.model.loading.source import Source
 from eventkit.model.signatures import identify
 from eventkit.model.toml import parse
 from eventkit.sampling.storage.canonical_code import canonical

@@ -13,7 +13,7 @@ import marked
 from eventkit import Family, InputError, Model, Queue, Timed
 from eventkit.analysis.transient.horizon import Horizon
 from eventkit.couplings.event_chain import as_chain
-from eventkit.display.pages.checks import _labels_by_note
+from eventkit.ui.display.pages.checks import _labels_by_note
 from eventkit_queues import JSQ, Arrival, Service
 
 

@@ -9,10 +9,10 @@ from scipy import stats
 
 import eventkit
 from eventkit import Model, Queue, Timed
-from eventkit.cli.answers import cell, flat
 from eventkit.statistics import sequential as stages
 from eventkit.statistics.intervals import Estimate
 from eventkit.support import costs
+from eventkit.ui.cli.answers import cell, flat
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM, ROOT
 from networks import batches, gnet, race, ring, tandem

@@ -9,17 +9,17 @@ import pytest
 
 import eventkit
 from eventkit import Model, Queue, Timed
-from eventkit.analysis.estimating import meeting
 from eventkit.analysis.estimating.methods.pairs import Pairs
-from eventkit.analysis.estimating.scattering import scattered
 from eventkit.analysis.exact import mixing as mixing_module
-from eventkit.cli import status
-from eventkit.cli.answers import flat
 from eventkit.couplings.event_chain import as_chain
+from eventkit.forward.scattering import scattered
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import never_halt
+from eventkit.pilots import meeting
 from eventkit.statistics import sequential
 from eventkit.support import costs
+from eventkit.ui.cli import status
+from eventkit.ui.cli.answers import flat
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM, ROOT
 from networks import gnet
@@ -42,7 +42,7 @@ def holds(estimate, value):
 def test_pairs_are_unbiased_with_a_lag_at_which_the_plain_average_is_rejected(monkeypatch):
     queue = Queue("q", math.inf)
     model = Model([queue], [Timed(Arrival(queue), 0.9), Timed(Service(queue), 1)], rewards={"length": "q"})
-    monkeypatch.setattr("eventkit.analysis.estimating.meeting.scattered", lambda *_: np.zeros((32, 1), np.int64))
+    monkeypatch.setattr("eventkit.pilots.meeting.scattered", lambda *_: np.zeros((32, 1), np.int64))
     options = {"method": "pairs", "warmup": 50, "length": 100, "only": "length", **SURE}
     found = eventkit.estimate(model, 40_000, **options).estimates["length"]
     assert holds(found, 9) and found.high - found.low < 2

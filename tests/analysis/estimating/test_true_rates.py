@@ -8,10 +8,10 @@ import pytest
 
 import eventkit
 from eventkit import Family, Model, Queue, Timed, pick
-from eventkit.analysis.estimating.growth import overloaded
-from eventkit.analysis.estimating.influence import influences
-from eventkit.analysis.estimating.slow_events import slow_events
 from eventkit.couplings.event_chain import as_chain
+from eventkit.structure.growth import overloaded
+from eventkit.structure.influence import influences
+from eventkit.structure.slow_events import slow_events
 from eventkit_queues import JSQ, Arrival, Breakdown, Service
 
 

@@ -11,11 +11,11 @@ from eventkit import Model, Queue, Timed
 from eventkit.analysis.exact import spectrum
 from eventkit.analysis.exact.distances import distances, distances_from
 from eventkit.analysis.exact.reachable import reachable
-from eventkit.cli.mixing import show
-from eventkit.cli.output import print_json
 from eventkit.couplings.event_chain import as_chain
-from eventkit.display import save_plot
 from eventkit.sampling.sampler import Sampler
+from eventkit.ui.cli.mixing import show
+from eventkit.ui.cli.output import print_json
+from eventkit.ui.display import save_plot
 from eventkit_queues import Arrival, Service, Transfer
 from harness import Z
 from networks import batches, gnet, race, ring

@@ -13,7 +13,7 @@ from eventkit import Family, Model, Queue, Timed, pick
 from eventkit.analysis.rare_events import schemes, tuning
 from eventkit.analysis.transient.conditions import gauge
 from eventkit.couplings.event_chain import as_chain
-from eventkit.engines.forward import bands, runners
+from eventkit.forward import bands, runners
 from eventkit.support import costs
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM

@@ -7,7 +7,7 @@ import pytest
 import eventkit
 from eventkit import Family, InputError, Model, Queue, Timed, pick
 from eventkit.analysis.sensitivity import perturbation
-from eventkit.statistics import trials
+from eventkit.structure.measuring import trials
 from eventkit_queues import JSQ, Arrival, Service, Transfer
 from harness import FALSE_ALARM
 

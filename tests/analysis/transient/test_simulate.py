@@ -12,9 +12,9 @@ from eventkit import Family, Model, Queue, Timed
 from eventkit.analysis.exact.reachable import reachable
 from eventkit.analysis.transient.backward import backward_run
 from eventkit.couplings.event_chain import as_chain
-from eventkit.engines.forward.rewards_ir import gauging
-from eventkit.expressions.rewards import Reward
+from eventkit.forward.rewards_ir import gauging
 from eventkit.kernel.space import Space
+from eventkit.model.expressions.rewards import Reward
 from eventkit_matrix import MatrixChain
 from eventkit_queues import Arrival, Service, Transfer
 from harness import FALSE_ALARM, ROOT, Z, follows_law, p_value

@@ -10,7 +10,7 @@ from eventkit.errors import InputError, listing, unknown
 
 if TYPE_CHECKING:
     from eventkit.analysis.estimating.experiment import Experiment, Options
-    from eventkit.statistics.measures import Measures
+    from eventkit.structure.measuring.measures import Measures
     from eventkit.support.results import Guarantee
 
 

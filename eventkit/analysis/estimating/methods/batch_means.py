@@ -8,14 +8,14 @@ import numpy as np
 
 from eventkit.analysis.estimating.experiment import Experiment, Options
 from eventkit.analysis.estimating.methods.replications import Replications, after_warm_up
-from eventkit.analysis.estimating.runs import Runs, tally_of
 from eventkit.errors import RunError
+from eventkit.forward.runs import Runs, tally_of
 from eventkit.kernel.coupling import Halt
-from eventkit.sampling.threads import interruptibly
-from eventkit.statistics.measures import Measures
+from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import FEWEST, Progress
 from eventkit.statistics.trend import Trend
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 

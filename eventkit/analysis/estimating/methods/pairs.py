@@ -16,22 +16,22 @@ from functools import partial
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.added_rewards import bare
-from eventkit.analysis.estimating.aftermath import typical_states
 from eventkit.analysis.estimating.experiment import Experiment, Options, Starts, most_observations, survey
-from eventkit.analysis.estimating.exposure import Exposure
-from eventkit.analysis.estimating.meeting import Coupled, find_meeting
 from eventkit.analysis.estimating.methods.replications import snapshots_of
-from eventkit.analysis.estimating.regimes import find_agreement
-from eventkit.analysis.estimating.run_length import Pace
-from eventkit.analysis.estimating.runs import Runs
-from eventkit.analysis.estimating.scattering import drawn
 from eventkit.errors import CoalescenceError
+from eventkit.forward.runs import Runs
+from eventkit.forward.scattering import drawn
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
-from eventkit.sampling.threads import interruptibly
-from eventkit.statistics.measures import Measures
+from eventkit.pilots.aftermath import typical_states
+from eventkit.pilots.exposure import Exposure
+from eventkit.pilots.meeting import Coupled, find_meeting
+from eventkit.pilots.regimes import find_agreement
+from eventkit.pilots.run_length import Pace
+from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.moments import Moments
+from eventkit.structure.measuring.added_rewards import bare
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Floats, Ints
 
 _LOOKS = 4

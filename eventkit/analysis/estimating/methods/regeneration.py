@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.experiment import Experiment, Options, most_observations, survey
-from eventkit.analysis.estimating.run_length import Pace, from_forgetting
-from eventkit.analysis.estimating.runs import Runs
 from eventkit.errors import RunError
+from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
-from eventkit.sampling.threads import interruptibly
-from eventkit.statistics.measures import Measures, by_run
+from eventkit.pilots.run_length import Pace, from_forgetting
+from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.moments import Moments
+from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support.arrays import Ints
 
 _PILOT_SNAPSHOTS = 128

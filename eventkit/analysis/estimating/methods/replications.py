@@ -7,20 +7,20 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.experiment import Experiment, Options, Starts, most_observations, survey
-from eventkit.analysis.estimating.exposure import Exposure
-from eventkit.analysis.estimating.regimes import find_agreement
-from eventkit.analysis.estimating.run_length import Pace, from_coupling, from_forgetting
-from eventkit.analysis.estimating.runs import Runs
-from eventkit.analysis.estimating.scattering import drawn
-from eventkit.analysis.estimating.settling import WARM_UP
+from eventkit.forward.runs import Runs
+from eventkit.forward.scattering import drawn
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
+from eventkit.pilots.exposure import Exposure
+from eventkit.pilots.regimes import find_agreement
+from eventkit.pilots.run_length import Pace, from_coupling, from_forgetting
+from eventkit.pilots.settling import WARM_UP
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import interruptibly
-from eventkit.statistics.measures import Measures
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import FEWEST
 from eventkit.statistics.trend import Trend
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from eventkit.analysis.estimating.early_stopping import draw_early, first_horizon
 from eventkit.analysis.estimating.experiment import Experiment, Options, most_observations, survey
-from eventkit.analysis.estimating.run_length import from_coupling
 from eventkit.kernel.coupling import Halt
+from eventkit.pilots.run_length import from_coupling
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.sampling.threads import interruptibly
-from eventkit.statistics.measures import Measures, by_run
 from eventkit.statistics.moments import Moments
+from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 
 _FEWEST_RUNS = 4

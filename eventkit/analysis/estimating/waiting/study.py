@@ -8,18 +8,18 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.experiment import Experiment, Options
-from eventkit.analysis.estimating.exposure import ENOUGH
 from eventkit.analysis.estimating.verdict import drift_note
 from eventkit.analysis.estimating.waiting.request import Request, Statistic
-from eventkit.analysis.estimating.waiting.tracks import Tracks
 from eventkit.analysis.estimating.waiting.windows import Windows
 from eventkit.errors import InputError, listing, unknown
+from eventkit.forward.tracks import Tracks
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
+from eventkit.pilots.exposure import ENOUGH
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.measures import keys_of
 from eventkit.statistics.sequential import FEWEST, Goal, Observer, Series, run_to_goal
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
+from eventkit.structure.measuring.measures import keys_of
 from eventkit.support import costs
 
 _MEMORIES = 16

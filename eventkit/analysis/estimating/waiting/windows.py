@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.experiment import Starter
-from eventkit.analysis.estimating.waiting.tracks import Tracks
 from eventkit.ceilings.cutting import require_clear
-from eventkit.engines.forward import following
-from eventkit.engines.forward.move_log import ENTRY, log_size
 from eventkit.errors import RunError
+from eventkit.forward import following
+from eventkit.forward.move_log import ENTRY, log_size
+from eventkit.forward.tracks import Tracks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, Halted

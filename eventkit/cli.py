@@ -1,0 +1,5 @@
+"""The command line as a function, `main(arguments)`."""
+
+from eventkit.ui.cli import main
+
+__all__ = ["main"]

@@ -1,0 +1,158 @@
+"""Drawing events in machine code, a vector at a time. `choice` defines what must come out."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eventkit.couplings.engines.marks_ir import below
+from eventkit.kernel.streams import MEMBER_WORDS, mix
+from eventkit.runtime.ir import Array, Code, Value, Variable
+from eventkit.structure.event_draws import BITS, Alias, Bands, Chooser, Ladder
+
+BLOCK = 512
+"""Steps that one sample draws at a time."""
+_LANES = 32
+"""Steps in one vector."""
+_ROOM = BLOCK + 2 * _LANES
+"""A block, with room to start at a whole word and to end at a whole vector."""
+_SIGN = 0x8000
+"""Flipping this bit lets 16-bit numbers be compared as signed, which every processor can do."""
+
+Likely = Callable[[Value], tuple[Value, Value]]
+"""From a place among leading bits: the events for the vector there, and a mask of the lanes that are undecided."""
+
+
+class LadderDraws:
+    """Emits `Ladder.draw`."""
+
+    def __init__(self, code: Code, ladder: Ladder) -> None:
+        self.code = code
+        self.ladder = ladder
+        leading = ladder.thresholds >> (BITS - ladder.lead)
+        rungs = code.table(leading.astype(np.uint16))
+        with code.at_entry():
+            self._tops = [rungs[rung] ^ _SIGN for rung in range(len(leading))]
+
+    def likely(self, leading: Value) -> tuple[Value, Value]:
+        """The events for a vector of leading bits, and the lanes where those bits do not decide."""
+        biased = leading ^ _SIGN
+        events = self.code.constant(0, 8, leading.lanes)
+        ties = self.code.constant(0, 1, leading.lanes)
+        for top in self._tops:
+            events += (biased > top).to(8)
+            ties |= biased.equals(top)
+        return events, ties.mask()
+
+    def block(self, leading: Array, count: Value) -> Likely:
+        """The quick draws for `count` leading parts."""
+        return lambda first: self.likely(leading.load(first, _LANES))
+
+    def exact(self, start: Value, increment: Value, step: Value) -> Value:
+        """The event at `step` of the stream with this key, from all the bits of its uniform."""
+        leading, rest = _uniform(start, increment, step, self.ladder.lead)
+        event = Variable(self.code.constant(0))
+        thresholds = self.code.table(self.ladder.thresholds)
+        with self.code.count(0, len(self.ladder.thresholds)) as rung:
+            reached = event.value
+            uniform = (leading << (BITS - self.ladder.lead)) | rest
+            event.value = reached + (uniform >= thresholds[rung]).to(64)
+        return event.value
+
+
+class AliasDraws:
+    """Emits `Alias.draw`."""
+
+    def __init__(self, code: Code, alias: Alias) -> None:
+        self.code = code
+        self.alias = alias
+        self.mask = 2**alias.bits - 1
+        # One word a column: the leading bits of its threshold, above its alias.
+        leading = alias.thresholds >> (BITS - alias.lead)
+        packed = (leading << alias.bits) | alias.aliases
+        self._columns = code.table(packed.astype(np.uint32))
+
+    def block(self, leading: Array, count: Value) -> Likely:
+        """The quick draws for `count` leading parts."""
+        # Columns are read one by one, in a loop of their own: most processors' gathers are no faster.
+        entries = self.code.scratch(32, _ROOM)
+        with self.code.count(0, count, _LANES) as first:
+            for lane in range(_LANES):
+                column = (leading + first)[lane] & self.mask
+                (entries + first)[lane] = self._columns[column]
+
+        def likely(first: Value) -> tuple[Value, Value]:
+            uniform = leading.load(first, _LANES)
+            entry = entries.load(first, _LANES)
+            own = (uniform | self.mask).below(entry)
+            events = own.choose(uniform, entry) & self.mask
+            tied = (uniform ^ entry).below(self.mask + 1)
+            return events, tied.mask()
+
+        return likely
+
+    def exact(self, start: Value, increment: Value, step: Value) -> Value:
+        """The event at `step` of the stream with this key, from all the bits of its uniform."""
+        alias = self.alias
+        leading, rest = _uniform(start, increment, step, alias.lead)
+        column = leading & self.mask
+        height = ((leading >> alias.bits) << (BITS - alias.lead)) | rest
+        own = height < self.code.table(alias.thresholds)[column]
+        return own.choose(column, self._columns[column].to(64) & self.mask)
+
+
+def _uniform(start: Value, increment: Value, step: Value, lead: int) -> tuple[Value, Value]:
+    """The `lead` leading bits of the uniform that decides `step`, and the rest."""
+    steps_a_word = 64 // lead
+    word = mix(start + increment * (step.divided_by(steps_a_word) + 1))
+    place = step & (steps_a_word - 1)
+    leading = (word >> (place * lead)) & (2**lead - 1)
+    rest = mix(start - increment * (step + 1)) >> (64 - BITS + lead)
+    return leading, rest
+
+
+class BlockDraws:
+    """Draws consecutive steps of one sample."""
+
+    def __init__(self, code: Code, chooser: Chooser) -> None:
+        self.code = code
+        self.bands = chooser if isinstance(chooser, Bands) else None
+        if isinstance(chooser, Bands):
+            chooser = chooser.ladder
+        self.lead = chooser.lead
+        self.draws = LadderDraws(code, chooser) if isinstance(chooser, Ladder) else AliasDraws(code, chooser)
+
+    def fill(self, start: Value, increment: Value, first: Value, stop: Value) -> Array:
+        """The events of steps `first` to `stop - 1`, which are at most `BLOCK`."""
+        code = self.code
+        steps_a_word = 64 // self.lead
+        words_a_vector = _LANES // steps_a_word
+        base = first & -steps_a_word  # the first step of the word that serves `first`
+        leading = code.scratch(self.lead, _ROOM)
+        drawn = code.scratch(32, _ROOM)
+        counters = code.constant(range(1, words_a_vector + 1)) + base.divided_by(steps_a_word)
+        state = Variable(counters * increment + start)
+        with code.count(0, stop - base, _LANES) as at:
+            leading[at] = mix(state.value).viewed(self.lead, _LANES)
+            state.value += increment * words_a_vector
+        likely = self.draws.block(leading, stop - base)
+        with code.count(0, stop - base, _LANES) as at:
+            events, ties = likely(at)
+            drawn[at] = events
+            with code.set_bits(ties) as lane:
+                drawn[at + lane] = self.draws.exact(start, increment, base + at + lane)
+        if self.bands:
+            with code.count(0, stop - base, _LANES) as at:
+                steps = code.constant(range(_LANES)) + (base + at + MEMBER_WORDS)
+                drawn[at] = _member(code, self.bands, drawn.load(at, _LANES), mix(steps * increment + start))
+        return drawn + (first - base)
+
+
+def _member(code: Code, bands: Bands, band: Value, word: Value) -> Value:
+    """The event of each `band` that its `word` chooses."""
+    starts = code.table(bands.starts)
+    first = band.like(0)
+    size = band.like(0)
+    for each in range(len(bands.starts) - 1):
+        first = band.equals(each).choose(band.like(starts[each].to(32)), first)
+        size = band.equals(each).choose(band.like((starts[each + 1] - starts[each]).to(32)), size)
+    return first + below(word, size).to(32)

@@ -1,0 +1,105 @@
+"""One event at a time, for loops written in numba to call through `jit.call`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from eventkit.couplings.engines.switch import Firing, Switch, store
+from eventkit.model.tracing.program import Program
+from eventkit.runtime.floats_ir import FLOAT
+from eventkit.runtime.ir import Code, Kernel, Value, Variable
+from eventkit.structure.events import Events
+from eventkit.support.arrays import Flags
+
+ASLEEP = 0
+"""Nothing changed, and nothing can until one of the event's queues does."""
+MISSED = -1
+"""Nothing changed, but with another word something might."""
+
+
+def firing(events: Events) -> Kernel:
+    """A function `(bounds, event, changed, word)`, which applies one event to `bounds` of 64 bits that are one state.
+
+    It lists the columns that changed in the int32 array `changed`, which needs room for one more than the event's
+    slots. It returns how many they are, or `ASLEEP` or `MISSED`. The word 0 opens a gate wherever the rate is not 0.
+    """
+    code = Code(arguments=4)
+    count = Variable(code.constant(0))
+    for each in _firings(code, events, 64, True, count):
+        if each.picks or each.gate:
+            with code.when(count.value.equals(0)):
+                count.value = each.may_act(code, each.before).choose(code.constant(MISSED), ASLEEP)
+    return code.finish(count.value)
+
+
+def firing_on_box(events: Events, bits: int) -> Kernel:
+    """The same for a box with bounds of `bits`. It returns twice the count, plus 1 if the event may act again."""
+    code = Code(arguments=4)
+    count = Variable(code.constant(0))
+    again = Variable(code.constant(0))
+    for each in _firings(code, events, bits, False, count):
+        again.value = each.may_act(code, each.after).to(64)
+    return code.finish(count.value * 2 + again.value)
+
+
+def _firings(code: Code, events: Events, bits: int, single: bool, count: Variable) -> Iterator[Firing]:
+    """Emit each case of the event, which adds the columns that it changes to the list and to their `count`."""
+    switch = Switch(events)
+    address, event, changed, word = code.arguments
+    bounds = code.array(address, bits)
+    for each in switch.firings(code, switch.record(code, event), bounds, single, lambda: word):
+        for column, new, moved in each.changes(each.after):
+            store(bounds, column, new)
+            code.array(changed, 32)[count.value] = column
+            count.value += moved.to(64)
+        yield each
+
+
+def follows_state(events: Events) -> Flags:
+    """For each event, whether `sharing` gives its rate. One that also picks queues is left to its marks."""
+    return np.repeat([bool(group.gate and not group.picks) for group in events.model.groups], np.diff(events.starts))
+
+
+def sharing(events: Events) -> Kernel:
+    """A function `(bounds, event, share, unused)`, for a single state of 64 bits and an event that `follows_state`.
+
+    It writes to the float at `share` the part of its rate at which the event then happens.
+    """
+    code = Code(arguments=4)
+    address, event, share, _ = code.arguments
+    bounds = code.array(address, 64)
+    cases: dict[Any, Program] = {}
+    records = np.zeros((len(events), 2), np.int64)
+    words = [np.zeros(1, np.int64)]
+    place = 1
+    for group, start in zip(events.model.groups, events.starts, strict=False):
+        if group.gate is None or group.picks:
+            continue
+        program = group.gate.factor.program
+        cases.setdefault(program.skeleton, program)
+        # An event's words are its gate's bound, the program's constants, and the columns that it reads.
+        shared = np.array([np.float64(group.gate.bound).view(np.int64), *program.constants], np.int64)
+        block = np.hstack([np.tile(shared, (len(group.rates), 1)), group.columns[:, group.gate.slots]])
+        rows = records[start : start + len(block)]
+        rows[:, 0] = list(cases).index(program.skeleton)
+        rows[:, 1] = place + np.arange(len(block)) * block.shape[1]
+        words.append(block.ravel())
+        place += block.size
+    if not cases:
+        return code.finish()
+    record = code.table(records) + event * 2
+    own = code.table(np.concatenate(words)) + record[1]
+    programs = list(cases.values())
+    for case in code.cases(record[0], len(programs)):
+        program = programs[case]
+        constants = [own[1 + at] for at in range(len(program.constants))]
+        lengths = [bounds[own[1 + len(constants) + at] * 2] for at in range(program.inputs)]
+        (factor,) = program.run(lengths, code.operations(64), constants)
+        builder = code.builder
+        ratio = builder.fdiv(builder.bitcast(factor.raw, FLOAT), builder.bitcast(own[0].raw, FLOAT))
+        # Where its condition fails, the factor may be anything; there the event does nothing, whatever its rate.
+        within = builder.select(builder.fcmp_ordered("<", ratio, FLOAT(1)), ratio, FLOAT(1))
+        clipped = builder.select(builder.fcmp_ordered(">", ratio, FLOAT(0)), within, FLOAT(0))
+        code.array(share, 64)[0] = Value(code, clipped).viewed(64)
+    return code.finish()

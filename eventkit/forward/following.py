@@ -1,0 +1,198 @@
+"""The loop that follows each customer through the moves of a run, and counts how long they take.
+
+Time is counted in mean steps of the uniformised chain, each of which lasts an exponential time.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from eventkit.couplings.engines.event_draws_ir import BLOCK
+from eventkit.forward.jumps import uniform
+from eventkit.forward.move_log import COUNT, MOVE, NUMBER, PASSED, STEP
+from eventkit.kernel.streams import GOLDEN
+from eventkit.runtime.jit import call, jit
+from eventkit.support.time_bins import BINS, COARSE, FIRST_BITS, SHIFT
+
+SOURCE, TARGET, PICK, USUAL, FLAGS, VISIT, JOURNEY = range(7)
+"""The fields of a move, as in `view.Move`. `USUAL` stands for a number of 0. A subject is given by its first row."""
+FIELDS = 7
+AT, AMONG, LAST, ANY = range(4)
+"""With `ANY`, the order of the first `USUAL` customers does not matter."""
+GIVES_UP, IS_LOST, BEGINS, ENTERS, STARTS, MOVES_UP = 1, 2, 4, 8, 16, 32
+"""One who `MOVES_UP` stays in its place, and goes ahead of all who were not passed over."""
+NOWHERE = -1
+"""No place, or no subject."""
+
+_FIRST, _MASK, _HEAD, _SIZE = range(4)
+"""A place is a ring of customers, whose room is a power of two."""
+_BEGUN, _ENTERED, _WAIT, _WAITED = range(4)
+"""A customer: when its journey and its visit began, its wait in this visit, and those in earlier ones."""
+_UNSET = -1.0
+"""The start of what began before the run, and a wait that is not over."""
+_MANTISSA_BITS = 52
+_ROOT_OF_A_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LOG_OF_TWO = math.log(2)
+_SERIES = tuple(2 / power for power in range(17, 0, -2))
+"""The coefficients of log((1 + s) / (1 - s)), the highest first."""
+
+DONE, TOO_LONG, MISCOUNTED = -1, -2, -3
+"""How a run may end. Otherwise it gives the place that had too little room."""
+
+
+def rings(sizes: Any, room: Any) -> tuple[Any, Any]:
+    """Places with this `room`, and their customers, of whom there are `sizes` and none is counted."""
+    places = np.column_stack([np.cumsum(room) - room, room - 1, np.zeros_like(room), sizes]).astype(np.int64)
+    return places, np.full((int(room.sum()), _WAITED + 1), _UNSET)
+
+
+@jit
+def logarithm(number: float) -> float:
+    """That of a positive number, to 1e-14. Unlike the library's, it can be worked out on vectors."""
+    bits = np.float64(number).view(np.int64)
+    power = (bits - _ROOT_OF_A_HALF) >> _MANTISSA_BITS
+    near_one = np.int64(bits - (power << _MANTISSA_BITS)).view(np.float64)
+    s = (near_one - 1) / (near_one + 1)
+    total = 0.0
+    for coefficient in _SERIES:
+        total = total * (s * s) + coefficient
+    return float(power * _LOG_OF_TWO + s * total)
+
+
+@jit
+def _set_times(times: Any, clock: float, start: Any, increment: Any) -> None:
+    """Fill `times` with those of the steps that follow `clock`."""
+    for step in range(BLOCK):
+        times[step] = -logarithm(uniform(start + increment * np.uint64(step + 1)))
+    for step in range(BLOCK):
+        clock += times[step]
+        times[step] = clock
+
+
+@jit
+def follow(
+    kernel: Any, moves: Any, keys: Any, state: Any, held: Any, log: Any, limits: Any, counts: Any, sign: int
+) -> tuple[int, int]:
+    """Run until all who came up to the time `closed` have gone. Gives how it ended, and its steps.
+
+    The `keys` are those of the events, of the times, and of the picks of customers. Each is addressed by the step, so
+    runs that share them agree once they have met.
+
+    A subject has a row of `counts` for its responses, and if `waits` the next for its waits. Each customer
+    counts `sign`, but visits only if their subject's row is `wanted`.
+    """
+    address, tables = kernel
+    places, customers = held
+    closed, most_steps, halt = limits
+    fine, coarse, timely, within, wanted, waits = counts
+    times = np.empty(BLOCK)
+
+    def count(row: int, time: float, late: bool) -> None:
+        bits: Any = np.float64(time).view(np.int64)
+        place = min(max((bits >> SHIFT) - FIRST_BITS, int(time > 0)), BINS - 1)
+        fine[row, place] += sign
+        coarse[row, (place + COARSE - 1) // COARSE] += sign
+        for each in range(len(within)):
+            timely[row, each] += sign * ((time <= within[each]) & (not late))
+
+    def copy(source: int, target: int) -> None:
+        for field in range(_WAITED + 1):
+            customers[target, field] = customers[source, field]
+
+    clock = 0.0
+    unfinished = 0
+    first = 0
+    while clock <= closed or unfinished:
+        if first >= most_steps or halt[0]:
+            return TOO_LONG, first
+        entries = call(address, tables, keys.ctypes.data, state.ctypes.data, first, log.ctypes.data)
+        _set_times(times, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1])
+        clock = times[-1]
+        last_step = -1
+        draws = np.uint64(0)
+        for entry in range(entries):
+            step = log[entry, STEP]
+            now = times[step]
+            draws = draws if step == last_step else np.uint64(0)
+            last_step = step
+            move = log[entry, MOVE]
+            source = moves[move, SOURCE]
+            target = moves[move, TARGET]
+            flags = moves[move, FLAGS]
+            for gone in range(log[entry, COUNT]):
+                begun = entered = wait = waited = _UNSET
+                spot = 0
+                if source != NOWHERE:
+                    base = places[source, _FIRST]
+                    mask = places[source, _MASK]
+                    head = places[source, _HEAD]
+                    size = places[source, _SIZE]
+                    pick = moves[move, PICK]
+                    rank = log[entry, NUMBER]
+                    passed = max(min(log[entry, PASSED], size - 1), 0)
+                    if pick != AT:
+                        among = min(max(rank - gone, 1) if rank else moves[move, USUAL], size - passed)
+                        draws += np.uint64(GOLDEN)
+                        rank = np.int64(uniform(keys[2, 0] + keys[2, 1] * np.uint64(first + step) + draws) * among)
+                        rank = size - 1 - rank if pick == LAST else passed + rank
+                    if not 0 <= rank < size:
+                        return MISCOUNTED, first
+                    spot = base + ((head + rank) & mask)
+                    begun = customers[spot, _BEGUN]
+                    entered = customers[spot, _ENTERED]
+                    wait = customers[spot, _WAIT]
+                    waited = customers[spot, _WAITED]
+                    if target != source:
+                        if pick == ANY and rank < moves[move, USUAL]:
+                            copy(base + head, spot)
+                        else:
+                            for ahead in range(rank, 0, -1):
+                                copy(base + ((head + ahead - 1) & mask), base + ((head + ahead) & mask))
+                        places[source, _HEAD] = (head + 1) & mask
+                        places[source, _SIZE] = size - 1
+                    elif flags & MOVES_UP:
+                        for ahead in range(rank, passed, -1):
+                            copy(base + ((head + ahead - 1) & mask), base + ((head + ahead) & mask))
+                        spot = base + ((head + passed) & mask)
+
+                late = flags & GIVES_UP != 0
+                if moves[move, VISIT] != NOWHERE:
+                    wait = now - entered if wait == _UNSET else wait
+                    waited += wait
+                    counted = (entered >= 0) & (entered <= closed)
+                    unfinished -= counted
+                    if wanted[moves[move, VISIT]] and counted:
+                        count(moves[move, VISIT], now - entered, late)
+                        if waits:
+                            count(moves[move, VISIT] + 1, wait, late)
+                if moves[move, JOURNEY] != NOWHERE and 0 <= begun <= closed:
+                    late = flags & (GIVES_UP | IS_LOST) != 0
+                    count(moves[move, JOURNEY], now - begun, late)
+                    count(moves[move, JOURNEY] + 1, waited, late)
+                    unfinished -= 1
+                if flags & BEGINS:
+                    begun = now
+                    waited = 0.0
+                    unfinished += now <= closed
+                if flags & ENTERS:
+                    entered = now
+                    wait = _UNSET
+                    unfinished += now <= closed
+                if flags & STARTS and wait == _UNSET:
+                    wait = now - entered
+
+                if target == NOWHERE:
+                    continue
+                if target != source:
+                    size = places[target, _SIZE]
+                    if size > places[target, _MASK]:
+                        return target, first
+                    spot = places[target, _FIRST] + ((places[target, _HEAD] + size) & places[target, _MASK])
+                    places[target, _SIZE] = size + 1
+                customers[spot, _BEGUN] = begun
+                customers[spot, _ENTERED] = entered
+                customers[spot, _WAIT] = wait
+                customers[spot, _WAITED] = waited
+        first += BLOCK
+    return DONE, first

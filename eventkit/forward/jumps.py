@@ -1,0 +1,218 @@
+"""The compiled forward loop for a model of events.
+
+Each step draws one of the events that are awake, in proportion to its rate, from a tree of sums. To run by
+jumps, an event that is found to do nothing sleeps until a queue that it reads changes. It could have done nothing
+meanwhile, so the law is that of the chain. A rate that depends on the state is then kept at its true value, so it
+needs no bound. With no sleep this is uniformisation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
+from eventkit.errors import InputError
+from eventkit.forward.rewards_ir import gauging
+from eventkit.forward.walks import Log, Walks
+from eventkit.kernel.coupling import Budget
+from eventkit.kernel.streams import GOLDEN
+from eventkit.runtime.ir import Kernel
+from eventkit.runtime.jit import call, jit, mix
+from eventkit.structure.events import Events
+from eventkit.support import costs
+from eventkit.support.arrays import Flags, Floats, Ints, Words, sum_tree
+
+_TURNS = 2000
+"""Further steps allowed for each event, so that a run of a huge model can still get somewhere."""
+
+
+class EventTables(NamedTuple):
+    """What a compiled loop needs of a model. The events and the gauge that it is made of must be kept alive."""
+
+    fire: int
+    fire_tables: int
+    gauge: int
+    gauge_tables: int
+    share: int
+    share_tables: int
+    tree: Floats
+    """Node k is the sum of nodes 2k and 2k + 1. The leaves are the rates."""
+    first: Ints
+    readers: Ints
+    widest: int
+    follows: Flags
+    """Whether each event's leaf follows the state. Empty if none does."""
+    marked: bool
+
+    @classmethod
+    def of(cls, events: Events, gauge: Kernel, by_jumps: bool = True) -> "EventTables":
+        fire, share = events.cache.get(firing, lambda: (firing(events), sharing(events)))
+        tree = sum_tree(events.model.rates)
+        follows = follows_state(events)
+        if not (by_jumps and follows.any()):
+            follows = follows[:0]
+        addresses = (*_addresses(fire), *_addresses(gauge), *_addresses(share))
+        return cls(*addresses, tree, *events.readers, events.widest, follows, events.marked)
+
+
+def _addresses(kernel: Kernel) -> tuple[int, int]:
+    return kernel.address, kernel.tables.ctypes.data
+
+
+def step_cost(events: Events, gauges: int) -> float:
+    """Typical nanoseconds a step: a fixed part, the descent of the tree, and gauges that may read every queue."""
+    depth = (len(events) - 1).bit_length() + 1
+    return costs.JUMP + costs.JUMP_LEVEL * depth + costs.JUMP_GAUGE_QUEUE * len(events.model.space) * gauges
+
+
+class Jumps:
+    """A `Mover` whose gauges are rewards of the model."""
+
+    def __init__(self, events: Events, gauges: Sequence[Any], method: str) -> None:
+        self._sleep = method == "jumps"
+        self._discrete = method == "discrete"
+        if events.why_not_uniform and not self._sleep:
+            raise InputError(events.why_not_uniform)
+        self._alive = events, gauging(gauges, events.model.space)
+        self._tables = EventTables.of(*self._alive, by_jumps=self._sleep)
+        self.cost = step_cost(events, len(gauges))
+        self.max_steps = int(costs.PATIENCE / self.cost) + _TURNS * len(events)
+
+    def __call__(
+        self, walks: Walks, rows: Ints, end: float, ranges: Floats, keys: Words, budget: Budget, log: Log
+    ) -> None:
+        steps = np.zeros(len(rows), np.int64)
+        runs = (walks.states, walks.times, walks.values, walks.totals, walks.peaks)
+        record = (log.times, log.states, log.count)
+        limits = (budget.limit - budget.steps[rows], steps, budget.halt)
+        _run(self._tables, self._sleep, self._discrete, rows, keys, float(end), ranges, runs, record, limits)
+        budget.charge(rows, steps)
+
+
+@jit
+def uniform(counter: Any) -> Any:
+    """A number strictly between 0 and 1."""
+    return (np.int64(mix(counter) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@jit
+def _run(
+    tables: Any,
+    sleep: bool,
+    discrete: bool,
+    rows: Any,
+    keys: Any,
+    end: float,
+    ranges: Any,
+    runs: Any,
+    record: Any,
+    limits: Any,
+) -> None:
+    fire, fire_tables, gauge, gauge_tables, share, share_tables, awake, first, readers, widest, follows, marked = tables
+    states, times, values, totals, peaks = runs
+    log_times, log_states, logged = record
+    allowed, steps, halt = limits
+    leaves = len(awake) // 2
+    queues = states.shape[1]
+    gauges = values.shape[1]
+    sums = np.empty(len(awake))
+    box = np.empty(2 * queues, np.int64)
+    changed = np.empty(widest + 1, np.int32)
+    value = np.zeros(gauges + 1)
+    total = np.zeros(gauges)
+    part = np.zeros(1)
+    following = len(follows) > 0
+
+    def set_rate(node: int, rate: float) -> None:
+        sums[node] = rate
+        while node > 1:  # each sum is made afresh, so rounding never builds up
+            rate += sums[node ^ 1]
+            node >>= 1
+            sums[node] = rate
+
+    def follow(event: int) -> None:
+        call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
+        set_rate(leaves + event, awake[leaves + event] * part[0])
+
+    for place in range(len(rows)):
+        row = rows[place]
+        counter = keys[place, 0]
+        for node in range(len(sums)):
+            sums[node] = awake[node]
+        for column in range(queues):
+            box[2 * column] = box[2 * column + 1] = states[row, column]
+        for event in range(len(follows)):
+            if follows[event]:
+                follow(event)
+        now = times[row]
+        peak = peaks[row]
+        done = 0
+        asleep = 0
+        moved = 1
+        while done <= allowed[place] and not halt[0]:
+            if moved:
+                call(gauge, gauge_tables, box.ctypes.data, value.ctypes.data, 0, 0)
+                peak = max(peak, value[0])
+                inside = True
+                for at in range(gauges):
+                    inside &= (ranges[0, at] < value[at]) & (value[at] < ranges[1, at])
+                if not inside:
+                    break
+            span = 1.0
+            if not discrete:
+                counter += np.uint64(GOLDEN)
+                span = 1 / sums[1] * -math.log(uniform(counter))
+            if now + span > end or sums[1] == 0:
+                for at in range(gauges):
+                    total[at] += value[at] * (end - now) if value[at] else 0
+                now = end
+                break
+            for at in range(gauges):
+                total[at] += value[at] * span
+            now += span
+            done += 1
+            counter += np.uint64(GOLDEN)
+            height = uniform(counter) * sums[1]
+            node = 1
+            while node < leaves:  # without a branch, which could not be predicted
+                right = (height >= sums[2 * node]) & (sums[2 * node + 1] > 0)
+                height -= sums[2 * node] * right
+                node = 2 * node + right
+            event = node - leaves
+            followed = following and follows[event]
+            word = np.int64(0)
+            if marked and not followed:
+                counter += np.uint64(GOLDEN)
+                word = np.int64(mix(counter))
+            outcome = call(fire, fire_tables, box.ctypes.data, event, changed.ctypes.data, word)
+            moved = max(outcome, 0)
+            if sleep and outcome == ASLEEP:
+                set_rate(node, 0.0)
+                asleep += not followed
+            for at in range(moved if asleep or following else 0):
+                for link in range(first[changed[at]], first[changed[at] + 1]):
+                    reader = readers[link]
+                    if following and follows[reader]:
+                        follow(reader)
+                    elif sums[leaves + reader] == 0:
+                        set_rate(leaves + reader, awake[leaves + reader])
+                        asleep -= 1
+            if len(log_times) and moved:
+                if logged[0] < len(log_times):
+                    log_times[logged[0]] = now
+                    for column in range(queues):
+                        log_states[logged[0], column] = box[2 * column]
+                logged[0] += 1
+        for column in range(queues):
+            states[row, column] = box[2 * column]
+        for at in range(gauges):
+            values[row, at] = value[at]
+            totals[row, at] += total[at]
+            total[at] = 0
+        times[row] = now
+        peaks[row] = peak
+        steps[place] = done
+        if done > allowed[place] or halt[0]:
+            return

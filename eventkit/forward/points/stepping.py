@@ -1,0 +1,115 @@
+"""The kernel that moves a vector of states, and films them on the way."""
+
+from collections.abc import Iterator, Sequence
+
+from eventkit.couplings.engines.boxes import storage
+from eventkit.couplings.engines.lane_marks import LaneMarks
+from eventkit.forward.points.draws import TableDraws
+from eventkit.forward.points.formulas import width_of
+from eventkit.forward.points.step import Step
+from eventkit.forward.points.summing import MOST_SNAPSHOTS
+from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
+from eventkit.structure.event_draws import Bands
+from eventkit.structure.events import Events
+from eventkit.support.arrays import narrowest
+
+_SEGMENT = 64
+"""Steps that are drawn at a time."""
+
+
+def stepping_kernel(events: Events, tops: Sequence[int], step: Step, width: int) -> Kernel:
+    """A function `(keys, states, count, start, stop, due, stride, film, adder, tables, sums)`, on `width` lanes.
+
+    It takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after each `stride`, it
+    adds a snapshot to `film`, which is laid out by vector, snapshot, queue and lane. If `adder` is the address of a
+    `summing_kernel`, the film is only room for `MOST_SNAPSHOTS` of one vector, and is emptied into `sums` as it fills.
+
+    It returns 1 as soon as a queue is above its top, and all that it wrote then means nothing.
+    """
+    return _Stepping(events, tops, step, width).kernel()
+
+
+class _Stepping:
+    def __init__(self, events: Events, tops: Sequence[int], step: Step, width: int) -> None:
+        self.events = events
+        self.tops = tops
+        self.step = step
+        self.width = width
+        self.code = Code(arguments=11)
+        self.bits = 8 * narrowest(max(tops)).itemsize
+        assert not isinstance(events.chooser, Bands)
+        self.draws = TableDraws(self.code, events.chooser, width, _SEGMENT)
+        self.starts = self.code.scratch(64, width)
+        self.increments = self.code.scratch(64, width)
+        marks = max((group.gate.marks for group in events.model.groups if group.gate), default=1)
+        self.marks = LaneMarks(self.code, events, width_of(0, marks - 1), width, _SEGMENT)
+        self.too_long = Variable(self.code.constant(0, 8, width))
+        self.filmed = Variable(self.code.constant(0))
+
+    def kernel(self) -> Kernel:
+        code = self.code
+        width = self.width
+        queues = len(self.tops)
+        keys, states, count = code.arguments[:3]
+        all_states = code.array(states, 8 * storage(self.events.model.space.capacities).itemsize)
+        staged = code.scratch(self.bits, queues * width)
+        with code.count(0, count, width) as first, code.when(~self.failed()):
+
+            def each_lane(stop: Value | int) -> Iterator[tuple[Value, Value]]:
+                with code.count(0, stop) as lane:
+                    yield lane, (first + lane).min(count - 1)  # spare lanes repeat the last run
+
+            for lane, row in each_lane(width):
+                self.starts[lane] = code.array(keys, 64)[row * 2]
+                self.increments[lane] = code.array(keys, 64)[row * 2 + 1]
+                with code.count(0, queues) as queue:
+                    staged[queue * width + lane] = all_states[row * queues + queue]
+            state = [
+                Variable(staged.load(queue * width, width).to(width_of(0, top))) for queue, top in enumerate(self.tops)
+            ]
+            self.run(state, first)
+            self.store(state, staged)
+            for lane, row in each_lane((count - first).min(width)):
+                with code.count(0, queues) as queue:
+                    all_states[row * queues + queue] = staged[queue * width + lane]
+        return code.finish(self.failed())
+
+    def failed(self) -> Value:
+        return self.too_long.value.differs(0).mask().differs(0)
+
+    def store(self, state: list[Variable], snapshot: Array) -> None:
+        for queue, length in enumerate(state):
+            snapshot[queue * self.width] = length.value
+
+    def run(self, state: list[Variable], first_run: Value) -> None:
+        """Take all the steps of one vector."""
+        code = self.code
+        start, stop, first_due, stride, film, adder, tables, sums = code.arguments[3:]
+        now = Variable(start)
+        due = Variable(first_due)
+        with code.repeat(lambda: (now.value > stop) & ~self.failed()):
+            base = ((now.value - 1) & -_SEGMENT).max(stop & -self.draws.steps_a_word)
+            self.draws.draw(self.starts, self.increments, base, now.value)
+            self.marks.draw(self.starts, self.increments, self.draws.drawn, base, now.value)
+            with code.count(now.value - 1 - base, base.max(stop) - 1 - base, -1) as step:
+                self.take(step, state)
+                due.value -= 1
+                with code.when(due.value.equals(0)):
+                    due.value = stride
+                    self.store(state, code.array(film, self.bits) + self.filmed.value * (len(state) * self.width))
+                    self.filmed.value += 1
+            now.value = base
+            nearly_full = self.filmed.value > MOST_SNAPSHOTS - _SEGMENT
+            with code.when(adder.differs(0) & (nearly_full | (base <= stop))):
+                code.call_kernel(adder, tables, film, self.filmed.value, sums, first_run)
+                self.filmed.value = code.constant(0)
+
+    def take(self, step: Value, state: list[Variable]) -> None:
+        """Take one step of the segment."""
+        event = self.draws.drawn.load(step * self.width, self.width)
+        mark = self.marks.mark(step)
+        inputs = [*(length.value for length in state), event, mark, mark, *self.marks.picked(step)]
+        *lengths, above = self.step.formulas.emit(self.code, inputs, self.step.outputs)
+        for length, new in zip(state, lengths, strict=True):
+            length.value = new
+        self.too_long.value |= above

@@ -1,0 +1,92 @@
+"""Rewards in machine code, for loops that watch a state as it moves. `Reward` defines what must come out."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from llvmlite import ir
+
+from eventkit.kernel.space import Queue, Space
+from eventkit.model.expressions.binding import Call, Span, Term, width
+from eventkit.model.expressions.rewards import Reward
+from eventkit.runtime.floats_ir import FLOAT, operate
+from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
+
+Items = Callable[[Value], Any]
+"""Emits the value at an index. A single value is the same at every index, and is computed only once."""
+
+
+def gauging(rewards: Sequence[Reward], space: Space) -> Kernel:
+    """A function `(bounds, values, unused, unused)` for `jit.call`: it writes a 64-bit state's rewards as floats."""
+    code = Code(4)
+    emitter, values = _Emitter(code, space, code.array(code.arguments[0], 64)), code.array(code.arguments[1], 64)
+    for place, reward in enumerate(rewards):
+        values[place] = Value(code, emitter.single(reward.term)).viewed(64)
+    return code.finish()
+
+
+@attrs.frozen
+class _Emitter:
+    code: Code
+    space: Space
+    bounds: Array
+
+    def single(self, term: Term) -> Any:
+        match term:
+            case Queue():
+                return self.code.builder.sitofp(self.bounds[2 * self.space.column(term)].raw, FLOAT)
+            case Call("sum" | "min" | "max" as name, (items,)):
+                return self.reduce(name, items)
+            case Call("item", (index, *entries)):
+                return self.item(self.single(index), self.items(tuple(entries)), len(entries))
+            case Call(name, arguments):
+                return self.operate(name, *map(self.single, arguments))
+        return FLOAT(term)
+
+    def items(self, term: Term) -> Items:
+        builder = self.code.builder
+        if width(term) is None:
+            value = self.single(term)
+            return lambda _: value
+        if isinstance(term, Span):
+            return lambda index: builder.sitofp(self.length(term, index).raw, FLOAT)
+        if isinstance(term, Call) and term.name == "item":
+            places, entries = self.items(term.arguments[0]), term.arguments[1:]
+            table = self.items(entries)
+            return lambda index: self.item(places(index), table, len(entries))
+        if isinstance(term, Call):
+            arguments = [self.items(each) for each in term.arguments]
+            return lambda index: self.operate(term.name, *(each(index) for each in arguments))
+        if all(isinstance(each, float) for each in term):
+            held = self.code.table(np.array(term))
+        else:
+            held = self.code.scratch(64, len(term))
+            for place, each in enumerate(term):
+                held[place] = Value(self.code, self.single(each)).viewed(64)
+        return lambda index: builder.bitcast(held[index].raw, FLOAT)
+
+    def item(self, place: Any, entries: Items, size: int) -> Any:
+        """The one of `size` entries at `place`, which is a float, or NaN if there is none."""
+        builder = self.code.builder
+        not_below = builder.fcmp_ordered(">=", place, FLOAT(0))
+        valid = builder.and_(not_below, builder.fcmp_ordered("<", place, FLOAT(size)))
+        index = builder.fptosi(builder.select(valid, place, FLOAT(0)), ir.IntType(64))
+        return builder.select(valid, entries(Value(self.code, index)), FLOAT(np.nan))
+
+    def length(self, span: Span, index: Value) -> Value:
+        return self.bounds[(index + (self.space.columns(span.family).start + span.indices.start)) * 2]
+
+    def reduce(self, name: str, term: Term) -> Any:
+        code, whole = self.code, isinstance(term, Span)  # whole numbers add several times faster
+        items = self.items(term)
+        total = Variable(self.length(term, code.constant(0)) if whole else Value(code, items(code.constant(0))))
+        with code.count(1, width(term)) as index:
+            if whole:
+                total.value = getattr(total.value, name.replace("sum", "__add__"))(self.length(term, index))
+            else:
+                total.value = Value(code, self.operate(name, total.value.raw, items(index)))
+        return code.builder.sitofp(total.value.raw, FLOAT) if whole else total.value.raw
+
+    def operate(self, name: str, a: Any, b: Any = None, c: Any = None) -> Any:
+        return operate(self.code.builder, name, a, b, c)

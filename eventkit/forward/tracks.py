@@ -1,0 +1,162 @@
+"""Where a model's customers can be and how its events move them: as its view says, or else as its lengths show."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eventkit.errors import InputError
+from eventkit.forward import following
+from eventkit.forward.departures import departures_of
+from eventkit.forward.following import NOWHERE
+from eventkit.forward.guessed_orders import guessed_orders
+from eventkit.forward.move_log import Case, move_log
+from eventkit.forward.queue_moves import queue_case, queue_moves
+from eventkit.kernel.space import UNBOUNDED, Space
+from eventkit.model.groups import Group
+from eventkit.model.model import moment_of
+from eventkit.model.slots import Slots
+from eventkit.model.tracing.builder import Builder, Form, Untraceable
+from eventkit.model.tracing.tracer import trace
+from eventkit.model.view import Customers, Move, Path
+from eventkit.runtime.ir import Kernel
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.events import Events
+from eventkit.structure.measuring.guesses import Guess, stated
+from eventkit.structure.measuring.queue_lines import QueueLines
+from eventkit.structure.measuring.replacements import hidden_replacements
+from eventkit.support.arrays import Ints
+
+_PICKS = {"at": following.AT, "among": following.AMONG, "last": following.LAST, "any": following.ANY}
+
+
+@attrs.frozen(eq=False, slots=False)
+class Tracks:
+    """All that the loop which follows customers needs of a model.
+
+    Attributes
+    ----------
+    moves
+        A row of fields for each code that the `cases` give.
+    sizes
+        From a state, the customers in each place.
+    kinds
+        The times of a subject, each of which has a row of counts.
+    subjects, pools
+        How many subjects there are, and those that make up each table of a result.
+    guesses, columns
+        What the times of plain queues rest on that the model does not say, and the columns of each of their tables.
+    """
+
+    events: Events
+    cases: Sequence[Case]
+    moves: Ints
+    sizes: Callable[[Ints], Ints]
+    kinds: tuple[str, ...]
+    subjects: int
+    pools: Mapping[Path, tuple[int, ...]]
+    guesses: Sequence[Guess] = ()
+    columns: Mapping[str, slice] = attrs.Factory(dict)
+
+    @classmethod
+    def of(cls, events: Events, only: tuple[str, ...]) -> "Tracks":
+        """`only` has the keys that single out members of families."""
+        if events.uncompiled is not None:
+            raise InputError(f"percentiles need compiled events, and {events.why_uncompiled}")
+        view = events.model.view
+        if view is not None:
+            return events.cache.get(Tracks, partial(_of_view, events, view.customers))
+        return events.cache.get((Tracks, only), partial(_of_queues, events, only))
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return move_log(self.events, self.cases)
+
+    def notes(self, tables: Iterable[Path]) -> tuple[str, ...]:
+        """What a result must say if it gives the times of these `tables`, which are keys of `pools`."""
+        shown = {name: self.columns[name] for section, name, *_ in tables if section == "queues"}
+        return stated(self.guesses, self.events.model, shown)
+
+
+def _of_view(events: Events, customers: Customers) -> Tracks:
+    space = events.model.space
+    places = {place: number for number, place in enumerate(customers.places)}
+    every = dict.fromkeys(each for pool in customers.subjects.values() for each in pool)
+    subjects = {subject: number for number, subject in enumerate(every)}
+    kinds = ("response", "wait")
+    codes: dict[tuple[int, ...], int] = {}
+    cases = []
+    for place, (group, envelope) in enumerate(zip(events.model.groups, events.envelopes, strict=True)):
+        for row in range(len(group.rates)):
+            builder = Builder(group.shape.capacities)
+            moves, outputs = _traced_moves(customers, space, group, row, builder)
+            own = [codes.setdefault(_fields(move, places, subjects, len(kinds)), len(codes)) for move in moves]
+            cases.append(Case(place, np.array([row]), builder.finish([*_after(builder, envelope), *outputs]), own))
+
+    def sizes(state: Ints) -> Ints:
+        x = Slots({space.queue(column): length for column, length in enumerate(state.tolist())})
+        return np.array([moment_of(events.model).run(size, x) for size in customers.places.values()], np.int64)
+
+    pools = {path: tuple(subjects[each] for each in pool) for path, pool in customers.subjects.items()}
+    fields = np.array(list(codes), np.int64).reshape(-1, following.FIELDS)
+    return Tracks(events, cases, fields, sizes, kinds, len(subjects), pools)
+
+
+def _after(builder: Builder, envelope: Envelope) -> list[Form]:
+    assert envelope.point is not None
+    return builder.inline(envelope.point, builder.inputs)
+
+
+def _traced_moves(
+    customers: Customers, space: Space, group: Group, row: int, builder: Builder
+) -> tuple[list[Move], list[Form]]:
+    """The moves of one event, and the words of each in the log."""
+    moves: list[Move] = []
+
+    def outputs(lengths: list[Any]) -> list[Any]:
+        x = Slots(dict(zip(map(space.queue, group.columns[row].tolist()), lengths, strict=True)))
+        moves[:] = group.shape.moment.run(customers.moves, int(group.entries[row]), x)
+        return [value for move in moves for value in (move.happens, move.number, 0)]
+
+    try:
+        program = trace(outputs, group.shape.capacities, most=1)
+    except Untraceable as refusal:
+        raise InputError(f"{group.shape.label}: its moves cannot be traced, because {refusal}") from None
+    return moves, builder.inline(program, builder.inputs)
+
+
+def _fields(
+    move: Move, places: Mapping[Hashable, int], subjects: Mapping[Hashable, int], kinds: int
+) -> tuple[int, ...]:
+    fields = [0] * following.FIELDS
+    for field, place in ((following.SOURCE, move.source), (following.TARGET, move.target)):
+        fields[field] = NOWHERE if place is None else places[place]
+    for field, subject in ((following.VISIT, move.leaves), (following.JOURNEY, move.ends)):
+        fields[field] = NOWHERE if subject is None else kinds * subjects[subject]
+    fields[following.PICK] = _PICKS[move.pick]
+    fields[following.USUAL] = UNBOUNDED
+    fields[following.FLAGS] = (
+        following.GIVES_UP * move.gives_up
+        + following.IS_LOST * move.is_lost
+        + following.BEGINS * move.begins
+        + following.ENTERS * move.enters
+        + following.STARTS * move.starts
+    )
+    return tuple(fields)
+
+
+def _of_queues(events: Events, only: Sequence[str]) -> Tracks:
+    space = events.model.space
+    lines = QueueLines.of(space, only)
+    pieces = [*(slice(piece, piece + 1) for piece in range(len(lines.sizes))), *lines.spans]
+    pools: dict[Path, tuple[int, ...]] = {
+        ("queues", name): tuple(range(pieces[line].start, pieces[line].stop)) for name, (_, line) in lines.shown.items()
+    }
+    departures = departures_of(events)
+    moves = queue_moves(events.model, departures, np.repeat(np.arange(len(lines.sizes)), lines.sizes))
+    cases = [queue_case(events, each) for each in departures]
+    guesses = (*guessed_orders(events.model, departures), *hidden_replacements(events))
+    columns = {name: at for name, (at, _) in lines.shown.items()}
+    return Tracks(events, cases, moves, np.copy, ("time",), len(lines.sizes), pools, guesses, columns)

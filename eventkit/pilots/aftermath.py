@@ -1,0 +1,124 @@
+"""A pilot that fires slow events on purpose, to learn how often they act and how long their effect lasts."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from eventkit.forward.runs import Runs
+from eventkit.kernel import streams
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import Halt
+from eventkit.pilots.run_length import Pace
+from eventkit.structure.slow_events import Slow
+from eventkit.support import costs
+from eventkit.support.arrays import Floats, Ints
+
+_CELLS = 2**21
+"""The most lengths that are held at a time."""
+_RUNS = 64
+"""The most runs that look for typical states."""
+_LOOKS = 24
+"""Snapshots of each of those, after a first memory."""
+_LOOKS_A_MEMORY = 8
+_FEWEST_PAIRS = 8
+_MOST_PAIRS = 32
+"""For one class."""
+_ALL_PAIRS = 256
+"""For all classes together."""
+_ROUTINE = 8
+"""Firings in a memory from which a slow event is part of the routine. If all are, the smallest pilot will do."""
+_SELDOM = 1 / 32
+"""An event that acts is taken to do so in at least this share of its firings, as the pilot cannot measure less."""
+_RESOLUTION = 2**14
+"""The shortest time after which a pair is looked at is one over this of the longest."""
+
+
+@attrs.frozen(eq=False)
+class Aftermath:
+    """What a class of slow events does.
+
+    Attributes
+    ----------
+    acting
+        The share of firings that change the state; 1 if that is not known.
+    durations
+        For some firings, the time until the run met one that was spared the firing, rounded up by at most a
+        factor of 2. It is infinite if they had not met by the `horizon`. There are none if nothing is known.
+    """
+
+    acting: float = 1.0
+    durations: Floats = attrs.Factory(lambda: np.zeros(0))
+    horizon: float = 0.0
+
+    @property
+    def longest(self) -> float:
+        return float(self.durations.max()) if len(self.durations) else np.inf
+
+    def showing(self, stride: float) -> float:
+        """The share of its effects that snapshots see, if they are `stride` apart."""
+        if not len(self.durations):
+            return 1.0
+        return float(np.minimum(self.durations / 2 / stride, 1).mean())
+
+
+def typical_states(chain: FullChain, pace: Pace, halt: Halt, most_runs: int = _RUNS) -> Ints:
+    """States of runs that have forgotten their start, one a row."""
+    affordable = costs.AFTERMATH / (pace.cost * pace.memory * (1 + _LOOKS / _LOOKS_A_MEMORY))
+    runs = max(1, int(min(most_runs, affordable, _CELLS / _LOOKS / len(chain.space))))
+    walk = Runs(pace.coupling(chain), streams.keys(2, 0, runs, streams.PILOT), chain.initial, halt)
+    walk.skip(pace.rounded(pace.memory))
+    return walk.snapshots(_LOOKS, pace.rounded(pace.memory / _LOOKS_A_MEMORY)).reshape(len(chain.space), -1).T
+
+
+def aftermaths(
+    chain: FullChain, pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None], halt: Halt
+) -> list[Aftermath]:
+    """The aftermath of each of `classes`. Only the first are tried, as many as are cheap.
+
+    `look` is called with the states that the pilot comes through, one a row.
+    """
+    affordable = int(min(_ALL_PAIRS, costs.AFTERMATH / (2 * pace.memory * pace.cost), _CELLS / len(chain.space)))
+    tried = classes[: affordable // _FEWEST_PAIRS]
+    found = [Aftermath() for _ in classes]
+    if not tried:
+        return found
+    routine = min(each.rate for each in tried) / pace.rate_unit(chain) * pace.memory >= _ROUTINE
+    states = typical_states(chain, pace, halt, _FEWEST_PAIRS if routine else _RUNS)
+    random = np.random.default_rng(0)
+    pairs = _FEWEST_PAIRS if routine else min(_MOST_PAIRS, affordable // len(tried))
+    befores, afters, shares = zip(*(each.fire(states, pairs, random) for each in tried), strict=True)
+    before = np.concatenate(befores)
+    if not len(before):
+        return found
+    horizon = max(2 * pace.memory, costs.AFTERMATH / (2 * _ALL_PAIRS * pace.cost))
+    times = _meeting_times(chain, pace, before, np.concatenate(afters), horizon, look, halt)
+    ends = np.cumsum([len(each) for each in befores])
+    for place, durations in enumerate(np.split(times, ends[:-1])):
+        if len(durations):
+            found[place] = Aftermath(max(shares[place], _SELDOM), durations, horizon)
+    return found
+
+
+def _meeting_times(
+    chain: FullChain, pace: Pace, before: Ints, after: Ints, horizon: float, look: Callable[[Ints], None], halt: Halt
+) -> Floats:
+    """When the runs from each row of `before` and of `after` meet, if both get the same events."""
+    count = len(before)
+    keys = streams.keys(3, 0, count, streams.PILOT)
+    starts = np.concatenate([before, after])
+    walk = Runs(pace.coupling(chain), np.concatenate([keys, keys]), starts, halt)
+    look(starts)
+    times = np.full(count, np.inf)
+    apart = np.arange(count)
+    elapsed = 0.0
+    while len(apart) and elapsed < horizon:
+        time = elapsed or pace.rounded(pace.memory / _RESOLUTION)
+        walk.rows = np.concatenate([apart, count + apart])
+        states = walk.skip(time, pace.memory)
+        elapsed += time
+        look(states)
+        met = (states[: len(apart)] == states[len(apart) :]).all(axis=1)
+        times[apart[met]] = elapsed
+        apart = apart[~met]
+    return times

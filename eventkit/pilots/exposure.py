@@ -1,0 +1,216 @@
+"""What a run may have missed of slow events.
+
+An event of rate r fires about r T times in observations that cover a time T. Until that is some tens of times,
+their spread says nothing of it. But if a firing changes the state for a time D, it changes at most a share r D of
+the stationary law, and so a mean by at most that share of its range. That is the *allowance*, by which an interval
+is widened until the event has been seen. With exact samples, D is at most the coupling time.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+import attrs
+import numpy as np
+
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import Halt
+from eventkit.model.model import Model
+from eventkit.pilots.aftermath import Aftermath, aftermaths, typical_states
+from eventkit.pilots.run_length import Pace
+from eventkit.statistics.intervals import unseen_share
+from eventkit.statistics.moments import Moments
+from eventkit.structure.influence import columns_read, influences
+from eventkit.structure.measuring.measures import Measures, by_run
+from eventkit.structure.slow_events import Slow, SlowEvents, any_slow, may_have_slow_moves, slow_events, slow_moves
+from eventkit.support.arrays import Flags, Floats, Ints
+
+ENOUGH = 50
+"""Sightings of a slow event after which the observations' own spread accounts for it."""
+_COMMON_IN_SNAPSHOT = 0.25
+"""The share of snapshots that show an event, from which it is no longer rare however few the observations."""
+_COMMON_IN_OBSERVATION = 2
+"""Sightings in one observation from which the same holds."""
+_MEAN_COUPLING = 2
+"""A bound on the mean coupling time in memories, each of which ends most couplings that have not yet met."""
+_MARGIN = 4
+"""A range that has no bound is taken as this many times what the pilot saw, with the slow events fired."""
+_WEIGHTY = 1e-6
+"""The share of time from which a slow event's aftermath is worth a longer warm-up."""
+
+
+@attrs.frozen(eq=False)
+class Subjects:
+    """What is estimated: the columns that each measure reads, the range of its numerator, and that function itself."""
+
+    read: Callable[[], Sequence[Ints | None]]
+    spans: Floats
+    values: Callable[[Ints], Floats]
+    """From states, one a row, to a row for each measure and a column for each state."""
+
+    @classmethod
+    def of(cls, measures: Measures) -> "Subjects":
+        def values(states: Ints) -> Floats:
+            totals = measures.totals(np.ascontiguousarray(states.T), by_run(len(states)))
+            return measures.pairs(totals)[:, 0]
+
+        spans = np.array([measure.span for measure in measures.all], float)
+        return cls(lambda: [columns_read(measures, measure) for measure in measures.all], spans, values)
+
+
+@attrs.frozen(eq=False)
+class Survey:
+    """A chain's slow events, slowest first, and what they do.
+
+    Attributes
+    ----------
+    rates
+        How often each class acts in a unit of the engine's time.
+    affects
+        By class and by measure, whether the one may change the other.
+    spans
+        The range of each measure's numerator.
+    """
+
+    classes: Sequence[Slow]
+    aftermaths: Sequence[Aftermath]
+    rates: Floats
+    affects: Flags
+    spans: Floats
+
+    @classmethod
+    def of(cls, chain: FullChain, subjects: Subjects, pace: Pace, span: float, halt: Halt) -> "Survey":
+        """Look for the events that are slow for observations that cover `span` of the engine's time."""
+        unit = pace.rate_unit(chain)
+        classes, affects = _find(chain, subjects, pace, span / unit, halt)
+        unbounded = ~np.isfinite(subjects.spans)
+        seen = []
+
+        def look(states: Ints) -> None:
+            if unbounded.any():
+                seen.append(subjects.values(states))
+
+        effects = aftermaths(chain, pace, classes, look, halt)
+        spans = subjects.spans
+        if seen:
+            ranges = np.ptp(np.hstack(seen), axis=1)
+            spans = np.where(unbounded & (ranges > 0), _MARGIN * ranges, spans)
+        rates = np.array([each.rate * effect.acting / unit for each, effect in zip(classes, effects, strict=True)])
+        return cls(classes, effects, rates, affects, spans)
+
+    @property
+    def memory(self) -> float:
+        """How long the chain was seen to remember a slow event that matters."""
+        times = [min(effect.longest, effect.horizon) for effect in self.aftermaths]
+        return max((time for time, rate in zip(times, self.rates, strict=True) if rate * time > _WEIGHTY), default=0)
+
+    def exposure(self, stride: float, snapshots: float, coupling_time: float | None = None) -> "Exposure":
+        """The exposure of observations that each take about so many `snapshots`, which each stand for a `stride`.
+
+        `coupling_time` is the chain's memory, if the observations start from exact samples.
+        """
+        firings = self.rates * stride
+        sightings = firings * np.array([effect.showing(stride) for effect in self.aftermaths])
+        if coupling_time is None:
+            durations = np.array([effect.longest for effect in self.aftermaths])
+        else:
+            durations = np.full(len(firings), _MEAN_COUPLING * coupling_time)
+        rare = np.flatnonzero((sightings < _COMMON_IN_SNAPSHOT) & (sightings * snapshots < _COMMON_IN_OBSERVATION))
+        return Exposure(
+            classes=[self.classes[place] for place in rare.tolist()],
+            firings=firings[rare],
+            sightings=sightings[rare],
+            shares=(self.rates * durations)[rare],
+            weights=np.ones(len(rare)),
+            affects=self.affects[rare],
+            spans=self.spans,
+            unbiased=coupling_time is not None,
+        )
+
+
+def _find(chain: FullChain, subjects: Subjects, pace: Pace, span: float, halt: Halt) -> tuple[Sequence[Slow], Flags]:
+    """The slow classes that may affect any measure, and which each may. `span` is in the model's time."""
+    count = len(subjects.spans)
+    if chain.traced is None:
+        moves = []
+        if may_have_slow_moves(chain):
+            moves = list(slow_moves(chain, span, typical_states(chain, pace, halt)))
+        return sorted(moves, key=lambda each: -each.rate), np.ones((len(moves), count), bool)
+    if not any_slow(chain.traced.model, span):
+        return [], np.ones((0, count), bool)
+    read = subjects.read()
+    typical = cache(partial(typical_states, chain, pace, halt))
+    classes = sorted(slow_events(chain.traced, span, read, typical), key=lambda each: each.rate)
+    affects = influences(chain.traced, [each.numbers for each in classes], read) & (subjects.spans > 0)
+    matters = affects.any(axis=1)
+    return [classes[place] for place in np.flatnonzero(matters).tolist()], affects[matters]
+
+
+@attrs.frozen(eq=False)
+class Exposure:
+    """How much one method's observations see of each class of slow events.
+
+    Attributes
+    ----------
+    firings, sightings
+        For each snapshot: the firings that act, and those whose effect it sees.
+    shares
+        A bound on the share of the stationary law that each class changes.
+    weights
+        What each share is multiplied by, where the estimate is not of a mean at these very rates.
+    affects, spans
+        As in `Survey`.
+    unbiased
+        Whether the observations are independent and have the very mean that is estimated.
+    """
+
+    classes: Sequence[Slow]
+    firings: Floats
+    sightings: Floats
+    shares: Floats
+    weights: Floats
+    affects: Flags
+    spans: Floats
+    unbiased: bool
+
+    def weighted(self, weights: Floats) -> "Exposure":
+        """The exposure for something other than these samples' own mean, on which each class has this weight."""
+        return attrs.evolve(self, weights=weights, unbiased=False)
+
+    def speedups(self, variants: Sequence[Model]) -> Floats:
+        """By class and by variant of the model, how many times as fast the class is there."""
+        ratios = np.ones((len(self.classes), len(variants)))
+        for place, each in enumerate(self.classes):
+            if isinstance(each, SlowEvents):
+                ratios[place] = [each.rate_in(variant) / each.rate for variant in variants]
+        return ratios
+
+    def unseen(self, moments: Moments) -> Flags:
+        """The classes that have not been seen enough."""
+        return self.sightings * moments.snapshots < ENOUGH
+
+    def shortfall(self, moments: Moments) -> float:
+        """How many times as many observations would see every class enough."""
+        return float(ENOUGH / (moments.snapshots * self.sightings.min(initial=math.inf)))
+
+    @np.errstate(all="ignore")
+    def allowances(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
+        """What unseen events may add to each measure, in runs that are `factors` times as long as this one.
+
+        `moments` are those of the measures at `places`. The result has a row for each, and a column for each factor.
+        """
+        if not self.classes:
+            return np.zeros((len(places), len(factors)))
+        snapshots = moments.snapshots * factors
+        fired = np.outer(self.firings, snapshots) >= ENOUGH
+        seen = np.outer(self.sightings, snapshots) >= ENOUGH
+        # Once it has fired enough, only effects too brief for the snapshots are left. Their durations were halved.
+        shares = np.where(fired, np.minimum(self.shares, 2 * self.sightings)[:, None], self.shares[:, None])
+        shares = np.where(seen, 0, shares * self.weights[:, None])
+        affects = self.affects[:, list(places)].T.astype(float)
+        unknown = np.isinf(shares)
+        total = np.where(affects @ unknown > 0, np.inf, affects @ np.where(unknown, 0, shares))
+        if self.unbiased:
+            total = np.minimum(total, unseen_share(moments.n * factors, confidence))
+        reach = moments.reach(self.spans[list(places)])[:, None]
+        return np.where((total > 0) & (reach > 0), total * reach, 0)

@@ -1,0 +1,171 @@
+"""Pairs of runs that get the same events until they meet, and the pilot that finds how long that takes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import attrs
+import numpy as np
+
+from eventkit.errors import CoalescenceError
+from eventkit.forward.runs import Runs
+from eventkit.forward.scattering import scattered
+from eventkit.kernel import streams
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt
+from eventkit.pilots.run_length import Pace, cheaper_engine, remembered
+from eventkit.support import costs
+from eventkit.support.arrays import Flags, Floats, Ints, Words
+
+_GROWTH = 1.2
+"""The pilot looks whether its pairs have met at times in this ratio."""
+_FIRST_LOOK = 8
+"""The steps before its first look."""
+_FIRST_SHARE = 2**-12
+"""On clocks, the first look is after this share of the slowest event's mean time."""
+_SPAN = 2.0**34
+"""The last look is at most this many times later than the first, which a run's clock has room for."""
+_STEPS_A_QUEUE = 2000
+"""Further steps that a run is allowed for each queue, so that those of a large model can meet too."""
+_MARGIN = 4
+"""Once one slow pair has met, the others may take this many times as long."""
+_LAGS = 2
+"""A lag will do if every pair of the pilot meets within this many."""
+
+
+class Coupled:
+    """Pairs of runs from the rows of `leaders` and of `followers`. The two of a pair share a key, and so the events.
+
+    Attributes
+    ----------
+    apart
+        The pairs that had not met at the last `look`. Only those go on.
+    runs
+        Their leaders, and then their followers.
+    """
+
+    def __init__(
+        self, coupling: Coupling, keys: Words, leaders: Ints, followers: Ints, halt: Halt, limit: int = MOST_STEPS
+    ) -> None:
+        self._count = len(keys)
+        self.apart = np.arange(len(keys))
+        self.runs = Runs(coupling, np.concatenate([keys, keys]), np.concatenate([leaders, followers]), halt, limit)
+
+    def look(self, time: float = 0) -> Ints:
+        """Let `time` pass, and give the pairs that have met since the last look."""
+        leaders, followers = np.split(self.runs.skip(time), 2)
+        same: Flags = (leaders == followers).all(axis=1)
+        met = self.apart[same]
+        self.apart = self.apart[~same]
+        self.runs.rows = np.concatenate([self.apart, self._count + self.apart])
+        return met
+
+    def meeting_times(
+        self, first: float, rounded: Callable[[float], float], growth: float = _GROWTH, last: float = np.inf
+    ) -> Floats:
+        """When each pair meets, rounded up to `first` or by `growth`; inf if not by `last`, or within the steps."""
+        times = np.full(self._count, np.inf)
+        elapsed = 0.0
+        try:
+            while len(self.apart) and elapsed < min(last, _SPAN * first):
+                time = rounded(elapsed * (growth - 1) or first)
+                elapsed += time
+                times[self.look(time)] = elapsed
+        except Exhausted:
+            pass
+        return times
+
+
+@attrs.frozen(eq=False)
+class Meeting:
+    """Scattered `starts`, one a row, and a `pace` whose memory is the time in which runs from any two have met."""
+
+    starts: Ints
+    pace: Pace
+
+
+def find_meeting(chain: FullChain, max_steps: int | None, halt: Halt) -> Meeting:
+    """Run the pilot, which depends on the chain alone. Raises `CoalescenceError` if some pair does not meet."""
+    return remembered(chain, (Meeting, max_steps), partial(_pilot, chain, max_steps, halt))
+
+
+def first_look(pace: Pace) -> float:
+    """A time that is short beside any meeting, for a pace as `cheaper_engine` gives it."""
+    return pace.memory * _FIRST_SHARE if pace.continuous else _FIRST_LOOK
+
+
+def run_limit(coupling: Coupling, runs: int, queues: int) -> int:
+    """The default limit on the steps of each of so many runs from scattered starts."""
+    limit = int(costs.MEETING / coupling.cost / runs)
+    if coupling.cost < costs.SLOWEST_COMPILED_STEP:
+        limit += _STEPS_A_QUEUE * queues
+    return limit
+
+
+def _pilot(chain: FullChain, max_steps: int | None, halt: Halt) -> Meeting:
+    """First every start must meet the initial state. Then the lag grows until lagged pairs meet about as soon.
+
+    The second part finds whatever is slow and yet alike in all the starts, such as a queue that is still filling.
+    """
+    pace = cheaper_engine(chain, halt)
+    starts = scattered(chain, halt)
+    trials = _Trials(chain, pace, starts, max_steps, halt)
+    lag = trials.longest(np.broadcast_to(chain.initial, starts.shape))
+    while True:
+        longest = trials.longest(trials.led(lag))
+        if longest <= _LAGS * lag:
+            return Meeting(starts, attrs.evolve(pace, memory=max(lag, longest)))
+        lag = longest
+
+
+class _Trials:
+    """Rounds of pairs, whose followers are the `starts`."""
+
+    def __init__(self, chain: FullChain, pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> None:
+        self._pace = pace
+        self._coupling = pace.coupling(chain)
+        self._starts = starts
+        self._halt = halt
+        self._limit = max_steps or run_limit(self._coupling, 2 * len(starts), len(chain.space))
+        self._scout_limit = 0 if max_steps else int(self._coupling.max_steps * costs.LONE_MEETING / costs.PATIENCE / 2)
+        self._may_extend = not max_steps
+        self._used = 0
+
+    def _keys(self) -> Words:
+        self._used += len(self._starts)
+        return streams.keys(0, self._used, len(self._starts), streams.PILOT_PAIRS)
+
+    def led(self, lag: float) -> Ints:
+        """The states that runs from the starts, in another order, have after `lag`."""
+        return Runs(self._coupling, self._keys(), np.roll(self._starts, 1, axis=0), self._halt).skip(lag)
+
+    def longest(self, leaders: Ints) -> float:
+        """The time by which all pairs with these `leaders` have met. One that is late is first followed alone.
+
+        If pairs were still meeting as the steps ran out, the default limit is raised, but only once.
+        """
+        keys = self._keys()
+        times, slowest = self._meet(keys, leaders, self._starts, self._limit)
+        late = np.flatnonzero(np.isinf(times))
+        if len(late) and self._scout_limit > 2 * self._limit:
+            scout = late[:1]
+            (time,), steps = self._meet(keys[scout], leaders[scout], self._starts[scout], self._scout_limit)
+            if np.isfinite(time):
+                self._limit = max(self._limit, _MARGIN * steps)
+                times[late], _ = self._meet(keys[late], leaders[late], self._starts[late], self._limit)
+        late = np.flatnonzero(np.isinf(times))
+        if len(late) and self._may_extend and _MARGIN * slowest > self._limit:
+            self._may_extend = False
+            self._limit = _MARGIN * slowest
+            times[late], _ = self._meet(keys[late], leaders[late], self._starts[late], self._limit)
+        if np.isinf(times).any():
+            raise CoalescenceError(
+                f"{np.isinf(times).sum()} of {len(times)} pairs of runs had not met after {self._limit:,} steps"
+            )
+        return float(times.max())
+
+    def _meet(self, keys: Words, leaders: Ints, followers: Ints, limit: int) -> tuple[Floats, int]:
+        """When each pair meets, and the most steps that one took to do so."""
+        pairs = Coupled(self._coupling, keys, leaders, followers, self._halt, limit)
+        times = pairs.meeting_times(first_look(self._pace), self._pace.rounded)
+        has_met = np.tile(np.isfinite(times), 2)
+        return times, int(pairs.runs.budget.steps[has_met].max(initial=0))

@@ -1,0 +1,206 @@
+"""The pilot that doubles runs from the initial state until they have settled, or names the queues that do not."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from eventkit.ceilings.refusals import Unstable
+from eventkit.errors import RunError
+from eventkit.kernel.coupling import Budget, Exhausted
+from eventkit.kernel.space import Space
+from eventkit.statistics.summary import lines
+from eventkit.statistics.trend import Trend
+from eventkit.structure.events import Events
+from eventkit.structure.growth import named, overloaded
+from eventkit.support import costs
+from eventkit.support.arrays import Floats, Ints
+
+WARM_UP = 4
+"""The default warm-up, in memories."""
+_ERRORS = 3.3
+"""Standard errors that a settled average passes in one test of a thousand."""
+_SINGLED_OUT = 16
+"""How many queues are watched by themselves, beside the averages."""
+_ROOMY = 32
+"""A queue with no more room than this soon meets its capacity, and cannot grow for long."""
+_FOLLOWING_RUNS = 32
+"""The runs that go on while each queue is followed."""
+_LOOKS = 16
+"""Snapshots in a round, while each queue is followed."""
+_WANDERING = 0.18
+"""Von Neumann's ratio below which a queue has not settled. At load 1 it is near 0.05, and above that load less."""
+_STRAGGLING = 16
+"""By default, single queues may take this many times as long to settle as the averages did."""
+_LONGEST = 8
+"""How many of the longest queues are examined for that."""
+_MEAN_ROUNDING = 1e-9
+"""A change of a mean below this is only rounding."""
+_VARIANCE_ROUNDING = 1e-12
+"""A variance below this is only rounding."""
+
+
+class Advancing(Protocol):
+    """What the pilot needs of its forward runs."""
+
+    rows: Ints
+    budget: Budget
+
+    def skip(self, time: float) -> Ints: ...
+
+
+class Settling:
+    """Runs that are doubled in length until they have forgotten their start.
+
+    Parameters
+    ----------
+    runs, space, events
+        The runs, their queues, and the model's events if it has any.
+    step_cost
+        Nanoseconds for a step.
+    rounded
+        Rounds a time up to one that the runs can take.
+    patient
+        Whether the user set the limit on steps. Then the pilot neither passes it nor gives up before it.
+    """
+
+    def __init__(
+        self,
+        runs: Advancing,
+        space: Space,
+        events: Events | None,
+        step_cost: float,
+        rounded: Callable[[float], float],
+        patient: bool,
+    ) -> None:
+        self._runs = runs
+        self._space = space
+        self._events = events
+        self._step_cost = step_cost
+        self._rounded = rounded
+        self._patient = patient
+        self._states = runs.skip(0)
+        self._earlier = self._states
+        self._overloaded: set[int] = set()
+        self.elapsed = 0.0
+
+    def settle_averages(self, first_round: float) -> Ints:
+        """Double the runs until their middles and ends are alike and unrelated, and give the states at the ends.
+
+        It watches the average of each line of a table, and some single queues.
+        """
+        size = len(self._space)
+        watched = [columns for _, columns in lines(self._space)]
+        watched += [slice(at, at + 1) for at in range(0, size, math.ceil(size / _SINGLED_OUT))]
+        try:
+            self._advance(first_round)
+            self._advance(first_round)
+            while not _alike_and_unrelated(_averages(self._earlier, watched), _averages(self._states, watched)):
+                self._refuse_overloaded(np.arange(size))
+                self._advance(self.elapsed)
+        except Exhausted:
+            raise self._unsettled(self._rising()) from None
+        return self._states
+
+    def settle_each_queue(self) -> float:
+        """Go on doubling until every queue has been seen to come and go within a round, and give the memory.
+
+        A queue is cleared once and for all, so that among very many the unlucky few cost only a round or two.
+        """
+        memory = self.elapsed
+        suspects = np.flatnonzero(self._space.capacities - self._space.lowest > _ROOMY)
+        if len(self._space) <= _SINGLED_OUT:
+            return memory
+        runs = self._runs
+        runs.rows = runs.rows[:_FOLLOWING_RUNS]
+        self._states = self._states[:_FOLLOWING_RUNS]
+        self._earlier = self._earlier[:_FOLLOWING_RUNS]
+        if not self._patient:
+            runs.budget.limit = max(runs.budget.limit, 2 * _STRAGGLING * int(runs.budget.steps.max()))
+        try:
+            while len(suspects):
+                suspects = suspects[self._follow(suspects).forgetting() < _WANDERING]
+                self._refuse_overloaded(suspects)
+        except Exhausted:
+            raise self._unsettled(self._longest_first(suspects)) from None
+        return max(memory, self.elapsed / WARM_UP)
+
+    def _advance(self, time: float) -> None:
+        self._record(self._runs.skip(time), time)
+
+    def _record(self, states: Ints, time: float) -> None:
+        self._earlier = self._states
+        self._states = states
+        self.elapsed += time
+
+    def _follow(self, columns: Ints) -> Trend:
+        """Double the runs, and give the trend of the queues at `columns` from one snapshot to the next."""
+        stride = self._rounded(self.elapsed / _LOOKS)
+        states = self._states
+        trend = None
+        for _ in range(_LOOKS):
+            before = states[:, columns]
+            states = self._runs.skip(stride)
+            latest = Trend.of(before, states[:, columns])
+            trend = trend + latest if trend else latest
+        self._record(states, _LOOKS * stride)
+        assert trend is not None
+        return trend
+
+    def _longest_first(self, columns: Ints) -> Ints:
+        return columns[np.argsort(-self._states[:, columns].mean(axis=0), kind="stable")]
+
+    def _rising(self) -> Ints:
+        """The queues that plainly rose in the last round; or else the one that rose most, if any did."""
+        trend = Trend.of(self._earlier, self._states)
+        rose = trend.changes > 0
+        plainly = np.flatnonzero(rose & trend.drifting())
+        if len(plainly) or not rose.any():
+            return self._longest_first(plainly)
+        return np.array([np.argmax(trend.changes)])
+
+    def _refuse_overloaded(self, columns: Ints) -> None:
+        """Give up early if one of the longest queues among `columns` is overloaded, for the second round running."""
+        spent = self._step_cost * self._runs.budget.steps.sum()
+        if self._events is None or self._patient or spent < costs.OVERLOADED / 2:
+            return
+        unbounded = columns[self._space.unbounded[columns]]
+        longest = self._longest_first(unbounded)[:_LONGEST].tolist()
+        now = [column for column in longest if overloaded(self._events, column, self._earlier, self._states)]
+        if self._overloaded.intersection(now):
+            raise Unstable(
+                f"the model is unstable: customers come at least as fast as they can leave at "
+                f"{named(self._space, now)}, so there is no stationary law. {self._growth(now[0])}; "
+                "if that is to end, give --max-steps"
+            )
+        self._overloaded = set(now)
+
+    def _growth(self, column: int) -> str:
+        before = self._earlier[:, column].mean()
+        after = self._states[:, column].mean()
+        return f"The mean length of {self._space.names[column]} last went from {before:,.2f} to {after:,.2f}"
+
+    def _unsettled(self, columns: Ints) -> RunError:
+        message = f"after {self._runs.budget.limit:,} steps, runs from the initial state had not settled"
+        if len(columns):
+            message += f" at {named(self._space, columns)}. {self._growth(columns[0])}"
+        return RunError(
+            f"{message}. A queue of capacity inf may be unstable, or there may be no single stationary law; if the "
+            "model is only slow, raise --max-steps"
+        )
+
+
+def _averages(states: Ints, watched: list[slice]) -> Floats:
+    """The mean of each slice of columns, by slice and run."""
+    return np.stack([states[:, columns].mean(axis=1) for columns in watched])
+
+
+def _alike_and_unrelated(before: Floats, after: Floats) -> bool:
+    """Whether, across the runs, each row has the same mean `before` and `after`, and no correlation between them."""
+    noise = _ERRORS / math.sqrt(before.shape[1])
+    change = after - before
+    drifting = np.abs(change.mean(axis=1)) > noise * change.std(axis=1) + _MEAN_ROUNDING
+    variance_if_unrelated = before.var(axis=1) + after.var(axis=1)
+    correlated = change.var(axis=1) + _VARIANCE_ROUNDING < (1 - noise) * variance_if_unrelated
+    return not (drifting | correlated).any()

@@ -1,0 +1,1 @@
+"""Where work runs: machine code, threads and clusters. Nothing here knows of models."""

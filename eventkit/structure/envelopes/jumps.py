@@ -1,0 +1,43 @@
+"""How far one firing of an event can move each of its queues."""
+
+import numpy as np
+
+from eventkit.model.tracing.builder import Builder, Form
+from eventkit.model.tracing.states import every_state
+from eventkit.model.tracing.tracer import Zone
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.support.arrays import Floats
+
+
+def jumps(envelope: Envelope) -> Floats:
+    """Bounds on the fall of each slot's length in a firing, and then on its rise."""
+    capacities = envelope.shape.capacities
+    if envelope.zones:
+        ranges = np.array([changes_within(zone) for zone in envelope.zones], float).reshape(len(envelope.zones), -1, 2)
+        least = ranges[..., 0].min(axis=0)
+        most = ranges[..., 1].max(axis=0)
+    elif envelope.table is not None:
+        changes = envelope.table.reshape(-1, len(capacities)) - every_state(capacities)
+        least = changes.min(axis=0)
+        most = changes.max(axis=0)
+    elif envelope.point is not None:
+        builder = Builder(capacities)
+        pairs = zip(builder.inline(envelope.point, builder.inputs), builder.inputs, strict=True)
+        least, most = np.array([builder.range(new.minus(old)) for new, old in pairs], float).T
+    else:
+        least = np.negative(capacities)
+        most = np.array(capacities)
+    return np.maximum([-least, most], 0.0)
+
+
+def changes_within(zone: Zone) -> list[tuple[int, int]]:
+    """The least and the greatest change of each slot, over the box around the zone."""
+    low = zone.region.low
+    high = zone.region.high
+    ranges = []
+    for slot, update in enumerate(zone.update):
+        change = update.minus(Form(((slot, 1),)))
+        least = sum(weight * (low if weight > 0 else high)[each] for each, weight in change.terms)
+        most = sum(weight * (high if weight > 0 else low)[each] for each, weight in change.terms)
+        ranges.append((change.constant + least, change.constant + most))
+    return ranges

@@ -1,0 +1,160 @@
+"""A model's events in one numbering, each with its envelope."""
+
+import warnings
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from eventkit.errors import ModelWarning
+from eventkit.kernel.space import UNBOUNDED, Space
+from eventkit.model.groups import Group
+from eventkit.model.model import Model
+from eventkit.structure.envelopes.actions import Action
+from eventkit.structure.envelopes.contract.checks import verify_claims
+from eventkit.structure.envelopes.envelope import Envelope, envelope_of
+from eventkit.structure.event_draws import Chooser, chooser
+from eventkit.support.arrays import Ints
+from eventkit.support.cache import Cache
+
+_DEADLOCK_EVENTS = 100_000
+"""The most events of a group that are tried for deadlock. A larger model gets no warning, rather than a delay."""
+_NAMED_QUEUES = 12
+
+
+def deadlock_message(space: Space, state: Ints, verb: str = "ends") -> str:
+    """The warning that a model "ends", "may end" or "starts" in a state that no event leaves."""
+    described = space.describe(state)
+    occupied = np.flatnonzero(state)
+    if len(state) > _NAMED_QUEUES and 0 < len(occupied) < len(state):  # the first few queues might all be empty
+        named = ", ".join(f"{space.queue(column).name} = {state[column]}" for column in occupied[:_NAMED_QUEUES])
+        more = f" and {len(occupied) - _NAMED_QUEUES:,} more" if len(occupied) > _NAMED_QUEUES else ""
+        described = f"({named}{more}; the other queues are empty)"
+    return f"deadlock: the model {verb} in the absorbing state {described}, which no event leaves"
+
+
+@attrs.frozen(eq=False, slots=False)
+class Events:
+    """The events of a model with their envelopes, numbered through its groups in order, as `model.rates` is."""
+
+    model: Model
+    envelopes: tuple[Envelope, ...]
+    """One for each group: what its events do when they act."""
+    actions: tuple[Action, ...]
+    """One for each group: what a step does that draws one of its events. That is the same, unless it has a gate."""
+    cache: Cache = attrs.field(factory=Cache, init=False)
+    """Their couplings, and whatever else is costly to derive from them."""
+
+    @classmethod
+    def of(cls, model: Model, envelopes: tuple[Envelope, ...] = ()) -> "Events":
+        """Find the envelope of each group, unless they are given. The authors' claims are not tried until `verify`."""
+        envelopes = envelopes or tuple(envelope_of(group.shape) for group in model.groups)
+        actions = tuple(Action.of(each, group.gate) for each, group in zip(envelopes, model.groups, strict=True))
+        return cls(model, envelopes, actions)
+
+    def __len__(self) -> int:
+        return len(self.model.rates)
+
+    def verify(self) -> None:
+        """Raise `InputError` if the quick checks before a run refute something that an event claims."""
+        for envelope in self.envelopes:
+            verify_claims(envelope, len(self.envelopes))
+
+    def warn_of_deadlock(self, state: Ints) -> None:
+        """Warn if no event can leave `state`, a state that the chain is sure to reach."""
+        for group, envelope in zip(self.model.groups, self.envelopes, strict=True):
+            if group.outcomes > _DEADLOCK_EVENTS:
+                return
+            before = state[group.spelt_out.columns]
+            if ((envelope.images(before) != before).any(axis=1) & (group.shares(before) > 0)).any():
+                return
+        warnings.warn(deadlock_message(self.model.space, state), ModelWarning, stacklevel=1)
+
+    @cached_property
+    def chooser(self) -> Chooser:
+        """What draws an event, with a chance in proportion to its rate."""
+        return chooser(self.model.rates)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The number of each group's first event, and then the total."""
+        return np.cumsum([0, *(len(group.rates) for group in self.model.groups)])
+
+    def find(self, event: int) -> tuple[Group, Action, int]:
+        """The group of `event`, its action, and its row in the group."""
+        group = int(np.searchsorted(self.starts, event, side="right")) - 1
+        return self.model.groups[group], self.actions[group], int(event - self.starts[group])
+
+    @cached_property
+    def marked(self) -> bool:
+        """Whether any event needs the word of its step."""
+        return any(group.marked for group in self.model.groups)
+
+    @property
+    def picks_a_step(self) -> float:
+        """The mean number of queues that a step picks."""
+        picking = [(group.rates.sum(), len(group.picks.slots)) for group in self.model.groups if group.picks]
+        return float(sum(rate * count for rate, count in picking)) / self.model.rate
+
+    @property
+    def why_not_uniform(self) -> str | None:
+        """Why no one rate covers every state, so that there are no steps and no clocks; or None if one does."""
+        for group in self.model.groups:
+            if group.gate is not None and group.gate.unbounded:
+                queue = next(queue for queue in group.gate.factor.queues if queue.capacity == UNBOUNDED)
+                return (
+                    f"{group.shape.label}: its rate has no bound, as {queue} has capacity inf. Give it a capacity "
+                    "that it seldom reaches, or use `simulate`"
+                )
+        return None
+
+    @cached_property
+    def uncompiled(self) -> Envelope | None:
+        """The first envelope that can run only in Python."""
+        return next((envelope for envelope in self.envelopes if envelope.box is None), None)
+
+    @property
+    def why_uncompiled(self) -> str | None:
+        """Why the events cannot be compiled, or None if they can."""
+        slow = self.uncompiled
+        return None if slow is None else f"{slow.shape.label} cannot be compiled, because {slow.untraced}"
+
+    @property
+    def only_in_python(self) -> str | None:
+        """The same, as the reason that a compiled engine cannot serve."""
+        return None if self.uncompiled is None else f"{self.why_uncompiled}; only the reference engine can run it"
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The number of instructions in each event's box program."""
+        return self._for_each_event([len(each.box.code) if each.box else 0 for each in self.actions])
+
+    @property
+    def widest(self) -> int:
+        """The most slots that an event has."""
+        return max(group.columns.shape[1] for group in self.model.groups)
+
+    @cached_property
+    def readers(self) -> tuple[Ints, Ints]:
+        """The events that read each queue, as `first` and `readers`: for q, `readers[first[q]:first[q + 1]]`.
+
+        It is for waking events. One that picks queues never sleeps, and is listed only for some that it may pick.
+        """
+        groups = self.model.groups
+        widths = self._for_each_event([group.columns.shape[1] for group in groups])
+        event_of_slot = np.repeat(np.arange(len(self), dtype=np.int32), widths)
+        queue_of_slot = np.concatenate([group.columns.ravel() for group in groups])
+        readers = event_of_slot[np.argsort(queue_of_slot, kind="stable")]
+        counts = np.bincount(queue_of_slot, minlength=len(self.model.space))
+        first = np.concatenate([[0], np.cumsum(counts)])
+        return first, readers
+
+    @cached_property
+    def reach(self) -> int:
+        """A bound on the size of every number that the events compute with."""
+        programs = [program for each in self.actions for program in (each.point, each.box) if program]
+        return max(int(self.model.space.capacities.max()), *(program.reach for program in programs))
+
+    def _for_each_event(self, by_group: list[int]) -> Ints:
+        """A value for each group, repeated for each of its events."""
+        return np.repeat(by_group, np.diff(self.starts))

@@ -1,0 +1,74 @@
+"""Telling whether a queue grows without bound, in runs that do not begin at exact samples."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from eventkit.errors import listing
+from eventkit.kernel.space import Space
+from eventkit.model.groups import Group
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.events import Events
+from eventkit.support.arrays import Floats, Ints
+
+_FAR = 2**20
+"""Customers added to a queue, to see what events would do if it were very long."""
+_PICKS = 256
+"""The ways in which an event's picks are tried."""
+_ROUNDING = 1e-12
+"""A drift below this share of a queue's activity is only rounding."""
+
+
+def named(space: Space, columns: Iterable[int]) -> str:
+    """The queues at `columns`, for a message."""
+    return listing((space.names[column] for column in columns), 4)
+
+
+def overloaded(events: Events, column: int, earlier: Ints, states: Ints) -> bool:
+    """Whether a queue is fed at least as fast as it is emptied, and being longer would change nothing.
+
+    `earlier` and `states` hold the same runs at two times, one a row. If its events read no other queue, their
+    rates decide. If they do, the runs are only a sample of what they may read, so all must have grown as well.
+    """
+    busy = states[:, column] > 0
+    if not busy.any():
+        return False
+    drift = 0.0
+    activity = 0.0
+    alone = True
+    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+        for rate, slot, columns in _events_at(group, column):
+            present = states[busy][:, columns].reshape(-1, columns.shape[1]).astype(np.int64)
+            longer = present + np.tile(_FAR * (columns == column), (int(busy.sum()), 1))
+            flows = _flows(group, envelope, present)
+            if not np.array_equal(flows, _flows(group, envelope, longer)):
+                return False
+            drift += rate * flows[:, slot].mean()
+            activity += rate * np.abs(flows[:, slot]).mean()
+            if slot in envelope.written and group.columns.shape[1] > 1:
+                alone = False
+    if activity == 0 or drift < -_ROUNDING * activity:
+        return False
+    return alone or bool(states[:, column].min() > earlier[:, column].mean())
+
+
+def _flows(group: Group, envelope: Envelope, lengths: Ints) -> Floats:
+    """The change that an event makes to each row of `lengths`, times the share of its rate at which it does."""
+    return (envelope.images(lengths) - lengths) * group.shares(lengths)[:, None]
+
+
+def _events_at(group: Group, column: int) -> Iterator[tuple[float, int, Ints]]:
+    """The events in which the queue at `column` fills a slot: their rate, the slot, and rows of columns to try."""
+    random = np.random.default_rng(0)
+    for slot in range(group.columns.shape[1]):
+        rows = np.flatnonzero(group.touches(slot, np.array([column])))
+        if group.picks is None:
+            yield from ((group.rates[row], slot, group.columns[[row]]) for row in rows)
+        elif len(rows):
+            total = group.rates[rows].sum()
+            columns = group.sampled(random.choice(rows, _PICKS, p=group.rates[rows] / total), random)
+            columns[:, slot] = column
+            if slot < group.picks.own:
+                columns = columns[np.count_nonzero(columns[:, : group.picks.own] == column, axis=1) == 1]
+            if len(columns):
+                yield total / group.pools(slot)[0].shape[1], slot, columns

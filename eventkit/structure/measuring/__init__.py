@@ -1,0 +1,1 @@
+"""The measures that results report, as functions of the state."""

@@ -1,0 +1,38 @@
+"""Rewards that are given with a question, beside the model's own."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+from eventkit.errors import InputError
+from eventkit.kernel.chain import FullChain
+from eventkit.model.expressions.rewards import parse_rewards
+
+
+def with_rewards(chain: FullChain, texts: Mapping[str, str] | None) -> FullChain:
+    """`chain`, with further rewards from expressions by name. It shares all that `chain` has compiled."""
+    if texts is None:
+        return chain
+    if not (isinstance(texts, Mapping) and all(isinstance(name, str) for name in texts)):
+        raise InputError(f'rewards must be expressions by name, such as {{"busy": "front > 0"}}, not {texts!r}')
+    for name in texts:
+        if name in chain.rewards:
+            raise InputError(f"the model already has a reward {name!r}; give the new one another name")
+    return cast(FullChain, _Rewarded(chain, dict(texts))) if texts else chain
+
+
+def bare(chain: FullChain) -> FullChain:
+    """`chain` as its author made it, which is how plugins must see it."""
+    return chain.chain if isinstance(chain, _Rewarded) else chain
+
+
+class _Rewarded:
+    def __init__(self, chain: FullChain, texts: dict[str, str]) -> None:
+        self.chain = chain
+        self._texts = texts
+        self.rewards = {**chain.rewards, **parse_rewards(texts, chain.space, {**chain.parameters, **chain.definitions})}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.chain, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Rewarded, (self.chain, self._texts)

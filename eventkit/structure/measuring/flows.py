@@ -1,0 +1,181 @@
+"""What one shape of event does to customers, on arrays of states: what it moves, refuses, holds and replaces.
+
+All of it comes from `apply` and from what the event declares through `Counted`.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import attrs
+import numpy as np
+
+from eventkit.kernel.space import UNBOUNDED
+from eventkit.model.agreement import program_of
+from eventkit.model.shapes import Shape
+from eventkit.model.tracing.builder import Builder, Untraceable
+from eventkit.model.tracing.program import NUMPY, Operations, Program
+from eventkit.model.tracing.states import count_states, every_state, probes
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.envelopes.jumps import jumps
+from eventkit.support import costs, limits
+from eventkit.support.arrays import Floats, Ints, narrowest
+from eventkit.support.defaults import declares
+
+_PROBES = 96
+
+
+@attrs.frozen(eq=False)
+class SlotFunction:
+    """A function of a shape's slots, applied to an array of lengths for each: by its `program`, or else in Python."""
+
+    python: Callable[[Any], Any]
+    program: Program | None
+
+    @classmethod
+    def traced(cls, shape: Shape, method: str, function: Callable[[Any], list[Any]]) -> "SlotFunction":
+        """Trace `function`, which calls the event's `method`. The program is kept only if it agrees with Python."""
+
+        def python(x: Any) -> Any:
+            return shape.attempt(lambda: [*map(int, function(x))], f"in {method}", at=x)
+
+        states = probes(reachable_capacities(shape), _PROBES)
+        expected = [python(state) for state in states.tolist()]
+        with suppress(Untraceable):
+            program = program_of(shape, function)
+            if not program.rounded and np.array_equal(program(states), expected):
+                return cls(python, program)
+        return cls(python, None)
+
+    @property
+    def cost(self) -> float:
+        """Nanoseconds for one state."""
+        if self.program is None:
+            return costs.PYTHON_EVENT
+        instructions = costs.ARRAY_BYTE * len(self.program.code) * narrowest(self.program.reach).itemsize
+        return costs.ARRAY_PROGRAM + self.program.inputs + instructions
+
+    def __call__(self, before: Ints) -> list[Any]:
+        results = _run(self.program, before) if self.program else _each_distinct(self.python, before)
+        return [each if np.ndim(each) else np.full(before.shape[1:], each) for each in results]
+
+    def ranges(self, capacities: Sequence[int]) -> list[tuple[int, int]] | None:
+        """Bounds on each result while the slots are within `capacities`; None if there is no program."""
+        if self.program is None:
+            return None
+        builder = Builder(capacities)
+        return [builder.range(output) for output in builder.inline(self.program, builder.inputs)]
+
+
+@attrs.frozen(eq=False)
+class Effect:
+    """What one shape of event does. A function is None where the event does not declare it.
+
+    Attributes
+    ----------
+    written, renewed
+        The slots whose customers may change, and those of them that `replaced` speaks of.
+    jumps
+        Bounds on the customers who leave each slot in a firing, and then on those who enter.
+    may_move, may_refuse
+        False only if it is proved to do so in no state.
+    """
+
+    after: SlotFunction
+    moves: SlotFunction | None
+    refused: SlotFunction | None
+    holds: SlotFunction | None
+    replaced: SlotFunction | None
+    written: tuple[int, ...]
+    renewed: tuple[int, ...]
+    jumps: Floats
+    may_move: bool
+    may_refuse: bool
+
+    @property
+    def cost(self) -> float:
+        """Nanoseconds for one event in one state."""
+        return sum(each.cost for each in (self.after, self.moves, self.refused, self.holds, self.replaced) if each)
+
+
+_effects: "WeakKeyDictionary[Envelope, Effect]" = WeakKeyDictionary()
+
+
+def effect_of(envelope: Envelope) -> Effect:
+    """The effect of the envelope's shape, traced once."""
+    if envelope not in _effects:
+        _effects[envelope] = _effect(envelope)
+    return _effects[envelope]
+
+
+def _effect(envelope: Envelope) -> Effect:
+    shape = envelope.shape
+    moves = declared_flag(shape, "moves_customer")
+    refused = declared_flag(shape, "refused")
+    may_refuse = refused is not None and _may_hold(refused, shape)
+    unbounded = any(queue.capacity == UNBOUNDED for queue in shape.queues)  # even if it is cut at a ceiling
+    if not may_refuse and unbounded:  # such a queue has room for all, so a loss means nothing
+        refused = None
+    replaced = declared_replacements(shape)
+    steps = jumps(envelope)
+    if replaced is not None:
+        ranges = replaced.ranges(shape.capacities)
+        for place, slot in enumerate(shape.renewed):
+            steps[:, slot] += shape.capacities[slot] if ranges is None else ranges[place][1]
+    return Effect(
+        after=SlotFunction(shape.apply, envelope.point),
+        moves=moves,
+        refused=refused,
+        holds=declared_flag(shape, "holds_customer") if refused else None,
+        replaced=replaced,
+        written=tuple(sorted({*envelope.written, *shape.renewed})),
+        renewed=shape.renewed,
+        jumps=np.minimum(steps, shape.capacities),
+        may_move=moves is None or _may_hold(moves, shape),
+        may_refuse=may_refuse,
+    )
+
+
+def declared_flag(shape: Shape, method: str) -> SlotFunction | None:
+    """The event's method of this name, if it has one, as a function that gives 0 or 1."""
+    if not declares(shape.event, method):
+        return None
+    return SlotFunction.traced(shape, method, partial(shape.flag, method))
+
+
+def declared_replacements(shape: Shape) -> SlotFunction | None:
+    """The event's `replaced`, if it speaks of any queue."""
+    return SlotFunction.traced(shape, "replaced", shape.replaced) if shape.renewed else None
+
+
+def reachable_capacities(shape: Shape) -> list[int]:
+    """Its capacities, with each `inf` cut at a length that no run lasts long enough to reach."""
+    return [min(capacity, limits.CAPACITY) for capacity in shape.capacities]
+
+
+def _may_hold(flag: SlotFunction, shape: Shape) -> bool:
+    """Whether `flag` may be other than zero. It may, unless its range or a trial of every state excludes that."""
+    if flag.ranges(reachable_capacities(shape)) == [(0, 0)]:
+        return False
+    if count_states(shape.capacities) * flag.cost > costs.LISTING:
+        return True
+    return bool(np.any(flag(every_state(shape.capacities).T)))
+
+
+def _run(program: Program, before: Ints) -> list[Any]:
+    """Run a program on arrays, in the narrowest safe integers and without branches: many times faster in numpy."""
+    kind = np.promote_types(narrowest(program.reach), before.dtype).type
+    operations: Operations = {
+        **NUMPY,
+        "count": lambda flag: np.asarray(flag).astype(kind),
+        "select": lambda flag, then, otherwise: then * flag + otherwise * ~flag,
+    }
+    return program.run(list(before.astype(kind, copy=False)), operations, [kind(each) for each in program.constants])
+
+
+def _each_distinct(function: Callable[[Any], Any], before: Ints) -> Ints:
+    distinct, inverse = np.unique(before.reshape(len(before), -1), axis=1, return_inverse=True)
+    results = np.array([function(state) for state in distinct.T.tolist()], np.int64).T
+    return results[:, inverse.reshape(before.shape[1:])]

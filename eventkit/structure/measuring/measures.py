@@ -1,0 +1,323 @@
+"""What `estimate` and `solve` report: the rewards, and measures of each queue and each event.
+
+Each measure is the ratio of the means of two functions of the state. Most have the constant 1 below the line.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eventkit.ceilings.cutting import cut_model, require_stable, uncut
+from eventkit.errors import InputError, located, unknown
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.space import UNBOUNDED, Space
+from eventkit.model.expressions.bounds import reward_range
+from eventkit.model.view import Path
+from eventkit.statistics.intervals import Estimate
+from eventkit.statistics.summary import label, lines
+from eventkit.structure.measuring.event_names import event_names
+from eventkit.structure.measuring.guesses import stated
+from eventkit.structure.measuring.queue_lines import MOST_LINES, QueueLines
+from eventkit.structure.measuring.replacements import hidden_replacements
+from eventkit.structure.measuring.traffic import Firings, Sum, Traffic, add_rows
+from eventkit.structure.measuring.views import LIMITS, Sums, put, require_within_limits
+from eventkit.structure.outline import Outline
+from eventkit.support import costs
+from eventkit.support.arrays import Floats, Ints
+from eventkit.support.cache import Cache
+
+_CELLS = 2**19
+"""Numbers in an array of states that is taken at one time, so that it stays in the processor's cache."""
+ONE_ROW = 0
+"""The row of the totals that holds the constant 1."""
+MOST_SNAPSHOTS = 255
+"""The most snapshots of one byte each whose sum is sure to fit in 16 bits."""
+
+
+class Measure(NamedTuple):
+    """The ratio of rows `above` and `below` of the totals. It lies from `least` to `most`.
+
+    `span` is the range of the function above the line.
+    """
+
+    section: str
+    subject: str
+    name: str
+    above: int
+    below: int
+    least: float
+    most: float
+    span: float
+    path: Path = ()
+    """Where it stands in a result, if it is of a model's view."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.subject}.{self.name}" if self.name else self.subject
+
+
+class _Layout:
+    """Which rows of the totals hold which functions of the state."""
+
+    def __init__(self, rewards: int, lines: int, events: int, sums: int, columns: int) -> None:
+        self.size = ONE_ROW + 1
+        self.rewards = self._take(rewards)
+        self.lengths = self._take(lines)
+        self.utilisations = self._take(lines)
+        self.servers = self._take(lines)
+        self.throughputs = self._take(lines)
+        self.moving = self._take(events)
+        self.refused = self._take(events)
+        self.offered = self._take(events)
+        self.carried = self._take(events)
+        self.sums = self._take(sums)
+        self.columns = self._take(columns)
+
+    def _take(self, count: int) -> slice:
+        self.size += count
+        return slice(self.size - count, self.size)
+
+
+class Measures:
+    """The measures of `chain`, or those whose keys are in `only`. Unless they are `exact`, picks may be sampled.
+
+    Attributes
+    ----------
+    all, watched
+        The measures, and the places among them of those that a precision applies to.
+    rows, rewards, line_of, shares, traffic
+        The layout of the totals, and what goes into them: the rewards' names, each column's line and its share of
+        that, and the flows.
+    sums
+        What takes the place of those lines and flows, if the model has a view.
+    cache
+        What is compiled for them.
+    first_column
+        The row of the totals from which each column of the state has its own.
+    cost, chunk
+        Nanoseconds for a state, and how many states to take at a time.
+    """
+
+    def __init__(self, chain: FullChain, only: Sequence[str] = (), exact: bool = False) -> None:
+        require_stable(chain)
+        space = chain.space
+        self.chain = chain
+        self.cache = Cache()
+        self.only = key_names(only)
+        self._exact = exact
+        self.rewards_only = bool(self.only) and all(name in chain.rewards for name in self.only)
+        self.rewards = list(dict.fromkeys(self.only if self.rewards_only else chain.rewards))
+        viewed = chain.traced.model if chain.traced is not None and chain.traced.model.view else None
+        self.sums = Sums.of(viewed) if viewed else None
+        self._lines = QueueLines() if self.rewards_only or viewed else QueueLines.of(space, self.only)
+        sizes = self._lines.sizes
+        self.line_of = np.repeat(np.arange(len(sizes)), sizes)
+        self.shares = 1 / sizes[self.line_of]
+        self._events: list[str] = []
+        self.traffic: Traffic | None = None
+        if chain.traced is not None and chain.holds_queues and self._lines:
+            self._events = event_names(chain.traced.model, MOST_LINES)
+            self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact)
+            for pieces in self._lines.spans:  # servers can be added up only if all are counted in the same way
+                self.traffic.staffed[pieces] = self.traffic.staffed[pieces].any()
+        columns = len(space) if viewed else len(self.line_of)
+        self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), len(self.sums or ()), columns)
+        self.first_column = self.rows.columns.start
+        measures = self._chosen([*self._of_rewards(), *self._of_queues(), *self._of_events(), *self._of_view()])
+        self.all = self._past_ceilings(measures)
+        self.watched = [place for place, measure in enumerate(self.all) if self._is_watched(measure)]
+        work = self.traffic.work if self.traffic else []
+        functions = len(self.sums.functions) if self.sums else 0
+        self.cost = sum(work) + (len(space) + 4) * (2 + len(self.rewards)) + functions * costs.VIEW_FUNCTION
+        self.chunk = max(1, int(_CELLS / max(len(space), 4, functions, max(work, default=0) / 4)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Measures, (self.chain, self.only, self._exact)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a result must say of the guesses that these measures rest on."""
+        events = self.chain.traced
+        counted = {measure.subject for measure in self.all if measure.name in ("throughput", "time")}
+        of_events = any(measure.section == "events" for measure in self.all)
+        if events is None or not self.traffic or not (counted or of_events):
+            return ()
+        shown = {name: columns for name, (columns, _) in self._lines.shown.items() if of_events or name in counted}
+        return stated(hidden_replacements(events), events.model, shown)
+
+    def totals(self, states: Ints, total: Sum, variant: Any = None) -> Floats:
+        """Sum each function by `total`, over `states`, which has a row for each queue and a column for each state.
+
+        `variant` is the model with other rates and rewards, if they are to be used.
+        """
+        rows = self.rows
+        ones = total(np.ones((1, states.shape[1]), bool))
+        totals = np.zeros((rows.size, ones.shape[1]))
+        totals[ONE_ROW] = ones[0]
+        rewards = (variant or self.chain).rewards
+        for row, name in enumerate(self.rewards, rows.rewards.start):
+            with located(f"reward {name!r}"):
+                totals[row] = total(np.asarray(rewards[name](states.T), float)[None])[0]
+        if self._lines:
+            space = self.chain.space
+            totals[rows.columns] = total(space.valued(space.shifted(states.T).T))
+            add_rows(totals[rows.lengths], self.line_of, self.shares, totals[rows.columns])
+        if self.sums:
+            sums = Sums.of(variant) if variant else self.sums
+            totals[rows.columns] = total(states)
+            totals[rows.sums] = sums.weights @ total(sums.values(states))
+        if self.traffic:
+            firings = Firings(totals[rows.moving], totals[rows.refused], totals[rows.offered], totals[rows.carried])
+            self.traffic.add_utilisation(totals[rows.utilisations], totals[rows.servers], states, total, variant)
+            self.traffic.add_flows(totals[rows.throughputs], firings, states, total, variant)
+        self.fill_spans(totals)
+        return totals
+
+    def fill_spans(self, totals: Floats) -> None:
+        """Set the rows of the lines that are made of others."""
+        rows = self.rows
+        for by_line in (rows.lengths, rows.utilisations, rows.servers, rows.throughputs):
+            self._lines.fill(totals[by_line])
+
+    def pairs(self, totals: Floats) -> Floats:
+        """For each measure, its rows of `totals`: above the line, and below."""
+        return totals[[[measure.above, measure.below] for measure in self.all]]
+
+    def arranged(self, estimates: Sequence[Estimate]) -> dict[str, Any]:
+        """The fields of `Answers`, from an estimate for each measure."""
+        sections: dict[str, Any] = {"estimates": {}, "queues": {}, "events": {}}
+        sections["outline"] = Outline.of(self.chain, self.only)
+        for measure, estimate in zip(self.all, estimates, strict=True):
+            if measure.section == LIMITS:
+                require_within_limits(self.chain, measure.path[1], estimate)
+            elif measure.path:
+                put(sections, measure.path, estimate)
+            elif measure.name:
+                sections[measure.section].setdefault(measure.subject, {})[measure.name] = estimate
+            else:
+                sections[measure.section][measure.subject] = estimate
+        return sections
+
+    def _chosen(self, measures: list[Measure]) -> list[Measure]:
+        if not self.only:
+            return measures
+        known: dict[str, Measure] = {}
+        for measure in measures:
+            if measure.section != LIMITS:
+                for key in keys_of(measure.path) if measure.path else [measure.key]:
+                    known.setdefault(key, measure)
+        for name in self.only:
+            if name not in known:
+                raise unknown("reward or measure", name, known)
+        limits = [measure for measure in measures if measure.section == LIMITS]
+        return [*dict.fromkeys(known[name] for name in self.only), *limits]
+
+    def _past_ceilings(self, measures: list[Measure]) -> list[Measure]:
+        """`measures`, with the range that it has in the uncut model for each that only the ceilings make constant."""
+        if cut_model(self.chain) is None or all(measure.span for measure in measures):
+            return measures
+        whole = {(each.section, each.key): each for each in Measures(uncut(self.chain), self.only).all}
+        ranges = [each if each.span else whole.get((each.section, each.key), each) for each in measures]
+        pairs = zip(measures, ranges, strict=True)
+        return [each._replace(least=other.least, most=other.most, span=other.span) for each, other in pairs]
+
+    def _is_watched(self, measure: Measure) -> bool:
+        """A precision is for what was asked for; failing that the rewards, and failing those the mean lengths."""
+        if self.only:
+            return measure.section != LIMITS
+        if self.rewards:
+            return measure.section == "estimates"
+        return measure.name == "mean" and measure.subject not in self._lines.members and measure.section != "classes"
+
+    def _of_rewards(self) -> Iterator[Measure]:
+        upper = self.chain.space.tops[None]
+        lower = np.full(upper.shape, self.chain.space.lowest)
+        for row, name in enumerate(self.rewards, self.rows.rewards.start):
+            (least,), (most,) = reward_range(self.chain.rewards[name], lower, upper)
+            yield Measure("estimates", name, "", row, ONE_ROW, least, most, most - least)
+
+    def _of_queues(self) -> Iterator[Measure]:
+        space = self.chain.space
+        if space.values is not None and np.isnan(space.values).any():  # some states are words, so there is no mean
+            return
+        tops = space.shifted(space.tops)
+        if self.traffic:
+            flows = self._lines.extended(self.traffic.greatest_throughput)
+            staffed = self._lines.extended(self.traffic.staffed.astype(float)) > 0
+        for name, (columns, line) in self._lines.shown.items():
+            least = space.least[columns].mean() if space.values is None else space.values.min()
+            most = tops[columns].mean() if space.values is None else space.values.max()
+            length = self.rows.lengths.start + line
+            yield Measure("queues", name, "mean", length, ONE_ROW, least, most, most - least)
+            if self.traffic:
+                utilisation = self.rows.utilisations.start + line
+                throughput = self.rows.throughputs.start + line
+                if staffed[line]:
+                    yield Measure(
+                        "queues", name, "utilisation", utilisation, self.rows.servers.start + line, 0, 1, most
+                    )
+                elif self.traffic.servers[columns].max() < UNBOUNDED:  # there is no share of infinitely many
+                    yield Measure("queues", name, "utilisation", utilisation, ONE_ROW, 0, min(most, 1), min(most, 1))
+                yield Measure("queues", name, "throughput", throughput, ONE_ROW, 0, flows[line], flows[line])
+                yield Measure("queues", name, "time", length, throughput, 0, np.inf, most)  # Little's law
+
+    def _of_events(self) -> Iterator[Measure]:
+        if not self.traffic:
+            return
+        rows = self.rows
+        moving = self.traffic.rate_of(lambda effect: effect.may_move)
+        has_loss = self.traffic.rate_of(lambda effect: effect.refused is not None) > 0
+        refusing = self.traffic.rate_of(lambda effect: effect.may_refuse)
+        for entry, name in enumerate(self._events):
+            most = moving[entry]
+            yield Measure("events", name, "rate", rows.moving.start + entry, ONE_ROW, 0, most, most)
+            yield Measure("events", name, "carried", rows.carried.start + entry, ONE_ROW, 0, most, most)
+            if has_loss[entry]:
+                refused = rows.refused.start + entry
+                offered = rows.offered.start + entry
+                yield Measure("events", name, "loss", refused, offered, 0, float(refusing[entry] > 0), refusing[entry])
+
+    def _of_view(self) -> Iterator[Measure]:
+        if not self.sums:
+            return
+        first = self.rows.sums.start
+        spans = self.sums.greatest(self.chain.space)
+        for path, (above, below) in self.sums.rows.items():
+            span = spans[above]
+            ratio = self.sums.ratios[path]
+            most = min(ratio.most, np.inf if below is not None and span else span)
+            rows = first + above, ONE_ROW if below is None else first + below
+            yield Measure(path[0], ".".join(path[:-1]), path[-1], *rows, ratio.least, most, span, path)
+
+
+def keys_of(path: Path) -> tuple[str, str]:
+    """The keys that name a measure of a view: in full, and short, such as "patient.desk.wait"."""
+    return ".".join(path), ".".join((*path[1:-1:2], path[-1]))
+
+
+def key_names(only: Any) -> tuple[str, ...]:
+    if isinstance(only, str):
+        return (only,)
+    if not (isinstance(only, Collection) and all(isinstance(name, str) for name in only)):
+        raise InputError(f"only must be names of rewards or measures, not {only!r}")
+    return tuple(only)
+
+
+def labels(space: Space) -> dict[str, str]:
+    """How tables and plots show the keys of `Answers.queues`, other than those of single members of a family."""
+    return {name: label(name, at) for name, at in lines(space, MOST_LINES)}
+
+
+def by_run(runs: int, mask: Any = None) -> Sum:
+    """Totals for each of `runs`, whose states come a snapshot at a time. Only those in `mask` count."""
+
+    def total(values: Any) -> Any:
+        values = values.reshape(len(values), -1, runs)
+        if mask is not None:
+            values = values * mask
+        fits_16_bits = values.itemsize == 1 and values.shape[1] <= MOST_SNAPSHOTS
+        return values.sum(axis=1, dtype=np.int16 if fits_16_bits else float)
+
+    return total

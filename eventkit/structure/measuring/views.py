@@ -1,0 +1,108 @@
+"""The measures of a `View`, as weighted sums of a few functions of the state."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eventkit.ceilings.limits import AtLimit
+from eventkit.errors import InputError
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.space import Space
+from eventkit.model.agreement import term_of
+from eventkit.model.expressions.bounds import reward_range
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Term
+from eventkit.model.model import Model, cache_of, functions_of, moment_of
+from eventkit.model.reach import Reach
+from eventkit.model.view import Function, Path, Ratio, Terms
+from eventkit.statistics.intervals import Estimate
+from eventkit.support.arrays import Floats, Ints
+
+LIMITS = "limits"
+"""The section of the measures that watch a view's limits. They are never reported."""
+_NEGLIGIBLE = 1e-10
+"""The chance of being at a limit, above which it is too low for any answer."""
+
+
+@attrs.frozen(eq=False)
+class Sums:
+    """Row `i` is the sum of `functions` with the `weights[i]`. `rows` gives those above and below each measure."""
+
+    functions: tuple[Reward, ...]
+    weights: Floats
+    rows: Mapping[Path, tuple[int, int | None]]
+    ratios: Mapping[Path, Ratio]
+
+    @classmethod
+    def of(cls, model: Model) -> "Sums":
+        return cache_of(model).get(Sums, lambda: moment_of(model).run(_sums, model))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def values(self, states: Ints) -> Floats:
+        """A row for each function, from `states` that have a row for each queue."""
+        return np.array([function(states.T) for function in self.functions])
+
+    def greatest(self, space: Space) -> Floats:
+        """A bound on each row."""
+        upper = space.tops[None]
+        most = np.array([reward_range(each, np.zeros_like(upper), upper)[1][0] for each in self.functions])
+        return (np.where(self.weights > 0, most, 0) * self.weights).sum(axis=1)
+
+
+def _sums(model: Model) -> Sums:
+    view = model.view
+    assert view is not None
+    ratios = dict(view.measures)
+    for name, limit in view.limits.items():
+        ratios[LIMITS, name, "reached"] = Ratio([(1, limit.reached)], most=1)
+    reach = Reach.of(*functions_of(view))
+    place_of_term: dict[Term, int] = {}
+    place_of: dict[int, int] = {}
+    sums: list[Terms] = []
+
+    def place(function: Function) -> int:
+        if id(function) not in place_of:
+            term = term_of(function, reach, "a function of the model's view")
+            if term is None:
+                raise InputError(f"a function of the model's view cannot be traced: {function!r}")
+            place_of[id(function)] = place_of_term.setdefault(term, len(place_of_term))
+        return place_of[id(function)]
+
+    def row(terms: Terms) -> int:
+        sums.append(terms)
+        return len(sums) - 1
+
+    rows = {path: (row(each.above), None if each.below is None else row(each.below)) for path, each in ratios.items()}
+    cells = [(at, place(function), weight) for at, terms in enumerate(sums) for weight, function in terms]
+    weights = np.zeros((len(sums), len(place_of_term)))
+    for at, column, weight in cells:
+        weights[at, column] += weight
+    functions = tuple(Reward("a measure", term, model.space) for term in place_of_term)
+    return Sums(functions, weights, rows, ratios)
+
+
+def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:
+    """Raise `AtLimit` if the limit `name` of the chain's view is `reached` with more than a negligible chance."""
+    if abs(reached.value) > _NEGLIGIBLE:
+        raise AtLimit.of(chain, name)
+
+
+def put(sections: dict[str, Any], path: Path, estimate: Estimate) -> None:
+    """Set what stands at `path` in nested tables, making those that are missing."""
+    table = sections
+    for step in path[:-1]:
+        table = table.setdefault(step, {})
+    table[path[-1]] = estimate
+
+
+def leaves(table: Mapping[str, Any], path: Path = ()) -> Iterator[tuple[Path, Estimate]]:
+    """Each estimate in nested tables, with its path."""
+    for name, each in table.items():
+        if isinstance(each, Mapping):
+            yield from leaves(each, (*path, name))
+        else:
+            yield (*path, name), each

@@ -1,0 +1,79 @@
+"""`eventkit compare`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eventkit.errors import RunError
+from eventkit.ui.cli import options, output
+from eventkit.ui.cli.sweep import Sweep, parse_sweep
+from eventkit.ui.display import save_plot
+
+if TYPE_CHECKING:
+    from eventkit.analysis.compare import Comparison
+
+_LEGEND = (
+    "Steps are the events simulated for a sample. Times are for a sample, on one thread, after compilation.\n"
+    "The samples of a batch advance together, so the median and the tail of the time are from samples drawn alone.\n"
+    "Of fewer than 100 samples, the 99th percentile is the largest."
+)
+
+
+def command(
+    path: options.ModelFile,
+    n: Annotated[int, options.count("-n", "--samples", help="How many samples for each strategy.")] = 1000,
+    strategies: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", metavar="NAME[:OPTION=VALUE,...]", help="Repeat it for each. By default, all."),
+    ] = None,
+    sweep: Sweep = None,
+    patience: Annotated[float, typer.Option(metavar="SECONDS", help="When to give up on a strategy.")] = 2,
+    seed: options.Seed = None,
+    settings: options.Set = None,
+    plugins: options.Plugin = None,
+    max_steps: options.MaxSteps = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure what each strategy costs on a model."""
+    from eventkit.analysis import sweep as sweeps
+    from eventkit.analysis.compare import compare
+    from eventkit.kernel.streams import resolve_seed
+    from eventkit.ui.display.pages.costs import ComparisonPage
+
+    name, values = parse_sweep(sweep) if sweep else ("", ())
+    seed = resolve_seed(seed)
+    model = options.load(path, settings, plugins)
+    noun = "samples" if n > 1 else "sample"
+    title = f"{model.name}: {n:,} {noun} by each strategy, seed {seed}"
+
+    def measure(model: Any, seed: int) -> "Comparison":
+        with output.progress("comparing", 1) as report:
+            return compare(
+                model, n, strategies=strategies, seed=seed, patience=patience, max_steps=max_steps, progress=report
+            )
+
+    def show_point(value: float, result: "Comparison") -> None:
+        if value == values[0]:
+            output.say(title)
+        output.say(f"\n{name} = {value:.12g}\n")
+        output.page(ComparisonPage(result))
+
+    whole: Comparison | sweeps.Sweep[Comparison]
+    if values:
+        whole = sweeps.sweep(measure, model, name, values, seed=seed, on_result=None if as_json else show_point)
+        results = whole.results
+    else:
+        whole = measure(model, seed)
+        results = (whole,)
+        if not as_json:
+            output.say(f"{title}\n")
+            output.page(ComparisonPage(whole))
+    if as_json:
+        output.print_json(whole)
+    else:
+        output.say(f"\n{_LEGEND}")
+    if plot:
+        save_plot(whole, plot, title)
+    if not all(result.finished for result in results):
+        raise RunError(f"{path}: no strategy finished; try a larger --patience or --max-steps, or `eventkit check`")

@@ -1,0 +1,222 @@
+"""`eventkit estimate`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eventkit.analysis.estimating.methods import METHODS, alternatives
+from eventkit.errors import InputError
+from eventkit.ui.cli import answers, options, output
+from eventkit.ui.cli.status import Status
+from eventkit.ui.cli.sweep import Only, Sweep, draw_curve, parse_sweep, show_curve
+
+if TYPE_CHECKING:
+    from eventkit.analysis import sweep as sweeps
+    from eventkit.analysis.estimating.estimate import Estimates
+    from eventkit.analysis.sensitivity.gradient import Gradient
+    from eventkit.analysis.sensitivity.reweighting import Reweighted
+    from eventkit.statistics.results import Answers
+
+_METHOD = (
+    f"auto, which finds one that serves; {alternatives('exact')}, which are exact; {alternatives('unbiased')}, which "
+    f"is unbiased; {alternatives('approximate')}, which are approximate."
+)
+_REWEIGHT = "Estimate at nearby values of a rate parameter, all from one set of samples."
+
+
+def command(
+    path: options.ModelFile,
+    precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.01 unless -n is given.")] = None,
+    n: Annotated[int | None, options.count("-n", help="The most independent observations.")] = None,
+    confidence: options.Confidence = 0.95,
+    method: Annotated[str, typer.Option(metavar="NAME", help=_METHOD)] = "auto",
+    only: Only = None,
+    rewards: Annotated[
+        list[str] | None, typer.Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
+    ] = None,
+    percentiles: Annotated[
+        list[float] | None, typer.Option("--percentile", metavar="P", help="Add a percentile of customers' times: 99.")
+    ] = None,
+    within: Annotated[
+        list[float] | None, typer.Option(metavar="TIME", help="Add the share of customers who take no longer.")
+    ] = None,
+    length: Annotated[float | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
+    warmup: Annotated[float | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
+    sweep: Sweep = None,
+    gradients: Annotated[
+        list[str] | None, typer.Option("--gradient", metavar="NAME", help="Differentiate by a rate parameter too.")
+    ] = None,
+    reweight: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE,...", help=_REWEIGHT)] = None,
+    seed: options.Seed = None,
+    strategy: options.Strategy = "auto",
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    settings: options.Set = None,
+    plugins: options.Plugin = None,
+    max_steps: options.MaxSteps = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate rewards, lengths, throughputs, times and losses, with confidence intervals."""
+    from eventkit.analysis import sweep as sweeps
+    from eventkit.analysis.estimating.estimate import estimate
+    from eventkit.kernel.streams import resolve_seed
+
+    if sum(1 for given in (sweep, gradients, reweight) if given) > 1:
+        raise InputError("give only one of --sweep, --gradient and --reweight")
+    is_plain = (precision, length, warmup, strategy) == (None, None, None, "auto") and method in ("auto", "forward")
+    if reweight and not is_plain:
+        raise InputError("--reweight takes -n exact samples, so no --precision, --method, --length or --strategy")
+    if rewards and (gradients or reweight):
+        raise InputError("--gradient and --reweight take only the model's own rewards; add this one under [rewards]")
+    if (percentiles or within) and (gradients or reweight):
+        raise InputError("--gradient and --reweight take no --percentile or --within; --sweep does")
+    swept = parse_sweep(sweep) if sweep else None
+    reweighted = parse_sweep(reweight, "--reweight") if reweight else None
+    model = options.load(path, settings, plugins)
+    title = model.name or path.name
+    common: dict[str, Any] = {
+        "n": n,
+        "confidence": confidence,
+        "only": only or (),
+        "seed": resolve_seed(seed),
+        "jobs": jobs,
+        "cluster": cluster,
+        "max_steps": max_steps,
+    }
+    plain: dict[str, Any] = common | {
+        "precision": precision,
+        "method": method,
+        "length": length,
+        "warmup": warmup,
+        "strategy": strategy,
+        "rewards": _rewards(rewards or ()),
+        "percentiles": percentiles or (),
+        "within": within or (),
+    }
+    if reweighted:
+        from eventkit.analysis.sensitivity import reweighting
+
+        with output.progress("estimating", 1) as report:
+            points = reweighting.reweight(model, *reweighted, **common, progress=report)
+        sizes = [{"effective n": _effective(point)} for point in points]
+        nearby = sweeps.Sweep(*reweighted, tuple(points), common["seed"])
+        _show_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
+    elif swept:
+        _sweep(title, model, *swept, plain, plot, as_json)
+    else:
+        slopes: dict[str, Gradient] = {}
+        with Status(bool(only)) as status:
+            for name in gradients or ():
+                from eventkit.analysis.sensitivity.gradient import gradient
+
+                status.on_stage(f"derivatives by {name}", None)
+                slopes[name] = gradient(model, name, precision=precision, **common, progress=status.progress)
+            status.add(estimate(model, **plain, progress=status.progress, on_stage=status.on_stage))
+        _show_result(title, status.results[0], slopes, plot, as_json)
+        status.exit_if_interrupted()
+
+
+def _sweep(
+    title: str,
+    model: Any,
+    name: str,
+    values: tuple[float, ...],
+    plain: Mapping[str, Any],
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    from eventkit.analysis import sweep as sweeps
+    from eventkit.analysis.estimating.estimate import estimate
+    from eventkit.support.results import weakest
+
+    only = bool(plain["only"])
+    status = Status(only)
+
+    def on_stage(stage: str, so_far: "Estimates | None") -> None:
+        status.on_stage(f"{name} = {values[len(status.results)]:g}, {stage}", so_far)
+
+    with status:
+        watching: dict[str, Any] = {"progress": status.progress, "on_stage": on_stage}
+        sweeps.sweep(estimate, model, name, values, **plain, **watching, on_result=lambda _, each: status.add(each))
+    curve = sweeps.Sweep(name, values[: len(status.results)], tuple(status.results), plain["seed"])
+    sizes = [{"n ": f"{point.n:,}"} for point in curve.results]
+    _show_curve(f"{title}: {_described(weakest(curve.results))}", curve, sizes, only, plot, as_json)
+    status.exit_if_interrupted()
+
+
+def _rewards(texts: Sequence[str]) -> dict[str, str]:
+    """The expressions that `--reward` gives, by name."""
+    rewards: dict[str, str] = {}
+    for text in texts:
+        name, _, expression = (part.strip() for part in text.partition("="))
+        if not (name and expression) or name.endswith(("<", ">", "!")) or expression.startswith("="):
+            raise InputError(f'--reward {text}: expected NAME=EXPRESSION, such as "busy=front > 0"')
+        if name in rewards:
+            raise InputError(f"--reward {name} is given twice")
+        rewards[name] = expression
+    return rewards
+
+
+def _show_curve(
+    title: str,
+    curve: "sweeps.Sweep[Answers]",
+    sizes: Sequence[Mapping[str, str]],
+    only: bool,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    if as_json:
+        output.print_json(curve)
+    else:
+        show_curve(title, curve, only, sizes)
+    if plot:
+        draw_curve(plot, title, curve, only)
+
+
+def _show_result(
+    title: str,
+    result: "Estimates",
+    slopes: Mapping[str, "Gradient"],
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    if as_json:
+        output.print_json(result.to_dict() | ({"gradient": slopes} if slopes else {}))
+    else:
+        output.say(f"{title}: {result.n:,} {_described(result)}")
+        answers.show_answers(result)
+        _notes(result.notes)
+        for name, slope in slopes.items():
+            output.say(f"\nDerivatives with respect to {name}, from {slope.n:,} exact samples{output.caveat(slope)}")
+            answers.show_answers(slope, "derivative")
+            _notes(slope.notes)
+    if plot:
+        from eventkit.ui.display.plots import Canvas
+        from eventkit.ui.display.plots.answers import plot_answers
+
+        derivatives = {f"d/d {name}": slope for name, slope in slopes.items()}
+        plot_answers(Canvas(plot), f"{title}: {_described(result)}", {"": result, **derivatives})
+
+
+def _described(result: "Estimates") -> str:
+    label = METHODS[result.method].description + output.caveat(result)
+    limits = f", within {' and '.join(f'{limit:g}' for limit in result.within)}" if result.within else ""
+    return f"{label}{limits}, {100 * result.confidence:g}% intervals, seed {result.seed}"
+
+
+def _reweighted(point: "Reweighted") -> str:
+    label = f"{point.n:,} exact samples reweighted{output.caveat(point)}"
+    return f"{label}, {100 * point.confidence:g}% intervals, seed {point.seed}"
+
+
+def _effective(point: "Reweighted") -> str:
+    size = f"{point.effective:,.0f}"
+    return size if point.reliable else f"{size} (unreliable)"
+
+
+def _notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        output.say(f"\n{note}")

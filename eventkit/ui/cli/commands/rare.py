@@ -1,0 +1,82 @@
+"""`eventkit rare`."""
+
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eventkit.ui.cli import options, output
+from eventkit.ui.display import save_plot
+
+if TYPE_CHECKING:
+    from eventkit.analysis.rare_events.rare import RareEvent
+
+
+def command(
+    path: options.ModelFile,
+    reward: Annotated[str | None, typer.Option(metavar="NAME", help="A reward's name, or an expression.")] = None,
+    level: Annotated[
+        str | None, typer.Option(metavar="EXPR", help="What grows on the way there. By default a pilot chooses.")
+    ] = None,
+    before: Annotated[
+        str | None,
+        typer.Option(
+            metavar="empty|EXPR", help="Give the chance of getting there before this, from the initial state."
+        ),
+    ] = None,
+    horizon: Annotated[
+        float | None,
+        typer.Option("--time", help="Give the chance of getting there within this time, from the initial state."),
+    ] = None,
+    precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.05 unless -n is given.")] = None,
+    n: Annotated[int | None, options.count("-n", help="The most independent repetitions.")] = None,
+    confidence: options.Confidence = 0.95,
+    strategy: options.Strategy = "auto",
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    settings: options.Set = None,
+    plugins: options.Plugin = None,
+    max_steps: options.MaxSteps = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate a very small probability by multilevel splitting and importance sampling."""
+    from eventkit.analysis.rare_events.rare import rare
+
+    model = options.load(path, settings, plugins)
+    began = time.perf_counter()
+    with output.progress("multilevel splitting", 1) as report:
+        result = rare(
+            model,
+            reward,
+            level,
+            before=before,
+            time=horizon,
+            precision=precision,
+            n=n,
+            confidence=confidence,
+            strategy=strategy,
+            seed=seed,
+            jobs=jobs,
+            max_steps=max_steps,
+            progress=lambda done, total: report(done / total),
+        )
+    seconds = time.perf_counter() - began
+    if as_json:
+        output.print_json({**result.to_dict(), "seconds": seconds})
+    else:
+        _show(model.name, result, seconds)
+    if plot:
+        save_plot(result, plot, model.name or path.name)
+
+
+def _show(name: str, result: "RareEvent", seconds: float) -> None:
+    from eventkit.ui.display.pages.searches import RarePage
+
+    page = RarePage(result)
+    output.say(f"{name}: {page.heading()}\n")
+    output.page(page)
+    output.say(
+        f"Cost: {len(result.values):,} repetitions of up to {result.effort:,} runs a stage; "
+        f"{result.steps:,} steps, {seconds:.2f} s"
+    )

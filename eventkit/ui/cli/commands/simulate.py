@@ -1,0 +1,130 @@
+"""`eventkit simulate`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from eventkit.errors import InputError
+from eventkit.ui.cli import options, output
+from eventkit.ui.display import save_plot
+
+if TYPE_CHECKING:
+    from eventkit.analysis.transient.simulate import SimulationMethod, Start
+    from eventkit.analysis.transient.simulation import Simulation
+
+
+def command(
+    path: options.ModelFile,
+    n: Annotated[int | None, options.count("-n", help="How many runs. By default 1,000, or fewer if long.")] = None,
+    time: Annotated[float | None, typer.Option(help="When to stop; in steps, if time is discrete.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
+    before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
+    start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
+    strategy: options.Strategy = "auto",
+    method: Annotated[str, typer.Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
+    accumulate: Annotated[
+        bool | None, typer.Option(help="Integrate the rewards over time. By default, unless that would be slow.")
+    ] = None,
+    keep: Annotated[int, typer.Option(help="How many trajectories to plot or save.")] = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", callback=options.writable, help="Save the trajectories.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite --out.")] = False,
+    backward: Annotated[bool, typer.Option("--backward", help="Watch the bounds of one backward run instead.")] = False,
+    confidence: options.Confidence = 0.95,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    settings: options.Set = None,
+    plugins: options.Plugin = None,
+    max_steps: options.MaxSteps = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run forward in time: trajectories, the law at a time, hitting times and accumulated rewards."""
+    model = options.load(path, settings, plugins)
+    if backward:
+        given = any(option is not None for option in (n, time, until, before, out, accumulate))
+        if given or start != "initial" or method != "auto":
+            raise InputError("--backward watches one run from the past, and takes no options for forward runs")
+        _backward(model, seed, strategy, max_steps, plot, as_json)
+        return
+    from eventkit.analysis.transient.saving import require_free, save
+    from eventkit.analysis.transient.simulate import simulate
+
+    if out:
+        require_free(out, model, force)
+    with output.progress("simulating", 1) as report:
+        result = simulate(
+            model,
+            n,
+            time=time,
+            until=until,
+            before=before,
+            start=cast("Start", start),
+            strategy=strategy,
+            method=cast("SimulationMethod", method),
+            accumulate=accumulate,
+            keep=keep if plot or out else 0,
+            confidence=confidence,
+            seed=seed,
+            jobs=jobs,
+            max_steps=max_steps,
+            progress=lambda done, total: report(done / total),
+        )
+    columns = save(out, result.space, result.trajectories, force) if out else []
+    description = _description(result, until, before)
+    if as_json:
+        output.print_json({**result.to_dict(), "out": str(out) if out else None})
+    else:
+        output.say(f"{model.name}: {description}, seed {result.seed}\n")
+        _show(result)
+        if out:
+            _show_saved(result, out, columns)
+    if plot:
+        save_plot(result, plot, f"{model.name}\n{description}")
+
+
+def _description(result: "Simulation", until: str | None, before: str | None) -> str:
+    """How many runs there were, where they started and what ended them."""
+    runs = "1 run" if len(result.states) == 1 else f"{len(result.states):,} runs"
+    origin = "the initial state" if result.start == "initial" else "exact samples"
+    parts = [f"{runs} from {origin}"]
+    if until:
+        parts.append(f"until {until} again" if result.returns else f"until {until}")
+    if before:
+        parts.append(f"before {before}")
+    if result.time < math.inf:
+        unit = "step" if result.method == "discrete" else "time"
+        parts.append(f"to {unit} {result.time:,.12g}")
+    return ", ".join(parts)
+
+
+def _show(result: "Simulation") -> None:
+    from eventkit.ui.display.pages.runs import SimulationPage
+
+    output.page(SimulationPage(result))
+
+
+def _show_saved(result: "Simulation", out: Path, columns: list[str]) -> None:
+    kept = "1 trajectory" if len(result.trajectories) == 1 else f"{len(result.trajectories):,} trajectories"
+    rows = sum(len(run.times) for run in result.trajectories)
+    output.say(f"Saved {kept} of {len(result.states):,} to {out}: {rows:,} rows of {', '.join(columns)} and the state")
+
+
+def _backward(
+    model: Any, seed: int | None, strategy: str, max_steps: int | None, plot: Path | None, as_json: bool
+) -> None:
+    from eventkit.analysis.transient.backward import backward_run
+    from eventkit.ui.display.pages.runs import BackwardPage
+
+    run = backward_run(model, seed, max_steps, strategy=strategy)
+    title = f"{model.name}: one backward run, seed {run.seed}"
+    if as_json:
+        output.print_json(run)
+    else:
+        output.say(f"{title}\n")
+        output.page(BackwardPage(run))
+    if plot:
+        save_plot(run, plot, title)

@@ -1,0 +1,121 @@
+"""`eventkit solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eventkit.errors import InputError, RunError
+from eventkit.ui.cli import answers, options, output
+from eventkit.ui.cli.sweep import Only, Sweep, draw_curve, parse_sweep, show_curve
+from eventkit.ui.display import save_plot
+from eventkit.ui.display.marginals import marginal_table
+
+if TYPE_CHECKING:
+    from eventkit.analysis.exact.solve import Solution
+
+_DIGITS_HOLD = "to the digits that are certain"
+"""What a heading says of the values below it."""
+
+
+def command(
+    path: options.ModelFile,
+    with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
+    only: Only = None,
+    sweep: Sweep = None,
+    settings: options.Set = None,
+    plugins: options.Plugin = None,
+    seed: options.Seed = None,
+    max_steps: options.MaxSteps = None,
+    jobs: options.Jobs = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve for the stationary law, up to about a million states. The seed, steps and threads are for --mixing."""
+    from eventkit.analysis.exact.solve import solve
+
+    model = options.load(path, settings, plugins)
+    title = model.name or path.name
+    if sweep:
+        if with_mixing:
+            raise InputError("give only one of --sweep and --mixing")
+        _sweep(model, title, *parse_sweep(sweep), only or [], plot, as_json)
+        return
+    report: dict[str, Any] = {}
+    try:
+        solution = solve(model, only=only or ())
+    except RunError as error:
+        if not with_mixing:
+            raise
+        report["unsolved"] = str(error)
+        if not as_json:
+            output.say(f"Not solved: {error}")
+    else:
+        if as_json:
+            report = solution.to_dict()
+        else:
+            _show(solution, title, bool(only))
+            for note in solution.notes:
+                output.say(f"\n{note}")
+        if plot and not with_mixing:
+            save_plot(solution, plot, f"{title}: the stationary law{output.caveat(solution)}")
+    if with_mixing:
+        report["mixing"] = _mixing(model, title, plot, as_json, seed=seed, max_steps=max_steps, jobs=jobs)
+    if as_json:
+        output.print_json(report)
+
+
+def _sweep(
+    model: Any, title: str, name: str, values: tuple[float, ...], only: list[str], plot: Path | None, as_json: bool
+) -> None:
+    from eventkit.analysis.exact.solve import solve
+    from eventkit.analysis.sweep import sweep
+    from eventkit.support.results import weakest
+
+    with output.progress("solving", len(values)) as done:
+        curve = sweep(
+            lambda variant: solve(variant, only=only).answers(),
+            model,
+            name,
+            values,
+            on_result=lambda value, _: done(values.index(value) + 1),
+        )
+    heading = f"{title}: exact stationary values{output.caveat(weakest(curve.results))}"
+    if as_json:
+        output.print_json(curve)
+    else:
+        sizes = [{"states ": f"{point.states:,}"} for point in curve.results]
+        show_curve(f"{heading}, {_DIGITS_HOLD}", curve, bool(only), sizes, answers.certain)
+    if plot:
+        draw_curve(plot, heading, curve, bool(only))
+
+
+def _show(solution: "Solution", title: str, only: bool) -> None:
+    count = len(solution.states)
+    states = "1 state" if count == 1 else f"{count:,} states"
+    output.say(f"{title}: the exact stationary law on {states}{output.caveat(solution)}, {_DIGITS_HOLD}")
+    if only or solution.stations:
+        answers.show_answers(solution.answers(), "value", answers.certain)
+        return
+    answers.show("reward", {name: {"value": answers.certain(each)} for name, each in solution.estimates.items()})
+    if solution.space.state_names:
+        law = solution.state_probabilities()
+        answers.show("state", {name: {"probability": answers.certain(each)} for name, each in law.items()})
+        return
+    measures = answers.cells(answers.labelled(solution.queues, solution.space), answers.certain)
+    output.say()
+    output.table(*marginal_table(solution.outline, solution.marginals(), more=measures))
+    answers.show("event", answers.cells(solution.events, answers.certain))
+
+
+def _mixing(model: Any, title: str, plot: Path | None, as_json: bool, **limits: Any) -> dict[str, Any]:
+    from eventkit.analysis.exact.mixing import mixing
+    from eventkit.ui.cli.mixing import show
+
+    result = mixing(model, **limits)
+    if not as_json:
+        output.say()
+        show(result)
+    if plot:
+        save_plot(result, plot, title)
+    return result.to_dict()

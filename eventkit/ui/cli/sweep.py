@@ -1,0 +1,84 @@
+"""`--sweep NAME=VALUE,VALUE,...`, which repeats a command over the values of one parameter."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eventkit.errors import InputError, listing
+from eventkit.ui.cli import answers, output
+from eventkit.ui.display.answers import with_delays
+
+if TYPE_CHECKING:
+    from eventkit.analysis import sweep
+    from eventkit.statistics.intervals import Estimate
+    from eventkit.statistics.results import Answers
+
+Sweep = Annotated[
+    list[str] | None, typer.Option("--sweep", metavar="NAME=VALUE,...", help="Repeat for each value of a parameter.")
+]
+
+
+Only = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Report only this reward, or a measure such as front.time.")
+]
+_COLUMNS = 5
+"""The most measures in a table of a curve, beside a network's waits and losses, unless they were asked for by name."""
+
+
+def parse_sweep(texts: Sequence[str], option: str = "--sweep") -> tuple[str, tuple[float, ...]]:
+    """The parameter's name and its values, in the order given."""
+    text, *more = texts
+    if more:
+        raise InputError(f"{option} takes one parameter, and may be given only once; fix the others with --set")
+    name, _, listed = (part.strip() for part in text.partition("="))
+    if not (name and listed):
+        raise InputError(f"{option} {text}: expected NAME=VALUE,VALUE,..., such as lam=1,10,100")
+    values: list[float] = []
+    for item in listed.split(","):
+        try:
+            value = float(item)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"{option} {text}: expected finite numbers with commas between, not {item.strip()!r}")
+        if value in values:
+            raise InputError(f"{option} {text}: {item.strip()} is given twice")
+        values.append(value)
+    return name, tuple(values)
+
+
+def show_curve(
+    title: str,
+    curve: "sweep.Sweep[Answers]",
+    only: bool,
+    sizes: Sequence[Mapping[str, str]],
+    text: answers.Format = answers.cell,
+) -> None:
+    """Print a row for each value, ending in its `sizes`; and then each note once."""
+    output.say(title)
+    rows = {}
+    notes: dict[str, list[str]] = {}
+    leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
+    for value, point, shown, size in zip(curve.values, curve.results, _fuller(leading, curve), sizes, strict=True):
+        rows[f"{value:.12g}"] = {key: text(each) for key, each in shown.items()} | dict(size)
+        for note in point.notes:
+            notes.setdefault(note, []).append(f"{value:g}")
+    answers.show(curve.parameter, rows, len(rows))
+    for note, values in notes.items():
+        output.say(f"\nAt {curve.parameter} = {listing(values)}: {note}")
+
+
+def _fuller(rows: Sequence[Mapping[str, "Estimate"]], curve: "sweep.Sweep[Answers]") -> list[dict[str, "Estimate"]]:
+    return with_delays(rows, [dict(answers.flat(point)) for point in curve.results])
+
+
+def draw_curve(path: Path, title: str, curve: "sweep.Sweep[Answers]", only: bool) -> None:
+    """Plot the leading measures along the parameter."""
+    from eventkit.ui.display.plots import Canvas
+    from eventkit.ui.display.plots.estimates import plot_curves
+
+    rows = _fuller([answers.leading(point, only) for point in curve.results], curve)
+    plot_curves(Canvas(path), title, curve.parameter, curve.values, rows, [point.reliable for point in curve.results])

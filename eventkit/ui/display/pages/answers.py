@@ -1,0 +1,119 @@
+"""The pages of `estimate`, `solve`, `gradient` and `reweight`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from eventkit.analysis.estimating.estimate import Estimates
+from eventkit.analysis.estimating.methods import METHODS
+from eventkit.analysis.exact.solution import Solution, Solved
+from eventkit.analysis.sensitivity.gradient import Gradient
+from eventkit.analysis.sensitivity.reweighting import Reweighted
+from eventkit.statistics.intervals import Estimate
+from eventkit.statistics.results import Answers
+from eventkit.structure.measuring.views import leaves
+from eventkit.support.figures import cell, certain
+from eventkit.ui.display.answers import cells, flat, leading, sections
+from eventkit.ui.display.marginals import STATES
+from eventkit.ui.display.pages.page import Frame, Page, counted
+from eventkit.ui.display.plots import Canvas
+from eventkit.ui.display.tables import Table, caveat
+
+_COLUMNS = ("name", "section", "subject", "measure", "value", "low", "high")
+
+
+class AnswersPage(Page[Answers]):
+    def name(self) -> str:
+        return self.shown.outline.name
+
+    def heading(self) -> str:
+        answers = self.shown
+        match answers:
+            case Solved():
+                return f"exact values on {counted(answers.states, 'state')}{caveat(answers)}"
+            case Estimates():
+                source = f"{answers.n:,} {METHODS[answers.method].description}"
+            case Gradient():
+                source = f"derivatives by {answers.parameter}, from {answers.n:,} exact samples"
+            case Reweighted():
+                worth = f"worth {answers.effective:,.0f}" if answers.reliable else "unreliable"
+                source = f"{answers.n:,} exact samples reweighted to {answers.value:g}, {worth}"
+            case _:
+                return answers.guarantee
+        return f"{source}{caveat(answers)}, {100 * answers.confidence:g}% intervals, seed {answers.seed}"
+
+    def headline(self) -> Mapping[str, Estimate]:
+        return leading(self.shown, bool(self.shown.outline.only), None)
+
+    def every(self) -> Mapping[str, Estimate]:
+        return dict(flat(self.shown))
+
+    def text(self, estimate: Estimate) -> str:
+        return certain(estimate) if isinstance(self.shown, Solved) else cell(estimate)
+
+    def tables(self) -> list[Table]:
+        heading = {Solved: "value", Gradient: "derivative"}.get(type(self.shown), "estimate")
+        return [Table.of(title, cells(rows, self.text)) for title, rows in sections(self.shown, heading).items()]
+
+    def frame(self) -> Frame:
+        return Frame.of(_COLUMNS, _rows(self.shown))
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        from eventkit.ui.display.plots.answers import plot_answers
+
+        prefix = f"d/d {self.shown.parameter}" if isinstance(self.shown, Gradient) else ""
+        plot_answers(canvas, title, {prefix: self.shown})
+
+
+def _rows(answers: Answers) -> Iterator[tuple[Any, ...]]:
+    """A row for each estimate, which begins with the key that `only` takes."""
+    for name, each in answers.estimates.items():
+        yield name, "rewards", name, "mean", each.value, each.low, each.high
+    for path, each in leaves({"queues": answers.queues, "events": answers.events}):
+        yield ".".join(path[1:]), *path, each.value, each.low, each.high
+    for path, each in leaves({"stations": answers.stations, "classes": answers.classes}):
+        yield ".".join(path), path[0], " at ".join(path[1:-1:2]), path[-1], each.value, each.low, each.high
+
+
+class SolutionPage(Page[Solution]):
+    """That of its answers, with the law in place of the means where states have names."""
+
+    def name(self) -> str:
+        return self.shown.chain.name
+
+    def heading(self) -> str:
+        return f"the exact stationary law on {counted(len(self.shown.states), 'state')}{caveat(self.shown)}"
+
+    def headline(self) -> Mapping[str, Estimate]:
+        solution = self.shown
+        if solution.estimates and not solution.outline.only:
+            return solution.estimates
+        return self._law() or AnswersPage(solution.answers()).headline()
+
+    def every(self) -> Mapping[str, Estimate]:
+        return self._law() | dict(flat(self.shown.answers()))
+
+    def text(self, estimate: Estimate) -> str:
+        return certain(estimate)
+
+    def tables(self) -> list[Table]:
+        law = {name: {"probability": certain(each)} for name, each in self._law().items()}
+        return [*AnswersPage(self.shown.answers()).tables(), Table.of("state", law)]
+
+    def frame(self) -> Frame:
+        law = [(f"P({name})", "states", name, "probability", x.value, x.low, x.high) for name, x in self._law().items()]
+        return Frame.of(_COLUMNS, [*_rows(self.shown.answers()), *law])
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        from eventkit.ui.display.plots.marginals import plot_marginals, plot_states
+
+        solution = self.shown
+        if solution.outline.only or solution.stations:
+            AnswersPage(solution.answers()).draw(canvas, title)
+        elif 0 < len(self._law()) <= STATES:
+            plot_states(canvas, title, {name: each.value for name, each in self._law().items()})
+        else:
+            means = solution.probabilities @ solution.space.valued(solution.states)
+            plot_marginals(canvas, title, solution.outline, solution.marginals(), means)
+
+    def _law(self) -> dict[str, Estimate]:
+        return {} if self.shown.outline.only else self.shown.state_probabilities()

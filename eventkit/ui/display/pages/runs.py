@@ -1,0 +1,110 @@
+"""The pages of forward runs, and of one backward run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from eventkit.analysis.transient.backward import BackwardRun
+from eventkit.analysis.transient.simulation import Simulation
+from eventkit.spelling import spelt
+from eventkit.statistics.intervals import Estimate
+from eventkit.support.figures import figure, interval
+from eventkit.ui.display.marginals import STATES, marginal_table
+from eventkit.ui.display.pages.page import Frame, Page, counted, free, pandas
+from eventkit.ui.display.plots import Canvas
+from eventkit.ui.display.tables import Table
+
+
+def _cells(estimate: Estimate) -> tuple[str, str]:
+    return figure(estimate.value), interval(estimate.low, estimate.high)
+
+
+class SimulationPage(Page[Simulation]):
+    def name(self) -> str:
+        return self.shown.outline.name
+
+    def heading(self) -> str:
+        runs = self.shown
+        origin = "the initial state" if runs.start == "initial" else "exact samples"
+        text = f"{counted(len(runs.states), 'run')} from {origin}"
+        if runs.time < math.inf:
+            text += f", to {'step' if runs.method == 'discrete' else 'time'} {runs.time:,.12g}"
+        return f"{text}, seed {runs.seed}"
+
+    def headline(self) -> Mapping[str, Estimate]:
+        found = self._of_hits() or self.shown.estimates
+        if found or self.shown.space.state_names:
+            return found
+        return {f"{name}.mean": law.mean for name, law in self.shown.marginals().items()}
+
+    def tables(self) -> list[Table]:
+        runs = self.shown
+        heading = f"{100 * runs.confidence:g}% interval"
+        hits = Table(("", "value", heading), [(name, *_cells(each)) for name, each in self._of_hits().items()])
+        return [table for table in (hits, self._ends(), self._rewards(heading)) if table.rows]
+
+    def remarks(self) -> list[str]:
+        runs = self.shown
+        found = []
+        if runs.probability and runs.returns:
+            found.append("The condition holds at the start, so a hit is a return after leaving, timed from the start")
+        if runs.probability and not runs.hitting_time:
+            found.append(spelt("No run hit; `eventkit rare` estimates small probabilities"))
+        return [*found, f"Method: {runs.method}, {runs.steps.mean():,.0f} steps a run"]
+
+    def to_pandas(self) -> Any:
+        """A row for each run: the state at its end, its time and steps, whether it hit, and its rewards' totals."""
+        from eventkit.ui.display.pages.samples import state_table
+
+        runs = self.shown
+        further = {"time": runs.times, "steps": runs.steps} | ({} if runs.hits is None else {"hit": runs.hits})
+        further |= {f"{name}.total": totals for name, totals in runs.totals.items()}
+        named = pandas().DataFrame({free(name, runs.names): column for name, column in further.items()})
+        return state_table(runs.space, runs.states).join(named)
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        from eventkit.ui.display.plots.trajectories import plot_simulation
+
+        plot_simulation(canvas, title, self.shown)
+
+    def _of_hits(self) -> dict[str, Estimate]:
+        found = {"probability of a hit": self.shown.probability, "mean time of a hit": self.shown.hitting_time}
+        return {name: each for name, each in found.items() if each is not None}
+
+    def _ends(self) -> Table:
+        runs = self.shown
+        if not runs.space.state_names:
+            return marginal_table(runs.outline, runs.marginals(), mean="mean at the end", confidence=runs.confidence)
+        (law,) = runs.marginals().values()
+        shares = dict(zip(law.labels or (), law.probabilities, strict=True))
+        likeliest = sorted(shares, key=lambda name: -shares[name])[:STATES]
+        return Table(("state", "share at the end"), [(name, f"{shares[name]:.4f}") for name in likeliest])
+
+    def _rewards(self, heading: str) -> Table:
+        header = ["reward", "mean at the end", heading]
+        rows = {name: [name, *_cells(estimate)] for name, estimate in self.shown.estimates.items()}
+        if self.shown.accumulated:
+            header += ["accumulated", heading]
+            for name, total in self.shown.accumulated.items():
+                rows[name] += _cells(total)
+        return Table(header, list(rows.values()))
+
+
+class BackwardPage(Page[BackwardRun]):
+    def heading(self) -> str:
+        return f"one exact sample, from step {self.shown.rounds[-1].start:,}, seed {self.shown.seed}"
+
+    def tables(self) -> list[Table]:
+        rows = [(f"{each.start:,}", f"{each.apart:,}") for each in self.shown.rounds]
+        return [Table(("from step", "bounds still apart at 0"), rows, text_columns=0)]
+
+    def remarks(self) -> list[str]:
+        return [f"Exact sample: {self.shown.space.describe(self.shown.space.unshifted(self.shown.state))}"]
+
+    def frame(self) -> Frame:
+        return Frame.of(("start", "apart"), [(each.start, each.apart) for each in self.shown.rounds])
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        from eventkit.ui.display.plots.trajectories import plot_backward
+
+        plot_backward(canvas, title, self.shown.space, self.shown)

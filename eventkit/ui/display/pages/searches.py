@@ -1,0 +1,113 @@
+"""The pages of `rare` and `optimize`."""
+
+from collections.abc import Iterator, Mapping
+
+from eventkit.analysis.rare_events.rare import RareEvent
+from eventkit.analysis.sensitivity.optimize import Optimum
+from eventkit.errors import listing
+from eventkit.statistics.intervals import Estimate
+from eventkit.support.figures import figure, interval, number
+from eventkit.ui.display.pages.page import Frame, Page, counted, free
+from eventkit.ui.display.plots import Canvas
+from eventkit.ui.display.tables import Table, caveat
+
+_LEVELS_SHOWN = 20
+"""A longer list of levels is cut short."""
+_FIRST_LEVELS = 8
+_LAST_LEVELS = 3
+"""What is then left of it at each end."""
+
+
+class RarePage(Page[RareEvent]):
+    def heading(self) -> str:
+        starts = "" if self.shown.approximate else " with exact starts"
+        return f"multilevel splitting{starts}{caveat(self.shown)}, seed {self.shown.seed}"
+
+    def headline(self) -> Mapping[str, Estimate]:
+        return self.shown.estimates
+
+    def tables(self) -> list[Table]:
+        result = self.shown
+        rows = [(reward, figure(x.value), interval(x.low, x.high)) for reward, x in result.estimates.items()]
+        return [Table(("reward", _quantity(result), f"{100 * result.confidence:g}% interval"), rows)]
+
+    def remarks(self) -> list[str]:
+        return list(_how(self.shown))
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        from eventkit.ui.display.plots.rare import plot_rare
+
+        plot_rare(canvas, title, self.shown)
+
+
+def _how(result: RareEvent) -> Iterator[str]:
+    yield f"Level: {result.level}, {_splits(result)}"
+    if result.forced:
+        yield f"Importance sampling of: {listing(result.forced)}"
+    if result.check:
+        other = result.check.estimate
+        verdict = "agrees" if result.check.agrees else "does not confirm it"
+        yield f"Check: {result.check.level} gives {interval(other.low, other.high)}, which {verdict}"
+    if result.warmup is not None and result.time is not None:
+        after = figure(result.warmup)
+        yield f"Approximate: the horizon is too long to simulate, so the rate of hits after time {after} is used"
+    elif result.warmup is not None:
+        yield f"Approximate: with no exact samples, runs start after a warm-up of {figure(result.warmup)}"
+
+
+def _quantity(result: RareEvent) -> str:
+    """What was estimated, as a column's heading."""
+    limits = []
+    if result.time is not None:
+        limits.append(f"by time {result.time:g}")
+    if result.before is not None:
+        limits.append(f"before {result.before}")
+    return f"probability {' and '.join(limits)}" if limits else "stationary mean"
+
+
+def _splits(result: RareEvent) -> str:
+    levels = [figure(level) for level in result.levels]
+    if not levels:
+        return "with no need to split"
+    if len(levels) > _LEVELS_SHOWN:
+        levels = [*levels[:_FIRST_LEVELS], "...", *levels[-_LAST_LEVELS:]]
+    return f"split at {', '.join(levels)}"
+
+
+class OptimumPage(Page[Optimum]):
+    def heading(self) -> str:
+        best = self.shown
+        verdict = "confirmed" if best.confirmed else "not confirmed"
+        source = "exact solutions" if best.method == "exact" else f"samples, seed {best.seed}"
+        return f"{verdict} after {counted(len(best.rounds), 'round')} of {source}"
+
+    def headline(self) -> Mapping[str, Estimate]:
+        best = self.shown
+        point = {name: Estimate.exact(value) for name, value in best.parameters.items()}
+        return {free("cost", point): best.cost} | point
+
+    def tables(self) -> list[Table]:
+        best = self.shown
+        first = best.rounds[0]
+        rows = [(name, figure(first.parameters[name]), figure(value)) for name, value in best.parameters.items()]
+        rows.append(("cost", str(first.cost), str(best.cost)))
+        return [Table(("", "start", "optimum" if best.confirmed else "last point"), rows)]
+
+    def remarks(self) -> list[str]:
+        best = self.shown
+        bounded = [f"At a bound: {', '.join(best.at_bounds)}."] if best.at_bounds else []
+        return [f"At most {number(best.gain, 2)} is left to gain.", *bounded]
+
+    def frame(self) -> Frame:
+        names = list(self.shown.parameters)
+        count, *costs = (free(name, names) for name in ("round", "cost", "low", "high", "n"))
+        rows = [
+            (place, *(each.parameters[name] for name in names), each.cost.value, each.cost.low, each.cost.high, each.n)
+            for place, each in enumerate(self.shown.rounds, 1)
+        ]
+        return Frame.of((count, *names, *costs), rows)
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        from eventkit.ui.display.plots.estimates import plot_rounds
+
+        plot_rounds(canvas, title, self.shown)
