@@ -12,6 +12,8 @@ import numpy as np
 from scipy import optimize, stats
 
 import eventkit
+from eventkit.analysis.estimating.estimator import full_estimator
+from eventkit.analysis.estimating.methods import eventkit_estimators
 from eventkit_networks import Network
 from eventkit_queues import Arrival, Erlang, Service
 
@@ -45,11 +47,9 @@ class Case(NamedTuple):
 
 
 def on_rung(method, model, **options):
-    """What `auto` gives if it is held to one rung of its ladder."""
-    from eventkit.analysis.estimating import ladder
-
-    (rung,) = (each for each in ladder.RUNGS if each.method == method)
-    with mock.patch("eventkit.analysis.estimating.estimate.rungs", return_value=[rung]):
+    """What `auto` gives if it is held to one method."""
+    alone = {method: full_estimator(eventkit_estimators()[method]())}
+    with mock.patch("eventkit.analysis.estimating.estimate.candidates", return_value=alone):
         result = eventkit.estimate(model, **options)
     assert result.method == method
     return result

@@ -14,15 +14,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import NormalDist
 
 import attrs
 import numpy as np
 
 import eventkit
-from eventkit.analysis.estimating.methods.replications import Replications
-from eventkit.pilots.run_length import Pace
-from eventkit.sampling.sampler import Sampler
-from eventkit.structure.measuring.measures import Measures
 from models import ARRIVAL, MODELS, as_toml
 
 PRECISION, Z, SEEDS = 0.01, 1.96, 50
@@ -110,10 +107,12 @@ def timed(function, *arguments, **options):
 
 def long_run(model):
     """The mean, and the variance of a time average multiplied by its length, from closely watched long runs."""
-    sampler, stride, snapshots = Sampler.prepare(model, 1), 25, 5000
-    runs = Replications(Measures(sampler.chain, ["population"]), Pace("steps", 1, 1), 1, stride, snapshots, 0, sampler)
-    moments = runs.observe(0, 4096, np.zeros(1, np.uint8))
-    return moments.means[0, 0], moments.products[0, 0, 0] / moments.n * stride * snapshots / model.rate
+    length = 125_000 / model.rate
+    runs = 4096
+    found = eventkit.estimate(model, runs, method="forward", length=length, only="population", seed=1)
+    mean = found.estimates["population"]
+    error = (mean.high - mean.low) / 2 / NormalDist().inv_cdf(0.975)
+    return mean.value, error**2 * runs * found.plan.length
 
 
 def start_up(*code):

@@ -7,6 +7,7 @@ the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from eventkit.support import pages
 from eventkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -17,8 +18,9 @@ if TYPE_CHECKING:
     from eventkit.analysis.compare import compare as compare
     from eventkit.analysis.drawing import Drawing as Drawing
     from eventkit.analysis.drawing import draw as draw
-    from eventkit.analysis.estimating.estimate import Estimates as Estimates
     from eventkit.analysis.estimating.estimate import estimate as estimate
+    from eventkit.analysis.estimating.estimates import Estimates as Estimates
+    from eventkit.analysis.estimating.plans import EstimationPlan as EstimationPlan
     from eventkit.analysis.exact.mixing import Mixing as Mixing
     from eventkit.analysis.exact.mixing import mixing as mixing
     from eventkit.analysis.exact.solution import Solution as Solution
@@ -64,13 +66,14 @@ if TYPE_CHECKING:
     from eventkit.kernel.strategy import Plan as Plan
     from eventkit.kernel.strategy import Strategy as Strategy
     from eventkit.model.expressions.expression import Expression as Expression
-    from eventkit.model.loading.source import load as load
+    from eventkit.model.load import load as load
     from eventkit.model.model import Model as Model
     from eventkit.model.picks import pick as pick
     from eventkit.model.timed import Timed as Timed
     from eventkit.statistics.intervals import Estimate as Estimate
     from eventkit.statistics.results import Marginal as Marginal
     from eventkit.statistics.tails import Tail as Tail
+    from eventkit.support.doubts import Doubt as Doubt
     from eventkit.support.results import Guaranteed as Guaranteed
     from eventkit.support.results import Result as Result
 
@@ -80,7 +83,9 @@ _HOMES = {
     "analysis.checking.report": ["Report"],
     "analysis.compare": ["Comparison", "compare"],
     "analysis.drawing": ["Drawing", "draw"],
-    "analysis.estimating.estimate": ["Estimates", "estimate"],
+    "analysis.estimating.estimate": ["estimate"],
+    "analysis.estimating.estimates": ["Estimates"],
+    "analysis.estimating.plans": ["EstimationPlan"],
     "analysis.exact.mixing": ["Mixing", "mixing"],
     "analysis.exact.solution": ["Solution"],
     "analysis.exact.solve": ["solve"],
@@ -110,7 +115,7 @@ _HOMES = {
     "kernel.pilot": ["Pilot"],
     "kernel.space": ["Family", "Queue"],
     "kernel.strategy": ["Batch", "Plan", "Strategy"],
-    "model.loading.source": ["load"],
+    "model.load": ["load"],
     "model.model": ["Model"],
     "model.picks": ["pick"],
     "model.timed": ["Timed"],
@@ -120,9 +125,13 @@ _HOMES = {
     "statistics.results": ["Marginal"],
     "statistics.tails": ["Tail"],
     "couplings.strategies.restart": ["Restarts", "restart"],
+    "support.doubts": ["Doubt"],
     "support.results": ["Guaranteed", "Result"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+pages.register(lambda shown: import_module("eventkit.ui.display.pages").page_of(shown))
 
 
 def __getattr__(name: str) -> Any:

@@ -37,6 +37,10 @@ class RunError(_Advising, RuntimeError):
     """The input was well formed, but the work could not be finished."""
 
 
+class Unstable(RunError):
+    """A queue grows without bound, so there is no stationary law."""
+
+
 class CoalescenceError(RunError):
     """A sample did not coalesce, or none can. The run stops, since dropping or redrawing one would bias the law.
 

@@ -1,4 +1,4 @@
-"""Public names for plugins that bring a reader, a chain or a coupling of their own, rather than events.
+"""Public names for plugins that bring a reader, a chain, a coupling, a back end or an estimator of their own.
 
 `jit` is numba's compiler with eventkit's settings. It and the searches are slow to import, so they load when used.
 """
@@ -7,30 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eventkit.errors import located, unknown, whole
-from eventkit.kernel.chain import Chain, CouplingKind, FullChain
+from eventkit.kernel.chain import Chain, CouplingKind, Described, FullChain
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, Paths
 from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
+from eventkit.kernel.stepper import Backend, Observer, RunState, Stepper
 from eventkit.kernel.streams import mix, words
 from eventkit.model.expressions.rewards import parse_rewards, tabulated
 from eventkit.model.loading.source import Source
 from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
-from eventkit.support.arrays import Flags, Ints, Words
+from eventkit.support.arrays import Flags, Floats, Ints, Words
 from eventkit.support.results import Displayed
 
 if TYPE_CHECKING:
     from eventkit.analysis.checking.witnesses import find_reachable, may_hold
+    from eventkit.analysis.estimating.estimator import Estimator
+    from eventkit.analysis.estimating.replications import Replications
+    from eventkit.analysis.estimating.study import Study, Timing
     from eventkit.runtime.jit import jit
 
 __all__ = [
-    "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Displayed", "Exhausted", "Flags", "FullChain",
-    "Ints", "Limit", "Move", "Paths", "Ratio", "Sketch", "Source", "Space", "View", "Words", "find_reachable", "jit",
-    "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml", "resolve_number",
-    "resolve_parameters", "tabulated", "unknown", "whole", "words",
+    "Backend", "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Described", "Displayed",
+    "Estimator", "Exhausted", "Flags", "Floats", "FullChain", "Ints", "Limit", "Move", "Observer", "Paths", "Ratio",
+    "Replications", "RunState", "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Words",
+    "find_reachable", "jit", "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml",
+    "resolve_number", "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
+    "Estimator": "eventkit.analysis.estimating.estimator",
+    "Replications": "eventkit.analysis.estimating.replications",
+    "Study": "eventkit.analysis.estimating.study",
+    "Timing": "eventkit.analysis.estimating.study",
     "jit": "eventkit.runtime.jit",
     "find_reachable": "eventkit.analysis.checking.witnesses",
     "may_hold": "eventkit.analysis.checking.witnesses",

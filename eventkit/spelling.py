@@ -9,8 +9,10 @@ from contextlib import contextmanager
 
 ARGUMENTS = {
     "-n": "n",
+    "--backend": "backend",
     "--before": "before",
     "--force": "force=True",
+    "--guarantee": "guarantee",
     "--length": "length",
     "--level": "level",
     "--max-steps": "max_steps",
@@ -36,7 +38,7 @@ ARGUMENTS = {
 }
 """What Python has in place of each flag."""
 
-_CHOICES = ("--method", "--start", "--strategy")
+_CHOICES = ("--backend", "--guarantee", "--method", "--start", "--strategy")
 """Flags that a message follows with a value, if it follows them with a word at all."""
 _COMMANDS = "sample|estimate|solve|simulate|rare|optimize|compare|check|draw"
 _PIECE = re.compile(

@@ -9,7 +9,7 @@ import pytest
 
 import eventkit
 import eventkit.extension
-from eventkit.analysis.estimating.methods import METHODS
+from eventkit.analysis.estimating.methods import eventkit_estimators
 from eventkit.forward import walker
 
 FUNCTIONS = {
@@ -53,6 +53,10 @@ def test_type_checkers_see_the_names_that_load_lazily():
     assert exported == {*eventkit.__all__, "__version__"}
 
 
-@pytest.mark.parametrize(("function", "methods"), [("estimate", ["auto", *METHODS]), ("simulate", walker.METHODS)])
+@pytest.mark.parametrize(
+    ("function", "methods"), [("estimate", ["auto", *eventkit_estimators()]), ("simulate", walker.METHODS)]
+)
 def test_the_type_of_a_method_lists_those_that_there_are(function, methods):
-    assert set(typing.get_args(typing.get_type_hints(FUNCTIONS[function])["method"])) == set(methods)
+    hint = typing.get_type_hints(FUNCTIONS[function])["method"]
+    names = hint if typing.get_origin(hint) is typing.Literal else typing.get_args(hint)[0]
+    assert set(typing.get_args(names)) == set(methods)

@@ -21,9 +21,10 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import Coupling, Halt, Halted, step_limit
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Plan
+from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
 from eventkit.runtime.threads import interruptibly
-from eventkit.sampling.sampler import Sampler, registry_of, require_couplable
+from eventkit.sampling.sampler import Sampler, require_couplable
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress
 from eventkit.support.results import Result
@@ -237,7 +238,7 @@ def _named(model: Model | Chain, strategies: Iterable[Any] | None) -> dict[str, 
     """The strategies by name. A misspelt one is refused now, before any work."""
     registry = registry_of(model)
     if strategies is None:
-        return {name: name for name in registry.offers["strategy"] if name != "ceilings"}  # which is auto again
+        return {name: name for name in registry.offers("strategy") if name != "ceilings"}  # which is auto again
     given = [strategies] if isinstance(strategies, str) else list(strategies)
     if not given:
         raise InputError("there are no strategies to compare")

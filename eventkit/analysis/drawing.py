@@ -6,6 +6,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from eventkit.analysis.answers import Answers
 from eventkit.analysis.exact.solution import Solution
 from eventkit.ceilings.product_form import traffic_loads
 from eventkit.couplings.event_chain import as_chain, origin
@@ -14,7 +15,6 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.space import UNBOUNDED, Family, Queue
 from eventkit.model.model import Model, servers_of, staffing_of
 from eventkit.model.view import Sketch
-from eventkit.statistics.results import Answers
 from eventkit.structure.events import Events
 from eventkit.structure.links import OUTSIDE, links
 from eventkit.support.figures import figure, printable

@@ -12,14 +12,22 @@ import numpy as np
 
 from eventkit.ceilings.choosing import DISTRUST, choose, distrusted, doubled, placed
 from eventkit.ceilings.descents import changes_far_out
-from eventkit.ceilings.limits import AtLimit, doubled_limits, limits_of, with_limits
+from eventkit.ceilings.limits import doubled_limits, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
-from eventkit.errors import CoalescenceError, InputError, RunError, located
+from eventkit.errors import CoalescenceError, InputError, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import Ceilings, CutModel
-from eventkit.support.arrays import Ints
+from eventkit.structure.structure import structure_of
+from eventkit.structure.truncation import (
+    AtLimit,
+    NearCeiling,
+    cut_model,
+    limits_of,
+    require_stable,
+    uncut,
+)
 from eventkit.support.results import Basis, Guaranteed, truncated
 
 Answer = TypeVar("Answer")
@@ -27,21 +35,6 @@ Marked = TypeVar("Marked", bound=Guaranteed)
 Question = TypeVar("Question", bound=Callable[..., Any])
 
 MOST_DOUBLINGS = 6
-
-
-class NearCeiling(RunError):
-    """A stationary state came near the ceiling of `queue`, so the work must start again.
-
-    If it is `measured`, the whole law showed that, and will show whether the next ceilings do.
-    """
-
-    def __init__(self, queue: str, measured: bool = False) -> None:
-        super().__init__(f"{queue} came near its ceiling")
-        self.queue = queue
-        self.measured = measured
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return NearCeiling, (self.queue, self.measured)
 
 
 Alarm = NearCeiling | AtLimit
@@ -132,12 +125,6 @@ def needs_ceilings(chain: FullChain) -> bool:
     return bool(chain.space.unbounded.any()) and chain.traced is not None
 
 
-def require_stable(chain: FullChain) -> None:
-    """Refuse a question about the long run of a model of events that is known to have none."""
-    if chain.traced is not None:
-        chain.require_single_law()
-
-
 def first_ceilings(chain: FullChain) -> Ceilings:
     """The ceilings to start with, for a chain that `needs_ceilings`. They are found once."""
     events = chain.traced
@@ -181,32 +168,17 @@ def cut(chain: FullChain, ceilings: Ceilings | None = None) -> FullChain:
     return events.cache.get(cut, lambda: cut(chain, first_ceilings(chain)))
 
 
-def uncut(chain: FullChain) -> FullChain:
-    """The chain that `chain` was cut from, or itself."""
-    model = cut_model(chain)
-    return chain if model is None else EventChain(model.uncut)
+def with_steps(chain: FullChain, on_search: Callable[[], None] = lambda: None) -> FullChain:
+    """`chain`; but cut at its first ceilings if a rate has no bound, since only then does it have steps."""
+    if not structure_of(chain).unbounded_rate:
+        return chain
+    on_search()
+    return cut(chain)
 
 
 def recut(model: CutModel, ceilings: Ceilings) -> FullChain:
     """The chain of `model`, cut at other `ceilings`."""
     return EventChain(CutModel(model.uncut, ceilings))
-
-
-def cut_model(chain: FullChain) -> CutModel | None:
-    """The model of a chain that is cut, with its `ceilings` and the `uncut` model; None for any other chain."""
-    if chain.space.ceilings is None or chain.traced is None:
-        return None
-    model = chain.traced.model
-    return model if isinstance(model, CutModel) else None
-
-
-def require_clear(chain: FullChain, states: Ints) -> None:
-    """Raise `NearCeiling` if `chain` is cut, and one of these stationary `states`, one a row, is near a ceiling."""
-    model = cut_model(chain)
-    if model is not None and len(states):
-        near = states.max(axis=0) >= model.ceilings.alarms
-        if near.any():
-            raise NearCeiling(chain.space.names[np.argmax(near)])
 
 
 def recorded(chain: FullChain, heights: Mapping[str, int]) -> FullChain:
@@ -259,8 +231,3 @@ def marked(result: Marked, chain: FullChain) -> Marked:
     """`result` with the ceilings of `chain`, unless it was found under ceilings that it already names."""
     found = truncation(chain)
     return result if found.ceilings.keys() <= (result.ceilings or {}).keys() else truncated(result, *found)
-
-
-def has_limits(chain: FullChain) -> bool:
-    """Whether its view cuts anything."""
-    return bool(limits_of(chain))

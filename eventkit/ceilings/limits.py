@@ -3,70 +3,21 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import attrs
 
-from eventkit.errors import InputError, RunError
 from eventkit.forward.walks import Gauge
 from eventkit.kernel.chain import FullChain
-from eventkit.model.agreement import term_of
 from eventkit.model.cut import RaisedModel
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
-from eventkit.model.model import Model, cache_of, moment_of
-from eventkit.model.reach import Reach
-from eventkit.model.view import Limit
+from eventkit.model.model import Model, cache_of
+from eventkit.structure.truncation import (
+    AtLimit,
+    reached,
+    require_below_limits,
+)
 from eventkit.support.arrays import Floats, Ints
-
-
-class AtLimit(RunError):
-    """A run or a law reached the limit `name`. It is shown as an error only if that cannot be raised."""
-
-    def __init__(self, name: str, height: int, advice: str) -> None:
-        super().__init__(f"{name} reached its ceiling of {height:,}; {advice}")
-        self.name = name
-        self._fields = name, height, advice
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return AtLimit, self._fields
-
-    @classmethod
-    def of(cls, chain: FullChain, name: str) -> "AtLimit":
-        limit = limits_of(chain)[name]
-        return cls(name, limit.height, limit.advice)
-
-
-def limits_of(chain: FullChain) -> Mapping[str, Limit]:
-    """The limits of its view, if it has one."""
-    view = chain.traced.model.view if chain.traced is not None else None
-    return view.limits if view else {}
-
-
-def reached(chain: FullChain) -> dict[str, Reward]:
-    """For each limit, whether a state has reached it."""
-
-    limits = limits_of(chain)
-
-    def traced() -> dict[str, Reward]:
-        found = {}
-        for name, limit in limits.items():
-            term = term_of(limit.reached, Reach.of(limit.reached), f"the limit {name}")
-            if term is None:
-                raise InputError(f"a function of the model's view cannot be traced: {limit.reached!r}")
-            found[name] = Reward(name, term, chain.space)
-        return found
-
-    if chain.traced is None:
-        return {}
-    return chain.traced.cache.get(reached, partial(moment_of(chain.traced.model).run, traced))
-
-
-def require_below_limits(chain: FullChain, states: Ints) -> None:
-    """Raise `AtLimit` if one of `states`, one a row, has reached a limit."""
-    for name, test in reached(chain).items():
-        if test(states).any():
-            raise AtLimit.of(chain, name)
 
 
 @attrs.frozen(eq=False)

@@ -1,15 +1,11 @@
 """The chance that ceilings may leave out, and the errors for a model that can have none."""
 
-from eventkit.errors import CoalescenceError, RunError
+from eventkit.errors import CoalescenceError, Unstable
 
 BEYOND = 1e-12
 """The most chance of being above any ceiling."""
 HIGHEST = 2**24
 """No ceiling is higher. A run from there would take too long to come down."""
-
-
-class Unstable(RunError):
-    """A queue grows without bound, so there is no stationary law."""
 
 
 class SecondRegime(CoalescenceError):

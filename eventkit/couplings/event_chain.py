@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.couplings.engines.boxes import storage
-from eventkit.couplings.engines.selection import Engine, by_points, by_steps
+from eventkit.couplings.engines.selection import Engine, by_steps
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
@@ -21,6 +21,8 @@ from eventkit.support.arrays import Floats, Ints
 
 class EventChain:
     """A `Model` as a `FullChain`, whose own coupling is boxes on `engine`. The model keeps what is compiled."""
+
+    is_chain = True
 
     def __init__(self, model: Model, engine: Engine = "auto") -> None:
         recalled(model)
@@ -59,9 +61,7 @@ class EventChain:
             return events.cache.get(self._engine, partial(by_steps, events, self._engine))
 
     def forward(self) -> Coupling:
-        events = self.traced
-        points = events.cache.get(by_points, partial(by_points, events, self.coupling))
-        return points if points is not None and self._engine == "auto" else self.coupling()
+        return self.coupling()
 
     def far_states(self, count: int, random: Any) -> None:
         """Only its events show which states it can reach."""
@@ -80,6 +80,9 @@ class EventChain:
                     "this chain in discrete time is held only as far as its long run goes, so it has no law at a given "
                     "time. `sample`, `estimate`, `solve`, and `simulate --until` or `rare` without --time take it"
                 )
+
+    def with_model(self, model: Model) -> "EventChain":
+        return EventChain(model, self._engine)
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
         return self._model.with_parameters(changes)

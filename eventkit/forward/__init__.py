@@ -1,1 +1,10 @@
-"""Engines that run forward and watch every move."""
+"""Runs that go forward: the built-in back end, its steppers, and the observers. It comes in by the usual hook."""
+
+from eventkit.kernel.hooks import hookimpl
+
+
+@hookimpl
+def eventkit_backends() -> dict[str, type]:
+    from eventkit.forward.backend import ChainBackend
+
+    return {"chain": ChainBackend}

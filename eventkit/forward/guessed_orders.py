@@ -12,23 +12,28 @@ from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.model import Model
 from eventkit.model.tracing.states import count_states, every_state
-from eventkit.structure.measuring.guesses import Guess, guesses_at
+from eventkit.structure.measuring.guesses import Guess, Wording, guesses_at
 from eventkit.support.arrays import Floats, Ints
 
-_GUESSED = "Percentiles and shares within a limit at {queues} rest on a guess about who leaves: "
-_UNSAID = _GUESSED + (
+
+def _guessed(cause: str) -> Wording:
+    guess = "Percentiles and shares within a limit at {queues} rest on a guess about who leaves: "
+    return Wording("order_guessed", guess + cause)
+
+
+_UNSAID = _guessed(
     "nothing says so for {events}, so it was taken to be the first to have come, or one of those who have a server. "
     "Use a kind such as service or transfer, with whole numbers of servers, or give a plugin's event who_leaves(x)."
 )
-_IN_THE_RATE = _GUESSED + (
+_IN_THE_RATE = _guessed(
     "the rate of {events} reads the state, which was taken to change the speed and not the number of servers. "
     'If it counts servers, state them instead, as in servers = 4; processor sharing has servers = "inf".'
 )
-_IN_A_CONDITION = _GUESSED + (
+_IN_A_CONDITION = _guessed(
     "{events} may act only at some lengths, which was taken to change the speed and not the number of servers. "
     "If it is a further server, write one event for all, as in servers = 2."
 )
-_BESIDE_BLOCKING = _GUESSED + (
+_BESIDE_BLOCKING = _guessed(
     "{events} may take a customer who is blocked there. Let the event that blocks serve them all, as a station does "
     "with a probability."
 )

@@ -1,124 +1,87 @@
-"""Forward runs, watched in snapshots."""
+"""The one way to run forward: find a back end, have it build a stepper, and start runs on that."""
+
+from typing import Any
 
 import numpy as np
 
-from eventkit.ceilings.cutting import require_clear
-from eventkit.couplings.engines.boxes import BoxPaths, Stepping
-from eventkit.forward.points.coupling import PointCoupling
-from eventkit.forward.points.engine import Stretch
-from eventkit.forward.points.tally import Tally
+from eventkit.errors import InputError
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import MOST_STEPS, Budget, Coupling, Halt
-from eventkit.kernel.forward import Forward
-from eventkit.model.tracing.builder import Untraceable
-from eventkit.structure.measuring.measures import MOST_SNAPSHOTS, Measures, by_run
-from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.kernel.coupling import MOST_STEPS, Budget, Halt
+from eventkit.kernel.stepper import Backend, FullBackend, FullStepper, Observer, full_backend, full_stepper
+from eventkit.model.loading.source import registry_of
+from eventkit.structure.measuring.added_rewards import bare
+from eventkit.support.arrays import Ints, Words
+from eventkit.support.defaults import declares
+
+AUTO = "auto"
+BUILT_IN = "chain"
+"""The back end that is asked first."""
 
 
-def stepper(chain: FullChain) -> Coupling:
-    """The quickest way to take the steps of the chain's coupling from single states."""
-    return chain.coupling() if chain.traced is None else chain.forward()
+def find_backend(model: FullChain, observer: Observer, wanted: str | Backend = AUTO) -> tuple[str, FullBackend]:
+    """The name and the back end that is `wanted`, or else the first that can serve. The error says why none can."""
+    if not isinstance(wanted, str):
+        candidates = {wanted.__class__.__name__.lower(): wanted}
+    elif wanted != AUTO:
+        candidates = {wanted: registry_of(model).find("back end", wanted)()}
+    else:
+        kinds = registry_of(model).classes("back end")
+        candidates = {name: kinds[name]() for name in sorted(kinds, key=lambda name: name != BUILT_IN)}
+    obstacles = {}
+    for name, backend in candidates.items():
+        obstacle = full_backend(backend).obstacle(bare(model), observer)
+        if obstacle is None:
+            return name, full_backend(backend)
+        obstacles[name] = obstacle
+    if list(obstacles) == [BUILT_IN]:
+        raise InputError(obstacles[BUILT_IN])
+    raise InputError("; ".join(f"the back end {name} cannot serve: {why}" for name, why in obstacles.items()))
 
 
-def tally_of(measures: Measures, coupling: Coupling) -> Tally | None:
-    """What adds up `measures` in machine code for runs on `coupling`, if anything can."""
-    if not isinstance(coupling, PointCoupling):
-        return None
-
-    def make() -> Tally | None:
-        try:
-            return Tally(measures, coupling.points)
-        except Untraceable:
-            return None
-
-    return measures.cache.get(coupling.points, make)
+def stepper_for(model: FullChain, observer: Observer, backend: Backend | None = None) -> FullStepper:
+    """The stepper of `backend`, or else of the first that can serve, compiled with `observer`."""
+    if backend is None:
+        _, backend = find_backend(model, observer)
+    return full_stepper(backend.build(bare(model), observer))
 
 
 class Runs:
-    """Independent runs from `states`, one for each key. None may take more than `limit` steps."""
+    """Independent runs on a `stepper` that was built for `observer`, one for each key.
 
-    def __init__(self, coupling: Coupling, keys: Words, states: Ints, halt: Halt, limit: int = MOST_STEPS) -> None:
+    They start from the rows of `states`, or all from one state. None may take more than `limit` steps.
+
+    Attributes
+    ----------
+    rows
+        The runs that go on. The others are left where they are.
+    """
+
+    def __init__(
+        self, stepper: FullStepper, observer: Observer, keys: Words, states: Ints, halt: Halt, limit: int = MOST_STEPS
+    ) -> None:
         self.rows = np.arange(len(keys))
         self.budget = Budget.of(len(keys), halt, limit)
-        self._coupling = coupling
-        self._keys = np.ascontiguousarray(keys, np.uint64)
-        self._forward = Forward(coupling, keys, self.budget)
-        self._forward.place(states)
+        self._observer = observer
+        self._state: Any = stepper.start(keys, np.broadcast_to(states, (len(keys), states.shape[-1])), self.budget)
 
-    def skip(self, time: float, later: float = 0) -> Ints:
-        """Let `time` pass for the runs in `rows`, and give their states. `later` is about how long the next will be."""
+    @property
+    def states(self) -> Ints:
+        """The state of each run that goes on, one a row."""
+        return np.array(self._state.states(self.rows))
+
+    def advance(self, time: float) -> Ints:
+        """Let `time` of the model pass unrecorded, and give the `states`."""
         if time:
-            self._forward.expect(max(time, later))
-            self._forward.run(self.rows, time)
-        return self._forward.states(self.rows)
+            self._state.advance(self.rows, time)
+        return self.states
 
-    def snapshots(self, count: int, stride: float) -> Ints:
-        """The states after each of `count` strides, by queue, snapshot and run."""
-        if isinstance(self._coupling, PointCoupling) and stride:
-            return self._filmed(self._coupling, self.rows, *self._steps(count * stride), int(stride))
-        paths = self._forward.paths
-        if isinstance(paths, BoxPaths) and isinstance(paths.step, Stepping) and paths.step.compiled and stride:
-            return paths.step.film(paths, self.rows, *self._steps(count * stride), int(stride), self.budget)
-        first = self.skip(stride).T
-        found = np.empty((len(first), count, first.shape[1]), first.dtype)
-        for place in range(count):
-            found[:, place] = self.skip(stride).T if place else first
-        return found
+    def expect(self, time: float) -> None:
+        """Say that later stretches may be as long as `time`, however short the first is."""
+        if declares(self._state, "expect"):
+            self._state.expect(time)
 
-    def averages(self, measures: Measures, count: int, stride: float) -> Floats:
-        """The totals of `measures` for each run, averaged over `count` snapshots."""
-        if isinstance(self._coupling, PointCoupling) and stride and (tally := tally_of(measures, self._coupling)):
-            return self._tallied(self._coupling, tally, measures, count, int(stride)) / count
-        totals = np.zeros(())
-        most = max(1, min(MOST_SNAPSHOTS, measures.chunk // len(self.rows)))
-        for done in range(0, count, most):
-            totals = totals + _totals(measures, self.snapshots(min(most, count - done), stride))
-        return totals / count
-
-    def _steps(self, time: float) -> tuple[int, int]:
-        start, stop = self._forward.take(time)
-        return int(start), int(stop)
-
-    def _filmed(self, coupling: PointCoupling, rows: Ints, start: int, stop: int, stride: int) -> Ints:
-        keys = self._keys[rows]
-        states = self._forward.states(rows)
-        found = np.empty((states.shape[1], (start - stop) // stride, len(rows)), states.dtype)
-        for part, stretch in coupling.stretches(rows, start, stop, stride, self.budget):
-            done = (start - stretch.start) // stride
-            states[part], film = coupling.points.film(keys[part], states[part], stretch)
-            found[:, done : done + stretch.snapshots, part] = film
-        self._forward.paths.place(rows, states, states)
-        return found
-
-    def _tallied(self, coupling: PointCoupling, tally: Tally, measures: Measures, count: int, stride: int) -> Floats:
-        keys = self._keys[self.rows]
-        states = self._forward.states(self.rows)
-        totals = np.zeros((measures.rows.size, len(self.rows)))
-        for part, stretch in coupling.stretches(self.rows, *self._steps(count * stride), stride, self.budget):
-            moved, found = tally.run(keys[part], states[part], stretch)
-            if found is None:
-                moved, found = _looked_at(coupling, measures, keys[part], states[part], stretch)
-            states[part] = moved
-            totals[:, part] += found
-        self._forward.paths.place(self.rows, states, states)
-        return totals
-
-
-def _looked_at(
-    coupling: PointCoupling, measures: Measures, keys: Words, states: Ints, stretch: Stretch
-) -> tuple[Ints, Floats]:
-    """What `Tally.run` gives, from the snapshots themselves. An error then names the state at fault."""
-    totals = np.zeros((measures.rows.size, len(states)))
-    length = stretch.stride * max(1, min(MOST_SNAPSHOTS, measures.chunk // len(states)))
-    for first in range(stretch.start, stretch.stop, -length):
-        piece = stretch._replace(start=first, stop=max(first - length, stretch.stop))
-        states, film = coupling.points.film(keys, states, piece)
-        if piece.snapshots:
-            totals += _totals(measures, film.astype(states.dtype))
-    return states, totals
-
-
-def _totals(measures: Measures, snapshots: Ints) -> Floats:
-    states = snapshots.reshape(len(snapshots), -1)
-    require_clear(measures.chain, states.T)
-    return measures.totals(states, by_run(snapshots.shape[-1]))
+    def record(self, window: Any) -> Any:
+        """Go through a `window`, and give what the observer records of it."""
+        if declares(self._state, "record"):
+            return self._state.record(self.rows, window)
+        return self._observer.record(self._state, self.rows, window)

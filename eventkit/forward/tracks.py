@@ -28,6 +28,7 @@ from eventkit.structure.measuring.guesses import Guess, stated
 from eventkit.structure.measuring.queue_lines import QueueLines
 from eventkit.structure.measuring.replacements import hidden_replacements
 from eventkit.support.arrays import Ints
+from eventkit.support.doubts import Doubt
 
 _PICKS = {"at": following.AT, "among": following.AMONG, "last": following.LAST, "any": following.ANY}
 
@@ -74,7 +75,7 @@ class Tracks:
     def kernel(self) -> Kernel:
         return move_log(self.events, self.cases)
 
-    def notes(self, tables: Iterable[Path]) -> tuple[str, ...]:
+    def doubts(self, tables: Iterable[Path]) -> list[Doubt]:
         """What a result must say if it gives the times of these `tables`, which are keys of `pools`."""
         shown = {name: self.columns[name] for section, name, *_ in tables if section == "queues"}
         return stated(self.guesses, self.events.model, shown)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from eventkit.errors import InputError, RunError, unknown
 from eventkit.forward.lockstep import Lockstep
 from eventkit.forward.walks import Gauge, Log, Mover, Walks
+from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Exhausted
-from eventkit.support.arrays import Ints
+from eventkit.support.arrays import Ints, Words
 
 METHODS = ("auto", "jumps", "uniformisation", "discrete")
 _MANY_EVENTS = 2000
@@ -99,6 +100,42 @@ class Walker:
             row, place = np.argwhere(~np.isfinite(walks.values))[0]
             self.gauges[place](walks.states[[row]])  # a reward says itself what is wrong
             raise InputError(f"a reward is not a finite number in the state {walks.states[row, :20].tolist()}")
+
+
+@attrs.frozen(eq=False)
+class WalkingStepper:
+    """A `Stepper` on `mover`, which keeps the model's time. Its runs take about `rate` steps in a unit of that."""
+
+    name: str
+    mover: Mover
+    rate: float
+
+    @property
+    def cost(self) -> float:
+        return self.mover.cost
+
+    def start(self, keys: Words, states: Ints, budget: Budget) -> "_Walking":
+        return _Walking(self.mover, keys, Walks.start(states, 0), budget)
+
+
+@attrs.define
+class _Walking:
+    mover: Mover
+    keys: Words
+    walks: Walks
+    budget: Budget
+    stretches: int = 0
+
+    def advance(self, rows: Ints, time: float) -> None:
+        self.stretches += 1
+        keys = streams.words(self.keys[rows, None], [2 * self.stretches, 2 * self.stretches + 1])
+        keys[:, 1] |= np.uint64(1)
+        self.walks.times[rows] = 0
+        nowhere = Log(np.zeros(0), np.zeros((0, 0), np.int64))
+        self.mover(self.walks, rows, time, np.zeros((2, 0)), keys, self.budget, nowhere)
+
+    def states(self, rows: Ints) -> Ints:
+        return self.walks.states[rows]
 
 
 def compiles(chain: FullChain) -> bool:

@@ -10,5 +10,6 @@ It holds no model, no engine and no statistics. Read it in this order; each file
 6. `strategy`: the search of the past, and the batch that keeps it honest.
 7. `forward`: runs that go forward on a coupling.
 8. `pilot`: trial runs, by which a strategy tunes itself.
-9. `hooks`: how a plugin offers any of these.
+9. `stepper`: back ends, steppers and observers, which run any model forward.
+10. `hooks`: how a plugin offers any of these.
 """

@@ -1,7 +1,7 @@
 """What every command needs of a Markov chain, and the kinds of coupling that may serve one."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from eventkit.errors import InputError
 from eventkit.kernel.coupling import Coupling
@@ -9,16 +9,9 @@ from eventkit.kernel.space import Space
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import completed, declares
 
-if TYPE_CHECKING:  # the kernel hands these on, and never looks inside
-    from eventkit.model.loading.source import Source
-    from eventkit.structure.events import Events
 
-
-class Chain(Protocol):
-    """A Markov chain whose states are rows of integers. A reader may return one in place of a `Model`.
-
-    It may also define any member of `FullChain`.
-    """
+class Described(Protocol):
+    """The least that a model is: enough for a back end to run it forward, and for its runs to be measured."""
 
     @property
     def name(self) -> str:
@@ -39,6 +32,13 @@ class Chain(Protocol):
     @property
     def initial(self) -> Ints:
         """Where forward runs start, and the root of the exact solution."""
+
+
+class Chain(Described, Protocol):
+    """A Markov chain whose states are rows of integers. A reader may return one in place of a `Model`.
+
+    It may also define any member of `FullChain`.
+    """
 
     @property
     def rate(self) -> float | None:
@@ -62,14 +62,19 @@ class FullChain(Chain, Protocol):
     """The optional members of a chain, each with its default. Plugins are handed chains that have them all."""
 
     @property
-    def source(self) -> "Source | None":
-        """The file that it was loaded from. Loading sets it."""
+    def source(self) -> Any:
+        """The `Source` that it was loaded from, or None. Loading sets it."""
         return None
 
     @property
-    def traced(self) -> "Events | None":
-        """The events of a `Model` with their envelopes, for the compiled engines. Any other chain has none."""
+    def traced(self) -> Any:
+        """The events of a `Model`, which the built-in engines compile. Any other chain has None."""
         return None
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether it has a coupling and transitions, as any but a merely `Described` model has."""
+        return True
 
     @property
     def holds_queues(self) -> bool:
@@ -102,11 +107,29 @@ class FullChain(Chain, Protocol):
         return self.source.build(changes)
 
 
-def full_chain(chain: Chain) -> FullChain:
-    """`chain`, with the default of each optional member that it lacks."""
-    if not hasattr(chain, "coupling"):
+NO_CHAIN = "the model is not a Markov chain on its columns"
+
+
+class _NoChain:
+    """The members that stand in for a chain's in a model that is only `Described`."""
+
+    rate = 1.0
+    is_chain = False
+
+    def coupling(self) -> Coupling:
+        raise InputError(f"{NO_CHAIN}, so only `estimate` and `simulate` can answer for it")
+
+    def transitions(self, states: Ints) -> Coupling:
+        return self.coupling()
+
+
+def full_chain(chain: Described) -> FullChain:
+    """`chain`, with the default of each optional member that it lacks. One that is no chain refuses to act as one."""
+    if hasattr(chain, "coupling"):
+        return completed(chain, FullChain)
+    if not all(hasattr(chain, member) for member in ("name", "space", "parameters", "rewards", "initial")):
         raise InputError(f"expected a model, such as eventkit.load returns, not {chain!r}")
-    return completed(chain, FullChain)
+    return completed(chain, _NoChain, FullChain)
 
 
 class CouplingKind(Protocol):

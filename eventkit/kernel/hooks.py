@@ -1,4 +1,4 @@
-"""The hooks by which a plugin offers events, couplings, strategies and readers. The built-in ones use them too."""
+"""The hooks by which a plugin offers what it has. The built-in parts come in by them too."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -30,4 +30,14 @@ class Hooks:
     @_hookspec
     def eventkit_readers(self) -> Mapping[str, Callable[..., Any]]:
         """Functions from a `Source` to a chain, by file suffix (".mtx") or by a TOML file's `model` key ("ising")."""
+        raise NotImplementedError
+
+    @_hookspec
+    def eventkit_backends(self) -> Mapping[str, type]:
+        """Classes of `Backend`, by the name that `--backend` gives. Each is built with no arguments."""
+        raise NotImplementedError
+
+    @_hookspec
+    def eventkit_estimators(self) -> Mapping[str, type]:
+        """Classes of `Estimator`, by the name that `--method` gives. Each is built with no arguments."""
         raise NotImplementedError

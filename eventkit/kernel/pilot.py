@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
@@ -13,7 +13,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import CouplingKind, FullChain, full_chain, full_kind
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, FullCoupling, Halt, full_coupling, never_halt
 from eventkit.kernel.forward import FARTHEST, Forward
-from eventkit.kernel.strategy import Plan, Preparing, Strategy, columns_apart, not_coalesced
+from eventkit.kernel.strategy import Plan, Strategy, columns_apart, not_coalesced
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 
@@ -165,3 +165,11 @@ def refuse(obstacle: str | None) -> None:
     """Raise `CoalescenceError` for an obstacle, if there is one."""
     if obstacle is not None:
         raise CoalescenceError(obstacle)
+
+
+@runtime_checkable
+class Preparing(Protocol):
+    """A strategy that tunes itself, or hands over to another strategy or coupling. Then it needs no `run`."""
+
+    def prepare(self, pilot: Pilot) -> Plan:
+        """The strategy and the coupling to sample with."""

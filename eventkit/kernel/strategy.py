@@ -1,7 +1,7 @@
 """What a strategy is, and the batch of samples that it drives."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
@@ -10,9 +10,6 @@ from eventkit.errors import CoalescenceError, InputError, listing
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, FullCoupling, Paths, full_coupling
 from eventkit.kernel.space import Space
 from eventkit.support.arrays import Flags, Ints, Words
-
-if TYPE_CHECKING:
-    from eventkit.kernel.pilot import Pilot
 
 _ROUNDS = 100_000
 _STEPS_A_ROUND = 10_000
@@ -36,14 +33,6 @@ class Strategy(Protocol):
 
     def run(self, batch: "Batch") -> None:
         """Bring every sample of `batch` to time 0 as a single state."""
-
-
-@runtime_checkable
-class Preparing(Protocol):
-    """A strategy that tunes itself, or hands over to another strategy or coupling. Then it needs no `run`."""
-
-    def prepare(self, pilot: "Pilot") -> "Plan":
-        """The strategy and the coupling to sample with."""
 
 
 @runtime_checkable

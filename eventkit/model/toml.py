@@ -89,7 +89,7 @@ def read(source: Source) -> Any:
     if "model" not in document:
         return _model(document, source)
     with located("model"):
-        names = [name for name in source.registry.offers["file type"] if not name.startswith(".")]
+        names = [name for name in source.registry.offers("file type") if not name.startswith(".")]
         if str(document["model"]).casefold() not in names:
             raise unknown("model", document["model"], names)
     reader = source.registry.find("file type", document["model"])

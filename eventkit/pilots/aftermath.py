@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from eventkit.forward.runs import Runs
+from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
-from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
-from eventkit.pilots.run_length import Pace
+from eventkit.pilots.meeting import Coupled
+from eventkit.pilots.pace import Pace
 from eventkit.structure.slow_events import Slow
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
@@ -62,29 +62,28 @@ class Aftermath:
         return float(np.minimum(self.durations / 2 / stride, 1).mean())
 
 
-def typical_states(chain: FullChain, pace: Pace, halt: Halt, most_runs: int = _RUNS) -> Ints:
+def typical_states(pace: Pace, halt: Halt, most_runs: int = _RUNS) -> Ints:
     """States of runs that have forgotten their start, one a row."""
+    chain = pace.chain
     affordable = costs.AFTERMATH / (pace.cost * pace.memory * (1 + _LOOKS / _LOOKS_A_MEMORY))
     runs = max(1, int(min(most_runs, affordable, _CELLS / _LOOKS / len(chain.space))))
-    walk = Runs(pace.coupling(chain), streams.keys(2, 0, runs, streams.PILOT), chain.initial, halt)
-    walk.skip(pace.rounded(pace.memory))
-    return walk.snapshots(_LOOKS, pace.rounded(pace.memory / _LOOKS_A_MEMORY)).reshape(len(chain.space), -1).T
+    walk = pace.runs(streams.keys(2, 0, runs, streams.PILOT), chain.initial, halt)
+    walk.advance(pace.rounded(pace.memory))
+    return walk.record(Grid(_LOOKS, pace.rounded(pace.memory / _LOOKS_A_MEMORY))).reshape(len(chain.space), -1).T
 
 
-def aftermaths(
-    chain: FullChain, pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None], halt: Halt
-) -> list[Aftermath]:
+def aftermaths(pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None], halt: Halt) -> list[Aftermath]:
     """The aftermath of each of `classes`. Only the first are tried, as many as are cheap.
 
     `look` is called with the states that the pilot comes through, one a row.
     """
-    affordable = int(min(_ALL_PAIRS, costs.AFTERMATH / (2 * pace.memory * pace.cost), _CELLS / len(chain.space)))
+    affordable = int(min(_ALL_PAIRS, costs.AFTERMATH / (2 * pace.memory * pace.cost), _CELLS / len(pace.chain.space)))
     tried = classes[: affordable // _FEWEST_PAIRS]
     found = [Aftermath() for _ in classes]
-    if not tried:
+    if not (tried and pace.stepper().markov):
         return found
-    routine = min(each.rate for each in tried) / pace.rate_unit(chain) * pace.memory >= _ROUTINE
-    states = typical_states(chain, pace, halt, _FEWEST_PAIRS if routine else _RUNS)
+    routine = min(each.rate for each in tried) * pace.memory >= _ROUTINE
+    states = typical_states(pace, halt, _FEWEST_PAIRS if routine else _RUNS)
     random = np.random.default_rng(0)
     pairs = _FEWEST_PAIRS if routine else min(_MOST_PAIRS, affordable // len(tried))
     befores, afters, shares = zip(*(each.fire(states, pairs, random) for each in tried), strict=True)
@@ -92,7 +91,7 @@ def aftermaths(
     if not len(before):
         return found
     horizon = max(2 * pace.memory, costs.AFTERMATH / (2 * _ALL_PAIRS * pace.cost))
-    times = _meeting_times(chain, pace, before, np.concatenate(afters), horizon, look, halt)
+    times = _meeting_times(pace, before, np.concatenate(afters), horizon, look, halt)
     ends = np.cumsum([len(each) for each in befores])
     for place, durations in enumerate(np.split(times, ends[:-1])):
         if len(durations):
@@ -101,24 +100,10 @@ def aftermaths(
 
 
 def _meeting_times(
-    chain: FullChain, pace: Pace, before: Ints, after: Ints, horizon: float, look: Callable[[Ints], None], halt: Halt
+    pace: Pace, before: Ints, after: Ints, horizon: float, look: Callable[[Ints], None], halt: Halt
 ) -> Floats:
     """When the runs from each row of `before` and of `after` meet, if both get the same events."""
-    count = len(before)
-    keys = streams.keys(3, 0, count, streams.PILOT)
-    starts = np.concatenate([before, after])
-    walk = Runs(pace.coupling(chain), np.concatenate([keys, keys]), starts, halt)
-    look(starts)
-    times = np.full(count, np.inf)
-    apart = np.arange(count)
-    elapsed = 0.0
-    while len(apart) and elapsed < horizon:
-        time = elapsed or pace.rounded(pace.memory / _RESOLUTION)
-        walk.rows = np.concatenate([apart, count + apart])
-        states = walk.skip(time, pace.memory)
-        elapsed += time
-        look(states)
-        met = (states[: len(apart)] == states[len(apart) :]).all(axis=1)
-        times[apart[met]] = elapsed
-        apart = apart[~met]
-    return times
+    pairs = Coupled(pace, streams.keys(3, 0, len(before), streams.PILOT), before, after, halt)
+    pairs.runs.expect(pace.memory)
+    look(pairs.runs.states)
+    return pairs.meeting_times(pace.memory / _RESOLUTION, 2, horizon, look)

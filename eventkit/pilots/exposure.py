@@ -9,20 +9,21 @@ is widened until the event has been seen. With exact samples, D is at most the c
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
 from eventkit.pilots.aftermath import Aftermath, aftermaths, typical_states
-from eventkit.pilots.run_length import Pace
+from eventkit.pilots.pace import Pace
 from eventkit.statistics.intervals import unseen_share
 from eventkit.statistics.moments import Moments
-from eventkit.structure.influence import columns_read, influences
+from eventkit.structure.influence import columns_read
 from eventkit.structure.measuring.measures import Measures, by_run
-from eventkit.structure.slow_events import Slow, SlowEvents, any_slow, may_have_slow_moves, slow_events, slow_moves
+from eventkit.structure.slow_events import Slow, SlowEvents
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
 
 ENOUGH = 50
@@ -65,7 +66,7 @@ class Survey:
     Attributes
     ----------
     rates
-        How often each class acts in a unit of the engine's time.
+        How often each class acts in a unit of time.
     affects
         By class and by measure, whether the one may change the other.
     spans
@@ -79,10 +80,9 @@ class Survey:
     spans: Floats
 
     @classmethod
-    def of(cls, chain: FullChain, subjects: Subjects, pace: Pace, span: float, halt: Halt) -> "Survey":
-        """Look for the events that are slow for observations that cover `span` of the engine's time."""
-        unit = pace.rate_unit(chain)
-        classes, affects = _find(chain, subjects, pace, span / unit, halt)
+    def of(cls, subjects: Subjects, pace: Pace, span: float, halt: Halt) -> "Survey":
+        """Look for the events that are slow for observations that cover `span` of the model's time."""
+        classes, affects = _find(subjects, pace, span, halt)
         unbounded = ~np.isfinite(subjects.spans)
         seen = []
 
@@ -90,12 +90,12 @@ class Survey:
             if unbounded.any():
                 seen.append(subjects.values(states))
 
-        effects = aftermaths(chain, pace, classes, look, halt)
+        effects = aftermaths(pace, classes, look, halt)
         spans = subjects.spans
         if seen:
             ranges = np.ptp(np.hstack(seen), axis=1)
             spans = np.where(unbounded & (ranges > 0), _MARGIN * ranges, spans)
-        rates = np.array([each.rate * effect.acting / unit for each, effect in zip(classes, effects, strict=True)])
+        rates = np.array([each.rate * effect.acting for each, effect in zip(classes, effects, strict=True)])
         return cls(classes, effects, rates, affects, spans)
 
     @property
@@ -128,22 +128,22 @@ class Survey:
         )
 
 
-def _find(chain: FullChain, subjects: Subjects, pace: Pace, span: float, halt: Halt) -> tuple[Sequence[Slow], Flags]:
-    """The slow classes that may affect any measure, and which each may. `span` is in the model's time."""
-    count = len(subjects.spans)
-    if chain.traced is None:
-        moves = []
-        if may_have_slow_moves(chain):
-            moves = list(slow_moves(chain, span, typical_states(chain, pace, halt)))
-        return sorted(moves, key=lambda each: -each.rate), np.ones((len(moves), count), bool)
-    if not any_slow(chain.traced.model, span):
-        return [], np.ones((0, count), bool)
-    read = subjects.read()
-    typical = cache(partial(typical_states, chain, pace, halt))
-    classes = sorted(slow_events(chain.traced, span, read, typical), key=lambda each: each.rate)
-    affects = influences(chain.traced, [each.numbers for each in classes], read) & (subjects.spans > 0)
+def _find(subjects: Subjects, pace: Pace, span: float, halt: Halt) -> tuple[Sequence[Slow], Flags]:
+    """The slow classes that may affect any measure, and which each may."""
+    classes, affects = structure_of(pace.chain).slow(span, subjects.read, cache(partial(typical_states, pace, halt)))
+    if affects is None:
+        return classes, np.ones((len(classes), len(subjects.spans)), bool)
+    affects = affects & (subjects.spans > 0)
     matters = affects.any(axis=1)
     return [classes[place] for place in np.flatnonzero(matters).tolist()], affects[matters]
+
+
+class Named(NamedTuple):
+    """A slow class as plain data."""
+
+    name: str
+    rate: float
+    is_event: bool
 
 
 @attrs.frozen(eq=False)
@@ -164,7 +164,7 @@ class Exposure:
         Whether the observations are independent and have the very mean that is estimated.
     """
 
-    classes: Sequence[Slow]
+    classes: Sequence[Slow | Named]
     firings: Floats
     sightings: Floats
     shares: Floats
@@ -172,6 +172,10 @@ class Exposure:
     affects: Flags
     spans: Floats
     unbiased: bool
+
+    def plain(self) -> "Exposure":
+        """The same with no tie to the model, as a plan holds it."""
+        return attrs.evolve(self, classes=[Named(each.name, each.rate, each.is_event) for each in self.classes])
 
     def weighted(self, weights: Floats) -> "Exposure":
         """The exposure for something other than these samples' own mean, on which each class has this weight."""

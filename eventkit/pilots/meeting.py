@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from eventkit.errors import CoalescenceError
-from eventkit.forward.runs import Runs
-from eventkit.forward.scattering import scattered
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt
-from eventkit.pilots.run_length import Pace, cheaper_engine, remembered
+from eventkit.kernel.coupling import MOST_STEPS, Exhausted, Halt
+from eventkit.kernel.stepper import FullBackend, FullStepper
+from eventkit.pilots.pace import Pace, identity, remembered
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints, Words
 
@@ -44,15 +44,23 @@ class Coupled:
     """
 
     def __init__(
-        self, coupling: Coupling, keys: Words, leaders: Ints, followers: Ints, halt: Halt, limit: int = MOST_STEPS
+        self,
+        pace: Pace,
+        keys: Words,
+        leaders: Ints,
+        followers: Ints,
+        halt: Halt,
+        limit: int = MOST_STEPS,
+        measures: Measures | None = None,
     ) -> None:
+        self._rounded = pace.rounded
         self._count = len(keys)
         self.apart = np.arange(len(keys))
-        self.runs = Runs(coupling, np.concatenate([keys, keys]), np.concatenate([leaders, followers]), halt, limit)
+        self.runs = pace.runs(np.concatenate([keys, keys]), np.concatenate([leaders, followers]), halt, limit, measures)
 
     def look(self, time: float = 0) -> Ints:
         """Let `time` pass, and give the pairs that have met since the last look."""
-        leaders, followers = np.split(self.runs.skip(time), 2)
+        leaders, followers = np.split(self.runs.advance(time), 2)
         same: Flags = (leaders == followers).all(axis=1)
         met = self.apart[same]
         self.apart = self.apart[~same]
@@ -60,16 +68,22 @@ class Coupled:
         return met
 
     def meeting_times(
-        self, first: float, rounded: Callable[[float], float], growth: float = _GROWTH, last: float = np.inf
+        self, first: float, growth: float = _GROWTH, last: float = np.inf, seen: Callable[[Ints], None] | None = None
     ) -> Floats:
-        """When each pair meets, rounded up to `first` or by `growth`; inf if not by `last`, or within the steps."""
+        """When each pair meets, rounded up to `first` or by `growth`; inf if not by `last`, or within the steps.
+
+        `seen` is given the states of each look.
+        """
         times = np.full(self._count, np.inf)
         elapsed = 0.0
         try:
             while len(self.apart) and elapsed < min(last, _SPAN * first):
-                time = rounded(elapsed * (growth - 1) or first)
+                time = self._rounded(elapsed * (growth - 1) or first)
                 elapsed += time
-                times[self.look(time)] = elapsed
+                states = self.runs.advance(time)
+                if seen:
+                    seen(states)
+                times[self.look()] = elapsed
         except Exhausted:
             pass
         return times
@@ -83,32 +97,41 @@ class Meeting:
     pace: Pace
 
 
-def find_meeting(chain: FullChain, max_steps: int | None, halt: Halt) -> Meeting:
+def find_meeting(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
     """Run the pilot, which depends on the chain alone. Raises `CoalescenceError` if some pair does not meet."""
-    return remembered(chain, (Meeting, max_steps), partial(_pilot, chain, max_steps, halt))
+    return remembered(chain, (Meeting, identity(backend), max_steps), partial(_pilot, chain, backend, max_steps, halt))
+
+
+def scattered_starts(pace: Pace, halt: Halt) -> Ints:
+    """States that are far apart, one a row. They depend on the model alone, which keeps them."""
+    return remembered(
+        pace.chain, (scattered_starts, pace.backend.__class__), partial(pace.backend.scattered, pace.chain, halt)
+    )
 
 
 def first_look(pace: Pace) -> float:
-    """A time that is short beside any meeting, for a pace as `cheaper_engine` gives it."""
-    return pace.memory * _FIRST_SHARE if pace.continuous else _FIRST_LOOK
+    """A time that is short beside any meeting, for a pace as `Pace.first` gives it."""
+    return _FIRST_LOOK * pace.tick or pace.memory * _FIRST_SHARE
 
 
-def run_limit(coupling: Coupling, runs: int, queues: int) -> int:
+def run_limit(stepper: FullStepper, runs: int, queues: int) -> int:
     """The default limit on the steps of each of so many runs from scattered starts."""
-    limit = int(costs.MEETING / coupling.cost / runs)
-    if coupling.cost < costs.SLOWEST_COMPILED_STEP:
+    limit = int(costs.MEETING / stepper.cost / runs)
+    if stepper.cost < costs.SLOWEST_COMPILED_STEP:
         limit += _STEPS_A_QUEUE * queues
     return limit
 
 
-def _pilot(chain: FullChain, max_steps: int | None, halt: Halt) -> Meeting:
+def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
     """First every start must meet the initial state. Then the lag grows until lagged pairs meet about as soon.
 
     The second part finds whatever is slow and yet alike in all the starts, such as a queue that is still filling.
     """
-    pace = cheaper_engine(chain, halt)
-    starts = scattered(chain, halt)
-    trials = _Trials(chain, pace, starts, max_steps, halt)
+    pace = Pace.first(chain, backend, halt)
+    if not pace.stepper().markov:
+        raise CoalescenceError("the back end keeps more than the state, so its runs cannot go in pairs")
+    starts = scattered_starts(pace, halt)
+    trials = _Trials(pace, starts, max_steps, halt)
     lag = trials.longest(np.broadcast_to(chain.initial, starts.shape))
     while True:
         longest = trials.longest(trials.led(lag))
@@ -120,13 +143,13 @@ def _pilot(chain: FullChain, max_steps: int | None, halt: Halt) -> Meeting:
 class _Trials:
     """Rounds of pairs, whose followers are the `starts`."""
 
-    def __init__(self, chain: FullChain, pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> None:
+    def __init__(self, pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> None:
         self._pace = pace
-        self._coupling = pace.coupling(chain)
+        stepper = pace.stepper()
         self._starts = starts
         self._halt = halt
-        self._limit = max_steps or run_limit(self._coupling, 2 * len(starts), len(chain.space))
-        self._scout_limit = 0 if max_steps else int(self._coupling.max_steps * costs.LONE_MEETING / costs.PATIENCE / 2)
+        self._limit = max_steps or run_limit(stepper, 2 * len(starts), len(pace.chain.space))
+        self._scout_limit = 0 if max_steps else int(stepper.max_steps * costs.LONE_MEETING / costs.PATIENCE / 2)
         self._may_extend = not max_steps
         self._used = 0
 
@@ -136,7 +159,7 @@ class _Trials:
 
     def led(self, lag: float) -> Ints:
         """The states that runs from the starts, in another order, have after `lag`."""
-        return Runs(self._coupling, self._keys(), np.roll(self._starts, 1, axis=0), self._halt).skip(lag)
+        return self._pace.runs(self._keys(), np.roll(self._starts, 1, axis=0), self._halt).advance(lag)
 
     def longest(self, leaders: Ints) -> float:
         """The time by which all pairs with these `leaders` have met. One that is late is first followed alone.
@@ -165,7 +188,7 @@ class _Trials:
 
     def _meet(self, keys: Words, leaders: Ints, followers: Ints, limit: int) -> tuple[Floats, int]:
         """When each pair meets, and the most steps that one took to do so."""
-        pairs = Coupled(self._coupling, keys, leaders, followers, self._halt, limit)
-        times = pairs.meeting_times(first_look(self._pace), self._pace.rounded)
+        pairs = Coupled(self._pace, keys, leaders, followers, self._halt, limit)
+        times = pairs.meeting_times(first_look(self._pace))
         has_met = np.tile(np.isfinite(times), 2)
         return times, int(pairs.runs.budget.steps[has_met].max(initial=0))

@@ -8,19 +8,21 @@ from statistics import NormalDist
 import attrs
 import numpy as np
 
-from eventkit.ceilings.refusals import Unstable
-from eventkit.errors import RunError
-from eventkit.forward.runs import Runs
-from eventkit.forward.scattering import scattered
+from eventkit.errors import RunError, Unstable
+from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
-from eventkit.pilots.meeting import Meeting, first_look, run_limit
-from eventkit.pilots.run_length import aperiodic_engine, from_forgetting, remembered
+from eventkit.kernel.stepper import FullBackend
+from eventkit.pilots.meeting import Meeting, first_look, run_limit, scattered_starts
+from eventkit.pilots.pace import Pace, identity, remembered
+from eventkit.pilots.run_length import from_forgetting
+from eventkit.statistics.moments import Measure
 from eventkit.structure.growth import named
-from eventkit.structure.measuring.added_rewards import bare
-from eventkit.structure.measuring.measures import Measure, Measures
+from eventkit.structure.measuring.added_rewards import added, bare
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Floats, Ints
 
+_FEWEST_RUNS = 8
 _BLOCKS = 8
 """A window of each run is cut into this many blocks, whose spread shows the noise."""
 _SNAPSHOTS = 16
@@ -39,41 +41,39 @@ _SHOWN_REGIMES = 4
 _SHOWN_MEASURES = 3
 
 
-def find_agreement(measures: Measures, max_steps: int | None, halt: Halt) -> Meeting:
+def find_agreement(measures: Measures, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
     """Scattered starts, and a pace whose memory is the time after which runs from them look alike.
 
     That is a heuristic. It raises `Unstable` if a queue grows without bound, and `RunError` if the runs do not
     come to agree. `measures` only says what that error should tell of.
     """
-    pilot = partial(_pilot, measures, max_steps, halt)
-    if bare(measures.chain) is not measures.chain:  # added rewards are compared too, so the finding is theirs alone
-        return pilot()
-    return remembered(measures.chain, (find_agreement, max_steps), pilot)
+    key = (find_agreement, identity(backend), max_steps, added(measures.chain))  # added rewards are compared too
+    return remembered(bare(measures.chain), key, partial(_pilot, measures, backend, max_steps, halt))
 
 
-def _pilot(asked: Measures, max_steps: int | None, halt: Halt) -> Meeting:
-    chain = bare(asked.chain)
-    pace = aperiodic_engine(chain, halt)
-    coupling = pace.coupling(chain)
-    starts = scattered(chain, halt)
-    limit = max_steps or run_limit(coupling, len(starts), len(chain.space))
-    runs = Runs(coupling, streams.keys(4, 0, len(starts), streams.PILOT), starts, halt, limit)
+def _pilot(asked: Measures, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
+    pace = Pace.first(asked.chain, backend, halt, aperiodic=True)
+    starts = scattered_starts(pace, halt)
+    if len(starts) < _FEWEST_RUNS:  # the back end knows of no other start
+        starts = np.resize(starts, (_FEWEST_RUNS, starts.shape[1]))
+    limit = max_steps or run_limit(pace.stepper(), len(starts), len(pace.chain.space))
     measures = Measures(asked.chain)
-    first = first_look(pace) if pace.continuous else limit / _FIRST_SHARE
+    runs = pace.runs(streams.keys(4, 0, len(starts), streams.PILOT), starts, halt, limit, measures)
+    first = limit / _FIRST_SHARE * pace.tick or first_look(pace)
     stride = pace.rounded(first / _BLOCKS / _SNAPSHOTS)
     window = None
     with suppress(Exhausted):
         for _ in range(_MOST_WINDOWS):
-            stride = stride if pace.continuous else int(stride) | 1  # odd, in case the period is 2
-            window = _Window(np.stack([runs.averages(measures, _SNAPSHOTS, stride) for _ in range(_BLOCKS)]))
+            stride = pace.odd(stride + pace.tick)
+            window = _Window(np.stack([runs.record(Grid(_SNAPSHOTS, stride)) for _ in range(_BLOCKS)]))
             if window.agrees:
-                settled, _ = from_forgetting(chain, max_steps, halt, pace)  # which follows each queue, and for longer
+                settled, _ = from_forgetting(pace, max_steps, halt)  # which follows each queue, and for longer
                 memory = max(settled.memory, _BLOCKS * _SNAPSHOTS * stride)
                 return Meeting(starts, attrs.evolve(settled, memory=memory))
             stride *= 2
     if window is None:
         raise RunError(f"{limit:,} steps are too few to compare runs from scattered starts; raise --max-steps")
-    _refuse_growth(measures, window, max_steps, halt)
+    _refuse_growth(measures, window, pace, max_steps, halt)
     raise _disagreement(measures, asked, window, limit)
 
 
@@ -126,7 +126,7 @@ class _Window:
         return float(means[measure.above, runs].sum() / means[measure.below, runs].sum())
 
 
-def _refuse_growth(measures: Measures, window: _Window, max_steps: int | None, halt: Halt) -> None:
+def _refuse_growth(measures: Measures, window: _Window, pace: Pace, max_steps: int | None, halt: Halt) -> None:
     """Raise `Unstable` if an unbounded queue rose throughout the window in some runs, or is plainly overloaded."""
     space = measures.chain.space
     if not space.unbounded.any():
@@ -145,7 +145,7 @@ def _refuse_growth(measures: Measures, window: _Window, max_steps: int | None, h
             f"from {before:,.0f} to {after:,.0f}; if that is to end, give --max-steps"
         )
     try:
-        from_forgetting(bare(measures.chain), max_steps, halt)
+        from_forgetting(pace, max_steps, halt)
     except Unstable:
         raise
     except RunError:  # it says less than the runs from scattered starts can

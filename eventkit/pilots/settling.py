@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
-from eventkit.ceilings.refusals import Unstable
-from eventkit.errors import RunError
-from eventkit.kernel.coupling import Budget, Exhausted
-from eventkit.kernel.space import Space
+from eventkit.errors import RunError, Unstable
+from eventkit.forward.runs import Runs
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import Exhausted
 from eventkit.statistics.summary import lines
 from eventkit.statistics.trend import Trend
-from eventkit.structure.events import Events
-from eventkit.structure.growth import named, overloaded
+from eventkit.structure.growth import named
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
@@ -41,22 +40,13 @@ _VARIANCE_ROUNDING = 1e-12
 """A variance below this is only rounding."""
 
 
-class Advancing(Protocol):
-    """What the pilot needs of its forward runs."""
-
-    rows: Ints
-    budget: Budget
-
-    def skip(self, time: float) -> Ints: ...
-
-
 class Settling:
     """Runs that are doubled in length until they have forgotten their start.
 
     Parameters
     ----------
-    runs, space, events
-        The runs, their queues, and the model's events if it has any.
+    runs, chain
+        The runs, and what they are of.
     step_cost
         Nanoseconds for a step.
     rounded
@@ -67,20 +57,19 @@ class Settling:
 
     def __init__(
         self,
-        runs: Advancing,
-        space: Space,
-        events: Events | None,
+        runs: Runs,
+        chain: FullChain,
         step_cost: float,
         rounded: Callable[[float], float],
         patient: bool,
     ) -> None:
         self._runs = runs
-        self._space = space
-        self._events = events
+        self._space = chain.space
+        self._structure = structure_of(chain)
         self._step_cost = step_cost
         self._rounded = rounded
         self._patient = patient
-        self._states = runs.skip(0)
+        self._states = runs.states
         self._earlier = self._states
         self._overloaded: set[int] = set()
         self.elapsed = 0.0
@@ -127,7 +116,7 @@ class Settling:
         return max(memory, self.elapsed / WARM_UP)
 
     def _advance(self, time: float) -> None:
-        self._record(self._runs.skip(time), time)
+        self._record(self._runs.advance(time), time)
 
     def _record(self, states: Ints, time: float) -> None:
         self._earlier = self._states
@@ -141,7 +130,7 @@ class Settling:
         trend = None
         for _ in range(_LOOKS):
             before = states[:, columns]
-            states = self._runs.skip(stride)
+            states = self._runs.advance(stride)
             latest = Trend.of(before, states[:, columns])
             trend = trend + latest if trend else latest
         self._record(states, _LOOKS * stride)
@@ -163,11 +152,11 @@ class Settling:
     def _refuse_overloaded(self, columns: Ints) -> None:
         """Give up early if one of the longest queues among `columns` is overloaded, for the second round running."""
         spent = self._step_cost * self._runs.budget.steps.sum()
-        if self._events is None or self._patient or spent < costs.OVERLOADED / 2:
+        if self._patient or spent < costs.OVERLOADED / 2:
             return
         unbounded = columns[self._space.unbounded[columns]]
         longest = self._longest_first(unbounded)[:_LONGEST].tolist()
-        now = [column for column in longest if overloaded(self._events, column, self._earlier, self._states)]
+        now = [column for column in longest if self._structure.is_overloaded(column, self._earlier, self._states)]
         if self._overloaded.intersection(now):
             raise Unstable(
                 f"the model is unstable: customers come at least as fast as they can leave at "

@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from llvmlite import ir
 
-from eventkit.model.tracing.program import REAL_OPERATIONS, Operations
 from eventkit.runtime.floats_ir import FLOAT, operate
 from eventkit.runtime.machine import assemble, processor
+from eventkit.support.operations import REAL_OPERATIONS, Operations
 
 CACHE_LINE_BYTES = 64
 _POINTER = ir.PointerType()

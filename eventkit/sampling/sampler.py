@@ -8,8 +8,6 @@ from typing import Any
 
 import attrs
 
-from eventkit.ceilings.cutting import has_limits, require_clear, require_stable
-from eventkit.ceilings.limits import require_below_limits
 from eventkit.couplings.engines.selection import ENGINES, Engine
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.narrowed import boxes_for
@@ -22,12 +20,13 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import Budget, Coupling, Halt, step_limit
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Batch, Enough, Plan, Strategy, draw
-from eventkit.model.loading.registry import Registry
+from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
 from eventkit.runtime.packing import packed
 from eventkit.runtime.parallel import spread
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.storage.fingerprint import classes, code
+from eventkit.structure.truncation import has_limits, require_below_limits, require_clear, require_stable
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 
@@ -133,12 +132,6 @@ class Sampler:
         is_cut = self.chain.space.ceilings is not None or has_limits(self.chain)
         built = packed((source, None if source and not is_cut else self.chain))
         return _rebuilt, (built, packed(self.plan.spelling), self.seed, self.max_steps, self.engine, _traits(self))
-
-
-def registry_of(model: Model | Chain) -> Registry:
-    """The plugins that `model` was loaded with, or the installed ones."""
-    source = as_chain(model).source
-    return source.registry if source else Registry()
 
 
 def require_couplable(chain: FullChain) -> None:

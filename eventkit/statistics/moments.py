@@ -1,6 +1,7 @@
 """Moments of independent observations, and the intervals for ratios that follow from them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -8,13 +9,34 @@ import numpy as np
 from eventkit.statistics import intervals
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.trend import Trend
-from eventkit.structure.measuring.measures import Measure
 from eventkit.support.arrays import Floats
 
 _ROUNDING = 1e-13
 """A variance below this share of the terms that make it up is only their rounding."""
 _FAR = 1e6
 """Standard errors from a bound beyond which the gamma interval is Student's, and would lose its digits."""
+
+
+class Measure(NamedTuple):
+    """The ratio of rows `above` and `below` of the totals. It lies from `least` to `most`.
+
+    `span` is the range of the function above the line.
+    """
+
+    section: str
+    subject: str
+    name: str
+    above: int
+    below: int
+    least: float
+    most: float
+    span: float
+    path: tuple[str, ...] = ()
+    """Where it stands in a result, if it is of a model's view."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.subject}.{self.name}" if self.name else self.subject
 
 
 @attrs.frozen(eq=False)

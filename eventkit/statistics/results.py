@@ -1,55 +1,15 @@
-"""What several results are made of: tables of estimates, and the marginal law of a queue."""
+"""The marginal law of a queue, as several results give it."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import attrs
 
-from eventkit.spelling import all_spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats, Ints
-from eventkit.support.results import UNREPORTED, Guaranteed, Result
-
-if TYPE_CHECKING:
-    from eventkit.structure.outline import Outline
+from eventkit.support.results import Result
 
 _Mean = TypeVar("_Mean", float, Estimate)
-
-
-@attrs.frozen(eq=False)
-class Answers(Guaranteed):
-    """Estimates of the rewards, and of the measures of each queue and each event.
-
-    Attributes
-    ----------
-    estimates
-        By reward.
-    queues, events
-        By queue or by event, and then by measure.
-    stations, classes
-        Those that a network reports instead. A class also has `stations`, with its measures at each.
-    notes
-        What fell short, and what to do about it.
-    """
-
-    estimates: Mapping[str, Estimate]
-    queues: Mapping[str, Mapping[str, Estimate]]
-    events: Mapping[str, Mapping[str, Estimate]]
-    stations: Mapping[str, Mapping[str, Estimate]] = attrs.field(factory=dict, kw_only=True)
-    classes: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, kw_only=True)
-    notes: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=all_spelt)
-    outline: "Outline" = attrs.field(kw_only=True, metadata=UNREPORTED)
-
-    def _report(self) -> dict[str, Any]:
-        report = super()._report()
-        if not (self.stations or self.classes):
-            del report["stations"], report["classes"]
-        return report
-
-    @property
-    def reliable(self) -> bool:
-        """Whether the intervals are fit to be drawn. Only reweighting gives ones that are not."""
-        return True
 
 
 @attrs.frozen(eq=False, kw_only=True)

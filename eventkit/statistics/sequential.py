@@ -1,20 +1,15 @@
-"""Running to a precision: the goal, the one driver, and independent observations that depend on the seed alone."""
+"""Running to a precision: the goal, the one stopping rule, and the one driver."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import attrs
 
-from eventkit.errors import InputError, whole
-from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import Halt, full_coupling
-from eventkit.runtime.cluster import connected
-from eventkit.runtime.parallel import spread
+from eventkit.errors import InputError, listing, whole
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.moments import Moments
 from eventkit.support import costs
+from eventkit.support.doubts import Doubt
 
 FEWEST = 32
 """Observations before the first look at an interval, so that a lucky variance cannot stop a run."""
@@ -38,10 +33,10 @@ _WIDEST = 1e100
 """A cap on how many times too wide an interval is, so that its square does not overflow."""
 _STRAGGLING = 4
 """A lenient goal waits for anything that needs at most this many times the work of the easiest."""
-_GLANCES = 1.25
-"""Within a long stage, the moments so far are shown each time that the observations have grown by this factor."""
-_BLOCKS_A_TASK = 64
-"""The most blocks that a thread or a worker takes at a time."""
+_LISTED = 4
+"""The most names in a doubt."""
+FURTHEST = 1e12
+"""A run that would have to be this many times as long is not said to need any length."""
 
 Progress = Callable[[float], None] | None
 Result = TypeVar("Result", covariant=True)
@@ -135,7 +130,7 @@ class Series(Protocol[Result]):
 def run_to_goal(series: Series[Result], goal: Goal, shortfalls: Callable[[Result], Sequence[float]]) -> Result:
     """Extend `series` in stages, each sized from the ones before, and give its last result.
 
-    `shortfalls` is the stopping rule. For each thing that must hold, it says how many times the work so far that
+    `shortfalls` gives those of a `Standing`: for each thing that must hold, how many times the work so far that
     would take. The run ends when none is above 1, at the goal's `n`, or when those that are seem out of reach.
     """
     wanted = goal.first(series.cost)
@@ -146,87 +141,61 @@ def run_to_goal(series: Series[Result], goal: Goal, shortfalls: Callable[[Result
             return result
 
 
-class Observer(Protocol):
-    """A source of independent observations, each fixed by its index."""
+class Finding(NamedTuple):
+    """A `doubt` about a run that keeps it from having reached its goal.
 
-    @property
-    def cost(self) -> float:
-        """Nanoseconds for one, on the nominal machine."""
-
-    @property
-    def most(self) -> int:
-        """How many fit in memory together."""
-
-    def observe(self, first: int, count: int, halt: Halt) -> Moments: ...
-
-
-@attrs.frozen
-class Workers:
-    """Where observations are made, and who hears what share of those planned so far is done.
-
-    `glance` is given the moments of the first observations, now and then within a long stage.
+    `factor` is how many times the run would dispel it. If it is `hopeless`, no length would, and the run stops.
     """
 
-    jobs: int | None = None
-    cluster: Any = None
-    progress: Progress = None
-    glance: Callable[[Moments], None] | None = None
-
-    @contextmanager
-    def series(self, chain: FullChain, observer: Observer) -> Iterator[Series[Moments]]:
-        """The observations of `observer`, over one connection to the cluster if there is one."""
-        together = full_coupling(chain.coupling() if chain.traced is None else chain.forward()).together
-        vectors = max(1, int(costs.STAGE_BLOCK / observer.cost) // together)
-        with connected(self.cluster) as client:
-            yield _Observations(observer, min(observer.most, vectors * together), attrs.evolve(self, cluster=client))
+    doubt: Doubt
+    factor: float = 0
+    hopeless: bool = False
 
 
 @attrs.frozen
-class _Stage:
-    """Observations `first` to `stop - 1` in blocks of `size`, so that sums do not depend on who takes which block."""
+class Standing:
+    """The stopping rule, which every question that runs to a precision uses.
 
-    observer: Observer
-    first: int
-    stop: int
-    size: int
+    Attributes
+    ----------
+    needs
+        By the key of each measure that the precision is for, how many times this run would bring it there.
+    findings
+        The results of the question's own diagnostics.
+    advice
+        What to do if the precision is not reached.
+    """
 
-    def __call__(self, block: int, blocks: int, halt: Halt) -> list[Moments]:
-        starts = range(self.first, self.stop, self.size)[block : block + blocks]
-        return [self.observer.observe(start, min(self.size, self.stop - start), halt) for start in starts]
-
-
-@attrs.define
-class _Observations:
-    """Independent observations as a `Series`."""
-
-    observer: Observer
-    block: int
-    workers: Workers
-    moments: Moments | None = None
+    goal: Goal
+    needs: Mapping[str, float]
+    findings: Sequence[Finding] = ()
+    advice: str = "-n sets how long one may be"
 
     @property
-    def done(self) -> int:
-        return self.moments.n if self.moments else 0
+    def shortfalls(self) -> list[float]:
+        """The factors for `run_to_goal`."""
+        if any(each.hopeless for each in self.findings):
+            return []
+        return [*self.needs.values(), *(each.factor for each in self.findings)]
 
     @property
-    def cost(self) -> float:
-        return self.observer.cost
+    def reached(self) -> bool | None:
+        """Whether the precision was met, with nothing found against it; None if there was no precision."""
+        return None if self.goal.precision is None else not self.doubts
 
-    def extend(self, wanted: int) -> Moments:
-        workers = self.workers
-        stage = _Stage(self.observer, self.done, wanted, self.block)
-        blocks = math.ceil((wanted - self.done) / self.block)
-        shown = max(self.done, FEWEST / _GLANCES, costs.GLANCE / self.cost)
-        with closing(
-            spread(stage, 0, blocks, most=_BLOCKS_A_TASK, jobs=workers.jobs, cluster=workers.cluster)
-        ) as parts:
-            for part in parts:
-                for moments in part:
-                    self.moments = self.moments + moments if self.moments else moments
-                if workers.progress:
-                    workers.progress(self.done / wanted)
-                if workers.glance and self.moments and _GLANCES * shown <= self.done < wanted:
-                    shown = self.done
-                    workers.glance(self.moments)
-        assert self.moments is not None
-        return self.moments
+    @property
+    def doubts(self) -> list[Doubt]:
+        doubts = [each.doubt for each in self.findings]
+        short = {key: factor for key, factor in self.needs.items() if factor > 1}
+        if short and self.goal.precision is not None:
+            message = f"The precision of {100 * self.goal.precision:g}% was not reached for {listing(short, _LISTED)}."
+            known = [factor for factor in short.values() if factor < FURTHEST]
+            if known:
+                message += f" It would take about {roughly(max(known))} times this run; {self.advice}."
+            doubts.append(Doubt("precision_not_reached", message))
+        return doubts
+
+
+def roughly(factor: float) -> str:
+    """`factor` to two figures."""
+    return f"{float(f'{factor:.2g}'):,g}"

@@ -9,9 +9,8 @@ import attrs
 import numpy as np
 
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.moments import Intervals, Moments, ratios
+from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
 from eventkit.statistics.trend import Trend
-from eventkit.structure.measuring.measures import Measure
 from eventkit.support import time_bins
 from eventkit.support.arrays import Floats, Ints
 

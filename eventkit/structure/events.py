@@ -20,6 +20,8 @@ from eventkit.support.cache import Cache
 _DEADLOCK_EVENTS = 100_000
 """The most events of a group that are tried for deadlock. A larger model gets no warning, rather than a delay."""
 _NAMED_QUEUES = 12
+_STIFF = 1000
+"""The ratio of rates from which a model is stiff."""
 
 
 def deadlock_message(space: Space, state: Ints, verb: str = "ends") -> str:
@@ -89,6 +91,11 @@ class Events:
     def marked(self) -> bool:
         """Whether any event needs the word of its step."""
         return any(group.marked for group in self.model.groups)
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether the rates are so far apart that clocks are worth a trial."""
+        return bool(self.model.rates.max() > _STIFF * self.model.rates.min())
 
     @property
     def picks_a_step(self) -> float:

@@ -9,9 +9,10 @@ from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.expressions.binding import Call, Span, Term
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.groups import Group
+from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import LISTED
 from eventkit.structure.events import Events
-from eventkit.structure.measuring.measures import Measure, Measures
+from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Flags, Ints
 
 _HOPS = 3

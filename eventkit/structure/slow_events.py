@@ -42,6 +42,10 @@ class Slow(Protocol):
     def name(self) -> str: ...
 
     @property
+    def is_event(self) -> bool:
+        """Whether it is of a model's events, which are few enough to name, rather than of a matrix's moves."""
+
+    @property
     def rate(self) -> float:
         """The rate of them all together, in the model's time."""
 
@@ -66,6 +70,7 @@ class SlowEvents:
     members: Ints
     states: Ints | None = None
     pinned: tuple[int, int] | None = None
+    is_event = True
 
     @property
     def numbers(self) -> Ints:
@@ -144,6 +149,7 @@ class SlowMoves:
     sources: Ints
     targets: Ints
     flows: Floats
+    is_event = False
 
     @property
     def rate(self) -> float:

@@ -12,34 +12,36 @@ def declares(value: object, method: str) -> bool:
     return callable(getattr(value, method, None))
 
 
-def completed(value: Any, protocol: type) -> Any:
-    """`value`, with the default of each member that `protocol` adds to its bases and `value` lacks."""
+def completed(value: Any, *protocols: type) -> Any:
+    """`value`, with the default of each member that `protocols` add to their bases and `value` lacks."""
     if type(value) is _Completed:
         return value
-    if all(inspect.getattr_static(value, name, _ABSENT) is not _ABSENT for name in _defaults(protocol)):
+    if all(inspect.getattr_static(value, name, _ABSENT) is not _ABSENT for name in _defaults(protocols)):
         return value
-    return _Completed(value, protocol)
+    return _Completed(value, protocols)
 
 
 @cache
-def _defaults(protocol: type) -> dict[str, Any]:
-    return {name: member for name, member in vars(protocol).items() if not name.startswith("_")}
+def _defaults(protocols: tuple[type, ...]) -> dict[str, Any]:
+    """By name. An earlier protocol's default comes before a later one's."""
+    members = (each for protocol in reversed(protocols) for each in vars(protocol).items())
+    return {name: member for name, member in members if not name.startswith("_")}
 
 
 class _Completed:
-    """Stands in for `value` in every way, so that its author's own code can still recognise it."""
+    """A stand-in for `value` in every way, so that its author's own code can still recognise it."""
 
-    def __init__(self, value: Any, protocol: type) -> None:
-        self._completed = value, protocol
+    def __init__(self, value: Any, protocols: tuple[type, ...]) -> None:
+        self._completed = value, protocols
 
     def __getattr__(self, name: str) -> Any:
-        value, protocol = self._completed
+        value, protocols = self._completed
         try:
             return getattr(value, name)
         except AttributeError:
-            if name not in _defaults(protocol):
+            if name not in _defaults(protocols):
                 raise
-        default = _defaults(protocol)[name]
+        default = _defaults(protocols)[name]
         return default.__get__(self) if inspect.isfunction(default) or isinstance(default, property) else default
 
     @property  # type: ignore[misc]
@@ -47,7 +49,8 @@ class _Completed:
         return type(self._completed[0])
 
     def __reduce_ex__(self, _: object) -> tuple[Any, ...]:
-        return completed, self._completed
+        value, protocols = self._completed
+        return completed, (value, *protocols)
 
     def __repr__(self) -> str:
         return repr(self._completed[0])

@@ -2,10 +2,7 @@
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from eventkit.statistics.intervals import Estimate
+from typing import Protocol
 
 DIGITS = 6
 """The most significant figures that are shown of a value with no sampling error."""
@@ -22,6 +19,19 @@ _MOST_DIGITS = 12
 
 _WRITTEN_OUT = 1e15
 """A larger number has more digits than a float holds, and gets an exponent."""
+
+
+class Interval(Protocol):
+    """A value and the ends of its interval, as an `Estimate` has them."""
+
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def low(self) -> float: ...
+
+    @property
+    def high(self) -> float: ...
 
 
 def printable(text: str) -> str:
@@ -51,7 +61,7 @@ def number(value: float, digits: int = 4) -> str:
     return "-" if math.isnan(value) else figure(value, digits)
 
 
-def cell(estimate: "Estimate") -> str:
+def cell(estimate: Interval) -> str:
     """An estimate as `value ± half-width` where that is fair, and else the value with its interval."""
     value = estimate.value
     low = estimate.low
@@ -72,7 +82,7 @@ def cell(estimate: "Estimate") -> str:
     return f"{value:,.{max(places, 0)}f} ± {half:,.{max(places, 0)}f}"
 
 
-def certain(estimate: "Estimate") -> str:
+def certain(estimate: Interval) -> str:
     """The digits that all values from `low` to `high` round to; or if there are not two, the bounds themselves."""
     low = estimate.low
     high = estimate.high

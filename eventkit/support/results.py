@@ -3,11 +3,14 @@
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, get_args
 
 import attrs
 import numpy as np
+
+from eventkit.errors import unknown
+from eventkit.support.doubts import Doubt, distinct
+from eventkit.support.pages import page_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +25,7 @@ Basis = Literal["proved", "estimated"]
 """How a chance beyond ceilings was worked out."""
 
 _Answer = TypeVar("_Answer", bound="Guaranteed")
+_Doubted = TypeVar("_Doubted", bound="Doubted")
 
 
 class Displayed:
@@ -35,15 +39,10 @@ class Displayed:
             cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
-        return _page(self).line()
+        return page_of(self).line()
 
     def _repr_html_(self) -> str:
-        return _page(self).html()
-
-
-def _page(shown: Displayed) -> Any:
-    """Its page. `eventkit.ui.display` stands above all that it shows, so it is found by name, and only when wanted."""
-    return import_module("eventkit.ui.display.pages").page_of(shown)
+        return page_of(self).html()
 
 
 class Result(Displayed):
@@ -64,7 +63,7 @@ class Result(Displayed):
         InputError
             If pandas is not installed.
         """
-        return _page(self).to_pandas()
+        return page_of(self).to_pandas()
 
     def plot(self, ax: Any = None, *, only: str | Sequence[str] = (), title: str | None = None) -> "Figure":
         """Draw the result, in a panel for each unit.
@@ -88,7 +87,7 @@ class Result(Displayed):
         InputError
             If an argument is wrong, or matplotlib is not installed.
         """
-        return _page(self).plot(ax, only, title)
+        return page_of(self).plot(ax, only, title)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as its command's `--json` prints it, less the command's own `seconds` and `out`.
@@ -151,6 +150,38 @@ class Guaranteed(Result):
     @classmethod
     def _sweep_report(cls, results: Sequence[Self], points: list[dict[str, Any]]) -> dict[str, Any]:
         return {"guarantee": weakest(results).guarantee, "points": points}
+
+
+def is_weaker(guarantee: Guarantee, than: Guarantee) -> bool:
+    return get_args(Guarantee).index(guarantee) > get_args(Guarantee).index(than)
+
+
+def checked_guarantee(name: Any) -> Guarantee:
+    """The weakest guarantee that a user will take. Without a `name`, that is any."""
+    if name is not None and name not in get_args(Guarantee):
+        raise unknown("guarantee", name, get_args(Guarantee))
+    return name or "approximate"
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Doubted(Guaranteed):
+    """A result that says what fell short.
+
+    Attributes
+    ----------
+    doubts
+        Each with its `code` and its `message`, which says what to do about it.
+    notes
+        Those messages alone.
+    """
+
+    doubts: list[Doubt] = attrs.field(factory=list, converter=distinct)
+    notes: tuple[str, ...] = attrs.Factory(lambda self: tuple(each.message for each in self.doubts), takes_self=True)
+
+
+def doubted(result: _Doubted, *doubts: Doubt) -> _Doubted:
+    """`result` with these `doubts`, in place of any that it has."""
+    return attrs.evolve(result, doubts=list(doubts), notes=tuple(each.message for each in distinct(doubts)))
 
 
 def truncated(result: _Answer, ceilings: Mapping[str, int], beyond: float | None, basis: Basis | None) -> _Answer:

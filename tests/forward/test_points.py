@@ -11,11 +11,14 @@ import marked
 from eventkit import Family, InputError, Model, Queue, Timed
 from eventkit.couplings.engines.selection import by_steps
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward.points.coupling import PointCoupling
+from eventkit.forward.observers import Averages, Grid, Snapshots
+from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.points.engine import Points
-from eventkit.forward.runs import Runs, tally_of
+from eventkit.forward.points.stepper import PointStepper
+from eventkit.forward.points.tally import Tally
+from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
-from eventkit.kernel.coupling import Budget, never_halt
+from eventkit.kernel.coupling import MOST_STEPS, never_halt
 from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 from eventkit_queues import JSQ, Arrival, Service, Transfer
@@ -26,26 +29,28 @@ RUNS = 35
 KEYS = streams.keys(7, 0, RUNS)
 
 
-def points_of(chain):
-    """The point engine, whether or not it is the quickest."""
-    return PointCoupling.of(Points(chain.traced), chain.coupling, 10**9)
+def on_points(chain, observer, starts, keys=KEYS):
+    """Runs on the point engine, whether or not it is the quickest."""
+    points = chain.traced.cache.get("any points", lambda: Points(chain.traced))
+    tally = Tally(observer.measures, points) if isinstance(observer, Averages) else None
+    return Runs(PointStepper(chain.traced, points, observer, tally), observer, keys, starts, never_halt())
 
 
 def assert_as_defined(model, starts=None, steps=200, checked=3):
     """The snapshots are the reference engine's, and the totals are those that `Measures` makes of them."""
     chain = as_chain(model)
     starts = np.broadcast_to(chain.initial if starts is None else starts, (RUNS, len(chain.space)))
-    coupling = points_of(chain)
-    film = Runs(coupling, KEYS, starts, never_halt()).snapshots(steps, 3)
-    reference = Runs(by_steps(chain.traced, "reference"), KEYS[-checked:], starts[-checked:], never_halt())
-    assert np.array_equal(film[..., -checked:], reference.snapshots(steps, 3))
+    grid = Grid(steps, 3 / chain.rate)
+    film = on_points(chain, Snapshots(), starts).record(grid)
+    stepper = CouplingStepper(by_steps(chain.traced, "reference"), chain.rate)
+    reference = Runs(stepper, Snapshots(), KEYS[-checked:], starts[-checked:], never_halt())
+    assert np.array_equal(film[..., -checked:], reference.record(grid))
 
     measures = Measures(chain)
-    assert tally_of(measures, coupling) is not None
-    runs = Runs(coupling, KEYS, starts, never_halt())
+    runs = on_points(chain, Averages(measures), starts)
     expected = measures.totals(film.reshape(len(film), -1), by_run(RUNS, np.ones(1)))
-    assert runs.averages(measures, steps, 3) * steps == pytest.approx(expected, rel=1e-12, abs=1e-9)
-    assert np.array_equal(runs.skip(0), film[:, -1].T)
+    assert runs.record(grid) * steps == pytest.approx(expected, rel=1e-12, abs=1e-9)
+    assert np.array_equal(runs.states, film[:, -1].T)
     return film
 
 
@@ -103,26 +108,11 @@ def test_draws_match_the_definition_where_the_table_is_undecided(size):
     counters = Family("count", 10**6, size)
     rates = np.random.default_rng(size).random(size) ** 4 + 1e-7
     chain = as_chain(Model([counters], [Timed.each(Arrival, rates, target=counters[np.arange(size)])]))
-    rows = np.arange(2)
-    paths = points_of(chain).start(KEYS[:2])
-    paths.place(rows, np.zeros((2, size), int), np.zeros((2, size), int))
-    paths.advance(rows, 20_001, 3, Budget.of(2, never_halt()))
-    drawn = [np.bincount(chain.traced.chooser.draw(key, np.arange(3, 20_001)), minlength=size) for key in KEYS[:2]]
-    assert np.array_equal(paths.box(rows)[0], drawn)
-
-
-def test_sets_of_several_states_move_as_boxes():
-    chain = as_chain(tandem())
-    rows = np.arange(5, RUNS)
-    boxes = []
-    for coupling in (chain.forward(), chain.coupling()):
-        paths = coupling.start(KEYS)
-        paths.restart(rows)
-        boxes.append(
-            (paths.advance(rows, 20, 0, Budget.of(RUNS, never_halt())).tolist(), np.array(paths.box(rows)).tolist())
-        )
-    assert chain.forward().name == "points"
-    assert boxes[0] == boxes[1]
+    runs = on_points(chain, Snapshots(), chain.initial, KEYS[:2])
+    skipped = runs.advance(3 / chain.rate)
+    steps = np.arange(MOST_STEPS - 20_001, MOST_STEPS - 3)
+    drawn = [np.bincount(chain.traced.chooser.draw(key, steps), minlength=size) for key in KEYS[:2]]
+    assert np.array_equal(runs.advance(len(steps) / chain.rate) - skipped, drawn)
 
 
 def test_short_calls_keep_the_rhythm_of_the_snapshots(monkeypatch):

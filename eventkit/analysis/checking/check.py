@@ -112,7 +112,8 @@ def _check_model(model: Model, seed: int) -> Report:
 def _with_guesses(report: Report, events: Events) -> Report:
     """`report`, with a warning of each event that may hide a replacement."""
     shown = dict(lines(events.model.space))
-    return attrs.evolve(report, warnings=(*report.warnings, *stated(hidden_replacements(events), events.model, shown)))
+    doubts = stated(hidden_replacements(events), events.model, shown)
+    return attrs.evolve(report, warnings=(*report.warnings, *(each.message for each in doubts)))
 
 
 def _check_transitions(chain: FullChain, seed: int) -> Report:

@@ -14,9 +14,9 @@ from eventkit.errors import InputError, RunError, located, whole
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, CouplingKind, full_kind
 from eventkit.kernel.coupling import full_coupling
+from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
 from eventkit.model.timed import construct
-from eventkit.sampling.sampler import registry_of
 from eventkit.structure.envelopes.contract.faults import Failure
 
 _MOST_STATES = 5000

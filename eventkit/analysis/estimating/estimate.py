@@ -1,99 +1,50 @@
-"""Estimates of stationary measures, with confidence intervals."""
+"""Estimates of stationary measures, with confidence intervals: the arguments are checked, then planned, then run."""
 
-import copy
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
-from eventkit.analysis.estimating.experiment import Experiment, Options
-from eventkit.analysis.estimating.ladder import Rung, rungs
-from eventkit.analysis.estimating.methods import AUTO, METHODS, MethodName, check_method
-from eventkit.analysis.estimating.verdict import Judge, Verdict
+from eventkit.analysis.estimating.estimates import Estimates
+from eventkit.analysis.estimating.estimator import Estimator
+from eventkit.analysis.estimating.plan import AUTO, candidates, plan
+from eventkit.analysis.estimating.run import Execution, OnStage
+from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.estimating.waiting.request import Request, is_timed
-from eventkit.ceilings.cutting import has_limits, marked, raises_limits, require_one_regime, uncut, under_ceilings
-from eventkit.ceilings.refusals import SecondRegime
+from eventkit.analysis.workers import Workers
+from eventkit.ceilings.cutting import with_steps
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.errors import CoalescenceError, InputError, listing, located
+from eventkit.errors import InputError, located
+from eventkit.forward.observers import Snapshots
+from eventkit.forward.runs import find_backend
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
+from eventkit.kernel.stepper import Backend
 from eventkit.model.model import Model
 from eventkit.runtime.threads import cores
-from eventkit.spelling import all_spelt
-from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.moments import Moments
-from eventkit.statistics.results import Answers
-from eventkit.statistics.sequential import Goal, Progress, Workers, run_to_goal
-from eventkit.statistics.summary import shown_means
-from eventkit.statistics.tails import Tail
-from eventkit.structure.measuring.added_rewards import with_rewards
-from eventkit.structure.measuring.measures import Measures, key_names
-from eventkit.structure.measuring.views import put
-from eventkit.structure.outline import Outline
+from eventkit.statistics.sequential import Goal, Progress
+from eventkit.structure.measuring.measures import key_names
 from eventkit.support.progress import listener, shows_progress, tell
+from eventkit.support.results import Guarantee, checked_guarantee
 
 if TYPE_CHECKING:
-    from eventkit.analysis.estimating.waiting.study import Study, Times
+    from eventkit.analysis.estimating.waiting.study import Percentiles
 
-_FOLLOWING_METHODS = (AUTO, "forward", "pairs", "warmup")
-
-
-@attrs.frozen(eq=False)
-class Estimates(Answers):
-    """Estimates with their intervals, and how they came about.
-
-    Attributes
-    ----------
-    mean
-        Each column's mean, without an interval.
-    method, guarantee
-        The method that ran, and what its answers rest on: see `Guaranteed`.
-    n, steps
-        The number of observations, and the steps of them all.
-    reached
-        Whether `precision` was met by all that it applies to, with slow events allowed for and no queue still
-        growing; None if there was no precision.
-    notes
-        What fell short, and what to do about it.
-    percentiles, within
-        Those that were asked for. The limits are those of the measures that end in `_within`, `_within_2` and so on.
-    tails
-        The law of each time whose percentiles were sought, by a key such as "stations.desk.wait" or "front.time".
-    """
-
-    mean: Mapping[str, float] = attrs.field(repr=False)
-    method: str
-    n: int
-    steps: int
-    seed: int
-    confidence: float
-    precision: float | None
-    reached: bool | None
-    percentiles: tuple[float, ...] = attrs.field(default=(), kw_only=True)
-    within: tuple[float, ...] = attrs.field(default=(), kw_only=True)
-    tails: Mapping[str, Tail] = attrs.field(factory=dict, kw_only=True, repr=False)
-
-    def _report(self) -> dict[str, Any]:
-        report = {**super()._report(), "approximate": self.approximate}
-        del report["tails"]
-        if not (self.percentiles or self.within):
-            del report["percentiles"], report["within"]
-        return report
+MethodName = Literal["auto", "forward", "samples", "pairs", "batch", "regeneration", "warmup"]
+"""The names of the built-in methods, for editors and type checkers."""
 
 
 @shows_progress
-@raises_limits
 def estimate(
     model: Model | Chain,
     n: int | None = None,
     *,
     precision: float | None = None,
     confidence: float = 0.95,
-    method: MethodName = "auto",
+    method: MethodName | str | Estimator = "auto",
     only: Sequence[str] = (),
     rewards: Mapping[str, str] | None = None,
     percentiles: float | Sequence[float] = (),
@@ -106,7 +57,9 @@ def estimate(
     cluster: Any = None,
     max_steps: int | None = None,
     progress: Progress | bool = None,
-    on_stage: Callable[[str, Estimates | None], None] | None = None,
+    on_stage: OnStage | None = None,
+    guarantee: Guarantee | None = None,
+    backend: str | Backend = "auto",
 ) -> Estimates:
     """Estimate the rewards of `model`, and the measures of its queues and events.
 
@@ -123,7 +76,7 @@ def estimate(
         "forward" averages independent runs that start from exact samples, and "samples" takes the samples alone.
         "pairs" removes the bias of each run by a second that meets it. "batch", "regeneration" and "warmup" are
         approximate. "auto" takes "forward" if exact samples are cheap, else "pairs", and else a warm-up that is
-        checked from scattered starts.
+        checked from scattered starts. A plugin's estimator is given by its name, or as an object.
     only
         Rewards, or measures such as "front.time" or "node[3].mean", to report in place of all.
     rewards
@@ -147,47 +100,78 @@ def estimate(
     on_stage
         Called as the work goes on, with what is being done and the estimates so far, or None while there are none.
         Their `reached` is False.
+    guarantee
+        The weakest that will do: "exact", "truncated", "unbiased" or "approximate". With one of the first two, exact
+        samples are drawn even if they are costly.
+    backend
+        What runs the model forward, by name or as an object. By default it is "chain", if that can serve.
 
     Returns
     -------
     Estimates
-        The estimates. See its `reached` and `notes` for what fell short.
+        The estimates. See its `reached` and `doubts` for what fell short, and its `plan` for how it was made.
 
     Raises
     ------
     InputError
         If an argument is wrong, or is not for this method.
     CoalescenceError
-        If the method needs exact samples or pairs that meet, and they cannot be had.
+        If the method needs exact samples or pairs that meet, and they cannot be had; or if no method has the
+        `guarantee`.
     RunError
         If a queue grows without bound, the model has several regimes, or the method cannot serve this model.
     """
     chain = as_chain(model)
     goal = attrs.evolve(Goal.of(precision, n, confidence), lenient=not only)
     seed = streams.resolve_seed(seed)
+    weakest = checked_guarantee(guarantee)
+    _check_times(length, warmup)
+    workers = Workers(cores(jobs), cluster, listener(progress))
+    request = Request.of(percentiles, within)
+    keys = key_names(only)
+    timed = tuple(key for key in keys if "." in key and is_timed(key) and key not in chain.rewards)
+    if timed and not request:
+        raise InputError(f"{timed[0]} needs {'--within' if '_within' in timed[0] else '--percentile'} too")
     given = {
         "length": length is not None,
         "warmup": warmup is not None,
         "strategy": strategy != "auto",
         "cluster": cluster is not None,
+        "percentiles": bool(request),
     }
-    check_method(method, [option for option in given if given[option]])
-    _check_times(length, warmup)
-    workers = Workers(cores(jobs), cluster, listener(progress))
-    options = Options(goal, seed, workers, strategy, length, warmup, step_limit(max_steps))
-    request = Request.of(percentiles, within)
-    keys = key_names(only)
-    timed = tuple(key for key in keys if "." in key and is_timed(key) and key not in chain.rewards)
-    _check_following(request, timed, method)
+    estimators = candidates(chain, method, [option for option in given if given[option]], weakest)
     on_stage = on_stage or (_tell_stage if progress is True else None)
-    question = _Question(options, rewards, [key for key in keys if key not in timed], on_stage, request, timed)
-    if method == AUTO and not options.tuned:
-        method = "forward"
+
+    def announce(stage: str) -> None:
+        if on_stage:
+            on_stage(stage, None)
+
     with located(origin(chain)):
-        if chain.traced is not None and chain.traced.why_not_uniform:  # only under ceilings does it have steps
-            question.announce("seeking ceilings")
-            return under_ceilings(chain, partial(question.by_method, method))
-        return question.by_method(method, chain)
+        stepped = with_steps(chain, partial(announce, "seeking ceilings"))
+        study = Study(
+            chain=stepped,
+            rewards=rewards,
+            only=[key for key in keys if key not in timed],
+            backend=find_backend(stepped, Snapshots(), backend),
+            length=length,
+            warmup=warmup,
+            strategy=strategy,
+            max_steps=step_limit(max_steps),
+            automatic=method == AUTO and strategy == "auto",
+        )
+        following = _percentiles(request, timed, study) if request else None
+        chosen = plan(study, estimators, weakest, announce)
+        return Execution(study, estimators[chosen.method], chosen, goal, seed, workers, on_stage, following).run()
+
+
+def _percentiles(request: Request, only: tuple[str, ...], study: Study) -> Callable[[FullChain], "Percentiles"]:
+    """What makes the percentiles on a chain. A request that cannot be met is refused now, before any pilot."""
+    from eventkit.analysis.estimating.waiting.study import Percentiles
+
+    name, _ = study.backend
+    make = partial(Percentiles, request=request, only=only, backend=name)
+    make(study.chain)
+    return make
 
 
 def _tell_stage(stage: str, so_far: Estimates | None) -> None:
@@ -196,179 +180,8 @@ def _tell_stage(stage: str, so_far: Estimates | None) -> None:
     tell(stage)
 
 
-@attrs.frozen
-class _Question:
-    """What the user asked, apart from the chain and the method."""
-
-    options: Options
-    rewards: Mapping[str, str] | None
-    only: Sequence[str]
-    on_stage: Callable[[str, Estimates | None], None] | None
-    request: Request
-    timed: tuple[str, ...]
-    """The keys of percentiles and shares that are to be reported alone. They are not in `only`."""
-
-    def announce(self, stage: str) -> None:
-        if self.on_stage:
-            self.on_stage(stage, None)
-
-    def by_method(self, method: str, chain: FullChain) -> Estimates:
-        if method == AUTO:
-            return self._on(self._first_that_serves(chain), chain)
-        try:
-            self.announce("running pilots")
-            return self._on(Rung(method, METHODS[method].prepare, ""), chain)
-        except SecondRegime:
-            raise
-        except CoalescenceError as error:
-            raise CoalescenceError(f"{error}. --method auto finds a method that serves the model") from None
-
-    def _first_that_serves(self, chain: FullChain) -> Rung:
-        """The rung of `auto`. Only pilots decide it: to change it when an observation fails would select the runs."""
-        *surer, last = rungs(chain)
-        for rung in surer:
-            self.announce(rung.stage)
-            with suppress(CoalescenceError):
-                rung.try_on(chain, self.options.max_steps)
-                return rung
-        self.announce(last.stage)
-        return last
-
-    def _on(self, rung: Rung, chain: FullChain) -> Estimates:
-        work = partial(self._answer, rung)
-        if METHODS[rung.method].guarantee == "exact":
-            return under_ceilings(chain, work)
-        require_one_regime(uncut(chain))
-        return work(chain)
-
-    def _measures(self, chain: FullChain) -> Measures:
-        """A model keeps the measures of its own rewards, so that another seed need not compile them again."""
-        make = partial(Measures, with_rewards(chain, self.rewards), self.only)
-        if self.rewards or chain.traced is None:
-            return make()
-        return chain.traced.cache.get((Measures, tuple(self.only)), make)
-
-    def _answer(self, rung: Rung, chain: FullChain) -> Estimates:
-        measures = self._measures(chain)
-        goal = self.options.goal
-        stage = 1
-        study = None
-        if self.request:
-            from eventkit.analysis.estimating.waiting.study import Study
-
-            study = Study(chain, self.request, self.timed)
-
-        def show(moments: Moments) -> None:
-            if self.on_stage:
-                so_far = self._estimates(rung.method, measures, moments, judge.verdict(moments))
-                self.on_stage(f"stage {stage}", attrs.evolve(so_far, reached=False))
-
-        def shortfalls(moments: Moments) -> list[float]:
-            nonlocal stage
-            stage += 1
-            show(moments)
-            return judge.shortfalls(moments)
-
-        workers = attrs.evolve(self.options.workers, glance=show)
-        experiment = rung.prepare(measures, attrs.evolve(self.options, workers=workers))
-        judge = Judge(
-            chain.space,
-            measures.all,
-            measures.watched,
-            goal,
-            experiment.exposure,
-            independent_stretches=experiment.independent_stretches,
-        )
-        found = self._nothing(rung.method, chain)
-        if self.only or not self.timed or has_limits(chain):
-            self.announce("stage 1")
-            with experiment.series as series:
-                moments = run_to_goal(series, goal, shortfalls)
-            means = self._estimates(rung.method, measures, moments, judge.verdict(moments))
-            found = means if self.only or not self.timed else found
-        return found if study is None else self._with_times(found, study, experiment)
-
-    def _with_times(self, found: Estimates, study: "Study", experiment: Experiment) -> Estimates:
-        def joined(times: "Times") -> Estimates:
-            sections = {name: copy.deepcopy(getattr(found, name)) for name in ("queues", "stations", "classes")}
-            for path, each in times.estimates.items():
-                put(sections, path, each)
-            return attrs.evolve(
-                found,
-                **sections,
-                n=found.n or times.n,
-                steps=found.steps + times.steps,
-                reached=times.reached and found.reached is not False,
-                notes=tuple(dict.fromkeys((*found.notes, *all_spelt(times.notes)))),
-                percentiles=self.request.percentiles,
-                within=self.request.within,
-                tails=times.tails,
-            )
-
-        def show(times: "Times") -> None:
-            if self.on_stage:
-                self.on_stage("following customers", attrs.evolve(joined(times), reached=False))
-
-        self.announce("following customers")
-        return joined(study.run(experiment, self.options, show))
-
-    def _nothing(self, method: str, chain: FullChain) -> Estimates:
-        """A result with no measures yet."""
-        empty: dict[str, Any] = {"estimates": {}, "queues": {}, "events": {}, "mean": {}}
-        return self._result(method, chain, **empty, outline=Outline.of(chain, self.timed), n=0, steps=0, reached=None)
-
-    def _estimates(self, method: str, measures: Measures, moments: Moments, verdict: Verdict) -> Estimates:
-        means = moments.totals[measures.first_column :] / moments.totals[0]
-        return self._result(
-            method,
-            measures.chain,
-            **measures.arranged(verdict.estimates),
-            mean={} if self.only else shown_means(measures.chain.space, means),
-            n=moments.n,
-            steps=moments.steps,
-            reached=verdict.reached,
-            notes=(*_never_seen(measures, verdict.estimates), *verdict.notes, *measures.notes),
-        )
-
-    def _result(self, method: str, chain: FullChain, **findings: Any) -> Estimates:
-        """`findings`, with how they were asked for and what they rest on."""
-        goal = self.options.goal
-        found = Estimates(
-            **findings,
-            method=method,
-            guarantee=METHODS[method].guarantee,
-            seed=self.options.seed,
-            confidence=goal.confidence,
-            precision=goal.precision,
-        )
-        return marked(found, chain)
-
-
-def _check_following(request: Request, timed: Sequence[str], method: str) -> None:
-    if timed and not request:
-        flag = "--within" if "_within" in timed[0] else "--percentile"
-        raise InputError(f"{timed[0]} needs {flag} too")
-    if request and method not in _FOLLOWING_METHODS:
-        raise InputError(f"percentiles and limits are for the methods {listing(_FOLLOWING_METHODS)}, not for {method}")
-
-
 def _check_times(length: float | None, warmup: float | None) -> None:
     if length is not None and not 0 < length < math.inf:
         raise InputError(f"the length must be positive and finite, not {length:g}")
     if warmup is not None and not 0 <= warmup < math.inf:
         raise InputError(f"the warm-up must be finite and not negative, not {warmup:g}")
-
-
-def _never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[str]:
-    """A note on the rewards and losses that were zero in every observation."""
-    keys = [
-        measure.key
-        for measure, each in zip(measures.all, found, strict=True)
-        if each.value == 0 == each.low < each.high and measure.name in ("", "loss")
-    ]
-    if keys:
-        reward = keys[0] if keys[0] in measures.chain.rewards else "NAME"
-        yield (
-            f"Never seen, so the interval is only an upper bound: {listing(keys, 4)}. If it can happen at all, "
-            f"measure it with `eventkit rare MODEL --reward {reward} --level EXPR`."
-        )

@@ -1,4 +1,4 @@
-"""The stopping rule for estimates, and the verdict on a run: its intervals, whether they will do, and why not."""
+"""The verdict on a run of means: its intervals, and the diagnostics that the stopping rule is given."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -9,13 +9,12 @@ from eventkit.errors import listing
 from eventkit.kernel.space import Space
 from eventkit.pilots.exposure import ENOUGH, Exposure
 from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
-from eventkit.statistics.moments import Intervals, Moments, ratios
-from eventkit.statistics.sequential import Goal
+from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
+from eventkit.statistics.sequential import Finding, Goal, Standing, roughly
 from eventkit.statistics.trend import Trend
 from eventkit.structure.growth import named
-from eventkit.structure.measuring.measures import Measure
-from eventkit.structure.slow_events import SlowEvents
-from eventkit.support.arrays import Flags, Floats, Ints
+from eventkit.support.arrays import Flags, Floats
+from eventkit.support.doubts import Doubt
 
 _FACTORS = np.power(1.1, np.arange(300, dtype=float))
 """The multiples of a run among which the least that would do is sought."""
@@ -37,7 +36,11 @@ class Verdict:
     estimates: list[Estimate]
     reached: bool | None
     doubtful: bool
-    notes: list[str]
+    doubts: list[Doubt]
+
+    @property
+    def notes(self) -> list[str]:
+        return [each.message for each in self.doubts]
 
 
 @attrs.frozen(eq=False)
@@ -56,13 +59,15 @@ class Judge:
     independent_stretches: bool = False
 
     def shortfalls(self, moments: Moments) -> list[float]:
-        """The stopping rule: how many times this run each watched measure needs. None, if no length would help."""
-        if drift_note(self.space, moments.trend):
-            return []
-        factors = self._factors(moments, self._seen(moments, self.watched)) if self._has_target else []
-        if len(self._correlated(moments)):
-            factors.append(_CORRELATED_FACTOR)
-        return factors
+        """The shortfalls of the run so far, for `run_to_goal`."""
+        return self._standing(moments).shortfalls
+
+    def _standing(self, moments: Moments) -> Standing:
+        needs = {}
+        if self.goal.precision is not None and len(self.watched):
+            factors = self._factors(moments, self._seen(moments, self.watched))
+            needs = dict(zip((self.measures[place].key for place in self.watched), factors, strict=True))
+        return Standing(self.goal, needs, drift(self.space, moments.trend) or self._correlation(moments))
 
     def verdict(self, moments: Moments) -> Verdict:
         """The verdict on a run that has ended."""
@@ -71,27 +76,19 @@ class Judge:
         allowances = self.exposure.allowances(moments, everything, np.ones(1), self.goal.confidence)[:, 0]
         halves = (found.high - found.low) / 2
         skewed = self._skew_factors(moments, everything) > 1
-        unsettled = list(self._unsettled_notes(moments))
-        short = list(self._precision_notes(moments, found.select(self.watched))) if self._has_target else []
-        notes = [
-            *unsettled,
-            *self._unseen_notes(moments, allowances > _IMMATERIAL * halves),
-            *self._skew_notes(skewed),
-            *short,
-        ]
+        standing = self._standing(moments)
+        others = [*self._unseen_doubts(moments, allowances > _IMMATERIAL * halves), *self._skew_doubts(skewed)]
+        doubts = standing.doubts
+        doubts[len(standing.findings) : len(standing.findings)] = others  # the precision comes last
         if allowances.any():
             with np.errstate(invalid="ignore"):
                 found = found.with_sides(found.value - found.low + allowances, found.high - found.value + allowances)
         return Verdict(
             estimates=found.estimates(),
-            reached=None if self.goal.precision is None else not (unsettled or short),
+            reached=standing.reached,
             doubtful=bool(((allowances > halves) | skewed)[list(self.watched)].any()),
-            notes=notes,
+            doubts=doubts,
         )
-
-    @property
-    def _has_target(self) -> bool:
-        return self.goal.precision is not None and len(self.watched) > 0
 
     def _exposed(self, places: Sequence[int]) -> Flags:
         """Whether slow events may affect each measure."""
@@ -130,26 +127,21 @@ class Judge:
             factors = np.maximum(factors, self._skew_factors(moments, self.watched))
         return list(factors.tolist())
 
-    def _correlated(self, moments: Moments) -> Ints:
-        if moments.trend is None or not self.independent_stretches:
-            return np.zeros(0, np.int64)
-        return np.flatnonzero(moments.trend.correlated())
+    def _correlation(self, moments: Moments) -> list[Finding]:
+        if moments.trend is None or not self.independent_stretches or not moments.trend.correlated().any():
+            return []
+        queues = named(self.space, np.flatnonzero(moments.trend.correlated()))
+        message = (
+            f"Successive batches are correlated at {queues}, so the intervals are too narrow. Either the model is "
+            "unstable, or it needs a longer --length."
+        )
+        return [Finding(Doubt("correlated_batches", message), _CORRELATED_FACTOR)]
 
-    def _unsettled_notes(self, moments: Moments) -> Iterator[str]:
-        correlated = self._correlated(moments)
-        if note := drift_note(self.space, moments.trend):
-            yield note
-        elif len(correlated):
-            yield (
-                f"Successive batches are correlated at {named(self.space, correlated)}, so the intervals are too "
-                "narrow. Either the model is unstable, or it needs a longer --length."
-            )
-
-    def _unseen_notes(self, moments: Moments, material: Flags) -> Iterator[str]:
+    def _unseen_doubts(self, moments: Moments, material: Flags) -> Iterator[Doubt]:
         """Name the slow events that were not seen enough. A matrix may have many, so only those that matter."""
         exposure = self.exposure
         worth_naming = exposure.unseen(moments)
-        if not all(isinstance(each, SlowEvents) for each in exposure.classes):
+        if not all(each.is_event for each in exposure.classes):
             greatest = exposure.shares[worth_naming].max(initial=0)
             worth_naming &= material.any() & (exposure.shares >= _IMMATERIAL * greatest)
         unseen = [exposure.classes[place] for place in np.flatnonzero(worth_naming).tolist()]
@@ -159,41 +151,28 @@ class Judge:
         names = listing(dict.fromkeys(each.name for each in unseen[:_LISTED]))
         if len(unseen) > _LISTED:
             names += " and others"
-        yield (
-            f"Too slow to have been seen {ENOUGH} times, which takes about {_rough(shortfall)} "
-            f"times this run: {names}. The intervals are widened by what that could change."
+        yield Doubt(
+            "slow_event_unseen",
+            f"Too slow to have been seen {ENOUGH} times, which takes about {roughly(shortfall)} "
+            f"times this run: {names}. The intervals are widened by what that could change.",
         )
 
-    def _skew_notes(self, skewed: Flags) -> Iterator[str]:
+    def _skew_doubts(self, skewed: Flags) -> Iterator[Doubt]:
         keys = [self.measures[place].key for place in self.watched if skewed[place]]
         if keys:
-            yield f"A few observations outweigh the rest, so the interval may not hold for {listing(keys, _LISTED)}."
-
-    def _precision_notes(self, moments: Moments, found: Intervals) -> Iterator[str]:
-        factors = zip(self.watched, self._factors(moments, found), strict=True)
-        short = {self.measures[place].key: factor for place, factor in factors if factor > 1}
-        if not short:
-            return
-        note = f"The precision of {100 * (self.goal.precision or 0):g}% was not reached for {listing(short, _LISTED)}."
-        known = [factor for factor in short.values() if factor < _FACTORS[-1]]
-        if known:
-            note += f" It would take about {_rough(max(known))} times this run; -n sets how long one may be."
-        yield note
+            names = listing(keys, _LISTED)
+            yield Doubt("skewed", f"A few observations outweigh the rest, so the interval may not hold for {names}.")
 
 
-def drift_note(space: Space, trend: Trend | None) -> str | None:
-    """The note on queues that did not stay level, if there are any. The one that rose most comes first."""
+def drift(space: Space, trend: Trend | None) -> list[Finding]:
+    """The finding that some queues did not stay level, if that is so. The one that rose most is named first."""
     if trend is None or not trend.drifting().any():
-        return None
+        return []
     columns = np.flatnonzero(trend.drifting())
     columns = columns[np.argsort(-trend.changes[columns], kind="stable")]
     verb = "growing" if trend.changes[columns[0]] > 0 else "falling"
-    return (
+    message = (
         f"Still {verb} while it was observed: {named(space, columns)}. The estimates are not those of "
         "a stationary law: either the model is unstable, or it needs a longer --warmup."
     )
-
-
-def _rough(factor: float) -> str:
-    """Write `factor` to two figures."""
-    return f"{float(f'{factor:.2g}'):,g}"
+    return [Finding(Doubt("still_drifting", message), hopeless=True)]

@@ -15,7 +15,7 @@ from eventkit.couplings.event_chain import origin
 from eventkit.errors import located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import FullCoupling, Halt, full_coupling
+from eventkit.kernel.coupling import Halt, full_coupling
 from eventkit.kernel.pilot import Pilot
 from eventkit.runtime.threads import in_order, interruptibly
 from eventkit.sampling.sampler import Sampler
@@ -69,16 +69,14 @@ def coupling_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int
 
         with closing(in_order(block, 0, len(edges) - 1, jobs, 1)) as parts:
             times = np.concatenate(list(parts))
-    return in_model_time(times, chain, coupling, seed)
+    return np.sort(times) if coupling.continuous else in_model_time(times / coupling.unit, chain, seed)
 
 
-def in_model_time(times: Floats, chain: FullChain, coupling: FullCoupling, seed: int) -> Floats:
-    """`times` of `coupling`, as times of the model and in order."""
-    if not coupling.continuous:
-        times = times / coupling.unit
-        if chain.rate is not None:  # steps come at the points of a Poisson process
-            times = np.random.default_rng([streams.MIXING_TIMES, seed]).gamma(times) / chain.rate
-    return np.sort(times)
+def in_model_time(steps: Floats, chain: FullChain, seed: int) -> Floats:
+    """The times that so many `steps` of the chain take, in order. They come at the points of a Poisson process."""
+    if chain.rate is None:
+        return np.sort(steps)
+    return np.sort(np.random.default_rng([streams.MIXING_TIMES, seed]).gamma(steps) / chain.rate)
 
 
 def not_coupled(times: Floats, tolerances: Sequence[float]) -> Distances:

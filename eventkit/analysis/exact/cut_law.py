@@ -14,11 +14,11 @@ import numpy as np
 
 from eventkit.analysis.exact.law import Law
 from eventkit.ceilings.choosing import placed
-from eventkit.ceilings.cutting import NearCeiling, cut_model, recut
-from eventkit.ceilings.limits import reached
+from eventkit.ceilings.cutting import recut
 from eventkit.ceilings.refusals import BEYOND
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import CutModel
+from eventkit.structure.truncation import NearCeiling, cut_model, reached
 from eventkit.support.arrays import Floats, Ints
 
 _LOWERED_BY = 1 / 8

@@ -12,19 +12,19 @@ from functools import partial
 import numpy as np
 
 from eventkit.analysis.exact.coupling_times import FEWEST, MOST, in_model_time
-from eventkit.ceilings.cutting import cut, raising, require_clear, require_one_regime
-from eventkit.ceilings.limits import require_below_limits
+from eventkit.ceilings.cutting import raising, require_one_regime, with_steps
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError, located
-from eventkit.forward.runs import Runs
+from eventkit.forward.backend import ChainBackend
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import Halt, full_coupling
+from eventkit.kernel.coupling import Halt
 from eventkit.pilots.meeting import Coupled, find_meeting
+from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
-from eventkit.pilots.run_length import Pace
 from eventkit.runtime.threads import in_order, interruptibly
 from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.truncation import require_below_limits, require_clear
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
@@ -47,23 +47,21 @@ def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int 
     """Independent times T, in order. Raises `RunError` if runs from scattered starts do not meet."""
     with located(origin(chain)):
         require_one_regime(chain)
-        if chain.traced is not None and chain.traced.why_not_uniform:  # only under ceilings does it have steps
-            chain = cut(chain)
-        return raising(chain, partial(_times, seed=seed, max_steps=max_steps, jobs=jobs))
+        return raising(with_steps(chain), partial(_times, seed=seed, max_steps=max_steps, jobs=jobs))
 
 
 def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
     pace = interruptibly(partial(_pace, chain, max_steps))
-    coupling = full_coupling(pace.coupling(chain))
+    stepper = pace.stepper()
     lag = pace.rounded(_MEMORIES * pace.memory)
     count = _count((lag + pace.memory) * pace.cost)
-    size = max(1, min(_BLOCK, coupling.batch_size // 2))
+    size = max(1, min(_BLOCK, stepper.batch_size // 2))
     for _ in range(_TRIES):
-        block = partial(_block, chain, pace, seed, lag, count, size)
+        block = partial(_block, pace, seed, lag, count, size)
         with closing(in_order(block, 0, math.ceil(count / size), jobs, 1)) as parts:
             times = np.concatenate(list(parts))
         if np.isfinite(times).all():
-            return in_model_time(times, chain, coupling, seed)
+            return in_model_time(np.rint(times * stepper.rate), chain, seed) if stepper.tick else np.sort(times)
         lag *= _LONGER
     raise CoalescenceError(f"{np.isinf(times).sum():,} of {count:,} pairs of runs had not met")
 
@@ -71,9 +69,9 @@ def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None)
 def _pace(chain: FullChain, max_steps: int | None, halt: Halt) -> Pace:
     """Runs from the initial state alone could meet within one regime, so scattered ones must meet first."""
     try:
-        return find_meeting(chain, max_steps, halt).pace.in_own_time(chain)
+        return find_meeting(chain, ChainBackend(), max_steps, halt).pace.in_own_time()
     except CoalescenceError as error:
-        find_agreement(Measures(chain), max_steps, halt)  # names regimes, and queues that grow
+        find_agreement(Measures(chain), ChainBackend(), max_steps, halt)  # names regimes, and queues that grow
         raise CoalescenceError(f"{error}. Try a larger --max-steps, or `eventkit check` for a cause") from None
 
 
@@ -83,15 +81,13 @@ def _count(cost: float) -> int:
     return int(np.clip(costs.COUPLING_TIMES / cost, least, MOST))
 
 
-def _block(
-    chain: FullChain, pace: Pace, seed: int, lag: float, count: int, size: int, index: int, _: int, halt: Halt
-) -> Floats:
+def _block(pace: Pace, seed: int, lag: float, count: int, size: int, index: int, _: int, halt: Halt) -> Floats:
     first = index * size
     size = min(size, count - first)
-    coupling = pace.coupling(chain)
-    leaders = Runs(coupling, streams.keys(seed, first, size, streams.LEAD), chain.initial, halt).skip(lag)
+    chain = pace.chain
+    leaders = pace.runs(streams.keys(seed, first, size, streams.LEAD), chain.initial, halt).advance(lag)
     require_clear(chain, leaders)
     require_below_limits(chain, leaders)
     followers = np.broadcast_to(chain.initial, leaders.shape)
-    pairs = Coupled(coupling, streams.keys(seed, first, size, streams.FORWARD), leaders, followers, halt)
-    return pairs.meeting_times(lag * _FIRST_LOOK, pace.rounded, _GROWTH, lag)
+    pairs = Coupled(pace, streams.keys(seed, first, size, streams.FORWARD), leaders, followers, halt)
+    return pairs.meeting_times(lag * _FIRST_LOOK, _GROWTH, lag)

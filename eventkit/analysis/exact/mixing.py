@@ -15,7 +15,6 @@ from eventkit.analysis.exact.meeting_times import meeting_times
 from eventkit.analysis.exact.reachable import Reachable, reachable
 from eventkit.analysis.exact.solve import law_of
 from eventkit.analysis.exact.stationary import Unreliable
-from eventkit.ceilings.cutting import has_limits, require_stable
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, located
 from eventkit.kernel import streams
@@ -23,6 +22,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.sampling.sampler import require_couplable
+from eventkit.structure.truncation import has_limits, require_stable
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Result

@@ -8,16 +8,18 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eventkit.analysis.answers import Answers
 from eventkit.analysis.exact.law import UNDERFLOW, Law, quotient
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.results import Answers, Marginal
+from eventkit.statistics.results import Marginal
 from eventkit.statistics.summary import lines, shown_means
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.measuring.views import leaves
 from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Floats, Ints, narrowest
+from eventkit.support.doubts import Doubt
 from eventkit.support.results import Guaranteed
 
 _MOST_VALUES = 4096
@@ -54,7 +56,7 @@ class Solution(Guaranteed):
         The same measures as those of `estimate`.
     mean
         The mean of every queue, by name.
-    notes
+    doubts, notes
         What the measures rest on that the model does not say, and what to do about it.
     """
 
@@ -112,8 +114,12 @@ class Solution(Guaranteed):
         return self._measures.get("classes", {})
 
     @cached_property
+    def doubts(self) -> list[Doubt]:
+        return Measures(self.chain, self._only).doubts
+
+    @property
     def notes(self) -> tuple[str, ...]:
-        return Measures(self.chain, self._only).notes
+        return tuple(each.message for each in self.doubts)
 
     def marginals(self) -> dict[str, Marginal[float]]:
         """The law of each queue, or the average law of a large family's queues.
@@ -144,7 +150,7 @@ class Solution(Guaranteed):
             self.events,
             stations=self.stations,
             classes=self.classes,
-            notes=self.notes,
+            doubts=self.doubts,
             outline=self.outline,
             states=len(self.states),
             method=self.method,

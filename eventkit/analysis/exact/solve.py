@@ -10,7 +10,7 @@ import numpy as np
 from eventkit.analysis.exact.cut_law import Listed, cut_law
 from eventkit.analysis.exact.law import PRECISE, Law
 from eventkit.analysis.exact.solution import Solution as Solution
-from eventkit.ceilings.cutting import NearCeiling, can_rise, cut_model, truncation, uncut, under_ceilings
+from eventkit.ceilings.cutting import can_rise, truncation, under_ceilings
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import RunError, listing, located
 from eventkit.kernel.chain import Chain, FullChain
@@ -18,6 +18,7 @@ from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.truncation import NearCeiling, cut_model, uncut
 from eventkit.support.arrays import Ints
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import truncated

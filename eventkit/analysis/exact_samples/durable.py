@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from eventkit.ceilings.cutting import truncation, uncut
+from eventkit.ceilings.cutting import truncation
 from eventkit.errors import InputError, RunError, listing, located
 from eventkit.kernel.chain import FullChain
 from eventkit.runtime.threads import interruptibly
@@ -23,6 +23,7 @@ from eventkit.sampling.storage.formats import Part, format_of
 from eventkit.sampling.storage.journal import Journal, Syncing, locked
 from eventkit.sampling.storage.record import Record, plain
 from eventkit.spelling import spelt
+from eventkit.structure.truncation import uncut
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 from eventkit.version import __version__

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import attrs
 
 from eventkit.analysis.exact_samples.durable import Durable, durable
-from eventkit.ceilings.cutting import cut, cut_model, raising, recorded
+from eventkit.ceilings.cutting import cut, raising, recorded
 from eventkit.couplings.engines.selection import Engine
 from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import InputError, ModelWarning, whole
@@ -21,6 +21,7 @@ from eventkit.runtime.cluster import connected
 from eventkit.runtime.threads import cores
 from eventkit.sampling.sampler import Sampler
 from eventkit.sampling.storage.formats import Part
+from eventkit.structure.truncation import cut_model
 
 Gathered = TypeVar("Gathered")
 

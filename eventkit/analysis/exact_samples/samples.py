@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.exact_samples.run import Run, running
-from eventkit.ceilings.cutting import cut_model, marked
+from eventkit.ceilings.cutting import marked
 from eventkit.couplings.engines.selection import Engine
 from eventkit.errors import InputError, RunError, located
 from eventkit.kernel.chain import Chain
@@ -22,6 +22,7 @@ from eventkit.sampling.storage.files import Files
 from eventkit.sampling.storage.formats import NO_STEPS, Part
 from eventkit.sampling.storage.record import Record
 from eventkit.structure.outline import Outline
+from eventkit.structure.truncation import cut_model
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.progress import listener, shows_progress
 from eventkit.support.results import Guarantee, Guaranteed

@@ -13,7 +13,6 @@ from eventkit.analysis.rare_events.parts import Part
 from eventkit.analysis.rare_events.starts import Starts, base_set
 from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
 from eventkit.analysis.transient.conditions import extremes, generator
-from eventkit.analysis.transient.horizon import usual_rate
 from eventkit.ceilings.limits import guarded
 from eventkit.forward.excursions import TIMED_OUT, Base, Runner
 from eventkit.forward.walker import TooLong
@@ -21,6 +20,7 @@ from eventkit.forward.walks import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -180,7 +180,7 @@ class Planner:
         # This settles the guarantee, so it must not depend on the seed.
         climb = attrs.evolve(self._plain_climb(halt), random=generator(0, streams.PILOT, 0))
         places = climb.first_places(1, None)
-        time = 4 / usual_rate(self.chain)
+        time = 4 / structure_of(self.chain).usual_rate
         window = time
         while len(places.times) and 2 * time < question.horizon:
             outcome = climb.run(places, end=time, patrol=True)
@@ -211,7 +211,7 @@ class Planner:
             return samples
         climb = self._plain_climb(halt)
         places = climb.first_places(_SAMPLES, None)
-        time = 4 / usual_rate(self.chain)
+        time = 4 / structure_of(self.chain).usual_rate
         while time <= _EARLY * self.question.patrol_end and climb.cost < costs.RARE_SETTLING:
             outcome = climb.run(places, end=time, patrol=True)
             places = outcome.ends.take(outcome.fates == TIMED_OUT)
@@ -267,7 +267,7 @@ class Planner:
     def _scheme(self, level: str, pilot: Pilot, samples: Ints) -> Scheme:
         climb = pilot.climb
         if self.starts:
-            opening = pilot.stationary_opening(samples, usual_rate(self.chain))
+            opening = pilot.stationary_opening(samples, structure_of(self.chain).usual_rate)
             climb.open(opening, samples)
         else:
             opening = pilot.hitting_opening()

@@ -2,30 +2,31 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.ladder import cheap_sampler, forgetting
-from eventkit.analysis.transient.conditions import generator
-from eventkit.analysis.transient.horizon import usual_rate
-from eventkit.ceilings.cutting import NearCeiling, cut, marked, raising, require_one_regime
+from eventkit.analysis.estimating.cheap_samples import cheap_sampler
+from eventkit.ceilings.cutting import cut, marked, raising, require_one_regime
 from eventkit.errors import CoalescenceError
+from eventkit.forward.backend import ChainBackend
 from eventkit.forward.excursions import Base
-from eventkit.forward.runs import Runs
 from eventkit.forward.scattering import drawn
-from eventkit.forward.walker import TooLong, Walker
-from eventkit.forward.walks import Gauge, Walks
+from eventkit.forward.walks import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import Budget, Exhausted, Halt
-from eventkit.pilots.meeting import Meeting
-from eventkit.pilots.settling import Settling
+from eventkit.kernel.coupling import Halt
+from eventkit.pilots.meeting import Meeting, find_meeting
+from eventkit.pilots.pace import Pace
+from eventkit.pilots.regimes import find_agreement
+from eventkit.pilots.run_length import from_forgetting
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.structure.true_rates import copies
-from eventkit.support import costs
+from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.structure import structure_of
+from eventkit.structure.truncation import NearCeiling
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.results import Guaranteed
 
@@ -33,13 +34,6 @@ Answer = TypeVar("Answer", bound=Guaranteed)
 
 _MARGIN = 4
 """A warm-up is this many times as long as runs seem to need, since that is only a guess."""
-_PILOT_CELLS = 2**14
-"""Runs times queues in a pilot by jumps, but for the bounds on its runs."""
-_PILOT_RUNS = (16, 256)
-_STEPS_A_QUEUE = 20_000
-"""Further jumps that each of those is allowed for each queue."""
-_FIRST_JUMPS = 1000
-"""The most jumps in its first round."""
 _UNUSUAL = 0.05
 """What a queue does for less than this share of the time is left to excursions."""
 _ENOUGH = 0.4
@@ -50,13 +44,13 @@ _ENOUGH = 0.4
 class Starts:
     """A source of stationary states: exact samples, or if there is a `warmup`, runs of that length.
 
-    It is found by the ladder of `estimate`. Runs begin at the scattered starts of a `Meeting`, or if the model has no
+    It is found by the pilots of `estimate`. Runs begin at the scattered starts of a `Meeting`, or if the model has no
     steps, at the initial state.
     """
 
     chain: FullChain
     seed: int
-    source: Sampler | Meeting | Walker
+    source: Sampler | Meeting
     warmup: float | None = None
 
     @classmethod
@@ -67,12 +61,8 @@ class Starts:
         with suppress(CoalescenceError):
             return cls(chain, seed, cheap_sampler(cut(chain), seed, max_steps))
         require_one_regime(chain)
-        if chain.traced is not None and chain.traced.why_not_uniform:
-            walker = Walker.of(chain, [], "jumps", max_steps)
-            return cls(chain, seed, walker, interruptibly(lambda halt: _warm_up_by_jumps(chain, walker, halt)))
-        meeting = interruptibly(lambda halt: forgetting(chain, None, halt))
-        own = meeting.pace.in_own_time(chain)
-        return cls(chain, seed, meeting, _MARGIN * own.memory / (1 if own.continuous else chain.rate or 1))
+        meeting = interruptibly(partial(_forgetting, chain))
+        return cls(chain, seed, meeting, meeting.pace.rounded(_MARGIN * meeting.pace.memory))
 
     @property
     def sampled(self) -> FullChain:
@@ -83,14 +73,9 @@ class Starts:
         """Independent states. Ranges that do not overlap are independent too."""
         if isinstance(self.source, Sampler):
             return self.source.draw(first, count, halt)[0]
-        if isinstance(self.source, Meeting):
-            pace = self.source.pace
-            keys = streams.keys(self.seed, first, count, streams.WARM_UP)
-            runs = Runs(pace.coupling(self.chain), keys, drawn(self.source.starts, self.seed, first, count), halt)
-            return runs.skip(pace.rounded(_MARGIN * pace.memory))
-        walks = Walks.start(np.tile(self.chain.initial, (count, 1)), 0)
-        self.source.run(walks, generator(self.seed, streams.WARM_UP, first), halt, self.warmup or 0)
-        return walks.states
+        keys = streams.keys(self.seed, first, count, streams.WARM_UP)
+        runs = self.source.pace.runs(keys, drawn(self.source.starts, self.seed, first, count), halt)
+        return runs.advance(self.warmup or 0)
 
 
 def from_starts(
@@ -108,38 +93,16 @@ def from_starts(
     return raising(first.sampled, from_samples_of, (NearCeiling,))
 
 
-class _Jumping:
-    """Runs of a `Walker`, for the pilot that waits for them to settle."""
-
-    def __init__(self, chain: FullChain, walker: Walker, count: int, halt: Halt) -> None:
-        self.rows = np.arange(count)
-        self._walker = walker
-        self._walks = Walks.start(np.tile(chain.initial, (count, 1)), 0)
-        self._random = generator(0, streams.PILOT, 0)
-        self._time = 0.0
-        limit = int(costs.SETTLING / walker.mover.cost / count) + _STEPS_A_QUEUE * len(chain.space)
-        self.budget = Budget(self._walks.steps, limit, halt)
-
-    def skip(self, time: float) -> Ints:
-        self._time += time
-        if time:
-            walker = attrs.evolve(self._walker, max_steps=self.budget.limit)
-            try:
-                walker.run(self._walks, self._random, self.budget.halt, self._time, rows=self.rows)
-            except TooLong:
-                raise Exhausted(0) from None
-        return self._walks.states[self.rows]
-
-
-def _warm_up_by_jumps(chain: FullChain, walker: Walker, halt: Halt) -> float:
-    """Several times the time in which runs forget the initial state, where a rate has no bound."""
-    assert chain.traced is not None
-    count = int(np.clip(_PILOT_CELLS // len(chain.space), *_PILOT_RUNS))
-    runs = _Jumping(chain, walker, count, halt)
-    pilot = Settling(runs, chain.space, chain.traced, walker.mover.cost, float, patient=False)
-    slowest = min(float(group.rates.min()) / copies(group) for group in chain.traced.model.groups)
-    pilot.settle_averages(min(1 / slowest, _FIRST_JUMPS / usual_rate(chain)))
-    return _MARGIN * pilot.settle_each_queue()
+def _forgetting(chain: FullChain, halt: Halt) -> Meeting:
+    """Starts, and the time in which runs from them meet, or else agree. With no bound on a rate, runs only jump."""
+    if structure_of(chain).unbounded_rate:
+        pace, _ = from_forgetting(Pace.first(chain, ChainBackend("jumps"), halt), None, halt)
+        return Meeting(chain.initial[None], pace)
+    backend = ChainBackend()
+    try:
+        return find_meeting(chain, backend, None, halt)
+    except CoalescenceError:
+        return find_agreement(Measures(chain), backend, None, halt)
 
 
 def base_set(chain: FullChain, samples: Ints, level: Gauge, near: set[int], listed: bool) -> Base:

@@ -15,14 +15,14 @@ from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.perturbation import Perturbed
 from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
 from eventkit.analysis.sensitivity.variants import Nudged
+from eventkit.analysis.workers import Workers
 from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
 from eventkit.pilots.exposure import Subjects
 from eventkit.runtime.threads import cores
-from eventkit.statistics.moments import Moments
-from eventkit.statistics.sequential import Goal, Workers
+from eventkit.statistics.moments import Measure, Moments
+from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import reward_columns
-from eventkit.structure.measuring.measures import Measure
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
@@ -131,7 +131,7 @@ class Descent:
             point = np.clip(point + downhill * strides, 0, 1)
 
     def _observed(self, experiment: Perturbed, size: int) -> Moments:
-        with Workers(cores(self.jobs)).series(experiment.words.sampler.chain, experiment) as series:
+        with Workers(cores(self.jobs)).series(experiment) as series:
             return series.extend(size)
 
     def _verdict(self, cost: _Cost, model: Model, words: WordSampler, moments: Moments) -> Verdict:

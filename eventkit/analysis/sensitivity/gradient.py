@@ -12,11 +12,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.perturbation import Perturbed
 from eventkit.analysis.sensitivity.slopes import derivatives, own_slopes
 from eventkit.analysis.sensitivity.variants import Nudged, model_of_events
+from eventkit.analysis.workers import Workers
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import listing, located
 from eventkit.kernel import streams
@@ -26,11 +28,11 @@ from eventkit.model.model import Model
 from eventkit.pilots.exposure import Exposure, Subjects
 from eventkit.runtime.threads import cores, interruptibly
 from eventkit.statistics.moments import Moments
-from eventkit.statistics.results import Answers
-from eventkit.statistics.sequential import Goal, Progress, Workers, run_to_goal
+from eventkit.statistics.sequential import Goal, Progress, run_to_goal
 from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
+from eventkit.support.doubts import Doubt
 from eventkit.support.progress import listener, shows_progress
 
 _FEWEST_IN_PILOT = 8
@@ -76,6 +78,10 @@ class _Scores:
     @property
     def cost(self) -> float:
         return self.words.cost + 4 * self.measures.cost
+
+    @property
+    def together(self) -> int:
+        return self.words.sampler.plan.coupling.together
 
     @property
     def most(self) -> int:
@@ -172,13 +178,14 @@ def gradient(
         else:
             scores = Perturbed(measures, WordSampler.prepare(model, [model], seed, max_steps), nudged)
             judge = scores.judge(Subjects.of(measures), measures.watched, goal)
-        with workers.series(as_chain(model), scores) as series:
+        with workers.series(scores) as series:
             moments = run_to_goal(series, goal, judge.shortfalls)
     verdict = judge.verdict(moments)
-    notes = [*verdict.notes, *measures.notes]
+    doubts = [*verdict.doubts, *measures.doubts]
     unbounded = [each.key for each, slope in zip(measures.all, verdict.estimates, strict=True) if slope.high == np.inf]
     if unbounded:
-        notes.append(f"Seen too seldom for the derivative to have an interval: {listing(unbounded, 4)}.")
+        message = f"Seen too seldom for the derivative to have an interval: {listing(unbounded, 4)}."
+        doubts.append(Doubt("never_seen", message))
     return Gradient(
         **measures.arranged(verdict.estimates),
         guarantee="exact",
@@ -187,5 +194,5 @@ def gradient(
         seed=scores.words.sampler.seed,
         confidence=confidence,
         reached=verdict.reached,
-        notes=tuple(notes),
+        doubts=doubts,
     )

@@ -22,7 +22,8 @@ from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.strategy import Batch, draw
 from eventkit.model.model import Model
 from eventkit.pilots.exposure import Exposure, Subjects, Survey
-from eventkit.pilots.run_length import Pace, from_coupling
+from eventkit.pilots.pace import Pace
+from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.structure.event_draws import LADDER_EVENTS, Chooser
@@ -56,9 +57,8 @@ class WordSampler:
         _require_one_start(model, variants, sampler)
         pace, cost = interruptibly(partial(from_coupling, sampler))
         coupling = as_chain(model).coupling()
-        steps = pace.memory
-        if pace.continuous:  # the word is one of steps, so none can be skipped
-            steps *= model.rate
+        steps = pace.memory * model.rate
+        if not pace.tick:  # the word is one of steps, so none can be skipped
             cost = 2 * steps * coupling.cost
             if steps > (max_steps or coupling.max_steps) / 8:
                 raise RunError(
@@ -81,7 +81,7 @@ class WordSampler:
     def exposure(self, subjects: Subjects) -> Exposure:
         """What these samples see of slow events. Each stands for one memory of the past."""
         memory = self.pace.memory
-        survey = interruptibly(partial(Survey.of, self.sampler.chain, subjects, self.pace, memory))
+        survey = interruptibly(partial(Survey.of, subjects, self.pace, memory))
         return survey.exposure(memory, 1, memory)
 
     def log_chances(self, model: Model) -> Floats:

@@ -27,10 +27,9 @@ from eventkit.kernel.coupling import Budget, Exhausted, Halt
 from eventkit.kernel.forward import Forward
 from eventkit.model.model import Model
 from eventkit.pilots.exposure import ENOUGH, Subjects
-from eventkit.statistics.moments import Intervals, Moments
+from eventkit.statistics.moments import Intervals, Measure, Moments
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import influences
-from eventkit.structure.measuring.measures import Measure
 from eventkit.structure.measuring.trials import listed
 from eventkit.support.arrays import Flags, Floats, Ints, Words
 
@@ -81,6 +80,10 @@ class Perturbed:
     @property
     def cost(self) -> float:
         return 2 * self.words.cost + (3 + 2 * _LOOKS) * self.functions.cost
+
+    @property
+    def together(self) -> int:
+        return self.words.sampler.plan.coupling.together
 
     @property
     def most(self) -> int:

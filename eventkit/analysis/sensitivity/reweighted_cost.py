@@ -21,10 +21,9 @@ from eventkit.model.model import Model
 from eventkit.model.names import clash, require_one_meaning
 from eventkit.pilots.exposure import Subjects
 from eventkit.statistics.intervals import Estimate, cochran_factor, student_side
-from eventkit.statistics.moments import Moments, ratios
+from eventkit.statistics.moments import Measure, Moments, ratios
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import reward_columns
-from eventkit.structure.measuring.measures import Measure
 from eventkit.support.arrays import Floats, Ints
 
 _SHARE = 0.2

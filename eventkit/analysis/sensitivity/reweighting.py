@@ -10,9 +10,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.variants import model_of_events, only_scaled, require_rates, value_of, with_rates
+from eventkit.analysis.workers import Workers
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, listing, located
 from eventkit.kernel import streams
@@ -22,8 +24,7 @@ from eventkit.model.model import Model
 from eventkit.pilots.exposure import Subjects
 from eventkit.runtime.threads import cores
 from eventkit.statistics.moments import Moments
-from eventkit.statistics.results import Answers
-from eventkit.statistics.sequential import Goal, Progress, Workers
+from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
@@ -63,6 +64,10 @@ class _Weighted:
     @property
     def cost(self) -> float:
         return self.words.cost + sum(measures.cost for measures in self.variants)
+
+    @property
+    def together(self) -> int:
+        return self.words.sampler.plan.coupling.together
 
     @property
     def most(self) -> int:
@@ -156,7 +161,7 @@ def reweight(
         log_ratios = np.array([words.log_chances(each) for each in models]) - words.log_chances(model)
         weighted = _Weighted(variants, words, log_ratios)
         size = goal.n if n and goal.n else max(4 * _ENOUGH, int(round(costs.REWEIGHTED_SAMPLES / weighted.cost, -2)))
-        with workers.series(as_chain(model), weighted) as series:
+        with workers.series(weighted) as series:
             moments = series.extend(size)
         exposures = [words.exposure(Subjects.of(measures)) for measures in variants]
 
@@ -179,7 +184,7 @@ def reweight(
             reliable=even and not verdict.doubtful,
             seed=words.sampler.seed,
             confidence=confidence,
-            notes=(*verdict.notes, *measures.notes),
+            doubts=[*verdict.doubts, *measures.doubts],
         )
         results.append(result)
     if collapsed:

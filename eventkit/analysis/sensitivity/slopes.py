@@ -7,8 +7,7 @@ import numpy as np
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.errors import InputError
 from eventkit.statistics.intervals import student_side
-from eventkit.statistics.moments import Intervals, Moments, ratios
-from eventkit.structure.measuring.measures import Measure
+from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
 from eventkit.support.arrays import Flags, Floats
 
 _ROUNDING = 1e-24

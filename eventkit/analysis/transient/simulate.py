@@ -16,7 +16,7 @@ from eventkit.analysis.transient.endings import ending_box
 from eventkit.analysis.transient.horizon import Horizon
 from eventkit.analysis.transient.simulation import Simulation, mean_of
 from eventkit.analysis.transient.trajectories import CELLS, Runs, Stops
-from eventkit.ceilings.cutting import has_limits, raises_limits
+from eventkit.ceilings.cutting import raises_limits
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, located, unknown, whole
@@ -32,6 +32,7 @@ from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.events import Events
 from eventkit.structure.outline import Outline
+from eventkit.structure.truncation import has_limits
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress

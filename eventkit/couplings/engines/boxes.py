@@ -88,13 +88,18 @@ class BoxCoupling:
 
     @property
     def batch_size(self) -> int:
-        return max(1, min(_BATCH_SAMPLES, _BATCH_QUEUES // len(self.capacities)))
+        return batch_size(len(self.capacities))
 
     def start(self, keys: Words) -> BoxPaths:
         everything = np.zeros((len(self.capacities), 2), self.dtype or storage(self.capacities))
         everything[:, 1] = self.capacities
         bounds = np.zeros((len(keys), *everything.shape), everything.dtype)
         return BoxPaths(np.ascontiguousarray(keys, np.uint64), bounds, everything, self.step)
+
+
+def batch_size(queues: int) -> int:
+    """The most samples or runs that are held at a time."""
+    return max(1, min(_BATCH_SAMPLES, _BATCH_QUEUES // queues))
 
 
 def storage(capacities: Ints) -> np.dtype[Any]:

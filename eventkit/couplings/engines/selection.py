@@ -1,14 +1,12 @@
 """Which engine runs a model's steps. They all give the same paths, so only the cost decides."""
 
 import warnings
-from collections.abc import Callable
 from typing import Literal, get_args
 
 from eventkit.couplings.engines import reference
 from eventkit.couplings.engines.boxes import BoxCoupling, Stepping
 from eventkit.couplings.engines.narrowed import NarrowedCoupling
 from eventkit.errors import InputError, ModelWarning
-from eventkit.kernel.coupling import Coupling
 from eventkit.structure.conservation.laws import Laws
 from eventkit.structure.events import Events
 from eventkit.support import costs
@@ -20,8 +18,6 @@ _STEPS_PER_EVENT = 2000
 """Allowed on top of the patience, since in a large model every event must occur many times."""
 _LANES = 64
 """Samples in the widest vector."""
-_FILM_ADVANTAGE = 1.5
-"""The point engine is worth this many times the cost of a step, since it measures its runs in machine code too."""
 
 
 def by_steps(events: Events, engine: Engine) -> BoxCoupling:
@@ -38,21 +34,9 @@ def by_steps(events: Events, engine: Engine) -> BoxCoupling:
     return BoxCoupling("reference", capacities, reference.reference(events), costs.PYTHON_STEP, reference.MAX_STEPS)
 
 
-def by_points(events: Events, boxes: Callable[[], Coupling]) -> Coupling | None:
-    """The point engine, if it runs forward faster than `boxes` do."""
-    if events.why_not_uniform or events.uncompiled is not None:
-        return None
-    from eventkit.couplings.engines.dispatch import Dispatch
-    from eventkit.forward.points.coupling import PointCoupling
-    from eventkit.forward.points.engine import Points, fits
-
-    if not fits(events):
-        return None
-    points = Points(events)
-    if points.cost > _FILM_ADVANTAGE * Dispatch(events).cost:
-        return None
-    max_steps = int(costs.PATIENCE / (_LANES * points.cost)) + _STEPS_PER_EVENT * len(events)
-    return PointCoupling.of(points, boxes, max_steps)
+def usual_limit(events: Events, cost: float) -> int:
+    """The default limit on the steps of one sample or run, if each takes so many nanoseconds."""
+    return int(costs.PATIENCE / cost) + _STEPS_PER_EVENT * len(events)
 
 
 def with_narrowing(events: Events, plain: BoxCoupling, laws: Laws) -> NarrowedCoupling:
@@ -85,7 +69,7 @@ def _compiled(events: Events, engine: Engine) -> BoxCoupling:
     lanes_win = fits_lanes and lanes.cost(events) < dispatch.cost
     cost = lanes.cost(events) if lanes_win else dispatch.cost
     cost_alone = _LANES * cost if lanes_win else cost  # one sample pays for a whole vector
-    max_steps = int(costs.PATIENCE / max(cost_alone, costs.LEAST_STEP)) + _STEPS_PER_EVENT * len(events)
+    max_steps = usual_limit(events, max(cost_alone, costs.LEAST_STEP))
     if engine == "auto":
         lanes_win_here = fits_lanes and lanes.cost(events, processor().vector_bytes) < dispatch.cost
         engine = "lanes" if lanes_win_here else "dispatch"

@@ -10,7 +10,6 @@ from functools import partial, reduce
 import attrs
 import numpy as np
 
-from eventkit.ceilings.cutting import cut_model
 from eventkit.errors import InputError
 from eventkit.forward.points.engine import FIRST_TOP, Points, Stretch
 from eventkit.forward.points.formulas import Formulas
@@ -28,6 +27,7 @@ from eventkit.structure.measuring.flows import Effect, SlotFunction
 from eventkit.structure.measuring.measures import ONE_ROW, Measures
 from eventkit.structure.measuring.traffic import Traffic
 from eventkit.structure.measuring.views import Sums
+from eventkit.structure.truncation import cut_model
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 from eventkit.support.cache import Cache

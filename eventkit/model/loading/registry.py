@@ -21,8 +21,12 @@ _OFFERS = {
     "eventkit_couplings": "coupling",
     "eventkit_strategies": "strategy",
     "eventkit_readers": "file type",
+    "eventkit_backends": "back end",
+    "eventkit_estimators": "method",
 }
 """Each hook, and the word for what it offers."""
+_WHEN_ASKED = ("back end", "method")
+"""What is slow to import, and so is collected only when it is needed."""
 
 
 @attrs.frozen
@@ -45,21 +49,26 @@ class Registry:
     def __init__(self, plugins: Iterable[object] = ()) -> None:
         self.plugins = tuple(map(_captured, (plugins,) if isinstance(plugins, str | os.PathLike) else plugins))
         manager = _manager(self.plugins) if self.plugins else _usual_manager()
-        self.offers: dict[str, dict[str, Offer]] = {
-            what: _collect(getattr(manager.hook, hook), what) for hook, what in _OFFERS.items()
-        }
-        for name, offer in self.offers["coupling"].items():
-            if name in self.offers["strategy"]:  # `--strategy` takes the names of both
-                owner = self.offers["strategy"][name].plugin
+        self._hooks = {what: getattr(manager.hook, hook) for hook, what in _OFFERS.items()}
+        self._offers = {what: _collect(hook, what) for what, hook in self._hooks.items() if what not in _WHEN_ASKED}
+        for name, offer in self.offers("coupling").items():
+            if name in self.offers("strategy"):  # `--strategy` takes the names of both
+                owner = self.offers("strategy")[name].plugin
                 raise InputError(f"plugin {offer.plugin}: the coupling {name!r} has the name of a strategy of {owner}")
 
+    def offers(self, what: str) -> dict[str, Offer]:
+        """Each offer of a "kind", "coupling", "strategy", "file type", "back end" or "method", by name."""
+        if what not in self._offers:
+            self._offers[what] = _collect(self._hooks[what], what)
+        return self._offers[what]
+
     def classes(self, what: str) -> dict[str, Any]:
-        """Each "kind", "coupling", "strategy" or "file type", by name."""
-        return {name: offer.value for name, offer in self.offers[what].items()}
+        """The classes or the functions of those offers, by name."""
+        return {name: offer.value for name, offer in self.offers(what).items()}
 
     def find(self, what: str, name: object) -> Any:
-        """The "kind", "coupling", "strategy" or "file type" called `name`, in any letter case."""
-        offers = self.offers[what]
+        """The one of those that is called `name`, in any letter case."""
+        offers = self.offers(what)
         offer = offers.get(str(name).strip().casefold())
         if offer is None:
             raise unknown(what, name, offers, "If it is a plugin's, install that or give its file with --plugin")

@@ -1,20 +1,14 @@
 """Loading a model file, by whichever reader a plugin offers for it."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from eventkit.errors import InputError, located
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.text import decode
-from eventkit.support import limits
-
-if TYPE_CHECKING:
-    from eventkit.kernel.chain import Chain
-    from eventkit.model.model import Model
 
 
 @attrs.frozen(eq=False)
@@ -71,35 +65,7 @@ def _unpickled(fields: dict[str, Any]) -> Source:
     return Source(**fields)
 
 
-def load(
-    path: str | os.PathLike[str], parameters: Mapping[str, Any] | None = None, plugins: Iterable[object] = ()
-) -> "Model | Chain":
-    """Read a model file.
-
-    Parameters
-    ----------
-    path
-        The file. Its suffix chooses the reader.
-    parameters
-        Values by name, which override those in the file.
-    plugins
-        Python files, module names, modules or objects with hooks, beside the installed ones.
-
-    Returns
-    -------
-    Model or Chain
-        A `Model`, or another `Chain` if a plugin's reader makes one, as for a matrix.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or it, a parameter or a plugin is wrong.
-    """
-    try:
-        with open(path, "rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(f"{path}: a model file may hold at most {limits.FILE_BYTES >> 20} MiB")
-    return Source(Path(path), content, parameters or {}, Registry(plugins)).build()
+def registry_of(model: object) -> Registry:
+    """The plugins that `model` was loaded with, or the installed ones."""
+    source = getattr(model, "source", None)
+    return source.registry if source else Registry()

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eventkit.model.tracing.program import REAL_OPERATIONS, Instruction, Operations, Program
+from eventkit.model.tracing.program import Instruction, Program
 from eventkit.support.arrays import Ints
+from eventkit.support.operations import REAL_OPERATIONS, Operations
 
 
 class Untraceable(BaseException):

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 
 from eventkit.model.tracing.builder import ONE, Builder, Form, Untraceable
-from eventkit.model.tracing.program import Operations, Program
+from eventkit.model.tracing.program import Program
+from eventkit.support.operations import Operations
 
 Interval = tuple[Form, Form]
 """The least and the greatest that a value can be. For a flag: whether it surely holds, and whether it may."""

@@ -1,7 +1,7 @@
 """Straight-line integer programs: the form in which an event reaches an engine."""
 
 import operator
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -9,9 +9,7 @@ import numpy as np
 
 from eventkit.model.expressions.terms import OPERATIONS
 from eventkit.support.arrays import Ints
-
-Operations = Mapping[str, Callable[..., Any]]
-"""A meaning for each instruction. A program runs on numpy, on LLVM values, on symbols and on intervals."""
+from eventkit.support.operations import REAL_OPERATIONS, Operations
 
 _BLOCK_VALUES = 2**22
 """Intermediate values held at once when a program runs on many rows, for memory's sake."""
@@ -24,13 +22,6 @@ class Instruction(NamedTuple):
 
     operation: str
     operands: tuple[int, ...]
-
-
-REAL_OPERATIONS = ("+", "-", "*", "/", "//", "%", "**", "exp", "log", "sqrt", "floor", "ceil", "min", "max", "<=")
-"""The instruction `real +`, and so on, is that operation of expressions on floats, each held as its 64 bits.
-
-`real of` converts an integer, and `real constant` joins the upper and the lower half of a float's bits.
-"""
 
 
 def _on_bits(name: str) -> Callable[..., Any]:

@@ -1,6 +1,6 @@
 """Rewards that are given with a question, beside the model's own."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, cast
 
 from eventkit.errors import InputError
@@ -25,14 +25,19 @@ def bare(chain: FullChain) -> FullChain:
     return chain.chain if isinstance(chain, _Rewarded) else chain
 
 
+def added(chain: FullChain) -> Hashable:
+    """The rewards that were added to `chain`, as a key."""
+    return tuple(chain.texts.items()) if isinstance(chain, _Rewarded) else ()
+
+
 class _Rewarded:
     def __init__(self, chain: FullChain, texts: dict[str, str]) -> None:
         self.chain = chain
-        self._texts = texts
+        self.texts = texts
         self.rewards = {**chain.rewards, **parse_rewards(texts, chain.space, {**chain.parameters, **chain.definitions})}
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.chain, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Rewarded, (self.chain, self._texts)
+        return _Rewarded, (self.chain, self.texts)

@@ -16,13 +16,14 @@ from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.agreement import program_of
 from eventkit.model.shapes import Shape
 from eventkit.model.tracing.builder import Builder, Untraceable
-from eventkit.model.tracing.program import NUMPY, Operations, Program
+from eventkit.model.tracing.program import NUMPY, Program
 from eventkit.model.tracing.states import count_states, every_state, probes
 from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.envelopes.jumps import jumps
 from eventkit.support import costs, limits
 from eventkit.support.arrays import Floats, Ints, narrowest
 from eventkit.support.defaults import declares
+from eventkit.support.operations import Operations
 
 _PROBES = 96
 

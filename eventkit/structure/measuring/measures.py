@@ -5,17 +5,17 @@ Each measure is the ratio of the means of two functions of the state. Most have 
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from eventkit.ceilings.cutting import cut_model, require_stable, uncut
 from eventkit.errors import InputError, located, unknown
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.view import Path
 from eventkit.statistics.intervals import Estimate
+from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import label, lines
 from eventkit.structure.measuring.event_names import event_names
 from eventkit.structure.measuring.guesses import stated
@@ -24,9 +24,11 @@ from eventkit.structure.measuring.replacements import hidden_replacements
 from eventkit.structure.measuring.traffic import Firings, Sum, Traffic, add_rows
 from eventkit.structure.measuring.views import LIMITS, Sums, put, require_within_limits
 from eventkit.structure.outline import Outline
+from eventkit.structure.truncation import cut_model, require_stable, uncut
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
+from eventkit.support.doubts import Doubt
 
 _CELLS = 2**19
 """Numbers in an array of states that is taken at one time, so that it stays in the processor's cache."""
@@ -34,28 +36,6 @@ ONE_ROW = 0
 """The row of the totals that holds the constant 1."""
 MOST_SNAPSHOTS = 255
 """The most snapshots of one byte each whose sum is sure to fit in 16 bits."""
-
-
-class Measure(NamedTuple):
-    """The ratio of rows `above` and `below` of the totals. It lies from `least` to `most`.
-
-    `span` is the range of the function above the line.
-    """
-
-    section: str
-    subject: str
-    name: str
-    above: int
-    below: int
-    least: float
-    most: float
-    span: float
-    path: Path = ()
-    """Where it stands in a result, if it is of a model's view."""
-
-    @property
-    def key(self) -> str:
-        return f"{self.subject}.{self.name}" if self.name else self.subject
 
 
 class _Layout:
@@ -137,13 +117,13 @@ class Measures:
         return Measures, (self.chain, self.only, self._exact)
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
+    def doubts(self) -> list[Doubt]:
         """What a result must say of the guesses that these measures rest on."""
         events = self.chain.traced
         counted = {measure.subject for measure in self.all if measure.name in ("throughput", "time")}
         of_events = any(measure.section == "events" for measure in self.all)
         if events is None or not self.traffic or not (counted or of_events):
-            return ()
+            return []
         shown = {name: columns for name, (columns, _) in self._lines.shown.items() if of_events or name in counted}
         return stated(hidden_replacements(events), events.model, shown)
 

@@ -19,14 +19,15 @@ from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.envelopes.jumps import jumps
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.flows import reachable_capacities
-from eventkit.structure.measuring.guesses import Guess, guesses_at
+from eventkit.structure.measuring.guesses import Guess, Wording, guesses_at
 from eventkit.support.arrays import Flags, Floats
 from eventkit.support.defaults import declares
 
-_SENTENCE = (
+_SENTENCE = Wording(
+    "replacement_guessed",
     "In {events}, one customer may enter {queues} as another leaves, which no length shows. Nobody was taken to, so "
     "throughputs and rates of events may be too low, and times too long. Write the two as separate events, or define "
-    "replaced(x) in a plugin's event; it returns {{}} if there are none."
+    "replaced(x) in a plugin's event; it returns {{}} if there are none.",
 )
 _PROBES = 96
 _TAKEN, _GIVEN = 1, 2

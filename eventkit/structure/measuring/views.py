@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.ceilings.limits import AtLimit
 from eventkit.errors import InputError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
@@ -18,6 +17,7 @@ from eventkit.model.model import Model, cache_of, functions_of, moment_of
 from eventkit.model.reach import Reach
 from eventkit.model.view import Function, Path, Ratio, Terms
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.truncation import AtLimit
 from eventkit.support.arrays import Floats, Ints
 
 LIMITS = "limits"

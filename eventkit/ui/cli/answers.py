@@ -17,7 +17,7 @@ from eventkit.ui.display.answers import sections
 from eventkit.ui.display.tables import Table
 
 if TYPE_CHECKING:
-    from eventkit.statistics.results import Answers
+    from eventkit.analysis.answers import Answers
 
 _ROWS = 40
 """The most rows in a table: about a screenful."""

@@ -50,6 +50,12 @@ ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file."
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
 Plugin = Annotated[list[str] | None, typer.Option("--plugin", metavar="FILE", help="Load a Python file or module.")]
 Seed = Annotated[int | None, typer.Option(help="Repeats a run. By default one is drawn and reported.")]
+Guarantee = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The weakest that will do: exact, truncated, unbiased or approximate."),
+]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="What runs the model forward: chain, or a plugin's.")]
+Explain = Annotated[bool, typer.Option("--explain", help="Print the plan: what the pilots chose, and why.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_picture, help="Draw a picture of the result.")]
 MaxSteps = Annotated[int | None, count(help="Stop with an error if one sample needs more steps.")]
@@ -69,7 +75,7 @@ def assignment(option: str, text: str) -> tuple[str, str]:
 
 def load(path: Path, settings: list[str] | None, plugins: list[str] | None) -> "Model | Chain":
     """The model that `MODEL`, `--set` and `--plugin` describe."""
-    from eventkit.model.loading.source import load
+    from eventkit.model.load import load
 
     parameters = dict(assignment("--set", text) for text in settings or ())
     return load(path, parameters, plugins or ())

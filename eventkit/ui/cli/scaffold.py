@@ -57,7 +57,7 @@ def _names(name: str) -> dict[str, str]:
     module = f"eventkit_{kind}"
     distribution = module.replace("_", "-")
     advice = f"try my-{'-'.join(words)}"
-    offer = Registry().offers["kind"].get(kind)
+    offer = Registry().offers("kind").get(kind)
     if offer:
         raise InputError(f"the kind {kind!r} is already registered by {offer.plugin}; {advice}")
     if keyword.iskeyword(event) or distribution == "eventkit-sampler" or importlib.util.find_spec(module):

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-import attrs
 import typer
 
+from eventkit.support.doubts import Doubt
 from eventkit.ui.cli import answers, output
 
 if TYPE_CHECKING:
-    from eventkit.analysis.estimating.estimate import Estimates
+    from eventkit.analysis.estimating.estimates import Estimates
 
 _FIRST_PAUSE = 5.0
 """Seconds before the first line, off a terminal. Each pause is twice the last."""
@@ -72,8 +72,10 @@ class Status:
             return False
         self._interrupted = True
         if self._so_far is not None:
+            from eventkit.support.results import doubted
+
             note = f"Interrupted after {self._so_far.n:,} observations, so the goal was not reached."
-            self.add(attrs.evolve(self._so_far, notes=(note, *self._so_far.notes)))
+            self.add(doubted(self._so_far, Doubt("interrupted", note), *self._so_far.doubts))
         print("interrupted" if self.results else "interrupted before there was any estimate", file=sys.stderr)
         return bool(self.results)
 

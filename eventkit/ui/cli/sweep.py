@@ -13,8 +13,8 @@ from eventkit.ui.display.answers import with_delays
 
 if TYPE_CHECKING:
     from eventkit.analysis import sweep
+    from eventkit.analysis.answers import Answers
     from eventkit.statistics.intervals import Estimate
-    from eventkit.statistics.results import Answers
 
 Sweep = Annotated[
     list[str] | None, typer.Option("--sweep", metavar="NAME=VALUE,...", help="Repeat for each value of a parameter.")

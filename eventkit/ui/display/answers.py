@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from eventkit.support.figures import cell
 
 if TYPE_CHECKING:
+    from eventkit.analysis.answers import Answers
     from eventkit.kernel.space import Space
     from eventkit.statistics.intervals import Estimate
-    from eventkit.statistics.results import Answers
 
 _CURVES = 12
 """The most measures that are drawn along a parameter."""

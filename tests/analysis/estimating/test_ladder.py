@@ -9,14 +9,15 @@ import pytest
 
 import eventkit
 from eventkit import Model, Queue, Timed
+from eventkit.analysis import workers
 from eventkit.analysis.estimating.methods.pairs import Pairs
 from eventkit.analysis.exact import mixing as mixing_module
 from eventkit.couplings.event_chain import as_chain
+from eventkit.forward.backend import ChainBackend
 from eventkit.forward.scattering import scattered
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import never_halt
 from eventkit.pilots import meeting
-from eventkit.statistics import sequential
 from eventkit.support import costs
 from eventkit.ui.cli import status
 from eventkit.ui.cli.answers import flat
@@ -42,7 +43,7 @@ def holds(estimate, value):
 def test_pairs_are_unbiased_with_a_lag_at_which_the_plain_average_is_rejected(monkeypatch):
     queue = Queue("q", math.inf)
     model = Model([queue], [Timed(Arrival(queue), 0.9), Timed(Service(queue), 1)], rewards={"length": "q"})
-    monkeypatch.setattr("eventkit.pilots.meeting.scattered", lambda *_: np.zeros((32, 1), np.int64))
+    monkeypatch.setattr("eventkit.forward.scattering.scattered", lambda *_: np.zeros((32, 1), np.int64))
     options = {"method": "pairs", "warmup": 50, "length": 100, "only": "length", **SURE}
     found = eventkit.estimate(model, 40_000, **options).estimates["length"]
     assert holds(found, 9) and found.high - found.low < 2
@@ -62,9 +63,9 @@ def test_pairs_that_are_still_meeting_get_more_steps_unless_a_limit_was_given(mo
     chain = as_chain(Model([queue], [Timed(Arrival(queue), 0.5), Timed(Service(queue), 1)]))
     monkeypatch.setattr(meeting, "run_limit", lambda *_: 4000)  # 2,000 customers take about 6,000 steps to leave
     monkeypatch.setattr(costs, "LONE_MEETING", 0)
-    assert meeting.find_meeting(chain, None, never_halt()).pace.memory > 4000
+    assert meeting.find_meeting(chain, ChainBackend(), None, never_halt()).pace.memory * chain.rate > 4000
     with pytest.raises(eventkit.CoalescenceError, match="after 4,000 steps"):
-        meeting.find_meeting(chain, 4000, never_halt())
+        meeting.find_meeting(chain, ChainBackend(), 4000, never_halt())
 
 
 def test_the_correction_serves_every_measure_of_a_model_that_is_not_monotone():
@@ -150,14 +151,14 @@ def at_stage(monkeypatch):
 
     def arrange(number, function):
         stages = iter(range(1, 1000))
-        spread = sequential.spread
+        spread = workers.spread
 
         def replaced(*arguments, **options):
             if next(stages) == number:
                 function()
             return spread(*arguments, **options)
 
-        monkeypatch.setattr(sequential, "spread", replaced)
+        monkeypatch.setattr(workers, "spread", replaced)
 
     return arrange
 

@@ -11,6 +11,8 @@ from eventkit import Model, Queue, Timed
 from eventkit.couplings.engines import dispatch, records
 from eventkit.couplings.engines.selection import by_steps
 from eventkit.couplings.event_chain import as_chain
+from eventkit.forward.observers import Grid, Snapshots
+from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, never_halt
@@ -132,11 +134,13 @@ def test_a_film_has_the_states_of_separate_advances_however_its_calls_are_cut(en
     monkeypatch.setattr(costs, "COMPILED_CALL", 2000)
     chain = as_chain(gnet())
     coupling, keys = by_steps(chain.traced, engine), streams.keys(1, 0, 150)
-    filmed, stepped = (Runs(coupling, keys, chain.initial, never_halt()) for _ in range(2))
+    filmed, stepped = (
+        Runs(CouplingStepper(coupling, 1), Snapshots(), keys, chain.initial, never_halt()) for _ in range(2)
+    )
     filmed.rows = stepped.rows = np.arange(149, 10, -1)
-    expected = np.stack([stepped.skip(13).T for _ in range(9)], axis=1)
-    assert np.array_equal(filmed.snapshots(9, 13), expected)
-    assert np.array_equal(filmed.skip(5), stepped.skip(5))
+    expected = np.stack([stepped.advance(13).T for _ in range(9)], axis=1)
+    assert np.array_equal(filmed.record(Grid(9, 13)), expected)
+    assert np.array_equal(filmed.advance(5), stepped.advance(5))
 
 
 def test_samples_depend_on_neither_threads_nor_their_number():

@@ -1,22 +1,24 @@
 """The regenerative method."""
 
 import math
-from functools import partial
 
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.experiment import Experiment, Options, most_observations, survey
+from eventkit.analysis.estimating.plans import EstimationPlan
+from eventkit.analysis.estimating.replications import Replications
+from eventkit.analysis.estimating.study import Study
 from eventkit.errors import RunError
-from eventkit.forward.runs import Runs
+from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
-from eventkit.kernel.coupling import Exhausted, Halt
-from eventkit.pilots.run_length import Pace, from_forgetting
-from eventkit.runtime.threads import interruptibly
-from eventkit.statistics.moments import Moments
-from eventkit.structure.measuring.measures import Measures, by_run
-from eventkit.support.arrays import Ints
+from eventkit.kernel.coupling import Exhausted
+from eventkit.structure.measuring.measures import by_run
+from eventkit.support.arrays import Floats, Ints
+from eventkit.support.results import Guarantee
 
+_PILOT_RUNS = 256
+_PILOT_RUN_CELLS = 2**14
+"""Runs times queues in the pilot, but for the bound on its runs."""
 _PILOT_SNAPSHOTS = 128
 _PILOT_CELLS = 2**22
 """The most lengths that the pilot holds."""
@@ -30,22 +32,53 @@ _WASTE = 1.5
 """A cycle costs this many times its length, as its run goes on to the end of the snapshots taken at a time."""
 
 
-def prepare_cycles(measures: Measures, options: Options) -> Experiment:
-    """Cycles between visits to the state that a pilot saw most."""
-    return interruptibly(partial(_pilots, measures, options))
+class Regeneration:
+    """Add up each cycle, from a snapshot in the state that a pilot saw most to the next that is.
 
+    The snapshots are a Markov chain with the same stationary law, and it starts afresh at each such visit.
+    """
 
-def _pilots(measures: Measures, options: Options, halt: Halt) -> Experiment:
-    pace, states = from_forgetting(measures.chain, options.max_steps, halt)
-    pace = attrs.evolve(pace, tallied=False)
-    coupling = pace.coupling(measures.chain)
-    stride = pace.stride(measures)
-    walk = Runs(coupling, streams.keys(1, 0, len(states), streams.PILOT), states, halt)
-    snapshots = max(1, min(_PILOT_SNAPSHOTS, _PILOT_CELLS // states.size))
-    home, length = _commonest(walk.snapshots(snapshots, stride).reshape(states.shape[1], -1))
-    cycles = Cycles(measures, pace, options.seed, stride, home, length, options.max_steps or coupling.max_steps)
-    exposure = survey(measures, pace, stride * length, halt).exposure(stride, length)
-    return Experiment.of(cycles, exposure, measures, options)
+    observations = "regeneration cycles"
+    guarantee: Guarantee = "approximate"
+    takes = ("cluster",)
+
+    def plan(self, study: Study) -> EstimationPlan:
+        """The plan's length is about that of a cycle."""
+        timing = study.timing("initial")
+        pace = timing.pace
+        if not pace.stepper().markov:
+            raise RunError("the back end keeps more than the state, so no cycle starts afresh; use --method batch")
+        stride = pace.stride(timing.measures, averaged=False)
+        columns = len(pace.chain.space)
+        count = max(1, min(_PILOT_RUNS, _PILOT_RUN_CELLS // columns))
+        runs = pace.runs(streams.keys(1, 0, count, streams.PILOT), pace.chain.initial, study.halt)
+        runs.advance(pace.rounded(pace.memory))
+        looks = max(1, min(_PILOT_SNAPSHOTS, _PILOT_CELLS // (count * columns)))
+        home, snapshots = _commonest(runs.record(Grid(looks, stride)).reshape(columns, -1))
+        limit = study.max_steps or pace.stepper().max_steps
+        plan = timing.plan(length=snapshots * stride, stride=stride, home=home.tolist(), max_steps=limit)
+        return attrs.evolve(plan, cost=_WASTE * snapshots * pace.snapshot_cost(timing.measures, stride, averaged=False))
+
+    def observe(self, replications: Replications) -> Floats:
+        plan = replications.plan
+        experiment = replications.experiment
+        measures = experiment.measures
+        home = np.array(plan.settings["home"])
+        keys = replications.keys(streams.FORWARD)
+        runs = experiment.pace.runs(keys, home, replications.halt, plan.settings["max_steps"])
+        replications.charge(runs.budget)
+        totals = np.zeros((measures.rows.size, replications.count))
+        while len(runs.rows):
+            looks = max(1, min(math.ceil(plan.snapshots / 2), _MOST_SNAPSHOTS, measures.chunk // len(runs.rows)))
+            try:
+                states = runs.record(Grid(looks, plan.stride))
+            except Exhausted:
+                raise _endless(replications, home, runs.states[0]) from None
+            back = (states == home[:, None, None]).all(axis=0)
+            in_cycle = back.cumsum(axis=0) == back  # up to the first return, and that too
+            totals[:, runs.rows] += measures.totals(states.reshape(len(states), -1), by_run(len(runs.rows), in_cycle))
+            runs.rows = runs.rows[~back.any(axis=0)]
+        return totals
 
 
 def _commonest(seen: Ints) -> tuple[Ints, float]:
@@ -57,59 +90,14 @@ def _commonest(seen: Ints) -> tuple[Ints, float]:
     return seen[:, firsts[np.argmax(counts)]], len(rows) / counts.max()
 
 
-@attrs.frozen(eq=False)
-class Cycles:
-    """An observation is the total over one cycle, from a snapshot in the state `home` to the next that is.
-
-    The snapshots are a Markov chain with the same stationary law, and it starts afresh at each such visit.
-    """
-
-    measures: Measures
-    pace: Pace
-    seed: int
-    stride: float
-    home: Ints
-    length: float
-    """About how many snapshots a cycle has."""
-    max_steps: int
-
-    @property
-    def cost(self) -> float:
-        return _WASTE * self.length * self.pace.snapshot_cost(self.measures, self.stride)
-
-    @property
-    def most(self) -> int:
-        return most_observations(self.measures)
-
-    def observe(self, first: int, count: int, halt: Halt) -> Moments:
-        measures = self.measures
-        keys = streams.keys(self.seed, first, count, streams.FORWARD)
-        walk = Runs(self.pace.coupling(measures.chain), keys, self.home, halt, self.max_steps)
-        totals = None
-        while len(walk.rows):
-            some = max(1, min(math.ceil(self.length / 2), _MOST_SNAPSHOTS, measures.chunk // len(walk.rows)))
-            try:
-                states = walk.snapshots(some, self.stride)
-            except Exhausted:
-                raise self._endless(walk.skip(0)[0], halt) from None
-            back = (states == self.home[:, None, None]).all(axis=0)
-            in_cycle = back.cumsum(axis=0) == back  # up to the first return, and that too
-            more = measures.totals(states.reshape(len(states), -1), by_run(len(walk.rows), in_cycle))
-            if totals is None:
-                totals = np.zeros_like(more)
-            totals[:, walk.rows] += more
-            walk.rows = walk.rows[~back.any(axis=0)]
-        assert totals is not None
-        return Moments.of(measures.pairs(totals), totals, walk.budget.steps.sum(), totals[0].sum())
-
-    def _endless(self, state: Ints, halt: Halt) -> RunError:
-        """The error for a cycle that is at `state` when its steps run out. It names the queue that stays away."""
-        chain = self.measures.chain
-        walk = Runs(self.pace.coupling(chain), streams.keys(1, 0, 1, streams.PILOT), state, halt)
-        later = walk.snapshots(_PILOT_SNAPSHOTS, self.stride)[:, :, 0]
-        column = int(np.argmax(np.abs(later - self.home[:, None]).min(axis=1)))
-        return RunError(
-            f"a cycle did not end within {self.max_steps:,} steps: {chain.space.names[column]} went from "
-            f"{self.home[column]} to {state[column]:,}. The model may be unstable; if it is only slow, raise "
-            "--max-steps, or use --method batch"
-        )
+def _endless(replications: Replications, home: Ints, state: Ints) -> RunError:
+    """The error for a cycle that is at `state` when its steps run out. It names the queue that stays away."""
+    pace = replications.experiment.pace
+    run = pace.runs(streams.keys(1, 0, 1, streams.PILOT), state, replications.halt)
+    later = run.record(Grid(_PILOT_SNAPSHOTS, replications.plan.stride))[:, :, 0]
+    column = int(np.argmax(np.abs(later - home[:, None]).min(axis=1)))
+    return RunError(
+        f"a cycle did not end within {replications.plan.settings['max_steps']:,} steps: "
+        f"{pace.chain.space.names[column]} went from {home[column]} to {state[column]:,}. The model may be unstable; "
+        "if it is only slow, raise --max-steps, or use --method batch"
+    )

@@ -7,20 +7,24 @@ from typing import Any, NamedTuple, cast
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.experiment import Experiment, Options
-from eventkit.analysis.estimating.verdict import drift_note
+from eventkit.analysis.estimating.replications import Experiment
+from eventkit.analysis.estimating.study import Study
+from eventkit.analysis.estimating.verdict import drift
 from eventkit.analysis.estimating.waiting.request import Request, Statistic
 from eventkit.analysis.estimating.waiting.windows import Windows
+from eventkit.analysis.workers import Replicator, Workers
 from eventkit.errors import InputError, listing, unknown
+from eventkit.forward.runs import BUILT_IN
 from eventkit.forward.tracks import Tracks
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
 from eventkit.pilots.exposure import ENOUGH
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.sequential import FEWEST, Goal, Observer, Series, run_to_goal
+from eventkit.statistics.sequential import FEWEST, Finding, Goal, Series, Standing, run_to_goal
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
 from eventkit.structure.measuring.measures import keys_of
 from eventkit.support import costs
+from eventkit.support.doubts import Doubt
 
 _MEMORIES = 16
 """How many times the chain forgets its state in a window, unless that makes the least run too slow."""
@@ -56,20 +60,22 @@ class Times:
     n: int
     steps: int
     reached: bool | None
-    notes: tuple[str, ...]
+    doubts: Sequence[Doubt]
 
 
-class Study:
-    """What `request` asks of `chain`, or of that the measures whose keys are `only`."""
+class Percentiles:
+    """The measures that `request` asks of `chain`, or of that the measures whose keys are `only`."""
 
-    def __init__(self, chain: FullChain, request: Request, only: tuple[str, ...]) -> None:
+    def __init__(self, chain: FullChain, request: Request, only: tuple[str, ...], backend: str) -> None:
+        if backend != BUILT_IN:
+            raise InputError(f"only the back end {BUILT_IN} follows customers, for percentiles and limits")
         if chain.traced is None or not chain.holds_queues:
             raise InputError(
                 "percentiles and times within a limit are for queues and events; this model has no customers"
             )
         self._chain = chain
-        self._request = request
-        self._only = only
+        self.request = request
+        self.only = only
         self._singled = tuple(key.replace(key[key.rindex(".time_") :], ".time") for key in only if ".time_" in key)
         self._tracks = Tracks.of(chain.traced, self._singled)
         chosen = self._chosen(list(self._every()))
@@ -79,7 +85,7 @@ class Study:
 
     def _every(self) -> Iterator[_Wanted]:
         for table, pool in self._tracks.pools.items():
-            for statistic in self._request.statistics():
+            for statistic in self.request.statistics():
                 for kind, name in reversed(list(enumerate(self._tracks.kinds))):
                     yield _Wanted((*table, f"{name}_{statistic.suffix}"), pool, kind, statistic)
 
@@ -88,54 +94,57 @@ class Study:
         for each in every:
             for key in each.keys:
                 known.setdefault(key, each)
-        for key in self._only:
+        for key in self.only:
             if key not in known:
                 raise unknown("measure", key, known)
-        return list(dict.fromkeys(known[key] for key in self._only)) or every
+        return list(dict.fromkeys(known[key] for key in self.only)) or every
 
-    def run(self, experiment: Experiment, options: Options, on_stage: Callable[[Times], None]) -> Times:
-        """Follow customers from the starts of `experiment`. `on_stage` is given the times so far."""
+    def run(
+        self,
+        experiment: Experiment,
+        study: Study,
+        goal: Goal,
+        workers: Workers,
+        show: Callable[[Callable[[], Times]], None],
+    ) -> Times:
+        """Follow customers from the starts of `experiment`. `show` is given a function for the times so far."""
         if not self._wanted:
-            return Times(self._unvisited, {}, 0, 0, True if options.goal.precision else None, ())
-        windows, memory, slowest = self._windows(experiment, options)
-        judge = _Judge(self._wanted, self._tracks.kinds, windows, options.goal, memory, slowest)
+            return Times(self._unvisited, {}, 0, 0, True if goal.precision else None, ())
+        windows, memory, slowest = self._windows(experiment, study, goal)
+        judge = _Judge(self._wanted, self._tracks.kinds, windows, goal, memory, slowest)
 
         def shortfalls(counts: Counts) -> list[float]:
-            on_stage(judge.times(counts))
+            show(lambda: judge.times(counts))
             return judge.shortfalls(counts)
 
-        workers = attrs.evolve(options.workers, glance=None)
-        with workers.series(self._chain, cast(Observer, windows)) as series:
-            times = judge.times(run_to_goal(cast(Series[Counts], series), options.goal, shortfalls))
+        with workers.series(cast(Replicator, windows)) as series:
+            times = judge.times(run_to_goal(cast(Series[Counts], series), goal, shortfalls))
         return attrs.evolve(times, estimates={**times.estimates, **self._unvisited})
 
-    def _windows(self, experiment: Experiment, options: Options) -> tuple[Windows, float, "_Slowest | None"]:
+    def _windows(self, experiment: Experiment, study: Study, goal: Goal) -> tuple[Windows, float, "_Slowest | None"]:
         """The windows, the chain's memory in steps, and the event that takes most steps to be seen enough."""
-        starter = experiment.starter
+        plan = experiment.plan
         rate = self._chain.rate
-        assert starter is not None and rate is not None
-        in_steps = rate if starter.pace.continuous else 1
-        memory = starter.pace.memory * in_steps
-        within = tuple(limit * rate for limit in self._request.within)
-        patience = options.max_steps or int(costs.PATIENCE / costs.FOLLOWED_STEP)
-        windows = Windows(self._chain, self._singled, starter, self._pools, within, 0, patience, options.seed)
-        if options.length is None:
+        assert rate is not None
+        memory = plan.relaxation_time * rate
+        within = tuple(limit * rate for limit in self.request.within)
+        patience = study.max_steps or int(costs.PATIENCE / costs.FOLLOWED_STEP)
+        windows = Windows(self._chain, self._singled, experiment, self._pools, within, 0, patience, experiment.seed)
+        if study.length is None:
             usual, most = (each / FEWEST / costs.FOLLOWED_STEP for each in (costs.LONGER_REPLICATIONS, costs.PATIENCE))
             affordable = max(usual, min(memory, most))
             wanted = max(_MEMORIES * memory, _RUN_TO_OVERHEAD * windows.cost / costs.FOLLOWED_STEP)
             window = max(min(wanted, affordable), _LEAST_WINDOW)
-            if options.goal.n is not None:  # many windows may each be short, if together they are as long as a few
-                window = min(window, max(_MEMORIES * memory, window * FEWEST / options.goal.n))
+            if goal.n is not None:  # many windows may each be short, if together they are as long as a few
+                window = min(window, max(_MEMORIES * memory, window * FEWEST / goal.n))
         else:
-            window = options.length * rate
-        exposure = experiment.exposure
+            window = study.length * rate
+        exposure = plan.exposure
         slowest = None
         if exposure.classes:
             place = int(np.argmin(exposure.firings))
             with np.errstate(divide="ignore"):
-                slowest = _Slowest(
-                    exposure.classes[place].name, ENOUGH * starter.stride * in_steps / exposure.firings[place]
-                )
+                slowest = _Slowest(exposure.classes[place].name, ENOUGH * plan.stride * rate / exposure.firings[place])
         return attrs.evolve(windows, window=window), memory, slowest
 
 
@@ -175,53 +184,42 @@ class _Judge:
             found.append(law.within(limit) if percent is None else law.percentile(percent))
         return found
 
-    def _drift(self, counts: Counts) -> str | None:
-        return drift_note(self.windows.chain.space, counts.moments.trend)
-
     def _unseen(self, counts: Counts) -> float:
         """How many times this run would see the slowest event enough."""
         return self.slowest.steps / (counts.n * self.windows.window) if self.slowest else 0
 
     def _shortfall(self, estimate: Estimate) -> float:
-        if math.isnan(estimate.value):
-            return math.inf
         if estimate.high == math.inf:
             return _UNBOUNDED_FACTOR
         return self.goal.shortfall(estimate)
 
+    def _standing(self, counts: Counts, found: Sequence[Estimate]) -> Standing:
+        by_key = {each.keys[0]: estimate for each, estimate in zip(self.wanted, found, strict=True)}
+        has_target = self.goal.precision is not None
+        findings = drift(self.windows.chain.space, counts.moments.trend)
+        if nobody := [key for key, estimate in by_key.items() if math.isnan(estimate.value)]:
+            doubt = Doubt("no_customers", f"No customer was seen for {listing(nobody, _LISTED)}.")
+            findings.append(Finding(doubt, math.inf if has_target else 0))
+        if self.slowest and self._unseen(counts) > 1:
+            message = (
+                f"Too slow to have been seen {ENOUGH} times while customers were followed: {self.slowest.name}. "
+                "The intervals of percentiles and of shares within a limit do not allow for it."
+            )
+            findings.append(Finding(Doubt("slow_event_unseen", message), self._unseen(counts) if has_target else 0))
+        needs = {key: self._shortfall(each) for key, each in by_key.items() if has_target and key not in nobody}
+        return Standing(self.goal, needs, findings, "--only gives one measure all the time")
+
     def shortfalls(self, counts: Counts) -> list[float]:
-        if self.goal.precision is None or self._drift(counts):
-            return []
-        return [max(self._shortfall(each), self._unseen(counts)) for each in self._estimates(self._laws(counts))]
+        return self._standing(counts, self._estimates(self._laws(counts))).shortfalls
 
     def times(self, counts: Counts) -> Times:
         laws = self._laws(counts)
         found = self._estimates(laws)
-        pairs = list(zip(self.wanted, found, strict=True))
-        notes = []
-        if drift := self._drift(counts):
-            notes.append(drift)
-        if nobody := [each.keys[0] for each, estimate in pairs if math.isnan(estimate.value)]:
-            notes.append(f"No customer was seen for {listing(nobody, _LISTED)}.")
-        if self.slowest and self._unseen(counts) > 1:
-            notes.append(
-                f"Too slow to have been seen {ENOUGH} times while customers were followed: {self.slowest.name}. "
-                "The intervals of percentiles and of shares within a limit do not allow for it."
-            )
-        if self.goal.precision is not None:
-            short = [
-                each.keys[0] for each, value in pairs if not math.isnan(value.value) and self._shortfall(value) > 1
-            ]
-            if short:
-                notes.append(
-                    f"The precision of {100 * self.goal.precision:g}% was not reached for {listing(short, _LISTED)}. "
-                    "--only gives one measure all the time."
-                )
+        standing = self._standing(counts, found)
         tails = {}
         for each in self.wanted:
             table = each.keys[0].removesuffix(each.path[-1])
             tails[table + self.kinds[each.kind]] = laws[each.pool, each.kind].tail()
-        reached = None if self.goal.precision is None else not notes
-        notes += self.windows.tracks.notes(each.path[:-1] for each in self.wanted)
-        estimates = {each.path: estimate for each, estimate in pairs}
-        return Times(estimates, tails, counts.n, counts.moments.steps, reached, tuple(notes))
+        guesses = self.windows.tracks.doubts(each.path[:-1] for each in self.wanted)
+        estimates = {each.path: estimate for each, estimate in zip(self.wanted, found, strict=True)}
+        return Times(estimates, tails, counts.n, counts.moments.steps, standing.reached, [*standing.doubts, *guesses])

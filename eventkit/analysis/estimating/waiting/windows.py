@@ -10,8 +10,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.experiment import Starter
-from eventkit.ceilings.cutting import require_clear
+from eventkit.analysis.estimating.replications import Experiment, Replications
 from eventkit.errors import RunError
 from eventkit.forward import following
 from eventkit.forward.move_log import ENTRY, log_size
@@ -20,6 +19,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, Halted
 from eventkit.statistics.tails import Counts
+from eventkit.structure.truncation import require_clear
 from eventkit.support import costs, time_bins
 from eventkit.support.arrays import Flags, Ints, Words
 
@@ -34,14 +34,14 @@ _STREAMS = (streams.FOLLOWED_STEPS, streams.FOLLOWED_TIMES, streams.FOLLOWED_PIC
 
 @attrs.frozen(eq=False, slots=False)
 class Windows:
-    """An `Observer` of the times in `pools`, a row for each pool and kind. Times are in steps, as `window` is.
+    """A `Replicator` of the times in `pools`, a row for each pool and kind. Times are in steps, as `window` is.
 
     The customers of a window may take `patience` further steps to leave.
     """
 
     chain: FullChain
     only: tuple[str, ...]
-    starter: Starter
+    experiment: Experiment
     pools: Sequence[tuple[int, ...]]
     within: tuple[float, ...]
     window: float
@@ -59,7 +59,11 @@ class Windows:
 
     @property
     def cost(self) -> float:
-        return self.starter.start_cost + self.window * costs.FOLLOWED_STEP + self.cells * costs.TAIL_CELL
+        return self.experiment.plan.start_cost + self.window * costs.FOLLOWED_STEP + self.cells * costs.TAIL_CELL
+
+    @property
+    def together(self) -> int:
+        return self.experiment.together
 
     @property
     def most(self) -> int:
@@ -78,7 +82,9 @@ class Windows:
         return np.repeat(subjects, len(self.tracks.kinds))
 
     def observe(self, first: int, count: int, halt: Halt) -> Counts:
-        starts = self.starter.stationary_starts(first, count, halt)
+        replications = Replications(self.experiment, first, count, halt)
+        starts = self.experiment.estimator.stationary_states(replications)
+        trend = replications.drift()
         require_clear(self.chain, starts.states)
         keys = np.stack([streams.keys(self.seed, first, count, stream) for stream in _STREAMS], axis=1)
         rows = self.tracks.subjects * len(self.tracks.kinds)
@@ -86,14 +92,14 @@ class Windows:
             fine = np.zeros((rows, time_bins.BINS), np.int64)
             coarse = np.zeros((count, rows, time_bins.COARSE_BINS), np.int64)
             timely = np.zeros((count, rows, len(self.within)), np.int64)
-            steps = starts.steps
+            steps = replications.steps
             for state, sign, place in zip(starts.states, starts.signs, starts.observations, strict=True):
                 taken = self._follow(state, int(sign), keys[place], (fine, coarse[place], timely[place]), halt)
                 if taken is None:
                     break
                 steps += taken
             else:
-                return Counts.of(self._pooled(fine), self._pooled(coarse), self._pooled(timely), steps, starts.trend)
+                return Counts.of(self._pooled(fine), self._pooled(coarse), self._pooled(timely), steps, trend)
 
     def _follow(self, state: Ints, sign: int, keys: Words, counts: tuple[Ints, ...], halt: Halt) -> int | None:
         """Add one run to `counts`, and give its steps; or None if it needed more room, and has spoilt them."""

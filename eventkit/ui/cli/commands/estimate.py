@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eventkit.analysis.estimating.methods import METHODS, alternatives
 from eventkit.errors import InputError
 from eventkit.ui.cli import answers, options, output
+from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.cli.status import Status
 from eventkit.ui.cli.sweep import Only, Sweep, draw_curve, parse_sweep, show_curve
 
 if TYPE_CHECKING:
     from eventkit.analysis import sweep as sweeps
-    from eventkit.analysis.estimating.estimate import Estimates
+    from eventkit.analysis.answers import Answers
+    from eventkit.analysis.estimating.estimates import Estimates
     from eventkit.analysis.sensitivity.gradient import Gradient
     from eventkit.analysis.sensitivity.reweighting import Reweighted
-    from eventkit.statistics.results import Answers
 
 _METHOD = (
-    f"auto, which finds one that serves; {alternatives('exact')}, which are exact; {alternatives('unbiased')}, which "
-    f"is unbiased; {alternatives('approximate')}, which are approximate."
+    "auto, which finds one that serves; forward or samples, which are exact; pairs, which is unbiased; batch, "
+    "regeneration or warmup, which are approximate; or a plugin's."
 )
 _REWEIGHT = "Estimate at nearby values of a rate parameter, all from one set of samples."
 
@@ -32,6 +32,9 @@ def command(
     n: Annotated[int | None, options.count("-n", help="The most independent observations.")] = None,
     confidence: options.Confidence = 0.95,
     method: Annotated[str, typer.Option(metavar="NAME", help=_METHOD)] = "auto",
+    guarantee: options.Guarantee = None,
+    backend: options.Backend = "auto",
+    explain: options.Explain = False,
     only: Only = None,
     rewards: Annotated[
         list[str] | None, typer.Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
@@ -69,6 +72,8 @@ def command(
     is_plain = (precision, length, warmup, strategy) == (None, None, None, "auto") and method in ("auto", "forward")
     if reweight and not is_plain:
         raise InputError("--reweight takes -n exact samples, so no --precision, --method, --length or --strategy")
+    if reweight and (explain or backend != "auto"):
+        raise InputError("--reweight takes exact samples alone, so it has no --backend, and no plan to --explain")
     if rewards and (gradients or reweight):
         raise InputError("--gradient and --reweight take only the model's own rewards; add this one under [rewards]")
     if (percentiles or within) and (gradients or reweight):
@@ -89,6 +94,8 @@ def command(
     plain: dict[str, Any] = common | {
         "precision": precision,
         "method": method,
+        "guarantee": guarantee,
+        "backend": backend,
         "length": length,
         "warmup": warmup,
         "strategy": strategy,
@@ -105,7 +112,7 @@ def command(
         nearby = sweeps.Sweep(*reweighted, tuple(points), common["seed"])
         _show_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
     elif swept:
-        _sweep(title, model, *swept, plain, plot, as_json)
+        _sweep(title, model, *swept, plain, plot, as_json, explain)
     else:
         slopes: dict[str, Gradient] = {}
         with Status(bool(only)) as status:
@@ -116,6 +123,8 @@ def command(
                 slopes[name] = gradient(model, name, precision=precision, **common, progress=status.progress)
             status.add(estimate(model, **plain, progress=status.progress, on_stage=status.on_stage))
         _show_result(title, status.results[0], slopes, plot, as_json)
+        if explain and not as_json:
+            show_plan("Plan", status.results[0].plan)
         status.exit_if_interrupted()
 
 
@@ -127,6 +136,7 @@ def _sweep(
     plain: Mapping[str, Any],
     plot: Path | None,
     as_json: bool,
+    explain: bool,
 ) -> None:
     from eventkit.analysis import sweep as sweeps
     from eventkit.analysis.estimating.estimate import estimate
@@ -144,6 +154,9 @@ def _sweep(
     curve = sweeps.Sweep(name, values[: len(status.results)], tuple(status.results), plain["seed"])
     sizes = [{"n ": f"{point.n:,}"} for point in curve.results]
     _show_curve(f"{title}: {_described(weakest(curve.results))}", curve, sizes, only, plot, as_json)
+    if explain and not as_json:
+        for value, point in zip(curve.values, curve.results, strict=True):
+            show_plan(f"Plan at {name} = {value:g}", point.plan)
     status.exit_if_interrupted()
 
 
@@ -202,7 +215,7 @@ def _show_result(
 
 
 def _described(result: "Estimates") -> str:
-    label = METHODS[result.method].description + output.caveat(result)
+    label = result.observations + output.caveat(result)
     limits = f", within {' and '.join(f'{limit:g}' for limit in result.within)}" if result.within else ""
     return f"{label}{limits}, {100 * result.confidence:g}% intervals, seed {result.seed}"
 

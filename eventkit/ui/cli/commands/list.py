@@ -5,18 +5,25 @@ from typing import Any
 
 from eventkit.ui.cli import options, output
 
-_SECTIONS = {"events": "kind", "couplings": "coupling", "strategies": "strategy", "readers": "file type"}
+_SECTIONS = {
+    "events": "kind",
+    "couplings": "coupling",
+    "strategies": "strategy",
+    "readers": "file type",
+    "backends": "back end",
+    "estimators": "method",
+}
 """The title of each table, and the registry's word for what it lists."""
 
 
 def command(plugins: options.Plugin = None, as_json: options.Json = False) -> None:
-    """List the events, couplings, strategies and file types that plugins offer."""
+    """List the events, couplings, strategies, file types, back ends and methods that plugins offer."""
     from eventkit.model.loading.registry import Registry
 
     offers = Registry(plugins or ()).offers
     report = {}
     for title, what in _SECTIONS.items():
-        report[title] = {name: _describe(offer.value, offer.plugin) for name, offer in sorted(offers[what].items())}
+        report[title] = {name: _describe(offer.value, offer.plugin) for name, offer in sorted(offers(what).items())}
     if as_json:
         output.print_json(report)
         return

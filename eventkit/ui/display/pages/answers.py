@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from eventkit.analysis.estimating.estimate import Estimates
-from eventkit.analysis.estimating.methods import METHODS
+from eventkit.analysis.answers import Answers
+from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.exact.solution import Solution, Solved
 from eventkit.analysis.sensitivity.gradient import Gradient
 from eventkit.analysis.sensitivity.reweighting import Reweighted
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.results import Answers
 from eventkit.structure.measuring.views import leaves
 from eventkit.support.figures import cell, certain
 from eventkit.ui.display.answers import cells, flat, leading, sections
@@ -31,7 +30,7 @@ class AnswersPage(Page[Answers]):
             case Solved():
                 return f"exact values on {counted(answers.states, 'state')}{caveat(answers)}"
             case Estimates():
-                source = f"{answers.n:,} {METHODS[answers.method].description}"
+                source = f"{answers.n:,} {answers.observations}"
             case Gradient():
                 source = f"derivatives by {answers.parameter}, from {answers.n:,} exact samples"
             case Reweighted():

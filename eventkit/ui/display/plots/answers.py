@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from eventkit.analysis.estimating.estimate import Estimates
+from eventkit.analysis.answers import Answers
+from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.kernel.space import Family
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.results import Answers
 from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Floats
 from eventkit.ui.display.answers import sections

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.analysis.estimating.estimate import Estimates
+from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.statistics.tails import Tail
 from eventkit.ui.display.plots import Panels, cut
 

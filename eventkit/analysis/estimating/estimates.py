@@ -1,0 +1,61 @@
+"""The result of `estimate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from eventkit.analysis.answers import Answers
+from eventkit.analysis.estimating.plans import EstimationPlan
+from eventkit.statistics.tails import Tail
+
+
+@attrs.frozen(eq=False)
+class Estimates(Answers):
+    """Estimates with their intervals, and how they came about.
+
+    Attributes
+    ----------
+    mean
+        Each column's mean, without an interval.
+    method, guarantee
+        The method that ran, and what its answers rest on: see `Guaranteed`.
+    n, steps
+        The number of observations, and the steps of them all.
+    reached
+        Whether `precision` was met by all that it applies to, with slow events allowed for and no queue still
+        growing; None if there was no precision.
+    doubts, notes
+        What fell short, and what to do about it: with codes, and in words alone.
+    plan
+        What the pilots chose, and why stronger methods were passed over.
+    percentiles, within
+        Those that were asked for. The limits are those of the measures that end in `_within`, `_within_2` and so on.
+    tails
+        The law of each time whose percentiles were sought, by a key such as "stations.desk.wait" or "front.time".
+    """
+
+    mean: Mapping[str, float] = attrs.field(repr=False)
+    method: str
+    n: int
+    steps: int
+    seed: int
+    confidence: float
+    precision: float | None
+    reached: bool | None
+    percentiles: tuple[float, ...] = attrs.field(default=(), kw_only=True)
+    within: tuple[float, ...] = attrs.field(default=(), kw_only=True)
+    tails: Mapping[str, Tail] = attrs.field(factory=dict, kw_only=True, repr=False)
+    plan: EstimationPlan | None = attrs.field(default=None, kw_only=True, repr=False)
+
+    @property
+    def observations(self) -> str:
+        """What its `n` observations are, in the plural."""
+        return self.plan.observations if self.plan else "observations"
+
+    def _report(self) -> dict[str, Any]:
+        report = {**super()._report(), "approximate": self.approximate}
+        del report["tails"]
+        if not (self.percentiles or self.within):
+            del report["percentiles"], report["within"]
+        return report

@@ -1,0 +1,189 @@
+"""Carrying out a plan. The method never changes; only ceilings may be raised, with the same seed."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from eventkit.analysis.estimating.estimates import Estimates
+from eventkit.analysis.estimating.estimator import FullEstimator
+from eventkit.analysis.estimating.plan import plan, subject
+from eventkit.analysis.estimating.plans import EstimationPlan
+from eventkit.analysis.estimating.replications import Experiment
+from eventkit.analysis.estimating.study import Study
+from eventkit.analysis.estimating.verdict import Judge, Verdict
+from eventkit.analysis.workers import Workers
+from eventkit.ceilings.cutting import marked, raising
+from eventkit.errors import listing
+from eventkit.kernel.chain import FullChain
+from eventkit.pilots.meeting import scattered_starts
+from eventkit.pilots.pace import Pace
+from eventkit.runtime.threads import interruptibly
+from eventkit.statistics.intervals import Estimate
+from eventkit.statistics.moments import Moments
+from eventkit.statistics.sequential import Goal, run_to_goal
+from eventkit.statistics.summary import shown_means
+from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.measuring.views import put
+from eventkit.structure.outline import Outline
+from eventkit.structure.truncation import has_limits
+from eventkit.support.doubts import Doubt
+from eventkit.support.results import doubted
+
+if TYPE_CHECKING:
+    from eventkit.analysis.estimating.waiting.study import Percentiles, Times
+
+OnStage = Callable[[str, Estimates | None], None]
+
+
+@attrs.frozen(eq=False)
+class Execution:
+    """A `plan` with its `estimator`, and all that the plan must not depend on.
+
+    `percentiles` makes those that were asked for, on a chain.
+    """
+
+    study: Study
+    estimator: FullEstimator
+    plan: EstimationPlan
+    goal: Goal
+    seed: int
+    workers: Workers
+    on_stage: OnStage | None
+    percentiles: "Callable[[FullChain], Percentiles] | None"
+
+    def run(self) -> Estimates:
+        first = subject(self.study.chain, self.plan)
+
+        def on(chain: FullChain) -> Estimates:
+            return (self if chain is first else self._raised(chain))._on(chain)
+
+        return raising(first, on)
+
+    def _raised(self, chain: FullChain) -> "Execution":
+        """The same method, planned for `chain` under higher ceilings."""
+        study = attrs.evolve(self.study, chain=chain)
+        found = plan(study, {self.plan.method: self.estimator}, "approximate", self._announce)
+        return attrs.evolve(self, study=study, plan=attrs.evolve(found, raised=True, passed_over=self.plan.passed_over))
+
+    def _on(self, chain: FullChain) -> Estimates:
+        experiment = self._experiment(chain)
+        if self.percentiles is None:
+            return self._means(experiment)
+        percentiles = self.percentiles(chain)
+        if self.study.only or not percentiles.only:
+            return self._with_times(self._means(experiment), percentiles, experiment)
+        if has_limits(chain):  # only the means watch those
+            self._means(experiment)
+        return self._with_times(self._nothing(chain, percentiles), percentiles, experiment)
+
+    def _experiment(self, chain: FullChain) -> Experiment:
+        plan = self.plan
+        sampler = None
+        starts = chain.initial[None]
+        if plan.start == "exact":
+            sampler = attrs.evolve(self.study.sampler_on(chain), seed=self.seed)
+        elif plan.start != "initial":
+            pace = Pace(chain, plan.options, plan.relaxation_time, plan.time_cost)
+            starts = interruptibly(lambda halt: scattered_starts(pace, halt))
+        return Experiment(self.estimator, plan, self.study.measures_on(chain), self.seed, sampler, starts)
+
+    def _announce(self, stage: str, so_far: Callable[[], Estimates] | None = None) -> None:
+        if self.on_stage:
+            self.on_stage(stage, so_far and attrs.evolve(so_far(), reached=False))
+
+    def _means(self, experiment: Experiment) -> Estimates:
+        measures = experiment.measures
+        judge = Judge(
+            measures.chain.space,
+            measures.all,
+            measures.watched,
+            self.goal,
+            self.plan.exposure,
+            independent_stretches=not self.estimator.independent,
+        )
+        stage = 1
+
+        def show(moments: Moments) -> None:
+            self._announce(f"stage {stage}", lambda: self._estimates(measures, moments, judge.verdict(moments)))
+
+        def shortfalls(moments: Moments) -> list[float]:
+            nonlocal stage
+            stage += 1
+            show(moments)
+            return judge.shortfalls(moments)
+
+        self._announce("stage 1")
+        with self.estimator.series(experiment, self.goal, attrs.evolve(self.workers, glance=show)) as series:
+            moments = run_to_goal(series, self.goal, shortfalls)
+        return self._estimates(measures, moments, judge.verdict(moments))
+
+    def _with_times(self, found: Estimates, percentiles: "Percentiles", experiment: Experiment) -> Estimates:
+        def joined(times: "Times") -> Estimates:
+            sections = {name: copy.deepcopy(getattr(found, name)) for name in ("queues", "stations", "classes")}
+            for path, each in times.estimates.items():
+                put(sections, path, each)
+            both = attrs.evolve(
+                found,
+                **sections,
+                n=found.n or times.n,
+                steps=found.steps + times.steps,
+                reached=times.reached and found.reached is not False,
+                percentiles=percentiles.request.percentiles,
+                within=percentiles.request.within,
+                tails=times.tails,
+            )
+            return doubted(both, *found.doubts, *times.doubts)
+
+        def show(times: Callable[[], "Times"]) -> None:
+            self._announce("following customers", lambda: joined(times()))
+
+        self._announce("following customers")
+        return joined(percentiles.run(experiment, self.study, self.goal, self.workers, show))
+
+    def _nothing(self, chain: FullChain, percentiles: "Percentiles") -> Estimates:
+        """A result with no measures yet."""
+        empty: dict[str, Any] = {"estimates": {}, "queues": {}, "events": {}, "mean": {}}
+        return self._result(chain, **empty, outline=Outline.of(chain, percentiles.only), n=0, steps=0, reached=None)
+
+    def _estimates(self, measures: Measures, moments: Moments, verdict: Verdict) -> Estimates:
+        means = moments.totals[measures.first_column :] / moments.totals[0]
+        return self._result(
+            measures.chain,
+            **measures.arranged(verdict.estimates),
+            mean={} if self.study.only else shown_means(measures.chain.space, means),
+            n=moments.n,
+            steps=moments.steps,
+            reached=verdict.reached,
+            doubts=[*_never_seen(measures, verdict.estimates), *verdict.doubts, *measures.doubts],
+        )
+
+    def _result(self, chain: FullChain, **findings: Any) -> Estimates:
+        """`findings`, with how they were asked for and what they rest on."""
+        found = Estimates(
+            **findings,
+            method=self.plan.method,
+            guarantee=self.estimator.guarantee,
+            seed=self.seed,
+            confidence=self.goal.confidence,
+            precision=self.goal.precision,
+            plan=self.plan,
+        )
+        return marked(found, chain)
+
+
+def _never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt]:
+    """A doubt about the rewards and losses that were zero in every observation."""
+    keys = [
+        measure.key
+        for measure, each in zip(measures.all, found, strict=True)
+        if each.value == 0 == each.low < each.high and measure.name in ("", "loss")
+    ]
+    if keys:
+        reward = keys[0] if keys[0] in measures.chain.rewards else "NAME"
+        yield Doubt(
+            "never_seen",
+            f"Never seen, so the interval is only an upper bound: {listing(keys, 4)}. If it can happen at all, "
+            f"measure it with `eventkit rare MODEL --reward {reward} --level EXPR`.",
+        )

@@ -1,0 +1,219 @@
+"""A model and a question, with the pilots from which an estimator makes its plan. Nothing here takes a seed."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, get_args
+
+import attrs
+
+from eventkit.analysis.estimating.cheap_samples import cheap_sampler, require_plain_ceilings
+from eventkit.analysis.estimating.plans import EstimationPlan, Start
+from eventkit.ceilings.cutting import cut, require_one_regime
+from eventkit.errors import CoalescenceError, InputError, unknown
+from eventkit.forward.runs import BUILT_IN
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import Halt, never_halt
+from eventkit.kernel.stepper import FullBackend
+from eventkit.pilots.exposure import Subjects, Survey
+from eventkit.pilots.meeting import find_meeting
+from eventkit.pilots.pace import Pace
+from eventkit.pilots.regimes import find_agreement
+from eventkit.pilots.run_length import from_coupling, from_forgetting
+from eventkit.sampling.sampler import Sampler
+from eventkit.statistics.sequential import FEWEST
+from eventkit.structure.measuring.added_rewards import bare, with_rewards
+from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.structure import structure_of
+from eventkit.structure.truncation import uncut
+from eventkit.support import costs
+from eventkit.support.cache import Cache
+
+_MEMORIES = 8
+"""How many times the chain forgets its state in one replication, unless that makes the least run too slow."""
+_FEWEST_MEMORIES = 2
+_RUN_TO_START = 10
+"""A replication is lengthened until it takes this many times as long as its start."""
+_FEWEST_SNAPSHOTS = 64
+"""Snapshots in a length that the user gave, so that their average is near the average over that time."""
+_LONGEST_RUN = 2**50
+"""The most steps in a run. Times are floats, which count exactly only a little further."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Study:
+    """A model and what is asked of it, as an estimator is given them to plan.
+
+    Attributes
+    ----------
+    length, warmup
+        The times that the user gave, or None.
+    automatic, has_fallback
+        Whether the method was left to `auto`; and whether that has another to try if this one refuses.
+    """
+
+    length: float | None
+    warmup: float | None
+    automatic: bool = False
+    has_fallback: bool = False
+
+    chain: FullChain
+    rewards: Mapping[str, Any] | None
+    only: Sequence[str]
+    backend: tuple[str, FullBackend]
+    strategy: Any
+    max_steps: int | None
+    halt: Halt = attrs.Factory(never_halt)
+    cache: Cache = attrs.Factory(Cache)
+
+    def timing(self, start: Start = "initial") -> "Timing":
+        """Run the pilots for runs from one kind of start.
+
+        Parameters
+        ----------
+        start
+            "exact" for exact samples; "paired" for scattered states from which pairs of runs meet; "scattered" for
+            such states from which runs come to agree; or "initial".
+
+        Returns
+        -------
+        Timing
+            What the pilots found, from which the plan is made.
+
+        Raises
+        ------
+        CoalescenceError
+            If there are no exact samples, or pairs do not meet.
+        RunError
+            If a queue grows without bound, or the model has several regimes.
+        """
+        if start not in get_args(Start):
+            raise unknown("start", start, get_args(Start))
+        if start == "exact":
+            return self._from_samples()
+        require_one_regime(uncut(self.chain))
+        measures = self.measures_on(self.chain)
+        pace = self._in_given_time(self._pace(start, measures))
+        timing = Timing(self, start, measures, pace)
+        survey = Survey.of(Subjects.of(measures), pace, timing.length, self.halt)
+        return attrs.evolve(timing, pace=attrs.evolve(pace, memory=max(pace.memory, survey.memory)), survey=survey)
+
+    def _from_samples(self) -> "Timing":
+        name, _ = self.backend
+        if name != BUILT_IN:
+            raise CoalescenceError(f"exact samples start runs only on the back end {BUILT_IN}")
+        if self.has_fallback:
+            require_plain_ceilings(self.chain)
+        chain = cut(self.chain)
+        sampler = self.sampler_on(chain, self.has_fallback)
+        pace, sample_cost = from_coupling(sampler, self.halt)
+        return Timing(self, "exact", self.measures_on(chain), self._in_given_time(pace), sampler, sample_cost)
+
+    def _pace(self, start: Start, measures: Measures) -> Pace:
+        _, backend = self.backend
+        if start == "initial":
+            pace, _ = from_forgetting(Pace.first(self.chain, backend, self.halt), self.max_steps, self.halt)
+            return pace
+        if start == "scattered":
+            return find_agreement(measures, backend, self.max_steps, self.halt).pace
+        try:
+            return find_meeting(self.chain, backend, self.max_steps, self.halt).pace
+        except CoalescenceError:
+            if not self.has_fallback:  # the model may be to blame: this names regimes, and queues that grow
+                find_agreement(measures, backend, self.max_steps, self.halt)
+            raise
+
+    def _in_given_time(self, pace: Pace) -> Pace:
+        given = [time for time in (self.length, self.warmup) if time is not None]
+        if not given:
+            return pace
+        if max(given) * (pace.chain.rate or 1) > _LONGEST_RUN:
+            raise InputError(f"a time of {max(given):g} is too long to simulate")
+        return pace.in_own_time()
+
+    def measures_on(self, chain: FullChain) -> Measures:
+        """The measures on its chain or on a cut one. A model keeps those of its own rewards, compiled."""
+        make = partial(Measures, with_rewards(chain, self.rewards), self.only)
+        own = partial(structure_of(chain).cache.get, (Measures, tuple(self.only)), make)
+        return self.cache.get((Measures, id(chain)), make if self.rewards else own)
+
+    def sampler_on(self, chain: FullChain, cheap: bool = False) -> Sampler:
+        """The sampler that the pilots took for `chain`; or if there is none yet, a new one. Its seed is 0."""
+        make = partial(Sampler.kept, bare(chain), 0, self.strategy, self.max_steps)
+        return self.cache.get((Sampler, id(chain)), partial(cheap_sampler, chain, 0, self.max_steps) if cheap else make)
+
+
+@attrs.frozen(eq=False)
+class Timing:
+    """What the pilots found of runs from one kind of start."""
+
+    study: Study
+    start: Start
+    measures: Measures
+    pace: Pace
+    sampler: Sampler | None = None
+    sample_cost: float = 0
+    survey: Survey | None = None
+
+    @property
+    def relaxation_time(self) -> float:
+        """About how long the model takes to forget its start."""
+        return self.pace.memory
+
+    @property
+    def length(self) -> float:
+        """The length of a replication: the user's, or else several relaxation times, as far as they are cheap."""
+        if self.study.length is not None:
+            return self.study.length
+        pace = self.pace
+        affordable = costs.FEWEST_REPLICATIONS / FEWEST / (pace.memory * pace.cost)
+        worthy_of_start = min(_RUN_TO_START * self.sample_cost, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
+        return max(pace.memory * min(_MEMORIES, max(_FEWEST_MEMORIES, affordable)), worthy_of_start)
+
+    @property
+    def stride(self) -> float:
+        """The time between snapshots that gives most for its cost."""
+        given = self.study.length
+        return self.pace.stride(self.measures, math.inf if given is None else given / _FEWEST_SNAPSHOTS)
+
+    def plan(
+        self, *, warmup: float = 0, length: float | None = None, stride: float | None = None, **settings: Any
+    ) -> EstimationPlan:
+        """Make the plan for observations from this start.
+
+        Parameters
+        ----------
+        warmup, length, stride
+            The time that each run discards, that which it is observed for, and that between its snapshots. By default
+            the last two are this timing's own. Each is rounded to one that the back end can run for.
+        **settings
+            Numbers, text or lists that the estimator wants to keep in the plan.
+
+        Returns
+        -------
+        EstimationPlan
+            The plan, whose method and guarantee are filled in afterwards.
+        """
+        pace = self.pace
+        stride = pace.rounded(stride or self.stride)
+        snapshots = max(1, round((length or self.length) / stride))
+        survey = self.survey or Survey.of(Subjects.of(self.measures), pace, stride * snapshots, self.study.halt)
+        exposure = survey.exposure(stride, snapshots, pace.memory if self.sampler else None).plain()
+        start_cost = self.sample_cost + warmup * pace.cost
+        return EstimationPlan(
+            backend=self.study.backend[0],
+            stepper=pace.stepper().name,
+            start=self.start,
+            strategy=self.sampler.strategy if self.sampler else None,
+            relaxation_time=pace.memory,
+            warmup=pace.rounded(warmup),
+            length=snapshots * stride,
+            stride=stride,
+            slow_events=tuple(dict.fromkeys(each.name for each in exposure.classes)),
+            settings=settings,
+            options=pace.backend,
+            time_cost=pace.cost,
+            start_cost=start_cost,
+            cost=start_cost + snapshots * pace.snapshot_cost(self.measures, stride),
+            exposure=exposure,
+        )

@@ -1,0 +1,132 @@
+"""The built-in back end, for Markov chains. It alone decides which loop runs a chain for an observer."""
+
+import math
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from eventkit.couplings.clocks import Clocks, without_clocks
+from eventkit.forward.observers import Grid, Snapshots
+from eventkit.forward.on_coupling import CouplingStepper
+from eventkit.forward.runs import Runs
+from eventkit.forward.walker import Walker, WalkingStepper
+from eventkit.kernel import streams
+from eventkit.kernel.chain import NO_CHAIN, FullChain
+from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt, full_coupling
+from eventkit.kernel.stepper import FullStepper, Observer, full_stepper
+from eventkit.structure.structure import structure_of
+from eventkit.structure.true_rates import acting_rates, copies
+from eventkit.support import costs, limits
+from eventkit.support.arrays import Ints
+
+_TRIAL_FIRINGS = 8
+"""Firings of the slowest event in a trial."""
+_TRIAL_STEPS = 10**7
+"""The most steps in a trial."""
+_TRIAL_LOOKS = 32
+"""The states of a trial in which rates that depend on the state are read."""
+_TRIAL_SPAN = 2**60
+"""The most steps, skipped or not, that the trial of clocks may span, so that they can be counted in 64 bits."""
+_PERIOD_TRIAL = 128
+"""The steps among which one that does nothing is sought."""
+
+
+@attrs.frozen
+class ChainBackend:
+    """Runs a Markov chain on its events, its matrix or its own coupling."""
+
+    drive: Literal["steps", "own steps", "clocks", "jumps"] = "steps"
+    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; or jumps,
+    which need no bound on the rates but cannot go in pairs."""
+    rate: float | None = None
+    """On clocks, the occurrences that were seen in a unit of time."""
+
+    def obstacle(self, model: FullChain, observer: Observer) -> str | None:
+        if not model.is_chain:
+            return NO_CHAIN
+        return None if self.drive == "jumps" else structure_of(model).unbounded_rate
+
+    def build(self, model: FullChain, observer: Observer) -> FullStepper:
+        if self.drive == "jumps":
+            walker = Walker.of(model, [], "jumps", None)
+            return full_stepper(WalkingStepper(walker.method, walker.mover, structure_of(model).usual_rate))
+        if self.drive == "clocks":
+            return CouplingStepper(full_coupling(Clocks().build(model)), self.rate or model.rate or 1)
+        if model.traced is not None and not model.traced.why_not_uniform:
+            from eventkit.forward.points.stepper import PointStepper
+
+            if stepper := PointStepper.of(model.traced, observer):
+                return stepper
+        coupling = model.forward() if self.drive == "own steps" else model.coupling()
+        return CouplingStepper(full_coupling(coupling), step_rate(model, coupling))
+
+    def in_own_time(self) -> "ChainBackend | None":
+        return ChainBackend("own steps") if self.drive == "steps" else None
+
+    def tuned(self, model: FullChain, halt: Halt, aperiodic: bool) -> "ChainBackend | None":
+        """Clocks, if most steps would do nothing; or if every step seems to move, so that they may have a period."""
+        if self.drive != "steps" or without_clocks(model):
+            return None
+        if model.traced.is_stiff and (clocks := self._cheaper_clocks(model, halt)):
+            return clocks
+        if aperiodic and np.diff(self._trial_states(model, _PERIOD_TRIAL, 1, halt), axis=0).any(axis=1).all():
+            return ChainBackend("clocks")
+        return None
+
+    def slowest_time(self, model: FullChain, halt: Halt) -> float | None:
+        """The rates are those for one server or one picked queue; or their means in a short run, if they vary."""
+        events = model.traced
+        if events is None:
+            return None
+        groups = events.model.groups
+        slowest = min(float(group.rates.min()) / copies(group) for group in groups)
+        varying = [place for place, group in enumerate(groups) if group.gate and not group.gate.whole]
+        if not varying or events.why_not_uniform:
+            return 1 / slowest
+        stepper = ChainBackend().build(model, Snapshots())
+        affordable = costs.AFTERMATH / (stepper.cost * stepper.together)
+        steps = min(_TRIAL_FIRINGS * stepper.rate / slowest, _TRIAL_STEPS, affordable)
+        states = ChainBackend()._trial_states(model, _TRIAL_LOOKS, math.ceil(steps / _TRIAL_LOOKS), halt)
+        for place in varying:
+            group = groups[place]
+            mean = acting_rates(group, events.envelopes[place], np.arange(len(group.rates)), states).mean()
+            slowest = min(slowest, float(mean) or math.inf)
+        return 1 / max(slowest, float(events.model.rates.max()) / limits.RATE_RATIO)
+
+    def scattered(self, model: FullChain, halt: Halt) -> Ints:
+        from eventkit.forward.scattering import scattered
+
+        return scattered(model, halt)
+
+    def _cheaper_clocks(self, model: FullChain, halt: Halt) -> "ChainBackend | None":
+        """Clocks, if they get through some firings of the slowest event sooner than steps would."""
+        steps = self.build(model, Snapshots())
+        clocks = ChainBackend("clocks").build(model, Snapshots())
+        slowest = float(model.traced.model.rates.min())  # as they are drawn, which is what steps and clocks cost
+        time = min(_TRIAL_FIRINGS / slowest, _TRIAL_SPAN / steps.rate)
+        break_even = int(min(time * steps.rate * steps.cost / clocks.cost, _TRIAL_STEPS))
+        run = _trial(model, clocks, halt, break_even)
+        try:
+            run.advance(time)
+        except Exhausted:
+            return None
+        return ChainBackend("clocks", (int(run.budget.steps[0]) + 1) / time)
+
+    def _trial_states(self, model: FullChain, looks: int, steps: int, halt: Halt) -> Ints:
+        """The states of one run after each of `looks` stretches of so many `steps`, one a row."""
+        stepper = self.build(model, Snapshots())
+        return _trial(model, stepper, halt).record(Grid(looks, steps * stepper.tick))[:, :, 0].T
+
+
+def _trial(model: FullChain, stepper: FullStepper, halt: Halt, limit: int = MOST_STEPS) -> Runs:
+    return Runs(stepper, Snapshots(), streams.keys(0, 0, 1, streams.PILOT), model.initial, halt, limit)
+
+
+def step_rate(chain: FullChain, coupling: Coupling) -> float:
+    """The steps of `coupling` that stand for a unit of the chain's time. A sweep counts as its cost in own steps."""
+    scale = full_coupling(coupling).scale
+    if scale is not None:
+        return scale
+    own = coupling if chain.traced is not None else chain.forward()
+    return (chain.rate or 1) / max(1, coupling.cost / own.cost)

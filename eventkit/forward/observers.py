@@ -1,0 +1,66 @@
+"""The observers that look at runs in snapshots, and so can watch any stepper."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from eventkit.kernel.stepper import RunState, Signal
+from eventkit.structure.measuring.measures import MOST_SNAPSHOTS, Measures, by_run
+from eventkit.structure.truncation import require_clear
+from eventkit.support.arrays import Floats, Ints
+from eventkit.support.defaults import declares
+
+
+class Grid(NamedTuple):
+    """A window of `looks` snapshots, each a time `stride` after the last."""
+
+    looks: int
+    stride: float
+
+
+@attrs.frozen
+class Snapshots:
+    """An observer of the states on a `Grid`, by column, snapshot and run. It is for the long run."""
+
+    needs: Signal = attrs.field(default="snapshots", init=False)
+
+    def record(self, runs: RunState, rows: Ints, window: Grid) -> Ints:
+        if declares(runs, "snapshots"):
+            return runs.snapshots(rows, window)  # type: ignore[attr-defined]
+        return one_by_one(runs, rows, window)
+
+
+def one_by_one(runs: RunState, rows: Ints, grid: Grid) -> Ints:
+    """The snapshots of `runs`, by stopping them for each."""
+    found = []
+    for _ in range(grid.looks):
+        runs.advance(rows, grid.stride)
+        found.append(np.array(runs.states(rows).T))
+    return np.stack(found, axis=1)
+
+
+@attrs.frozen
+class Averages:
+    """An observer of the totals of `measures`, averaged over a `Grid`, by row and run. It also watches any ceilings."""
+
+    measures: Measures
+    needs: Signal = attrs.field(default="snapshots", init=False)
+
+    def record(self, runs: RunState, rows: Ints, window: Grid) -> Floats:
+        totals = np.zeros(())
+        most = self.most_snapshots(len(rows))
+        for done in range(0, window.looks, most):
+            some = Grid(min(most, window.looks - done), window.stride)
+            totals = totals + self.totals(Snapshots().record(runs, rows, some))
+        return totals / window.looks
+
+    def most_snapshots(self, runs: int) -> int:
+        """How many snapshots of so many `runs` to measure at a time."""
+        return max(1, min(MOST_SNAPSHOTS, self.measures.chunk // runs))
+
+    def totals(self, snapshots: Ints) -> Floats:
+        """The sums over `snapshots`, which are by column, snapshot and run."""
+        states = snapshots.reshape(len(snapshots), -1)
+        require_clear(self.measures.chain, states.T)
+        return self.measures.totals(states, by_run(snapshots.shape[-1]))

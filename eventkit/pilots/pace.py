@@ -1,0 +1,136 @@
+"""How a model runs forward for a question about its long run: on what, at what cost, and how often it is looked at.
+
+Every time here is the model's own.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+import attrs
+
+from eventkit.errors import CoalescenceError
+from eventkit.forward.observers import Averages, Snapshots
+from eventkit.forward.runs import Runs, stepper_for
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import MOST_STEPS, Halt
+from eventkit.kernel.stepper import FullBackend, FullStepper, full_backend
+from eventkit.structure.measuring.added_rewards import bare
+from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.structure import structure_of
+from eventkit.support import costs
+from eventkit.support.arrays import Ints, Words
+
+Found = TypeVar("Found")
+
+_MEMORIES_A_RUN = 4
+"""About how long a run is, for a guess at how many share the Python around a snapshot."""
+_STEPS_A_LOOK = 4
+"""Where snapshots are cheap, the steps between two take this many times as long as one."""
+_LEAST_STEPS = 8
+"""The memory that is first tried, in steps, where there are no rates to go by."""
+_ROUNDING = 1e-12
+"""A time that is above a whole number of steps by this share of itself is only rounded."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Pace:
+    """Runs of `chain` on `backend`.
+
+    `memory` is about how long they take to forget their start, and `cost` is nanoseconds for a unit of time.
+    """
+
+    chain: FullChain = attrs.field(converter=bare)
+    backend: FullBackend = attrs.field(converter=full_backend)
+    memory: float
+    cost: float
+
+    @classmethod
+    def of(cls, chain: FullChain, backend: FullBackend, memory: float) -> "Pace":
+        """The pace at the cost that the stepper itself states."""
+        stepper = stepper_for(chain, Snapshots(), backend)
+        return cls(chain, backend, memory, stepper.rate * stepper.cost)
+
+    @classmethod
+    def first(cls, chain: FullChain, backend: FullBackend, halt: Halt, aperiodic: bool = False) -> "Pace":
+        """The pace that pilots begin with: on the back end as it tunes itself, with the least memory there can be."""
+        model = bare(chain)
+        pace = cls.of(chain, full_backend(backend.tuned(model, halt, aperiodic) or backend), 0)
+        return attrs.evolve(pace, memory=backend.slowest_time(model, halt) or _LEAST_STEPS / pace.stepper().rate)
+
+    def stepper(self, measures: Measures | None = None) -> FullStepper:
+        """The stepper that averages `measures`, or else takes snapshots."""
+        return stepper_for(self.chain, _observer(measures), self.backend)
+
+    def runs(
+        self, keys: Words, states: Ints, halt: Halt, limit: int = MOST_STEPS, measures: Measures | None = None
+    ) -> Runs:
+        """Runs on that stepper."""
+        return Runs(self.stepper(measures), _observer(measures), keys, states, halt, limit)
+
+    @property
+    def tick(self) -> float:
+        """The time that a step stands for, if steps are counted; and otherwise 0."""
+        return self.stepper().tick
+
+    def in_own_time(self) -> "Pace":
+        """This pace in the chain's own steps, for a time that a user gives."""
+        backend = self.backend.in_own_time()
+        return self if backend is None else Pace.of(self.chain, full_backend(backend), self.memory)
+
+    def rounded(self, time: float) -> float:
+        """`time`, rounded up to one that it can run for."""
+        tick = self.tick
+        return math.ceil(time / tick * (1 - _ROUNDING)) * tick if tick else time
+
+    def odd(self, time: float) -> float:
+        """About `time`, but an odd number of steps, in case the chain has the period 2."""
+        tick = self.tick
+        return (max(1, int(time / tick * (1 + _ROUNDING)) - 1) | 1) * tick if tick else time
+
+    def stride(self, measures: Measures, most: float = math.inf, averaged: bool = True) -> float:
+        """The time between snapshots. It balances what a snapshot costs against how little a close one adds.
+
+        Unless they are only `averaged`, the snapshots themselves come back to Python.
+        """
+        stepper = self.stepper(measures if averaged else None)
+        look = self._look_cost(stepper, measures) / self.cost
+        best = min(math.sqrt(self.memory / 2 * look), self.memory / 2, most)
+        if stepper.record_cost is not None:  # some measures, such as a throughput, change quickly
+            best = min(best, _STEPS_A_LOOK * look + stepper.tick)
+        return self.odd(best)
+
+    def snapshot_cost(self, measures: Measures, stride: float, averaged: bool = True) -> float:
+        """Nanoseconds for a `stride` and its snapshot."""
+        return stride * self.cost + self._look_cost(self.stepper(measures if averaged else None), measures)
+
+    def _look_cost(self, stepper: FullStepper, measures: Measures) -> float:
+        """Nanoseconds to take one snapshot, and to measure it."""
+        if stepper.record_cost is not None:
+            return stepper.record_cost
+        runs_a_block = max(1, costs.STAGE_BLOCK / (_MEMORIES_A_RUN * self.memory * self.cost))
+        return measures.cost + costs.SNAPSHOT + stepper.stop_cost / runs_a_block
+
+
+def _observer(measures: Measures | None) -> Averages | Snapshots:
+    return Snapshots() if measures is None else Averages(measures)
+
+
+def remembered(chain: FullChain, key: Hashable, pilot: Callable[[], Found]) -> Found:
+    """The result of `pilot`, or its `CoalescenceError`. A model of events keeps either, so it may use no seed."""
+
+    def outcome() -> Found | CoalescenceError:
+        try:
+            return pilot()
+        except CoalescenceError as error:
+            return CoalescenceError(error.cause, advice=error.advice)  # without the frames, which hold the runs
+
+    found = structure_of(chain).cache.get(key, outcome)
+    if isinstance(found, CoalescenceError):
+        raise CoalescenceError(found.cause, advice=found.advice)
+    return found
+
+
+def identity(backend: FullBackend) -> Hashable:
+    """The key by which findings on `backend` are remembered."""
+    return backend.__class__, repr(backend)

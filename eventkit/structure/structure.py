@@ -1,0 +1,98 @@
+"""The questions that pilots and analyses ask of a chain's make-up, so that they need not know whether it has events."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from eventkit.kernel.chain import FullChain
+from eventkit.structure import growth, slow_events
+from eventkit.structure.events import Events
+from eventkit.structure.influence import influences
+from eventkit.structure.slow_events import Slow
+from eventkit.structure.usual_rates import usual_rates
+from eventkit.support.arrays import Flags, Ints
+from eventkit.support.cache import Cache
+
+_PER_SWEEP = 5
+"""In a chain that has no events, a step for each column counts as this many occurrences of a typical one."""
+
+
+@attrs.frozen(eq=False)
+class Structure:
+    """The answers for a chain without events, of which little can be known beyond its transitions."""
+
+    chain: FullChain
+
+    @property
+    def cache(self) -> Cache:
+        """The place for what is costly to derive and takes no seed. Only a model of events keeps anything."""
+        return Cache()
+
+    @property
+    def unbounded_rate(self) -> str | None:
+        """Why no one rate covers every state, so that there are no steps; or None if one does."""
+        return None
+
+    @property
+    def usual_rate(self) -> float:
+        """The rate of all events together; or, if that has no bound, about what it comes to early in a run."""
+        return self.usual_rates()[0] if self.unbounded_rate else self.chain.rate or 1
+
+    def usual_rates(self) -> tuple[float, float]:
+        """The rate of the steps that do something, and that of a typical event."""
+        total = self.chain.rate or 1.0
+        return total, total / len(self.chain.space) * _PER_SWEEP
+
+    def warn_of_deadlock(self, state: Ints) -> None:
+        """Warn if no event can leave `state`, a state that the chain is sure to reach."""
+
+    def is_overloaded(self, column: int, earlier: Ints, states: Ints) -> bool:
+        """Whether a queue is known to be fed as fast as it is emptied, in runs that were seen at two times."""
+        return False
+
+    def slow(
+        self, span: float, read: Callable[[], Sequence[Ints | None]], typical: Callable[[], Ints]
+    ) -> tuple[Sequence[Slow], Flags | None]:
+        """The classes of moves that are slow for observations of this `span`, and which measures each may affect.
+
+        `read` gives the columns of each measure, and `typical` some states of the long run. None stands for all.
+        """
+        if not (self.chain.is_chain and slow_events.may_have_slow_moves(self.chain)):
+            return [], None
+        return sorted(slow_events.slow_moves(self.chain, span, typical()), key=lambda each: -each.rate), None
+
+
+@attrs.frozen(eq=False)
+class _OfEvents(Structure):
+    events: Events
+
+    @property
+    def cache(self) -> Cache:
+        return self.events.cache
+
+    @property
+    def unbounded_rate(self) -> str | None:
+        return self.events.why_not_uniform
+
+    def usual_rates(self) -> tuple[float, float]:
+        return usual_rates(self.events.model)
+
+    def warn_of_deadlock(self, state: Ints) -> None:
+        self.events.warn_of_deadlock(state)
+
+    def is_overloaded(self, column: int, earlier: Ints, states: Ints) -> bool:
+        return growth.overloaded(self.events, column, earlier, states)
+
+    def slow(
+        self, span: float, read: Callable[[], Sequence[Ints | None]], typical: Callable[[], Ints]
+    ) -> tuple[Sequence[Slow], Flags | None]:
+        if not slow_events.any_slow(self.events.model, span):
+            return [], None
+        columns = read()
+        classes = sorted(slow_events.slow_events(self.events, span, columns, typical), key=lambda each: each.rate)
+        return classes, np.asarray(influences(self.events, [each.numbers for each in classes], columns))
+
+
+def structure_of(chain: FullChain) -> Structure:
+    return Structure(chain) if chain.traced is None else _OfEvents(chain, chain.traced)
