@@ -103,6 +103,7 @@ nav:
       - reference/extension.md
       - reference/packages.md
       - reference/json.md
+      - doubts.md
       - reference/saved-runs.md
       - files-and-limits.md
       - glossary.md
