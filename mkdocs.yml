@@ -95,6 +95,8 @@ nav:
       - strategy-plugins.md
       - coupling-plugins.md
       - reader-plugins.md
+      - estimator-plugins.md
+      - backend-plugins.md
       - architecture.md
       - CONTRIBUTING.md
   - Reference:

@@ -1,4 +1,4 @@
-"""The plan takes no seed and is in the result; a guarantee is had or refused; an outside estimator is like any other."""
+"""Plans, guarantees that are asked for, and estimators from outside."""
 
 import json
 import math
