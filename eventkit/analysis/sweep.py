@@ -2,16 +2,18 @@
 
 import inspect
 import numbers
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
 import attrs
 
 from eventkit.couplings.event_chain import as_chain
-from eventkit.errors import InputError, located
+from eventkit.errors import InputError, listing, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
+from eventkit.support.doubts import Doubt
 from eventkit.support.progress import shows_progress, tell_point
 from eventkit.support.results import Result
 
@@ -36,6 +38,20 @@ class Sweep(Result, Generic[_Answer]):
     values: tuple[float, ...]
     results: tuple[_Answer, ...]
     seed: int | None = None
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """Each doubt of the results once, with the values at which it arose."""
+        found = defaultdict(list)
+        for value, result in zip(self.values, self.results, strict=True):
+            for doubt in getattr(result, "doubts", ()):
+                found[doubt.code, doubt.message].append(f"{value:g}")
+        return [Doubt(code, f"At {self.parameter} = {listing(at)}: {message}") for (code, message), at in found.items()]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The messages of those doubts."""
+        return tuple(each.message for each in self.doubts)
 
     def _report(self) -> dict[str, Any]:
         report: dict[str, Any] = {"parameter": self.parameter}

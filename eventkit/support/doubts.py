@@ -14,6 +14,8 @@ Code = Literal[
     "skewed",
     "never_seen",
     "no_customers",
+    "uneven_weights",
+    "not_confirmed",
     "order_guessed",
     "replacement_guessed",
 ]

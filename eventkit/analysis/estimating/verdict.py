@@ -38,10 +38,6 @@ class Verdict:
     doubtful: bool
     doubts: list[Doubt]
 
-    @property
-    def notes(self) -> list[str]:
-        return [each.message for each in self.doubts]
-
 
 @attrs.frozen(eq=False)
 class Judge:

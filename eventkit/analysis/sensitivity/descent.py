@@ -122,7 +122,7 @@ class Descent:
             noisy = not telling[np.argmax(falls)]
             stalls += noisy and size == largest
             if gain <= allowed or number == rounds or stalls == _STALLS or time_left < costs.NEW_POINT:
-                return Outcome(history, gain, scale, verdict.notes)
+                return Outcome(history, gain, scale, verdict.doubts)
             if noisy:
                 wanted = _GROWTH * size
             downhill = np.where(telling, -np.sign(slopes), 0)

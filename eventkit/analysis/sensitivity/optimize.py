@@ -14,7 +14,7 @@ import numpy as np
 
 from eventkit.analysis.sensitivity.descent import Descent
 from eventkit.analysis.sensitivity.exact_search import search_exactly
-from eventkit.analysis.sensitivity.reweighted_cost import Problem, Round
+from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
 from eventkit.analysis.sensitivity.sampled_search import SampledSearch
 from eventkit.analysis.sensitivity.variants import model_of_events, only_scaled, require_rates, value_of, with_rates
 from eventkit.couplings.event_chain import as_chain, origin
@@ -22,10 +22,11 @@ from eventkit.errors import InputError, RunError, located, unknown, whole
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
-from eventkit.spelling import all_spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal
 from eventkit.support.arrays import Floats
+from eventkit.support.doubts import Doubt, distinct
+from eventkit.support.figures import number
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Result
 
@@ -52,8 +53,8 @@ class Optimum(Result):
         If noise prevented that, a generous guess at the `n` that would do.
     at_bounds
         The parameters that are at a bound.
-    notes
-        What the last round saw too little of.
+    doubts, notes
+        Why it is not confirmed, and what the last round saw too little of: with codes, and in words alone.
     """
 
     parameters: Mapping[str, float]
@@ -67,7 +68,8 @@ class Optimum(Result):
     seed: int
     confidence: float
     precision: float
-    notes: tuple[str, ...] = attrs.field(default=(), converter=all_spelt)
+    doubts: list[Doubt] = attrs.field(factory=list, converter=distinct, kw_only=True)
+    notes: tuple[str, ...] = attrs.Factory(lambda self: tuple(each.message for each in self.doubts), takes_self=True)
 
 
 @shows_progress
@@ -142,10 +144,10 @@ def optimize(
         if method == "auto":
             method = "exact" if n is None and _small(problem.at(point)) else "samples"
 
-        def visit(number: int, at: Floats) -> Model:
-            tell(f"round {number}")
+        def visit(ordinal: int, at: Floats) -> Model:
+            tell(f"round {ordinal}")
             if callable(progress):
-                progress(number, problem.parameters(at))
+                progress(ordinal, problem.parameters(at))
             return problem.at(at)
 
         if method == "exact":
@@ -159,11 +161,13 @@ def optimize(
     needed = None
     if last.n and 0 < allowed < outcome.gain < math.inf and len(outcome.rounds) < rounds:
         needed = int(float(f"{last.n * max(2, outcome.gain / allowed) ** 2:.1g}"))
+    confirmed = outcome.gain <= allowed
+    doubts = [] if confirmed else [_not_confirmed(outcome, precision, rounds, needed)]
     return Optimum(
         parameters=last.parameters,
         cost=last.cost,
         gain=outcome.gain,
-        confirmed=outcome.gain <= allowed,
+        confirmed=confirmed,
         needed=needed,
         at_bounds=tuple(name for name, value in last.parameters.items() if value in problem.vary[name]),
         rounds=tuple(outcome.rounds),
@@ -171,7 +175,28 @@ def optimize(
         seed=seed,
         confidence=confidence,
         precision=precision,
-        notes=tuple(outcome.notes),
+        doubts=[*doubts, *outcome.doubts],
+    )
+
+
+def _not_confirmed(outcome: Outcome, precision: float, rounds: int, needed: int | None) -> Doubt:
+    """The doubt about a search that ended with too much left to gain."""
+    samples = outcome.rounds[-1].n
+    source = f"{samples:,} fresh samples" if samples else "the exact slopes"
+    amount = f"up to {number(outcome.gain, 2)}" if math.isfinite(outcome.gain) else "any amount"
+    if len(outcome.rounds) == rounds:
+        advice = "Allow more --rounds."
+    elif not samples:
+        advice = "The cost may have a corner here."
+    else:
+        more = f"it may take up to -n {needed}" if needed else "try a larger -n"
+        advice = (
+            f"Too noisy: {more}, or a coarser --precision. If `solve` takes the model, --method exact has no noise."
+        )
+    return Doubt(
+        "not_confirmed",
+        f"Not confirmed after round {len(outcome.rounds)}: by {source}, {amount} may be left to gain. "
+        f"That is over {100 * precision:g}% of the cost. {advice}",
     )
 
 

@@ -25,6 +25,7 @@ from eventkit.statistics.moments import Measure, Moments, ratios
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import reward_columns
 from eventkit.support.arrays import Floats, Ints
+from eventkit.support.doubts import Doubt
 
 _SHARE = 0.2
 """The least effective sample size, as a share of the samples, of a point that they can vouch for."""
@@ -54,7 +55,7 @@ class Outcome:
     rounds: Sequence[Round]
     gain: float
     scale: float
-    notes: Sequence[str] = ()
+    doubts: Sequence[Doubt] = ()
 
 
 @attrs.frozen(eq=False)

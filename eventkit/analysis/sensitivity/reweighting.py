@@ -28,6 +28,7 @@ from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
+from eventkit.support.doubts import Doubt
 from eventkit.support.progress import listener, shows_progress
 
 _ENOUGH = 100
@@ -42,7 +43,7 @@ _CELLS = 2**20
 class Reweighted(Answers):
     """The measures at a `value` of the parameter. The `n` weighted samples are worth `effective` plain ones.
 
-    They are not `reliable` if that is too few, or if they saw too little of a slow event, which `notes` then name.
+    They are not `reliable` if that is too few, or if they saw too little of a slow event. The `doubts` say which.
     """
 
     value: float
@@ -167,13 +168,16 @@ def reweight(
 
     results = []
     collapsed = []
+    advice = f"stay nearer to {centre:g}, or use --sweep"
     for place, (value, measures, exposure) in enumerate(zip(values, variants, exposures, strict=True)):
         exposure = exposure.weighted(exposure.speedups([models[place]])[:, 0])
         judge = Judge(model.space, measures.all, measures.watched, goal, exposure)
         verdict = judge.verdict(weighted.part(moments, place))
         effective = weighted.effective(moments, place)
         even = effective >= max(_ENOUGH, _SHARE * moments.n)
+        doubts = [*verdict.doubts, *measures.doubts]
         if not even:
+            doubts.append(Doubt("uneven_weights", f"The weights are too uneven for the intervals to hold; {advice}."))
             collapsed.append(f"{parameter} = {value:g} ({effective:,.0f})")
         result = Reweighted(
             **measures.arranged(verdict.estimates),
@@ -184,13 +188,13 @@ def reweight(
             reliable=even and not verdict.doubtful,
             seed=words.sampler.seed,
             confidence=confidence,
-            doubts=[*verdict.doubts, *measures.doubts],
+            doubts=doubts,
         )
         results.append(result)
     if collapsed:
         message = (
             f"of {moments.n:,} samples, the effective sample size has collapsed at {listing(collapsed)}, so the "
-            f"intervals there cannot be trusted; stay nearer to {centre:g}, or use --sweep"
+            f"intervals there cannot be trusted; {advice}"
         )
         warnings.warn(message, ModelWarning, stacklevel=3)
     return results

@@ -119,7 +119,7 @@ class SampledSearch:
                     for_slow_events = _SPARE * shortfall * size
                 out_of_reach = hidden > allowed and for_slow_events > min(n or room, time_left / 2 / each)
                 if last or out_of_reach or gain <= allowed:
-                    return Outcome(history, gain, near.scale, verdict.notes)
+                    return Outcome(history, gain, near.scale, verdict.doubts)
             sizes.advance(move, settled)
             point = move.point
 

@@ -12,6 +12,7 @@ from eventkit.support.figures import printable as printable
 from eventkit.ui.display.tables import caveat as caveat
 
 if TYPE_CHECKING:
+    from eventkit.support.doubts import Doubt
     from eventkit.support.results import Result
     from eventkit.ui.display.pages.page import Page
 
@@ -28,6 +29,12 @@ _TEXT_WIDTH = 28
 def say(text: str = "") -> None:
     """Print a line, with escapes for what the terminal cannot show."""
     _print(printable(text), sys.stdout.encoding or "utf-8")
+
+
+def doubts(found: Iterable["Doubt"]) -> None:
+    """Print each doubt after a blank line, with its code."""
+    for doubt in found:
+        say(f"\n{doubt.message} [{doubt.code}]")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eventkit.errors import InputError, listing
+from eventkit.errors import InputError
 from eventkit.ui.cli import answers, output
 from eventkit.ui.display.answers import with_delays
 
@@ -57,18 +57,14 @@ def show_curve(
     sizes: Sequence[Mapping[str, str]],
     text: answers.Format = answers.cell,
 ) -> None:
-    """Print a row for each value, ending in its `sizes`; and then each note once."""
+    """Print a row for each value, ending in its `sizes`; and then each doubt once."""
     output.say(title)
     rows = {}
-    notes: dict[str, list[str]] = {}
     leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
-    for value, point, shown, size in zip(curve.values, curve.results, _fuller(leading, curve), sizes, strict=True):
+    for value, shown, size in zip(curve.values, _fuller(leading, curve), sizes, strict=True):
         rows[f"{value:.12g}"] = {key: text(each) for key, each in shown.items()} | dict(size)
-        for note in point.notes:
-            notes.setdefault(note, []).append(f"{value:g}")
     answers.show(curve.parameter, rows, len(rows))
-    for note, values in notes.items():
-        output.say(f"\nAt {curve.parameter} = {listing(values)}: {note}")
+    output.doubts(curve.doubts)
 
 
 def _fuller(rows: Sequence[Mapping[str, "Estimate"]], curve: "sweep.Sweep[Answers]") -> list[dict[str, "Estimate"]]:

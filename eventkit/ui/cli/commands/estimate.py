@@ -201,11 +201,11 @@ def _show_result(
     else:
         output.say(f"{title}: {result.n:,} {_described(result)}")
         answers.show_answers(result)
-        _notes(result.notes)
+        output.doubts(result.doubts)
         for name, slope in slopes.items():
             output.say(f"\nDerivatives with respect to {name}, from {slope.n:,} exact samples{output.caveat(slope)}")
             answers.show_answers(slope, "derivative")
-            _notes(slope.notes)
+            output.doubts(slope.doubts)
     if plot:
         from eventkit.ui.display.plots import Canvas
         from eventkit.ui.display.plots.answers import plot_answers
@@ -228,8 +228,3 @@ def _reweighted(point: "Reweighted") -> str:
 def _effective(point: "Reweighted") -> str:
     size = f"{point.effective:,.0f}"
     return size if point.reliable else f"{size} (unreliable)"
-
-
-def _notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        output.say(f"\n{note}")

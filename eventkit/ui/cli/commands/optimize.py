@@ -1,6 +1,5 @@
 """`eventkit optimize`."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from eventkit.ui.cli import answers, options, output
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
-    from eventkit.analysis.sensitivity.optimize import Optimum, SearchMethod
+    from eventkit.analysis.sensitivity.optimize import SearchMethod
 
 _METHOD = "samples, or exact, which solves at each point; auto is exact for a small model and no -n."
 _COST = "A reward, or an expression of queues, rewards and parameters, whose stationary mean is minimised."
@@ -71,41 +70,17 @@ def command(
         cell = answers.certain if exact else answers.cell
         rows.append((heading, "", cell(first.cost), cell(best.cost)))
         output.table(("", "bounds", "start", "optimum" if best.confirmed else "last point"), rows)
-        output.say(f"\n{_verdict(best, rounds)}")
-        for note in best.notes:
-            output.say(note)
+        if best.confirmed:
+            source = "the exact slopes" if exact else f"{best.rounds[-1].n:,} fresh samples"
+            gain = answers.number(best.gain, 2)
+            output.say(f"\nConfirmed in round {len(best.rounds)}: by {source}, at most {gain} is left to gain.")
+        output.doubts(best.doubts)
         if best.at_bounds:
             output.say(f"At a bound: {', '.join(best.at_bounds)}.")
     if plot:
         save_plot(best, plot, title)
     if not best.confirmed:
         raise typer.Exit(1)
-
-
-def _verdict(best: "Optimum", rounds: int) -> str:
-    source = f"{best.rounds[-1].n:,} fresh samples" if best.method == "samples" else "the exact slopes"
-    gain = answers.number(best.gain, 2)
-    if best.confirmed:
-        return f"Confirmed in round {len(best.rounds)}: by {source}, at most {gain} is left to gain."
-    amount = f"up to {gain}" if math.isfinite(best.gain) else "any amount"
-    verdict = (
-        f"Not confirmed after round {len(best.rounds)}: by {source}, {amount} may be left to gain.\n"
-        f"That is over {100 * best.precision:g}% of the cost. "
-    )
-    if len(best.rounds) == rounds:
-        return verdict + "Allow more --rounds."
-    if best.method == "exact":
-        return verdict + "The cost may have a corner here."
-    more = f"it may take up to -n {_power(best.needed)}" if best.needed else "try a larger -n"
-    return verdict + (
-        f"Too noisy: {more}, or a coarser --precision.\nIf `solve` takes the model, --method exact has no noise."
-    )
-
-
-def _power(count: int) -> str:
-    """A large count to one figure, as `-n` takes it: 3e6."""
-    digit, exponent = f"{count:.0e}".split("e")
-    return f"{digit}e{int(exponent)}"
 
 
 @contextmanager

@@ -55,8 +55,7 @@ def command(
             report = solution.to_dict()
         else:
             _show(solution, title, bool(only))
-            for note in solution.notes:
-                output.say(f"\n{note}")
+            output.doubts(solution.doubts)
         if plot and not with_mixing:
             save_plot(solution, plot, f"{title}: the stationary law{output.caveat(solution)}")
     if with_mixing:

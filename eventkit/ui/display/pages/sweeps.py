@@ -5,7 +5,6 @@ from itertools import islice
 from typing import Any
 
 from eventkit.analysis.sweep import Sweep
-from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.results import Guaranteed, weakest
 from eventkit.ui.display.answers import with_delays
@@ -47,13 +46,6 @@ class SweepPage(Page[Sweep[Any]]):
         for value, page, row in zip(self.shown.values, self._pages, self._rows(_COLUMNS), strict=True):
             rows[f"{value:.12g}"] = {key: page.text(each) for key, each in row.items()}
         return [Table.of(self.shown.parameter, rows)]
-
-    def notes(self) -> list[str]:
-        found: dict[str, list[str]] = {}
-        for value, page in zip(self.shown.values, self._pages, strict=True):
-            for note in page.notes():
-                found.setdefault(note, []).append(f"{value:g}")
-        return [f"At {self.shown.parameter} = {listing(values)}: {note}" for note, values in found.items()]
 
     def to_pandas(self) -> Any:
         """The results' own tables one below another, with the parameter as the first level of the index."""
