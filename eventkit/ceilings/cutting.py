@@ -15,7 +15,7 @@ from eventkit.ceilings.descents import changes_far_out
 from eventkit.ceilings.limits import doubled_limits, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
-from eventkit.errors import CoalescenceError, InputError, located
+from eventkit.errors import CoalescenceError, InputError, RunError, listing, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import Ceilings, CutModel
@@ -28,13 +28,15 @@ from eventkit.structure.truncation import (
     require_stable,
     uncut,
 )
-from eventkit.support.results import Basis, Guaranteed, truncated
+from eventkit.support.results import Basis, Guaranteed, checked_guarantee, truncated
 
 Answer = TypeVar("Answer")
 Marked = TypeVar("Marked", bound=Guaranteed)
 Question = TypeVar("Question", bound=Callable[..., Any])
 
 MOST_DOUBLINGS = 6
+_LISTED = 4
+"""The most queues that a refusal names."""
 
 
 Alarm = NearCeiling | AtLimit
@@ -123,6 +125,19 @@ def can_rise(model: CutModel) -> bool:
 def needs_ceilings(chain: FullChain) -> bool:
     """Whether `chain` is a model of events with an unbounded queue."""
     return bool(chain.space.unbounded.any()) and chain.traced is not None
+
+
+def require_guarantee(chain: FullChain, weakest: str | None) -> None:
+    """Refuse work `under_ceilings` whose answer would be weaker than the guarantee `weakest`. It runs no pilot."""
+    if checked_guarantee(weakest) != "exact":
+        return
+    columns = np.flatnonzero(chain.space.unbounded) if needs_ceilings(chain) else ()
+    names = [*(chain.space.names[column] for column in columns), *limits_of(chain)]
+    if names:
+        raise RunError(
+            f"no answer with the guarantee exact can be had: it must cut {listing(names, _LISTED)} at ceilings, so it "
+            "is truncated. Give each a finite capacity, or ask for --guarantee truncated"
+        )
 
 
 def first_ceilings(chain: FullChain) -> Ceilings:

@@ -10,7 +10,7 @@ import numpy as np
 from eventkit.analysis.exact.cut_law import Listed, cut_law
 from eventkit.analysis.exact.law import PRECISE, Law
 from eventkit.analysis.exact.solution import Solution as Solution
-from eventkit.ceilings.cutting import can_rise, truncation, under_ceilings
+from eventkit.ceilings.cutting import can_rise, require_guarantee, truncation, under_ceilings
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import RunError, listing, located
 from eventkit.kernel.chain import Chain, FullChain
@@ -21,7 +21,7 @@ from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.truncation import NearCeiling, cut_model, uncut
 from eventkit.support.arrays import Ints
 from eventkit.support.progress import shows_progress, tell
-from eventkit.support.results import truncated
+from eventkit.support.results import Guarantee, truncated
 
 if TYPE_CHECKING:
     from eventkit.analysis.exact.reachable import Reachable
@@ -35,7 +35,9 @@ _Answer = Callable[[Ints, Law], Solution]
 
 
 @shows_progress
-def solve(model: Model | Chain, *, only: Sequence[str] = (), progress: bool = False) -> Solution:
+def solve(
+    model: Model | Chain, *, only: Sequence[str] = (), progress: bool = False, guarantee: Guarantee | None = None
+) -> Solution:
     """Solve the balance equations on the states reachable from the initial one, up to about a million.
 
     Parameters
@@ -46,6 +48,8 @@ def solve(model: Model | Chain, *, only: Sequence[str] = (), progress: bool = Fa
         Rewards, or measures such as "front.time", to report in place of all.
     progress
         Whether to show a line on standard error, with the time and the stage.
+    guarantee
+        The weakest that will do. "exact" refuses a model that has to be cut at ceilings.
 
     Returns
     -------
@@ -59,12 +63,13 @@ def solve(model: Model | Chain, *, only: Sequence[str] = (), progress: bool = Fa
         If a name in `only` is unknown, or a reward is not finite in some state.
     RunError
         If there are too many states, there is no single stationary law, or its error cannot be usefully bounded;
-        or if a queue grows without bound.
+        or if a queue grows without bound, or the `guarantee` cannot be had.
     """
     chain = as_chain(model)
     only = Measures(chain, only).only if only else ()
     with located(origin(chain)):
         chain.require_single_law()
+        require_guarantee(chain, guarantee)
         return under_ceilings(chain, partial(_solved, only=only))
 
 

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 import attrs
 
 from eventkit.analysis.exact_samples.durable import Durable, durable
-from eventkit.ceilings.cutting import cut, raising, recorded
+from eventkit.ceilings.cutting import cut, raising, recorded, require_guarantee
 from eventkit.couplings.engines.selection import Engine
-from eventkit.couplings.event_chain import as_chain
-from eventkit.errors import InputError, ModelWarning, whole
+from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.errors import InputError, ModelWarning, located, whole
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.model.model import Model
 from eventkit.runtime.cluster import connected
@@ -99,6 +99,7 @@ def running(
     out: str | os.PathLike[str] | None,
     resume: bool,
     force: bool,
+    guarantee: str | None = None,
 ) -> Iterator[Run]:
     """The run that `eventkit.sample` describes. Whatever can be refused is refused before a file is touched."""
     if n is not None:
@@ -108,6 +109,8 @@ def running(
         option = "--resume" if resume else "--force"
         raise InputError(f"{option} needs --out, to say which file")
     chain = as_chain(model)
+    with located(origin(chain)):
+        require_guarantee(chain, guarantee)
     prepare = partial(_prepared, max_steps=max_steps, engine=engine)
     with ExitStack() as stack:
         saved = None

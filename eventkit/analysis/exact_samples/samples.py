@@ -210,6 +210,7 @@ def sample(
     resume: bool = False,
     force: bool = False,
     progress: Callable[[int], None] | bool | None = None,
+    guarantee: Guarantee | None = None,
 ) -> Samples:
     """Draw `n` independent samples from exactly the stationary law of `model`.
 
@@ -238,6 +239,8 @@ def sample(
         Go on with the run saved at `out`, or overwrite it. With neither, an existing file is an error.
     progress
         True shows a line on standard error. A function is called with the number of samples done so far.
+    guarantee
+        The weakest that will do. "exact" refuses a model that has to be cut at ceilings.
 
     Returns
     -------
@@ -251,8 +254,8 @@ def sample(
     CoalescenceError
         If the states can never all meet, no ceiling is found for an unbounded queue, or a sample passes `max_steps`.
     RunError
-        If a queue grows without bound, the samples do not fit in memory, `out` cannot be written or is in use, or
-        the cluster fails.
+        If a queue grows without bound, the `guarantee` cannot be had, the samples do not fit in memory, `out` cannot
+        be written or is in use, or the cluster fails.
 
     Warns
     -----
@@ -271,6 +274,7 @@ def sample(
         out=out,
         resume=resume,
         force=force,
+        guarantee=guarantee,
     ) as run:
         space = run.sampler.chain.space
         result_bytes = run.n * (len(space) + 1) * np.dtype(np.int64).itemsize

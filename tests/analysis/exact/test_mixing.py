@@ -13,9 +13,9 @@ from eventkit.analysis.exact.distances import distances, distances_from
 from eventkit.analysis.exact.reachable import reachable
 from eventkit.couplings.event_chain import as_chain
 from eventkit.sampling.sampler import Sampler
-from eventkit.ui.cli.mixing import show
-from eventkit.ui.cli.output import print_json
+from eventkit.ui.cli.output import page, print_json
 from eventkit.ui.display import save_plot
+from eventkit.ui.display.pages.mixing import MixingPage
 from eventkit_queues import Arrival, Service, Transfer
 from harness import Z
 from networks import batches, gnet, race, ring
@@ -168,7 +168,7 @@ def test_coupling_times_have_the_known_mean_and_bound_large_models(capsys, tmp_p
     assert large.states is None and large.mixing_time is None and large.coupling.within == again.coupling.within
     assert np.mean(large.coupling.times[1:] > large.coupling.within[0.25]) < 0.25
     for result in (large, eventkit.mixing(gnet())):
-        show(result)
+        page(MixingPage(result))
         print_json(result)
         save_plot(result, tmp_path / "mixing.png", "title")
     assert "more than 50,000 states" in capsys.readouterr().out

@@ -27,6 +27,7 @@ def command(
     n: Count = None,
     seed: options.Seed = None,
     strategy: options.Strategy = "auto",
+    guarantee: options.Guarantee = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     out: Out = None,
@@ -58,6 +59,7 @@ def command(
                 out=out,
                 resume=resume,
                 force=force,
+                guarantee=guarantee,
             ) as run,
             output.progress("sampling", run.n) as report,
         ):

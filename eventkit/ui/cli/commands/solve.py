@@ -1,7 +1,9 @@
 """`eventkit solve`."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -13,6 +15,7 @@ from eventkit.ui.display.marginals import marginal_table
 
 if TYPE_CHECKING:
     from eventkit.analysis.exact.solve import Solution
+    from eventkit.support.results import Guarantee
 
 _DIGITS_HOLD = "to the digits that are certain"
 """What a heading says of the values below it."""
@@ -23,6 +26,7 @@ def command(
     with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
     only: Only = None,
     sweep: Sweep = None,
+    guarantee: options.Guarantee = None,
     settings: options.Set = None,
     plugins: options.Plugin = None,
     seed: options.Seed = None,
@@ -36,16 +40,17 @@ def command(
 
     model = options.load(path, settings, plugins)
     title = model.name or path.name
+    solved = partial(solve, only=only or (), guarantee=cast("Guarantee | None", guarantee))
     if sweep:
         if with_mixing:
             raise InputError("give only one of --sweep and --mixing")
-        _sweep(model, title, *parse_sweep(sweep), only or [], plot, as_json)
+        _sweep(solved, model, title, *parse_sweep(sweep), bool(only), plot, as_json)
         return
     report: dict[str, Any] = {}
     try:
-        solution = solve(model, only=only or ())
+        solution = solved(model)
     except RunError as error:
-        if not with_mixing:
+        if guarantee or not with_mixing:
             raise
         report["unsolved"] = str(error)
         if not as_json:
@@ -65,15 +70,21 @@ def command(
 
 
 def _sweep(
-    model: Any, title: str, name: str, values: tuple[float, ...], only: list[str], plot: Path | None, as_json: bool
+    solved: Callable[[Any], "Solution"],
+    model: Any,
+    title: str,
+    name: str,
+    values: tuple[float, ...],
+    only: bool,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
-    from eventkit.analysis.exact.solve import solve
     from eventkit.analysis.sweep import sweep
     from eventkit.support.results import weakest
 
     with output.progress("solving", len(values)) as done:
         curve = sweep(
-            lambda variant: solve(variant, only=only).answers(),
+            lambda variant: solved(variant).answers(),
             model,
             name,
             values,
@@ -84,9 +95,9 @@ def _sweep(
         output.print_json(curve)
     else:
         sizes = [{"states ": f"{point.states:,}"} for point in curve.results]
-        show_curve(f"{heading}, {_DIGITS_HOLD}", curve, bool(only), sizes, answers.certain)
+        show_curve(f"{heading}, {_DIGITS_HOLD}", curve, only, sizes, answers.certain)
     if plot:
-        draw_curve(plot, heading, curve, bool(only))
+        draw_curve(plot, heading, curve, only)
 
 
 def _show(solution: "Solution", title: str, only: bool) -> None:
@@ -109,12 +120,13 @@ def _show(solution: "Solution", title: str, only: bool) -> None:
 
 def _mixing(model: Any, title: str, plot: Path | None, as_json: bool, **limits: Any) -> dict[str, Any]:
     from eventkit.analysis.exact.mixing import mixing
-    from eventkit.ui.cli.mixing import show
+    from eventkit.ui.display.pages.mixing import MixingPage
 
     result = mixing(model, **limits)
     if not as_json:
-        output.say()
-        show(result)
+        page = MixingPage(result)
+        output.say(f"\n{page.title()}\n")
+        output.page(page)
     if plot:
         save_plot(result, plot, title)
     return result.to_dict()
