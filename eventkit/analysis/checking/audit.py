@@ -11,9 +11,9 @@ from eventkit.errors import InputError
 from eventkit.model.agreement import MISTRACED
 from eventkit.model.groups import Group
 from eventkit.model.tracing.states import every_state
-from eventkit.structure.envelopes.actions import Action
 from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
+from eventkit.structure.envelopes.contract.monotonicity import is_monotone
 from eventkit.structure.envelopes.contract.trials import Effort, Trial, Verdict
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
 from eventkit.support.arrays import Ints
@@ -79,7 +79,7 @@ def audit(group: Group, shapes: int, seed: int) -> Audit:
         name,
         envelope=envelope.origin,
         zones=len(envelope.zones) or None,
-        monotone=_is_monotone(trial, "monotone" in checks) if group.gate is None else _gate_is_monotone(trial, group),
+        monotone=is_monotone(trial, group, "monotone" in checks),
         tightness=_tightness(trial),
         compiled=envelope.box is not None,
         reason=envelope.untraced,
@@ -136,43 +136,6 @@ def _of_built_envelope(trial: Trial) -> Iterator[Verdict]:
             yield attrs.evolve(verdict, method="proved")
         elif verdict.failure:
             yield verdict
-
-
-def _is_monotone(trial: Trial, claim_holds: bool) -> bool | None:
-    """Whether the event, with its condition, is monotone; None if only a random search says so."""
-    envelope = trial.envelope
-    if claim_holds and envelope.shape.when is None:
-        return True
-    if envelope.monotone is not None:
-        return envelope.monotone
-    verdict = trial.monotone()
-    if verdict.failure:
-        return False
-    return None if verdict.method == "random" else True
-
-
-def _gate_is_monotone(trial: Trial, group: Group) -> bool | None:
-    """Whether a step keeps states in order on every mark; None if only a random search says so.
-
-    It is enough to try each state with those that have one customer more. A mark opens the gate for both of a pair,
-    for neither, or for the one with the higher rate.
-    """
-    if Action.of(trial.envelope, group.gate).monotone:
-        return True
-    states, images = trial.sample
-    shares = group.shares(states)
-    for slot, capacity in enumerate(group.shape.capacities):
-        room = states[:, slot] < capacity
-        lower, lower_image, lower_share = states[room], images[room], shares[room]
-        upper = lower + (np.arange(trial.slots) == slot)
-        upper_image = trial.images(upper)
-        upper_share = group.shares(upper)
-        crossed = (np.minimum(lower_share, upper_share) > 0) & (lower_image > upper_image).any(axis=1)
-        crossed |= (lower_share > upper_share) & (lower_image > upper).any(axis=1)
-        crossed |= (upper_share > lower_share) & (lower > upper_image).any(axis=1)
-        if crossed.any():
-            return False
-    return True if len(states) == group.shape.size else None
 
 
 def _tightness(trial: Trial) -> float:

@@ -16,7 +16,7 @@ from eventkit.analysis.sensitivity.descent import Descent
 from eventkit.analysis.sensitivity.exact_search import search_exactly
 from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
 from eventkit.analysis.sensitivity.sampled_search import SampledSearch
-from eventkit.analysis.sensitivity.variants import model_of_events, only_scaled, require_rates, value_of, with_rates
+from eventkit.analysis.sensitivity.variants import model_of_events, require_rates, value_of, with_rates
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, located, unknown, whole
 from eventkit.kernel import streams
@@ -24,6 +24,7 @@ from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal
+from eventkit.structure.likeness import only_scaled
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt, distinct
 from eventkit.support.figures import number

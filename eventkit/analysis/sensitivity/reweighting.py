@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.sensitivity.likelihood import WordSampler
-from eventkit.analysis.sensitivity.variants import model_of_events, only_scaled, require_rates, value_of, with_rates
+from eventkit.analysis.sensitivity.variants import model_of_events, require_rates, value_of, with_rates
 from eventkit.analysis.workers import Workers
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, listing, located
@@ -25,6 +25,7 @@ from eventkit.pilots.exposure import Subjects
 from eventkit.runtime.threads import cores
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import Goal, Progress
+from eventkit.structure.likeness import only_scaled
 from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
