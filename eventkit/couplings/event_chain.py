@@ -123,6 +123,11 @@ def as_chain(model: Model | Chain) -> FullChain:
     return EventChain(model) if isinstance(model, Model) else full_chain(model)
 
 
+def events_of(model: Model) -> Events:
+    """The events of `model`, checked as before a run, for an analysis that takes only models of events."""
+    return EventChain(model).traced
+
+
 def origin(model: Model | Chain) -> str:
     """The name of the file that it was loaded from, for messages; empty if it was built in Python."""
     source = as_chain(model).source

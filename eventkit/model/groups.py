@@ -58,6 +58,17 @@ class Group:
         return self.gate is not None or self.picks is not None
 
     @property
+    def picked(self) -> tuple[int, ...]:
+        """The slots whose queues are picked at random."""
+        return () if self.picks is None else tuple(self.picks.slots)
+
+    def rate_bound(self, rows: Ints) -> float | None:
+        """The greatest rate of these events in any state, which may be inf; None if their rates do not vary."""
+        if self.gate is None:
+            return None
+        return math.inf if self.gate.unbounded else float(self.rates[rows].max())
+
+    @property
     def least_rates(self) -> Floats:
         """The least rate at which each event is known to act in a state, other than zero."""
         return self.rates if self.gate is None else self.rates * (self.gate.least / self.gate.bound)

@@ -39,6 +39,16 @@ class Structure:
         """The rate of all events together; or, if that has no bound, about what it comes to early in a run."""
         return self.usual_rates()[0] if self.unbounded_rate else self.chain.rate or 1
 
+    @property
+    def picked_moves(self) -> int:
+        """A bound on the moves out of one state by events that pick queues, each way of picking counted."""
+        return 0
+
+    @property
+    def has_faithful_couplings(self) -> bool:
+        """Whether every coupling moves each state as the chain does in time. If not, only `forward` need do so."""
+        return False
+
     def usual_rates(self) -> tuple[float, float]:
         """The rate of the steps that do something, and that of a typical event."""
         total = self.chain.rate or 1.0
@@ -74,6 +84,14 @@ class _OfEvents(Structure):
     @property
     def unbounded_rate(self) -> str | None:
         return self.events.why_not_uniform
+
+    @property
+    def picked_moves(self) -> int:
+        return sum(group.outcomes for group in self.events.model.groups if group.picked)
+
+    @property
+    def has_faithful_couplings(self) -> bool:
+        return True
 
     def usual_rates(self) -> tuple[float, float]:
         return usual_rates(self.events.model)

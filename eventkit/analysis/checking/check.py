@@ -103,10 +103,8 @@ def _check_model(model: Model, seed: int) -> Report:
         return report
     # These envelopes have passed more than the checks before a run, so the chain need not find its own.
     envelopes = tuple(each.envelope for each in audits if each.envelope)
-    report = _with_guesses(report, cache_of(model).get(Events, partial(Events.of, model, envelopes)))
-    chain = as_chain(model)
-    found, most = _explore(chain, moves=sum(group.outcomes for group in model.groups))
-    return _with_traps(report, chain, found, most)
+    events = cache_of(model).get(Events, partial(Events.of, model, envelopes))
+    return _with_traps(_with_guesses(report, events), events)
 
 
 def _with_guesses(report: Report, events: Events) -> Report:
@@ -118,15 +116,20 @@ def _with_guesses(report: Report, events: Events) -> Report:
 
 def _check_transitions(chain: FullChain, seed: int) -> Report:
     """The report on a chain that is not made of events."""
+    from eventkit.analysis.checking.deadlock import endings  # which loads scipy
+
     report = Report(chain.name, seed, (), (), ())
     failure = _bad_move(chain, np.asarray(chain.initial)[None])
     if failure:
         return attrs.evolve(report, failures=(failure,))
-    found, most = _explore(chain, moves=len(chain.space))
-    failure = None if found is None else _bad_move(chain, found.states)
+    found, _ = _explore(chain, moves=len(chain.space))
+    if found is None:
+        return report
+    failure = _bad_move(chain, found.states)
     if failure:
         return attrs.evolve(report, failures=(failure,))
-    return _with_traps(report, chain, found, most)
+    warnings = tuple(endings(chain.space, found, name_stuck_queues=False))
+    return attrs.evolve(report, warnings=warnings, states=len(found.states))
 
 
 def _audited(model: Model, seed: int) -> tuple[Report, list[Audit], list[str]]:
@@ -173,18 +176,18 @@ def _explore(chain: FullChain, moves: int) -> tuple["Reachable | None", int]:
         return None, most
 
 
-def _with_traps(report: Report, chain: FullChain, found: "Reachable | None", most: int) -> Report:
-    """`report`, with the number of reachable states and the warnings about where the chain ends up."""
+def _with_traps(report: Report, events: Events) -> Report:
+    """`report`, with the number of reachable states and the warnings about where the model ends up."""
     from eventkit.analysis.checking.deadlock import traps  # which loads scipy
 
-    if found is None and chain.traced is not None:
+    found, most = _explore(as_chain(events.model), moves=sum(group.outcomes for group in events.model.groups))
+    if found is None:
         from eventkit.analysis.checking.unlisted import survey
 
-        states, endings, complete = survey(chain.traced)
-        warnings = (*report.warnings, *traps(chain, None, most, surveyed=complete), *endings)
+        states, endings, complete = survey(events)
+        warnings = (*report.warnings, *traps(events, None, most, surveyed=complete), *endings)
         return attrs.evolve(report, warnings=tuple(dict.fromkeys(warnings)), states=states)
-    warnings = (*report.warnings, *traps(chain, found, most))
-    return attrs.evolve(report, warnings=warnings, states=None if found is None else len(found.states))
+    return attrs.evolve(report, warnings=(*report.warnings, *traps(events, found, most)), states=len(found.states))
 
 
 def _bad_move(chain: FullChain, states: Ints) -> Failure | None:
@@ -265,8 +268,8 @@ def _parts(model: Model, pieces: list[_Piece], members: int) -> tuple[Part, ...]
                 queues=_queue_names(model, group, some[0]) if one_by_one else (),
                 count=len(some),
                 share=float(group.rates[some].sum()) / total_rate,
-                rate_bound=_rate_bound(group, some),
-                picks=len(group.picks.slots) if group.picks else 0,
+                rate_bound=group.rate_bound(some),
+                picks=len(group.picked),
             )
             parts.append(part)
 
@@ -277,15 +280,8 @@ def _parts(model: Model, pieces: list[_Piece], members: int) -> tuple[Part, ...]
 
 
 def _queue_names(model: Model, group: Group, row: int) -> tuple[str, ...]:
-    picked = group.picks.slots if group.picks else ()
     columns = enumerate(group.columns[row])
-    return tuple("?" if slot in picked else model.space.queue(column).name for slot, column in columns)
-
-
-def _rate_bound(group: Group, rows: Ints) -> float | None:
-    if group.gate is None:
-        return None
-    return math.inf if group.gate.unbounded else float(group.rates[rows].max())
+    return tuple("?" if slot in group.picked else model.space.queue(column).name for slot, column in columns)
 
 
 def _merged(alike: list[Part]) -> Part:

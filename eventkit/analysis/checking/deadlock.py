@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from eventkit.analysis.exact.reachable import Reachable, closed_classes
+from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
@@ -22,34 +23,31 @@ _SHOWN_CLASSES = 3
 _SHOWN_QUEUES = 8
 
 
-def traps(chain: FullChain, found: Reachable | None, most: int, surveyed: bool = False) -> Iterator[str]:
-    """A warning for each way in which the chain may get stuck, or have no single stationary law.
+def traps(events: Events, found: Reachable | None, most: int, surveyed: bool = False) -> Iterator[str]:
+    """A warning for each way in which a model may get stuck, or have no single stationary law.
 
     `found` holds the reachable states, if they are at most `most`. Without it only the extreme states are tried,
     unless all have been `surveyed` in another way.
     """
-    if chain.traced is None:
-        if found is not None:
-            yield from _endings(chain.space, found, name_stuck_queues=False)
-        return
-    conserved = list(islice(populations(chain.traced), _SHOWN_POPULATIONS))
+    model = events.model
+    conserved = list(islice(populations(events), _SHOWN_POPULATIONS))
     for population in conserved:
         yield (
             f"conserved population: {population}. The long run depends on the start, so every command takes it "
             "from [initial]"
         )
     if found is not None:
-        yield from _endings(chain.space, found, name_stuck_queues=True)
+        yield from endings(model.space, found, name_stuck_queues=True)
     if conserved or surveyed:  # a population already says that the long run depends on the start
         return
-    if chain.traced.model.view is not None:  # most values of an encoding's counters stand for no state at all
+    if model.view is not None:  # most values of an encoding's counters stand for no state at all
         return
     if found is None:
-        yield from _extremes(chain.traced, chain.initial)
+        yield from _extremes(events, model.initial)
         return
     _, closed = closed_classes(found.rates)
     if len(closed) == 1:
-        yield from _elsewhere(chain, len(found.states), most)
+        yield from _elsewhere(as_chain(model), len(found.states), most)
 
 
 def _elsewhere(chain: FullChain, reached: int, most: int) -> Iterator[str]:
@@ -72,7 +70,7 @@ def _elsewhere(chain: FullChain, reached: int, most: int) -> Iterator[str]:
         )
 
 
-def _endings(space: Space, found: Reachable, name_stuck_queues: bool) -> Iterator[str]:
+def endings(space: Space, found: Reachable, name_stuck_queues: bool) -> Iterator[str]:
     """Warn of the closed classes among the reachable states: if they are several, absorbing, or trap customers."""
     classes, closed = closed_classes(found.rates)
     verb = "ends" if len(closed) == 1 else "may end"

@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.analysis.checking.satisfiable import Clause, clauses_of, satisfiable
 from eventkit.couplings.engines.diagrams.allowance import Allowance, Room, TooLarge
-from eventkit.couplings.event_chain import EventChain
+from eventkit.couplings.event_chain import as_chain, events_of
 from eventkit.errors import RunError
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward
@@ -89,14 +89,13 @@ def find_reachable(model: Model, conditions: Sequence[str]) -> Finding | None:
     doubts = {place: clauses_of(Reward.parse(text, space, names)) for place, text in enumerate(conditions)}
     if not doubts:
         return None
-    chain = EventChain(model)
-    if laws := laws_of(chain.traced):
+    if laws := laws_of(events_of(model)):
         doubts = {place: clauses for place, clauses in doubts.items() if satisfiable(clauses, space, laws.each)}
     for way in (partial(_by_listing, most=_FEW_STATES), _by_diagrams, partial(_by_listing, most=_MANY_STATES)):
         if not doubts:
             break
         with suppress(RunError, TooLarge):
-            search = way(chain)
+            search = way(model)
             for place in list(doubts):
                 state = search(doubts[place])
                 if state is not None:
@@ -105,10 +104,10 @@ def find_reachable(model: Model, conditions: Sequence[str]) -> Finding | None:
     return Finding(min(doubts), None) if doubts else None
 
 
-def _by_listing(chain: EventChain, most: int) -> _Search:
+def _by_listing(model: Model, most: int) -> _Search:
     from eventkit.analysis.exact.reachable import reachable
 
-    every = reachable(chain, most).states
+    every = reachable(as_chain(model), most).states
 
     def search(clauses: Sequence[Clause]) -> Ints | None:
         states = every
@@ -119,14 +118,15 @@ def _by_listing(chain: EventChain, most: int) -> _Search:
     return search
 
 
-def _by_diagrams(chain: EventChain) -> _Search:
+def _by_diagrams(model: Model) -> _Search:
     from eventkit.couplings.engines.diagrams.moves import Moves, why_no_diagrams
     from eventkit.couplings.engines.diagrams.reachable import Reachable
 
-    if reason := why_no_diagrams(chain.traced):
+    events = events_of(model)
+    if reason := why_no_diagrams(events):
         raise TooLarge(reason)
     allowance = Allowance(costs.DIAGRAM_CHECK)
-    moves = Moves.of(chain.traced, allowance)
+    moves = Moves.of(events, allowance)
     return partial(_in_diagram, Reachable(moves, Room(), allowance).states, np.argsort(moves.levels).tolist())
 
 

@@ -19,6 +19,7 @@ from eventkit.kernel.coupling import Halt, full_coupling
 from eventkit.kernel.pilot import Pilot
 from eventkit.runtime.threads import in_order, interruptibly
 from eventkit.sampling.sampler import Sampler
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
@@ -43,11 +44,8 @@ _SHORTEST = 1e-3
 
 
 def coupling_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
-    """Independent times for all states to meet, in order, rounded up by 2% at most unless they are very short.
-
-    Whichever coupling `auto` takes for a model of events moves each state as the chain does. Another chain's may not.
-    """
-    if chain.traced is not None:
+    """Independent times for all states to meet, in order, rounded up by 2% at most unless they are very short."""
+    if structure_of(chain).has_faithful_couplings:
         coupling = Sampler.prepare(chain, seed, max_steps=max_steps).plan.coupling
         if isinstance(coupling, DiagramCoupling):  # the bound is for every start, and not only those that recur
             coupling = full_coupling(attrs.evolve(coupling, with_transient=True))

@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 
 from eventkit.errors import RunError
 from eventkit.kernel.chain import FullChain
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints, narrowest
 
 MOST_STATES = 1_200_000
@@ -63,7 +64,7 @@ def reachable(chain: FullChain, most: int = MOST_STATES) -> Reachable:
     most = min(most, _MOST_CELLS // len(space))
     if len(space) > _MOST_COLUMNS:
         raise _refusal(chain, f"{most:,} states are reachable")
-    outcomes = sum(group.outcomes for group in chain.traced.model.groups if group.picks) if chain.traced else 0
+    outcomes = structure_of(chain).picked_moves
     if outcomes * len(space) > _MOST_MOVE_CELLS:
         raise _refusal(chain, f"{_MOST_MOVE_CELLS // len(space):,} moves may leave a state")
     block = max(1, min(_BLOCK_STATES, _BLOCK_CELLS // (len(space) * max(len(space), outcomes // _MOVES_A_COLUMN))))

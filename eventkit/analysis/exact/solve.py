@@ -19,6 +19,7 @@ from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.truncation import NearCeiling, cut_model, uncut
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Ints
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Guarantee, truncated
@@ -142,8 +143,8 @@ def law_of(chain: FullChain, found: "Reachable", suffices: Callable[[Law], bool]
         errors[recurrent] = law.errors
         return Law(probabilities, errors, law.method)
 
-    if len(recurrent) == 1 and chain.traced is not None:
-        chain.traced.warn_of_deadlock(found.states[recurrent[0]])
+    if len(recurrent) == 1:
+        structure_of(chain).warn_of_deadlock(found.states[recurrent[0]])
     rates = found.rates if len(recurrent) == len(found.states) else found.rates[recurrent][:, recurrent]
     return on_all_states(stationary(rates, lambda law: suffices(on_all_states(law))))
 

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
-from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.couplings.event_chain import as_chain, events_of, origin
 from eventkit.couplings.narrowed import boxes_for, needed_laws
 from eventkit.errors import InputError, RunError, located
 from eventkit.kernel import streams
@@ -42,6 +42,7 @@ _CELLS = 2**22
 class WordSampler:
     """Draws samples, and counts the events of each word by their `classes`."""
 
+    model: Model
     sampler: Sampler
     horizon: int
     classes: Ints
@@ -72,7 +73,7 @@ class WordSampler:
         horizon = math.ceil(_FIRST * steps)
         cost = _GROWTH * cost + costs.COUNTED_STEP * steps + len(firsts)
         sampler = attrs.evolve(sampler, max_steps=max_steps or max(sampler.max_steps, coupling.max_steps))
-        return cls(sampler, horizon, classes.ravel().astype(np.int32), firsts, cost, pace)
+        return cls(model, sampler, horizon, classes.ravel().astype(np.int32), firsts, cost, pace)
 
     @property
     def most(self) -> int:
@@ -92,7 +93,6 @@ class WordSampler:
         """The states, the counts of each class, and the steps of some samples of a stream."""
         chain = self.sampler.chain
         coupling = self.sampler.plan.coupling
-        assert chain.traced is not None
         keys = streams.keys(self.sampler.seed, first, count, stream)
         schedule = _Recorded(np.full(count, self.horizon))
         budget = Budget.of(count, halt, self.sampler.max_steps)
@@ -100,7 +100,7 @@ class WordSampler:
         with located(origin(chain)):
             states = draw(schedule, batch)
         counts = np.zeros((count, len(self.firsts)), np.int64)
-        _counter(chain.traced.chooser)(keys, schedule.horizons, count, self.classes, counts, len(self.firsts))
+        _counter(events_of(self.model).chooser)(keys, schedule.horizons, count, self.classes, counts, len(self.firsts))
         return states, counts.astype(float), budget.steps
 
 

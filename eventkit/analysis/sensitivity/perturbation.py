@@ -20,7 +20,7 @@ from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.slopes import derivatives, own_slopes
 from eventkit.analysis.sensitivity.variants import Nudged
-from eventkit.couplings.event_chain import as_chain
+from eventkit.couplings.event_chain import events_of
 from eventkit.errors import InputError, RunError
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Exhausted, Halt
@@ -119,22 +119,21 @@ class Perturbed:
         If they must be `smooth`, a rate with a jump or a corner is an error.
         """
         nudged = self.nudged
-        events = as_chain(nudged.middle).traced
-        assert events is not None
         after = states.copy()
         sizes = np.zeros(len(states))
         signs = np.zeros(len(states))
         every = np.arange(len(states))
-        for place, envelope in enumerate(events.envelopes):
+        for place, envelope in enumerate(events_of(nudged.middle).envelopes):
             if not nudged.changed(place).any():
                 continue
             groups = [listed(model.groups[place], False) for model in (nudged.lower, nudged.middle, nudged.higher)]
             group = groups[1]
-            rows = np.flatnonzero(nudged.changed(place)) if group.picks else np.arange(len(group.rates))
-            if group.picks is None:
-                columns = np.broadcast_to(group.columns, (len(states), *group.columns.shape))
-            else:
+            if group.picked:
+                rows = np.flatnonzero(nudged.changed(place))
                 columns = np.stack([group.sampled(rows, np.random.default_rng([place, *key])) for key in keys.tolist()])
+            else:
+                rows = np.arange(len(group.rates))
+                columns = np.broadcast_to(group.columns, (len(states), *group.columns.shape))
             lengths = states[every[:, None, None], columns].astype(np.int64)
             flat = lengths.reshape(-1, lengths.shape[2])
             images = envelope.images(flat).reshape(lengths.shape)
@@ -206,10 +205,8 @@ class Perturbed:
             _, weights = self._fire(probes, streams.keys(0, 0, count, streams.PILOT), smooth=False)
             weight = np.abs(weights).max() * 2 * self.words.horizon / model.rate
             exposure = exposure.weighted(np.full(len(exposure.classes), weight or np.inf))
-        events = as_chain(model).traced
-        assert events is not None
         changed = np.flatnonzero(np.concatenate([self.nudged.changed(place) for place in range(len(model.groups))]))
-        (affected,) = influences(events, [changed], subjects.read())
+        (affected,) = influences(events_of(model), [changed], subjects.read())
         return Judge(model.space, self.functions.all, watched, goal, exposure, self._intervals(affected))
 
     def _intervals(self, affected: Flags) -> Callable[[Moments, Sequence[Measure], float], Intervals]:
