@@ -18,8 +18,8 @@ from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.measuring.measures import Measures
-from eventkit.structure.truncation import NearCeiling, cut_model, uncut
 from eventkit.structure.structure import structure_of
+from eventkit.structure.truncation import NearCeiling, cut_model, uncut
 from eventkit.support.arrays import Ints
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Guarantee, truncated

@@ -22,11 +22,13 @@ from eventkit.analysis.sensitivity.slopes import derivatives, own_slopes
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.couplings.event_chain import events_of
 from eventkit.errors import InputError, RunError
+from eventkit.forward.backend import ChainBackend
 from eventkit.kernel import streams
-from eventkit.kernel.coupling import Budget, Exhausted, Halt
-from eventkit.kernel.forward import Forward
+from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.model.model import Model
 from eventkit.pilots.exposure import ENOUGH, Subjects
+from eventkit.pilots.meeting import Coupled
+from eventkit.pilots.pace import Pace
 from eventkit.statistics.moments import Intervals, Measure, Moments
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import influences
@@ -162,32 +164,27 @@ class Perturbed:
         A pair is looked at every so many steps, from an offset that is uniform below that, so each step has one chance.
         """
         sampler = self.words.sampler
-        count = len(before)
-        budget = Budget.of(2 * count, halt, sampler.max_steps)
-        runs = Forward(sampler.chain.coupling(), np.concatenate([keys, keys]), budget)
-        runs.place(np.concatenate([before, after]))
+        pace = Pace.of(sampler.chain, ChainBackend(), self.words.pace.memory)  # in steps, even if samples skip some
+        pairs = Coupled(pace, keys, before, after, halt, sampler.max_steps)
+        runs = pairs.runs
+        every = runs.rows
         bits = max(1, self.words.horizon // _LOOKS).bit_length() - 1
-        totals = np.zeros((len(self.functions.all), 2, count))
-
-        def advance(pairs: Ints, steps: int) -> None:
-            try:
-                runs.run(np.concatenate([pairs, count + pairs]), steps)
-            except Exhausted:
-                raise RunError(f"two runs did not meet within {sampler.max_steps:,} steps; raise --max-steps") from None
-
-        for bit in range(bits):
-            advance(np.flatnonzero(offsets >> np.uint64(bit) & np.uint64(1)), 2**bit)
-        pairs = np.arange(count)
-        while True:
-            plain = runs.states(pairs)
-            fired = runs.states(count + pairs)
-            apart = (plain != fired).any(axis=1)
-            pairs = pairs[apart]
-            if not len(pairs):
-                return totals * 2**bits / (sampler.chain.rate or 1), int(budget.steps.sum())
-            sides = partial(self.functions.sides, model=self.nudged.middle)
-            totals[:, :, pairs] += sides(fired[apart]) - sides(plain[apart])
-            advance(pairs, 2**bits)
+        stride = 2**bits * pace.tick
+        sides = partial(self.functions.sides, model=self.nudged.middle)
+        totals = np.zeros((len(self.functions.all), 2, len(keys)))
+        try:
+            for bit in range(bits):
+                runs.rows = np.flatnonzero(np.tile(offsets, 2) >> np.uint64(bit) & np.uint64(1))
+                runs.advance(2**bit * pace.tick)
+            runs.rows = every
+            pairs.look()
+            while len(pairs.apart):
+                plain, fired = np.split(runs.states, 2)
+                totals[:, :, pairs.apart] += sides(fired) - sides(plain)
+                pairs.look(stride)
+        except Exhausted:
+            raise RunError(f"two runs did not meet within {sampler.max_steps:,} steps; raise --max-steps") from None
+        return totals * stride, int(runs.budget.steps.sum())
 
     def judge(self, subjects: Subjects, watched: Sequence[int], goal: Goal) -> Judge:
         """The judge of the derivatives.
