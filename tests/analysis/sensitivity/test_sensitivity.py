@@ -87,6 +87,7 @@ def test_reweighting_finds_the_measures_nearby_and_warns_further_off():
         assert point.reliable and not missed(point, exact(model, mu=point.value))
     assert "a.mean" in missed(near[2], exact(model))
     assert near[1].effective == pytest.approx(100_000) and near[2].effective < 90_000 and not far.reliable
+    assert [each.code for each in far.doubts] == ["uneven_weights"] and not near[2].doubts
 
 
 @pytest.mark.parametrize(
@@ -157,6 +158,9 @@ def test_the_default_work_is_bounded(monkeypatch):
     monkeypatch.setattr("eventkit.support.costs.SEARCH", 1e6)
     best = eventkit.optimize(network(), "cost", {"mu": (1, 6)}, method="samples", seed=1)
     assert len(best.rounds) == 1 and not best.confirmed and best.needed > best.rounds[0].n
+    (doubt,) = best.to_dict()["doubts"]
+    assert doubt["code"] == "not_confirmed" and f"`n={best.needed}`" in doubt["message"]
+    assert best.notes == (doubt["message"],)
 
 
 def test_arguments_of_the_wrong_type_are_input_errors():
@@ -172,9 +176,10 @@ def test_the_command_stops_at_a_bound_whatever_the_threads(cli, tmp_path):
     common = "optimize", TANDEM, "--cost", "population + refused", "--vary", "lam=7:12", "-n", 2000, "--seed", 1
     report = cli(*common, "--json", "--jobs", 1).json
     assert report["parameters"] == {"lam": 7} and report["at_bounds"] == ["lam"] and report["confirmed"]
-    assert report == cli(*common, "--json", "--jobs", 3).json
+    assert report == cli(*common, "--json", "--jobs", 3).json and report["doubts"] == report["notes"] == []
     cut_short = cli(*common, "--rounds", 1, "--plot", tmp_path / "rounds.svg")
     assert cut_short.status == 1 and "Not confirmed" in cut_short.out and (tmp_path / "rounds.svg").exists()
+    assert "Allow more --rounds. [not_confirmed]" in cut_short.out
 
 
 @pytest.mark.parametrize(
