@@ -10,7 +10,7 @@ TANDEM = ROOT / "examples" / "tandem.toml"
 ENDLESS = """
     parameters.lam = 1
     queues.jobs = "inf"
-    events = [{ kind = "arrival", to = "jobs", rate = "lam" }, { kind = "service", queue = "jobs", rate = 4 }]
+    events = [{ kind = "arrival", target = "jobs", rate = "lam" }, { kind = "service", source = "jobs", rate = 4 }]
 """
 QUESTIONS = [eventkit.solve, eventkit.sample]
 

@@ -25,7 +25,7 @@ def test_solve_and_its_sweep_give_the_code_in_text_in_json_and_in_python(cli, wr
         parameters.mu = 2
         queues = { a = 3, b = 3 }
         events = [
-            { kind = "arrival", to = "b", rate = 1 },
+            { kind = "arrival", target = "b", rate = 1 },
             { kind = "rule", set = { a = "max(a - 1, 0) + (b > 0)", b = "max(b - 1, 0)" }, rate = "mu" },
         ]
     """)

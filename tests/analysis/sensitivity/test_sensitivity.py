@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 import eventkit
 from eventkit import Model, Queue, Timed
+from eventkit.analysis import workers as stages
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.kernel import streams
-from eventkit.statistics import sequential as stages
 from eventkit.ui.cli.answers import flat
 from eventkit_queues import Arrival, Negative, Service, Transfer
 from harness import FALSE_ALARM, ROOT
