@@ -10,7 +10,7 @@ from eventkit.errors import CoalescenceError
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Exhausted, Halt
-from eventkit.kernel.stepper import FullBackend, FullStepper
+from eventkit.kernel.stepper import FullBackend
 from eventkit.pilots.pace import Pace, identity, remembered
 from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
@@ -114,12 +114,9 @@ def first_look(pace: Pace) -> float:
     return _FIRST_LOOK * pace.tick or pace.memory * _FIRST_SHARE
 
 
-def run_limit(stepper: FullStepper, runs: int, queues: int) -> int:
+def scattered_limit(pace: Pace, runs: int) -> int:
     """The default limit on the steps of each of so many runs from scattered starts."""
-    limit = int(costs.MEETING / stepper.cost / runs)
-    if stepper.cost < costs.SLOWEST_COMPILED_STEP:
-        limit += _STEPS_A_QUEUE * queues
-    return limit
+    return pace.step_limit(costs.MEETING / runs, _STEPS_A_QUEUE)
 
 
 def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
@@ -148,7 +145,7 @@ class _Trials:
         stepper = pace.stepper()
         self._starts = starts
         self._halt = halt
-        self._limit = max_steps or run_limit(stepper, 2 * len(starts), len(pace.chain.space))
+        self._limit = max_steps or scattered_limit(pace, 2 * len(starts))
         self._scout_limit = 0 if max_steps else int(stepper.max_steps * costs.LONE_MEETING / costs.PATIENCE / 2)
         self._may_extend = not max_steps
         self._used = 0

@@ -29,6 +29,9 @@ _STEPS_A_LOOK = 4
 """Where snapshots are cheap, the steps between two take this many times as long as one."""
 _LEAST_STEPS = 8
 """The memory that is first tried, in steps, where there are no rates to go by."""
+_MOST_RUNS = 256
+_PILOT_CELLS = 2**14
+"""Runs times queues in a pilot."""
 _ROUNDING = 1e-12
 """A time that is above a whole number of steps by this share of itself is only rounded."""
 
@@ -73,6 +76,12 @@ class Pace:
         """The time that a step stands for, if steps are counted; and otherwise 0."""
         return self.stepper().tick
 
+    def step_limit(self, work: float, steps_a_queue: int) -> int:
+        """The default limit on a pilot run's steps: those of `work` nanoseconds, and more for each queue if cheap."""
+        cost = self.stepper().cost
+        further = steps_a_queue * len(self.chain.space) if cost < costs.SLOWEST_COMPILED_STEP else 0
+        return int(work / cost) + further
+
     def in_own_time(self) -> "Pace":
         """This pace in the chain's own steps, for a time that a user gives."""
         backend = self.backend.in_own_time()
@@ -110,6 +119,11 @@ class Pace:
             return stepper.record_cost
         runs_a_block = max(1, costs.STAGE_BLOCK / (_MEMORIES_A_RUN * self.memory * self.cost))
         return measures.cost + costs.SNAPSHOT + stepper.stop_cost / runs_a_block
+
+
+def pilot_runs(chain: FullChain, fewest: int, most: int = _MOST_RUNS, cells: int = _PILOT_CELLS) -> int:
+    """How many runs a pilot takes: as many as hold so many `cells` between them, within the bounds."""
+    return max(fewest, min(most, cells // len(chain.space)))
 
 
 def _observer(measures: Measures | None) -> Averages | Snapshots:

@@ -13,10 +13,12 @@ from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.kernel.stepper import FullBackend
-from eventkit.pilots.meeting import Meeting, first_look, run_limit, scattered_starts
+from eventkit.pilots.meeting import Meeting, first_look, scattered_limit, scattered_starts
 from eventkit.pilots.pace import Pace, identity, remembered
 from eventkit.pilots.run_length import from_forgetting
+from eventkit.statistics import policy
 from eventkit.statistics.moments import Measure
+from eventkit.statistics.trend import growth
 from eventkit.structure.growth import named
 from eventkit.structure.measuring.added_rewards import added, bare
 from eventkit.structure.measuring.measures import Measures
@@ -31,12 +33,8 @@ _FIRST_SHARE = 1024
 """The first window takes one over this of the steps that are allowed."""
 _MOST_WINDOWS = 26
 """Runs that have stopped take no steps, so their windows are counted too."""
-_FALSE_ALARM = 1e-3
-"""The chance that runs that agree are taken not to. That only doubles the warm-up."""
 _ROUNDING = 1e-9
 """A difference below this share of a mean is only rounding."""
-_GROWN = 1.3
-"""A window is half of the run, so a queue that grows steadily lengthens by more than this factor in it."""
 _SHOWN_REGIMES = 4
 _SHOWN_MEASURES = 3
 
@@ -56,7 +54,7 @@ def _pilot(asked: Measures, backend: FullBackend, max_steps: int | None, halt: H
     starts = scattered_starts(pace, halt)
     if len(starts) < _FEWEST_RUNS:  # the back end knows of no other start
         starts = np.resize(starts, (_FEWEST_RUNS, starts.shape[1]))
-    limit = max_steps or run_limit(pace.stepper(), len(starts), len(pace.chain.space))
+    limit = max_steps or scattered_limit(pace, len(starts))
     measures = Measures(asked.chain)
     runs = pace.runs(streams.keys(4, 0, len(starts), streams.PILOT), starts, halt, limit, measures)
     first = limit / _FIRST_SHARE * pace.tick or first_look(pace)
@@ -86,7 +84,7 @@ class _Window:
     @property
     def threshold(self) -> float:
         """The standard errors that any row of any run passes only as a false alarm."""
-        return -NormalDist().inv_cdf(_FALSE_ALARM / 2 / self.totals[0].size)
+        return -NormalDist().inv_cdf(policy.AGREEMENT_FALSE_ALARM / 2 / self.totals[0].size)
 
     @property
     def means(self) -> Floats:
@@ -132,7 +130,8 @@ def _refuse_growth(measures: Measures, window: _Window, pace: Pace, max_steps: i
     if not space.unbounded.any():
         return
     lengths = window.totals[:, measures.first_column :]
-    growing = (np.diff(lengths, axis=0) > 0).all(axis=0) & (lengths[-1] > _GROWN * lengths[0])
+    span = (2 * _BLOCKS - 0.5) / (_BLOCKS + 0.5)  # between the middles of the end blocks, as a window is half the run
+    growing = growth(lengths, span) > policy.GROWTH_FROM_AFAR
     growing &= space.unbounded[:, None] & (lengths[-1] > _BLOCKS * _SNAPSHOTS)
     if growing.any():
         columns = np.flatnonzero(growing.any(axis=1))

@@ -7,8 +7,7 @@ from eventkit.forward.backend import ChainBackend, step_rate
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.pilot import Pilot
-from eventkit.kernel.stepper import FullStepper
-from eventkit.pilots.pace import Pace
+from eventkit.pilots.pace import Pace, pilot_runs
 from eventkit.pilots.settling import Settling
 from eventkit.sampling.sampler import Sampler
 from eventkit.structure.structure import structure_of
@@ -19,10 +18,7 @@ _STEPS_A_QUEUE = 20_000
 """Further steps that a run is allowed for each queue, so that a large model has time to settle too."""
 _FIRST_SHARE = 64
 """The pilot's first round takes at most one over this of its limit, which leaves room to double."""
-_PILOT_CELLS = 2**14
-"""Runs times queues in the pilot, but for the bounds on its runs."""
 _FEWEST_RUNS = 16
-_MOST_RUNS = 256
 _MEMORY_QUANTILE = 0.85
 """The quantile of the coupling times that is taken for the chain's memory."""
 _ROUNDS = 1.5
@@ -56,8 +52,8 @@ def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pac
     """
     chain = first.chain
     stepper = first.stepper()
-    count = max(_FEWEST_RUNS, min(_MOST_RUNS, _PILOT_CELLS // len(chain.space)))
-    limit = max_steps or _settling_limit(stepper, count, len(chain.space))
+    count = pilot_runs(chain, _FEWEST_RUNS)
+    limit = max_steps or first.step_limit(costs.SETTLING / count, _STEPS_A_QUEUE)
     runs = first.runs(streams.keys(0, 0, count, streams.PILOT), chain.initial, halt, limit)
     pilot = Settling(runs, chain, stepper.cost, first.rounded, patient=max_steps is not None)
     first_round = min(first.memory, limit / _FIRST_SHARE / stepper.rate)
@@ -66,11 +62,3 @@ def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pac
     memory = pilot.settle_each_queue()
     structure_of(chain).warn_of_deadlock(states[0])
     return attrs.evolve(first, memory=memory, cost=float(cost)), states
-
-
-def _settling_limit(stepper: FullStepper, runs: int, queues: int) -> int:
-    """The default limit on the steps of each of the pilot's runs."""
-    limit = int(costs.SETTLING / stepper.cost / runs)
-    if stepper.cost < costs.SLOWEST_COMPILED_STEP:
-        limit += _STEPS_A_QUEUE * queues
-    return limit

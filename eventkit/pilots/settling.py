@@ -9,35 +9,24 @@ from eventkit.errors import RunError, Unstable
 from eventkit.forward.runs import Runs
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Exhausted
+from eventkit.statistics import policy
 from eventkit.statistics.summary import lines
-from eventkit.statistics.trend import Trend
+from eventkit.statistics.trend import Changes, Trend
 from eventkit.structure.growth import named
 from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
-WARM_UP = 4
-"""The default warm-up, in memories."""
-_ERRORS = 3.3
-"""Standard errors that a settled average passes in one test of a thousand."""
 _SINGLED_OUT = 16
 """How many queues are watched by themselves, beside the averages."""
-_ROOMY = 32
-"""A queue with no more room than this soon meets its capacity, and cannot grow for long."""
 _FOLLOWING_RUNS = 32
 """The runs that go on while each queue is followed."""
 _LOOKS = 16
 """Snapshots in a round, while each queue is followed."""
-_WANDERING = 0.18
-"""Von Neumann's ratio below which a queue has not settled. At load 1 it is near 0.05, and above that load less."""
 _STRAGGLING = 16
 """By default, single queues may take this many times as long to settle as the averages did."""
 _LONGEST = 8
 """How many of the longest queues are examined for that."""
-_MEAN_ROUNDING = 1e-9
-"""A change of a mean below this is only rounding."""
-_VARIANCE_ROUNDING = 1e-12
-"""A variance below this is only rounding."""
 
 
 class Settling:
@@ -82,10 +71,12 @@ class Settling:
         size = len(self._space)
         watched = [columns for _, columns in lines(self._space)]
         watched += [slice(at, at + 1) for at in range(0, size, math.ceil(size / _SINGLED_OUT))]
+        noise = policy.SETTLING_ERRORS / math.sqrt(len(self._states))
+        tolerance = policy.Tolerance(drift=noise, correlation=noise)
         try:
             self._advance(first_round)
             self._advance(first_round)
-            while not _alike_and_unrelated(_averages(self._earlier, watched), _averages(self._states, watched)):
+            while self._changes(watched).unsettled(tolerance).any():
                 self._refuse_overloaded(np.arange(size))
                 self._advance(self.elapsed)
         except Exhausted:
@@ -98,7 +89,7 @@ class Settling:
         A queue is cleared once and for all, so that among very many the unlucky few cost only a round or two.
         """
         memory = self.elapsed
-        suspects = np.flatnonzero(self._space.capacities - self._space.lowest > _ROOMY)
+        suspects = np.flatnonzero(self._space.capacities - self._space.lowest > policy.ROOMY)
         if len(self._space) <= _SINGLED_OUT:
             return memory
         runs = self._runs
@@ -109,11 +100,14 @@ class Settling:
             runs.budget.limit = max(runs.budget.limit, 2 * _STRAGGLING * int(runs.budget.steps.max()))
         try:
             while len(suspects):
-                suspects = suspects[self._follow(suspects).forgetting() < _WANDERING]
+                suspects = suspects[self._follow(suspects).unsettled(policy.EACH_QUEUE)]
                 self._refuse_overloaded(suspects)
         except Exhausted:
             raise self._unsettled(self._longest_first(suspects)) from None
-        return max(memory, self.elapsed / WARM_UP)
+        return max(memory, self.elapsed / policy.WARM_UP)
+
+    def _changes(self, watched: list[slice]) -> Changes:
+        return Changes.between(_averages(self._earlier, watched), _averages(self._states, watched))
 
     def _advance(self, time: float) -> None:
         self._record(self._runs.advance(time), time)
@@ -181,15 +175,5 @@ class Settling:
 
 
 def _averages(states: Ints, watched: list[slice]) -> Floats:
-    """The mean of each slice of columns, by slice and run."""
-    return np.stack([states[:, columns].mean(axis=1) for columns in watched])
-
-
-def _alike_and_unrelated(before: Floats, after: Floats) -> bool:
-    """Whether, across the runs, each row has the same mean `before` and `after`, and no correlation between them."""
-    noise = _ERRORS / math.sqrt(before.shape[1])
-    change = after - before
-    drifting = np.abs(change.mean(axis=1)) > noise * change.std(axis=1) + _MEAN_ROUNDING
-    variance_if_unrelated = before.var(axis=1) + after.var(axis=1)
-    correlated = change.var(axis=1) + _VARIANCE_ROUNDING < (1 - noise) * variance_if_unrelated
-    return not (drifting | correlated).any()
+    """The mean of each slice of columns, by run and slice."""
+    return np.stack([states[:, columns].mean(axis=1) for columns in watched], axis=1)

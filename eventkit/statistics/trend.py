@@ -1,4 +1,4 @@
-"""Tests of whether stretches of runs drift, or remember their start."""
+"""The tests of whether runs have settled, and of whether they grow. `docs/heuristics.md` says who uses which."""
 
 import math
 from statistics import NormalDist
@@ -6,19 +6,71 @@ from statistics import NormalDist
 import attrs
 import numpy as np
 
+from eventkit.statistics import policy
+from eventkit.statistics.policy import Tolerance
 from eventkit.support.arrays import Flags, Floats, Ints
 
-_FALSE_ALARM = 1e-5
-"""The chance that a test of a settled run accuses any of its queues."""
-_FEWEST = 16
-"""Fewer stretches than this tell nothing, as whole numbers are then too often all alike."""
-_CORRELATED = 0.5
-"""A correlation between a stretch's two ends that spoils an interval, if the stretches are taken as independent."""
+_MEAN_ROUNDING = 1e-9
+"""A change of a mean below this is only rounding."""
+_VARIANCE_ROUNDING = 1e-12
+"""A variance below this is only rounding."""
+
+
+@attrs.frozen(eq=False)
+class Changes:
+    """How each of some series changes from one time in a run to a later one.
+
+    Attributes
+    ----------
+    mean, variance
+        Those of the change. The mean is 0 in a stationary run.
+    unrelated
+        The variance that the change would have if its two ends were independent.
+    """
+
+    mean: Floats
+    variance: Floats
+    unrelated: Floats
+
+    @classmethod
+    def between(cls, before: Floats | Ints, after: Floats | Ints) -> "Changes":
+        """The changes from each row of `before` to that of `after`, with a column for each series."""
+        change = after - before
+        return cls(change.mean(axis=0), change.var(axis=0), before.var(axis=0) + after.var(axis=0))
+
+    @classmethod
+    def within(cls, window: Floats | Ints) -> "Changes":
+        """The changes between any two snapshots of a run, in a `window` by snapshot, run and series.
+
+        Their mean is taken from the first half of the window to the second.
+        """
+        early, late = (half.mean(axis=(0, 1)) for half in np.array_split(window, 2))
+        return cls(late - early, 2 * window.var(axis=0).mean(axis=0), 2 * window.var(axis=(0, 1)))
+
+    def unsettled(self, tolerance: Tolerance) -> Flags:
+        """The series that drift, or whose ends are correlated, by more than `tolerance`."""
+        drifting = (np.abs(self.mean) - _MEAN_ROUNDING) / tolerance.drift > np.sqrt(self.variance)
+        correlated = self.variance + _VARIANCE_ROUNDING < (1 - tolerance.correlation) * self.unrelated
+        return drifting | correlated
+
+
+def growth(means: Floats, span: float) -> Floats:
+    """The power of time by which each series grows, or 0 unless it rose at every look.
+
+    `means` has a row for each look, and the last is `span` times as late as the first. The power is 1 for an
+    overloaded queue, and 1/2 for one whose load is 1.
+    """
+    rose = (np.diff(means, axis=0) > 0).all(axis=0)
+    with np.errstate(all="ignore"):
+        return np.where(rose, np.log(means[-1] / means[0]) / math.log(span), 0)
 
 
 @attrs.frozen(eq=False)
 class Trend:
-    """Sums over `n` stretches of runs, by queue: of its change, of its length at the end, and of their squares."""
+    """Sums over `n` stretches of runs, by queue: of its change, of its length at the end, and of their squares.
+
+    Unlike `Changes` they can be added up, so they watch a run of any length.
+    """
 
     n: int
     changes: Floats
@@ -48,30 +100,27 @@ class Trend:
             length_squares=self.length_squares + other.length_squares,
         )
 
+    def unsettled(self, tolerance: Tolerance) -> Flags:
+        """The test of `Changes`, for stretches that follow each other. A queue that never changed passes it."""
+        mean = self.changes / self.n
+        variance = np.maximum(self.change_squares / self.n - mean**2, 0)
+        unrelated = 2 * np.maximum(self.length_squares / self.n - (self.lengths / self.n) ** 2, 0)
+        return Changes(mean, variance, unrelated).unsettled(tolerance) & (self.change_squares > 0)
+
     @property
-    def _threshold(self) -> float:
+    def _errors(self) -> float:
         """The standard errors that any of the queues passes, either way, only as a false alarm."""
-        return -NormalDist().inv_cdf(_FALSE_ALARM / 2 / len(self.changes))
+        return -NormalDist().inv_cdf(policy.RUN_FALSE_ALARM / 2 / len(self.changes))
 
     def drifting(self) -> Flags:
-        """The queues whose mean change is not zero, as it is in a stationary run.
+        """The queues whose mean change is plainly not zero.
 
         The test is Student's, in the form of a likelihood ratio, which needs only a normal quantile.
         """
-        if self.n < _FEWEST:
+        if self.n < policy.FEWEST_STRETCHES:
             return np.zeros(len(self.changes), bool)
-        explained = -math.expm1(-(self._threshold**2) / (self.n - 1))
-        return self.changes**2 > explained * self.n * self.change_squares
-
-    def forgetting(self) -> Floats:
-        """For each queue, 1 less the correlation between a stretch's ends: the ratio of von Neumann (1941).
-
-        It is 1 for a queue that never changed.
-        """
-        spread = self.length_squares - self.lengths**2 / self.n
-        moved = (self.change_squares > 0) & (spread > 0)
-        return np.divide(self.change_squares, 2 * spread, out=np.ones_like(spread), where=moved)
+        return self.unsettled(Tolerance(drift=math.sqrt(math.expm1(self._errors**2 / (self.n - 1)))))
 
     def correlated(self) -> Flags:
         """The queues that plainly remember, at the end of a stretch, where they were at its start."""
-        return 1 - self.forgetting() > max(_CORRELATED, self._threshold / math.sqrt(self.n))
+        return self.unsettled(Tolerance(correlation=max(policy.BATCH_CORRELATION, self._errors / math.sqrt(self.n))))

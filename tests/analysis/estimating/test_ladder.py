@@ -61,7 +61,7 @@ def test_room_in_other_queues_does_not_send_the_starts_further_up_an_unbounded_o
 def test_pairs_that_are_still_meeting_get_more_steps_unless_a_limit_was_given(monkeypatch):
     queue = Queue("q", math.inf)
     chain = as_chain(Model([queue], [Timed(Arrival(queue), 0.5), Timed(Service(queue), 1)]))
-    monkeypatch.setattr(meeting, "run_limit", lambda *_: 4000)  # 2,000 customers take about 6,000 steps to leave
+    monkeypatch.setattr(meeting, "scattered_limit", lambda *_: 4000)  # 2,000 customers take about 6,000 steps to leave
     monkeypatch.setattr(costs, "LONE_MEETING", 0)
     assert meeting.find_meeting(chain, ChainBackend(), None, never_halt()).pace.memory * chain.rate > 4000
     with pytest.raises(eventkit.CoalescenceError, match="after 4,000 steps"):

@@ -12,13 +12,11 @@ from eventkit.errors import RunError
 from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted
+from eventkit.pilots.pace import pilot_runs
 from eventkit.structure.measuring.measures import by_run
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.results import Guarantee
 
-_PILOT_RUNS = 256
-_PILOT_RUN_CELLS = 2**14
-"""Runs times queues in the pilot, but for the bound on its runs."""
 _PILOT_SNAPSHOTS = 128
 _PILOT_CELLS = 2**22
 """The most lengths that the pilot holds."""
@@ -50,7 +48,7 @@ class Regeneration:
             raise RunError("the back end keeps more than the state, so no cycle starts afresh; use --method batch")
         stride = pace.stride(timing.measures, averaged=False)
         columns = len(pace.chain.space)
-        count = max(1, min(_PILOT_RUNS, _PILOT_RUN_CELLS // columns))
+        count = pilot_runs(pace.chain, 1)
         runs = pace.runs(streams.keys(1, 0, count, streams.PILOT), pace.chain.initial, study.halt)
         runs.advance(pace.rounded(pace.memory))
         looks = max(1, min(_PILOT_SNAPSHOTS, _PILOT_CELLS // (count * columns)))

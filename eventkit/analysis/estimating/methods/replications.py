@@ -3,7 +3,7 @@
 from eventkit.analysis.estimating.plans import EstimationPlan
 from eventkit.analysis.estimating.replications import Replications
 from eventkit.analysis.estimating.study import Study
-from eventkit.pilots.settling import WARM_UP
+from eventkit.statistics.policy import WARM_UP
 from eventkit.support.arrays import Floats
 from eventkit.support.results import Guarantee
 
