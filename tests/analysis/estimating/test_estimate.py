@@ -9,7 +9,7 @@ from scipy import stats
 
 import eventkit
 from eventkit import Model, Queue, Timed
-from eventkit.statistics import sequential as stages
+from eventkit.analysis import workers as stages
 from eventkit.statistics.intervals import Estimate
 from eventkit.support import costs
 from eventkit.ui.cli.answers import cell, flat

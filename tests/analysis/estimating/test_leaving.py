@@ -263,9 +263,9 @@ def tracks_of(events):
 @pytest.mark.parametrize(("events", "words"), ORDERS)
 def test_a_note_says_where_the_order_is_a_guess(events, words):
     tracks = tracks_of(events)
-    notes = tracks.notes(tracks.pools)
+    notes = [doubt.message for doubt in tracks.doubts(tracks.pools)]
     assert [words in note and " at a " in note for note in notes] == [True] * bool(words)
-    assert tracks.notes([("queues", "c")]) == ()
+    assert tracks.doubts([("queues", "c")]) == []
 
 
 def test_a_condition_on_an_unbounded_queue_is_judged_below_its_ceiling():
