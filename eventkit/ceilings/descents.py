@@ -13,7 +13,7 @@ from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
 from eventkit.ceilings.slow_events import entry_rates
 from eventkit.ceilings.watching import POOLED, Watcher, walker_of
 from eventkit.forward.walker import Walker
-from eventkit.forward.walks import Walks
+from eventkit.forward.integrals import Walks
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call

@@ -6,7 +6,7 @@ from functools import partial
 
 import attrs
 
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import RaisedModel
 from eventkit.model.expressions.rewards import Reward

@@ -14,7 +14,7 @@ from eventkit.ceilings.refusals import BEYOND, no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates, fired, slow_limits
 from eventkit.ceilings.tails import Bundle
 from eventkit.ceilings.watching import SNAPSHOTS, Watcher, Window
-from eventkit.forward.walks import Walks
+from eventkit.forward.integrals import Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.structure.events import Events

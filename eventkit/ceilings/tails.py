@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.ceilings.watching import POOLED, Watcher, walker_of
 from eventkit.forward.walker import Walker
-from eventkit.forward.walks import Walks
+from eventkit.forward.integrals import Walks
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
 from eventkit.support import costs

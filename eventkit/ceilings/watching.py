@@ -10,7 +10,7 @@ from eventkit.ceilings.refusals import no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates
 from eventkit.errors import RunError
 from eventkit.forward.walker import Walker, compiles
-from eventkit.forward.walks import Gauge, Walks
+from eventkit.forward.integrals import Gauge, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Halt, never_halt
 from eventkit.structure.events import Events

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eventkit.forward.bands import Bands
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.support.arrays import Flags, Floats, Ints
 
 LEVEL, GAIN, HIT, BEFORE = range(4)

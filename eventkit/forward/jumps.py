@@ -15,7 +15,7 @@ import numpy as np
 from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
 from eventkit.errors import InputError
 from eventkit.forward.rewards_ir import gauging
-from eventkit.forward.walks import Log, Walks
+from eventkit.forward.integrals import Log, Walks
 from eventkit.kernel.coupling import Budget
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.ir import Kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from eventkit.forward.walks import Gauge, Log, Walks
+from eventkit.forward.integrals import Gauge, Log, Walks
 from eventkit.kernel.coupling import Budget, Coupling
 from eventkit.kernel.forward import Forward
 from eventkit.support import costs

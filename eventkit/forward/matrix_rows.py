@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.forward.jumps import uniform
-from eventkit.forward.walks import Gauge, Log, Walks
+from eventkit.forward.integrals import Gauge, Log, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget
 from eventkit.kernel.streams import GOLDEN

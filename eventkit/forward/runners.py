@@ -28,7 +28,7 @@ from eventkit.forward.jumps import EventTables, step_cost
 from eventkit.forward.matrix_rows import MatrixTables, Rows, every_state
 from eventkit.forward.rewards_ir import gauging
 from eventkit.forward.walker import compiles
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.forward import Forward

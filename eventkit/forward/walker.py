@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eventkit.errors import InputError, RunError, unknown
 from eventkit.forward.lockstep import Lockstep
-from eventkit.forward.walks import Gauge, Log, Mover, Walks
+from eventkit.forward.integrals import Gauge, Log, Mover, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Exhausted

@@ -8,7 +8,7 @@ from eventkit.analysis.rare_events.parts import COMPARISONS, compares
 from eventkit.analysis.transient.conditions import population
 from eventkit.errors import InputError
 from eventkit.forward.walker import compiles
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward

@@ -2,7 +2,7 @@
 
 import attrs
 
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Span, Term, fold, width
 

@@ -16,7 +16,7 @@ from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.ceilings.limits import guarded
 from eventkit.forward.excursions import TIMED_OUT, Base, Runner
 from eventkit.forward.walker import TooLong
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

@@ -14,7 +14,7 @@ from eventkit.errors import CoalescenceError
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.excursions import Base
 from eventkit.forward.scattering import drawn
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

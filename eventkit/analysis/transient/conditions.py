@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.errors import InputError, listing, located, unknown
 from eventkit.forward.walker import Walker
-from eventkit.forward.walks import Gauge, Log, Walks
+from eventkit.forward.integrals import Gauge, Log, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.space import UNBOUNDED, Family, Space

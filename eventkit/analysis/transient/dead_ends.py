@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.errors import RunError
 from eventkit.forward.walker import compiles
-from eventkit.forward.walks import Gauge, Walks
+from eventkit.forward.integrals import Gauge, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.support.arrays import Flags, Floats, Ints
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventkit.analysis.transient.conditions import whole_box
-from eventkit.forward.walks import Gauge
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range

@@ -22,7 +22,7 @@ from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, located, unknown, whole
 from eventkit.forward.lockstep import Lockstep
 from eventkit.forward.walker import TooLong, Walker, compiles
-from eventkit.forward.walks import Gauge, Walks
+from eventkit.forward.integrals import Gauge, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit

@@ -10,7 +10,7 @@ from eventkit.analysis.transient.conditions import come_back, generator, race
 from eventkit.errors import RunError
 from eventkit.forward.lockstep import Lockstep
 from eventkit.forward.walker import Walker
-from eventkit.forward.walks import Log, Walks
+from eventkit.forward.integrals import Log, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
