@@ -10,7 +10,7 @@ import pytest
 import eventkit
 import eventkit.extension
 from eventkit.analysis.estimating.methods import eventkit_estimators
-from eventkit.forward import walker
+from eventkit.forward import integrals
 
 FUNCTIONS = {
     name: value
@@ -54,7 +54,7 @@ def test_type_checkers_see_the_names_that_load_lazily():
 
 
 @pytest.mark.parametrize(
-    ("function", "methods"), [("estimate", ["auto", *eventkit_estimators()]), ("simulate", walker.METHODS)]
+    ("function", "methods"), [("estimate", ["auto", *eventkit_estimators()]), ("simulate", integrals.METHODS)]
 )
 def test_the_type_of_a_method_lists_those_that_there_are(function, methods):
     hint = typing.get_type_hints(FUNCTIONS[function])["method"]

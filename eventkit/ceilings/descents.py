@@ -11,9 +11,8 @@ import numpy as np
 
 from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
 from eventkit.ceilings.slow_events import entry_rates
-from eventkit.ceilings.watching import POOLED, Watcher, walker_of
-from eventkit.forward.walker import Walker
-from eventkit.forward.integrals import Walks
+from eventkit.ceilings.watching import POOLED, Watch, Watcher
+from eventkit.forward.integrals import Leg
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
@@ -67,7 +66,7 @@ def require_descent(watcher: Watcher, states: Ints, ceilings: Ints, bundles: lis
         total = Reward("their total", Call("sum", (tuple(map(space.queue, columns.tolist())),)), space)
         usual = np.median(states[:, columns], axis=0)
         heights = np.maximum(ceilings[columns] - usual, 1)
-        descent = _Descent(watcher, walker_of(watcher.chain, [total]), states, columns, usual, heights)
+        descent = _Descent(watcher, Watch.of(watcher.chain, total), states, columns, usual, heights)
         if (start := descent.trap()) is not None:
             company = ", with the other queues long too," if len(columns) > 1 else ""
             cause = f"it is seldom long, but from {start:,}{company} it does not come down, so there is a second regime"
@@ -82,7 +81,7 @@ class _Descent:
     """
 
     watcher: Watcher
-    walker: Walker
+    watch: Watch
     states: Ints
     columns: Ints
     usual: Floats
@@ -90,7 +89,7 @@ class _Descent:
 
     def trap(self) -> int | None:
         """A length of the first queue from which the total does not come down, if one is found."""
-        affordable = costs.CEILING_TRAP / self.walker.mover.cost
+        affordable = costs.CEILING_TRAP / self.watch.stepper.cost
         most = _FIRST_PATIENCE * affordable
         least_fall = float(self.heights.sum()) / 2
         outcome, steps = self._fall(1, least_fall, most)
@@ -111,33 +110,28 @@ class _Descent:
     def _fall(self, multiple: float, fall: float, allowed: float) -> tuple[_Outcome, int]:
         """Whether most runs from a `multiple` of the heights `fall` so far in the steps `allowed`, and their steps."""
         watcher = self.watcher
-        walks = Walks.start(self.states[watcher.random.choice(len(self.states), _RUNS)], 1)
-        walks.states[:, self.columns] = self.usual + multiple * self.heights
-        start = float(walks.states[0, self.columns].sum())
-        rate = float(entry_rates(watcher.events, walks.states, watcher.random).sum(axis=1).max())
+        starts = self.states[watcher.random.choice(len(self.states), _RUNS)]
+        starts[:, self.columns] = self.usual + multiple * self.heights
+        start = float(starts[0, self.columns].sum())
+        rate = float(entry_rates(watcher.events, starts, watcher.random).sum(axis=1).max())
         time = fall / rate if rate else 1.0
         halfway = np.full(_RUNS, start)
-        rows = np.arange(_RUNS)
+        totals = halfway.copy()
+        runs = watcher.start(self.watch, starts)
+        now = 0.0
         while np.isfinite(time):
-            self.walker.run(
-                walks,
-                watcher.random,
-                watcher.halt,
-                time,
-                above={0: start - fall},
-                below={0: start + allowed},
-                rows=rows,
-            )
-            totals = walks.values[:, 0]
-            steps = int(walks.steps.sum())
+            leg = Leg(time, above={0: start - fall}, below={0: start + allowed}, start=now)
+            totals[runs.rows] = runs.record(leg).values[:, 0]
+            steps = int(runs.budget.steps.sum())
             if np.median(totals) <= start - fall:
                 return "fell", steps
-            rows = np.flatnonzero((totals > start - fall) & (totals < start + allowed))
-            if steps > allowed or not len(rows):
+            runs.rows = np.flatnonzero((totals > start - fall) & (totals < start + allowed))
+            if steps > allowed or not len(runs.rows):
                 break
             halfway = totals.copy()
+            now = time
             time *= 2
-        return ("slow" if _is_falling(start, halfway[rows], totals[rows]) else "stalled"), steps
+        return ("slow" if _is_falling(start, halfway[runs.rows], totals[runs.rows]) else "stalled"), steps
 
 
 def _is_falling(start: float, halfway: Floats, ends: Floats) -> bool:

@@ -14,7 +14,6 @@ from eventkit.ceilings.refusals import BEYOND, no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates, fired, slow_limits
 from eventkit.ceilings.tails import Bundle
 from eventkit.ceilings.watching import SNAPSHOTS, Watcher, Window
-from eventkit.forward.integrals import Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.structure.events import Events
@@ -81,13 +80,13 @@ def _ordinary(watcher: Watcher) -> Window:
     """A window of settled runs from the initial state, long enough to see the slower events if that is cheap."""
     chain = watcher.chain
     runs = int(np.clip(_MOST_CELLS // len(chain.space), 2, _RUNS))
-    walks = Walks.start(np.tile(chain.initial, (runs, 1)), 0)
-    cost = watcher.plain.mover.cost
+    walks = watcher.start(watcher.plain, np.tile(chain.initial, (runs, 1)))
+    cost = watcher.plain.stepper.cost
     first = _moment(watcher, walks.states)
     (window,) = deque(watcher.settle(walks, first, first, costs.CEILING_GLANCE / cost), maxlen=1)
     rates = entry_rates(watcher.events, _some(watcher, window.flat), watcher.random).max(axis=0)
     needed = _FIRINGS / runs / rates[rates > 0]
-    affordable = float(walks.times[0]) * costs.CEILING_SLOW_EVENTS / cost / max(int(walks.steps.sum()), 1)
+    affordable = walks.time * costs.CEILING_SLOW_EVENTS / cost / max(int(walks.budget.steps.sum()), 1)
     length = needed[needed <= affordable].max(initial=0)
     if length > window.length:
         (window,) = deque(watcher.settle(walks, length, length, 0), maxlen=1)
@@ -175,7 +174,7 @@ class _Survey:
         runs = self._runs
         starts = wake.starts()
         first = min(_moment(watcher, starts), self.ordinary.length)
-        windows = list(watcher.settle(Walks.start(starts, 0), first, self.ordinary.length / 2, 0))
+        windows = list(watcher.settle(watcher.start(watcher.plain, starts), first, self.ordinary.length / 2, 0))
         states = np.concatenate([window.states for window in windows])
         strides = np.repeat([window.length / SNAPSHOTS for window in windows], SNAPSHOTS)
         usual = self.ordinary.flat

@@ -1,15 +1,14 @@
 """The tail of the longest of some queues: as far as snapshots show it, then by splitting, and then by extrapolation."""
 
-import copy
 import math
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from eventkit.ceilings.watching import POOLED, Watcher, walker_of
-from eventkit.forward.walker import Walker
-from eventkit.forward.integrals import Walks
+from eventkit.ceilings.watching import POOLED, Watch, Watcher
+from eventkit.forward.integrals import Leg
+from eventkit.forward.runs import Runs
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
 from eventkit.support import costs
@@ -71,12 +70,12 @@ class Bundle:
     columns: Ints
 
     @cached_property
-    def _walker(self) -> Walker:
+    def _watch(self) -> Watch:
         """It watches the longest of the first few."""
         space = self.watcher.chain.space
         queues = tuple(space.queue(column) for column in self.columns[:POOLED].tolist())
         longest = Reward("the longest queue", Call("max", (queues,)) if len(queues) > 1 else queues[0], space)
-        return walker_of(self.watcher.chain, [longest])
+        return Watch.of(self.watcher.chain, longest)
 
     def tail(self, states: Ints, weights: Floats, span: float, floor: int, least: float) -> Tail:
         """The tail down to the chance `least`, from `states` that each stand for a share of the time in `weights`.
@@ -92,7 +91,7 @@ class Bundle:
         floor = min(floor, tail.levels[-1] - 1)
         runs = min(_RUNS, _MOST_CELLS // states.shape[1] // _RETRY + _RATIO)
         steps = 0
-        while tail.logarithms[-1] > math.log(least) and steps * self._walker.mover.cost < costs.CEILING_SPLITTING:
+        while tail.logarithms[-1] > math.log(least) and steps * self._watch.stepper.cost < costs.CEILING_SPLITTING:
             for count in (runs, runs * _RETRY):
                 chosen = starts[self.watcher.random.choice(len(starts), count, p=chances)]
                 level, risen, work = self._stage(chosen, tail.levels[-1], floor, _LONG * span)
@@ -121,27 +120,25 @@ class Bundle:
 
     def _stage(self, starts: Ints, level: int, floor: int, end: float) -> tuple[int, Ints, int]:
         """A level that a few runs from `starts` reach before `floor`, the states in which they do, and the steps."""
-        watcher = self.watcher
-        replay = copy.deepcopy(watcher.random)
-        trial = Walks.start(starts, 1)
-        self._walker.run(trial, watcher.random, watcher.halt, end, above={0: floor})
-        level = max(level + 1, int(np.quantile(trial.peaks, 1 - 1 / _RATIO, method="higher")))
-        again = Walks.start(starts, 1)
-        again.times[trial.peaks < level] = end  # they need not run, but keep their places among the keys
-        self._walker.run(again, replay, watcher.halt, end, above={0: floor}, below={0: level})
-        return level, again.states[again.values[:, 0] >= level], int(trial.steps.sum() + again.steps.sum())
+        keys = self.watcher.keys(len(starts))
+        trial = Runs(*self._watch, keys, starts, self.watcher.halt)
+        peaks = trial.record(Leg(end, above={0: floor})).peaks
+        level = max(level + 1, int(np.quantile(peaks, 1 - 1 / _RATIO, method="higher")))
+        again = Runs(*self._watch, keys, starts, self.watcher.halt)
+        again.rows = np.flatnonzero(peaks >= level)
+        ends = again.record(Leg(end, above={0: floor}, below={0: level}))
+        return level, ends.states[ends.values[:, 0] >= level], int(trial.budget.steps.sum() + again.budget.steps.sum())
 
     def drains_from_afar(self, states: Ints, ceiling: int, span: float) -> bool:
         """Whether the first queue does not just grow, once it is put far above its `ceiling` in ordinary `states`."""
         watcher = self.watcher
-        walks = Walks.start(states[watcher.random.choice(len(states), _FAR_RUNS)], 1)
+        starts = states[watcher.random.choice(len(states), _FAR_RUNS)]
         far = _FAR + 2 * ceiling
-        walks.states[:, self.columns[0]] += far
-        start = walks.states[:, self.columns[0]].copy()
-        for time in span * 2.0 ** np.arange(-30, 1):  # the rates there may be far higher
-            self._walker.run(walks, watcher.random, watcher.halt, time, above={0: far - ceiling})
-            if (walks.values[:, 0] <= far - ceiling).any():
+        starts[:, self.columns[0]] += far
+        runs = watcher.start(self._watch, starts)
+        for time in np.diff(span * 2.0 ** np.arange(-30, 1), prepend=0):  # the rates there may be far higher
+            if (runs.record(Leg(time, above={0: far - ceiling})).values[:, 0] <= far - ceiling).any():
                 return True
-            if walks.steps.sum() * self._walker.mover.cost > costs.CEILING_SPLITTING:
+            if runs.budget.steps.sum() * self._watch.stepper.cost > costs.CEILING_SPLITTING:
                 break
-        return not (walks.states[:, self.columns[0]] > start + ceiling).all()
+        return not (runs.states[:, self.columns[0]] > starts[:, self.columns[0]] + ceiling).all()

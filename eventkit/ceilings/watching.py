@@ -9,13 +9,16 @@ import numpy as np
 from eventkit.ceilings.refusals import no_ceiling, unstable
 from eventkit.ceilings.slow_events import entry_rates
 from eventkit.errors import RunError
-from eventkit.forward.walker import Walker, compiles
-from eventkit.forward.integrals import Gauge, Walks
+from eventkit.forward.backend import ChainBackend
+from eventkit.forward.integrals import Gauge, Integrals
+from eventkit.forward.runs import Runs, stepper_for
+from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import MOST_STEPS, Halt, never_halt
+from eventkit.kernel.coupling import Halt, never_halt
+from eventkit.kernel.stepper import FullStepper
 from eventkit.structure.events import Events
 from eventkit.support import costs
-from eventkit.support.arrays import Floats, Ints
+from eventkit.support.arrays import Floats, Ints, Words
 
 SNAPSHOTS = 32
 """Of each run in a window."""
@@ -54,6 +57,18 @@ class Window(NamedTuple):
         return self.states.reshape(-1, self.states.shape[2])
 
 
+class Watch(NamedTuple):
+    """An observer with its stepper, which needs no bound on the rates if the events allow. Callers limit the work."""
+
+    stepper: FullStepper
+    observer: Integrals
+
+    @classmethod
+    def of(cls, chain: FullChain, *gauges: Gauge) -> "Watch":
+        observer = Integrals(gauges)
+        return cls(stepper_for(chain, observer, ChainBackend("jumps")), observer)
+
+
 @attrs.frozen(eq=False)
 class Watcher:
     """Runs `chain` forward on randomness of its own, so that what it sees depends on the model alone."""
@@ -62,35 +77,38 @@ class Watcher:
     events: Events
     halt: Halt
     random: np.random.Generator
-    plain: Walker
+    plain: Watch
 
     @classmethod
     def of(cls, chain: FullChain, events: Events) -> "Watcher":
-        return cls(chain, events, never_halt(), np.random.default_rng(0), walker_of(chain, []))
+        return cls(chain, events, never_halt(), np.random.default_rng(0), Watch.of(chain))
 
-    def window(self, walks: Walks, length: float, snapshots: int = SNAPSHOTS) -> Window:
+    def keys(self, count: int) -> Words:
+        """Fresh keys for so many runs."""
+        return streams.keys(int(self.random.integers(2**63)), 0, count, streams.PILOT)
+
+    def start(self, watch: Watch, states: Ints) -> Runs:
+        """A run from each of `states`."""
+        return Runs(*watch, self.keys(len(states)), states, self.halt)
+
+    def window(self, walks: Runs, length: float, snapshots: int = SNAPSHOTS) -> Window:
         """Let the time `length` pass for `walks`."""
-        start = float(walks.times[0])
-        states = np.empty((snapshots, *walks.states.shape), np.int64)
-        for place in range(snapshots):
-            self.plain.run(walks, self.random, self.halt, start + length * (place + 1) / snapshots)
-            states[place] = walks.states
-        return Window(states, length)
+        return Window(np.array([walks.advance(length / snapshots) for _ in range(snapshots)], np.int64), length)
 
-    def settle(self, walks: Walks, first: float, least_time: float, least_steps: float) -> Iterator[Window]:
+    def settle(self, walks: Runs, first: float, least_time: float, least_steps: float) -> Iterator[Window]:
         """Windows that double from the length `first`, up to one that is settled and is at least so long.
 
         Raises `Unstable` if a queue is still growing when the work allowed runs out.
         """
-        allowed = costs.CEILING_SETTLING / self.plain.mover.cost + _TURNS * len(self.events)
+        allowed = costs.CEILING_SETTLING / self.plain.stepper.cost + _TURNS * len(self.events)
         length = first
         means = []
         while True:
-            before = int(walks.steps.sum())
+            before = int(walks.budget.steps.sum())
             window = self.window(walks, length)
             yield window
             means.append(window.flat.mean(axis=0))
-            steps = int(walks.steps.sum())
+            steps = int(walks.budget.steps.sum())
             exhausted = steps + 2 * (steps - before) > allowed
             long_enough = length >= least_time and (steps - before >= least_steps or length * _STILL > first)
             if long_enough or exhausted:
@@ -132,11 +150,6 @@ class Watcher:
         if recent[-1] < _STEADY_GROWTH * recent[0] or firings < _FEWEST_FIRINGS:
             return no_ceiling(name, f"{evidence}, so it may grow without bound")
         return unstable(name, evidence)
-
-
-def walker_of(chain: FullChain, gauges: list[Gauge]) -> Walker:
-    """A walker that needs no bound on the rates, if the events allow one. Its callers limit the work."""
-    return Walker.of(chain, gauges, "jumps" if compiles(chain) else "uniformisation", MOST_STEPS)
 
 
 def _is_settled(lengths: Floats | Ints) -> bool:

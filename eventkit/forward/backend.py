@@ -7,14 +7,15 @@ import attrs
 import numpy as np
 
 from eventkit.couplings.clocks import Clocks, without_clocks
+from eventkit.forward.integrals import Integrals
 from eventkit.forward.observers import Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
+from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.runs import Runs
-from eventkit.forward.walker import Walker, WalkingStepper
 from eventkit.kernel import streams
 from eventkit.kernel.chain import NO_CHAIN, FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt, full_coupling
-from eventkit.kernel.stepper import FullStepper, Observer, full_stepper
+from eventkit.kernel.stepper import FullStepper, Observer, Stepper, full_stepper
 from eventkit.structure.structure import structure_of
 from eventkit.structure.true_rates import acting_rates, copies
 from eventkit.support import costs, limits
@@ -30,6 +31,10 @@ _TRIAL_SPAN = 2**60
 """The most steps, skipped or not, that the trial of clocks may span, so that they can be counted in 64 bits."""
 _PERIOD_TRIAL = 128
 """The steps among which one that does nothing is sought."""
+_MANY_EVENTS = 2000
+"""Beyond this, the tree of rates that skipping needs is slower than drawing events by a table."""
+_ALIKE = 10
+"""Rates are alike if their mean is less than this many times their median."""
 
 
 @attrs.frozen
@@ -38,19 +43,22 @@ class ChainBackend:
 
     drive: Literal["steps", "own steps", "clocks", "jumps"] = "steps"
     """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; or jumps,
-    which need no bound on the rates but cannot go in pairs."""
+    which need no bound on the rates but cannot go in pairs. `Integrals` then go by jumps wherever they can."""
     rate: float | None = None
     """On clocks, the occurrences that were seen in a unit of time."""
 
     def obstacle(self, model: FullChain, observer: Observer) -> str | None:
         if not model.is_chain:
             return NO_CHAIN
-        return None if self.drive == "jumps" else structure_of(model).unbounded_rate
+        if isinstance(observer, Integrals):
+            return _obstacle_to_method(model, observer.method)
+        return _obstacle_to_method(model, "jumps") if self.drive == "jumps" else structure_of(model).unbounded_rate
 
     def build(self, model: FullChain, observer: Observer) -> FullStepper:
+        if isinstance(observer, Integrals):
+            return full_stepper(self._in_true_time(model, observer))
         if self.drive == "jumps":
-            walker = Walker.of(model, [], "jumps", None)
-            return full_stepper(WalkingStepper(walker.method, walker.mover, structure_of(model).usual_rate))
+            return self.build(model, Integrals())
         if self.drive == "clocks":
             return CouplingStepper(full_coupling(Clocks().build(model)), self.rate or model.rate or 1)
         if model.traced is not None and not model.traced.why_not_uniform:
@@ -99,6 +107,20 @@ class ChainBackend:
 
         return scattered(model, halt)
 
+    def _in_true_time(self, model: FullChain, observer: Integrals) -> Stepper:
+        """A compiled loop for the observer's method if there is one, and otherwise the chain's own steps."""
+        structure = structure_of(model)
+        method = "discrete" if model.rate is None else observer.method
+        wide = method == "auto" and not observer.gauges and self.drive != "jumps" and _is_wide(model)
+        if wide or not structure.is_compiled or (structure.is_matrix and method == "uniformisation"):
+            steps = ChainBackend("own steps").build(model, Snapshots())
+            return PoissonClock(steps, method == "discrete", len(observer.gauges))
+        from eventkit.forward.jumps import event_stepper  # which loads numba
+        from eventkit.forward.matrix_rows import matrix_stepper
+
+        compiled = matrix_stepper if structure.is_matrix else event_stepper
+        return compiled(model, observer.gauges, "jumps" if method == "auto" else method)
+
     def _cheaper_clocks(self, model: FullChain, halt: Halt) -> "ChainBackend | None":
         """Clocks, if they get through some firings of the slowest event sooner than steps would."""
         steps = self.build(model, Snapshots())
@@ -117,6 +139,27 @@ class ChainBackend:
         """The states of one run after each of `looks` stretches of so many `steps`, one a row."""
         stepper = self.build(model, Snapshots())
         return _trial(model, stepper, halt).record(Grid(looks, steps * stepper.tick))[:, :, 0].T
+
+
+def _obstacle_to_method(model: FullChain, method: str) -> str | None:
+    if model.rate is None:
+        fits = method in ("auto", "discrete")
+        return None if fits else f"this chain runs in discrete time, so {method} does not apply"
+    structure = structure_of(model)
+    if method in ("auto", "jumps") and structure.is_compiled:
+        return None
+    if method == "jumps":
+        return "only a matrix, or a model whose events compile, can run by jumps; use uniformisation"
+    return structure.unbounded_rate
+
+
+def _is_wide(chain: FullChain) -> bool:
+    """Whether there are so many events, at rates so alike, that skipping would cost more than it saves."""
+    if chain.traced is None or chain.traced.why_not_uniform:
+        return False
+    model = chain.traced.model
+    least = np.concatenate([group.least_rates for group in model.groups])  # a bound may be far above the usual rate
+    return len(least) > _MANY_EVENTS and bool(model.rates.mean() < _ALIKE * np.median(least))
 
 
 def _trial(model: FullChain, stepper: FullStepper, halt: Halt, limit: int = MOST_STEPS) -> Runs:

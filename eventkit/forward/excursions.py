@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from eventkit.errors import RunError
 from eventkit.forward.bands import Bands
 from eventkit.forward.integrals import Gauge
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -25,6 +26,10 @@ LEVEL, GAIN, HIT, BEFORE = range(4)
 
 TIMED_OUT, CLIMBED, FELL, STUCK, ENDED = range(5)
 """How a run can stop: at its end in time, at the ceiling, below the floor, where nothing moves, or for good."""
+
+
+class TooLong(RunError):
+    """A run passed the limit on steps. It is never dropped, since that would bias the rest."""
 
 
 class Base(NamedTuple):

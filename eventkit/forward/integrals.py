@@ -1,70 +1,144 @@
-"""Forward runs in progress, and the protocol of the loops that move them."""
+"""The observer that keeps the model's true time, integrates functions of the state, and stops runs by their values."""
 
-from collections.abc import Callable
-from typing import Protocol
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import attrs
 import numpy as np
 
-from eventkit.kernel.coupling import Budget
-from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.errors import InputError, unknown
+from eventkit.kernel.stepper import RunState, Signal
+from eventkit.support.arrays import Floats, Ints
+from eventkit.support.defaults import declares
 
 Gauge = Callable[[Ints], Floats]
 """A number for each row of states, such as a `Reward`."""
+SimulationMethod = Literal["auto", "jumps", "uniformisation", "discrete"]
+METHODS = get_args(SimulationMethod)
 
 
-@attrs.frozen(eq=False)
-class Log:
-    """Room for the moves of one run. `count` goes on past the room, so an overflow shows."""
+class Log(NamedTuple):
+    """Room for the moves of one run. `moves[0]` goes on counting past the room, so an overflow shows."""
 
     times: Floats
     states: Ints
-    count: Ints = attrs.Factory(lambda: np.zeros(1, np.int64))
+    moves: Ints
 
     def add(self, time: float, state: Ints) -> None:
         """Note a move, if there is room."""
-        place = self.count[0]
+        place = self.moves[0]
         if place < len(self.times):
             self.times[place] = time
             self.states[place] = state
-        self.count[0] += 1
+        self.moves[0] += 1
 
 
-@attrs.frozen(eq=False)
-class Walks:
-    """Runs in progress, one a row: where and when each stands, and the steps that it has taken.
+class Leg(NamedTuple):
+    """A window from the time `start`, which may differ by run, until `end`. The moves go into any `log`.
 
-    For each gauge, `values` is its value now and `totals` its integral so far. `peaks` is the most that the
-    first gauge has been.
+    A run stops sooner unless the gauges at these places are strictly `above` and `below` these values. One that is
+    found never to move again goes straight to `end`, even if that is infinite.
+    """
+
+    end: float
+    above: Mapping[int, float] = {}
+    below: Mapping[int, float] = {}
+    start: float | Floats = 0.0
+    log: Log | None = None
+
+    def ranges(self, gauges: int) -> Floats:
+        """A row of the lower bounds on so many gauges, and one of the upper."""
+        ranges = np.repeat([[-np.inf], [np.inf]], gauges, axis=1)
+        for side, bounds in enumerate((self.above, self.below)):
+            ranges[side, list(bounds)] = list(bounds.values())
+        return ranges
+
+
+class Walks(NamedTuple):
+    """The record of a `Leg`, one run a row: where and when each stopped.
+
+    For each gauge, `values` is its value there and `totals` its integral. `peaks` is the most that the first was.
     """
 
     states: Ints
     times: Floats
-    steps: Ints
     values: Floats
     totals: Floats
     peaks: Floats
 
     @classmethod
-    def start(cls, states: Ints, gauges: int) -> "Walks":
+    def blank(cls, states: Ints, gauges: int, start: float | Floats = 0.0) -> "Walks":
         size = len(states)
         own = np.array(states, np.int64, order="C")
         values, totals = np.zeros((2, size, gauges))
-        return cls(own, np.zeros(size), np.zeros(size, np.int64), values, totals, np.full(size, -np.inf))
+        return cls(own, np.full(size, start, float), values, totals, np.full(size, -np.inf))
+
+    def extend(self, rows: Ints, later: "Walks") -> None:
+        """Add the record of a `later` leg of these runs."""
+        self.states[rows] = later.states
+        self.times[rows] = later.times
+        self.values[rows] = later.values
+        self.totals[rows] += later.totals
+        self.peaks[rows] = np.maximum(self.peaks[rows], later.peaks)
 
 
-class Mover(Protocol):
-    """A loop that moves runs forward."""
+def _spelt(method: str) -> str:
+    if method == "uniformization":
+        return "uniformisation"
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return method
+
+
+@attrs.frozen(eq=False)
+class Integrals:
+    """An observer of `gauges` at every move, whose record of a `Leg` is `Walks`. A chain runs by `method`."""
+
+    gauges: Sequence[Gauge] = ()
+    method: str = attrs.field(default="auto", converter=_spelt)
 
     @property
-    def cost(self) -> float:
-        """Typical nanoseconds a step."""
+    def needs(self) -> Signal:
+        return "jumps" if self.gauges else "snapshots"
 
-    @property
-    def max_steps(self) -> int:
-        """The default limit on a run's steps."""
+    def record(self, runs: RunState, rows: Ints, window: Leg) -> Walks:
+        walks = Walks.blank(runs.states(rows), len(self.gauges), window.start)
+        if declares(runs, "integrate"):
+            runs.integrate(rows, window, walks)  # type: ignore[attr-defined]
+        elif self.gauges or window.log:
+            self._step_by_step(runs, rows, window, walks)
+        else:
+            for start in np.unique(walks.times[walks.times < window.end]):
+                runs.advance(rows[walks.times == start], window.end - start)
+            walks.states[:] = runs.states(rows)
+            walks.times[:] = window.end
+        if not np.isfinite(walks.values).all():
+            row, place = np.argwhere(~np.isfinite(walks.values))[0]
+            self.gauges[place](walks.states[[row]])  # a reward says itself what is wrong
+            raise InputError(f"a reward is not a finite number in the state {walks.states[row, :20].tolist()}")
+        return walks
 
-    def __call__(
-        self, walks: Walks, rows: Ints, end: float, ranges: Floats, keys: Words, budget: Budget, log: Log
-    ) -> None:
-        """Do as `Walker.run` says, with a key for each of `rows`. `ranges` is the lows above the highs."""
+    def _step_by_step(self, runs: Any, rows: Ints, leg: Leg, walks: Walks) -> None:
+        """Take one step at a time, and read the gauges before each."""
+        if not declares(runs, "step"):
+            raise InputError("the back end offers to show every jump, but its runs have no method step(rows, most)")
+        lows, highs = leg.ranges(len(self.gauges))
+        live = np.arange(len(rows))
+        while len(live):
+            values = np.array([gauge(walks.states[live]) for gauge in self.gauges]).reshape(-1, len(live)).T
+            walks.values[live] = values
+            walks.peaks[live] = np.maximum(walks.peaks[live], values[:, 0] if self.gauges else 0)
+            going = ((lows < values) & (values < highs)).all(axis=1) & (walks.times[live] < leg.end)
+            live = live[going]
+            values = values[going]
+            most = leg.end - walks.times[live]
+            spans = runs.step(rows[live], most)
+            stepped = (spans <= most) & (spans < math.inf)
+            walks.totals[live] += values * np.where(values == 0, 0, np.minimum(spans, most)[:, None])
+            walks.times[live] = np.where(stepped, np.minimum(walks.times[live] + spans, leg.end), leg.end)
+            live = live[stepped]
+            states = runs.states(rows[live])
+            if leg.log and (states != walks.states[live]).any():
+                leg.log.add(walks.times[live[0]], states[0])
+            walks.states[live] = states

@@ -8,21 +8,21 @@ needs no bound. With no sleep this is uniformisation.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
-from eventkit.errors import InputError
+from eventkit.forward.compiled_walks import LoopStepper
 from eventkit.forward.rewards_ir import gauging
-from eventkit.forward.integrals import Log, Walks
-from eventkit.kernel.coupling import Budget
+from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.ir import Kernel
 from eventkit.runtime.jit import call, jit, mix
 from eventkit.structure.events import Events
 from eventkit.support import costs
-from eventkit.support.arrays import Flags, Floats, Ints, Words, sum_tree
+from eventkit.support.arrays import Flags, Floats, Ints, sum_tree
 
 _TURNS = 2000
 """Further steps allowed for each event, so that a run of a huge model can still get somewhere."""
@@ -67,28 +67,14 @@ def step_cost(events: Events, gauges: int) -> float:
     return costs.JUMP + costs.JUMP_LEVEL * depth + costs.JUMP_GAUGE_QUEUE * len(events.model.space) * gauges
 
 
-class Jumps:
-    """A `Mover` whose gauges are rewards of the model."""
-
-    def __init__(self, events: Events, gauges: Sequence[Any], method: str) -> None:
-        self._sleep = method == "jumps"
-        self._discrete = method == "discrete"
-        if events.why_not_uniform and not self._sleep:
-            raise InputError(events.why_not_uniform)
-        self._alive = events, gauging(gauges, events.model.space)
-        self._tables = EventTables.of(*self._alive, by_jumps=self._sleep)
-        self.cost = step_cost(events, len(gauges))
-        self.max_steps = int(costs.PATIENCE / self.cost) + _TURNS * len(events)
-
-    def __call__(
-        self, walks: Walks, rows: Ints, end: float, ranges: Floats, keys: Words, budget: Budget, log: Log
-    ) -> None:
-        steps = np.zeros(len(rows), np.int64)
-        runs = (walks.states, walks.times, walks.values, walks.totals, walks.peaks)
-        record = (log.times, log.states, log.count)
-        limits = (budget.limit - budget.steps[rows], steps, budget.halt)
-        _run(self._tables, self._sleep, self._discrete, rows, keys, float(end), ranges, runs, record, limits)
-        budget.charge(rows, steps)
+def event_stepper(chain: FullChain, gauges: Sequence[Any], method: str) -> LoopStepper:
+    """The stepper on the events of `chain`. Its `gauges` are rewards of the model."""
+    events = chain.traced
+    gauge = gauging(gauges, chain.space)
+    tables = EventTables.of(events, gauge, by_jumps=method == "jumps")
+    loop = partial(_run, tables, method == "jumps", method == "discrete")
+    cost = step_cost(events, len(gauges))
+    return LoopStepper(chain, method, gauges, loop, cost, int(costs.PATIENCE / cost) + _TURNS * len(events), gauge)
 
 
 @jit
@@ -99,16 +85,7 @@ def uniform(counter: Any) -> Any:
 
 @jit
 def _run(
-    tables: Any,
-    sleep: bool,
-    discrete: bool,
-    rows: Any,
-    keys: Any,
-    end: float,
-    ranges: Any,
-    runs: Any,
-    record: Any,
-    limits: Any,
+    tables: Any, sleep: bool, discrete: bool, words: Any, end: float, ranges: Any, runs: Any, record: Any, limits: Any
 ) -> None:
     fire, fire_tables, gauge, gauge_tables, share, share_tables, awake, first, readers, widest, follows, marked = tables
     states, times, values, totals, peaks = runs
@@ -136,9 +113,8 @@ def _run(
         call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
         set_rate(leaves + event, awake[leaves + event] * part[0])
 
-    for place in range(len(rows)):
-        row = rows[place]
-        counter = keys[place, 0]
+    for row in range(len(words)):
+        counter = words[row]
         for node in range(len(sums)):
             sums[node] = awake[node]
         for column in range(queues):
@@ -151,7 +127,7 @@ def _run(
         done = 0
         asleep = 0
         moved = 1
-        while done <= allowed[place] and not halt[0]:
+        while done <= allowed[row] and not halt[0]:
             if moved:
                 call(gauge, gauge_tables, box.ctypes.data, value.ctypes.data, 0, 0)
                 peak = max(peak, value[0])
@@ -213,6 +189,6 @@ def _run(
             total[at] = 0
         times[row] = now
         peaks[row] = peak
-        steps[place] = done
-        if done > allowed[place] or halt[0]:
+        steps[row] = done
+        if done > allowed[row] or halt[0]:
             return

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from eventkit.forward.compiled_walks import LoopStepper
+from eventkit.forward.integrals import Gauge
 from eventkit.forward.jumps import uniform
-from eventkit.forward.integrals import Gauge, Log, Walks
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import Budget
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import jit
 from eventkit.support import costs
-from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.support.arrays import Floats, Ints
+
+_MOST_STEPS = 250_000_000
+"""The default limit on a run's steps."""
 
 
 class MatrixTables(NamedTuple):
@@ -49,27 +53,13 @@ def every_state(chain: FullChain) -> Ints:
     return np.arange(chain.space.capacities[0] + 1)[:, None]
 
 
-class Rows:
-    """A `Mover` that skips the steps on which the state stays: a stay is exponential, or geometric if `discrete`."""
-
-    cost = costs.MATRIX_STEP
-    max_steps = 250_000_000
-
-    def __init__(self, chain: FullChain, gauges: Sequence[Gauge], discrete: bool) -> None:
-        states = every_state(chain)
-        self._tables = MatrixTables.of(chain, discrete)
-        self._values = np.column_stack([*(gauge(states) for gauge in gauges), np.zeros(len(states))])
-        self._discrete = discrete
-
-    def __call__(
-        self, walks: Walks, rows: Ints, end: float, ranges: Floats, keys: Words, budget: Budget, log: Log
-    ) -> None:
-        steps = np.zeros(len(rows), np.int64)
-        runs = (walks.states, walks.times, walks.values, walks.totals, walks.peaks)
-        record = (log.times, log.states, log.count)
-        limits = (budget.limit - budget.steps[rows], steps, budget.halt)
-        _run(self._tables, self._values, self._discrete, rows, keys, float(end), ranges, runs, record, limits)
-        budget.charge(rows, steps)
+def matrix_stepper(chain: FullChain, gauges: Sequence[Gauge], method: str) -> LoopStepper:
+    """The stepper that skips the steps on which the state stays: a stay is exponential, or geometric if discrete."""
+    states = every_state(chain)
+    values = np.column_stack([*(gauge(states) for gauge in gauges), np.zeros(len(states))])
+    discrete = method == "discrete"
+    loop = partial(_run, MatrixTables.of(chain, discrete), values, discrete)
+    return LoopStepper(chain, method, gauges, loop, costs.MATRIX_STEP, _MOST_STEPS)
 
 
 @jit
@@ -81,27 +71,17 @@ def _accumulate(first: Any, sums: Any) -> None:
 
 @jit
 def _run(
-    tables: Any,
-    table: Any,
-    discrete: bool,
-    rows: Any,
-    keys: Any,
-    end: float,
-    ranges: Any,
-    runs: Any,
-    record: Any,
-    limits: Any,
+    tables: Any, table: Any, discrete: bool, words: Any, end: float, ranges: Any, runs: Any, record: Any, limits: Any
 ) -> None:
     first, targets, _, sums = tables
     states, times, values, totals, peaks = runs
     log_times, log_states, logged = record
     allowed, steps, halt = limits
-    for place in range(len(rows)):
-        row = rows[place]
-        counter = keys[place, 0]
+    for row in range(len(words)):
+        counter = words[row]
         state = states[row, 0]
         now = times[row]
-        while steps[place] <= allowed[place] and not halt[0]:
+        while steps[row] <= allowed[row] and not halt[0]:
             peaks[row] = max(peaks[row], table[state, 0])
             inside = True
             for at in range(values.shape[1]):
@@ -134,7 +114,7 @@ def _run(
                     high = middle
             state = targets[low]
             now += span
-            steps[place] += 1
+            steps[row] += 1
             if logged[0] < len(log_times):
                 log_times[logged[0]] = now
                 log_states[logged[0], 0] = state

@@ -24,15 +24,15 @@ from eventkit.forward.excursions import (
     Runner,
     Task,
 )
-from eventkit.forward.jumps import EventTables, step_cost
-from eventkit.forward.matrix_rows import MatrixTables, Rows, every_state
-from eventkit.forward.rewards_ir import gauging
-from eventkit.forward.walker import compiles
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.jumps import EventTables, step_cost
+from eventkit.forward.matrix_rows import MatrixTables, every_state
+from eventkit.forward.rewards_ir import gauging
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.forward import Forward
 from eventkit.structure.events import Events
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -50,7 +50,7 @@ _NO_GAUGES = np.zeros((0, 0))
 
 def runner_of(chain: FullChain, near: Collection[int]) -> Runner:
     """The fastest runner for `chain`, with no gauges yet. `near` are the queues that bear most on the reward."""
-    if not compiles(chain):
+    if not structure_of(chain).is_compiled:
         return CouplingRunner(chain)
     return MatrixRunner(chain) if chain.traced is None else EventRunner(chain.traced, near)
 
@@ -123,7 +123,7 @@ class MatrixRunner:
         sources = self._matrix.sources
         self.bands = Bands.of_entries(sources, self._matrix.rates)
         self._order = sources * len(self.bands.rates) + self.bands.of  # ascending, as rows are sorted by rate
-        self.step_cost = Rows.cost
+        self.step_cost = costs.MATRIX_STEP
         self.start_cost = float(costs.EXCURSION_START)
 
     def watching(self, gauges: Sequence[Gauge]) -> Runner:

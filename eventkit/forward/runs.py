@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.errors import InputError
+from eventkit.forward.integrals import Integrals
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Budget, Halt
 from eventkit.kernel.stepper import Backend, FullBackend, FullStepper, Observer, full_backend, full_stepper
@@ -45,6 +46,16 @@ def stepper_for(model: FullChain, observer: Observer, backend: Backend | None = 
     return full_stepper(backend.build(bare(model), observer))
 
 
+def in_true_time(model: FullChain, observer: Integrals, name: str, backend: Backend) -> FullStepper:
+    """The stepper of the back end `name`, if its runs have the model's law at each time."""
+    if name != BUILT_IN and observer.method != AUTO:
+        raise InputError(f"the method {observer.method} is one of the back end {BUILT_IN}, and not of {name}")
+    stepper = stepper_for(model, observer, backend)
+    if stepper.tick and model.rate is not None:
+        raise InputError(f"the back end {name} counts steps in place of time, so it has no law at a given time")
+    return stepper
+
+
 class Runs:
     """Independent runs on a `stepper` that was built for `observer`, one for each key.
 
@@ -54,12 +65,15 @@ class Runs:
     ----------
     rows
         The runs that go on. The others are left where they are.
+    time
+        The time that has passed unrecorded.
     """
 
     def __init__(
         self, stepper: FullStepper, observer: Observer, keys: Words, states: Ints, halt: Halt, limit: int = MOST_STEPS
     ) -> None:
         self.rows = np.arange(len(keys))
+        self.time = 0.0
         self.budget = Budget.of(len(keys), halt, limit)
         self._observer = observer
         self._state: Any = stepper.start(keys, np.broadcast_to(states, (len(keys), states.shape[-1])), self.budget)
@@ -73,6 +87,7 @@ class Runs:
         """Let `time` of the model pass unrecorded, and give the `states`."""
         if time:
             self._state.advance(self.rows, time)
+            self.time += time
         return self.states
 
     def expect(self, time: float) -> None:

@@ -24,6 +24,9 @@ class RunState(Protocol):
     """Independent runs in progress. `rows` are distinct indices of some of them.
 
     It may also define `record(rows, window)`, which gives what the observer's own `record` would, but sooner.
+
+    Runs that show their "jumps" define `step(rows, most)`. It lets each run go on to its next step, but for no longer
+    than its entry in `most`, and gives the time to that step: or any greater time than `most`, if none came.
     """
 
     def advance(self, rows: Ints, time: float) -> None:

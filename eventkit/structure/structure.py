@@ -16,6 +16,8 @@ from eventkit.support.cache import Cache
 
 _PER_SWEEP = 5
 """In a chain that has no events, a step for each column counts as this many occurrences of a typical one."""
+_MOST_STATES = 2**24
+"""The most states of a matrix for which a table of every reward is kept."""
 
 
 @attrs.frozen(eq=False)
@@ -33,6 +35,18 @@ class Structure:
     def unbounded_rate(self) -> str | None:
         """Why no one rate covers every state, so that there are no steps; or None if one does."""
         return None
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether it has no events, and its state is one number that is small enough for tables by state."""
+        space = self.chain.space
+        small = len(space) == 1 and space.lowest == 0 and bool(space.capacities[0] < _MOST_STATES)
+        return small and self.chain.is_chain and self.chain.traced is None
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether a run can be watched at every step without coming back to Python."""
+        return self.is_matrix
 
     @property
     def usual_rate(self) -> float:
@@ -92,6 +106,10 @@ class _OfEvents(Structure):
     @property
     def has_faithful_couplings(self) -> bool:
         return True
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.events.uncompiled is None
 
     def usual_rates(self) -> tuple[float, float]:
         return usual_rates(self.events.model)

@@ -7,13 +7,13 @@ import numpy as np
 from eventkit.analysis.rare_events.parts import COMPARISONS, compares
 from eventkit.analysis.transient.conditions import population
 from eventkit.errors import InputError
-from eventkit.forward.walker import compiles
 from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Lookup, Span, Term, fold, width
 from eventkit.model.groups import Group
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _SMALL_NETWORK = 8
@@ -49,7 +49,7 @@ def candidates(chain: FullChain, aim: Gauge) -> dict[str, Gauge]:
     for reward in rewards:
         if not any(alike(reward, other, space) for other in found.values()):
             found[reward.text] = reward
-    if compiles(chain) and chain.traced is None:
+    if structure_of(chain).is_matrix:
         for text, level in _matrix_levels(chain, aim).items():
             if not any(alike(level, other, space) for other in found.values()):
                 found[text] = level

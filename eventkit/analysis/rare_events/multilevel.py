@@ -21,8 +21,7 @@ import numpy as np
 
 from eventkit.analysis.rare_events.particles import Particles
 from eventkit.errors import InputError
-from eventkit.forward.excursions import CLIMBED, FELL, STUCK, TIMED_OUT, Base, Outcome, Places, Runner, Task
-from eventkit.forward.walker import TooLong
+from eventkit.forward.excursions import CLIMBED, FELL, STUCK, TIMED_OUT, Base, Outcome, Places, Runner, Task, TooLong
 from eventkit.kernel.coupling import Halt, Halted
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints

@@ -23,7 +23,7 @@ from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
-from eventkit.forward.walker import TooLong
+from eventkit.forward.excursions import TooLong
 from eventkit.forward.integrals import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain

@@ -14,8 +14,7 @@ from eventkit.analysis.rare_events.starts import Starts, base_set
 from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.ceilings.limits import guarded
-from eventkit.forward.excursions import TIMED_OUT, Base, Runner
-from eventkit.forward.walker import TooLong
+from eventkit.forward.excursions import TIMED_OUT, Base, Runner, TooLong
 from eventkit.forward.integrals import Gauge
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain

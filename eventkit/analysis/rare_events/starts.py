@@ -13,8 +13,8 @@ from eventkit.ceilings.cutting import cut, marked, raising, require_one_regime
 from eventkit.errors import CoalescenceError
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.excursions import Base
-from eventkit.forward.scattering import drawn
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.scattering import drawn
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

@@ -1,17 +1,13 @@
 """What forward runs look for: conditions on the state, and which of two is met first."""
 
-import math
 import re
-from typing import Any
 
 import attrs
 import numpy as np
 
 from eventkit.errors import InputError, listing, located, unknown
-from eventkit.forward.walker import Walker
-from eventkit.forward.integrals import Gauge, Log, Walks
+from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import Halt
 from eventkit.kernel.space import UNBOUNDED, Family, Space
 from eventkit.model.expressions import labels
 from eventkit.model.expressions.bounds import reward_range
@@ -169,43 +165,3 @@ def _limits(reward: Reward) -> str:
 def holds_at_first(chain: FullChain, found: Gauge) -> bool:
     """Whether `found` is other than zero in the initial state."""
     return bool(found(np.asarray(chain.initial)[None])[0])
-
-
-def race(
-    walker: Walker,
-    walks: Walks,
-    random: Any,
-    halt: Halt,
-    until: int,
-    before: int,
-    end: float = math.inf,
-    log: Log | None = None,
-    ceiling: float = math.inf,
-    dead_end: int | None = None,
-) -> None:
-    """Run until the condition at place `until` holds, or that at `before`, or the first gauge reaches `ceiling`.
-
-    A run that starts where `before` holds must first leave there. The condition at `dead_end` stops it at any time.
-    """
-    alive: dict[int, float] = {} if dead_end is None else {dead_end: 1}
-    walker.run(walks, random, halt, end, above={before: 0}, below={until: 1} | alive, log=log)
-    walker.run(walks, random, halt, end, below={0: ceiling, until: 1, before: 1} | alive, log=log)
-
-
-def come_back(
-    walker: Walker,
-    walks: Walks,
-    random: Any,
-    halt: Halt,
-    until: int,
-    before: int,
-    end: float,
-    log: Log | None,
-    dead_end: int | None = None,
-) -> None:
-    """A `race` for runs that start where `until` holds. It counts as met only once they have left there."""
-    alive: dict[int, float] = {} if dead_end is None else {dead_end: 1}
-    walker.run(walks, random, halt, end, above={until: 0}, below={before: 1}, log=log)
-    left = np.flatnonzero(walks.values[:, until] == 0)
-    walks.values[:, until] = 0
-    walker.run(walks, random, halt, end, below={until: 1, before: 1} | alive, rows=left, log=log)

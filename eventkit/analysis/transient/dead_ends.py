@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from eventkit.errors import RunError
-from eventkit.forward.walker import compiles
 from eventkit.forward.integrals import Gauge, Walks
 from eventkit.kernel.chain import FullChain
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _SEARCHED_STATES = 50_000
@@ -27,7 +27,7 @@ class DeadEnds:
     @classmethod
     def of(cls, chain: FullChain, conditions: Sequence[Gauge]) -> "DeadEnds | None":
         """The dead ends for these `conditions`; None if there are none, or if `chain` is not a matrix."""
-        if chain.traced is not None or not compiles(chain):
+        if not structure_of(chain).is_matrix:
             return None
         from scipy.sparse import csr_array
 

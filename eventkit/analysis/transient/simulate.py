@@ -15,30 +15,31 @@ from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.analysis.transient.endings import ending_box
 from eventkit.analysis.transient.horizon import Horizon
 from eventkit.analysis.transient.simulation import Simulation, mean_of
-from eventkit.analysis.transient.trajectories import CELLS, Runs, Stops
+from eventkit.analysis.transient.trajectories import CELLS, Blocks, Stops
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, located, unknown, whole
-from eventkit.forward.lockstep import Lockstep
-from eventkit.forward.walker import TooLong, Walker, compiles
-from eventkit.forward.integrals import Gauge, Walks
+from eventkit.forward.compiled_walks import LoopStepper
+from eventkit.forward.integrals import Gauge, Integrals, SimulationMethod, Walks
+from eventkit.forward.runs import AUTO, BUILT_IN, find_backend, in_true_time
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
-from eventkit.kernel.coupling import step_limit
+from eventkit.kernel.coupling import Exhausted, step_limit
+from eventkit.kernel.stepper import Backend, FullStepper
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.events import Events
 from eventkit.structure.outline import Outline
+from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import has_limits
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress
 
 Start = Literal["initial", "stationary"]
-SimulationMethod = Literal["auto", "jumps", "uniformisation", "discrete"]
 
 STARTS = get_args(Start)
 _USUAL_RUNS = 1000
@@ -65,6 +66,7 @@ def simulate(
     start: Start = "initial",
     strategy: Any = "auto",
     method: SimulationMethod = "auto",
+    backend: str | Backend = AUTO,
     accumulate: bool | None = None,
     keep: int = 1,
     confidence: float = 0.95,
@@ -93,8 +95,10 @@ def simulate(
     method
         "jumps" skips the events that can do nothing, and "uniformisation" draws them all; their law is the same.
         "discrete" runs the chain of steps. "auto" is one of these that the model allows, by its cost.
+    backend
+        The back end that makes the runs, or its name. By default, the first that can. Only "chain" takes a `method`.
     accumulate
-        Whether to integrate the rewards over time. By default, unless that would be slow.
+        Whether to integrate the rewards over time. By default, unless that would be slow or the back end cannot.
     keep
         How many runs give their trajectories.
     confidence
@@ -130,7 +134,7 @@ def simulate(
         chain.require_own_time()
     horizon = Horizon.of(chain, time, open_ended=until is not None, discrete=discrete)
     if accumulate is None:
-        accumulate = _is_cheap_to_watch(chain, horizon, until)
+        accumulate = _is_cheap_to_watch(chain, horizon, until) and _can_integrate(chain, method, backend)
     rewards = dict(chain.rewards) if accumulate else {}
     gauges: list[Gauge] = list(rewards.values())
     stops = None
@@ -142,25 +146,33 @@ def simulate(
         if dead_ends:
             stops = attrs.evolve(stops, dead_end=len(gauges))
             gauges.append(dead_ends)
-    if has_limits(chain):
+    backend_name, found = find_backend(chain, Integrals(gauges, method), backend)
+    built_in = backend_name == BUILT_IN
+    if built_in and has_limits(chain):
         gauges.append(guarded(chain, Reward("0", 0.0, chain.space)))
-    walker = Walker.of(chain, gauges, method, max_steps)
-    n = _usual_count(chain, walker, horizon) if n is None else whole("n", n, 1, _MOST_RUNS)
-    runs = Runs(
+    observer = Integrals(gauges, method)
+    stepper = in_true_time(chain, observer, backend_name, found)
+    compiled = isinstance(stepper, LoopStepper)
+    n = _usual_count(chain, stepper, horizon) if n is None else whole("n", n, 1, _MOST_RUNS)
+    runs = Blocks(
         chain=chain,
-        walker=walker,
+        stepper=stepper,
+        observer=observer,
+        compiled=compiled,
+        max_steps=max_steps or stepper.max_steps,
         seed=seed,
         end=horizon.end,
         grid=np.zeros(0) if stops else _grid(chain, horizon, discrete),
         stops=stops,
         keep=min(keep, n),
-        logs=not isinstance(walker.mover, Lockstep) or bool(gauges) or horizon.steps <= _WATCHED_STEPS,
+        logs=compiled or bool(gauges) or (built_in and horizon.steps <= _WATCHED_STEPS),
         sampler=Sampler.prepare(chain, seed, strategy, max_steps) if start == "stationary" else None,
     )
     with located(origin(chain)):
         try:
-            walks, means, trajectories = runs.make(n, horizon.steps, jobs, listener(progress, truediv))
-        except TooLong as error:
+            walks, steps, means, trajectories = runs.make(n, horizon.steps, jobs, listener(progress, truediv))
+        except Exhausted:
+            error = f"a forward run did not end within {runs.max_steps:,} steps"
             if stops and horizon.end == math.inf:
                 advice = dead_end_advice(chain, [gauges[stops.until], gauges[stops.before]])
                 if advice:
@@ -181,13 +193,13 @@ def simulate(
         space=chain.space,
         outline=Outline.of(chain),
         seed=seed,
-        method=walker.method,
+        method=stepper.name if built_in else backend_name,
         start=start,
         time=horizon.end,
         confidence=confidence,
         states=chain.space.shifted(walks.states),
         times=walks.times,
-        steps=walks.steps,
+        steps=steps,
         estimates=estimates,
         totals=totals,
         accumulated={name: _accumulated(chain, name, totals[name], horizon.end, confidence) for name in totals},
@@ -211,9 +223,14 @@ def _check(start: str, strategy: Any, until: str | None, before: str | None, con
 
 
 def _is_cheap_to_watch(chain: FullChain, horizon: Horizon, until: str | None) -> bool:
-    if compiles(chain):
+    if structure_of(chain).is_compiled:
         return len(chain.space) <= _WATCHED_QUEUES
     return until is not None or horizon.steps <= _WATCHED_STEPS  # a condition has every state looked at anyway
+
+
+def _can_integrate(chain: FullChain, method: str, wanted: str | Backend) -> bool:
+    _, backend = find_backend(chain, Integrals((), method), wanted)
+    return backend.obstacle(chain, Integrals(list(chain.rewards.values()), method)) is None
 
 
 def _with_stops(
@@ -229,9 +246,9 @@ def _with_stops(
     return [*gauges, hit, miss], Stops(until=len(gauges), before=len(gauges) + 1, returns=returns)
 
 
-def _usual_count(chain: FullChain, walker: Walker, horizon: Horizon) -> int:
+def _usual_count(chain: FullChain, stepper: FullStepper, horizon: Horizon) -> int:
     """How many runs to make by default. An interval needs two."""
-    in_time = costs.SIMULATION / walker.mover.cost / (horizon.steps + 1)
+    in_time = costs.SIMULATION / stepper.cost / (horizon.steps + 1)
     in_memory = CELLS // len(chain.space)
     return max(2, int(min(_USUAL_RUNS, in_time, in_memory)))
 
@@ -243,7 +260,7 @@ def _grid(chain: FullChain, horizon: Horizon, discrete: bool) -> Floats:
     return np.unique(np.rint(grid)) if discrete else grid
 
 
-def _box_at_the_end(runs: Runs, walks: Walks, has_before: bool) -> Floats | None:
+def _box_at_the_end(runs: Blocks, walks: Walks, has_before: bool) -> Floats | None:
     """Where runs can end, if only conditions end them. It bounds the interval of a queue that was always the same."""
     stops = runs.stops
     if stops is None or runs.end < math.inf:
@@ -252,7 +269,7 @@ def _box_at_the_end(runs: Runs, walks: Walks, has_before: bool) -> Floats | None
     if not walks.values[:, places].any(axis=1).all():
         return None
     alike = np.flatnonzero(np.ptp(walks.states, axis=0) == 0)
-    conditions = [runs.walker.gauges[place] for place in places]
+    conditions = [runs.observer.gauges[place] for place in places]
     return ending_box(runs.chain, conditions, alike, entered=runs.sampler is None)
 
 

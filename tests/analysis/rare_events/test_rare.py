@@ -314,7 +314,7 @@ def test_a_level_that_misses_part_of_the_reward_is_not_trusted(less_effort):
 
 
 def test_a_chain_that_does_not_compile_runs_on_its_coupling_and_names_slow_events(quick, monkeypatch):
-    monkeypatch.setattr(runners, "compiles", lambda chain: False)
+    monkeypatch.setattr("eventkit.structure.structure._OfEvents.is_compiled", False)
     model = single(5)
     for question in ({}, {"time": 2, "before": "queue == 0"}):
         result = eventkit.rare(model, "queue == 5", n=24, seed=1, jobs=1, **question)
