@@ -147,7 +147,8 @@ class Watcher:
             evidence += f", and its load is about {load:.3g}"
         rates = entry_rates(self.events, window.states[-1], self.random).max(axis=0)
         firings = rates[rates > 0].min(initial=np.inf) * window.length
-        if recent[-1] < _STEADY_GROWTH * recent[0] or firings < _FEWEST_FIRINGS:
+        may_be_critical = load is not None and load < 1 + _LOAD_ERROR  # a few such runs can rise fast by chance
+        if recent[-1] < _STEADY_GROWTH * recent[0] or may_be_critical or firings < _FEWEST_FIRINGS:
             return no_ceiling(name, f"{evidence}, so it may grow without bound")
         return unstable(name, evidence)
 
