@@ -17,9 +17,9 @@ from typing import Any, TypeVar
 
 from eventkit.errors import InputError, RunError
 from eventkit.kernel.coupling import Halt
-from eventkit.runtime.packing import packed
 from eventkit.runtime.threads import CLOCK_TICK, next_count, next_size
 from eventkit.runtime.workforce import POLL_SECONDS, Workforce, chosen_wait
+from eventkit.support.packing import packed
 from eventkit.version import __version__
 
 T = TypeVar("T")

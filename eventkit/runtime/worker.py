@@ -13,7 +13,7 @@ from distributed import Reschedule, get_worker
 
 from eventkit.errors import InputError, RunError
 from eventkit.kernel.coupling import Halt, Halted
-from eventkit.runtime.packing import packed
+from eventkit.support.packing import packed
 
 _WATCH_SECONDS = 0.2
 """The time between looks at whether a task is still wanted."""

@@ -22,13 +22,13 @@ from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Batch, Enough, Plan, Strategy, draw
 from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
-from eventkit.runtime.packing import packed
 from eventkit.runtime.parallel import spread
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.storage.fingerprint import classes, code
 from eventkit.structure.truncation import has_limits, require_below_limits, require_clear, require_stable
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
+from eventkit.support.packing import packed
 
 
 @attrs.frozen(eq=False)
