@@ -13,9 +13,10 @@ from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
 from eventkit.kernel.stepper import Backend, Observer, RunState, Stepper
 from eventkit.kernel.streams import mix, words
-from eventkit.model.expressions.rewards import parse_rewards, tabulated
+from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.loading.source import Source
 from eventkit.model.model import overridden, resolve_number, resolve_parameters
+from eventkit.model.reward_functions import parse_rewards
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words

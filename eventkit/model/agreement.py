@@ -6,6 +6,7 @@ every state if that is affordable, and else on many states near its constants.
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.states import count_states, every_state, probes
 from eventkit.model.tracing.tracer import Function, trace
 from eventkit.support import limits
-from eventkit.support.arrays import Ints
+from eventkit.support.arrays import Floats, Ints
 
 MISTRACED = "it does something else on symbols than on numbers"
 _PROBES = 48
@@ -103,13 +104,33 @@ def mismatch(program: Program, function: Function, states: Ints) -> list[int] | 
 
 def term_of(function: Callable[[Any], Any], reach: Reach, what: str) -> Term | None:
     """The term that `function` computes from a state; None if no trace agrees with it."""
+    try:
+        return checked_term(partial(symbolic.traced, function), partial(agrees, function, what=what), reach)
+    except symbolic.NotTraced:
+        return None
+
+
+def checked_term(traced: Callable[[bool], Term], agreed: Callable[[Term, Reach], bool], reach: Reach) -> Term:
+    """A term that is `traced`, eagerly or not, and `agreed` to be right. Raises `NotTraced` if there is none."""
     eager_first = bool(reach.blind & (Blind.TRUTH | Blind.HANDLER))
+    obstacles = []
     for eager in (eager_first, not eager_first):
-        term = symbolic.traced(function, eager)
+        try:
+            term = traced(eager)
+        except symbolic.NotTraced as error:
+            obstacles.append(error)
+            continue
         trusted = eager or Blind.TRUTH not in reach.blind
-        if term is not None and agrees(term, function, reach if trusted else _distrusted(reach), what):
+        if agreed(term, reach if trusted else _distrusted(reach)):
             return term
-    return None
+        obstacles.append(symbolic.NotTraced(MISTRACED))
+    raise obstacles[0]
+
+
+def same_values(found: Floats, values: Floats | list[float]) -> bool:
+    """Whether what a term has `found` are Python's `values`, but for rounding, and not finite where those are not."""
+    neither_finite = ~np.isfinite(values) & ~np.isfinite(found)
+    return bool((neither_finite | np.isclose(found, values, rtol=_ROUNDING, atol=0)).all())
 
 
 def _distrusted(reach: Reach) -> Reach:
@@ -117,11 +138,8 @@ def _distrusted(reach: Reach) -> Reach:
 
 
 @np.errstate(all="ignore")
-def agrees(term: Term, function: Callable[[Any], Any], reach: Reach, what: str = "") -> bool:
-    """Whether `term` gives what Python does, on states of all the queues that either reads.
-
-    Where Python has no value, neither may the term.
-    """
+def agrees(function: Callable[[Any], Any], term: Term, reach: Reach, what: str = "") -> bool:
+    """Whether `term` gives what Python does, on states of all the queues that either reads."""
     own = queues_in(term)
     read: dict[Queue, int] = dict.fromkeys(own, 0)
     while True:
@@ -135,8 +153,7 @@ def agrees(term: Term, function: Callable[[Any], Any], reach: Reach, what: str =
         if len(read) == len(queues):  # or else start again, with the queues that it has come upon
             break
     found = Factor(term, own).strict_values(states[:, : len(own)]) if own else np.full(1, term)
-    neither_finite = ~np.isfinite(values) & ~np.isfinite(found)
-    if not (neither_finite | np.isclose(found, values, rtol=_ROUNDING, atol=0)).all():
+    if not same_values(found, values):
         return False
     if what:
         doubt_if_sampled(what, capacities, reach)

@@ -15,11 +15,12 @@ from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import Assembly, entry_label
 from eventkit.model.expressions.binding import Ambiguous, Scope, Term, bind, number
 from eventkit.model.expressions.indexing import listed
-from eventkit.model.expressions.rewards import Reward, parse_rewards
+from eventkit.model.expressions.rewards import Reward
 from eventkit.model.groups import Group, Staffing
 from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings
 from eventkit.model.names import defined_names
+from eventkit.model.reward_functions import Formula, parse_rewards
 from eventkit.model.signs import Signs, watched
 from eventkit.model.timed import Members, Timed
 from eventkit.model.view import View
@@ -46,7 +47,7 @@ class Model(Displayed):
     events
         Each event with its rate.
     rewards
-        Expressions of the state, by name.
+        By name, expressions or functions of one state `x`, which is indexed by a queue, a family or a name.
     parameters
         Numbers, lists or matrices that expressions may use.
     definitions
@@ -84,7 +85,7 @@ class Model(Displayed):
         queues: Iterable[Queue | Family],
         events: Iterable[Timed],
         *,
-        rewards: Mapping[str, str] | None = None,
+        rewards: Mapping[str, Formula] | None = None,
         parameters: Mapping[str, Any] | None = None,
         definitions: Mapping[str, Any] | None = None,
         initial: Mapping[str, Any] | None = None,
@@ -121,7 +122,7 @@ class Model(Displayed):
         """The rate of all events together: steps of the uniformised chain in a unit of time."""
         _check_ratio(self.groups, self.events)
         self._recipe: dict[str, Any] = {
-            "rewards": rewards,
+            "rewards": {name: reward.given for name, reward in self.rewards.items()},
             "parameters": parameters or {},
             "definitions": definitions,
             "initial": initial,

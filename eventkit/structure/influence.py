@@ -1,13 +1,12 @@
 """Which queues a measure reads, and which of them an event can ever influence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from eventkit.kernel.space import Family, Queue, Space
-from eventkit.model.expressions.binding import Call, Span, Term
-from eventkit.model.expressions.rewards import Reward
+from eventkit.kernel.space import Family
+from eventkit.model.expressions.rewards import Reward, columns_in
 from eventkit.model.groups import Group
 from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import LISTED
@@ -35,22 +34,7 @@ def columns_read(measures: Measures, measure: Measure) -> Ints | None:
 
 def reward_columns(reward: Any) -> Ints | None:
     """The columns that `reward` reads, or None if it is not an expression."""
-    if not isinstance(reward, Reward):
-        return None
-    return np.concatenate([np.zeros(0, np.int64), *_term_columns(reward.term, reward.space)])
-
-
-def _term_columns(term: Term, space: Space) -> Iterator[Ints]:
-    match term:
-        case Queue():
-            yield np.array([space.column(term)])
-        case Span(family, indices):
-            yield space.columns(family).start + np.arange(indices.start, indices.stop)
-        case Call(_, arguments):
-            yield from _term_columns(arguments, space)
-        case tuple():
-            for item in term:
-                yield from _term_columns(item, space)
+    return columns_in(reward.term, reward.space) if isinstance(reward, Reward) else None
 
 
 def neighbourhoods(events: Events, read: Sequence[Ints | None]) -> Ints:

@@ -67,7 +67,7 @@ class Ising(Displayed):
         field: Any = 0,
         rule: str = "single",
         probability: float = 1,
-        rewards: Mapping[str, str] | None = None,
+        rewards: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
         name: str = "Ising model",
     ) -> None:
@@ -89,12 +89,13 @@ class Ising(Displayed):
         flat = np.ravel(field) if graph.shape and _shape(field) == graph.shape else field
         self._fields = _numbers("field", flat, (graph.size,), "spins")
         self._settings = {"beta": beta, "coupling": coupling, "field": field, "probability": probability}
-        self._rest: dict[str, Any] = {"rule": rule, "rewards": rewards, "name": name, "periodic": periodic}
         scalars = {key: float(value) for key, value in self._settings.items() if np.ndim(value) == 0}
         self.parameters = resolve_parameters({**scalars, **(parameters or {})})
         self.space = Space((Family("spin", 1, graph.size),), lowest=-1)
-        self.rewards: dict[str, Any] = {"energy": self._energy, "magnetisation": _magnetisation}
-        self.rewards |= parse_rewards(rewards or {}, self.space, self.parameters)
+        own = parse_rewards(rewards or {}, self.space, self.parameters)
+        self.rewards: dict[str, Any] = {"energy": self._energy, "magnetisation": _magnetisation, **own}
+        given = {name: reward.given for name, reward in own.items()}
+        self._rest: dict[str, Any] = {"rule": rule, "rewards": given, "name": name, "periodic": periodic}
         self.initial = np.full(graph.size, -1)
         self.rate = None
         self.source: Source | None = None

@@ -35,7 +35,7 @@ class MatrixChain(Displayed):
     states
         A name for each state.
     rewards
-        By name, an expression of `state` or a number for each state.
+        By name, an expression of `state`, a function of one state `x` that reads `x["state"]`, or a number for each.
     definitions
         By name, a number for each state, which expressions may use: a variable, say, or a label.
     reported
@@ -151,7 +151,7 @@ class MatrixChain(Displayed):
         return {"state": "state"} | {f"P({row})": f"state == {row}" for row in range(self._size)}
 
     def _reward(self, name: str, given: Any) -> Any:
-        if isinstance(given, str):
+        if isinstance(given, str) or callable(given):
             return parse_rewards({name: given}, self.space, self.definitions)[name]
         return _Values(self._numbers(given, f"reward {name!r}: expected an expression, or"))
 

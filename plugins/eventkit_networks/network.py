@@ -29,7 +29,7 @@ class Network(Model):
         Numbers, lists or matrices that expressions may use.
     definitions, rewards
         Expressions by name. In them `desk` is the number at that station, and `desk_patient` that of one class.
-        One that uses a name with two meanings is refused.
+        One that uses a name with two meanings is refused. A reward may be a function, which reads `x["desk"]`.
     name
         What reports call the model.
 
@@ -54,7 +54,7 @@ class Network(Model):
         *,
         parameters: Mapping[str, Any] | None = None,
         definitions: Mapping[str, Any] | None = None,
-        rewards: Mapping[str, str] | None = None,
+        rewards: Mapping[str, Any] | None = None,
         name: str = "",
     ) -> None:
         values = resolve_parameters(parameters or {})
@@ -71,6 +71,7 @@ class Network(Model):
             name=name,
             view=view_of(encoding, self._under),
         )
+        rewards = {name: reward.given for name, reward in self.rewards.items()}
         given = {"stations": stations, "classes": classes, "definitions": definitions, "rewards": rewards}
         self._given: dict[str, Any] = copy.deepcopy(given | {"parameters": parameters or {}}) | {"name": name}
         if self._ceilings:  # the network that it stands for has warned

@@ -131,6 +131,14 @@ def test_a_model_built_in_python_travels_with_its_classes(client):
     assert client.status == "running"
 
 
+@pytest.mark.filterwarnings("ignore:the reward .* cannot be traced")
+def test_rewards_that_are_lambdas_reach_the_workers(client):
+    rewards = {"traced": lambda x: x["front"] > 2, "called": lambda x: bin(x["back"]).count("1")}
+    options = {"n": 200, "rewards": rewards, "method": "samples", "seed": 1}
+    there = eventkit.estimate(eventkit.load(TANDEM), cluster=client, **options)
+    assert there.estimates == eventkit.estimate(eventkit.load(TANDEM), jobs=1, **options).estimates
+
+
 def test_a_plugin_file_reaches_workers_that_cannot_read_it(client, write):
     path, plugin = write(FLUSHED), write(PLUGIN, "flush.py")
     model = eventkit.load(path, {"lam": 7}, [plugin])

@@ -24,6 +24,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.kernel.stepper import Backend
 from eventkit.model.model import Model
+from eventkit.model.reward_functions import Formula, held_by_name
 from eventkit.runtime.threads import cores
 from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import key_names
@@ -46,7 +47,7 @@ def estimate(
     confidence: float = 0.95,
     method: MethodName | str | Estimator = "auto",
     only: Sequence[str] = (),
-    rewards: Mapping[str, str] | None = None,
+    rewards: Mapping[str, Formula] | None = None,
     percentiles: float | Sequence[float] = (),
     within: float | Sequence[float] = (),
     length: float | None = None,
@@ -80,7 +81,7 @@ def estimate(
     only
         Rewards, or measures such as "front.time" or "node[3].mean", to report in place of all.
     rewards
-        Expressions of the state by name, to report beside the model's own rewards.
+        Expressions or functions of the state, by name, to report beside the model's own rewards.
     percentiles, within
         Percentiles of the customers' times, such as 99; and limits, for the shares of customers who keep within
         them. The `precision` applies to these too.
@@ -150,7 +151,7 @@ def estimate(
         stepped = with_steps(chain, partial(announce, "seeking ceilings"))
         study = Study(
             chain=stepped,
-            rewards=rewards,
+            rewards=None if rewards is None else held_by_name(rewards),
             only=[key for key in keys if key not in timed],
             backend=find_backend(stepped, Snapshots(), backend),
             length=length,

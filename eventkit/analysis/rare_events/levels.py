@@ -10,8 +10,8 @@ from eventkit.errors import InputError
 from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
-from eventkit.model.expressions.rewards import Reward
-from eventkit.model.expressions.terms import Call, Lookup, Span, Term, fold, width
+from eventkit.model.expressions.rewards import Reward, columns_in
+from eventkit.model.expressions.terms import Call, Lookup, Opaque, Span, Term, fold, width
 from eventkit.model.groups import Group
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -64,7 +64,7 @@ def _level_terms(aim: Term, chain: FullChain) -> list[Term]:
     nearest = _unshifted(_closeness(aim, chain) or aim)
     terms = [nearest]
     hidden = space.parts[len(space.parts[: space.shown]) :]
-    feeders = [space.queue(column) for column in _feeders(chain, _columns_of(nearest, space))]
+    feeders = [space.queue(column) for column in _feeders(chain, set(columns_in(nearest, space).tolist()))]
     feeders = [queue for queue in feeders if queue not in hidden]
     if feeders:
         terms.append(Call("+", (nearest, Call("/", (fold("+", feeders), 2.0)))))
@@ -90,21 +90,9 @@ def alike(level: Gauge, other: Gauge, space: Space) -> bool:
     return np.array_equal(ranks[0], ranks[1])
 
 
-def _columns_of(term: Term, space: Space) -> set[int]:
-    """The queues that `term` reads."""
-    match term:
-        case Queue():
-            return {space.column(term)}
-        case Span(family, indices):
-            return {space.columns(family).start + index for index in indices}
-        case Call(_, items) | (tuple() as items):
-            return set().union(*(_columns_of(item, space) for item in items))
-    return set()
-
-
 def near(chain: FullChain, reward: Gauge, hops: int) -> set[int]:
     """The queues that `reward` reads, and those that are joined to them by at most this many events."""
-    columns = _columns_of(reward.term, chain.space) if isinstance(reward, Reward) else set()
+    columns = set(columns_in(reward.term, chain.space).tolist()) if isinstance(reward, Reward) else set()
     for _ in range(hops):
         columns = _neighbours(chain, columns)
     return columns
@@ -225,7 +213,7 @@ def _compared(term: Term, chain: FullChain) -> Term | None:
     total: Term = 0.0
     for comparison in _comparisons(term):
         for sign, side in zip("+-", _ordered(comparison, chain, negated=False), strict=True):
-            if _columns_of(side, chain.space):
+            if len(columns_in(side, chain.space)):
                 summed = side if width(side) is None else Call("sum", (side,))
                 total = summed if sign == "+" and isinstance(total, float) else Call(sign, (total, summed))
     return None if isinstance(total, float) else total
@@ -256,6 +244,8 @@ def _text(term: Term, context: int = 0) -> str:
             return term.name
         case Lookup(queue, _, name):
             return name or queue.name
+        case Opaque(name):
+            return name
         case Span(family, indices):
             return family.name if len(indices) == len(family) else f"{family.name}[{indices.start}:{indices.stop}]"
         case tuple():

@@ -30,6 +30,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.assembly import entry_label
 from eventkit.model.model import Model
+from eventkit.model.reward_functions import Formula, held
 from eventkit.runtime.threads import interruptibly
 from eventkit.spelling import all_spelt
 from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean, sugden_size
@@ -100,10 +101,10 @@ class RareEvent(Guaranteed):
 @raises_limits
 def rare(
     model: Model | Chain,
-    reward: str | None = None,
-    level: str | None = None,
+    reward: Formula | None = None,
+    level: Formula | None = None,
     *,
-    before: str | None = None,
+    before: Formula | None = None,
     time: float | None = None,
     precision: float | None = None,
     n: int | None = None,
@@ -121,7 +122,8 @@ def rare(
     model
         A model, or any chain.
     reward
-        A reward's name, or an expression. A model with one reward need not name it.
+        A reward's name, or an expression. A model with one reward need not name it. This, `level` and `before` may
+        also be functions of the state.
     level
         An expression that grows on the way to where the reward is earned. By default a pilot chooses. Either way,
         the answer is checked against that of another level.
@@ -165,7 +167,8 @@ def rare(
     seed = streams.resolve_seed(seed)
     max_steps = step_limit(max_steps)
     goal = Goal.of(_PRECISION if precision is None and n is None else precision, n, confidence)
-    reward = _reward_name(chain, reward)
+    reward = held(_reward_name(chain, reward), "reward")
+    level, before = held(level, "level"), held(before, "before")
     target = gauge(chain, "reward", reward)
     require_possible(target, "reward", reward)
     question, stops = _question(chain, reward, before, time, max_steps)
@@ -173,7 +176,7 @@ def rare(
         raise InputError(
             "with --before or --time, runs start from the initial state, so there is no use for a strategy"
         )
-    given = None if level is None else {level: gauge(chain, "level", level)}
+    given = None if level is None else {str(level): gauge(chain, "level", level)}
     hit = stops[0] if stops else None
     parts = parts_of(target, hit)
 
@@ -216,8 +219,8 @@ def rare(
         else:
             estimate = _estimate(values, bounds, confidence)
         return RareEvent(
-            estimates={reward: estimate},
-            before=before,
+            estimates={str(reward): estimate},
+            before=None if before is None else str(before),
             confidence=confidence,
             level=level_text(schemes),
             levels=np.array([rung.level for rung in rungs[:-1]]),
@@ -242,7 +245,7 @@ def rare(
     return result
 
 
-def _reward_name(chain: FullChain, reward: str | None) -> str:
+def _reward_name(chain: FullChain, reward: Formula | None) -> Formula:
     if reward is not None:
         return reward
     if len(chain.rewards) != 1:
@@ -251,7 +254,7 @@ def _reward_name(chain: FullChain, reward: str | None) -> str:
 
 
 def _question(
-    chain: FullChain, reward: str, before: str | None, time: Any, max_steps: int | None
+    chain: FullChain, reward: Formula, before: Formula | None, time: Any, max_steps: int | None
 ) -> tuple[Question, list[Gauge]]:
     """What is asked, and the conditions that end a run: that the reward is earned, and `before`."""
     stationary = before is None and time is None
@@ -319,7 +322,7 @@ def _plans_of(rankings: Sequence[Sequence[Scheme]]) -> list[list[Scheme]]:
     return [[ranking[min(rank, len(ranking) - 1)] for ranking in rankings] for rank in range(depth)]
 
 
-def _advice(before: str | None, time: float | None) -> str:
+def _advice(before: Formula | None, time: float | None) -> str:
     if time is not None:
         return "Runs must soon end or fall back to ordinary states, which a slow event may prevent: shorten --time"
     if before is not None:
@@ -335,7 +338,7 @@ def _estimate(values: Floats, bounds: tuple[float, float], confidence: float) ->
     return Estimate(*np.clip([found.value, found.low, found.high], *bounds))
 
 
-def _sampling_doubts(values: Floats, goal: Goal, reward: str) -> list[str]:
+def _sampling_doubts(values: Floats, goal: Goal, reward: Formula) -> list[str]:
     """A note if the repetitions are too few for the precision, or too uneven for the interval."""
     advice = f"try a larger -n, or a --level that follows the way to {reward!r} more closely"
     if FEWEST <= len(values) < sugden_size(values):

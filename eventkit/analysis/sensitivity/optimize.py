@@ -22,6 +22,7 @@ from eventkit.errors import InputError, RunError, located, unknown, whole
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
+from eventkit.model.reward_functions import Formula, held
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.likeness import only_scaled
@@ -76,7 +77,7 @@ class Optimum(Result):
 @shows_progress
 def optimize(
     model: Model | Chain,
-    cost: str,
+    cost: Formula,
     vary: Mapping[str, tuple[float, float]],
     n: int | None = None,
     *,
@@ -96,7 +97,7 @@ def optimize(
     model
         A model of events.
     cost
-        An expression of queues, rewards and parameters.
+        An expression of queues, rewards and parameters, or a function of the state that reads them by name.
     vary
         The least and the greatest value of each parameter to vary.
     n
@@ -135,11 +136,11 @@ def optimize(
         raise unknown("method", method, _METHODS)
     if method == "exact" and n:
         raise InputError("the exact method draws no samples, so it takes no n")
-    if not isinstance(cost, str):
-        raise InputError(f"the cost must be an expression in a string, not {cost!r}")
+    if not isinstance(cost, str) and not callable(cost):
+        raise InputError(f"the cost must be an expression in a string, or a function, not {cost!r}")
     with located(origin(model)):
         model = model_of_events(model)
-        problem = Problem(model, cost, _bounds(model, vary))
+        problem = Problem(model, held(cost, "cost"), _bounds(model, vary))
         point = _first_point(problem)
         probes = _probes(problem, point)
         if method == "auto":

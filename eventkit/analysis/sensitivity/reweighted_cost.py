@@ -15,10 +15,12 @@ from eventkit.analysis.estimating.verdict import Judge, Verdict
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.variants import with_rates
 from eventkit.errors import located
+from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.model.names import clash, require_one_meaning
+from eventkit.model.reward_functions import Formula, reward_of
 from eventkit.pilots.exposure import Subjects
 from eventkit.statistics.intervals import Estimate, cochran_factor, student_side
 from eventkit.statistics.moments import Measure, Moments, ratios
@@ -73,7 +75,7 @@ class Problem:
     """A cost to minimise. Points have a coordinate for each parameter, from 0 to 1 between its bounds."""
 
     model: Model
-    cost: str
+    cost: Formula
     vary: Mapping[str, tuple[float, float]]
 
     def parameters(self, point: Any) -> dict[str, float]:
@@ -85,7 +87,7 @@ class Problem:
 
     def reward(self, model: Model) -> Reward:
         with located("the cost"):
-            if self.cost in model.rewards:
+            if isinstance(self.cost, str) and self.cost in model.rewards:
                 reward = model.rewards[self.cost]
                 require_one_meaning(model.view, self.cost, f"the reward {self.cost!r}", reward.term)
                 return reward
@@ -94,7 +96,7 @@ class Problem:
             for name, reward in model.rewards.items():
                 if ambiguous := clash(model.view, name, f"the reward {name!r}", reward.term):
                     names[name] = ambiguous
-            return Reward.parse(self.cost, model.space, names)
+            return reward_of(self.cost, Scope(names, model.space))
 
 
 class Counterpart:

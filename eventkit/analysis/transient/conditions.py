@@ -10,10 +10,12 @@ from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Family, Space
 from eventkit.model.expressions import labels
+from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Span, Term
 from eventkit.model.names import require_one_meaning
+from eventkit.model.reward_functions import Formula, reward_of
 from eventkit.model.view import View
 from eventkit.support.arrays import Floats
 
@@ -23,15 +25,15 @@ def generator(seed: int, stream: int, index: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
 
 
-def gauge(chain: FullChain, what: str, text: str) -> Gauge:
-    """The reward named `text`, or being in the state named `text`, or else the expression `text`.
+def gauge(chain: FullChain, what: str, text: Formula) -> Gauge:
+    """The reward named `text`, or being in the state named `text`, or else the expression or function `text`.
 
     `what` is the option that gave it, for messages.
     """
     space = chain.space
     with located(what):
         if not isinstance(text, str):
-            return expression(chain, text)  # which refuses it
+            return expression(chain, text)
         if text in chain.rewards:
             reward = chain.rewards[text]
             require_one_meaning(_view(chain), text, f"the reward {text!r}", getattr(reward, "term", None))
@@ -63,9 +65,9 @@ def _unquoted(text: str) -> str | None:
     return found[2] if found else None
 
 
-def expression(chain: FullChain, text: str) -> Reward:
-    """An expression of the state of `chain`. In arithmetic, a state's name stands for that state's number."""
-    return Reward.parse(text, chain.space, {**chain.parameters, **chain.definitions}, states_as_numbers=True)
+def expression(chain: FullChain, text: Formula) -> Reward:
+    """An expression or a function of the state. In arithmetic, a state's name stands for that state's number."""
+    return reward_of(text, Scope({**chain.parameters, **chain.definitions}, chain.space, states_as_numbers=True))
 
 
 def whole_box(space: Space) -> Floats:
@@ -96,13 +98,13 @@ def population(space: Space) -> Reward:
     return Reward(" + ".join(texts), Call("sum", (tuple(terms),)), space)
 
 
-def condition(chain: FullChain, what: str, text: str, hint: str = "") -> Gauge:
+def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Gauge:
     """One where `text` is not zero, and else zero. Unless it names something, "empty" says that every queue is.
 
     One that holds everywhere or nowhere is refused, with `hint` if it is just a number.
     """
     space = chain.space
-    if text == "empty":
+    if isinstance(text, str) and text == "empty":
         with located(what):
             require_one_meaning(_view(chain), text, "the condition that every station is empty", None)
             if not _is_a_name(chain, text):
@@ -135,7 +137,7 @@ def _states(space: Space) -> str:
     return listing(space.labels or ())
 
 
-def require_possible(found: Gauge, what: str, text: str, hint: str = "") -> None:
+def require_possible(found: Gauge, what: str, text: Formula, hint: str = "") -> None:
     """Refuse at once what does not depend on the state, or is plainly zero in every one."""
     if not isinstance(found, Reward):
         return

@@ -29,6 +29,7 @@ from eventkit.kernel.coupling import Exhausted, step_limit
 from eventkit.kernel.stepper import Backend, FullStepper
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
+from eventkit.model.reward_functions import Formula, held
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.events import Events
@@ -61,8 +62,8 @@ def simulate(
     n: int | None = None,
     *,
     time: float | None = None,
-    until: str | None = None,
-    before: str | None = None,
+    until: Formula | None = None,
+    before: Formula | None = None,
     start: Start = "initial",
     strategy: Any = "auto",
     method: SimulationMethod = "auto",
@@ -87,9 +88,9 @@ def simulate(
         When to stop, in steps if time is discrete. By default never with `until`, and else after several hundred
         occurrences of a typical event.
     until, before
-        Conditions, each an expression, the name of a reward or of a state, or "empty". A run ends when either holds,
-        and is a hit if `until` does. One that starts where `before` holds must first leave there, and so must one
-        from an initial state where `until` holds.
+        Conditions, each an expression, a function of the state, the name of a reward or of a state, or "empty". A run
+        ends when either holds, and is a hit if `until` does. One that starts where `before` holds must first leave
+        there, and so must one from an initial state where `until` holds.
     start, strategy
         "initial", or "stationary" for an exact sample, which is drawn by `strategy`.
     method
@@ -128,6 +129,7 @@ def simulate(
     seed = streams.resolve_seed(seed)
     keep = whole("keep", keep)
     max_steps = step_limit(max_steps)
+    until, before = held(until, "until"), held(before, "before")
     _check(start, strategy, until, before, confidence)
     discrete = chain.rate is None or method == "discrete"
     if discrete or until is None or time not in (None, math.inf):
@@ -211,7 +213,7 @@ def simulate(
     return _with_hits(result, walks, stops) if stops else result
 
 
-def _check(start: str, strategy: Any, until: str | None, before: str | None, confidence: float) -> None:
+def _check(start: str, strategy: Any, until: Formula | None, before: Formula | None, confidence: float) -> None:
     if start not in STARTS:
         raise unknown("start", start, STARTS)
     if start != "stationary" and strategy != "auto":
@@ -222,7 +224,7 @@ def _check(start: str, strategy: Any, until: str | None, before: str | None, con
         raise InputError(f"the confidence must be between 0 and 1, not {confidence!r}")
 
 
-def _is_cheap_to_watch(chain: FullChain, horizon: Horizon, until: str | None) -> bool:
+def _is_cheap_to_watch(chain: FullChain, horizon: Horizon, until: Formula | None) -> bool:
     if structure_of(chain).is_compiled:
         return len(chain.space) <= _WATCHED_QUEUES
     return until is not None or horizon.steps <= _WATCHED_STEPS  # a condition has every state looked at anyway
@@ -234,7 +236,7 @@ def _can_integrate(chain: FullChain, method: str, wanted: str | Backend) -> bool
 
 
 def _with_stops(
-    chain: FullChain, gauges: list[Gauge], until: str, before: str | None, start: str
+    chain: FullChain, gauges: list[Gauge], until: Formula, before: Formula | None, start: str
 ) -> tuple[list[Gauge], Stops]:
     """`gauges` with the two conditions added, and the places that they have there."""
     hint = "; did you mean --time?"

@@ -17,7 +17,7 @@ from eventkit.forward.points.summing import Summands
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions
 from eventkit.model.expressions.rewards import Reward
-from eventkit.model.expressions.terms import Call, Term, queues_in
+from eventkit.model.expressions.terms import Call, Term, is_opaque, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
 from eventkit.model.model import staffing_of
@@ -156,7 +156,7 @@ def _add_sums(terms: _Terms, measures: Measures, sums: Sums) -> None:
 
 
 def _add_reward(terms: _Terms, row: int, reward: object) -> None:
-    if not isinstance(reward, Reward):
+    if not isinstance(reward, Reward) or is_opaque(reward.term):
         raise Untraceable("a reward is not an expression")
     try:
         term = conditions.spelt_out(reward.term)

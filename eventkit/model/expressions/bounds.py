@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from eventkit.model.expressions.ranges import ANYTHING, Range, term_range
-from eventkit.model.expressions.rewards import Reward
-from eventkit.model.expressions.terms import Span, Term
+from eventkit.model.expressions.rewards import Reward, columns_of
+from eventkit.model.expressions.terms import Term
 from eventkit.support.arrays import Floats
 
 
@@ -14,11 +14,7 @@ def reward_range(reward: Any, lower: Any, upper: Any) -> tuple[Floats, Floats]:
     """Bounds on `reward` over each box, one a row. They are infinite for a reward that is not an expression."""
 
     def lengths(queues: Term) -> Range:
-        if isinstance(queues, Span):
-            first = reward.space.columns(queues.family).start + queues.indices.start
-            columns = slice(first, first + len(queues.indices))
-        else:
-            columns = reward.space.columns(queues)
+        columns = columns_of(queues, reward.space)
         return Range(lower[:, columns].astype(float), upper[:, columns].astype(float))
 
     found = term_range(reward.term, lengths, reward.space.lowest) if isinstance(reward, Reward) else ANYTHING

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.kernel.space import Queue, Selection
-from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Span, Term
+from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term
 from eventkit.support.arrays import Floats
 
 
@@ -46,6 +46,8 @@ def _range(term: Term, leaf: Callable[[Term], Range], lowest: int) -> Range:
         case Lookup(queue, table):
             first, last = (side.astype(np.int64) - lowest for side in leaf(queue))
             return Range(_least(table, first, last), -_least(-table, first, last))
+        case Opaque():
+            return Range(np.full((1, 1), -np.inf), np.full((1, 1), np.inf))
         case Call("item", (index, *entries)):
             return _item(_range(index, leaf, lowest), _range(tuple(entries), leaf, lowest))
         case tuple():

@@ -1,14 +1,15 @@
 """Rewards: expressions of the state, evaluated on many states at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError, located
+from eventkit.errors import InputError
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.binding import Scope, bind
-from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Span, Term, width
+from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, leaves, width
 from eventkit.support.arrays import Floats, Ints
 
 _REDUCTIONS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -22,6 +23,13 @@ class Reward:
     text: str
     term: Term
     space: Space
+    function: Callable[[Any], Any] | None = attrs.field(default=None, kw_only=True)
+    """The Python function that it was made from, if any. `text` is then its name."""
+
+    @property
+    def given(self) -> str | Callable[[Any], Any]:
+        """The expression or the function from which it can be made again."""
+        return self.function or self.text
 
     @classmethod
     def parse(
@@ -36,8 +44,7 @@ class Reward:
         return cls(text, term, space)
 
     def __call__(self, states: Ints) -> Floats:
-        with np.errstate(all="ignore"):
-            values = np.broadcast_to(self._value(self.term, states), (len(states), 1))[:, 0]
+        values = np.broadcast_to(term_values(self.term, self.space, states), (len(states), 1))[:, 0]
         finite = np.isfinite(values)
         if not finite.all():
             state = states[np.argmin(finite)]
@@ -47,22 +54,48 @@ class Reward:
             raise InputError(f"the reward {self.text!r} is not a finite number in the state {shown}")
         return values
 
-    def _value(self, term: Term, states: Ints) -> Floats:
-        """The value of `term`: a row for each state, and a column for each of the values that it holds."""
+
+def term_values(term: Term, space: Space, states: Ints) -> Floats:
+    """The value of `term`: a row for each state, or one for all, and a column for each of the values that it holds."""
+
+    def value(term: Term) -> Floats:
         match term:
-            case Queue():
-                return states[:, self.space.columns(term)].astype(float)
+            case Queue() | Span():
+                return states[:, columns_of(term, space)].astype(float)
             case Lookup(queue, table):
-                return table[states[:, self.space.columns(queue)].astype(np.int64) - self.space.lowest]
-            case Span(family, indices):
-                return states[:, self.space.columns(family)][:, indices.start : indices.stop].astype(float)
+                return table[states[:, space.columns(queue)].astype(np.int64) - space.lowest]
+            case Opaque(_, values):
+                return values(states)[:, None]
             case tuple():
-                return np.hstack(np.broadcast_arrays(*(self._value(item, states) for item in term)))
+                return np.hstack(np.broadcast_arrays(*map(value, term)))
             case Call(name, (items,)) if name in _REDUCTIONS:
-                return _REDUCTIONS[name].reduce(self._value(items, states), axis=1, keepdims=True)
+                return _REDUCTIONS[name].reduce(value(items), axis=1, keepdims=True)
             case Call(name, arguments):
-                return np.asarray(OPERATIONS[name](*(self._value(each, states) for each in arguments)), float)
+                return np.asarray(OPERATIONS[name](*map(value, arguments)), float)
         return np.full((1, 1), term)
+
+    with np.errstate(all="ignore"):
+        return value(term)
+
+
+def columns_of(queues: Queue | Span, space: Space) -> slice:
+    """Where some queues stand in a state."""
+    if isinstance(queues, Queue):
+        return space.columns(queues)
+    start = space.columns(queues.family).start + queues.indices.start
+    return slice(start, start + len(queues.indices))
+
+
+def columns_in(term: Term, space: Space) -> Ints:
+    """The columns that `term` reads, once for each mention."""
+    found = [np.zeros(0, np.int64)]
+    for leaf in leaves(term):
+        if isinstance(leaf, Queue | Span):
+            columns = columns_of(leaf, space)
+            found.append(np.arange(columns.start, columns.stop))
+        elif isinstance(leaf, Lookup | Opaque):
+            found.append(np.arange(len(space)))
+    return np.concatenate(found)
 
 
 def tabulated(name: str, values: Floats, space: Space) -> Reward:
@@ -91,32 +124,3 @@ def tabulated(name: str, values: Floats, space: Space) -> Reward:
     if len(space) != 1 or np.shape(values) != (space.capacities[0] - space.lowest + 1,):
         raise InputError(f"{name} needs a space of one column, and one number for each of its states")
     return Reward(name, Lookup(space.queue(0), np.asarray(values, float), name), space)
-
-
-def parse_rewards(texts: Mapping[str, str], space: Space, parameters: Mapping[str, Term]) -> dict[str, Reward]:
-    """Read expressions of the state into rewards.
-
-    Parameters
-    ----------
-    texts
-        The expressions, by name.
-    space
-        The queues and the named states that they may mention.
-    parameters
-        The numbers that they may mention.
-
-    Returns
-    -------
-    dict
-        By name, a function from an array of states, one a row, to a float for each.
-
-    Raises
-    ------
-    InputError
-        If an expression cannot be read, or does not give one number. The message names the reward.
-    """
-    rewards = {}
-    for name, text in texts.items():
-        with located(f"reward {name!r}"):
-            rewards[name] = Reward.parse(text, space, parameters)
-    return rewards

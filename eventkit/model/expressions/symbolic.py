@@ -3,6 +3,7 @@
 import itertools
 import math
 import numbers
+import types
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -10,17 +11,23 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, listing
+from eventkit.kernel.event import maximum, minimum
 from eventkit.kernel.space import Queue
-from eventkit.model.expressions.terms import Call, Table, Term
+from eventkit.model.expressions.terms import Call, Table, Term, is_truth
 from eventkit.support import limits
 from eventkit.support.watch import forbid, shown
 
 _MOST_PATHS = 64
 """Paths through a function beyond which it is tabulated."""
-_TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _DIVISIONS = ("/", "//", "%")
 _UNDEFINED = (ArithmeticError, ValueError)
 """What Python raises where a formula has no value."""
+_MANY_PATHS = f"it has over {_MOST_PATHS} paths; `eventkit.where`, `&` and `|` add none"
+_NOT_FOLLOWED = "it needs a plain number where it has one of the state, as for `int`, `round`, `is` or an index"
+
+
+class NotTraced(Exception):
+    """A function has no term. The message says why."""
 
 
 class _Refused(BaseException):
@@ -49,13 +56,13 @@ class SymbolicState:
 
     def symbol(self, term: Term) -> Any:
         """What stands for `term`."""
-        return self.decide(term) if self.eager and _is_truth(term) else _Symbol(self, term)
+        return self.decide(term) if self.eager and is_truth(term) else _Symbol(self, term)
 
     def decide(self, test: Term) -> bool:
         """Whether `test` holds on this path. Past the given answers, it does."""
         self.asked.append(test)
         if len(self.asked) > _MOST_PATHS:
-            self.refuse()
+            self.refuse(_MANY_PATHS)
         return len(self.asked) > len(self.answers) or self.answers[len(self.asked) - 1]
 
     def term(self, value: Any) -> Term:
@@ -63,17 +70,17 @@ class SymbolicState:
         if type(value) is _Symbol:
             return value.term
         if not isinstance(value, numbers.Real | np.bool_):
-            self.refuse()
+            self.refuse(f"it has a {type(value).__name__} in place of a number")
         if isinstance(value, np.generic):
             if self.eager or isinstance(value, np.float16 | np.float32):  # its truths and its rounding are its own
-                self.refuse()
+                self.refuse("it computes with numpy's own numbers")
             self.met_numpy = True
         return float(value)
 
-    def refuse(self) -> NoReturn:
+    def refuse(self, why: str = _NOT_FOLLOWED) -> NoReturn:
         """Give up tracing."""
         self.refused = True
-        raise _Refused
+        raise _Refused(why)
 
 
 def _checked(queue: object) -> Queue:
@@ -82,17 +89,13 @@ def _checked(queue: object) -> Queue:
     return queue
 
 
-def _is_truth(term: Term) -> bool:
-    return isinstance(term, Call) and term.name in _TRUTHS
-
-
 def _operation(name: str, reflected: bool = False) -> Callable[..., Any]:
     def method(self: "_Symbol", *others: Any) -> Any:
         state = self.state
         if name in ("==", "!=") and type(others[0]) in (str, type(None)):
             return NotImplemented
         arguments = (self.term, *map(state.term, others))[:: -1 if reflected else 1]
-        if name == "+" and state.met_numpy and all(map(_is_truth, arguments)):  # numpy adds truths as `or`
+        if name == "+" and state.met_numpy and all(map(is_truth, arguments)):  # numpy adds truths as `or`
             state.refuse()
         divides = name in _DIVISIONS and type(arguments[1]) is not float
         if state.eager and divides and state.decide(Call("==", (arguments[1], 0.0))):
@@ -107,7 +110,7 @@ def _connective(name: str) -> Callable[..., Any]:
 
     def method(self: "_Symbol", other: Any) -> Any:
         for term in (self.term, self.state.term(other)):
-            if term not in (0.0, 1.0) and not _is_truth(term):
+            if term not in (0.0, 1.0) and not is_truth(term):
                 self.state.refuse()
         return _operation(name)(self, other)
 
@@ -189,17 +192,17 @@ def _chosen(test: Term, then: Term, otherwise: Term) -> Term:
     return Call("if", (test, then, otherwise))
 
 
-def traced(function: Callable[[Any], Any], eager: bool = False) -> Term | None:
-    """The term that `function` computes on symbols, or None if they cannot follow it. It is not yet checked."""
+def traced(function: Callable[[Any], Any], eager: bool = False) -> Term:
+    """The term that `function` computes on symbols, not yet checked. Raises `NotTraced` if they cannot follow it."""
     paths = itertools.count(1)
 
     def from_here(answers: tuple[bool, ...]) -> Term:
         if next(paths) > _MOST_PATHS:
-            raise _Refused
+            raise _Refused(_MANY_PATHS)
         state = SymbolicState(answers, eager)
         term = state.term(function(state))
         if state.refused:
-            raise _Refused
+            raise _Refused(_NOT_FOLLOWED)
         for place in reversed(range(len(answers), len(state.asked))):
             taken = (True,) * (place - len(answers))
             term = _chosen(state.asked[place], term, from_here((*answers, *taken, False)))
@@ -209,8 +212,43 @@ def traced(function: Callable[[Any], Any], eager: bool = False) -> Term | None:
         return from_here(())
     except InputError:
         raise
-    except (_Refused, Exception):  # on numbers it shows what is wrong, if anything is
-        return None
+    except _Refused as refusal:
+        raise NotTraced(*refusal.args) from None
+    except Exception as error:  # on numbers it shows what is wrong, if anything is
+        raise NotTraced(f"on symbols it raises {type(error).__name__}: {error}") from None
+
+
+def without_branches(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """A copy of `function` in whose module `min`, `max`, and the `exp`, `log` and `sqrt` of `math` take symbols."""
+    if not isinstance(function, types.FunctionType):
+        return function
+    module = function.__globals__
+    names: dict[str, Any] = {"min": _extreme(min, minimum), "max": _extreme(max, maximum)}
+
+    def replaced(value: Any) -> Any:
+        if value is math:
+            return types.SimpleNamespace(**{name: replaced(each) for name, each in vars(math).items()})
+        if any(value is each for each in (math.exp, math.log, math.sqrt)):
+            return lambda x, *base: getattr(x, value.__name__)() if type(x) is _Symbol and not base else value(x, *base)
+        if type(value) is not types.FunctionType or value.__globals__ is not module:
+            return value
+        copy = types.FunctionType(value.__code__, names, value.__name__, value.__defaults__, value.__closure__)
+        copy.__kwdefaults__ = value.__kwdefaults__
+        return copy
+
+    names["__builtins__"] = module.get("__builtins__")
+    names |= {name: replaced(value) for name, value in list(module.items())}
+    return replaced(function)
+
+
+def _extreme(builtin: Callable[..., Any], on_one_path: Callable[..., Any]) -> Callable[..., Any]:
+    def extreme(*values: Any, **options: Any) -> Any:
+        items = tuple(values[0]) if len(values) == 1 else values
+        if "key" in options or _Symbol not in map(type, items):
+            return builtin(items, **options)
+        return on_one_path(*items)
+
+    return extreme
 
 
 @attrs.define

@@ -5,12 +5,13 @@ Whatever does not depend on the state is worked out at once. A term is:
 * a float, or an array of floats with one for each member of a family of events;
 * a `Queue`, a `Selection` (a queue for each member) or a `Span` (several queues of one family);
 * a `Lookup`, for a state whose names are numbers, or a variable that comes with a matrix;
+* a `Table` or an `Opaque`, for a rate or a reward in Python that cannot be traced;
 * a tuple of single terms, or a matrix, which is a tuple of tuples of floats;
 * a `Call` of one of `OPERATIONS` on terms, some of which depend on the state.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -20,7 +21,7 @@ import numpy as np
 from eventkit.errors import InputError, unknown
 from eventkit.kernel.space import Family, Queue
 from eventkit.support import limits
-from eventkit.support.arrays import Floats
+from eventkit.support.arrays import Floats, Ints
 
 Term = Any
 
@@ -76,6 +77,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": np.logical_or,
     "not": np.logical_not,
 }
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+"""The comparison that means the same when its sides are swapped."""
+COMPARISONS = tuple(MIRRORED)
+TRUTHS = (*COMPARISONS, "and", "or", "not")
+"""The operations that give 0 or 1."""
+ROUNDINGS = (*TRUTHS, "//", "floor", "ceil")
+"""The operations that give a whole number, whatever they take."""
 _OF_ONE_VALUE = ("abs", "exp", "log", "sqrt", "floor", "ceil")
 FUNCTIONS = ("min", "max", "sum", *_OF_ONE_VALUE)
 LARGEST_EXACT = 2**53
@@ -119,6 +127,24 @@ class Table:
     values: Floats
 
 
+@attrs.frozen(eq=False)
+class Opaque:
+    """A reward called `name` that may read any column. `values` gives its value in each row of an array of states."""
+
+    name: str
+    values: Callable[[Ints], Floats]
+
+
+def leaves(term: Term) -> Iterator[Term]:
+    """All in `term` that is neither an operation nor a list."""
+    match term:
+        case Call(_, items) | (tuple() as items):
+            for each in items:
+                yield from leaves(each)
+        case _:
+            yield term
+
+
 def queues_in(term: Term) -> tuple[Queue, ...]:
     """The distinct queues in a term whose spans are spelt out."""
     match term:
@@ -142,6 +168,16 @@ def is_constant(term: Term) -> bool:
     return isinstance(term, float | np.ndarray)
 
 
+def is_truth(term: Term) -> bool:
+    """Whether `term` is a comparison or a connective."""
+    return isinstance(term, Call) and term.name in TRUTHS
+
+
+def is_opaque(term: Term) -> bool:
+    """Whether only Python can compute `term`."""
+    return any(isinstance(leaf, Opaque) for leaf in leaves(term))
+
+
 def is_matrix(term: Term) -> bool:
     """Whether `term` is a list of lists."""
     return isinstance(term, tuple) and len(term) > 0 and isinstance(term[0], tuple)
@@ -161,6 +197,20 @@ def width(term: Term) -> int | None:
         case Call(_, arguments):
             return next((size for size in map(width, arguments) if size is not None), None)
     return None
+
+
+def members(term: Term) -> list[Term]:
+    """A term for each of the values that `term` holds side by side; or `term` itself, if it holds one."""
+    size = width(term)
+    match term:
+        case tuple():
+            return list(term)
+        case Span(family, indices):
+            return [family[index] for index in indices]
+        case Call(name, arguments) if size is not None:
+            sides = [[each] * size if width(each) is None else members(each) for each in arguments]
+            return [Call(name, own) for own in zip(*sides, strict=True)]
+    return [term]
 
 
 def single(term: Term) -> Term:

@@ -5,19 +5,17 @@ from typing import Any, cast
 
 from eventkit.errors import InputError
 from eventkit.kernel.chain import FullChain
-from eventkit.model.expressions.rewards import parse_rewards
+from eventkit.model.reward_functions import Formula, parse_rewards
 
 
-def with_rewards(chain: FullChain, texts: Mapping[str, str] | None) -> FullChain:
-    """`chain`, with further rewards from expressions by name. It shares all that `chain` has compiled."""
-    if texts is None:
+def with_rewards(chain: FullChain, texts: Mapping[str, Formula] | None) -> FullChain:
+    """`chain`, with further rewards by name. It shares all that `chain` has compiled."""
+    if not texts:
         return chain
-    if not (isinstance(texts, Mapping) and all(isinstance(name, str) for name in texts)):
-        raise InputError(f'rewards must be expressions by name, such as {{"busy": "front > 0"}}, not {texts!r}')
     for name in texts:
         if name in chain.rewards:
             raise InputError(f"the model already has a reward {name!r}; give the new one another name")
-    return cast(FullChain, _Rewarded(chain, dict(texts))) if texts else chain
+    return cast(FullChain, _Rewarded(chain, dict(texts)))
 
 
 def bare(chain: FullChain) -> FullChain:
@@ -31,7 +29,7 @@ def added(chain: FullChain) -> Hashable:
 
 
 class _Rewarded:
-    def __init__(self, chain: FullChain, texts: dict[str, str]) -> None:
+    def __init__(self, chain: FullChain, texts: dict[str, Formula]) -> None:
         self.chain = chain
         self.texts = texts
         self.rewards = {**chain.rewards, **parse_rewards(texts, chain.space, {**chain.parameters, **chain.definitions})}
