@@ -12,16 +12,14 @@ from eventkit.ceilings.product_form import traffic_loads
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, listing, located
 from eventkit.kernel.chain import Chain, FullChain
-from eventkit.kernel.space import UNBOUNDED, Family, Queue
-from eventkit.model.model import Model, servers_of, staffing_of
+from eventkit.kernel.space import Family
+from eventkit.model.model import Model
 from eventkit.model.view import Sketch
-from eventkit.structure.events import Events
-from eventkit.structure.links import OUTSIDE, links
+from eventkit.structure.graph import Edge, Graph, Node
+from eventkit.structure.structure import structure_of
 from eventkit.support.figures import figure, printable
 from eventkit.support.results import Result
 
-_MOST_MEMBERS = 40
-"""Families are drawn member by member while they have no more in all."""
 _MOST_STATES = 40
 """A chain without queues is drawn state by state, up to this many."""
 _SOLVED_STATES = 20_000
@@ -29,25 +27,6 @@ _SOLVED_MOVES = 500
 """A model of up to this many states, and moves from each, is solved for its loads."""
 _LABELS = 3
 """The most events that an edge names."""
-
-
-@attrs.frozen
-class Node:
-    """A queue, a station, a whole family or a state. `detail` is a few words, and `load` is None if it is unknown."""
-
-    name: str
-    detail: str
-    load: float | None = None
-
-
-@attrs.frozen
-class Edge:
-    """A way between two nodes, by name; None is the outside. If it is not `moving`, the source only sets the target."""
-
-    source: str | None
-    target: str | None
-    label: str
-    moving: bool = True
 
 
 @attrs.frozen(eq=False)
@@ -98,70 +77,18 @@ def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | Non
         is_measured = isinstance(loads, Answers | Solution) and not hasattr(loads, "parameter")  # not derivatives
         if not (is_measured or loads is None or loads == "auto"):
             raise InputError(f'loads must be a result of estimate or solve, "auto" or None, not {loads!r}')
-        events = chain.traced
-        if events is None or not chain.holds_queues:
+        sketch = chain.view.sketch if chain.view else None
+        graph = _of_sketch(sketch) if sketch else structure_of(chain).graph()
+        if graph is None:
             return _of_states(chain)
-        sketch = events.model.view.sketch if events.model.view else None
-        nodes, edges = _of_sketch(sketch) if sketch else _of_events(events)
-        known, caption = _loads(chain, events, sketch, loads)
+        nodes, edges = graph
+        known, caption = _loads(chain, sketch, loads)
     loaded = tuple(attrs.evolve(node, load=known.get(node.name)) for node in nodes)
     return Drawing(chain.name, loaded, _merged(edges), caption if any(node.name in known for node in nodes) else "")
 
 
-def _of_sketch(sketch: Sketch) -> tuple[list[Node], list[Edge]]:
+def _of_sketch(sketch: Sketch) -> Graph:
     return [Node(*station) for station in sketch.stations.items()], [Edge(*route) for route in sketch.routes]
-
-
-def _of_events(events: Events) -> tuple[list[Node], list[Edge]]:
-    model = events.model
-    space = model.space
-    parts = _parts(events)
-    node_of = np.repeat(np.arange(len(parts)), [len(part) if isinstance(part, Family) else 1 for part in parts])
-    names: dict[int, str | None] = {OUTSIDE: None, **dict(enumerate(part.name for part in parts))}
-    found = links(events, node_of)
-    fed = {link.target for link in found if link.moving}
-    edges = []
-    for source, target, entry, moving in found:
-        if moving or target not in fed:
-            timed = model.events[entry]
-            is_crowded = not moving and isinstance(parts[target], Family)  # an edge from each member is too many
-            start = None if is_crowded else names[source]
-            edges.append(Edge(start, names[target], timed.name or timed.kind.__name__.lower(), moving))
-    servers = servers_of(model).copy()
-    for staffing in staffing_of(model):
-        servers[staffing.columns] = 0
-    return [Node(part.name, _detail(part, servers[space.columns(part)])) for part in parts], edges
-
-
-def _parts(events: Events) -> list[Queue | Family]:
-    """What each node stands for. A family is spelt out if customers pass between it and another queue."""
-    parts = events.model.space.parts
-    part_of = np.repeat(np.arange(len(parts)), [len(part) if isinstance(part, Family) else 1 for part in parts])
-    passed = {end for link in links(events, part_of) if link.moving and OUTSIDE not in link[:2] for end in link[:2]}
-    room = _MOST_MEMBERS
-    found: list[Queue | Family] = []
-    for place, part in enumerate(parts):
-        if isinstance(part, Family) and len(part) <= room and (place in passed or len(part) == 1):
-            room -= len(part)
-            found += part
-        else:
-            found.append(part)
-    return found
-
-
-def _detail(part: Queue | Family, servers: Any) -> str:
-    words = [f"{len(part):,} queues"] if isinstance(part, Family) else []
-    if servers.max() > 1 and servers.min() > 0:
-        words.append(f"{span(servers)} servers")
-    if np.min(part.capacity) < UNBOUNDED:
-        words.append(f"room {span(part.capacity)}")
-    return ", ".join(words)
-
-
-def span(counts: Any) -> str:
-    """From the least of some whole numbers to the greatest."""
-    ends = sorted({int(np.min(counts)), int(np.max(counts))})
-    return " to ".join("inf" if end >= UNBOUNDED else f"{end:,}" for end in ends)
 
 
 def _of_states(chain: FullChain) -> Drawing:
@@ -202,11 +129,11 @@ def _merged(edges: list[Edge]) -> tuple[Edge, ...]:
     )
 
 
-def _loads(chain: FullChain, events: Events, sketch: Sketch | None, given: Any) -> tuple[Mapping[str, float], str]:
+def _loads(chain: FullChain, sketch: Sketch | None, given: Any) -> tuple[Mapping[str, float], str]:
     """The load by name of each queue, family or station that has one, and what those loads are."""
     if given is None:
         return {}, ""
-    measured = _solved(chain, events) if isinstance(given, str) else given
+    measured = _solved(chain) if isinstance(given, str) else given
     if measured is not None:
         if measured.outline.space.names != chain.space.names:
             raise InputError("loads is a result for a model with other queues")
@@ -216,10 +143,7 @@ def _loads(chain: FullChain, events: Events, sketch: Sketch | None, given: Any) 
         return _with_families(chain, known), f"load is the share of servers that are busy, {how}"
     if sketch:
         return sketch.loads, "load is what is offered to each server, before any loss"
-    servers = servers_of(events.model)
-    by_column = {column: load for column, load in traffic_loads(events).items() if servers[column] < UNBOUNDED}
-    known = {chain.space.names[column]: load for column, load in by_column.items()}
-    return _with_families(chain, known), "load is from the traffic equations"
+    return _with_families(chain, traffic_loads(chain)), "load is from the traffic equations"
 
 
 def _with_families(chain: FullChain, known: dict[str, float]) -> dict[str, float]:
@@ -230,13 +154,12 @@ def _with_families(chain: FullChain, known: dict[str, float]) -> dict[str, float
     return {name: load for name, load in known.items() if np.isfinite(load)}
 
 
-def _solved(chain: FullChain, events: Events) -> Solution | None:
+def _solved(chain: FullChain) -> Solution | None:
     """The solution, if there is one and it is cheap."""
     from eventkit.analysis.exact.reachable import reachable
     from eventkit.analysis.exact.solve import solve
 
-    moves = sum(group.outcomes for group in events.model.groups)
-    if chain.space.unbounded.any() or moves > _SOLVED_MOVES:
+    if not chain.is_chain or chain.space.unbounded.any() or structure_of(chain).outcomes > _SOLVED_MOVES:
         return None
     try:
         reachable(chain, _SOLVED_STATES)

@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit.ceilings.refusals import BEYOND, HIGHEST, no_ceiling, unstable
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.groups import Group
+from eventkit.model.model import servers_of
 from eventkit.structure.conservation.totals import reachable_zones
 from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.envelopes.jumps import changes_within
@@ -72,17 +75,20 @@ def from_traffic(events: Events) -> tuple[Ints, float] | None:
     return heights, float(np.array([chance for _, chance in found])[law_of.ravel()].sum())
 
 
-def traffic_loads(events: Events) -> dict[int, float]:
-    """By column, the rate at which each queue is fed over that at which it is served when it is very long.
+def traffic_loads(chain: FullChain) -> dict[str, float]:
+    """By name, the rate at which each queue is fed over that at which it is served when it is very long.
 
-    It is empty if the network is not of this kind.
+    It leaves out queues with infinitely many servers, and is empty if the model of events is not of this kind.
     """
+    events = chain.traced
     solved = _solved(events)
     if solved is None:
         return {}
     fed, paces, kinds, _ = solved
+    servers = servers_of(events.model)
     with np.errstate(divide="ignore"):
-        return dict(zip(fed.tolist(), (1 / (paces @ kinds[:, -1])).tolist(), strict=True))
+        loads = zip(fed.tolist(), (1 / (paces @ kinds[:, -1])).tolist(), strict=True)
+    return {chain.space.names[column]: load for column, load in loads if servers[column] < UNBOUNDED}
 
 
 def _solved(events: Events) -> tuple[Ints, Floats, Floats, list[_Flow]] | None:

@@ -36,6 +36,7 @@ class EventChain:
         self.rewards = model.rewards
         self.initial = model.initial
         self.rate = model.rate
+        self.view = model.view
 
     def __reduce__(self) -> tuple[Any, ...]:
         return EventChain, (self._model, self._engine)
@@ -68,10 +69,8 @@ class EventChain:
 
     def require_single_law(self) -> None:
         """Only a view can know beforehand."""
-        view = self._model.view
-        if view and view.instability:
-            with located(origin(self)):
-                raise InputError(view.instability)
+        with located(origin(self)):
+            FullChain.require_single_law(self)
 
     def require_own_time(self) -> None:
         if self._model.discrete:

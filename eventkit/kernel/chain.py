@@ -72,6 +72,11 @@ class FullChain(Chain, Protocol):
         return None
 
     @property
+    def view(self) -> Any:
+        """A `View`, whose tables `estimate` and `solve` report in place of its columns; or None."""
+        return None
+
+    @property
     def is_chain(self) -> bool:
         """Whether it has a coupling and transitions, as any but a merely `Described` model has."""
         return True
@@ -91,6 +96,8 @@ class FullChain(Chain, Protocol):
 
     def require_single_law(self) -> None:
         """Raise an error if the chain knows that it has no single stationary law."""
+        if self.view and self.view.instability:
+            raise InputError(self.view.instability)
 
     def require_own_time(self) -> None:
         """Raise an error if its time is not that of the chain that it stands for."""

@@ -9,8 +9,8 @@ import numpy as np
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.terms import Call, Lookup
-from eventkit.structure.events import Events
 from eventkit.structure.links import OUTSIDE, links
+from eventkit.structure.structure import structure_of
 
 _CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _SHORTEST_LINE = 3
@@ -43,8 +43,7 @@ class Outline:
     @classmethod
     def of(cls, chain: FullChain, only: Sequence[str] = ()) -> "Outline":
         conditions = frozenset(name for name, reward in chain.rewards.items() if _is_condition(reward))
-        events = chain.traced if chain.holds_queues else None
-        lines = () if events is None else events.cache.get(_lines, partial(_lines, events))
+        lines = structure_of(chain).cache.get(_lines, partial(_lines, chain))
         return cls(chain.space, chain.name, chain.holds_queues, conditions, lines, tuple(only))
 
     @property
@@ -62,13 +61,13 @@ def _is_condition(reward: object) -> bool:
     return False
 
 
-def _lines(events: Events) -> tuple[tuple[str, ...], ...]:
-    space = events.model.space
-    view = events.model.view
-    if view is not None:
-        routes = view.sketch.routes if view.sketch else ()
+def _lines(chain: FullChain) -> tuple[tuple[str, ...], ...]:
+    if chain.view is not None:
+        routes = chain.view.sketch.routes if chain.view.sketch else ()
         return tuple(paths((source, target) for source, target, _ in routes if source and target))
-    if len(space) > _MOST_QUEUES or len(events) > _MOST_EVENTS:
+    space = chain.space
+    events = chain.traced if chain.holds_queues else None
+    if events is None or len(space) > _MOST_QUEUES or len(events) > _MOST_EVENTS:
         return ()
     single = {part.name for part in space.parts if isinstance(part, Queue)}
     if len(single) < _SHORTEST_LINE:

@@ -8,6 +8,7 @@ import numpy as np
 from eventkit.kernel.chain import FullChain
 from eventkit.structure import growth, slow_events
 from eventkit.structure.events import Events
+from eventkit.structure.graph import Graph, graph_of
 from eventkit.structure.influence import influences
 from eventkit.structure.slow_events import Slow
 from eventkit.structure.usual_rates import usual_rates
@@ -63,6 +64,20 @@ class Structure:
         """Whether every coupling moves each state as the chain does in time. If not, only `forward` need do so."""
         return False
 
+    @property
+    def event_count(self) -> int:
+        """The number of its plain events."""
+        return 0
+
+    @property
+    def outcomes(self) -> int:
+        """The number of moves that its events can make from one state, with every pick spelt out."""
+        return 0
+
+    def graph(self) -> Graph | None:
+        """Its queues and the ways between them; or None if it has no queues, or no events that show those ways."""
+        return None
+
     def usual_rates(self) -> tuple[float, float]:
         """The rate of the steps that do something, and that of a typical event."""
         total = self.chain.rate or 1.0
@@ -110,6 +125,17 @@ class _OfEvents(Structure):
     @property
     def is_compiled(self) -> bool:
         return self.events.uncompiled is None
+
+    @property
+    def event_count(self) -> int:
+        return len(self.events.model.rates)
+
+    @property
+    def outcomes(self) -> int:
+        return sum(group.outcomes for group in self.events.model.groups)
+
+    def graph(self) -> Graph | None:
+        return graph_of(self.events) if self.chain.holds_queues else None
 
     def usual_rates(self) -> tuple[float, float]:
         return usual_rates(self.events.model)

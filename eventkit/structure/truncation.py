@@ -51,8 +51,10 @@ class AtLimit(RunError):
 
 def limits_of(chain: FullChain) -> Mapping[str, Limit]:
     """The limits of its view, if it has one."""
-    view = chain.traced.model.view if chain.traced is not None else None
-    return view.limits if view else {}
+    limits = chain.view.limits if chain.view else {}
+    if limits and chain.traced is None:
+        raise InputError("only the view of a Model can have limits, as no other runs are watched for them")
+    return limits
 
 
 def reached(chain: FullChain) -> dict[str, Reward]:
@@ -111,5 +113,5 @@ def uncut(chain: FullChain) -> FullChain:
 
 def require_stable(chain: FullChain) -> None:
     """Refuse a question about the long run of a model of events that is known to have none."""
-    if chain.traced is not None:
+    if chain.view:
         chain.require_single_law()

@@ -18,6 +18,7 @@ from eventkit.statistics.summary import lines, shown_means
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.measuring.views import leaves
 from eventkit.structure.outline import Outline
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints, narrowest
 from eventkit.support.doubts import Doubt
 from eventkit.support.results import Guaranteed
@@ -232,8 +233,7 @@ class Solution(Guaranteed):
 
     def _totals(self, measures: Measures) -> Floats:
         """For each function of `measures`, a row of what `_sums` gives over all the recurrent states."""
-        events = len(self.chain.traced.model.rates) if self.chain.traced is not None else 0
-        slack = self._law.slack(additions=events + len(self.space))
+        slack = self._law.slack(additions=structure_of(self.chain).event_count + len(self.space))
         recurrent = np.flatnonzero(self.errors)
         kind = narrowest(max(self.space.capacities.max(), -self.space.lowest))
         totals = np.zeros(())

@@ -16,7 +16,6 @@ from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Span, Term
 from eventkit.model.names import require_one_meaning
 from eventkit.model.reward_functions import Formula, reward_of
-from eventkit.model.view import View
 from eventkit.support.arrays import Floats
 
 
@@ -36,7 +35,7 @@ def gauge(chain: FullChain, what: str, text: Formula) -> Gauge:
             return expression(chain, text)
         if text in chain.rewards:
             reward = chain.rewards[text]
-            require_one_meaning(_view(chain), text, f"the reward {text!r}", getattr(reward, "term", None))
+            require_one_meaning(chain.view, text, f"the reward {text!r}", getattr(reward, "term", None))
             return reward
         names_queue = space.get(text) is not None
         if len(space) == 1 and space.labels and not names_queue:
@@ -53,10 +52,6 @@ def gauge(chain: FullChain, what: str, text: Formula) -> Gauge:
             queues = (part.name for part in space.parts[: space.shown])
             known = dict.fromkeys([*chain.rewards, *queues, *chain.definitions])
             raise unknown("reward or queue", text, known) from None
-
-
-def _view(chain: FullChain) -> View | None:
-    return None if chain.traced is None else chain.traced.model.view
 
 
 def _unquoted(text: str) -> str | None:
@@ -106,7 +101,7 @@ def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Gau
     space = chain.space
     if isinstance(text, str) and text == "empty":
         with located(what):
-            require_one_meaning(_view(chain), text, "the condition that every station is empty", None)
+            require_one_meaning(chain.view, text, "the condition that every station is empty", None)
             if not _is_a_name(chain, text):
                 return Reward(text, _empty(space), space)
     found = gauge(chain, what, text)

@@ -89,9 +89,8 @@ class Measures:
         self._exact = exact
         self.rewards_only = bool(self.only) and all(name in chain.rewards for name in self.only)
         self.rewards = list(dict.fromkeys(self.only if self.rewards_only else chain.rewards))
-        viewed = chain.traced.model if chain.traced is not None and chain.traced.model.view else None
-        self.sums = Sums.of(viewed) if viewed else None
-        self._lines = QueueLines() if self.rewards_only or viewed else QueueLines.of(space, self.only)
+        self.sums = Sums.of(chain) if chain.view else None
+        self._lines = QueueLines() if self.rewards_only or chain.view else QueueLines.of(space, self.only)
         sizes = self._lines.sizes
         self.line_of = np.repeat(np.arange(len(sizes)), sizes)
         self.shares = 1 / sizes[self.line_of]
@@ -102,7 +101,7 @@ class Measures:
             self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact)
             for pieces in self._lines.spans:  # servers can be added up only if all are counted in the same way
                 self.traffic.staffed[pieces] = self.traffic.staffed[pieces].any()
-        columns = len(space) if viewed else len(self.line_of)
+        columns = len(space) if chain.view else len(self.line_of)
         self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), len(self.sums or ()), columns)
         self.first_column = self.rows.columns.start
         measures = self._chosen([*self._of_rewards(), *self._of_queues(), *self._of_events(), *self._of_view()])
@@ -140,13 +139,13 @@ class Measures:
         for row, name in enumerate(self.rewards, rows.rewards.start):
             with located(f"reward {name!r}"):
                 totals[row] = total(np.asarray(rewards[name](states.T), float)[None])[0]
-        if self._lines:
+        if self._lines or self.sums:
             space = self.chain.space
             totals[rows.columns] = total(space.valued(space.shifted(states.T).T))
+        if self._lines:
             add_rows(totals[rows.lengths], self.line_of, self.shares, totals[rows.columns])
         if self.sums:
-            sums = Sums.of(variant) if variant else self.sums
-            totals[rows.columns] = total(states)
+            sums = Sums.of_model(variant) if variant else self.sums
             totals[rows.sums] = sums.weights @ total(sums.values(states))
         if self.traffic:
             firings = Firings(totals[rows.moving], totals[rows.refused], totals[rows.offered], totals[rows.carried])

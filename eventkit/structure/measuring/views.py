@@ -15,9 +15,9 @@ from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Term
 from eventkit.model.model import Model, cache_of, functions_of, moment_of
 from eventkit.model.reach import Reach
-from eventkit.model.view import Function, Path, Ratio, Terms
+from eventkit.model.view import Function, Limit, Path, Ratio, Terms, View
 from eventkit.statistics.intervals import Estimate
-from eventkit.structure.truncation import AtLimit
+from eventkit.structure.truncation import AtLimit, limits_of
 from eventkit.support.arrays import Floats, Ints
 
 LIMITS = "limits"
@@ -36,8 +36,16 @@ class Sums:
     ratios: Mapping[Path, Ratio]
 
     @classmethod
-    def of(cls, model: Model) -> "Sums":
-        return cache_of(model).get(Sums, lambda: moment_of(model).run(_sums, model))
+    def of(cls, chain: FullChain) -> "Sums":
+        if chain.traced is None:
+            return _sums(chain.view, limits_of(chain), chain.space)
+        return cls.of_model(chain.traced.model)
+
+    @classmethod
+    def of_model(cls, model: Model) -> "Sums":
+        view = model.view
+        assert view is not None
+        return cache_of(model).get(Sums, lambda: moment_of(model).run(_sums, view, view.limits, model.space))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -49,15 +57,13 @@ class Sums:
     def greatest(self, space: Space) -> Floats:
         """A bound on each row."""
         upper = space.tops[None]
-        most = np.array([reward_range(each, np.zeros_like(upper), upper)[1][0] for each in self.functions])
+        most = np.array([reward_range(each, np.full_like(upper, space.lowest), upper)[1][0] for each in self.functions])
         return (np.where(self.weights > 0, most, 0) * self.weights).sum(axis=1)
 
 
-def _sums(model: Model) -> Sums:
-    view = model.view
-    assert view is not None
+def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
     ratios = dict(view.measures)
-    for name, limit in view.limits.items():
+    for name, limit in limits.items():
         ratios[LIMITS, name, "reached"] = Ratio([(1, limit.reached)], most=1)
     reach = Reach.of(*functions_of(view))
     place_of_term: dict[Term, int] = {}
@@ -81,7 +87,7 @@ def _sums(model: Model) -> Sums:
     weights = np.zeros((len(sums), len(place_of_term)))
     for at, column, weight in cells:
         weights[at, column] += weight
-    functions = tuple(Reward("a measure", term, model.space) for term in place_of_term)
+    functions = tuple(Reward("a measure", term, space) for term in place_of_term)
     return Sums(functions, weights, rows, ratios)
 
 

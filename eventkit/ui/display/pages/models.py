@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.analysis.drawing import Drawing, span
+from eventkit.analysis.drawing import Drawing
 from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import InputError
 from eventkit.kernel.space import Family, Queue
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.graph import span
 from eventkit.structure.measuring.event_names import event_names
 from eventkit.support.figures import figure
 from eventkit.ui.display.pages.page import Frame, Page, counted

@@ -11,7 +11,8 @@ from eventkit.ui.display.plots import Canvas, cut, panels
 from eventkit.ui.display.plots.layout import layout
 
 if TYPE_CHECKING:
-    from eventkit.analysis.drawing import Drawing, Edge, Node
+    from eventkit.analysis.drawing import Drawing
+    from eventkit.structure.graph import Edge, Node
 
 _MOST_NODES = 100
 _MOST_EDGES = 2000
