@@ -17,6 +17,7 @@ from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.loading.source import Source
 from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.reward_functions import parse_rewards
+from eventkit.model.sections import Section
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Backend", "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Described", "Displayed",
     "Estimator", "Exhausted", "Flags", "Floats", "FullChain", "Ints", "Limit", "Move", "Observer", "Paths", "Ratio",
-    "Replications", "RunState", "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Words",
+    "Replications", "RunState", "Section", "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Words",
     "find_reachable", "jit", "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml",
     "resolve_number", "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip

@@ -1,17 +1,33 @@
 """The tables of estimates that several results share."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from eventkit.model.sections import is_free
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.outline import Outline
+from eventkit.support.released import NetworkArguments, NetworkAttributes
 from eventkit.support.results import UNREPORTED, Doubted
 
 
+class Tabled(NetworkAttributes):
+    """A result in which each of the `tables` of its model's view is an attribute too."""
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    if not TYPE_CHECKING:  # or no misspelt attribute would be found
+
+        def __getattr__(self, name: str) -> Mapping[str, Any]:
+            if is_free(name) and name in self.tables:
+                return self.tables[name]
+            return object.__getattribute__(self, name)
+
+
 @attrs.frozen(eq=False)
-class Answers(Doubted):
+class Answers(Doubted, Tabled, NetworkArguments):
     """Estimates of the rewards, and of the measures of each queue and each event.
 
     Attributes
@@ -20,22 +36,24 @@ class Answers(Doubted):
         By reward.
     queues, events
         By queue or by event, and then by measure.
-    stations, classes
-        Those that a network reports instead. A class also has `stations`, with its measures at each.
+    tables
+        The tables that a model with a `View`, such as a network, reports instead: by name, then by subject, then by
+        measure. A subject may hold further tables. Each is also an attribute, and a key of the JSON.
     """
 
     estimates: Mapping[str, Estimate]
     queues: Mapping[str, Mapping[str, Estimate]]
     events: Mapping[str, Mapping[str, Estimate]]
-    stations: Mapping[str, Mapping[str, Estimate]] = attrs.field(factory=dict, kw_only=True)
-    classes: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, kw_only=True)
+    tables: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, kw_only=True, metadata=UNREPORTED)
     outline: Outline = attrs.field(kw_only=True, metadata=UNREPORTED)
 
+    def __attrs_post_init__(self) -> None:
+        empty: dict[str, Any] = {name: {} for name in self.outline.sections}
+        object.__setattr__(self, "tables", {**empty, **self.tables, **self._given_tables()})
+
     def _report(self) -> dict[str, Any]:
-        report = super()._report()
-        if not (self.stations or self.classes):
-            del report["stations"], report["classes"]
-        return report
+        first = {"estimates": self.estimates, "queues": self.queues, "events": self.events}
+        return {**first, **(self.tables if any(self.tables.values()) else {}), **super()._report()}
 
     @property
     def reliable(self) -> bool:

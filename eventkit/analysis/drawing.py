@@ -1,4 +1,4 @@
-"""A model as a graph: its queues or stations, the ways between them, and their loads where those are known."""
+"""A model as a graph: its queues or the nodes of its sketch, the ways between them, and their loads where those are known."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
@@ -52,7 +52,7 @@ class Drawing(Result):
 
 
 def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | None = "auto") -> Drawing:
-    """Make a graph of the queues or stations of `model`, and of the ways that customers take.
+    """Make a graph of the queues of `model`, or of the nodes that its view sketches, and of the ways that customers take.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | Non
 
 
 def _of_sketch(sketch: Sketch) -> Graph:
-    return [Node(*station) for station in sketch.stations.items()], [Edge(*route) for route in sketch.routes]
+    return [Node(*node) for node in sketch.nodes.items()], [Edge(*route) for route in sketch.routes]
 
 
 def _of_states(chain: FullChain) -> Drawing:
@@ -130,14 +130,14 @@ def _merged(edges: list[Edge]) -> tuple[Edge, ...]:
 
 
 def _loads(chain: FullChain, sketch: Sketch | None, given: Any) -> tuple[Mapping[str, float], str]:
-    """The load by name of each queue, family or station that has one, and what those loads are."""
+    """The load by name of each queue, family or node that has one, and what those loads are."""
     if given is None:
         return {}, ""
     measured = _solved(chain) if isinstance(given, str) else given
     if measured is not None:
         if measured.outline.space.names != chain.space.names:
             raise InputError("loads is a result for a model with other queues")
-        rows = measured.stations if sketch else measured.queues
+        rows = next(iter(measured.tables.values()), {}) if sketch else measured.queues
         known = {name: row["utilisation"].value for name, row in rows.items() if "utilisation" in row}
         how = "estimated" if hasattr(measured, "seed") else "solved"
         return _with_families(chain, known), f"load is the share of servers that are busy, {how}"

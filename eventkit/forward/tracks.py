@@ -68,6 +68,8 @@ class Tracks:
             raise InputError(f"percentiles need compiled events, and {events.why_uncompiled}")
         view = events.model.view
         if view is not None:
+            if view.customers is None:
+                raise InputError("percentiles need to follow customers, and the view of this model has no `customers`")
             return events.cache.get(Tracks, partial(_of_view, events, view.customers))
         return events.cache.get((Tracks, only), partial(_of_queues, events, only))
 

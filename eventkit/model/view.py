@@ -7,13 +7,14 @@ import attrs
 
 from eventkit.kernel.event import State
 from eventkit.kernel.space import Queue
+from eventkit.model.sections import Path as Path
+from eventkit.model.sections import Section, sections_of
+from eventkit.support.released import SketchNodes
 
 Function = Callable[[State], Any]
 """A number for each state. It must run on symbols, as `rate_factor` does."""
 Terms = Sequence[tuple[float, Function]]
 """A sum of functions, each times a weight that is not negative."""
-Path = tuple[str, ...]
-"""Where something stands in a result, such as `("stations", "desk")`. It begins with "stations" or "classes"."""
 
 
 @attrs.frozen(eq=False)
@@ -116,20 +117,19 @@ class Customers(Protocol):
 
 
 @attrs.frozen(eq=False)
-class Sketch:
-    """The stations as `draw` shows them.
+class Sketch(SketchNodes):
+    """The subjects of a view's first table as `draw` shows them, with their measure `utilisation` as the load.
 
     Attributes
     ----------
-    stations
-        By name, a few words about each.
+    nodes
+        By name, a few words about each. It is the first argument.
     routes
         The source, the target and a label of each way that customers go. None is the outside.
     loads
-        By station, the work that would come to each server if nobody were lost or held, where that is known.
+        By node, the work that would come to each server if nobody were lost or held, where that is known.
     """
 
-    stations: Mapping[str, str]
     routes: Sequence[tuple[str | None, str | None, str]]
     loads: Mapping[str, float] = attrs.Factory(dict)
 
@@ -141,11 +141,11 @@ class View:
     Attributes
     ----------
     measures
-        By the path of each, which ends with its name.
+        By the path of each: its table, its subject and its name.
     shown
-        How many of the model's queues, from the first, hold customers. The other commands list those.
+        How many of the model's queues, from the first, hold customers; by default all. The other commands list those.
     customers
-        What percentiles of times rest on.
+        What percentiles of times rest on. Without it they are refused.
     limits
         By the name of what is cut.
     with_limits
@@ -156,13 +156,25 @@ class View:
         What to draw in place of the model's queues.
     counts
         Further names for expressions.
+    sections
+        How each table is shown, by its name and in order. One that is left out is titled by its name.
+
+    Raises
+    ------
+    InputError
+        If a path is not of that form, or a table has the name of a key or a member of a result.
     """
 
     measures: Mapping[Path, Ratio]
-    shown: int
-    customers: Customers
+    shown: int | None = None
+    customers: Customers | None = None
     limits: Mapping[str, Limit] = attrs.Factory(dict)
     with_limits: Callable[[Mapping[str, int]], Any] | None = attrs.field(default=None, kw_only=True)
     instability: str | None = attrs.field(default=None, kw_only=True)
     sketch: Sketch | None = attrs.field(default=None, kw_only=True)
     counts: Sequence[Count] = attrs.field(default=(), kw_only=True)
+    sections: Mapping[str, Section] = attrs.field(factory=dict, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        times = [(*path, "response_p50") for path in self.customers.subjects] if self.customers else []
+        object.__setattr__(self, "sections", sections_of(dict.fromkeys([*self.measures, *times]), self.sections))

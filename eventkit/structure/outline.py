@@ -1,6 +1,6 @@
 """What a result keeps of its model, so that it can be shown without it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 import attrs
@@ -9,6 +9,7 @@ import numpy as np
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.terms import Call, Lookup
+from eventkit.model.sections import Section
 from eventkit.structure.links import OUTSIDE, links
 from eventkit.structure.structure import structure_of
 
@@ -28,9 +29,11 @@ class Outline:
     conditions
         The rewards that are true or false, so that their means are all probabilities.
     lines
-        Stations, or queues outside families, that customers pass one after another, by name and in that order.
+        Nodes of a sketch, or queues outside families, that customers pass one after another, by name and in that order.
     only
         The measures that were asked for by name, if any were.
+    sections
+        How the tables of its view are shown, by name.
     """
 
     space: Space
@@ -39,12 +42,18 @@ class Outline:
     conditions: frozenset[str] = frozenset()
     lines: tuple[tuple[str, ...], ...] = ()
     only: tuple[str, ...] = ()
+    sections: Mapping[str, Section] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, chain: FullChain, only: Sequence[str] = ()) -> "Outline":
         conditions = frozenset(name for name, reward in chain.rewards.items() if _is_condition(reward))
         lines = structure_of(chain).cache.get(_lines, partial(_lines, chain))
-        return cls(chain.space, chain.name, chain.holds_queues, conditions, lines, tuple(only))
+        sections = chain.view.sections if chain.view else {}
+        return cls(chain.space, chain.name, chain.holds_queues, conditions, lines, tuple(only), sections)
+
+    def section(self, table: str) -> Section:
+        """How a table is shown, even one that is only within another."""
+        return self.sections.get(table, Section(table))
 
     @property
     def noun(self) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import attrs
 
 from eventkit import Model, State
-from eventkit.extension import Limit, Move, Ratio, View
+from eventkit.extension import Limit, Move, Ratio, Section, View
 from eventkit_networks.description import CustomerClass, Station
 from eventkit_networks.encoding import Encoding, Flows, Terms
 from eventkit_networks.events import NetworkEvent
@@ -19,6 +19,12 @@ from eventkit_networks.traffic import instability
 from eventkit_networks.trail import BETWEEN, Trail, Visit
 
 Path = tuple[str, ...]
+
+_DELAYS = ("wait", "loss", "abandoned")
+_SECTIONS = {
+    "stations": Section("station", swept=_DELAYS),
+    "classes": Section("class", end_to_end=True, leading=(), swept=_DELAYS),
+}
 
 
 @attrs.frozen
@@ -78,6 +84,7 @@ def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model
         instability=_instability(encoding),
         sketch=sketch,
         counts=names,
+        sections=_SECTIONS,
     )
 
 

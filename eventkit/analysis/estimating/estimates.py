@@ -32,7 +32,7 @@ class Estimates(Answers):
     percentiles, within
         Those that were asked for. The limits are those of the measures that end in `_within`, `_within_2` and so on.
     tails
-        The law of each time whose percentiles were sought, by a key such as "stations.desk.wait" or "front.time".
+        The law of each time whose percentiles were sought, by the full key of its mean, such as "front.time".
     """
 
     mean: Mapping[str, float] = attrs.field(repr=False)

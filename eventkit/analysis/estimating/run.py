@@ -121,9 +121,9 @@ class Execution:
 
     def _with_times(self, found: Estimates, percentiles: "Percentiles", experiment: Experiment) -> Estimates:
         def joined(times: "Times") -> Estimates:
-            sections = {name: copy.deepcopy(getattr(found, name)) for name in ("queues", "stations", "classes")}
+            sections = {name: copy.deepcopy(getattr(found, name)) for name in ("queues", "tables")}
             for path, each in times.estimates.items():
-                put(sections, path, each)
+                put(sections if path[0] == "queues" else sections["tables"], path, each)
             both = attrs.evolve(
                 found,
                 **sections,

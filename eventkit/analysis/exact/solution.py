@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.analysis.answers import Answers
+from eventkit.analysis.answers import Answers, Tabled
 from eventkit.analysis.exact.law import UNDERFLOW, Law, quotient
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
@@ -38,7 +38,7 @@ class Solved(Answers):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Solution(Guaranteed):
+class Solution(Guaranteed, Tabled):
     """The stationary law of a chain. In every `Estimate` here, the true value is from `low` to `high`.
 
     Attributes
@@ -53,7 +53,7 @@ class Solution(Guaranteed):
         "elimination", "iteration" or "aggregation".
     estimates
         The mean of each reward.
-    queues, events, stations, classes
+    queues, events, tables
         The same measures as those of `estimate`.
     mean
         The mean of every queue, by name.
@@ -107,12 +107,8 @@ class Solution(Guaranteed):
         return self._measures["events"]
 
     @property
-    def stations(self) -> Mapping[str, Mapping[str, Estimate]]:
-        return self._measures.get("stations", {})
-
-    @property
-    def classes(self) -> Mapping[str, Mapping[str, Any]]:
-        return self._measures.get("classes", {})
+    def tables(self) -> Mapping[str, Mapping[str, Any]]:
+        return {name: self._measures["tables"].get(name, {}) for name in self.outline.sections}
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -149,8 +145,7 @@ class Solution(Guaranteed):
             self.estimates,
             self.queues,
             self.events,
-            stations=self.stations,
-            classes=self.classes,
+            tables=self.tables,
             doubts=self.doubts,
             outline=self.outline,
             states=len(self.states),
@@ -173,9 +168,7 @@ class Solution(Guaranteed):
     def _reported(self) -> Iterator[Estimate]:
         """Every value that the tables show."""
         yield from self.estimates.values()
-        for row in (*self.queues.values(), *self.events.values()):
-            yield from row.values()
-        for section in (self.stations, self.classes):
+        for section in (self.queues, self.events, self.tables):
             yield from (estimate for _, estimate in leaves(section))
         if not self._only:
             for marginal in self.marginals().values():

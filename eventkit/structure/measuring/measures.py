@@ -13,7 +13,7 @@ from eventkit.errors import InputError, located, unknown
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range
-from eventkit.model.view import Path
+from eventkit.model.sections import Path, leads
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import label, lines
@@ -106,7 +106,7 @@ class Measures:
         self.first_column = self.rows.columns.start
         measures = self._chosen([*self._of_rewards(), *self._of_queues(), *self._of_events(), *self._of_view()])
         self.all = self._past_ceilings(measures)
-        self.watched = [place for place, measure in enumerate(self.all) if self._is_watched(measure)]
+        self.watched = self._watched()
         work = self.traffic.work if self.traffic else []
         functions = len(self.sums.functions) if self.sums else 0
         self.cost = sum(work) + (len(space) + 4) * (2 + len(self.rewards)) + functions * costs.VIEW_FUNCTION
@@ -166,13 +166,13 @@ class Measures:
 
     def arranged(self, estimates: Sequence[Estimate]) -> dict[str, Any]:
         """The fields of `Answers`, from an estimate for each measure."""
-        sections: dict[str, Any] = {"estimates": {}, "queues": {}, "events": {}}
+        sections: dict[str, Any] = {"estimates": {}, "queues": {}, "events": {}, "tables": {}}
         sections["outline"] = Outline.of(self.chain, self.only)
         for measure, estimate in zip(self.all, estimates, strict=True):
             if measure.section == LIMITS:
                 require_within_limits(self.chain, measure.path[1], estimate)
             elif measure.path:
-                put(sections, measure.path, estimate)
+                put(sections["tables"], measure.path, estimate)
             elif measure.name:
                 sections[measure.section].setdefault(measure.subject, {})[measure.name] = estimate
             else:
@@ -202,13 +202,19 @@ class Measures:
         pairs = zip(measures, ranges, strict=True)
         return [each._replace(least=other.least, most=other.most, span=other.span) for each, other in pairs]
 
-    def _is_watched(self, measure: Measure) -> bool:
-        """A precision is for what was asked for; failing that the rewards, and failing those the mean lengths."""
+    def _watched(self) -> list[int]:
+        """A precision is for what was asked for; failing that the rewards, the leading measures, or else all."""
+        reported = [place for place, measure in enumerate(self.all) if measure.section != LIMITS]
         if self.only:
-            return measure.section != LIMITS
+            return reported
+        return [place for place in reported if self._leads(self.all[place])] or reported
+
+    def _leads(self, measure: Measure) -> bool:
         if self.rewards:
             return measure.section == "estimates"
-        return measure.name == "mean" and measure.subject not in self._lines.members and measure.section != "classes"
+        if measure.path:
+            return leads(measure.path, self.chain.view.sections)
+        return measure.name == "mean" and measure.subject not in self._lines.members
 
     def _of_rewards(self) -> Iterator[Measure]:
         upper = self.chain.space.tops[None]

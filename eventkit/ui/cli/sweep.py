@@ -9,7 +9,7 @@ import typer
 
 from eventkit.errors import InputError
 from eventkit.ui.cli import answers, output
-from eventkit.ui.display.answers import with_delays
+from eventkit.ui.display.answers import with_swept
 
 if TYPE_CHECKING:
     from eventkit.analysis import sweep
@@ -61,14 +61,10 @@ def show_curve(
     output.say(title)
     rows = {}
     leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
-    for value, shown, size in zip(curve.values, _fuller(leading, curve), sizes, strict=True):
+    for value, shown, size in zip(curve.values, with_swept(leading, curve.results), sizes, strict=True):
         rows[f"{value:.12g}"] = {key: text(each) for key, each in shown.items()} | dict(size)
     answers.show(curve.parameter, rows, len(rows))
     output.doubts(curve.doubts)
-
-
-def _fuller(rows: Sequence[Mapping[str, "Estimate"]], curve: "sweep.Sweep[Answers]") -> list[dict[str, "Estimate"]]:
-    return with_delays(rows, [dict(answers.flat(point)) for point in curve.results])
 
 
 def draw_curve(path: Path, title: str, curve: "sweep.Sweep[Answers]", only: bool) -> None:
@@ -76,5 +72,5 @@ def draw_curve(path: Path, title: str, curve: "sweep.Sweep[Answers]", only: bool
     from eventkit.ui.display.plots import Canvas
     from eventkit.ui.display.plots.estimates import plot_curves
 
-    rows = _fuller([answers.leading(point, only) for point in curve.results], curve)
+    rows = with_swept([answers.leading(point, only) for point in curve.results], curve.results)
     plot_curves(Canvas(path), title, curve.parameter, curve.values, rows, [point.reliable for point in curve.results])

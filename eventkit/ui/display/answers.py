@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 _CURVES = 12
 """The most measures that are drawn along a parameter."""
-_DELAYS = ("wait", "loss", "abandoned")
-"""What a curve of a network adds for each class and station."""
 
 Format = Callable[["Estimate"], str]
 
@@ -24,23 +22,32 @@ def cells(section: Mapping[str, Mapping[str, "Estimate"]], text: Format = cell) 
     return {subject: {name: text(each) for name, each in row.items()} for subject, row in section.items()}
 
 
-def network_tables(answers: "Answers") -> dict[str, dict[str, dict[str, "Estimate"]]]:
-    """The rows of stations, of classes, and of classes at stations that they share, by the title of each table.
+def _leaves(answers: "Answers") -> Iterator[tuple[tuple[str, ...], "Estimate"]]:
+    """Each estimate in the tables of the view, with its path."""
+    from eventkit.structure.measuring.views import leaves
 
-    A measure is left out of a table if it is exactly 0 in every row.
+    return leaves(answers.tables)
+
+
+def _view_tables(answers: "Answers") -> dict[str, dict[str, dict[str, "Estimate"]]]:
+    """The rows of each table of the view, and then of those that are nested in them, by title.
+
+    A measure is left out of a table if it is exactly 0 in every row. So is a nested row that tells nothing more.
     """
-    ends = {
-        name: {key: each for key, each in row.items() if key != "stations"} for name, row in answers.classes.items()
-    }
-    visits = {
-        f"{name} at {station}": row
-        for name, table in answers.classes.items()
-        for station, row in table.get("stations", {}).items()
-        if not row.items() <= answers.stations.get(station, {}).items()
-        and (answers.outline.only or not all(map(_is_zero, row.values())))
-    }
-    tables = {"station": answers.stations, "class, end to end": ends, "class at station": visits}
-    return {title: _without_zeros(rows) for title, rows in tables.items()}
+    outline = answers.outline
+    rows: dict[tuple[str, ...], dict[str, Estimate]] = {}
+    for path, each in _leaves(answers):
+        rows.setdefault(path[:-1], {})[path[-1]] = each
+    tables: dict[str, dict[str, dict[str, Estimate]]] = {outline.section(name).title: {} for name in answers.tables}
+    for path, row in rows.items():
+        title = outline.section(path[0]).title
+        if path[2:]:
+            title = " at ".join(outline.section(name).noun for name in path[::2])
+            is_repeated = row.items() <= rows.get(path[-2:], {}).items()
+            if is_repeated or (not outline.only and all(map(_is_zero, row.values()))):
+                continue
+        tables.setdefault(title, {})[" at ".join(path[1::2])] = row
+    return {title: _without_zeros(table) for title, table in tables.items()}
 
 
 def _is_zero(estimate: "Estimate") -> bool:
@@ -50,7 +57,7 @@ def _is_zero(estimate: "Estimate") -> bool:
 def _without_zeros(rows: Mapping[str, Mapping[str, "Estimate"]]) -> dict[str, dict[str, "Estimate"]]:
     named = {name for row in rows.values() for name in row}
     kept = {name for row in rows.values() for name, each in row.items() if not _is_zero(each)} or named
-    return {subject: {name: row[name] for name in row if name in kept} for subject, row in rows.items() if row}
+    return {subject: {name: row[name] for name in row if name in kept} for subject, row in rows.items()}
 
 
 def sections(answers: "Answers", heading: str = "estimate") -> dict[str, Mapping[str, Mapping[str, "Estimate"]]]:
@@ -60,7 +67,7 @@ def sections(answers: "Answers", heading: str = "estimate") -> dict[str, Mapping
         "reward": {name: {heading: each} for name, each in answers.estimates.items()},
         outline.noun: labelled(answers.queues, outline.space),
         "event": answers.events,
-        **network_tables(answers),
+        **_view_tables(answers),
     }
 
 
@@ -74,44 +81,61 @@ def labelled(queues: Mapping[str, Any], space: "Space") -> dict[str, Any]:
 
 def flat(answers: "Answers") -> Iterator[tuple[str, "Estimate"]]:
     """Each estimate under the key that `--only` takes."""
-    from eventkit.structure.measuring.views import leaves
-
     yield from answers.estimates.items()
-    for path, each in leaves({"stations": answers.stations, "classes": answers.classes}):
-        yield ".".join(path), each
+    yield from ((".".join(path), each) for path, each in _leaves(answers))
     for section in (answers.queues, answers.events):
         yield from ((f"{subject}.{name}", each) for subject, row in section.items() for name, each in row.items())
 
 
+def _journeys(answers: "Answers") -> list[str]:
+    """The tables that are measured end to end."""
+    return [name for name in answers.tables if answers.outline.section(name).end_to_end]
+
+
 def _timed(answers: "Answers") -> dict[str, "Estimate"]:
-    """The percentiles and the shares within a limit, of the classes end to end or of the queues."""
+    """The percentiles and the shares within a limit: end to end, or else of any table or of the queues."""
     from eventkit.analysis.estimating.waiting.request import is_timed
 
-    tables = {f"classes.{name}": row for name, row in answers.classes.items()} or answers.queues
-    return {f"{subject}.{name}": row[name] for subject, row in tables.items() for name in row if is_timed(name)}
+    names = _journeys(answers) or answers.tables
+    rows = {f"{name}.{subject}": row for name in names for subject, row in answers.tables[name].items()}
+    rows |= answers.queues
+    return {f"{subject}.{name}": row[name] for subject, row in rows.items() for name in row if is_timed(name)}
 
 
 def leading(answers: "Answers", only: bool, most: int | None = _CURVES) -> dict[str, "Estimate"]:
-    """What a curve shows: what was asked for, or else any percentiles and the rewards, or else the mean lengths."""
+    """What a curve shows: what was asked for, or else any percentiles and the rewards, or else the leading measures."""
+    from eventkit.model.sections import leads
+
     found = dict(flat(answers)) if only else {**_timed(answers), **answers.estimates}
     if not found:
         averaged = tuple(f"{name}[" for name in answers.queues)
         found = {f"{name}.mean": row["mean"] for name, row in answers.queues.items() if not name.startswith(averaged)}
-        found |= {f"stations.{name}.mean": row["mean"] for name, row in answers.stations.items()}
-    return dict(islice(found.items(), most))
+        found |= {".".join(path): each for path, each in _leaves(answers) if leads(path, answers.outline.sections)}
+    return dict(islice(found.items() or flat(answers), most))
 
 
-def with_delays(
-    rows: Sequence[Mapping[str, "Estimate"]], every: Sequence[Mapping[str, "Estimate"]]
-) -> list[dict[str, "Estimate"]]:
-    """The `rows` of a curve, with a network's waits and losses from among `every` estimate at each point.
+def with_swept(rows: Sequence[Mapping[str, "Estimate"]], results: Sequence[Any]) -> list[dict[str, "Estimate"]]:
+    """The `rows` of a curve, with the measures that the view has for sweeps, from the result at each point.
 
-    One that is 0 all along is left out, and so are those of the classes if there is one class and one station.
+    One that is 0 all along is left out.
     """
-    paths = [key.split(".") for key in dict.fromkeys(key for point in every for key in point)]
-    classes, stations = ([each for each in paths if len(each) == 3 and each[0] == at] for at in ("classes", "stations"))
-    is_single = len({name for _, name, _ in classes}) == len({name for _, name, _ in stations}) == 1
-    keys = [".".join(path) for path in (stations if is_single else classes + stations) if path[-1] in _DELAYS]
-    keys = [key for key in keys if any(key in point and not _is_zero(point[key]) for point in every)]
-    delays = [{key: point[key] for key in keys[:_CURVES] if key in point} for point in every]
-    return [{**row, **more} for row, more in zip(rows, delays, strict=True)]
+    from eventkit.analysis.answers import Tabled
+
+    every = [_swept(result) if isinstance(result, Tabled) else {} for result in results]
+    keys = dict.fromkeys(key for point in every for key in point)
+    kept = [key for key in keys if any(key in point and not _is_zero(point[key]) for point in every)][:_CURVES]
+    return [{**row, **{key: point[key] for key in kept if key in point}} for row, point in zip(rows, every, strict=True)]
+
+
+def _swept(answers: "Answers") -> dict[str, "Estimate"]:
+    """Those end to end come first. They are left out if every table has one subject, as they repeat the others."""
+    journeys = _journeys(answers)
+    others = [name for name in answers.tables if name not in journeys]
+    is_single = others and all(len(table) == 1 for table in answers.tables.values())
+    return {
+        f"{name}.{subject}.{measure}": each
+        for name in (others if is_single else journeys + others)
+        for subject, row in answers.tables[name].items()
+        for measure, each in row.items()
+        if measure in answers.outline.section(name).swept
+    }

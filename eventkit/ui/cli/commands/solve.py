@@ -104,7 +104,7 @@ def _show(solution: "Solution", title: str, only: bool) -> None:
     count = len(solution.states)
     states = "1 state" if count == 1 else f"{count:,} states"
     output.say(f"{title}: the exact stationary law on {states}{output.caveat(solution)}, {_DIGITS_HOLD}")
-    if only or solution.stations:
+    if only or solution.tables:
         answers.show_answers(solution.answers(), "value", answers.certain)
         return
     answers.show("reward", {name: {"value": answers.certain(each)} for name, each in solution.estimates.items()})

@@ -69,7 +69,7 @@ def _rows(answers: Answers) -> Iterator[tuple[Any, ...]]:
         yield name, "rewards", name, "mean", each.value, each.low, each.high
     for path, each in leaves({"queues": answers.queues, "events": answers.events}):
         yield ".".join(path[1:]), *path, each.value, each.low, each.high
-    for path, each in leaves({"stations": answers.stations, "classes": answers.classes}):
+    for path, each in leaves(answers.tables):
         yield ".".join(path), path[0], " at ".join(path[1:-1:2]), path[-1], each.value, each.low, each.high
 
 
@@ -106,7 +106,7 @@ class SolutionPage(Page[Solution]):
         from eventkit.ui.display.plots.marginals import plot_marginals, plot_states
 
         solution = self.shown
-        if solution.outline.only or solution.stations:
+        if solution.outline.only or solution.tables:
             AnswersPage(solution.answers()).draw(canvas, title)
         elif 0 < len(self._law()) <= STATES:
             plot_states(canvas, title, {name: each.value for name, each in self._law().items()})

@@ -34,7 +34,9 @@ class ModelPage(Page[Any]):
     def heading(self) -> str:
         chain = as_chain(self.shown)
         if self._sketch():
-            return counted(len(self._sketch().stations), "station")
+            table, noun = self._sketched()
+            count = len(self._sketch().nodes)
+            return f"{count:,} {noun if count == 1 else table}"
         time = "discrete" if chain.rate is None or getattr(self.shown, "discrete", False) else "continuous"
         return f"{counted(len(chain.space), self._noun())}, in {time} time"
 
@@ -49,7 +51,7 @@ class ModelPage(Page[Any]):
         rewards = [(name, getattr(reward, "text", "")) for name, reward in chain.rewards.items()]
         return [
             Table(("parameter", "value"), [(name, _value(value)) for name, value in chain.parameters.items()]),
-            *(self._stations() if self._sketch() else [self._columns(), self._events()]),
+            *(self._sketch_tables() if self._sketch() else [self._columns(), self._events()]),
             Table(("reward", "expression"), rewards, text_columns=2),
         ]
 
@@ -57,13 +59,19 @@ class ModelPage(Page[Any]):
         return "queue" if as_chain(self.shown).holds_queues else "variable"
 
     def _sketch(self) -> Any:
-        return self.shown.view.sketch if isinstance(self.shown, Model) and self.shown.view else None
+        view = as_chain(self.shown).view
+        return view.sketch if view else None
 
-    def _stations(self) -> list[Table]:
+    def _sketched(self) -> tuple[str, str]:
+        """The name of the table that the sketch is of, and its noun."""
+        sections = as_chain(self.shown).view.sections
+        return next(((name, each.noun) for name, each in sections.items()), ("nodes", "node"))
+
+    def _sketch_tables(self) -> list[Table]:
         sketch = self._sketch()
-        stations = [(name, text, _value(sketch.loads.get(name, ""))) for name, text in sketch.stations.items()]
+        nodes = [(name, text, _value(sketch.loads.get(name, ""))) for name, text in sketch.nodes.items()]
         routes = [(source or "outside", target or "outside", label) for source, target, label in sketch.routes]
-        return [Table(("station", "", "offered load"), stations, 2), Table(("from", "to", ""), routes, 3)]
+        return [Table((self._sketched()[1], "", "offered load"), nodes, 2), Table(("from", "to", ""), routes, 3)]
 
     def _columns(self) -> Table:
         space = self.shown.space

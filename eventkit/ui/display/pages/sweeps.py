@@ -7,14 +7,14 @@ from typing import Any
 from eventkit.analysis.sweep import Sweep
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.results import Guaranteed, weakest
-from eventkit.ui.display.answers import with_delays
+from eventkit.ui.display.answers import with_swept
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.pages.page import Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import Table, caveat
 
 _COLUMNS = 8
-"""The most measures in its table, beside a network's waits and losses."""
+"""The most measures in its table, beside those that a view has for sweeps."""
 
 
 class SweepPage(Page[Sweep[Any]]):
@@ -23,9 +23,9 @@ class SweepPage(Page[Sweep[Any]]):
         return [page_of(result) for result in self.shown.results]
 
     def _rows(self, most: int | None) -> list[dict[str, Estimate]]:
-        """At each value, at `most` so many of the headline's measures, and a network's waits and losses."""
+        """At each value, at `most` so many of the headline's measures, and those that a view has for sweeps."""
         headlines = [dict(islice(page.headline().items(), most)) for page in self._pages]
-        return with_delays(headlines, [page.every() for page in self._pages])
+        return with_swept(headlines, self.shown.results)
 
     def name(self) -> str:
         return self._pages[0].name()

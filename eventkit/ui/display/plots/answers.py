@@ -8,6 +8,7 @@ import numpy as np
 from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.kernel.space import Family
+from eventkit.model.sections import END_TO_END
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Floats
@@ -45,6 +46,7 @@ def _panels(answers: Answers, prefix: str, brief: bool) -> Panels:
         return found
     tables = sections(answers)
     del tables["reward"]
+    in_lines = [outline.noun, *(outline.section(name).title for name in answers.tables)][:2]
     for noun, rows in tables.items():
         for measure in dict.fromkeys(name for row in rows.values() for name in row):
             if brief and measure != "mean":
@@ -53,12 +55,12 @@ def _panels(answers: Answers, prefix: str, brief: bool) -> Panels:
             if noun == outline.noun:
                 means = getattr(answers, "mean", {}) if measure == "mean" else {}
                 found |= _of_families(group, means, outline, prefix, measure)
-            if noun in (outline.noun, "station"):
+            if noun in in_lines:
                 found |= _of_lines(group, outline, prefix, measure)
             if noun == "variable":  # each has a unit of its own
                 found |= _apart(group, prefix, f".{measure}")
             elif group:
-                name = f"{prefix}{noun.replace(', end to end', '')} {measure}"
+                name = f"{prefix}{noun.removesuffix(END_TO_END)} {measure}"
                 found[name] = partial(bars, name=name, group=group)
     return found
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.analysis.estimating.estimates import Estimates
+from eventkit.model.sections import END_TO_END, Section
 from eventkit.statistics.tails import Tail
 from eventkit.ui.display.plots import Panels, cut
 
@@ -24,27 +25,31 @@ def tail_panels(result: Estimates) -> Panels:
     """The share of customers who take longer than each time, with a panel for each section and kind of time."""
     least = min([_LEAST_SHARE, *((1 - percent / 100) / 10 for percent in result.percentiles)])
     found: Panels = {}
-    for label, curves in _grouped(result.tails).items():
+    for label, curves in _grouped(result).items():
         for name, part in _by_scale(label, curves, least).items():
             found[name] = partial(_draw, label=name, curves=part, least=least, result=result)
     return found
 
 
-def _grouped(tails: Mapping[str, Tail]) -> dict[str, dict[str, Tail]]:
-    """Curves by the label of their panel. A class at a station is left out, unless there is nothing else."""
+def _grouped(result: Estimates) -> dict[str, dict[str, Tail]]:
+    """Curves by the label of their panel. Those of nested tables are left out, unless there is nothing else."""
     groups: dict[str, dict[str, Tail]] = {}
-    visits: dict[str, dict[str, Tail]] = {}
-    for key, tail in tails.items():
-        match key.split("."):
-            case [*queue, "time"]:
-                groups.setdefault("time in the queue", {})[".".join(queue)] = tail
-            case ["stations", station, kind]:
-                groups.setdefault(f"{kind} at a station", {})[station] = tail
-            case ["classes", name, kind]:
-                groups.setdefault(f"{kind}, end to end", {})[name] = tail
-            case ["classes", name, _, station, kind]:
-                visits.setdefault(f"{kind} at a station", {})[f"{name} at {station}"] = tail
-    return groups or visits
+    nested: dict[str, dict[str, Tail]] = {}
+    for key, tail in result.tails.items():
+        *path, kind = key.split(".")
+        subject = ".".join(path[1:])
+        if kind == "time":
+            groups.setdefault("time in the queue", {})[".".join(path)] = tail
+        elif subject in result.tables[path[0]]:
+            groups.setdefault(_label(kind, result.outline.section(path[0])), {})[subject] = tail
+        else:
+            nested.setdefault(_label(kind, result.outline.section(path[-2])), {})[" at ".join(path[1::2])] = tail
+    return groups or nested
+
+
+def _label(kind: str, section: Section) -> str:
+    article = "an" if section.noun.startswith(tuple("aeiou")) else "a"
+    return kind + END_TO_END if section.end_to_end else f"{kind} at {article} {section.noun}"
 
 
 def _reach(tail: Tail, least: float) -> float:
