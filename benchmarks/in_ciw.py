@@ -9,7 +9,7 @@ import math
 import ciw
 import numpy as np
 
-from eventkit_networks.times import Time
+from eventkit_networks.description.times import Time
 
 _START = 1e-9
 """When the customers of a closed class come."""

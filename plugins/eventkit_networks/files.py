@@ -2,7 +2,7 @@
 
 from eventkit import InputError
 from eventkit.extension import Source, located, overridden, parse_toml
-from eventkit_networks.fields import table
+from eventkit_networks.description.fields import table
 from eventkit_networks.network import Network
 
 _KEYS = ("model", "format", "name", "parameters", "stations", "classes", "definitions", "rewards")

@@ -9,10 +9,10 @@ from typing import Any
 from eventkit import Model, ModelWarning
 from eventkit.extension import overridden, resolve_parameters
 from eventkit_networks.deadlock import deadlock
-from eventkit_networks.description import Description
-from eventkit_networks.encoding import Encoding
+from eventkit_networks.description.parts import Description
+from eventkit_networks.markov.encoding import Encoding
+from eventkit_networks.markov.view import view_of
 from eventkit_networks.no_effect import without_effect
-from eventkit_networks.view import view_of
 
 
 class Network(Model):

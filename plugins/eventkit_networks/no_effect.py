@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.parts import CustomerClass, Description, Station
 
 Tables = Mapping[str, Mapping[str, Any]]
 

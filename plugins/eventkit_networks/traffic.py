@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit_networks.description import CustomerClass, Description, Station
-from eventkit_networks.times import Time
+from eventkit_networks.description.parts import CustomerClass, Description, Station
+from eventkit_networks.description.times import Time
 
 _UNLIKELY = 1e-13
 """What `longest_line` aims at for the chance of a longer line. It is no bound, and is never reported."""

@@ -34,7 +34,7 @@ def mean_at(time, load, servers, top=150):
 
 @pytest.fixture
 def low_ceiling(monkeypatch):
-    monkeypatch.setattr("eventkit_networks.sites.longest_line", lambda *_: 2)
+    monkeypatch.setattr("eventkit_networks.markov.sites.longest_line", lambda *_: 2)
 
 
 @pytest.mark.parametrize(("load", "classes", "servers", "time"), [(6, "a", 5, 8), (3, "ab", 1, 30)])
@@ -91,8 +91,8 @@ class TestACeilingThatIsReached:
 
 
 def test_a_line_that_outgrows_its_encoding_is_refused(monkeypatch):
-    monkeypatch.setattr("eventkit_networks.sites._MOST_WORDS", 9)
-    monkeypatch.setattr("eventkit_networks.sites._FIRST_LINE", 1000)
+    monkeypatch.setattr("eventkit_networks.markov.sites._MOST_WORDS", 9)
+    monkeypatch.setattr("eventkit_networks.markov.sites._FIRST_LINE", 1000)
     with pytest.raises(RunError, match="desk reached its ceiling of"):
         eventkit.simulate(desk(9), 2, time=100, seed=1, jobs=1)
 

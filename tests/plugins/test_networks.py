@@ -10,9 +10,9 @@ import pytest
 import eventkit
 from eventkit import InputError, ModelWarning
 from eventkit_networks import Network
-from eventkit_networks.counters import Line
-from eventkit_networks.sites import Columns
-from eventkit_networks.times import Time, phases_for
+from eventkit_networks.description.times import Time, phases_for
+from eventkit_networks.markov.counters import Line
+from eventkit_networks.markov.sites import Columns
 from harness import ROOT, follows_law
 
 

@@ -9,7 +9,7 @@ import attrs
 
 from eventkit import InputError
 from eventkit.extension import located, resolve_number
-from eventkit_networks.fields import Parameters, count, table
+from eventkit_networks.description.fields import Parameters, count, table
 
 PHASES = 50
 """The most phases of a time that does not say how many it may have."""

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit import State, maximum, minimum
-from eventkit_networks.counters import Cell, Flag, Line, add, never, take, total, without
-from eventkit_networks.layout import ANYWHERE, Layout, Places, Waiter
-from eventkit_networks.trail import Trail
+from eventkit_networks.markov.counters import Cell, Flag, Line, add, never, take, total, without
+from eventkit_networks.markov.layout import ANYWHERE, Layout, Places, Waiter
+from eventkit_networks.markov.trail import Trail
 
 
 class Order(NamedTuple):

@@ -9,8 +9,8 @@ import attrs
 
 from eventkit import InputError
 from eventkit.extension import located, resolve_number
-from eventkit_networks.fields import Parameters, count, count_or_infinity, table, word
-from eventkit_networks.times import Time, read_time, read_time_or_never
+from eventkit_networks.description.fields import Parameters, count, count_or_infinity, table, word
+from eventkit_networks.description.times import Time, read_time, read_time_or_never
 
 Value = TypeVar("Value")
 

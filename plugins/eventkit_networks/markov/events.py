@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit import Queue, State, where
-from eventkit_networks.counters import Cell, Flag, add, never, without
-from eventkit_networks.doors import Chain, Door
-from eventkit_networks.layout import ANYWHERE, Layout, Waiter
-from eventkit_networks.seated import Seated
-from eventkit_networks.trail import Trail
+from eventkit_networks.markov.counters import Cell, Flag, add, never, without
+from eventkit_networks.markov.doors import Chain, Door
+from eventkit_networks.markov.layout import ANYWHERE, Layout, Waiter
+from eventkit_networks.markov.seated import Seated
+from eventkit_networks.markov.trail import Trail
 
 
 class NetworkEvent(ABC):

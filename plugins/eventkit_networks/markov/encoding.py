@@ -9,16 +9,16 @@ import attrs
 
 from eventkit import Queue, State, Timed
 from eventkit.extension import located
-from eventkit_networks.blocking import Blocking
-from eventkit_networks.counters import NOBODY, Cell
-from eventkit_networks.description import Description, Failures
-from eventkit_networks.events import Age, Arrival, Clock, Finish, GiveUp, Idle, NetworkEvent, Route, Shift, Tick
-from eventkit_networks.layout import Layout, Waiter
-from eventkit_networks.names import owners
-from eventkit_networks.pooled import Preemptive
-from eventkit_networks.seated import Seated
-from eventkit_networks.sites import Columns, Site, site_of
-from eventkit_networks.times import Time
+from eventkit_networks.description.parts import Description, Failures
+from eventkit_networks.description.times import Time
+from eventkit_networks.markov.blocking import Blocking
+from eventkit_networks.markov.counters import NOBODY, Cell
+from eventkit_networks.markov.events import Age, Arrival, Clock, Finish, GiveUp, Idle, NetworkEvent, Route, Shift, Tick
+from eventkit_networks.markov.layout import Layout, Waiter
+from eventkit_networks.markov.names import owners
+from eventkit_networks.markov.pooled import Preemptive
+from eventkit_networks.markov.seated import Seated
+from eventkit_networks.markov.sites import Columns, Site, site_of
 
 Terms = list[tuple[float, Callable[[State], Any]]]
 

@@ -8,15 +8,15 @@ import attrs
 
 from eventkit import Model, State
 from eventkit.extension import Limit, Move, Ratio, Section, View
-from eventkit_networks.description import CustomerClass, Station
-from eventkit_networks.encoding import Encoding, Flows, Terms
-from eventkit_networks.events import NetworkEvent
-from eventkit_networks.layout import Places
-from eventkit_networks.names import counts
-from eventkit_networks.sites import Site
+from eventkit_networks.description.parts import CustomerClass, Station
+from eventkit_networks.markov.encoding import Encoding, Flows, Terms
+from eventkit_networks.markov.events import NetworkEvent
+from eventkit_networks.markov.layout import Places
+from eventkit_networks.markov.names import counts
+from eventkit_networks.markov.sites import Site
+from eventkit_networks.markov.trail import BETWEEN, Trail, Visit
 from eventkit_networks.sketch import sketch_of
 from eventkit_networks.traffic import instability
-from eventkit_networks.trail import BETWEEN, Trail, Visit
 
 Path = tuple[str, ...]
 

@@ -7,11 +7,11 @@ from typing import Any
 import attrs
 
 from eventkit import InputError, Queue
-from eventkit_networks.counters import NOBODY, Cell, Cells, Line
-from eventkit_networks.description import POOLED, CustomerClass, Description, Station
-from eventkit_networks.layout import Layout
-from eventkit_networks.pooled import Preemptive, Shared
-from eventkit_networks.seated import Order, Seated
+from eventkit_networks.description.parts import POOLED, CustomerClass, Description, Station
+from eventkit_networks.markov.counters import NOBODY, Cell, Cells, Line
+from eventkit_networks.markov.layout import Layout
+from eventkit_networks.markov.pooled import Preemptive, Shared
+from eventkit_networks.markov.seated import Order, Seated
 from eventkit_networks.traffic import flood, longest_line
 
 _MOST_WORDS = 100

@@ -7,7 +7,7 @@ import attrs
 
 from eventkit import Queue
 from eventkit.extension import Move
-from eventkit_networks.counters import Flag, never
+from eventkit_networks.markov.counters import Flag, never
 
 BETWEEN = "between visits"
 """The place of one who has left a station and is about to enter it again, while its server finds another."""

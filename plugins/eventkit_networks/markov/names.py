@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from eventkit.extension import Count
-from eventkit_networks.description import Description
-from eventkit_networks.sites import Site
+from eventkit_networks.description.parts import Description
+from eventkit_networks.markov.sites import Site
 
 
 def owners(description: Description) -> dict[str, str]:

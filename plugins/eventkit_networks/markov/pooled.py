@@ -10,9 +10,9 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State, maximum, minimum, where
-from eventkit_networks.counters import NOBODY, Cell, Flag, add, never, take, total
-from eventkit_networks.layout import ANYWHERE, Layout, Places, Waiter
-from eventkit_networks.trail import Trail
+from eventkit_networks.markov.counters import NOBODY, Cell, Flag, add, never, take, total
+from eventkit_networks.markov.layout import ANYWHERE, Layout, Places, Waiter
+from eventkit_networks.markov.trail import Trail
 
 
 @attrs.frozen(kw_only=True)

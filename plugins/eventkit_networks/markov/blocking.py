@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 
 from eventkit import InputError
 from eventkit.extension import located
-from eventkit_networks.counters import Cell
-from eventkit_networks.doors import Admission, Chain, Door, Entrant
-from eventkit_networks.events import Route
-from eventkit_networks.sites import Columns, Site
+from eventkit_networks.markov.counters import Cell
+from eventkit_networks.markov.doors import Admission, Chain, Door, Entrant
+from eventkit_networks.markov.events import Route
+from eventkit_networks.markov.sites import Columns, Site
 
 _MOST_ADMISSIONS = 400
 """In one chain, which is all one event."""

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit import Queue, State
-from eventkit_networks.counters import Cell, Cells, Flag, total
-from eventkit_networks.trail import Trail
+from eventkit_networks.markov.counters import Cell, Cells, Flag, total
+from eventkit_networks.markov.trail import Trail
 
 Places = dict[Hashable, Callable[[State], Any]]
 ANYWHERE = -1

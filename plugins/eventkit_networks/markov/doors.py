@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit import Queue, State
-from eventkit_networks.counters import Cell, Flag, Line, add, never, take
-from eventkit_networks.layout import Layout
-from eventkit_networks.seated import Seated
-from eventkit_networks.trail import Trail
+from eventkit_networks.markov.counters import Cell, Flag, Line, add, never, take
+from eventkit_networks.markov.layout import Layout
+from eventkit_networks.markov.seated import Seated
+from eventkit_networks.markov.trail import Trail
 
 
 @attrs.frozen
