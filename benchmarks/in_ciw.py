@@ -10,6 +10,7 @@ import ciw
 import numpy as np
 
 from eventkit_networks.description.times import Time
+from eventkit_networks.markov.phases import fitted
 
 _START = 1e-9
 """When the customers of a closed class come."""
@@ -18,11 +19,12 @@ _START = 1e-9
 def _law(time):
     if time is None:
         return None
-    fitted = Time.fitted(time["mean"] if "mean" in time else 1 / time["rate"], time.get("scv", 1))
-    if fitted.phases == 1:
-        return ciw.dists.Exponential(1 / fitted.mean)
-    rates, ending = np.zeros((2, fitted.phases))
-    for phase, rate, ends in fitted.steps:
+    mean = time["mean"] if "mean" in time else 1 / time["rate"]
+    law = fitted(Time(mean, time.get("scv", 1)))
+    if law.phases == 1:
+        return ciw.dists.Exponential(1 / mean)
+    rates, ending = np.zeros((2, law.phases))
+    for phase, rate, ends in law.steps:
         rates[phase] += rate
         ending[phase] += rate * ends
     return _Coxian(rates.tolist(), (ending / rates).tolist())

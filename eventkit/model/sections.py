@@ -11,10 +11,55 @@ Path = tuple[str, ...]
 
 END_TO_END = ", end to end"
 _TAKEN = frozenset(
-    """answers approximate beyond beyond_basis ceilings chain confidence doubts effective error errors estimates events
-    gradient guarantee limits marginals mean method mixing n names notes observations outline parameter percentiles plan
-    plot precision probabilities queues reached reliable rewards seed space state_probabilities states steps tables
-    tails to_dict to_pandas unsolved value within""".split()
+    [
+        "answers",
+        "approximate",
+        "beyond",
+        "beyond_basis",
+        "ceilings",
+        "chain",
+        "confidence",
+        "doubts",
+        "effective",
+        "error",
+        "errors",
+        "estimates",
+        "events",
+        "gradient",
+        "guarantee",
+        "limits",
+        "marginals",
+        "mean",
+        "method",
+        "mixing",
+        "n",
+        "names",
+        "notes",
+        "observations",
+        "outline",
+        "parameter",
+        "percentiles",
+        "plan",
+        "plot",
+        "precision",
+        "probabilities",
+        "queues",
+        "reached",
+        "reliable",
+        "rewards",
+        "seed",
+        "space",
+        "state_probabilities",
+        "states",
+        "steps",
+        "tables",
+        "tails",
+        "to_dict",
+        "to_pandas",
+        "unsolved",
+        "value",
+        "within",
+    ]
 )
 """The keys and members of the results that hold tables. A test keeps the list complete."""
 
@@ -54,7 +99,9 @@ def sections_of(measures: Collection[Path], given: Mapping[str, Section]) -> dic
     """A section for each table in the paths of `measures`, and first those `given`. Raises `InputError` for a clash."""
     for path in measures:
         if not (isinstance(path, tuple) and len(path) > 1 and len(path) % 2 and all(type(s) is str for s in path)):
-            raise InputError(f'a path must be a table, a subject and a measure, as ("machines", "lathe", "mean"): {path!r}')
+            raise InputError(
+                f'a path must be a table, a subject and a measure, as ("machines", "lathe", "mean"): {path!r}'
+            )
     for path in measures:
         if any(path[:end] in measures for end in range(3, len(path), 2)):
             raise InputError(f"the path {path!r} leads through another measure")
@@ -67,7 +114,9 @@ def sections_of(measures: Collection[Path], given: Mapping[str, Section]) -> dic
                 "not begin with an underscore"
             )
         if section.title in titles:
-            raise InputError(f"the table {name!r} has the title {section.title!r} of another; give it a noun of its own")
+            raise InputError(
+                f"the table {name!r} has the title {section.title!r} of another; give it a noun of its own"
+            )
         titles.append(section.title)
     return sections
 

@@ -9,7 +9,7 @@ from typing import Any
 from eventkit import Model, ModelWarning
 from eventkit.extension import overridden, resolve_parameters
 from eventkit_networks.deadlock import deadlock
-from eventkit_networks.description.parts import Description
+from eventkit_networks.description.reading import read_description
 from eventkit_networks.markov.encoding import Encoding
 from eventkit_networks.markov.view import view_of
 from eventkit_networks.no_effect import without_effect
@@ -33,6 +33,11 @@ class Network(Model):
     name
         What reports call the model.
 
+    Attributes
+    ----------
+    description
+        The `stations` and `classes` as they were stated, with their expressions worked out. It cannot be changed.
+
     Raises
     ------
     InputError
@@ -45,8 +50,6 @@ class Network(Model):
         If some stations can block each other for ever, or a setting can have no effect.
     """
 
-    _ceilings: Mapping[str, int] = {}
-
     def __init__(
         self,
         stations: Mapping[str, Mapping[str, Any]],
@@ -57,42 +60,36 @@ class Network(Model):
         rewards: Mapping[str, Any] | None = None,
         name: str = "",
     ) -> None:
-        values = resolve_parameters(parameters or {})
-        description = Description.read(stations, classes, values)
-        own_names = [*values, *(definitions or {})]
-        encoding = Encoding(description, own_names, self._ceilings)
-        super().__init__(
-            [*encoding.columns.shown, *encoding.columns.hidden],
-            encoding.events,
-            rewards=rewards,
-            parameters=parameters,
-            definitions=definitions,
-            initial=encoding.initial(),
-            name=name,
-            view=view_of(encoding, self._under),
-        )
-        rewards = {name: reward.given for name, reward in self.rewards.items()}
-        given = {"stations": stations, "classes": classes, "definitions": definitions, "rewards": rewards}
-        self._given: dict[str, Any] = copy.deepcopy(given | {"parameters": parameters or {}}) | {"name": name}
-        if self._ceilings:  # the network that it stands for has warned
-            return
-        for message in filter(None, [deadlock(description), *without_effect(description, stations, classes)]):
+        self.description = read_description(stations, classes, resolve_parameters(parameters or {}))
+        options = {"parameters": parameters or {}, "definitions": definitions, "rewards": rewards, "name": name}
+        self._encode(options, {})
+        options["rewards"] = {name: reward.given for name, reward in self.rewards.items()}
+        self._options: dict[str, Any] = copy.deepcopy(options)
+        self._formulas = copy.deepcopy((stations, classes))
+        """The tables with their expressions, which other parameters are put into."""
+        for message in filter(None, [deadlock(self.description), *without_effect(self.description)]):
             warnings.warn(message, ModelWarning, stacklevel=2)
+
+    def _encode(self, options: Mapping[str, Any], ceilings: Mapping[str, int]) -> None:
+        encoding = Encoding(self.description, [*options["parameters"], *(options["definitions"] or {})], ceilings)
+        queues = [*encoding.columns.shown, *encoding.columns.hidden]
+        view = view_of(encoding, self._under)
+        super().__init__(queues, encoding.events, initial=encoding.initial(), view=view, **options)
 
     def _under(self, ceilings: Mapping[str, int]) -> Model:
         """The same network, with these ceilings by station."""
         network = Network.__new__(Network)
-        network._ceilings = ceilings
-        Network.__init__(network, **self._given)
+        network.description, network._options, network._formulas = self.description, self._options, self._formulas
+        network._encode(self._options, ceilings)
         return network
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
         if self.source is not None:
             return super().with_parameters(changes)
-        given: dict[str, Any] = self._given | {"parameters": overridden(self._given["parameters"], changes)}
-        return Network(**given)
+        options: dict[str, Any] = self._options | {"parameters": overridden(self._options["parameters"], changes)}
+        return Network(*self._formulas, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.source is not None:
             return super().__reduce__()
-        return partial(Network, **self._given), ()
+        return partial(Network, **self._options), self._formulas

@@ -4,28 +4,26 @@ A rate, a population or a probability of 0 is taken as meant, so what follows fr
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from eventkit_networks.description.parts import CustomerClass, Description, Station
-
-Tables = Mapping[str, Mapping[str, Any]]
+from eventkit_networks.description.times import Time
 
 _LEAST_WAITING = {"preemptive": 1, "priority": 2, "random": 2}
 """How many must be able to wait together for a discipline to have a choice to make."""
 
 
-def without_effect(description: Description, stations: Tables, classes: Tables) -> Iterator[str]:
-    """A note for each, with its place. `stations` and `classes` are the tables that `description` was read from."""
+def without_effect(description: Description) -> Iterator[str]:
+    """A note for each, with its place."""
     for name, station in description.stations.items():
-        for note in _of_station(description, station, stations[name]):
+        for note in _of_station(description, station):
             yield f"stations.{name}: {note}"
     for customers in description.classes:
-        for note in _of_class(description, customers, classes[customers.name]):
+        for note in _of_class(description, customers):
             yield f"classes.{customers.name}: {note}"
 
 
-def _of_station(description: Description, station: Station, given: Mapping[str, Any]) -> Iterator[str]:
+def _of_station(description: Description, station: Station) -> Iterator[str]:
     expected = [each for each in description.classes if station.name in each.itinerary]
     if not expected:
         yield "no class ever comes here; give one arrivals here, or a routing that leads here"
@@ -37,7 +35,7 @@ def _of_station(description: Description, station: Station, given: Mapping[str, 
             f'failures delay nobody, as a "{station.discipline}" station replaces a server that fails, and it has '
             'infinitely many; give it a number of servers, or make it "fcfs"'
         )
-    for key, time in given.get("failures", {}).items():
+    for key, time in sorted(station.times.items(), reverse=True):
         yield from _of_time(f"failures.{key}", time)
 
 
@@ -74,20 +72,20 @@ def _of_when_full(description: Description, station: Station) -> Iterator[str]:
         yield f"{setting}, as nobody comes from another station, and one from outside who finds it full is always lost"
 
 
-def _of_class(description: Description, customers: CustomerClass, given: Mapping[str, Any]) -> Iterator[str]:
+def _of_class(description: Description, customers: CustomerClass) -> Iterator[str]:
+    given = {*customers.times, *(f"routing.{name}" for name in customers.routed)}
     for name in description.stations:
-        keys = [f"{key}.{name}" for key in ("service", "routing", "patience") if name in given.get(key, {})]
+        keys = [f"{key}.{name}" for key in ("service", "routing", "patience") if f"{key}.{name}" in given]
         is_expected = any(name in each.itinerary for each in description.classes)
         if keys and is_expected and name not in customers.itinerary:
             yield f"{' and '.join(keys)} can have no effect, as no routing of this class leads to {name}"
     for name in customers.patience:
         if not _most_waiting(description, description.stations[name]):
             yield f"patience.{name} has no effect, as there is a server for everybody who enters"
-    for key in ("arrivals", "service", "patience"):
-        for name, time in given.get(key, {}).items():
-            yield from _of_time(f"{key}.{name}", time)
+    for key, time in customers.times.items():
+        yield from _of_time(key, time)
 
 
-def _of_time(place: str, given: Mapping[str, Any]) -> Iterator[str]:
-    if "phases" in given and "scv" not in given and given["phases"] != 1:
+def _of_time(place: str, time: Time) -> Iterator[str]:
+    if time.stated_scv is None and time.phases not in (None, 1):
         yield f'{place}: phases is only a limit, so this time is exponential; for k equal phases write scv = "1/k"'

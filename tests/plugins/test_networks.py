@@ -10,8 +10,9 @@ import pytest
 import eventkit
 from eventkit import InputError, ModelWarning
 from eventkit_networks import Network
-from eventkit_networks.description.times import Time, phases_for
+from eventkit_networks.description.times import Time
 from eventkit_networks.markov.counters import Line
+from eventkit_networks.markov.phases import fitted, phases_for
 from eventkit_networks.markov.sites import Columns
 from harness import ROOT, follows_law
 
@@ -40,7 +41,7 @@ def birth_and_death(rate, deaths):
 
 @pytest.mark.parametrize("scv", [0.02, 0.1, 0.25, 0.333, 1 / 3, 0.6, 0.99, 1, 1.01, 4, 1000])
 def test_phases_match_the_mean_and_the_scv(scv):
-    time = Time.fitted(2.5, scv)
+    time = fitted(Time(2.5, scv))
     generator = np.zeros((time.phases, time.phases))
     for phase, rate, ends in time.steps:
         generator[phase, phase] -= rate

@@ -124,7 +124,9 @@ def with_swept(rows: Sequence[Mapping[str, "Estimate"]], results: Sequence[Any])
     every = [_swept(result) if isinstance(result, Tabled) else {} for result in results]
     keys = dict.fromkeys(key for point in every for key in point)
     kept = [key for key in keys if any(key in point and not _is_zero(point[key]) for point in every)][:_CURVES]
-    return [{**row, **{key: point[key] for key in kept if key in point}} for row, point in zip(rows, every, strict=True)]
+    return [
+        {**row, **{key: point[key] for key in kept if key in point}} for row, point in zip(rows, every, strict=True)
+    ]
 
 
 def _swept(answers: "Answers") -> dict[str, "Estimate"]:

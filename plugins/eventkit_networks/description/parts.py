@@ -1,27 +1,36 @@
-"""A network as its author describes it, read and checked."""
+"""The stations and the classes of a network."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 
-from eventkit import InputError
-from eventkit.extension import located, resolve_number
-from eventkit_networks.description.fields import Parameters, count, count_or_infinity, table, word
-from eventkit_networks.description.times import Time, read_time, read_time_or_never
-
-Value = TypeVar("Value")
+from eventkit_networks.description.times import Time
 
 DISCIPLINES = ("fcfs", "priority", "preemptive", "ps", "random")
 POOLED = ("preemptive", "ps")
 """The disciplines under which the customer of a server that fails goes to another."""
 WHEN_FULL = ("lose", "block", "hold")
-_STATION_KEYS = ("servers", "capacity", "discipline", "when_full", "failures")
-_CLASS_KEYS = ("arrivals", "population", "service", "routing", "patience")
-_ROUNDING = 1e-9
-"""Probabilities that sum to within this of 1 are meant to sum to 1."""
+
+
+class _ReadOnly(Mapping[Any, Any]):
+    """A copy of nested tables that cannot be changed. Unlike a mapping proxy, it can be pickled."""
+
+    def __init__(self, table: Mapping[Any, Any]) -> None:
+        self._table = {key: _ReadOnly(each) if isinstance(each, Mapping) else each for key, each in table.items()}
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._table[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        return repr(self._table)
 
 
 @attrs.frozen
@@ -34,34 +43,49 @@ class Failures:
 
 @attrs.frozen(eq=False)
 class Station:
-    """It has `failures` only if they can delay a customer.
-
-    `down_per_busy` is the mean number of servers that are down for each that serves, if it was given any failures.
-    """
+    """A station. Its `times` are "down" and "up" if it was given failures, even ones that have no effect."""
 
     name: str
     servers: float
     capacity: float
     discipline: str
     when_full: str
-    failures: Failures | None
-    down_per_busy: float | None
+    times: Mapping[str, Time] = attrs.field(converter=_ReadOnly)
+
+    @property
+    def failures(self) -> Failures | None:
+        """Its failures, if they can delay a customer."""
+        is_replaced = self.discipline in POOLED and self.servers == math.inf  # another server takes over at once
+        return Failures(**self.times) if self.down_per_busy and not is_replaced else None
+
+    @property
+    def down_per_busy(self) -> float | None:
+        """The mean number of servers that are down for each that serves, if it was given any failures."""
+        return self.times["down"].mean / self.times["up"].mean if self.times else None
 
 
 @attrs.frozen(eq=False)
 class CustomerClass:
-    """Its tables are by station, and have only the stations that it visits. In `routing`, None is the outside.
+    """A class. Its tables are by station, and have only the stations that it visits. In `routing`, None is the outside.
 
-    `itinerary` has the stations that it would visit if no rate, population or probability were 0, each with the next.
+    Attributes
+    ----------
+    itinerary
+        The stations that it would visit if no rate, population or probability were 0, each with the next.
+    times, routed
+        Every time that it was given, by a key such as "service.desk", and every station that it was given a routing
+        from, whether or not they have an effect.
     """
 
     name: str
-    arrivals: Mapping[str, Time]
-    population: Mapping[str, int]
-    service: Mapping[str, Time]
-    routing: Mapping[str, Mapping[str | None, float]]
-    patience: Mapping[str, Time]
-    itinerary: Mapping[str, tuple[str, ...]]
+    arrivals: Mapping[str, Time] = attrs.field(converter=_ReadOnly)
+    population: Mapping[str, int] = attrs.field(converter=_ReadOnly)
+    service: Mapping[str, Time] = attrs.field(converter=_ReadOnly)
+    routing: Mapping[str, Mapping[str | None, float]] = attrs.field(converter=_ReadOnly)
+    patience: Mapping[str, Time] = attrs.field(converter=_ReadOnly)
+    itinerary: Mapping[str, tuple[str, ...]] = attrs.field(converter=_ReadOnly)
+    times: Mapping[str, Time] = attrs.field(converter=_ReadOnly)
+    routed: frozenset[str]
 
     @property
     def size(self) -> float:
@@ -73,24 +97,8 @@ class CustomerClass:
 class Description:
     """The stations by name, and the classes in order of priority."""
 
-    stations: Mapping[str, Station]
+    stations: Mapping[str, Station] = attrs.field(converter=_ReadOnly)
     classes: tuple[CustomerClass, ...]
-
-    @classmethod
-    def read(cls, stations: Any, classes: Any, parameters: Parameters) -> "Description":
-        read_stations = {}
-        for name, given in _named(stations, "stations"):
-            with located(f"stations.{name}"):
-                read_stations[name] = _station(name, table(given, _STATION_KEYS), parameters)
-        read_classes = []
-        for name, given in _named(classes, "classes"):
-            with located(f"classes.{name}"):
-                read_classes.append(_class(name, table(given, _CLASS_KEYS), read_stations, parameters))
-        description = cls(read_stations, tuple(read_classes))
-        for station in read_stations.values():
-            with located(f"stations.{station.name}"):
-                description._check_room(station)
-        return description
 
     def visitors(self, station: Station) -> list[CustomerClass]:
         return [each for each in self.classes if station.name in each.service]
@@ -108,163 +116,3 @@ class Description:
         if target is None or target == source:
             return False
         return self.stations[target].when_full == "hold" and self.fills(self.stations[target])
-
-    def _check_room(self, station: Station) -> None:
-        closed = [each for each in self.visitors(station) if each.population]
-        present = sum(each.population.get(station.name, 0) for each in closed)
-        if present > station.capacity:
-            raise InputError(f"{present:,} customers start here, and its capacity is {station.capacity:,}")
-        if closed and station.when_full == "lose" and self.fills(station):
-            raise InputError(
-                f"it can be full, and would then lose customers of the closed class {closed[0].name!r}; "
-                'write when_full = "hold" or "block"'
-            )
-
-
-def _named(tables: Any, section: str) -> Iterator[tuple[str, Any]]:
-    with located(section):
-        tables = table(tables)
-        if not tables:
-            raise InputError(f"a network needs at least one, under [{section}.NAME]")
-        for name in tables:
-            if not isinstance(name, str) or not name.strip() or set(name) & set(".[]"):
-                raise InputError(f"a name must be some text without a full stop or a square bracket, not {name!r}")
-    return iter(tables.items())
-
-
-def _station(name: str, given: Mapping[str, Any], parameters: Parameters) -> Station:
-    with located("servers"):
-        servers = count_or_infinity(given.get("servers", 1), parameters)
-    with located("capacity"):
-        capacity = count_or_infinity(given.get("capacity", math.inf), parameters)
-        if capacity < servers < math.inf:
-            raise InputError(f"it counts those in service, so it must be at least the {servers:,} servers")
-    with located("failures"):
-        failures = _failures(given["failures"], servers, parameters) if "failures" in given else None
-    discipline = word(given, "discipline", DISCIPLINES)
-    down_per_busy = None
-    if "failures" in given:
-        down_per_busy = failures.down.mean / failures.up.mean if failures else 0
-    if discipline in POOLED and servers == math.inf:  # another server takes over at once
-        failures = None
-    return Station(name, servers, capacity, discipline, word(given, "when_full", WHEN_FULL), failures, down_per_busy)
-
-
-def _failures(value: Any, servers: float, parameters: Parameters) -> Failures | None:
-    given = table(value, ("up", "down"))
-    if len(given) < 2:
-        raise InputError("give both times, as in { up = { mean = 100 }, down = { mean = 2 } }")
-    with located("down"):
-        down = read_time(given["down"], parameters)
-    with located("up"):
-        up = read_time_or_never(given["up"], parameters)
-        if up is not None and up.phases > 1 and servers > 1:
-            raise InputError(
-                "with several servers its scv must be 1, as it would otherwise matter which idle server is chosen; "
-                "make each server a station"
-            )
-    return None if up is None else Failures(up, down)
-
-
-def _class(name: str, given: Mapping[str, Any], stations: Mapping[str, Station], values: Parameters) -> CustomerClass:
-    def by_station(key: str, read: Callable[[Any, Parameters], Value]) -> dict[str, Value]:
-        with located(key):
-            if isinstance(given.get(key), Mapping) and {"mean", "rate"} & given[key].keys() - stations.keys():
-                raise InputError(f"name the station, as in {key}.{next(iter(stations))} = {{ ... }}")
-            entries = table(given.get(key, {}), stations, "station")
-        found = {}
-        for station, value in entries.items():
-            with located(f"{key}.{station}"):
-                found[station] = read(value, values)
-        return found
-
-    if bool(given.get("arrivals")) == bool(given.get("population")):
-        raise InputError("give either arrivals, for an open class, or a population, for a closed one")
-    arrivals = {station: time for station, time in by_station("arrivals", read_time_or_never).items() if time}
-    population = by_station("population", partial(count, least=0))
-    service = by_station("service", read_time)
-    routing = by_station("routing", partial(_routes, stations=stations))
-    patience = {station: time for station, time in by_station("patience", read_time_or_never).items() if time}
-    if not any(population.values()):
-        population = {}
-
-    origins = {station: f"arrivals.{station}" for station in arrivals}
-    origins |= {station: "population" for station, size in population.items() if size}
-    visited = _visited(origins, routing, service)
-    found = CustomerClass(
-        name,
-        arrivals,
-        {station: size for station, size in population.items() if station in visited},
-        {station: service[station] for station in stations if station in visited},
-        {station: routing.get(station, {None: 1.0}) for station in visited},
-        {station: time for station, time in patience.items() if station in visited},
-        _itinerary(given),
-    )
-    _check_departures(found, stations)
-    return found
-
-
-def _itinerary(given: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
-    itinerary = {}
-    pending = [*given.get("arrivals", {}), *given.get("population", {})]
-    for station in pending:
-        if station not in itinerary:
-            itinerary[station] = tuple(given.get("routing", {}).get(station, {}))
-            pending += itinerary[station]
-    return itinerary
-
-
-def _routes(value: Any, parameters: Parameters, stations: Mapping[str, Station]) -> dict[str | None, float]:
-    if isinstance(value, str):
-        raise InputError(f"give the probability of each next station, as in {{ {value} = 1 }}")
-    routes: dict[str | None, float] = {}
-    for target, given in table(value, stations, "station").items():
-        with located(target):
-            chance = resolve_number(given, parameters)
-            if chance < -_ROUNDING:
-                raise InputError(f"a probability must not be negative, and this is {chance:g}")
-        if chance > 0:
-            routes[target] = chance
-    total = math.fsum(routes.values())
-    if total > 1 + _ROUNDING:
-        raise InputError(f"the probabilities sum to {total:.10g}, which is over 1")
-    if total < 1 - _ROUNDING:
-        routes[None] = 1 - total
-    return routes
-
-
-def _visited(
-    origins: Mapping[str, str], routing: Mapping[str, Mapping[str | None, float]], service: Mapping[str, Time]
-) -> dict[str, str]:
-    """The stations that can be reached from `origins`, each with the key that sends the class there."""
-    visited = dict(origins)
-    pending = list(origins)
-    for station in pending:
-        if station not in service:
-            raise InputError(
-                f"{visited[station]}: it sends the class to {station}, where it has no service time; "
-                f"add service.{station} = {{ mean = ... }}"
-            )
-        for target in routing.get(station, {}):
-            if target is not None and target not in visited:
-                visited[target] = f"routing.{station}"
-                pending.append(target)
-    return visited
-
-
-def _check_departures(customers: CustomerClass, stations: Mapping[str, Station]) -> None:
-    for station, routes in customers.routing.items():
-        if customers.population and None in routes:
-            raise InputError(
-                f"routing.{station}: the probabilities sum to {1 - routes[None]:.10g}, and must sum to 1, "
-                "as nobody leaves a closed class"
-            )
-    for station, time in customers.patience.items():
-        discipline = stations[station].discipline
-        with located(f"patience.{station}"):
-            if customers.population:
-                raise InputError("nobody leaves a closed class, so nobody in it can give up")
-            if discipline == "ps":
-                raise InputError("nobody waits at a station that shares its servers, so nobody can give up")
-            if time.phases > 1 and discipline not in ("fcfs", "priority"):
-                raise InputError(f'its scv must be 1 at a {discipline} station; "fcfs" and "priority" take any')

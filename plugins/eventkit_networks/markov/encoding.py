@@ -10,12 +10,12 @@ import attrs
 from eventkit import Queue, State, Timed
 from eventkit.extension import located
 from eventkit_networks.description.parts import Description, Failures
-from eventkit_networks.description.times import Time
 from eventkit_networks.markov.blocking import Blocking
 from eventkit_networks.markov.counters import NOBODY, Cell
 from eventkit_networks.markov.events import Age, Arrival, Clock, Finish, GiveUp, Idle, NetworkEvent, Route, Shift, Tick
 from eventkit_networks.markov.layout import Layout, Waiter
 from eventkit_networks.markov.names import owners
+from eventkit_networks.markov.phases import Coxian, fitted, require_phases
 from eventkit_networks.markov.pooled import Preemptive
 from eventkit_networks.markov.seated import Seated
 from eventkit_networks.markov.sites import Columns, Site, site_of
@@ -46,6 +46,7 @@ class Encoding:
     """
 
     def __init__(self, description: Description, taken: Iterable[str], ceilings: Mapping[str, int]) -> None:
+        require_phases(description)
         self.description = description
         self.columns = Columns(taken, owners(description))
         self.sites: dict[str, Site] = {}
@@ -86,7 +87,7 @@ class Encoding:
         for length in (0, 1):
             self._add(Idle(counter, length), 1, "time passes")
 
-    def _clock(self, time: Time, name: str, station: Layout | None = None) -> Iterator[tuple[float, Clock]]:
+    def _clock(self, time: Coxian, name: str, station: Layout | None = None) -> Iterator[tuple[float, Clock]]:
         """Add the phases of a time that runs again and again, and give each way in which it ends."""
         queue: Queue | None = self.columns.new(name, time.phases - 1) if time.phases > 1 else None
         for rate, phases in time.advances():
@@ -99,7 +100,8 @@ class Encoding:
         if site.name not in customers.arrivals:
             return
         flows = self.flows[site.name, customers.name]
-        for rate, clock in self._clock(customers.arrivals[site.name], f"{site.name}_{customers.name}_arrival"):
+        time = fitted(customers.arrivals[site.name])
+        for rate, clock in self._clock(time, f"{site.name}_{customers.name}_arrival"):
             self._add(Arrival(site.layout, kind, clock), rate, f"{customers.name} arrives at {site.name}")
             if site.layout.capacities[kind] is not None:
                 flows.admitted.append((rate, _unless_full(clock.shows, site.layout, kind)))
@@ -116,7 +118,7 @@ class Encoding:
         customers = site.classes[kind]
         layout = site.layout
         seats = len(layout.seats[kind]) if isinstance(layout, Preemptive) else 0
-        time = customers.service[site.name]
+        time = fitted(customers.service[site.name])
         for seat in range(max(seats, 1)):
             for rate, phases in time.advances():
                 for event in _advances(layout, Cell(kind, seat=seat), phases):
@@ -149,10 +151,10 @@ class Encoding:
         layout = site.layout
         if site.name not in customers.patience or not site.has_waiting:
             return
-        patience = customers.patience[site.name]
+        patience = fitted(customers.patience[site.name])
         giving_up = self.flows[site.name, customers.name].giving_up
         if patience.phases == 1:
-            giving_up.append((1 / patience.mean, partial(layout.waiting, kind=kind)))
+            giving_up.append((1 / customers.patience[site.name].mean, partial(layout.waiting, kind=kind)))
         for step in patience.steps:
             for waiter in _waiters(layout, kind, step.phase):
                 if not step.ends:
@@ -168,12 +170,12 @@ class Encoding:
         layout = site.layout
         cells = [Cell(NOBODY)]
         if isinstance(layout, Seated):
-            phases = [each.service[site.name].phases for each in site.classes]
+            phases = [fitted(each.service[site.name]).phases for each in site.classes]
             cells = [Cell(kind, phase) for kind, count in enumerate(phases) for phase in range(count)]
-        for rate, clock in self._clock(failures.up, f"{site.name}_wear", layout):
+        for rate, clock in self._clock(fitted(failures.up), f"{site.name}_wear", layout):
             for cell in cells:
                 self._add(Shift(layout, cell, cell._replace(repair=1), clock), rate, f"{site.name} fails")
-        for step in failures.down.steps:
+        for step in fitted(failures.down).steps:
             for cell in cells:
                 new = cell if step.ends else cell._replace(repair=step.phase + 2)
                 name = f"{site.name} is mended" if step.ends else f"the repair of {site.name} goes on"

@@ -10,9 +10,10 @@ from eventkit import InputError, Queue
 from eventkit_networks.description.parts import POOLED, CustomerClass, Description, Station
 from eventkit_networks.markov.counters import NOBODY, Cell, Cells, Line
 from eventkit_networks.markov.layout import Layout
+from eventkit_networks.markov.lengths import flood, longest_line
+from eventkit_networks.markov.phases import fitted
 from eventkit_networks.markov.pooled import Preemptive, Shared
 from eventkit_networks.markov.seated import Order, Seated
-from eventkit_networks.traffic import flood, longest_line
 
 _MOST_WORDS = 100
 """In one line. Each event of its station works on them all."""
@@ -178,7 +179,7 @@ class _Plan:
 
     def _patience_phases(self, kind: int) -> int:
         patience = self.classes[kind].patience.get(self.station.name)
-        return patience.phases if patience else 1
+        return fitted(patience).phases if patience else 1
 
     def _ordered(self) -> list[tuple[int, ...]]:
         """The classes of each line whose order matters."""
@@ -222,10 +223,10 @@ class _Plan:
 
     @property
     def _repairs(self) -> int:
-        return self.station.failures.down.phases if self.station.failures else 0
+        return fitted(self.station.failures.down).phases if self.station.failures else 0
 
     def _phases(self, kind: int) -> range:
-        return range(self.classes[kind].service[self.station.name].phases)
+        return range(fitted(self.classes[kind].service[self.station.name]).phases)
 
     def _held_cells(self, kind: int) -> Iterator[Cell]:
         for number, target in enumerate(self._held_for, 1):
@@ -271,7 +272,7 @@ class _Plan:
         return f"{stem}_phase{cell.phase + 1}" + (f"_repair{cell.repair}" if cell.repair else "")
 
     def _seats(self, customers: CustomerClass) -> tuple[Queue, ...]:
-        phases = customers.service[self.station.name].phases
+        phases = fitted(customers.service[self.station.name]).phases
         seats = int(min(self.station.servers, customers.size)) if phases > 1 else 0
         if seats > _MOST_SEATS:
             raise InputError(f"a preemptive station may have at most {_MOST_SEATS} servers, unless every scv is 1")
