@@ -1,4 +1,4 @@
-"""A model as a graph: its queues or the nodes of its sketch, the ways between them, and their loads where those are known."""
+"""A model as a graph: its queues or the nodes of its sketch, the ways between them, and any loads that are known."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
@@ -52,7 +52,7 @@ class Drawing(Result):
 
 
 def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | None = "auto") -> Drawing:
-    """Make a graph of the queues of `model`, or of the nodes that its view sketches, and of the ways that customers take.
+    """Make a graph of the queues of `model`, or the nodes of its sketch, and of the ways that customers take.
 
     Parameters
     ----------

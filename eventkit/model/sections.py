@@ -10,57 +10,13 @@ Path = tuple[str, ...]
 """Where something stands in a result: a table and a subject, such as `("machines", "lathe")`, and so on if nested."""
 
 END_TO_END = ", end to end"
-_TAKEN = frozenset(
-    [
-        "answers",
-        "approximate",
-        "beyond",
-        "beyond_basis",
-        "ceilings",
-        "chain",
-        "confidence",
-        "doubts",
-        "effective",
-        "error",
-        "errors",
-        "estimates",
-        "events",
-        "gradient",
-        "guarantee",
-        "limits",
-        "marginals",
-        "mean",
-        "method",
-        "mixing",
-        "n",
-        "names",
-        "notes",
-        "observations",
-        "outline",
-        "parameter",
-        "percentiles",
-        "plan",
-        "plot",
-        "precision",
-        "probabilities",
-        "queues",
-        "reached",
-        "reliable",
-        "rewards",
-        "seed",
-        "space",
-        "state_probabilities",
-        "states",
-        "steps",
-        "tables",
-        "tails",
-        "to_dict",
-        "to_pandas",
-        "unsolved",
-        "value",
-        "within",
-    ]
-)
+_TAKEN = frozenset({
+    "answers", "approximate", "beyond", "beyond_basis", "ceilings", "chain", "confidence", "doubts", "effective",
+    "error", "errors", "estimates", "events", "gradient", "guarantee", "limits", "marginals", "mean", "method",
+    "mixing", "n", "names", "notes", "observations", "outline", "parameter", "percentiles", "plan", "plot", "precision",
+    "probabilities", "queues", "reached", "reliable", "rewards", "seed", "space", "state_probabilities", "states",
+    "steps", "tables", "tails", "to_dict", "to_pandas", "unsolved", "value", "within",
+})  # fmt: skip
 """The keys and members of the results that hold tables. A test keeps the list complete."""
 
 
@@ -98,11 +54,9 @@ def is_free(name: str) -> bool:
 def sections_of(measures: Collection[Path], given: Mapping[str, Section]) -> dict[str, Section]:
     """A section for each table in the paths of `measures`, and first those `given`. Raises `InputError` for a clash."""
     for path in measures:
-        if not (isinstance(path, tuple) and len(path) > 1 and len(path) % 2 and all(type(s) is str for s in path)):
-            raise InputError(
-                f'a path must be a table, a subject and a measure, as ("machines", "lathe", "mean"): {path!r}'
-            )
-    for path in measures:
+        is_text = isinstance(path, tuple) and all(isinstance(step, str) for step in path)
+        if not is_text or len(path) < 3 or len(path) % 2 == 0:
+            raise InputError(f"a path must name a table, a subject and a measure, and {path!r} does not")
         if any(path[:end] in measures for end in range(3, len(path), 2)):
             raise InputError(f"the path {path!r} leads through another measure")
     sections = dict(given) | {path[0]: given.get(path[0], Section(path[0])) for path in measures}
@@ -114,9 +68,7 @@ def sections_of(measures: Collection[Path], given: Mapping[str, Section]) -> dic
                 "not begin with an underscore"
             )
         if section.title in titles:
-            raise InputError(
-                f"the table {name!r} has the title {section.title!r} of another; give it a noun of its own"
-            )
+            raise InputError(f"the table {name!r} has the title of another, {section.title!r}; give it its own noun")
         titles.append(section.title)
     return sections
 
