@@ -10,8 +10,8 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.terms import Call, Lookup
 from eventkit.model.sections import Section
+from eventkit.structure.events import Events
 from eventkit.structure.links import OUTSIDE, links
-from eventkit.structure.structure import structure_of
 
 _CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _SHORTEST_LINE = 3
@@ -47,9 +47,8 @@ class Outline:
     @classmethod
     def of(cls, chain: FullChain, only: Sequence[str] = ()) -> "Outline":
         conditions = frozenset(name for name, reward in chain.rewards.items() if _is_condition(reward))
-        lines = structure_of(chain).cache.get(_lines, partial(_lines, chain))
         sections = chain.view.sections if chain.view else {}
-        return cls(chain.space, chain.name, chain.holds_queues, conditions, lines, tuple(only), sections)
+        return cls(chain.space, chain.name, chain.holds_queues, conditions, _lines(chain), tuple(only), sections)
 
     def section(self, table: str) -> Section:
         """How a table is shown, even one that is only within another."""
@@ -74,9 +73,13 @@ def _lines(chain: FullChain) -> tuple[tuple[str, ...], ...]:
     if chain.view is not None:
         routes = chain.view.sketch.routes if chain.view.sketch else ()
         return tuple(paths((source, target) for source, target, _ in routes if source and target))
-    space = chain.space
     events = chain.traced if chain.holds_queues else None
-    if events is None or len(space) > _MOST_QUEUES or len(events) > _MOST_EVENTS:
+    return () if events is None else events.cache.get(_lines, partial(_lines_of_events, events))
+
+
+def _lines_of_events(events: Events) -> tuple[tuple[str, ...], ...]:
+    space = events.model.space
+    if len(space) > _MOST_QUEUES or len(events) > _MOST_EVENTS:
         return ()
     single = {part.name for part in space.parts if isinstance(part, Queue)}
     if len(single) < _SHORTEST_LINE:
