@@ -81,7 +81,7 @@ class Move(NamedTuple):
     leaves, ends
         The subject of the visit, and of the journey, that is now over.
     begins, enters, starts
-        Whether a journey begins, a visit begins, and its service starts.
+        Whether a journey begins, a visit begins, and its service starts. A later move must end each.
     """
 
     happens: Any

@@ -38,7 +38,7 @@ class Jobs:
 
     def moves(self, entry, x):
         if entry == 0:
-            return [Move(x[Q] < 5, None, "line", begins=True, enters=True, starts=True)]
+            return [Move(x[Q] < 5, None, "line", enters=True, starts=True)]
         return [Move(x[Q] > 0, "line", None, leaves="job")]
 
 
@@ -68,7 +68,7 @@ def results():
         "answers": eventkit.solve(model).answers(),
         "estimate": eventkit.estimate(model, 500, seed=1, percentiles=50),
         "gradient": eventkit.gradient(model, "lam", 2000, seed=1),
-        "reweight": eventkit.reweight(model, "lam", [1], 500, seed=1).results[0],
+        "reweight": eventkit.reweight(model, "lam", [1], 500, seed=1)[0],
     }
 
 
