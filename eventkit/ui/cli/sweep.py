@@ -14,7 +14,6 @@ from eventkit.ui.display.answers import with_swept
 if TYPE_CHECKING:
     from eventkit.analysis import sweep
     from eventkit.analysis.answers import Answers
-    from eventkit.statistics.intervals import Estimate
 
 Sweep = Annotated[
     list[str] | None, typer.Option("--sweep", metavar="NAME=VALUE,...", help="Repeat for each value of a parameter.")
