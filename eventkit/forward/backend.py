@@ -1,12 +1,13 @@
 """The built-in back end, for Markov chains. It alone decides which loop runs a chain for an observer."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from eventkit.couplings.clocks import Clocks, without_clocks
+from eventkit.forward.excursions import Excursions
 from eventkit.forward.integrals import Integrals
 from eventkit.forward.observers import Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
@@ -52,11 +53,15 @@ class ChainBackend:
             return NO_CHAIN
         if isinstance(observer, Integrals):
             return _obstacle_to_method(model, observer.method)
+        if isinstance(observer, Excursions):
+            return _obstacle_to_method(model, "auto")
         return _obstacle_to_method(model, "jumps") if self.drive == "jumps" else structure_of(model).unbounded_rate
 
     def build(self, model: FullChain, observer: Observer) -> FullStepper:
         if isinstance(observer, Integrals):
             return full_stepper(self._in_true_time(model, observer))
+        if isinstance(observer, Excursions):
+            return full_stepper(_for_excursions(model, observer))
         if self.drive == "jumps":
             return self.build(model, Integrals())
         if self.drive == "clocks":
@@ -113,8 +118,7 @@ class ChainBackend:
         method = "discrete" if model.rate is None else observer.method
         wide = method == "auto" and not observer.gauges and self.drive != "jumps" and _is_wide(model)
         if wide or not structure.is_compiled or (structure.is_matrix and method == "uniformisation"):
-            steps = ChainBackend("own steps").build(model, Snapshots())
-            return PoissonClock(steps, method == "discrete", len(observer.gauges))
+            return PoissonClock(_own_steps(model), method == "discrete", len(observer.gauges))
         from eventkit.forward.jumps import event_stepper  # which loads numba
         from eventkit.forward.matrix_rows import matrix_stepper
 
@@ -139,6 +143,19 @@ class ChainBackend:
         """The states of one run after each of `looks` stretches of so many `steps`, one a row."""
         stepper = self.build(model, Snapshots())
         return _trial(model, stepper, halt).record(Grid(looks, steps * stepper.tick))[:, :, 0].T
+
+
+def _own_steps(model: FullChain) -> FullStepper:
+    return ChainBackend("own steps").build(model, Snapshots())
+
+
+def _for_excursions(model: FullChain, observer: Excursions) -> Any:
+    from eventkit.forward.runners import EventExcursions, MatrixExcursions, PlainExcursions  # which loads numba
+
+    structure = structure_of(model)
+    if not structure.is_compiled:
+        return PlainExcursions(model, observer, _own_steps(model))
+    return MatrixExcursions(model, observer) if structure.is_matrix else EventExcursions(model.traced, observer)
 
 
 def _obstacle_to_method(model: FullChain, method: str) -> str | None:

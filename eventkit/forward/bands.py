@@ -13,6 +13,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from eventkit.kernel.chain import FullChain
+from eventkit.model.assembly import entry_label
 from eventkit.model.groups import Group
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -65,6 +67,18 @@ class Bands:
         """The events in a band of events, and which tier of each."""
         owners, tiers = _owners_and_tiers(self.first)
         return owners[self.of == band], tiers[self.of == band]
+
+    def slowest(self, chain: FullChain, count: int) -> tuple[str, ...]:
+        """The names of the events of `chain` in this many of the slowest bands."""
+        if not count:
+            return ()
+        if chain.traced is None:
+            return (f"entries up to {self.rates[count - 1]:.3g}",)
+        model = chain.traced.model
+        entries = np.concatenate([group.entries for group in model.groups])
+        members = np.concatenate([self.members(band)[0] for band in range(count)])
+        timed = {entry: model.events[entry] for entry in np.unique(entries[members]).tolist()}
+        return tuple(entry_label(entry, each.kind.__name__.lower(), each.name) for entry, each in timed.items())
 
 
 def _count_tiers(group: Group) -> int:

@@ -5,24 +5,28 @@ patrol goes on through its excursions, counts them, and keeps the start of one a
 
 Slow events are sorted into bands by rate, and the slowest bands can be *forced*. What follows a firing of a forced
 event is then left out: an excursion ends there, and a patrol does not count it as the start of one. In its place the
-run keeps one of its moments at random, at which `Runner.force` fires the event. The likelihood ratio of that branch
+run keeps one of its moments at random, at which its stepper fires the event. The likelihood ratio of that branch
 is the event's rate times the run's duration, which is the expected number of firings that were left out.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from eventkit.errors import RunError
 from eventkit.forward.bands import Bands
 from eventkit.forward.integrals import Gauge
+from eventkit.kernel.stepper import FullStepper, Signal
+from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
+from eventkit.support.cache import Cache
 
 LEVEL, GAIN, HIT, BEFORE = range(4)
-"""The places of a runner's gauges. A stationary mean needs only two; the others are conditions that end a run."""
+"""The places of the observer's gauges. A stationary mean needs only two; the others are conditions that end a run."""
 
 TIMED_OUT, CLIMBED, FELL, STUCK, ENDED = range(5)
 """How a run can stop: at its end in time, at the ceiling, below the floor, where nothing moves, or for good."""
@@ -135,24 +139,95 @@ class Outcome(NamedTuple):
         return cls(*fields)
 
 
-class Runner(Protocol):
-    """Makes the runs of one chain, watching one set of gauges. It is shared between threads."""
+class Outing(NamedTuple):
+    """The window of a batch of excursions or patrols from `starts`, whose steps each take `step_cost` nanoseconds."""
+
+    starts: Places
+    base: Base
+    task: Task
+    random: np.random.Generator
+    step_cost: float
+
+
+@attrs.frozen(eq=False)
+class Excursions:
+    """An observer whose record of an `Outing` is its `Outcome`. Runs give up once their steps pass the task's limits.
+
+    `near` are the queues that bear most on the reward. Observers of one chain that differ only in their `gauges` may
+    share a `cache`, which holds what is costly to derive.
+    """
 
     gauges: Sequence[Gauge]
+    near: Collection[int] = ()
+    cache: Cache = attrs.Factory(Cache)
+    needs: Signal = attrs.field(default="jumps", init=False)
+
+    def record(self, runs: Any, rows: Ints, window: Outing) -> Outcome:
+        task = window.task
+        outcome = Outcome.blank(window.starts, task)
+        times = outcome.ends.times
+        live = np.arange(len(rows))
+        inside = np.zeros(len(rows), bool)
+        turns = 0
+        while len(live) and not task.exceeded(outcome.steps):
+            live, gains = self._look(outcome, live, inside, window)
+            most = task.end - times[live]
+            spans = runs.step(rows[live], most)
+            stays = np.where(inside[live] | (not task.patrol), np.minimum(spans, most), 0)
+            outcome.gains[live] += gains * stays
+            outcome.durations[live] += stays
+            times[live] = np.minimum(times[live] + spans, task.end)
+            outcome.fates[live[spans > most]] = TIMED_OUT
+            live = live[spans <= most]
+            outcome.ends.states[live] = runs.states(rows[live])
+            outcome.steps[live] += 1
+            turns += 1
+            # A few runs that never end would take hours to use up the steps, so each turn counts for something.
+            if turns * costs.PYTHON_TURN > task.batch_steps * window.step_cost:
+                outcome.steps[live[:1]] = task.batch_steps + 1
+        return outcome
+
+    def _look(self, outcome: Outcome, live: Ints, inside: Flags, batch: Outing) -> tuple[Ints, Floats]:
+        """Read the gauges of the `live` runs, and give those that go on, with the `GAIN` of each."""
+        base, task = batch.base, batch.task
+        ends = outcome.ends
+        states = ends.states[live]
+        values = np.zeros((BEFORE + 1, len(live)))
+        for place, gauge in enumerate(self.gauges):
+            values[place] = gauge(states)
+        hit = values[HIT] != 0
+        outcome.levels[live] = values[LEVEL]
+        outcome.peaks[live] = np.maximum(outcome.peaks[live], values[LEVEL])
+        ends.leaving[live] &= values[BEFORE] != 0
+        within = (values[LEVEL] < base.edge) & ((base.lows <= states) & (states <= base.highs)).all(axis=1) & ~hit
+        over = hit | ((values[BEFORE] != 0) & ~ends.leaving[live])
+        if task.patrol:
+            crossed = live[inside[live] & ~within]
+            outcome.crossings[crossed] += 1
+            kept = crossed[batch.random.random(len(crossed)) * outcome.crossings[crossed] < 1]
+            for into, source in zip(outcome.exits, ends.take(kept), strict=True):
+                into[kept] = source
+        else:
+            outcome.gains[live[hit]] = values[GAIN, hit]
+            over |= within
+        inside[live] = within
+        climbed = ~over & (values[LEVEL] >= task.ceiling)
+        outcome.fates[live[over]] = ENDED
+        outcome.fates[live[climbed]] = CLIMBED
+        fell = ~over & (values[LEVEL] < task.floor)
+        outcome.fates[live[fell]] = FELL
+        going = ~over & ~climbed & ~fell
+        return live[going], values[GAIN, going]
+
+
+class ExcursionStepper(FullStepper, Protocol):
+    """The stepper that the built-in back end builds for `observer`."""
+
+    observer: Excursions
     bands: Bands
     can_force: bool
-    step_cost: float
-    """Typical nanoseconds a step."""
     start_cost: float
     """Typical nanoseconds to start a run."""
-
-    def watching(self, gauges: Sequence[Gauge]) -> "Runner":
-        """A runner of the same chain with other gauges."""
-
-    def run(
-        self, starts: Places, base: Base, task: Task, random: np.random.Generator, halt: NDArray[np.uint8]
-    ) -> Outcome:
-        """Make a run from each of `starts`. It gives up once the steps pass a limit, or `halt[0]` is set."""
 
     def force(self, states: Ints, band: int, random: np.random.Generator) -> tuple[Ints, Floats]:
         """Fire one event of `band` in each state: the states after, and the rate that each firing stands for.

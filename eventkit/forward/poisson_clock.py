@@ -22,6 +22,8 @@ class PoissonClock:
     steps: FullStepper
     discrete: bool
     gauges: int
+    mean_stays: bool = False
+    """Whether a stay counts as its mean where time has no end. Integrals then keep their means, and vary less."""
 
     @property
     def name(self) -> str:
@@ -65,7 +67,9 @@ class _ClockedRuns:
             self._take(rows[counts >> bit & 1 == 1], 2**bit)
 
     def step(self, rows: Ints, most: Floats) -> Floats:
-        spans = np.ones(len(rows)) if self.clock.discrete else self.random.exponential(1 / self.clock.rate, len(rows))
+        spans = np.full(len(rows), 1 / self.clock.rate)
+        if not (self.clock.discrete or (self.clock.mean_stays and np.isinf(most).all())):
+            spans *= self.random.standard_exponential(len(rows))
         stepping = rows[spans <= most]
         self.budget.charge(stepping, 1)
         self._take(stepping, 1)

@@ -21,8 +21,22 @@ import numpy as np
 
 from eventkit.analysis.rare_events.particles import Particles
 from eventkit.errors import InputError
-from eventkit.forward.excursions import CLIMBED, FELL, STUCK, TIMED_OUT, Base, Outcome, Places, Runner, Task, TooLong
+from eventkit.forward.excursions import (
+    CLIMBED,
+    FELL,
+    STUCK,
+    TIMED_OUT,
+    Base,
+    ExcursionStepper,
+    Outcome,
+    Outing,
+    Places,
+    Task,
+    TooLong,
+)
+from eventkit.forward.runs import Runs
 from eventkit.kernel.coupling import Halt, Halted
+from eventkit.kernel.streams import GOLDEN
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
@@ -111,7 +125,7 @@ class Climb:
     """
 
     question: Question
-    runner: Runner
+    stepper: ExcursionStepper
     base: Base
     random: np.random.Generator
     halt: Halt
@@ -207,18 +221,21 @@ class Climb:
     ) -> Outcome:
         """Make a batch of runs, by default up to the horizon, and count what they cost."""
         limit = self.question.max_steps
-        batch_steps = _NO_LIMIT if limit else int(self.patience / self.runner.step_cost)
+        batch_steps = _NO_LIMIT if limit else int(self.patience / self.stepper.cost)
         if end is None:
             end = self.question.patrol_end if patrol else self.question.excursion_end
         task = Task(patrol, float(floor), float(ceiling), float(end), forced, limit or _NO_LIMIT, batch_steps)
-        outcome = self.runner.run(starts, self.base, task, self.random, self.halt)
+        keys = np.full((len(starts.times), 2), GOLDEN, np.uint64)
+        keys[:, 0] = self.random.integers(2**64, size=len(keys), dtype=np.uint64)
+        runs = Runs(self.stepper, self.stepper.observer, keys, starts.states, self.halt)
+        outcome: Outcome = runs.record(Outing(starts, self.base, task, self.random, self.stepper.cost))
         if self.halt[0]:
             raise Halted
         if task.exceeded(outcome.steps):
             raise TooLong(f"forward runs did not end within {limit or batch_steps:,} steps")
         if np.isnan(outcome.gains).any():
             state = outcome.ends.states[np.isnan(outcome.gains)][:1]
-            for gauge in self.runner.gauges:
+            for gauge in self.stepper.observer.gauges:
                 gauge(state)  # a reward says itself what is wrong
             raise InputError(f"a reward is not a finite number in the state {state[0, :20].tolist()}")
         if self.question.stationary and (outcome.fates == STUCK).any():
@@ -229,7 +246,7 @@ class Climb:
 
     def cost_of(self, outcome: Outcome) -> float:
         """The nominal nanoseconds of a batch of runs."""
-        return float(outcome.steps.sum() * self.runner.step_cost + len(outcome.steps) * self.runner.start_cost)
+        return float(outcome.steps.sum() * self.stepper.cost + len(outcome.steps) * self.stepper.start_cost)
 
     def settle(self, runs: Particles, outcome: Outcome, orders: Orders, order: int) -> Particles:
         """Count what `runs` of this `order` earned, branch from them, and give those that reached their ceiling."""
@@ -247,7 +264,7 @@ class Climb:
         """Fire each forced band at a random moment of each run, and weigh the branch by its likelihood ratio."""
         moments = outcome.moments
         for band, added in enumerate(orders):
-            states, rates = self.runner.force(moments.states, band, self.random)
+            states, rates = self.stepper.force(moments.states, band, self.random)
             self.admit(
                 Places(states, moments.times, moments.leaving), weights * rates * outcome.durations, order + added
             )

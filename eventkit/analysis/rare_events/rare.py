@@ -23,12 +23,12 @@ from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
-from eventkit.forward.excursions import TooLong
+from eventkit.forward.excursions import Excursions, TooLong
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.runs import BUILT_IN, find_backend
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
-from eventkit.model.assembly import entry_label
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held
 from eventkit.runtime.threads import interruptibly
@@ -233,7 +233,7 @@ def rare(
             reached=not notes if goal.precision else None,
             seed=seed,
             time=None if time is None else float(time),
-            forced=_slowest_events(chain, schemes[0], max(scheme.forced for scheme in schemes)),
+            forced=schemes[0].stepper.bands.slowest(chain, max(scheme.forced for scheme in schemes)),
             check=check,
             notes=tuple(notes),
         )
@@ -281,11 +281,11 @@ def _question(
 def _planner(
     chain: FullChain, question: Question, reward: Gauge, stops: Sequence[Gauge], seed: int, starts: Starts | None
 ) -> Planner:
-    from eventkit.forward.runners import runner_of  # which loads numba
-
     if stops and question.horizon == math.inf:
         stops = _ending_in_dead_ends(chain, stops)
-    planner = Planner(chain, question, runner_of(chain, near(chain, reward, 1)), stops, starts, seed)
+    observer = Excursions((), near(chain, reward, 1))
+    find_backend(chain, observer, BUILT_IN)  # which says why it cannot serve
+    planner = Planner(chain, question, observer, stops, starts, seed)
     return interruptibly(planner.affordable)
 
 
@@ -350,25 +350,10 @@ def _sampling_doubts(values: Floats, goal: Goal, reward: Formula) -> list[str]:
 
 def _unseen_events(chain: FullChain, schemes: Sequence[Scheme]) -> list[str]:
     """A note if some events were too slow to be seen, and could not be forced."""
-    unseen = _slowest_events(chain, schemes[0], max(scheme.unseen for scheme in schemes))
+    unseen = schemes[0].stepper.bands.slowest(chain, max(scheme.unseen for scheme in schemes))
     if not unseen:
         return []
     return [
         f"{listing(unseen)} may have been too slow to be seen, so the interval may be wrong. Slow events are "
         "sampled by importance only if all of the model's events compile"
     ]
-
-
-def _slowest_events(chain: FullChain, scheme: Scheme, bands: int) -> tuple[str, ...]:
-    """The names of the events in this many of the slowest bands."""
-    if not bands:
-        return ()
-    if chain.traced is None:
-        return (f"entries up to {scheme.runner.bands.rates[bands - 1]:.3g}",)
-    entries = np.concatenate([group.entries for group in chain.traced.model.groups])
-    names = []
-    slowest = np.concatenate([scheme.runner.bands.members(band)[0] for band in range(bands)])
-    for entry in np.unique(entries[slowest]).tolist():
-        timed = chain.traced.model.events[entry]
-        names.append(entry_label(entry, timed.kind.__name__.lower(), timed.name))
-    return tuple(names)

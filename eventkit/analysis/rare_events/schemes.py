@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -14,8 +14,10 @@ from eventkit.analysis.rare_events.starts import Starts, base_set
 from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.ceilings.limits import guarded
-from eventkit.forward.excursions import TIMED_OUT, Base, Runner, TooLong
+from eventkit.forward.backend import ChainBackend
+from eventkit.forward.excursions import TIMED_OUT, Base, Excursions, ExcursionStepper, TooLong
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.runs import stepper_for
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
@@ -80,7 +82,7 @@ class Scheme:
 
     level: str
     question: Question
-    runner: Runner
+    stepper: ExcursionStepper
     base: Base
     opening: Opening
     ladders: Mapping[int, Ladder]
@@ -119,7 +121,7 @@ def repetition(schemes: Sequence[Scheme], starts: Ints | None, random: np.random
     climbs = []
     shares = []
     for scheme in schemes:
-        climb = Climb(scheme.question, scheme.runner, scheme.base, random, halt)
+        climb = Climb(scheme.question, scheme.stepper, scheme.base, random, halt)
         climb.open(scheme.opening, starts)
         by_order = climb.finish(scheme.ladders, scheme.otherwise)
         shares.append(by_order.get(scheme.main, np.zeros(len(scheme.main_ladder.rungs)))[:-1])
@@ -137,7 +139,7 @@ class Planner:
 
     chain: FullChain
     question: Question
-    runner: Runner
+    observer: Excursions
     stops: Sequence[Gauge]
     starts: Starts | None
     seed: int
@@ -195,10 +197,16 @@ class Planner:
         """One with no level and no base set, for runs that only stop where the question ends."""
         hit = self.stops[0]
         nowhere = Base.box(-math.inf, self.question.initial, self.question.initial)
-        return self._climb(self.runner.watching([hit, guarded(self.chain, hit), *self.stops]), nowhere, halt)
+        return self._climb(self._stepper(hit, hit), nowhere, halt)
 
-    def _climb(self, runner: Runner, base: Base, halt: Halt) -> Climb:
-        return Climb(self.question, runner, base, generator(self.seed, streams.LEVELS, 0), halt, costs.RARE_PILOT_BATCH)
+    def _stepper(self, level: Gauge, gain: Gauge) -> ExcursionStepper:
+        observer = attrs.evolve(self.observer, gauges=[level, guarded(self.chain, gain), *self.stops])
+        return cast(ExcursionStepper, stepper_for(self.chain, observer, ChainBackend()))
+
+    def _climb(self, stepper: ExcursionStepper, base: Base, halt: Halt) -> Climb:
+        return Climb(
+            self.question, stepper, base, generator(self.seed, streams.LEVELS, 0), halt, costs.RARE_PILOT_BATCH
+        )
 
     def _samples(self, halt: Halt) -> Ints:
         """Ordinary states: stationary ones, or those of runs that are early in the horizon."""
@@ -229,8 +237,8 @@ class Planner:
         budget = costs.RARE_PILOT
         largest = max(map(abs, extremes(part.gain, self.chain.space)))
         for text, level in levels:
-            runner = self.runner.watching([level, guarded(self.chain, part.gain), *self.stops])
-            climb = self._climb(runner, self._base(samples, level, part), halt)
+            stepper = self._stepper(level, part.gain)
+            climb = self._climb(stepper, self._base(samples, level, part, stepper.bands.rates), halt)
             climb.patience = min(costs.RARE_PILOT_BATCH, budget)
             try:
                 schemes.append(self._scheme(text, Pilot(climb, largest, budget, known), samples))
@@ -247,12 +255,11 @@ class Planner:
             raise failures[0]
         return schemes
 
-    def _base(self, samples: Ints, level: Gauge, part: Part) -> Base:
+    def _base(self, samples: Ints, level: Gauge, part: Part, rates: Floats) -> Base:
+        """The base set, if the bands have these `rates`."""
         if not self.starts and self.question.horizon == math.inf:
             return Base.box(math.inf, self.question.initial, self.question.initial)
-        is_matrix = self.runner.can_force and self.chain.traced is None
-        rates = self.runner.bands.rates
-        if is_matrix:
+        if structure_of(self.chain).is_matrix:
             stiff = len(rates) > 1 and rates.max() > _STIFF * rates.min()
             return base_set(self.chain, samples, level, set(), listed=stiff)
         columns = near(self.chain, part.aim, 2)
@@ -279,7 +286,7 @@ class Planner:
         return Scheme(
             level,
             self.question,
-            climb.runner,
+            climb.stepper,
             climb.base,
             opening,
             ladders,

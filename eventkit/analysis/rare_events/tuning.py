@@ -137,8 +137,8 @@ class Pilot:
 
     def _forced(self, duration: float, limit: float = _SLOW) -> Orders:
         """The bands that seldom fire in a run of this `duration`, as the order that each adds."""
-        chances = self.climb.runner.bands.rates * max(duration, SMALLEST_WEIGHT)
-        if not self.climb.runner.can_force:
+        chances = self.climb.stepper.bands.rates * max(duration, SMALLEST_WEIGHT)
+        if not self.climb.stepper.can_force:
             self.unseen = max(self.unseen, int(np.count_nonzero(np.cumsum(chances) < _UNSEEN)))
             return ()
         slow = chances[np.cumsum(chances) < limit]
@@ -164,7 +164,7 @@ class Pilot:
         """The most that a run not yet tried may earn. A slow event's effect may last as long as the slowest takes."""
         if not self.climb.question.stationary:
             return 1
-        rates = self.climb.runner.bands.rates
+        rates = self.climb.stepper.bands.rates
         if not len(rates) or not self.prospects:
             return math.inf
         return max(*self.prospects.values(), self._reward_bound() / float(rates[0]))
@@ -201,7 +201,7 @@ class Pilot:
         effort = self._effort(self.climb.cost_of(scouts) / len(scouts.steps), EFFORT, allowance)
         duration = float(np.median(scouts.durations))
         orders = self._forced(duration)
-        chances = np.cumsum(self.climb.runner.bands.rates) * duration
+        chances = np.cumsum(self.climb.stepper.bands.rates) * duration
         if np.count_nonzero(chances < _SLOWISH) == len(orders) or _hurried(scouts):
             return effort, orders
         # Rates and durations overstate the chance of the step that matters, so see whether runs do get further.
@@ -281,7 +281,7 @@ class Pilot:
             if share > _SLOW:
                 later_prospect = prospect
             ladders[order] = Ladder(rungs, _least_weight(known, prospect))
-        plain = Rung(math.inf, self._effort(self.climb.runner.start_cost, EFFORT) // 4)
+        plain = Rung(math.inf, self._effort(self.climb.stepper.start_cost, EFFORT) // 4)
         return ladders, Ladder((plain,), _least_weight(known, max(self.prospects.values(), default=0)))
 
     def _rungs(self, stages: list[_Stage], usual: int, scale: float) -> tuple[Rung, ...]:

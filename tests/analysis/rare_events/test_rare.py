@@ -204,7 +204,7 @@ def test_a_window_does_not_stand_for_a_horizon_in_which_arrivals_stop_for_long(q
 
 def test_a_wrong_likelihood_ratio_is_caught(quick, monkeypatch):
     """Counting the failures of machines that are already down overstates the ratio."""
-    force = runners.EventRunner.force
+    force = runners.EventExcursions.force
 
     def careless(runner, states, band, random):
         after, rates = force(runner, states, band, random)
@@ -213,7 +213,7 @@ def test_a_wrong_likelihood_ratio_is_caught(quick, monkeypatch):
     model = components((4, 1e-5, 1))
     right = exact(model, "a == 4")
     assert agrees(eventkit.rare(model, "a == 4", n=31, seed=1, jobs=1), right)
-    monkeypatch.setattr(runners.EventRunner, "force", careless)
+    monkeypatch.setattr(runners.EventExcursions, "force", careless)
     assert not agrees(eventkit.rare(model, "a == 4", n=31, seed=1, jobs=1), right)
 
 

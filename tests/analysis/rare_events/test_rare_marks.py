@@ -13,7 +13,9 @@ from eventkit import Family, Model, Queue, Timed, pick
 from eventkit.analysis.rare_events import schemes, tuning
 from eventkit.analysis.transient.conditions import gauge
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward import bands, runners
+from eventkit.forward import bands
+from eventkit.forward.excursions import Excursions
+from eventkit.forward.runs import stepper_for
 from eventkit.support import costs
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM
@@ -94,7 +96,7 @@ def test_a_slow_event_that_picks():
 @pytest.mark.parametrize("model", [failing("10 ** -a"), strained(), marked.plugin().model])
 def test_the_bands_together_fire_each_event_at_its_rate(model):
     chain = as_chain(model)
-    runner = runners.runner_of(chain, ()).watching([gauge(chain, "reward", "0")] * 2)
+    runner = stepper_for(chain, Excursions([gauge(chain, "reward", "0")] * 2))
     random = np.random.default_rng(0)
     for state in random.integers(model.space.capacities + 1, size=(6, len(model.space))):
         _, targets, rates = chain.transitions(state[None])
