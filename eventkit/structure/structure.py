@@ -1,18 +1,21 @@
 """The questions that pilots and analyses ask of a chain's make-up, so that they need not know whether it has events."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
+from eventkit.errors import ModelWarning
 from eventkit.kernel.chain import FullChain
 from eventkit.structure import growth, slow_events
 from eventkit.structure.events import Events
 from eventkit.structure.graph import Graph, graph_of
 from eventkit.structure.influence import influences
+from eventkit.structure.neighbours import feeders, longest_jumps, neighbours
 from eventkit.structure.slow_events import Slow
 from eventkit.structure.usual_rates import usual_rates
-from eventkit.support.arrays import Flags, Ints
+from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.cache import Cache
 
 _PER_SWEEP = 5
@@ -86,6 +89,29 @@ class Structure:
     def warn_of_deadlock(self, state: Ints) -> None:
         """Warn if no event can leave `state`, a state that the chain is sure to reach."""
 
+    def warn_of_absorbing_start(self) -> None:
+        """Warn if a chain without events, whose state is one number, never leaves its initial state."""
+        chain = self.chain
+        if chain.is_chain and chain.traced is None and len(chain.space) == 1:
+            initial = np.asarray(chain.initial)
+            _, targets, rates = chain.transitions(initial[None])
+            if not rates[targets[:, 0] != initial[0]].any():
+                state = chain.space.describe(initial)
+                message = f"the initial state {state} is absorbing, so no run moves; set initial"
+                warnings.warn(message, ModelWarning, stacklevel=1)
+
+    def neighbours(self, columns: set[int]) -> set[int]:
+        """The queues that are known to share an event with any of `columns`, and those themselves."""
+        return columns
+
+    def feeders(self, columns: set[int]) -> list[int]:
+        """The few other queues that are known to feed `columns`."""
+        return []
+
+    def longest_jumps(self) -> Floats | None:
+        """Bounds on the fall of each column in one move, and then on its rise; or None if they are not known."""
+        return None
+
     def is_overloaded(self, column: int, earlier: Ints, states: Ints) -> bool:
         """Whether a queue is known to be fed as fast as it is emptied, in runs that were seen at two times."""
         return False
@@ -142,6 +168,15 @@ class _OfEvents(Structure):
 
     def warn_of_deadlock(self, state: Ints) -> None:
         self.events.warn_of_deadlock(state)
+
+    def neighbours(self, columns: set[int]) -> set[int]:
+        return neighbours(self.events, columns)
+
+    def feeders(self, columns: set[int]) -> list[int]:
+        return feeders(self.events, columns)
+
+    def longest_jumps(self) -> Floats | None:
+        return longest_jumps(self.events)
 
     def is_overloaded(self, column: int, earlier: Ints, states: Ints) -> bool:
         return growth.overloaded(self.events, column, earlier, states)

@@ -12,18 +12,15 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward, columns_in
 from eventkit.model.expressions.terms import Call, Lookup, Opaque, Span, Term, fold, width
-from eventkit.model.groups import Group
 from eventkit.structure.structure import structure_of
-from eventkit.support.arrays import Flags, Floats, Ints
+from eventkit.support.arrays import Floats
 
 _SMALL_NETWORK = 8
 """With more queues than this, the whole population is mostly noise beside the few queues that matter."""
-_MOST_NEIGHBOURS = 8
-"""A queue with more neighbours than this depends little on each."""
 _FAR_NEARER = 8
 """Of two conditions that must both hold, one that starts this many times nearer is no obstacle."""
 _PROBES = 256
-"""Random states on which an event is tried, to see which queue it feeds; or two levels, to see if they differ."""
+"""Random states on which two levels are tried, to see if they differ."""
 _PROBE_LENGTH = 100
 """The longest that one of several queues is in such a state."""
 _PROBE_CELLS = 2**20
@@ -64,7 +61,7 @@ def _level_terms(aim: Term, chain: FullChain) -> list[Term]:
     nearest = _unshifted(_closeness(aim, chain) or aim)
     terms = [nearest]
     hidden = space.parts[len(space.parts[: space.shown]) :]
-    feeders = [space.queue(column) for column in _feeders(chain, set(columns_in(nearest, space).tolist()))]
+    feeders = [space.queue(column) for column in structure_of(chain).feeders(set(columns_in(nearest, space).tolist()))]
     feeders = [queue for queue in feeders if queue not in hidden]
     if feeders:
         terms.append(Call("+", (nearest, Call("/", (fold("+", feeders), 2.0)))))
@@ -94,65 +91,8 @@ def near(chain: FullChain, reward: Gauge, hops: int) -> set[int]:
     """The queues that `reward` reads, and those that are joined to them by at most this many events."""
     columns = set(columns_in(reward.term, chain.space).tolist()) if isinstance(reward, Reward) else set()
     for _ in range(hops):
-        columns = _neighbours(chain, columns)
+        columns = structure_of(chain).neighbours(columns)
     return columns
-
-
-def _neighbours(chain: FullChain, columns: set[int]) -> set[int]:
-    """The queues that share an event with any of `columns`, and those themselves."""
-    found = set(columns)
-    if chain.traced is not None:
-        for group in chain.traced.model.groups:
-            slots = group.columns.shape[1]
-            found |= _linked(group, columns, np.ones((slots, slots), bool))
-    return found
-
-
-def _linked(group: Group, columns: set[int], links: Flags) -> set[int]:
-    """The queues that may fill slot j of an event while one of `columns` fills slot i, wherever `links[i, j]`.
-
-    One that is picked out of many is left out, since it matters little.
-    """
-    wanted = np.fromiter(columns, np.int64)
-    rows = np.column_stack([group.touches(slot, wanted) for slot in range(len(links))]) @ links
-    found: set[int] = set()
-    for slot in np.flatnonzero(rows.any(axis=0)).tolist():
-        pools, pool_of = group.pools(slot)
-        if pools.shape[1] <= _MOST_NEIGHBOURS:
-            found.update(np.unique(pools[pool_of[rows[:, slot]]]).tolist())
-    return found
-
-
-def _feeders(chain: FullChain, columns: set[int]) -> list[int]:
-    """The other queues that feed `columns`, or else their neighbours; if they are few.
-
-    A queue feeds another if an event moves its customers there, or if it speeds up an event that adds one there.
-    """
-    if chain.traced is None:
-        return []
-    found: set[int] = set()
-    for group, envelope in zip(chain.traced.model.groups, chain.traced.envelopes, strict=True):
-        slots = group.columns.shape[1]
-        if not any(group.touches(slot, np.fromiter(columns, np.int64)).any() for slot in range(slots)):
-            continue
-        highest = np.minimum(group.shape.capacities, 2)
-        probes = np.random.default_rng(0).integers(highest + 1, size=(_PROBES, slots))
-        change = envelope.images(probes) - probes
-        feeds = (change > 0).T @ (change < 0)  # by the slot that gains, and the slot that loses
-        feeds |= np.outer((change > 0).any(axis=0), _speeds_up(group, probes))
-        found |= _linked(group, columns, feeds)
-    others = (found - columns) or (_neighbours(chain, columns) - columns)
-    return sorted(others) if len(others) <= _MOST_NEIGHBOURS else []
-
-
-def _speeds_up(group: Group, probes: Ints) -> Flags:
-    """For each slot, whether filling its queue raises the group's rate in some of `probes`."""
-    raises = np.zeros(probes.shape[1], bool)
-    for slot in group.gate.slots if group.gate else ():
-        filled = probes.copy()
-        filled[:, slot] = group.shape.capacities[slot]
-        raises[slot] = (group.shares(filled) > group.shares(probes)).any()
-    return raises
 
 
 def _at_first(term: Term, chain: FullChain) -> float:

@@ -9,7 +9,7 @@ from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range
-from eventkit.structure.envelopes.jumps import jumps
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints
 
 _MOST_CELLS = 2**16
@@ -24,12 +24,13 @@ def ending_box(chain: FullChain, conditions: Sequence[Gauge], columns: Ints, ent
     space = chain.space
     if space.labels or not 0 < len(columns) * len(space) <= _MOST_CELLS:
         return None
+    longest = structure_of(chain).longest_jumps() if entered else None
     boxes = []
     for condition in conditions:
         low, high = _hull(condition, True, space, columns)
-        if entered and chain.traced is not None:
+        if longest is not None:
             least, most = _hull(condition, False, space, columns)
-            fall, rise = _longest_jumps(chain)
+            fall, rise = longest
             low = np.maximum(low, least - fall)
             high = np.minimum(high, most + rise)
         boxes.append((low, high))
@@ -55,14 +56,3 @@ def _hull(condition: Gauge, truth: bool, space: Space, columns: Ints) -> Floats:
             inner = np.where(ruled_out, inner, middle)
         hull[side, columns] = np.where(outer == UNBOUNDED, np.inf, outer)
     return hull
-
-
-def _longest_jumps(chain: FullChain) -> Floats:
-    """Bounds on the fall of each column in one event, and then on its rise."""
-    assert chain.traced is not None
-    longest = np.zeros((2, len(chain.space)))
-    for group, envelope in zip(chain.traced.model.groups, chain.traced.envelopes, strict=True):
-        for slot, sizes in enumerate(jumps(envelope).T):
-            _, columns = group.reach(slot)
-            longest[:, columns] = np.maximum(longest[:, columns], sizes[:, None])
-    return longest

@@ -1,7 +1,6 @@
 """Forward runs: trajectories, the law at a time, hitting times and accumulated rewards."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from operator import truediv
@@ -19,7 +18,7 @@ from eventkit.analysis.transient.trajectories import CELLS, Blocks, Stops
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.errors import InputError, ModelWarning, RunError, located, unknown, whole
+from eventkit.errors import InputError, RunError, located, unknown, whole
 from eventkit.forward.compiled_walks import LoopStepper
 from eventkit.forward.integrals import Gauge, Integrals, SimulationMethod, Walks
 from eventkit.forward.runs import AUTO, BUILT_IN, find_backend, in_true_time
@@ -32,7 +31,6 @@ from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.intervals import Estimate
-from eventkit.structure.events import Events
 from eventkit.structure.outline import Outline
 from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import has_limits
@@ -295,23 +293,13 @@ def _with_hits(result: Simulation, walks: Walks, stops: Stops) -> Simulation:
 
 
 def _warn_if_stuck(chain: FullChain, walks: Walks, stops: Stops | None) -> None:
-    """Warn of a deadlock in a model of events, and of a matrix whose runs start in an absorbing state."""
-    if chain.traced is not None:
-        _warn_of_deadlock(chain.traced, walks, stops)
-    elif len(chain.space) == 1:
-        initial = np.asarray(chain.initial)
-        _, targets, rates = chain.transitions(initial[None])
-        if not rates[targets[:, 0] != initial[0]].any():
-            message = f"the initial state {chain.space.describe(initial)} is absorbing, so no run moves; set initial"
-            warnings.warn(message, ModelWarning, stacklevel=1)
-
-
-def _warn_of_deadlock(events: Events, walks: Walks, stops: Stops | None) -> None:
-    """Look at the state where runs most often ended, other than by meeting a condition."""
+    """Warn of an absorbing start, or of a deadlock where runs most often ended other than by meeting a condition."""
+    structure = structure_of(chain)
+    structure.warn_of_absorbing_start()
     rows = np.arange(len(walks.states))
     if stops:
         rows = rows[~walks.values[:, [stops.until, stops.before]].any(axis=1)]
     endings = Counter(state.tobytes() for state in walks.states[rows[:_ENDINGS_SEEN]])
     if endings:
         commonest, _ = endings.most_common(1)[0]
-        events.warn_of_deadlock(np.frombuffer(commonest, walks.states.dtype))
+        structure.warn_of_deadlock(np.frombuffer(commonest, walks.states.dtype))
