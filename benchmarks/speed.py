@@ -27,7 +27,7 @@ from models import MODELS
 
 def drawing(sampler: Sampler) -> str:
     """Nanoseconds a step to draw the events as the engine does, and apply none."""
-    events, steps = sampler.chain.traced, 2**24
+    events, steps = sampler.chain.traced.on_boxes(), 2**24
     if sampler.plan.coupling.name == "lanes":
 
         class Idle(lanes.Lanes):

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import stats
 
 import eventkit
-from eventkit.structure.events import Events
+from eventkit.structure.envelopes.envelope import envelope_of
+from eventkit.structure.updates import update_of
 
 ROOT = Path(__file__).parent.parent
 FALSE_ALARM = 1e-9
@@ -68,7 +69,8 @@ def dense_law(model):
 
 def envelopes(event, queues, when=None):
     """The envelope of each part of `event`, with its claims unchecked."""
-    return Events.of(eventkit.Model(queues, [eventkit.Timed(event, 1, when=when)])).envelopes
+    model = eventkit.Model(queues, [eventkit.Timed(event, 1, when=when)])
+    return [envelope_of(update_of(group.shape)) for group in model.groups]
 
 
 def assert_lawful(envelope, tight=False):

@@ -12,6 +12,8 @@ from eventkit.couplings.narrowed import boxes_for, needed_laws
 from eventkit.errors import InputError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Coupling
+from eventkit.structure.conservation.laws import Laws
+from eventkit.structure.events import Events
 from eventkit.support import costs
 
 
@@ -22,7 +24,7 @@ class Clocks:
     sleep: bool = True
 
     def obstacle(self, chain: FullChain) -> str | None:
-        return boxes_for(chain).obstacle(chain) or without_clocks(chain)
+        return boxes_for(chain).obstacle(chain) or without_clocks(_box_events(chain))
 
     def promising(self, chain: FullChain) -> bool:
         """Whether it would beat plain steps, if every event were awake about as often as the slowest occurs."""
@@ -31,22 +33,33 @@ class Clocks:
         assert chain.traced is not None
         model = chain.traced.model
         occurrences = model.rates.min() * len(model.rates)
-        return bool(occurrences * cost(chain.traced, needed_laws(chain)) < model.rate * chain.coupling().cost)
+        return bool(
+            occurrences * cost(chain.traced.on_boxes(), needed_laws(chain)) < model.rate * chain.coupling().cost
+        )
 
     def least_cost(self, chain: FullChain) -> float:
         return costs.LEAST_CLOCK_SAMPLE
 
     def build(self, chain: FullChain) -> Coupling:
-        from eventkit.couplings.engines.clocks.coupling import clocks
-
-        if why := without_clocks(chain):
-            raise InputError(why)
-        assert chain.traced is not None
-        return chain.traced.cache.get(self, partial(clocks, chain.traced, self.sleep, needed_laws(chain)))
+        return on_clocks(_box_events(chain), self.sleep, needed_laws(chain))
 
 
-def without_clocks(chain: FullChain) -> str | None:
-    """Why the chain cannot run on clocks at all, even forward; or None if it can."""
-    if chain.traced is None:
+def _box_events(chain: FullChain) -> Events | None:
+    return None if chain.traced is None else chain.traced.on_boxes()
+
+
+def on_clocks(events: Events | None, sleep: bool = True, laws: Laws | None = None) -> Coupling:
+    """The clocks of `events`. They move only single states, unless the events have their envelopes."""
+    from eventkit.couplings.engines.clocks.coupling import clocks
+
+    if why := without_clocks(events):
+        raise InputError(why)
+    assert events is not None
+    return events.cache.get((clocks, events, sleep), partial(clocks, events, sleep, laws))
+
+
+def without_clocks(events: Events | None) -> str | None:
+    """Why a chain with these `events`, if any, cannot run on clocks; or None if it can."""
+    if events is None:
         return "skipping is for models of events; this chain has none"
-    return chain.traced.only_in_python or chain.traced.why_not_uniform
+    return events.only_in_python or events.why_not_uniform

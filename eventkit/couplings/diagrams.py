@@ -55,7 +55,7 @@ class Diagrams:
     def promising(self, chain: FullChain) -> bool:
         """Whether the model is closed or not monotone. Otherwise a box meets as soon as its states do."""
         assert chain.traced is not None
-        return Boxes().obstacle(chain) is not None or not all(action.monotone for action in chain.traced.actions)
+        return Boxes().obstacle(chain) is not None or not chain.traced.on_boxes().monotone
 
     def least_cost(self, chain: FullChain) -> float:
         assert chain.traced is not None
@@ -68,7 +68,7 @@ class Diagrams:
 
         events = chain.traced
         assert events is not None
-        cost = Dispatch(events).cost
+        cost = Dispatch(events.on_boxes()).cost
         # A small diagram takes about a step for each level.
         states = self.states or max(1, int(len(chain.space) * costs.DIAGRAM_STEP / cost))
         plain = Plain(partial(_one_at_a_time, chain), cost, states)

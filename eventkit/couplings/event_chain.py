@@ -47,19 +47,23 @@ class EventChain:
 
     @property
     def traced(self) -> Events:
-        """The events with their envelopes. No command gets at them without the checks that come before a run."""
+        """The events as they act on one state. No command gets at them without the checks that come before a run."""
         return cache_of(self._model).get(Events, self._trace)
 
     def _trace(self) -> Events:
         with located(origin(self)):
-            events = Events.of(self._model)
-            events.verify()
-        return events
+            return Events.of(self._model)
 
     def coupling(self) -> Coupling:
         events = self.traced
         with located(origin(self)):
-            return events.cache.get(self._engine, partial(by_steps, events, self._engine))
+            return events.cache.get(self._engine, partial(by_steps, events.on_boxes(), self._engine))
+
+    def on_single_states(self) -> Coupling:
+        """The same steps with no envelope, for boxes that are each one state."""
+        events = self.traced
+        with located(origin(self)):
+            return events.cache.get((self._engine, Events), partial(by_steps, events, self._engine))
 
     def forward(self) -> Coupling:
         return self.coupling()
@@ -125,6 +129,11 @@ def as_chain(model: Model | Chain) -> FullChain:
 def events_of(model: Model) -> Events:
     """The events of `model`, checked as before a run, for an analysis that takes only models of events."""
     return EventChain(model).traced
+
+
+def forward_steps(chain: FullChain) -> Coupling:
+    """The chain's own steps for runs that are each in one state, which is all that the result may be able to move."""
+    return chain.on_single_states() if isinstance(chain, EventChain) else chain.forward()
 
 
 def origin(model: Model | Chain) -> str:

@@ -37,7 +37,7 @@ class Narrowed:
         if laws is None:
             return plain
         assert chain.traced is not None and isinstance(plain, BoxCoupling)
-        return chain.traced.cache.get((self, plain), partial(with_narrowing, chain.traced, plain, laws))
+        return chain.traced.cache.get((self, plain), partial(with_narrowing, chain.traced.on_boxes(), plain, laws))
 
 
 def _laws(chain: FullChain) -> Laws | None:

@@ -52,7 +52,7 @@ class Sets:
         events = chain.traced
         if needed_laws(chain) is not None:
             return True
-        return events is not None and not all(action.monotone for action in events.actions)
+        return events is not None and not events.on_boxes().monotone
 
     def suited_to(self, chain: FullChain) -> "Sets | None":
         size = _size(chain.space)

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from eventkit.couplings.clocks import Clocks, without_clocks
+from eventkit.couplings.clocks import on_clocks, without_clocks
+from eventkit.couplings.event_chain import forward_steps
 from eventkit.forward.excursions import Excursions
 from eventkit.forward.integrals import Integrals
 from eventkit.forward.observers import Grid, Snapshots
@@ -65,13 +66,13 @@ class ChainBackend:
         if self.drive == "jumps":
             return self.build(model, Integrals())
         if self.drive == "clocks":
-            return CouplingStepper(full_coupling(Clocks().build(model)), self.rate or model.rate or 1)
+            return CouplingStepper(full_coupling(on_clocks(model.traced)), self.rate or model.rate or 1)
         if model.traced is not None and not model.traced.why_not_uniform:
             from eventkit.forward.points.stepper import PointStepper
 
             if stepper := PointStepper.of(model.traced, observer):
                 return stepper
-        coupling = model.forward() if self.drive == "own steps" else model.coupling()
+        coupling = model.coupling() if self.drive == "steps" and model.traced is None else forward_steps(model)
         return CouplingStepper(full_coupling(coupling), step_rate(model, coupling))
 
     def in_own_time(self) -> "ChainBackend | None":
@@ -79,7 +80,7 @@ class ChainBackend:
 
     def tuned(self, model: FullChain, halt: Halt, aperiodic: bool) -> "ChainBackend | None":
         """Clocks, if most steps would do nothing; or if every step seems to move, so that they may have a period."""
-        if self.drive != "steps" or without_clocks(model):
+        if self.drive != "steps" or without_clocks(model.traced):
             return None
         if model.traced.is_stiff and (clocks := self._cheaper_clocks(model, halt)):
             return clocks

@@ -9,7 +9,7 @@ from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
 from eventkit.couplings.engines.marks_ir import below, fine_mark, with_picks, word_of
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.envelopes.actions import opening
+from eventkit.structure.actions import opening
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
 

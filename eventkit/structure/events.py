@@ -1,7 +1,9 @@
-"""A model's events in one numbering, each with its envelope."""
+"""A model's events in one numbering, each with its update and, when a coupling asks, its envelope."""
 
 import warnings
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,10 +12,12 @@ from eventkit.errors import ModelWarning
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
-from eventkit.structure.envelopes.actions import Action
-from eventkit.structure.envelopes.contract.checks import verify_claims
+from eventkit.structure.actions import Action
+from eventkit.structure.envelopes.actions import BoxAction
+from eventkit.structure.envelopes.contract.checks import verify_claims, verify_update
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
 from eventkit.structure.event_draws import Chooser, chooser
+from eventkit.structure.updates import Update, update_of
 from eventkit.support.arrays import Ints
 from eventkit.support.cache import Cache
 
@@ -37,45 +41,62 @@ def deadlock_message(space: Space, state: Ints, verb: str = "ends") -> str:
 
 @attrs.frozen(eq=False, slots=False)
 class Events:
-    """The events of a model with their envelopes, numbered through its groups in order, as `model.rates` is."""
+    """The events of a model as they act on one state, numbered through its groups in order, as `model.rates` is."""
 
     model: Model
-    envelopes: tuple[Envelope, ...]
+    updates: tuple[Update, ...]
     """One for each group: what its events do when they act."""
     actions: tuple[Action, ...]
     """One for each group: what a step does that draws one of its events. That is the same, unless it has a gate."""
-    cache: Cache = attrs.field(factory=Cache, init=False)
+    cache: Cache = attrs.field(factory=Cache)
     """Their couplings, and whatever else is costly to derive from them."""
 
     @classmethod
-    def of(cls, model: Model, envelopes: tuple[Envelope, ...] = ()) -> "Events":
-        """Find the envelope of each group, unless they are given. The authors' claims are not tried until `verify`."""
-        envelopes = envelopes or tuple(envelope_of(group.shape) for group in model.groups)
-        actions = tuple(Action.of(each, group.gate) for each, group in zip(envelopes, model.groups, strict=True))
-        return cls(model, envelopes, actions)
+    def of(cls, model: Model, updates: Sequence[Update] = ()) -> "Events":
+        """Find the update of each group and check it, unless they are given. Raises `InputError` for a faulty one."""
+        if not updates:
+            updates = [update_of(group.shape) for group in model.groups]
+            for update in updates:
+                verify_update(update, len(updates))
+        actions = tuple(Action.of(each, group.gate) for each, group in zip(updates, model.groups, strict=True))
+        return cls(model, tuple(updates), actions)
 
     def __len__(self) -> int:
         return len(self.model.rates)
 
-    def verify(self) -> None:
-        """Raise `InputError` if the quick checks before a run refute something that an event claims."""
-        for envelope in self.envelopes:
-            verify_claims(envelope, len(self.envelopes))
+    @property
+    def envelopes(self) -> Any:
+        return self.updates
+
+    def on_boxes(self, envelopes: Sequence[Envelope] = ()) -> "BoxEvents":
+        """The same events with their envelopes, which are derived and checked the first time, unless they are given.
+
+        Raises `NoEnvelope` if an event has none, and `InputError` if a quick search refutes what one claims.
+        """
+        return self.cache.get(BoxEvents, partial(self._enclosed, envelopes))
+
+    def _enclosed(self, envelopes: Sequence[Envelope]) -> "BoxEvents":
+        if not envelopes:
+            envelopes = [envelope_of(update) for update in self.updates]
+            for envelope in envelopes:
+                verify_claims(envelope, len(envelopes))
+        actions = tuple(map(BoxAction.around, self.actions, envelopes))
+        return BoxEvents(model=self.model, updates=tuple(envelopes), actions=actions, cache=self.cache)
 
     def warn_of_deadlock(self, state: Ints) -> None:
         """Warn if no event can leave `state`, a state that the chain is sure to reach."""
-        for group, envelope in zip(self.model.groups, self.envelopes, strict=True):
+        for group, update in zip(self.model.groups, self.updates, strict=True):
             if group.outcomes > _DEADLOCK_EVENTS:
                 return
             before = state[group.spelt_out.columns]
-            if ((envelope.images(before) != before).any(axis=1) & (group.shares(before) > 0)).any():
+            if ((update.images(before) != before).any(axis=1) & (group.shares(before) > 0)).any():
                 return
         warnings.warn(deadlock_message(self.model.space, state), ModelWarning, stacklevel=1)
 
     @cached_property
     def chooser(self) -> Chooser:
         """What draws an event, with a chance in proportion to its rate."""
-        return chooser(self.model.rates)
+        return self.cache.get(chooser, partial(chooser, self.model.rates))
 
     @cached_property
     def starts(self) -> Ints:
@@ -116,9 +137,9 @@ class Events:
         return None
 
     @cached_property
-    def uncompiled(self) -> Envelope | None:
-        """The first envelope that can run only in Python."""
-        return next((envelope for envelope in self.envelopes if envelope.box is None), None)
+    def uncompiled(self) -> Update | None:
+        """The first update that can run only in Python."""
+        return next((update for update in self.updates if update.point is None), None)
 
     @property
     def why_uncompiled(self) -> str | None:
@@ -165,3 +186,21 @@ class Events:
     def _for_each_event(self, by_group: list[int]) -> Ints:
         """A value for each group, repeated for each of its events."""
         return np.repeat(by_group, np.diff(self.starts))
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class BoxEvents(Events):
+    """The events of a model as they act on a box, which exact samples need."""
+
+    updates: tuple[Envelope, ...]
+    actions: tuple[BoxAction, ...]
+
+    @cached_property
+    def uncompiled(self) -> Update | None:
+        """The first envelope that can run only in Python."""
+        return next((envelope for envelope in self.updates if envelope.box is None), None)
+
+    @property
+    def monotone(self) -> bool:
+        """Whether every step is known to keep states in order."""
+        return all(action.monotone for action in self.actions)

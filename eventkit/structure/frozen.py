@@ -4,7 +4,7 @@ import numpy as np
 
 from eventkit.model.groups import Group
 from eventkit.structure.envelopes.envelope import Envelope
-from eventkit.structure.events import Events
+from eventkit.structure.events import BoxEvents
 from eventkit.support.arrays import Flags, Ints
 
 _WORK = 2**26
@@ -15,14 +15,14 @@ _BLOCK = 2**16
 """Events whose envelopes are applied in one call, for memory's sake."""
 
 
-def is_absorbing(events: Events, state: Ints) -> bool:
+def is_absorbing(events: BoxEvents, state: Ints) -> bool:
     """Whether no event changes `state`."""
     frozen = np.ones(len(state), bool)
     _thaw(events, state, frozen)
     return bool(frozen.all())
 
 
-def frozen_queues(events: Events, state: Ints) -> Flags:
+def frozen_queues(events: BoxEvents, state: Ints) -> Flags:
     """The queues that keep their lengths in `state` for ever, whatever the rest do.
 
     Each queue that some envelope lets move is given its full range, until no more do. It may give up, with none.
@@ -37,11 +37,11 @@ def frozen_queues(events: Events, state: Ints) -> Flags:
     return np.zeros_like(frozen)
 
 
-def _thaw(events: Events, state: Ints, frozen: Flags) -> int:
+def _thaw(events: BoxEvents, state: Ints, frozen: Flags) -> int:
     """Try each event once, and clear in `frozen` the queues that it may move. Gives the work done."""
     work = 0
     capacities = events.model.space.capacities
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+    for group, envelope in zip(events.model.groups, events.updates, strict=True):
         if group.picks is not None and group.outcomes > _BLOCK:
             work += _thaw_pools(group, envelope, state * frozen, np.where(frozen, state, capacities), frozen)
             continue

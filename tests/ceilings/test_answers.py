@@ -66,7 +66,7 @@ def test_the_samples_are_those_of_plain_doubling_on_the_bounded_model(make):
 
 def test_a_cut_model_keeps_the_contracts_of_envelopes_and_couplings():
     chain = cut_at(RETRIALS, 5)
-    for envelope in chain.traced.envelopes:
+    for envelope in chain.traced.on_boxes().updates:
         assert_lawful(envelope)
     assert eventkit.check_coupling("boxes", chain, n=3000, seed=1).ok
 

@@ -190,7 +190,7 @@ def test_a_law_that_ignores_the_losses_is_caught():
         def build(self, chain):
             (law,) = laws_of(chain.traced).each
             wrong = Laws((law._replace(least=law.most),), chain.space.capacities)
-            return with_narrowing(chain.traced, chain.coupling(), wrong)
+            return with_narrowing(chain.traced.on_boxes(), chain.coupling(), wrong)
 
     net = MODELS["losing"]
     assert not eventkit.check_coupling(Hopeful(), net, n=500, seed=1).ok

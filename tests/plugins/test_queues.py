@@ -202,7 +202,7 @@ def alone(event, when=None):
 
 
 def own_envelopes(model):
-    return as_chain(model).traced.envelopes[:-1]
+    return as_chain(model).traced.on_boxes().updates[:-1]
 
 
 def queues_of(event):
@@ -340,7 +340,7 @@ WIDE = [
 @pytest.mark.parametrize("event", WIDE, ids=lambda event: type(event).__name__)
 def test_an_event_over_64_queues_has_a_short_program_that_encloses(event, when):
     model, random = Model([node, held], [Timed(event, 1, when=when)]), np.random.default_rng(1)
-    for envelope in as_chain(model).traced.envelopes:
+    for envelope in as_chain(model).traced.on_boxes().updates:
         top = np.array(envelope.shape.capacities)
         assert len(envelope.box.code) < 100 * len(top)
         states = np.vstack([probes(top.tolist(), 100), np.clip(random.integers(1, 3, (50, len(top))), 0, top)])

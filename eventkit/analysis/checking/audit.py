@@ -1,6 +1,7 @@
 """Every law tried on one shape, in the author's Python and through its programs, and its envelope described."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import attrs
 import numpy as np
@@ -14,8 +15,9 @@ from eventkit.model.tracing.states import every_state
 from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
 from eventkit.structure.envelopes.contract.monotonicity import is_monotone
-from eventkit.structure.envelopes.contract.trials import Effort, Trial, Verdict
+from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, Verdict
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
+from eventkit.structure.updates import Update, update_of
 from eventkit.support.arrays import Ints
 
 METHODS = ("failed", "random", "proved", "exhaustive")
@@ -39,11 +41,12 @@ _ROWS_PER_BOX = 4 * _WIDTH**_SIDES
 class Audit:
     """The findings on one shape.
 
-    `envelope` is None if a law failed. `acts` says whether the event was seen to change a state.
+    `update` and `envelope` are None if a law failed. `acts` says whether the event was seen to change a state.
     """
 
     part: Part
-    envelope: Envelope | None
+    update: Update | None = None
+    envelope: Envelope | None = None
     failure: Failure | None = None
     doubts: tuple[str, ...] = ()
     acts: bool = True
@@ -55,21 +58,22 @@ def audit(group: Group, shapes: int, seed: int) -> Audit:
     examination = Examination(shape, _THOROUGH.shared(shapes), seed)
     name = type(shape.event).__name__
     try:
-        envelope = envelope_of(shape)
+        update = update_of(shape)
+        envelope = envelope_of(update)
     except InputError as refusal:
         # The search gives a smaller counter-example than the one that tracing stumbled on.
         failure = _first_failure(_without_envelope(examination))
         if failure is None:
             law = "traced" if MISTRACED in str(refusal) else "envelope"
             failure = Failure(shape.label, law, without_label(shape, refusal))
-        return Audit(Part(name, checks={failure.law: "failed"}), None, failure)
+        return Audit(Part(name, checks={failure.law: "failed"}), failure=failure)
 
-    trial = examination.trial(envelope)
+    trial = examination.box_trial(envelope)
     checks: dict[str, str] = {}
-    for verdict in _verdicts(examination, trial, shapes):
+    for verdict in _verdicts(examination, update, trial, shapes):
         if verdict.failure:
             checks[verdict.law] = "failed"
-            return Audit(Part(name, checks=checks), None, verdict.failure)
+            return Audit(Part(name, checks=checks), failure=verdict.failure)
         strongest_so_far = checks.get(verdict.law, "random")
         checks[verdict.law] = max(verdict.method, strongest_so_far, key=METHODS.index)
     if envelope.origin == "monotone":  # both laws follow from the claim
@@ -90,7 +94,7 @@ def audit(group: Group, shapes: int, seed: int) -> Audit:
     acts = (states != images).any(axis=1)
     if len(states) == shape.size:  # a sample could miss the few states in which a rate is not 0
         acts &= group.shares(states) > 0
-    return Audit(part, envelope, doubts=doubts, acts=bool(acts.any()))
+    return Audit(part, update, envelope, doubts=doubts, acts=bool(acts.any()))
 
 
 def _first_failure(verdicts: Iterable[Verdict]) -> Failure | None:
@@ -102,14 +106,13 @@ def _first_failure(verdicts: Iterable[Verdict]) -> Failure | None:
 
 def _without_envelope(examination: Examination) -> Iterator[Verdict]:
     """The verdicts that can be had on an event for which no envelope was found."""
-    in_python = Envelope(examination.shape, "own")
-    yield from examination.repeatable(in_python, examination.calls)
+    yield from examination.repeatable(Update(examination.shape), examination.calls)
     verdict = examination.trial(as_claimed(examination.shape)).range()
     if verdict.law == "range":
         yield verdict
 
 
-def _verdicts(examination: Examination, trial: Trial, shapes: int) -> Iterator[Verdict]:
+def _verdicts(examination: Examination, update: Update, trial: BoxTrial, shapes: int) -> Iterator[Verdict]:
     """The verdicts on every law, the most basic first. A law may be tried in several ways."""
     envelope = trial.envelope
     yield from examination.repeatable(envelope, examination.calls)
@@ -119,14 +122,16 @@ def _verdicts(examination: Examination, trial: Trial, shapes: int) -> Iterator[V
     if envelope.origin != "own" or envelope.shape.when is not None:
         yield from _of_built_envelope(trial)
     # What passes here is then never refused by a sampler.
-    for verdict in Examination.before_a_run(envelope, shapes).quick(envelope):
+    of_states = Examination.before_a_run(update.shape, update.point, shapes).quick(update)
+    of_boxes = Examination.before_a_run(update.shape, envelope.box, shapes).claims(envelope)
+    for verdict in chain(of_states, of_boxes):
         if verdict.failure:
             yield verdict
     states, _ = trial.sample
     yield from counts(envelope.shape, states, max(_FEWEST_CASES, _COUNTED // shapes))
 
 
-def _of_built_envelope(trial: Trial) -> Iterator[Verdict]:
+def _of_built_envelope(trial: BoxTrial) -> Iterator[Verdict]:
     """The verdicts on an envelope that the kernel built, whether from nothing or upon the author's claim."""
     derived = trial.envelope.origin not in ("own", "monotone")
     for verdict in (trial.encloses(), trial.points()):
@@ -138,7 +143,7 @@ def _of_built_envelope(trial: Trial) -> Iterator[Verdict]:
             yield verdict
 
 
-def _tightness(trial: Trial) -> float:
+def _tightness(trial: BoxTrial) -> float:
     """The share of boxes, other than points, whose image is the smallest that holds the images of their states."""
     boxes, tightest, found = trial.every_box or _narrow_boxes(trial)
     wide = (boxes[:, : trial.slots] != boxes[:, trial.slots :]).any(axis=1)
@@ -148,7 +153,7 @@ def _tightness(trial: Trial) -> float:
     return float(tight[wide].mean())
 
 
-def _narrow_boxes(trial: Trial) -> tuple[Ints, Ints, Ints]:
+def _narrow_boxes(trial: BoxTrial) -> tuple[Ints, Ints, Ints]:
     """Some narrow boxes, the tightest box around the image of each, and what the envelope gives."""
     sides = min(trial.slots, _SIDES)
     count = max(_FEWEST_CASES, trial.rows(trial.envelope.point) // _ROWS_PER_BOX)

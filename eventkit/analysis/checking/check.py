@@ -25,7 +25,7 @@ from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
 from eventkit.statistics.summary import lines
 from eventkit.structure.envelopes.contract.faults import Failure
-from eventkit.structure.events import Events
+from eventkit.structure.events import BoxEvents, Events
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.replacements import hidden_replacements
 from eventkit.support.arrays import Ints
@@ -86,7 +86,7 @@ def _check_alone(timed: Timed, seed: int) -> Report:
     model = _model_of(timed)
     report, audits, idle = _audited(model, seed)
     if report.ok:
-        report = _with_guesses(report, Events.of(model, tuple(each.envelope for each in audits if each.envelope)))
+        report = _with_guesses(report, Events.of(model, [each.update for each in audits if each.update]))
     if not idle:
         return report
     failure = Failure(idle[0], "acts", "it never changes the state; are its queues large enough?")
@@ -101,10 +101,10 @@ def _check_model(model: Model, seed: int) -> Report:
         report = attrs.evolve(report, warnings=(*report.warnings, warning))
     if not report.ok:
         return report
-    # These envelopes have passed more than the checks before a run, so the chain need not find its own.
-    envelopes = tuple(each.envelope for each in audits if each.envelope)
-    events = cache_of(model).get(Events, partial(Events.of, model, envelopes))
-    return _with_traps(_with_guesses(report, events), events)
+    # These updates and envelopes have passed more than the checks before a run, so the chain need not find its own.
+    events = cache_of(model).get(Events, partial(Events.of, model, [each.update for each in audits if each.update]))
+    on_boxes = events.on_boxes([each.envelope for each in audits if each.envelope])
+    return _with_traps(_with_guesses(report, events), on_boxes)
 
 
 def _with_guesses(report: Report, events: Events) -> Report:
@@ -176,7 +176,7 @@ def _explore(chain: FullChain, moves: int) -> tuple["Reachable | None", int]:
         return None, most
 
 
-def _with_traps(report: Report, events: Events) -> Report:
+def _with_traps(report: Report, events: BoxEvents) -> Report:
     """`report`, with the number of reachable states and the warnings about where the model ends up."""
     from eventkit.analysis.checking.deadlock import traps  # which loads scipy
 

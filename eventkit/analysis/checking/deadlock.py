@@ -13,7 +13,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.model.tracing.states import count_states, every_state, strides
 from eventkit.structure.conservation.populations import populations
-from eventkit.structure.events import Events, deadlock_message
+from eventkit.structure.events import BoxEvents, deadlock_message
 from eventkit.structure.frozen import frozen_queues, is_absorbing
 from eventkit.support.arrays import Flags, Ints
 
@@ -23,7 +23,7 @@ _SHOWN_CLASSES = 3
 _SHOWN_QUEUES = 8
 
 
-def traps(events: Events, found: Reachable | None, most: int, surveyed: bool = False) -> Iterator[str]:
+def traps(events: BoxEvents, found: Reachable | None, most: int, surveyed: bool = False) -> Iterator[str]:
     """A warning for each way in which a model may get stuck, or have no single stationary law.
 
     `found` holds the reachable states, if they are at most `most`. Without it only the extreme states are tried,
@@ -89,7 +89,7 @@ def endings(space: Space, found: Reachable, name_stuck_queues: bool) -> Iterator
                 yield stuck_message(space, state, stuck, verb)
 
 
-def _extremes(events: Events, initial: Ints) -> Iterator[str]:
+def _extremes(events: BoxEvents, initial: Ints) -> Iterator[str]:
     """Warn of deadlock in the initial, the empty or the full state, where there are too many states to visit."""
     space = events.model.space
     if is_absorbing(events, initial):

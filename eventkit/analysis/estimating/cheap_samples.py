@@ -8,9 +8,10 @@ from eventkit.ceilings.cutting import needs_ceilings
 from eventkit.ceilings.product_form import from_traffic
 from eventkit.couplings.clocks import Clocks
 from eventkit.couplings.diagrams import Diagrams
+from eventkit.couplings.event_chain import origin
 from eventkit.couplings.sets import Sets
 from eventkit.couplings.strategies.auto import Auto
-from eventkit.errors import CoalescenceError
+from eventkit.errors import CoalescenceError, located
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.space import UNBOUNDED
@@ -20,6 +21,7 @@ from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.structure.conservation.totals import conserved
+from eventkit.structure.envelopes.envelope import NoEnvelope
 from eventkit.support import costs
 
 _SAMPLES = 8
@@ -60,7 +62,12 @@ def _ceilings_are_plain(chain: FullChain) -> bool:
 def _compiles_quickly(chain: FullChain) -> bool:
     if chain.traced is None:
         return True
-    instructions = sum(len(action.box.code) for action in chain.traced.actions if action.box)
+    try:
+        with located(origin(chain)):
+            actions = chain.traced.on_boxes().actions
+    except NoEnvelope as refusal:
+        raise CoalescenceError(*refusal.args) from None
+    instructions = sum(len(action.box.code) for action in actions if action.box)
     return instructions * costs.COMPILED_INSTRUCTION <= costs.CHEAP_COMPILATION
 
 

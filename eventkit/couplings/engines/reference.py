@@ -7,8 +7,9 @@ import numpy as np
 from eventkit.couplings.engines.boxes import Advance, Stepping
 from eventkit.kernel import streams
 from eventkit.model.shapes import Lengths
+from eventkit.structure.actions import Action
 from eventkit.structure.conservation.laws import Laws
-from eventkit.structure.envelopes.actions import Action
+from eventkit.structure.envelopes.actions import BoxAction
 from eventkit.structure.events import Events
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Ints, Words
@@ -29,6 +30,7 @@ def reference(events: Events, laws: Laws | None = None) -> Advance:
         if lower == upper:
             state = action.image(lower, mark)
             return state, state
+        assert isinstance(action, BoxAction)
         return action.bounds(lower, upper, mark)
 
     def fire(event: int, word: int, lower: list[int], upper: list[int]) -> None:

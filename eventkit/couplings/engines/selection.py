@@ -8,7 +8,7 @@ from eventkit.couplings.engines.boxes import BoxCoupling, Stepping
 from eventkit.couplings.engines.narrowed import NarrowedCoupling
 from eventkit.errors import InputError, ModelWarning
 from eventkit.structure.conservation.laws import Laws
-from eventkit.structure.events import Events
+from eventkit.structure.events import BoxEvents, Events
 from eventkit.support import costs
 
 Engine = Literal["auto", "reference", "lanes", "dispatch"]
@@ -21,15 +21,20 @@ _LANES = 64
 
 
 def by_steps(events: Events, engine: Engine) -> BoxCoupling:
-    """The coupling of boxes, a step at a time, on this engine or on the cheapest."""
+    """The coupling of boxes, a step at a time, on this engine or on the cheapest.
+
+    Unless the events have their envelopes, each box must be one state.
+    """
     if events.why_not_uniform:
         raise InputError(events.why_not_uniform)
     if events.uncompiled is None:
         return _compiled(events, engine)
     if engine not in ("auto", "reference"):
         raise InputError(events.only_in_python)
-    message = f"{events.why_uncompiled}; the samples are exact, but Python draws them slowly"
-    warnings.warn(message, ModelWarning, stacklevel=1)
+    result = (
+        "the samples are exact, but Python draws them" if isinstance(events, BoxEvents) else "Python runs the model"
+    )
+    warnings.warn(f"{events.why_uncompiled}; {result} slowly", ModelWarning, stacklevel=1)
     capacities = events.model.space.capacities
     return BoxCoupling("reference", capacities, reference.reference(events), costs.PYTHON_STEP, reference.MAX_STEPS)
 
@@ -39,7 +44,7 @@ def usual_limit(events: Events, cost: float) -> int:
     return int(costs.PATIENCE / cost) + _STEPS_PER_EVENT * len(events)
 
 
-def with_narrowing(events: Events, plain: BoxCoupling, laws: Laws) -> NarrowedCoupling:
+def with_narrowing(events: BoxEvents, plain: BoxCoupling, laws: Laws) -> NarrowedCoupling:
     """The coupling that `by_steps` gave, on the same engine, with its boxes narrowed by `laws`."""
     if plain.name == "reference":
         step = reference.reference(events, laws)

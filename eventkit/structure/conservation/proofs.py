@@ -17,10 +17,10 @@ import numpy as np
 from eventkit.model.groups import Group
 from eventkit.model.tracing.builder import ONE, Builder, Form
 from eventkit.model.tracing.regions import Region
+from eventkit.structure.actions import Action
 from eventkit.structure.conservation.laws import Law, Laws, reach, states_of
 from eventkit.structure.conservation.populations import candidates
 from eventkit.structure.conservation.semiflows import narrow_invariants
-from eventkit.structure.envelopes.actions import Action
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
 

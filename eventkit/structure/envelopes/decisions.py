@@ -11,7 +11,7 @@ import numpy as np
 
 from eventkit.model.tracing.builder import ONE, Form
 from eventkit.model.tracing.tracer import Zone
-from eventkit.structure.envelopes.actions import Action
+from eventkit.structure.actions import Action
 from eventkit.support.arrays import Ints
 
 MOST_SLOTS = 4
@@ -55,7 +55,7 @@ class _Rule(NamedTuple):
 
 def decision_table(action: Action) -> DecisionTable | None:
     """The table, if each zone just shifts the state and each bound is found at a corner of the box."""
-    slots = len(action.envelope.shape.queues)
+    slots = len(action.update.shape.queues)
     if not action.zones or not 0 < slots <= MOST_SLOTS or None in action.falls:
         return None
     pieces = []
@@ -66,7 +66,7 @@ def decision_table(action: Action) -> DecisionTable | None:
             pieces.append(piece)
     tests: dict[Form, int] = {}
     rules = []
-    for slot in action.envelope.written:
+    for slot in action.update.written:
         for side in (0, 1):
             corner = _corner(slots, side, action.falls[slot] or frozenset())
             for conditions, shift in pieces:

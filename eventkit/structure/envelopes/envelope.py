@@ -1,71 +1,48 @@
-"""The envelope of a shape, found by the best means that its event allows."""
+"""What a shape does to a box, derived from its update by the best means that the event allows."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import attrs
 import numpy as np
 
 from eventkit.errors import InputError, how_many
-from eventkit.kernel.event import declared
-from eventkit.model.agreement import MISTRACED, program_of, require_agreement
-from eventkit.model.shapes import Lengths, Shape
-from eventkit.model.signatures import identify
-from eventkit.model.tracing.builder import ONE, Form, Untraceable
+from eventkit.model.agreement import program_of
+from eventkit.model.shapes import Lengths
+from eventkit.model.tracing.builder import Builder, Untraceable
+from eventkit.model.tracing.intervals import box_of
 from eventkit.model.tracing.program import NUMPY, Program
-from eventkit.model.tracing.states import every_state, probes
-from eventkit.model.tracing.tracer import Zone, trace, trace_zones
-from eventkit.structure.envelopes import tables
-from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone
-from eventkit.structure.envelopes.interval_arithmetic import guarded, loose_box_program
+from eventkit.model.tracing.range_minima import RangeMinima, affordable
+from eventkit.model.tracing.states import probes
+from eventkit.structure import updates
+from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone, on_each_corner
+from eventkit.structure.envelopes.interval_arithmetic import guarded_box_program, loose_box_program
+from eventkit.structure.updates import Update
 from eventkit.support import limits
 from eventkit.support.arrays import Ints
 
 Origin = Literal["zones", "monotone", "own", "table", "intervals"]
-_PROBES = 96
-"""States on which a traced program must agree with Python, beside one in each zone."""
-_CLAIMED_QUEUES = 6
-_CLAIMED_ZONES = 64
-"""An event that makes a claim has a cheaper envelope to fall back on, so its zones are sought only up to these."""
-_BRANCHLESS_ZONES = 24
-"""The same for an event that is declared `branchless`."""
-_FEW_ZONES = 4
-"""With more zones than this, a trace that forks less often may give a shorter program, and is worth a try."""
 
 
-@attrs.frozen(eq=False, slots=False)
-class Envelope:
-    """What a shape does to a state and to a box.
+class NoEnvelope(InputError):
+    """An event can run forward, but nothing says what it does to a box, so there are no exact samples."""
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Envelope(Update):
+    """An update that also moves a box.
 
     Whatever its `origin`, the image of a box holds the image of every state in it, and a point stays a point.
-    For "monotone" and "own" that rests on the author's claim; the others are derived. Without programs it runs
-    in Python. `untraced` says why there are no zones, and `monotone` is None where it is not known.
+    For "monotone" and "own" that rests on the author's claim; the others are derived. Without a `box` program it
+    runs in Python. `monotone` is None where it is not known.
     """
 
-    shape: Shape
     origin: Origin
-    point: Program | None = None
     box: Program | None = None
-    zones: tuple[Zone, ...] = ()
     monotone: bool | None = None
-    untraced: str = ""
-    table: Ints | None = None
     falls: tuple[Falls, ...] = ()
     """With zones: how each slot's new length moves with the old lengths."""
     inner: "Envelope | None" = None
-    """That of the event without its condition, if this one was made from it."""
-
-    def images(self, states: Ints) -> Ints:
-        """The image of each row of `states`."""
-        if self.point is not None:
-            return self.point(states)
-        if self.table is not None:
-            return self.table[tuple(states.T)].astype(np.int64)
-        distinct, inverse = np.unique(states, axis=0, return_inverse=True)
-        images = np.array([self.shape.apply(state) for state in distinct.tolist()], np.int64)
-        return images.reshape(distinct.shape)[inverse]
 
     def bounds(self, lower: Lengths, upper: Lengths) -> tuple[Lengths, Lengths]:
         """The image of the box from `lower` to `upper`."""
@@ -83,195 +60,113 @@ class Envelope:
             both = [*shape.apply(lower), *shape.apply(upper)]
         return tuple(map(int, both[:slots])), tuple(map(int, both[slots:]))
 
-    @cached_property
-    def written(self) -> tuple[int, ...]:
-        """The slots that the event may change."""
-        slots = range(len(self.shape.queues))
-        return tuple(slot for slot in slots if self.point is None or self.point.outputs[slot] != slot)
 
-
-def claim(event: object) -> Origin | None:
-    """What the author promises of `event`, if anything."""
-    if hasattr(event, "envelope"):
-        return "own"
-    if declared(event).monotone is True:
-        return "monotone"
-    return None
-
-
-def _is_branchless(shape: Shape) -> bool:
-    """Whether the author prefers interval arithmetic, which is quick to derive, to many zones or a table."""
-    return declared(shape.event).branchless is True
-
-
-def unguarded(shape: Shape) -> Shape:
-    """`shape` without its condition. Its slots are the first of `shape`'s."""
-    return attrs.evolve(shape, when=None, queues=identify(shape.event).queues)
-
-
-def is_bare(shape: Shape) -> bool:
-    """Whether `shape` is its event alone: it has no condition, and no slots that only its rate reads."""
-    return shape.when is None and len(unguarded(shape).queues) == len(shape.queues)
-
-
-def envelope_of(shape: Shape) -> Envelope:
-    """The best envelope of `shape`. Raises `InputError` if it has none, or is seen to break its contract."""
-    states = probes(shape.capacities, _PROBES).tolist()
-    expected = [shape.apply(state) for state in states]
-    for state, image in zip(states, expected, strict=True):
-        if shape.apply(state) != image:
-            raise InputError(
-                f"{shape.label}: from {shape.describe(state)} it gives different results on different calls; "
-                "state a random choice as several weighted events, with expand"
-            )
-    return _Search(shape, np.array(states, np.int64), np.array(expected, np.int64)).best()
-
-
-@attrs.define
-class _Search:
-    """The ways to find an envelope, best first. A traced program must agree with Python on the probe `states`."""
-
-    shape: Shape
-    states: Ints
-    expected: Ints
-    untraced: str = ""
-
-    def best(self) -> Envelope:
-        """The envelope from the first way that succeeds."""
-        for way in self.ways():
-            try:
-                return way()
-            except Untraceable as refusal:
-                self.untraced = str(refusal)
-        return self.last_resort()
-
-    def ways(self) -> Iterator[Callable[[], Envelope]]:
-        """The ways by tracing that may serve, the tightest first."""
-        claimed = claim(self.shape.event)
-        conditional = self.shape.when is not None  # a claim speaks of the event without its condition
-        if claimed == "own" and not conditional:
-            yield self.own
-        if not claimed or len(self.shape.queues) <= _CLAIMED_QUEUES:
-            yield self.from_zones
-        if claimed == "monotone" and not conditional:
-            yield self.declared
-        if _is_branchless(self.shape):
-            return
-        if conditional or (self.shape.size > tables.MOST_STATES and not is_bare(self.shape)):
-            yield self.from_parts
-
-    def last_resort(self) -> Envelope:
-        """A table of every state; or the author's claim, in Python; or interval arithmetic."""
-        shape = self.shape
-        claimed = claim(shape.event)
-        small = shape.size <= tables.MOST_STATES
-        if small and not _is_branchless(shape):
-            return self.tabulated()
-        if claimed and shape.when is None and not small:
-            return Envelope(shape, claimed, untraced=self.untraced)
+def envelope_of(update: Update) -> Envelope:
+    """The best envelope of `update`. Raises `NoEnvelope` if it has none. The author's claims are not tried."""
+    untraced = update.untraced
+    for way in _ways(update):
         try:
-            point = self.point()
-            box = loose_box_program(point, shape.capacities)
-            return Envelope(shape, "intervals", point, box, untraced=self.untraced)
+            return way(attrs.evolve(update, untraced=untraced))
         except Untraceable as refusal:
-            self.untraced = str(refusal)
-        if small:
-            return self.tabulated()
-        advice = "move its `when` into apply" if claimed else "declare `monotone = True` or give it an `envelope`"
-        raise InputError(
-            f"{shape.label}: it cannot be traced, because {self.untraced}, and its queues have "
-            f"{how_many(shape.size)} states, over the {tables.MOST_STATES:,} that can be tabulated; {advice}"
-        )
+            untraced = str(refusal)
+    shape = update.shape
+    if updates.is_small(shape):
+        return _from_table(updates.tabulated(shape, untraced) if update.table is None else update)
+    if claimed := updates.whole_claim(shape):
+        return Envelope(shape, update.point, origin=claimed, untraced=untraced)
+    advice = "declare `monotone = True` or give it an `envelope`"
+    if updates.claim(shape.event):
+        advice = "move its `when` into apply"
+    raise NoEnvelope(
+        f"{shape.label}: it cannot be traced, because {untraced}, and its queues have "
+        f"{how_many(shape.size)} states, over the {limits.TABULATED_STATES:,} that can be tabulated; {advice}"
+    )
 
-    def tabulated(self) -> Envelope:
-        """The tightest envelope, from the image of every state."""
-        table = tables.tabulate(self.shape)
-        monotone = all((np.diff(table, axis=axis) >= 0).all() for axis in range(table.ndim - 1))
-        envelope = Envelope(self.shape, "table", monotone=monotone, untraced=self.untraced, table=table)
-        if not tables.compilable(self.shape.capacities):
-            return envelope
-        point, box = tables.table_programs(table)
-        return attrs.evolve(envelope, point=point, box=box)
 
-    def probe(self, states: Iterable[Lengths]) -> None:
-        """Add `states` to those that a program must get right."""
-        pairs = [(state, self.shape.apply(state)) for state in states]
-        more = np.array(pairs, np.int64).reshape(len(pairs), 2, len(self.shape.queues))
-        self.states = np.vstack([self.states, more[:, 0]])
-        self.expected = np.vstack([self.expected, more[:, 1]])
+def _ways(update: Update) -> Iterator[Callable[[Update], Envelope]]:
+    """The ways that may give a box program from a traced `update`, the tightest first."""
+    shape = update.shape
+    claimed = updates.whole_claim(shape)
+    if update.point is None or update.table is not None:
+        return
+    if claimed == "own":
+        yield _own
+    if update.zones or (claimed == "own" and updates.seeks_zones(shape)):
+        yield _from_zones
+    if claimed == "monotone":
+        yield _declared
+    if updates.has_parts(shape):
+        yield _from_parts
+    if updates.is_branchless(shape) if updates.is_small(shape) else not claimed:
+        yield _by_intervals
 
-    def verified(self, point: Program) -> Program:
-        """`point`, if it agrees with Python on the probes."""
-        # Python's `sum` may round in its own way, so a program that rests on rounding is tried on every state.
-        if point.rounded and len(self.states) < self.shape.size <= tables.MOST_STATES:
-            self.probe(every_state(self.shape.capacities).tolist())
-        if not np.array_equal(point(self.states), self.expected):
-            raise Untraceable(MISTRACED)
-        return point
 
-    def point(self, most: int = limits.ZONES) -> Program:
-        """The event as a verified program, traced along at most `most` paths."""
-        return self.verified(program_of(self.shape, self.shape.image, most))
+def _own(update: Update) -> Envelope:
+    """The event's own `envelope`, traced."""
+    shape = update.shape
+    slots = len(shape.queues)
+    box = program_of(shape, lambda x: shape.own_envelope(x[:slots], x[slots:]), copies=2)
+    states = probes(shape.capacities, updates.PROBES)
+    if not np.array_equal(box(np.tile(states, 2)), np.tile(update.images(states), 2)):
+        raise Untraceable("its envelope does not agree with apply on a point")
+    return Envelope(shape, update.point, origin="own", box=box, untraced="it brings an envelope")
 
-    def own(self) -> Envelope:
-        """The event's own `envelope`, traced."""
-        shape = self.shape
-        slots = len(shape.queues)
-        box = program_of(shape, lambda x: shape.own_envelope(x[:slots], x[slots:]), copies=2)
-        points = np.hstack([self.states, self.states])
-        if not np.array_equal(box(points), np.hstack([self.expected, self.expected])):
-            raise Untraceable("its envelope does not agree with apply on a point")
-        return Envelope(shape, "own", self.point(), box, untraced="it brings an envelope")
 
-    def declared(self) -> Envelope:
-        """The envelope of an event that is declared monotone: the images of the box's two corners."""
-        point = self.point()
-        never_falls: list[Falls] = [frozenset()] * point.inputs
-        box = box_program(point, self.shape.capacities, never_falls, ())
-        return Envelope(self.shape, "monotone", point, box, monotone=True, untraced="it is declared monotone")
+def _declared(update: Update) -> Envelope:
+    """The envelope of an event that is declared monotone: the images of the box's two corners."""
+    assert update.point is not None
+    box = on_each_corner(update.point, update.shape.capacities)
+    untraced = "it is declared monotone"
+    return Envelope(update.shape, update.point, origin="monotone", box=box, monotone=True, untraced=untraced)
 
-    def from_zones(self) -> Envelope:
-        """The envelope derived from the zones in which the event is affine."""
-        shape = self.shape
-        most = _CLAIMED_ZONES if claim(shape.event) else limits.ZONES
-        if _is_branchless(shape):
-            most = _BRANCHLESS_ZONES
-        point, zones = trace_zones(shape.image, shape.capacities, most)
-        witnesses = [zone.region.witness() for zone in zones]
-        self.probe(state for state in witnesses if state is not None)
-        self.verified(point)
-        require_agreement(shape, shape.image, point)
-        self.require_in_range(zones)
-        if len(zones) > _FEW_ZONES:
-            with suppress(Untraceable):
-                other = self.point(len(zones) // 2)
-                if len(other.code) < len(point.code):
-                    point = other
-        falls = directions(zones, len(shape.queues))
-        box = box_program(point, shape.capacities, falls, zones)
-        return Envelope(shape, "zones", point, box, zones, is_monotone(falls), falls=tuple(falls))
 
-    def require_in_range(self, zones: Sequence[Zone]) -> None:
-        """Raise if some zone holds a state whose image is below zero or above a capacity."""
-        for zone in zones:
-            for update, capacity in zip(zone.update, self.shape.capacities, strict=True):
-                below_zero = update.plus(ONE)
-                above_capacity = Form((), capacity + 1).minus(update)
-                for outside in (below_zero, above_capacity):
-                    region = zone.region.where(outside)
-                    state = None if region is None else region.witness()
-                    if state is not None:
-                        self.shape.apply(state)  # raises the error that names the state
-                        raise Untraceable(MISTRACED)
+def _from_zones(update: Update) -> Envelope:
+    """The envelope derived from the zones in which the event is affine."""
+    shape = update.shape
+    if not update.zones:
+        update = updates.UpdateSearch.of(shape).from_zones()
+    assert update.point is not None
+    falls = tuple(directions(update.zones, len(shape.queues)))
+    box = box_program(update.point, shape.capacities, falls, update.zones)
+    return Envelope(
+        shape, update.point, update.zones, origin="zones", box=box, monotone=is_monotone(falls), falls=falls
+    )
 
-    def from_parts(self) -> Envelope:
-        """The envelope of the event without its condition, applied where the condition may hold."""
-        shape = self.shape
-        inner = envelope_of(unguarded(shape))
-        if inner.point is None or inner.box is None:
-            raise Untraceable(inner.untraced)
-        condition = trace(lambda x: [shape.enabled(x)], shape.capacities)
-        point, box = guarded(condition, inner.point, inner.box, shape.capacities)
-        origin = inner.origin if inner.origin in ("own", "monotone") else "intervals"
-        untraced = self.untraced or inner.untraced
-        return Envelope(shape, origin, self.verified(point), box, untraced=untraced, inner=inner)
+
+def _from_parts(update: Update) -> Envelope:
+    """The envelope of the event without its condition, applied where the condition may hold."""
+    shape = update.shape
+    inner = envelope_of(update.inner or updates.update_of(updates.unguarded(shape)))
+    if inner.box is None:
+        raise Untraceable(inner.untraced)
+    box = guarded_box_program(updates.condition_of(shape), inner.box, shape.capacities)
+    origin = inner.origin if inner.origin in ("own", "monotone") else "intervals"
+    untraced = update.untraced or inner.untraced
+    return Envelope(shape, update.point, origin=origin, box=box, untraced=untraced, inner=inner)
+
+
+def _by_intervals(update: Update) -> Envelope:
+    assert update.point is not None
+    box = loose_box_program(update.point, update.shape.capacities)
+    return Envelope(update.shape, update.point, origin="intervals", box=box, untraced=update.untraced)
+
+
+def _from_table(update: Update) -> Envelope:
+    """The tightest envelope, from the image of every state."""
+    table = update.table
+    assert table is not None
+    monotone = all((np.diff(table, axis=axis) >= 0).all() for axis in range(table.ndim - 1))
+    box = _table_box_program(table)
+    return Envelope(
+        update.shape, update.point, table=table, origin="table", box=box, monotone=monotone, untraced=update.untraced
+    )
+
+
+def _table_box_program(table: Ints) -> Program | None:
+    """The least and the greatest image over a box; None if their sparse table would be too large."""
+    *sizes, slots = table.shape
+    if not affordable(sizes, slots):
+        return None
+    builder = Builder([size - 1 for size in sizes] * 2)
+    found = RangeMinima.of(table).over(builder, box_of(builder, slots), builder.minimum)
+    return builder.finish([*found[:slots], *(negated.times(-1) for negated in found[slots:])])

@@ -14,22 +14,8 @@ def loose_box_program(point: Program, capacities: Sequence[int]) -> Program:
     return builder.finish([builder.clamp(ends[side], capacity) for side in (0, 1) for ends, capacity in bounds])
 
 
-def guarded(condition: Program, point: Program, box: Program, capacities: Sequence[int]) -> tuple[Program, Program]:
-    """The point and box programs of an event that acts, on the first slots, only where `condition` is 1."""
-    return _guarded_point(condition, point, capacities), _guarded_box(condition, box, capacities)
-
-
-def _guarded_point(condition: Program, point: Program, capacities: Sequence[int]) -> Program:
-    builder = Builder(capacities)
-    state = list(builder.inputs)
-    (flag,) = builder.inline(condition, state)
-    image = builder.inline(point, state[: point.inputs])
-    for slot, new in enumerate(image):
-        state[slot] = builder.select(flag, new, state[slot])
-    return builder.finish(state)
-
-
-def _guarded_box(condition: Program, box: Program, capacities: Sequence[int]) -> Program:
+def guarded_box_program(condition: Program, box: Program, capacities: Sequence[int]) -> Program:
+    """The envelope of an event that acts by `box`, on the first slots, only where `condition` is 1."""
     slots = len(capacities)
     own = box.inputs // 2
     builder = Builder([*capacities, *capacities])

@@ -5,24 +5,24 @@ import numpy as np
 from eventkit.model.tracing.builder import Builder, Form
 from eventkit.model.tracing.states import every_state
 from eventkit.model.tracing.tracer import Zone
-from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Floats
 
 
-def jumps(envelope: Envelope) -> Floats:
+def jumps(update: Update) -> Floats:
     """Bounds on the fall of each slot's length in a firing, and then on its rise."""
-    capacities = envelope.shape.capacities
-    if envelope.zones:
-        ranges = np.array([changes_within(zone) for zone in envelope.zones], float).reshape(len(envelope.zones), -1, 2)
+    capacities = update.shape.capacities
+    if update.zones:
+        ranges = np.array([changes_within(zone) for zone in update.zones], float).reshape(len(update.zones), -1, 2)
         least = ranges[..., 0].min(axis=0)
         most = ranges[..., 1].max(axis=0)
-    elif envelope.table is not None:
-        changes = envelope.table.reshape(-1, len(capacities)) - every_state(capacities)
+    elif update.table is not None:
+        changes = update.table.reshape(-1, len(capacities)) - every_state(capacities)
         least = changes.min(axis=0)
         most = changes.max(axis=0)
-    elif envelope.point is not None:
+    elif update.point is not None:
         builder = Builder(capacities)
-        pairs = zip(builder.inline(envelope.point, builder.inputs), builder.inputs, strict=True)
+        pairs = zip(builder.inline(update.point, builder.inputs), builder.inputs, strict=True)
         least, most = np.array([builder.range(new.minus(old)) for new, old in pairs], float).T
     else:
         least = np.negative(capacities)

@@ -38,7 +38,7 @@ def boxes_and_steps(clocks, side_by_side, monkeypatch, limit=10**6):
 @pytest.mark.parametrize(("build", "sleep"), [(stiff, True), (shared, True), (gnet, True), (gnet, False)])
 def test_both_kernels_take_the_same_steps(build, sleep, monkeypatch):
     monkeypatch.setattr(coupling, "_LEAST_VECTOR_BYTES", 0)
-    events = as_chain(build()).traced
+    events = as_chain(build()).traced.on_boxes()
     assert many_boxes.fits(events)
     clocks = coupling.clocks(events, sleep)
     bounds, steps = boxes_and_steps(clocks, False, monkeypatch)

@@ -58,7 +58,7 @@ def test_capacities_at_the_edge_of_each_width(capacity):
     rows, boxes = np.arange(66), []
     lower = np.random.default_rng(0).choice([0, 1, capacity // 2, capacity - 1, capacity], (66, 2))
     for engine in ENGINES:
-        paths = by_steps(chain.traced, engine).start(streams.keys(1, 0, 66))
+        paths = by_steps(chain.traced.on_boxes(), engine).start(streams.keys(1, 0, 66))
         paths.place(rows, lower, np.maximum(lower, lower[::-1]))
         paths.advance(rows, 9, 2, Budget(np.zeros(66, np.int64), 100))
         boxes.append(np.array(paths.box(rows)).tolist())
@@ -75,7 +75,7 @@ def test_compiled_draws_match_the_definition_through_ties(size):
     start = 40_001 if size <= 64 else 3_000_001
     drawn = [np.bincount(chain.traced.chooser.draw(key, np.arange(3, start)), minlength=size) for key in keys]
     for engine in ENGINES[1 if size <= 64 else 2 :]:
-        paths = by_steps(chain.traced, engine).start(keys)
+        paths = by_steps(chain.traced.on_boxes(), engine).start(keys)
         paths.place(rows, empty, empty)
         paths.advance(rows, start, 3, Budget(np.zeros(2, np.int64), 10**9))
         assert np.array_equal(paths.box(rows)[0], drawn)
@@ -99,7 +99,9 @@ def test_bands_draw_in_proportion_to_the_rates_and_so_does_their_code(rates, mon
     monkeypatch.setattr(event_draws, "_ALIAS_EVENTS", 0)
     size, rates = len(rates), np.array(rates)
     counters = eventkit.Family("count", 10**9, size)
-    events = as_chain(Model([counters], [Timed.each(Arrival, rates, target=counters[np.arange(size)])])).traced
+    events = as_chain(
+        Model([counters], [Timed.each(Arrival, rates, target=counters[np.arange(size)])])
+    ).traced.on_boxes()
     assert isinstance(events.chooser, event_draws.Bands)
     keys, rows, empty = streams.keys(3, 0, 1), np.arange(1), np.zeros((1, size), int)
     drawn = events.chooser.draw(keys[0], np.arange(3, 600_001))
@@ -115,7 +117,7 @@ def test_bands_draw_in_proportion_to_the_rates_and_so_does_their_code(rates, mon
 def test_shared_pages_and_prefetching_change_no_step(file, monkeypatch):
     monkeypatch.setattr(records, "_FAR_BYTES", 0)
     monkeypatch.setattr(dispatch, "_FAR_BYTES", 0)
-    events = as_chain(eventkit.load(Path(__file__).parents[2] / "examples" / file, {"n": 2100})).traced
+    events = as_chain(eventkit.load(Path(__file__).parents[2] / "examples" / file, {"n": 2100})).traced.on_boxes()
     engine = dispatch.Dispatch(events)
     assert records.Records((engine.shortcut or engine.switch).records)._pages is not None
     rows = np.arange(1)
@@ -133,7 +135,7 @@ def test_shared_pages_and_prefetching_change_no_step(file, monkeypatch):
 def test_a_film_has_the_states_of_separate_advances_however_its_calls_are_cut(engine, monkeypatch):
     monkeypatch.setattr(costs, "COMPILED_CALL", 2000)
     chain = as_chain(gnet())
-    coupling, keys = by_steps(chain.traced, engine), streams.keys(1, 0, 150)
+    coupling, keys = by_steps(chain.traced.on_boxes(), engine), streams.keys(1, 0, 150)
     filmed, stepped = (
         Runs(CouplingStepper(coupling, 1), Snapshots(), keys, chain.initial, never_halt()) for _ in range(2)
     )

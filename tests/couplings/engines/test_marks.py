@@ -28,7 +28,7 @@ def test_solve_gives_the_law(case):
 
 
 def test_the_engines_give_the_same_samples(case):
-    has_table = any(action.box.table is not None for action in as_chain(case.model).traced.actions)
+    has_table = any(action.box.table is not None for action in as_chain(case.model).traced.on_boxes().actions)
     engines = ("reference", "dispatch") if has_table else ("reference", "dispatch", "lanes")
     options = {"seed": 5, "strategy": "doubling:start=7"}
     first, *others = (eventkit.sample(case.model, 70, engine=engine, **options) for engine in engines)
@@ -75,7 +75,7 @@ def test_so_does_the_box_of_an_event_that_jumps_far():
 
 
 def assert_boxes_hold_their_images(model):
-    for action in as_chain(model).traced.actions:
+    for action in as_chain(model).traced.on_boxes().actions:
         if action.gate is None:
             continue
         capacities = action.envelope.shape.capacities

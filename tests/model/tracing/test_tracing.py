@@ -14,7 +14,8 @@ import eventkit
 from eventkit import Model, Queue, Timed, minimum, where
 from eventkit.model.tracing.states import probes
 from eventkit.model.tracing.tracer import trace
-from eventkit.structure.envelopes.actions import Action
+from eventkit.structure.actions import Action
+from eventkit.structure.envelopes.actions import BoxAction
 from eventkit.structure.envelopes.decisions import decision_table
 from eventkit_queues import JSQ, Arrival, Service
 from harness import assert_lawful, envelopes, follows_law
@@ -197,7 +198,7 @@ def test_envelopes_are_lawful_and_compiled(function):
     assert envelope.origin == ("zones" if function in TRACED else "table"), envelope.untraced
     assert envelope.box is not None
     assert_lawful(envelope, tight=function in (balance, first_with_room, shared_buffer, *TABULATED))
-    if (table := decision_table(Action.of(envelope, None))) is not None:
+    if (table := decision_table(BoxAction.around(Action.of(envelope, None), envelope))) is not None:
         ends = probes(envelope.shape.capacities * 2, 2000).reshape(-1, 2, 3)
         boxes = np.sort(ends, axis=1).swapaxes(1, 2)
         outcomes = (np.einsum("bsk,tsk->bt", boxes, table.weights) > table.limits) @ 2 ** np.arange(len(table.limits))

@@ -113,7 +113,7 @@ def test_every_traced_method_gives_pythons_answer_in_every_state(name):
     assert 0 < expected.sum() < len(expected)
     model = Model([A, B], [Timed(AsksOfRate(question), 1)])
     (group,) = model.groups
-    (envelope,) = as_chain(model).traced.envelopes
+    (envelope,) = as_chain(model).traced.on_boxes().updates
     assert np.array_equal(envelope.images(STATES)[:, 0], np.where(expected, 0, STATES[:, 0]))
     assert np.allclose(group.rates * group.shares(STATES), np.where(expected, 4, 1))
     assert np.array_equal(declared_flag(group.shape, "refused")(STATES.T)[0], expected)
@@ -159,7 +159,7 @@ LARGE = Queue("a", 10**6), Queue("b", 10**6)
 @pytest.mark.parametrize("kind", [Asks, AsksOfRate])
 def test_a_test_of_type_among_too_many_states_is_found_at_its_constants(kind):
     with pytest.raises(InputError, match="cannot be traced"):
-        _ = as_chain(Model(LARGE, [Timed(kind(QUESTIONS["type"], *LARGE), 1)])).traced
+        _ = as_chain(Model(LARGE, [Timed(kind(QUESTIONS["type"], *LARGE), 1)])).traced.on_boxes()
 
 
 def test_a_test_of_type_that_no_probe_refutes_is_doubted():
@@ -177,5 +177,5 @@ def test_a_branchless_event_that_cannot_be_traced_is_tabulated():
     class Branchless(Asks):
         branchless = True
 
-    (envelope,) = as_chain(Model([A, B], [Timed(Branchless(QUESTIONS["dict"]), 1)])).traced.envelopes
+    (envelope,) = as_chain(Model([A, B], [Timed(Branchless(QUESTIONS["dict"]), 1)])).traced.on_boxes().updates
     assert envelope.origin == "table" and envelope.images(np.array([[17, 23]])).tolist() == [[0, 23]]

@@ -12,7 +12,7 @@ import faulty
 from eventkit import InputError, ModelWarning, Queue
 from eventkit.model.tracing.states import every_state
 from eventkit.structure.envelopes.contract import cases
-from eventkit.structure.envelopes.contract.checks import Examination, verify_claims
+from eventkit.structure.envelopes.contract.checks import Examination, verify_claims, verify_update
 from eventkit.structure.envelopes.contract.trials import Effort
 from faulty import around, pair
 from harness import all_states, assert_lawful, envelopes, follows_law
@@ -83,7 +83,7 @@ def test_a_draw_on_a_rare_branch_is_refused():
 def test_memory_that_has_not_shown_yet_gives_a_warning():
     queue = Queue("a", 5)
     with pytest.warns(ModelWarning, match=r"changes `self\.skip\.calls`"):
-        verify_claims(*envelopes(faulty.Serve(queue, faulty.Counting(10**9)), [queue]))
+        verify_update(*envelopes(faulty.Serve(queue, faulty.Counting(10**9)), [queue]))
 
 
 @pytest.mark.parametrize("kind", [faulty.RightEnvelope, faulty.Cached])
@@ -101,7 +101,9 @@ def test_a_condition_may_be_what_keeps_a_monotone_event_in_range():
         def apply(self, x):
             x[self.a] -= 1
 
-    verify_claims(*envelopes(Take(*pair(3)), pair(3), "a > 0"))
+    (envelope,) = envelopes(Take(*pair(3)), pair(3), "a > 0")
+    verify_update(envelope)
+    verify_claims(envelope)
 
 
 @attrs.frozen

@@ -17,8 +17,9 @@ from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.tracer import Function
 from eventkit.structure.envelopes.contract import cases
 from eventkit.structure.envelopes.contract.faults import CHANCE, Failure
-from eventkit.structure.envelopes.contract.trials import Effort, Trial, Verdict
-from eventkit.structure.envelopes.envelope import Envelope, claim, is_bare, unguarded
+from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, Trial, Verdict
+from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.updates import Update, claim, is_bare, unguarded, whole_claim
 from eventkit.support.arrays import Ints
 
 _REPEATS = 16
@@ -34,18 +35,20 @@ _PYTHON_EFFORT = Effort(calls=60_000, work=2_500_000, zones=64)
 """A run in Python is slow anyway, and has only these calls for a guard."""
 
 
-def verify_claims(envelope: Envelope, shapes: int = 1) -> None:
-    """Raise `InputError` if a cheap search refutes something about the event that the kernel takes on trust.
+def verify_update(update: Update, shapes: int = 1) -> None:
+    """Raise `InputError` if a cheap search shows that the event is no function from states to states.
 
-    That is its own envelope, its claim to be monotone, its range if it has no zones or table, and that it is a
-    function of the state. The search is the same every time, and shorter the more `shapes` the model has.
+    The search is the same every time, and shorter the more `shapes` the model has.
     """
-    examination = Examination.before_a_run(envelope, shapes)
-    for verdict in examination.quick(envelope):
-        if verdict.failure:
-            raise InputError(str(verdict.failure))
-    for doubt in examination.doubts:
-        warnings.warn(doubt, ModelWarning, stacklevel=1)
+    examination = Examination.before_a_run(update.shape, update.point, shapes)
+    examination.require(examination.quick(update))
+
+
+def verify_claims(envelope: Envelope, shapes: int = 1) -> None:
+    """The same for what only exact samples take on trust: the event's own envelope, and its claim to be monotone."""
+    if claim(envelope.shape.event):
+        examination = Examination.before_a_run(envelope.shape, envelope.box, shapes)
+        examination.require(examination.claims(envelope))
 
 
 @attrs.define(eq=False)
@@ -60,9 +63,17 @@ class Examination:
     _start: Snapshot = attrs.field(init=False, default=attrs.Factory(lambda x: _snapshot(x.shape), True))
 
     @classmethod
-    def before_a_run(cls, envelope: Envelope, shapes: int) -> "Examination":
-        effort = _COMPILED_EFFORT if envelope.box else _PYTHON_EFFORT
-        return cls(envelope.shape, effort.shared(shapes))
+    def before_a_run(cls, shape: Shape, program: Program | None, shapes: int) -> "Examination":
+        effort = _COMPILED_EFFORT if program else _PYTHON_EFFORT
+        return cls(shape, effort.shared(shapes))
+
+    def require(self, verdicts: Iterator[Verdict]) -> None:
+        """Raise `InputError` at the first failure, and else warn of any doubt."""
+        for verdict in verdicts:
+            if verdict.failure:
+                raise InputError(str(verdict.failure))
+        for doubt in self.doubts:
+            warnings.warn(doubt, ModelWarning, stacklevel=1)
 
     @property
     def calls(self) -> int:
@@ -70,26 +81,27 @@ class Examination:
         most = self._in_python().rows(None)
         return most if self.shape.size <= most else most // 8
 
-    def trial(self, envelope: Envelope) -> Trial:
+    def trial(self, update: Update) -> Trial:
         numbers = frozenset(self._start.numbers)  # they vary the seed, so that 500 servers try 500 sets of cases
-        return Trial(envelope, self.effort, np.random.default_rng([self.seed, abs(sum(numbers))]), numbers)
+        return Trial(update, self.effort, np.random.default_rng([self.seed, abs(sum(numbers))]), numbers)
+
+    def box_trial(self, envelope: Envelope) -> BoxTrial:
+        trial = self.trial(envelope)
+        return BoxTrial(envelope, trial.effort, trial.random, trial.numbers, envelope)
 
     def _in_python(self) -> Trial:
-        return self.trial(Envelope(self.shape, "own"))
+        return self.trial(Update(self.shape))
 
-    def quick(self, envelope: Envelope) -> Iterator[Verdict]:
-        """The verdicts that come before every run."""
-        yield from self.repeatable(envelope, _TABLE_REPEATS if envelope.origin == "table" else _REPEATS)
-        range_is_known = envelope.origin in ("zones", "table")
-        claims_try_the_range = self.shape.when is None and claim(self.shape.event)
-        if not range_is_known and not claims_try_the_range:
-            yield self.trial(envelope).range()
-        yield from self.claims(envelope)
+    def quick(self, update: Update) -> Iterator[Verdict]:
+        """The verdicts that come before every run. Zones or a table prove the range, and Python checks each step's."""
+        yield from self.repeatable(update, _REPEATS if update.table is None else _TABLE_REPEATS)
+        if update.point is not None and not update.zones and update.table is None:
+            yield self.trial(update).range()
 
-    def repeatable(self, envelope: Envelope, count: int) -> Iterator[Verdict]:
-        """On `count` states, Python gives the same on a second call, and the same as the `envelope`'s program."""
+    def repeatable(self, update: Update, count: int) -> Iterator[Verdict]:
+        """On `count` states, Python gives the same on a second call, and the same as the `update`'s program."""
         python = self._in_python()
-        traced = self.trial(envelope)
+        traced = self.trial(update)
         if self._start.suspect:
             count = max(count, _SUSPICIOUS_REPEATS)
         states = traced.states(count)
@@ -99,7 +111,7 @@ class Examination:
         yield Verdict("deterministic", "exhaustive" if exhaustive else "random", failure)
         failed = (images < 0).any(axis=1)
         yield python.settle("range", exhaustive, states[failed, None])
-        if envelope.point is not None or envelope.table is not None:
+        if update.point is not None:
             mistraced = (traced.images(states) != images).any(axis=1)
             yield traced.settle("traced", exhaustive, states[mistraced, None])
 
@@ -166,8 +178,8 @@ class Examination:
         if not own and not monotone:
             return
         shape = self.shape if bare else unguarded(self.shape)
-        trial = self.trial(
-            Envelope(shape, "own") if python else as_claimed(shape, envelope if bare else envelope.inner)
+        trial = self.box_trial(
+            Envelope(shape, origin="own") if python else as_claimed(shape, envelope if bare else envelope.inner)
         )
         laws = [trial.range]
         if monotone:
@@ -192,10 +204,10 @@ def as_claimed(shape: Shape, envelope: Envelope | None = None) -> Envelope:
     slots, box = len(shape.queues), None
     if envelope is not None and envelope.origin in ("own", "monotone"):
         return envelope
-    if claim(shape.event) == "own" and shape.when is None:
+    if whole_claim(shape) == "own":
         box = _traced(shape, lambda x: shape.own_envelope(x[:slots], x[slots:]), copies=2)
     if envelope is None:
-        return Envelope(shape, "own", _traced(shape, shape.image), box)
+        return Envelope(shape, _traced(shape, shape.image), origin="own", box=box)
     return attrs.evolve(envelope, origin="own", box=box)
 
 

@@ -1,14 +1,14 @@
 """Each law as a judgement of one case, by the author's own Python. A fault is told in words; none is ""."""
 
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
 from eventkit.errors import InputError
-from eventkit.model.shapes import Lengths, Shape
+from eventkit.model.shapes import Lengths, Shape, is_length
 from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 
 CHANCE = "state a random choice as several weighted events, with expand, and keep any memory in a queue"
@@ -50,7 +50,7 @@ def python_bounds(envelope: Envelope, lower: Lengths, upper: Lengths) -> list[in
         return [length for bound in envelope.bounds(lower, upper) for length in bound]
     both = shape.attempt(lambda: shape.own_envelope(lower, upper), "in envelope")
     for queue, length in zip(shape.queues * 2, both, strict=True):
-        if not _is_length(length, queue.capacity):
+        if not is_length(length, queue):
             raise InputError(
                 f"its envelope sets a bound of {queue} to {length!r}, "
                 f"which is not a whole number from 0 to {queue.capacity}"
@@ -58,27 +58,20 @@ def python_bounds(envelope: Envelope, lower: Lengths, upper: Lengths) -> list[in
     return [int(length) for length in both]
 
 
-def _is_length(value: object, capacity: int) -> bool:
-    """Whether `value` is a whole number from 0 to `capacity`."""
-    if not isinstance(value, numbers.Real):
-        return False
-    return value % 1 == 0 and 0 <= value <= capacity  # type: ignore[operator]
-
-
-def out_of_range(envelope: Envelope, case: Ints) -> str:
+def out_of_range(update: Update, case: Ints) -> str:
     """The fault if the event fails on a state of `case`, or takes it to something that is no state."""
     try:
         for state in case.tolist():
-            envelope.shape.apply(state)
+            update.shape.apply(state)
     except InputError as error:
-        return without_label(envelope.shape, error)
+        return without_label(update.shape, error)
     return ""
 
 
-def mistraced(envelope: Envelope, case: Ints) -> str:
+def mistraced(update: Update, case: Ints) -> str:
     """The fault if the program and Python disagree on a state of `case`."""
-    shape = envelope.shape
-    for state, image in zip(case.tolist(), envelope.images(case).tolist(), strict=True):
+    shape = update.shape
+    for state, image in zip(case.tolist(), update.images(case).tolist(), strict=True):
         real = list(shape.apply(state))
         if real != image:
             return (
@@ -88,9 +81,9 @@ def mistraced(envelope: Envelope, case: Ints) -> str:
     return ""
 
 
-def not_monotone(envelope: Envelope, case: Ints) -> str:
+def not_monotone(update: Update, case: Ints) -> str:
     """The fault if the images of an ordered pair of states are out of order."""
-    shape = envelope.shape
+    shape = update.shape
     lower, upper = case.tolist()
     low = shape.apply(lower)
     high = shape.apply(upper)

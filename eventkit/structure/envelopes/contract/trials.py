@@ -17,9 +17,10 @@ from eventkit.model.tracing.tracer import Function, Zone, trace_zones
 from eventkit.structure.envelopes.contract import cases, faults, proofs
 from eventkit.structure.envelopes.contract.faults import Failure
 from eventkit.structure.envelopes.envelope import Envelope
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Flags, Ints
 
-_FAULTS: dict[str, Callable[[Envelope, Ints], str]] = {
+_FAULTS: dict[str, Callable[[Any, Ints], str]] = {
     "range": faults.out_of_range,
     "traced": faults.mistraced,
     "monotone": faults.not_monotone,
@@ -78,12 +79,12 @@ class Verdict:
 
 @attrs.frozen(eq=False, slots=False)
 class Trial:
-    """The trial of an envelope, with a method for each law.
+    """The trial of an update, with a method for each law on single states.
 
     Suspect cases are found through its programs where it has them, and else in Python, which has the last word.
     """
 
-    envelope: Envelope
+    update: Update
     effort: Effort
     random: np.random.Generator
     numbers: frozenset[int]
@@ -91,11 +92,15 @@ class Trial:
 
     @property
     def capacities(self) -> tuple[int, ...]:
-        return self.envelope.shape.capacities
+        return self.update.shape.capacities
 
     @property
     def slots(self) -> int:
         return len(self.capacities)
+
+    @property
+    def _programs(self) -> tuple[Program | None, ...]:
+        return (self.update.point,)
 
     def range(self) -> Verdict:
         """Try the law that each state's image is a state."""
@@ -127,6 +132,121 @@ class Trial:
         above = below + np.array(strides(self.capacities), np.int64)[slot]
         inverted = (images[below] > images[above]).any(axis=1)
         return np.stack([states[below[inverted]], states[above[inverted]]], axis=1)
+
+    def settle(self, law: str, exhaustive: bool, suspects: Ints) -> Verdict:
+        """The verdict, with the smallest counter-example that `suspects` lead to."""
+        method = "exhaustive" if exhaustive else "random"
+        if not len(suspects):
+            return Verdict(law, method)
+        law, case = self._most_basic(law, cases.smallest(suspects))
+        message = self._fault(law, case)
+        if not message:  # Python does not confirm what the search saw
+            law = "traced"
+            message = "it does something else when it is traced, or called again, than on numbers"
+        case = cases.shrink(case, lambda smaller: self._fault(law, smaller))
+        message = self._fault(law, case) or message
+        return Verdict(law, method, Failure.of(self.update.shape, law, message, case))
+
+    def _most_basic(self, law: str, case: Ints) -> tuple[str, Ints]:
+        """The law and case to report: a state of `case` that is out of range or mistraced comes before `law`."""
+        for state in case[:, None]:
+            for basic in ("range", "traced"):
+                if _FAULTS[basic](self.update, state):
+                    return basic, state
+        return law, case
+
+    def _fault(self, law: str, case: Ints) -> str:
+        """How `case` breaks `law` in Python; nothing if it does not, or if it fails in some other way."""
+        try:
+            return _FAULTS[law](self.update, case)
+        except InputError:
+            return ""
+
+    @cached_property
+    def small(self) -> bool:
+        """Whether `sample` holds every state."""
+        return self.update.table is not None or self.update.shape.size <= self.rows(self.update.point)
+
+    @cached_property
+    def sample(self) -> tuple[Ints, Ints]:
+        """Some states, and their images."""
+        point = self.update.point
+        if self.small:
+            states = every_state(self.capacities)
+        else:
+            states = self.states(self.rows(point) // _SAMPLED)
+            if point is not None:
+                some = slice(2, None, _STEERED)  # the first two stay the empty and the full state
+                states[some] = steered(point, states[some], self.capacities, self.random)
+        return states, self.images(states)
+
+    def states(self, count: int) -> Ints:
+        """Every state if there are at most `count`; else that many, and one in each zone and at each constant."""
+        if self.update.shape.size <= count:
+            return every_state(self.capacities)
+        landmarks = list(self.numbers)
+        for program in self._programs:
+            if program is not None:
+                landmarks.extend(program.constants)
+        at_random = some_states(self.capacities, count, landmarks, self.random)
+        in_zones = proofs.low_points(self.update.zones)
+        levels = [number for number in sorted(self.numbers) if 0 < number <= max(self.capacities)]
+        at_levels = [np.minimum(level, self.capacities) for level in levels[:_LEVELS]]
+        return np.vstack([at_random, *in_zones, *at_levels])
+
+    def images(self, states: Ints) -> Ints:
+        """The image of each state; -1 where Python fails."""
+        if self.update.point is not None:
+            return self.update.images(states)
+        return _row_by_row(self.update.shape.apply, states)
+
+    @cached_property
+    def zones(self) -> Sequence[Zone]:
+        """The zones of the event, traced now if its update has none. Empty if they cannot be had."""
+        return self.update.zones or self._traced(self.update.point, self.update.shape.image, self.capacities)
+
+    def _traced(self, program: Program | None, function: Function, capacities: Sequence[int]) -> Sequence[Zone]:
+        """The zones of `function`, unless its program shows that they would be too many."""
+        if program is None or len(program.comparisons) ** 2 > _SQUARED_COMPARISONS_PER_ZONE * self.effort.zones:
+            return ()
+        try:
+            _, zones = trace_zones(function, capacities, self.effort.zones)
+        except Untraceable:
+            return ()
+        return zones
+
+    def _prove(self, law: str, doubts: Callable[[], Iterable[proofs.Doubt]]) -> Verdict | None:
+        """The verdict from the zones; None if there are none, or they do not decide it."""
+        if not self.zones:
+            return None
+        counter_examples = proofs.decide(doubts())
+        if counter_examples is None:
+            return None
+        return attrs.evolve(self.settle(law, True, np.array(counter_examples)), method="proved")
+
+    def rows(self, program: Program | None) -> int:
+        """How many inputs the effort allows for `program`, or for Python."""
+        if program is None:
+            allowed = self.effort.calls * _SLOTS_PER_CALL // max(_SLOTS_PER_CALL, self.slots)
+        else:
+            allowed = self.effort.work // (len(program.code) + _WORK_PER_SLOT * self.slots + 1)
+        return max(_FEWEST_ROWS, allowed)
+
+    def _outside(self, rows: Ints) -> Flags:
+        """Which rows, of states or of boxes, are out of range."""
+        capacities = np.resize(self.capacities, rows.shape[1])
+        return np.logical_or.reduce((rows < 0) | (rows > capacities), axis=1)
+
+
+@attrs.frozen(eq=False, slots=False)
+class BoxTrial(Trial):
+    """The trial of an envelope, with a method for each law on boxes too."""
+
+    envelope: Envelope
+
+    @property
+    def _programs(self) -> tuple[Program | None, ...]:
+        return self.envelope.point, self.envelope.box
 
     def points(self) -> Verdict:
         """Try the law that the envelope takes a point to a point."""
@@ -185,53 +305,6 @@ class Trial:
         at_corner = self.random.random((count, 1)) < 0.5
         return lower, np.where(at_corner, corners, states.clip(lower, upper)), upper
 
-    def settle(self, law: str, exhaustive: bool, suspects: Ints) -> Verdict:
-        """The verdict, with the smallest counter-example that `suspects` lead to."""
-        method = "exhaustive" if exhaustive else "random"
-        if not len(suspects):
-            return Verdict(law, method)
-        law, case = self._most_basic(law, cases.smallest(suspects))
-        message = self._fault(law, case)
-        if not message:  # Python does not confirm what the search saw
-            law = "traced"
-            message = "it does something else when it is traced, or called again, than on numbers"
-        case = cases.shrink(case, lambda smaller: self._fault(law, smaller))
-        message = self._fault(law, case) or message
-        return Verdict(law, method, Failure.of(self.envelope.shape, law, message, case))
-
-    def _most_basic(self, law: str, case: Ints) -> tuple[str, Ints]:
-        """The law and case to report: a state of `case` that is out of range or mistraced comes before `law`."""
-        for state in case[:, None]:
-            for basic in ("range", "traced"):
-                if _FAULTS[basic](self.envelope, state):
-                    return basic, state
-        return law, case
-
-    def _fault(self, law: str, case: Ints) -> str:
-        """How `case` breaks `law` in Python; nothing if it does not, or if it fails in some other way."""
-        try:
-            return _FAULTS[law](self.envelope, case)
-        except InputError:
-            return ""
-
-    @cached_property
-    def small(self) -> bool:
-        """Whether `sample` holds every state."""
-        return self.envelope.table is not None or self.envelope.shape.size <= self.rows(self.envelope.point)
-
-    @cached_property
-    def sample(self) -> tuple[Ints, Ints]:
-        """Some states, and their images."""
-        point = self.envelope.point
-        if self.small:
-            states = every_state(self.capacities)
-        else:
-            states = self.states(self.rows(point) // _SAMPLED)
-            if point is not None:
-                some = slice(2, None, _STEERED)  # the first two stay the empty and the full state
-                states[some] = steered(point, states[some], self.capacities, self.random)
-        return states, self.images(states)
-
     @cached_property
     def every_box(self) -> tuple[Ints, Ints, Ints] | None:
         """Every box, the tightest box around its image, and what the envelope gives; None if there are too many."""
@@ -241,37 +314,12 @@ class Trial:
         boxes, tightest = cases.every_box(self.capacities, images)
         return boxes, tightest, self.bounds(boxes)
 
-    def states(self, count: int) -> Ints:
-        """Every state if there are at most `count`; else that many, and one in each zone and at each constant."""
-        if self.envelope.shape.size <= count:
-            return every_state(self.capacities)
-        landmarks = list(self.numbers)
-        for program in (self.envelope.point, self.envelope.box):
-            if program is not None:
-                landmarks.extend(program.constants)
-        at_random = some_states(self.capacities, count, landmarks, self.random)
-        in_zones = proofs.low_points(self.envelope.zones)
-        levels = [number for number in sorted(self.numbers) if 0 < number <= max(self.capacities)]
-        at_levels = [np.minimum(level, self.capacities) for level in levels[:_LEVELS]]
-        return np.vstack([at_random, *in_zones, *at_levels])
-
-    def images(self, states: Ints) -> Ints:
-        """The image of each state; -1 where Python fails."""
-        if self.envelope.point is not None or self.envelope.table is not None:
-            return self.envelope.images(states)
-        return _row_by_row(self.envelope.shape.apply, states)
-
     def bounds(self, boxes: Ints) -> Ints:
         """The image of each box; -1 where Python fails."""
         if self.envelope.box is not None:
             return self.envelope.box(boxes)
         slots = self.slots
         return _row_by_row(lambda box: faults.python_bounds(self.envelope, box[:slots], box[slots:]), boxes)
-
-    @cached_property
-    def zones(self) -> Sequence[Zone]:
-        """The zones of the event, traced now if its envelope has none. Empty if they cannot be had."""
-        return self.envelope.zones or self._traced(self.envelope.point, self.envelope.shape.image, self.capacities)
 
     @cached_property
     def _box_zones(self) -> Sequence[Zone]:
@@ -287,38 +335,6 @@ class Trial:
             return shape.own_envelope(lower, upper) if is_a_box else box
 
         return self._traced(self.envelope.box, image, self.capacities * 2)
-
-    def _traced(self, program: Program | None, function: Function, capacities: Sequence[int]) -> Sequence[Zone]:
-        """The zones of `function`, unless its program shows that they would be too many."""
-        if program is None or len(program.comparisons) ** 2 > _SQUARED_COMPARISONS_PER_ZONE * self.effort.zones:
-            return ()
-        try:
-            _, zones = trace_zones(function, capacities, self.effort.zones)
-        except Untraceable:
-            return ()
-        return zones
-
-    def _prove(self, law: str, doubts: Callable[[], Iterable[proofs.Doubt]]) -> Verdict | None:
-        """The verdict from the zones; None if there are none, or they do not decide it."""
-        if not self.zones:
-            return None
-        counter_examples = proofs.decide(doubts())
-        if counter_examples is None:
-            return None
-        return attrs.evolve(self.settle(law, True, np.array(counter_examples)), method="proved")
-
-    def rows(self, program: Program | None) -> int:
-        """How many inputs the effort allows for `program`, or for Python."""
-        if program is None:
-            allowed = self.effort.calls * _SLOTS_PER_CALL // max(_SLOTS_PER_CALL, self.slots)
-        else:
-            allowed = self.effort.work // (len(program.code) + _WORK_PER_SLOT * self.slots + 1)
-        return max(_FEWEST_ROWS, allowed)
-
-    def _outside(self, rows: Ints) -> Flags:
-        """Which rows, of states or of boxes, are out of range."""
-        capacities = np.resize(self.capacities, rows.shape[1])
-        return np.logical_or.reduce((rows < 0) | (rows > capacities), axis=1)
 
     def _misses(self, found: Ints, needed: Ints) -> Flags:
         """Which of the boxes `found` are out of range, or do not hold the box `needed`."""
