@@ -1,6 +1,7 @@
 """The built-in back end, for Markov chains. It alone decides which loop runs a chain for an observer."""
 
 import math
+from functools import partial
 from typing import Any, Literal
 
 import attrs
@@ -14,6 +15,7 @@ from eventkit.forward.observers import Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.runs import Runs
+from eventkit.forward.sojourns import Sojourns
 from eventkit.kernel import streams
 from eventkit.kernel.chain import NO_CHAIN, FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt, full_coupling
@@ -56,6 +58,8 @@ class ChainBackend:
             return _obstacle_to_method(model, observer.method)
         if isinstance(observer, Excursions):
             return _obstacle_to_method(model, "auto")
+        if isinstance(observer, Sojourns):
+            return _obstacle_to_following(model)
         return _obstacle_to_method(model, "jumps") if self.drive == "jumps" else structure_of(model).unbounded_rate
 
     def build(self, model: FullChain, observer: Observer) -> FullStepper:
@@ -63,6 +67,8 @@ class ChainBackend:
             return full_stepper(self._in_true_time(model, observer))
         if isinstance(observer, Excursions):
             return full_stepper(_for_excursions(model, observer))
+        if isinstance(observer, Sojourns):
+            return full_stepper(model.traced.cache.get(observer, partial(_follower, model, observer)))
         if self.drive == "jumps":
             return self.build(model, Integrals())
         if self.drive == "clocks":
@@ -157,6 +163,23 @@ def _for_excursions(model: FullChain, observer: Excursions) -> Any:
     if not structure.is_compiled:
         return PlainExcursions(model, observer, _own_steps(model))
     return MatrixExcursions(model, observer) if structure.is_matrix else EventExcursions(model.traced, observer)
+
+
+def _follower(model: FullChain, observer: Sojourns) -> Any:
+    from eventkit.forward.follower import Follower  # which loads numba
+    from eventkit.forward.tracks import Tracks
+
+    return Follower(Tracks.of(model.traced, observer.only), model.initial)
+
+
+def _obstacle_to_following(model: FullChain) -> str | None:
+    if model.traced is None or not model.holds_queues:
+        return "percentiles and times within a limit are for queues and events; this model has no customers"
+    if model.traced.uncompiled is not None:
+        return f"percentiles need compiled events, and {model.traced.why_uncompiled}"
+    if model.view is not None and model.view.customers is None:
+        return "percentiles need to follow customers, and the view of this model has no `customers`"
+    return None
 
 
 def _obstacle_to_method(model: FullChain, method: str) -> str | None:

@@ -64,12 +64,8 @@ class Tracks:
     @classmethod
     def of(cls, events: Events, only: tuple[str, ...]) -> "Tracks":
         """`only` has the keys that single out members of families."""
-        if events.uncompiled is not None:
-            raise InputError(f"percentiles need compiled events, and {events.why_uncompiled}")
         view = events.model.view
-        if view is not None:
-            if view.customers is None:
-                raise InputError("percentiles need to follow customers, and the view of this model has no `customers`")
+        if view is not None and view.customers is not None:
             return events.cache.get(Tracks, partial(_of_view, events, view.customers))
         return events.cache.get((Tracks, only), partial(_of_queues, events, only))
 

@@ -14,8 +14,9 @@ from eventkit.analysis.estimating.waiting.request import Request, Statistic
 from eventkit.analysis.estimating.waiting.windows import Windows
 from eventkit.analysis.workers import Replicator, Workers
 from eventkit.errors import InputError, listing, unknown
-from eventkit.forward.runs import BUILT_IN
-from eventkit.forward.tracks import Tracks
+from eventkit.forward.follower import Follower
+from eventkit.forward.runs import BUILT_IN, find_backend, stepper_for
+from eventkit.forward.sojourns import Sojourns
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
 from eventkit.pilots.exposure import ENOUGH
@@ -69,15 +70,13 @@ class Percentiles:
     def __init__(self, chain: FullChain, request: Request, only: tuple[str, ...], backend: str) -> None:
         if backend != BUILT_IN:
             raise InputError(f"only the back end {BUILT_IN} follows customers, for percentiles and limits")
-        if chain.traced is None or not chain.holds_queues:
-            raise InputError(
-                "percentiles and times within a limit are for queues and events; this model has no customers"
-            )
         self._chain = chain
         self.request = request
         self.only = only
         self._singled = tuple(key.replace(key[key.rindex(".time_") :], ".time") for key in only if ".time_" in key)
-        self._tracks = Tracks.of(chain.traced, self._singled)
+        observer = Sojourns(self._singled)
+        _, found = find_backend(chain, observer, backend)
+        self._tracks = cast(Follower, stepper_for(chain, observer, found)).tracks
         chosen = self._chosen(list(self._every()))
         self._wanted = [each for each in chosen if each.pool]
         self._unvisited = {each.path: _of_nobody(each.statistic) for each in chosen if not each.pool}

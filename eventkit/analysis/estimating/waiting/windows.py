@@ -6,29 +6,29 @@ customers whose time is in any range is the window's length times the stationary
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.replications import Experiment, Replications
-from eventkit.errors import RunError
-from eventkit.forward import following
-from eventkit.forward.move_log import ENTRY, log_size
+from eventkit.forward.backend import ChainBackend
+from eventkit.forward.follower import Follower
+from eventkit.forward.runs import Runs, stepper_for
+from eventkit.forward.sojourns import Cohort, Sojourns
 from eventkit.forward.tracks import Tracks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.coupling import Halt, Halted
+from eventkit.kernel.coupling import Halt
+from eventkit.kernel.stepper import FullStepper
 from eventkit.statistics.tails import Counts
 from eventkit.structure.truncation import require_clear
 from eventkit.support import costs, time_bins
-from eventkit.support.arrays import Flags, Ints, Words
+from eventkit.support.arrays import Flags, Ints
 
 _MOST = 32
 _CELLS = 2**21
 """Counts, over all the observations that are held at a time."""
-_LEAST_ROOM = 16
-_SHARED_ROOM = 2**18
-"""While all places together have room for fewer customers than this, all grow when one must."""
 _STREAMS = (streams.FOLLOWED_STEPS, streams.FOLLOWED_TIMES, streams.FOLLOWED_PICKS)
 
 
@@ -49,9 +49,12 @@ class Windows:
     seed: int
 
     @property
+    def _stepper(self) -> FullStepper:
+        return stepper_for(self.chain, Sojourns(self.only), ChainBackend())
+
+    @property
     def tracks(self) -> Tracks:
-        assert self.chain.traced is not None
-        return Tracks.of(self.chain.traced, self.only)
+        return cast(Follower, self._stepper).tracks
 
     @property
     def cells(self) -> int:
@@ -70,11 +73,6 @@ class Windows:
         return int(np.clip(_CELLS // max(self.cells, len(self.chain.space)), 1, _MOST))
 
     @cached_property
-    def _room(self) -> Ints:
-        """What each place has needed so far. It only spares work, so threads may overwrite each other's."""
-        return np.full(len(self.tracks.sizes(self.chain.initial)), _LEAST_ROOM)
-
-    @cached_property
     def _wanted(self) -> Flags:
         """For each row of a subject, whether any pool has it."""
         subjects = np.zeros(self.tracks.subjects, bool)
@@ -87,52 +85,11 @@ class Windows:
         trend = replications.drift()
         require_clear(self.chain, starts.states)
         keys = np.stack([streams.keys(self.seed, first, count, stream) for stream in _STREAMS], axis=1)
-        rows = self.tracks.subjects * len(self.tracks.kinds)
-        while True:
-            fine = np.zeros((rows, time_bins.BINS), np.int64)
-            coarse = np.zeros((count, rows, time_bins.COARSE_BINS), np.int64)
-            timely = np.zeros((count, rows, len(self.within)), np.int64)
-            steps = replications.steps
-            for state, sign, place in zip(starts.states, starts.signs, starts.observations, strict=True):
-                taken = self._follow(state, int(sign), keys[place], (fine, coarse[place], timely[place]), halt)
-                if taken is None:
-                    break
-                steps += taken
-            else:
-                return Counts.of(self._pooled(fine), self._pooled(coarse), self._pooled(timely), steps, trend)
-
-    def _follow(self, state: Ints, sign: int, keys: Words, counts: tuple[Ints, ...], halt: Halt) -> int | None:
-        """Add one run to `counts`, and give its steps; or None if it needed more room, and has spoilt them."""
-        tracks = self.tracks
-        state = state.astype(np.int64)
-        sizes = tracks.sizes(state)
-        room = np.maximum(self._room, 2 ** np.frexp(2 * sizes)[1].astype(np.int64))
-        ending, steps = following.follow(
-            (tracks.kernel.address, tracks.kernel.tables.ctypes.data),
-            tracks.moves,
-            keys,
-            state,
-            following.rings(sizes, room),
-            np.empty((log_size(tracks.cases), ENTRY), np.int64),
-            (float(self.window), int(2 * self.window) + self.patience, halt),
-            (*counts, np.array(self.within, float), self._wanted, len(tracks.kinds) > 1),
-            sign,
-        )
-        if halt[0]:
-            raise Halted
-        if ending == following.DONE:
-            return int(steps)
-        if ending == following.TOO_LONG:
-            raise RunError(
-                f"some customers had not left after {steps:,} steps, so their times are unknown. They may be starved "
-                "or in a deadlock; if they are only slow, raise --max-steps"
-            )
-        if ending == following.MISCOUNTED:
-            raise RunError("an event moved a customer who was not there, so the model's view of its customers is wrong")
-        needed = 4 * room[ending]
-        grown = slice(None) if needed * len(room) <= _SHARED_ROOM else slice(ending, ending + 1)
-        self._room[grown] = np.maximum(self._room[grown], needed)
-        return None
+        runs = Runs(self._stepper, Sojourns(self.only), keys[starts.observations], starts.states, halt)
+        within = np.array(self.within, float)
+        cohort = Cohort(self.window, self.patience, within, self._wanted, starts.signs, starts.observations, count)
+        fine, coarse, timely = map(self._pooled, runs.record(cohort))
+        return Counts.of(fine, coarse, timely, replications.steps + int(runs.budget.steps.sum()), trend)
 
     def _pooled(self, counts: Ints) -> Ints:
         """From counts whose rows, on the last axis but one, are by subject and kind, those by pool and kind."""
