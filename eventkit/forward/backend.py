@@ -9,13 +9,13 @@ import numpy as np
 
 from eventkit.couplings.clocks import on_clocks, without_clocks
 from eventkit.couplings.event_chain import forward_steps
-from eventkit.forward.excursions import Excursions
+from eventkit.forward.customers.sojourns import Sojourns
 from eventkit.forward.integrals import Integrals
 from eventkit.forward.observers import Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.runs import Runs
-from eventkit.forward.sojourns import Sojourns
+from eventkit.forward.splitting.excursions import Excursions
 from eventkit.kernel import streams
 from eventkit.kernel.chain import NO_CHAIN, FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt, full_coupling
@@ -126,8 +126,8 @@ class ChainBackend:
         wide = method == "auto" and not observer.gauges and self.drive != "jumps" and _is_wide(model)
         if wide or not structure.is_compiled or (structure.is_matrix and method == "uniformisation"):
             return PoissonClock(_own_steps(model), method == "discrete", len(observer.gauges))
-        from eventkit.forward.jumps import event_stepper  # which loads numba
-        from eventkit.forward.matrix_rows import matrix_stepper
+        from eventkit.forward.jumping.jumps import event_stepper  # which loads numba
+        from eventkit.forward.jumping.matrix_rows import matrix_stepper
 
         compiled = matrix_stepper if structure.is_matrix else event_stepper
         return compiled(model, observer.gauges, "jumps" if method == "auto" else method)
@@ -157,7 +157,11 @@ def _own_steps(model: FullChain) -> FullStepper:
 
 
 def _for_excursions(model: FullChain, observer: Excursions) -> Any:
-    from eventkit.forward.runners import EventExcursions, MatrixExcursions, PlainExcursions  # which loads numba
+    from eventkit.forward.splitting.runners import (
+        EventExcursions,
+        MatrixExcursions,
+        PlainExcursions,
+    )  # which loads numba
 
     structure = structure_of(model)
     if not structure.is_compiled:
@@ -166,8 +170,8 @@ def _for_excursions(model: FullChain, observer: Excursions) -> Any:
 
 
 def _follower(model: FullChain, observer: Sojourns) -> Any:
-    from eventkit.forward.follower import Follower  # which loads numba
-    from eventkit.forward.tracks import Tracks
+    from eventkit.forward.customers.follower import Follower  # which loads numba
+    from eventkit.forward.customers.tracks import Tracks
 
     return Follower(Tracks.of(model.traced, observer.only), model.initial)
 

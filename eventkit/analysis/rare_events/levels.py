@@ -221,7 +221,7 @@ def _matrix_levels(chain: FullChain, aim: Gauge) -> dict[str, Gauge]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    from eventkit.forward.matrix_rows import MatrixTables, every_state
+    from eventkit.forward.jumping.matrix_rows import MatrixTables, every_state
 
     states = every_state(chain)
     goals = np.flatnonzero(aim(states))

@@ -5,7 +5,7 @@ in the base set, plus what the excursions from it earn. For a stationary mean, p
 the sum is divided by the time that they ran. That is no ratio of estimates, so it has no bias.
 
 Excursions climb a ladder of levels. Those that reach a rung before they fall back are copied to make up the number,
-and share their weight. Where a slow event is forced (see `eventkit.forward.excursions`), the branch in which
+and share their weight. Where a slow event is forced (see `eventkit.forward.splitting.excursions`), the branch in which
 it fired weighs far less than the rest, and resampling would lose it. So branches are kept apart by their *order*:
 about the number of powers of ten that forcing has taken from their weight. Each order climbs a ladder of its own.
 
@@ -21,7 +21,8 @@ import numpy as np
 
 from eventkit.analysis.rare_events.particles import Particles
 from eventkit.errors import InputError
-from eventkit.forward.excursions import (
+from eventkit.forward.runs import Runs
+from eventkit.forward.splitting.excursions import (
     CLIMBED,
     FELL,
     STUCK,
@@ -34,7 +35,6 @@ from eventkit.forward.excursions import (
     Task,
     TooLong,
 )
-from eventkit.forward.runs import Runs
 from eventkit.kernel.coupling import Halt, Halted
 from eventkit.kernel.streams import GOLDEN
 from eventkit.support import costs

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from eventkit.forward.excursions import Places
+from eventkit.forward.splitting.excursions import Places
 from eventkit.support.arrays import Flags, Floats, Ints
 
 STRATA = 16

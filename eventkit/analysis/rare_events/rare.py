@@ -23,9 +23,9 @@ from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
-from eventkit.forward.excursions import Excursions, TooLong
 from eventkit.forward.integrals import Gauge
 from eventkit.forward.runs import BUILT_IN, find_backend
+from eventkit.forward.splitting.excursions import Excursions, TooLong
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit

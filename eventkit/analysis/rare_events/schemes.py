@@ -15,9 +15,9 @@ from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.ceilings.limits import guarded
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.excursions import TIMED_OUT, Base, Excursions, ExcursionStepper, TooLong
 from eventkit.forward.integrals import Gauge
 from eventkit.forward.runs import stepper_for
+from eventkit.forward.splitting.excursions import TIMED_OUT, Base, Excursions, ExcursionStepper, TooLong
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

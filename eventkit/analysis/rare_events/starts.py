@@ -12,9 +12,9 @@ from eventkit.analysis.estimating.cheap_samples import cheap_sampler
 from eventkit.ceilings.cutting import cut, marked, raising, require_one_regime
 from eventkit.errors import CoalescenceError
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.excursions import Base
 from eventkit.forward.integrals import Gauge
 from eventkit.forward.scattering import drawn
+from eventkit.forward.splitting.excursions import Base
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

@@ -10,7 +10,7 @@ import numpy as np
 
 from eventkit.analysis.rare_events.multilevel import SMALLEST_WEIGHT, Climb, Ladder, Opening, Orders, Rung
 from eventkit.analysis.rare_events.particles import STRATA, Particles
-from eventkit.forward.excursions import CLIMBED, TIMED_OUT, Outcome, TooLong
+from eventkit.forward.splitting.excursions import CLIMBED, TIMED_OUT, Outcome, TooLong
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 

@@ -19,8 +19,8 @@ from eventkit.ceilings.cutting import raises_limits
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, located, unknown, whole
-from eventkit.forward.compiled_walks import LoopStepper
 from eventkit.forward.integrals import Gauge, Integrals, SimulationMethod, Walks
+from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.runs import AUTO, BUILT_IN, find_backend, in_true_time
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain

@@ -8,7 +8,7 @@ from scipy import linalg
 import eventkit
 from eventkit import Family, InputError, Model, Queue, Timed
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward.tracks import Tracks
+from eventkit.forward.customers.tracks import Tracks
 from eventkit_queues import (
     JSQ,
     Abandon,

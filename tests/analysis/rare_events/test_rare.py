@@ -15,8 +15,8 @@ from eventkit.analysis.rare_events.parts import parts_of
 from eventkit.analysis.rare_events.repetitions import shortfall
 from eventkit.analysis.transient.conditions import condition, gauge
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward import runners
-from eventkit.forward.excursions import Places
+from eventkit.forward.splitting import runners
+from eventkit.forward.splitting.excursions import Places
 from eventkit.statistics.sequential import Goal
 from eventkit.support import costs
 from eventkit_matrix import MatrixChain

@@ -13,9 +13,9 @@ from eventkit import Family, Model, Queue, Timed, pick
 from eventkit.analysis.rare_events import schemes, tuning
 from eventkit.analysis.transient.conditions import gauge
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward import bands
-from eventkit.forward.excursions import Excursions
 from eventkit.forward.runs import stepper_for
+from eventkit.forward.splitting import bands
+from eventkit.forward.splitting.excursions import Excursions
 from eventkit.support import costs
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM

@@ -12,7 +12,7 @@ from eventkit import Family, Model, Queue, Timed
 from eventkit.analysis.exact.reachable import reachable
 from eventkit.analysis.transient.backward import backward_run
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward.rewards_ir import gauging
+from eventkit.forward.jumping.rewards_ir import gauging
 from eventkit.kernel.space import Space
 from eventkit.model.expressions.rewards import Reward
 from eventkit_matrix import MatrixChain

@@ -7,7 +7,7 @@ import pytest
 
 import eventkit
 from eventkit import Family, InputError, Queue
-from eventkit.forward.rewards_ir import gauging
+from eventkit.forward.jumping.rewards_ir import gauging
 from eventkit.kernel.space import Space
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.bounds import reward_range

@@ -14,9 +14,9 @@ from eventkit.analysis.estimating.waiting.request import Request, Statistic
 from eventkit.analysis.estimating.waiting.windows import Windows
 from eventkit.analysis.workers import Replicator, Workers
 from eventkit.errors import InputError, listing, unknown
-from eventkit.forward.follower import Follower
+from eventkit.forward.customers.follower import Follower
+from eventkit.forward.customers.sojourns import Sojourns
 from eventkit.forward.runs import BUILT_IN, find_backend, stepper_for
-from eventkit.forward.sojourns import Sojourns
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
 from eventkit.pilots.exposure import ENOUGH

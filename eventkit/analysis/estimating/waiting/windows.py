@@ -13,10 +13,10 @@ import numpy as np
 
 from eventkit.analysis.estimating.replications import Experiment, Replications
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.follower import Follower
+from eventkit.forward.customers.follower import Follower
+from eventkit.forward.customers.sojourns import Cohort, Sojourns
+from eventkit.forward.customers.tracks import Tracks
 from eventkit.forward.runs import Runs, stepper_for
-from eventkit.forward.sojourns import Cohort, Sojourns
-from eventkit.forward.tracks import Tracks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eventkit.forward.compiled_walks import LoopStepper
 from eventkit.forward.integrals import Gauge
-from eventkit.forward.jumps import uniform
+from eventkit.forward.jumping.compiled_walks import LoopStepper
+from eventkit.forward.jumping.jumps import uniform
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import jit

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.forward.departures import Departures
-from eventkit.forward.queue_moves import candidates
+from eventkit.forward.customers.departures import Departures
+from eventkit.forward.customers.queue_moves import candidates
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.factors import Factor

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.forward import following
-from eventkit.forward.departures import departures_of
-from eventkit.forward.following import NOWHERE
-from eventkit.forward.guessed_orders import guessed_orders
-from eventkit.forward.move_log import Case, move_log
-from eventkit.forward.queue_moves import queue_case, queue_moves
+from eventkit.forward.customers import following
+from eventkit.forward.customers.departures import departures_of
+from eventkit.forward.customers.following import NOWHERE
+from eventkit.forward.customers.guessed_orders import guessed_orders
+from eventkit.forward.customers.move_log import Case, move_log
+from eventkit.forward.customers.queue_moves import queue_case, queue_moves
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
 from eventkit.model.model import moment_of

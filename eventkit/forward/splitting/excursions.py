@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eventkit.errors import RunError
-from eventkit.forward.bands import Bands
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.splitting.bands import Bands
 from eventkit.kernel.stepper import FullStepper, Signal
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints

@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from eventkit.errors import RunError
-from eventkit.forward import following
-from eventkit.forward.move_log import ENTRY, log_size
-from eventkit.forward.sojourns import Cohort
-from eventkit.forward.tracks import Tracks
+from eventkit.forward.customers import following
+from eventkit.forward.customers.move_log import ENTRY, log_size
+from eventkit.forward.customers.sojourns import Cohort
+from eventkit.forward.customers.tracks import Tracks
 from eventkit.kernel.coupling import Budget, Halted
 from eventkit.support import costs, time_bins
 from eventkit.support.arrays import Ints, Words

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
-from eventkit.forward.compiled_walks import LoopStepper
-from eventkit.forward.rewards_ir import gauging
+from eventkit.forward.jumping.compiled_walks import LoopStepper
+from eventkit.forward.jumping.rewards_ir import gauging
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.ir import Kernel

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from eventkit.couplings.engines.firing import ASLEEP
-from eventkit.forward.bands import TOPS
-from eventkit.forward.excursions import BEFORE, CLIMBED, ENDED, FELL, GAIN, HIT, LEVEL, STUCK, TIMED_OUT
-from eventkit.forward.jumps import uniform
+from eventkit.forward.jumping.jumps import uniform
+from eventkit.forward.splitting.bands import TOPS
+from eventkit.forward.splitting.excursions import BEFORE, CLIMBED, ENDED, FELL, GAIN, HIT, LEVEL, STUCK, TIMED_OUT
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import call, jit, mix
 

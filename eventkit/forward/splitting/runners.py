@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.forward import excursion_loop
-from eventkit.forward.bands import TOPS, Bands
-from eventkit.forward.excursions import Excursions, Outcome, Outing
-from eventkit.forward.jumps import EventTables, step_cost
-from eventkit.forward.matrix_rows import MatrixTables, every_state
+from eventkit.forward.jumping.jumps import EventTables, step_cost
+from eventkit.forward.jumping.matrix_rows import MatrixTables, every_state
+from eventkit.forward.jumping.rewards_ir import gauging
 from eventkit.forward.poisson_clock import PoissonClock
-from eventkit.forward.rewards_ir import gauging
+from eventkit.forward.splitting import excursion_loop
+from eventkit.forward.splitting.bands import TOPS, Bands
+from eventkit.forward.splitting.excursions import Excursions, Outcome, Outing
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.stepper import FullStepper, RunState

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.forward import following
-from eventkit.forward.departures import Departures
-from eventkit.forward.following import NOWHERE
-from eventkit.forward.move_log import Case
+from eventkit.forward.customers import following
+from eventkit.forward.customers.departures import Departures
+from eventkit.forward.customers.following import NOWHERE
+from eventkit.forward.customers.move_log import Case
 from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, servers_of, staffing_of

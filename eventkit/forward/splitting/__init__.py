@@ -1,0 +1,1 @@
+"""The runs of multilevel splitting: the observer of excursions, and its steppers."""
