@@ -63,6 +63,11 @@ def choose(chain: FullChain, events: Events) -> Ceilings:
     return placed(events.model, attrs.evolve(first, beyond=beyond, basis="bounds on the rates"), safe)
 
 
+def needs_no_pilot(events: Events) -> bool:
+    """Whether the traffic equations or conserved totals give all the ceilings."""
+    return bool(from_traffic(events) or (conserved(events).most < UNBOUNDED).all())
+
+
 def placed(model: Model, ceilings: Ceilings, heights: Ints, margins: Ints | int = 0) -> Ceilings:
     """`ceilings` moved to `heights`, or above where `model` needs that, with alarms that are `margins` below them."""
     space = model.space
@@ -101,6 +106,6 @@ def _shared_by_picks(model: Model, heights: Ints) -> Ints:
     """`heights`, with the greatest for all the unbounded queues that are picked at random."""
     picked = np.zeros(len(heights), bool)
     for group in model.groups:
-        for slot in group.picks.slots if group.picks else ():
+        for slot in group.picked:
             picked[group.reach(slot)[1]] = True
     return np.where(picked, heights[picked].max(initial=0), heights)

@@ -103,7 +103,7 @@ def _moves(events: Events, column: int) -> list[_Move] | None:
             rows = group.touches(slot, np.array([column]))
             if not rows.any():
                 continue
-            if group.picks is not None or not envelope.zones:
+            if group.picked or not envelope.zones:
                 return None
             moves.append(_Move(group, slot, float(group.rates[rows].sum()), reachable_zones(envelope.zones)))
     return moves
@@ -148,24 +148,12 @@ def _is_plain(move: _Move) -> bool:
     return move.group.columns.shape[1] == 1 and _size(move, -1) <= 1
 
 
-def _rates(move: _Move, lows: Ints, highs: Ints) -> tuple[Floats, Floats]:
-    """Bounds on the rate of `move` at the lengths of each block."""
-    gate = move.group.gate
-    if gate is None:
-        return np.full(len(lows), move.rate), np.full(len(lows), move.rate)
-    is_own = np.array(gate.slots) == move.slot
-    lower = np.where(is_own, lows[:, None], 0)
-    upper = np.where(is_own, highs[:, None], gate.factor.capacities)
-    least, most = (np.clip(np.nan_to_num(each) / gate.bound, 0, 1) for each in gate.factor.bounds(lower, upper))
-    return move.rate * least, move.rate * most
-
-
 def _least_fall(move: _Move, lows: Ints, highs: Ints) -> Floats:
-    return _rates(move, lows, highs)[0] * (_changes(move, lows, highs) < 0)
+    return move.rate * move.group.share_bounds(move.slot, lows, highs)[0] * (_changes(move, lows, highs) < 0)
 
 
 def _greatest_rise(move: _Move, lows: Ints, highs: Ints) -> Floats:
-    return _rates(move, lows, highs)[1] * (_changes(move, lows, highs) > 0)
+    return move.rate * move.group.share_bounds(move.slot, lows, highs)[1] * (_changes(move, lows, highs) > 0)
 
 
 def _slopes(rises: list[tuple[int, Floats]], falls: Floats) -> Floats:

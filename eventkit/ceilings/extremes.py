@@ -29,7 +29,7 @@ def extremes(
     chain: FullChain, events: Events, states: Ints, bounded: Flags, count: int, random: np.random.Generator
 ) -> Iterator[tuple[float, Ints]]:
     """Sets of `count` rare states, each with a bound on the rate at which the ordinary `states` lead to such ones."""
-    moves = sum(len(group.rates) * (group.outcomes if group.picks else 1) for group in events.model.groups)
+    moves = sum(group.outcomes for group in events.model.groups)
     if not bounded.any() or moves * len(chain.space) > _MOST_CELLS:
         return
     for height in _heights(chain, states, bounded)[:_MOST_HEIGHTS]:

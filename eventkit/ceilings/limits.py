@@ -12,11 +12,7 @@ from eventkit.model.cut import RaisedModel
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
 from eventkit.model.model import Model, cache_of
-from eventkit.structure.truncation import (
-    AtLimit,
-    reached,
-    require_below_limits,
-)
+from eventkit.structure.truncation import NearCeiling, truncation
 from eventkit.support.arrays import Floats, Ints
 
 
@@ -27,16 +23,16 @@ class _Guarded(Reward):
     chain: FullChain
 
     def __call__(self, states: Ints) -> Floats:
-        require_below_limits(self.chain, states)
+        truncation(self.chain).require_clear(states)
         return super().__call__(states)
 
 
 def guarded(chain: FullChain, gauge: Gauge) -> Gauge:
-    """`gauge`, but that a run which watches it raises `AtLimit` as soon as it reaches a limit.
+    """`gauge`, but that a run which watches it raises `NearCeiling` as soon as it reaches a limit.
 
     Runs that never do are those of the model with no limits, however small the chance that they are to measure.
     """
-    tests = tuple(test.term for test in reached(chain).values())
+    tests = tuple(test.term for test in truncation(chain).reached.values())
     if not tests:
         return gauge
     assert isinstance(gauge, Reward)
@@ -53,7 +49,7 @@ def with_limits(model: Model, heights: Mapping[str, int]) -> Model:
     return cache_of(first).get((RaisedModel, *heights.items()), partial(RaisedModel, first, heights))
 
 
-def doubled_limits(model: Model, alarm: AtLimit) -> Model:
+def doubled_limits(model: Model, alarm: NearCeiling) -> Model:
     """`model` with all its limits twice as high, as far as they can be. Raises `alarm` if its own cannot be raised."""
     view = model.view
     assert view is not None

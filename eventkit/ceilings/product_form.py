@@ -17,6 +17,7 @@ from eventkit.structure.conservation.totals import reachable_zones
 from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.envelopes.jumps import changes_within
 from eventkit.structure.events import Events
+from eventkit.structure.truncation import unbounded_events
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
@@ -80,9 +81,8 @@ def traffic_loads(chain: FullChain) -> dict[str, float]:
 
     It leaves out queues with infinitely many servers, and is empty if the model of events is not of this kind.
     """
-    events = chain.traced
-    solved = _solved(events)
-    if solved is None:
+    events = unbounded_events(chain)
+    if events is None or (solved := _solved(events)) is None:
         return {}
     fed, paces, kinds, _ = solved
     servers = servers_of(events.model)
@@ -127,7 +127,7 @@ def _flows(events: Events) -> list[_Flow] | None:
 
 def _flow(group: Group, envelope: Envelope) -> _Flow | None:
     acting = [zone for zone in reachable_zones(envelope.zones) if np.any(changes_within(zone))]
-    if group.picks is not None or len(acting) != 1:
+    if group.picked or len(acting) != 1:
         return None
     (zone,) = acting
     change, most = np.array(changes_within(zone), np.int64).T
@@ -135,7 +135,7 @@ def _flow(group: Group, envelope: Envelope) -> _Flow | None:
     targets = np.flatnonzero(change > 0).tolist()
     if (change != most).any() or np.abs(change).max() > 1 or len(sources) > 1 or len(targets) > 1:
         return None
-    read = {*np.flatnonzero(zone.region.low).tolist(), *(group.gate.slots if group.gate else ())}
+    read = {*np.flatnonzero(zone.region.low).tolist(), *group.rate_slots}
     is_a_box = all(len(test.terms) == 1 for test in zone.tests)
     if not is_a_box or min(zone.region.high) <= limits.CAPACITY or not read <= set(sources):
         return None

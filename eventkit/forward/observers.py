@@ -7,7 +7,7 @@ import numpy as np
 
 from eventkit.kernel.stepper import RunState, Signal
 from eventkit.structure.measuring.measures import MOST_SNAPSHOTS, Measures, by_run
-from eventkit.structure.truncation import require_clear
+from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
 
@@ -62,5 +62,5 @@ class Averages:
     def totals(self, snapshots: Ints) -> Floats:
         """The sums over `snapshots`, which are by column, snapshot and run."""
         states = snapshots.reshape(len(snapshots), -1)
-        require_clear(self.measures.chain, states.T)
+        truncation(self.measures.chain).require_clear(states.T, limits=False)  # those are among the measures
         return self.measures.totals(states, by_run(snapshots.shape[-1]))

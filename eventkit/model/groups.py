@@ -78,6 +78,22 @@ class Group:
         return np.ones(len(lengths)) if self.gate is None else self.gate.shares(lengths)
 
     @property
+    def rate_slots(self) -> Sequence[int]:
+        """The slots on which its rate depends."""
+        return () if self.gate is None else self.gate.slots
+
+    def share_bounds(self, slot: int, lows: Ints, highs: Ints) -> tuple[Floats, Floats]:
+        """The least and greatest `shares` while `slot` is in each range of lengths, whatever the other slots hold."""
+        gate = self.gate
+        if gate is None:
+            return np.ones(len(lows)), np.ones(len(lows))
+        is_own = np.array(gate.slots) == slot
+        lower = np.where(is_own, lows[:, None], 0)
+        upper = np.where(is_own, highs[:, None], gate.factor.capacities)
+        least, most = (np.clip(np.nan_to_num(each) / gate.bound, 0, 1) for each in gate.factor.bounds(lower, upper))
+        return least, most
+
+    @property
     def outcomes(self) -> int:
         """A bound on the rows that it has when `spelt_out`."""
         return len(self.rates) * (1 if self.picks is None else math.prod(self.picks.sizes))

@@ -25,7 +25,7 @@ from eventkit.model.model import Model
 from eventkit.runtime.parallel import spread
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.storage.fingerprint import classes, code
-from eventkit.structure.truncation import has_limits, require_below_limits, require_clear, require_stable
+from eventkit.structure.truncation import require_stable, truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 from eventkit.support.packing import packed
@@ -102,8 +102,7 @@ class Sampler:
         keys = streams.keys(self.seed, first, count)
         with located(origin(self.chain)):
             states = draw(self.plan.strategy, Batch(self.chain.space, self.plan.coupling, keys, budget, enough=enough))
-        require_clear(self.chain, states)
-        require_below_limits(self.chain, states)
+        truncation(self.chain).require_clear(states)
         self._warn(first, states)
         return states, budget.steps
 
@@ -129,8 +128,7 @@ class Sampler:
     def __reduce__(self) -> tuple[Any, ...]:
         """What it was made from, and nothing compiled: whoever unpickles it compiles for their own processor."""
         source = self.chain.source
-        is_cut = self.chain.space.ceilings is not None or has_limits(self.chain)
-        built = packed((source, None if source and not is_cut else self.chain))
+        built = packed((source, None if source and not truncation(self.chain) else self.chain))
         return _rebuilt, (built, packed(self.plan.spelling), self.seed, self.max_steps, self.engine, _traits(self))
 
 

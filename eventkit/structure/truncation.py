@@ -1,114 +1,135 @@
-"""Where a chain is cut, and the alarms that a run raises on coming near a ceiling."""
+"""All the ceilings of a chain in one record, with the check against them and the alarm that it raises."""
 
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
+import attrs
 import numpy as np
 
 from eventkit.errors import InputError, RunError
 from eventkit.kernel.chain import FullChain
 from eventkit.model.agreement import term_of
-from eventkit.model.cut import CutModel
+from eventkit.model.cut import Ceilings, CutModel
 from eventkit.model.expressions.rewards import Reward
-from eventkit.model.model import moment_of
+from eventkit.model.model import Model, cache_of, moment_of
 from eventkit.model.reach import Reach
 from eventkit.model.view import Limit
+from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
+from eventkit.support.results import Basis
 
 
 class NearCeiling(RunError):
-    """A stationary state came near the ceiling of `queue`, so the work must start again.
+    """A run or a law came near the ceiling `name`, so the work must start again under a higher one.
 
-    If it is `measured`, the whole law showed that, and will show whether the next ceilings do.
+    Parameters
+    ----------
+    measured
+        Whether the whole law showed that, and so will show whether the next ceilings do.
+    refusal
+        For a ceiling that an encoding builds in, the error to show if it cannot be raised. None for a queue's.
     """
 
-    def __init__(self, queue: str, measured: bool = False) -> None:
-        super().__init__(f"{queue} came near its ceiling")
-        self.queue = queue
-        self.measured = measured
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return NearCeiling, (self.queue, self.measured)
-
-
-class AtLimit(RunError):
-    """A run or a law reached the limit `name`. It is shown as an error only if that cannot be raised."""
-
-    def __init__(self, name: str, height: int, advice: str) -> None:
-        super().__init__(f"{name} reached its ceiling of {height:,}; {advice}")
+    def __init__(self, name: str, measured: bool = False, refusal: str | None = None) -> None:
+        super().__init__(refusal or f"{name} came near its ceiling")
         self.name = name
-        self._fields = name, height, advice
+        self.measured = measured
+        self.refusal = refusal
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return AtLimit, self._fields
-
-    @classmethod
-    def of(cls, chain: FullChain, name: str) -> "AtLimit":
-        limit = limits_of(chain)[name]
-        return cls(name, limit.height, limit.advice)
+        return NearCeiling, (self.name, self.measured, self.refusal)
 
 
-def limits_of(chain: FullChain) -> Mapping[str, Limit]:
-    """The limits of its view, if it has one."""
-    limits = chain.view.limits if chain.view else {}
-    if limits and chain.traced is None:
-        raise InputError("only the view of a Model can have limits, as no other runs are watched for them")
-    return limits
+@attrs.frozen(eq=False)
+class Truncation:
+    """The ceilings of `chain`: those at which its unbounded `queues` are cut, and the `limits` of its encoding."""
 
+    chain: FullChain
+    queues: Ceilings | None = None
+    limits: Mapping[str, Limit] = attrs.Factory(dict)
+    _model: Model | None = None
 
-def reached(chain: FullChain) -> dict[str, Reward]:
-    """For each limit, whether a state has reached it."""
+    def __bool__(self) -> bool:
+        return self.queues is not None or bool(self.limits)
 
-    limits = limits_of(chain)
+    @property
+    def model(self) -> Model:
+        """The model with its queues uncut. Only a model of events has ceilings."""
+        assert self._model is not None
+        return self._model
 
-    def traced() -> dict[str, Reward]:
+    def reported(self, estimated: float | None = None) -> tuple[dict[str, int], float | None, Basis | None]:
+        """The heights by name, the chance beyond them and its basis, as a `Guaranteed` result holds them.
+
+        An `estimated` chance beyond the ceilings of the queues stands in for a proved one.
+        """
+        heights = {name: limit.height for name, limit in self.limits.items()}
+        chances = [limit.beyond for limit in self.limits.values()]
+        is_proved = not self.limits
+        if self.queues is not None:
+            heights = self.queues.by_queue(self.model.space) | heights
+            proved = self.queues.beyond
+            chances.append(estimated if proved is None else proved)
+            is_proved &= proved is not None
+        if None in chances:
+            return heights, None, None
+        return heights, sum(filter(None, chances), 0.0), "proved" if is_proved else "estimated"
+
+    @property
+    def reached(self) -> dict[str, Reward]:
+        """For each of the `limits`, whether a state has reached it."""
+        if not self.limits:
+            return {}
+        return cache_of(self.model).get(Truncation, partial(moment_of(self.model).run, self._tests))
+
+    def _tests(self) -> dict[str, Reward]:
         found = {}
-        for name, limit in limits.items():
+        for name, limit in self.limits.items():
             term = term_of(limit.reached, Reach.of(limit.reached), f"the limit {name}")
             if term is None:
                 raise InputError(f"a function of the model's view cannot be traced: {limit.reached!r}")
-            found[name] = Reward(name, term, chain.space)
+            found[name] = Reward(name, term, self.model.space)
         return found
 
+    def alarm(self, name: str) -> NearCeiling:
+        """The alarm for one of the `limits`."""
+        limit = self.limits[name]
+        return NearCeiling(name, refusal=f"{name} reached its ceiling of {limit.height:,}; {limit.advice}")
+
+    def require_clear(self, states: Ints, limits: bool = True) -> None:
+        """Raise `NearCeiling` if one of `states`, one a row, is near a ceiling. The `limits` can be left out."""
+        if self.queues is not None and len(states):
+            near = states.max(axis=0) >= self.queues.alarms
+            if near.any():
+                raise NearCeiling(self.chain.space.names[np.argmax(near)])
+        for name, test in self.reached.items() if limits else ():
+            if test(states).any():
+                raise self.alarm(name)
+
+
+def truncation(chain: FullChain) -> Truncation:
+    """The ceilings that `chain` has. The record is false if there are none."""
+    limits = chain.view.limits if chain.view else {}
     if chain.traced is None:
-        return {}
-    return chain.traced.cache.get(reached, partial(moment_of(chain.traced.model).run, traced))
-
-
-def require_below_limits(chain: FullChain, states: Ints) -> None:
-    """Raise `AtLimit` if one of `states`, one a row, has reached a limit."""
-    for name, test in reached(chain).items():
-        if test(states).any():
-            raise AtLimit.of(chain, name)
-
-
-def has_limits(chain: FullChain) -> bool:
-    """Whether its view cuts anything."""
-    return bool(limits_of(chain))
-
-
-def cut_model(chain: FullChain) -> CutModel | None:
-    """The model of a chain that is cut, with its `ceilings` and the `uncut` model; None for any other chain."""
-    if chain.space.ceilings is None or chain.traced is None:
-        return None
+        if limits:
+            raise InputError("only the view of a Model can have limits, as no other runs are watched for them")
+        return Truncation(chain)
     model = chain.traced.model
-    return model if isinstance(model, CutModel) else None
-
-
-def require_clear(chain: FullChain, states: Ints) -> None:
-    """Raise `NearCeiling` if `chain` is cut, and one of these stationary `states`, one a row, is near a ceiling."""
-    model = cut_model(chain)
-    if model is not None and len(states):
-        near = states.max(axis=0) >= model.ceilings.alarms
-        if near.any():
-            raise NearCeiling(chain.space.names[np.argmax(near)])
+    if isinstance(model, CutModel):
+        return Truncation(chain, model.ceilings, limits, model.uncut)
+    return Truncation(chain, None, limits, model)
 
 
 def uncut(chain: FullChain) -> FullChain:
     """The chain that `chain` was cut from, or itself."""
-    model = cut_model(chain)
-    return chain if model is None else cast(Any, chain).with_model(model.uncut)
+    found = truncation(chain)
+    return chain if found.queues is None else cast(Any, chain).with_model(found.model)
+
+
+def unbounded_events(chain: FullChain) -> Events | None:
+    """The events of a chain whose unbounded queues have yet to be cut; None if it has nothing that can be."""
+    return chain.traced if chain.space.unbounded.any() else None
 
 
 def require_stable(chain: FullChain) -> None:

@@ -4,8 +4,6 @@ from functools import partial
 
 import attrs
 
-from eventkit.ceilings.cutting import needs_ceilings
-from eventkit.ceilings.product_form import from_traffic
 from eventkit.couplings.clocks import Clocks
 from eventkit.couplings.diagrams import Diagrams
 from eventkit.couplings.event_chain import origin
@@ -14,13 +12,11 @@ from eventkit.couplings.strategies.auto import Auto
 from eventkit.errors import CoalescenceError, located
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.pilot import Pilot
-from eventkit.kernel.space import UNBOUNDED
 from eventkit.kernel.strategy import Plan
 from eventkit.pilots.pace import remembered
 from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.structure.conservation.totals import conserved
 from eventkit.structure.envelopes.envelope import NoEnvelope
 from eventkit.support import costs
 
@@ -38,25 +34,6 @@ def cheap_sampler(chain: FullChain, seed: int, max_steps: int | None) -> Sampler
     """The sampler, for a chain with no unbounded queue. Raises `CoalescenceError` if none is cheap."""
     sampler = remembered(chain, (cheap_sampler, max_steps), partial(_seek_sampler, chain, max_steps))
     return attrs.evolve(sampler, seed=seed)
-
-
-def require_plain_ceilings(chain: FullChain) -> None:
-    """Raise `CoalescenceError` if it needs ceilings that only a pilot could find, and `Unstable` if it has none."""
-    if not _ceilings_are_plain(chain):
-        raise CoalescenceError("its unbounded queues have no ceilings that can be proved")
-
-
-def _ceilings_are_plain(chain: FullChain) -> bool:
-    """Whether it needs no ceilings, or has them without a pilot."""
-    events = chain.traced
-    if events is None or not needs_ceilings(chain):
-        return True
-    try:
-        return events.cache.get(
-            _ceilings_are_plain, lambda: bool(from_traffic(events) or (conserved(events).most < UNBOUNDED).all())
-        )
-    except CoalescenceError:
-        return False
 
 
 def _compiles_quickly(chain: FullChain) -> bool:

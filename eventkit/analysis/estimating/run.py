@@ -27,7 +27,7 @@ from eventkit.statistics.summary import shown_means
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.measuring.views import put
 from eventkit.structure.outline import Outline
-from eventkit.structure.truncation import has_limits
+from eventkit.structure.truncation import truncation
 from eventkit.support.doubts import Doubt
 from eventkit.support.results import doubted
 
@@ -74,7 +74,7 @@ class Execution:
         percentiles = self.percentiles(chain)
         if self.study.only or not percentiles.only:
             return self._with_times(self._means(experiment), percentiles, experiment)
-        if has_limits(chain):  # only the means watch those
+        if truncation(chain).limits:  # only the means watch those
             self._means(experiment)
         return self._with_times(self._nothing(chain, percentiles), percentiles, experiment)
 

@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 import attrs
 
-from eventkit.analysis.estimating.cheap_samples import cheap_sampler, require_plain_ceilings
+from eventkit.analysis.estimating.cheap_samples import cheap_sampler
 from eventkit.analysis.estimating.plans import EstimationPlan, Start
-from eventkit.ceilings.cutting import cut, require_one_regime
+from eventkit.ceilings.cutting import cut, require_one_regime, require_plain_ceilings
 from eventkit.errors import CoalescenceError, InputError, unknown
 from eventkit.forward.runs import BUILT_IN
 from eventkit.kernel.chain import FullChain

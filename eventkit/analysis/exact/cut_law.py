@@ -14,11 +14,12 @@ import numpy as np
 
 from eventkit.analysis.exact.law import Law
 from eventkit.ceilings.choosing import placed
-from eventkit.ceilings.cutting import recut
 from eventkit.ceilings.refusals import BEYOND
+from eventkit.couplings.event_chain import EventChain
 from eventkit.kernel.chain import FullChain
-from eventkit.model.cut import CutModel
-from eventkit.structure.truncation import NearCeiling, cut_model, reached
+from eventkit.model.cut import Ceilings, CutModel
+from eventkit.model.model import Model
+from eventkit.structure.truncation import NearCeiling, truncation
 from eventkit.support.arrays import Floats, Ints
 
 _LOWERED_BY = 1 / 8
@@ -52,19 +53,18 @@ def cut_law(chain: FullChain, listed: Listed, solved: Callable[[FullChain], List
 
     `solved` lists and solves another chain. Raises `NearCeiling` if those of its queues prove too low.
     """
-    model = cut_model(chain)
+    under = truncation(chain)
     found = CutLaw(listed, 0.0, 0.0)
-    if model is not None and model.ceilings.free.any():
-        found = _under_ceilings(model, listed, solved)
+    if under.queues is not None and under.queues.free.any():
+        found = _under_ceilings(under.model, under.queues, listed, solved)
     states, law = found.listed
-    at_limits = sum(test(states) for test in reached(chain).values())
+    at_limits = sum(test(states) for test in under.reached.values())
     doubt = _MARGIN * at_limits * (listed.law.probabilities + listed.law.errors)
     law = attrs.evolve(law, errors=law.errors + doubt)
     return CutLaw(Listed(states, law), found.allowance + float(doubt.sum()), found.beyond)
 
 
-def _under_ceilings(model: CutModel, listed: Listed, solved: Callable[[FullChain], Listed]) -> CutLaw:
-    ceilings = model.ceilings
+def _under_ceilings(model: Model, ceilings: Ceilings, listed: Listed, solved: Callable[[FullChain], Listed]) -> CutLaw:
     states, law = listed
     columns = np.flatnonzero(ceilings.free)
     drops = np.ceil(_LOWERED_BY * (ceilings.heights - law.probabilities @ states)).astype(np.int64)
@@ -78,7 +78,7 @@ def _under_ceilings(model: CutModel, listed: Listed, solved: Callable[[FullChain
     if (lowered <= model.initial)[columns].any():
         raise NearCeiling(model.names[columns[np.argmin((lowered - model.initial)[columns])]], measured=True)
 
-    other = solved(recut(model, placed(model.uncut, ceilings, lowered)))
+    other = solved(EventChain(CutModel(model, placed(model, ceilings, lowered))))
     errors = law.errors + np.abs(law.probabilities - _probabilities_of(states, other))
     recurrent = law.errors > 0
     for column, chance in zip(columns, chances, strict=True):

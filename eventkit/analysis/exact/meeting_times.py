@@ -24,7 +24,7 @@ from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.runtime.threads import in_order, interruptibly
 from eventkit.structure.measuring.measures import Measures
-from eventkit.structure.truncation import require_below_limits, require_clear
+from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
@@ -86,8 +86,7 @@ def _block(pace: Pace, seed: int, lag: float, count: int, size: int, index: int,
     size = min(size, count - first)
     chain = pace.chain
     leaders = pace.runs(streams.keys(seed, first, size, streams.LEAD), chain.initial, halt).advance(lag)
-    require_clear(chain, leaders)
-    require_below_limits(chain, leaders)
+    truncation(chain).require_clear(leaders)
     followers = np.broadcast_to(chain.initial, leaders.shape)
     pairs = Coupled(pace, streams.keys(seed, first, size, streams.FORWARD), leaders, followers, halt)
     return pairs.meeting_times(lag * _FIRST_LOOK, _GROWTH, lag)

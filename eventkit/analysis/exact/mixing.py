@@ -22,7 +22,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.sampling.sampler import require_couplable
-from eventkit.structure.truncation import has_limits, require_stable
+from eventkit.structure.truncation import require_stable, truncation
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Result
@@ -155,7 +155,7 @@ def mixing(
     absent: dict[str, str] = {}
     result = Mixing(chain.rate, streams.resolve_seed(seed), absent)
     max_steps = step_limit(max_steps)
-    if has_limits(chain):  # figures that cover every start would be those of the ceiling
+    if truncation(chain).limits:  # figures that cover every start would be those of the ceiling
         absent |= dict.fromkeys(("distance", "coupling", *_OF_GAP), "a line has no capacity, so the states have no end")
         return _with_sampled(result, absent, chain, max_steps, jobs)
     try:
@@ -208,7 +208,7 @@ def _with_sampled(
 ) -> Mixing:
     """Add the bounds that need no matrix. To have none is an error only if the states could not be listed either."""
     tell("timing coupled runs")
-    if not has_limits(chain):
+    if not truncation(chain).limits:
         result = _with_coupling(result, absent, chain, max_steps, jobs)
     if result.initial is not None:
         return result

@@ -10,7 +10,7 @@ import numpy as np
 from eventkit.analysis.exact.cut_law import Listed, cut_law
 from eventkit.analysis.exact.law import PRECISE, Law
 from eventkit.analysis.exact.solution import Solution as Solution
-from eventkit.ceilings.cutting import can_rise, require_guarantee, truncation, under_ceilings
+from eventkit.ceilings.cutting import can_rise, cut, raising, require_guarantee
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import RunError, listing, located
 from eventkit.kernel.chain import Chain, FullChain
@@ -19,7 +19,7 @@ from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of
-from eventkit.structure.truncation import NearCeiling, cut_model, uncut
+from eventkit.structure.truncation import NearCeiling, truncation, uncut
 from eventkit.support.arrays import Ints
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Guarantee, truncated
@@ -71,7 +71,7 @@ def solve(
     with located(origin(chain)):
         chain.require_single_law()
         require_guarantee(chain, guarantee)
-        return under_ceilings(chain, partial(_solved, only=only))
+        return raising(cut(chain), partial(_solved, only=only))
 
 
 def _solved(chain: FullChain, only: Sequence[str]) -> Solution:
@@ -80,16 +80,16 @@ def _solved(chain: FullChain, only: Sequence[str]) -> Solution:
     rewards = {name: reward for name, reward in whole.rewards.items() if name in only or not only}
     answer = partial(_solution, whole, rewards=rewards, only=only)
     listed = _listed(chain, answer)
-    if not truncation(chain).ceilings:
+    under = truncation(chain)
+    if not under:
         return answer(*listed)
     listed, allowance, beyond = cut_law(chain, listed, _listed)
-    solution = truncated(_allowing_for(allowance, answer(*listed), chain), *truncation(chain, beyond))
+    solution = truncated(_allowing_for(allowance, answer(*listed), chain), *under.reported(beyond))
     lacks_digits = any(map(_vague, solution._asked()))  # which also checks the limits
-    model = cut_model(chain)
-    if lacks_digits and allowance and model is not None and can_rise(model):
-        free = model.ceilings.free
+    if lacks_digits and allowance and under.queues is not None and can_rise(under):
+        free = under.queues.free
         if len(listed.states) * 2.0 ** free.sum() <= _CHEAP_STATES:
-            raise NearCeiling(model.names[np.argmax(free)], measured=True)
+            raise NearCeiling(chain.space.names[np.argmax(free)], measured=True)
     return solution
 
 
@@ -114,8 +114,8 @@ def _allowing_for(allowance: float, solution: Solution, chain: FullChain) -> Sol
     """
     if not allowance:
         return solution
-    model = cut_model(chain)
-    tops = chain.space.tops if model is None else np.where(model.ceilings.free, np.inf, chain.space.tops)
+    ceilings = truncation(chain).queues
+    tops = chain.space.tops if ceilings is None else np.where(ceilings.free, np.inf, chain.space.tops)
     recurrent = solution.states[solution.errors > 0]
     estimates = {}
     for name, estimate in solution.estimates.items():

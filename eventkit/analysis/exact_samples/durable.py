@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from eventkit.ceilings.cutting import truncation
 from eventkit.errors import InputError, RunError, listing, located
 from eventkit.kernel.chain import FullChain
 from eventkit.runtime.threads import interruptibly
@@ -23,7 +22,7 @@ from eventkit.sampling.storage.formats import Part, format_of
 from eventkit.sampling.storage.journal import Journal, Syncing, locked
 from eventkit.sampling.storage.record import Record, plain
 from eventkit.spelling import spelt
-from eventkit.structure.truncation import uncut
+from eventkit.structure.truncation import truncation, uncut
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 from eventkit.version import __version__
@@ -113,7 +112,7 @@ class Durable:
     def begin(self, sampler: "Sampler", n: int, asked: Any) -> None:
         """Put a new run in the place of whatever was there."""
         chain = self._chain
-        ceilings, beyond, basis = truncation(sampler.chain)
+        ceilings, beyond, basis = truncation(sampler.chain).reported()
         record = Record(
             release=__version__,
             name=chain.name,

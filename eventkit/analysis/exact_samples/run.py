@@ -21,7 +21,7 @@ from eventkit.runtime.cluster import connected
 from eventkit.runtime.threads import cores
 from eventkit.sampling.sampler import Sampler
 from eventkit.sampling.storage.formats import Part
-from eventkit.structure.truncation import cut_model
+from eventkit.structure.truncation import truncation
 
 Gathered = TypeVar("Gathered")
 
@@ -142,8 +142,8 @@ def running(
 def _prepared(chain: FullChain, seed: int | None, strategy: Any, max_steps: int | None, engine: Engine) -> Sampler:
     """A sampler whose reason also says where any ceilings come from."""
     sampler = Sampler.prepare(chain, seed, strategy, max_steps, engine)
-    model = cut_model(chain)
-    if model is None:
+    ceilings = truncation(chain).queues
+    if ceilings is None:
         return sampler
-    reason = "; ".join(filter(None, [f"ceilings from {model.ceilings.basis}", sampler.plan.reason]))
+    reason = "; ".join(filter(None, [f"ceilings from {ceilings.basis}", sampler.plan.reason]))
     return attrs.evolve(sampler, plan=attrs.evolve(sampler.plan, reason=reason))

@@ -22,7 +22,7 @@ from eventkit.sampling.storage.files import Files
 from eventkit.sampling.storage.formats import NO_STEPS, Part
 from eventkit.sampling.storage.record import Record
 from eventkit.structure.outline import Outline
-from eventkit.structure.truncation import cut_model
+from eventkit.structure.truncation import uncut
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.progress import listener, shows_progress
 from eventkit.support.results import Guarantee, Guaranteed
@@ -51,7 +51,7 @@ class Drawn(Guaranteed, ABC):
         """The result of a finished `run`, with the `fields` that a subclass adds."""
         sampler = run.sampler
         drawn = cls(
-            space=attrs.evolve(sampler.chain.space, ceilings=None) if cut_model(sampler.chain) else sampler.chain.space,
+            space=uncut(sampler.chain).space,
             n=run.n,
             seed=sampler.seed,
             strategy=sampler.strategy,

@@ -26,7 +26,6 @@ from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of
-from eventkit.structure.truncation import NearCeiling
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.results import Guaranteed
 
@@ -90,7 +89,7 @@ def from_starts(
             starts = Starts(chain, seed, Sampler.prepare(sampled, seed, strategy, max_steps))
         return marked(work(starts), sampled)
 
-    return raising(first.sampled, from_samples_of, (NearCeiling,))
+    return raising(first.sampled, from_samples_of, limits=False)
 
 
 def _forgetting(chain: FullChain, halt: Halt) -> Meeting:

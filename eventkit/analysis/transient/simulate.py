@@ -33,7 +33,7 @@ from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.outline import Outline
 from eventkit.structure.structure import structure_of
-from eventkit.structure.truncation import has_limits
+from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress
@@ -148,7 +148,7 @@ def simulate(
             gauges.append(dead_ends)
     backend_name, found = find_backend(chain, Integrals(gauges, method), backend)
     built_in = backend_name == BUILT_IN
-    if built_in and has_limits(chain):
+    if built_in and truncation(chain).limits:
         gauges.append(guarded(chain, Reward("0", 0.0, chain.space)))
     observer = Integrals(gauges, method)
     stepper = in_true_time(chain, observer, backend_name, found)

@@ -27,7 +27,7 @@ from eventkit.structure.measuring.flows import Effect, SlotFunction
 from eventkit.structure.measuring.measures import ONE_ROW, Measures
 from eventkit.structure.measuring.traffic import Traffic
 from eventkit.structure.measuring.views import Sums
-from eventkit.structure.truncation import cut_model
+from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 from eventkit.support.cache import Cache
@@ -104,8 +104,8 @@ def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights
         for group, effect in measures.traffic.groups():
             for row in range(len(group.rates)):
                 flows.add_event(group, effect, row)
-    if (cut := cut_model(measures.chain)) is not None:
-        alarms = zip(cut.ceilings.alarms.tolist(), formulas.inputs, strict=True)
+    if (ceilings := truncation(measures.chain).queues) is not None:
+        alarms = zip(ceilings.alarms.tolist(), formulas.inputs, strict=True)
         near = [formulas.at_most(Form((), alarm), length) for alarm, length in alarms]
         terms.add(measures.rows.size, 1, reduce(formulas.either, near))
     return terms.finished()

@@ -24,7 +24,7 @@ from eventkit.structure.measuring.replacements import hidden_replacements
 from eventkit.structure.measuring.traffic import Firings, Sum, Traffic, add_rows
 from eventkit.structure.measuring.views import LIMITS, Sums, put, require_within_limits
 from eventkit.structure.outline import Outline
-from eventkit.structure.truncation import cut_model, require_stable, uncut
+from eventkit.structure.truncation import require_stable, truncation, uncut
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
@@ -195,7 +195,7 @@ class Measures:
 
     def _past_ceilings(self, measures: list[Measure]) -> list[Measure]:
         """`measures`, with the range that it has in the uncut model for each that only the ceilings make constant."""
-        if cut_model(self.chain) is None or all(measure.span for measure in measures):
+        if truncation(self.chain).queues is None or all(measure.span for measure in measures):
             return measures
         whole = {(each.section, each.key): each for each in Measures(uncut(self.chain), self.only).all}
         ranges = [each if each.span else whole.get((each.section, each.key), each) for each in measures]

@@ -17,7 +17,7 @@ from eventkit.model.model import Model, cache_of, functions_of, moment_of
 from eventkit.model.reach import Reach
 from eventkit.model.view import Function, Limit, Path, Ratio, Terms, View
 from eventkit.statistics.intervals import Estimate
-from eventkit.structure.truncation import AtLimit, limits_of
+from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 
 LIMITS = "limits"
@@ -38,7 +38,7 @@ class Sums:
     @classmethod
     def of(cls, chain: FullChain) -> "Sums":
         if chain.traced is None:
-            return _sums(chain.view, limits_of(chain), chain.space)
+            return _sums(chain.view, truncation(chain).limits, chain.space)
         return cls.of_model(chain.traced.model)
 
     @classmethod
@@ -92,9 +92,9 @@ def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
 
 
 def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:
-    """Raise `AtLimit` if the limit `name` of the chain's view is `reached` with more than a negligible chance."""
+    """Raise `NearCeiling` if the limit `name` of the chain's view is `reached` with more than a negligible chance."""
     if abs(reached.value) > _NEGLIGIBLE:
-        raise AtLimit.of(chain, name)
+        raise truncation(chain).alarm(name)
 
 
 def put(sections: dict[str, Any], path: Path, estimate: Estimate) -> None:

@@ -22,7 +22,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.stepper import FullStepper
 from eventkit.statistics.tails import Counts
-from eventkit.structure.truncation import require_clear
+from eventkit.structure.truncation import truncation
 from eventkit.support import costs, time_bins
 from eventkit.support.arrays import Flags, Ints
 
@@ -83,7 +83,7 @@ class Windows:
         replications = Replications(self.experiment, first, count, halt)
         starts = self.experiment.estimator.stationary_states(replications)
         trend = replications.drift()
-        require_clear(self.chain, starts.states)
+        truncation(self.chain).require_clear(starts.states)
         keys = np.stack([streams.keys(self.seed, first, count, stream) for stream in _STREAMS], axis=1)
         runs = Runs(self._stepper, Sojourns(self.only), keys[starts.observations], starts.states, halt)
         within = np.array(self.within, float)
