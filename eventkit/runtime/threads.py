@@ -13,7 +13,6 @@ from eventkit.errors import whole
 from eventkit.kernel.coupling import Halt
 
 T = TypeVar("T")
-"""A flag in an array of one byte, which compiled code can watch. Work stops once it is set."""
 CLOCK_TICK = 1e-9
 """Seconds added to a measured time, so that it is never zero."""
 _SECONDS = 0.1

@@ -38,13 +38,6 @@ def busy_servers(x: State, source: Queue, servers: Servers) -> Any:
     return x[source] if most >= source.capacity else minimum(x[source], most)
 
 
-def in_service(x: State, source: Queue | None, servers: Servers) -> Leavers:
-    """What `who_leaves` gives for these two fields: any of those who have a server."""
-    if source is None:
-        return {}
-    return {source: FIRST if most_servers(source, servers) == 1 else (0, busy_servers(x, source, servers))}
-
-
 def servers_at(source: Queue | None, servers: Servers) -> dict[Queue, Any]:
     """What `servers_by_queue` gives for these two fields. With "inf", every place in the queue has a server."""
     if source is None:
@@ -92,9 +85,30 @@ def all_at_work(at_work: Callable[[State], Any], parts_of: Callable[[int], Parts
     return iter(mixture) if most in (0, 1) else mixture
 
 
-def served(source: Queue | None, servers: Servers, parts_of: Callable[[int], Parts]) -> Parts:
-    """The same for the `servers` of `source`, where `parts_of(n)` act if it holds at least n."""
-    if source is None:
-        return iter(parts_of(1))
-    most = None if isinstance(servers, Expression) else most_servers(source, servers)
-    return all_at_work(lambda x: busy_servers(x, source, servers), parts_of, most)
+class Served:
+    """A base for a kind with the fields `source` and `servers`, in which any customer who has a server may leave."""
+
+    __slots__ = ()
+
+    source: Any
+    servers: Any
+
+    def servers_by_queue(self) -> dict[Queue, Any]:
+        return servers_at(self.source, self.servers)
+
+    def who_leaves(self, x: State) -> Leavers:
+        source, servers = self.source, self.servers
+        if source is None:
+            return {}
+        return {source: FIRST if most_servers(source, servers) == 1 else (0, busy_servers(x, source, servers))}
+
+    def expand(self) -> Parts:
+        source, servers = self.source, self.servers
+        if source is None:
+            return iter(self._parts(1))
+        most = None if isinstance(servers, Expression) else most_servers(source, servers)
+        return all_at_work(lambda x: busy_servers(x, source, servers), self._parts, most)
+
+    def _parts(self, busy_from: int) -> Parts:
+        """The events of one server, which act if the source holds at least `busy_from`."""
+        raise NotImplementedError

@@ -10,7 +10,6 @@ import attrs
 from eventkit import Family, Queue, State, minimum, where
 from eventkit_queues._common import (
     Choice,
-    Leavers,
     WhenFull,
     known_false,
     lose_or_block,
@@ -18,7 +17,7 @@ from eventkit_queues._common import (
     some,
 )
 from eventkit_queues._sampling import is_family, random_lists
-from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
+from eventkit_queues._servers import Parts, Served, Servers, server_count
 
 _LARGEST_DENOMINATOR = 10**6
 """A ratio of weights is read as the nearest fraction with at most this denominator, which undoes rounding."""
@@ -31,7 +30,7 @@ def _listed(queues: Iterable[Queue]) -> tuple[Queue, ...] | Family:
 
 
 @attrs.frozen(kw_only=True)
-class JSQ:
+class JSQ(Served):
     """Joins, among targets with room, the least `weight * (length + 1)`; ties go to the first listed.
 
     Parameters
@@ -69,15 +68,6 @@ class JSQ:
             object.__setattr__(self, "targets", tuple(self.targets))
         if self.sample is not None and self.sample > len(self.targets):
             raise ValueError(f"sample must be at most {len(self.targets)}, the number of targets, not {self.sample}")
-
-    def servers_by_queue(self) -> dict[Queue, Any]:
-        return servers_at(self.source, self.servers)
-
-    def who_leaves(self, x: State) -> Leavers:
-        return in_service(x, self.source, self.servers)
-
-    def expand(self) -> Parts:
-        return served(self.source, self.servers, self._parts)
 
     def _parts(self, busy_from: int) -> Parts:
         block = self.when_full == "block"

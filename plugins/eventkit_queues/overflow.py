@@ -5,12 +5,12 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import Choice, Leavers, WhenFull, join_first, lose_or_block, some
-from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
+from eventkit_queues._common import Choice, WhenFull, join_first, lose_or_block, some
+from eventkit_queues._servers import Parts, Served, Servers, server_count
 
 
 @attrs.frozen(kw_only=True)
-class Overflow:
+class Overflow(Served):
     """Joins the first target with room.
 
     Parameters
@@ -29,15 +29,6 @@ class Overflow:
     targets: tuple[Queue, ...] = attrs.field(converter=tuple[Queue, ...], validator=some)
     servers: Servers = attrs.field(default=1, validator=server_count)
     when_full: WhenFull = attrs.field(default="lose", validator=lose_or_block)
-
-    def servers_by_queue(self) -> dict[Queue, Any]:
-        return servers_at(self.source, self.servers)
-
-    def who_leaves(self, x: State) -> Leavers:
-        return in_service(x, self.source, self.servers)
-
-    def expand(self) -> Parts:
-        return served(self.source, self.servers, self._parts)
 
     def _parts(self, busy_from: int) -> Parts:
         yield 1, FirstWithRoom(self.source, self.targets, busy_from, self.when_full == "block")

@@ -1,13 +1,12 @@
 """Random routing, as in a Jackson network."""
 
 import math
-from typing import Any
 
 import attrs
 
 from eventkit import Event, Queue, State
-from eventkit_queues._common import Leavers, OneWay, WhenFull, chances, lose_or_block, some
-from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
+from eventkit_queues._common import OneWay, WhenFull, chances, lose_or_block, some
+from eventkit_queues._servers import Parts, Served, Servers, server_count
 from eventkit_queues.arrival import Arrival
 from eventkit_queues.service import Departure
 from eventkit_queues.transfer import Move
@@ -17,7 +16,7 @@ _ROUNDING = 1e-9
 
 
 @attrs.frozen(kw_only=True)
-class Route:
+class Route(Served):
     """Joins a random target; with the remaining probability it leaves the network.
 
     Parameters
@@ -46,15 +45,6 @@ class Route:
         total = math.fsum(self.probabilities)
         if total > 1 + _ROUNDING:
             raise ValueError(f"probabilities must sum to at most 1, not {total:.12g}")
-
-    def servers_by_queue(self) -> dict[Queue, Any]:
-        return servers_at(self.source, self.servers)
-
-    def who_leaves(self, x: State) -> Leavers:
-        return in_service(x, self.source, self.servers)
-
-    def expand(self) -> Parts:
-        return served(self.source, self.servers, self._parts)
 
     def _parts(self, busy_from: int) -> Parts:
         for target, probability in zip(self.targets, self.probabilities, strict=True):

@@ -1,16 +1,14 @@
 """A customer leaves the network."""
 
-from typing import Any
-
 import attrs
 
 from eventkit import Queue, State
-from eventkit_queues._common import Leavers, OneWay
-from eventkit_queues._servers import Parts, Servers, in_service, served, server_count, servers_at
+from eventkit_queues._common import OneWay
+from eventkit_queues._servers import Parts, Served, Servers, server_count
 
 
 @attrs.frozen
-class Service:
+class Service(Served):
     """One customer leaves.
 
     Parameters
@@ -23,15 +21,6 @@ class Service:
 
     source: Queue
     servers: Servers = attrs.field(default=1, validator=server_count)
-
-    def servers_by_queue(self) -> dict[Queue, Any]:
-        return servers_at(self.source, self.servers)
-
-    def who_leaves(self, x: State) -> Leavers:
-        return in_service(x, self.source, self.servers)
-
-    def expand(self) -> Parts:
-        return served(self.source, self.servers, self._parts)
 
     def _parts(self, busy_from: int) -> Parts:
         yield 1, Departure(self.source, busy_from)

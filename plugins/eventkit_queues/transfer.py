@@ -1,16 +1,14 @@
 """Customers move from one queue to another."""
 
-from typing import Any
-
 import attrs
 
 from eventkit import Queue, State
 from eventkit_queues._common import Leavers, WhenFull, lose_or_block, positive
-from eventkit_queues._servers import Parts, Servers, in_service, most_servers, served, server_count, servers_at
+from eventkit_queues._servers import Parts, Served, Servers, most_servers, server_count
 
 
 @attrs.frozen
-class Transfer:
+class Transfer(Served):
     """`size` customers move together, only if the source holds that many; all or none fit.
 
     Parameters
@@ -33,16 +31,10 @@ class Transfer:
     size: int = attrs.field(default=1, validator=positive)
     when_full: WhenFull = attrs.field(default="lose", validator=lose_or_block)
 
-    def servers_by_queue(self) -> dict[Queue, Any]:
-        return servers_at(self.source, self.servers)
-
     def who_leaves(self, x: State) -> Leavers:
         if self.size > 1 and most_servers(self.source, self.servers) > 1:
             return {}  # nothing says how several servers make up their batches
-        return in_service(x, self.source, self.servers)
-
-    def expand(self) -> Parts:
-        return served(self.source, self.servers, self._parts)
+        return super().who_leaves(x)
 
     def _parts(self, busy_from: int) -> Parts:
         yield 1, Move(self.source, self.target, max(busy_from, self.size), self.size, self.when_full == "block")
