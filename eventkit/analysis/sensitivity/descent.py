@@ -16,7 +16,6 @@ from eventkit.analysis.sensitivity.perturbation import Perturbed
 from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.analysis.workers import Workers
-from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
 from eventkit.pilots.exposure import Subjects
 from eventkit.runtime.threads import cores
@@ -55,16 +54,9 @@ class _Cost:
 
     @classmethod
     def of(cls, problem: Problem, model: Model) -> "_Cost":
-        capacities = model.space.capacities[None]
-        (least,), (most,) = reward_range(problem.reward(model), np.zeros_like(capacities), capacities)
-        size = max(-least, most)
-        return cls(
-            problem,
-            [
-                Measure("estimates", "the cost", "", 1, 0, least, most, most - least),
-                Measure("estimates", "its size", "", 2, 0, 0, size, size),
-            ],
-        )
+        cost = problem.measure(model)
+        size = max(-cost.least, cost.most)
+        return cls(problem, [cost, Measure("estimates", "its size", "", 2, 0, 0, size, size)])
 
     def sides(self, states: Ints, model: Model) -> Floats:
         values = np.asarray(self.problem.reward(model)(states), float)

@@ -85,6 +85,12 @@ class Problem:
     def at(self, point: Any) -> Model:
         return with_rates(self.model, self.parameters(point))
 
+    def measure(self, model: Model) -> Measure:
+        """The cost as a measure, with its range over the states of `model`."""
+        capacities = model.space.capacities[None]
+        (least,), (most,) = reward_range(self.reward(model), np.zeros_like(capacities), capacities)
+        return Measure("estimates", "the cost", "", 1, 0, least, most, most - least)
+
     def reward(self, model: Model) -> Reward:
         with located("the cost"):
             if isinstance(self.cost, str) and self.cost in model.rewards:
@@ -117,12 +123,11 @@ class Counterpart:
         self._centred = (self._plain - self._plain.mean()) / len(states)
         self.scale = float(np.abs(self._plain).mean())
 
-        capacities = self._here.space.capacities[None]
-        (least,), (most,) = reward_range(reward, np.zeros_like(capacities), capacities)
-        self._measure = Measure("estimates", "the cost", "", 1, 0, least, most, most - least)
+        self._measure = problem.measure(self._here)
         ones = np.ones_like(self._plain)
         self._moments = Moments.of(np.stack([self._plain, ones])[None], ones[None], 0, len(states))
-        subjects = Subjects(lambda: [reward_columns(reward)], np.array([most - least]), lambda at: reward(at)[None])
+        spans = np.array([self._measure.span])
+        subjects = Subjects(lambda: [reward_columns(reward)], spans, lambda at: reward(at)[None])
         self._exposure = words.exposure(subjects)
 
         # Scale each coordinate by how far the weights let it go, and the cost by how much it changes over that far.

@@ -49,27 +49,35 @@ def parse_sweep(texts: Sequence[str], option: str = "--sweep") -> tuple[str, tup
     return name, tuple(values)
 
 
-def show_curve(
+def report_curve(
     title: str,
     curve: "sweep.Sweep[Answers]",
-    only: bool,
     sizes: Sequence[Mapping[str, str]],
+    only: bool,
+    plot: Path | None,
+    as_json: bool,
     text: answers.Format = answers.cell,
+    digits: str = "",
 ) -> None:
-    """Print a row for each value, ending in its `sizes`; and then each doubt once."""
-    output.say(title)
+    """Print `curve`, and plot it if asked. Its table's heading ends in `digits`, and its rows in their `sizes`."""
+    if as_json:
+        output.print_json(curve)
+    else:
+        output.say(title + digits)
+        _show(curve, only, sizes, text)
+    if plot:
+        from eventkit.ui.display.plots import Canvas
+        from eventkit.ui.display.plots.estimates import plot_curves
+
+        rows = with_swept([answers.leading(point, only) for point in curve.results], curve.results)
+        reliable = [point.reliable for point in curve.results]
+        plot_curves(Canvas(plot), title, curve.parameter, curve.values, rows, reliable)
+
+
+def _show(curve: "sweep.Sweep[Answers]", only: bool, sizes: Sequence[Mapping[str, str]], text: answers.Format) -> None:
     rows = {}
     leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
     for value, shown, size in zip(curve.values, with_swept(leading, curve.results), sizes, strict=True):
         rows[f"{value:.12g}"] = {key: text(each) for key, each in shown.items()} | dict(size)
     answers.show(curve.parameter, rows, len(rows))
     output.doubts(curve.doubts)
-
-
-def draw_curve(path: Path, title: str, curve: "sweep.Sweep[Answers]", only: bool) -> None:
-    """Plot the leading measures along the parameter."""
-    from eventkit.ui.display.plots import Canvas
-    from eventkit.ui.display.plots.estimates import plot_curves
-
-    rows = with_swept([answers.leading(point, only) for point in curve.results], curve.results)
-    plot_curves(Canvas(path), title, curve.parameter, curve.values, rows, [point.reliable for point in curve.results])

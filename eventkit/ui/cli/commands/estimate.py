@@ -10,11 +10,9 @@ from eventkit.errors import InputError
 from eventkit.ui.cli import answers, options, output
 from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.cli.status import Status
-from eventkit.ui.cli.sweep import Only, Sweep, draw_curve, parse_sweep, show_curve
+from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
 
 if TYPE_CHECKING:
-    from eventkit.analysis import sweep as sweeps
-    from eventkit.analysis.answers import Answers
     from eventkit.analysis.estimating.estimates import Estimates
     from eventkit.analysis.sensitivity.gradient import Gradient
     from eventkit.analysis.sensitivity.reweighting import Reweighted
@@ -110,7 +108,7 @@ def command(
             points = reweighting.reweight(model, *reweighted, **common, progress=report)
         sizes = [{"effective n": _effective(point)} for point in points]
         nearby = sweeps.Sweep(*reweighted, tuple(points), common["seed"])
-        _show_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
+        report_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
     elif swept:
         _sweep(title, model, *swept, plain, plot, as_json, explain)
     else:
@@ -153,7 +151,7 @@ def _sweep(
         sweeps.sweep(estimate, model, name, values, **plain, **watching, on_result=lambda _, each: status.add(each))
     curve = sweeps.Sweep(name, values[: len(status.results)], tuple(status.results), plain["seed"])
     sizes = [{"n ": f"{point.n:,}"} for point in curve.results]
-    _show_curve(f"{title}: {_described(weakest(curve.results))}", curve, sizes, only, plot, as_json)
+    report_curve(f"{title}: {_described(weakest(curve.results))}", curve, sizes, only, plot, as_json)
     if explain and not as_json:
         for value, point in zip(curve.values, curve.results, strict=True):
             show_plan(f"Plan at {name} = {value:g}", point.plan)
@@ -171,22 +169,6 @@ def _rewards(texts: Sequence[str]) -> dict[str, str]:
             raise InputError(f"--reward {name} is given twice")
         rewards[name] = expression
     return rewards
-
-
-def _show_curve(
-    title: str,
-    curve: "sweeps.Sweep[Answers]",
-    sizes: Sequence[Mapping[str, str]],
-    only: bool,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    if as_json:
-        output.print_json(curve)
-    else:
-        show_curve(title, curve, only, sizes)
-    if plot:
-        draw_curve(plot, title, curve, only)
 
 
 def _show_result(

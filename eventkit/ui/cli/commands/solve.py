@@ -9,7 +9,7 @@ import typer
 
 from eventkit.errors import InputError, RunError
 from eventkit.ui.cli import answers, options, output
-from eventkit.ui.cli.sweep import Only, Sweep, draw_curve, parse_sweep, show_curve
+from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.marginals import marginal_table
 
@@ -91,13 +91,8 @@ def _sweep(
             on_result=lambda value, _: done(values.index(value) + 1),
         )
     heading = f"{title}: exact stationary values{output.caveat(weakest(curve.results))}"
-    if as_json:
-        output.print_json(curve)
-    else:
-        sizes = [{"states ": f"{point.states:,}"} for point in curve.results]
-        show_curve(f"{heading}, {_DIGITS_HOLD}", curve, only, sizes, answers.certain)
-    if plot:
-        draw_curve(plot, heading, curve, only)
+    sizes = [{"states ": f"{point.states:,}"} for point in curve.results]
+    report_curve(heading, curve, sizes, only, plot, as_json, answers.certain, f", {_DIGITS_HOLD}")
 
 
 def _show(solution: "Solution", title: str, only: bool) -> None:
