@@ -20,10 +20,10 @@ from eventkit.model.behaviour import behaviour, may_take_a_queue
 from eventkit.model.cohorts import Cohort, cohorts, count, member
 from eventkit.model.expansion import Expansion
 from eventkit.model.expression_fields import with_expressions
-from eventkit.model.expressions.binding import Scope, Term
+from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.conditions import bind_condition
 from eventkit.model.expressions.expression import Expression
-from eventkit.model.expressions.terms import is_constant, queues_in
+from eventkit.model.expressions.terms import Term, is_constant, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.gates import require_servers
 from eventkit.model.groups import Staffing

@@ -8,8 +8,8 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.kernel.space import Queue, Selection, Space
-from eventkit.model.expressions.binding import Call, Term
 from eventkit.model.expressions.expression import Expression
+from eventkit.model.expressions.terms import Call, Term
 from eventkit.model.signatures import identify
 from eventkit.support.arrays import Ints
 

@@ -9,8 +9,8 @@ import attrs
 
 from eventkit.errors import InputError, whole
 from eventkit.kernel.space import Queue
-from eventkit.model.expressions.binding import Call, Term, is_constant
 from eventkit.model.expressions.expression import Expression
+from eventkit.model.expressions.terms import Call, Term, is_constant
 from eventkit.model.rate_factors import factor_of
 from eventkit.model.rates import split
 from eventkit.support import limits

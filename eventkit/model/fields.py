@@ -12,17 +12,16 @@ import numpy as np
 
 from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.space import Family, Queue, Selection
-from eventkit.model.expressions.binding import Call, Scope, bind, is_constant, number, width
+from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.conditions import spelt_out
 from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.indexing import members
+from eventkit.model.expressions.terms import LARGEST_EXACT, Call, is_constant, number, width
 
 _LISTED_FAMILY = 64
 """A field that takes either a list of queues or a `Family` gets a family of more members than this as a whole."""
 _LARGEST_INTEGER = 2**62
 """The size of a whole number in a field, so that it fits a 64-bit integer."""
-_LARGEST_EXACT_FLOAT = 2**53
-"""The same in a family of events, whose numbers come as floats. Beyond it, floats skip whole numbers."""
 
 
 @attrs.frozen
@@ -233,6 +232,6 @@ def _number(given: Any, kind: type, scope: Scope) -> Any:
         return value if isinstance(value, np.ndarray) else number(value)
     if not isinstance(value, np.ndarray):
         return whole("it", value, -_LARGEST_INTEGER, _LARGEST_INTEGER)
-    for each in np.unique(value).tolist():
-        whole("it", each, -_LARGEST_EXACT_FLOAT, _LARGEST_EXACT_FLOAT)
+    for each in np.unique(value).tolist():  # a family's numbers come as floats
+        whole("it", each, -LARGEST_EXACT, LARGEST_EXACT)
     return value.astype(np.int64)

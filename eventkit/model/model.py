@@ -13,9 +13,10 @@ import numpy as np
 from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import Assembly, entry_label
-from eventkit.model.expressions.binding import Ambiguous, Scope, Term, bind, number
+from eventkit.model.expressions.binding import Ambiguous, Scope, bind
 from eventkit.model.expressions.indexing import listed
 from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import Term, number
 from eventkit.model.groups import Group, Staffing
 from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings

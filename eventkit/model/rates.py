@@ -8,8 +8,9 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.model.expressions import terms
-from eventkit.model.expressions.binding import Call, Scope, Term, bind, is_constant, number, width
+from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.conditions import spelt_out
+from eventkit.model.expressions.terms import Call, Term, is_constant, number, width
 from eventkit.support.arrays import Floats
 
 _LEAST_RATE = 1e-100

@@ -20,8 +20,8 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.kernel.space import Queue
-from eventkit.model.expressions.binding import Term
 from eventkit.model.expressions.conditions import holds
+from eventkit.model.expressions.terms import Term
 from eventkit.model.moment import Moment
 from eventkit.model.reach import Reach
 from eventkit.model.slots import Slots

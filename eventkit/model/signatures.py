@@ -12,8 +12,8 @@ import numpy as np
 
 from eventkit.errors import whole
 from eventkit.kernel.space import Family, Queue
-from eventkit.model.expressions.binding import Call, Term
 from eventkit.model.expressions.expression import Expression
+from eventkit.model.expressions.terms import Call, Term
 from eventkit.model.picks import Picked
 from eventkit.support import limits
 

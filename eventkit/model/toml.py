@@ -9,8 +9,9 @@ from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.hooks import hookimpl
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import entry_label
-from eventkit.model.expressions.binding import Scope, bind, bind_loops, width
+from eventkit.model.expressions.binding import Scope, bind, bind_loops
 from eventkit.model.expressions.definitions import resolve_definitions
+from eventkit.model.expressions.terms import width
 from eventkit.model.fields import convert, read_fields
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from eventkit.model.behaviour import behaviour
-from eventkit.model.expressions.terms import Call, Term
+from eventkit.model.expressions.terms import ROUNDINGS, Call, Term
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.model.shapes import Shape
@@ -15,8 +15,6 @@ from eventkit.support.arrays import Floats, Ints
 
 _ROUNDING = 1e-14
 """A relative change in a rate below this is only rounding."""
-_STEPS = frozenset(("<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "//", "floor", "ceil"))
-"""The operations whose value changes only by jumps."""
 
 
 def only_scaled(model: Model, variant: Model) -> bool:
@@ -46,7 +44,7 @@ def _without_steps(term: Term) -> Term:
     """`term`, with nothing within its comparisons and roundings."""
     if not isinstance(term, Call):
         return term
-    return Call(term.name, () if term.name in _STEPS else tuple(map(_without_steps, term.arguments)))
+    return Call(term.name, () if term.name in ROUNDINGS else tuple(map(_without_steps, term.arguments)))
 
 
 def only_steps_move(model: Model, variant: Model) -> bool:

@@ -8,12 +8,11 @@ import numpy as np
 
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
-from eventkit.model.expressions.terms import Call, Lookup
+from eventkit.model.expressions.terms import TRUTHS, Call, Lookup
 from eventkit.model.sections import Section
 from eventkit.structure.events import Events
 from eventkit.structure.links import OUTSIDE, links
 
-_CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _SHORTEST_LINE = 3
 _MOST_QUEUES = 100
 _MOST_EVENTS = 500
@@ -63,7 +62,7 @@ class Outline:
 def _is_condition(reward: object) -> bool:
     match getattr(reward, "term", None):
         case Call(name, _):
-            return name in _CONDITIONS
+            return name in TRUTHS
         case Lookup(_, table):
             return bool(np.isin(table, (0, 1)).all())
     return False

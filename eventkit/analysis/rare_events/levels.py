@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eventkit.analysis.rare_events.parts import COMPARISONS, compares
+from eventkit.analysis.rare_events.parts import compares
 from eventkit.analysis.transient.conditions import population
 from eventkit.errors import InputError
 from eventkit.forward.integrals import Gauge
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward, columns_in
-from eventkit.model.expressions.terms import Call, Lookup, Opaque, Span, Term, fold, width
+from eventkit.model.expressions.terms import COMPARISONS, Call, Lookup, Opaque, Span, Term, fold, width
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats
 

@@ -4,9 +4,8 @@ import attrs
 
 from eventkit.forward.integrals import Gauge
 from eventkit.model.expressions.rewards import Reward
-from eventkit.model.expressions.terms import Call, Span, Term, fold, width
+from eventkit.model.expressions.terms import COMPARISONS, Call, Term, fold, members, width
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _MOST_PARTS = 8
 """Each part costs a pilot and runs of its own. With more, one level measures the closeness of the nearest."""
 
@@ -65,7 +64,7 @@ def _summands(term: Term) -> list[Term]:
         case Call("*", (float() as factor, right)):
             return [Call("*", (factor, each)) for each in _summands(right)]
         case Call("sum", (items,)) if _few(items):
-            return [each for member in _members(items) for each in _summands(member)]
+            return [each for member in members(items) for each in _summands(member)]
     return [term]
 
 
@@ -77,7 +76,7 @@ def _ways(term: Term) -> list[Term]:
         case Call("or" | "+" | "max", (left, right)):
             return _ways(left) + _ways(right)
         case Call("sum" | "max", (items,)) if _few(items):
-            return [way for member in _members(items) for way in _ways(member)]
+            return [way for member in members(items) for way in _ways(member)]
         case Call("/", (left, _)):
             return _ways(left)
         case Call("and" | "*" as name, (left, right)):
@@ -100,24 +99,9 @@ def _contenders(term: Term, extreme: str) -> list[Term]:
         case Call(name, (left, right)) if name == extreme:
             return _contenders(left, extreme) + _contenders(right, extreme)
         case Call(name, (items,)) if name == extreme and _few(items):
-            return _members(items)
+            return members(items)
     return [term]
 
 
 def _few(items: Term) -> bool:
     return (width(items) or 1) <= _MOST_PARTS
-
-
-def _members(items: Term) -> list[Term]:
-    """Each of the values that `items` holds side by side."""
-    return [_member(items, index) for index in range(width(items) or 1)]
-
-
-def _member(items: Term, index: int) -> Term:
-    if width(items) is None:
-        return items
-    if isinstance(items, Span):
-        return items.family[items.indices[index]]
-    if isinstance(items, tuple):
-        return items[index]
-    return Call(items.name, tuple(_member(argument, index) for argument in items.arguments))

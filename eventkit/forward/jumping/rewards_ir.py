@@ -11,9 +11,8 @@ import numpy as np
 from llvmlite import ir
 
 from eventkit.kernel.space import Queue, Space
-from eventkit.model.expressions.binding import Call, Span, Term, width
 from eventkit.model.expressions.rewards import Reward
-from eventkit.model.expressions.terms import is_opaque
+from eventkit.model.expressions.terms import Call, Span, Term, is_opaque, width
 from eventkit.runtime.floats_ir import FLOAT, operate
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 

@@ -17,7 +17,7 @@ from eventkit.forward.points.summing import Summands
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions
 from eventkit.model.expressions.rewards import Reward
-from eventkit.model.expressions.terms import Call, Term, is_opaque, queues_in
+from eventkit.model.expressions.terms import Call, Term, is_opaque, members, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
 from eventkit.model.model import staffing_of
@@ -185,7 +185,7 @@ def _add_term(terms: _Terms, row: int, weight: float, term: Term, lengths: dict[
         case Call("/", (other, float() as divisor)) if divisor:
             add(weight / divisor, other)
         case Call("sum", (items,)):
-            for item in conditions.members(items):
+            for item in members(items):
                 add(weight, item)
         case _:
             box = {queue: (lengths[queue], lengths[queue]) for queue in queues}

@@ -15,10 +15,8 @@ from eventkit.model.expressions import indexing, labels, terms
 from eventkit.model.expressions.guards import Guards
 from eventkit.model.expressions.lookups import reads_state, require_in_range
 from eventkit.model.expressions.syntax import parse, quoted
-from eventkit.model.expressions.terms import OPERATIONS, Call, Span, Term, is_constant, number, width
+from eventkit.model.expressions.terms import Call, Span, Term, is_constant, number, width
 from eventkit.support import limits
-
-__all__ = ["OPERATIONS", "Call", "Scope", "Span", "Term", "bind", "bind_loops", "is_constant", "number", "width"]
 
 _SIGNS: dict[type, str] = {
     ast.Add: "+",
@@ -37,8 +35,6 @@ _SIGNS: dict[type, str] = {
     ast.And: "and",
     ast.Or: "or",
 }
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
-"""The comparison that means the same when its sides are swapped."""
 CONSTANTS = {"inf": np.inf, "true": 1.0, "false": 0.0}
 
 
@@ -114,6 +110,16 @@ def bind(text: str, scope: Scope, what: str = "name") -> Term:
     with located("" if isinstance(tree, ast.Name) else f"in {quoted(text)}"):
         _check_size(tree, scope)
         return binder.term(tree, 0) if scope.states_as_numbers else binder.truth(tree, 0)
+
+
+def bind_single(text: str, scope: Scope, wanted: str = "an expression") -> Term:
+    """The same for text that must give one value. `wanted` is the word for it, should it not be text."""
+    if not isinstance(text, str):
+        raise InputError(f"expected {wanted} in quotes, not {text!r}")
+    term = bind(text, scope)
+    if width(term) is not None:
+        raise InputError(f"{text!r} has several values; use sum, min or max, or an index")
+    return term
 
 
 def _check_size(tree: ast.expr, scope: Scope) -> None:
@@ -285,7 +291,7 @@ class _Binder:
         space = self.scope.space
         assert space is not None
         if self._is_state(right) and not self._is_state(left):
-            return self._by_value(right, _MIRRORED[sign], left, depth)
+            return self._by_value(right, terms.MIRRORED[sign], left, depth)
         if not self._is_state(left):
             return terms.call(sign, self.term(left, depth), self.term(right, depth))
         label = self._label(right)

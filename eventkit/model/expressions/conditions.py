@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import Any
 
-from eventkit.errors import InputError, whole
+from eventkit.errors import whole
 from eventkit.kernel.event import State, maximum, minimum, where
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import terms
-from eventkit.model.expressions.binding import Call, Scope, Span, Term, bind, width
+from eventkit.model.expressions.binding import Scope, bind_single
+from eventkit.model.expressions.terms import Call, Span, Term, members, width
 from eventkit.support import limits
 
 
@@ -69,39 +70,25 @@ SCALAR: Operations = {
 }
 """What each operation does to numbers or symbols. Those that choose do not branch, so a tracer sees one path."""
 _GUARDS = ("if", "and", "or")
-_UNDEFINED = (ArithmeticError, ValueError, TypeError)
-"""What Python raises where a formula has no value. The last is for comparing the complex root of a negative number."""
+_UNDEFINED = (*terms.UNDEFINED, TypeError)
+"""The last is for comparing the complex root of a negative number."""
 
 
 def bind_condition(text: str, scope: Scope) -> Term:
     """Parse the condition `text`, and spell out each span of queues. Raises `InputError` unless it has one value."""
-    if not isinstance(text, str):
-        raise InputError(f"expected a condition in quotes, not {text!r}")
-    term = bind(text, scope)
-    if width(term) is not None:
-        raise InputError(f"{text!r} has several values; use sum, min or max, or an index")
-    return spelt_out(term)
+    return spelt_out(bind_single(text, scope, "a condition"))
 
 
 def spelt_out(term: Term) -> Term:
     """`term` with a tuple of queues in place of each span."""
     if isinstance(term, Span):
         whole("the number of queues in one event", len(term.indices), 0, limits.EVENT_QUEUES)
-        return tuple(term.family[index] for index in term.indices)
+        return tuple(members(term))
     if isinstance(term, Call):
         return Call(term.name, tuple(map(spelt_out, term.arguments)))
     if isinstance(term, tuple):
         return tuple(map(spelt_out, term))
     return term
-
-
-def members(term: Term) -> list[Term]:
-    """A term for each of the values that `term` holds side by side. Its spans are spelt out."""
-    if isinstance(term, tuple):
-        return list(term)
-    size = width(term) or 1
-    arguments = [members(each) if width(each) else [each] * size for each in term.arguments]
-    return [Call(term.name, own) for own in zip(*arguments, strict=True)]
 
 
 def holds(term: Term, x: State) -> Any:

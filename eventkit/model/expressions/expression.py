@@ -7,9 +7,10 @@ import numpy as np
 
 from eventkit.kernel.event import State
 from eventkit.model.expressions import conditions
-from eventkit.model.expressions.binding import Scope, Term
+from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.ranges import Range, term_range
 from eventkit.model.expressions.symbolic import SymbolicState
+from eventkit.model.expressions.terms import Term
 
 
 @attrs.frozen

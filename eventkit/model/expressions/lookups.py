@@ -9,7 +9,7 @@ import numpy as np
 from eventkit.errors import InputError, listing
 from eventkit.kernel.space import Queue, Selection, Space
 from eventkit.model.expressions.ranges import Range, term_range
-from eventkit.model.expressions.terms import Call, Lookup, Span, Table, Term
+from eventkit.model.expressions.terms import ROUNDINGS, Call, Lookup, Span, Table, Term, leaves
 from eventkit.support.arrays import Ints
 
 _MOST_LENGTHS = 2**20
@@ -17,7 +17,6 @@ _MOST_LENGTHS = 2**20
 _LEAST_SHARE = 2**10
 """What trying one member counts as, however few its states."""
 _FRACTIONAL = ("/", "**", "exp", "log", "sqrt")
-_ROUNDED = ("floor", "ceil", "//", "<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def require_in_range(name: str, index: Term, size: int, space: Space) -> None:
@@ -99,14 +98,11 @@ def _columns(leaf: Term, space: Space, member: int | None = None) -> Any:
 
 def _leaves(term: Term) -> Iterator[Term]:
     """The queues, selections, spans and arrays in `term`."""
-    match term:
-        case Call(_, items) | (tuple() as items):
-            for each in items:
-                yield from _leaves(each)
-        case Lookup(queue):
-            yield queue
-        case Queue() | Selection() | Span() | np.ndarray():
-            yield term
+    for leaf in leaves(term):
+        if isinstance(leaf, Lookup):
+            yield leaf.queue
+        elif isinstance(leaf, Queue | Selection | Span | np.ndarray):
+            yield leaf
 
 
 def is_whole(term: Term) -> bool:
@@ -115,7 +111,7 @@ def is_whole(term: Term) -> bool:
         case Call("%", (left, right)):  # a divisor that reads the state may be zero
             return not reads_state(right) and is_whole((left, right))
         case Call(name, arguments):
-            return name in _ROUNDED or (name not in _FRACTIONAL and is_whole(arguments))
+            return name in ROUNDINGS or (name not in _FRACTIONAL and is_whole(arguments))
         case tuple():
             return all(map(is_whole, term))
         case Lookup(_, table):

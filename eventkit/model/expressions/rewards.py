@@ -8,8 +8,8 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.kernel.space import Queue, Space
-from eventkit.model.expressions.binding import Scope, bind
-from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, leaves, width
+from eventkit.model.expressions.binding import Scope, bind_single
+from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, leaves
 from eventkit.support.arrays import Floats, Ints
 
 _REDUCTIONS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -36,12 +36,7 @@ class Reward:
         cls, text: str, space: Space, parameters: Mapping[str, Term], states_as_numbers: bool = False
     ) -> "Reward":
         """The reward that the expression `text` gives. The other arguments make up its `Scope`."""
-        if not isinstance(text, str):
-            raise InputError(f"expected an expression in quotes, not {text!r}")
-        term = bind(text, Scope(parameters, space, states_as_numbers))
-        if width(term) is not None:
-            raise InputError(f"{text!r} has several values; use sum, min or max, or an index")
-        return cls(text, term, space)
+        return cls(text, bind_single(text, Scope(parameters, space, states_as_numbers)), space)
 
     def __call__(self, states: Ints) -> Floats:
         values = np.broadcast_to(term_values(self.term, self.space, states), (len(states), 1))[:, 0]

@@ -13,15 +13,13 @@ import numpy as np
 from eventkit.errors import InputError, listing
 from eventkit.kernel.event import maximum, minimum
 from eventkit.kernel.space import Queue
-from eventkit.model.expressions.terms import Call, Table, Term, is_truth
+from eventkit.model.expressions.terms import UNDEFINED, Call, Table, Term, is_truth
 from eventkit.support import limits
 from eventkit.support.watch import forbid, shown
 
 _MOST_PATHS = 64
 """Paths through a function beyond which it is tabulated."""
 _DIVISIONS = ("/", "//", "%")
-_UNDEFINED = (ArithmeticError, ValueError)
-"""What Python raises where a formula has no value."""
 _MANY_PATHS = f"it has over {_MOST_PATHS} paths; `eventkit.where`, `&` and `|` add none"
 _NOT_FOLLOWED = "it needs a plain number where it has one of the state, as for `int`, `round`, `is` or an index"
 
@@ -270,7 +268,7 @@ def evaluated(function: Callable[[Any], Any], lengths: dict[Queue, int]) -> floa
         value = function(_NumericState(lengths))
     except InputError:
         raise
-    except _UNDEFINED:
+    except UNDEFINED:
         return math.nan
     if not isinstance(value, numbers.Real | np.bool_):
         raise InputError(f"it must return a number, not {shown(value)}")

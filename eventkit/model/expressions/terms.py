@@ -84,6 +84,8 @@ TRUTHS = (*COMPARISONS, "and", "or", "not")
 """The operations that give 0 or 1."""
 ROUNDINGS = (*TRUTHS, "//", "floor", "ceil")
 """The operations that give a whole number, whatever they take."""
+UNDEFINED = (ArithmeticError, ValueError)
+"""What Python raises where a formula has no value."""
 _OF_ONE_VALUE = ("abs", "exp", "log", "sqrt", "floor", "ceil")
 FUNCTIONS = ("min", "max", "sum", *_OF_ONE_VALUE)
 LARGEST_EXACT = 2**53
@@ -147,12 +149,8 @@ def leaves(term: Term) -> Iterator[Term]:
 
 def queues_in(term: Term) -> tuple[Queue, ...]:
     """The distinct queues in a term whose spans are spelt out."""
-    match term:
-        case Queue():
-            return (term,)
-        case Call(_, items) | Table(items) | (tuple() as items):
-            return tuple(dict.fromkeys(queue for item in items for queue in queues_in(item)))
-    return ()
+    found = (leaf.queues if isinstance(leaf, Table) else (leaf,) for leaf in leaves(term))
+    return tuple(dict.fromkeys(each for own in found for each in own if isinstance(each, Queue)))
 
 
 def number(value: Any) -> float:

@@ -16,7 +16,7 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions, ranges
 from eventkit.model.expressions.lookups import is_whole
-from eventkit.model.expressions.terms import Table, Term, queues_in
+from eventkit.model.expressions.terms import MIRRORED, TRUTHS, Table, Term, members, queues_in
 from eventkit.model.tracing.builder import ONE, ZERO, Builder, Form, Untraceable
 from eventkit.model.tracing.intervals import Interval, enclose
 from eventkit.model.tracing.program import Program
@@ -29,9 +29,7 @@ _LONGEST_CHAIN = 64
 _MOST_PATHS = 2 * _LONGEST_CHAIN
 _REMEMBERED_PROGRAMS = 64
 """A gate asks for the same whole parts of its term once for each face of a box."""
-_TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _RISING = ("exp", "log", "sqrt", "floor", "ceil")
-_MIRRORED = {">": "<", ">=": "<="}
 
 
 class Real(NamedTuple):
@@ -109,7 +107,7 @@ class RealBounds:
             return self._item(*term.arguments)
         if name in ("sum", "min", "max") and len(term.arguments) == 1:
             joining = "+" if name == "sum" else name
-            items = [self.of(item) for item in conditions.members(term.arguments[0])]
+            items = [self.of(item) for item in members(term.arguments[0])]
             return reduce(lambda a, b: self._apply(joining, a, b), items)
         if name == "*" and term.arguments[0] == term.arguments[1]:
             size = self._size(self.of(term.arguments[0]))
@@ -144,7 +142,7 @@ class RealBounds:
             rest = self._apply("!=", second, self.constant(0.0))
             sides = (rest, self.constant(0.0)) if name == "and" else (self.constant(1.0), rest)
             return self._apply("if", first, *sides)
-        if name in _TRUTHS:
+        if name in TRUTHS:
             truth = self._converted(self._flags(name, *operands))
             return self._needing(operands[0], self._needing(operands[-1], truth))
         return self._arithmetic(name, operands)
@@ -161,8 +159,8 @@ class RealBounds:
         builder = self.builder
         if b is None:
             return _negated(self._truth(a))
-        if name in _MIRRORED:
-            return self._flags(_MIRRORED[name], b, a)
+        if name in (">", ">="):
+            return self._flags(MIRRORED[name], b, a)
         if name == "<=":
             return builder.real("<=", a.high, b.low), builder.real("<=", a.low, b.high)
         if name == "<":
