@@ -7,7 +7,7 @@ by running each of them.
 import math
 import numbers
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import attrs
@@ -20,7 +20,7 @@ from eventkit.model.behaviour import behaviour, may_take_a_queue
 from eventkit.model.cohorts import Cohort, cohorts, count, member
 from eventkit.model.expansion import Expansion
 from eventkit.model.expression_fields import with_expressions
-from eventkit.model.expressions.binding import Scope
+from eventkit.model.expressions.binding import Names, Scope
 from eventkit.model.expressions.conditions import bind_condition
 from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import Term, is_constant, queues_in
@@ -91,7 +91,7 @@ class Assembly:
     """The `rows` found so far, and the servers declared at each queue: a number, or 0 and some `staffing`."""
 
     space: Space
-    parameters: Mapping[str, Term]
+    parameters: Names
     rows: Rows
     servers: Ints
     staffing: list[Staffing] = attrs.Factory(list)
@@ -102,7 +102,7 @@ class Assembly:
     """By their ids: some classes and functions, which are thus kept alive, and their blind spots."""
 
     @classmethod
-    def of(cls, events: Iterable[Timed], space: Space, parameters: Mapping[str, Term]) -> "Assembly":
+    def of(cls, events: Iterable[Timed], space: Space, parameters: Names) -> "Assembly":
         assembly = cls(space, parameters, Rows(Pools(space)), np.zeros(len(space), np.int64))
         for place, timed in enumerate(events):
             if not isinstance(timed, Timed):
@@ -211,6 +211,7 @@ class Assembly:
             terms.append(field.term)
         for term in terms:
             counted, when = reordered((term, built.when), ())
+            assert counted is not None
             key = identify(counted, when).key
             if key not in self._sound_servers:
                 require_servers(counted, when)

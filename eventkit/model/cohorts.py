@@ -50,7 +50,7 @@ def member(value: Any, at: int) -> Any:
     return _mapped(value, pick)
 
 
-def cohorts(fields: Mapping[str, Any], terms: Term, size: int, space: Space) -> Iterator[Cohort]:
+def cohorts(fields: Mapping[str, Any], terms: tuple[Term | None, ...], size: int, space: Space) -> Iterator[Cohort]:
     """Split a family of `size` members by their constants, their capacities and which of their queues coincide.
 
     `terms` are their condition and their rate.

@@ -110,9 +110,9 @@ def _adds_a_factor(kind: type) -> bool:
 
 def _times(weight: float, factor: Term | None, term: Term) -> tuple[float, Term | None]:
     """A weight and a factor whose product is that of all three."""
-    if is_constant(term):
+    if isinstance(term, float):
         if not 0 <= term < math.inf:
             raise InputError(f"rate_factor must be finite and not negative, not {term:g}")
         return weight * term, factor
     constant, rest = split(term)
-    return weight * constant, rest if factor is None else Call("*", (factor, rest))
+    return weight * float(constant), rest if factor is None else Call("*", (factor, rest))

@@ -15,8 +15,7 @@ from eventkit.kernel.space import Family, Queue, Selection
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.conditions import spelt_out
 from eventkit.model.expressions.expression import Expression
-from eventkit.model.expressions.indexing import members
-from eventkit.model.expressions.terms import LARGEST_EXACT, Call, is_constant, number, width
+from eventkit.model.expressions.terms import LARGEST_EXACT, Call, is_constant, members, number, width
 
 _LISTED_FAMILY = 64
 """A field that takes either a list of queues or a `Family` gets a family of more members than this as a whole."""
@@ -130,7 +129,7 @@ def _sequence(value: Any, origin: type, arguments: tuple[Any, ...], scope: Scope
 def _several(text: str, scope: Scope, sought: str) -> tuple[Any, ...] | None:
     """The values of an expression, or None if it has just one."""
     term = bind(text, scope, sought)
-    return None if width(term) is None else members(spelt_out(term))
+    return None if width(term) is None else tuple(members(spelt_out(term)))
 
 
 def _spliced(item: Any, scope: Scope, sought: str) -> tuple[Any, ...]:

@@ -106,7 +106,7 @@ class Model(Displayed):
             if self.space.get(parameter) is not None:
                 raise InputError(f"{parameter!r} is both a parameter and a queue")
         self.definitions = defined_names(definitions or {}, self.parameters, self.space, view)
-        names = self.parameters | self.definitions
+        names = {**self.parameters, **self.definitions}
         self.rewards: Mapping[str, Reward] = parse_rewards(rewards or {}, self.space, names)
         for shared in definitions or {}:
             term = self.definitions[shared]
@@ -296,7 +296,7 @@ def overridden(parameters: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
     return {**parameters, **changes}
 
 
-def resolve_parameters(given: Mapping[str, Any]) -> dict[str, Term]:
+def resolve_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     """Work out the value of each parameter.
 
     Parameters
@@ -321,7 +321,7 @@ def resolve_parameters(given: Mapping[str, Any]) -> dict[str, Term]:
     return resolved
 
 
-def resolve_number(value: Any, parameters: Mapping[str, Term]) -> float:
+def resolve_number(value: Any, parameters: Mapping[str, Any]) -> float:
     """Work out one number of a model file.
 
     Parameters

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eventkit.kernel.space import Space
-from eventkit.model.expressions.binding import CONSTANTS, Ambiguous
+from eventkit.model.expressions.binding import CONSTANTS, Ambiguous, Names
 from eventkit.model.expressions.definitions import resolve_definitions
 from eventkit.model.expressions.terms import Call, Term, fold
 from eventkit.model.view import Count, View
@@ -14,13 +14,13 @@ _CONSTANTS = (*CONSTANTS, "True", "False")
 
 def defined_names(
     definitions: Mapping[str, Any], parameters: Mapping[str, Term], space: Space, view: View | None
-) -> dict[str, Term]:
+) -> Names:
     """The term of each definition and of each of the view's counts. A name with several meanings is `Ambiguous`."""
     if view is None:
         return resolve_definitions(definitions, parameters, space)
-    names: dict[str, Term] = {}
+    names: dict[str, Term | Ambiguous] = {}
     for count in view.counts:
-        names[count.name] = fold("+", list(count.queues)) if count.queues else 0.0
+        names[count.name] = fold("+", count.queues) if count.queues else 0.0
     meanings: dict[str, list[str]] = {name: [] for name in names}
     for count in view.counts:
         meanings[count.name].append(count.meaning)
@@ -35,22 +35,22 @@ def defined_names(
     return names
 
 
-def require_one_meaning(view: View | None, name: str, meaning: str, term: Term) -> None:
+def require_one_meaning(view: View | None, name: str, meaning: str, term: Term | None) -> None:
     """Raise `InputError` if `name`, which has this `meaning` and `term` here, is also another count of the view."""
     if ambiguous := clash(view, name, meaning, term):
         raise ambiguous.error()
 
 
-def clash(view: View | None, name: str, meaning: str, term: Term) -> Ambiguous | None:
+def clash(view: View | None, name: str, meaning: str, term: Term | None) -> Ambiguous | None:
     """Both meanings of `name`, if it is also that of a count of the view which is not `term`."""
     counts = view.counts if view else ()
     others = [count.meaning for count in counts if count.name == name and not _adds_up(term, count)]
     return Ambiguous(name, (*others, meaning)) if others else None
 
 
-def _adds_up(term: Term, count: Count) -> bool:
+def _adds_up(term: Term | None, count: Count) -> bool:
     """Whether `term` is the sum of just the queues of `count`, in any order."""
-    return sorted(map(repr, _summands(term))) == sorted(map(repr, count.queues))
+    return term is not None and sorted(map(repr, _summands(term))) == sorted(map(repr, count.queues))
 
 
 def _summands(term: Term) -> list[Term]:

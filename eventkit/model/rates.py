@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.model.expressions import terms
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.conditions import spelt_out
-from eventkit.model.expressions.terms import Call, Term, is_constant, number, width
+from eventkit.model.expressions.terms import Call, Constant, Term, constant_call, is_constant, number, width
 from eventkit.support.arrays import Floats
 
 _LEAST_RATE = 1e-100
@@ -39,7 +38,7 @@ def read_rate(rate: Any, scope: Scope) -> Rate:
     return Rate(_checked(constants), factor)
 
 
-def split(term: Term) -> tuple[Term, Term]:
+def split(term: Term) -> tuple[Constant, Term]:
     """A term that reads the state, as a constant that is not negative times the rest.
 
     Events that differ only in such constants then share their code, and `0.05 * a * (a - 1)` is left a whole number.
@@ -49,15 +48,15 @@ def split(term: Term) -> tuple[Term, Term]:
     (left_constant, left), (right_constant, right) = map(_split_operand, term.arguments)
     if term.name == "/" and not np.all(right_constant > 0):
         return 1.0, term
-    constant = terms.call(term.name, left_constant, right_constant)
-    if right is None:
-        return constant, left
-    if left is None:
-        return constant, right if term.name == "*" else Call("/", (1.0, right))
+    constant = constant_call(term.name, left_constant, right_constant)
+    if left is None or right is None:
+        rest = right if left is None else left
+        assert rest is not None  # or else the term would have been worked out
+        return constant, Call("/", (1.0, rest)) if left is None and term.name == "/" else rest
     return constant, Call(term.name, (left, right))
 
 
-def _split_operand(term: Term) -> tuple[Term, Term | None]:
+def _split_operand(term: Term) -> tuple[Constant, Term | None]:
     if is_constant(term) and np.all((term >= 0) & np.isfinite(term)):
         return term, None
     return split(term)

@@ -19,7 +19,7 @@ from eventkit.errors import InputError, ModelWarning, located
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.agreement import checked_term, doubt_if_sampled, same_values, telling_states
 from eventkit.model.expressions import symbolic
-from eventkit.model.expressions.binding import Scope, bind
+from eventkit.model.expressions.binding import Names, Scope, bind
 from eventkit.model.expressions.rewards import Reward, columns_in, term_values
 from eventkit.model.expressions.shortening import shortened
 from eventkit.model.expressions.terms import Opaque, Span, Term, is_truth, members, width
@@ -89,7 +89,7 @@ def held_by_name(rewards: Mapping[str, Formula]) -> dict[str, Formula]:
     return {**rewards, **{name: StateFunction(function, name) for name, function in fresh.items()}}
 
 
-def parse_rewards(texts: Mapping[str, Formula], space: Space, parameters: Mapping[str, Term]) -> dict[str, Reward]:
+def parse_rewards(texts: Mapping[str, Formula], space: Space, parameters: Names) -> dict[str, Reward]:
     """Read expressions, or Python functions of one state, into rewards.
 
     Parameters

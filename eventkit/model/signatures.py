@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.errors import whole
 from eventkit.kernel.space import Family, Queue
 from eventkit.model.expressions.expression import Expression
-from eventkit.model.expressions.terms import Call, Term
+from eventkit.model.expressions.terms import Call
 from eventkit.model.picks import Picked
 from eventkit.support import limits
 
@@ -39,7 +39,7 @@ class Signature(NamedTuple):
         return self.constants, tuple(map(id, self.opaque))
 
 
-def identify(event: Any, when: Term | None = None, marks_picks: bool = True) -> Signature:
+def identify(event: Any, when: object = None, marks_picks: bool = True) -> Signature:
     """The signature of `event` under the condition `when`. Unless it `marks_picks`, they read as real queues."""
     reader = _Reader(marks_picks)
     constants = reader.read(event, 0), reader.read(when, 0)

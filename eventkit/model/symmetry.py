@@ -17,11 +17,11 @@ def reordered(terms: tuple[Term | None, ...], own: Sequence[Queue]) -> tuple[Ter
     Those are an event's `own`, and any that stand by themselves in a term.
     """
     singled_out = dict.fromkeys([*own, *(queue for term in terms for queue in _alone(term))])
-    ranks = {queue: rank for rank, queue in enumerate(singled_out)}
-    return tuple(_sorted(term, ranks) for term in terms)
+    ranks: dict[Term, int] = {queue: rank for rank, queue in enumerate(singled_out)}
+    return tuple(None if term is None else _sorted(term, ranks) for term in terms)
 
 
-def _alone(term: Term) -> Iterator[Queue]:
+def _alone(term: Term | None) -> Iterator[Queue]:
     if isinstance(term, Queue):
         yield term
     elif isinstance(term, Call):
@@ -29,7 +29,7 @@ def _alone(term: Term) -> Iterator[Queue]:
             yield from _alone(argument)
 
 
-def _sorted(term: Term, ranks: dict[Queue, int]) -> Term:
+def _sorted(term: Term, ranks: dict[Term, int]) -> Term:
     if not isinstance(term, Call):
         return term
     arguments = tuple(_sorted(argument, ranks) for argument in term.arguments)
@@ -47,7 +47,7 @@ def _lists(term: Term) -> Iterator[tuple[Term, ...]]:
     """The lists whose members `term` pairs up."""
     if isinstance(term, tuple):
         yield term
-    elif width(term) is not None:
+    elif isinstance(term, Call) and width(term) is not None:
         for argument in term.arguments:
             yield from _lists(argument)
 
@@ -55,6 +55,6 @@ def _lists(term: Term) -> Iterator[tuple[Term, ...]]:
 def _permuted(term: Term, order: list[int]) -> Term:
     if isinstance(term, tuple):
         return tuple(term[place] for place in order)
-    if width(term) is None:
+    if not isinstance(term, Call) or width(term) is None:
         return term
     return Call(term.name, tuple(_permuted(argument, order) for argument in term.arguments))

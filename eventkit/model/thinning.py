@@ -24,12 +24,13 @@ def settled(event: Any, when: Term | None, factor: Term | None) -> tuple[Term | 
         return None, None
     own = identify(event).queues
     when, factor = reordered((when, factor), own)
-    if not _bends(when):
+    if when is None or not _bends(when):
         return when, factor
-    capacities = [queue.capacity for queue in {*own, *queues_in((when, factor))}]
+    gated = Call("if", (when, 1.0 if factor is None else factor, 0.0))
+    capacities = [queue.capacity for queue in {*own, *queues_in(gated)}]
     if count_states(capacities) <= limits.TABULATED_STATES or _traceable(when):
         return when, factor
-    return None, Call("if", (when, 1.0 if factor is None else factor, 0.0))
+    return None, gated
 
 
 def _bends(term: Term) -> bool:

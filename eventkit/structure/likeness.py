@@ -31,8 +31,8 @@ def same_rows(model: Model, variant: Model) -> bool:
 
 def same_action(one: Group, other: Group, but_for_steps: bool = False) -> bool:
     def key(group: Group) -> Hashable:
-        factor = group.gate and group.gate.factor.term
-        if but_for_steps:
+        factor = group.gate.factor.term if group.gate else None
+        if but_for_steps and factor is not None:
             factor = _without_steps(factor)
         pools = group.picks and (group.picks.pools.tobytes(), group.picks.starts.tobytes())
         return identify(group.shape.event, (group.shape.when, factor)).key, pools

@@ -36,7 +36,7 @@ def parts_of(reward: Gauge, condition: Gauge | None) -> list[Part]:
     # A state counts for the first way that holds in it. The last way takes all the rest, so nothing is lost.
     parts = []
     for place, way in enumerate(ways):
-        tests = [Call("not", (earlier,)) for earlier in ways[:place]]
+        tests: list[Term] = [Call("not", (earlier,)) for earlier in ways[:place]]
         if place < len(ways) - 1:
             tests.append(way)
         parts.append(Part(gauge(Call("if", (fold("and", tests), whole.term, 0.0))), gauge(way)))

@@ -80,6 +80,7 @@ class _Emitter:
         if isinstance(term, Call):
             arguments = [self.items(each) for each in term.arguments]
             return lambda index: self.operate(term.name, *(each(index) for each in arguments))
+        assert isinstance(term, tuple)
         if all(isinstance(each, float) for each in term):
             held = self.code.table(np.array(term))
         else:
@@ -100,15 +101,17 @@ class _Emitter:
         return self.bounds[(index + (self.space.columns(span.family).start + span.indices.start)) * 2]
 
     def reduce(self, name: str, term: Term) -> Any:
-        code, whole = self.code, isinstance(term, Span)  # whole numbers add several times faster
-        items = self.items(term)
-        total = Variable(self.length(term, code.constant(0)) if whole else Value(code, items(code.constant(0))))
-        with code.count(1, width(term)) as index:
-            if whole:
+        code = self.code
+        if isinstance(term, Span):  # whole numbers add several times faster
+            total = Variable(self.length(term, code.constant(0)))
+            with code.count(1, width(term)) as index:
                 total.value = getattr(total.value, name.replace("sum", "__add__"))(self.length(term, index))
-            else:
-                total.value = Value(code, self.operate(name, total.value.raw, items(index)))
-        return code.builder.sitofp(total.value.raw, FLOAT) if whole else total.value.raw
+            return code.builder.sitofp(total.value.raw, FLOAT)
+        items = self.items(term)
+        total = Variable(Value(code, items(code.constant(0))))
+        with code.count(1, width(term)) as index:
+            total.value = Value(code, self.operate(name, total.value.raw, items(index)))
+        return total.value.raw
 
     def operate(self, name: str, a: Any, b: Any = None, c: Any = None) -> Any:
         return operate(self.code.builder, name, a, b, c)

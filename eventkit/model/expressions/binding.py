@@ -17,6 +17,7 @@ from eventkit.model.expressions.lookups import reads_state, require_in_range
 from eventkit.model.expressions.syntax import parse, quoted
 from eventkit.model.expressions.terms import Call, Span, Term, is_constant, number, width
 from eventkit.support import limits
+from eventkit.support.arrays import Floats
 
 _SIGNS: dict[type, str] = {
     ast.Add: "+",
@@ -49,6 +50,10 @@ class Ambiguous:
         return InputError(f"{self.name!r} could be {' or '.join(self.meanings)}; rename one of them")
 
 
+Names = Mapping[str, Term | Ambiguous]
+"""What each name stands for."""
+
+
 @attrs.frozen
 class Scope:
     """What names mean: `numbers` (parameters, definitions and loop indices), and a space's queues and named states.
@@ -57,11 +62,11 @@ class Scope:
     Only with `states_as_numbers` may it enter arithmetic, since `5 * rich` looks like a reward and is a constant.
     """
 
-    numbers: Mapping[str, Term] = attrs.field(factory=dict)
+    numbers: Names = attrs.field(factory=dict)
     space: Space | None = None
     states_as_numbers: bool = False
 
-    def named(self, name: str) -> Term | None:
+    def named(self, name: str) -> Term | Ambiguous | None:
         """The one of `numbers` that Python's parser reads as `name`, if any."""
         if name in self.numbers:
             return self.numbers[name]
@@ -132,7 +137,7 @@ def _check_size(tree: ast.expr, scope: Scope) -> None:
             raise InputError(f"with its definitions written out, it has over {limits.EXPRESSION_OPERANDS:,} operands")
 
 
-def bind_loops(text: str, scope: Scope) -> dict[str, Term]:
+def bind_loops(text: str, scope: Scope) -> dict[str, Floats]:
     """The indices that `i in range(n)` or `i in range(n), j in range(m)` runs through, an array for each name."""
     malformed = InputError(f"expected something like 'i in range(n)', not {quoted(text)}")
     tree = parse(text)
@@ -218,8 +223,8 @@ class _Binder:
                 return self._entry(name, row, column, deeper)
             case ast.Subscript(collection, index):
                 name = _called(collection)
-                items = sub(collection)
-                return self._item(name, items, self._index(index, indexing.size_of(name, items), deeper))
+                found = sub(collection)
+                return self._item(name, found, self._index(index, indexing.size_of(name, found), deeper))
         raise _not_allowed(node)
 
     def _given(self, condition: Term, holds: bool) -> "_Binder":
@@ -247,6 +252,7 @@ class _Binder:
     def _entry(self, name: str, row: ast.expr, column: ast.expr, depth: int) -> Term:
         """One entry of the matrix `name`."""
         matrix = self.scope.find(name, self.what)
+        assert terms.is_matrix(matrix)
         down = self._index(row, len(matrix), depth)
         across = self._index(column, len(matrix[0]), depth)
         if is_constant(down) and is_constant(across):
@@ -256,8 +262,9 @@ class _Binder:
     def _index(self, node: ast.expr, size: int, depth: int) -> Term:
         """An index among `size` values. A constant with a minus sign at its front counts from the end."""
         index = attrs.evolve(self, what="parameter or index of `for`").term(node, depth)
-        from_end = isinstance(node, ast.UnaryOp) and is_constant(index) and np.all(index < 0)
-        return index + size if from_end else index
+        if isinstance(node, ast.UnaryOp) and is_constant(index) and np.all(index < 0):
+            return index + size
+        return index
 
     def _item(self, name: str, items: Term, index: Term) -> Term:
         return self.guards.apply(partial(self._unguarded_item, name, items), [index], 0.0)

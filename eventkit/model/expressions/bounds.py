@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from eventkit.kernel.space import Queue
 from eventkit.model.expressions.ranges import ANYTHING, Range, term_range
 from eventkit.model.expressions.rewards import Reward, columns_of
-from eventkit.model.expressions.terms import Term
+from eventkit.model.expressions.terms import Span
 from eventkit.support.arrays import Floats
 
 
 def reward_range(reward: Any, lower: Any, upper: Any) -> tuple[Floats, Floats]:
     """Bounds on `reward` over each box, one a row. They are infinite for a reward that is not an expression."""
 
-    def lengths(queues: Term) -> Range:
+    def lengths(queues: Queue | Span) -> Range:
         columns = columns_of(queues, reward.space)
         return Range(lower[:, columns].astype(float), upper[:, columns].astype(float))
 

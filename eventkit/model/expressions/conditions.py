@@ -107,7 +107,7 @@ def value(term: Term, x: State, operations: Operations = SCALAR) -> Any:
             return reduce(operations[name], value(items, x, operations))
         case Call("item", (index, *entries)):
             return _elementwise(partial(_item, entries, x, operations), [value(index, x, operations)], width(term))
-        case Call(name, (first, *others)):
+        case Call(name, (first, *others)) as call:
             try:
                 values = [value(first, x, operations)]
                 if _settles(name, values[0]) and operations is SCALAR and width(term) is None:
@@ -116,8 +116,9 @@ def value(term: Term, x: State, operations: Operations = SCALAR) -> Any:
             except _UNDEFINED:
                 if name not in _GUARDS:
                     raise
-                return _guarded(term, x, operations)
+                return _guarded(call, x, operations)
             return _elementwise(operations[name], values, width(term))
+    assert isinstance(term, int | float)
     return int(term) if term % 1 == 0 else term
 
 

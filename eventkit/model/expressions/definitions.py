@@ -6,7 +6,7 @@ from typing import Any
 
 from eventkit.errors import InputError, located
 from eventkit.kernel.space import Space
-from eventkit.model.expressions.binding import CONSTANTS, Scope, bind
+from eventkit.model.expressions.binding import CONSTANTS, Names, Scope, bind
 from eventkit.model.expressions.indexing import listed
 from eventkit.model.expressions.terms import Term, number
 
@@ -15,17 +15,19 @@ _WORDS = ("and", "or", "not", "if", "else", "in", "for", "True", "False", *CONST
 
 
 def resolve_definitions(
-    given: Mapping[str, Any], parameters: Mapping[str, Term], space: Space, earlier: Mapping[str, Term] | None = None
+    given: Mapping[str, Any], parameters: Mapping[str, Term], space: Space, earlier: Names | None = None
 ) -> dict[str, Term]:
     """The term of each definition, which may use the `parameters`, the queues, any `earlier` and those before it."""
+    found: dict[str, Term] = {}
     names = {**parameters, **(earlier or {})}
     for name, text in given.items():
         with located(f"definition {name!r}"):
             _check_name(name, parameters, space)
             scope = Scope(names, space)
             is_list = isinstance(text, list | tuple)
-            names[name] = listed([_term(each, scope) for each in text]) if is_list else _term(text, scope)
-    return {name: names[name] for name in given}
+            found[name] = listed([_term(each, scope) for each in text]) if is_list else _term(text, scope)
+            names[name] = found[name]
+    return found
 
 
 def _check_name(name: str, parameters: Mapping[str, Term], space: Space) -> None:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from eventkit.kernel.event import State
+from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions
 from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.ranges import Range, term_range
@@ -47,7 +48,7 @@ class Expression:
     def bound(self) -> float:
         """A number that its value is above in no state. It may be infinite."""
 
-        def lengths(queue: Term) -> Range:
+        def lengths(queue: Queue) -> Range:
             return Range(np.zeros((1, 1)), np.full((1, 1), float(queue.capacity)))
 
         return float(term_range(self.term, lengths).high.item())

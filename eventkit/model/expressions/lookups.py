@@ -9,8 +9,8 @@ import numpy as np
 from eventkit.errors import InputError, listing
 from eventkit.kernel.space import Queue, Selection, Space
 from eventkit.model.expressions.ranges import Range, term_range
-from eventkit.model.expressions.terms import ROUNDINGS, Call, Lookup, Span, Table, Term, leaves
-from eventkit.support.arrays import Ints
+from eventkit.model.expressions.terms import ROUNDINGS, Call, Lookup, Queues, Span, Table, Term, leaves
+from eventkit.support.arrays import Floats, Ints
 
 _MOST_LENGTHS = 2**20
 """Lengths, over all states and all members of a family of events, that are tried where bounds prove nothing."""
@@ -22,7 +22,7 @@ _FRACTIONAL = ("/", "**", "exp", "log", "sqrt")
 def require_in_range(name: str, index: Term, size: int, space: Space) -> None:
     """Raise an `InputError` unless `index` is a place among the `size` values of `name` in every state."""
 
-    def every_state(leaf: Term) -> Range:
+    def every_state(leaf: Queues | Floats) -> Range:
         if isinstance(leaf, np.ndarray):
             return Range(leaf[:, None], leaf[:, None])
         tops = space.capacities[_columns(leaf, space)].astype(float)
@@ -52,7 +52,7 @@ def reads_state(term: Term) -> bool:
 def _try(name: str, index: Term, size: int, space: Space, member: int, columns: Ints, states: Ints) -> None:
     """Name the first of `states`, which give the lengths of `columns`, where the index of `member` is wrong."""
 
-    def these_states(leaf: Term) -> Range:
+    def these_states(leaf: Queues | Floats) -> Range:
         if isinstance(leaf, np.ndarray):
             values = np.full((1, 1), leaf[member])
         else:
@@ -86,7 +86,7 @@ def _states(space: Space, columns: Ints, budget: int) -> tuple[Ints, bool]:
     return np.vstack([states, space.capacities[columns]]), complete
 
 
-def _columns(leaf: Term, space: Space, member: int | None = None) -> Any:
+def _columns(leaf: Queues, space: Space, member: int | None = None) -> Any:
     """The columns of some queues, side by side. A selection has a row for each member, or only for `member`."""
     if isinstance(leaf, Selection):
         indices = leaf.indices if member is None else leaf.indices[[member]]
@@ -96,7 +96,7 @@ def _columns(leaf: Term, space: Space, member: int | None = None) -> Any:
     return np.full((1, 1), space.column(leaf))
 
 
-def _leaves(term: Term) -> Iterator[Term]:
+def _leaves(term: Term) -> Iterator[Queues | Floats]:
     """The queues, selections, spans and arrays in `term`."""
     for leaf in leaves(term):
         if isinstance(leaf, Lookup):

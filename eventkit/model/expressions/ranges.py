@@ -25,7 +25,7 @@ _ZERO = Range(0, 0)
 ANYTHING = Range(-np.inf, np.inf)
 
 
-def term_range(term: Term, leaf: Callable[[Term], Range], lowest: int = 0) -> Range:
+def term_range(term: Term, leaf: Callable[[Any], Range], lowest: int = 0) -> Range:
     """Bounds on `term`. `leaf` gives those on a queue, span, selection or array; `lowest` is the least length."""
     with np.errstate(all="ignore"):
         return _range(term, leaf, lowest)
@@ -39,7 +39,7 @@ def operation_range(name: str, operands: Sequence[tuple[float, float]]) -> tuple
     return ANYTHING if by_zero or np.isnan(low) or np.isnan(high) else (low, high)
 
 
-def _range(term: Term, leaf: Callable[[Term], Range], lowest: int) -> Range:
+def _range(term: Term, leaf: Callable[[Any], Range], lowest: int) -> Range:
     match term:
         case Queue() | Span() | Selection() | np.ndarray():
             return leaf(term)

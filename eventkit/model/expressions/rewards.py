@@ -1,6 +1,6 @@
 """Rewards: expressions of the state, evaluated on many states at once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -8,7 +8,7 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.kernel.space import Queue, Space
-from eventkit.model.expressions.binding import Scope, bind_single
+from eventkit.model.expressions.binding import Names, Scope, bind_single
 from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, leaves
 from eventkit.support.arrays import Floats, Ints
 
@@ -32,9 +32,7 @@ class Reward:
         return self.function or self.text
 
     @classmethod
-    def parse(
-        cls, text: str, space: Space, parameters: Mapping[str, Term], states_as_numbers: bool = False
-    ) -> "Reward":
+    def parse(cls, text: str, space: Space, parameters: Names, states_as_numbers: bool = False) -> "Reward":
         """The reward that the expression `text` gives. The other arguments make up its `Scope`."""
         return cls(text, bind_single(text, Scope(parameters, space, states_as_numbers)), space)
 

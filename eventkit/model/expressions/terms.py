@@ -13,17 +13,18 @@ Whatever does not depend on the state is worked out at once. A term is:
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import attrs
 import numpy as np
 
 from eventkit.errors import InputError, unknown
-from eventkit.kernel.space import Family, Queue
+from eventkit.kernel.space import Family, Queue, Selection
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
-Term = Any
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
 
 
 def exp(x: float) -> float:
@@ -100,7 +101,7 @@ class Call:
     """
 
     name: str
-    arguments: tuple[Term, ...]
+    arguments: tuple["Term", ...]
 
 
 @attrs.frozen
@@ -137,14 +138,20 @@ class Opaque:
     values: Callable[[Ints], Floats]
 
 
-def leaves(term: Term) -> Iterator[Term]:
+Constant: TypeAlias = float | Floats
+Queues: TypeAlias = Queue | Selection | Span
+Leaf: TypeAlias = Constant | Queues | Lookup | Table | Opaque
+Term: TypeAlias = Leaf | Call | tuple["Term", ...]
+Matrix: TypeAlias = tuple[tuple[float, ...], ...]
+
+
+def leaves(term: Term) -> Iterator[Leaf]:
     """All in `term` that is neither an operation nor a list."""
-    match term:
-        case Call(_, items) | (tuple() as items):
-            for each in items:
-                yield from leaves(each)
-        case _:
-            yield term
+    if isinstance(term, Call | tuple):
+        for each in term.arguments if isinstance(term, Call) else term:
+            yield from leaves(each)
+    else:
+        yield term
 
 
 def queues_in(term: Term) -> tuple[Queue, ...]:
@@ -161,7 +168,7 @@ def number(value: Any) -> float:
     return float(value)
 
 
-def is_constant(term: Term) -> bool:
+def is_constant(term: object) -> "TypeIs[Constant]":
     """Whether `term` is the same in every state."""
     return isinstance(term, float | np.ndarray)
 
@@ -176,7 +183,7 @@ def is_opaque(term: Term) -> bool:
     return any(isinstance(leaf, Opaque) for leaf in leaves(term))
 
 
-def is_matrix(term: Term) -> bool:
+def is_matrix(term: object) -> TypeGuard[Matrix]:
     """Whether `term` is a list of lists."""
     return isinstance(term, tuple) and len(term) > 0 and isinstance(term[0], tuple)
 
@@ -207,7 +214,7 @@ def members(term: Term) -> list[Term]:
             return [family[index] for index in indices]
         case Call(name, arguments) if size is not None:
             sides = [[each] * size if width(each) is None else members(each) for each in arguments]
-            return [Call(name, own) for own in zip(*sides, strict=True)]
+            return [call(name, *own) for own in zip(*sides, strict=True)]
     return [term]
 
 
@@ -224,8 +231,12 @@ def call(name: str, *arguments: Term) -> Term:
     widths = {width(argument) for argument in arguments} - {None}
     if len(widths) > 1:
         raise InputError(f"the two sides of {name!r} hold different numbers of values")
-    if not all(map(is_constant, arguments)):
-        return Call(name, arguments)
+    constants = [each for each in arguments if is_constant(each)]
+    return constant_call(name, *constants) if len(constants) == len(arguments) else Call(name, arguments)
+
+
+def constant_call(name: str, *arguments: Constant) -> Constant:
+    """The value of the operation `name` on constants. Raises `InputError` if it has none."""
     if name == "item":
         return _constant_item(*arguments)
     if name in ("%", "//") and np.max(np.abs(arguments[0]), initial=0) > LARGEST_EXACT:
@@ -242,7 +253,7 @@ def call(name: str, *arguments: Term) -> Term:
     return value if value.ndim else number(value)
 
 
-def _constant_item(index: Term, *entries: Term) -> Term:
+def _constant_item(index: Constant, *entries: Constant) -> Constant:
     columns = [np.reshape(each, (-1, 1)) for each in (index, *entries)]
     value = _item(*columns)[:, 0]
     return value if any(map(np.ndim, (index, *entries))) else float(value[0])
@@ -253,7 +264,7 @@ def _refuse_matrices(name: str, arguments: Sequence[Term]) -> None:
         raise InputError(f"{name!r} cannot take a whole matrix; give it a row, as in P[0], or one entry, as in P[0][1]")
 
 
-def fold(name: str, terms: list[Term]) -> Term:
+def fold(name: str, terms: Sequence[Term]) -> Term:
     """Join `terms` pairwise by the operation `name`, so that the depth stays small however many there are."""
     if len(terms) == 1:
         return terms[0]
@@ -277,11 +288,11 @@ def function(name: str, arguments: list[Term]) -> Term:
     if not width(items):
         raise InputError(f"{name} of nothing")
     if isinstance(items, tuple):
-        return fold("+" if name == "sum" else name, list(items))
+        return fold("+" if name == "sum" else name, items)
     return Call(name, (items,))
 
 
-def extent(term: Term) -> tuple[int, int]:
+def extent(term: object) -> tuple[int, int]:
     """The operands in `term` as if it were written out, and how deeply it nests. Counting stops past the limit."""
     count = depth = 0
     level = [each for each in (term if isinstance(term, tuple) else (term,)) if isinstance(each, Call)]

@@ -16,7 +16,7 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions, ranges
 from eventkit.model.expressions.lookups import is_whole
-from eventkit.model.expressions.terms import MIRRORED, TRUTHS, Table, Term, members, queues_in
+from eventkit.model.expressions.terms import MIRRORED, TRUTHS, Call, Table, Term, members, queues_in
 from eventkit.model.tracing.builder import ONE, ZERO, Builder, Form, Untraceable
 from eventkit.model.tracing.intervals import Interval, enclose
 from eventkit.model.tracing.program import Program
@@ -67,9 +67,14 @@ _TIGHT: conditions.Operations = {
 }
 
 
-@lru_cache(_REMEMBERED_PROGRAMS)
 def whole_program(term: Term, queues: tuple[Queue, ...]) -> Program | None:
     """`term` as a program on the lengths of `queues`, if it is a whole number that integers compute exactly."""
+    assert not isinstance(term, np.ndarray)  # a family's arrays are gone by now
+    return _remembered_program(term, queues)
+
+
+@lru_cache(_REMEMBERED_PROGRAMS)
+def _remembered_program(term: Term, queues: tuple[Queue, ...]) -> Program | None:
     if not is_whole(term):
         return None
 
@@ -102,6 +107,7 @@ class RealBounds:
             return self._table(term.values, [self.box[queue] for queue in term.queues])
         if (whole := self._whole(term)) is not None:
             return self._converted(whole)
+        assert isinstance(term, Call)
         name = term.name
         if name == "item":
             return self._item(*term.arguments)
