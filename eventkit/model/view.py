@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import attrs
 
+from eventkit.errors import InputError
 from eventkit.kernel.event import State
 from eventkit.kernel.space import Queue
 from eventkit.model.sections import Path as Path
@@ -21,13 +22,17 @@ Terms = Sequence[tuple[float, Function]]
 class Ratio:
     """A measure: the stationary mean of `above`, over that of `below` if there is one.
 
-    It is from `least` to `most`.
+    It is from `least` to `most`, as far as those are given. `below` must not be negative in any state.
     """
 
     above: Terms
     below: Terms | None = None
     most: float = float("inf")
-    least: float = 0
+    least: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if any(weight < 0 for weight, _ in (*self.above, *(self.below or ()))):
+            raise InputError("a weight in a Ratio must not be negative; put the sign in its function")
 
 
 @attrs.frozen(eq=False)

@@ -8,7 +8,7 @@ import pytest
 
 import eventkit
 from eventkit import InputError, Queue
-from eventkit.extension import Space, parse_rewards
+from eventkit.extension import Ratio, Space, View, parse_rewards
 from harness import FALSE_ALARM, ROOT
 
 SURE = {"confidence": 1 - FALSE_ALARM, "seed": 1, "jobs": 1}
@@ -86,6 +86,14 @@ def test_a_constant_service_time_gives_the_mean_of_pollaczek_and_khinchine():
     assert not holds(found.queues["line"]["mean"], 1)  # that of exponential times
     assert (found.method, found.guarantee, found.plan.backend) == ("warmup", "approximate", "calendar")
     assert [each.method for each in found.plan.passed_over] == ["forward", "pairs"]
+
+
+def test_a_model_that_is_no_chain_may_report_tables_of_its_own():
+    desk = Desk(0.5)
+    line = desk.space.queue(0)
+    desk.view = View({("desks", "front", "response"): Ratio([(1, lambda x: x[line])], [(1, lambda x: x[line] > 0)])})
+    found = eventkit.estimate(desk, 100, length=100, backend=Calendar(), **SURE)
+    assert holds(found.desks["front"]["response"], 1.5) and not holds(found.desks["front"]["response"], 2)
 
 
 def test_a_timetable_keeps_the_server_busy_for_its_mean_load():

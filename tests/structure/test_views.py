@@ -198,3 +198,17 @@ def test_released_names_of_networks_still_work(results):
 def test_one_file_of_the_core_knows_the_word_stations():
     files = [path.name for path in (ROOT / "eventkit").rglob("*.py") if "stations" in path.read_text()]
     assert files == ["released.py"]
+
+
+def test_a_measure_may_be_negative():
+    slack = [(1, lambda x: x[Q] - 2)]
+    measures = {("machines", "lathe", "excess"): Ratio(slack), ("machines", "lathe", "each"): Ratio(slack, [(1, busy)])}
+    model = shop(View(measures))
+    solved, estimated = (
+        each.machines["lathe"] for each in (eventkit.solve(model), eventkit.estimate(model, 200, seed=1))
+    )
+    for name, value in {"excess": mean() - 2, "each": (mean() - 2) / (1 - law()[0])}.items():
+        assert (solved[name].low, solved[name].high) == pytest.approx((value, value))
+        assert is_near(estimated[name], value) and estimated[name].high < 0
+    with pytest.raises(InputError, match="must not be negative"):
+        Ratio([(-1, length)])

@@ -218,7 +218,7 @@ class Solution(Guaranteed, Tabled):
             if measure.section == "estimates":
                 estimates.append(self.estimates[measure.subject])
             else:
-                top = _enclosed(above, signed)
+                top = _enclosed(above, signed or measure.least < 0)
                 if top.low == top.high == 0 and measure.span < math.inf:  # it may be more above the ceilings
                     top = Estimate(0, 0, self._allowance * measure.span)
                 estimates.append(quotient(top, _enclosed(below, signed=False)))

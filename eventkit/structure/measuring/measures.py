@@ -268,13 +268,17 @@ class Measures:
         if not self.sums:
             return
         first = self.rows.sums.start
-        spans = self.sums.greatest(self.chain.space)
+        ranges = self.sums.ranges(self.chain.space)
         for path, (above, below) in self.sums.rows.items():
-            span = spans[above]
             ratio = self.sums.ratios[path]
-            most = min(ratio.most, np.inf if below is not None and span else span)
+            low, high = ranges[above]
+            low = min(low, 0) if ratio.least is None or ratio.least < 0 else 0
+            span = high - low
+            if below is not None:
+                low, high = -np.inf if low else 0, np.inf if high > 0 else 0
+            least = low if ratio.least is None else ratio.least
             rows = first + above, ONE_ROW if below is None else first + below
-            yield Measure(path[0], ".".join(path[:-1]), path[-1], *rows, ratio.least, most, span, path)
+            yield Measure(path[0], ".".join(path[:-1]), path[-1], *rows, least, min(ratio.most, high), span, path)
 
 
 def keys_of(path: Path) -> tuple[str, str]:

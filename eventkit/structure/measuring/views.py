@@ -54,17 +54,18 @@ class Sums:
         """A row for each function, from `states` that have a row for each queue."""
         return np.array([function(states.T) for function in self.functions])
 
-    def greatest(self, space: Space) -> Floats:
-        """A bound on each row."""
+    def ranges(self, space: Space) -> Floats:
+        """A lower and an upper bound on each row."""
         upper = space.tops[None]
-        most = np.array([reward_range(each, np.full_like(upper, space.lowest), upper)[1][0] for each in self.functions])
-        return (np.where(self.weights > 0, most, 0) * self.weights).sum(axis=1)
+        ends = np.array([reward_range(each, np.full_like(upper, space.lowest), upper) for each in self.functions])
+        weights = self.weights[..., None]
+        return (np.where(weights > 0, ends.reshape(-1, 2), 0) * weights).sum(axis=1)
 
 
 def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
     ratios = dict(view.measures)
     for name, limit in limits.items():
-        ratios[LIMITS, name, "reached"] = Ratio([(1, limit.reached)], most=1)
+        ratios[LIMITS, name, "reached"] = Ratio([(1, limit.reached)], most=1, least=0)
     reach = Reach.of(*functions_of(view))
     place_of_term: dict[Term, int] = {}
     place_of: dict[int, int] = {}

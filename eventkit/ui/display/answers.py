@@ -129,7 +129,7 @@ def with_swept(rows: Sequence[Mapping[str, "Estimate"]], results: Sequence[Any])
     ]
 
 
-def _swept(answers: "Answers") -> dict[str, "Estimate"]:
+def _swept(answers: Any) -> dict[str, "Estimate"]:
     """Those end to end come first. They are left out if every table has one subject, as they repeat the others."""
     journeys = _journeys(answers)
     others = [name for name in answers.tables if name not in journeys]

@@ -20,6 +20,8 @@ from eventkit_networks.traffic import instability
 
 Path = tuple[str, ...]
 
+_ratio = partial(Ratio, least=0)
+"""No measure is negative, which the ranges of the counters alone do not show."""
 _DELAYS = ("wait", "loss", "abandoned")
 _SECTIONS = {
     "stations": Section("station", swept=_DELAYS),
@@ -98,7 +100,7 @@ def _servers(site: Site) -> float:
 
 
 def _share(terms: Terms, servers: float) -> Ratio:
-    return Ratio([(weight / servers, function) for weight, function in terms] if servers < math.inf else [], most=1)
+    return _ratio([(weight / servers, function) for weight, function in terms] if servers < math.inf else [], most=1)
 
 
 def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offered: Terms) -> dict[str, Ratio]:
@@ -113,16 +115,16 @@ def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offere
     }
     is_unlimited = bool(parts) and not staffed  # there is no share of infinitely many
     measures = {
-        "mean": Ratio(present),
-        "waiting": Ratio(waiting),
+        "mean": _ratio(present),
+        "waiting": _ratio(waiting),
         **({} if is_unlimited else shares),
-        "throughput": Ratio(throughput),
-        "wait": Ratio(waiting, entering),
-        "response": Ratio(present, entering),
-        "loss": Ratio(_lost(parts), offered, most=1),
-        "abandoned": Ratio(_joined([part.flows.giving_up for part in parts]), entering, most=1),
+        "throughput": _ratio(throughput),
+        "wait": _ratio(waiting, entering),
+        "response": _ratio(present, entering),
+        "loss": _ratio(_lost(parts), offered, most=1),
+        "abandoned": _ratio(_joined([part.flows.giving_up for part in parts]), entering, most=1),
     }
-    return measures if parts else dict.fromkeys(measures, Ratio([(0, _nobody)]))
+    return measures if parts else dict.fromkeys(measures, _ratio([(0, _nobody)]))
 
 
 def _nobody(x: State) -> int:
@@ -155,7 +157,7 @@ def _failures(station: Station, parts: Sequence[_Part]) -> dict[str, Ratio]:
     if station.down_per_busy is None:
         return {}
     if not (parts and station.down_per_busy):
-        return {"down": Ratio([], most=1)}
+        return {"down": _ratio([], most=1)}
     site = parts[0].site
     if station.failures:
         return {"down": _share([(1.0, site.layout.down)], _servers(site))}
