@@ -125,7 +125,7 @@ def test_a_view_measures_what_python_gives_or_is_refused(name):
     measure = Ratio([(1, lambda x: 1 if question(x[A], x[B]) else 0)])
     model = Model([A, B], [Timed(Arrival(A), 1)], view=View({("stations", "s", "m"): measure}, 2, None))
     try:
-        values = Sums.of(model).values(STATES.T)
+        values = Sums.of_model(model).values(STATES.T)
     except InputError as error:
         assert "cannot be traced" in str(error) and name not in ("match", "is True", "in a tuple")
     else:
