@@ -14,9 +14,9 @@ from eventkit.model.groups import Group
 from eventkit.model.tracing.states import every_state
 from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
-from eventkit.structure.envelopes.contract.monotonicity import is_monotone
 from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, Verdict
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
+from eventkit.structure.monotonicity import is_monotone
 from eventkit.structure.updates import Update, update_of
 from eventkit.support.arrays import Ints
 
