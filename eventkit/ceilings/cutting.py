@@ -12,7 +12,6 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.choosing import DISTRUST, choose, distrusted, doubled, needs_no_pilot, placed
-from eventkit.ceilings.descents import changes_far_out
 from eventkit.ceilings.limits import doubled_limits, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
@@ -20,6 +19,7 @@ from eventkit.errors import CoalescenceError, InputError, RunError, listing, loc
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import Ceilings, CutModel
+from eventkit.structure.growth import changes_far_out
 from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import NearCeiling, Truncation, require_stable, truncation, unbounded_events
 from eventkit.support.results import Guaranteed, checked_guarantee, truncated

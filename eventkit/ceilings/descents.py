@@ -13,11 +13,9 @@ from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
 from eventkit.ceilings.slow_events import entry_rates
 from eventkit.ceilings.watching import POOLED, Watch, Watcher
 from eventkit.forward.integrals import Leg
-from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
-from eventkit.structure.events import Events
-from eventkit.support import costs, limits
+from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
 _RUNS = 5
@@ -30,27 +28,7 @@ _FIRST_PATIENCE = 100
 _SLOWING = 8
 """Runs have stalled if they fall less than one over this as far in the last half of their steps as before."""
 
-_NEAR = 100
-"""Runs from scattered starts are taken to show what the events do up to this length."""
-
 _Outcome = Literal["fell", "slow", "stalled"]
-
-
-def changes_far_out(events: Events) -> bool:
-    """Whether some event may act otherwise, or at another rate, in a very long queue than in a fairly long one."""
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-        unbounded = np.flatnonzero(np.array(group.shape.capacities) == UNBOUNDED).tolist()
-        if unbounded and not envelope.zones:
-            return True
-        for test in (test for zone in envelope.zones for test in zone.tests):
-            if _NEAR < abs(test.constant) <= limits.CAPACITY and any(slot in unbounded for slot, _ in test.terms):
-                return True
-        if group.gate is not None and (far := np.isin(group.gate.slots, unbounded)).any():
-            factor = group.gate.factor
-            least, most = factor.bounds(_NEAR * far[None], np.array([factor.capacities]))
-            if least[0] != most[0]:
-                return True
-    return False
 
 
 def require_descent(watcher: Watcher, states: Ints, ceilings: Ints, bundles: list[Ints]) -> None:

@@ -16,26 +16,23 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, never_halt
 from eventkit.kernel.stepper import FullStepper
+from eventkit.statistics import policy
+from eventkit.statistics.trend import Changes, growth
 from eventkit.structure.events import Events
+from eventkit.structure.growth import inflow
 from eventkit.support import costs
-from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.support.arrays import Flags, Floats, Ints, Words
 
 SNAPSHOTS = 32
 """Of each run in a window."""
 POOLED = 64
 """A family of more queues is judged as a whole, and by its longest member."""
-_SPREAD = 0.15
-"""In a window that spans many memories, the runs' own means account for at most this share of the variance."""
-_TREND = 0.3
-"""The most standard deviations by which its two halves then differ."""
 _OUTLYING = 2
 """A member of a large family is judged by itself if its mean is so many standard deviations above the family's."""
 _TURNS = 2000
 """Further steps allowed for each event, so that the runs of a huge model can get somewhere."""
-_GROWTH = 1.6
-"""Over three doublings of time, a queue that does not settle grows by more than this factor."""
-_STEADY_GROWTH = 4.5
-"""One that is critical or nearly so grows by about 2.8, and one that is overloaded by 8."""
+_DOUBLINGS = 3
+"""Growth is judged over so many doublings of time."""
 _FEWEST_FIRINGS = 10
 """Of each event in each run, before growth is taken to go on for ever."""
 _LOAD_ERROR = 0.01
@@ -129,18 +126,19 @@ class Watcher:
             lengths = states[:, :, unbounded]
             longest = unbounded[np.argsort(-means[unbounded], kind="stable")]
             around_means = lengths - means[unbounded] * (lengths.shape[1] >= _RUNS_FOR_MEANS)
-            if not _is_settled(around_means.reshape(len(states), -1)):
+            if _unsettled(around_means.reshape(len(states), -1, 1)).any():
                 restless.append(int(longest[0]))
             typical = np.median(means[unbounded]) + _OUTLYING * np.median(lengths.std(axis=(0, 1)))
             unbounded = longest[:POOLED][means[longest[:POOLED]] > typical]
-        restless += [int(column) for column in unbounded if not _is_settled(states[:, :, column])]
+        restless += unbounded[_unsettled(states[:, :, unbounded])].tolist()
         return max(restless, key=lambda column: means[column], default=None)
 
     def _refusal(self, column: int, window: Window, means: list[Floats], steps: int) -> RunError:
         """`Unstable` only if the queue grows in step with time, and no event is too slow to have had its say."""
         name = self.chain.space.names[column]
-        recent = [float(mean[column]) for mean in means[-4:]]
-        if recent[-1] <= _GROWTH * recent[0] or recent != sorted(recent):
+        recent = np.array(means[-1 - _DOUBLINGS :])[:, column]
+        power = growth(recent, 2**_DOUBLINGS)
+        if not power > policy.SOME_GROWTH:
             return no_ceiling(name, f"pilot runs had not settled after {steps:,} steps")
         evidence = f"after {steps:,} steps of pilot runs it averages {recent[-1]:,.0f} and is rising"
         if load := _load(self.events, column, window):
@@ -148,32 +146,20 @@ class Watcher:
         rates = entry_rates(self.events, window.states[-1], self.random).max(axis=0)
         firings = rates[rates > 0].min(initial=np.inf) * window.length
         may_be_critical = load is not None and load < 1 + _LOAD_ERROR  # a few such runs can rise fast by chance
-        if recent[-1] < _STEADY_GROWTH * recent[0] or may_be_critical or firings < _FEWEST_FIRINGS:
+        if power < policy.STEADY_GROWTH or may_be_critical or firings < _FEWEST_FIRINGS:
             return no_ceiling(name, f"{evidence}, so it may grow without bound")
         return unstable(name, evidence)
 
 
-def _is_settled(lengths: Floats | Ints) -> bool:
-    """Whether `lengths`, by snapshot and run, look alike in every run and in both halves of the window."""
-    variance = lengths.var()
-    half = len(lengths) // 2
-    trend = lengths[half:].mean() - lengths[:half].mean()
-    return bool(lengths.mean(axis=0).var() <= _SPREAD * variance and trend**2 <= _TREND**2 * variance)
+def _unsettled(window: Floats | Ints) -> Flags:
+    return Changes.within(window).unsettled(policy.CEILING_WINDOW)
 
 
 def _load(events: Events, column: int, window: Window) -> float | None:
     """The rate at which a growing queue is fed, over that at which it is emptied; None if the runs do not show it."""
-    states = window.flat
-    fed = np.zeros(len(states))
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-        if group.picks is not None and column in group.picks.pools:
-            return None
-        for member, slot in np.argwhere(group.columns == column):
-            before = states[:, group.columns[member]]
-            rise = np.maximum(envelope.images(before) - before, 0)[:, slot]
-            fed += group.rates[member] * group.shares(before) * rise
+    fed = inflow(events, column, window.flat)
     lengths = window.states[:, :, column].mean(axis=1)
-    growth = (lengths[-1] - lengths[0]) / window.length * len(lengths) / (len(lengths) - 1)
-    emptied = fed.mean() - growth
-    noise = fed.std() / np.sqrt(len(fed)) * abs(growth)
+    rise = (lengths[-1] - lengths[0]) / window.length * len(lengths) / (len(lengths) - 1)
+    emptied = fed.mean() - rise
+    noise = fed.std() / np.sqrt(len(fed)) * abs(rise)
     return float(fed.mean() / emptied) if emptied > 0 and noise <= _LOAD_ERROR * emptied**2 else None

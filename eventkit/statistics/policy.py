@@ -50,3 +50,5 @@ STEADY_GROWTH = 0.72
 """Above this the mean of runs from the initial state is called unstable. It parts overload from a load near 1."""
 GROWTH_FROM_AFAR = 0.44
 """The same for one run from a scattered start. It is lower, since the length at the start hides some of the growth."""
+NEAR = 100
+"""Scattered starts show what the events do up to this length. If they change beyond it, a pilot must look there."""

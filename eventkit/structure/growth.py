@@ -1,14 +1,16 @@
-"""Telling whether a queue grows without bound, in runs that do not begin at exact samples."""
+"""What the rates of events say of whether a queue grows without bound."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from eventkit.errors import listing
-from eventkit.kernel.space import Space
+from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
+from eventkit.statistics import policy
 from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.events import Events
+from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
 _FAR = 2**20
@@ -50,6 +52,33 @@ def overloaded(events: Events, column: int, earlier: Ints, states: Ints) -> bool
     if activity == 0 or drift < -_ROUNDING * activity:
         return False
     return alone or bool(states[:, column].min() > earlier[:, column].mean())
+
+
+def inflow(events: Events, column: int, states: Ints) -> Floats:
+    """The rate at which customers come to a queue in each of `states`, one a row."""
+    total = np.zeros(len(states))
+    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+        for rate, slot, columns in _events_at(group, column):
+            flows = _flows(group, envelope, states[:, columns].reshape(-1, columns.shape[1]))
+            total += rate * np.maximum(flows[:, slot], 0).reshape(len(states), -1).mean(axis=1)
+    return total
+
+
+def changes_far_out(events: Events) -> bool:
+    """Whether some event may act otherwise, or at another rate, in a very long queue than in a fairly long one."""
+    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+        unbounded = np.flatnonzero(np.array(group.shape.capacities) == UNBOUNDED).tolist()
+        if unbounded and not envelope.zones:
+            return True
+        for test in (test for zone in envelope.zones for test in zone.tests):
+            if policy.NEAR < abs(test.constant) <= limits.CAPACITY and any(slot in unbounded for slot, _ in test.terms):
+                return True
+        if group.gate is not None and (far := np.isin(group.gate.slots, unbounded)).any():
+            factor = group.gate.factor
+            least, most = factor.bounds(policy.NEAR * far[None], np.array([factor.capacities]))
+            if least[0] != most[0]:
+                return True
+    return False
 
 
 def _flows(group: Group, envelope: Envelope, lengths: Ints) -> Floats:

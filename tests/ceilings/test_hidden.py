@@ -11,10 +11,10 @@ import eventkit
 import unbounded as models
 from eventkit import Model, Queue, Timed
 from eventkit.ceilings.cutting import first_ceilings
-from eventkit.ceilings.descents import changes_far_out
 from eventkit.ceilings.dominating import proofs
 from eventkit.ceilings.refusals import BEYOND, SecondRegime, Unstable
 from eventkit.couplings.event_chain import as_chain
+from eventkit.structure.growth import changes_far_out
 from eventkit.ui.display.tables import caveat
 from eventkit_queues import Arrival, Catastrophe, Service
 
