@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
-from eventkit.ceilings.slow_events import entry_rates
 from eventkit.ceilings.watching import POOLED, Watch, Watcher
 from eventkit.forward.integrals import Leg
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
+from eventkit.structure.true_rates import entry_rates
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 

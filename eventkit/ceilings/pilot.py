@@ -11,12 +11,14 @@ import numpy as np
 from eventkit.ceilings.descents import require_descent
 from eventkit.ceilings.extremes import extremes
 from eventkit.ceilings.refusals import BEYOND, no_ceiling, unstable
-from eventkit.ceilings.slow_events import entry_rates, fired, slow_limits
 from eventkit.ceilings.tails import Bundle
 from eventkit.ceilings.watching import SNAPSHOTS, Watcher, Window
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
+from eventkit.pilots.pace import pilot_runs
 from eventkit.structure.events import Events
+from eventkit.structure.slow_events import slower_than
+from eventkit.structure.true_rates import entry_rates
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -79,7 +81,7 @@ def from_pilot(chain: FullChain, events: Events, free: Flags, tied: Flags) -> tu
 def _ordinary(watcher: Watcher) -> Window:
     """A window of settled runs from the initial state, long enough to see the slower events if that is cheap."""
     chain = watcher.chain
-    runs = int(np.clip(_MOST_CELLS // len(chain.space), 2, _RUNS))
+    runs = pilot_runs(chain, 2, _RUNS, _MOST_CELLS)
     walks = watcher.start(watcher.plain, np.tile(chain.initial, (runs, 1)))
     cost = watcher.plain.stepper.cost
     first = _moment(watcher, walks.states)
@@ -159,20 +161,18 @@ class _Survey:
 
     def _slow(self, states: Ints, share: float, fastest: float) -> Iterator[_Wake]:
         """The events that are slower than `fastest` in `states`, in which the model spends a `share` of the time."""
-        events = self.watcher.events
         random = self.watcher.random
         states = _some(self.watcher, states)
-        limits = slow_limits(events, states, fastest, random)
-        rates = entry_rates(events, states, random, limits)
-        for entry in np.flatnonzero(rates.any(axis=0)).tolist():
-            starts = partial(fired, events, entry, limits[entry], states, self._runs, random)
-            yield _Wake(share * rates[:, entry].mean(), starts)
+        for entry in slower_than(self.watcher.events, states, fastest, random):
+            yield _Wake(share * entry.rates.sum(), partial(entry.fired, states, self._runs, random))
 
     def _follow(self, wake: _Wake) -> tuple[bool, list[_Wake]]:
         """Raise the ceilings for one wake. Gives whether its effect outlasts the runs, and the wakes within it."""
         watcher = self.watcher
         runs = self._runs
         starts = wake.starts()
+        if not len(starts):
+            return False, []
         first = min(_moment(watcher, starts), self.ordinary.length)
         windows = list(watcher.settle(watcher.start(watcher.plain, starts), first, self.ordinary.length / 2, 0))
         states = np.concatenate([window.states for window in windows])

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.refusals import no_ceiling, unstable
-from eventkit.ceilings.slow_events import entry_rates
 from eventkit.errors import RunError
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.integrals import Gauge, Integrals
@@ -20,6 +19,7 @@ from eventkit.statistics import policy
 from eventkit.statistics.trend import Changes, growth
 from eventkit.structure.events import Events
 from eventkit.structure.growth import inflow
+from eventkit.structure.true_rates import entry_rates
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints, Words
 

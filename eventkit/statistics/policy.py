@@ -52,3 +52,8 @@ GROWTH_FROM_AFAR = 0.44
 """The same for one run from a scattered start. It is lower, since the length at the start hides some of the growth."""
 NEAR = 100
 """Scattered starts show what the events do up to this length. If they change beyond it, a pilot must look there."""
+
+# Slow events
+
+OUTWEIGHED = 0.01
+"""A part of an event that is slower than this share of its average part is not seen along with the rest."""

@@ -12,11 +12,12 @@ from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
+from eventkit.statistics import policy
 from eventkit.statistics.summary import LISTED
 from eventkit.structure.events import Events
 from eventkit.structure.influence import neighbourhoods
 from eventkit.structure.measuring.event_names import event_names
-from eventkit.structure.true_rates import acting_rates, acting_shares
+from eventkit.structure.true_rates import acting_rates, acting_shares, entry_rates, sampled_rates
 from eventkit.support.arrays import Floats, Ints
 
 _SLOWER = 30
@@ -117,24 +118,41 @@ class SlowEvents:
         else:  # every state is tried, since the rate may come from a few
             states = self.states
             rows = np.repeat(np.arange(len(states)), math.ceil(_TRIES / len(states)))
-        columns = group.sampled(random.choice(self.members, len(rows)), random)
+        members = random.choice(self.members, len(rows))
+        columns = group.sampled(members, random)
         own = columns.shape[1] if group.picks is None else group.picks.own
         if self.pinned:
             slot, column = self.pinned
             columns[:, slot] = column
             distinct = np.count_nonzero(columns[:, :own] == column, axis=1) == 1
-            rows, columns = rows[distinct], columns[distinct]
+            rows, members, columns = rows[distinct], members[distinct], columns[distinct]
         lengths = states[rows[:, None], columns].astype(np.int64)
         shares = acting_shares(group, envelope, lengths)
         chosen = np.flatnonzero(shares)[:most]
         if self.states is not None and len(chosen):
-            chosen = random.choice(len(shares), most, p=shares / shares.sum())
+            rates = shares * group.rates[members]
+            chosen = random.choice(len(rates), most, p=rates / rates.sum())
         before = states[rows[chosen]]
         after = before.copy()
         if len(chosen):
             np.put_along_axis(after, columns[chosen, :own], envelope.images(lengths[chosen])[:, :own], axis=1)
         already_counted = self.states is not None or not len(chosen)
         return before, after, 1.0 if already_counted else float(shares.mean())
+
+
+@attrs.frozen(eq=False)
+class SlowEntry:
+    """The slow `classes` of one entry of a model's events, and the `rates` at which they act."""
+
+    classes: Sequence[SlowEvents]
+    rates: Floats
+
+    def fired(self, states: Ints, count: int, random: np.random.Generator) -> Ints:
+        """So many states just after one of them acts in `states`; or none, if none was seen to."""
+        draws = random.multinomial(count, self.rates / self.rates.sum()).tolist()
+        afters = [each.fire(states, drawn, random)[1] for each, drawn in zip(self.classes, draws, strict=True) if drawn]
+        found = np.concatenate(afters)
+        return np.resize(found, (count, found.shape[1])) if len(found) else found
 
 
 def _fixed_slots(group: Group) -> list[int]:
@@ -210,6 +228,24 @@ def slow_events(
             for each in (whole, *_pinned(whole, reported)):
                 if _is_slow(each.rate, fastest, span):
                     yield each
+
+
+def slower_than(events: Events, states: Ints, fastest: float, random: np.random.Generator) -> list[SlowEntry]:
+    """The entries that act at less than `fastest` in all of `states`, and the rare branches or members of others."""
+    groups = events.model.groups
+    totals = entry_rates(events, states, random).max(axis=0)
+    parts = np.bincount(np.concatenate([group.entries for group in groups]), minlength=len(totals))
+    limits = np.where(totals < fastest, np.inf, np.minimum(fastest, policy.OUTWEIGHED * totals / np.maximum(parts, 1)))
+    found: dict[int, dict[SlowEvents, float]] = {}
+    for place, (rows, rates) in enumerate(sampled_rates(events, states, random)):
+        slow = rates.any(axis=0) & (rates.max(axis=0) < limits[groups[place].entries[rows]])
+        members = rows[slow]
+        entries = groups[place].entries[members]
+        means = rates[:, slow].mean(axis=0)
+        for alike in _classes([entries, _magnitudes(means)]) if len(members) else ():
+            each = SlowEvents(events, place, members[alike], states)
+            found.setdefault(int(entries[alike[0]]), {})[each] = float(means[alike].sum())
+    return [SlowEntry(list(rates), np.array(list(rates.values()))) for rates in found.values()]
 
 
 def _pinned(whole: SlowEvents, reported: Ints) -> Iterator[SlowEvents]:

@@ -11,7 +11,7 @@ from eventkit import Family, Model, Queue, Timed, pick
 from eventkit.couplings.event_chain import as_chain
 from eventkit.structure.growth import overloaded
 from eventkit.structure.influence import influences
-from eventkit.structure.slow_events import slow_events
+from eventkit.structure.slow_events import slow_events, slower_than
 from eventkit_queues import JSQ, Arrival, Breakdown, Service
 
 
@@ -50,6 +50,16 @@ def test_the_failures_of_a_few_busy_machines_count_at_their_true_rate():
     before, after, _ = found["fail"].fire(states, 600, np.random.default_rng(0))
     assert (after[:, 1] == 1).all()
     assert np.mean(before[:, 0] == 5) == pytest.approx(5 / 6, abs=0.1)
+
+
+def test_the_slow_members_of_a_fast_family_are_fired_in_proportion_to_their_rates():
+    node = Family("node", 1, 5)
+    model = Model([node], [Timed.each(Arrival, np.array([1, 2e-6, 1e-6, 1e-9, 1e-6]), target=node[np.arange(5)])])
+    states = np.array([[0, 0, 0, 0, 1]])
+    random = np.random.default_rng(0)
+    (entry,) = slower_than(as_chain(model).traced, states, 1e-3, random)
+    assert entry.rates.sum() == pytest.approx(3.001e-6)
+    assert entry.fired(states, 3000, random).mean(axis=0) == pytest.approx([0, 2 / 3, 1 / 3, 0, 1], abs=0.08)
 
 
 def scattered(rate, capacity=3):
