@@ -27,7 +27,7 @@ from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler, require_couplable
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import listener, shows_progress
-from eventkit.support.results import Result
+from eventkit.support.results import UNREPORTED, Result
 
 _Result = TypeVar("_Result")
 
@@ -109,17 +109,10 @@ class Cost(Result):
     steps: Distribution | None = None
     seconds: float | None = None
     alone: Distribution | None = None
-    too_slow: bool = False
+    too_slow: bool = attrs.field(default=False, metadata=UNREPORTED)
 
     def _report(self) -> dict[str, Any]:
-        return {
-            "samples": self.samples,
-            "problem": self.problem or None,
-            "strategy": self.strategy,
-            "steps": self.steps,
-            "seconds": self.seconds,
-            "alone": self.alone,
-        }
+        return super()._report() | {"problem": self.problem or None}
 
 
 @attrs.frozen(eq=False)
@@ -144,21 +137,12 @@ class Comparison(Result):
     coupling_time: Distribution | None
     coupled_by: str | None
     samples: int
-    rate: float | None
+    rate: float | None = attrs.field(metadata=UNREPORTED)
 
     @property
     def finished(self) -> bool:
         """Whether any strategy drew a sample."""
         return any(cost.samples for cost in self.strategies.values())
-
-    def _report(self) -> dict[str, Any]:
-        return {
-            "samples": self.samples,
-            "seed": self.seed,
-            "strategies": self.strategies,
-            "coupling_time": self.coupling_time,
-            "coupled_by": self.coupled_by,
-        }
 
     @classmethod
     def _sweep_report(cls, results: Sequence[Self], points: list[dict[str, Any]]) -> dict[str, Any]:
