@@ -18,6 +18,8 @@ Code = Literal[
     "not_confirmed",
     "order_guessed",
     "replacement_guessed",
+    "levels_disagree",
+    "window_unsteady",
 ]
 """Every code. Each has a row in `docs/doubts.md`, and none is ever renamed."""
 

@@ -18,6 +18,7 @@ from eventkit.statistics.intervals import Estimate, standard_error, student_mean
 from eventkit.statistics.sequential import Goal
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
+from eventkit.support.doubts import Doubt
 
 _LOOSER = 2
 """The check may be this many times less precise than the answer, which takes a quarter of the work."""
@@ -43,13 +44,14 @@ class Check:
     estimate: Estimate
     agrees: bool
 
-    def doubt(self, level: str, values: Floats) -> str:
-        """In words, why the `values` that came from `level` are not confirmed."""
+    def doubt(self, level: str, values: Floats) -> Doubt:
+        """The reason that the `values` that came from `level` are not confirmed."""
         other = self.estimate
-        return (
+        return Doubt(
+            "levels_disagree",
             f"the level {level!r} gives {values.mean():.3g}, but {self.level!r} does not confirm it: it gives "
             f"{other.value:.3g} ({other.low:.3g} to {other.high:.3g}). A poor level usually gives too little; "
-            "try a --level that follows the way to the reward more closely"
+            "try a --level that follows the way to the reward more closely",
         )
 
 

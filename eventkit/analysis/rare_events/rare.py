@@ -10,19 +10,21 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.rare_events.crosscheck import Check, cross_check, level_text, maker
 from eventkit.analysis.rare_events.levels import alike, candidates, near
 from eventkit.analysis.rare_events.multilevel import Question
 from eventkit.analysis.rare_events.parts import Part, parts_of
-from eventkit.analysis.rare_events.repetitions import repeat, shortfall, values_of
-from eventkit.analysis.rare_events.schemes import Planner, Scheme
+from eventkit.analysis.rare_events.plans import SplittingPlan
+from eventkit.analysis.rare_events.repetitions import repeat, standing, values_of
+from eventkit.analysis.rare_events.schemes import Planner, Repetition, Scheme
 from eventkit.analysis.rare_events.starts import Starts, from_starts
 from eventkit.analysis.rare_events.window import absorptions, at_least_once, equivalent_hits, require_steady
 from eventkit.analysis.transient.conditions import condition, extremes, gauge, holds_at_first, require_possible
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
+from eventkit.errors import CoalescenceError, InputError, ModelWarning, RunError, listing, located, whole
 from eventkit.forward.integrals import Gauge
 from eventkit.forward.runs import BUILT_IN, find_backend
 from eventkit.forward.splitting.excursions import Excursions, TooLong
@@ -32,19 +34,24 @@ from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held
 from eventkit.runtime.threads import interruptibly
-from eventkit.spelling import all_spelt
-from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean, sugden_size
-from eventkit.statistics.sequential import FEWEST, Goal
+from eventkit.spelling import all_spelt, spelt
+from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean
+from eventkit.statistics.sequential import FEWEST, Goal, Standing
 from eventkit.support.arrays import Floats
+from eventkit.support.doubts import Doubt
 from eventkit.support.progress import listener, shows_progress
-from eventkit.support.results import Guaranteed
+from eventkit.support.results import Doubted, Guarantee, checked_guarantee, doubted, is_weaker
 
 _PRECISION = 0.05
 """The relative half-width, if nothing is asked for."""
 
 
+class DoubtWarning(ModelWarning):
+    """A warning that repeats a doubt of the result."""
+
+
 @attrs.frozen(eq=False)
-class RareEvent(Guaranteed):
+class RareEvent(Doubted):
     """The estimate, by the reward's name, and how it was reached.
 
     Attributes
@@ -70,8 +77,10 @@ class RareEvent(Guaranteed):
     check
         The `level` and `estimate` of an independent run by another level, and whether it `agrees`. None if there
         was no other level, as with one queue, or `n` was too small to compare.
-    notes
-        Why the interval is in doubt, if it is. Each is also a warning.
+    doubts, notes
+        Why the interval is in doubt, if it is: with codes, and in words alone. Each is also a warning.
+    plan
+        The choices that decide the guarantee, and why stronger ways were passed over.
     """
 
     estimates: Mapping[str, Estimate]
@@ -90,6 +99,7 @@ class RareEvent(Guaranteed):
     forced: tuple[str, ...] = ()
     check: Check | None = None
     notes: tuple[str, ...] = attrs.field(default=(), converter=all_spelt)
+    plan: SplittingPlan | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def _report(self) -> dict[str, Any]:
         report = super()._report()
@@ -110,6 +120,7 @@ def rare(
     n: int | None = None,
     confidence: float = 0.95,
     strategy: Any = "auto",
+    guarantee: Guarantee | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     max_steps: int | None = None,
@@ -139,6 +150,8 @@ def rare(
         That of the interval.
     strategy
         For the exact samples that runs start from. Only "auto" falls back on a warm-up.
+    guarantee
+        The weakest that will do. Any but "approximate" insists on exact samples, and on the whole of a horizon.
     seed
         Fixes the result, whatever `jobs` is. By default a fresh one is drawn.
     jobs
@@ -152,20 +165,22 @@ def rare(
     Returns
     -------
     RareEvent
-        If its interval is in doubt, `reached` is not true and `notes` say why.
+        If its interval is in doubt, `reached` is not true and `doubts` say why.
 
     Raises
     ------
     InputError
         If an argument makes no sense, or the reward is plainly zero in every state.
     RunError
-        If no run earns the reward, runs are too long to be repeated, or a queue grows without bound.
+        If no run earns the reward, runs are too long to be repeated, a queue grows without bound, or no answer as
+        strong as `guarantee` can be had.
     """
     chain = as_chain(model)
     if time is not None:
         chain.require_own_time()
     seed = streams.resolve_seed(seed)
     max_steps = step_limit(max_steps)
+    weakest = checked_guarantee(guarantee)
     goal = Goal.of(_PRECISION if precision is None and n is None else precision, n, confidence)
     reward = held(_reward_name(chain, reward), "reward")
     level, before = held(level, "level"), held(before, "before")
@@ -180,11 +195,16 @@ def rare(
     hit = stops[0] if stops else None
     parts = parts_of(target, hit)
 
+    def judge(repetitions: list[Repetition], others: Sequence[Doubt] = ()) -> Standing:
+        return standing(equivalent_hits(repetitions), goal, reward, others)
+
     def answer(starts: Starts | None) -> RareEvent:
         try:
             planner = _planner(chain, question, target, stops, seed, starts)
+            plan = first.plan if first else _plan_from_initial(planner.question.window)
+            _require_guarantee(plan, weakest)
             schemes, others = _plans(planner, parts, Part(hit or target, target), given)
-            repetitions = repeat(maker(planner, schemes, 0), goal, jobs, listener(progress, truediv))
+            repetitions = repeat(maker(planner, schemes, 0), goal, judge, jobs, listener(progress, truediv))
             values = values_of(repetitions)
             if not values.any():
                 raise RunError(
@@ -198,27 +218,18 @@ def rare(
             advice = advice or f"{_advice(before, time)}, or raise --max-steps"
             raise RunError(f"{error}. {advice}") from None
 
-        notes = [*_sampling_doubts(equivalent_hits(repetitions), goal, reward), *_unseen_events(chain, schemes)]
-        if check and not check.agrees:
-            notes.append(check.doubt(level_text(schemes), values))
-        if any(scheme.unsteady for scheme in schemes):
-            notes.append(
-                "the horizon is too long to simulate, and the model is too slow to be sure that a shorter time stands "
-                "for it; give --max-steps to run through all of it"
-            )
+        verdict = judge(repetitions, _doubts(chain, schemes, check, values))
         main = max(range(len(schemes)), key=lambda place: schemes[place].size)
         rungs = schemes[main].main_ladder.rungs
         bounds = extremes(target, chain.space) if question.stationary else (0, 1)
-        warmup = planner.starts.warmup if planner.starts else None
         if planner.question.window:
-            warmup = planner.question.window / 2
             ends = absorptions(repetitions)
             estimate = at_least_once(_estimate(equivalent_hits(repetitions), (0, math.inf), confidence), ends)
             if check:
                 check = attrs.evolve(check, estimate=at_least_once(check.estimate, ends))
         else:
             estimate = _estimate(values, bounds, confidence)
-        return RareEvent(
+        result = RareEvent(
             estimates={str(reward): estimate},
             before=None if before is None else str(before),
             confidence=confidence,
@@ -228,20 +239,22 @@ def rare(
             values=values,
             effort=max(rung.effort for rung in rungs),
             steps=sum(each.steps for each in repetitions),
-            warmup=warmup,
-            guarantee="exact" if warmup is None else "approximate",
-            reached=not notes if goal.precision else None,
+            warmup=plan.warmup if plan.guarantee == "approximate" else None,
+            guarantee=plan.guarantee,
+            reached=verdict.reached,
             seed=seed,
             time=None if time is None else float(time),
             forced=schemes[0].stepper.bands.slowest(chain, max(scheme.forced for scheme in schemes)),
             check=check,
-            notes=tuple(notes),
+            plan=plan,
         )
+        return doubted(result, *verdict.doubts)
 
     with located(origin(chain)):
-        result = from_starts(chain, seed, strategy, max_steps, answer) if question.stationary else answer(None)
+        first = Starts.prepare(chain, seed, strategy, max_steps, weakest) if question.stationary else None
+        result = from_starts(first, strategy, max_steps, answer) if first else answer(None)
     for note in result.notes:
-        warnings.warn(note, ModelWarning, stacklevel=3)
+        warnings.warn(note, DoubtWarning, stacklevel=3)
     return result
 
 
@@ -287,6 +300,22 @@ def _planner(
     find_backend(chain, observer, BUILT_IN)  # which says why it cannot serve
     planner = Planner(chain, question, observer, stops, starts, seed)
     return interruptibly(planner.affordable)
+
+
+def _plan_from_initial(window: float | None) -> SplittingPlan:
+    plan = SplittingPlan(backend=BUILT_IN, start="initial", guarantee="exact")
+    if window is None:
+        return plan
+    whole_horizon = PassedOver("the whole horizon", spelt("it is too long to run through, unless --max-steps is given"))
+    return attrs.evolve(plan, guarantee="approximate", warmup=window / 2, window=window, passed_over=(whole_horizon,))
+
+
+def _require_guarantee(plan: SplittingPlan, weakest: Guarantee) -> None:
+    if is_weaker(plan.guarantee, weakest):
+        reasons = "; ".join(f"for {each.method}, {each.reason}" for each in plan.passed_over)
+        reasons = reasons or f"exact samples must cut {listing(plan.ceilings or ())} at ceilings, so it is truncated"
+        cause = f"no answer with the guarantee {weakest} can be had: {reasons}"
+        raise CoalescenceError(cause, advice="Ask for a weaker --guarantee")
 
 
 def _ending_in_dead_ends(chain: FullChain, stops: Sequence[Gauge]) -> Sequence[Gauge]:
@@ -338,22 +367,21 @@ def _estimate(values: Floats, bounds: tuple[float, float], confidence: float) ->
     return Estimate(*np.clip([found.value, found.low, found.high], *bounds))
 
 
-def _sampling_doubts(values: Floats, goal: Goal, reward: Formula) -> list[str]:
-    """A note if the repetitions are too few for the precision, or too uneven for the interval."""
-    advice = f"try a larger -n, or a --level that follows the way to {reward!r} more closely"
-    if FEWEST <= len(values) < sugden_size(values):
-        return [f"a few repetitions outweigh the rest, so the interval may be too low; {advice}"]
-    if goal.precision and shortfall(values, goal) > 1:
-        return [f"{len(values):,} repetitions did not reach the precision; {advice}"]
-    return []
-
-
-def _unseen_events(chain: FullChain, schemes: Sequence[Scheme]) -> list[str]:
-    """A note if some events were too slow to be seen, and could not be forced."""
-    unseen = schemes[0].stepper.bands.slowest(chain, max(scheme.unseen for scheme in schemes))
-    if not unseen:
-        return []
-    return [
-        f"{listing(unseen)} may have been too slow to be seen, so the interval may be wrong. Slow events are "
-        "sampled by importance only if all of the model's events compile"
-    ]
+def _doubts(chain: FullChain, schemes: Sequence[Scheme], check: Check | None, values: Floats) -> list[Doubt]:
+    """The doubts that more repetitions would not dispel."""
+    doubts = []
+    if unseen := schemes[0].stepper.bands.slowest(chain, max(scheme.unseen for scheme in schemes)):
+        message = (
+            f"{listing(unseen)} may have been too slow to be seen, so the interval may be wrong. Slow events are "
+            "sampled by importance only if all of the model's events compile"
+        )
+        doubts.append(Doubt("slow_event_unseen", message))
+    if check and not check.agrees:
+        doubts.append(check.doubt(level_text(schemes), values))
+    if any(scheme.unsteady for scheme in schemes):
+        message = (
+            "the horizon is too long to simulate, and the model is too slow to be sure that a shorter time stands "
+            "for it; give --max-steps to run through all of it"
+        )
+        doubts.append(Doubt("window_unsteady", message))
+    return doubts

@@ -1,7 +1,7 @@
 """Independent repetitions of an unbiased estimate, and how many of them are enough."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 
 import attrs
@@ -11,21 +11,22 @@ from eventkit.analysis.rare_events.schemes import Repetition
 from eventkit.kernel.coupling import Halt
 from eventkit.runtime.threads import in_order
 from eventkit.statistics.intervals import student_mean, sugden_size
-from eventkit.statistics.sequential import FEWEST, Goal, run_to_goal
+from eventkit.statistics.sequential import FEWEST, Finding, Goal, Standing, run_to_goal
 from eventkit.support.arrays import Floats
+from eventkit.support.doubts import Doubt
 
 
 def repeat(
     make: Callable[[int, Halt], Repetition],
     goal: Goal,
+    judge: Callable[[list[Repetition]], Standing],
     jobs: int | None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[int, int], None] | None,
 ) -> list[Repetition]:
-    """`make(index, halt)` until `goal` is met or seems out of reach."""
+    """`make(index, halt)` until, by `judge`, the `goal` is met or seems out of reach."""
 
     def shortfalls(repetitions: list[Repetition]) -> list[float]:
-        values = values_of(repetitions)
-        return [shortfall(values, goal)] if values.any() else []
+        return judge(repetitions).shortfalls if values_of(repetitions).any() else []
 
     return run_to_goal(_Repetitions(make, jobs, progress), goal, shortfalls)
 
@@ -74,7 +75,13 @@ def values_of(repetitions: list[Repetition]) -> Floats:
     return np.array([each.value for each in repetitions])
 
 
-def shortfall(values: Floats, goal: Goal) -> float:
-    """How many times these repetitions it takes to meet the precision, by an interval that holds at their skewness."""
-    for_the_interval = max(FEWEST, sugden_size(values)) / len(values)
-    return max(for_the_interval, goal.shortfall(student_mean(values, goal.confidence)))
+def standing(values: Floats, goal: Goal, reward: str, others: Sequence[Doubt] = ()) -> Standing:
+    """The standing of repetitions with these `values`, against which there may be `others` too."""
+    advice = f"try a larger -n, or a --level that follows the way to {reward!r} more closely"
+    findings = [Finding(doubt) for doubt in others]
+    enough = sugden_size(values)
+    if FEWEST <= len(values) < enough:
+        message = f"a few repetitions outweigh the rest, so the interval may be too low; {advice}"
+        findings.insert(0, Finding(Doubt("skewed", message), enough / len(values)))
+    need = max(FEWEST / len(values), goal.shortfall(student_mean(values, goal.confidence)))
+    return Standing(goal, {reward: need}, findings, advice)

@@ -1,7 +1,6 @@
 """Where multilevel splitting starts: exact samples or the ends of a long warm-up, and the base set that they span."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,10 +8,14 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.cheap_samples import cheap_sampler
+from eventkit.analysis.estimating.plans import PassedOver
+from eventkit.analysis.rare_events.plans import SplittingPlan
 from eventkit.ceilings.cutting import cut, marked, raising, require_one_regime
+from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.runs import BUILT_IN
 from eventkit.forward.scattering import drawn
 from eventkit.forward.splitting.excursions import Base
 from eventkit.kernel import streams
@@ -24,10 +27,11 @@ from eventkit.pilots.regimes import find_agreement
 from eventkit.pilots.run_length import from_forgetting
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
+from eventkit.spelling import spelt
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
-from eventkit.support.results import Guaranteed
+from eventkit.support.results import Guarantee, Guaranteed
 
 Answer = TypeVar("Answer", bound=Guaranteed)
 
@@ -51,22 +55,44 @@ class Starts:
     seed: int
     source: Sampler | Meeting
     warmup: float | None = None
+    why_inexact: str = ""
 
     @classmethod
-    def prepare(cls, chain: FullChain, seed: int, strategy: Any, max_steps: int | None) -> "Starts":
+    def prepare(cls, chain: FullChain, seed: int, strategy: Any, max_steps: int | None, weakest: Guarantee) -> "Starts":
         """Only the samples are drawn under ceilings. Runs from them may climb as high as the reward needs."""
-        if strategy != "auto":  # exact samples were asked for
+        if strategy != "auto" or weakest != "approximate":  # exact samples were asked for
             return cls(chain, seed, Sampler.prepare(cut(chain), seed, strategy, max_steps))
-        with suppress(CoalescenceError):
+        try:
             return cls(chain, seed, cheap_sampler(cut(chain), seed, max_steps))
+        except CoalescenceError as error:
+            reason = spelt(error.cause.removeprefix(f"{origin(chain)}: "))
         require_one_regime(chain)
         meeting = interruptibly(partial(_forgetting, chain))
-        return cls(chain, seed, meeting, meeting.pace.rounded(_MARGIN * meeting.pace.memory))
+        return cls(chain, seed, meeting, meeting.pace.rounded(_MARGIN * meeting.pace.memory), reason)
 
     @property
     def sampled(self) -> FullChain:
         """The chain that the states are drawn from, which is cut if they are exact samples of unbounded queues."""
         return self.source.chain if isinstance(self.source, Sampler) else self.chain
+
+    @property
+    def plan(self) -> SplittingPlan:
+        if isinstance(self.source, Sampler):
+            rests_on = marked(Guaranteed(guarantee="exact"), self.sampled)
+            return SplittingPlan(
+                backend=BUILT_IN,
+                start="exact",
+                strategy=self.source.strategy,
+                guarantee=rests_on.guarantee,
+                ceilings=rests_on.ceilings,
+            )
+        return SplittingPlan(
+            backend=BUILT_IN,
+            start="scattered" if len(self.source.starts) > 1 else "initial",
+            guarantee="approximate",
+            warmup=self.warmup or 0,
+            passed_over=(PassedOver("exact samples", self.why_inexact),),
+        )
 
     def draw(self, first: int, count: int, halt: Halt) -> Ints:
         """Independent states. Ranges that do not overlap are independent too."""
@@ -77,16 +103,13 @@ class Starts:
         return runs.advance(self.warmup or 0)
 
 
-def from_starts(
-    chain: FullChain, seed: int, strategy: Any, max_steps: int | None, work: Callable[[Starts], Answer]
-) -> Answer:
-    """What `work` makes of stationary states of `chain`. It starts again if a sample comes near a ceiling."""
-    first = Starts.prepare(chain, seed, strategy, max_steps)
+def from_starts(first: Starts, strategy: Any, max_steps: int | None, work: Callable[[Starts], Answer]) -> Answer:
+    """What `work` makes of the stationary states `first`. It starts again if a sample comes near a ceiling."""
 
     def from_samples_of(sampled: FullChain) -> Answer:
         starts = first
         if sampled is not first.sampled:
-            starts = Starts(chain, seed, Sampler.prepare(sampled, seed, strategy, max_steps))
+            starts = attrs.evolve(first, source=Sampler.prepare(sampled, first.seed, strategy, max_steps))
         return marked(work(starts), sampled)
 
     return raising(first.sampled, from_samples_of, limits=False)

@@ -12,7 +12,7 @@ from eventkit.analysis.rare_events.levels import candidates
 from eventkit.analysis.rare_events.multilevel import Climb
 from eventkit.analysis.rare_events.particles import Particles
 from eventkit.analysis.rare_events.parts import parts_of
-from eventkit.analysis.rare_events.repetitions import shortfall
+from eventkit.analysis.rare_events.repetitions import standing
 from eventkit.analysis.transient.conditions import condition, gauge
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.splitting import runners
@@ -310,7 +310,8 @@ def test_a_level_that_misses_part_of_the_reward_is_not_trusted(less_effort):
     assert chosen.reached and chosen.check.agrees and is_right(chosen, right)
     with pytest.warns(eventkit.ModelWarning, match="does not confirm"):
         given = eventkit.rare(two_ways(), level="a", precision=0.2, n=64, seed=1, jobs=1)
-    assert given.reached is False and not given.check.agrees and "does not confirm" in given.notes[-1]
+    assert given.reached is False and not given.check.agrees and "does not confirm" in given.notes[0]
+    assert given.doubts[0].code == "levels_disagree"
 
 
 def test_a_chain_that_does_not_compile_runs_on_its_coupling_and_names_slow_events(quick, monkeypatch):
@@ -320,7 +321,8 @@ def test_a_chain_that_does_not_compile_runs_on_its_coupling_and_names_slow_event
         result = eventkit.rare(model, "queue == 5", n=24, seed=1, jobs=1, **question)
         assert is_right(result, exact(model, "queue == 5", **question))
     blind = eventkit.rare(load("breakdown", top=4), "full", precision=0.5, n=2, seed=1, jobs=1)
-    assert not blind.reached and "event 3 (breakdown) may have been too slow" in blind.notes[-1]
+    assert not blind.reached and "event 3 (breakdown) may have been too slow" in blind.notes[0]
+    assert [doubt.code for doubt in blind.doubts] == ["slow_event_unseen", "precision_not_reached"]
 
 
 def test_an_unbounded_queue_is_followed_past_its_ceiling_and_an_unstable_one_refused(quick):
@@ -375,7 +377,7 @@ def test_it_stops_at_the_precision_or_at_n_whichever_comes_first(quick):
     model = single(6)
     options = {"before": "empty", "seed": 1}
     early = eventkit.rare(model, "queue == 6", n=10**6, precision=0.2, **options)
-    with pytest.warns(eventkit.ModelWarning, match="did not reach the precision"):
+    with pytest.warns(eventkit.ModelWarning, match="precision of .* was not reached"):
         cut = eventkit.rare(model, "queue == 6", n=40, precision=0.001, **options)
     assert early.reached and len(early.values) < 200 and (cut.reached, len(cut.values)) == (False, 40)
     assert eventkit.rare(model, "queue == 6", n=3, **options).reached is None
@@ -410,8 +412,25 @@ def test_without_ceilings_only_auto_falls_back_on_a_warm_up(quick, monkeypatch):
 
 
 def test_a_few_heavy_repetitions_call_for_more():
-    assert shortfall(np.array([1.0] * 99 + [50]), Goal(0.9, None, 0.95)) > 20
-    assert shortfall(np.linspace(1, 2, 100) * 1e-200, Goal(0.05, None, 0.95)) < 1
+    heavy = standing(np.array([1.0] * 99 + [50]), Goal(0.9, None, 0.95), "r")
+    assert max(heavy.shortfalls) > 20 and heavy.doubts[0].code == "skewed"
+    assert max(standing(np.linspace(1, 2, 100) * 1e-200, Goal(0.05, None, 0.95), "r").shortfalls) < 1
+
+
+def test_a_guarantee_is_had_or_refused(quick, monkeypatch):
+    found = eventkit.rare(single(math.inf), "queue >= 10", n=2, guarantee="truncated", seed=1)
+    assert (found.plan.start, found.plan.guarantee, found.plan.ceilings) == ("exact", "truncated", {"queue": 40})
+    with pytest.raises(eventkit.RunError, match="guarantee exact can be had: exact samples must cut queue"):
+        eventkit.rare(single(math.inf), "queue >= 10", guarantee="exact")
+    with pytest.raises(eventkit.RunError, match="for the whole horizon, it is too long"):
+        eventkit.rare(single(30), "queue == 30", time=1e12, guarantee="unbiased")
+    with pytest.raises(eventkit.InputError, match="unknown guarantee"):
+        eventkit.rare(single(6), "queue == 6", guarantee="sure")
+    monkeypatch.setattr(costs, "CHEAP_COMPILATION", 0)
+    one, other = (eventkit.rare(single(6), "queue == 6", n=2, seed=seed) for seed in (1, 2))
+    assert one.plan == other.plan and one.plan.warmup == one.warmup > 0
+    assert "long to compile" in one.to_dict()["plan"]["passed_over"][0]["reason"]
+    assert eventkit.rare(single(6), "queue == 6", n=2, guarantee="exact", seed=1).guarantee == "exact"
 
 
 def test_the_command(cli, tmp_path, quick):
@@ -420,6 +439,7 @@ def test_the_command(cli, tmp_path, quick):
     estimate = report["estimates"]["front > 5"]
     assert 0 < estimate["low"] < estimate["value"] < estimate["high"] < 0.01
     assert (report["n"], report["time"], report["notes"]) == (8, None, [])
+    assert (report["doubts"], report["plan"]["backend"], report["plan"]["start"]) == ([], "chain", "exact")
     never = cli(*common, "--reward", "front == 2.5", "--level", "min(front, 2)")
     assert never.status == 1 and "no run earned" in never.err
     for arguments, message in (((), "refused, population"), (("--reward", "refuse"), "did you mean 'refused'")):

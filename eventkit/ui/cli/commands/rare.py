@@ -1,15 +1,18 @@
 """`eventkit rare`."""
 
 import time
-from typing import TYPE_CHECKING, Annotated
+import warnings
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from eventkit.ui.cli import options, output
+from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
     from eventkit.analysis.rare_events.rare import RareEvent
+    from eventkit.support.results import Guarantee
 
 
 def command(
@@ -32,6 +35,8 @@ def command(
     n: Annotated[int | None, options.count("-n", help="The most independent repetitions.")] = None,
     confidence: options.Confidence = 0.95,
     strategy: options.Strategy = "auto",
+    guarantee: options.Guarantee = None,
+    explain: options.Explain = False,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     settings: options.Set = None,
@@ -41,11 +46,13 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Estimate a very small probability by multilevel splitting and importance sampling."""
-    from eventkit.analysis.rare_events.rare import rare
+    from eventkit.analysis.rare_events.rare import DoubtWarning, rare
 
     model = options.load(path, settings, plugins)
     began = time.perf_counter()
-    with output.progress("multilevel splitting", 1) as report:
+    with output.progress("multilevel splitting", 1) as report, warnings.catch_warnings():
+        if not as_json:  # they are printed below the tables
+            warnings.simplefilter("ignore", DoubtWarning)
         result = rare(
             model,
             reward,
@@ -56,6 +63,7 @@ def command(
             n=n,
             confidence=confidence,
             strategy=strategy,
+            guarantee=cast("Guarantee | None", guarantee),
             seed=seed,
             jobs=jobs,
             max_steps=max_steps,
@@ -66,6 +74,9 @@ def command(
         output.print_json({**result.to_dict(), "seconds": seconds})
     else:
         _show(model.name, result, seconds)
+        output.doubts(result.doubts)
+        if explain:
+            show_plan("Plan", result.plan)
     if plot:
         save_plot(result, plot, model.name or path.name)
 
