@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from eventkit.analysis.sweep import sweep as sweep
     from eventkit.analysis.transient.backward import BackwardRun as BackwardRun
     from eventkit.analysis.transient.backward import backward_run as backward_run
+    from eventkit.analysis.transient.forward_runs import ForwardRuns as ForwardRuns
+    from eventkit.analysis.transient.forward_runs import runs as runs
     from eventkit.analysis.transient.simulate import simulate as simulate
     from eventkit.analysis.transient.simulation import Simulation as Simulation
     from eventkit.couplings.strategies.restart import Restarts as Restarts
@@ -95,6 +97,7 @@ _HOMES = {
     "analysis.sensitivity.reweighting": ["Reweighted", "reweight"],
     "analysis.sweep": ["Sweep", "sweep"],
     "analysis.transient.backward": ["BackwardRun", "backward_run"],
+    "analysis.transient.forward_runs": ["ForwardRuns", "runs"],
     "analysis.transient.simulate": ["simulate"],
     "analysis.transient.simulation": ["Simulation"],
     "errors": ["CoalescenceError", "InputError", "ModelWarning", "RunError"],

@@ -57,7 +57,13 @@ def interruptibly(work: Callable[[Halt], T]) -> T:
 
 
 def in_order(
-    work: Callable[[int, int, Halt], T], first: int, stop: int, jobs: int | None, most: int, least: int = 1
+    work: Callable[[int, int, Halt], T],
+    first: int,
+    stop: int,
+    jobs: int | None,
+    most: int,
+    least: int = 1,
+    halt: Halt | None = None,
 ) -> Generator[T, None, None]:
     """Run `work(first, count, halt)` on consecutive ranges from `first` to `stop`, of at most `most` indices each.
 
@@ -65,10 +71,11 @@ def in_order(
     a tenth of a second; so their sizes vary between runs, and `work` must not let them affect its results. When
     the caller stops, for whatever reason, `halt[0]` is set and the threads are waited for.
 
-    If `least` indices take no longer than one, as in a vector's lanes, later ranges are multiples of it.
+    If `least` indices take no longer than one, as in a vector's lanes, later ranges are multiples of it. Work that
+    already watches a flag gives that as `halt`.
     """
     threads = cores(jobs)
-    halt = np.zeros(1, np.uint8)
+    halt = np.zeros(1, np.uint8) if halt is None else halt
     size = 1
     grain = 1
     pending: deque[Future[tuple[T, float]]] = deque()

@@ -5,11 +5,12 @@ import math
 import attrs
 import numpy as np
 import pytest
+from scipy import stats
 
 import eventkit
 from eventkit import InputError, Queue
 from eventkit.extension import Ratio, Space, View, parse_rewards
-from harness import FALSE_ALARM, ROOT
+from harness import FALSE_ALARM, ROOT, Z
 
 SURE = {"confidence": 1 - FALSE_ALARM, "seed": 1, "jobs": 1}
 
@@ -124,3 +125,44 @@ def test_a_back_end_and_its_reader_come_in_by_hooks(write):
     model = eventkit.load(write("0.2", "one.desk"), plugins=[Plugin()])
     found = eventkit.estimate(model, 40, method="batch", **SURE)
     assert found.plan.backend == "work" and holds(found.estimates["busy"], 0.2)
+
+
+def test_runs_keep_to_a_timetable_at_finite_times():
+    """Nobody has left by time 1, so the line is Poisson, and its mean is the integral of the rate."""
+    runs = eventkit.runs(Desk(1, 9, shift=0.25), 2000, seed=1, backend=Calendar())
+    for time, mean in [(0.2, 0.2), (0.2, 1.6), (0.4, 3.2)]:
+        assert abs(runs.advance(time).mean() - mean) < Z * math.sqrt(mean / 2000)
+    assert (runs.time, runs.backend) == (0.8, "calendar")
+
+
+def test_simulate_takes_snapshots_alone_and_says_why_it_can_do_no_more():
+    desk = Desk(1, 9, shift=0.25)
+    found = eventkit.simulate(desk, 2000, time=0.8, backend=Calendar(), **SURE)
+    assert holds(found.marginals()["line"].mean, 3.2) and holds(found.estimates["busy"], 1 - math.exp(-3.2))
+    assert (found.method, found.accumulated, found.trajectories[0].complete) == ("calendar", {}, False)
+    for question in ({"accumulate": True}, {"until": "line > 2"}):
+        with pytest.raises(InputError, match="the back end calendar cannot serve: it gives only snapshots"):
+            eventkit.simulate(desk, 2, time=1, backend=Calendar(), **question)
+    with pytest.raises(InputError, match="the method jumps is one of the back end chain"):
+        eventkit.simulate(desk, 2, time=1, backend=Calendar(), method="jumps")
+
+
+def test_a_back_end_that_counts_steps_has_no_law_at_a_time(monkeypatch):
+    monkeypatch.setattr(DeskStepper, "tick", 1, raising=False)
+    with pytest.raises(InputError, match="counts steps in place of time"):
+        eventkit.runs(Desk(1), 2, backend=Calendar())
+
+
+def test_runs_that_show_their_jumps_give_hitting_times_and_integrals(monkeypatch):
+    def step(runs, rows, most):  # of a desk at which nobody is served
+        spans = np.array([runs.random[row].exponential(1 / 2) for row in rows])
+        runs.work[rows] += spans <= most
+        return spans
+
+    monkeypatch.setattr(Calendar, "obstacle", lambda *_: None)
+    with pytest.raises(InputError, match="no method step"):
+        eventkit.simulate(Desk(2), 2, until="line == 3", backend=Calendar())
+    monkeypatch.setattr(DeskRuns, "step", step, raising=False)
+    found = eventkit.simulate(Desk(2), 2000, until="line == 3", backend=Calendar(), **SURE)
+    assert stats.kstest(found.times, stats.gamma(3, scale=1 / 2).cdf).pvalue > FALSE_ALARM
+    assert holds(found.accumulated["busy"], 1)

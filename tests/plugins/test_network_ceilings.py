@@ -12,7 +12,7 @@ from eventkit import InputError, RunError
 from eventkit.ceilings.limits import with_limits
 from eventkit.ui.display.tables import caveat
 from eventkit_networks import Network
-from harness import FALSE_ALARM
+from harness import FALSE_ALARM, Z
 
 SURE = {"seed": 1, "jobs": 1, "confidence": 1 - FALSE_ALARM}
 
@@ -88,6 +88,21 @@ class TestACeilingThatIsReached:
 
     def test_a_raised_network_is_pickled_with_its_ceiling(self):
         assert pickle.loads(pickle.dumps(with_limits(desk(0.1), {"desk": 9}))).view.limits["desk"].height == 9
+
+
+def test_runs_of_an_overloaded_line_go_on_under_higher_ceilings():
+    runs = eventkit.runs(desk(3), 300, seed=1)
+    for time in (10, 40):
+        lengths = runs.advance(time)[:, :2].sum(axis=1)
+        assert abs(lengths.mean() - mean_at(runs.time, 3, 1, top=200)) < Z * lengths.std() / np.sqrt(300)
+
+
+def test_runs_from_a_given_state_stop_at_a_ceiling():
+    runs = eventkit.runs(desk(3), 2, start=desk(3).initial, seed=1)
+    with pytest.raises(RunError, match="desk reached its ceiling of"):
+        runs.advance(100)
+    with pytest.raises(RunError, match="stopped on the way"):
+        runs.advance(1)
 
 
 def test_a_line_that_outgrows_its_encoding_is_refused(monkeypatch):

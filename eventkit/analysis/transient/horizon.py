@@ -34,10 +34,16 @@ class Horizon:
         usual = min(_OCCURRENCES / typical, _MOST_STEPS / pace)
         if time is None:
             return cls(math.inf if open_ended else float(f"{usual:.1g}"), usual * pace)
-        end = float(time) if isinstance(time, numbers.Real) else math.nan
-        if not (0 <= end < math.inf or (open_ended and end == math.inf)):
-            raise InputError(f"the time must be a finite number that is not negative, not {time!r}")
-        if discrete and end != math.inf:
-            whole("in discrete time, the time", time, 0, _LONGEST_DISCRETE)
+        end = math.inf if open_ended and time == math.inf else checked_time(time, discrete)
         likely = min(end, usual) if open_ended else end
         return cls(end, likely * pace)
+
+
+def checked_time(time: Any, discrete: bool) -> float:
+    """A finite length of time that a user gave."""
+    length = float(time) if isinstance(time, numbers.Real) else math.nan
+    if not 0 <= length < math.inf:
+        raise InputError(f"the time must be a finite number that is not negative, not {time!r}")
+    if discrete:
+        whole("in discrete time, the time", time, 0, _LONGEST_DISCRETE)
+    return length

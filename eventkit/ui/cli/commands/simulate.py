@@ -11,8 +11,9 @@ from eventkit.ui.cli import options, output
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
-    from eventkit.analysis.transient.simulate import SimulationMethod, Start
+    from eventkit.analysis.transient.simulate import Start
     from eventkit.analysis.transient.simulation import Simulation
+    from eventkit.forward.integrals import SimulationMethod
 
 
 def command(
@@ -24,6 +25,7 @@ def command(
     start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
     strategy: options.Strategy = "auto",
     method: Annotated[str, typer.Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
+    backend: options.Backend = "auto",
     accumulate: Annotated[
         bool | None, typer.Option(help="Integrate the rewards over time. By default, unless that would be slow.")
     ] = None,
@@ -46,7 +48,7 @@ def command(
     model = options.load(path, settings, plugins)
     if backward:
         given = any(option is not None for option in (n, time, until, before, out, accumulate))
-        if given or start != "initial" or method != "auto":
+        if given or start != "initial" or method != "auto" or backend != "auto":
             raise InputError("--backward watches one run from the past, and takes no options for forward runs")
         _backward(model, seed, strategy, max_steps, plot, as_json)
         return
@@ -65,6 +67,7 @@ def command(
             start=cast("Start", start),
             strategy=strategy,
             method=cast("SimulationMethod", method),
+            backend=backend,
             accumulate=accumulate,
             keep=keep if plot or out else 0,
             confidence=confidence,
