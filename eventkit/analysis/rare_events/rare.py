@@ -24,7 +24,7 @@ from eventkit.analysis.transient.conditions import condition, extremes, gauge, h
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.errors import CoalescenceError, InputError, ModelWarning, RunError, listing, located, whole
+from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
 from eventkit.forward.integrals import Gauge
 from eventkit.forward.runs import BUILT_IN, find_backend
 from eventkit.forward.splitting.excursions import Excursions, TooLong
@@ -40,7 +40,7 @@ from eventkit.statistics.sequential import FEWEST, Goal, Standing
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt
 from eventkit.support.progress import listener, shows_progress
-from eventkit.support.results import Doubted, Guarantee, checked_guarantee, doubted, is_weaker
+from eventkit.support.results import Doubted, Guarantee, checked_guarantee, doubted
 
 _PRECISION = 0.05
 """The relative half-width, if nothing is asked for."""
@@ -201,8 +201,7 @@ def rare(
     def answer(starts: Starts | None) -> RareEvent:
         try:
             planner = _planner(chain, question, target, stops, seed, starts)
-            plan = first.plan if first else _plan_from_initial(planner.question.window)
-            _require_guarantee(plan, weakest)
+            plan = first.plan if first else _plan_from_initial(planner.question.window, weakest)
             schemes, others = _plans(planner, parts, Part(hit or target, target), given)
             repetitions = repeat(maker(planner, schemes, 0), goal, judge, jobs, listener(progress, truediv))
             values = values_of(repetitions)
@@ -302,20 +301,15 @@ def _planner(
     return interruptibly(planner.affordable)
 
 
-def _plan_from_initial(window: float | None) -> SplittingPlan:
+def _plan_from_initial(window: float | None, weakest: Guarantee) -> SplittingPlan:
     plan = SplittingPlan(backend=BUILT_IN, start="initial", guarantee="exact")
     if window is None:
         return plan
-    whole_horizon = PassedOver("the whole horizon", spelt("it is too long to run through, unless --max-steps is given"))
+    reason = "it is too long to run through, unless --max-steps is given"
+    if weakest != "approximate":
+        raise RunError(f"no answer with the guarantee {weakest} can be had: for the whole horizon, {reason}")
+    whole_horizon = PassedOver("the whole horizon", spelt(reason))
     return attrs.evolve(plan, guarantee="approximate", warmup=window / 2, window=window, passed_over=(whole_horizon,))
-
-
-def _require_guarantee(plan: SplittingPlan, weakest: Guarantee) -> None:
-    if is_weaker(plan.guarantee, weakest):
-        reasons = "; ".join(f"for {each.method}, {each.reason}" for each in plan.passed_over)
-        reasons = reasons or f"exact samples must cut {listing(plan.ceilings or ())} at ceilings, so it is truncated"
-        cause = f"no answer with the guarantee {weakest} can be had: {reasons}"
-        raise CoalescenceError(cause, advice="Ask for a weaker --guarantee")
 
 
 def _ending_in_dead_ends(chain: FullChain, stops: Sequence[Gauge]) -> Sequence[Gauge]:

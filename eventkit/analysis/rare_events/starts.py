@@ -10,7 +10,7 @@ import numpy as np
 from eventkit.analysis.estimating.cheap_samples import cheap_sampler
 from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.rare_events.plans import SplittingPlan
-from eventkit.ceilings.cutting import cut, marked, raising, require_one_regime
+from eventkit.ceilings.cutting import cut, marked, raising, require_guarantee, require_one_regime
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError
 from eventkit.forward.backend import ChainBackend
@@ -60,6 +60,7 @@ class Starts:
     @classmethod
     def prepare(cls, chain: FullChain, seed: int, strategy: Any, max_steps: int | None, weakest: Guarantee) -> "Starts":
         """Only the samples are drawn under ceilings. Runs from them may climb as high as the reward needs."""
+        require_guarantee(chain, weakest)
         if strategy != "auto" or weakest != "approximate":  # exact samples were asked for
             return cls(chain, seed, Sampler.prepare(cut(chain), seed, strategy, max_steps))
         try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from eventkit.analysis.transient.horizon import checked_time
 from eventkit.analysis.transient.simulate import STARTS
-from eventkit.ceilings.cutting import raising, under_ceilings
+from eventkit.ceilings.cutting import cut, raising
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, located, unknown, whole
@@ -23,7 +23,7 @@ from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.runtime.threads import in_order
 from eventkit.sampling.sampler import Sampler
-from eventkit.structure.truncation import AtLimit, has_limits, require_below_limits, uncut
+from eventkit.structure.truncation import truncation, uncut
 from eventkit.support import limits
 from eventkit.support.arrays import Ints
 
@@ -55,7 +55,7 @@ class ForwardRuns:
         self._start(chain)
 
     def _start(self, chain: FullChain) -> None:
-        watches_limits = self.backend == BUILT_IN and has_limits(chain)
+        watches_limits = self.backend == BUILT_IN and truncation(chain).limits
         observer = Integrals([guarded(chain, Reward("0", 0.0, chain.space))] if watches_limits else [])
         stepper = in_true_time(chain, observer, self.backend, self._backend)
         starts = chain.initial if self._starts is None else self._starts
@@ -104,7 +104,7 @@ class ForwardRuns:
         """
         leg = Leg(checked_time(time, discrete=self._chain.rate is None))
         self._require_whole()
-        so_far = self._footprint() if has_limits(self._chain) else None
+        so_far = self._footprint() if truncation(self._chain).limits else None
 
         def work(chain: FullChain) -> None:
             if chain is not self._chain:
@@ -119,7 +119,7 @@ class ForwardRuns:
 
         self._broken = True
         with located(origin(self._chain)):  # only the initial state is known in another encoding
-            raising(self._chain, work, (AtLimit,) if self._starts is None else ())
+            raising(self._chain, work, limits=self._starts is None)
         self._broken = False
         self._legs.append(leg)
         self.time += leg.end
@@ -182,9 +182,9 @@ def runs(
     states = None
     if not isinstance(start, str):
         states = _checked_states(chain.space, start, n)
-        require_below_limits(chain, states)
+        truncation(chain).require_clear(states)
     elif start == "stationary":
-        chain, states = under_ceilings(chain, lambda cut: (uncut(cut), _samples(cut, n, seed)))
+        chain, states = raising(cut(chain), lambda sampled: (uncut(sampled), _samples(sampled, n, seed)))
     elif start != "initial":
         raise unknown("start", start, STARTS)
     return ForwardRuns(chain, n, states, seed, backend)

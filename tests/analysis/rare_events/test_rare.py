@@ -420,7 +420,7 @@ def test_a_few_heavy_repetitions_call_for_more():
 def test_a_guarantee_is_had_or_refused(quick, monkeypatch):
     found = eventkit.rare(single(math.inf), "queue >= 10", n=2, guarantee="truncated", seed=1)
     assert (found.plan.start, found.plan.guarantee, found.plan.ceilings) == ("exact", "truncated", {"queue": 40})
-    with pytest.raises(eventkit.RunError, match="guarantee exact can be had: exact samples must cut queue"):
+    with pytest.raises(eventkit.RunError, match="guarantee exact can be had: it must cut queue"):
         eventkit.rare(single(math.inf), "queue >= 10", guarantee="exact")
     with pytest.raises(eventkit.RunError, match="for the whole horizon, it is too long"):
         eventkit.rare(single(30), "queue == 30", time=1e12, guarantee="unbiased")
