@@ -11,6 +11,7 @@ import pytest
 import eventkit
 from eventkit import Family, InputError, Model, ModelWarning, Queue, Timed
 from eventkit.couplings.event_chain import as_chain
+from eventkit.forward.jumping import remembered_ir
 from eventkit.sampling.storage.fingerprint import fingerprint
 from eventkit_ising import Ising
 from eventkit_matrix import MatrixChain
@@ -142,6 +143,14 @@ def test_conditions_and_levels(full):
     assert np.array_equal(found.times, expected.times) and np.array_equal(found.hits, expected.hits)
 
 
+@UNTRACED_WILL_DO
+def test_runs_are_the_same_once_no_more_states_can_be_remembered(monkeypatch):
+    monkeypatch.setattr(remembered_ir, "_CELLS", 80)
+    model = line(function=lambda x: PRICES[x[FRONT]] - x[NODE[2]], text=f"{PRICES}[front] - node[2]")
+    totals = eventkit.simulate(model, 10, time=20, seed=1, jobs=2).totals
+    assert np.array_equal(totals["function"], totals["text"])
+
+
 def test_rare_takes_functions():
     model = line()
     expected = eventkit.rare(model, "front == 6", "front", before="front == 0", n=3, seed=1)
@@ -150,6 +159,21 @@ def test_rare_takes_functions():
     )
     assert found.estimates["reward"] == expected.estimates["front == 6"]
     assert (found.to_dict()["level"], found.to_dict()["before"]) == ("level", "before")
+
+
+@UNTRACED_WILL_DO
+def test_rare_takes_a_function_that_cannot_be_traced():
+    model = line()
+    expected = eventkit.rare(model, "front == 6", "front", before="front == 0", n=3, seed=1)
+    found = eventkit.rare(model, lambda x: priced(x) == 2, "front", before="front == 0", n=3, seed=1)
+    assert found.values == pytest.approx(expected.values)
+
+
+@UNTRACED_WILL_DO
+def test_gradients_are_those_of_the_text():
+    model = line(traced=lambda x: x["lam"] * x[FRONT], called=lambda x: x["lam"] * int(x[FRONT]), text="lam * front")
+    slopes = eventkit.gradient(model, "lam", n=200, seed=1).estimates
+    assert slopes["traced"] == slopes["called"] == slopes["text"]
 
 
 def test_a_function_follows_the_parameters_that_it_reads():

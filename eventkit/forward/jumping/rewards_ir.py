@@ -1,15 +1,13 @@
 """Rewards in machine code, for loops that watch a state as it moves. `Reward` defines what must come out."""
 
-import ctypes
-import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import attrs
 import numpy as np
 from llvmlite import ir
 
+from eventkit.forward.jumping.remembered_ir import RememberedReward
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Span, Term, is_opaque, width
@@ -24,28 +22,15 @@ def gauging(rewards: Sequence[Reward], space: Space) -> Kernel:
     """A function `(bounds, values, unused, unused)` for `jit.call`: it writes a 64-bit state's rewards as floats."""
     code = Code(4)
     emitter, values = _Emitter(code, space, code.array(code.arguments[0], 64)), code.array(code.arguments[1], 64)
-    callbacks = []
+    remembered = []
     for place, reward in enumerate(rewards):
         if is_opaque(reward.term):
-            callbacks.append(_callback(reward, place))
-            address = code.table(np.array([ctypes.cast(callbacks[-1], ctypes.c_void_p).value], np.int64))[0]
-            code.call_kernel(address, *code.arguments[:2])
+            remembered.append(RememberedReward(reward))
+            remembered[-1].emit(code, code.arguments[0], code.arguments[1] + 8 * place)
         else:
             values[place] = Value(code, emitter.single(reward.term)).viewed(64)
     kernel = code.finish()
-    return attrs.evolve(kernel, alive=(kernel, callbacks))
-
-
-def _callback(reward: Reward, place: int) -> Any:
-    """A C function that has Python write `reward` at `place`, or NaN if it fails: the loop then stops and calls it."""
-
-    def write(bounds: Any, values: Any) -> int:
-        values[place] = math.nan
-        with suppress(Exception):
-            values[place] = reward(np.array([bounds[: 2 * len(reward.space) : 2]]))[0]
-        return 0
-
-    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(ctypes.c_int64), ctypes.POINTER(ctypes.c_double))(write)
+    return attrs.evolve(kernel, alive=(kernel, remembered))
 
 
 @attrs.frozen

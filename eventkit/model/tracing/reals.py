@@ -6,9 +6,9 @@ value, such as 0 / 0, it gives minus infinity, so that all floats are ordered an
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache, partial, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -69,8 +69,7 @@ _TIGHT: conditions.Operations = {
 
 def whole_program(term: Term, queues: tuple[Queue, ...]) -> Program | None:
     """`term` as a program on the lengths of `queues`, if it is a whole number that integers compute exactly."""
-    assert not isinstance(term, np.ndarray)  # a family's arrays are gone by now
-    return _remembered_program(term, queues)
+    return _remembered_program(cast(Hashable, term), queues)  # the term of one event holds no array
 
 
 @lru_cache(_REMEMBERED_PROGRAMS)
