@@ -11,7 +11,8 @@ from eventkit.kernel.coupling import Halt
 from eventkit.runtime.cluster import connected
 from eventkit.runtime.parallel import spread
 from eventkit.statistics.moments import Moments
-from eventkit.statistics.sequential import FEWEST, Progress, Series
+from eventkit.statistics.policy import FEWEST
+from eventkit.statistics.sequential import Progress, Series
 from eventkit.support import costs
 
 _GLANCES = 1.25

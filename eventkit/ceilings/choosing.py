@@ -12,6 +12,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.cut import Ceilings
 from eventkit.model.model import Model
+from eventkit.statistics import policy
 from eventkit.structure.conservation.totals import conserved
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
@@ -21,12 +22,6 @@ _MOST_HEIGHTS = 8
 _ROUNDED_BY = 1.25
 _PRICE_OF_PROOF = 2
 """Proved ceilings are taken over a pilot's unless they have more than so many times as many states under them."""
-DISTRUST = 4
-"""Once an alarm has gone off, ceilings are so many times as high as their alarms.
-
-What chose them was wrong, so only the samples vouch for them. If none of 1,000 reaches a quarter of the way, a
-geometric tail leaves about 1e-12 above the ceiling.
-"""
 
 
 def choose(chain: FullChain, events: Events) -> Ceilings:
@@ -87,7 +82,7 @@ def doubled(model: Model, ceilings: Ceilings) -> Ceilings:
 def distrusted(model: Model, ceilings: Ceilings, heights: Ints) -> Ceilings:
     """The ceilings that can be passed at `heights`, with alarms far below them."""
     moved = placed(model, ceilings, np.where(ceilings.free, heights, ceilings.heights))
-    return attrs.evolve(moved, alarms=np.where(moved.free, moved.heights // DISTRUST, moved.alarms))
+    return attrs.evolve(moved, alarms=np.where(moved.free, moved.heights // policy.DISTRUST, moved.alarms))
 
 
 def _few(heights: Ints) -> Ints:

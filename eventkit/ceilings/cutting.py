@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import attrs
 import numpy as np
 
-from eventkit.ceilings.choosing import DISTRUST, choose, distrusted, doubled, needs_no_pilot, placed
+from eventkit.ceilings.choosing import choose, distrusted, doubled, needs_no_pilot, placed
 from eventkit.ceilings.limits import doubled_limits, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
@@ -19,6 +19,7 @@ from eventkit.errors import CoalescenceError, InputError, RunError, listing, loc
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import Ceilings, CutModel
+from eventkit.statistics.policy import DISTRUST, MOST_DOUBLINGS
 from eventkit.structure.growth import changes_far_out
 from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import NearCeiling, Truncation, require_stable, truncation, unbounded_events
@@ -28,7 +29,6 @@ Answer = TypeVar("Answer")
 Marked = TypeVar("Marked", bound=Guaranteed)
 Question = TypeVar("Question", bound=Callable[..., Any])
 
-MOST_DOUBLINGS = 6
 _LISTED = 4
 """The most queues that a refusal names."""
 

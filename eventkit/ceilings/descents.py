@@ -14,19 +14,14 @@ from eventkit.ceilings.watching import POOLED, Watch, Watcher
 from eventkit.forward.integrals import Leg
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
+from eventkit.statistics import policy
 from eventkit.structure.true_rates import entry_rates
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
 _RUNS = 5
-_SPACING = 1.5
-"""Each start is so many times as far out as the last. Runs are to fall to that one, if that is affordable."""
-_PATIENCE = 32
-"""They are given so many times the steps that such a fall takes just below the ceiling."""
 _FIRST_PATIENCE = 100
 """The fall just below the ceiling is given so many times the work that is usually spent on one."""
-_SLOWING = 8
-"""Runs have stalled if they fall less than one over this as far in the last half of their steps as before."""
 
 _Outcome = Literal["fell", "slow", "stalled"]
 
@@ -75,11 +70,11 @@ class _Descent:
             return None
         pace = max(steps / least_fall, _RUNS)
         multiple = 1.0
-        while pace * least_fall < most and multiple * _SPACING * self.heights.max() < HIGHEST:
-            to_the_last = (_SPACING - 1) * multiple * self.heights.sum()
+        while pace * least_fall < most and multiple * policy.DESCENT_SPACING * self.heights.max() < HIGHEST:
+            to_the_last = (policy.DESCENT_SPACING - 1) * multiple * self.heights.sum()
             fall = max(least_fall, min(to_the_last, affordable / pace))
-            multiple *= _SPACING
-            outcome, steps = self._fall(multiple, fall, _PATIENCE * pace * fall)
+            multiple *= policy.DESCENT_SPACING
+            outcome, steps = self._fall(multiple, fall, policy.DESCENT_PATIENCE * pace * fall)
             if outcome == "stalled":
                 return int(self.usual[0] + multiple * self.heights[0])
             pace = max(pace, steps / fall / 2)
@@ -114,4 +109,4 @@ class _Descent:
 
 def _is_falling(start: float, halfway: Floats, ends: Floats) -> bool:
     """Whether runs that were `halfway` at half their time have all gone on down to their `ends`, at much that pace."""
-    return bool(len(ends)) and bool((_SLOWING * (halfway - ends) > np.abs(start - halfway)).all())
+    return bool(len(ends)) and bool((policy.DESCENT_SLOWING * (halfway - ends) > np.abs(start - halfway)).all())

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.ceilings.refusals import BEYOND, HIGHEST
+from eventkit.ceilings.refusals import HIGHEST
 from eventkit.model.groups import Group
 from eventkit.model.tracing.builder import Form
 from eventkit.model.tracing.tracer import Zone
+from eventkit.statistics.policy import BEYOND, VALLEY
 from eventkit.structure.conservation.totals import reachable_zones
 from eventkit.structure.events import Events
 from eventkit.support import limits
@@ -34,8 +35,6 @@ _STEEPEST = 40.0
 _BISECTIONS = 50
 _ROUNDING = 1e-9
 """It is added to each such logarithm, so that a load of 1 is not taken for less."""
-_VALLEY = math.log(1e-6)
-"""A bound that falls, and then rises by one over this factor to what is not negligible, shows a second regime."""
 
 
 class Proof(NamedTuple):
@@ -91,7 +90,7 @@ def _proof(events: Events, column: int, allowed: float) -> Proof | None:
     if tails[place] > allowed or lows[place] > HIGHEST:
         return None
     tight = all(map(_is_plain, moves))
-    regained = (peaks > math.log(allowed)) & (np.minimum.accumulate(peaks) - peaks < _VALLEY)
+    regained = (peaks > math.log(allowed)) & (np.minimum.accumulate(peaks) - peaks < VALLEY)
     return Proof(int(lows[place]), float(tails[place]), tight, tight and bool(regained.any()))
 
 

@@ -10,19 +10,16 @@ from functools import partial
 import numpy as np
 
 from eventkit.kernel.chain import FullChain
+from eventkit.statistics import policy
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _Height = Callable[[Ints], Floats | Ints]
 
-_SEEN = 64
-"""Snapshots show what a height does if so many reach it."""
 _MOST_HEIGHTS = 25
 _MOST_PUSHES = 200
 _MOST_CELLS = 2**18
 """A model is too large for this if its moves from one state take more numbers."""
-_NEGLIGIBLE = 1e-18
-"""A rough chance at which pushing stops."""
 
 
 def extremes(
@@ -37,7 +34,7 @@ def extremes(
         starts = states[np.argsort(-heights, kind="stable")[:count]]
         share = float(np.mean(heights >= height(starts).min()))
         flow, ends = _pushed(chain, height, starts, share, random)
-        if flow and np.count_nonzero(heights >= height(ends).max()) < _SEEN:
+        if flow and np.count_nonzero(heights >= height(ends).max()) < policy.SEEN:
             yield flow, ends
 
 
@@ -72,7 +69,7 @@ def _pushed(
             flow = share * float(outward + inward) / len(states)
         if outward < inward:
             chance *= outward / inward
-        if not outward or chance < _NEGLIGIBLE:
+        if not outward or chance < policy.UNLIKELY:
             break
         race = np.flatnonzero(rise > 0)
         race = race[np.argsort(random.exponential(1 / rates[race]))]

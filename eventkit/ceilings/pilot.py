@@ -10,22 +10,19 @@ import numpy as np
 
 from eventkit.ceilings.descents import require_descent
 from eventkit.ceilings.extremes import extremes
-from eventkit.ceilings.refusals import BEYOND, no_ceiling, unstable
+from eventkit.ceilings.refusals import no_ceiling, unstable
 from eventkit.ceilings.tails import Bundle
 from eventkit.ceilings.watching import SNAPSHOTS, Watcher, Window
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.pilots.pace import pilot_runs
+from eventkit.statistics import policy
 from eventkit.structure.events import Events
 from eventkit.structure.slow_events import slower_than
 from eventkit.structure.true_rates import entry_rates
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
 
-_ALARM = BEYOND / 10
-"""The estimated chance of setting off an alarm."""
-_AIM = BEYOND / 100
-"""What is aimed at for that of being above a ceiling. It is never reported, since no run shows that it is met."""
 _RUNS = 16
 _MOST_CELLS = 2**15
 """The most lengths in one snapshot of all runs, unless that leaves fewer than two runs."""
@@ -33,19 +30,8 @@ _FINE_SNAPSHOTS = 256
 """Of each run, in the window that shows the ordinary tail of a small model."""
 _BUNDLES = 6
 """The most tails that are followed. More queues than that share ceilings."""
-_FIRINGS = 200
-"""An event is slow if the runs would see it less often than this in a window."""
 _TRIED_STATES = 128
 """The states in which the rates of events are worked out."""
-_SELDOM = 0.05
-"""An event that is likelier than this to come in the wake of another is seen there without being fired."""
-_MOST_FIRST_WAKES = 48
-"""The most slow events that are followed from ordinary states."""
-_MOST_WAKES = 12
-"""The most that are then followed in the wakes of others."""
-_UNUSUAL = 1.5
-_UNUSUAL_LENGTH = 0.25
-"""Runs are not ordinary if the mean of a column is off by so many standard deviations, plus this length."""
 
 
 class _Wake(NamedTuple):
@@ -87,7 +73,7 @@ def _ordinary(watcher: Watcher) -> Window:
     first = _moment(watcher, walks.states)
     (window,) = deque(watcher.settle(walks, first, first, costs.CEILING_GLANCE / cost), maxlen=1)
     rates = entry_rates(watcher.events, _some(watcher, window.flat), watcher.random).max(axis=0)
-    needed = _FIRINGS / runs / rates[rates > 0]
+    needed = policy.WINDOW_FIRINGS / runs / rates[rates > 0]
     affordable = walks.time * costs.CEILING_SLOW_EVENTS / cost / max(int(walks.budget.steps.sum()), 1)
     length = needed[needed <= affordable].max(initial=0)
     if length > window.length:
@@ -138,9 +124,11 @@ class _Survey:
         for flow, states in extremes(watcher.chain, watcher.events, usual, bounded, self._runs, watcher.random):
             self._follow(_Wake(flow, states.copy))
         waiting = []
-        for wake in sorted(self._slow(usual, 1, self._slow_rate), key=lambda wake: -wake.flow)[:_MOST_FIRST_WAKES]:
+        for wake in sorted(self._slow(usual, 1, self._slow_rate), key=lambda wake: -wake.flow)[
+            : policy.FIRST_RECOVERIES
+        ]:
             waiting += self._follow(wake)[1]
-        for _ in range(_MOST_WAKES):
+        for _ in range(policy.LATER_RECOVERIES):
             if not waiting:
                 return
             wake = waiting.pop(int(np.argmax([each.flow for each in waiting])))
@@ -157,7 +145,7 @@ class _Survey:
 
     @property
     def _slow_rate(self) -> float:
-        return _FIRINGS / self._runs / self.ordinary.length
+        return policy.WINDOW_FIRINGS / self._runs / self.ordinary.length
 
     def _slow(self, states: Ints, share: float, fastest: float) -> Iterator[_Wake]:
         """The events that are slower than `fastest` in `states`, in which the model spends a `share` of the time."""
@@ -178,7 +166,7 @@ class _Survey:
         states = np.concatenate([window.states for window in windows])
         strides = np.repeat([window.length / SNAPSHOTS for window in windows], SNAPSHOTS)
         usual = self.ordinary.flat
-        tolerance = _UNUSUAL * usual.std(axis=0) + _UNUSUAL_LENGTH
+        tolerance = policy.UNUSUAL * usual.std(axis=0) + policy.UNUSUAL_LENGTH
         unusual = (np.abs(states.mean(axis=1) - usual.mean(axis=0)) > tolerance).any(axis=1)
         if unusual[-SNAPSHOTS:].all():  # it may last for most of the time
             self._raise_for_settled(windows[-1], self.bundles)
@@ -187,10 +175,10 @@ class _Survey:
         weights = np.repeat(wake.flow * strides / runs, runs)
         self._raise(states.reshape(len(weights), -1), weights, float(strides.sum()), longer)
         duration = float(strides[unusual].sum())
-        if wake.flow * duration < _AIM / _MOST_WAKES:
+        if wake.flow * duration < policy.PILOT_AIM / policy.LATER_RECOVERIES:
             return False, []
         during = np.concatenate([starts, states[np.flatnonzero(unusual)[unusual.sum() // 2]]])
-        fastest = min(self._slow_rate, _SELDOM / duration)
+        fastest = min(self._slow_rate, policy.SELDOM_IN_RECOVERY / duration)
         return False, list(self._slow(during, min(wake.flow * duration, 1), fastest))
 
     def _raise_for_settled(self, window: Window, bundles: list[Bundle]) -> None:
@@ -206,6 +194,6 @@ class _Survey:
         for bundle in bundles:
             columns = bundle.columns
             floor = int(np.median(usual[:, columns].max(axis=1)))
-            tail = bundle.tail(states, weights, span, floor, _AIM * share)
-            self.heights[columns] = np.maximum(self.heights[columns], tail.level_of(_AIM * share))
-            self.alarms[columns] = np.maximum(self.alarms[columns], tail.level_of(_ALARM * share))
+            tail = bundle.tail(states, weights, span, floor, policy.PILOT_AIM * share)
+            self.heights[columns] = np.maximum(self.heights[columns], tail.level_of(policy.PILOT_AIM * share))
+            self.alarms[columns] = np.maximum(self.alarms[columns], tail.level_of(policy.PILOT_ALARM * share))

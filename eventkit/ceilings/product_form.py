@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.ceilings.refusals import BEYOND, HIGHEST, no_ceiling, unstable
+from eventkit.ceilings.refusals import HIGHEST, no_ceiling, unstable
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.groups import Group
 from eventkit.model.model import servers_of
+from eventkit.statistics.policy import BEYOND
 from eventkit.structure.conservation.totals import reachable_zones
 from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.envelopes.jumps import changes_within

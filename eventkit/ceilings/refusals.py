@@ -1,9 +1,7 @@
-"""The chance that ceilings may leave out, and the errors for a model that can have none."""
+"""The highest ceiling, and the errors for a model that can have none."""
 
 from eventkit.errors import CoalescenceError, Unstable
 
-BEYOND = 1e-12
-"""The most chance of being above any ceiling."""
 HIGHEST = 2**24
 """No ceiling is higher. A run from there would take too long to come down."""
 

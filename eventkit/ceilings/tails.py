@@ -11,11 +11,10 @@ from eventkit.forward.integrals import Leg
 from eventkit.forward.runs import Runs
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
+from eventkit.statistics import policy
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
-_SEEN = 64
-"""Snapshots show a level if so many reach it."""
 _RATIO = 8
 """About one in so many of those that reach a level reach the next."""
 _RUNS = 128
@@ -24,10 +23,6 @@ _RETRY = 8
 """A stage in which no run rises is tried again with so many times the runs."""
 _MOST_CELLS = 2**22
 """The most lengths in the runs of a stage."""
-_FITTED = 4
-"""A tail is extrapolated from so many levels."""
-_CAUTION = 0.8
-"""Beyond them it is taken to fall only this share as fast."""
 _LONG = 4
 """Runs of a stage end after so many times the span of the snapshots, even if they have not fallen back."""
 _FAR = 2**20
@@ -52,9 +47,9 @@ class Tail:
         wanted = math.log(chance)
         if self.logarithms[-1] <= wanted:
             return math.ceil(np.interp(-wanted, np.negative(self.logarithms), self.levels))
-        first = max(len(self.levels) - _FITTED, 0)
+        first = max(len(self.levels) - policy.FITTED_LEVELS, 0)
         slopes = [self._slope(start) for start in range(first, max(len(self.levels) - 2, first + 1))]
-        return self.levels[-1] + math.ceil((self.logarithms[-1] - wanted) / (_CAUTION * min(slopes)))
+        return self.levels[-1] + math.ceil((self.logarithms[-1] - wanted) / (policy.TAIL_CAUTION * min(slopes)))
 
     def _slope(self, start: int) -> float:
         """The fall of the logarithm for each customer, from the level at `start` to the last."""
@@ -109,11 +104,13 @@ class Bundle:
         """The mean number of the queues at or above each level that is seen. It bounds the chance that any is."""
         ordered = np.sort(lengths, axis=None)[::-1]
         tail = Tail([0], [math.log(weights.sum() * lengths.shape[1])])
-        ranks = _SEEN * _RATIO ** np.arange(int(math.log(max(len(ordered) / _SEEN, 1), _RATIO)) + 1)
+        ranks = policy.SEEN * _RATIO ** np.arange(int(math.log(max(len(ordered) / policy.SEEN, 1), _RATIO)) + 1)
         levels = ordered[np.minimum(ranks[::-1], len(ordered)) - 1].tolist()
         for level in [int(np.median(ordered)), *levels]:
             tail.add(level, math.log(weights @ (lengths >= level).sum(axis=1)))
-        if len(self.columns) > POOLED and len(tail.levels) < _FITTED:  # so short that whole numbers hide its fall
+        if (
+            len(self.columns) > POOLED and len(tail.levels) < policy.FITTED_LEVELS
+        ):  # so short that whole numbers hide its fall
             level = tail.levels[-1] + 1
             tail.add(level, math.log(weights @ (lengths >= level).sum(axis=1) + _RATIO * weights.mean()))
         return tail

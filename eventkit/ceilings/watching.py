@@ -27,14 +27,10 @@ SNAPSHOTS = 32
 """Of each run in a window."""
 POOLED = 64
 """A family of more queues is judged as a whole, and by its longest member."""
-_OUTLYING = 2
-"""A member of a large family is judged by itself if its mean is so many standard deviations above the family's."""
 _TURNS = 2000
 """Further steps allowed for each event, so that the runs of a huge model can get somewhere."""
 _DOUBLINGS = 3
 """Growth is judged over so many doublings of time."""
-_FEWEST_FIRINGS = 10
-"""Of each event in each run, before growth is taken to go on for ever."""
 _LOAD_ERROR = 0.01
 """The greatest standard error of a load that is reported."""
 _STILL = 2.0**-60
@@ -128,7 +124,7 @@ class Watcher:
             around_means = lengths - means[unbounded] * (lengths.shape[1] >= _RUNS_FOR_MEANS)
             if _unsettled(around_means.reshape(len(states), -1, 1)).any():
                 restless.append(int(longest[0]))
-            typical = np.median(means[unbounded]) + _OUTLYING * np.median(lengths.std(axis=(0, 1)))
+            typical = np.median(means[unbounded]) + policy.OUTLYING * np.median(lengths.std(axis=(0, 1)))
             unbounded = longest[:POOLED][means[longest[:POOLED]] > typical]
         restless += unbounded[_unsettled(states[:, :, unbounded])].tolist()
         return max(restless, key=lambda column: means[column], default=None)
@@ -146,7 +142,7 @@ class Watcher:
         rates = entry_rates(self.events, window.states[-1], self.random).max(axis=0)
         firings = rates[rates > 0].min(initial=np.inf) * window.length
         may_be_critical = load is not None and load < 1 + _LOAD_ERROR  # a few such runs can rise fast by chance
-        if power < policy.STEADY_GROWTH or may_be_critical or firings < _FEWEST_FIRINGS:
+        if power < policy.STEADY_GROWTH or may_be_critical or firings < policy.FIRINGS_OF_EACH:
             return no_ceiling(name, f"{evidence}, so it may grow without bound")
         return unstable(name, evidence)
 

@@ -10,6 +10,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
 from eventkit.pilots.meeting import Coupled
 from eventkit.pilots.pace import Pace
+from eventkit.statistics import policy
 from eventkit.structure.slow_events import Slow
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
@@ -28,8 +29,6 @@ _ALL_PAIRS = 256
 """For all classes together."""
 _ROUTINE = 8
 """Firings in a memory from which a slow event is part of the routine. If all are, the smallest pilot will do."""
-_SELDOM = 1 / 32
-"""An event that acts is taken to do so in at least this share of its firings, as the pilot cannot measure less."""
 _RESOLUTION = 2**14
 """The shortest time after which a pair is looked at is one over this of the longest."""
 
@@ -95,7 +94,7 @@ def aftermaths(pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None]
     ends = np.cumsum([len(each) for each in befores])
     for place, durations in enumerate(np.split(times, ends[:-1])):
         if len(durations):
-            found[place] = Aftermath(max(shares[place], _SELDOM), durations, horizon)
+            found[place] = Aftermath(max(shares[place], policy.LEAST_ACTING), durations, horizon)
     return found
 
 

@@ -18,6 +18,7 @@ from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
 from eventkit.pilots.aftermath import Aftermath, aftermaths, typical_states
 from eventkit.pilots.pace import Pace
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import unseen_share
 from eventkit.statistics.moments import Moments
 from eventkit.structure.influence import columns_read
@@ -25,19 +26,6 @@ from eventkit.structure.measuring.measures import Measures, by_run
 from eventkit.structure.slow_events import Slow, SlowEvents
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
-
-ENOUGH = 50
-"""Sightings of a slow event after which the observations' own spread accounts for it."""
-_COMMON_IN_SNAPSHOT = 0.25
-"""The share of snapshots that show an event, from which it is no longer rare however few the observations."""
-_COMMON_IN_OBSERVATION = 2
-"""Sightings in one observation from which the same holds."""
-_MEAN_COUPLING = 2
-"""A bound on the mean coupling time in memories, each of which ends most couplings that have not yet met."""
-_MARGIN = 4
-"""A range that has no bound is taken as this many times what the pilot saw, with the slow events fired."""
-_WEIGHTY = 1e-6
-"""The share of time from which a slow event's aftermath is worth a longer warm-up."""
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +82,7 @@ class Survey:
         spans = subjects.spans
         if seen:
             ranges = np.ptp(np.hstack(seen), axis=1)
-            spans = np.where(unbounded & (ranges > 0), _MARGIN * ranges, spans)
+            spans = np.where(unbounded & (ranges > 0), policy.RANGE_MARGIN * ranges, spans)
         rates = np.array([each.rate * effect.acting for each, effect in zip(classes, effects, strict=True)])
         return cls(classes, effects, rates, affects, spans)
 
@@ -102,7 +90,9 @@ class Survey:
     def memory(self) -> float:
         """How long the chain was seen to remember a slow event that matters."""
         times = [min(effect.longest, effect.horizon) for effect in self.aftermaths]
-        return max((time for time, rate in zip(times, self.rates, strict=True) if rate * time > _WEIGHTY), default=0)
+        return max(
+            (time for time, rate in zip(times, self.rates, strict=True) if rate * time > policy.WEIGHTY), default=0
+        )
 
     def exposure(self, stride: float, snapshots: float, coupling_time: float | None = None) -> "Exposure":
         """The exposure of observations that each take about so many `snapshots`, which each stand for a `stride`.
@@ -114,8 +104,10 @@ class Survey:
         if coupling_time is None:
             durations = np.array([effect.longest for effect in self.aftermaths])
         else:
-            durations = np.full(len(firings), _MEAN_COUPLING * coupling_time)
-        rare = np.flatnonzero((sightings < _COMMON_IN_SNAPSHOT) & (sightings * snapshots < _COMMON_IN_OBSERVATION))
+            durations = np.full(len(firings), policy.MEAN_COUPLING * coupling_time)
+        rare = np.flatnonzero(
+            (sightings < policy.COMMON_IN_SNAPSHOT) & (sightings * snapshots < policy.COMMON_IN_OBSERVATION)
+        )
         return Exposure(
             classes=[self.classes[place] for place in rare.tolist()],
             firings=firings[rare],
@@ -191,11 +183,11 @@ class Exposure:
 
     def unseen(self, moments: Moments) -> Flags:
         """The classes that have not been seen enough."""
-        return self.sightings * moments.snapshots < ENOUGH
+        return self.sightings * moments.snapshots < policy.ENOUGH_SIGHTINGS
 
     def shortfall(self, moments: Moments) -> float:
         """How many times as many observations would see every class enough."""
-        return float(ENOUGH / (moments.snapshots * self.sightings.min(initial=math.inf)))
+        return float(policy.ENOUGH_SIGHTINGS / (moments.snapshots * self.sightings.min(initial=math.inf)))
 
     @np.errstate(all="ignore")
     def allowances(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
@@ -206,8 +198,8 @@ class Exposure:
         if not self.classes:
             return np.zeros((len(places), len(factors)))
         snapshots = moments.snapshots * factors
-        fired = np.outer(self.firings, snapshots) >= ENOUGH
-        seen = np.outer(self.sightings, snapshots) >= ENOUGH
+        fired = np.outer(self.firings, snapshots) >= policy.ENOUGH_SIGHTINGS
+        seen = np.outer(self.sightings, snapshots) >= policy.ENOUGH_SIGHTINGS
         # Once it has fired enough, only effects too brief for the snapshots are left. Their durations were halved.
         shares = np.where(fired, np.minimum(self.shares, 2 * self.sightings)[:, None], self.shares[:, None])
         shares = np.where(seen, 0, shares * self.weights[:, None])

@@ -10,6 +10,7 @@ from eventkit.kernel.pilot import Pilot
 from eventkit.pilots.pace import Pace, pilot_runs
 from eventkit.pilots.settling import Settling
 from eventkit.sampling.sampler import Sampler
+from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
@@ -19,8 +20,6 @@ _STEPS_A_QUEUE = 20_000
 _FIRST_SHARE = 64
 """The pilot's first round takes at most one over this of its limit, which leaves room to double."""
 _FEWEST_RUNS = 16
-_MEMORY_QUANTILE = 0.85
-"""The quantile of the coupling times that is taken for the chain's memory."""
 _ROUNDS = 1.5
 """All the rounds of tuned doubling take about this many times the first."""
 
@@ -35,7 +34,7 @@ def from_coupling(sampler: Sampler, halt: Halt) -> tuple[Pace, float]:
         sample_cost = _ROUNDS * plan.horizon * coupling.cost
     else:
         pilot = Pilot(chain, coupling, sampler.max_steps, halt)
-        memory = float(np.quantile(pilot.times, _MEMORY_QUANTILE)) + coupling.unit
+        memory = float(np.quantile(pilot.times, policy.MEMORY_QUANTILE)) + coupling.unit
         steps = float(pilot.steps.mean()) + 1
         sample_cost = 2 * steps * coupling.cost
         if coupling.continuous:

@@ -11,15 +11,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eventkit.statistics import policy
 from eventkit.support.arrays import Floats
 from eventkit.support.figures import DIGITS, cell, certain
 
 _EXPANSION_FROM = 90
 """Degrees of freedom from which the expansion of Student's quantile is good to six figures."""
-_COCHRAN = 25
-"""Observations for each unit of squared skewness, in Cochran's rule."""
-_SUGDEN = 28
-"""Observations that Student's interval needs even without skewness, in Sugden, Smith and Jones's rule."""
 _PADDING = re.compile(r"(.?[<>^])?([1-9]\d*)?s?")
 """A format that asks for no more than a width."""
 
@@ -139,16 +136,16 @@ def skewed_side(variance: Any, skewness: Any, n: int, confidence: float) -> Any:
 
 def cochran_factor(skewness: Any) -> Any:
     """How many times its observations an estimate of this `skewness` needs, to be near normal (Cochran, 1977)."""
-    return _COCHRAN * skewness**2
+    return policy.COCHRAN * skewness**2
 
 
 def sugden_size(values: Floats) -> float:
     """How many values as skewed as these Student's interval needs, to hold (Sugden, Smith and Jones, 2000)."""
     if not np.ptp(values):
-        return _SUGDEN
+        return policy.SUGDEN
     centred = (values - values.mean()) / np.abs(values).max()
     skewness = (centred**3).mean() / centred.std() ** 3
-    return float(_SUGDEN + cochran_factor(skewness))
+    return float(policy.SUGDEN + cochran_factor(skewness))
 
 
 def unseen_share(n: Any, confidence: float) -> Any:

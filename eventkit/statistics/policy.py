@@ -39,6 +39,8 @@ FEWEST_STRETCHES = 16
 """Fewer stretches than this show no drift, as whole numbers are then too often all alike."""
 BATCH_CORRELATION = 0.5
 """A correlation between a batch's two ends that spoils an interval, as batches are taken to be independent."""
+MEMORY_QUANTILE = 0.85
+"""The quantile of the coupling times that is taken for the relaxation time, so that most couplings end within it."""
 WARM_UP = 4
 """A warm-up, in relaxation times. The pilots' figure is only a guess, and each further one shrinks the bias again."""
 
@@ -50,10 +52,99 @@ STEADY_GROWTH = 0.72
 """Above this the mean of runs from the initial state is called unstable. It parts overload from a load near 1."""
 GROWTH_FROM_AFAR = 0.44
 """The same for one run from a scattered start. It is lower, since the length at the start hides some of the growth."""
+FIRINGS_OF_EACH = 10
+"""Firings of every event in a run before growth is taken to go on for ever, since a slow one might end it."""
 NEAR = 100
 """Scattered starts show what the events do up to this length. If they change beyond it, a pilot must look there."""
 
 # Slow events
 
+SLOWER = 30
+"""An event is slow if the fastest is this many times as fast, and an observation often goes without it."""
+FEW_FIRINGS = 2
+"""An observation often goes without an event that fires fewer times than this in it, on average."""
+FAR_SLOWER = 1000
+"""An event is slow in any case if the fastest is this many times as fast: its effect may be too brief to be seen."""
+ENOUGH_SIGHTINGS = 50
+"""Sightings of a slow event after which the observations' own spread accounts for it."""
+COMMON_IN_SNAPSHOT = 0.25
+"""The share of snapshots that show an event, from which it is no longer rare however few the observations."""
+COMMON_IN_OBSERVATION = 2
+"""Sightings in one observation from which the same holds, since the fewest observations then see it enough."""
+LEAST_ACTING = 1 / 32
+"""An event that acts is taken to do so in at least this share of its firings, as the pilot cannot measure less."""
+MEAN_COUPLING = 2
+"""A bound on the mean coupling time in relaxation times, each of which ends most couplings that have not yet met."""
+RANGE_MARGIN = 4
+"""A range with no bound is taken as this many times what the pilot saw, as that fired each event only a little."""
+WEIGHTY = 1e-6
+"""The share of time from which recovery after a slow event is worth a longer warm-up. No precision comes near it."""
 OUTWEIGHED = 0.01
 """A part of an event that is slower than this share of its average part is not seen along with the rest."""
+
+# Intervals
+
+FEWEST = 32
+"""Observations before the first look at an interval, so that a lucky variance cannot stop a run."""
+COCHRAN = 25
+"""Observations for each unit of squared skewness, in Cochran's rule."""
+SUGDEN = 28
+"""Observations that Student's interval needs even without skewness, in Sugden, Smith and Jones's rule."""
+
+# Ceilings
+
+BEYOND = 1e-12
+"""The most chance of being above any ceiling. No run is long enough to tell a model so cut from the whole one."""
+DISTRUST = 4
+"""Once an alarm has gone off, ceilings are so many times as high as their alarms.
+
+What chose them was wrong, so only the samples vouch for them. If none of 1,000 reaches a quarter of the way, a
+geometric tail leaves about 1e-12 above the ceiling.
+"""
+MOST_DOUBLINGS = 6
+"""A queue that still comes near a ceiling that has doubled so often may have no bound, and is refused."""
+AT_LIMIT = 1e-10
+"""The chance of being at an encoding's ceiling above which that is raised. It is below the digits that are printed."""
+VALLEY = math.log(1e-6)
+"""A bound that falls, and then rises by one over this factor to what is not negligible, shows a second regime."""
+LOWERED_BY = 1 / 8
+"""`solve` compares with ceilings this share of the way down to the means, which do far more harm than its own."""
+RESOLVED = 0.1
+"""A law shows the chance of some states if its error there is below this share of it, which gives one digit."""
+BEYOND_MARGIN = 2
+"""On the chance beyond a ceiling when it is counted as an error, since that is extrapolated."""
+
+# The pilot that chooses ceilings
+
+PILOT_ALARM = BEYOND / 10
+"""The estimated chance of setting off an alarm, which is so small that an alarm shows the estimate to be wrong."""
+PILOT_AIM = BEYOND / 100
+"""What is aimed at for that of being above a ceiling. It is never reported, since no run shows that it is met."""
+OUTLYING = 2
+"""A member of a large family is judged alone if its mean is so many standard deviations up, lest the rest hide it."""
+SEEN = 64
+"""Snapshots show a level if so many reach it, which gives its chance to about an eighth."""
+FITTED_LEVELS = 4
+"""A tail is extrapolated from the last so many levels, since it may fall faster at the earlier ones."""
+TAIL_CAUTION = 0.8
+"""Beyond them it is taken to fall only this share as fast, in case it is still flattening."""
+WINDOW_FIRINGS = 200
+"""An event is slow if the runs would see it less often than this in a window, as the tail then owes much to luck."""
+SELDOM_IN_RECOVERY = 0.05
+"""An event that is likelier than this to come during the recovery from another is seen there without being fired."""
+FIRST_RECOVERIES = 48
+"""The most slow events that are followed from ordinary states. Each costs a pilot, and the rarest are left out."""
+LATER_RECOVERIES = 12
+"""The most that are then followed during the recoveries from others. If the last still matters, no ceiling is found."""
+UNUSUAL = 1.5
+"""Runs have not recovered while a mean is off by so many standard deviations, which is well above their noise."""
+UNUSUAL_LENGTH = 0.25
+"""Added to that, so that one run in a state that is hardly ever seen does not count."""
+UNLIKELY = 1e-18
+"""The rough chance at which the search for rare states stops. It is far below `BEYOND`, as it is only rough."""
+DESCENT_SPACING = 1.5
+"""Each start above a ceiling is so many times as far out as the last. A narrower second regime can be missed."""
+DESCENT_PATIENCE = 32
+"""Runs from there are given so many times the steps of a fall just below the ceiling, so that slow is not stalled."""
+DESCENT_SLOWING = 8
+"""They have stalled if they fall less than one over this as far in the last half of their steps as before."""

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import attrs
 
 from eventkit.errors import InputError, listing, whole
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
 from eventkit.support import costs
 from eventkit.support.doubts import Doubt
 
-FEWEST = 32
-"""Observations before the first look at an interval, so that a lucky variance cannot stop a run."""
 _MOST = 2**48
 """Observations that can be asked for."""
-_LEAST_LIMIT = 8 * FEWEST
+_LEAST_LIMIT = 8 * policy.FEWEST
 """Observations that are within reach whatever they cost."""
 _OVERSHOOT = 1.05
 """A stage aims this far past what seems needed, so that it is usually the last."""
@@ -70,7 +69,7 @@ class Goal:
         """The size of the first stage, if an observation takes `cost` nanoseconds."""
         if self.precision is None and self.n:
             return self.n
-        size = max(FEWEST, int(costs.FIRST_STAGE / cost) // _LANES * _LANES)
+        size = max(policy.FEWEST, int(costs.FIRST_STAGE / cost) // _LANES * _LANES)
         return min(size, self.n or _MOST)
 
     def shortfall(self, estimate: Estimate) -> float:

@@ -20,12 +20,6 @@ from eventkit.structure.measuring.event_names import event_names
 from eventkit.structure.true_rates import acting_rates, acting_shares, entry_rates, sampled_rates
 from eventkit.support.arrays import Floats, Ints
 
-_SLOWER = 30
-"""An event is slow if the fastest is this many times as fast, and an observation often goes without it."""
-_FIRINGS = 2
-"""An observation often goes without an event that fires fewer times than this in it, on average."""
-_FAR_SLOWER = 1000
-"""An event is slow in any case if the fastest is this many times as fast: its effect may be too brief to be seen."""
 _NAMED = 256
 """Events that have names of their own in reports."""
 _NARROW = 8
@@ -179,8 +173,8 @@ class SlowMoves:
 
 
 def _is_slow(rates: Any, fastest: float, span: float) -> Any:
-    often_missing = (rates < fastest / _SLOWER) & (rates * span < _FIRINGS)
-    return often_missing | (rates < fastest / _FAR_SLOWER)
+    often_missing = (rates < fastest / policy.SLOWER) & (rates * span < policy.FEW_FIRINGS)
+    return often_missing | (rates < fastest / policy.FAR_SLOWER)
 
 
 def any_slow(model: Model, span: float) -> bool:
@@ -203,7 +197,7 @@ def may_have_slow_moves(chain: FullChain) -> bool:
     if len(space) > 1 or space.capacities[0] - space.lowest >= _SMALL:
         return True
     _, _, rates = chain.transitions(np.arange(space.lowest, space.capacities[0] + 1)[:, None])
-    return bool((rates < rates.max(initial=0) / _SLOWER).any())
+    return bool((rates < rates.max(initial=0) / policy.SLOWER).any())
 
 
 def slow_events(
@@ -267,7 +261,7 @@ def slow_moves(chain: FullChain, span: float, states: Ints) -> Iterator[SlowMove
     distinct, visits = np.unique(states, axis=0, return_counts=True)
     rows, targets, rates = chain.transitions(distinct)
     fastest = rates.max(initial=0)
-    moves = np.flatnonzero((rates > 0) & (rates < fastest / _SLOWER))
+    moves = np.flatnonzero((rates > 0) & (rates < fastest / policy.SLOWER))
     if not len(moves):
         return
     for alike in _classes([_magnitudes(rates[moves])]):

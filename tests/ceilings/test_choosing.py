@@ -9,10 +9,12 @@ from scipy import stats
 import eventkit
 import unbounded as models
 from eventkit import Model, Queue, Timed
-from eventkit.ceilings import choosing, pilot
+from eventkit.ceilings import choosing
 from eventkit.ceilings.cutting import first_ceilings
-from eventkit.ceilings.refusals import BEYOND, Unstable
+from eventkit.ceilings.refusals import Unstable
 from eventkit.couplings.event_chain import as_chain
+from eventkit.statistics import policy
+from eventkit.statistics.policy import BEYOND
 from eventkit.support import costs
 from eventkit_queues import Transfer
 from harness import follows_law
@@ -62,7 +64,7 @@ def test_a_tail_that_is_a_power_is_not_taken_for_a_geometric_one():
 
 def test_a_ceiling_is_too_low_if_slow_events_are_left_to_chance(monkeypatch):
     monkeypatch.setattr(choosing, "proofs", lambda *_: {})
-    monkeypatch.setattr(pilot, "_MOST_FIRST_WAKES", 0)
+    monkeypatch.setattr(policy, "FIRST_RECOVERIES", 0)
     assert left_out(lambda top=inf: models.batches(size=40, top=top)) > BEYOND
 
 

@@ -12,8 +12,9 @@ import unbounded as models
 from eventkit import Model, Queue, Timed
 from eventkit.ceilings.cutting import first_ceilings
 from eventkit.ceilings.dominating import proofs
-from eventkit.ceilings.refusals import BEYOND, SecondRegime, Unstable
+from eventkit.ceilings.refusals import SecondRegime, Unstable
 from eventkit.couplings.event_chain import as_chain
+from eventkit.statistics.policy import BEYOND
 from eventkit.structure.growth import changes_far_out
 from eventkit.ui.display.tables import caveat
 from eventkit_queues import Arrival, Catastrophe, Service

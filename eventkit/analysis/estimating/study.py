@@ -21,7 +21,7 @@ from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.pilots.run_length import from_coupling, from_forgetting
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics.sequential import FEWEST
+from eventkit.statistics.policy import FEWEST
 from eventkit.structure.measuring.added_rewards import bare, with_rewards
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of

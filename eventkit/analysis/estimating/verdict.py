@@ -7,9 +7,10 @@ import numpy as np
 
 from eventkit.errors import listing
 from eventkit.kernel.space import Space
-from eventkit.pilots.exposure import ENOUGH, Exposure
+from eventkit.pilots.exposure import Exposure
 from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
 from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
+from eventkit.statistics.policy import ENOUGH_SIGHTINGS
 from eventkit.statistics.sequential import Finding, Goal, Standing, roughly
 from eventkit.statistics.trend import Trend
 from eventkit.structure.growth import named
@@ -143,13 +144,13 @@ class Judge:
         unseen = [exposure.classes[place] for place in np.flatnonzero(worth_naming).tolist()]
         if not unseen:
             return
-        shortfall = ENOUGH / (moments.snapshots * exposure.sightings[worth_naming].min())
+        shortfall = ENOUGH_SIGHTINGS / (moments.snapshots * exposure.sightings[worth_naming].min())
         names = listing(dict.fromkeys(each.name for each in unseen[:_LISTED]))
         if len(unseen) > _LISTED:
             names += " and others"
         yield Doubt(
             "slow_event_unseen",
-            f"Too slow to have been seen {ENOUGH} times, which takes about {roughly(shortfall)} "
+            f"Too slow to have been seen {ENOUGH_SIGHTINGS} times, which takes about {roughly(shortfall)} "
             f"times this run: {names}. The intervals are widened by what that could change.",
         )
 

@@ -14,20 +14,13 @@ import numpy as np
 
 from eventkit.analysis.exact.law import Law
 from eventkit.ceilings.choosing import placed
-from eventkit.ceilings.refusals import BEYOND
 from eventkit.couplings.event_chain import EventChain
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import Ceilings, CutModel
 from eventkit.model.model import Model
+from eventkit.statistics.policy import BEYOND, BEYOND_MARGIN, LOWERED_BY, RESOLVED
 from eventkit.structure.truncation import NearCeiling, truncation
 from eventkit.support.arrays import Floats, Ints
-
-_LOWERED_BY = 1 / 8
-"""A lower ceiling stands this share of the way down to the queue's mean."""
-_RESOLVED = 0.1
-"""A law shows the chance of some states if its error there is below this share of it."""
-_MARGIN = 2
-"""On the chance beyond a ceiling, when it is counted as an error."""
 
 
 class Listed(NamedTuple):
@@ -59,7 +52,7 @@ def cut_law(chain: FullChain, listed: Listed, solved: Callable[[FullChain], List
         found = _under_ceilings(under.model, under.queues, listed, solved)
     states, law = found.listed
     at_limits = sum(test(states) for test in under.reached.values())
-    doubt = _MARGIN * at_limits * (listed.law.probabilities + listed.law.errors)
+    doubt = BEYOND_MARGIN * at_limits * (listed.law.probabilities + listed.law.errors)
     law = attrs.evolve(law, errors=law.errors + doubt)
     return CutLaw(Listed(states, law), found.allowance + float(doubt.sum()), found.beyond)
 
@@ -67,7 +60,7 @@ def cut_law(chain: FullChain, listed: Listed, solved: Callable[[FullChain], List
 def _under_ceilings(model: Model, ceilings: Ceilings, listed: Listed, solved: Callable[[FullChain], Listed]) -> CutLaw:
     states, law = listed
     columns = np.flatnonzero(ceilings.free)
-    drops = np.ceil(_LOWERED_BY * (ceilings.heights - law.probabilities @ states)).astype(np.int64)
+    drops = np.ceil(LOWERED_BY * (ceilings.heights - law.probabilities @ states)).astype(np.int64)
     lowered = ceilings.heights - ceilings.free * drops
     tails = [_beyond(law, states[:, column], lowered[column], drops[column]) for column in columns]
     chances, shown = map(np.array, zip(*tails, strict=True))
@@ -84,9 +77,9 @@ def _under_ceilings(model: Model, ceilings: Ceilings, listed: Listed, solved: Ca
     for column, chance in zip(columns, chances, strict=True):
         at_the_top = recurrent & (states[:, column] == states[recurrent, column].max())
         weights = (law.probabilities + law.errors)[at_the_top]
-        errors[at_the_top] += _MARGIN * chance * (weights / weights.sum())
+        errors[at_the_top] += BEYOND_MARGIN * chance * (weights / weights.sum())
     wider = Listed(states, attrs.evolve(law, errors=errors * recurrent))
-    return CutLaw(wider, _MARGIN * float(chances.sum()), float(chances.sum()) if shown.all() else None)
+    return CutLaw(wider, BEYOND_MARGIN * float(chances.sum()), float(chances.sum()) if shown.all() else None)
 
 
 def _beyond(law: Law, lengths: Ints, level: int, width: int) -> tuple[float, bool]:
@@ -99,7 +92,7 @@ def _beyond(law: Law, lengths: Ints, level: int, width: int) -> tuple[float, boo
     upper = float(law.probabilities[above].sum())
     lower = float(law.probabilities[below].sum())
     error = float(law.errors[above].sum())
-    if error > _RESOLVED * upper:
+    if error > RESOLVED * upper:
         return upper + error, False
     if not upper:
         return 0.0, True

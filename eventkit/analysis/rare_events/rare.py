@@ -36,7 +36,8 @@ from eventkit.model.reward_functions import Formula, held
 from eventkit.runtime.threads import interruptibly
 from eventkit.spelling import all_spelt, spelt
 from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean
-from eventkit.statistics.sequential import FEWEST, Goal, Standing
+from eventkit.statistics.policy import FEWEST
+from eventkit.statistics.sequential import Goal, Standing
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt
 from eventkit.support.progress import listener, shows_progress

@@ -11,7 +11,8 @@ from eventkit.analysis.rare_events.schemes import Repetition
 from eventkit.kernel.coupling import Halt
 from eventkit.runtime.threads import in_order
 from eventkit.statistics.intervals import student_mean, sugden_size
-from eventkit.statistics.sequential import FEWEST, Finding, Goal, Standing, run_to_goal
+from eventkit.statistics.policy import FEWEST
+from eventkit.statistics.sequential import Finding, Goal, Standing, run_to_goal
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt
 

@@ -26,10 +26,11 @@ from eventkit.forward.backend import ChainBackend
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.model.model import Model
-from eventkit.pilots.exposure import ENOUGH, Subjects
+from eventkit.pilots.exposure import Subjects
 from eventkit.pilots.meeting import Coupled
 from eventkit.pilots.pace import Pace
 from eventkit.statistics.moments import Intervals, Measure, Moments
+from eventkit.statistics.policy import ENOUGH_SIGHTINGS
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import influences
 from eventkit.structure.measuring.trials import listed
@@ -214,7 +215,7 @@ class Perturbed:
             found = derivatives(moments, measures, confidence)
             own = np.array([places[measure] for measure in measures], np.int64)
             varies = moments.products[:, 0, 0] > _ROUNDING * moments.n * moments.means[:, 0] ** 2
-            seldom = (moments.totals[_FIRED] < ENOUGH) | (moments.totals[_DIFFERED + own] < _TOUCHED)
+            seldom = (moments.totals[_FIRED] < ENOUGH_SIGHTINGS) | (moments.totals[_DIFFERED + own] < _TOUCHED)
             half = np.where(affected[own] & varies & seldom, np.inf, found.high - found.value)
             return Intervals(
                 found.value, found.value - half, found.value + half, found.variance, found.least, found.most

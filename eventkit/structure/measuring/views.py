@@ -16,14 +16,13 @@ from eventkit.model.expressions.terms import Term
 from eventkit.model.model import Model, cache_of, functions_of, moment_of
 from eventkit.model.reach import Reach
 from eventkit.model.view import Function, Limit, Path, Ratio, Terms, View
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 
 LIMITS = "limits"
 """The section of the measures that watch a view's limits. They are never reported."""
-_NEGLIGIBLE = 1e-10
-"""The chance of being at a limit, above which it is too low for any answer."""
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +93,7 @@ def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
 
 def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:
     """Raise `NearCeiling` if the limit `name` of the chain's view is `reached` with more than a negligible chance."""
-    if abs(reached.value) > _NEGLIGIBLE:
+    if abs(reached.value) > policy.AT_LIMIT:
         raise truncation(chain).alarm(name)
 
 

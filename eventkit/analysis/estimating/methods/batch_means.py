@@ -14,7 +14,8 @@ from eventkit.forward.runs import Runs
 from eventkit.kernel.coupling import Halt
 from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.moments import Moments
-from eventkit.statistics.sequential import FEWEST, Goal, Progress, Series
+from eventkit.statistics.policy import FEWEST
+from eventkit.statistics.sequential import Goal, Progress, Series
 from eventkit.statistics.trend import Trend
 from eventkit.support import costs
 from eventkit.support.arrays import Floats

@@ -19,9 +19,9 @@ from eventkit.forward.customers.sojourns import Sojourns
 from eventkit.forward.runs import BUILT_IN, find_backend, stepper_for
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
-from eventkit.pilots.exposure import ENOUGH
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.sequential import FEWEST, Finding, Goal, Series, Standing, run_to_goal
+from eventkit.statistics.policy import ENOUGH_SIGHTINGS, FEWEST
+from eventkit.statistics.sequential import Finding, Goal, Series, Standing, run_to_goal
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
 from eventkit.structure.measuring.measures import keys_of
 from eventkit.support import costs
@@ -143,7 +143,9 @@ class Percentiles:
         if exposure.classes:
             place = int(np.argmin(exposure.firings))
             with np.errstate(divide="ignore"):
-                slowest = _Slowest(exposure.classes[place].name, ENOUGH * plan.stride * rate / exposure.firings[place])
+                slowest = _Slowest(
+                    exposure.classes[place].name, ENOUGH_SIGHTINGS * plan.stride * rate / exposure.firings[place]
+                )
         return attrs.evolve(windows, window=window), memory, slowest
 
 
@@ -201,7 +203,8 @@ class _Judge:
             findings.append(Finding(doubt, math.inf if has_target else 0))
         if self.slowest and self._unseen(counts) > 1:
             message = (
-                f"Too slow to have been seen {ENOUGH} times while customers were followed: {self.slowest.name}. "
+                f"Too slow to have been seen {ENOUGH_SIGHTINGS} times while customers were followed: "
+                f"{self.slowest.name}. "
                 "The intervals of percentiles and of shares within a limit do not allow for it."
             )
             findings.append(Finding(Doubt("slow_event_unseen", message), self._unseen(counts) if has_target else 0))
