@@ -90,6 +90,16 @@ COCHRAN = 25
 """Observations for each unit of squared skewness, in Cochran's rule."""
 SUGDEN = 28
 """Observations that Student's interval needs even without skewness, in Sugden, Smith and Jones's rule."""
+IMMATERIAL = 0.05
+"""A matrix has many slow moves, so those below this share of a half-width, or of the weightiest, get no doubt."""
+HEADROOM = 32
+"""A limit on steps must be this many times those of a typical exact sample, or stopping the slow ones would bias them.
+
+One relaxation time ends most couplings, and k of them fail with at most the k-th power of that chance. Doubling
+reaches 16 within this many, so hardly one sample in 1e12 passes the limit.
+"""
+LONGEST_MEETING = 256
+"""A pair that has not met in this many of the pilot's longest meeting times ends the run, as the pilot was misled."""
 
 # Ceilings
 
@@ -148,3 +158,26 @@ DESCENT_PATIENCE = 32
 """Runs from there are given so many times the steps of a fall just below the ceiling, so that slow is not stalled."""
 DESCENT_SLOWING = 8
 """They have stalled if they fall less than one over this as far in the last half of their steps as before."""
+
+# Rare events
+
+CONVINCING_RUNS = 20
+"""The runs that must show something for the pilot to believe it, since a few lucky ones would overstate it."""
+UNSEEN_SHARE = 1e-3
+"""An event that cannot be forced has not had its chance if it fires in fewer runs than this, about one a stage."""
+FALLS_SHORT = 3
+"""A level whose trials give this many times less than another's usually do has missed something, as misses err low."""
+SHORT_ERRORS = 2.5
+"""So has one whose trials give less by this many standard errors. A false alarm only passes over that level."""
+OUTLASTS = 20
+"""A window must be this many times as long as excursions are, for its second half to be taken as steady."""
+MOST_AWAY = 0.005
+"""A window stands for a horizon only if longer excursions take under this share of the time, which it omits."""
+CHECK_REPETITIONS = 12
+"""The fewest in the check of an answer by another level, so that its standard error means something."""
+LOOSEST_CHECK = 0.15
+"""The relative standard error that a check aims at however loose the answer is, so that it can show a factor of 2."""
+USELESS_CHECK = 0.25
+"""A check whose relative standard error is still above this confirms nothing, as it cannot be told from 0."""
+CHECK_ERRORS = 3.5
+"""Standard errors by which two answers may differ. Two right ones are further apart about once in 1,000 times."""

@@ -17,17 +17,12 @@ from eventkit.pilots.pace import remembered
 from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
+from eventkit.statistics import policy
 from eventkit.structure.envelopes.envelope import NoEnvelope
 from eventkit.support import costs
 
 _SAMPLES = 8
 """The pilots that seek exact samples may take as long as this many cheap ones."""
-_HEADROOM = 32
-"""A limit on steps must be this many times those of a typical sample.
-
-One memory ends most couplings, and k memories fail with at most the k-th power of that chance. Doubling reaches 16
-memories within this many, so hardly one sample in 1e12 passes the limit.
-"""
 
 
 def cheap_sampler(chain: FullChain, seed: int, max_steps: int | None) -> Sampler:
@@ -57,7 +52,7 @@ def _seek_sampler(chain: FullChain, max_steps: int | None) -> Sampler:
     _, cost = interruptibly(partial(from_coupling, sampler))
     if cost > cheap:
         raise CoalescenceError("exact samples are costly")
-    if max_steps is not None and _HEADROOM * cost / sampler.plan.coupling.cost > max_steps:
+    if max_steps is not None and policy.HEADROOM * cost / sampler.plan.coupling.cost > max_steps:
         raise CoalescenceError("some exact samples might pass --max-steps")
     return sampler
 

@@ -8,9 +8,9 @@ import numpy as np
 from eventkit.errors import listing
 from eventkit.kernel.space import Space
 from eventkit.pilots.exposure import Exposure
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
 from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
-from eventkit.statistics.policy import ENOUGH_SIGHTINGS
 from eventkit.statistics.sequential import Finding, Goal, Standing, roughly
 from eventkit.statistics.trend import Trend
 from eventkit.structure.growth import named
@@ -19,8 +19,6 @@ from eventkit.support.doubts import Doubt
 
 _FACTORS = np.power(1.1, np.arange(300, dtype=float))
 """The multiples of a run among which the least that would do is sought."""
-_IMMATERIAL = 0.05
-"""A matrix's slow moves are not worth a note below this share of a half-width, or of the weightiest such moves."""
 _LISTED = 4
 """The most names in a note."""
 _CORRELATED_FACTOR = 2.0
@@ -74,7 +72,7 @@ class Judge:
         halves = (found.high - found.low) / 2
         skewed = self._skew_factors(moments, everything) > 1
         standing = self._standing(moments)
-        others = [*self._unseen_doubts(moments, allowances > _IMMATERIAL * halves), *self._skew_doubts(skewed)]
+        others = [*self._unseen_doubts(moments, allowances > policy.IMMATERIAL * halves), *self._skew_doubts(skewed)]
         doubts = standing.doubts
         doubts[len(standing.findings) : len(standing.findings)] = others  # the precision comes last
         if allowances.any():
@@ -140,17 +138,17 @@ class Judge:
         worth_naming = exposure.unseen(moments)
         if not all(each.is_event for each in exposure.classes):
             greatest = exposure.shares[worth_naming].max(initial=0)
-            worth_naming &= material.any() & (exposure.shares >= _IMMATERIAL * greatest)
+            worth_naming &= material.any() & (exposure.shares >= policy.IMMATERIAL * greatest)
         unseen = [exposure.classes[place] for place in np.flatnonzero(worth_naming).tolist()]
         if not unseen:
             return
-        shortfall = ENOUGH_SIGHTINGS / (moments.snapshots * exposure.sightings[worth_naming].min())
+        shortfall = policy.ENOUGH_SIGHTINGS / (moments.snapshots * exposure.sightings[worth_naming].min())
         names = listing(dict.fromkeys(each.name for each in unseen[:_LISTED]))
         if len(unseen) > _LISTED:
             names += " and others"
         yield Doubt(
             "slow_event_unseen",
-            f"Too slow to have been seen {ENOUGH_SIGHTINGS} times, which takes about {roughly(shortfall)} "
+            f"Too slow to have been seen {policy.ENOUGH_SIGHTINGS} times, which takes about {roughly(shortfall)} "
             f"times this run: {names}. The intervals are widened by what that could change.",
         )
 

@@ -14,6 +14,7 @@ from eventkit.analysis.rare_events.schemes import Planner, Repetition, Scheme, r
 from eventkit.analysis.transient.conditions import generator
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate, standard_error, student_mean
 from eventkit.statistics.sequential import Goal
 from eventkit.support import costs
@@ -22,16 +23,8 @@ from eventkit.support.doubts import Doubt
 
 _LOOSER = 2
 """The check may be this many times less precise than the answer, which takes a quarter of the work."""
-_LOOSEST = 0.15
-"""The relative standard error that a check aims at, however loose the answer is."""
-_USELESS = 0.25
-"""A check whose relative standard error is still above this confirms nothing."""
-_FIRST = 12
-"""The fewest repetitions in a check."""
 _ROUNDING = 1e-9
 """The share by which two answers that do not vary may differ."""
-_ERRORS = 3.5
-"""Standard errors by which two answers may differ. Two right ones are further apart about once in 1,000 times."""
 _INDICES = 2**40
 """The indices of repetitions that are set aside for each run, so that no two share any randomness."""
 
@@ -79,7 +72,9 @@ def cross_check(
     """
     values = values_of(answer)
     error = standard_error(values)
-    wanted = min(_LOOSER * max(error, (goal.precision or 0) * abs(values.mean()) / 2), _LOOSEST * abs(values.mean()))
+    wanted = min(
+        _LOOSER * max(error, (goal.precision or 0) * abs(values.mean()) / 2), policy.LOOSEST_CHECK * abs(values.mean())
+    )
     budget = max(costs.RARE_CROSSCHECK, sum(each.cost for each in answer) / 2)
     checks = []
     for run, schemes in enumerate(others, start=1):
@@ -87,9 +82,9 @@ def cross_check(
         estimate = student_mean(theirs, goal.confidence)
         # A few repetitions may understate their spread, and the second best level hardly varies less than the best.
         their_error = max(standard_error(theirs), error * math.sqrt(len(values) / len(theirs)))
-        allowed = _ERRORS * math.hypot(error, their_error) + _ROUNDING * abs(values.mean())
+        allowed = policy.CHECK_ERRORS * math.hypot(error, their_error) + _ROUNDING * abs(values.mean())
         close = abs(estimate.value - values.mean()) <= allowed
-        sharp = standard_error(theirs) <= _USELESS * abs(estimate.value)
+        sharp = standard_error(theirs) <= policy.USELESS_CHECK * abs(estimate.value)
         check = Check(level_text(schemes), estimate, bool(close and sharp))
         if check.agrees or (not close and abs(estimate.value) > abs(values.mean())):
             return check
@@ -99,10 +94,10 @@ def cross_check(
 
 def _check_values(make: Callable[[int, Halt], Repetition], error: float, budget: float, jobs: int | None) -> Floats:
     """A first few repetitions, and then as many more as should bring their standard error down to `error`."""
-    done = make_range(make, 0, _FIRST, jobs)
+    done = make_range(make, 0, policy.CHECK_REPETITIONS, jobs)
     spread = standard_error(values_of(done))
     if spread > error:
-        wanted = _FIRST * (spread / error) ** 2 if error else math.inf
-        affordable = budget / sum(each.cost for each in done) * _FIRST
-        done += make_range(make, _FIRST, int(min(wanted, affordable)), jobs)
+        wanted = policy.CHECK_REPETITIONS * (spread / error) ** 2 if error else math.inf
+        affordable = budget / sum(each.cost for each in done) * policy.CHECK_REPETITIONS
+        done += make_range(make, policy.CHECK_REPETITIONS, int(min(wanted, affordable)), jobs)
     return values_of(done)

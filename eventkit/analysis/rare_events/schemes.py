@@ -21,6 +21,7 @@ from eventkit.forward.splitting.excursions import TIMED_OUT, Base, Excursions, E
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
+from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -31,8 +32,6 @@ _FEW_QUEUES = 32
 """Up to so many queues are nearly always all within the ranges that those states span."""
 _TRIALS = 6
 """The repetitions by which a level is judged."""
-_OUTLASTS = 20
-"""A window must be this many times as long as excursions are, for its second half to be taken as steady."""
 _EARLY = 1 / 16
 """The share of a horizon after which states are taken as ordinary. Later ones would be past the early excursions."""
 _LEVELS = 4
@@ -43,10 +42,6 @@ _LEAST_SCALE = 0.3
 """The smallest part of a reward still gets this share of the effort, since its size is only a guess."""
 _STIFF = 100
 """A matrix has slow moves if its bands' rates differ by more than this factor."""
-_FALLS_SHORT = 3
-"""A level whose trials give this many times less than another's usually do has missed something."""
-_ERRORS = 2.5
-"""So has one whose trials give less by this many standard errors."""
 
 
 @attrs.frozen(eq=False)
@@ -95,7 +90,7 @@ class Scheme:
     @property
     def unsteady(self) -> bool:
         """Whether a window stands for the horizon, though some excursions last a good part of it."""
-        return self.question.window is not None and _OUTLASTS * self.longest > costs.RARE_WINDOW
+        return self.question.window is not None and policy.OUTLASTS * self.longest > costs.RARE_WINDOW
 
     @property
     def main_ladder(self) -> Ladder:
@@ -324,5 +319,5 @@ def _falls_short(sizes: Floats) -> Flags:
     sizes = sizes / (sizes.max() or 1)
     means = sizes.mean(axis=1)
     errors = sizes.std(axis=1, ddof=1) / math.sqrt(sizes.shape[1])
-    beaten = means[:, None] + _ERRORS * np.hypot(errors[:, None], errors) < means
-    return beaten.any(axis=1) | (_FALLS_SHORT * means < np.median(sizes, axis=1).max())
+    beaten = means[:, None] + policy.SHORT_ERRORS * np.hypot(errors[:, None], errors) < means
+    return beaten.any(axis=1) | (policy.FALLS_SHORT * means < np.median(sizes, axis=1).max())

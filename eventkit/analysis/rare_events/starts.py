@@ -28,6 +28,7 @@ from eventkit.pilots.run_length import from_forgetting
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.spelling import spelt
+from eventkit.statistics import policy
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -35,8 +36,6 @@ from eventkit.support.results import Guarantee, Guaranteed
 
 Answer = TypeVar("Answer", bound=Guaranteed)
 
-_MARGIN = 4
-"""A warm-up is this many times as long as runs seem to need, since that is only a guess."""
 _UNUSUAL = 0.05
 """What a queue does for less than this share of the time is left to excursions."""
 _ENOUGH = 0.4
@@ -69,7 +68,7 @@ class Starts:
             reason = spelt(error.cause.removeprefix(f"{origin(chain)}: "))
         require_one_regime(chain)
         meeting = interruptibly(partial(_forgetting, chain))
-        return cls(chain, seed, meeting, meeting.pace.rounded(_MARGIN * meeting.pace.memory), reason)
+        return cls(chain, seed, meeting, meeting.pace.rounded(policy.WARM_UP * meeting.pace.memory), reason)
 
     @property
     def sampled(self) -> FullChain:

@@ -11,6 +11,7 @@ import numpy as np
 from eventkit.analysis.rare_events.multilevel import SMALLEST_WEIGHT, Climb, Ladder, Opening, Orders, Rung
 from eventkit.analysis.rare_events.particles import STRATA, Particles
 from eventkit.forward.splitting.excursions import CLIMBED, TIMED_OUT, Outcome, TooLong
+from eventkit.statistics import policy
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
 
@@ -40,16 +41,12 @@ _SLOWISH = 0.5
 """The same, where the climb is steep."""
 _STEEP = 0.05
 """A climb is steep if fewer than this share of runs get any higher."""
-_MANY = 20
-"""The runs that must show something for the pilot to believe it."""
 _NEGLIGIBLE = 0.05
 """Splitting stops once all that lies higher can add at most this share. It is still sampled, only less."""
 _LEAST_SCALE = 0.15
 """The share of the effort that an order gets even if the pilot earned nothing by it."""
 _RETRIES = 4
 """Tries at a stage that nothing gets through, before the ladder ends there."""
-_UNSEEN = 1e-3
-"""An event that cannot be forced has not had its chance if it fires in fewer runs than this."""
 
 
 @attrs.frozen
@@ -139,7 +136,7 @@ class Pilot:
         """The bands that seldom fire in a run of this `duration`, as the order that each adds."""
         chances = self.climb.stepper.bands.rates * max(duration, SMALLEST_WEIGHT)
         if not self.climb.stepper.can_force:
-            self.unseen = max(self.unseen, int(np.count_nonzero(np.cumsum(chances) < _UNSEEN)))
+            self.unseen = max(self.unseen, int(np.count_nonzero(np.cumsum(chances) < policy.UNSEEN_SHARE)))
             return ()
         slow = chances[np.cumsum(chances) < limit]
         for chance in slow[len(self._orders) :]:  # a band keeps its first order, so that the orders are few
@@ -157,7 +154,7 @@ class Pilot:
         self._update_known()
 
     def _update_known(self) -> None:
-        if self.climb.earners >= _MANY:  # a few lucky runs would overstate it
+        if self.climb.earners >= policy.CONVINCING_RUNS:  # a few lucky runs would overstate it
             self.known = max(self.known, sum(self.climb.earned.values()))
 
     def _best_prospect(self) -> float:
@@ -230,10 +227,14 @@ class Pilot:
             earners = int(np.count_nonzero(trial.gains))
             # One unit of level may be a steep climb. Where events are forced, they are the likelier way up.
             most = min(self._most, (1 if orders else 64) * EFFORT)
-            if max(len(higher), earners) >= _MANY or 8 * effort > most or self.climb.cost_of(trial) > costs.RARE_STAGE:
+            if (
+                max(len(higher), earners) >= policy.CONVINCING_RUNS
+                or 8 * effort > most
+                or self.climb.cost_of(trial) > costs.RARE_STAGE
+            ):
                 break
             effort *= 8
-        if earners >= _MANY:
+        if earners >= policy.CONVINCING_RUNS:
             self.known = max(self.known, float(runs.weights @ np.abs(trial.gains)))
         prospect = self._prospect(trial)
         self.prospects[order] = max(prospect, self.prospects.get(order, 0))

@@ -12,18 +12,17 @@ import numpy as np
 from eventkit.analysis.rare_events.repetitions import values_of
 from eventkit.analysis.rare_events.schemes import Repetition
 from eventkit.errors import RunError
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats
 
-_MOST_AWAY = 0.005
-"""A window stands for a horizon only if longer excursions take up less than this share of the time."""
 _STEP = 1e-6
 """The relative step of a numerical derivative."""
 
 
 def require_steady(repetitions: Sequence[Repetition]) -> None:
     """Raise `RunError` if the model is long in states that a window cannot show, and from which it comes back."""
-    if np.mean([each.away for each in repetitions]) > _MOST_AWAY:
+    if np.mean([each.away for each in repetitions]) > policy.MOST_AWAY:
         raise RunError(
             "the horizon is too long to simulate, and no shorter time stands for it, as a slow event changes the model "
             "for a good part of it. Shorten --time, or give --max-steps to run through all of it"

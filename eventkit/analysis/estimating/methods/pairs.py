@@ -21,14 +21,13 @@ from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
 from eventkit.pilots.aftermath import typical_states
 from eventkit.pilots.meeting import Coupled
+from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.results import Guarantee
 
 _LOOKS = 4
 """How often pairs are looked at in the follower's first block, so that those that have met can stop."""
-_LONGEST = 256
-"""A pair must meet within this many of the pilot's longest meeting time."""
 _LEAST_SNAPSHOTS = 8
 """Snapshots in a lag that the user gave, so that it is kept to within a few percent."""
 
@@ -105,5 +104,7 @@ def _led(replications: Replications) -> tuple[Ints, Coupled]:
 
 
 def _require_hope(plan: EstimationPlan, lags: int) -> None:
-    if lags * plan.warmup > _LONGEST * max(plan.relaxation_time, plan.warmup):
-        raise CoalescenceError(f"a pair of runs had not met in {_LONGEST} times as long as its pilots took")
+    if lags * plan.warmup > policy.LONGEST_MEETING * max(plan.relaxation_time, plan.warmup):
+        raise CoalescenceError(
+            f"a pair of runs had not met in {policy.LONGEST_MEETING} times as long as its pilots took"
+        )
