@@ -88,6 +88,7 @@ nav:
           - monte-carlo.md
       - Background:
           - exactness.md
+          - heuristics.md
           - papers.md
           - performance.md
   - Extending:
