@@ -14,13 +14,16 @@ import numpy as np
 
 from eventkit.kernel.space import Family, Space
 from eventkit.model.groups import Group
-from eventkit.model.tracing.builder import ONE, Form
-from eventkit.model.tracing.states import count_states, every_state, probes
+from eventkit.model.tracing.builder import Form
+from eventkit.model.tracing.regions import Region
+from eventkit.model.tracing.states import probes
 from eventkit.model.tracing.tracer import Zone
+from eventkit.structure.actions import Action
+from eventkit.structure.conservation.changes import escapes
 from eventkit.structure.conservation.invariants import Move, invariants
 from eventkit.structure.envelopes.contract.proofs import low_points
-from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.events import Events
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 
 _SHOWN_TERMS = 12
@@ -33,10 +36,6 @@ _CANDIDATES = 8
 """The most sets of weights for which a proof is tried."""
 _PATTERNS = 64
 """The most different weightings of its slots for which one shape is proved."""
-_COMPILED_STATES = 2**18
-"""The most states that are listed for a proof without zones, if the event has a program."""
-_PYTHON_STATES = 2**12
-"""The same if it runs in Python."""
 
 
 @attrs.frozen(eq=False)
@@ -91,10 +90,10 @@ def populations(events: Events) -> Iterator[Population]:
     may_leak = list(islice(candidates(events, with_losses=False), _CANDIDATES))
     if not may_leak:
         return
-    groups = list(zip(map(_spanning, events.model.groups), events.envelopes, strict=True))
+    groups = list(zip(map(_spanning, events.model.groups), events.actions, strict=True))
 
     def proved(weights: Ints, level: int | None) -> bool:
-        return all(_all_keep(envelope, weights[columns], level) for columns, envelope in groups)
+        return all(_all_keep(action, weights[columns], level) for columns, action in groups)
 
     found = False
     for weights in islice(candidates(events, with_losses=True), _CANDIDATES):
@@ -112,9 +111,9 @@ def candidates(events: Events, with_losses: bool) -> Iterator[Ints]:
     """Independent weights whose total is changed by no move that is seen on a few states. Nothing is proved of them."""
 
     def moves() -> Iterator[Move]:
-        for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+        for group, update in zip(events.model.groups, events.updates, strict=True):
             columns = _spanning(group)
-            changes = events.cache.get((_changes, envelope), partial(_changes, envelope))
+            changes = events.cache.get((_changes, update), partial(_changes, update))
             for change in changes.every if with_losses else changes.lossless:
                 yield columns, change
 
@@ -150,10 +149,10 @@ class _Changes(NamedTuple):
     """Those that are not another change with some of its customers lost."""
 
 
-def _changes(envelope: Envelope) -> _Changes:
+def _changes(update: Update) -> _Changes:
     """What the event is seen to do on a few states."""
-    states = _telling_states(envelope)
-    differences = envelope.images(states) - states
+    states = _telling_states(update)
+    differences = update.images(states) - states
     seen = sorted({tuple(change) for change in differences.tolist() if any(change)})
     changes = np.array(seen, np.int64).reshape(len(seen), states.shape[1])
     sums = changes.sum(axis=1)
@@ -166,11 +165,11 @@ def _is_loss(change: Ints, larger: Ints) -> bool:
     return bool(((larger >= change) & (np.minimum(larger, 0) == np.minimum(change, 0))).all(axis=1).any())
 
 
-def _telling_states(envelope: Envelope) -> Ints:
+def _telling_states(update: Update) -> Ints:
     """A few states that are likely to show every kind of change that the event makes."""
-    full = np.array(envelope.shape.capacities, np.int64)
-    in_zones = low_points(envelope.zones)
-    if envelope.zones and all(_is_translation(zone) for zone in envelope.zones):
+    full = np.array(update.shape.capacities, np.int64)
+    in_zones = low_points(update.zones)
+    if update.zones and all(_is_translation(zone) for zone in update.zones):
         return np.array(in_zones, np.int64).reshape(len(in_zones), len(full))
     one_customer = np.minimum(np.eye(len(full), dtype=np.int64), full)
     one_full_queue = full * one_customer
@@ -183,59 +182,25 @@ def _is_translation(zone: Zone) -> bool:
     return all(form.terms == ((slot, 1),) for slot, form in enumerate(zone.update))
 
 
-def _all_keep(envelope: Envelope, weights: Ints, level: int | None) -> bool:
+def _all_keep(action: Action, weights: Ints, level: int | None) -> bool:
     """Whether every event of a group surely keeps the total. `weights` has a row for each, and equal rows one proof."""
-    unproved = weights[weights[:, envelope.written].any(axis=1)]
+    unproved = weights[weights[:, action.update.written].any(axis=1)]
     for _ in range(_PATTERNS):
         if not len(unproved):
             break
         pattern = unproved[0]
-        if not _keeps(envelope, pattern.astype(np.int64), level):
+        if not _keeps(action, pattern, level):
             return False
         unproved = unproved[(unproved != pattern).any(axis=1)]
     return not len(unproved)
 
 
-def _keeps(envelope: Envelope, weights: Ints, level: int | None) -> bool:
-    """Whether the event surely leaves the weighted total alone: from any state, or any where it is at most `level`.
+def _keeps(action: Action, weights: Ints, level: int | None) -> bool:
+    """Whether a step surely leaves the weighted total alone: from any state, or any where it is at most `level`.
 
     With a level, no weight is negative, so the event's own queues hold no more of the total than the model does.
     """
-    if envelope.zones:
-        return all(_keeps_in_zone(zone, weights, level) for zone in envelope.zones)
-    return _keeps_in_listed_states(envelope, weights, level)
-
-
-def _keeps_in_zone(zone: Zone, weights: Ints, level: int | None) -> bool:
-    """`_keeps` within a zone: the parts of it where the total falls or rises are proved empty."""
     total = Form(tuple((slot, weight) for slot, weight in enumerate(weights.tolist()) if weight))
     within_level = [] if level is None else [total.minus(Form((), level))]
-    change = total.times(-1)
-    for slot, weight in total.terms:
-        change = change.plus(zone.update[slot], weight)
-    falls = ONE.plus(change)
-    rises = ONE.minus(change)
-    for changes in (falls, rises):
-        region = zone.region.where(*within_level, changes)
-        if region is not None:
-            point, sure = region.search()
-            if point is not None or not sure:
-                return False
-    return True
-
-
-def _keeps_in_listed_states(envelope: Envelope, weights: Ints, level: int | None) -> bool:
-    """`_keeps` by trying every state in question. False if they are too many."""
-    capacities = np.array(envelope.shape.capacities, np.int64)
-    additions = np.zeros((1, len(weights)), np.int64)
-    if level is not None:
-        # The level is the least weight, so a state within it has at most one customer that counts.
-        may_hold_it = (weights == level) & (capacities > 0)
-        additions = np.vstack([additions, np.eye(len(weights), dtype=np.int64)[may_hold_it]])
-        capacities = np.where(weights == 0, capacities, 0)
-    most = _COMPILED_STATES if envelope.point else _PYTHON_STATES
-    if count_states(capacities.tolist()) * len(additions) > most:
-        return False
-    states = (every_state(capacities.tolist())[:, None] + additions).reshape(-1, len(weights))
-    changes = (envelope.images(states) - states) @ weights
-    return not changes.any()
+    allowed = Region.whole(action.update.shape.capacities).where(*within_level)
+    return allowed is None or escapes(action, allowed, total) == (None, None)

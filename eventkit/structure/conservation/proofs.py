@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit.model.groups import Group
-from eventkit.model.tracing.builder import ONE, Builder, Form
+from eventkit.model.tracing.builder import Form
 from eventkit.model.tracing.regions import Region
 from eventkit.structure.actions import Action
-from eventkit.structure.conservation.laws import Law, Laws, reach, states_of
+from eventkit.structure.conservation.changes import escapes
+from eventkit.structure.conservation.laws import Law, Laws, reach
 from eventkit.structure.conservation.populations import candidates
 from eventkit.structure.conservation.semiflows import narrow_invariants
 from eventkit.structure.events import Events
@@ -32,9 +33,6 @@ _MOST_CASES = 2**15
 """The most ways in which the events of one group may differ in how the laws bear on their queues."""
 _ROUNDS = 32
 """The most times that the proof starts."""
-_COMPILED_STATES = 2**19
-_PYTHON_STATES = 2**12
-"""The most states that are listed for a proof without zones, if the event has a program and if not."""
 _REACH = 2**60
 """The widest range of a total, so that sums of a few fit 64 bits."""
 
@@ -51,7 +49,7 @@ def _proved(events: Events) -> Laws | None:
         return None
     initial = events.model.initial.tolist()
     each = [Law(total, total.at(initial), total.at(initial)) for total in totals]
-    escapes = cache(_escapes)
+    escapes_of = cache(escapes)
     for _ in range(_ROUNDS):
         bearing = _Bearing(Laws(tuple(each), capacities))
         widened = each.copy()
@@ -62,7 +60,7 @@ def _proved(events: Events) -> Laws | None:
             for case in cases:
                 region, parts = bearing.locally(case, group)
                 for place, part in parts.items():
-                    least, most = escapes(action, region, part)
+                    least, most = escapes_of(action, region, part)
                     widened[place] = bearing.widened(place, widened[place], part, group, least, most)
         if widened == each:
             telling = [law for law, whole in zip(each, bearing.whole, strict=True) if (law.least, law.most) != whole]
@@ -121,7 +119,7 @@ class _Bearing:
         roles = self._role_of[group.columns]
         picks = group.picks
         if picks is None:
-            may_break_a_law = roles[:, list(action.envelope.written)].any(axis=1)
+            may_break_a_law = roles[:, list(action.update.written)].any(axis=1)
             yield from map(tuple, np.unique(roles[may_break_a_law], axis=0).tolist())
             return
 
@@ -171,73 +169,3 @@ def _rest(total: tuple[int, int], part: Form, lower: tuple[int, ...], upper: tup
     """From the range of a total on a box, that of the total without a `part`, whose slots have these bounds."""
     least, most = Law(part, 0, 0).range(lower, upper)
     return total[0] - least, total[1] - most
-
-
-def _escapes(action: Action, region: Region, part: Form) -> tuple[int | None, int | None]:
-    """How low a step that lowers `part` can leave it, and how high one that raises it.
-
-    Either is None if there is surely no such step from a state of `region`.
-    """
-    least = _lowest_fall(action, region, part)
-    most = _lowest_fall(action, region, part.times(-1))
-    return least, None if most is None else -most
-
-
-def _lowest_fall(action: Action, allowed: Region, part: Form) -> int | None:
-    """A lower bound on `part` after any step that lowers it, or None if none does from an `allowed` state.
-
-    The bound is for steps from any state. Otherwise a law could be widened by one customer in each round.
-    """
-    envelope = action.envelope
-    if not envelope.zones:
-        whole = Region.whole(envelope.shape.capacities)
-        return whole.least(part) if _may_fall_without_zones(action, allowed, part) else None
-    bounds = []
-    for zone in action.zones or envelope.zones:
-        after = Form()
-        for slot, weight in part.terms:
-            after = after.plus(zone.update[slot], weight)
-        falling = zone.region.where(ONE.plus(after).minus(part)) if after != part else None
-        if falling is not None and _may_act(action, falling.where(*_constraints(allowed))):
-            bounds.append(falling.least(after))
-    return min(bounds, default=None)
-
-
-def _constraints(region: Region) -> Iterator[Form]:
-    """All that defines `region`, as forms that are at most zero."""
-    yield from region.constraints
-    for slot, (low, high) in enumerate(zip(region.low, region.high, strict=True)):
-        yield from Law(Form.of(slot), low, high).constraints
-
-
-def _may_act(action: Action, region: Region | None) -> bool:
-    """False only if `region` is surely empty, or the event's rate is surely zero throughout it."""
-    if region is None:
-        return False
-    if action.gate is not None:
-        slots = list(action.gate.slots)
-        _, (most,) = action.gate.factor.bounds(np.array([region.low])[:, slots], np.array([region.high])[:, slots])
-        if most <= 0:
-            return False
-    point, sure = region.search()
-    return point is not None or not sure
-
-
-def _may_fall_without_zones(action: Action, allowed: Region, part: Form) -> bool:
-    """False only if the event's program shows that `part` never falls, or it falls from no `allowed` state."""
-    envelope = action.envelope
-    if envelope.point is not None:
-        builder = Builder(envelope.shape.capacities)
-        after = builder.inline(envelope.point, builder.inputs)
-        change = part.times(-1)
-        for slot, weight in part.terms:
-            change = change.plus(after[slot], weight)
-        if builder.range(change)[0] >= 0:
-            return False
-    states = states_of(allowed, _COMPILED_STATES if envelope.point else _PYTHON_STATES)
-    if states is None:
-        return True
-    if action.gate is not None and len(states):
-        states = states[action.gate.shares(states) > 0]
-    slots, weights = np.array(part.terms, np.int64).T
-    return bool(len(states) and ((envelope.images(states) - states)[:, slots] @ weights < 0).any())

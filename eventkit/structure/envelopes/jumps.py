@@ -32,12 +32,5 @@ def jumps(update: Update) -> Floats:
 
 def changes_within(zone: Zone) -> list[tuple[int, int]]:
     """The least and the greatest change of each slot, over the box around the zone."""
-    low = zone.region.low
-    high = zone.region.high
-    ranges = []
-    for slot, update in enumerate(zone.update):
-        change = update.minus(Form(((slot, 1),)))
-        least = sum(weight * (low if weight > 0 else high)[each] for each, weight in change.terms)
-        most = sum(weight * (high if weight > 0 else low)[each] for each, weight in change.terms)
-        ranges.append((change.constant + least, change.constant + most))
-    return ranges
+    changes = [length.minus(Form.of(slot)) for slot, length in enumerate(zone.update)]
+    return [(zone.region.least(change), -zone.region.least(change.times(-1))) for change in changes]
