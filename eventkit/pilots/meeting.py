@@ -11,8 +11,9 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Exhausted, Halt
 from eventkit.kernel.stepper import FullBackend
-from eventkit.pilots.pace import Pace, identity, remembered
+from eventkit.pilots.pace import Pace, identity
 from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.structure import remembered
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints, Words
 

@@ -4,12 +4,10 @@ Every time here is the model's own.
 """
 
 import math
-from collections.abc import Callable, Hashable
-from typing import TypeVar
+from collections.abc import Hashable
 
 import attrs
 
-from eventkit.errors import CoalescenceError
 from eventkit.forward.observers import Averages, Snapshots
 from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel.chain import FullChain
@@ -17,11 +15,8 @@ from eventkit.kernel.coupling import MOST_STEPS, Halt
 from eventkit.kernel.stepper import FullBackend, FullStepper, full_backend
 from eventkit.structure.measuring.added_rewards import bare
 from eventkit.structure.measuring.measures import Measures
-from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Ints, Words
-
-Found = TypeVar("Found")
 
 _MEMORIES_A_RUN = 4
 """About how long a run is, for a guess at how many share the Python around a snapshot."""
@@ -128,21 +123,6 @@ def pilot_runs(chain: FullChain, fewest: int, most: int = _MOST_RUNS, cells: int
 
 def _observer(measures: Measures | None) -> Averages | Snapshots:
     return Snapshots() if measures is None else Averages(measures)
-
-
-def remembered(chain: FullChain, key: Hashable, pilot: Callable[[], Found]) -> Found:
-    """The result of `pilot`, or its `CoalescenceError`. A model of events keeps either, so it may use no seed."""
-
-    def outcome() -> Found | CoalescenceError:
-        try:
-            return pilot()
-        except CoalescenceError as error:
-            return CoalescenceError(error.cause, advice=error.advice)  # without the frames, which hold the runs
-
-    found = structure_of(chain).cache.get(key, outcome)
-    if isinstance(found, CoalescenceError):
-        raise CoalescenceError(found.cause, advice=found.advice)
-    return found
 
 
 def identity(backend: FullBackend) -> Hashable:

@@ -14,7 +14,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.kernel.stepper import FullBackend
 from eventkit.pilots.meeting import Meeting, first_look, scattered_limit, scattered_starts
-from eventkit.pilots.pace import Pace, identity, remembered
+from eventkit.pilots.pace import Pace, identity
 from eventkit.pilots.run_length import from_forgetting
 from eventkit.statistics import policy
 from eventkit.statistics.moments import Measure
@@ -22,6 +22,7 @@ from eventkit.statistics.trend import growth
 from eventkit.structure.growth import named
 from eventkit.structure.measuring.added_rewards import added, bare
 from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.structure import remembered
 from eventkit.support.arrays import Floats, Ints
 
 _FEWEST_RUNS = 8

@@ -1,16 +1,14 @@
 """The pilots that find a model's memory: from its coupling times, or from runs that start at the initial state."""
 
 import attrs
-import numpy as np
 
 from eventkit.forward.backend import ChainBackend, step_rate
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
-from eventkit.kernel.pilot import Pilot
 from eventkit.pilots.pace import Pace, pilot_runs
 from eventkit.pilots.settling import Settling
+from eventkit.sampling.coupling_time import coupling_time
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
@@ -20,26 +18,15 @@ _STEPS_A_QUEUE = 20_000
 _FIRST_SHARE = 64
 """The pilot's first round takes at most one over this of its limit, which leaves room to double."""
 _FEWEST_RUNS = 16
-_ROUNDS = 1.5
-"""All the rounds of tuned doubling take about this many times the first."""
 
 
 def from_coupling(sampler: Sampler, halt: Halt) -> tuple[Pace, float]:
     """The pace that coupling times suggest, and the nanoseconds for a sample."""
     chain = sampler.chain
-    plan = sampler.plan
-    coupling = plan.coupling
-    if plan.horizon:
-        memory = float(plan.horizon)
-        sample_cost = _ROUNDS * plan.horizon * coupling.cost
-    else:
-        pilot = Pilot(chain, coupling, sampler.max_steps, halt)
-        memory = float(np.quantile(pilot.times, policy.MEMORY_QUANTILE)) + coupling.unit
-        steps = float(pilot.steps.mean()) + 1
-        sample_cost = 2 * steps * coupling.cost
-        if coupling.continuous:
-            return Pace.of(chain, ChainBackend("clocks", _ROUNDS * steps / memory), memory), sample_cost
-    return Pace.of(chain, ChainBackend(), memory / step_rate(chain, chain.coupling())), sample_cost
+    found = coupling_time(sampler, halt)
+    if found.rate is not None:
+        return Pace.of(chain, ChainBackend("clocks", found.rate), found.memory), found.cost
+    return Pace.of(chain, ChainBackend(), found.memory / step_rate(chain, chain.coupling())), found.cost
 
 
 def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pace, Ints]:

@@ -1,12 +1,13 @@
 """The questions that pilots and analyses ask of a chain's make-up, so that they need not know whether it has events."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
 
-from eventkit.errors import ModelWarning
+from eventkit.errors import CoalescenceError, ModelWarning
 from eventkit.kernel.chain import FullChain
 from eventkit.structure import growth, slow_events
 from eventkit.structure.events import Events
@@ -17,6 +18,8 @@ from eventkit.structure.slow_events import Slow
 from eventkit.structure.usual_rates import usual_rates
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.cache import Cache
+
+Found = TypeVar("Found")
 
 _PER_SWEEP = 5
 """In a chain that has no events, a step for each column counts as this many occurrences of a typical one."""
@@ -193,3 +196,18 @@ class _OfEvents(Structure):
 
 def structure_of(chain: FullChain) -> Structure:
     return Structure(chain) if chain.traced is None else _OfEvents(chain, chain.traced)
+
+
+def remembered(chain: FullChain, key: Hashable, pilot: Callable[[], Found]) -> Found:
+    """The result of `pilot`, or its `CoalescenceError`. A model of events keeps either, so it may use no seed."""
+
+    def outcome() -> Found | CoalescenceError:
+        try:
+            return pilot()
+        except CoalescenceError as error:
+            return CoalescenceError(error.cause, advice=error.advice)  # without the frames, which hold the runs
+
+    found = structure_of(chain).cache.get(key, outcome)
+    if isinstance(found, CoalescenceError):
+        raise CoalescenceError(found.cause, advice=found.advice)
+    return found

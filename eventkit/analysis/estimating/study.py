@@ -7,7 +7,6 @@ from typing import Any, get_args
 
 import attrs
 
-from eventkit.analysis.estimating.cheap_samples import cheap_sampler
 from eventkit.analysis.estimating.plans import EstimationPlan, Start
 from eventkit.ceilings.cutting import cut, require_one_regime, require_plain_ceilings
 from eventkit.errors import CoalescenceError, InputError, unknown
@@ -20,6 +19,7 @@ from eventkit.pilots.meeting import find_meeting
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.pilots.run_length import from_coupling, from_forgetting
+from eventkit.sampling.cheap_samples import cheap_sampler
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.policy import FEWEST
 from eventkit.structure.measuring.added_rewards import bare, with_rewards

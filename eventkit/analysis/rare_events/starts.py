@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.cheap_samples import cheap_sampler
 from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.rare_events.plans import SplittingPlan
 from eventkit.ceilings.cutting import cut, marked, raising, require_guarantee, require_one_regime
@@ -26,6 +25,7 @@ from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.pilots.run_length import from_forgetting
 from eventkit.runtime.threads import interruptibly
+from eventkit.sampling.cheap_samples import cheap_sampler
 from eventkit.sampling.sampler import Sampler
 from eventkit.spelling import spelt
 from eventkit.statistics import policy

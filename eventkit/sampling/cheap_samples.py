@@ -13,12 +13,13 @@ from eventkit.errors import CoalescenceError, located
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Plan
-from eventkit.pilots.pace import remembered
-from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
+from eventkit.sampling.coupling_time import coupling_time
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics import policy
 from eventkit.structure.envelopes.envelope import NoEnvelope
+from eventkit.structure.events import Events
+from eventkit.structure.structure import remembered
 from eventkit.support import costs
 
 _SAMPLES = 8
@@ -31,25 +32,24 @@ def cheap_sampler(chain: FullChain, seed: int, max_steps: int | None) -> Sampler
     return attrs.evolve(sampler, seed=seed)
 
 
-def _compiles_quickly(chain: FullChain) -> bool:
-    if chain.traced is None:
-        return True
+def _require_quick_code(events: Events) -> None:
     try:
-        with located(origin(chain)):
-            actions = chain.traced.on_boxes().actions
+        actions = events.on_boxes().actions
     except NoEnvelope as refusal:
         raise CoalescenceError(*refusal.args) from None
     instructions = sum(len(action.box.code) for action in actions if action.box)
-    return instructions * costs.COMPILED_INSTRUCTION <= costs.CHEAP_COMPILATION
+    if instructions * costs.COMPILED_INSTRUCTION > costs.CHEAP_COMPILATION:
+        raise CoalescenceError("the code for exact samples would take long to compile")
 
 
 def _seek_sampler(chain: FullChain, max_steps: int | None) -> Sampler:
-    if not _compiles_quickly(chain):
-        raise CoalescenceError("the code for exact samples would take long to compile")
+    if chain.traced is not None:
+        with located(origin(chain)):
+            _require_quick_code(chain.traced)
     size = max(len(chain.space), 0 if chain.traced is None else len(chain.traced))
     cheap = costs.CHEAP_SAMPLE + costs.CHEAP_SAMPLE_PART * size
     sampler = Sampler.prepare(chain, 0, _QuickAuto(), max_steps, allowance=_SAMPLES * cheap)
-    _, cost = interruptibly(partial(from_coupling, sampler))
+    cost = interruptibly(partial(coupling_time, sampler)).cost
     if cost > cheap:
         raise CoalescenceError("exact samples are costly")
     if max_steps is not None and policy.HEADROOM * cost / sampler.plan.coupling.cost > max_steps:
