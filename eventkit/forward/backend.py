@@ -7,7 +7,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from eventkit.couplings.clocks import on_clocks, without_clocks
+from eventkit.couplings.clocks import Clocks, on_clocks, without_clocks
 from eventkit.couplings.event_chain import forward_steps
 from eventkit.forward.customers.sojourns import Sojourns
 from eventkit.forward.integrals import Integrals
@@ -50,6 +50,8 @@ class ChainBackend:
     which need no bound on the rates but cannot go in pairs. `Integrals` then go by jumps wherever they can."""
     rate: float | None = None
     """On clocks, the occurrences that were seen in a unit of time."""
+    sampled: bool = False
+    """Whether runs start from exact samples. They then take the samples' own code, rather than compile more."""
 
     def obstacle(self, model: FullChain, observer: Observer) -> str | None:
         if not model.is_chain:
@@ -72,17 +74,21 @@ class ChainBackend:
         if self.drive == "jumps":
             return self.build(model, Integrals())
         if self.drive == "clocks":
-            return CouplingStepper(full_coupling(on_clocks(model.traced)), self.rate or model.rate or 1)
+            clocks = Clocks().build(model) if self.sampled else on_clocks(model.traced)
+            return CouplingStepper(full_coupling(clocks), self.rate or model.rate or 1)
         if model.traced is not None and not model.traced.why_not_uniform:
             from eventkit.forward.points.stepper import PointStepper
 
             if stepper := PointStepper.of(model.traced, observer):
                 return stepper
-        coupling = model.coupling() if self.drive == "steps" and model.traced is None else forward_steps(model)
+        if self.drive == "steps" and model.traced is None:
+            coupling = model.coupling()
+        else:
+            coupling = model.forward() if self.sampled else forward_steps(model)
         return CouplingStepper(full_coupling(coupling), step_rate(model, coupling))
 
     def in_own_time(self) -> "ChainBackend | None":
-        return ChainBackend("own steps") if self.drive == "steps" else None
+        return attrs.evolve(self, drive="own steps") if self.drive == "steps" else None
 
     def tuned(self, model: FullChain, halt: Halt, aperiodic: bool) -> "ChainBackend | None":
         """Clocks, if most steps would do nothing; or if every step seems to move, so that they may have a period."""

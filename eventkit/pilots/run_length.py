@@ -25,8 +25,8 @@ def from_coupling(sampler: Sampler, halt: Halt) -> tuple[Pace, float]:
     chain = sampler.chain
     found = coupling_time(sampler, halt)
     if found.rate is not None:
-        return Pace.of(chain, ChainBackend("clocks", found.rate), found.memory), found.cost
-    return Pace.of(chain, ChainBackend(), found.memory / step_rate(chain, chain.coupling())), found.cost
+        return Pace.of(chain, ChainBackend("clocks", found.rate, sampled=True), found.memory), found.cost
+    return Pace.of(chain, ChainBackend(sampled=True), found.memory / step_rate(chain, chain.coupling())), found.cost
 
 
 def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pace, Ints]:

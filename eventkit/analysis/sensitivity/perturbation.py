@@ -165,7 +165,8 @@ class Perturbed:
         A pair is looked at every so many steps, from an offset that is uniform below that, so each step has one chance.
         """
         sampler = self.words.sampler
-        pace = Pace.of(sampler.chain, ChainBackend(), self.words.pace.memory)  # in steps, even if samples skip some
+        steps = ChainBackend(sampled=True)  # even if samples skip some
+        pace = Pace.of(sampler.chain, steps, self.words.pace.memory)
         pairs = Coupled(pace, keys, before, after, halt, sampler.max_steps)
         runs = pairs.runs
         every = runs.rows
