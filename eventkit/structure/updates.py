@@ -178,13 +178,13 @@ class UpdateSearch:
             raise Untraceable(MISTRACED)
         return point
 
-    def point(self, most: int = limits.ZONES) -> Program:
+    def point(self, most: int) -> Program:
         """The event as a verified program, traced along at most `most` paths."""
         return self.verified(program_of(self.shape, self.shape.image, most))
 
     def traced(self) -> Update:
         """The event as a program alone."""
-        return Update(self.shape, self.point(), untraced=self.untraced)
+        return Update(self.shape, self.point(limits.ZONES), untraced=self.untraced)
 
     def from_zones(self) -> Update:
         """The event with the zones in which it is affine."""

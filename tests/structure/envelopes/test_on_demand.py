@@ -152,8 +152,9 @@ def indexed(capacity):
 
 
 @pytest.mark.parametrize(("build", "large", "small", "queue"), [(levelled, 600, 6, "b"), (indexed, 9, 2, "q1")])
-def test_an_event_with_no_envelope_answers_forward_questions(build, large, small, queue):
+def test_an_event_with_no_envelope_answers_forward_questions(build, large, small, queue, monkeypatch):
     """The large queues never hold more than the small ones can, whose events are traced or tabulated."""
+    monkeypatch.setattr("eventkit.support.limits.ZONES", 8)  # so that tracing gives up sooner
     model, truth = build(large), eventkit.solve(build(small)).mean[queue]
     assert eventkit.solve(model).mean[queue] == pytest.approx(truth)
     with pytest.warns(ModelWarning, match="cannot be compiled"):
