@@ -17,7 +17,6 @@ from eventkit.model.tracing.intervals import Interval, enclose
 from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.reals import RealBounds
 from eventkit.model.tracing.tracer import Zone, trace_zones
-from eventkit.structure.envelopes.derive import Falls, on_each_corner
 from eventkit.structure.updates import Update
 
 _MOST_ZONES = 64
@@ -56,7 +55,7 @@ class Action:
         return self.point and on_each_corner(self.point, [*self.update.shape.capacities, *marks])
 
     @property
-    def falls(self) -> tuple[Falls, ...]:
+    def falls(self) -> tuple[frozenset[int] | None, ...]:
         """The inputs that `box` reads from the opposite bound, for each slot."""
         return (frozenset(),) * len(self.update.shape.queues)
 
@@ -65,6 +64,17 @@ class Action:
         if self.gate is not None and not self.gate.opens(lengths, mark):
             return lengths
         return self.update.shape.apply(lengths)
+
+
+def on_each_corner(point: Program, capacities: Sequence[int]) -> Program:
+    """`point` on the lower bounds and on the upper, which share any inputs beyond its slots.
+
+    That is the envelope of a monotone event, and right for any event on a box that is one state.
+    """
+    slots = len(point.outputs)
+    builder = Builder([*capacities[:slots], *capacities])
+    lower, upper, shared = builder.inputs[:slots], builder.inputs[slots : 2 * slots], builder.inputs[2 * slots :]
+    return builder.finish([*builder.inline(point, [*lower, *shared]), *builder.inline(point, [*upper, *shared])])
 
 
 def _from_zones(update: Update, gate: Gate) -> Action:

@@ -76,17 +76,6 @@ def box_program(point: Program, capacities: Sequence[int], falls: Sequence[Falls
     return builder.finish([bounds[down][side][slot] for side in (0, 1) for slot, down in enumerate(falls)])
 
 
-def on_each_corner(point: Program, capacities: Sequence[int]) -> Program:
-    """`point` on the lower bounds and on the upper, which share any inputs beyond its slots.
-
-    That is the envelope of a monotone event, and right for any event on a box that is one state.
-    """
-    slots = len(point.outputs)
-    builder = Builder([*capacities[:slots], *capacities])
-    lower, upper, shared = builder.inputs[:slots], builder.inputs[slots : 2 * slots], builder.inputs[2 * slots :]
-    return builder.finish([*builder.inline(point, [*lower, *shared]), *builder.inline(point, [*upper, *shared])])
-
-
 def _hull(
     builder: Builder, lower: list[Form], upper: list[Form], capacities: Sequence[int], zones: Sequence[Zone]
 ) -> tuple[list[Form], list[Form]]:

@@ -15,7 +15,8 @@ from eventkit.model.tracing.program import NUMPY, Program
 from eventkit.model.tracing.range_minima import RangeMinima, affordable
 from eventkit.model.tracing.states import probes
 from eventkit.structure import updates
-from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone, on_each_corner
+from eventkit.structure.actions import on_each_corner
+from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.structure.envelopes.interval_arithmetic import guarded_box_program, loose_box_program
 from eventkit.structure.updates import Update
 from eventkit.support import limits
