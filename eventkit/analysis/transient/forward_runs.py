@@ -113,7 +113,7 @@ class ForwardRuns:
                 if not np.array_equal(self._footprint(), so_far):  # type: ignore[arg-type]
                     raise RunError(
                         "a run reached a ceiling of the network, and under a higher one the runs so far would have "
-                        "been others. Give its stations capacities, or use `eventkit.simulate`"
+                        "been others. Give it a capacity there, or use `eventkit.simulate`"
                     )
             self._move([leg])
 
