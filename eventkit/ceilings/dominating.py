@@ -97,14 +97,14 @@ def _proof(events: Events, column: int, allowed: float) -> Proof | None:
 def _moves(events: Events, column: int) -> list[_Move] | None:
     """All that can change the queue; None if an event that is untraced or picks its queues may do so."""
     moves = []
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-        for slot in envelope.written:
+    for group, update in zip(events.model.groups, events.updates, strict=True):
+        for slot in update.written:
             rows = group.touches(slot, np.array([column]))
             if not rows.any():
                 continue
-            if group.picked or not envelope.zones:
+            if group.picked or not update.zones:
                 return None
-            moves.append(_Move(group, slot, float(group.rates[rows].sum()), reachable_zones(envelope.zones)))
+            moves.append(_Move(group, slot, float(group.rates[rows].sum()), reachable_zones(update.zones)))
     return moves
 
 

@@ -15,10 +15,10 @@ from eventkit.model.groups import Group
 from eventkit.model.model import servers_of
 from eventkit.statistics.policy import BEYOND
 from eventkit.structure.conservation.totals import reachable_zones
-from eventkit.structure.envelopes.envelope import Envelope
-from eventkit.structure.envelopes.jumps import changes_within
 from eventkit.structure.events import Events
+from eventkit.structure.jumps import changes_within
 from eventkit.structure.truncation import unbounded_events
+from eventkit.structure.updates import Update
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
@@ -116,18 +116,18 @@ def _solved(events: Events) -> tuple[Ints, Floats, Floats, list[_Flow]] | None:
 def _flows(events: Events) -> list[_Flow] | None:
     """All that the events do, if each is such a flow."""
     flows = []
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-        if not envelope.written:
+    for group, update in zip(events.model.groups, events.updates, strict=True):
+        if not update.written:
             continue
-        flow = _flow(group, envelope)
+        flow = _flow(group, update)
         if flow is None:
             return None
         flows.append(flow)
     return flows
 
 
-def _flow(group: Group, envelope: Envelope) -> _Flow | None:
-    acting = [zone for zone in reachable_zones(envelope.zones) if np.any(changes_within(zone))]
+def _flow(group: Group, update: Update) -> _Flow | None:
+    acting = [zone for zone in reachable_zones(update.zones) if np.any(changes_within(zone))]
     if group.picked or len(acting) != 1:
         return None
     (zone,) = acting

@@ -14,8 +14,8 @@ from eventkit.kernel.coupling import Coupling
 from eventkit.model.groups import Group
 from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, cache_of, recalled
-from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.events import Events
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Floats, Ints
 
 
@@ -92,21 +92,21 @@ class EventChain:
 
     def transitions(self, states: Ints) -> tuple[Ints, Ints, Floats]:
         states = states.astype(storage(self.space.capacities), copy=False)
-        pairs = zip(self._model.groups, self.traced.envelopes, strict=True)
+        pairs = zip(self._model.groups, self.traced.updates, strict=True)
         with located(origin(self)):
-            moves = [_transitions(group, envelope, states) for group, envelope in pairs]
+            moves = [_transitions(group, update, states) for group, update in pairs]
         rows, targets, rates = map(np.concatenate, zip(*moves, strict=True))
         return rows, targets, rates
 
 
-def _transitions(group: Group, envelope: Envelope, states: Ints) -> tuple[Ints, Ints, Floats]:
+def _transitions(group: Group, update: Update, states: Ints) -> tuple[Ints, Ints, Floats]:
     """The moves that one group's events make from `states`, as `Chain.transitions` gives them."""
     listed = group.spelt_out
     count, slots = listed.columns.shape
     before = states[:, listed.columns].reshape(len(states) * count, slots)
-    after = envelope.images(before)
+    after = update.images(before)
     changed = np.zeros(len(before), bool)
-    for slot in envelope.written:
+    for slot in update.written:
         changed |= after[:, slot] != before[:, slot]
     moving = np.flatnonzero(changed)
     rates = listed.rates[moving % count]

@@ -116,7 +116,7 @@ class ChainBackend:
         states = ChainBackend()._trial_states(model, _TRIAL_LOOKS, math.ceil(steps / _TRIAL_LOOKS), halt)
         for place in varying:
             group = groups[place]
-            mean = acting_rates(group, events.envelopes[place], np.arange(len(group.rates)), states).mean()
+            mean = acting_rates(group, events.updates[place], np.arange(len(group.rates)), states).mean()
             slowest = min(slowest, float(mean) or math.inf)
         return 1 / max(slowest, float(events.model.rates.max()) / limits.RATE_RATIO)
 

@@ -44,10 +44,6 @@ class Action:
                 return _from_zones(update, gate)
         return Action(update, gate, gated_point(update, gate))
 
-    @property
-    def envelope(self) -> Any:
-        return self.update
-
     @cached_property
     def box(self) -> Program | None:
         """The program for an engine that holds a state as two equal bounds. It is wrong on any wider box."""

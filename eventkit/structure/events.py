@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import attrs
 import numpy as np
@@ -63,10 +62,6 @@ class Events:
 
     def __len__(self) -> int:
         return len(self.model.rates)
-
-    @property
-    def envelopes(self) -> Any:
-        return self.updates
 
     def on_boxes(self, envelopes: Sequence[Envelope] = ()) -> "BoxEvents":
         """The same events with their envelopes, which are derived and checked the first time, unless they are given.

@@ -8,8 +8,8 @@ from eventkit.errors import listing
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
 from eventkit.statistics import policy
-from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.events import Events
+from eventkit.structure.updates import Update
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
@@ -38,16 +38,16 @@ def overloaded(events: Events, column: int, earlier: Ints, states: Ints) -> bool
     drift = 0.0
     activity = 0.0
     alone = True
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
         for rate, slot, columns in _events_at(group, column):
             present = states[busy][:, columns].reshape(-1, columns.shape[1]).astype(np.int64)
             longer = present + np.tile(_FAR * (columns == column), (int(busy.sum()), 1))
-            flows = _flows(group, envelope, present)
-            if not np.array_equal(flows, _flows(group, envelope, longer)):
+            flows = _flows(group, update, present)
+            if not np.array_equal(flows, _flows(group, update, longer)):
                 return False
             drift += rate * flows[:, slot].mean()
             activity += rate * np.abs(flows[:, slot]).mean()
-            if slot in envelope.written and group.columns.shape[1] > 1:
+            if slot in update.written and group.columns.shape[1] > 1:
                 alone = False
     if activity == 0 or drift < -_ROUNDING * activity:
         return False
@@ -57,20 +57,20 @@ def overloaded(events: Events, column: int, earlier: Ints, states: Ints) -> bool
 def inflow(events: Events, column: int, states: Ints) -> Floats:
     """The rate at which customers come to a queue in each of `states`, one a row."""
     total = np.zeros(len(states))
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
         for rate, slot, columns in _events_at(group, column):
-            flows = _flows(group, envelope, states[:, columns].reshape(-1, columns.shape[1]))
+            flows = _flows(group, update, states[:, columns].reshape(-1, columns.shape[1]))
             total += rate * np.maximum(flows[:, slot], 0).reshape(len(states), -1).mean(axis=1)
     return total
 
 
 def changes_far_out(events: Events) -> bool:
     """Whether some event may act otherwise, or at another rate, in a very long queue than in a fairly long one."""
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
         unbounded = np.flatnonzero(np.array(group.shape.capacities) == UNBOUNDED).tolist()
-        if unbounded and not envelope.zones:
+        if unbounded and not update.zones:
             return True
-        for test in (test for zone in envelope.zones for test in zone.tests):
+        for test in (test for zone in update.zones for test in zone.tests):
             if policy.NEAR < abs(test.constant) <= limits.CAPACITY and any(slot in unbounded for slot, _ in test.terms):
                 return True
         if group.gate is not None and (far := np.isin(group.gate.slots, unbounded)).any():
@@ -81,9 +81,9 @@ def changes_far_out(events: Events) -> bool:
     return False
 
 
-def _flows(group: Group, envelope: Envelope, lengths: Ints) -> Floats:
+def _flows(group: Group, update: Update, lengths: Ints) -> Floats:
     """The change that an event makes to each row of `lengths`, times the share of its rate at which it does."""
-    return (envelope.images(lengths) - lengths) * group.shares(lengths)[:, None]
+    return (update.images(lengths) - lengths) * group.shares(lengths)[:, None]
 
 
 def _events_at(group: Group, column: int) -> Iterator[tuple[float, int, Ints]]:

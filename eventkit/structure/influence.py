@@ -54,8 +54,8 @@ def neighbourhoods(events: Events, read: Sequence[Ints | None]) -> Ints:
             nearest[few] = few
     for _ in range(_HOPS):
         offered = np.full(len(space), -1)
-        for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-            _offer(group, envelope.written, nearest, offered)
+        for group, update in zip(events.model.groups, events.updates, strict=True):
+            _offer(group, update.written, nearest, offered)
         nearest = np.where(nearest >= 0, nearest, offered)
     return nearest
 
@@ -107,7 +107,7 @@ def _graph(events: Events, sources: Sequence[Ints]) -> Any:
     tails = []
     heads = []
     size = queues + len(events)
-    for group, envelope, start in zip(events.model.groups, events.envelopes, events.starts, strict=False):
+    for group, update, start in zip(events.model.groups, events.updates, events.starts, strict=False):
         members = queues + start + np.arange(len(group.rates))
         for slot in range(group.columns.shape[1]):
             pools, pool_of = group.pools(slot)
@@ -120,7 +120,7 @@ def _graph(events: Events, sources: Sequence[Ints]) -> Any:
                 heads += [np.repeat(read, pools.shape[1]), pools.ravel()]
             tails.append(read[pool_of])
             heads.append(members)
-            if slot in envelope.written:
+            if slot in update.written:
                 tails.append(members)
                 heads.append(written[pool_of])
     for node, numbers in enumerate(sources, size):

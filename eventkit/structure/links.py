@@ -9,9 +9,9 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.model.groups import Group
 from eventkit.model.tracing.states import probes
-from eventkit.structure.envelopes.envelope import Envelope
-from eventkit.structure.envelopes.jumps import changes_within
 from eventkit.structure.events import Events
+from eventkit.structure.jumps import changes_within
+from eventkit.structure.updates import Update
 from eventkit.support import limits
 from eventkit.support.arrays import Ints
 
@@ -36,27 +36,27 @@ def links(events: Events, node_of: Ints) -> list[Link]:
     """The distinct links between nodes, given the node that stands for each column."""
     found = {
         link: None
-        for group, envelope in zip(events.model.groups, events.envelopes, strict=True)
-        for slots in _between_slots(envelope)
+        for group, update in zip(events.model.groups, events.updates, strict=True)
+        for slots in _between_slots(update)
         for link in _between_nodes(group, node_of, *slots)
     }
     return list(found)
 
 
-def _between_slots(envelope: Envelope) -> list[tuple[int, int, bool]]:
+def _between_slots(update: Update) -> list[tuple[int, int, bool]]:
     """The source and the target of each of the event's simplest moves, and then its other changes.
 
     The other moves are what becomes of those at a limit: a loss at a full queue, or the release of a blocked line.
     If the event has a `source`, customers come only from there, and whatever else falls is a counter.
     """
-    signs = np.unique(_signs(envelope), axis=0)
+    signs = np.unique(_signs(update), axis=0)
     signs = signs[signs.any(axis=1)]
     if not len(signs):
         return []
     changed = np.flatnonzero(signs.any(axis=0)).tolist()
-    named = getattr(envelope.shape.event, "source", None)
-    if isinstance(named, Queue) and named in envelope.shape.queues:
-        source = envelope.shape.queues.index(named)
+    named = getattr(update.shape.event, "source", None)
+    if isinstance(named, Queue) and named in update.shape.queues:
+        source = update.shape.queues.index(named)
         signs = np.maximum(signs[signs[:, source] < 0], 0)
         signs[:, source] = -1
         if not len(signs):
@@ -75,16 +75,16 @@ def _between_slots(envelope: Envelope) -> list[tuple[int, int, bool]]:
     return moves + [(ends[0], slot, False) for slot in changed if slot not in ends]
 
 
-def _signs(envelope: Envelope) -> Ints:
+def _signs(update: Update) -> Ints:
     """Rows that say of each slot whether it falls or rises, in one way that the event acts."""
-    slots = len(envelope.shape.queues)
-    if envelope.zones:
-        zones = [zone for zone in envelope.zones if max(zone.region.low, default=0) <= limits.CAPACITY]
+    slots = len(update.shape.queues)
+    if update.zones:
+        zones = [zone for zone in update.zones if max(zone.region.low, default=0) <= limits.CAPACITY]
         ranges = np.array([changes_within(zone) for zone in zones], float).reshape(len(zones), slots, 2)
         return np.sign(np.concatenate([ranges[..., 0], ranges[..., 1]]) if _straddles(ranges) else ranges.sum(axis=2))
-    states = probes(np.minimum(envelope.shape.capacities, limits.CAPACITY).tolist(), _PROBES)
-    states = np.concatenate([states, np.minimum(np.eye(slots, dtype=np.int64), envelope.shape.capacities)])
-    return np.sign(envelope.images(states) - states)
+    states = probes(np.minimum(update.shape.capacities, limits.CAPACITY).tolist(), _PROBES)
+    states = np.concatenate([states, np.minimum(np.eye(slots, dtype=np.int64), update.shape.capacities)])
+    return np.sign(update.images(states) - states)
 
 
 def _straddles(ranges: Ints) -> bool:

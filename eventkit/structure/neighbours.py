@@ -3,8 +3,8 @@
 import numpy as np
 
 from eventkit.model.groups import Group
-from eventkit.structure.envelopes.jumps import jumps
 from eventkit.structure.events import Events
+from eventkit.structure.jumps import jumps
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _MOST_NEIGHBOURS = 8
@@ -28,13 +28,13 @@ def feeders(events: Events, columns: set[int]) -> list[int]:
     A queue feeds another if an event moves its customers there, or if it speeds up an event that adds one there.
     """
     found: set[int] = set()
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
         slots = group.columns.shape[1]
         if not any(group.touches(slot, np.fromiter(columns, np.int64)).any() for slot in range(slots)):
             continue
         highest = np.minimum(group.shape.capacities, 2)
         probes = np.random.default_rng(0).integers(highest + 1, size=(_PROBES, slots))
-        change = envelope.images(probes) - probes
+        change = update.images(probes) - probes
         feeds = (change > 0).T @ (change < 0)  # by the slot that gains, and the slot that loses
         feeds |= np.outer((change > 0).any(axis=0), _speeds_up(group, probes))
         found |= _linked(group, columns, feeds)
@@ -70,8 +70,8 @@ def _speeds_up(group: Group, probes: Ints) -> Flags:
 def longest_jumps(events: Events) -> Floats:
     """Bounds on the fall of each column in one event, and then on its rise."""
     longest = np.zeros((2, len(events.model.space)))
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-        for slot, sizes in enumerate(jumps(envelope).T):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
+        for slot, sizes in enumerate(jumps(update).T):
             _, columns = group.reach(slot)
             longest[:, columns] = np.maximum(longest[:, columns], sizes[:, None])
     return longest

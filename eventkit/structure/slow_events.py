@@ -85,7 +85,7 @@ class SlowEvents:
         group = variant.groups[self.group]
         total = 0.0
         if self.states is not None:
-            total = acting_rates(group, self.events.envelopes[self.group], self.members, self.states).sum()
+            total = acting_rates(group, self.events.updates[self.group], self.members, self.states).sum()
         total = total or group.least_rates[self.members].sum()
         return float(total / (group.pools(self.pinned[0])[0].shape[1] if self.pinned else 1))
 
@@ -106,7 +106,7 @@ class SlowEvents:
 
     def fire(self, states: Ints, most: int, random: np.random.Generator) -> tuple[Ints, Ints, float]:
         group = self.events.model.groups[self.group]
-        envelope = self.events.envelopes[self.group]
+        update = self.events.updates[self.group]
         if self.states is None:
             rows = random.integers(len(states), size=_TRIES)
         else:  # every state is tried, since the rate may come from a few
@@ -121,7 +121,7 @@ class SlowEvents:
             distinct = np.count_nonzero(columns[:, :own] == column, axis=1) == 1
             rows, members, columns = rows[distinct], members[distinct], columns[distinct]
         lengths = states[rows[:, None], columns].astype(np.int64)
-        shares = acting_shares(group, envelope, lengths)
+        shares = acting_shares(group, update, lengths)
         chosen = np.flatnonzero(shares)[:most]
         if self.states is not None and len(chosen):
             rates = shares * group.rates[members]
@@ -129,7 +129,7 @@ class SlowEvents:
         before = states[rows[chosen]]
         after = before.copy()
         if len(chosen):
-            np.put_along_axis(after, columns[chosen, :own], envelope.images(lengths[chosen])[:, :own], axis=1)
+            np.put_along_axis(after, columns[chosen, :own], update.images(lengths[chosen])[:, :own], axis=1)
         already_counted = self.states is not None or not len(chosen)
         return before, after, 1.0 if already_counted else float(shares.mean())
 
@@ -211,9 +211,9 @@ def slow_events(
     fastest = events.model.rates.max()
     nearest = neighbourhoods(events, read)
     reported = np.flatnonzero(nearest == np.arange(len(nearest)))
-    for place, (group, envelope) in enumerate(zip(events.model.groups, events.envelopes, strict=True)):
+    for place, (group, update) in enumerate(zip(events.model.groups, events.updates, strict=True)):
         members = np.flatnonzero(_is_slow(_least_rates(group), fastest, span))
-        if not (len(members) and envelope.written):
+        if not (len(members) and update.written):
             continue
         states = None if group.gate is None else typical()
         traits = [_magnitudes(group.rates[members]), *nearest[group.columns[members][:, _fixed_slots(group)]].T]
@@ -245,7 +245,7 @@ def slower_than(events: Events, states: Ints, fastest: float, random: np.random.
 def _pinned(whole: SlowEvents, reported: Ints) -> Iterator[SlowEvents]:
     """The firings in which a pick falls on one of the queues that are `reported` by themselves, out of many."""
     group = whole.events.model.groups[whole.group]
-    written = whole.events.envelopes[whole.group].written
+    written = whole.events.updates[whole.group].written
     for slot in group.picks.slots if group.picks else ():
         pools, pool_of = group.pools(slot)
         if slot not in written or pools.shape[1] <= LISTED:

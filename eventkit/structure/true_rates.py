@@ -5,41 +5,41 @@ from collections.abc import Iterator
 import numpy as np
 
 from eventkit.model.groups import Group
-from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.events import Events
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Floats, Ints
 
 _CELLS = 2**20
 """The most lengths that are held at a time."""
 
 
-def acting_shares(group: Group, envelope: Envelope, lengths: Ints) -> Floats:
+def acting_shares(group: Group, update: Update, lengths: Ints) -> Floats:
     """For each row of `lengths` in the group's slots, the share of an event's rate at which it changes them."""
-    return group.shares(lengths) * (envelope.images(lengths) != lengths).any(axis=1)
+    return group.shares(lengths) * (update.images(lengths) != lengths).any(axis=1)
 
 
-def acting_rates(group: Group, envelope: Envelope, rows: Ints, states: Ints) -> Floats:
+def acting_rates(group: Group, update: Update, rows: Ints, states: Ints) -> Floats:
     """The mean rate at which each of these `rows` of the group changes `states`. Picks are made at random."""
     random = np.random.default_rng(0)
     most = max(1, _CELLS // (len(rows) * group.columns.shape[1]))
     parts = (states[first : first + most] for first in range(0, len(states), most))
-    return np.sum([_by_state(group, envelope, rows, part, random).sum(axis=0) for part in parts], axis=0) / len(states)
+    return np.sum([_by_state(group, update, rows, part, random).sum(axis=0) for part in parts], axis=0) / len(states)
 
 
-def _by_state(group: Group, envelope: Envelope, rows: Ints, states: Ints, random: np.random.Generator) -> Floats:
+def _by_state(group: Group, update: Update, rows: Ints, states: Ints, random: np.random.Generator) -> Floats:
     """By state and by row, the rate at which that event changes that state."""
     columns = group.sampled(np.tile(rows, (len(states), 1)), random)
     lengths = states[np.arange(len(states))[:, None, None], columns].astype(np.int64)
-    shares = acting_shares(group, envelope, lengths.reshape(len(states) * len(rows), group.columns.shape[1]))
+    shares = acting_shares(group, update, lengths.reshape(len(states) * len(rows), group.columns.shape[1]))
     return group.rates[rows] * shares.reshape(len(states), len(rows))
 
 
 def sampled_rates(events: Events, states: Ints, random: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
     """For each group, some of its rows, and by state and row the rate at which they act, with those they stand for."""
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
         stride = -(-len(group.rates) * len(states) // _CELLS)
         rows = np.arange(0, len(group.rates), stride)
-        yield rows, stride * _by_state(group, envelope, rows, states, random)
+        yield rows, stride * _by_state(group, update, rows, states, random)
 
 
 def entry_rates(events: Events, states: Ints, random: np.random.Generator) -> Floats:

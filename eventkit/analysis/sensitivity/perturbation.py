@@ -126,7 +126,7 @@ class Perturbed:
         sizes = np.zeros(len(states))
         signs = np.zeros(len(states))
         every = np.arange(len(states))
-        for place, envelope in enumerate(events_of(nudged.middle).envelopes):
+        for place, update in enumerate(events_of(nudged.middle).updates):
             if not nudged.changed(place).any():
                 continue
             groups = [listed(model.groups[place], False) for model in (nudged.lower, nudged.middle, nudged.higher)]
@@ -139,7 +139,7 @@ class Perturbed:
                 columns = np.broadcast_to(group.columns, (len(states), *group.columns.shape))
             lengths = states[every[:, None, None], columns].astype(np.int64)
             flat = lengths.reshape(-1, lengths.shape[2])
-            images = envelope.images(flat).reshape(lengths.shape)
+            images = update.images(flat).reshape(lengths.shape)
             acts = (images != lengths).any(axis=2)
             below, rates, above = (each.rates[rows] * each.shares(flat).reshape(acts.shape) * acts for each in groups)
             unit = np.where(rates > 0, rates, group.least_rates[rows])

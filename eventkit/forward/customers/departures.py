@@ -95,12 +95,12 @@ def departures_of(events: Events) -> list[Departures]:
     """Every row of every group, in as few sets as agree."""
     impatient = np.array([declared(timed.kind).impatient is True for timed in events.model.events])
     staffed = staffed_queues(events)
-    return [each for place in range(len(events.envelopes)) for each in _of_group(events, place, impatient, staffed)]
+    return [each for place in range(len(events.updates)) for each in _of_group(events, place, impatient, staffed)]
 
 
 def _of_group(events: Events, place: int, impatient: Flags, staffed: Flags) -> Iterator[Departures]:
     group = events.model.groups[place]
-    effect = effect_of(events.envelopes[place])
+    effect = effect_of(events.updates[place])
     states = probes(reachable_capacities(group.shape), _PROBES) if group.shape.queues else np.zeros((1, 0), np.int64)
     firsts: dict[Hashable, int] = {}
     ranges: dict[int, Ranges] = {}

@@ -22,11 +22,11 @@ from eventkit.model.tracing.builder import Builder, Form, Untraceable
 from eventkit.model.tracing.tracer import trace
 from eventkit.model.view import Customers, Move, Path
 from eventkit.runtime.ir import Kernel
-from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.guesses import Guess, stated
 from eventkit.structure.measuring.queue_lines import QueueLines
 from eventkit.structure.measuring.replacements import hidden_replacements
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 from eventkit.support.doubts import Doubt
 
@@ -87,12 +87,12 @@ def _of_view(events: Events, customers: Customers) -> Tracks:
     kinds = ("response", "wait")
     codes: dict[tuple[int, ...], int] = {}
     cases = []
-    for place, (group, envelope) in enumerate(zip(events.model.groups, events.envelopes, strict=True)):
+    for place, (group, update) in enumerate(zip(events.model.groups, events.updates, strict=True)):
         for row in range(len(group.rates)):
             builder = Builder(group.shape.capacities)
             moves, outputs = _traced_moves(customers, space, group, row, builder)
             own = [codes.setdefault(_fields(move, places, subjects, len(kinds)), len(codes)) for move in moves]
-            cases.append(Case(place, np.array([row]), builder.finish([*_after(builder, envelope), *outputs]), own))
+            cases.append(Case(place, np.array([row]), builder.finish([*_after(builder, update), *outputs]), own))
 
     def sizes(state: Ints) -> Ints:
         x = Slots({space.queue(column): length for column, length in enumerate(state.tolist())})
@@ -103,9 +103,9 @@ def _of_view(events: Events, customers: Customers) -> Tracks:
     return Tracks(events, cases, fields, sizes, kinds, len(subjects), pools)
 
 
-def _after(builder: Builder, envelope: Envelope) -> list[Form]:
-    assert envelope.point is not None
-    return builder.inline(envelope.point, builder.inputs)
+def _after(builder: Builder, update: Update) -> list[Form]:
+    assert update.point is not None
+    return builder.inline(update.point, builder.inputs)
 
 
 def _traced_moves(

@@ -140,7 +140,7 @@ class Step:
         if group.gate is not None and group.gate.whole:
             program, inputs = action.point, [*before, self._mark]
         else:
-            program, inputs = action.envelope.point, before
+            program, inputs = action.update.point, before
         assert program is not None
         after = formulas.inline(program, inputs)
         for slot in range(group.picks.own if group.picks else len(slots)):

@@ -8,8 +8,8 @@ import numpy as np
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.tracing.tracer import Zone
 from eventkit.structure.conservation.invariants import Move, invariants
-from eventkit.structure.envelopes.jumps import changes_within
 from eventkit.structure.events import Events
+from eventkit.structure.jumps import changes_within
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Ints
 
@@ -52,11 +52,11 @@ def reachable_zones(zones: tuple[Zone, ...]) -> list[Zone]:
 
 def _moves(events: Events) -> Iterator[Move]:
     """Changes of which every move of the model is a sum."""
-    for group, envelope in zip(events.model.groups, events.envelopes, strict=True):
-        free = set(envelope.written)
-        if envelope.zones and (group.picks is None or group.outcomes <= _LISTED_OUTCOMES):
+    for group, update in zip(events.model.groups, events.updates, strict=True):
+        free = set(update.written)
+        if update.zones and (group.picks is None or group.outcomes <= _LISTED_OUTCOMES):
             free = set()
-            for zone in reachable_zones(envelope.zones):
+            for zone in reachable_zones(update.zones):
                 least, most = np.array(changes_within(zone), np.int64).reshape(-1, 2).T
                 free.update(np.flatnonzero(least != most).tolist())
                 change = np.where(least == most, least, 0)

@@ -17,7 +17,7 @@ from eventkit.model.tracing.program import NUMPY, Program
 from eventkit.structure.actions import Action, gated_point, opens_on
 from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.structure.envelopes.envelope import Envelope
-from eventkit.structure.envelopes.jumps import jumps
+from eventkit.structure.jumps import jumps
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -18,8 +18,8 @@ from eventkit.model.shapes import Shape
 from eventkit.model.tracing.builder import Builder, Untraceable
 from eventkit.model.tracing.program import NUMPY, Program
 from eventkit.model.tracing.states import count_states, every_state, probes
-from eventkit.structure.envelopes.envelope import Envelope
-from eventkit.structure.envelopes.jumps import jumps
+from eventkit.structure.jumps import jumps
+from eventkit.structure.updates import Update
 from eventkit.support import costs, limits
 from eventkit.support.arrays import Floats, Ints, narrowest
 from eventkit.support.defaults import declares
@@ -101,18 +101,18 @@ class Effect:
         return sum(each.cost for each in (self.after, self.moves, self.refused, self.holds, self.replaced) if each)
 
 
-_effects: "WeakKeyDictionary[Envelope, Effect]" = WeakKeyDictionary()
+_effects: "WeakKeyDictionary[Update, Effect]" = WeakKeyDictionary()
 
 
-def effect_of(envelope: Envelope) -> Effect:
-    """The effect of the envelope's shape, traced once."""
-    if envelope not in _effects:
-        _effects[envelope] = _effect(envelope)
-    return _effects[envelope]
+def effect_of(update: Update) -> Effect:
+    """The effect of the update's shape, traced once."""
+    if update not in _effects:
+        _effects[update] = _effect(update)
+    return _effects[update]
 
 
-def _effect(envelope: Envelope) -> Effect:
-    shape = envelope.shape
+def _effect(update: Update) -> Effect:
+    shape = update.shape
     moves = declared_flag(shape, "moves_customer")
     refused = declared_flag(shape, "refused")
     may_refuse = refused is not None and _may_hold(refused, shape)
@@ -120,18 +120,18 @@ def _effect(envelope: Envelope) -> Effect:
     if not may_refuse and unbounded:  # such a queue has room for all, so a loss means nothing
         refused = None
     replaced = declared_replacements(shape)
-    steps = jumps(envelope)
+    steps = jumps(update)
     if replaced is not None:
         ranges = replaced.ranges(shape.capacities)
         for place, slot in enumerate(shape.renewed):
             steps[:, slot] += shape.capacities[slot] if ranges is None else ranges[place][1]
     return Effect(
-        after=SlotFunction(shape.apply, envelope.point),
+        after=SlotFunction(shape.apply, update.point),
         moves=moves,
         refused=refused,
         holds=declared_flag(shape, "holds_customer") if refused else None,
         replaced=replaced,
-        written=tuple(sorted({*envelope.written, *shape.renewed})),
+        written=tuple(sorted({*update.written, *shape.renewed})),
         renewed=shape.renewed,
         jumps=np.minimum(steps, shape.capacities),
         may_move=moves is None or _may_hold(moves, shape),

@@ -15,11 +15,11 @@ import numpy as np
 from eventkit.model.groups import Group
 from eventkit.model.shapes import Shape
 from eventkit.model.tracing.states import probes
-from eventkit.structure.envelopes.envelope import Envelope
-from eventkit.structure.envelopes.jumps import jumps
 from eventkit.structure.events import Events
+from eventkit.structure.jumps import jumps
 from eventkit.structure.measuring.flows import reachable_capacities
 from eventkit.structure.measuring.guesses import Guess, Wording, guesses_at
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Flags, Floats
 from eventkit.support.defaults import declares
 
@@ -47,11 +47,11 @@ def _hidden(events: Events) -> tuple[Guess, ...]:
     found: list[Guess] = []
     doubted: set[tuple[type, int]] = set()
     classes: dict[tuple[type, int], list[tuple[Group, Floats]]] = defaultdict(list)
-    for group, envelope in zip(model.groups, events.envelopes, strict=True):
+    for group, update in zip(model.groups, events.updates, strict=True):
         if declares(group.shape.event, "replaced") or not group.shape.queues:
             continue
-        steps = jumps(envelope)
-        for slot, suspect in enumerate(_suspects(envelope, steps)):
+        steps = jumps(update)
+        for slot, suspect in enumerate(_suspects(update, steps)):
             classes[type(group.shape.event), slot].append((group, steps[:, slot]))
             if suspect:
                 doubted.add((type(group.shape.event), slot))
@@ -144,9 +144,9 @@ def _seen(slot: int, old: _Length, new: Any) -> tuple[int, bool, bool, bool, boo
     )
 
 
-def _suspects(envelope: Envelope, steps: Floats) -> Flags:
+def _suspects(update: Update, steps: Floats) -> Flags:
     """For each slot, whether a replacement may be hidden there. `steps` bound its fall and its rise."""
-    shape = envelope.shape
+    shape = update.shape
     if not steps.any():  # it does nothing that can be seen
         return np.full(len(shape.queues), not declares(shape.event, "moves_customer"))
     change, both_ways, overwritten, rewritten, full = _Firings.of(shape)

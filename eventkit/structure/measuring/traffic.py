@@ -41,7 +41,7 @@ class Traffic:
 
     def __init__(self, events: Events, line_of: Ints, entries: int, exact: bool) -> None:
         self.model = events.model
-        self._effects = [effect_of(envelope) for envelope in events.envelopes]
+        self._effects = [effect_of(update) for update in events.updates]
         self._line_of = line_of
         self._sizes = np.bincount(line_of)
         self._entries = entries

@@ -78,7 +78,7 @@ def assert_boxes_hold_their_images(model):
     for action in as_chain(model).traced.on_boxes().actions:
         if action.gate is None:
             continue
-        capacities = action.envelope.shape.capacities
+        capacities = action.update.shape.capacities
         sides = [list(itertools.combinations_with_replacement(range(top + 1), 2)) for top in capacities]
         boxes = np.array([np.transpose(box).ravel() for box in itertools.product(*sides)])
         lower, upper = np.hsplit(boxes, 2)

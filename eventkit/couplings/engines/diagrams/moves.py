@@ -94,12 +94,12 @@ class Moves:
         found: list[_Variants] = []
         outcomes: list[int] = []
         picked = []
-        for group, envelope in zip(groups, events.envelopes, strict=True):
-            assert envelope.point is not None
+        for group, update in zip(groups, events.updates, strict=True):
+            assert update.point is not None
             count = len(group.rates)
             outcomes += range(len(found), len(found) + count) if group.picks is None else [-1] * count
             picked.append(_by_columns(group, len(found)))
-            found += _of_group(group, envelope.point, levels, relations, allowance)
+            found += _of_group(group, update.point, levels, relations, allowance)
         starts = np.cumsum([0, *(len(each.relations) for each in found)])
         least_words = np.array([word for each in found for word in (0, *each.limits)], np.uint64)
         variants = np.concatenate([each.relations for each in found])
