@@ -117,7 +117,7 @@ def test_bands_draw_in_proportion_to_the_rates_and_so_does_their_code(rates, mon
 def test_shared_pages_and_prefetching_change_no_step(file, monkeypatch):
     monkeypatch.setattr(records, "_FAR_BYTES", 0)
     monkeypatch.setattr(dispatch, "_FAR_BYTES", 0)
-    events = as_chain(eventkit.load(Path(__file__).parents[2] / "examples" / file, {"n": 2100})).traced.on_boxes()
+    events = as_chain(eventkit.load(Path(__file__).parents[3] / "examples" / file, {"n": 2100})).traced.on_boxes()
     engine = dispatch.Dispatch(events)
     assert records.Records((engine.shortcut or engine.switch).records)._pages is not None
     rows = np.arange(1)
