@@ -19,7 +19,7 @@ FUNCTIONS = {
     if inspect.isfunction(value := getattr(module, name))
 }
 NEVER_RAISE = {"jit", "maximum", "minimum", "never", "mix", "unknown", "where", "words"}
-NOT_QUESTIONS = {"load", "maximum", "minimum", "pick", "where"}
+NOT_QUESTIONS = {"load", "maximum", "minimum", "pick", "runs", "where"}
 
 
 def sections(function):

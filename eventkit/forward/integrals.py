@@ -74,7 +74,7 @@ class Walks(NamedTuple):
         values, totals = np.zeros((2, size, gauges))
         return cls(own, np.full(size, start, float), values, totals, np.full(size, -np.inf))
 
-    def extend(self, rows: Ints, later: "Walks") -> None:
+    def extend(self, rows: Ints | slice, later: "Walks") -> None:
         """Add the record of a `later` leg of these runs."""
         self.states[rows] = later.states
         self.times[rows] = later.times

@@ -108,7 +108,7 @@ class Blocks:
 
         def work(block: int, _count: int, halt: Halt) -> tuple[Floats, list[Trajectory]]:
             rows = slice(edges[block], edges[block + 1])
-            return self._block(Walks(*(array[rows] for array in walks)), taken[rows], rows.start, halt)
+            return self._block(Walks._make(array[rows] for array in walks), taken[rows], rows.start, halt)
 
         sums = np.zeros((len(self.grid), queues))
         trajectories = []
@@ -133,17 +133,16 @@ class Blocks:
             walks.states[:], _ = self.sampler.draw(first, size, halt)
         keys = streams.keys(self.seed, first, size, streams.SIMULATE)
         runs = Runs(self.stepper, self.observer, keys, walks.states, halt, self.max_steps)
-        everyone = runs.rows
         kept = min(size, max(0, self.keep - first))
         log = _log_from(walks.states[0]) if kept and self.logs else None
         sums = np.zeros((len(self.grid), queues))
         seen = np.zeros((kept, len(self.grid), queues), np.int64)
         for point, time in enumerate(self.grid):
-            walks.extend(everyone, runs.record(Leg(time, start=walks.times[0], log=log)))
+            walks.extend(slice(None), runs.record(Leg(time, start=walks.times[0], log=log)))
             sums[point] = self.chain.space.valued(walks.states).sum(axis=0, dtype=float)
             seen[:, point] = walks.states[:kept]
         if self.stops:
-            walks.extend(everyone, self.stops.race(runs, self.end, log))
+            walks.extend(slice(None), self.stops.race(runs, self.end, log))
         steps[:] = runs.budget.steps
         return sums, self._trajectories(walks, log, seen)
 
