@@ -9,7 +9,7 @@ import pytest
 import eventkit
 from eventkit import Family, Model, Queue, Timed, pick
 from eventkit.couplings.event_chain import as_chain
-from eventkit.structure.growth import overloaded
+from eventkit.structure.growth import inflow, overloaded
 from eventkit.structure.influence import influences
 from eventkit.structure.slow_events import slow_events, slower_than
 from eventkit_queues import JSQ, Arrival, Breakdown, Service
@@ -80,7 +80,9 @@ def test_a_pick_of_the_one_queue_that_is_read_is_slow_by_itself():
 @pytest.mark.parametrize(("rate", "grows"), [(450, False), (550, True)])
 def test_the_load_of_a_picked_queue(rate, grows):
     states = np.full((4, 501), 1)
-    assert overloaded(as_chain(scattered(rate, math.inf)).traced, 7, states, states) is grows
+    events = as_chain(scattered(rate, math.inf)).traced
+    assert overloaded(events, 7, states, states) is grows
+    assert inflow(events, 7, states) == pytest.approx([rate / 500] * 4)
 
 
 @pytest.mark.parametrize(("arrivals", "grows"), [("0.5 + 5 * (b > 0)", False), ("5 - 4.5 * b", True)])
