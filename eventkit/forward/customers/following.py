@@ -10,7 +10,7 @@ import numpy as np
 
 from eventkit.couplings.engines.event_draws_ir import BLOCK
 from eventkit.forward.customers.move_log import COUNT, MOVE, NUMBER, PASSED, STEP
-from eventkit.forward.jumping.jumps import uniform
+from eventkit.forward.jumping.choosing import uniform
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import call, jit
 from eventkit.support.time_bins import BINS, COARSE, FIRST_BITS, SHIFT

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
+from eventkit.forward.jumping.choosing import event_at, set_rate, uniform
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.jumping.rewards_ir import gauging
 from eventkit.kernel.chain import FullChain
@@ -78,12 +79,6 @@ def event_stepper(chain: FullChain, gauges: Sequence[Any], method: str) -> LoopS
 
 
 @jit
-def uniform(counter: Any) -> Any:
-    """A number strictly between 0 and 1."""
-    return (np.int64(mix(counter) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@jit
 def _run(
     tables: Any, sleep: bool, discrete: bool, words: Any, end: float, ranges: Any, runs: Any, record: Any, limits: Any
 ) -> None:
@@ -102,16 +97,9 @@ def _run(
     part = np.zeros(1)
     following = len(follows) > 0
 
-    def set_rate(node: int, rate: float) -> None:
-        sums[node] = rate
-        while node > 1:  # each sum is made afresh, so rounding never builds up
-            rate += sums[node ^ 1]
-            node >>= 1
-            sums[node] = rate
-
     def follow(event: int) -> None:
         call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
-        set_rate(leaves + event, awake[leaves + event] * part[0])
+        set_rate(sums, leaves + event, awake[leaves + event] * part[0])
 
     for row in range(len(words)):
         counter = words[row]
@@ -150,13 +138,7 @@ def _run(
             now += span
             done += 1
             counter += np.uint64(GOLDEN)
-            height = uniform(counter) * sums[1]
-            node = 1
-            while node < leaves:  # without a branch, which could not be predicted
-                right = (height >= sums[2 * node]) & (sums[2 * node + 1] > 0)
-                height -= sums[2 * node] * right
-                node = 2 * node + right
-            event = node - leaves
+            event = event_at(sums, uniform(counter) * sums[1])
             followed = following and follows[event]
             word = np.int64(0)
             if marked and not followed:
@@ -165,7 +147,7 @@ def _run(
             outcome = call(fire, fire_tables, box.ctypes.data, event, changed.ctypes.data, word)
             moved = max(outcome, 0)
             if sleep and outcome == ASLEEP:
-                set_rate(node, 0.0)
+                set_rate(sums, leaves + event, 0.0)
                 asleep += not followed
             for at in range(moved if asleep or following else 0):
                 for link in range(first[changed[at]], first[changed[at] + 1]):
@@ -173,7 +155,7 @@ def _run(
                     if following and follows[reader]:
                         follow(reader)
                     elif sums[leaves + reader] == 0:
-                        set_rate(leaves + reader, awake[leaves + reader])
+                        set_rate(sums, leaves + reader, awake[leaves + reader])
                         asleep -= 1
             if len(log_times) and moved:
                 if logged[0] < len(log_times):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.forward.integrals import Gauge
+from eventkit.forward.jumping.choosing import entry_at, uniform
 from eventkit.forward.jumping.compiled_walks import LoopStepper
-from eventkit.forward.jumping.jumps import uniform
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import jit
@@ -105,14 +105,7 @@ def _run(
                 now = end
                 break
             counter += np.uint64(GOLDEN)
-            height = uniform(counter) * rate
-            while low < high:
-                middle = (low + high) >> 1
-                if sums[middle] <= height:
-                    low = middle + 1
-                else:
-                    high = middle
-            state = targets[low]
+            state = targets[entry_at(sums, low, high, uniform(counter) * rate)]
             now += span
             steps[row] += 1
             if logged[0] < len(log_times):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.couplings.engines.firing import ASLEEP
-from eventkit.forward.jumping.jumps import uniform
+from eventkit.forward.jumping.choosing import entry_at, event_at, set_rate, uniform
 from eventkit.forward.splitting.bands import TOPS
 from eventkit.forward.splitting.excursions import BEFORE, CLIMBED, ENDED, FELL, GAIN, HIT, LEVEL, STUCK, TIMED_OUT
 from eventkit.kernel.streams import GOLDEN
@@ -67,16 +67,9 @@ def run(
         counter[0] += np.uint64(GOLDEN)
         return uniform(counter[0])
 
-    def set_rate(node: int, rate: float) -> None:
-        sums[node] = rate
-        while node > 1:
-            rate += sums[node ^ 1]
-            node >>= 1
-            sums[node] = rate
-
     def follow(event: int) -> None:
         call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
-        set_rate(leaves + event, awake[leaves + event] * part[0])
+        set_rate(sums, leaves + event, awake[leaves + event] * part[0])
 
     def tier_of(event: int, word: Any) -> Any:
         """The place among all tiers of a firing that is about to be made."""
@@ -108,25 +101,6 @@ def run(
             return 1 + np.floor(math.log(draw()) / math.log1p(-min(rate, 1.0)))
         return -math.log(draw()) / rate
 
-    def entry_at(height: float) -> Any:
-        low = first_move[box[0]]
-        high = first_move[box[0] + 1] - 1
-        while low < high:
-            middle = (low + high) >> 1
-            if row_sums[middle] <= height:
-                low = middle + 1
-            else:
-                high = middle
-        return low
-
-    def event_at(height: float) -> int:
-        node = 1
-        while node < leaves:  # without a branch, which could not be predicted
-            right = (height >= sums[2 * node]) & (sums[2 * node + 1] > 0)
-            height -= sums[2 * node] * right
-            node = 2 * node + right
-        return node - leaves
-
     def wake_readers(column: int) -> int:
         woken = 0
         for link in range(first_reader[column], first_reader[column + 1]):
@@ -134,7 +108,7 @@ def run(
             if following and follows[readers[link]]:
                 follow(readers[link])
             elif sums[leaf] == 0:
-                set_rate(leaf, awake[leaf])
+                set_rate(sums, leaf, awake[leaf])
                 woken += 1
         return woken
 
@@ -229,11 +203,11 @@ def run(
             now += span
             steps += 1
             if by_rows:
-                move = entry_at(draw() * rate)
+                move = entry_at(row_sums, first_move[box[0]], first_move[box[0] + 1] - 1, draw() * rate)
                 was_forced = bands[move] < forced
                 box[0] = targets[move]
             else:
-                move = event_at(draw() * rate)
+                move = event_at(sums, draw() * rate)
                 followed = following and follows[move]
                 word = np.int64(0)
                 if marked and not followed:
@@ -243,7 +217,7 @@ def run(
                 outcome = call(fire, fire_tables, box.ctypes.data, move, changed.ctypes.data, word)
                 moved = max(outcome, 0)
                 if outcome == ASLEEP:
-                    set_rate(leaves + move, 0.0)
+                    set_rate(sums, leaves + move, 0.0)
                     asleep += not followed
             for at in range(moved):
                 strays += recheck(changed[at])
