@@ -91,12 +91,16 @@ class Study:
             raise unknown("start", start, get_args(Start))
         if start == "exact":
             return self._from_samples()
+        timing = self.settling(start)
+        pace = timing.pace
+        survey = Survey.of(Subjects.of(timing.measures), pace, timing.length, self.halt)
+        return attrs.evolve(timing, pace=attrs.evolve(pace, memory=max(pace.memory, survey.memory)), survey=survey)
+
+    def settling(self, start: Start) -> "Timing":
+        """The timing of runs that begin at no exact sample, before the recovery after slow events is allowed for."""
         require_one_regime(uncut(self.chain))
         measures = self.measures_on(self.chain)
-        pace = self._in_given_time(self._pace(start, measures))
-        timing = Timing(self, start, measures, pace)
-        survey = Survey.of(Subjects.of(measures), pace, timing.length, self.halt)
-        return attrs.evolve(timing, pace=attrs.evolve(pace, memory=max(pace.memory, survey.memory)), survey=survey)
+        return Timing(self, start, measures, self._in_given_time(self._pace(start, measures)))
 
     def _from_samples(self) -> "Timing":
         name, _ = self.backend

@@ -42,7 +42,7 @@ class Regeneration:
 
     def plan(self, study: Study) -> EstimationPlan:
         """The plan's length is about that of a cycle."""
-        timing = study.timing("initial")
+        timing = study.settling("initial")
         pace = timing.pace
         if not pace.stepper().markov:
             raise RunError("the back end keeps more than the state, so no cycle starts afresh; use --method batch")
