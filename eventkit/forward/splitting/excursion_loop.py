@@ -1,6 +1,6 @@
 """The compiled loop for excursions and patrols, on a model of events or on a matrix.
 
-It moves as the loops of `jumps` and `rows` do. A run with no end in time stays in each state for just the mean
+It moves as the loops of `jumps` and `matrix_rows` do. A run with no end in time stays in each state for just the mean
 time: its states have the same law, and its integrals the same mean with less variance.
 """
 
