@@ -224,7 +224,8 @@ def recalled(model: Model) -> Moment:
     for group, signs in model._watched:
         if not signs.hold_for([group]):
             raise InputError(
-                f"{group.shape.label}: something that it reads has changed since the model was built; {_FIELDS}"
+                f"{group.shape.label}: something that it reads has changed since the model was built; {_FIELDS}. "
+                "If it draws at random, state the choice as several weighted events, with expand"
             )
     return model._moment
 
