@@ -1,4 +1,4 @@
-"""What can go wrong, and the words for it."""
+"""The errors and warnings, and the words for them."""
 
 import difflib
 import math
@@ -20,7 +20,7 @@ _LEAST_ROUGH = 10**12
 
 
 class _Advising(Exception):
-    """Its message is written with flags, and is read in the caller's own words."""
+    """An error or warning whose message is written with flags, and is read in the caller's own words."""
 
     def __str__(self) -> str:
         return spelt(super().__str__())
@@ -56,7 +56,7 @@ class CoalescenceError(RunError):
 
     @property
     def cause(self) -> str:
-        """What happened, with the file if it is known."""
+        """The cause, with the file if it is known."""
         return super().__str__()
 
     def __str__(self) -> str:

@@ -36,7 +36,7 @@ ARGUMENTS = {
     "--warmup": "warmup",
     "--within": "within",
 }
-"""What Python has in place of each flag."""
+"""The argument that Python has in place of each flag."""
 
 _CHOICES = ("--backend", "--guarantee", "--method", "--start", "--strategy")
 """Flags that a message follows with a value, if it follows them with a word at all."""

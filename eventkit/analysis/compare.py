@@ -1,4 +1,4 @@
-"""What each strategy costs on one model, and how long its states take to meet."""
+"""The cost of each strategy on one model, and how long its states take to meet."""
 
 import math
 import numbers
@@ -85,7 +85,7 @@ class Distribution(Result):
 
 @attrs.frozen(eq=False)
 class Cost(Result):
-    """What one strategy cost, on one thread, with compilation and its pilot left out.
+    """The cost of one strategy, on one thread, with compilation and its pilot left out.
 
     Attributes
     ----------
@@ -117,7 +117,7 @@ class Cost(Result):
 
 @attrs.frozen(eq=False)
 class Comparison(Result):
-    """What each strategy costs on one model.
+    """The cost of each strategy on one model.
 
     Attributes
     ----------

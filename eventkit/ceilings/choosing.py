@@ -18,7 +18,7 @@ from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
 
 _MOST_HEIGHTS = 8
-"""Each height costs a trace and some code for every kind of event, so more than this many are rounded up."""
+"""The most heights before they are rounded up, since each costs a trace and some code for every kind of event."""
 _ROUNDED_BY = 1.25
 _PRICE_OF_PROOF = 2
 """Proved ceilings are taken over a pilot's unless they have more than so many times as many states under them."""

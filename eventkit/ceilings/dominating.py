@@ -27,14 +27,14 @@ from eventkit.support.arrays import Flags, Floats, Ints
 _SINGLE_LENGTHS = 1024
 """Up to here each length is a block."""
 _BLOCK_GROWTH = 1 + 1 / 128
-"""Each later block starts so many times as far out as the one before."""
+"""The ratio between the starts of each later block and the one before."""
 _MOST_QUEUES = 32
 """No proof is sought for more queues than this."""
 _STEEPEST = 40.0
 """The greatest logarithm of a ratio between the bounds at two neighbouring lengths."""
 _BISECTIONS = 50
 _ROUNDING = 1e-9
-"""It is added to each such logarithm, so that a load of 1 is not taken for less."""
+"""A margin that is added to each such logarithm, so that a load of 1 is not taken for less."""
 
 
 class Proof(NamedTuple):
@@ -95,7 +95,7 @@ def _proof(events: Events, column: int, allowed: float) -> Proof | None:
 
 
 def _moves(events: Events, column: int) -> list[_Move] | None:
-    """All that can change the queue; None if an event that is untraced or picks its queues may do so."""
+    """The moves that can change the queue; None if an event that is untraced or picks its queues may do so."""
     moves = []
     for group, update in zip(events.model.groups, events.updates, strict=True):
         for slot in update.written:
@@ -134,7 +134,7 @@ def _change(move: _Move, zone: Zone, lows: Ints, highs: Ints, sign: int = 1) -> 
 
 
 def _changes(move: _Move, lows: Ints, highs: Ints, sign: int = 1) -> Floats:
-    """The same, over all its zones."""
+    """The most that `move` adds to the queue at the lengths of each block, over all its zones."""
     return np.asarray(np.max([_change(move, zone, lows, highs, sign) for zone in move.zones], axis=0))
 
 

@@ -35,7 +35,7 @@ _TRIED_STATES = 128
 
 
 class _Wake(NamedTuple):
-    """What follows from the states that `starts` gives, such as are entered at the rate `flow`."""
+    """The recovery from the states that `starts` gives, such as are entered at the rate `flow`."""
 
     flow: float
     starts: Callable[[], Ints]

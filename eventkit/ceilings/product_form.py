@@ -114,7 +114,7 @@ def _solved(events: Events) -> tuple[Ints, Floats, Floats, list[_Flow]] | None:
 
 
 def _flows(events: Events) -> list[_Flow] | None:
-    """All that the events do, if each is such a flow."""
+    """The flows of the events, if each event is such a flow."""
     flows = []
     for group, update in zip(events.model.groups, events.updates, strict=True):
         if not update.written:

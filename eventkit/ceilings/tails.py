@@ -66,7 +66,7 @@ class Bundle:
 
     @cached_property
     def _watch(self) -> Watch:
-        """It watches the longest of the first few."""
+        """A watch on the longest of the first few."""
         space = self.watcher.chain.space
         queues = tuple(space.queue(column) for column in self.columns[:POOLED].tolist())
         longest = Reward("the longest queue", Call("max", (queues,)) if len(queues) > 1 else queues[0], space)

@@ -1,4 +1,4 @@
-"""What every command needs of a Markov chain, and the kinds of coupling that may serve one."""
+"""The protocol of a Markov chain, which every command needs, and the kinds of coupling that may serve one."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -15,7 +15,7 @@ class Described(Protocol):
 
     @property
     def name(self) -> str:
-        """What reports call it."""
+        """The chain's name in reports."""
 
     @property
     def space(self) -> Space:
@@ -45,7 +45,7 @@ class Chain(Described, Protocol):
         """Steps in a unit of time, which come at the points of a Poisson process; None for discrete time."""
 
     def coupling(self) -> Coupling:
-        """Its own coupling, under which each state moves as the chain does, a step at a time.
+        """The chain's own coupling, under which each state moves as the chain does, a step at a time.
 
         It may instead drive another chain with the same stationary law, such as a lazy one, if that coalesces
         sooner. The chain must then define `forward`.

@@ -54,7 +54,7 @@ class Coupling(Protocol):
 
     @property
     def name(self) -> str:
-        """What reports call it."""
+        """The coupling's name in reports."""
 
     @property
     def unit(self) -> float:
@@ -106,7 +106,7 @@ class FullCoupling(Coupling, Protocol):
 
     @property
     def advice(self) -> str:
-        """What to try when a sample does not coalesce, in words that follow "Try a larger --max-steps, "."""
+        """Advice for a sample that does not coalesce, in words that follow "Try a larger --max-steps, "."""
         return "or another --strategy"
 
 

@@ -1,4 +1,4 @@
-"""What an event is: the protocols that a plugin's classes follow."""
+"""The protocols of an event, which a plugin's classes follow."""
 
 from collections.abc import Iterable, Mapping
 from functools import reduce
@@ -56,11 +56,11 @@ class Rated(Protocol):
     """An event or a mixture whose rate depends on the state."""
 
     def rate_factor(self, x: State) -> float:
-        """What its rate is multiplied by in the state `x`: a finite number, not negative, wherever `when` holds."""
+        """The factor of its rate in the state `x`: a finite number, not negative, wherever `when` holds."""
 
 
 class Counted(Protocol):
-    """What an event may say about customers. Measures rest on it, and samples never do.
+    """An event's optional methods about customers. Measures rest on them, and samples never do.
 
     Each method is optional, and its docstring says what holds without it. `x` is the state before a firing.
     """
@@ -104,14 +104,14 @@ class Counted(Protocol):
 
 
 class Declared(Protocol):
-    """What an event's class may declare about itself, with the defaults. Only `True` declares it."""
+    """The properties that an event's class may declare, with the defaults. Only `True` declares one."""
 
     monotone: bool = False
-    """That `x <= y` in every queue implies `apply(x) <= apply(y)`. It is checked before a run."""
+    """Whether `x <= y` in every queue implies `apply(x) <= apply(y)`. It is checked before a run."""
     branchless: bool = False
-    """That it uses `where` rather than `if`, and prefers a quick, looser envelope to many zones or a table."""
+    """Whether it uses `where` rather than `if`, and prefers a quick, looser envelope to many zones or a table."""
     impatient: bool = False
-    """That those who leave by it give up, and so count as late. It is read from the kind that a model lists."""
+    """Whether those who leave by it give up, and so count as late. It is read from the kind that a model lists."""
 
 
 def declared(event: object) -> Declared:

@@ -10,7 +10,7 @@ _hookspec = pluggy.HookspecMarker("eventkit")
 
 
 class Hooks:
-    """What a plugin may offer. Hooks run while a model is assembled, never while it is sampled."""
+    """The hooks that a plugin may offer. They run while a model is assembled, never while it is sampled."""
 
     @_hookspec
     def eventkit_events(self) -> Mapping[str, type]:

@@ -36,7 +36,7 @@ class OutOfSteps(CoalescenceError):
 
 @attrs.frozen(eq=False, slots=False)
 class Pilot:
-    """What a strategy may look at while it prepares: the chain, the coupling, and trial runs of it.
+    """A strategy's view while it prepares: the chain, the coupling, and trial runs of it.
 
     The trials have keys of their own and count steps rather than seconds, so what they show depends on the
     model alone: not on the seed, the number of samples or the machine.

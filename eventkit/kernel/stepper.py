@@ -13,8 +13,8 @@ from eventkit.support.arrays import Ints, Words
 from eventkit.support.defaults import completed, declares
 
 Signal = Literal["snapshots", "jumps", "events", "customers"]
-"""What an observer must see of a run: its states at some times, every change of state, which event made each change,
-or the way of each customer. Any stepper gives snapshots."""
+"""The signal that an observer must see of a run: its states at some times, every change of state, which event made each
+change, or the way of each customer. Any stepper gives snapshots."""
 
 _MOST_RUNS = 2**12
 """Runs that are started together, unless their stepper says otherwise."""
@@ -41,7 +41,7 @@ class Observer(Protocol):
 
     @property
     def needs(self) -> Signal:
-        """What it must see."""
+        """The signal that it must see."""
 
     def record(self, runs: RunState, rows: Ints, window: Any) -> Any:
         """Move these runs through a `window`, and give their record. This is the plain way, for any stepper."""
@@ -67,7 +67,7 @@ class FullStepper(Stepper, Protocol):
 
     @property
     def name(self) -> str:
-        """What a plan calls it."""
+        """The back end's name in a plan."""
         return self.__class__.__name__.lower()
 
     @property

@@ -1,4 +1,4 @@
-"""What a strategy is, and the batch of samples that it drives."""
+"""The protocol of a strategy, and the batch of samples that it drives."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol, runtime_checkable

@@ -21,7 +21,7 @@ GOLDEN = 0x9E3779B97F4A7C15
 MARK_WORDS = 0x5851F42D4C957F2D
 """Step `s` has word `MARK_WORDS + s`, far from those that choose events."""
 MEMBER_WORDS = 0x2545F4914F6CDD1D
-"""Likewise for the word that chooses among a step's events of equal rate, where they are very many."""
+"""The first of the words that choose among a step's events of equal rate, where they are very many."""
 MOST_CHOICES = 2**31
 """A word chooses among fewer things than this; or else among `FINE_MARKS`, by its leading bits."""
 FINE_MARKS = 2**62

@@ -36,7 +36,7 @@ _NUMBER_PROBES = 20_000
 _FEW_SLOTS = 4
 """A call on more slots costs more, so fewer are made."""
 _STEERED = 4
-"""One state in this many is steered to where the program's comparisons tip."""
+"""The number of states for each one that is steered to where the program's comparisons tip."""
 _ROUNDING = 1e-9
 """The relative difference that is put down to rounding."""
 

@@ -52,7 +52,7 @@ def entry_label(entry: int, kind: str, name: object) -> str:
 
 
 class _Entry(NamedTuple):
-    """One of the model's events as it was written. Each member's rate is its own of `rates`, times `factor`."""
+    """An event of the model as it was written. Each member's rate is its own of `rates`, times `factor`."""
 
     number: int
     label: str
@@ -82,7 +82,7 @@ class _Built:
 
     @property
     def signatures(self) -> list[Signature]:
-        """Those of the event and of its parts, with their weights."""
+        """The signatures of the event and of its parts, with their weights."""
         return [identify(each) for each in (self.event, *map(tuple, self.expansion.parts))]
 
 

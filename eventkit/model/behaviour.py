@@ -1,4 +1,4 @@
-"""What an event does to its own queues, as a value that can be compared.
+"""An event's effect on its own queues, as a value that can be compared.
 
 Where events cannot be proved the same from their signatures, each is run by itself, and only those that are seen to
 do the same in every state share a shape.

@@ -28,17 +28,17 @@ class Factor:
 
     @cached_property
     def whole(self) -> Program | None:
-        """Its program on integers, if it is always a whole number."""
+        """The factor's program on integers, if it is always a whole number."""
         return whole_program(self.term, self.queues)
 
     def values(self, states: Ints) -> Floats:
-        """Its value in each row of `states`, as every engine computes it."""
+        """The factor's value in each row of `states`, as every engine computes it."""
         if self.whole is not None:
             return self.whole(states)[:, 0].astype(float)
         return self.program(states)[:, 0].view(float)
 
     def strict_values(self, states: Ints) -> Floats:
-        """The same, but NaN wherever it needs a part that has no value, such as 0 / 0."""
+        """The factor's values, but NaN wherever it needs a part that has no value, such as 0 / 0."""
         if self.whole is not None:
             return self.values(states)
         return self._strict_program(states)[:, 0].view(float)
@@ -50,7 +50,7 @@ class Factor:
 
     @cached_property
     def program(self) -> Program:
-        """Its program on floats, which gives the bits of its value."""
+        """The factor's program on floats, which gives the bits of its value."""
         return self._on_a_state(strict=False)
 
     @cached_property

@@ -133,7 +133,7 @@ def _several(text: str, scope: Scope, sought: str) -> tuple[Any, ...] | None:
 
 
 def _spliced(item: Any, scope: Scope, sought: str) -> tuple[Any, ...]:
-    """What one item of a list stands for: itself, or the members of a family, slice or list that it names."""
+    """The values that one item of a list stands for: itself, or those of a family, slice or list that it names."""
     several = _several(item, scope, sought) if isinstance(item, str) else None
     return (item,) if several is None else several
 
@@ -196,7 +196,7 @@ def _expression(value: Any, scope: Scope) -> Expression:
 
 
 def _one_of(value: Any, options: tuple[Any, ...]) -> Any:
-    """The one of the constants `options` that `value` spells, in any case."""
+    """The constant among `options` that `value` spells, in any case."""
     for option in options:
         if str(option).casefold() == str(value).strip().casefold():
             return option

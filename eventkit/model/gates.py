@@ -27,7 +27,7 @@ _STILL_GROWS = 1.5
 
 @attrs.frozen(eq=False)
 class Gate:
-    """What decides whether an event of some shape acts on a mark.
+    """The test of whether an event of some shape acts on a mark.
 
     Attributes
     ----------

@@ -20,7 +20,7 @@ from eventkit.support.arrays import Flags, Floats, Ints
 
 
 class Origin(NamedTuple):
-    """What says who leaves in some rows, if anything does; and the `queues` by which it knows their slots."""
+    """The `order` that says who leaves in some rows, if any; and the `queues` by which it knows their slots."""
 
     order: Order | None
     queues: tuple[Queue, ...]

@@ -1,4 +1,4 @@
-"""What an event's code can reach besides the state: its fields, its class, and the globals that it names.
+"""The values that an event's code can reach besides the state: its fields, its class, and the globals that it names.
 
 Two snapshots that differ show that the event remembers something, or draws random numbers, even where its
 results differ too seldom to notice.
@@ -35,7 +35,7 @@ _LARGEST_NUMBER = 2**50
 
 @attrs.define
 class Snapshot:
-    """What an event could reach at one moment.
+    """The values that an event could reach at one moment.
 
     `values` and `generators` map names to fingerprints. `numbers` are the constants met on the way.
     """

@@ -74,7 +74,7 @@ class Moment:
                 self._changed = changed
 
     def settings(self) -> Settings:
-        """What another process must be told, since it imports the code afresh. Call it within `run`."""
+        """The settings that another process must be told, since it imports the code afresh. Call it within `run`."""
         named = [pair for place in self._places for pair in _named(place).items()]
         shared = {name for name, count in Counter(name for name, _ in named).items() if count > 1}
         return {name: copy.deepcopy(value) for name, value in named if name not in shared and _is_plain(value)}
@@ -100,7 +100,7 @@ def _is_defined_late(place: Place, value: Any) -> bool:
 
 
 def _named(place: Place) -> dict[tuple[str, ...], Any]:
-    """What `place` holds under names that mean the same in another process."""
+    """The values that `place` holds under names that mean the same in another process."""
     if isinstance(place, Global) and "__name__" in place.module:
         return {(str(place.module["__name__"]), place.name): place.read()}
     if isinstance(place, ClassAttributes):

@@ -24,7 +24,7 @@ class Picked(Queue):
 
     pool: Pool
     call: object = None
-    """What the picks of one call of `pick` share. They are sure to differ."""
+    """The token that the picks of one call of `pick` share. They are sure to differ."""
 
     @property
     def name(self) -> str:
@@ -56,7 +56,7 @@ def _is_asked_by_author() -> bool:
 
 
 Chooser = Callable[[tuple[Picked, ...]], tuple[Queue, ...]]
-"""What gives `pick` its result, from the stand-ins that it has made."""
+"""A function that gives `pick` its result, from the stand-ins that it has made."""
 _chooser: ContextVar[Chooser | None] = ContextVar("chooser", default=None)
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 ABSENT = object()
-"""What a name that is not bound holds."""
+"""The value of a name that is not bound."""
 
 
 class Place(Protocol):
     def read(self) -> Any:
-        """What it holds now. Writing to the place leaves that unchanged."""
+        """The value that it holds now. Writing to the place leaves that unchanged."""
 
     def write(self, value: Any) -> None:
         """Make it hold what `read` once gave."""

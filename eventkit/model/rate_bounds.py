@@ -18,14 +18,14 @@ from eventkit.support.arrays import Floats, Ints
 _LISTED_LENGTHS = 2**16
 """If all the states have no more lengths than this between them, they are tried at once."""
 _LAST_RESORT_LENGTHS = 2**23
-"""The same, where splitting boxes has left a doubt."""
+"""The most lengths, over all the states, that are tried where splitting boxes has left a doubt."""
 _PROBES = 256
 _SLACK = 0.02
 """The bound may be this share above the greatest value. That only wastes as many steps."""
 _WORK = 2**23
 """Lengths, over all the boxes whose bounds are worked out, at which the search stops."""
 _ROUND = 2**19
-"""The same for one round, which takes the most doubtful boxes first."""
+"""The lengths in the boxes of one round, which takes the most doubtful boxes first."""
 _MOST_ROUNDS = 400
 _LENGTHS_SHOWN = 12
 _WIDE = 4
@@ -33,7 +33,7 @@ _WIDE = 4
 
 
 class RateRange(NamedTuple):
-    """What is known of a factor over all states."""
+    """The known range of a factor over all states."""
 
     least_seen: float
     """The least positive value that was come upon."""

@@ -1,4 +1,4 @@
-"""All that some code can reach besides the state: other code, numbers, queues, and places that can be changed."""
+"""The reach of some code besides the state: other code, numbers, queues, and places that can be changed."""
 
 import dis
 import operator
@@ -48,7 +48,7 @@ _INSTALLED = ("site-packages", "dist-packages")
 
 @attrs.define
 class Reach:
-    """What is found from some objects through their fields, classes, closures and the globals that they name.
+    """The values that some objects lead to through their fields, classes, closures and the globals that they name.
 
     A library's code stays shut, and so does that of any installed package but those of the first objects.
     """
@@ -204,7 +204,7 @@ class Reach:
 
 
 def _items(value: Any, kind: type) -> Sequence[Collection[Any]]:
-    """What one of Python's own collections or wrappers holds, in one or two parts."""
+    """The contents of one of Python's own collections or wrappers, in one or two parts."""
     if issubclass(kind, tuple | list | set | frozenset | deque):
         return [value]
     if issubclass(kind, dict | types.MappingProxyType):
@@ -247,7 +247,7 @@ def _layout(kind: type) -> tuple[list[types.MemberDescriptorType], bool]:
 
 
 class _Mentions(NamedTuple):
-    """What stands in a function and in those within it. Any text may be one of the `names`, as with `getattr`."""
+    """The mentions in a function and in those within it. Any text may be one of the `names`, as with `getattr`."""
 
     names: set[str]
     globals: set[str]

@@ -51,7 +51,7 @@ class Shape:
 
     @cached_property
     def reach(self) -> Reach:
-        """What its event's code can reach."""
+        """The values that its event's code can reach."""
         return self.moment.run(Reach.of, self.event)
 
     def _call(self, method: str, *states: Slots) -> Any:
@@ -98,7 +98,7 @@ class Shape:
         return [*low.values(), *high.values()]
 
     def ask(self, method: str, lengths: Sequence[Any]) -> Any:
-        """What the event's `method` returns in this state, whether or not its condition holds."""
+        """The result of the event's `method` in this state, whether or not its condition holds."""
         return self._call(method, self.state(lengths))
 
     def flag(self, method: str, lengths: Sequence[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""What an event is made of, with the names of its queues left out."""
+"""The make-up of an event, with the names of its queues left out."""
 
 import dataclasses
 import numbers
@@ -27,7 +27,7 @@ class Signature(NamedTuple):
     constants: Hashable
     """Equal for events of the same classes, numbers and capacities, whose queues coincide in the same places."""
     queues: tuple[Queue, ...]
-    """Its queues, in the order of the slots."""
+    """The event's queues, in the order of the slots."""
     opaque: tuple[Any, ...]
     """The classes, functions and other objects in it that were not opened. Only their identity can be compared."""
     holds_a_family: bool

@@ -1,4 +1,4 @@
-"""Some of what a model's events do, by which a change that no `Moment` can put back is seen."""
+"""A sample of the behaviour of a model's events, by which a change that no `Moment` can put back is seen."""
 
 from collections.abc import Sequence
 

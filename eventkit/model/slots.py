@@ -31,7 +31,7 @@ class Slots:
         self._lengths[queue] = length
 
     def get(self, queue: Queue, _default: Any = None) -> Any:
-        """The same as `x[queue]`: another queue has a length too, so no default can stand in for it."""
+        """The length `x[queue]`: another queue has a length too, so no default can stand in for it."""
         return self[queue]
 
     def update(self, lengths: Mapping[Queue, Any] | Iterable[tuple[Queue, Any]]) -> None:

@@ -141,7 +141,7 @@ class Sketch(SketchNodes):
 
 @attrs.frozen(eq=False)
 class View:
-    """What `estimate` and `solve` report of a model, in place of its queues and events.
+    """The tables that `estimate` and `solve` report of a model, in place of its queues and events.
 
     Attributes
     ----------

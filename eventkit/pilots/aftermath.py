@@ -35,7 +35,7 @@ _RESOLUTION = 2**14
 
 @attrs.frozen(eq=False)
 class Aftermath:
-    """What a class of slow events does.
+    """The chain's recovery from a class of slow events.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""What a run may have missed of slow events.
+"""A bound on the bias from slow events that a run may have missed.
 
 An event of rate r fires about r T times in observations that cover a time T. Until that is some tens of times,
 their spread says nothing of it. But if a firing changes the state for a time D, it changes at most a share r D of
@@ -30,7 +30,7 @@ from eventkit.support.arrays import Flags, Floats, Ints
 
 @attrs.frozen(eq=False)
 class Subjects:
-    """What is estimated: the columns that each measure reads, the range of its numerator, and that function itself."""
+    """The measures to estimate: the columns that each reads, the range of its numerator, and that function itself."""
 
     read: Callable[[], Sequence[Ints | None]]
     spans: Floats
@@ -166,7 +166,7 @@ class Exposure:
     unbiased: bool
 
     def plain(self) -> "Exposure":
-        """The same with no tie to the model, as a plan holds it."""
+        """The bound with no tie to the model, as a plan holds it."""
         return attrs.evolve(self, classes=[Named(each.name, each.rate, each.is_event) for each in self.classes])
 
     def weighted(self, weights: Floats) -> "Exposure":
@@ -191,7 +191,7 @@ class Exposure:
 
     @np.errstate(all="ignore")
     def allowances(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
-        """What unseen events may add to each measure, in runs that are `factors` times as long as this one.
+        """The most that unseen events add to each measure, in runs that are `factors` times as long as this one.
 
         `moments` are those of the measures at `places`. The result has a row for each, and a column for each factor.
         """

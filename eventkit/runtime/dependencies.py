@@ -1,4 +1,4 @@
-"""What a function compiled by numba depends on: the functions that it calls, and the constants that they read.
+"""The dependencies of a function compiled by numba: the functions that it calls, and the constants that they read.
 
 numba builds all of these into the machine code, but its cache watches only the file that defines the function.
 """
@@ -28,7 +28,7 @@ def digest(function: Callable[..., Any]) -> bytes:
 
 
 def _traits(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[bytes]:
-    """All that matters of `value` to code that uses the globals and attributes in `names`."""
+    """The traits of `value` that matter to code that uses the globals and attributes in `names`."""
     if isinstance(value, ModuleType):
         yield value.__name__.encode()
         if not _in_library(value.__name__) and (value, names) not in seen:

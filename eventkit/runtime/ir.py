@@ -357,7 +357,7 @@ class Kernel:
     tables: np.ndarray[Any, Any]
     _function: Callable[..., int]
     _alive: object
-    """What owns the code and the tables."""
+    """The owner of the code and the tables."""
 
     def __call__(self, *arguments: Any) -> int:
         words = (each.ctypes.data if isinstance(each, np.ndarray) else int(each) for each in (self.tables, *arguments))

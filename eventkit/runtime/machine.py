@@ -13,7 +13,7 @@ from eventkit.errors import InputError
 _LEVELS = {"x86-64": 16, "x86-64-v2": 16, "x86-64-v3": 32, "x86-64-v4": 64}
 """The bytes in a vector at each level of x86-64."""
 _LEAST_VECTOR_BYTES = 16
-"""What any processor is taken to have, as SSE2 and NEON do."""
+"""The vector width that any processor is taken to have, as SSE2 and NEON do."""
 _lock = threading.Lock()  # LLVM's global context is not thread-safe
 
 

@@ -1,4 +1,4 @@
-"""What a Dask worker does with a range of indices."""
+"""The work of a Dask worker on a range of indices."""
 
 import pickle
 import threading

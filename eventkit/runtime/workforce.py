@@ -17,7 +17,7 @@ _WAIT_SECONDS = 600
 _NOTICE_SECONDS = 30
 """The wait after which the user is told why nothing happens."""
 _TASKS_A_THREAD = 2
-"""One to run, and one that is ready when it ends."""
+"""Tasks for each thread: one to run, and one that is ready when it ends."""
 _GROWTH = 2
 """The factor by which a busy adaptive cluster is led to grow at a time, up to its own maximum."""
 

@@ -10,7 +10,7 @@ from eventkit.sampling.sampler import Sampler
 from eventkit.statistics import policy
 
 _ROUNDS = 1.5
-"""All the rounds of tuned doubling take about this many times the first."""
+"""The usual ratio of all the rounds of tuned doubling to the first."""
 
 
 class CouplingTime(NamedTuple):

@@ -126,7 +126,7 @@ class Sampler:
             self.chain.traced.warn_of_deadlock(states[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """What it was made from, and nothing compiled: whoever unpickles it compiles for their own processor."""
+        """The sampler's inputs, and nothing compiled: whoever unpickles it compiles for their own processor."""
         source = self.chain.source
         built = packed((source, None if source and not truncation(self.chain) else self.chain))
         return _rebuilt, (built, packed(self.plan.spelling), self.seed, self.max_steps, self.engine, _traits(self))
@@ -140,7 +140,7 @@ def require_couplable(chain: FullChain) -> None:
 
 
 def _or_listed(chain: FullChain, boxes: Coupling, halt: Halt) -> Coupling:
-    """What a bare schedule drives: `boxes`, or the states of a small closed model on which those do not soon meet.
+    """A bare schedule's coupling: `boxes`, or the states of a small closed model on which those do not soon meet.
 
     That is so where buffers block. The samples are the same either way.
     """
@@ -184,7 +184,7 @@ def _chain(built: bytes) -> FullChain:
 
 
 def _traits(sampler: Sampler) -> dict[str, str]:
-    """What must come out the same when a sampler is rebuilt, or its samples could silently differ."""
+    """The traits that must come out the same when a sampler is rebuilt, or its samples could silently differ."""
     coupling = sampler.plan.coupling
     imported = [kind for kind in classes(sampler.chain) if kind.__module__ != "__main__"]
     codes = {f"the code of {kind.__module__}.{kind.__qualname__}": code(kind) for kind in imported}

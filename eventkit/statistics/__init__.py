@@ -1,1 +1,1 @@
-"""What is measured, its intervals, and running to a precision."""
+"""Estimates, their intervals, and running to a precision."""

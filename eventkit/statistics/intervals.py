@@ -76,7 +76,7 @@ def student_side(variance: Any, n: int, confidence: float) -> Any:
 
 
 def standard_error(values: Floats) -> float:
-    """That of the mean of independent `values`, however tiny they are."""
+    """The standard error of the mean of independent `values`, however tiny they are."""
     scale = np.abs(values).max() or 1  # squares of the values themselves may underflow
     return float(scale * (values / scale).std(ddof=1) / math.sqrt(len(values)))
 

@@ -51,7 +51,7 @@ SOME_GROWTH = 0.23
 STEADY_GROWTH = 0.72
 """Above this the mean of runs from the initial state is called unstable. It parts overload from a load near 1."""
 GROWTH_FROM_AFAR = 0.44
-"""The same for one run from a scattered start. It is lower, since the length at the start hides some of the growth."""
+"""The threshold for one run from a scattered start. It is lower, since the length at the start hides some growth."""
 FIRINGS_OF_EACH = 10
 """Firings of every event in a run before growth is taken to go on for ever, since a slow one might end it."""
 NEAR = 100
@@ -129,7 +129,7 @@ BEYOND_MARGIN = 2
 PILOT_ALARM = BEYOND / 10
 """The estimated chance of setting off an alarm, which is so small that an alarm shows the estimate to be wrong."""
 PILOT_AIM = BEYOND / 100
-"""What is aimed at for that of being above a ceiling. It is never reported, since no run shows that it is met."""
+"""The target for the chance of being above a ceiling. It is never reported, since no run shows that it is met."""
 OUTLYING = 2
 """A member of a large family is judged alone if its mean is so many standard deviations up, lest the rest hide it."""
 SEEN = 64
@@ -153,11 +153,11 @@ UNUSUAL_LENGTH = 0.25
 UNLIKELY = 1e-18
 """The rough chance at which the search for rare states stops. It is far below `BEYOND`, as it is only rough."""
 DESCENT_SPACING = 1.5
-"""Each start above a ceiling is so many times as far out as the last. A narrower second regime can be missed."""
+"""The ratio between successive starts above a ceiling. A narrower second regime can be missed."""
 DESCENT_PATIENCE = 32
 """Runs from there are given so many times the steps of a fall just below the ceiling, so that slow is not stalled."""
 DESCENT_SLOWING = 8
-"""They have stalled if they fall less than one over this as far in the last half of their steps as before."""
+"""The factor by which runs must slow their fall, in the last half of their steps, to count as stalled."""
 
 # Rare events
 
@@ -168,7 +168,7 @@ UNSEEN_SHARE = 1e-3
 FALLS_SHORT = 3
 """A level whose trials give this many times less than another's usually do has missed something, as misses err low."""
 SHORT_ERRORS = 2.5
-"""So has one whose trials give less by this many standard errors. A false alarm only passes over that level."""
+"""The standard errors by which a level's trials may also fall short. A false alarm only passes over that level."""
 OUTLASTS = 20
 """A window must be this many times as long as excursions are, for its second half to be taken as steady."""
 MOST_AWAY = 0.005

@@ -58,7 +58,7 @@ class Counts:
         return Counts(self.fine + other.fine, self.moments + other.moments)
 
     def law(self, row: int, unit: float, burst: float, confidence: float) -> "TimeLaw":
-        """That of a row whose bins count in this `unit`. A `burst` is the share of a run that one episode may take."""
+        """The law of a row whose bins count in `unit`. A `burst` is the share of a run that one episode may take."""
         width = len(self.moments.means) // len(self.fine)
         moments = self.moments.select(range(row * width, (row + 1) * width))
         share = Measure("", "", "", 0, 1, least=0, most=1, span=burst * moments.means[0, 1])

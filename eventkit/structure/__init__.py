@@ -1,1 +1,1 @@
-"""What follows from a model without running it: its events' programs, measures, invariants and envelopes."""
+"""The structure of a model, found without a run: its events' programs, measures, invariants and envelopes."""

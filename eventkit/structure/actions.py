@@ -1,4 +1,4 @@
-"""What a step does to one state: an event's update, behind its gate if its rate depends on the state."""
+"""A step's action on one state: an event's update, behind its gate if its rate depends on the state."""
 
 from collections.abc import Sequence
 from contextlib import suppress

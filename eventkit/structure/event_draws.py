@@ -1,4 +1,4 @@
-"""Which event happens at each step of the uniformised chain.
+"""The draw of the event at each step of the uniformised chain.
 
 Step `s` (0 is the last before time zero) is decided by a 62-bit uniform. Its leading 16 or 32 bits are a share
 of a word that neighbouring steps also use; the rest come from word `-(s + 1)`. The leading bits nearly always

@@ -44,11 +44,11 @@ class Events:
 
     model: Model
     updates: tuple[Update, ...]
-    """One for each group: what its events do when they act."""
+    """The update of each group: what its events do when they act."""
     actions: tuple[Action, ...]
-    """One for each group: what a step does that draws one of its events. That is the same, unless it has a gate."""
+    """The action of a step that draws an event of each group. It is the update, unless that has a gate."""
     cache: Cache = attrs.field(factory=Cache)
-    """Their couplings, and whatever else is costly to derive from them."""
+    """The events' couplings, and whatever else is costly to derive from them."""
 
     @classmethod
     def of(cls, model: Model, updates: Sequence[Update] = ()) -> "Events":
@@ -90,7 +90,7 @@ class Events:
 
     @cached_property
     def chooser(self) -> Chooser:
-        """What draws an event, with a chance in proportion to its rate."""
+        """The means of drawing an event, with a chance in proportion to its rate."""
         return self.cache.get(chooser, partial(chooser, self.model.rates))
 
     @cached_property
@@ -144,7 +144,7 @@ class Events:
 
     @property
     def only_in_python(self) -> str | None:
-        """The same, as the reason that a compiled engine cannot serve."""
+        """Why a compiled engine cannot serve, or None if one can."""
         return None if self.uncompiled is None else f"{self.why_uncompiled}; only the reference engine can run it"
 
     @cached_property

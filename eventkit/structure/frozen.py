@@ -10,7 +10,7 @@ from eventkit.support.arrays import Flags, Ints
 _WORK = 2**26
 """Array elements after which the search for frozen queues gives up, so that it takes seconds at most."""
 _WORK_PER_CALL = 10_000
-"""What each call of an envelope is charged, beside its elements."""
+"""The charge for each call of an envelope, beside its elements."""
 _BLOCK = 2**16
 """Events whose envelopes are applied in one call, for memory's sake."""
 
@@ -59,7 +59,7 @@ def _thaw(events: BoxEvents, state: Ints, frozen: Flags) -> int:
 
 
 def _thaw_pools(group: Group, envelope: Envelope, lows: Ints, highs: Ints, frozen: Flags) -> int:
-    """The same for picks that are too many to list, where each queue is from `lows` to `highs`.
+    """Thaw the queues of picks that are too many to list, where each queue is from `lows` to `highs`.
 
     Each queue that may fill a slot is tried there, with the other slots given the range of all that may fill them.
     """

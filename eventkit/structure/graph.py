@@ -58,7 +58,7 @@ def graph_of(events: Events) -> Graph:
 
 
 def _parts(events: Events) -> list[Queue | Family]:
-    """What each node stands for. A family is spelt out if customers pass between it and another queue."""
+    """The queue or family of each node. A family is spelt out if customers pass between it and another queue."""
     parts = events.model.space.parts
     part_of = np.repeat(np.arange(len(parts)), [len(part) if isinstance(part, Family) else 1 for part in parts])
     passed = {end for link in links(events, part_of) if link.moving and OUTSIDE not in link[:2] for end in link[:2]}

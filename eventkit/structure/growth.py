@@ -1,4 +1,4 @@
-"""What the rates of events say of whether a queue grows without bound."""
+"""Whether a queue grows without bound, as far as the rates of events show."""
 
 from collections.abc import Iterable, Iterator
 

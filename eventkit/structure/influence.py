@@ -1,4 +1,4 @@
-"""Which queues a measure reads, and which of them an event can ever influence."""
+"""The queues that a measure reads, and those of them that an event can ever influence."""
 
 from collections.abc import Sequence
 from typing import Any

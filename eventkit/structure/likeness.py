@@ -56,7 +56,7 @@ def only_steps_move(model: Model, variant: Model) -> bool:
 
 
 def _scales(group: Group) -> Floats:
-    """What the factor of each event's rate is multiplied by."""
+    """The constant that multiplies the factor of each event's rate."""
     return group.rates if group.gate is None else group.rates / group.gate.bound
 
 

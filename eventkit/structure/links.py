@@ -1,4 +1,4 @@
-"""Which queues an event moves customers between, as far as a picture needs to know."""
+"""The queues between which an event moves customers, as far as a picture needs to know."""
 
 from collections.abc import Iterator
 from itertools import product

@@ -1,4 +1,4 @@
-"""What a result keeps of its model, so that it can be shown without it."""
+"""The outline of its model that a result keeps, so that it can be shown without it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -55,7 +55,7 @@ class Outline:
 
     @property
     def noun(self) -> str:
-        """What a heading calls a column of the state."""
+        """A heading's word for a column of the state."""
         return "queue" if self.holds_queues else "variable"
 
 

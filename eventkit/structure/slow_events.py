@@ -69,7 +69,7 @@ class SlowEvents:
 
     @property
     def numbers(self) -> Ints:
-        """Their places in the model's rates."""
+        """The events' places in the model's rates."""
         return self.events.starts[self.group] + self.members
 
     @cached_property
@@ -77,7 +77,7 @@ class SlowEvents:
         return self.rate_in(self.events.model)
 
     def rate_in(self, variant: Model) -> float:
-        """Their rate in the same model with other parameters.
+        """The events' rate in the same model with other parameters.
 
         One that depends on the state is the mean at which they act in typical states; or, if they act in none, the
         least at which they can.
@@ -142,7 +142,7 @@ class SlowEntry:
     rates: Floats
 
     def fired(self, states: Ints, count: int, random: np.random.Generator) -> Ints:
-        """So many states just after one of them acts in `states`; or none, if none was seen to."""
+        """States, `count` of them, just after one of the events acts in `states`; or none, if none did."""
         draws = random.multinomial(count, self.rates / self.rates.sum()).tolist()
         afters = [each.fire(states, drawn, random)[1] for each, drawn in zip(self.classes, draws, strict=True) if drawn]
         found = np.concatenate(afters)

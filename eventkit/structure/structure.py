@@ -81,7 +81,7 @@ class Structure:
         return 0
 
     def graph(self) -> Graph | None:
-        """Its queues and the ways between them; or None if it has no queues, or no events that show those ways."""
+        """The queues and the ways between them; or None if it has no queues, or no events that show those ways."""
         return None
 
     def usual_rates(self) -> tuple[float, float]:

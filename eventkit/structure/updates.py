@@ -1,4 +1,4 @@
-"""What a shape does to one state: a verified program where its event allows one, and else plain Python."""
+"""A shape's update of one state: a verified program where its event allows one, and else plain Python."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -26,7 +26,7 @@ _CLAIMED_QUEUES = 6
 _CLAIMED_ZONES = 64
 """An event that makes a claim has a cheaper envelope to fall back on, so its zones are sought only up to these."""
 _BRANCHLESS_ZONES = 24
-"""The same for an event that is declared `branchless`."""
+"""The most zones that are sought for an event that is declared `branchless`."""
 _FEW_ZONES = 4
 """With more zones than this, a trace that forks less often may give a shorter program, and is worth a try."""
 
@@ -45,7 +45,7 @@ class Update:
     """The image of every state: an axis for each slot, and a last axis for the new lengths."""
     untraced: str = ""
     inner: "Update | None" = None
-    """That of the event without its condition, if this one was made from it."""
+    """The update of the event without its condition, if this one was made from it."""
 
     def images(self, states: Ints) -> Ints:
         """The image of each row of `states`."""
@@ -63,7 +63,7 @@ class Update:
 
 
 def claim(event: object) -> Literal["own", "monotone"] | None:
-    """What the author promises of `event`, if anything."""
+    """The author's claim about `event`, if any."""
     if hasattr(event, "envelope"):
         return "own"
     if declared(event).monotone is True:
@@ -72,7 +72,7 @@ def claim(event: object) -> Literal["own", "monotone"] | None:
 
 
 def whole_claim(shape: Shape) -> Literal["own", "monotone"] | None:
-    """What the author promises of `shape`. A claim speaks of the event without its condition."""
+    """The author's claim about `shape`. A claim speaks of the event without its condition."""
     return claim(shape.event) if shape.when is None else None
 
 

@@ -11,7 +11,7 @@ _PASSIVE = 20
 _GROWTH = 2
 """Rates that read the state are taken to add up to this many times all the rates at the start, and not their bounds."""
 _LONGER = 2 ** np.arange(24)
-"""What is added to the initial lengths in turn, to find an event's first rate."""
+"""The amounts that are added to the initial lengths in turn, to find an event's first rate."""
 
 
 def usual_rates(model: Model) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""What is costly to make, kept by its owner for as long as the owner lives."""
+"""Values that are costly to make, kept by their owner for as long as the owner lives."""
 
 import threading
 from collections.abc import Callable, Hashable
@@ -13,7 +13,7 @@ class Cache:
     def __init__(self) -> None:
         self._values: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.RLock] = {}
-        """One for each key, since making one value may wait for another thread to make a second."""
+        """A lock for each key, since making one value may wait for another thread to make a second."""
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         """The value of `key`, which `make` makes the first time."""

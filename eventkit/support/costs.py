@@ -75,17 +75,17 @@ DIAGRAM_REAL = 1e4
 DIAGRAM_MOVE = 3e4
 """Placing one queue in the order of levels: the fixed part."""
 DIAGRAM_MOVE_SLOT = 10
-"""The same, for each slot of each event."""
+"""Placing one queue in the order of levels: the part for each slot of each event."""
 LEAST_DIAGRAM_SAMPLE = 2e6
 """A sample that takes less on another coupling does not repay the building of diagrams."""
 LEAST_DIAGRAM_LEVEL = 500
 """About the least that a sample takes, for each pair of an event and a level."""
 LEAST_DIAGRAM_BUILDING = 5e7
-"""What building may take, however low the limit on steps."""
+"""The time that building may take, however low the limit on steps."""
 DIAGRAM_ENDING = 3e8
 """Looking for the closed class, before sampling. Past this, samples start from all the reachable states."""
 DIAGRAM_CHECK = 2e9
-"""All that `check` asks of diagrams."""
+"""The time for all that `check` asks of diagrams."""
 
 # Estimates for forward runs.
 
@@ -108,11 +108,11 @@ EXCURSION_START_QUEUE = 10
 WATCHED_STEP = 300
 """Looking at a run from Python after a step of a coupling."""
 WATCHED_STEP_QUEUE = 2
-"""The same, for each queue."""
+"""Looking at a run from Python: the part for each queue."""
 PYTHON_TURN = 5e4
 """One turn of a loop in Python, however few runs it moves."""
 FILM_TURN = 5e3
-"""The same for the bare loop that films compiled boxes."""
+"""One turn of the bare loop that films compiled boxes."""
 PYTHON_BATCH = 1e5
 """The Python around one batch of runs. Runs side by side are all but free until they take as long."""
 SLOWEST_COMPILED_STEP = 100
@@ -133,7 +133,7 @@ PYTHON_EVENT = 300
 ARRAY_PROGRAM = 2
 """Running a traced program on an array: the fixed part for one state. Each input adds a nanosecond."""
 ARRAY_BYTE = 0.1
-"""The same: each instruction, for each byte of the integers that it works on."""
+"""Running a traced program on an array: each instruction, for each byte of its integers."""
 COUNTED_STEP = 1.5
 """Counting one step of a word, for a likelihood ratio."""
 WEIGHING = 1000
@@ -148,7 +148,7 @@ NEW_POINT = 5e8
 PATIENCE = 1e10
 """By default, one sample, one run or one batch of runs is given up on after this."""
 CLOCK_PATIENCE = 8e9
-"""The same, for a sample on clocks."""
+"""The default time after which a sample on clocks is given up on."""
 PILOTS = 5e9
 """By default, `auto` gives up when its pilots that did not meet have taken this together."""
 NARROWED_TRIAL = 2e7
@@ -162,9 +162,9 @@ CEILING_GLANCE = 1e7
 CEILING_SLOW_EVENTS = 2e8
 """The most by which such a window is lengthened, so that slow events are seen."""
 CEILING_SETTLING = 4e9
-"""Those runs are given up on if the unbounded queues have not settled after this."""
+"""The time after which pilot runs for ceilings are given up on, if the unbounded queues have not settled."""
 CEILING_TRAP = 5e6
-"""What is usually spent on seeing a queue come down from one length above its ceiling."""
+"""The time that is usually spent on seeing a queue come down from one length above its ceiling."""
 CEILING_SPLITTING = 3e8
 """Following one tail by splitting. The rest of it is extrapolated."""
 REDRAWING = 5e7
@@ -189,7 +189,7 @@ LONG_SHOT = 1e9
 OUT_OF_REACH = 6e10
 """A precision that needs more is out of reach, unless `n` is given."""
 STRAGGLER = 1e10
-"""What a noisy reward gets, when another needs far less."""
+"""The time that a noisy reward gets, when another needs far less."""
 CHEAP_SAMPLE = 2e7
 """`auto` starts its runs from exact samples if one takes no longer."""
 CHEAP_SAMPLE_PART = 1e4
@@ -201,7 +201,7 @@ SCATTERING = 3e8
 MEETING = 1.5e9
 """By default, a round of runs from scattered starts that neither meet nor agree is given up on after this."""
 LONE_MEETING = 1e9
-"""One of those pairs is then followed alone for this long."""
+"""The time for which one of those pairs is then followed alone."""
 LISTING = 1e6
 """Trying an event in every state."""
 SETTLING = 4e9
@@ -228,7 +228,7 @@ SEARCH = 2e10
 # Allowances for `rare`.
 
 RARE_CROSSCHECK = 2e9
-"""What a check may take, even if the answer took less."""
+"""The time that a check may take, even if the answer took less."""
 RARE_PILOT = 1.5e10
 """The pilot of the first level that is tried."""
 RARE_LATER_PILOT = 5e8

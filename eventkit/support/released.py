@@ -27,7 +27,7 @@ class NetworkAttributes:
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class NetworkArguments:
-    """The same two as arguments of a result's constructor."""
+    """The same two tables as arguments of a result's constructor."""
 
     _stations: Mapping[str, Any] | None = attrs.field(default=None, repr=False, metadata=UNREPORTED)
     _classes: Mapping[str, Any] | None = attrs.field(default=None, repr=False, metadata=UNREPORTED)

@@ -19,7 +19,7 @@ UNREPORTED = {"reported": False}
 """The metadata of a field that `to_dict` leaves out."""
 
 Guarantee = Literal["exact", "truncated", "unbiased", "approximate"]
-"""What an answer rests on, from the strongest to the weakest."""
+"""The grounds of an answer, from the strongest to the weakest."""
 
 Basis = Literal["proved", "estimated"]
 """How a chance beyond ceilings was worked out."""
@@ -46,7 +46,7 @@ class Displayed:
 
 
 class Result(Displayed):
-    """What a function of the Python API returns. It prints as one line, and a notebook shows its tables."""
+    """The result of a function of the Python API. It prints as one line, and a notebook shows its tables."""
 
     __slots__ = ()
 
@@ -100,12 +100,12 @@ class Result(Displayed):
         return {key: plain(value) for key, value in self._report().items()}
 
     def _report(self) -> dict[str, Any]:
-        """What `to_dict` gives, before it is made plain. By default, every field."""
+        """The report that `to_dict` gives, before it is made plain. By default, every field."""
         return _fields(self)
 
     @classmethod
     def _sweep_report(cls, results: Sequence[Self], points: list[dict[str, Any]]) -> dict[str, Any]:
-        """What a sweep of such `results` reports, given the report of each of its `points`."""
+        """The report of a sweep of such `results`, given the report of each of its `points`."""
         return {"points": points}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from eventkit.support.arrays import Floats
 
 _BITS = 7
-"""Each doubling of the time has 2 to this power bins."""
+"""The binary logarithm of the number of bins in each doubling of the time."""
 _LEAST_POWER = -10
 _GREATEST_POWER = 34
 _MANTISSA_BITS = 52

@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 @attrs.define
 class Watch:
-    """What the code that ran under it has done."""
+    """A record of what the code that ran under it has done."""
 
     allows_names: bool = False
     read_a_name: bool = False
@@ -42,7 +42,7 @@ class Watch:
 
 @attrs.define
 class Questions:
-    """What the code that ran under it has asked of picked queues, which a stand-in may have answered falsely."""
+    """The questions that watched code has asked of picked queues, which a stand-in may have answered falsely."""
 
     asked: bool = False
     compared: bool = False

@@ -1,1 +1,1 @@
-"""What people see: the command line, and the tables and plots of results."""
+"""The user interface: the command line, and the tables and plots of results."""

@@ -10,7 +10,7 @@ from eventkit_ising.chain import Ising
 
 _DEFAULTS = {"coupling": 1, "field": 0, "periodic": True, "probability": 1}
 _NUMBERS = ("beta", "grid", "spins", *_DEFAULTS)
-"""Each is a parameter, whether it is written above `[parameters]` or under it."""
+"""The keys that are parameters, whether they are written above `[parameters]` or under it."""
 _KEYS = ("model", "format", "name", "rule", "edges", *_NUMBERS, "parameters", "rewards")
 
 

@@ -51,7 +51,7 @@ def usual_length(rows: list[Row]) -> int:
 
 
 def _delimiter(text: str) -> str:
-    """The one that makes most rows of numbers at the top of the file."""
+    """The delimiter that makes most rows of numbers at the top of the file."""
     lines = text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
     top = "\n".join(line[:_SAMPLED_WIDTH] for line in lines)
 

@@ -1,4 +1,4 @@
-"""What a matrix must satisfy to be stochastic or a generator, and the words for each way of failing."""
+"""The conditions for a matrix to be stochastic or a generator, and the words for each way of failing."""
 
 import warnings
 from collections.abc import Callable

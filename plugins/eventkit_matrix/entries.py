@@ -1,4 +1,4 @@
-"""What the formats that list a matrix's entries have in common: lines of words, a header of counts, and triples."""
+"""The common parts of formats that list a matrix's entries: lines of words, a header of counts, and triples."""
 
 import io
 import re

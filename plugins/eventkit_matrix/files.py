@@ -26,7 +26,7 @@ _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "
 _FOR_ANY_DATA = (".csv", ".tsv", ".txt")
 """A file of these types that is refused may never have been meant as a matrix."""
 _MOST_BYTES = 2**30
-"""What a compressed file may unpack to."""
+"""The most that a compressed file may unpack to."""
 _TOO_LARGE = f"a compressed matrix may unpack to at most {_MOST_BYTES >> 20:,} MiB"
 
 
@@ -76,7 +76,7 @@ def _text(source: Source) -> dict[str, Any]:
 
 
 def _saved(source: Source) -> dict[str, Any]:
-    """What `numpy.save`, `numpy.savez` or `scipy.sparse.save_npz` wrote. Nothing is ever unpickled."""
+    """The arrays that `numpy.save`, `numpy.savez` or `scipy.sparse.save_npz` wrote. Nothing is ever unpickled."""
     try:
         if source.content.startswith(b"PK"):
             return {"matrix": _archived(source.content)}

@@ -14,7 +14,7 @@ from eventkit.extension import jit, mix
 WHOLE = 2**62
 """A probability of 1, in the integers that draws are compared with."""
 _ROUNDING = WHOLE >> 49
-"""What a few roundings of a float can add to a sum of probabilities."""
+"""The most that a few roundings of a float can add to a sum of probabilities."""
 _U = np.uint64
 """Indices are unsigned, which spares numba a test for negative ones."""
 _GOLDEN = _U(0x9E3779B97F4A7C15)

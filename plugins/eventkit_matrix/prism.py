@@ -161,7 +161,7 @@ def _printing_error(values: Any) -> float:
 
 
 def _beside(source: Source, suffix: str, read: Callable[[str], dict[str, Any]], needed: bool) -> dict[str, Any]:
-    """What the file with `suffix` holds, if there is one. Unless it is `needed`, a fault in it is only warned of."""
+    """The contents of the file with `suffix`, if any. Unless it is `needed`, a fault in it is only warned of."""
     try:
         with located(f"{source.path.with_suffix(suffix).name} beside it"):
             text = source.beside(suffix)

@@ -155,7 +155,7 @@ class _Reader:
                 raise Line(number, text.split()).unexpected(f"'state {self.listed}', one action, or 'to : value'")
 
     def rewards(self, declared: str, departures: Any) -> dict[str, Any]:
-        """What each state earns in a unit of time, if it makes so many `departures`. An action earns once for each."""
+        """Each state's reward in a unit of time, if it makes so many `departures`. An action earns once for each."""
         width = max(len(declared.split()), self._of_states.width, self._of_actions.width)
         require_room(width, self.listed)
         names = _reward_names(declared, width)

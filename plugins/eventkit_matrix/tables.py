@@ -64,7 +64,7 @@ def _unmarked(row: Row) -> Row:
 
 
 def _key(name: str) -> str:
-    """What two spellings of one name share."""
+    """The key that two spellings of one name share."""
     return f"{value_of(name):.15g}" if is_number(name) else name.casefold()
 
 
@@ -195,7 +195,7 @@ def _names_in_order(heads: list[str], side: list[str]) -> list[str] | None:
 
 
 def _as_r_column(name: str) -> str:
-    """What R's `make.names` makes of a name."""
+    """The spelling that R's `make.names` makes of a name."""
     prefix = "" if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X"
     return prefix + re.sub(r"\W", ".", name)
 

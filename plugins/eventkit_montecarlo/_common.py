@@ -1,4 +1,4 @@
-"""What the samplers share."""
+"""The common parts of the samplers."""
 
 import math
 import secrets

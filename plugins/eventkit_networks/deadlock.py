@@ -70,7 +70,7 @@ def _is_stuck(description: Description, loop: Sequence[str]) -> bool:
 
 
 def _stuck_classes(description: Description, loop: Sequence[str], place: int) -> list[CustomerClass]:
-    """Those that can occupy a server for ever. One that is served again draws its route afresh."""
+    """The classes that can occupy a server for ever. One that is served again draws its route afresh."""
     source, target = loop[place], loop[(place + 1) % len(loop)]
     found = []
     for customers in description.visitors(description.stations[source]):
@@ -82,7 +82,7 @@ def _stuck_classes(description: Description, loop: Sequence[str], place: int) ->
 
 
 def _patient_classes(description: Description, loop: Sequence[str], place: int) -> list[CustomerClass] | None:
-    """Those that can wait for ever; None if the station has places to wait in and no such class."""
+    """The classes that can wait for ever; None if the station has places to wait in and no such class."""
     station = description.stations[loop[place]]
     found = [each for each in description.visitors(station) if station.name not in each.patience]
     return found if found or station.capacity <= station.servers else None

@@ -1,4 +1,4 @@
-"""What the traffic equations say of a network: its flows, its loads, and whether it is overloaded."""
+"""The traffic equations of a network: its flows, its loads, and whether it is overloaded."""
 
 import math
 
@@ -9,9 +9,9 @@ from eventkit_networks.description.parts import CustomerClass, Description, Stat
 _ROUNDING = 1e-9
 """A load that is within this of 1 is meant to be 1."""
 _LEAK = 1e-13
-"""It makes the equations solvable where customers can never leave."""
+"""A leak that makes the equations solvable where customers can never leave."""
 _ENDLESS = 1e11
-"""So many visits for each arrival show that only the leak lets customers out."""
+"""The visits for each arrival that show that only the leak lets customers out."""
 
 
 def flows(description: Description, customers: CustomerClass, least: bool) -> dict[str, float]:

@@ -104,7 +104,7 @@ class Composition:
         return terms.text(term)
 
     def _rule(self, updates: Sequence[Update], guard: Term, box: Box) -> Rule | None:
-        """What `updates` do together within `box`, or None if that is nothing."""
+        """The joint rule of `updates` within `box`, or None if they do nothing."""
         steps = {}
         lengths = {}
         seen = set()

@@ -1,4 +1,4 @@
-"""What PRISM forbids in reachable states only: a value out of range, a bad weight, and an error of arithmetic.
+"""Faults that PRISM forbids in reachable states only: a value out of range, a bad weight, an error of arithmetic.
 
 Most commands are proved sound in every state. The others do nothing where they are not, and then the model must be
 unable to get there.

@@ -110,7 +110,7 @@ def _parse(text: str, start: str) -> Any:
 
 @cache
 def _parser() -> Lark:
-    """It builds records as it goes, with no recursion, so any nesting is safe here."""
+    """The parser. It builds records as it goes, with no recursion, so any nesting is safe here."""
     return Lark(_GRAMMAR, parser="lalr", lexer="basic", start=["file", "expression"], transformer=_Records())
 
 

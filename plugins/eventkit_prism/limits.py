@@ -10,7 +10,7 @@ OPERANDS = 10_000
 """Operands in one expression with its formulas written out. Each formula could double their number."""
 
 ALL_OPERANDS = 2_000_000
-"""The same in all modules, copies included; and again in all events."""
+"""The most operands in all modules, copies included; and again in all events."""
 
 VARIABLES = 2_000
 """Every command is checked in a space of them all."""

@@ -32,7 +32,7 @@ class Variable:
 
     @property
     def queue(self) -> Queue:
-        """Its column, whose length is its value less `low`."""
+        """The variable's column, whose length is its value less `low`."""
         return Queue(self.name, self.high - self.low)
 
 

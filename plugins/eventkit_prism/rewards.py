@@ -46,7 +46,7 @@ def labels(
 
 
 def _structure(structure: syntax.Rewards, system: System, scope: Scope, faults: list[Fault]) -> Term:
-    """What is earned in a unit of time, or in a step. A transition earns also if it leaves the state as it is."""
+    """The reward in a unit of time, or in a step. A transition earns also if it leaves the state as it is."""
     by_states: list[Term] = []
     by_transitions: list[Term] = []
     for item in structure.items:

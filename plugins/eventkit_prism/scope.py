@@ -1,4 +1,4 @@
-"""What the names in a file mean: constants, formulas and variables."""
+"""The meanings of the names in a file: constants, formulas and variables."""
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping

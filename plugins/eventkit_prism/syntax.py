@@ -1,4 +1,4 @@
-"""What a file says, before its names mean anything. Each record knows its line."""
+"""The syntax of a file, before its names mean anything. Each record knows its line."""
 
 from typing import Literal
 
@@ -49,7 +49,7 @@ class ModelType:
 
 @attrs.frozen
 class Constant:
-    """It is open if it has no `value`."""
+    """A constant, which is open if it has no `value`."""
 
     name: Name
     type: Type
@@ -80,7 +80,7 @@ class Variable:
 
 @attrs.frozen
 class Update:
-    """Its `weight` is a rate or a probability, or None for 1."""
+    """An update, whose `weight` is a rate or a probability, or None for 1."""
 
     weight: Expression | None
     assignments: tuple[tuple[Name, Expression], ...]
@@ -112,7 +112,7 @@ class Copy:
 
 @attrs.frozen
 class RewardItem:
-    """It is earned in states if `action` is None, and otherwise by transitions."""
+    """A reward that is earned in states if `action` is None, and otherwise by transitions."""
 
     line: int
     action: str | None

@@ -117,7 +117,7 @@ def _has_product(term: Term) -> bool:
 
 
 def computed(operation: str, kind: Type, *operands: Term) -> Term:
-    """One of the arithmetical operations, comparisons and functions. Its result has the type `kind`."""
+    """An arithmetical operation, a comparison or a function. Its result has the type `kind`."""
     if not all(each.is_constant for each in operands):
         return _compound(operation, kind, operands)
     values = [each.value for each in operands]

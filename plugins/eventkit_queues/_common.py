@@ -11,7 +11,7 @@ from eventkit.extension import never
 
 WhenFull = Literal["lose", "block"]
 Leavers = dict[Queue, tuple[Any, Any]]
-"""What `who_leaves` gives."""
+"""The result of `who_leaves`."""
 FIRST = (0, 1)
 """Customers leave in order of arrival."""
 

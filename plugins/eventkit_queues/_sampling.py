@@ -13,7 +13,7 @@ import numpy as np
 from eventkit import Family, Queue, pick
 
 _MOST_ORDERS = 4096
-"""Each is an event that is traced by itself."""
+"""The most orders, since each is an event that is traced by itself."""
 
 
 class _Class(NamedTuple):

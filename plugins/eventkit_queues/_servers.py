@@ -11,7 +11,7 @@ from eventkit_queues._common import FIRST, Leavers, positive
 
 Servers = int | Literal["inf"] | Expression
 Parts = Iterable[tuple[float, Any]]
-"""What `expand` gives: pairs of a weight and an event."""
+"""The result of `expand`: pairs of a weight and an event."""
 
 
 def server_count(event: Any, field: "attrs.Attribute[Any]", value: Any, least: int = 1) -> None:
@@ -39,7 +39,7 @@ def busy_servers(x: State, source: Queue, servers: Servers) -> Any:
 
 
 def servers_at(source: Queue | None, servers: Servers) -> dict[Queue, Any]:
-    """What `servers_by_queue` gives for these two fields. With "inf", every place in the queue has a server."""
+    """The result of `servers_by_queue` for these two fields. With "inf", every place has a server."""
     if source is None:
         return {}
     return {source: most_servers(source, servers) if servers == "inf" else servers}
@@ -80,7 +80,7 @@ class AtWork:
 
 
 def all_at_work(at_work: Callable[[State], Any], parts_of: Callable[[int], Parts], most: int | None) -> Parts:
-    """What `expand` gives for an `AtWork`. A single server needs none."""
+    """The result of `expand` for an `AtWork`. A single server needs none."""
     mixture = AtWork(at_work, parts_of, most)
     return iter(mixture) if most in (0, 1) else mixture
 

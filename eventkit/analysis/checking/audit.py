@@ -34,7 +34,7 @@ _SIDES = 3
 _WIDTH = 4
 """The most lengths on each such side, so that every state of the box can be listed."""
 _ROWS_PER_BOX = 4 * _WIDTH**_SIDES
-"""What each such box is charged, so that listing their states takes a quarter of the effort on a law."""
+"""The charge for each such box, so that listing their states takes a quarter of the effort on a law."""
 
 
 @attrs.frozen(eq=False)

@@ -20,7 +20,7 @@ from eventkit.model.timed import construct
 from eventkit.structure.envelopes.contract.faults import Failure
 
 _MOST_STATES = 5000
-"""Each state is followed by itself, with many keys."""
+"""The most states to check. Each is followed by itself, with many keys."""
 
 
 def check_coupling(

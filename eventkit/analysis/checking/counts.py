@@ -44,7 +44,7 @@ def _first_fault(shape: Shape, law: str, states: Ints) -> Failure | None:
 
 
 def _fault_in_tracing(shape: Shape, law: str) -> Failure | None:
-    """What passes here is then not refused when measures are prepared."""
+    """The fault in tracing a count, if any. A count that passes is then not refused when measures are prepared."""
     try:
         if law in FLAGS:
             declared_flag(shape, law)

@@ -21,7 +21,7 @@ _STRAY = 0.37
 
 @attrs.define
 class Broken(Exception):
-    """What went wrong, with the key and the starting state that show it. No state stands for the restarted set."""
+    """A broken law, with the key and the starting state that show it. No state stands for the restarted set."""
 
     what: str
     key: Words | None = None
@@ -129,7 +129,7 @@ def order(trial: CouplingTrial) -> None:
 
 
 def cuts(trial: CouplingTrial) -> None:
-    """What happens at a time depends neither on how the past is cut, nor on what was run before."""
+    """Check that the move at a time depends neither on how the past is cut, nor on what was run before."""
     starts = trial.each_state
     times = trial.times
     expected = _end(trial.singles)

@@ -91,7 +91,7 @@ def record(coupling: Coupling, starts: Starts, times: Sequence[float]) -> Record
 
 @attrs.frozen(eq=False, slots=False)
 class CouplingTrial:
-    """What each law is judged on.
+    """The runs of a coupling on which each law is judged.
 
     Attributes
     ----------

@@ -23,7 +23,7 @@ class Survey(NamedTuple):
 
 
 def survey(events: Events) -> Survey:
-    """As much as diagrams find out in a few seconds. Whatever it gives is exact."""
+    """The findings that diagrams reach in a few seconds. They are exact."""
     states = None
     warnings: list[str] = []
     if why_no_diagrams(events) is None:

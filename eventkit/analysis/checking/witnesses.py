@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from eventkit.couplings.engines.diagrams.diagram import Diagram
 
 _FEW_STATES = 20_000
-"""So many are listed sooner than diagrams are compiled."""
+"""The most states that are listed sooner than diagrams are compiled."""
 _MANY_STATES = 300_000
-"""So many are listed if diagrams fail."""
+"""The most states that are listed if diagrams fail."""
 _MOST_CELLS = 2**23
 """Lengths in the partial states that a search holds at one level of a diagram."""
 

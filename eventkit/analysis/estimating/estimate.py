@@ -166,7 +166,7 @@ def estimate(
 
 
 def _percentiles(request: Request, only: tuple[str, ...], study: Study) -> Callable[[FullChain], "Percentiles"]:
-    """What makes the percentiles on a chain. A request that cannot be met is refused now, before any pilot."""
+    """The maker of the percentiles on a chain. A request that cannot be met is refused now, before any pilot."""
     from eventkit.analysis.estimating.waiting.study import Percentiles
 
     name, _ = study.backend

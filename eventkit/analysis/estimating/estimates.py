@@ -50,7 +50,7 @@ class Estimates(Answers):
 
     @property
     def observations(self) -> str:
-        """What its `n` observations are, in the plural."""
+        """The word for its `n` observations, in the plural."""
         return self.plan.observations if self.plan else "observations"
 
     def _report(self) -> dict[str, Any]:

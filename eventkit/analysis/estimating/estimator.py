@@ -1,4 +1,4 @@
-"""What an estimator is. Planning and observing are apart, so that no run has a say in its own method."""
+"""The protocol of an estimator. Planning and observing are apart, so that no run has a say in its own method."""
 
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
@@ -26,11 +26,11 @@ class Estimator(Protocol):
 
     @property
     def observations(self) -> str:
-        """What its observations are, in the plural."""
+        """The word for its observations, in the plural."""
 
     @property
     def guarantee(self) -> Guarantee:
-        """What its answers rest on."""
+        """The guarantee of its answers."""
 
     def plan(self, study: Study) -> EstimationPlan:
         """The plan from the pilots of `study`. It raises `CoalescenceError` if another method should be tried."""
@@ -44,7 +44,7 @@ class FullEstimator(Estimator, Protocol):
 
     @property
     def takes(self) -> tuple[str, ...]:
-        """Those that it takes of "length", "warmup", "strategy", "cluster" and "percentiles"."""
+        """The options that it takes of "length", "warmup", "strategy", "cluster" and "percentiles"."""
         return ("length", "warmup", "cluster")
 
     @property
@@ -54,7 +54,7 @@ class FullEstimator(Estimator, Protocol):
 
     @property
     def stage(self) -> str:
-        """What its pilots do under `auto`, for a line of progress."""
+        """The work of its pilots under `auto`, for a line of progress."""
         return "running pilots"
 
     @property

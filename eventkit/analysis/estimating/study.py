@@ -149,7 +149,7 @@ class Study:
 
 @attrs.frozen(eq=False)
 class Timing:
-    """What the pilots found of runs from one kind of start."""
+    """The pilots' findings on runs from one kind of start."""
 
     study: Study
     start: Start

@@ -22,7 +22,7 @@ _LEAST_GAP = 1e5
 """How many times slower than every other move a switch must be. With less, iteration on the whole chain does better."""
 
 _MOST_BLOCKS = 2000
-"""Each block is solved in a call of its own."""
+"""The most blocks, since each is solved in a call of its own."""
 
 _HEADROOM = 2
 """The assumed limit on the switches' flow, as a multiple of its estimate."""

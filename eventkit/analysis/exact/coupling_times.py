@@ -34,7 +34,7 @@ MOST = 2000
 
 
 _BLOCKS = 4
-"""Each block pays for hundreds of rounds however few its samples, so there are few blocks."""
+"""The number of blocks. They are few, since each pays for hundreds of rounds however few its samples."""
 
 _GROWTH = 1.02
 """The ratio of one horizon to the one before, by which a time may be rounded up."""

@@ -23,7 +23,7 @@ _FRACTION_BITS = 52
 """The bits of a double below its exponent."""
 
 _BIAS = 1023
-"""What a double adds to its exponent."""
+"""The number that a double adds to its exponent."""
 
 
 @jit

@@ -41,7 +41,7 @@ _SETTLED = 2e-15
 """A residual of flows that sum to 1, which is about what rounding hides."""
 
 _SPARE_ROUNDINGS = 4
-"""Those of a state's net outflow, beyond one for each move into it or out of it."""
+"""The roundings of a state's net outflow, beyond one for each move into it or out of it."""
 
 
 class Balance:

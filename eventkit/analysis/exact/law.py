@@ -21,8 +21,8 @@ _MARGIN = 1 + 1e-6
 """Widens a bound to cover the rounding in computing the bound itself."""
 
 _ROUNDINGS_PER_ENTRY = 10
-"""What one pivot costs a row that it updates: two for the pivot's sum, one each for a quotient, a product and an
-addition, three for a blocked product, and one in back substitution; and one to spare."""
+"""The roundings from one pivot in a row that it updates: two for the pivot's sum, one each for a quotient, a product
+and an addition, three for a blocked product, and one in back substitution; and one to spare."""
 
 _ROUNDINGS_PER_TERM = 16
 """Allowed for computing a function in one state, and for multiplying it by a probability."""

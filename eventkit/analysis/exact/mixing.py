@@ -51,7 +51,7 @@ _LOST_IN_ROUNDING = "rounding in floating point hides the gap"
 
 @attrs.frozen
 class Bound:
-    """What the theorem `name` says of a `quantity`, "mixing time" or "spectral gap". None is a side left open."""
+    """The bound of the theorem `name` on a `quantity`, "mixing time" or "spectral gap". None is a side left open."""
 
     name: str
     quantity: str

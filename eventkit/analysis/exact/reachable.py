@@ -14,7 +14,7 @@ from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints, narrowest
 
 MOST_STATES = 1_200_000
-"""What can be listed and solved in a few gigabytes."""
+"""The most states that can be listed and solved in a few gigabytes."""
 
 _MOST_CELLS = 2**26
 """The most numbers in the list of states, so that a model of many queues gets fewer states."""

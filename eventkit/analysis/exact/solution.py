@@ -1,4 +1,4 @@
-"""What `solve` gives: a stationary law, and each reward and measure between bounds that hold its true value."""
+"""The result of `solve`: a stationary law, and each reward and measure between bounds that hold its true value."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ _MOST_VALUES = 4096
 
 @attrs.frozen(eq=False)
 class Solved(Answers):
-    """What a `Solution` reports, without its law: `states` is only their number."""
+    """The report of a `Solution`, without its law: `states` is only their number."""
 
     states: int
     method: str

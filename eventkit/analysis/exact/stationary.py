@@ -17,7 +17,7 @@ _QUICK_WORK = 1e10
 """Multiplications that take about a second. Elimination then comes first, as it keeps every probability's digits."""
 
 _QUICK_WORK_PER_STATE = 4e5
-"""It also comes first in a long or flat chain, on which iteration would cost about this much or more."""
+"""Work a state up to which elimination comes first too, as iteration costs as much in a long or flat chain."""
 
 _MOST_WORK = 2e12
 """Multiplications up to which elimination follows an iteration that was not precise enough: a few minutes."""

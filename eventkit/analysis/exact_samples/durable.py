@@ -89,7 +89,7 @@ class Durable:
         self.done = 0
         """The samples that are saved, in the finished file and the journal together."""
         self.steps = 0
-        """Their steps."""
+        """The steps of those samples."""
         self._journal = journal
         self._chain = chain
         self._force = force
@@ -104,7 +104,7 @@ class Durable:
 
     @property
     def advice(self) -> str:
-        """What is kept if the run stops now, and how to go on; empty if no file has been touched."""
+        """Words on what is kept if the run stops now, and how to go on; empty if no file has been touched."""
         if not self._started:
             return ""
         return f"{self.done:,} of {self.record.wanted:,} samples are safe; add --resume to finish {self.files.path}"

@@ -47,7 +47,7 @@ class Run:
     steps: int = 0
 
     def gather(self, take: Callable[[Iterator[Part]], Gathered], progress: Callable[[int], None] | None) -> Gathered:
-        """What `take` makes of all the samples. If one comes near a ceiling, all are drawn again under higher ones."""
+        """The result of `take` on all samples. If one comes near a ceiling, all are drawn again under higher ones."""
 
         def work(chain: FullChain) -> Gathered:
             if chain is not self.sampler.chain:

@@ -33,7 +33,7 @@ _HELD_BYTES = 2**26
 
 @attrs.frozen(eq=False, slots=False)
 class Drawn(Guaranteed, ABC):
-    """What a run of exact samples reports, whether or not the samples were kept. See `Samples`."""
+    """The report of a run of exact samples, whether or not the samples were kept. See `Samples`."""
 
     space: Space = attrs.field(repr=False)
     _n: int
@@ -155,7 +155,7 @@ class Samples(Drawn):
 
     @property
     def states(self) -> Ints:
-        """One row a sample, with columns in the order of `names`. They are 64-bit, so arithmetic on them is safe."""
+        """The samples, one a row, with columns in the order of `names`. They are 64-bit, so arithmetic is safe."""
         return self._arrays[0]
 
     @property

@@ -13,7 +13,7 @@ from eventkit.support.arrays import Floats
 
 @attrs.frozen(eq=False, slots=False)
 class Summarised(Drawn):
-    """What is left of samples that were not kept: their `summary`, and their total `steps`."""
+    """The remains of samples that were not kept: their `summary`, and their total `steps`."""
 
     summary: Summary
     steps: int

@@ -26,7 +26,7 @@ _PROBE_LENGTH = 100
 _PROBE_CELLS = 2**20
 """The most queue lengths in all such states."""
 _LEAST_COST = 1e-3
-"""What a sure move of a matrix adds to a distance, since a graph cannot hold an edge of length zero."""
+"""The length that a sure move of a matrix adds to a distance, since a graph cannot hold an edge of length zero."""
 _SLOW_MOVE = 1e-3
 """A move of a matrix that has less chance than this of being the next is slow."""
 _DETOUR = 100

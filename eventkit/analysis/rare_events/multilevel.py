@@ -43,7 +43,7 @@ from eventkit.support.arrays import Floats, Ints
 SMALLEST_WEIGHT = 1e-280
 """Lighter runs are thinned, so that no weight underflows."""
 _THINNING = 5
-"""One in this many runs goes on after falling below a floor, with the weight of them all."""
+"""The ratio of runs that fall below a floor to those that go on, which take the weight of them all."""
 _NO_LIMIT = 2**62
 
 Orders = tuple[int, ...]
@@ -52,7 +52,7 @@ Orders = tuple[int, ...]
 
 @attrs.frozen(eq=False)
 class Question:
-    """What is asked: a stationary mean, or else the chance of a hit from `initial` within `horizon`."""
+    """The quantity asked for: a stationary mean, or else the chance of a hit from `initial` within `horizon`."""
 
     stationary: bool
     initial: Ints

@@ -31,7 +31,7 @@ class Particles:
 
     @classmethod
     def join(cls, groups: Sequence["Particles"]) -> "Particles":
-        """All of `groups`, of which there must be at least one."""
+        """The runs of all `groups`, of which there must be at least one."""
         if len(groups) == 1:
             return groups[0]
         places = Places.join([group.places for group in groups])

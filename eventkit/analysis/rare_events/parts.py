@@ -7,7 +7,7 @@ from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import COMPARISONS, Call, Term, fold, members, width
 
 _MOST_PARTS = 8
-"""Each part costs a pilot and runs of its own. With more, one level measures the closeness of the nearest."""
+"""The most parts, as each costs a pilot and runs. With more, one level measures the closeness of the nearest."""
 
 
 @attrs.frozen(eq=False)

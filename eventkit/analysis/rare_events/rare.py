@@ -269,7 +269,7 @@ def _reward_name(chain: FullChain, reward: Formula | None) -> Formula:
 def _question(
     chain: FullChain, reward: Formula, before: Formula | None, time: Any, max_steps: int | None
 ) -> tuple[Question, list[Gauge]]:
-    """What is asked, and the conditions that end a run: that the reward is earned, and `before`."""
+    """The question, and the conditions that end a run: that the reward is earned, and `before`."""
     stationary = before is None and time is None
     stops = []
     if not stationary:

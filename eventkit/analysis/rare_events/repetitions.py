@@ -47,7 +47,7 @@ class _Repetitions:
 
     @property
     def cost(self) -> float:
-        """Their mean cost. Until that is known it is infinite, which makes the first stage as small as can be."""
+        """The mean cost of one. Until that is known it is infinite, so the first stage is as small as can be."""
         return float(np.mean([each.cost for each in self.made])) if self.made else math.inf
 
     def extend(self, wanted: int) -> list[Repetition]:

@@ -103,7 +103,7 @@ class Scheme:
         return max(len(self.opening.orders), *(len(rung.orders) for rung in rungs), 0)
 
     def scaled(self, scale: float) -> "Scheme":
-        """The same, with this share of the effort at every stage."""
+        """The scheme with this share of the effort at every stage."""
         ladders = {}
         for order, ladder in self.ladders.items():
             rungs = [attrs.evolve(rung, effort=max(LEAST_EFFORT, int(scale * rung.effort))) for rung in ladder.rungs]
@@ -189,7 +189,7 @@ class Planner:
         return self
 
     def _plain_climb(self, halt: Halt) -> Climb:
-        """One with no level and no base set, for runs that only stop where the question ends."""
+        """A climb with no level and no base set, for runs that only stop where the question ends."""
         hit = self.stops[0]
         nowhere = Base.box(-math.inf, self.question.initial, self.question.initial)
         return self._climb(self._stepper(hit, hit), nowhere, halt)

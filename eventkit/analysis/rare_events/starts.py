@@ -37,7 +37,7 @@ from eventkit.support.results import Guarantee, Guaranteed
 Answer = TypeVar("Answer", bound=Guaranteed)
 
 _UNUSUAL = 0.05
-"""What a queue does for less than this share of the time is left to excursions."""
+"""The share of the time below which a queue's behaviour is left to excursions."""
 _ENOUGH = 0.4
 """The share of the time that the queues' usual ranges must hold together, so that excursions end soon."""
 
@@ -104,7 +104,7 @@ class Starts:
 
 
 def from_starts(first: Starts, strategy: Any, max_steps: int | None, work: Callable[[Starts], Answer]) -> Answer:
-    """What `work` makes of the stationary states `first`. It starts again if a sample comes near a ceiling."""
+    """The result of `work` on the stationary states `first`. It starts again if a sample comes near a ceiling."""
 
     def from_samples_of(sampled: FullChain) -> Answer:
         starts = first

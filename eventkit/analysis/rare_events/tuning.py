@@ -20,13 +20,13 @@ STARTS = 32
 EFFORT = 1000
 """The runs in a stage, if they are cheap and the levels few."""
 _EFFORT_PER_LEVEL = 60
-"""Each level adds about 4 / effort to a repetition's relative variance, so many levels call for more."""
+"""Runs in a stage for each level, since each adds about 4 / effort to a repetition's relative variance."""
 LEAST_EFFORT = 16
 """The runs in a stage, however long they are."""
 _CELLS = 2**23
 """The most queue lengths that a stage holds in memory."""
 _UNPROMISING_STAGE = 2e6
-"""The same for the pilot, in a later order that would add little even if it did as well as the best so far."""
+"""Nanoseconds for a pilot's stage in a later order that would add little even if it matched the best so far."""
 _MOST_STOPS = 256
 """The most parts into which a patrol is cut."""
 _MOST_DOUBLINGS = 400
@@ -34,11 +34,11 @@ _MOST_DOUBLINGS = 400
 _SHARE = 0.2
 """The share of runs that should reach each level. It is near the best for a fixed effort."""
 _HURRIED_SHARE = 0.5
-"""The same where runs are often cut short by the horizon, so that only the quickest matter."""
+"""The share that should reach each level where the horizon often cuts runs short, so that only the quickest matter."""
 _SLOW = 0.01
 """Events are forced if a run has less than this chance of firing any of them."""
 _SLOWISH = 0.5
-"""The same, where the climb is steep."""
+"""The chance below which events are forced where the climb is steep."""
 _STEEP = 0.05
 """A climb is steep if fewer than this share of runs get any higher."""
 _NEGLIGIBLE = 0.05
@@ -109,7 +109,7 @@ class Pilot:
         return Opening(STARTS, self._stops(stretch, STRATA // 2), self._forced(_sojourn(outcome)))
 
     def hitting_opening(self) -> Opening:
-        """As many patrols from the initial state as are cheap. Few long ones hand over excursions more often."""
+        """Patrols from the initial state, as many as are cheap. Few long ones hand over excursions more often."""
         horizon = self.climb.question.patrol_end
         runs = 1
         while True:

@@ -26,7 +26,7 @@ from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
 _FIRST_STRIDE = 0.2
-"""As a share of the way from one bound to the other."""
+"""The first stride, as a share of the way from one bound to the other."""
 _LENGTHEN = 1.2
 """The growth of a stride while its slope keeps its sign."""
 _FIRST_SIZE = 500
@@ -38,7 +38,7 @@ _STALLS = 3
 _TELLING = 0.5
 """A slope is followed if it is beyond this share of its interval's half-width."""
 _ROUND_BITS = 32
-"""Each round has this many bits of the samples' indices to itself, so that none is drawn twice."""
+"""The bits of the samples' indices that each round has to itself, so that none is drawn twice."""
 _BATCH = 2**13
 """The most samples that are observed at a time."""
 

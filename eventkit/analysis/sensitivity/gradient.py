@@ -72,7 +72,7 @@ class _Scores:
     words: WordSampler
     nudged: Nudged
     centre: Any = 0
-    """Any constant leaves the estimate unbiased, since the score has mean zero. The mean makes it vary least."""
+    """The centre. Any constant is unbiased, since the score has mean zero, but the mean varies least."""
     stream: int = streams.CENTRING
 
     @property
@@ -99,13 +99,13 @@ class _Scores:
         return Moments.of(np.concatenate([values, slopes], axis=1), np.ones((1, count)), steps.sum(), count)
 
     def centred(self) -> "_Scores":
-        """The same, centred on the means of a pilot."""
+        """The scores, centred on the means of a pilot."""
         count = min(max(_FEWEST_IN_PILOT, int(costs.CENTRING / self.cost)), _MOST_IN_PILOT, self.most)
         pilot = interruptibly(partial(self.observe, 0, count))
         return attrs.evolve(self, centre=pilot.means[:, :2, None], stream=streams.SENSITIVITY)
 
     def exposure(self) -> Exposure:
-        """What the samples see of slow events.
+        """The bound on the bias from slow events that the samples may miss.
 
         If the parameter sets a slow event's rate, the derivative is that event's whole effect, however seldom it
         fires, so it has to be seen. Any other counts for its share of the words, times their score.

@@ -80,7 +80,7 @@ class WordSampler:
         return max(1, min(self.sampler.plan.coupling.batch_size, _CELLS // len(self.firsts)))
 
     def exposure(self, subjects: Subjects) -> Exposure:
-        """What these samples see of slow events. Each stands for one memory of the past."""
+        """The bound on the bias from slow events. Each sample stands for one memory."""
         memory = self.pace.memory
         survey = interruptibly(partial(Survey.of, subjects, self.pace, memory))
         return survey.exposure(memory, 1, memory)

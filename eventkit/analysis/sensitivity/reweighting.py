@@ -115,7 +115,7 @@ def reweight(
     max_steps: int | None = None,
     progress: Progress | bool = None,
 ) -> list[Reweighted]:
-    """What `estimate` reports, at nearby values of a parameter that sets rates, all from one set of samples.
+    """The answers of `estimate` at nearby values of a parameter that sets rates, all from one set of samples.
 
     Each sample is weighted by the likelihood ratio of its word. Where the effective sample size collapses, the
     intervals cannot be trusted, and there is a `ModelWarning`.

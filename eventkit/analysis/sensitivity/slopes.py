@@ -1,4 +1,4 @@
-"""What both estimators of a derivative share: a measure's own dependence on the parameter, and the intervals."""
+"""Parts of both estimators of a derivative: a measure's own dependence on the parameter, and the intervals."""
 
 from collections.abc import Sequence
 

@@ -108,7 +108,7 @@ class Nudged:
 
     @classmethod
     def beside(cls, model: Model, parameter: str, towards: float) -> "Nudged":
-        """The same on the side of the parameter's value that is `towards` another, so that it may be at a corner."""
+        """The model nudged only `towards` another value of the parameter, so that its own may be at a corner."""
         value = value_of(model, parameter)
         aside = math.copysign(_ASIDE * _nudge(value), towards - value)
         return cls.of(with_rates(model, {parameter: value + aside}), parameter, _nudge(value))

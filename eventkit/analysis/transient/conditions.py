@@ -1,4 +1,4 @@
-"""What forward runs look for: conditions on the state, and which of two is met first."""
+"""The targets of forward runs: conditions on the state, and which of two is met first."""
 
 import re
 
@@ -55,7 +55,7 @@ def gauge(chain: FullChain, what: str, text: Formula) -> Gauge:
 
 
 def _unquoted(text: str) -> str | None:
-    """What stands between the quotes, if that is all of `text`."""
+    """The text between the quotes, if that is all of `text`."""
     found = re.fullmatch(r"""\s*(["'])([^"']*)\1\s*""", text)
     return found[2] if found else None
 
@@ -94,7 +94,7 @@ def population(space: Space) -> Reward:
 
 
 def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Gauge:
-    """One where `text` is not zero, and else zero. Unless it names something, "empty" says that every queue is.
+    """The indicator that `text` is not zero. Unless it names something, "empty" says that every queue is.
 
     One that holds everywhere or nowhere is refused, with `hint` if it is just a number.
     """

@@ -1,1 +1,1 @@
-"""What makes or runs machine code for a model's events, and its reference in plain Python."""
+"""The engines, which make or run machine code for a model's events, and its reference in plain Python."""

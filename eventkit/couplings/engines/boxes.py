@@ -1,4 +1,4 @@
-"""What the engines for event models share: one array of bounds for a batch."""
+"""The common part of the engines for event models: one array of bounds for a batch."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ from eventkit.kernel.coupling import Budget
 from eventkit.support.arrays import Flags, Ints, Words, narrowest
 
 Advance = Callable[["BoxPaths", Ints, float, float, Budget], Flags]
-"""What an engine provides: `Paths.advance`, as a function of the boxes, the rows, the start, the stop and a budget."""
+"""An engine's `Paths.advance`, as a function of the boxes, the rows, the start, the stop and a budget."""
 
 _BATCH_SAMPLES = 2**15
 """The most samples in a batch, which is ample to share the cost of each call."""

@@ -13,9 +13,9 @@ from eventkit.structure.events import Events
 from eventkit.support.arrays import Flags
 
 ASLEEP = 0
-"""Nothing changed, and nothing can until one of the event's queues does."""
+"""The code for a firing where nothing changed, and nothing can until one of the event's queues does."""
 MISSED = -1
-"""Nothing changed, but with another word something might."""
+"""The code for a firing where nothing changed, but with another word something might."""
 
 
 def firing(events: Events) -> Kernel:
@@ -34,7 +34,7 @@ def firing(events: Events) -> Kernel:
 
 
 def firing_on_box(events: Events, bits: int) -> Kernel:
-    """The same for a box with bounds of `bits`. It returns twice the count, plus 1 if the event may act again."""
+    """A kernel that fires on a box with bounds of `bits`. It returns twice the count, plus 1 if it may act again."""
     code = Code(arguments=4)
     count = Variable(code.constant(0))
     again = Variable(code.constant(0))

@@ -10,14 +10,14 @@ from eventkit.structure.events import Events
 
 
 class Slot(NamedTuple):
-    """One of an event's queues: the only one of `columns`, or the one that each lane has `picked` from them."""
+    """A queue of an event: the only one of `columns`, or the one that each lane has `picked` from them."""
 
     columns: list[int]
     picked: Value | None = None
     writable: bool = True
 
     def read(self, side: list[Variable]) -> Value:
-        """Its bound in each lane."""
+        """The queue's bound in each lane."""
         value = side[self.columns[0]].value
         for column in self.columns[1:]:
             assert self.picked is not None

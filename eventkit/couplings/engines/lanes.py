@@ -62,7 +62,7 @@ def cost(events: Events, vector_bytes: int = 64) -> float:
 
 
 def _instructions(events: Events) -> int:
-    """Those that update the bounds in a step, over all the events."""
+    """The instructions that update the bounds in a step, over all the events."""
     offered = sum(len(group.rates) * sum(group.picks.sizes) for group in events.model.groups if group.picks)
     return int(events.sizes.sum()) + _INSTRUCTIONS_A_POOL_QUEUE * offered
 

@@ -14,7 +14,7 @@ from eventkit.support.arrays import narrowest
 
 
 class Narrowing(NamedTuple):
-    """What emits the narrowing of a kernel's boxes, and the steps between two."""
+    """The emitter of the narrowing of a kernel's boxes, and the steps between two."""
 
     emit: Callable[[], object]
     period: int

@@ -18,7 +18,7 @@ MAX_STEPS = 500_000
 """The default limit on a sample's steps, which take some seconds in Python."""
 _CACHED_EVENTS = 2**16
 _CACHED_IMAGES = 2**17
-"""The same few boxes recur, so their images are kept. The limits are for memory's sake."""
+"""The most images to keep, since the same few boxes recur. The limits are for memory's sake."""
 
 
 def reference(events: Events, laws: Laws | None = None) -> Advance:

@@ -1,4 +1,4 @@
-"""Which engine runs a model's steps. They all give the same paths, so only the cost decides."""
+"""The choice of the engine that runs a model's steps. They all give the same paths, so only the cost decides."""
 
 import warnings
 from typing import Literal, get_args

@@ -19,7 +19,7 @@ _HEADER = 2
 
 
 class _Shape(NamedTuple):
-    """What one shape of event does to a single state, and to a box; and the numbers that its word chooses among."""
+    """One shape's programs for a single state and for a box; and the numbers that its word chooses among."""
 
     point: Program
     box: Program
@@ -28,14 +28,14 @@ class _Shape(NamedTuple):
 
     @property
     def skeleton(self) -> Hashable:
-        """What shapes have in common if they can share a case."""
+        """The structure that shapes have in common if they can share a case."""
         gate = self.gate and self.gate.whole
         picks = self.picks and (self.picks.slots, self.picks.own)
         return self.point.skeleton, self.box.skeleton, gate, picks
 
     @property
     def constants(self) -> tuple[tuple[int, ...], ...]:
-        """Those of each program, the number of whole marks, and the size of each pool."""
+        """The constants of each program, the number of whole marks, and the size of each pool."""
         marks = (self.gate.marks,) if self.gate and self.gate.whole else ()
         return self.point.constants, self.box.constants, marks, self.picks.sizes if self.picks else ()
 

@@ -92,14 +92,14 @@ class _Failure(NamedTuple):
 
 @attrs.define
 class _Contest:
-    """What became of each candidate so far, by name; and the nanoseconds `left` for pilots that fail."""
+    """The outcome of each candidate so far, by name; and the nanoseconds `left` for pilots that fail."""
 
     chain: FullChain
     left: float
     successes: dict[str, _Success] = attrs.Factory(dict)
     failures: dict[str, _Failure] = attrs.Factory(dict)
     untried: dict[str, None] = attrs.Factory(dict)
-    """Those whose cheapest sample would take longer than their pilot could."""
+    """The candidates whose cheapest sample would take longer than their pilot could."""
 
     @property
     def best(self) -> float:

@@ -43,7 +43,7 @@ def tuned(pilot: Pilot) -> tuple[Doubling, float]:
 
 
 def _generous(pilot: Pilot, least: float, cost_of_time: float) -> tuple[Doubling, float]:
-    """The same where a round's work is mostly done before its states meet, so that a second round is to be avoided."""
+    """Tune doubling to avoid a second round, where a round's work is mostly done before its states meet."""
     meeting = (pilot.steps.mean() + 1) * pilot.coupling.cost
     affordable = _SHARE_AFTER_MEETING * meeting / cost_of_time
     start = max(least, min(affordable, _AMPLE * pilot.times.max()))

@@ -22,7 +22,7 @@ _PROBES = 1024
 
 
 class Ranges(NamedTuple):
-    """What `who_leaves` says: the `slots` that it names, and a `program` for the start and the stop of each.
+    """The answer of `who_leaves`: the `slots` that it names, and a `program` for the start and the stop of each.
 
     That is None if they cannot be traced as whole numbers, and then it counts as naming none.
     """

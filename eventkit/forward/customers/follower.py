@@ -25,7 +25,7 @@ class Follower:
     def __init__(self, tracks: Tracks, initial: Ints) -> None:
         self.tracks = tracks
         self.room = np.full(len(tracks.sizes(initial)), _LEAST_ROOM)
-        """What each place has needed so far. It only spares work, so threads may overwrite each other's."""
+        """The room that each place has needed so far. It only spares work, so threads may overwrite it."""
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_FollowedRuns":
         return _FollowedRuns(self, keys, states, budget)

@@ -21,7 +21,7 @@ FIELDS = 7
 AT, AMONG, LAST, ANY = range(4)
 """With `ANY`, the order of the first `USUAL` customers does not matter."""
 GIVES_UP, IS_LOST, BEGINS, ENTERS, STARTS, MOVES_UP = 1, 2, 4, 8, 16, 32
-"""One who `MOVES_UP` stays in its place, and goes ahead of all who were not passed over."""
+"""Flags of a move. One who `MOVES_UP` stays in its place, and goes ahead of all who were not passed over."""
 NOWHERE = -1
 """No place, or no subject."""
 
@@ -49,7 +49,7 @@ def rings(sizes: Any, room: Any) -> tuple[Any, Any]:
 
 @jit
 def logarithm(number: float) -> float:
-    """That of a positive number, to 1e-14. Unlike the library's, it can be worked out on vectors."""
+    """The logarithm of a positive number, to 1e-14. Unlike the library's, it can run on vectors."""
     bits = np.float64(number).view(np.int64)
     power = (bits - _ROOT_OF_A_HALF) >> _MANTISSA_BITS
     near_one = np.int64(bits - (power << _MANTISSA_BITS)).view(np.float64)

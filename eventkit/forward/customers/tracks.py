@@ -35,7 +35,7 @@ _PICKS = {"at": following.AT, "among": following.AMONG, "last": following.LAST, 
 
 @attrs.frozen(eq=False, slots=False)
 class Tracks:
-    """All that the loop which follows customers needs of a model.
+    """The tables of a model for the loop that follows customers.
 
     Attributes
     ----------
@@ -74,7 +74,7 @@ class Tracks:
         return move_log(self.events, self.cases)
 
     def doubts(self, tables: Iterable[Path]) -> list[Doubt]:
-        """What a result must say if it gives the times of these `tables`, which are keys of `pools`."""
+        """The doubts of a result that gives the times of these `tables`, which are keys of `pools`."""
         shown = {name: self.columns[name] for section, name, *_ in tables if section == "queues"}
         return stated(self.guesses, self.events.model, shown)
 

@@ -30,7 +30,7 @@ _TURNS = 2000
 
 
 class EventTables(NamedTuple):
-    """What a compiled loop needs of a model. The events and the gauge that it is made of must be kept alive."""
+    """A model's tables for a compiled loop. Its events and gauge must be kept alive."""
 
     fire: int
     fire_tables: int

@@ -75,7 +75,7 @@ class _Emitter:
         return lambda index: builder.bitcast(held[index].raw, FLOAT)
 
     def item(self, place: Any, entries: Items, size: int) -> Any:
-        """The one of `size` entries at `place`, which is a float, or NaN if there is none."""
+        """The entry, of `size`, at `place`, which is a float, or NaN if there is none."""
         builder = self.code.builder
         not_below = builder.fcmp_ordered(">=", place, FLOAT(0))
         valid = builder.and_(not_below, builder.fcmp_ordered("<", place, FLOAT(size)))

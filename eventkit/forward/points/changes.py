@@ -1,4 +1,4 @@
-"""What the events of a step add to a queue, with the conditions that they share tested once.
+"""The amounts that the events of a step add to a queue, with the conditions that they share tested once.
 
 A release that may run up a whole line, from any of its queues, thus takes a few instructions for each queue rather
 than for each pair of them.

@@ -9,7 +9,7 @@ from eventkit.runtime.ir import Array, Code, Value, Variable
 from eventkit.structure.event_draws import BITS, Alias, Ladder
 
 _TABLE_BITS = 14
-"""So the table takes half of the nearest cache, and few of its entries are undecided."""
+"""The bits of the table's index. It then takes half of the nearest cache, and few of its entries are undecided."""
 _UNDECIDED = MOST_EVENTS
 _LANES_A_TURN = 8
 """Lanes that are looked up in one turn of a loop."""

@@ -35,7 +35,7 @@ _WORK = {
 """Instructions for each byte of a lane, where that is not 1."""
 _CALLED = ("real exp", "real log", "real **", "real %", "real //")
 _CALL_WORK = 200
-"""The same, for the operations that call the C library for each lane."""
+"""The work of an operation that calls the C library for each lane."""
 
 
 def width_of(low: int, high: int) -> int:
@@ -56,7 +56,7 @@ class Formulas(Builder):
     def __init__(self, capacities: Sequence[int]) -> None:
         super().__init__(capacities)
         self.forms: dict[int, Form] = {}
-        """What each register that is an operand was made to hold."""
+        """The form that each register that is an operand was made to hold."""
 
     def _register(self, form: Form) -> int:
         register = super()._register(form)

@@ -23,7 +23,7 @@ class Summands:
     registers: list[int]
     reals: set[int]
     cache: Cache = attrs.field(factory=Cache, init=False)
-    """Their kernel."""
+    """The summands' kernel."""
 
     def bits(self, register: int) -> int:
         """The bits in which a register is added up. The widest are floats."""

@@ -21,7 +21,7 @@ _WORDS = 2.0**64
 
 @jit
 def _tier(share: float, tiers: int) -> int:
-    """Which of an event's `tiers` holds this share of its bound."""
+    """The tier, among an event's `tiers`, that holds this share of its bound."""
     tier = 0
     while tier + 1 < tiers and share <= TOPS[tier + 1]:
         tier += 1

@@ -51,7 +51,7 @@ class Base(NamedTuple):
 
 
 class Task(NamedTuple):
-    """What a batch of runs is to do."""
+    """The task of a batch of runs."""
 
     patrol: bool
     floor: float
@@ -96,7 +96,7 @@ class Places(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What became of each run. A patrol counts only its time in the base set, and an excursion all of its time."""
+    """Each run's outcome. A patrol counts only its time in the base set, and an excursion all of its time."""
 
     ends: Places
     fates: NDArray[np.int8]

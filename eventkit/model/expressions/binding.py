@@ -41,7 +41,7 @@ CONSTANTS = {"inf": np.inf, "true": 1.0, "false": 0.0}
 
 @attrs.frozen
 class Ambiguous:
-    """What stands among a scope's `numbers` for a name with several `meanings`. No expression may use it."""
+    """The stand-in among a scope's `numbers` for a name with several `meanings`. No expression may use it."""
 
     name: str
     meanings: tuple[str, ...]
@@ -51,12 +51,12 @@ class Ambiguous:
 
 
 Names = Mapping[str, Term | Ambiguous]
-"""What each name stands for."""
+"""The meaning of each name."""
 
 
 @attrs.frozen
 class Scope:
-    """What names mean: `numbers` (parameters, definitions and loop indices), and a space's queues and named states.
+    """The meanings of names: `numbers` (parameters, definitions and loop indices), and a space's queues and states.
 
     A state's name may be compared with the state, or stand for being in that state where a truth is wanted.
     Only with `states_as_numbers` may it enter arithmetic, since `5 * rich` looks like a reward and is a constant.
@@ -67,7 +67,7 @@ class Scope:
     states_as_numbers: bool = False
 
     def named(self, name: str) -> Term | Ambiguous | None:
-        """The one of `numbers` that Python's parser reads as `name`, if any."""
+        """The entry of `numbers` that Python's parser reads as `name`, if any."""
         if name in self.numbers:
             return self.numbers[name]
         spellings = (each for each in self.numbers if not each.isascii())
@@ -118,7 +118,7 @@ def bind(text: str, scope: Scope, what: str = "name") -> Term:
 
 
 def bind_single(text: str, scope: Scope, wanted: str = "an expression") -> Term:
-    """The same for text that must give one value. `wanted` is the word for it, should it not be text."""
+    """The term for text that must give one value. `wanted` is the word for it, should it not be text."""
     if not isinstance(text, str):
         raise InputError(f"expected {wanted} in quotes, not {text!r}")
     term = bind(text, scope)

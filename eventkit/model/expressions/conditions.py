@@ -68,7 +68,7 @@ SCALAR: Operations = {
     "or": lambda a, b: (a != 0) | (b != 0),
     "not": lambda a: a == 0,
 }
-"""What each operation does to numbers or symbols. Those that choose do not branch, so a tracer sees one path."""
+"""The operations on numbers or symbols. Those that choose do not branch, so a tracer sees one path."""
 _GUARDS = ("if", "and", "or")
 _UNDEFINED = (*terms.UNDEFINED, TypeError)
 """The last is for comparing the complex root of a negative number."""
@@ -141,7 +141,7 @@ def _guarded(term: Call, x: State, operations: Operations) -> Any:
 
 
 def _item(entries: list[Term], x: State, operations: Operations, index: Any) -> Any:
-    """The one of `entries` at `index`. Bisection finds it for a symbol too."""
+    """The item of `entries` at `index`. Bisection finds it for a symbol too."""
     first, last = 0, len(entries) - 1
     while first < last:
         middle = (first + last) // 2

@@ -11,7 +11,7 @@ from eventkit.model.expressions.indexing import listed
 from eventkit.model.expressions.terms import Term, number
 
 _WORDS = ("and", "or", "not", "if", "else", "in", "for", "True", "False", *CONSTANTS)
-"""What already has a meaning in every expression."""
+"""The words that already have a meaning in every expression."""
 
 
 def resolve_definitions(

@@ -39,7 +39,7 @@ class Expression:
         return cls(conditions.bind_condition(text, scope), text)
 
     def value(self, x: State) -> Any:
-        """Its value in the state `x` that an event is handed. Compute with it as with a length."""
+        """The value in the state `x` that an event is handed. Compute with it as with a length."""
         if isinstance(x, SymbolicState):
             return x.symbol(self.term)
         return conditions.value(self.term, x)

@@ -1,4 +1,4 @@
-"""What `if`, `and` and `or` protect: a part of an expression needs no value where Python would not compute it."""
+"""The guards of `if`, `and` and `or`: a part of an expression needs no value where Python would not compute it."""
 
 from collections.abc import Callable
 

@@ -18,7 +18,7 @@ def integer_of(space: Space, label: str) -> int:
 
 
 def being_in(space: Space, label: str) -> Term:
-    """One in the state named `label`, and zero in every other. The space has one column."""
+    """The indicator of the state named `label`. The space has one column."""
     return Call("==", (space.queue(0), float(integer_of(space, label))))
 
 

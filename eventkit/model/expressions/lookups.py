@@ -15,7 +15,7 @@ from eventkit.support.arrays import Floats, Ints
 _MOST_LENGTHS = 2**20
 """Lengths, over all states and all members of a family of events, that are tried where bounds prove nothing."""
 _LEAST_SHARE = 2**10
-"""What trying one member counts as, however few its states."""
+"""The least charge for trying one member, however few its states."""
 _FRACTIONAL = ("/", "**", "exp", "log", "sqrt")
 
 

@@ -53,7 +53,7 @@ class SymbolicState:
         forbid("it changes the state")
 
     def symbol(self, term: Term) -> Any:
-        """What stands for `term`."""
+        """The symbol that stands for `term`."""
         return self.decide(term) if self.eager and is_truth(term) else _Symbol(self, term)
 
     def decide(self, test: Term) -> bool:
@@ -263,7 +263,7 @@ class _NumericState:
 
 
 def evaluated(function: Callable[[Any], Any], lengths: dict[Queue, int]) -> float:
-    """What `function` gives for these `lengths`, to which it adds any others that it reads; NaN if it has no value."""
+    """The value of `function` at these `lengths`, to which it adds any others that it reads; NaN if there is none."""
     try:
         value = function(_NumericState(lengths))
     except InputError:

@@ -86,7 +86,7 @@ TRUTHS = (*COMPARISONS, "and", "or", "not")
 ROUNDINGS = (*TRUTHS, "//", "floor", "ceil")
 """The operations that give a whole number, whatever they take."""
 UNDEFINED = (ArithmeticError, ValueError)
-"""What Python raises where a formula has no value."""
+"""The errors that Python raises where a formula has no value."""
 _OF_ONE_VALUE = ("abs", "exp", "log", "sqrt", "floor", "ceil")
 FUNCTIONS = ("min", "max", "sum", *_OF_ONE_VALUE)
 LARGEST_EXACT = 2**53
@@ -119,7 +119,7 @@ class Lookup:
     queue: Queue
     table: Floats
     name: str = ""
-    """What expressions call it, if that is not the queue's name."""
+    """The name that expressions use, if that is not the queue's name."""
 
 
 @attrs.frozen(eq=False)
@@ -146,7 +146,7 @@ Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 def leaves(term: Term) -> Iterator[Leaf]:
-    """All in `term` that is neither an operation nor a list."""
+    """The parts of `term` that are neither operations nor lists."""
     if isinstance(term, Call | tuple):
         for each in term.arguments if isinstance(term, Call) else term:
             yield from leaves(each)
@@ -273,7 +273,7 @@ def fold(name: str, terms: Sequence[Term]) -> Term:
 
 
 def function(name: str, arguments: list[Term]) -> Term:
-    """One of `FUNCTIONS`, of a collection or of several values. `min` and `max` of several go member by member."""
+    """A call of one of `FUNCTIONS` on a collection or several values. `min` and `max` of several go by member."""
     if name not in FUNCTIONS:
         raise unknown("function", name, FUNCTIONS)
     if not arguments or (name in _OF_ONE_VALUE and len(arguments) > 1):

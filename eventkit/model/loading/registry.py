@@ -24,9 +24,9 @@ _OFFERS = {
     "eventkit_backends": "back end",
     "eventkit_estimators": "method",
 }
-"""Each hook, and the word for what it offers."""
+"""The hooks, each with the word for what it offers."""
 _WHEN_ASKED = ("back end", "method")
-"""What is slow to import, and so is collected only when it is needed."""
+"""The offers that are slow to import, and so are collected only when they are needed."""
 
 
 @attrs.frozen
@@ -44,7 +44,7 @@ class Script:
 
 
 class Registry:
-    """All that installed plugins offer, and also `plugins`: Python files, module names, modules or objects."""
+    """The offers of installed plugins, and of `plugins`: Python files, module names, modules or objects."""
 
     def __init__(self, plugins: Iterable[object] = ()) -> None:
         self.plugins = tuple(map(_captured, (plugins,) if isinstance(plugins, str | os.PathLike) else plugins))
@@ -67,7 +67,7 @@ class Registry:
         return {name: offer.value for name, offer in self.offers(what).items()}
 
     def find(self, what: str, name: object) -> Any:
-        """The one of those that is called `name`, in any letter case."""
+        """The offer of the sort `what` that is called `name`, in any letter case."""
         offers = self.offers(what)
         offer = offers.get(str(name).strip().casefold())
         if offer is None:
@@ -90,7 +90,7 @@ def _manager(plugins: Iterable[object]) -> pluggy.PluginManager:
 
 @cache
 def _usual_manager() -> pluggy.PluginManager:
-    """That of the installed plugins alone. Registering them takes longer than loading a small model."""
+    """The manager of the installed plugins alone. Registering them is slower than loading a small model."""
     return _manager(())
 
 

@@ -13,7 +13,7 @@ from eventkit.model.loading.text import decode
 
 @attrs.frozen(eq=False)
 class Source:
-    """All that a model is built from: a file's content, the parameters set from outside, and the plugins.
+    """The source of a model: a file's content, the parameters set from outside, and the plugins.
 
     A reader takes one and returns a chain. It raises `InputError` with the place and the cause; the file's
     name is added for it.
@@ -24,7 +24,7 @@ class Source:
     parameters: Mapping[str, Any]
     registry: Registry
     companions: dict[str, bytes | None] = attrs.field(factory=dict, repr=False)
-    """What `beside` has read, by suffix. It travels with the source, so a worker never looks for the files."""
+    """The files that `beside` has read, by suffix. They travel with the source, so a worker never looks for them."""
 
     @property
     def text(self) -> str:

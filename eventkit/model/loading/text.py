@@ -16,7 +16,7 @@ _MARKS = (
 _HEAD_BYTES = 400
 """How much of a file without a mark is looked at to tell its encoding."""
 _END_PADDING = "\x1a\0"
-"""What old programs leave at the end of a file: the end-of-file character of DOS, and zeros."""
+"""The bytes that old programs leave at the end of a file: the end-of-file character of DOS, and zeros."""
 
 
 def decode(content: bytes, name: str) -> str:

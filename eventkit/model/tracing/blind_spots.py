@@ -1,4 +1,4 @@
-"""What code may ask of a symbol that the symbol can neither answer nor refuse."""
+"""The questions that code may ask of a symbol, and that the symbol can neither answer nor refuse."""
 
 import dis
 import enum

@@ -219,7 +219,7 @@ class RealBounds:
         return Real(low, high, least, most)
 
     def _guarded(self, name: str, operands: Sequence[Real]) -> Interval:
-        """The same for an operation that may be undefined, or not monotone, somewhere on the box."""
+        """Bounds for an operation that may be undefined, or not monotone, somewhere on the box."""
         builder = self.builder
         everything = self.constant(-math.inf).low, self.constant(math.inf).high
         at_lows = builder.real(name, *(each.low for each in operands))

@@ -18,7 +18,7 @@ from eventkit.model.tracing.builder import ONE, ZERO, Builder, Form
 from eventkit.support.arrays import Ints
 
 Operation = Callable[[Any, Any], Any]
-"""One of `operator`'s add, sub, mul, truediv and le, to which all arithmetic and comparisons are reduced."""
+"""An operation of `operator`: add, sub, mul, truediv or le, to which arithmetic and comparisons are reduced."""
 Grid = Mapping[int, Ints]
 """The values of some registers, as arrays that broadcast to every combination of them."""
 
@@ -31,13 +31,13 @@ _SAFE_IN_INT64 = 2**62
 _SHORT_BINARY = 2**20
 """A float with a denominator up to this, such as 0.375, is taken at its exact value."""
 _SHORT_FRACTION = 10**6
-"""Any other is read as a fraction with a denominator up to this, if one rounds to it: 0.1 is read as 1/10."""
+"""The greatest denominator of a fraction that any other float is read as, if it rounds to it: 0.1 is 1/10."""
 _NARROW: tuple[type, ...] = (np.float16, np.float32, np.int8, np.int16, np.uint8, np.uint16, np.uint32, np.uint64)
 """Types that round or wrap around sooner than Python's numbers."""
 
 
 class Tracer(Protocol):
-    """What a symbol needs of the run that it belongs to."""
+    """The run that a symbol belongs to, as far as the symbol needs it."""
 
     builder: Builder
     affine: bool
@@ -58,7 +58,7 @@ def _refusal(reason: str) -> Callable[..., Any]:
 
 
 class _Number:
-    """What whole and fractional symbols share.
+    """The common part of whole and fractional symbols.
 
     An operation gives a symbol, or a plain value if that is the same in every state; hence `Any`. Symbols are told
     apart by `type`, because `isinstance` reads `__class__`, which they refuse.

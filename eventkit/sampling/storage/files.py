@@ -23,7 +23,7 @@ class Files:
 
     @property
     def record(self) -> Path:
-        """What was sampled, how, and how far the run got."""
+        """The record of what was sampled, how, and how far the run got."""
         return Path(f"{self.path}.run.json")
 
     @property

@@ -68,7 +68,7 @@ def code(kind: type) -> str:
 
 
 def _traits(chain: FullChain) -> Iterator[str | bytes]:
-    """All that the fingerprint covers."""
+    """The traits that the fingerprint covers."""
     source = chain.source
     yield json.dumps([describe(chain.space), plain(chain.parameters)], sort_keys=True)
     yield from map(code, classes(chain))

@@ -21,7 +21,7 @@ _LOWEST_LIMIT = 2**48
 _OF_CEILINGS = ("ceilings", "beyond")
 """The fields that are written only for a model that was cut."""
 _PILOTS_AIM = 1e-12 / 100
-"""What earlier releases wrote for `beyond` where pilot runs chose the ceilings. It was never worked out."""
+"""The `beyond` that earlier releases wrote where pilot runs chose the ceilings. It was never worked out."""
 
 
 def _beyond(given: Any) -> float | None:
@@ -65,7 +65,7 @@ class Record:
     """The text of the model file and of the plugin files, for people to read."""
     ceilings: Mapping[str, int] | None = attrs.field(default=None, converter=optional(_ceilings))
     beyond: float | None = attrs.field(default=None, converter=_beyond)
-    """As in `Guaranteed`, with a `beyond` only if it is proved. Any ceilings go inside a file of samples too."""
+    """The `beyond` of `Guaranteed`, only if it is proved. Any ceilings go inside a file of samples too."""
 
     def dumps(self, inside: bool = False) -> str:
         """The record as JSON, with a key a line; if `inside`, only the fields that go inside a file of samples."""

@@ -1,1 +1,1 @@
-"""What a model conserves: laws that narrow boxes, closed populations, and totals that bound queues."""
+"""The invariants of a model: laws that narrow boxes, closed populations, and totals that bound queues."""

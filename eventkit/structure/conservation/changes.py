@@ -45,7 +45,7 @@ def _lowest_fall(action: Action, allowed: Region, part: Form) -> int | None:
 
 
 def _constraints(region: Region) -> Iterator[Form]:
-    """All that defines `region`, as forms that are at most zero."""
+    """The constraints that define `region`, as forms that are at most zero."""
     yield from region.constraints
     for slot, (low, high) in enumerate(zip(region.low, region.high, strict=True)):
         yield from Law(Form.of(slot), low, high).constraints

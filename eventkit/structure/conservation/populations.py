@@ -146,11 +146,11 @@ class _Changes(NamedTuple):
 
     every: Ints
     lossless: Ints
-    """Those that are not another change with some of its customers lost."""
+    """The changes that are not another change with some of its customers lost."""
 
 
 def _changes(update: Update) -> _Changes:
-    """What the event is seen to do on a few states."""
+    """The changes that the event is seen to make in a few states."""
     states = _telling_states(update)
     differences = update.images(states) - states
     seen = sorted({tuple(change) for change in differences.tolist() if any(change)})

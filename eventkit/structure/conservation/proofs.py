@@ -38,7 +38,7 @@ _REACH = 2**60
 
 
 def laws_of(events: Events) -> Laws | None:
-    """What is proved of every reachable state, or None if nothing is."""
+    """The laws that are proved of every reachable state, or None if there are none."""
     return events.cache.get(laws_of, partial(_proved, events))
 
 
@@ -95,7 +95,7 @@ class _Role(NamedTuple):
 
 
 class _Bearing:
-    """What some laws say of the few queues of one event. Queues of one role are alike, so one proof serves many."""
+    """The bearing of some laws on one event's queues. Queues of one role are alike, so one proof serves many."""
 
     def __init__(self, laws: Laws) -> None:
         self._laws = laws.each

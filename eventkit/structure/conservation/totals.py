@@ -1,4 +1,4 @@
-"""What a model conserves, which may bound a queue outright, and which a ceiling must not break."""
+"""The totals that a model conserves, which may bound a queue outright, and which a ceiling must not break."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""What an event does to a box, derived from its traces; and the checks of its contract."""
+"""An event's effect on a box, derived from its traces; and the checks of its contract."""

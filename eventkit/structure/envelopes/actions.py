@@ -1,4 +1,4 @@
-"""What a step does to a box: an event's envelope, behind its gate if its rate depends on the state.
+"""A step's action on a box: an event's envelope, behind its gate if its rate depends on the state.
 
 The mark is the same for every state of a box. So a gated event is an ordinary one with a further input, and it is
 sound whether its rate rises, falls or does neither.
@@ -80,7 +80,7 @@ def _from_zones(action: Action, envelope: Envelope, gate: Gate) -> BoxAction:
 
 
 def _gated_box(envelope: Envelope, gate: Gate) -> Program:
-    """Each bound moves as in the envelope if the gate surely opens, stays if it cannot, and else takes the hull.
+    """A box's image: the envelope's if the gate surely opens, the box if it cannot, and else the hull.
 
     Only states within one jump of a bound can affect it. So the gate is asked about that face of the box alone,
     where the queue's own length is all but known.

@@ -1,4 +1,4 @@
-"""What a shape does to a box, derived from its update by the best means that the event allows."""
+"""A shape's effect on a box, derived from its update by the best means that the event allows."""
 
 from collections.abc import Callable, Iterator
 from typing import Literal

@@ -1,4 +1,4 @@
-"""What one shape of event does to customers, on arrays of states: what it moves, refuses, holds and replaces.
+"""The effect of one shape of event on customers, on arrays of states: whom it moves, refuses, holds and replaces.
 
 All of it comes from `apply` and from what the event declares through `Counted`.
 """
@@ -72,7 +72,7 @@ class SlotFunction:
 
 @attrs.frozen(eq=False)
 class Effect:
-    """What one shape of event does. A function is None where the event does not declare it.
+    """The effect of one shape of event. A function is None where the event does not declare it.
 
     Attributes
     ----------
@@ -152,7 +152,7 @@ def declared_replacements(shape: Shape) -> SlotFunction | None:
 
 
 def reachable_capacities(shape: Shape) -> list[int]:
-    """Its capacities, with each `inf` cut at a length that no run lasts long enough to reach."""
+    """The shape's capacities, with each `inf` cut at a length that no run lasts long enough to reach."""
     return [min(capacity, limits.CAPACITY) for capacity in shape.capacities]
 
 

@@ -1,4 +1,4 @@
-"""What measures of customers rest on that a model does not say, and the doubts that say so."""
+"""The guesses that measures of customers rest on where a model is silent, and the doubts that say so."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple

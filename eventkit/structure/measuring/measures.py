@@ -1,4 +1,4 @@
-"""What `estimate` and `solve` report: the rewards, and measures of each queue and each event.
+"""The quantities that `estimate` and `solve` report: the rewards, and measures of each queue and each event.
 
 Each measure is the ratio of the means of two functions of the state. Most have the constant 1 below the line.
 """
@@ -39,7 +39,7 @@ MOST_SNAPSHOTS = 255
 
 
 class _Layout:
-    """Which rows of the totals hold which functions of the state."""
+    """The rows of the totals that hold each function of the state."""
 
     def __init__(self, rewards: int, lines: int, events: int, sums: int, columns: int) -> None:
         self.size = ONE_ROW + 1
@@ -117,7 +117,7 @@ class Measures:
 
     @cached_property
     def doubts(self) -> list[Doubt]:
-        """What a result must say of the guesses that these measures rest on."""
+        """The doubts about the guesses that these measures rest on."""
         events = self.chain.traced
         counted = {measure.subject for measure in self.all if measure.name in ("throughput", "time")}
         of_events = any(measure.section == "events" for measure in self.all)

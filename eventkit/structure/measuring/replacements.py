@@ -110,15 +110,15 @@ class _Length(int):
 
 
 class _Firings(NamedTuple):
-    """What `apply` did in some states. Each has a row for a state, and a column for a slot."""
+    """The effects of `apply` in some states. Each has a row for a state, and a column for a slot."""
 
     change: Floats
     both_ways: Flags
     """Customers were taken and given."""
     overwritten: Flags
-    """It held some, and now holds those of another queue."""
+    """Whether the slot held some customers, and now holds those of another queue."""
     rewritten: Flags
-    """It was neither empty nor full, and its length was worked out afresh and came to the same."""
+    """Whether the slot was neither empty nor full, and its length was worked out afresh and came to the same."""
     full: Flags
 
     @classmethod

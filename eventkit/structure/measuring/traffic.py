@@ -24,13 +24,13 @@ class Firings(NamedTuple):
     """For each of the model's events, something about each of four kinds of its firings."""
 
     moving: Floats
-    """They move a customer, even one who is then lost."""
+    """Firings that move a customer, even one who is then lost."""
     refused: Floats
-    """Their customer finds no room."""
+    """Firings whose customer finds no room."""
     offered: Floats
-    """They are either of those: an attempt."""
+    """Firings of either of those kinds: the attempts."""
     carried: Floats
-    """They move a customer who gets through, at once or after being held."""
+    """Firings that move a customer who gets through, at once or after being held."""
 
 
 class Traffic:

@@ -44,7 +44,7 @@ def write_package(name: str) -> list[Path]:
 
 
 def _names(name: str) -> dict[str, str]:
-    """What the templates call the plugin's kind, class, module and distribution. Each must be free."""
+    """The templates' names for the plugin's kind, class, module and distribution. Each must be free."""
     match = _NAME.fullmatch(name)
     if match is None or len(name) > _LONGEST_NAME:
         raise InputError(

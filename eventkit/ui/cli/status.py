@@ -1,4 +1,4 @@
-"""What `estimate` shows while it works, and what it keeps for Ctrl-C."""
+"""The status that `estimate` shows while it works, and the answers that it keeps for Ctrl-C."""
 
 import sys
 import threading

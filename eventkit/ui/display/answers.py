@@ -103,7 +103,7 @@ def _timed(answers: "Answers") -> dict[str, "Estimate"]:
 
 
 def leading(answers: "Answers", only: bool, most: int | None = _CURVES) -> dict[str, "Estimate"]:
-    """What a curve shows: what was asked for, or else any percentiles and the rewards, or else the leading measures."""
+    """A curve's estimates: those asked for, or else any percentiles and the rewards, or else the leading measures."""
     from eventkit.model.sections import leads
 
     found = dict(flat(answers)) if only else {**_timed(answers), **answers.estimates}
@@ -130,7 +130,7 @@ def with_swept(rows: Sequence[Mapping[str, "Estimate"]], results: Sequence[Any])
 
 
 def _swept(answers: Any) -> dict[str, "Estimate"]:
-    """Those end to end come first. They are left out if every table has one subject, as they repeat the others."""
+    """The estimates of a sweep. Those end to end come first, but are left out as repeats if each table has one row."""
     journeys = _journeys(answers)
     others = [name for name in answers.tables if name not in journeys]
     is_single = others and all(len(table) == 1 for table in answers.tables.values())

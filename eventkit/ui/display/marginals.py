@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from eventkit.structure.outline import Outline
 
 _CONFIDENCE = 0.95
-"""That of the intervals of a `Summary`."""
+"""The confidence of the intervals of a `Summary`."""
 
 STATES = 40
 """The most named states that a table or a plot of samples shows."""

@@ -25,7 +25,7 @@ class Table(NamedTuple):
 
 
 def caveat(result: "Guaranteed") -> str:
-    """What a heading adds, in brackets, for a result that is less than exact. It is empty for one that is exact."""
+    """The words that a heading adds, in brackets, for a result that is less than exact; or none."""
     remarks = []
     if result.guarantee in ("unbiased", "approximate"):
         remarks.append(str(result.guarantee))

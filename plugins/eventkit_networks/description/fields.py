@@ -35,7 +35,7 @@ def count_or_infinity(value: Any, parameters: Parameters) -> float:
 
 
 def word(given: Mapping[str, Any], key: str, words: tuple[str, ...]) -> str:
-    """The one of `words` that stands under `key`, in any letter case. By default the first."""
+    """The word among `words` that stands under `key`, in any letter case. By default the first."""
     value = given.get(key, words[0])
     found = str(value).strip().casefold()
     if found not in words:

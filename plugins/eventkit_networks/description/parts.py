@@ -54,7 +54,7 @@ class Station:
 
     @property
     def failures(self) -> Failures | None:
-        """Its failures, if they can delay a customer."""
+        """The station's failures, if they can delay a customer."""
         is_replaced = self.discipline in POOLED and self.servers == math.inf  # another server takes over at once
         return Failures(**self.times) if self.down_per_busy and not is_replaced else None
 

@@ -23,7 +23,7 @@ class Time:
 
     @property
     def scv(self) -> float:
-        """Its variance over its squared mean."""
+        """The variance over the squared mean."""
         return 1.0 if self.stated_scv is None else self.stated_scv
 
     @property

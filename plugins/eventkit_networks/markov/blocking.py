@@ -51,7 +51,7 @@ class Blocking:
         return Route(target.layout, kind, cell._replace(phase=0) if blocks else None)
 
     def chains(self, site: Site, frees_server: bool, frees_place: bool) -> Iterator[Chain]:
-        """What follows a departure from `site`: a chain for each way in which the classes can be drawn."""
+        """The moves that follow a departure from `site`: a chain for each way in which the classes can be drawn."""
         targets = self._targets(site, frees_server) if frees_place else []
         sources = [source for target in targets for source, _ in self._entrants[target.name]]
         sites = list(dict.fromkeys([site, *sources]))

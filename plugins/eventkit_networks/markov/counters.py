@@ -1,4 +1,4 @@
-"""What a station's state is kept in, and arithmetic that runs alike on numbers and on symbols.
+"""The counters that hold a station's state, and arithmetic that runs alike on numbers and on symbols.
 
 Nothing here forks on a length. A *flag* is a truth or a symbol for one, and a change is made where its flag is 1.
 Every change stays within its queue's capacity, even from a state that the network cannot reach.
@@ -36,7 +36,7 @@ def take(x: State, queue: Queue, amount: Any) -> None:
 
 
 def total(values: Iterable[Any]) -> Any:
-    """Their sum, in halves, so that a term of many stays shallow."""
+    """The sum of `values`, in halves, so that a term of many stays shallow."""
     items = list(values)
     if len(items) <= 1:
         return items[0] if items else 0
@@ -47,7 +47,7 @@ NOBODY = -1
 
 
 class Cell(NamedTuple):
-    """What a server is doing.
+    """A server's activity.
 
     Attributes
     ----------

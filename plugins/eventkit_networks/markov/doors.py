@@ -28,7 +28,7 @@ class Door:
 
 
 class Entrant(NamedTuple):
-    """Those who are held in `cell` of the station `source`, and are of the class `kind` where they are going."""
+    """Customers who are held in `cell` of the station `source`, and are of the class `kind` where they are going."""
 
     source: int
     cell: Cell
@@ -45,7 +45,7 @@ class Admission(NamedTuple):
 
 @attrs.frozen
 class Chain:
-    """What follows when a customer leaves the first of `stations`: its place is filled, and so on upstream.
+    """The moves when a customer leaves the first of `stations`: its place is filled, and so on upstream.
 
     At most one station has room to fill at any point. Each of `choices` is the class drawn at a station, or None.
     """
@@ -55,7 +55,7 @@ class Chain:
     choices: tuple[int | None, ...]
 
     def chance(self, x: State) -> Any:
-        """That of its choices."""
+        """The chance of its choices."""
         chance: Any = 1
         for station, choice in zip(self.stations, self.choices, strict=True):
             if choice is not None:

@@ -28,14 +28,14 @@ class Flows:
     """The rates at which the customers of a class at a station do things, as sums of functions of the state."""
 
     admitted: Terms = attrs.Factory(list)
-    """They enter from outside."""
+    """Customers who enter from outside."""
     turned_away: Terms = attrs.Factory(list)
-    """They come from outside, and are lost."""
+    """Customers who come from outside, and are lost."""
     lost: Terms = attrs.Factory(list)
-    """They come from another station, and are lost."""
+    """Customers who come from another station, and are lost."""
     served: Terms = attrs.Factory(list)
     done: Terms = attrs.Factory(list)
-    """They are served, and their route leads out of the network."""
+    """Customers who are served, and whose route leads out of the network."""
     giving_up: Terms = attrs.Factory(list)
 
 

@@ -1,4 +1,4 @@
-"""What events and measures need of a station's state, whatever its discipline.
+"""A station's state as events and measures see it, whatever its discipline.
 
 A layout holds queues and numbers, but no names and no rates, so that stations of the same build share their code.
 """

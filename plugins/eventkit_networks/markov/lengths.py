@@ -12,7 +12,7 @@ from eventkit_networks.markov.phases import fitted
 from eventkit_networks.traffic import flows, stretch
 
 _UNLIKELY = 1e-13
-"""What `longest_line` aims at for the chance of a longer line. It is no bound, and is never reported."""
+"""The target of `longest_line` for the chance of a longer line. It is no bound, and is never reported."""
 _LONGEST = 10**5
 """No line is followed further."""
 

@@ -1,4 +1,4 @@
-"""What expressions call the customers of a network."""
+"""The names in expressions for the customers of a network."""
 
 from collections.abc import Iterator, Mapping
 

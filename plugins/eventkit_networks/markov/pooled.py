@@ -203,7 +203,7 @@ class Preemptive(_Pooled):
         return {"pick": "among", "number": self.serving(x, cell.kind)}
 
     def _note_starts(self, x: State, flag: Flag, trail: Trail) -> None:
-        """One change gives a class at most one more server, so only the last in service can be new to it."""
+        """Note who starts service. A change gives a class at most one more server, so only the last can be new."""
         for kind in range(len(self.counts)):
             serving = self.serving(x, kind)
             trail.move(flag & (serving > 0), self._room(kind), self._room(kind), number=serving - 1, starts=True)

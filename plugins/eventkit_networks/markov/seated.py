@@ -71,7 +71,7 @@ class Seated(Layout):
         return maximum(x[self.counts[kind]] - (self.servers if self._is_plain else self._seated(x, kind)), 0)
 
     def _in_line(self, x: State, kind: int) -> Any:
-        """All who wait in the same place as a class."""
+        """The customers who wait in the same place as a class."""
         order = self.orders[kind]
         return total(self.waiting(x, each) for each in (order.kinds if order else [kind]))
 
@@ -160,7 +160,7 @@ class Seated(Layout):
         return (head >= order.token) & (head <= order.last)
 
     def chance(self, x: State, choice: int) -> Any:
-        """That of drawing a class. If nobody waits, the first is drawn."""
+        """The chance of drawing a class. If nobody waits, the first is drawn."""
         waiting = [self.waiting(x, kind) for kind in range(len(self.counts))]
         everybody = total(waiting)
         share = minimum(waiting[choice] / maximum(everybody, 1), 1)

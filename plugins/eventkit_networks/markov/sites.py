@@ -119,7 +119,7 @@ class _Plan:
 
     @property
     def _servers(self) -> int | None:
-        """None if there is one for everybody. A single server is kept as such, as it may wear."""
+        """The servers, or None if there is one for everybody. A single server is kept as such, as it may wear."""
         servers = self.station.servers
         return int(servers) if servers < self._room or servers == 1 or self._pool_fails else None
 

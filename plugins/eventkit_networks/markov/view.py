@@ -1,4 +1,4 @@
-"""What is reported of a network: its measures by station and by class, and the way to follow its customers."""
+"""The view of a network: its measures by station and by class, and the way to follow its customers."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -95,7 +95,7 @@ def _joined(*sums: Sequence[Terms]) -> Terms:
 
 
 def _servers(site: Site) -> float:
-    """Those that a share is of. With "inf", each place has one."""
+    """The servers that a share is of. With "inf", each place has one."""
     return min(site.station.servers, site.station.capacity)
 
 

@@ -29,7 +29,7 @@ class Request:
 
     @classmethod
     def of(cls, percentiles: Any, within: Any) -> "Request":
-        """What a user gave, checked. Each is a number, or several."""
+        """A user's request, checked. Each is a number, or several."""
         request = cls(tuple(dict.fromkeys(_numbers(percentiles, "a percentile"))), _numbers(within, "within"))
         for percent in request.percentiles:
             if not 1 <= percent < 100:

@@ -36,7 +36,7 @@ def cost(events: Events, laws: Laws | None) -> float:
 
 
 def _cost_alone(events: Events) -> float:
-    """The same, for one box at a time."""
+    """Nanoseconds for one occurrence, for one box at a time."""
     finding = costs.CLOCK_LEVEL * math.log2(len(events))
     applying = costs.CLOCK_INSTRUCTION * float(events.sizes.mean())
     return costs.CLOCK_OCCURRENCE + finding + applying

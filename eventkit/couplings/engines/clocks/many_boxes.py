@@ -142,7 +142,7 @@ class _ClockLanes(lanes.Lanes):
             clock.whole.value = (~sleeps).choose(clock.whole.value, NEVER)
 
     def may_act(self, event: int, lower: list[Variable], upper: list[Variable]) -> Value:
-        """As `Firing.may_act`; or always, if nothing is to sleep."""
+        """Whether the event may act, as in `Firing.may_act`; or always, if nothing is to sleep."""
         group, action, row = self.events.find(event)
         assert action.box is not None
         before = [side[column].value for side in (lower, upper) for column in group.columns[row].tolist()]

@@ -44,7 +44,7 @@ class Allowance:
             raise Halted
 
     def kept(self, cache: Cache, key: Hashable, make: Callable[["Allowance"], Value]) -> Value:
-        """What `make` makes on an allowance. It is made once and paid for each time, so no choice depends on that."""
+        """The result of `make` on an allowance. It is made once and paid for each time, so no choice depends on it."""
 
         def made() -> tuple[Value, float]:
             own = Allowance(self.most - self.spent, self.halt)

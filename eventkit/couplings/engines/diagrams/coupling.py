@@ -21,7 +21,7 @@ from eventkit.support import costs
 from eventkit.support.arrays import Words
 
 _BATCH_SAMPLES = 64
-"""Each sample of a batch may hold a diagram."""
+"""The most samples in a batch, each of which may hold a diagram."""
 _BUILDING = 2
 """Building serves every sample, so it may take as long as this many."""
 
@@ -69,7 +69,7 @@ class DiagramCoupling:
 
 
 def _made(coupling: DiagramCoupling, allowance: Allowance) -> tuple[Ground, str | None]:
-    """What samples start from; and why they can never meet, if that is known."""
+    """The ground that samples start from; and why they can never meet, if that is known."""
     moves = Moves.of(coupling.events, allowance)
     reachable = Reachable(moves, coupling.room, allowance)
     states = reachable.states

@@ -49,7 +49,7 @@ class Diagram:
         return np.array_equal(self.words, other.words)
 
     def state(self, outside: "Diagram | None" = None, greatest: bool = False) -> list[int] | None:
-        """Its least or its `greatest` state that is not in `outside`, in the order of a dictionary; or None."""
+        """The least or the `greatest` state that is not in `outside`, in lexical order; or None."""
         trail = [(self.root, EMPTY if outside is None else outside.root, -1)]
         searched = set()
         ways: list[Iterator[tuple[int, int, int]]] = []

@@ -27,13 +27,13 @@ _GROWTH = 4
 _THRASHING = 16
 """Saturation that takes more work for each word of memory is redoing what its cache has lost, and is given more."""
 _HOPELESS = 256
-"""The same where there is no more to give, so that the error names memory as the cause."""
+"""The work a word at which saturation stops if memory cannot grow, so that the error names memory as the cause."""
 _WORDS_A_SLOT = 2
 """A node has at least three words, so the table of nodes is never full."""
 _WORDS_AN_ENTRY = 4
 """The words of nodes for each entry of the cache."""
 _BYTES_A_WORD = 16
-"""What a word takes with its share of the tables, and of the copy that is made in a collection."""
+"""The bytes of a word, with its share of the tables, and of the copy that is made in a collection."""
 _MOST_WORDS = 2**30
 """Places are 32-bit numbers."""
 _NO_LIMIT = 2**62

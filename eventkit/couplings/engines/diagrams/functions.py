@@ -55,7 +55,7 @@ class Functions:
         return program.run(inputs, operations, [(constant, 0) for constant in program.constants])
 
     def branches(self, function: Function, rank: int) -> Sequence[Function]:
-        """What is left of `function` for each value of the variable at `rank`. It must read no earlier one."""
+        """The remainder of `function` for each value of the variable at `rank`. It must read no earlier one."""
         number, node = function
         if self._ranks[node] != rank:
             return [function] * self.widths[rank]

@@ -31,7 +31,7 @@ MOST_CAPACITY = 10_000
 MOST_SLOTS = 150
 """Python recurses through the queues of an event."""
 MOST_EVENTS = 50_000
-"""Each has its relations, and so has each way in which its picks can fall."""
+"""The most events. Each has its relations, and so has each way in which its picks can fall."""
 _WORD_BITS = 64
 
 

@@ -15,13 +15,13 @@ from eventkit.couplings.engines.diagrams.store_ir import EMPTY, END, Entry, Fiel
 from eventkit.runtime.ir import Code, Kernel, Value, Variable
 
 _UNION, _IMAGE = -1, -2
-"""What stands in the cache for a third operand. Saturation has a node there."""
+"""The codes that stand in the cache for a third operand. Saturation has a node there."""
 _MOVED = -1
 """In place of the least length of a node that has been copied. The next word is then the copy."""
 
 
 class Operation(IntEnum):
-    """What the kernel is asked for, with two arguments."""
+    """An operation that the kernel is asked for, with two arguments."""
 
     COPY = 0
     """Of the address of some words, which it spoils, and a node in them: the copy. It notes the set's bounds."""
@@ -210,7 +210,7 @@ class _Routines:
         code.give(filled.value)
 
     def _emit_run(self, store: Store) -> None:
-        """It ends early at a step that was stopped."""
+        """Emit a run of steps, which ends early at a step that was stopped."""
         code = store.code
         address, count = store.arguments
         with code.count(0, count) as step:

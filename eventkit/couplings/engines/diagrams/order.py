@@ -36,7 +36,7 @@ class _Supports:
 
     @property
     def weights(self) -> Ints:
-        """What a level of each set's span counts. Many long events must not push apart the queues of a short one."""
+        """The weight of a level of each set's span. Many long events must not push apart a short one's queues."""
         return _WHOLE // self.sizes
 
     def span(self, levels: Ints) -> int:

@@ -43,14 +43,14 @@ class Plain:
     states: int
 
     def steps(self, start: int, stop: int) -> int:
-        """What one state is charged for a stretch. The sum is the same however the time is cut."""
+        """The charge to one state for a stretch. The sum is the same however the time is cut."""
         parts = math.ceil(_PARTS * self.cost / costs.DIAGRAM_STEP)
         return start * parts // _PARTS - stop * parts // _PARTS
 
 
 @attrs.frozen(eq=False)
 class Ground:
-    """What moves diagrams, and the set that a restarted sample has."""
+    """The means of moving diagrams, and the set that a restarted sample has."""
 
     moves: Moves
     room: Room

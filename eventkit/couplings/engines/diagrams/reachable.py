@@ -41,7 +41,7 @@ class Reachable:
 
     @cached_property
     def states(self) -> Diagram:
-        """Those that the initial state leads to."""
+        """The states that the initial state leads to."""
         return self._closure(self._initial, self._forward, self._everything)
 
     def absorbing(self) -> Diagram:

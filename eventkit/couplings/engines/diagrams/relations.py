@@ -1,4 +1,4 @@
-"""What an event does to a state, as an automaton that reads each old length and writes the new one, level by level.
+"""An event's update, as an automaton that reads each old length and writes the new one, level by level.
 
 A new length may depend on a queue at a later level. The automaton then guesses it, and carries on what the later
 lengths must satisfy for the guess to be right. So each state has just one path to the end.
@@ -42,7 +42,7 @@ class _Node(NamedTuple):
 
 
 class _Rest(NamedTuple):
-    """What is left of an event once some levels are read: the `claim` of its guesses, and the `changes` to come."""
+    """The rest of an event once some levels are read: the `claim` of its guesses, and the `changes` to come."""
 
     claim: Function
     changes: tuple[Function, ...]

@@ -61,7 +61,7 @@ class Row(IntEnum):
 
     PLAIN = 0
     GATHERED = auto()
-    """It is all `EMPTY` between uses."""
+    """A row that is all `EMPTY` between uses."""
     PENDING = auto()
     """The lengths whose children saturation must fire again, as a stack."""
     IS_PENDING = auto()

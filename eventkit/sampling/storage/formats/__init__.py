@@ -25,7 +25,7 @@ _NARROW_STATES = 2**15
 
 
 class Format(Protocol):
-    """What the module of a format defines."""
+    """The functions that the module of a format defines."""
 
     def check(self, space: Space) -> None:
         """Raise `InputError`, before any work is done, if samples of `space` cannot be written."""

@@ -29,7 +29,7 @@ def cell(text: str) -> bytes:
 
 
 def check(space: Space) -> None:
-    """Any space can be written."""
+    """Accept any space, since all can be written."""
 
 
 def inside(path: Path) -> None:

@@ -17,7 +17,7 @@ _UNIX = 3
 
 
 def check(space: Space) -> None:
-    """Any space can be written."""
+    """Accept any space, since all can be written."""
 
 
 def inside(path: Path) -> str:

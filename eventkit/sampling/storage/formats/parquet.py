@@ -19,7 +19,7 @@ except ImportError:
     raise InputError("Parquet needs pyarrow: pip install 'eventkit-sampler[parquet]'; or use .csv or .npz") from None
 
 _MOST_COLUMNS = 10_000
-"""Each column has its own buffers and metadata, which beyond this outweigh the samples."""
+"""The most columns. Each has its own buffers and metadata, which beyond this outweigh the samples."""
 _GROUP_CELLS = 2**23
 """The most numbers in a row group, which is held in memory whole."""
 _GROUP_ROWS = 2**20

@@ -25,9 +25,9 @@ from eventkit.support.arrays import Ints
 _REPEATS = 16
 """States on which Python is called twice before a run."""
 _TABLE_REPEATS = 512
-"""The same for an event that was tabulated, where no trace has shown that it is a function of the state."""
+"""Repeated states for an event that was tabulated, where no trace has shown that it is a function of the state."""
 _SUSPICIOUS_REPEATS = 10_000
-"""The same for an event that mentions a source of chance, or changes something when it is called."""
+"""Repeated states for an event that mentions a source of chance, or changes something when it is called."""
 _CONFIRMATIONS = 8
 """Times that a generator must be seen to move with the event, and to stand still without it."""
 _COMPILED_EFFORT = Effort(calls=4000, work=2_500_000, zones=64)
@@ -45,7 +45,7 @@ def verify_update(update: Update, shapes: int = 1) -> None:
 
 
 def verify_claims(envelope: Envelope, shapes: int = 1) -> None:
-    """The same for what only exact samples take on trust: the event's own envelope, and its claim to be monotone."""
+    """Verify what only exact samples take on trust: the event's own envelope, and its claim to be monotone."""
     if claim(envelope.shape.event):
         examination = Examination.before_a_run(envelope.shape, envelope.box, shapes)
         examination.require(examination.claims(envelope))
@@ -59,7 +59,7 @@ class Examination:
     effort: Effort
     seed: int = 0
     doubts: list[str] = attrs.Factory(list)
-    """What is no failure, but may be a mistake."""
+    """Findings that are no failures, but may be mistakes."""
     _start: Snapshot = attrs.field(init=False, default=attrs.Factory(lambda x: _snapshot(x.shape), True))
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Each law as a judgement of one case, by the author's own Python. A fault is told in words; none is ""."""
+"""The laws, each as a judgement of one case, by the author's own Python. A fault is told in words; none is ""."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from eventkit.support.arrays import Ints
 CHANCE = "state a random choice as several weighted events, with expand, and keep any memory in a queue"
 """The advice for an event that is not deterministic."""
 _ROLES = {1: ("state",), 2: ("lower", "upper"), 3: ("lower", "state", "upper")}
-"""What the states of a case are called, by how many there are."""
+"""The names of the states of a case, by how many there are."""
 _SHOWN_IN_FULL = 8
 """The most queues whose lengths are all shown, so that a message stays readable."""
 

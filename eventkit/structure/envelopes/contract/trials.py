@@ -40,7 +40,7 @@ _SLOTS_PER_CALL = 8
 _SAMPLED = 4
 """A random search, which cannot be complete anyway, takes one in this many of the cases that it could afford."""
 _STEERED = 4
-"""One in this many random cases is steered to where the program's comparisons tip."""
+"""The number of random cases for each one that is steered to where the program's comparisons tip."""
 _LEVELS = 16
 """The most constants of an event's code that are each tried as the length of all its queues."""
 _SQUARED_COMPARISONS_PER_ZONE = 8
@@ -49,14 +49,14 @@ _SQUARED_COMPARISONS_PER_ZONE = 8
 
 @attrs.frozen
 class Effort:
-    """What one law may cost on one shape: `calls` of Python, `work` in array elements, and `zones` for a proof."""
+    """The budget of one law on one shape: `calls` of Python, `work` in array elements, and `zones` for a proof."""
 
     calls: int
     work: int
     zones: int
 
     def shared(self, shapes: int) -> "Effort":
-        """What each of many shapes gets, down to a floor of some milliseconds."""
+        """The effort that each of many shapes gets, down to a floor of some milliseconds."""
         share = min(1, _FULL_SHARES / shapes)
         return Effort(
             calls=max(_LEAST_EFFORT.calls, int(share * self.calls)),
@@ -233,7 +233,7 @@ class Trial:
         return max(_FEWEST_ROWS, allowed)
 
     def _outside(self, rows: Ints) -> Flags:
-        """Which rows, of states or of boxes, are out of range."""
+        """Whether each row, a state or a box, is out of range."""
         capacities = np.resize(self.capacities, rows.shape[1])
         return np.logical_or.reduce((rows < 0) | (rows > capacities), axis=1)
 
@@ -337,7 +337,7 @@ class BoxTrial(Trial):
         return self._traced(self.envelope.box, image, self.capacities * 2)
 
     def _misses(self, found: Ints, needed: Ints) -> Flags:
-        """Which of the boxes `found` are out of range, or do not hold the box `needed`."""
+        """Whether each of the boxes `found` is out of range, or does not hold the box `needed`."""
         too_high = found[:, : self.slots] > needed[:, : self.slots]
         too_low = found[:, self.slots :] < needed[:, self.slots :]
         return (too_high | too_low).any(axis=1) | self._outside(found)

@@ -1,1 +1,1 @@
-"""One module a command, each with a function `command`. They import heavy modules only when they run."""
+"""The commands, each a module with a function `command`. They import heavy modules only when they run."""

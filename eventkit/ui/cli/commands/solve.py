@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from eventkit.support.results import Guarantee
 
 _DIGITS_HOLD = "to the digits that are certain"
-"""What a heading says of the values below it."""
+"""A heading's words for the values below it."""
 
 
 def command(

@@ -74,7 +74,7 @@ def _rows(answers: Answers) -> Iterator[tuple[Any, ...]]:
 
 
 class SolutionPage(Page[Solution]):
-    """That of its answers, with the law in place of the means where states have names."""
+    """The page of a solution's answers, with the law in place of the means where states have names."""
 
     def name(self) -> str:
         return self.shown.chain.name

@@ -11,7 +11,7 @@ from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import Table
 
 _FIELDS = ("ok", "count", "share", "envelope", "zones", "monotone", "tightness", "compiled")
-"""What a data frame gives of each part."""
+"""The fields that a data frame gives of each part."""
 _HEADER = ("event, and its parts", "checks", "envelope", "share", "monotone", "tight")
 _SHOWN = 40
 """The most events in the table: about a screenful."""
@@ -77,7 +77,7 @@ def _labels_by_note(entries: tuple[Entry, ...]) -> dict[str, list[str]]:
 
 
 def _marks(part: Part) -> Iterator[str]:
-    """That a part's rate reads the state, and that it picks queues."""
+    """Notes that a part's rate reads the state, and that it picks queues."""
     if part.rate_bound is not None:
         bound = "has no bound" if math.isinf(part.rate_bound) else f"is at most {part.rate_bound:,.6g}"
         yield f"the rate of {part.name} reads the state, and {bound}"

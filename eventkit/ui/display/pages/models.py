@@ -26,7 +26,7 @@ _EVENTS = 50
 
 
 class ModelPage(Page[Any]):
-    """That of a `Model`, or of any other chain. It traces and compiles nothing."""
+    """The page of a `Model`, or of any other chain. It traces and compiles nothing."""
 
     def name(self) -> str:
         return self.shown.name

@@ -1,4 +1,4 @@
-"""What all pages share. A subclass says what there is to show, in plain text, and only this file writes HTML."""
+"""The base of all pages. A subclass says what there is to show, in plain text, and only this file writes HTML."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -23,7 +23,7 @@ _MOST_COLUMNS = 24
 
 
 class Frame(NamedTuple):
-    """What makes a data frame: its `columns` by name, of which those in `labels` make its index."""
+    """The makings of a data frame: its `columns` by name, of which those in `labels` make its index."""
 
     columns: Mapping[str, Any]
     labels: tuple[str, ...] = ()
@@ -58,19 +58,19 @@ class Page(Generic[Shown]):
         self.shown = shown
 
     def heading(self) -> str:
-        """What it is and what it rests on, in a few words."""
+        """The kind of result and its guarantee, in a few words."""
         return type(self.shown).__name__
 
     def name(self) -> str:
-        """That of its model, if it knows it."""
+        """The name of its model, if it knows it."""
         return ""
 
     def headline(self) -> Mapping[str, Estimate]:
-        """Its main numbers, which a `repr` begins with and a sweep follows."""
+        """The main numbers, which a `repr` begins with and a sweep follows."""
         return {}
 
     def every(self) -> Mapping[str, Estimate]:
-        """All that a sweep can be asked to follow."""
+        """The estimates that a sweep can be asked to follow."""
         return self.headline()
 
     def text(self, estimate: Estimate) -> str:
@@ -80,11 +80,11 @@ class Page(Generic[Shown]):
         return [Table.of("", {name: {"value": self.text(each)} for name, each in self.headline().items()})]
 
     def notes(self) -> Sequence[str]:
-        """What fell short."""
+        """Notes on what fell short."""
         return getattr(self.shown, "notes", ())
 
     def remarks(self) -> Sequence[str]:
-        """What else stands below the tables."""
+        """Any other remarks that stand below the tables."""
         return ()
 
     def frame(self) -> Frame:

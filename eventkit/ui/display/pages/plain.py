@@ -25,7 +25,7 @@ class PlainPage(Page[Result]):
 
 
 def _leaves(report: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """What nested dictionaries hold, by dotted keys, with each number or interval as an `Estimate`."""
+    """The values in nested dictionaries, by dotted keys, with each number or interval as an `Estimate`."""
     for key, each in report.items():
         if isinstance(each, Mapping) and each.keys() == {"value", "low", "high"}:
             yield prefix + key, Estimate(*(_number(each[end]) for end in ("value", "low", "high")))

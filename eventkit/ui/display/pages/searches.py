@@ -15,7 +15,7 @@ _LEVELS_SHOWN = 20
 """A longer list of levels is cut short."""
 _FIRST_LEVELS = 8
 _LAST_LEVELS = 3
-"""What is then left of it at each end."""
+"""The levels that are then left at each end."""
 
 
 class RarePage(Page[RareEvent]):
@@ -56,7 +56,7 @@ def _how(result: RareEvent) -> Iterator[str]:
 
 
 def _quantity(result: RareEvent) -> str:
-    """What was estimated, as a column's heading."""
+    """The estimated quantity, as a column's heading."""
     limits = []
     if result.time is not None:
         limits.append(f"by time {result.time:g}")

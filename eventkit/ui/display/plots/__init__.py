@@ -55,7 +55,7 @@ class Canvas:
         return cls(None, axes, [only] if isinstance(only, str) else list(only))
 
     def chosen(self, names: Sequence[str]) -> list[str]:
-        """Those of the panels that are to be drawn."""
+        """The panels that are to be drawn."""
         for name in self.only:
             if name not in names:
                 raise unknown("panel", name, names)

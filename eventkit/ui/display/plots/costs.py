@@ -1,4 +1,4 @@
-"""What strategies cost: survival curves, and means against a parameter."""
+"""The costs of strategies: survival curves, and means against a parameter."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -26,7 +26,7 @@ _PARTING = 0.12
 _CORNERS = np.array([(-1, 1), (-1, -1), (1, 1), (1, -1)])
 """Where an arrival may come in, from the best down. Departures take the opposite ones."""
 _DIAGONAL = np.diag([0.6, 0.8])
-"""What turns a corner into a direction of length 1."""
+"""The matrix that turns a corner into a direction of length 1."""
 _CLEAR = 0.7
 """Directions with a smaller cosine between them do not get in each other's way."""
 # In inches, which are also the units of the axes.
