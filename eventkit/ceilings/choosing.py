@@ -10,7 +10,7 @@ from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
 from eventkit.errors import CoalescenceError
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED
-from eventkit.model.cut import Ceilings
+from eventkit.model.cut import ColumnCeilings
 from eventkit.model.model import Model
 from eventkit.statistics import policy
 from eventkit.structure.conservation.totals import conserved
@@ -24,12 +24,12 @@ _PRICE_OF_PROOF = 2
 """Proved ceilings are taken over a pilot's unless they have more than so many times as many states under them."""
 
 
-def choose(chain: FullChain, events: Events) -> Ceilings:
+def choose(chain: FullChain, events: Events) -> ColumnCeilings:
     """Ceilings for `chain`, which depend on it alone. Raises `Unstable`, or `CoalescenceError` if none are found."""
     space = chain.space
     tied, most = conserved(events)
     free = most == UNBOUNDED
-    first = Ceilings(space.capacities, space.capacities + 1, free, tied, 0.0, "what the model conserves")
+    first = ColumnCeilings(space.capacities, space.capacities + 1, free, tied, 0.0, "what the model conserves")
     if not free.any():
         return placed(events.model, first, most + 1)
     if found := from_traffic(events):
@@ -63,7 +63,7 @@ def needs_no_pilot(events: Events) -> bool:
     return bool(from_traffic(events) or (conserved(events).most < UNBOUNDED).all())
 
 
-def placed(model: Model, ceilings: Ceilings, heights: Ints, margins: Ints | int = 0) -> Ceilings:
+def placed(model: Model, ceilings: ColumnCeilings, heights: Ints, margins: Ints | int = 0) -> ColumnCeilings:
     """`ceilings` moved to `heights`, or above where `model` needs that, with alarms that are `margins` below them."""
     space = model.space
     heights = np.where(space.unbounded, np.maximum(heights, model.initial + 1), 0)
@@ -74,12 +74,12 @@ def placed(model: Model, ceilings: Ceilings, heights: Ints, margins: Ints | int 
     return attrs.evolve(ceilings, heights=heights, alarms=alarms)
 
 
-def doubled(model: Model, ceilings: Ceilings) -> Ceilings:
+def doubled(model: Model, ceilings: ColumnCeilings) -> ColumnCeilings:
     """The ceilings that can be passed, at twice the height."""
     return placed(model, ceilings, np.where(ceilings.free, 2 * ceilings.heights, ceilings.heights))
 
 
-def distrusted(model: Model, ceilings: Ceilings, heights: Ints) -> Ceilings:
+def distrusted(model: Model, ceilings: ColumnCeilings, heights: Ints) -> ColumnCeilings:
     """The ceilings that can be passed at `heights`, with alarms far below them."""
     moved = placed(model, ceilings, np.where(ceilings.free, heights, ceilings.heights))
     return attrs.evolve(moved, alarms=np.where(moved.free, moved.heights // policy.DISTRUST, moved.alarms))

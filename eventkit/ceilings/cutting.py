@@ -18,7 +18,7 @@ from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, listing, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
-from eventkit.model.cut import Ceilings, CutModel
+from eventkit.model.cut import ColumnCeilings, CutModel
 from eventkit.statistics.policy import DISTRUST, MOST_DOUBLINGS
 from eventkit.structure.growth import changes_far_out
 from eventkit.structure.structure import structure_of
@@ -98,7 +98,7 @@ def require_guarantee(chain: FullChain, weakest: str | None) -> None:
         )
 
 
-def first_ceilings(chain: FullChain) -> Ceilings:
+def first_ceilings(chain: FullChain) -> ColumnCeilings:
     """The ceilings to start with, for a model of events with an unbounded queue. They are found once."""
     events = unbounded_events(chain)
     assert events is not None
@@ -138,7 +138,7 @@ def require_one_regime(chain: FullChain) -> None:
             )
 
 
-def cut(chain: FullChain, ceilings: Ceilings | None = None) -> FullChain:
+def cut(chain: FullChain, ceilings: ColumnCeilings | None = None) -> FullChain:
     """`chain` cut at `ceilings`, or else at its first, which is kept. One with no unbounded queue is left as it is.
 
     Raises `Unstable` if a queue grows without bound, and `CoalescenceError` if no ceilings are found.

@@ -31,7 +31,7 @@ _FAR_RUNS = 16
 
 
 @attrs.define
-class Tail:
+class QueueTail:
     """Rising `levels`, and the logarithm of the chance of being at or above each."""
 
     levels: list[int]
@@ -72,7 +72,7 @@ class Bundle:
         longest = Reward("the longest queue", Call("max", (queues,)) if len(queues) > 1 else queues[0], space)
         return Watch.of(self.watcher.chain, longest)
 
-    def tail(self, states: Ints, weights: Floats, span: float, floor: int, least: float) -> Tail:
+    def tail(self, states: Ints, weights: Floats, span: float, floor: int, least: float) -> QueueTail:
         """The tail down to the chance `least`, from `states` that each stand for a share of the time in `weights`.
 
         They were seen over the time `span`. A run is followed until it falls to the ordinary length `floor`.
@@ -100,10 +100,10 @@ class Bundle:
             chances = np.full(len(risen), 1 / len(risen))
         return tail
 
-    def _seen(self, lengths: Ints, weights: Floats) -> Tail:
+    def _seen(self, lengths: Ints, weights: Floats) -> QueueTail:
         """The mean number of the queues at or above each level that is seen. It bounds the chance that any is."""
         ordered = np.sort(lengths, axis=None)[::-1]
-        tail = Tail([0], [math.log(weights.sum() * lengths.shape[1])])
+        tail = QueueTail([0], [math.log(weights.sum() * lengths.shape[1])])
         ranks = policy.SEEN * _RATIO ** np.arange(int(math.log(max(len(ordered) / policy.SEEN, 1), _RATIO)) + 1)
         levels = ordered[np.minimum(ranks[::-1], len(ordered)) - 1].tolist()
         for level in [int(np.median(ordered)), *levels]:

@@ -42,7 +42,7 @@ from eventkit.model.tracing.blind_spots import Blind
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
-from eventkit.support.watch import Watch
+from eventkit.support.watch import CodeWatch
 
 
 def entry_label(entry: int, kind: str, name: object) -> str:
@@ -70,10 +70,10 @@ class _Built:
     expansion: Expansion
 
     @classmethod
-    def member(cls, family: Members, entry: _Entry, at: int, watch: Watch | None = None) -> "_Built":
+    def member(cls, family: Members, entry: _Entry, at: int, watch: CodeWatch | None = None) -> "_Built":
         """The member `at` of `family`. Its constructor and its `expand` run under `watch`."""
         fields, when, factor = member((dict(family.fields), entry.when, entry.factor), at)
-        watch = watch or Watch(allows_names=True)
+        watch = watch or CodeWatch(allows_names=True)
         return watch.run(lambda: cls.of(construct(family.kind, fields), when, factor))
 
     @classmethod
@@ -138,7 +138,7 @@ class Assembly:
 
     def _add_cohort(self, entry: _Entry, family: Members, cohort: Cohort) -> None:
         """Let the first member stand for all if that is proved right, and else build each."""
-        watch = Watch(allows_names=True)
+        watch = CodeWatch(allows_names=True)
         first = _Built.member(family, entry, cohort.members[0], watch)
         if watch.read_a_name:
             doubt = "reads a queue's name"

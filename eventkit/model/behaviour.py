@@ -18,7 +18,7 @@ from eventkit.model.tracing.builder import Untraceable
 from eventkit.model.tracing.states import probes
 from eventkit.model.tracing.tracer import trace
 from eventkit.support.defaults import declares
-from eventkit.support.watch import Watch
+from eventkit.support.watch import CodeWatch
 
 _PROBES = 24
 """States on which the program of code that has a blind spot must agree with it."""
@@ -43,7 +43,7 @@ def behaviour(shape: Shape, blind: Blind | None = None) -> Any:
 
 def may_take_a_queue(shape: Shape) -> bool:
     """Whether the event takes a queue from a `Family` in some state, or cannot be followed through every state."""
-    watch = Watch(allows_names=True)
+    watch = CodeWatch(allows_names=True)
     key = watch.run(behaviour, shape)
     if watch.took_a_queue or key is shape:
         return True

@@ -26,7 +26,7 @@ _ALWAYS = 1.0
 
 
 @attrs.frozen(eq=False)
-class Ceilings:
+class ColumnCeilings:
     """Where a model is cut. Each array has an entry for every column.
 
     Attributes
@@ -97,7 +97,7 @@ class CutShape(Shape):
 class CutModel(Model):
     """The model `uncut`, with no queue above its ceiling. Queues that one event picks among must have the same."""
 
-    def __init__(self, uncut: Model, ceilings: Ceilings) -> None:
+    def __init__(self, uncut: Model, ceilings: ColumnCeilings) -> None:
         vars(self).update(vars(uncut))
         self.uncut = uncut
         self.ceilings = ceilings
@@ -139,7 +139,7 @@ class RaisedModel(Model):
         return RaisedModel, (self.first, self.heights)
 
 
-def _cut_group(group: Group, ceilings: Ceilings) -> Iterator[Group]:
+def _cut_group(group: Group, ceilings: ColumnCeilings) -> Iterator[Group]:
     """The events of `group`, in a group for each combination of ceilings that they meet."""
     if not group.columns.shape[1]:
         yield group

@@ -21,7 +21,7 @@ _DEEPEST = 20
 """Kinds that may expand one within another."""
 
 
-class Part(NamedTuple):
+class PlainEvent(NamedTuple):
     """A plain `event`, which happens at the rate times its `weight`, and times any `factor` of the state."""
 
     weight: float
@@ -44,7 +44,7 @@ class Expansion:
     for each part, which is None if nothing says who leaves.
     """
 
-    parts: list[Part] = attrs.Factory(list)
+    parts: list[PlainEvent] = attrs.Factory(list)
     orders: list[Order | None] = attrs.Factory(list)
     servers: dict[Queue, int] = attrs.Factory(dict)
     staffing: list[tuple[Queue, Term]] = attrs.Factory(list)
@@ -82,7 +82,7 @@ class Expansion:
                 f"it expands into more than {limits.EVENT_PARTS:,} events; a rate_factor can stand for many"
             )
         else:
-            self.parts.append(Part(float(weight), event, factor))
+            self.parts.append(PlainEvent(float(weight), event, factor))
             self.orders.append(order)
         if weight and declares(event, "servers_by_queue"):
             self._add_servers(event)

@@ -62,7 +62,7 @@ class Cell(NamedTuple):
         return self.read() is value
 
 
-class Slot(NamedTuple):
+class SlotAttribute(NamedTuple):
     """An attribute that its `owner` keeps outside its `__dict__`."""
 
     owner: Any
@@ -127,7 +127,7 @@ class Contents(NamedTuple):
         return _same_items(self.collection, value)
 
 
-class Array(NamedTuple):
+class ArrayEntries(NamedTuple):
     """The entries of an array."""
 
     array: np.ndarray[Any, Any]

@@ -14,7 +14,7 @@ from eventkit.model.expressions.terms import Term, queues_in
 from eventkit.model.purity import require_pure
 from eventkit.model.reach import Reach
 from eventkit.support.arrays import Floats, Ints
-from eventkit.support.watch import Watch
+from eventkit.support.watch import CodeWatch
 
 _PURE = "a rate may depend only on the state and the event's fields"
 
@@ -23,7 +23,7 @@ def factor_of(method: Callable[[Any], Any]) -> Term:
     """The term that `method` computes from a state. Raises `InputError` if it fails, is impure or is too large."""
     with located("rate_factor"):
         try:
-            return Watch().run(_pure_term, method)
+            return CodeWatch().run(_pure_term, method)
         except InputError:
             raise
         except Exception as error:

@@ -15,7 +15,7 @@ import numpy as np
 
 from eventkit.kernel.space import Queue
 from eventkit.model.anonymity import CHANCE, is_library
-from eventkit.model.places import Array, Cell, ClassAttributes, Contents, Global, Place, Slot
+from eventkit.model.places import ArrayEntries, Cell, ClassAttributes, Contents, Global, Place, SlotAttribute
 from eventkit.model.tracing.blind_spots import Blind, blind_spots
 
 _NUMBERS = frozenset({int, float, np.int64, np.float64})
@@ -116,7 +116,7 @@ class Reach:
         if issubclass(kind, np.ndarray):
             self.murky |= value.size > _MOST_ITEMS
             if value.nbytes <= _LARGEST_ARRAY and value.flags.writeable:
-                self.places.append(Array(value))
+                self.places.append(ArrayEntries(value))
             else:
                 self.shut = True
             return value.ravel().tolist() if value.dtype.hasobject or value.size <= _MOST_ITEMS else ()
@@ -165,7 +165,7 @@ class Reach:
             self.shut |= not _is_steady(str(function.__module__))
             return
         if function.__defaults__:
-            self.places.append(Slot(function, vars(types.FunctionType)["__defaults__"]))
+            self.places.append(SlotAttribute(function, vars(types.FunctionType)["__defaults__"]))
         mentions = _mentions(code)
         self.blind |= blind_spots(code)
         self.numbers |= mentions.numbers
@@ -194,7 +194,7 @@ class Reach:
 
     def _open_instance(self, value: Any, kind: type) -> Iterator[Any]:
         slots, frozen = _layout(kind)
-        places: list[Place] = [Slot(value, slot) for slot in slots]
+        places: list[Place] = [SlotAttribute(value, slot) for slot in slots]
         if kind.__dictoffset__ and frozen:  # it gains only cached properties
             places += [Global(vars(value), name) for name in vars(value)]
         elif kind.__dictoffset__:

@@ -18,7 +18,7 @@ from eventkit.errors import InputError, ModelWarning
 from eventkit.kernel.space import Family, Queue, Selection
 from eventkit.model.anonymity import Anonymity
 from eventkit.model.behaviour import behaviour
-from eventkit.model.expansion import Expansion, Order, Part
+from eventkit.model.expansion import Expansion, Order, PlainEvent
 from eventkit.model.picks import Picked, Pool, picking
 from eventkit.model.reach import Reach
 from eventkit.model.shapes import Shape
@@ -208,7 +208,7 @@ class _Trial:
             for part, other, queues, is_twice in parts
         )
 
-    def _alike(self, part: Part, other: Part, queues: list[Queue]) -> bool:
+    def _alike(self, part: PlainEvent, other: PlainEvent, queues: list[Queue]) -> bool:
         """Whether `other` does to `queues` what `part` does to its own."""
         own, found = (identify(each.event, each.factor, marks_picks=False) for each in (part, other))
         if own.constants != found.constants or list(found.queues) != queues:
@@ -255,7 +255,7 @@ def _listed(expand: Expand) -> Expansion:
             "leave that queue out of those to pick from"
         )
     listed = Expansion()
-    firsts: dict[Hashable, tuple[Part, Order | None]] = {}
+    firsts: dict[Hashable, tuple[PlainEvent, Order | None]] = {}
     weights: dict[Hashable, float] = defaultdict(float)
     for number in range(max(len(result.parts) for result in results)):
         allowed = [(run, result) for run, result, bad in zip(runs, results, twice, strict=True) if number not in bad]

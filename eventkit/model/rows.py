@@ -20,7 +20,7 @@ from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
 
-class Places(NamedTuple):
+class CohortColumns(NamedTuple):
     """Where the members of a cohort act: their `columns`; and the `slots` that are picked, as in `Picks`."""
 
     columns: Ints
@@ -43,7 +43,7 @@ class _Block(NamedTuple):
 class _Gathered:
     shape: Shape
     gate: Gate | None
-    places: Places
+    places: CohortColumns
     blocks: list[_Block] = attrs.Factory(list)
     origins: list[Origin] = attrs.Factory(list)
 
@@ -56,7 +56,7 @@ class Rows:
     _gathered: dict[Hashable, _Gathered] = attrs.Factory(dict)
     _total: int = 0
 
-    def places(self, shape: Shape, cohort: Cohort) -> Places:
+    def places(self, shape: Shape, cohort: Cohort) -> CohortColumns:
         """Where `shape` acts for each member of `cohort`. Raises `InputError` if a queue is not the model's."""
         columns = np.empty((len(cohort.members), len(shape.queues)), np.int32)
         picked = {slot: queue for slot, queue in enumerate(shape.queues) if type(queue) is Picked}
@@ -65,7 +65,7 @@ class Rows:
                 columns[:, slot] = cohort.column(queue, self.pools.space)
         starts = np.empty((len(columns), len(picked)), np.int64)
         if not picked:
-            return Places(columns, (), (), starts)
+            return CohortColumns(columns, (), (), starts)
         own = _own_slots(shape)
         if max(picked) >= own:
             raise InputError("a picked queue must be in a field of the event whose rate reads it")
@@ -75,14 +75,14 @@ class Rows:
             fixed = [slot for slot in range(own) if slot not in picked]
             _require_enough(pool, pools, columns[0, fixed])
             pools.append(pool)
-        return Places(columns, tuple(picked), tuple(map(len, pools)), starts)
+        return CohortColumns(columns, tuple(picked), tuple(map(len, pools)), starts)
 
     def add(
         self,
         key: Hashable,
         shape: Shape,
         factor: Term | None,
-        places: Places,
+        places: CohortColumns,
         rates: Floats,
         entry: int,
         members: Ints,

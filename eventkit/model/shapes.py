@@ -2,7 +2,7 @@
 
 Two events have the same shape if they do the same to their own queues. A shape numbers its queues 0, 1, ... (its
 slots), and a `Group` holds the columns that fill those slots for every event of the shape. All of an event's own
-code that reads a state is called from here, under a `Watch` and as at the model's `Moment`.
+code that reads a state is called from here, under a `CodeWatch` and as at the model's `Moment`.
 """
 
 import math
@@ -26,7 +26,7 @@ from eventkit.model.moment import Moment
 from eventkit.model.reach import Reach
 from eventkit.model.slots import Slots
 from eventkit.support.defaults import declares
-from eventkit.support.watch import Watch
+from eventkit.support.watch import CodeWatch
 
 Lengths = tuple[int, ...]
 
@@ -55,7 +55,7 @@ class Shape:
         return self.moment.run(Reach.of, self.event)
 
     def _call(self, method: str, *states: Slots) -> Any:
-        return self.moment.run(Watch().run, methodcaller(method, *states), self.event)
+        return self.moment.run(CodeWatch().run, methodcaller(method, *states), self.event)
 
     @cached_property
     def capacities(self) -> Lengths:

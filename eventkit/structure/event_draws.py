@@ -41,7 +41,7 @@ def _uniform(keys: Words, steps: Ints, lead: int) -> Ints:
 
 
 @attrs.frozen(eq=False)
-class Ladder:
+class Thresholds:
     """Inversion, for few events: the event is the number of `thresholds` that the uniform reaches."""
 
     thresholds: Ints
@@ -94,13 +94,13 @@ class Alias:
 
 
 @attrs.frozen(eq=False)
-class Bands:
+class EqualRateBands:
     """For very many events, in a few bands of equal rate: `ladder` draws the band, and a further word its member.
 
     It needs no table, which would not fit the processor's caches. Band `b` starts at the event `starts[b]`.
     """
 
-    ladder: Ladder
+    ladder: Thresholds
     starts: Ints
 
     def draw(self, keys: Words, steps: Ints) -> Ints:
@@ -112,7 +112,7 @@ class Bands:
         return self.starts[band] + member.astype(np.int64)
 
 
-Chooser = Ladder | Alias | Bands
+Chooser = Thresholds | Alias | EqualRateBands
 
 
 def chooser(rates: Floats) -> Chooser:
@@ -121,9 +121,9 @@ def chooser(rates: Floats) -> Chooser:
         return _ladder(rates)
     starts = np.concatenate([[0], np.flatnonzero(np.diff(rates)) + 1, [len(rates)]])
     if len(rates) > _ALIAS_EVENTS and len(starts) - 1 <= _MOST_BANDS:
-        return Bands(_ladder(rates[starts[:-1]] * np.diff(starts)), starts)
+        return EqualRateBands(_ladder(rates[starts[:-1]] * np.diff(starts)), starts)
     return Alias.build(weights(rates))
 
 
-def _ladder(rates: Floats) -> Ladder:
-    return Ladder(np.cumsum(weights(rates))[:-1])
+def _ladder(rates: Floats) -> Thresholds:
+    return Thresholds(np.cumsum(weights(rates))[:-1])

@@ -10,7 +10,7 @@ import numpy as np
 from eventkit.errors import InputError, RunError
 from eventkit.kernel.chain import FullChain
 from eventkit.model.agreement import term_of
-from eventkit.model.cut import Ceilings, CutModel
+from eventkit.model.cut import ColumnCeilings, CutModel
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model, cache_of, moment_of
 from eventkit.model.reach import Reach
@@ -46,7 +46,7 @@ class Truncation:
     """The ceilings of `chain`: those at which its unbounded `queues` are cut, and the `limits` of its encoding."""
 
     chain: FullChain
-    queues: Ceilings | None = None
+    queues: ColumnCeilings | None = None
     limits: Mapping[str, Limit] = attrs.Factory(dict)
     _model: Model | None = None
 

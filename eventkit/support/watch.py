@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 
 @attrs.define
-class Watch:
+class CodeWatch:
     """A record of what the code that ran under it has done."""
 
     allows_names: bool = False
@@ -59,7 +59,7 @@ class Questions:
 
 
 _questions: ContextVar[Questions | None] = ContextVar("questions", default=None)
-_current: ContextVar[Watch | None] = ContextVar("watch", default=None)
+_current: ContextVar[CodeWatch | None] = ContextVar("watch", default=None)
 
 
 def name_is_read() -> None:
@@ -107,4 +107,4 @@ def forbid(fault: str) -> NoReturn:
 
 def shown(value: object) -> str:
     """The `repr` of `value` for a message, which may name queues even under a watch."""
-    return Watch(allows_names=True).run(repr, value)
+    return CodeWatch(allows_names=True).run(repr, value)

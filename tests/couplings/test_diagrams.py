@@ -12,7 +12,7 @@ from eventkit.couplings.diagrams import Diagrams
 from eventkit.couplings.engines.diagrams.allowance import Allowance, Room
 from eventkit.couplings.engines.diagrams.moves import Moves
 from eventkit.couplings.engines.diagrams.order import levels_of
-from eventkit.couplings.engines.diagrams.reachable import Reachable
+from eventkit.couplings.engines.diagrams.reachable import ReachableDiagram
 from eventkit.couplings.event_chain import as_chain
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, never_halt
@@ -51,7 +51,7 @@ CUSTOM = model([a, b], [Arrival(a), Scramble(a, b), Service(b), Service(a)])
 
 def reachable_set(net):
     allowance = Allowance(np.inf)
-    return Reachable(Moves.of(as_chain(net).traced, allowance), Room(), allowance)
+    return ReachableDiagram(Moves.of(as_chain(net).traced, allowance), Room(), allowance)
 
 
 def test_saturation_and_closed_classes_on_random_nets():

@@ -14,7 +14,7 @@ from eventkit.model.groups import Group
 from eventkit.model.tracing.states import every_state
 from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
-from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, Verdict
+from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, LawVerdict
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
 from eventkit.structure.monotonicity import is_monotone
 from eventkit.structure.updates import Update, update_of
@@ -97,14 +97,14 @@ def audit(group: Group, shapes: int, seed: int) -> Audit:
     return Audit(part, update, envelope, doubts=doubts, acts=bool(acts.any()))
 
 
-def _first_failure(verdicts: Iterable[Verdict]) -> Failure | None:
+def _first_failure(verdicts: Iterable[LawVerdict]) -> Failure | None:
     for verdict in verdicts:
         if verdict.failure:
             return verdict.failure
     return None
 
 
-def _without_envelope(examination: Examination) -> Iterator[Verdict]:
+def _without_envelope(examination: Examination) -> Iterator[LawVerdict]:
     """The verdicts that can be had on an event for which no envelope was found."""
     yield from examination.repeatable(Update(examination.shape), examination.calls)
     verdict = examination.trial(as_claimed(examination.shape)).range()
@@ -112,7 +112,7 @@ def _without_envelope(examination: Examination) -> Iterator[Verdict]:
         yield verdict
 
 
-def _verdicts(examination: Examination, update: Update, trial: BoxTrial, shapes: int) -> Iterator[Verdict]:
+def _verdicts(examination: Examination, update: Update, trial: BoxTrial, shapes: int) -> Iterator[LawVerdict]:
     """The verdicts on every law, the most basic first. A law may be tried in several ways."""
     envelope = trial.envelope
     yield from examination.repeatable(envelope, examination.calls)
@@ -131,7 +131,7 @@ def _verdicts(examination: Examination, update: Update, trial: BoxTrial, shapes:
     yield from counts(envelope.shape, states, max(_FEWEST_CASES, _COUNTED // shapes))
 
 
-def _of_built_envelope(trial: BoxTrial) -> Iterator[Verdict]:
+def _of_built_envelope(trial: BoxTrial) -> Iterator[LawVerdict]:
     """The verdicts on an envelope that the kernel built, whether from nothing or upon the author's claim."""
     derived = trial.envelope.origin not in ("own", "monotone")
     for verdict in (trial.encloses(), trial.points()):

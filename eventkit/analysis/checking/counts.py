@@ -10,13 +10,13 @@ import numpy as np
 from eventkit.errors import InputError, listing
 from eventkit.model.shapes import FLAGS, Shape
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
-from eventkit.structure.envelopes.contract.trials import Verdict
+from eventkit.structure.envelopes.contract.trials import LawVerdict
 from eventkit.structure.measuring.flows import declared_flag, declared_replacements
 from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 
 
-def counts(shape: Shape, states: Ints, most: int) -> list[Verdict]:
+def counts(shape: Shape, states: Ints, most: int) -> list[LawVerdict]:
     """A verdict on each such method that the event has, from at most `most` of `states`, smallest first."""
     laws = [law for law in (*FLAGS, "replaced") if declares(shape.event, law)]
     if not laws:
@@ -24,7 +24,7 @@ def counts(shape: Shape, states: Ints, most: int) -> list[Verdict]:
     ordered = states[np.argsort(states.sum(axis=1, dtype=float), kind="stable")]
     chosen = ordered[np.unique(np.linspace(0, len(ordered) - 1, most).astype(int))]
     method = "exhaustive" if len(chosen) >= shape.size else "random"
-    return [Verdict(law, method, _first_fault(shape, law, chosen) or _fault_in_tracing(shape, law)) for law in laws]
+    return [LawVerdict(law, method, _first_fault(shape, law, chosen) or _fault_in_tracing(shape, law)) for law in laws]
 
 
 def _first_fault(shape: Shape, law: str, states: Ints) -> Failure | None:

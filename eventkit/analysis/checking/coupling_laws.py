@@ -6,7 +6,14 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from eventkit.analysis.checking.coupling_trial import CouplingTrial, Record, Starts, box_of, fresh_budget, record
+from eventkit.analysis.checking.coupling_trial import (
+    CouplingTrial,
+    TrialRecord,
+    TrialStarts,
+    box_of,
+    fresh_budget,
+    record,
+)
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Exhausted, Halted, full_coupling, never_halt
 from eventkit.support.arrays import Flags, Ints, Words
@@ -28,7 +35,7 @@ class Broken(Exception):
     state: Ints | None = None
 
 
-def _broken(what: str, starts: Starts, run: int) -> Broken:
+def _broken(what: str, starts: TrialStarts, run: int) -> Broken:
     return Broken(what, starts.keys[run], None if starts.lower is None else starts.lower[run])
 
 
@@ -42,19 +49,19 @@ def _span(times: Sequence[float], look: int = -1) -> str:
     return f"from time {-times[0]:g} to {0 - times[look]:g}"
 
 
-def _few(trial: CouplingTrial) -> list[Starts]:
+def _few(trial: CouplingTrial) -> list[TrialStarts]:
     """Some single states and some restarted sets, few enough for one batch."""
     count = min(_FEW, trial.coupling.batch_size, len(trial.keys))
     states = trial.states[np.random.default_rng(trial.seed).integers(len(trial.states), size=count)]
-    return [Starts(trial.keys[:count], states, states), Starts(trial.keys[:count])]
+    return [TrialStarts(trial.keys[:count], states, states), TrialStarts(trial.keys[:count])]
 
 
-def _end(run: Record) -> Ints:
+def _end(run: TrialRecord) -> Ints:
     """The last bounds of a run, as `box_of` gives them."""
     return np.stack([run.lower[-1], run.upper[-1]])
 
 
-def _require_same(trial: CouplingTrial, starts: Starts, expected: Ints, found: Ints, how: str) -> None:
+def _require_same(trial: CouplingTrial, starts: TrialStarts, expected: Ints, found: Ints, how: str) -> None:
     """The runs end in the same boxes, although those `found` were made as `how` says."""
     differs = (expected != found).any(axis=(0, 2))
     if differs.any():
@@ -85,7 +92,7 @@ def single(trial: CouplingTrial) -> None:
 
 def flags(trial: CouplingTrial) -> None:
     """`advance` says that a set is single just when its box is a point, even after a stretch of no length."""
-    runs = [(trial.each_state, trial.singles, trial.times), (Starts(trial.keys), trial.sets, trial.times)]
+    runs = [(trial.each_state, trial.singles, trial.times), (TrialStarts(trial.keys), trial.sets, trial.times)]
     no_time = [trial.times[0]] * 2
     runs += [(starts, record(trial.coupling, starts, no_time), no_time) for starts in _few(trial)]
     for starts, (lower, upper, met), times in runs:
@@ -138,7 +145,7 @@ def cuts(trial: CouplingTrial) -> None:
         _require_same(trial, starts, expected, _end(record(trial.coupling, starts, other)), how)
 
     middle = len(times) // 2
-    resumed = Starts(starts.keys, trial.singles.lower[middle], trial.singles.lower[middle])
+    resumed = TrialStarts(starts.keys, trial.singles.lower[middle], trial.singles.lower[middle])
     found = _end(record(trial.coupling, resumed, [times[middle], 0]))
     _require_same(trial, starts, expected, found, f"when placed afresh where it stands at time {-times[middle]:g}")
 
@@ -159,7 +166,7 @@ def enclosure(trial: CouplingTrial) -> None:
     images = trial.singles.lower.reshape(len(trial.times), count, *trial.states.shape)
     recurrent = np.tile(trial.recurrent, (count, 1))
     _require_enclosed(trial, images, recurrent, trial.sets, trial.times, "the restarted set")
-    uncut = record(trial.coupling, Starts(trial.keys), trial.one_stretch)
+    uncut = record(trial.coupling, TrialStarts(trial.keys), trial.one_stretch)
     _require_enclosed(trial, images[[0, -1]], recurrent, uncut, trial.one_stretch, "the restarted set")
 
     # Both corners are reachable states. So in a closed network, where none lies above another, these are points.
@@ -168,12 +175,12 @@ def enclosure(trial: CouplingTrial) -> None:
     above = np.asarray((trial.states >= lower[:, None]).all(axis=2))
     upper = trial.states[[random.choice(np.flatnonzero(each)) for each in above]]
     inside = above & (trial.states <= upper[:, None]).all(axis=2)
-    placed = record(trial.coupling, Starts(trial.keys, lower, upper), trial.times)
+    placed = record(trial.coupling, TrialStarts(trial.keys, lower, upper), trial.times)
     _require_enclosed(trial, images, inside, placed, trial.times, "a set that was placed around it")
 
 
 def _require_enclosed(
-    trial: CouplingTrial, images: Ints, members: Flags, sets: Record, times: Sequence[float], name: str
+    trial: CouplingTrial, images: Ints, members: Flags, sets: TrialRecord, times: Sequence[float], name: str
 ) -> None:
     """The `images`, by time, key and state, stay in each key's set if the state is among its `members`."""
     outside = ((images < sets.lower[:, :, None]) | (images > sets.upper[:, :, None])).any(axis=3) & members
@@ -185,7 +192,7 @@ def _require_enclosed(
         raise Broken(what, trial.keys[key], trial.states[state])
 
 
-def _spend(trial: CouplingTrial, starts: Starts, rows: Ints, budget: Budget) -> None:
+def _spend(trial: CouplingTrial, starts: TrialStarts, rows: Ints, budget: Budget) -> None:
     paths = trial.coupling.start(starts.keys)
     starts.begin(paths, np.arange(len(starts.keys)))
     paths.advance(rows, trial.times[0], 0, budget)
@@ -262,7 +269,7 @@ def stationary(trial: CouplingTrial) -> None:
     space = trial.chain.space
     law = trial.probabilities / trial.probabilities.sum()
     drawn = trial.states[np.random.default_rng(trial.seed).choice(len(law), trial.n, p=law)]
-    starts = Starts(streams.keys(trial.seed, len(trial.keys), trial.n), drawn, drawn)
+    starts = TrialStarts(streams.keys(trial.seed, len(trial.keys), trial.n), drawn, drawn)
     times = [trial.times[0], *trial.times[1:-1:4], 0]
     moved = record(trial.coupling, starts, times).lower
 

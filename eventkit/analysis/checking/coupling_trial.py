@@ -29,18 +29,18 @@ _RUNS = 8192
 _FEWEST_KEYS, _MOST_KEYS = 16, 256
 
 
-class Starts(NamedTuple):
+class TrialStarts(NamedTuple):
     """For each of some runs, its key and the box that it is placed in. Without a box, each is restarted."""
 
     keys: Words
     lower: Ints | None = None
     upper: Ints | None = None
 
-    def take(self, runs: Ints) -> "Starts":
+    def take(self, runs: Ints) -> "TrialStarts":
         """Only these `runs`."""
         if self.lower is None or self.upper is None:
-            return Starts(self.keys[runs])
-        return Starts(self.keys[runs], self.lower[runs], self.upper[runs])
+            return TrialStarts(self.keys[runs])
+        return TrialStarts(self.keys[runs], self.lower[runs], self.upper[runs])
 
     def begin(self, paths: Paths, rows: Ints) -> None:
         """Give these `rows` of `paths` their first sets."""
@@ -50,7 +50,7 @@ class Starts(NamedTuple):
             paths.place(rows, self.lower[rows], self.upper[rows])
 
 
-class Record(NamedTuple):
+class TrialRecord(NamedTuple):
     """The bounds of each set by time, run and column; and what `advance` said, by stretch and run."""
 
     lower: Ints
@@ -68,7 +68,7 @@ def box_of(paths: Paths, rows: Ints) -> Ints:
     return np.array(paths.box(rows), np.int64)
 
 
-def record(coupling: Coupling, starts: Starts, times: Sequence[float]) -> Record:
+def record(coupling: Coupling, starts: TrialStarts, times: Sequence[float]) -> TrialRecord:
     """Run from the first of `times` to the last, in as few batches as the coupling allows, and look at each time."""
     boxes = []
     flags = []
@@ -86,7 +86,7 @@ def record(coupling: Coupling, starts: Starts, times: Sequence[float]) -> Record
         boxes.append(np.stack(seen, axis=1))
         flags.append(np.stack(met))
     lower, upper = np.concatenate(boxes, axis=2)
-    return Record(lower, upper, np.concatenate(flags, axis=1))
+    return TrialRecord(lower, upper, np.concatenate(flags, axis=1))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -121,7 +121,7 @@ class CouplingTrial:
         """A number of steps within which most restarted sets become single; None if `LONGEST` are too few."""
         steps = _SHORTEST
         while steps <= LONGEST:
-            run = record(self.coupling, Starts(self.keys[:_SCOUTS]), [steps * self.coupling.unit, 0])
+            run = record(self.coupling, TrialStarts(self.keys[:_SCOUTS]), [steps * self.coupling.unit, 0])
             if (run.lower[-1] == run.upper[-1]).all(axis=1).mean() > 1 / 2:
                 return steps
             steps *= 2
@@ -142,17 +142,17 @@ class CouplingTrial:
         return [self.times[0], 0]
 
     @cached_property
-    def each_state(self) -> Starts:
+    def each_state(self) -> TrialStarts:
         """Every state alone, with the first key; then with the second, and so on."""
         states = np.tile(self.states, (len(self.keys), 1))
-        return Starts(np.repeat(self.keys, len(self.states), axis=0), states, states)
+        return TrialStarts(np.repeat(self.keys, len(self.states), axis=0), states, states)
 
     @cached_property
-    def singles(self) -> Record:
+    def singles(self) -> TrialRecord:
         """The runs of `each_state`."""
         return record(self.coupling, self.each_state, self.times)
 
     @cached_property
-    def sets(self) -> Record:
+    def sets(self) -> TrialRecord:
         """The run of the restarted set, for each key."""
-        return record(self.coupling, Starts(self.keys), self.times)
+        return record(self.coupling, TrialStarts(self.keys), self.times)

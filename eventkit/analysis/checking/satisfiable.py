@@ -10,7 +10,7 @@ from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.expressions.conditions import spelt_out
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Term, fold, queues_in
-from eventkit.structure.conservation.laws import Law
+from eventkit.structure.conservation.laws import ConservationLaw
 from eventkit.support.arrays import Flags, Ints
 
 _MOST_CELLS = 2**21
@@ -48,7 +48,7 @@ def clauses_of(condition: Reward) -> list[Clause]:
     return found
 
 
-def satisfiable(clauses: Sequence[Clause], space: Space, laws: Sequence[Law] = ()) -> bool:
+def satisfiable(clauses: Sequence[Clause], space: Space, laws: Sequence[ConservationLaw] = ()) -> bool:
     """Whether some state may keep the `laws` and meet all the `clauses`. If not, that is proved."""
     lower = np.full(len(space), space.lowest)
     upper = space.capacities.copy()
@@ -85,7 +85,7 @@ def _independent(clauses: Sequence[Clause], space: Space) -> list[Clause]:
     return groups
 
 
-def _lawful(laws: Sequence[Law], lower: Ints, upper: Ints) -> Flags:
+def _lawful(laws: Sequence[ConservationLaw], lower: Ints, upper: Ints) -> Flags:
     """For the box of each row, whether each of the `laws` can hold in it."""
     kept = np.ones(len(lower), bool)
     for law in laws:
@@ -94,7 +94,7 @@ def _lawful(laws: Sequence[Law], lower: Ints, upper: Ints) -> Flags:
     return kept
 
 
-def _in_box(clause: Clause, lower: Ints, upper: Ints, laws: Sequence[Law]) -> bool:
+def _in_box(clause: Clause, lower: Ints, upper: Ints, laws: Sequence[ConservationLaw]) -> bool:
     """Whether `clause` may hold in a box. Halves are split again until one has a witness or none is left."""
     columns = np.array(sorted(clause.columns), np.int64)
     lower = lower[None]

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from eventkit.analysis.checking.deadlock import stuck_message
 from eventkit.couplings.engines.diagrams.allowance import Allowance, Room, TooLarge
 from eventkit.couplings.engines.diagrams.moves import Moves, why_no_diagrams
-from eventkit.couplings.engines.diagrams.reachable import Reachable
+from eventkit.couplings.engines.diagrams.reachable import ReachableDiagram
 from eventkit.errors import how_many
 from eventkit.kernel.space import Space
 from eventkit.structure.events import Events, deadlock_message
 from eventkit.support import costs
 
 
-class Survey(NamedTuple):
+class StateSurvey(NamedTuple):
     """How many `states` are reachable, the `warnings` about them, and whether the search for those was `complete`."""
 
     states: int | None
@@ -22,22 +22,22 @@ class Survey(NamedTuple):
     complete: bool
 
 
-def survey(events: Events) -> Survey:
+def survey(events: Events) -> StateSurvey:
     """The findings that diagrams reach in a few seconds. They are exact."""
     states = None
     warnings: list[str] = []
     if why_no_diagrams(events) is None:
         allowance = Allowance(costs.DIAGRAM_CHECK)
         with suppress(TooLarge):
-            reachable = Reachable(Moves.of(events, allowance), Room(), allowance)
+            reachable = ReachableDiagram(Moves.of(events, allowance), Room(), allowance)
             states = reachable.states.count()
             for warning in _endings(events.model.space, reachable):
                 warnings.append(warning)  # one by one, so that those found before the allowance ends are kept
-            return Survey(states, warnings, complete=True)
-    return Survey(states, warnings, complete=False)
+            return StateSurvey(states, warnings, complete=True)
+    return StateSurvey(states, warnings, complete=False)
 
 
-def _endings(space: Space, reachable: Reachable) -> Iterator[str]:
+def _endings(space: Space, reachable: ReachableDiagram) -> Iterator[str]:
     absorbing = reachable.absorbing()
     dead = absorbing.state()
     try:

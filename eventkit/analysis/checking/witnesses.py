@@ -32,7 +32,7 @@ _Search = Callable[[Sequence[Clause]], Ints | None]
 """Gives a reachable state that meets the clauses, if there is one."""
 
 
-class Finding(NamedTuple):
+class Witness(NamedTuple):
     """The `place` of a condition that is not ruled out, and a reachable `state` that meets it, if one was found."""
 
     place: int
@@ -63,7 +63,7 @@ def may_hold(condition: str, queues: Iterable[Queue], offsets: Mapping[str, int]
     return satisfiable(clauses_of(Reward.parse(condition, space, {})), space)
 
 
-def find_reachable(model: Model, conditions: Sequence[str]) -> Finding | None:
+def find_reachable(model: Model, conditions: Sequence[str]) -> Witness | None:
     """Seek a reachable state that meets any condition: by laws of conservation, by listing, or by decision diagrams.
 
     Parameters
@@ -99,9 +99,9 @@ def find_reachable(model: Model, conditions: Sequence[str]) -> Finding | None:
             for place in list(doubts):
                 state = search(doubts[place])
                 if state is not None:
-                    return Finding(place, dict(zip(space.names, space.shifted(state).tolist(), strict=True)))
+                    return Witness(place, dict(zip(space.names, space.shifted(state).tolist(), strict=True)))
                 del doubts[place]
-    return Finding(min(doubts), None) if doubts else None
+    return Witness(min(doubts), None) if doubts else None
 
 
 def _by_listing(model: Model, most: int) -> _Search:
@@ -120,14 +120,14 @@ def _by_listing(model: Model, most: int) -> _Search:
 
 def _by_diagrams(model: Model) -> _Search:
     from eventkit.couplings.engines.diagrams.moves import Moves, why_no_diagrams
-    from eventkit.couplings.engines.diagrams.reachable import Reachable
+    from eventkit.couplings.engines.diagrams.reachable import ReachableDiagram
 
     events = events_of(model)
     if reason := why_no_diagrams(events):
         raise TooLarge(reason)
     allowance = Allowance(costs.DIAGRAM_CHECK)
     moves = Moves.of(events, allowance)
-    return partial(_in_diagram, Reachable(moves, Room(), allowance).states, np.argsort(moves.levels).tolist())
+    return partial(_in_diagram, ReachableDiagram(moves, Room(), allowance).states, np.argsort(moves.levels).tolist())
 
 
 def _in_diagram(diagram: "Diagram", columns: list[int], clauses: Sequence[Clause]) -> Ints | None:

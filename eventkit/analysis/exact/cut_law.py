@@ -16,7 +16,7 @@ from eventkit.analysis.exact.law import Law
 from eventkit.ceilings.choosing import placed
 from eventkit.couplings.event_chain import EventChain
 from eventkit.kernel.chain import FullChain
-from eventkit.model.cut import Ceilings, CutModel
+from eventkit.model.cut import ColumnCeilings, CutModel
 from eventkit.model.model import Model
 from eventkit.statistics.policy import BEYOND, BEYOND_MARGIN, LOWERED_BY, RESOLVED
 from eventkit.structure.truncation import NearCeiling, truncation
@@ -57,7 +57,9 @@ def cut_law(chain: FullChain, listed: Listed, solved: Callable[[FullChain], List
     return CutLaw(Listed(states, law), found.allowance + float(doubt.sum()), found.beyond)
 
 
-def _under_ceilings(model: Model, ceilings: Ceilings, listed: Listed, solved: Callable[[FullChain], Listed]) -> CutLaw:
+def _under_ceilings(
+    model: Model, ceilings: ColumnCeilings, listed: Listed, solved: Callable[[FullChain], Listed]
+) -> CutLaw:
     states, law = listed
     columns = np.flatnonzero(ceilings.free)
     drops = np.ceil(LOWERED_BY * (ceilings.heights - law.probabilities @ states)).astype(np.int64)

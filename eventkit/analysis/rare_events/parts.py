@@ -11,35 +11,35 @@ _MOST_PARTS = 8
 
 
 @attrs.frozen(eq=False)
-class Part:
+class RewardPart:
     """`gain` is this part of the reward, and `aim` an expression that is other than zero where it is earned."""
 
     gain: Gauge
     aim: Gauge
 
 
-def parts_of(reward: Gauge, condition: Gauge | None) -> list[Part]:
+def parts_of(reward: Gauge, condition: Gauge | None) -> list[RewardPart]:
     """The parts of a stationary mean of `reward`; or of the chance of meeting `condition`, that it is not zero."""
     whole = condition or reward
     if not isinstance(reward, Reward) or not isinstance(whole, Reward):
-        return [Part(whole, reward)]
+        return [RewardPart(whole, reward)]
 
     def gauge(term: Term) -> Reward:
         return attrs.evolve(reward, term=term)
 
     summands = _summands(reward.term)
     if condition is None and 1 < len(summands) <= _MOST_PARTS and any(map(compares, summands)):
-        return [Part(gauge(term), gauge(term)) for term in summands]
+        return [RewardPart(gauge(term), gauge(term)) for term in summands]
     ways = _ways(reward.term)
     if not 1 < len(ways) <= _MOST_PARTS:
-        return [Part(whole, reward)]
+        return [RewardPart(whole, reward)]
     # A state counts for the first way that holds in it. The last way takes all the rest, so nothing is lost.
     parts = []
     for place, way in enumerate(ways):
         tests: list[Term] = [Call("not", (earlier,)) for earlier in ways[:place]]
         if place < len(ways) - 1:
             tests.append(way)
-        parts.append(Part(gauge(Call("if", (fold("and", tests), whole.term, 0.0))), gauge(way)))
+        parts.append(RewardPart(gauge(Call("if", (fold("and", tests), whole.term, 0.0))), gauge(way)))
     return parts
 
 

@@ -14,7 +14,7 @@ from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.rare_events.crosscheck import Check, cross_check, level_text, maker
 from eventkit.analysis.rare_events.levels import alike, candidates, near
 from eventkit.analysis.rare_events.multilevel import Question
-from eventkit.analysis.rare_events.parts import Part, parts_of
+from eventkit.analysis.rare_events.parts import RewardPart, parts_of
 from eventkit.analysis.rare_events.plans import SplittingPlan
 from eventkit.analysis.rare_events.repetitions import repeat, standing, values_of
 from eventkit.analysis.rare_events.schemes import Planner, Repetition, Scheme
@@ -203,7 +203,7 @@ def rare(
         try:
             planner = _planner(chain, question, target, stops, seed, starts)
             plan = first.plan if first else _plan_from_initial(planner.question.window, weakest)
-            schemes, others = _plans(planner, parts, Part(hit or target, target), given)
+            schemes, others = _plans(planner, parts, RewardPart(hit or target, target), given)
             repetitions = repeat(maker(planner, schemes, 0), goal, judge, jobs, listener(progress, truediv))
             values = values_of(repetitions)
             if not values.any():
@@ -323,7 +323,7 @@ def _ending_in_dead_ends(chain: FullChain, stops: Sequence[Gauge]) -> Sequence[G
 
 
 def _plans(
-    planner: Planner, parts: Sequence[Part], everything: Part, given: Mapping[str, Gauge] | None
+    planner: Planner, parts: Sequence[RewardPart], everything: RewardPart, given: Mapping[str, Gauge] | None
 ) -> tuple[list[Scheme], list[list[Scheme]]]:
     """The schemes that give the answer, one for each part; and other such lists to check it by, the best first."""
     if not given:

@@ -9,9 +9,9 @@ import numpy as np
 
 from eventkit.analysis.rare_events.levels import candidates, near
 from eventkit.analysis.rare_events.multilevel import Climb, Ladder, Opening, Question
-from eventkit.analysis.rare_events.parts import Part
+from eventkit.analysis.rare_events.parts import RewardPart
 from eventkit.analysis.rare_events.starts import Starts, base_set
-from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, Pilot
+from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, SplittingPilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.ceilings.limits import guarded
 from eventkit.forward.backend import ChainBackend
@@ -143,7 +143,7 @@ class Planner:
         """The stationary states of the repetition with this index, which no other shares."""
         return self.starts.draw(_SAMPLES + STARTS * index, STARTS, halt) if self.starts else None
 
-    def ranked(self, parts: Sequence[Part], given: Mapping[str, Gauge] | None, halt: Halt) -> list[list[Scheme]]:
+    def ranked(self, parts: Sequence[RewardPart], given: Mapping[str, Gauge] | None, halt: Halt) -> list[list[Scheme]]:
         """For each of `parts`, the schemes of the levels that work, the best first.
 
         `given` are the levels to try. By default they are found from each part.
@@ -224,7 +224,7 @@ class Planner:
         return samples
 
     def _tuned(
-        self, part: Part, levels: Sequence[tuple[str, Gauge]], samples: Ints, known: float, halt: Halt
+        self, part: RewardPart, levels: Sequence[tuple[str, Gauge]], samples: Ints, known: float, halt: Halt
     ) -> list[Scheme]:
         """A scheme for each of `levels` whose pilot ends in time. `known` is the size of the parts before this one."""
         schemes = []
@@ -236,7 +236,7 @@ class Planner:
             climb = self._climb(stepper, self._base(samples, level, part, stepper.bands.rates), halt)
             climb.patience = min(costs.RARE_PILOT_BATCH, budget)
             try:
-                schemes.append(self._scheme(text, Pilot(climb, largest, budget, known), samples))
+                schemes.append(self._scheme(text, SplittingPilot(climb, largest, budget, known), samples))
             except TooLong as error:
                 failures.append(error)
                 if len(failures) > 1 and not schemes:  # the model is at fault, and not the level
@@ -250,7 +250,7 @@ class Planner:
             raise failures[0]
         return schemes
 
-    def _base(self, samples: Ints, level: Gauge, part: Part, rates: Floats) -> Base:
+    def _base(self, samples: Ints, level: Gauge, part: RewardPart, rates: Floats) -> Base:
         """The base set, if the bands have these `rates`."""
         if not self.starts and self.question.horizon == math.inf:
             return Base.box(math.inf, self.question.initial, self.question.initial)
@@ -265,7 +265,7 @@ class Planner:
             base.highs[seen] = np.minimum(base.highs, samples.max(axis=0))[seen]
         return base
 
-    def _scheme(self, level: str, pilot: Pilot, samples: Ints) -> Scheme:
+    def _scheme(self, level: str, pilot: SplittingPilot, samples: Ints) -> Scheme:
         climb = pilot.climb
         if self.starts:
             opening = pilot.stationary_opening(samples, structure_of(self.chain).usual_rate)

@@ -60,7 +60,7 @@ class _Stage:
 
 
 @attrs.define
-class Pilot:
+class SplittingPilot:
     """Makes one `climb`, and decides each step as it comes to it.
 
     Attributes

@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.analysis.estimating.verdict import Judge, Verdict
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.perturbation import Perturbed
-from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
+from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome, SearchRound
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.analysis.workers import Workers
 from eventkit.model.model import Model
@@ -79,14 +79,14 @@ class Descent:
     jobs: int | None
     max_steps: int | None
 
-    def run(self, point: Floats, rounds: int, visit: Callable[[int, Floats], Model]) -> Outcome:
+    def run(self, point: Floats, rounds: int, visit: Callable[[int, Floats], Model]) -> SearchOutcome:
         """Descend from `point` for at most `rounds`. `visit` gives the model at a point, for a round's number."""
         strides = np.full(len(point), _FIRST_STRIDE)
         headings = np.zeros(len(point))
         time_left = math.inf if self.goal.n else costs.SEARCH
         wanted = _FIRST_SIZE
         stalls = 0
-        history: list[Round] = []
+        history: list[SearchRound] = []
         while True:
             number = len(history) + 1
             model = visit(number, point)
@@ -102,7 +102,7 @@ class Descent:
             time_left -= size * each + costs.NEW_POINT
             moments = [self._observed(experiment, size) for experiment in experiments]
             verdict = self._verdict(cost, model, words, moments[0])
-            history.append(Round(self.problem.parameters(point), verdict.estimates[0], size))
+            history.append(SearchRound(self.problem.parameters(point), verdict.estimates[0], size))
             slopes, halves = self._slopes(cost.subjects(model), experiments, moments, number)
 
             # A convex cost stays above its tangent, so it falls no further than that does within the bounds.
@@ -114,7 +114,7 @@ class Descent:
             noisy = not telling[np.argmax(falls)]
             stalls += noisy and size == largest
             if gain <= allowed or number == rounds or stalls == _STALLS or time_left < costs.NEW_POINT:
-                return Outcome(history, gain, scale, verdict.doubts)
+                return SearchOutcome(history, gain, scale, verdict.doubts)
             if noisy:
                 wanted = _GROWTH * size
             downhill = np.where(telling, -np.sign(slopes), 0)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
+from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome, SearchRound
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats
@@ -15,11 +15,13 @@ _TOLERANCES = {"eps": 1e-6, "ftol": 1e-12, "gtol": 1e-4}
 """For L-BFGS-B, with the cost in units of its mean size: the step of differences, and when to stop."""
 
 
-def search_exactly(problem: Problem, point: Floats, rounds: int, visit: Callable[[int, Floats], Model]) -> Outcome:
+def search_exactly(
+    problem: Problem, point: Floats, rounds: int, visit: Callable[[int, Floats], Model]
+) -> SearchOutcome:
     """Descend from `point` for at most `rounds`. `visit` gives the model at a point, for the round of that number."""
     from scipy.optimize import minimize
 
-    history: list[Round] = []
+    history: list[SearchRound] = []
 
     @cache
     def solved(*at: float) -> tuple[Estimate, float]:
@@ -27,7 +29,7 @@ def search_exactly(problem: Problem, point: Floats, rounds: int, visit: Callable
 
     def record(at: Floats) -> None:
         cost, _ = solved(*at)
-        history.append(Round(problem.parameters(at), cost, 0))
+        history.append(SearchRound(problem.parameters(at), cost, 0))
 
     def scaled_cost(at: Floats, unit: float) -> float:
         cost, _ = solved(*at)
@@ -55,7 +57,9 @@ def search_exactly(problem: Problem, point: Floats, rounds: int, visit: Callable
         if not shrank or len(history) == done:
             break
     cost = history[-1].cost
-    return Outcome(history, gain + (cost.high - cost.low), scale)  # a gain may hide within the bounds on the error
+    return SearchOutcome(
+        history, gain + (cost.high - cost.low), scale
+    )  # a gain may hide within the bounds on the error
 
 
 def _solved(problem: Problem, model: Model) -> tuple[Estimate, float]:

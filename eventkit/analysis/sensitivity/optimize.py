@@ -14,7 +14,7 @@ import numpy as np
 
 from eventkit.analysis.sensitivity.descent import Descent
 from eventkit.analysis.sensitivity.exact_search import search_exactly
-from eventkit.analysis.sensitivity.reweighted_cost import Outcome, Problem, Round
+from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome, SearchRound
 from eventkit.analysis.sensitivity.sampled_search import SampledSearch
 from eventkit.analysis.sensitivity.variants import model_of_events, require_rates, value_of, with_rates
 from eventkit.couplings.event_chain import as_chain, origin
@@ -65,7 +65,7 @@ class Optimum(Result):
     confirmed: bool
     needed: int | None
     at_bounds: tuple[str, ...]
-    rounds: tuple[Round, ...] = attrs.field(repr=False)
+    rounds: tuple[SearchRound, ...] = attrs.field(repr=False)
     method: str
     seed: int
     confidence: float
@@ -181,7 +181,7 @@ def optimize(
     )
 
 
-def _not_confirmed(outcome: Outcome, precision: float, rounds: int, needed: int | None) -> Doubt:
+def _not_confirmed(outcome: SearchOutcome, precision: float, rounds: int, needed: int | None) -> Doubt:
     """The doubt about a search that ended with too much left to gain."""
     samples = outcome.rounds[-1].n
     source = f"{samples:,} fresh samples" if samples else "the exact slopes"

@@ -52,7 +52,7 @@ _FIRED, _DIFFERED = 1, 2
 """Rows of the totals: the samples that fired an event, and from there on those in which each measure differed."""
 
 
-class Functions(Protocol):
+class MeanRatios(Protocol):
     """Ratios of the means of functions of the state, which may themselves depend on the parameter."""
 
     @property
@@ -74,7 +74,7 @@ class Functions(Protocol):
 class Perturbed:
     """An observation is the two sides of each ratio, and the unbiased estimates of their derivatives."""
 
-    functions: Functions
+    functions: MeanRatios
     words: WordSampler
     nudged: Nudged
     start: int = 0

@@ -42,7 +42,7 @@ _AT_THE_EDGE = 0.05
 
 
 @attrs.frozen
-class Round:
+class SearchRound:
     """The `cost` at `parameters` from `n` fresh samples; or exactly, and then `n` is 0."""
 
     parameters: Mapping[str, float]
@@ -51,17 +51,17 @@ class Round:
 
 
 @attrs.frozen
-class Outcome:
+class SearchOutcome:
     """How a search ended: its `rounds`, the most `gain` that is left, the cost's mean size, and what fell short."""
 
-    rounds: Sequence[Round]
+    rounds: Sequence[SearchRound]
     gain: float
     scale: float
     doubts: Sequence[Doubt] = ()
 
 
 @attrs.frozen(eq=False)
-class Move:
+class Improvement:
     """A better `point`, its `gain` with the standard `error` of that, and whether uneven weights `held` it back."""
 
     point: Floats
@@ -167,7 +167,7 @@ class Counterpart:
         skewed = float(cochran_factor(self._moments.skewness()[0]))
         return math.inf if skewed > 1 else gain, max(skewed, exposure.shortfall(self._moments))
 
-    def minimum(self) -> Move:
+    def minimum(self) -> Improvement:
         """The move to the best point that the samples vouch for."""
         from scipy.optimize import minimize
 
@@ -184,10 +184,10 @@ class Counterpart:
         ).x
         rise, error, margin = judged(*found)
         if rise > 0:
-            return Move(point, 0.0, 0.0, held=False)
+            return Improvement(point, 0.0, 0.0, held=False)
         better = np.clip(np.round(point + reach * found, 12), 0, 1)
         held = margin < _AT_THE_EDGE or np.abs(found).max() > 0.995 * _STRIDE
-        return Move(better, -rise, error, bool(held))
+        return Improvement(better, -rise, error, bool(held))
 
     def most_gain(self, better: Floats, confidence: float) -> float:
         """An upper confidence bound on what could be gained along rays from the point, one of them through `better`.

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.sensitivity.likelihood import WordSampler
-from eventkit.analysis.sensitivity.reweighted_cost import Counterpart, Move, Outcome, Problem, Round
+from eventkit.analysis.sensitivity.reweighted_cost import Counterpart, Improvement, Problem, SearchOutcome, SearchRound
 from eventkit.errors import ModelWarning
 from eventkit.kernel import streams
 from eventkit.model.model import Model
@@ -65,7 +65,7 @@ class _Sizes:
         if settled and self.share == self.largest:
             self.stalls += 1
 
-    def advance(self, move: Move, settled: bool) -> None:
+    def advance(self, move: Improvement, settled: bool) -> None:
         """Size the round that follows `move`, which is `settled` if it may be mere noise."""
         full = self.share >= 1
         if settled and (move.held or self.candidate):  # only more samples can tell the way
@@ -86,13 +86,13 @@ class SampledSearch:
     jobs: int | None
     max_steps: int | None
 
-    def run(self, point: Floats, rounds: int, visit: Callable[[int, Floats], Model]) -> Outcome:
+    def run(self, point: Floats, rounds: int, visit: Callable[[int, Floats], Model]) -> SearchOutcome:
         """Descend from `point` for at most `rounds`. `visit` gives the model at a point, for a round's number."""
         n = self.goal.n
         sizes = _Sizes(largest=1 if n else _GROWTH**2)
         time_left = math.inf if n else costs.SEARCH
         for_slow_events = 0.0
-        history: list[Round] = []
+        history: list[SearchRound] = []
         while True:
             words = WordSampler.prepare(visit(len(history) + 1, point), self.probes, self.seed, self.max_steps)
             each = words.cost + costs.WEIGHING
@@ -104,7 +104,7 @@ class SampledSearch:
             near = self._counterpart(point, words, len(history), size)
             time_left -= size * each + costs.NEW_POINT
             verdict = near.verdict(self.goal.confidence)
-            history.append(Round(self.problem.parameters(point), verdict.estimates[0], size))
+            history.append(SearchRound(self.problem.parameters(point), verdict.estimates[0], size))
 
             move = near.minimum()
             settled = move.gain <= _ERRORS * move.error or (not move.held and move.gain <= _NEGLIGIBLE * near.scale)
@@ -119,7 +119,7 @@ class SampledSearch:
                     for_slow_events = _SPARE * shortfall * size
                 out_of_reach = hidden > allowed and for_slow_events > min(n or room, time_left / 2 / each)
                 if last or out_of_reach or gain <= allowed:
-                    return Outcome(history, gain, near.scale, verdict.doubts)
+                    return SearchOutcome(history, gain, near.scale, verdict.doubts)
             sizes.advance(move, settled)
             point = move.point
 

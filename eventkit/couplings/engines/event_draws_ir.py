@@ -7,7 +7,7 @@ import numpy as np
 from eventkit.couplings.engines.marks_ir import below
 from eventkit.kernel.streams import MEMBER_WORDS, mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
-from eventkit.structure.event_draws import BITS, Alias, Bands, Chooser, Ladder
+from eventkit.structure.event_draws import BITS, Alias, Chooser, EqualRateBands, Thresholds
 
 BLOCK = 512
 """Steps that one sample draws at a time."""
@@ -23,9 +23,9 @@ Likely = Callable[[Value], tuple[Value, Value]]
 
 
 class LadderDraws:
-    """Emits `Ladder.draw`."""
+    """Emits `Thresholds.draw`."""
 
-    def __init__(self, code: Code, ladder: Ladder) -> None:
+    def __init__(self, code: Code, ladder: Thresholds) -> None:
         self.code = code
         self.ladder = ladder
         leading = ladder.thresholds >> (BITS - ladder.lead)
@@ -115,11 +115,11 @@ class BlockDraws:
 
     def __init__(self, code: Code, chooser: Chooser) -> None:
         self.code = code
-        self.bands = chooser if isinstance(chooser, Bands) else None
-        if isinstance(chooser, Bands):
+        self.bands = chooser if isinstance(chooser, EqualRateBands) else None
+        if isinstance(chooser, EqualRateBands):
             chooser = chooser.ladder
         self.lead = chooser.lead
-        self.draws = LadderDraws(code, chooser) if isinstance(chooser, Ladder) else AliasDraws(code, chooser)
+        self.draws = LadderDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
 
     def fill(self, start: Value, increment: Value, first: Value, stop: Value) -> Array:
         """The events of steps `first` to `stop - 1`, which are at most `BLOCK`."""
@@ -147,7 +147,7 @@ class BlockDraws:
         return drawn + (first - base)
 
 
-def _member(code: Code, bands: Bands, band: Value, word: Value) -> Value:
+def _member(code: Code, bands: EqualRateBands, band: Value, word: Value) -> Value:
     """The event of each `band` that its `word` chooses."""
     starts = code.table(bands.starts)
     first = band.like(0)

@@ -15,14 +15,14 @@ from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 from eventkit.runtime.machine import processor
 from eventkit.structure.conservation.laws import Laws
-from eventkit.structure.event_draws import Ladder
+from eventkit.structure.event_draws import Thresholds
 from eventkit.structure.events import Events
 from eventkit.support import costs
 from eventkit.support.arrays import narrowest
 
 _SEGMENT = 64
 """Steps between looks at whether every lane has coalesced."""
-_STEPS_A_WORD = 64 // Ladder.lead
+_STEPS_A_WORD = 64 // Thresholds.lead
 """Steps that share one word of the generator."""
 _LEAST_LANES = 16
 """The fewest samples that run side by side, even if they then take several vectors."""
@@ -45,7 +45,7 @@ _INSTRUCTIONS_A_POOL_QUEUE = 8
 def fits(events: Events) -> bool:
     """Whether this engine can run `events`."""
     return (
-        isinstance(events.chooser, Ladder)
+        isinstance(events.chooser, Thresholds)
         and len(events.model.space) <= _MOST_QUEUES
         and _instructions(events) <= _MOST_INSTRUCTIONS
         and all(action.box is not None and action.box.table is None for action in events.actions)
@@ -76,7 +76,7 @@ class Lanes:
     """Emits the kernel, for `width` lanes of `bits` each. By default they fill a vector."""
 
     def __init__(self, events: Events, laws: Laws | None, arguments: int = 7, width: int = 0) -> None:
-        assert isinstance(events.chooser, Ladder)
+        assert isinstance(events.chooser, Thresholds)
         self.events = events
         self.laws = laws
         self.queues = len(events.model.space)
@@ -153,7 +153,7 @@ class Lanes:
         counter = (base >> (_STEPS_A_WORD.bit_length() - 1)) + 1
         state = Variable(increments * counter + self.starts.load(0, width))
         with code.count(base, stop, _STEPS_A_WORD) as step:
-            shares = mix(state.value).viewed(Ladder.lead, _STEPS_A_WORD * width)
+            shares = mix(state.value).viewed(Thresholds.lead, _STEPS_A_WORD * width)
             state.value += increments
             ties = code.scratch(64, _STEPS_A_WORD)
             any_tie = code.constant(0)

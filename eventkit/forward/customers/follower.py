@@ -6,7 +6,7 @@ import numpy as np
 from eventkit.errors import RunError
 from eventkit.forward.customers import following
 from eventkit.forward.customers.move_log import ENTRY, log_size
-from eventkit.forward.customers.sojourns import Cohort
+from eventkit.forward.customers.sojourns import CohortWindow
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.kernel.coupling import Budget, Halted
 from eventkit.support import costs, time_bins
@@ -40,7 +40,7 @@ class _FollowedRuns:
     starts: Ints
     budget: Budget
 
-    def record(self, rows: Ints, cohort: Cohort) -> tuple[Ints, Ints, Ints]:
+    def record(self, rows: Ints, cohort: CohortWindow) -> tuple[Ints, Ints, Ints]:
         steps = np.zeros(len(self.starts), np.int64)
         while True:
             fine = np.zeros((len(cohort.wanted), time_bins.BINS), np.int64)
@@ -56,7 +56,9 @@ class _FollowedRuns:
                 self.budget.charge(rows, steps[rows])
                 return fine, coarse, timely
 
-    def _follow(self, state: Ints, sign: int, keys: Words, counts: tuple[Ints, ...], cohort: Cohort) -> int | None:
+    def _follow(
+        self, state: Ints, sign: int, keys: Words, counts: tuple[Ints, ...], cohort: CohortWindow
+    ) -> int | None:
         """Add one run to `counts`, and give its steps; or None if it needed more room, and has spoilt them."""
         tracks = self.stepper.tracks
         state = state.astype(np.int64)

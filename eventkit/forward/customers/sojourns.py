@@ -9,7 +9,7 @@ from eventkit.kernel.stepper import Signal
 from eventkit.support.arrays import Flags, Floats, Ints
 
 
-class Cohort(NamedTuple):
+class CohortWindow(NamedTuple):
     """The window of the customers who come within `length` steps, and may take `patience` further steps to leave.
 
     Each run adds its `signs` to the counts of one of `size` observations, whose place is in `observations`. Visits are
@@ -29,12 +29,12 @@ class Cohort(NamedTuple):
 class Sojourns:
     """An observer of customers' times. `only` has the keys that single out members of families.
 
-    Its record of a `Cohort` is three arrays of counts: by row and fine bin; by observation, row and coarse bin; and by
+    Its record of a `CohortWindow` is three arrays of counts: by row and fine bin; by observation, row and coarse bin; and by
     observation, row and limit. A run has three keys: those of its events, its times and its picks of customers.
     """
 
     only: tuple[str, ...]
     needs: Signal = attrs.field(default="customers", init=False)
 
-    def record(self, runs: Any, rows: Ints, window: Cohort) -> tuple[Ints, Ints, Ints]:
+    def record(self, runs: Any, rows: Ints, window: CohortWindow) -> tuple[Ints, Ints, Ints]:
         raise InputError("customers cannot be told from states, so only the back end's own runs can record them")

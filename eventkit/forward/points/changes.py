@@ -15,7 +15,7 @@ Conjunction = frozenset[Form]
 """Flags that must all be 1."""
 
 
-class Changes:
+class QueueChanges:
     """The change of each queue. No two events act in one step."""
 
     def __init__(self, formulas: Formulas) -> None:

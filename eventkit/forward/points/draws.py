@@ -6,7 +6,7 @@ from eventkit.couplings.engines.event_draws_ir import AliasDraws, LadderDraws
 from eventkit.forward.points.step import MOST_EVENTS
 from eventkit.kernel.streams import mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
-from eventkit.structure.event_draws import BITS, Alias, Ladder
+from eventkit.structure.event_draws import BITS, Alias, Thresholds
 
 _TABLE_BITS = 14
 """The bits of the table's index. It then takes half of the nearest cache, and few of its entries are undecided."""
@@ -18,11 +18,11 @@ _LANES_A_TURN = 8
 class TableDraws:
     """Emits `chooser.draw` for `width` lanes, and up to `steps` steps at a time."""
 
-    def __init__(self, code: Code, chooser: Ladder | Alias, width: int, steps: int) -> None:
+    def __init__(self, code: Code, chooser: Thresholds | Alias, width: int, steps: int) -> None:
         self._code = code
         self._chooser = chooser
         self._width = width
-        self._exact = LadderDraws(code, chooser) if isinstance(chooser, Ladder) else AliasDraws(code, chooser)
+        self._exact = LadderDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
         self.steps_a_word = 64 // chooser.lead
         self._table = code.table(_table(chooser))
         self._places = code.scratch(chooser.lead, steps * width)
@@ -56,17 +56,17 @@ class TableDraws:
         """The place in the table: the highest bits, but that an alias table's column comes from the lowest."""
         chooser = self._chooser
         highest = leading >> (chooser.lead - _TABLE_BITS)
-        if isinstance(chooser, Ladder):
+        if isinstance(chooser, Thresholds):
             return highest
         column = 2**chooser.bits - 1
         return (highest & ~column) | (leading & column)
 
 
-def _table(chooser: Ladder | Alias) -> np.ndarray:
+def _table(chooser: Thresholds | Alias) -> np.ndarray:
     """For each place, the event of every uniform that has it, or `_UNDECIDED` if they differ."""
     places = np.arange(2**_TABLE_BITS)
     span = 2 ** (BITS - _TABLE_BITS)
-    if isinstance(chooser, Ladder):
+    if isinstance(chooser, Thresholds):
         ends = [np.searchsorted(chooser.thresholds, places * span + more, side="right") for more in (0, span - 1)]
     else:
         heights, columns = np.divmod(places, 2**chooser.bits)

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from eventkit.forward.points.changes import Changes
+from eventkit.forward.points.changes import QueueChanges
 from eventkit.forward.points.formulas import Formulas, width_of
 from eventkit.kernel.streams import FINE_MARKS
 from eventkit.model.groups import Group
@@ -46,7 +46,7 @@ class Step:
         self._events = events
         self._state = self.formulas.inputs[:queues]
         self._event, self._mark, self._fine_mark, *self._picked = self.formulas.inputs[queues:]
-        self._changes = Changes(self.formulas)
+        self._changes = QueueChanges(self.formulas)
         acting = self._acting()
         for event in range(len(events)):
             self._add(event, acting[event])

@@ -9,7 +9,7 @@ from eventkit.forward.points.formulas import width_of
 from eventkit.forward.points.step import Step
 from eventkit.forward.points.summing import MOST_SNAPSHOTS
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.event_draws import Bands
+from eventkit.structure.event_draws import EqualRateBands
 from eventkit.structure.events import Events
 from eventkit.support.arrays import narrowest
 
@@ -37,7 +37,7 @@ class _Stepping:
         self.width = width
         self.code = Code(arguments=11)
         self.bits = 8 * narrowest(max(tops)).itemsize
-        assert not isinstance(events.chooser, Bands)
+        assert not isinstance(events.chooser, EqualRateBands)
         self.draws = TableDraws(self.code, events.chooser, width, _SEGMENT)
         self.starts = self.code.scratch(64, width)
         self.increments = self.code.scratch(64, width)

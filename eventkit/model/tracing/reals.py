@@ -32,7 +32,7 @@ _REMEMBERED_PROGRAMS = 64
 _RISING = ("exp", "log", "sqrt", "floor", "ceil")
 
 
-class Real(NamedTuple):
+class RealInterval(NamedTuple):
     """Registers that bound a float on the box, and numbers that bound it in every state."""
 
     low: Form
@@ -98,7 +98,7 @@ class RealBounds:
     box: Mapping[Queue, Interval]
     strict: bool = False
 
-    def of(self, term: Term) -> Real:
+    def of(self, term: Term) -> RealInterval:
         """The bounds of a term that holds one value."""
         if isinstance(term, int | float):
             return self.constant(float(term))
@@ -119,9 +119,9 @@ class RealBounds:
             return self._apply("*", size, size)
         return self._apply(name, *map(self.of, term.arguments))
 
-    def constant(self, value: float) -> Real:
+    def constant(self, value: float) -> RealInterval:
         register = self.builder.real_constant(value)
-        return Real(register, register, value, value)
+        return RealInterval(register, register, value, value)
 
     def _whole(self, term: Term) -> Interval | None:
         queues = queues_in(term)
@@ -130,13 +130,13 @@ class RealBounds:
             return None
         return enclose(program, self.builder, [self.box[queue] for queue in queues])[0]
 
-    def _converted(self, whole: Interval) -> Real:
+    def _converted(self, whole: Interval) -> RealInterval:
         low, high = whole
         least, _ = self.builder.range(low)
         _, most = self.builder.range(high)
-        return Real(self.builder.real("of", low), self.builder.real("of", high), float(least), float(most))
+        return RealInterval(self.builder.real("of", low), self.builder.real("of", high), float(least), float(most))
 
-    def _apply(self, name: str, *operands: Real) -> Real:
+    def _apply(self, name: str, *operands: RealInterval) -> RealInterval:
         if name == "if":
             test, then, otherwise = operands
             return self._needing(test, self._select(self._truth(test), then, otherwise))
@@ -152,14 +152,14 @@ class RealBounds:
             return self._needing(operands[0], self._needing(operands[-1], truth))
         return self._arithmetic(name, operands)
 
-    def _needing(self, operand: Real, result: Real) -> Real:
+    def _needing(self, operand: RealInterval, result: RealInterval) -> RealInterval:
         """`result`; but NaN where `operand` is, if that is to be seen."""
         if not self.strict or operand.finite:
             return result
         value = self.builder.select(self.builder.real("<=", operand.low, operand.low), result.low, operand.low)
-        return Real(value, value)
+        return RealInterval(value, value)
 
-    def _flags(self, name: str, a: Real, b: Real | None = None) -> Interval:
+    def _flags(self, name: str, a: RealInterval, b: RealInterval | None = None) -> Interval:
         """Whether a comparison or a connective surely holds, and whether it may."""
         builder = self.builder
         if b is None:
@@ -179,10 +179,10 @@ class RealBounds:
         join = builder.either if name == "or" else builder.both
         return join(left[0], right[0]), join(left[1], right[1])
 
-    def _truth(self, a: Real) -> Interval:
+    def _truth(self, a: RealInterval) -> Interval:
         return self._flags("!=", a, self.constant(0.0))
 
-    def _select(self, flags: Interval, then: Real, otherwise: Real) -> Real:
+    def _select(self, flags: Interval, then: RealInterval, otherwise: RealInterval) -> RealInterval:
         """`then` if the flag surely holds, `otherwise` if it cannot, and else the hull of the two."""
         select = self.builder.select
         surely, possibly = flags
@@ -192,18 +192,18 @@ class RealBounds:
             low = select(possibly, self.builder.real("min", then.low, low), low)
             high = select(possibly, self.builder.real("max", then.high, high), high)
         least = min(then.least, otherwise.least)
-        return Real(
+        return RealInterval(
             select(surely, then.low, low), select(surely, then.high, high), least, max(then.most, otherwise.most)
         )
 
-    def _size(self, a: Real) -> Real:
+    def _size(self, a: RealInterval) -> RealInterval:
         real = self.builder.real
         zero = self.constant(0.0).low
         low = real("max", real("max", a.low, real("-", zero, a.high)), zero)
         high = real("max", real("max", a.high, real("-", zero, a.low)), zero)
-        return Real(low, high, max(a.least, -a.most, 0), max(a.most, -a.least))
+        return RealInterval(low, high, max(a.least, -a.most, 0), max(a.most, -a.least))
 
-    def _arithmetic(self, name: str, operands: Sequence[Real]) -> Real:
+    def _arithmetic(self, name: str, operands: Sequence[RealInterval]) -> RealInterval:
         """An operation that moves one way with each operand while the others stand still, where it is defined."""
         builder = self.builder
         if name == "**" and operands[1].least == operands[1].most and operands[1].least % 2 == 0:
@@ -212,13 +212,13 @@ class RealBounds:
         defined = math.isfinite(least) and math.isfinite(most) and all(each.finite for each in operands)
         if name == "%" or not defined:
             low, high = self._guarded(name, operands)
-            return Real(low, high) if not defined else Real(low, high, least, most)
+            return RealInterval(low, high) if not defined else RealInterval(low, high, least, most)
         lows, highs = _corners(name, operands)
         low = reduce(lambda a, b: builder.real("min", a, b), [builder.real(name, *corner) for corner in lows])
         high = reduce(lambda a, b: builder.real("max", a, b), [builder.real(name, *corner) for corner in highs])
-        return Real(low, high, least, most)
+        return RealInterval(low, high, least, most)
 
-    def _guarded(self, name: str, operands: Sequence[Real]) -> Interval:
+    def _guarded(self, name: str, operands: Sequence[RealInterval]) -> Interval:
         """Bounds for an operation that may be undefined, or not monotone, somewhere on the box."""
         builder = self.builder
         everything = self.constant(-math.inf).low, self.constant(math.inf).high
@@ -241,11 +241,11 @@ class RealBounds:
         """`value`, unless it is NaN."""
         return self.builder.select(self.builder.real("<=", value, value), value, otherwise)
 
-    def _remainder(self, _dividend: Real, divisor: Real) -> Interval:
+    def _remainder(self, _dividend: RealInterval, divisor: RealInterval) -> Interval:
         zero = self.constant(0.0).low
         return self.builder.real("min", divisor.low, zero), self.builder.real("max", divisor.high, zero)
 
-    def _regular(self, name: str, operands: Sequence[Real]) -> Form:
+    def _regular(self, name: str, operands: Sequence[RealInterval]) -> Form:
         """Whether the box keeps clear of the operation's poles and gaps."""
         zero = self.constant(0.0)
         if name in ("/", "//", "%"):
@@ -255,7 +255,7 @@ class RealBounds:
             return self._flags("<=", zero, operands[0])[0]
         return ONE
 
-    def _item(self, index: Term, *entries: Term) -> Real:
+    def _item(self, index: Term, *entries: Term) -> RealInterval:
         """The entry at `index`, which has been proved to be in range."""
         whole = self._whole(index)
         if whole is not None and len(entries) > _LONGEST_CHAIN and all(isinstance(each, float) for each in entries):
@@ -268,9 +268,9 @@ class RealBounds:
             _, reached = self._flags("==", place, self.constant(float(at)))
             low = self.builder.select(reached, self.builder.real("min", low, entry.low), low)
             high = self.builder.select(reached, self.builder.real("max", high, entry.high), high)
-        return Real(low, high, min(each.least for each in bounds), max(each.most for each in bounds))
+        return RealInterval(low, high, min(each.least for each in bounds), max(each.most for each in bounds))
 
-    def _table(self, values: np.ndarray, sides: Sequence[Interval]) -> Real:
+    def _table(self, values: np.ndarray, sides: Sequence[Interval]) -> RealInterval:
         """The least and the greatest of `values` between these indices on each axis."""
         builder = self.builder
         if not self.strict:
@@ -282,7 +282,11 @@ class RealBounds:
             most = least
         else:
             most = builder.real("-", self.constant(0.0).low, negated_most)
-        return Real(least, most) if np.isnan(values).any() else Real(least, most, values.min(), values.max())
+        return (
+            RealInterval(least, most)
+            if np.isnan(values).any()
+            else RealInterval(least, most, values.min(), values.max())
+        )
 
 
 def _clamped(builder: Builder, side: Interval, last: int) -> Interval:
@@ -293,11 +297,11 @@ def _negated(flags: Interval) -> Interval:
     return ONE.minus(flags[1]), ONE.minus(flags[0])
 
 
-def _every_corner(operands: Sequence[Real]) -> list[tuple[Form, ...]]:
+def _every_corner(operands: Sequence[RealInterval]) -> list[tuple[Form, ...]]:
     return list(dict.fromkeys(itertools.product(*((each.low, each.high) for each in operands))))
 
 
-def _corners(name: str, operands: Sequence[Real]) -> tuple[list[tuple[Form, ...]], list[tuple[Form, ...]]]:
+def _corners(name: str, operands: Sequence[RealInterval]) -> tuple[list[tuple[Form, ...]], list[tuple[Form, ...]]]:
     """The corners of the operands' box at which the operation may be least, and those at which it may be greatest."""
     lows = tuple(each.low for each in operands)
     highs = tuple(each.high for each in operands)

@@ -31,7 +31,7 @@ _WINDOWS_LOCK_OFFSET = 2**43
 """On Windows a locked byte cannot be read, so the lock is on one far past the end."""
 
 
-class Frame(NamedTuple):
+class JournalFrame(NamedTuple):
     """Consecutive samples, and the offset in the journal at which they end."""
 
     states: Ints
@@ -39,13 +39,13 @@ class Frame(NamedTuple):
     end: int
 
 
-def frames(path: Path, first: int, columns: int) -> Iterator[Frame]:
+def frames(path: Path, first: int, columns: int) -> Iterator[JournalFrame]:
     """The frames from sample `first` on, up to the first gap or damage, of a journal that we have not locked."""
     with suppress(FileNotFoundError), open(path, "rb") as file:
         yield from _frames(file, first, columns)
 
 
-def _frames(file: IO[bytes], first: int, columns: int) -> Iterator[Frame]:
+def _frames(file: IO[bytes], first: int, columns: int) -> Iterator[JournalFrame]:
     size = os.fstat(file.fileno()).st_size
     if _read(file, 0, len(MAGIC)) != MAGIC:
         return
@@ -66,7 +66,7 @@ def _frames(file: IO[bytes], first: int, columns: int) -> Iterator[Frame]:
         offset += _CHECKSUM_BYTES
         states = np.frombuffer(body, f"<i{state_bytes}", count * columns).reshape(count, columns)
         steps = np.frombuffer(body, f"<i{step_bytes}", count, steps_at).astype(np.int64)
-        yield Frame(states, steps, offset)
+        yield JournalFrame(states, steps, offset)
         first += count
 
 
@@ -110,7 +110,7 @@ class Journal(Syncing):
     def empty(self) -> bool:
         return not os.fstat(self.file.fileno()).st_size
 
-    def frames(self, first: int, columns: int) -> Iterator[Frame]:
+    def frames(self, first: int, columns: int) -> Iterator[JournalFrame]:
         """The frames from sample `first` on. On an SMB mount, only the descriptor that holds the lock may read them."""
         return _frames(self.file, first, columns)
 

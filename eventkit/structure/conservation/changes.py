@@ -7,7 +7,7 @@ import numpy as np
 from eventkit.model.tracing.builder import ONE, Builder, Form
 from eventkit.model.tracing.regions import Region
 from eventkit.structure.actions import Action
-from eventkit.structure.conservation.laws import Law, states_of
+from eventkit.structure.conservation.laws import ConservationLaw, states_of
 
 _COMPILED_STATES = 2**19
 _PYTHON_STATES = 2**12
@@ -48,7 +48,7 @@ def _constraints(region: Region) -> Iterator[Form]:
     """The constraints that define `region`, as forms that are at most zero."""
     yield from region.constraints
     for slot, (low, high) in enumerate(zip(region.low, region.high, strict=True)):
-        yield from Law(Form.of(slot), low, high).constraints
+        yield from ConservationLaw(Form.of(slot), low, high).constraints
 
 
 def _may_act(action: Action, region: Region | None) -> bool:

@@ -20,7 +20,7 @@ _LISTED_VALUES = 2**24
 """The most numbers in a list of states, for memory's sake."""
 
 
-class Law(NamedTuple):
+class ConservationLaw(NamedTuple):
     """A weighted `total` of the lengths lies from `least` to `most`. They are equal if it is conserved."""
 
     total: Form
@@ -58,7 +58,7 @@ class Law(NamedTuple):
 class Laws:
     """Laws that hold together in some state within the `capacities`."""
 
-    each: tuple[Law, ...]
+    each: tuple[ConservationLaw, ...]
     capacities: Ints
 
     @cached_property

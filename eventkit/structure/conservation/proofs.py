@@ -19,7 +19,7 @@ from eventkit.model.tracing.builder import Form
 from eventkit.model.tracing.regions import Region
 from eventkit.structure.actions import Action
 from eventkit.structure.conservation.changes import escapes
-from eventkit.structure.conservation.laws import Law, Laws, reach
+from eventkit.structure.conservation.laws import ConservationLaw, Laws, reach
 from eventkit.structure.conservation.populations import candidates
 from eventkit.structure.conservation.semiflows import narrow_invariants
 from eventkit.structure.events import Events
@@ -48,7 +48,7 @@ def _proved(events: Events) -> Laws | None:
     if not totals:
         return None
     initial = events.model.initial.tolist()
-    each = [Law(total, total.at(initial), total.at(initial)) for total in totals]
+    each = [ConservationLaw(total, total.at(initial), total.at(initial)) for total in totals]
     escapes_of = cache(escapes)
     for _ in range(_ROUNDS):
         bearing = _Bearing(Laws(tuple(each), capacities))
@@ -150,10 +150,12 @@ class _Bearing:
         for place, part in parts.items():
             law = self._laws[place]
             rest_least, rest_most = _rest(self._ranges[place], part, lower, upper)
-            constraints.update(Law(part, law.least - rest_most, law.most - rest_least).constraints)
+            constraints.update(ConservationLaw(part, law.least - rest_most, law.most - rest_least).constraints)
         return Region(lower, upper, tuple(sorted(constraints))), parts
 
-    def widened(self, place: int, law: Law, part: Form, group: Group, least: int | None, most: int | None) -> Law:
+    def widened(
+        self, place: int, law: ConservationLaw, part: Form, group: Group, least: int | None, most: int | None
+    ) -> ConservationLaw:
         """The `law` at `place`, widened for steps that take its `part` down to `least` or up to `most`."""
         capacities = group.shape.capacities
         whole_least, whole_most = self.whole[place]
@@ -167,5 +169,5 @@ class _Bearing:
 
 def _rest(total: tuple[int, int], part: Form, lower: tuple[int, ...], upper: tuple[int, ...]) -> tuple[int, int]:
     """From the range of a total on a box, that of the total without a `part`, whose slots have these bounds."""
-    least, most = Law(part, 0, 0).range(lower, upper)
+    least, most = ConservationLaw(part, 0, 0).range(lower, upper)
     return total[0] - least, total[1] - most

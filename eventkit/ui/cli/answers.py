@@ -14,7 +14,7 @@ from eventkit.ui.display.answers import flat as flat
 from eventkit.ui.display.answers import labelled as labelled
 from eventkit.ui.display.answers import leading as leading
 from eventkit.ui.display.answers import sections
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 if TYPE_CHECKING:
     from eventkit.analysis.answers import Answers
@@ -31,7 +31,7 @@ def show(title: str, rows: Mapping[str, Mapping[str, str]], most: int = _ROWS) -
     if not rows:
         return
     output.say()
-    output.table(*Table.of(title, dict(islice(rows.items(), most))))
+    output.table(*TextTable.of(title, dict(islice(rows.items(), most))))
     if len(rows) > most:
         output.say(f"and {len(rows) - most:,} more, which --json gives")
 

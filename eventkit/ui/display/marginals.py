@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from eventkit.support.figures import certain, figure, interval
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 if TYPE_CHECKING:
     from eventkit.statistics.results import Marginal
@@ -25,7 +25,7 @@ def marginal_table(
     mean: str = "mean",
     confidence: float | None = None,
     more: Mapping[str, Mapping[str, str]] | None = None,
-) -> Table:
+) -> TextTable:
     """A row for each marginal law: its mean, and the probabilities of its two ends.
 
     Parameters
@@ -59,10 +59,10 @@ def marginal_table(
             }
         shown = label(name, columns)
         rows[shown] = {**row, **(more or {}).get(shown, {})}
-    return Table.of(outline.noun, rows)
+    return TextTable.of(outline.noun, rows)
 
 
-def summary_table(outline: "Outline", summary: "Summary") -> Table:
+def summary_table(outline: "Outline", summary: "Summary") -> TextTable:
     """The marginal laws of samples, or the frequencies of their commonest states if those have names."""
     if not summary.space.state_names:
         return marginal_table(outline, summary.marginals(), confidence=_CONFIDENCE)
@@ -71,4 +71,4 @@ def summary_table(outline: "Outline", summary: "Summary") -> Table:
     others = len(summary.frequencies) - len(shown)
     if others:
         rows.append((f"{others:,} others, together", figure(summary.share_beyond(STATES)), ""))
-    return Table(("state", "frequency", "95% interval"), rows)
+    return TextTable(("state", "frequency", "95% interval"), rows)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from eventkit.support.results import Guaranteed
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Cells under a `header`. The first `text_columns` hold words, and the others numbers. A row may be short."""
 
     header: Sequence[str]
@@ -17,7 +17,7 @@ class Table(NamedTuple):
     text_columns: int = 1
 
     @classmethod
-    def of(cls, title: str, rows: Mapping[str, Mapping[str, str]]) -> "Table":
+    def of(cls, title: str, rows: Mapping[str, Mapping[str, str]]) -> "TextTable":
         """A row for each subject, and a column for each name that any of them has."""
         names = list(dict.fromkeys(name for row in rows.values() for name in row))
         cells = [(subject, *(row.get(name, "") for name in names)) for subject, row in rows.items()]

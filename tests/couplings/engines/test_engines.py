@@ -102,7 +102,7 @@ def test_bands_draw_in_proportion_to_the_rates_and_so_does_their_code(rates, mon
     events = as_chain(
         Model([counters], [Timed.each(Arrival, rates, target=counters[np.arange(size)])])
     ).traced.on_boxes()
-    assert isinstance(events.chooser, event_draws.Bands)
+    assert isinstance(events.chooser, event_draws.EqualRateBands)
     keys, rows, empty = streams.keys(3, 0, 1), np.arange(1), np.zeros((1, size), int)
     drawn = events.chooser.draw(keys[0], np.arange(3, 600_001))
     pairs, law = np.array(list(np.ndindex(size, size))), np.outer(rates, rates).ravel() / rates.sum() ** 2

@@ -14,7 +14,7 @@ import numpy as np
 from eventkit.analysis.estimating.replications import Experiment, Replications
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.customers.follower import Follower
-from eventkit.forward.customers.sojourns import Cohort, Sojourns
+from eventkit.forward.customers.sojourns import CohortWindow, Sojourns
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel import streams
@@ -87,7 +87,9 @@ class Windows:
         keys = np.stack([streams.keys(self.seed, first, count, stream) for stream in _STREAMS], axis=1)
         runs = Runs(self._stepper, Sojourns(self.only), keys[starts.observations], starts.states, halt)
         within = np.array(self.within, float)
-        cohort = Cohort(self.window, self.patience, within, self._wanted, starts.signs, starts.observations, count)
+        cohort = CohortWindow(
+            self.window, self.patience, within, self._wanted, starts.signs, starts.observations, count
+        )
         fine, coarse, timely = map(self._pooled, runs.record(cohort))
         return Counts.of(fine, coarse, timely, replications.steps + int(runs.budget.steps.sum()), trend)
 

@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.couplings.engines.diagrams.allowance import Allowance, Room, TooLarge
 from eventkit.couplings.engines.diagrams.moves import Moves
 from eventkit.couplings.engines.diagrams.paths import DiagramPaths, Ground, Plain
-from eventkit.couplings.engines.diagrams.reachable import Reachable
+from eventkit.couplings.engines.diagrams.reachable import ReachableDiagram
 from eventkit.errors import NoSingleLaw
 from eventkit.kernel.coupling import Budget
 from eventkit.structure.events import Events
@@ -71,7 +71,7 @@ class DiagramCoupling:
 def _made(coupling: DiagramCoupling, allowance: Allowance) -> tuple[Ground, str | None]:
     """The ground that samples start from; and why they can never meet, if that is known."""
     moves = Moves.of(coupling.events, allowance)
-    reachable = Reachable(moves, coupling.room, allowance)
+    reachable = ReachableDiagram(moves, coupling.room, allowance)
     states = reachable.states
     refusal = None
     reachable.allowance = Allowance(costs.DIAGRAM_ENDING, allowance.halt)

@@ -11,7 +11,7 @@ import numpy as np
 from eventkit.couplings.engines.diagrams.allowance import Room, TooLarge
 from eventkit.couplings.engines.diagrams.diagram import Diagram
 from eventkit.couplings.engines.diagrams.operations_ir import Operation, kernel
-from eventkit.couplings.engines.diagrams.store_ir import CACHE_ENTRY, HEADER, VISIT, Field, Row
+from eventkit.couplings.engines.diagrams.store_ir import CACHE_ENTRY, HEADER, VISIT, Row, SharedWord
 from eventkit.kernel.coupling import Halt, Halted
 from eventkit.support.arrays import Ints
 
@@ -39,7 +39,7 @@ _MOST_WORDS = 2**30
 _NO_LIMIT = 2**62
 
 
-class OutOfSteps(Exception):
+class OutOfWork(Exception):
     """An operation would take more than the steps that it was given."""
 
 
@@ -55,51 +55,51 @@ class Forest:
         self._levels = len(widths)
         self._width = max(widths) + 1
         self._most_words = min(_MOST_WORDS, 2 ** ((room.megabytes * 2**20 // _BYTES_A_WORD).bit_length() - 1))
-        self._fields = np.zeros(len(Field), np.int64)
-        self._arrays: dict[Field, np.ndarray] = {}
-        self._fields[[Field.LEVELS, Field.WIDTH]] = self._levels, self._width
-        self._share(Field.RELATIONS, relations)
-        self._share(Field.ROWS, np.zeros((self._levels, len(Row), self._width), np.int32))
+        self._fields = np.zeros(len(SharedWord), np.int64)
+        self._arrays: dict[SharedWord, np.ndarray] = {}
+        self._fields[[SharedWord.LEVELS, SharedWord.WIDTH]] = self._levels, self._width
+        self._share(SharedWord.RELATIONS, relations)
+        self._share(SharedWord.ROWS, np.zeros((self._levels, len(Row), self._width), np.int32))
         self._size = 0
         self._limit = _NO_LIMIT
 
     @property
     def steps(self) -> int:
         """The work since `begin`."""
-        return -(-int(self._fields[Field.WORK]) // WORK_A_STEP)
+        return -(-int(self._fields[SharedWord.WORK]) // WORK_A_STEP)
 
     def spend(self, steps: float) -> None:
         """Count other work as well."""
-        self._fields[Field.WORK] += int(steps * WORK_A_STEP)
+        self._fields[SharedWord.WORK] += int(steps * WORK_A_STEP)
 
     def begin(self, diagram: Diagram, steps: float, halt: Halt) -> None:
         """Hold `diagram`, and allow so many `steps` from now on, or until `halt` is set."""
-        self._share(Field.HALT, halt)
-        self._fields[Field.WORK] = 0
+        self._share(SharedWord.HALT, halt)
+        self._fields[SharedWord.WORK] = 0
         self._limit = int(min(steps * WORK_A_STEP, _NO_LIMIT))
         self._clear(_SLACK * len(diagram.words))
-        self._fields[Field.ROOT] = self._copy(diagram.words.copy(), diagram.root)
+        self._fields[SharedWord.ROOT] = self._copy(diagram.words.copy(), diagram.root)
 
     def held(self) -> Diagram:
         """The set that it holds."""
         self._collect(self._size)
-        lower, upper = self._arrays[Field.STATES]
-        used, root, nodes = self._fields[[Field.USED, Field.ROOT, Field.NODES]].tolist()
-        return Diagram(self._arrays[Field.WORDS][:used].copy(), root, nodes, lower, upper)
+        lower, upper = self._arrays[SharedWord.STATES]
+        used, root, nodes = self._fields[[SharedWord.USED, SharedWord.ROOT, SharedWord.NODES]].tolist()
+        return Diagram(self._arrays[SharedWord.WORDS][:used].copy(), root, nodes, lower, upper)
 
     def listed(self, most: int) -> Ints | None:
         """The states of its set, or None if they are more than `most`."""
         states = np.empty((most, self._levels), np.int32)
-        self._share(Field.STATES, states)
-        self._fields[Field.FEW] = most
-        count = self._call(Operation.LIST, self._fields[Field.ROOT])
+        self._share(SharedWord.STATES, states)
+        self._fields[SharedWord.FEW] = most
+        count = self._call(Operation.LIST, self._fields[SharedWord.ROOT])
         return states[:count] if count <= most else None
 
     def run(self, relations: Ints) -> None:
         """Apply each of `relations`, which are given by their places."""
         left = np.ascontiguousarray(relations, np.int64)
         while len(left):
-            fresh = self._fields[Field.USED] == self._live
+            fresh = self._fields[SharedWord.USED] == self._live
             done = self._call(Operation.RUN, left, len(left))
             left = left[done:]
             if self._overflowed():
@@ -111,33 +111,33 @@ class Forest:
 
     def saturate(self, relations: Ints, within: Diagram) -> None:
         """Add to its set every state that `relations` lead to, on ways that stay `within` a set that holds it."""
-        levels = self._arrays[Field.RELATIONS][relations]
+        levels = self._arrays[SharedWord.RELATIONS][relations]
         order = np.argsort(levels, kind="stable")
         starts = self._levels + 1 + np.searchsorted(levels[order], np.arange(self._levels + 1))
-        self._share(Field.FIRING, np.concatenate([starts, relations[order]]).astype(np.int32))
+        self._share(SharedWord.FIRING, np.concatenate([starts, relations[order]]).astype(np.int32))
         size = _SLACK * (self._live + len(within.words))
         while True:
             self._collect(size)
             bound = self._copy(within.words.copy(), within.root)
             patience = _THRASHING if self._size < self._most_words else _HOPELESS
-            self._fields[Field.LIMIT] = min(self._limit, self._fields[Field.WORK] + patience * self._size)
-            root = self._call(Operation.SATURATE, self._fields[Field.ROOT], bound)
+            self._fields[SharedWord.LIMIT] = min(self._limit, self._fields[SharedWord.WORK] + patience * self._size)
+            root = self._call(Operation.SATURATE, self._fields[SharedWord.ROOT], bound)
             if not self._overflowed():
-                self._fields[Field.ROOT] = root
+                self._fields[SharedWord.ROOT] = root
                 return
-            self._arrays[Field.ROWS].fill(0)
+            self._arrays[SharedWord.ROWS].fill(0)
             size = self._grown()
 
     def _call(self, operation: Operation, a: object, b: object = 0) -> int:
         return self._kernel(self._fields, operation, a, b)
 
     def _overflowed(self) -> bool:
-        """Whether the last operation ran out of memory. Raises `OutOfSteps` or `Halted` if that is what stopped it."""
-        if self._arrays[Field.HALT][0]:
+        """Whether the last operation ran out of memory. Raises `OutOfWork` or `Halted` if that is what stopped it."""
+        if self._arrays[SharedWord.HALT][0]:
             raise Halted
-        if self._fields[Field.WORK] > self._limit:
-            raise OutOfSteps
-        return bool(self._fields[Field.WORK] > self._fields[Field.LIMIT])
+        if self._fields[SharedWord.WORK] > self._limit:
+            raise OutOfWork
+        return bool(self._fields[SharedWord.WORK] > self._fields[SharedWord.LIMIT])
 
     def _grown(self) -> int:
         if self._size >= self._most_words:
@@ -149,22 +149,22 @@ class Forest:
 
     def _collect(self, size: int) -> None:
         """Move the live set to fresh memory of about `size` words."""
-        old = self._arrays[Field.WORDS]
+        old = self._arrays[SharedWord.WORDS]
         self._clear(size)
-        self._fields[Field.ROOT] = self._copy(old, self._fields[Field.ROOT])
+        self._fields[SharedWord.ROOT] = self._copy(old, self._fields[SharedWord.ROOT])
 
     def _copy(self, words: Ints, root: int) -> int:
         """Bring in the set at `root` of `words`, which are spoilt."""
         bounds = np.zeros((2, self._levels), np.int32)
         bounds[0] = self._width
-        self._share(Field.STATES, bounds)
-        nodes = self._fields[Field.NODES]
+        self._share(SharedWord.STATES, bounds)
+        nodes = self._fields[SharedWord.NODES]
         root = self._call(Operation.COPY, words, root)
-        if self._fields[Field.LIMIT] < 0:
+        if self._fields[SharedWord.LIMIT] < 0:
             raise self._out_of_memory()
-        if self._fields[Field.NODES] - nodes > self._room.nodes:
+        if self._fields[SharedWord.NODES] - nodes > self._room.nodes:
             raise TooLarge(f"a set needs more than {self._room.nodes:,} nodes")
-        self._live = int(self._fields[Field.USED])
+        self._live = int(self._fields[SharedWord.USED])
         return root
 
     def _clear(self, size: int) -> None:
@@ -173,12 +173,17 @@ class Forest:
         entries = self._size // _WORDS_AN_ENTRY
         words = np.empty(self._size, np.int32)
         words[:HEADER] = 0
-        self._share(Field.WORDS, words)
-        self._share(Field.UNIQUE, np.zeros(slots, np.int32))
-        self._share(Field.CACHE, np.zeros(entries * CACHE_ENTRY, np.int32))
-        self._fields[[Field.USED, Field.ROOM, Field.NODES, Field.LIMIT]] = HEADER, self._size, 0, self._limit
-        self._fields[[Field.UNIQUE_MASK, Field.CACHE_SHIFT]] = slots - 1, 64 - (entries - 1).bit_length()
+        self._share(SharedWord.WORDS, words)
+        self._share(SharedWord.UNIQUE, np.zeros(slots, np.int32))
+        self._share(SharedWord.CACHE, np.zeros(entries * CACHE_ENTRY, np.int32))
+        self._fields[[SharedWord.USED, SharedWord.ROOM, SharedWord.NODES, SharedWord.LIMIT]] = (
+            HEADER,
+            self._size,
+            0,
+            self._limit,
+        )
+        self._fields[[SharedWord.UNIQUE_MASK, SharedWord.CACHE_SHIFT]] = slots - 1, 64 - (entries - 1).bit_length()
 
-    def _share(self, field: Field, array: Ints | Halt) -> None:
+    def _share(self, field: SharedWord, array: Ints | Halt) -> None:
         self._arrays[field] = array
         self._fields[field] = array.ctypes.data

@@ -11,7 +11,16 @@ from functools import cache
 from typing import Any
 
 from eventkit.couplings.engines.diagrams.relations import IDENTITY
-from eventkit.couplings.engines.diagrams.store_ir import EMPTY, END, Entry, Field, Node, Row, Store, emit_make
+from eventkit.couplings.engines.diagrams.store_ir import (
+    EMPTY,
+    END,
+    CacheEntry,
+    Row,
+    SharedWord,
+    Store,
+    StoredNode,
+    emit_make,
+)
 from eventkit.runtime.ir import Code, Kernel, Value, Variable
 
 _UNION, _IMAGE = -1, -2
@@ -26,9 +35,9 @@ class Operation(IntEnum):
     COPY = 0
     """Of the address of some words, which it spoils, and a node in them: the copy. It notes the set's bounds."""
     LIST = auto()
-    """Of a node: the number of its states, which it lists; or one more than `Field.FEW`."""
+    """Of a node: the number of its states, which it lists; or one more than `SharedWord.FEW`."""
     RUN = auto()
-    """Of the address of some relations and their number: how many it has applied to `Field.ROOT`."""
+    """Of the address of some relations and their number: how many it has applied to `SharedWord.ROOT`."""
     SATURATE = auto()
     """Of two nodes: the states that those of the first lead to, without leaving the second."""
 
@@ -94,7 +103,7 @@ class _Routines:
         """The image of a node. One that is plain to see, or is in the cache, needs no call."""
         result = Variable(place)
         with store.code.when(place.differs(EMPTY) & relation.differs(IDENTITY)):
-            entry = Entry(store, place, relation, _IMAGE)
+            entry = CacheEntry(store, place, relation, _IMAGE)
             result.value = entry.result
             with store.code.when(~entry.matches):
                 result.value = entry.keep(store.call(self.image, level, place, relation))
@@ -106,7 +115,7 @@ class _Routines:
         node = store.node(place)
         store.visit(node.high - node.low)
 
-        with code.when(store.array(Field.RELATIONS)[relation] > level):
+        with code.when(store.array(SharedWord.RELATIONS)[relation] > level):
             row = store.row(level, Row.PLAIN)
             difference = Variable(code.constant(0))
             with code.count(node.low, node.high) as length:
@@ -117,7 +126,7 @@ class _Routines:
             code.give(store.call(self.make, level, Row.PLAIN, node.low, node.high))
 
         row = store.row(level, Row.GATHERED)
-        low = Variable(store[Field.WIDTH])
+        low = Variable(store[SharedWord.WIDTH])
         high = Variable(code.constant(0))
         with _children(store, node) as (length, child), _edges(store, relation, length) as (new, rest):
             row[new] = self._united(store, level + 1, row[new], self._imaged(store, level + 1, child, rest))
@@ -144,7 +153,7 @@ class _Routines:
         waiting = Variable(code.constant(0))
 
         def gather(child: Value, new: Value, rest: Value) -> None:
-            store[Field.WORK] += 2
+            store[SharedWord.WORK] += 2
             fired = store.call(self.fire, level + 1, child, rest, within.child(new))
             united = self._united(store, level + 1, row[new], fired)
             with code.when(united.differs(row[new]) & is_pending[new].equals(0)):
@@ -153,14 +162,14 @@ class _Routines:
                 waiting.value += 1
             row[new] = united
 
-        skips = store.array(Field.RELATIONS)[relation] > level
+        skips = store.array(SharedWord.RELATIONS)[relation] > level
         with _children(store, node) as (length, child):
             with code.when(skips):
                 gather(child, length, relation)
             with code.when(~skips), _edges(store, relation, length) as (new, rest):
                 gather(child, new, rest)
 
-        firing = store.array(Field.FIRING)
+        firing = store.array(SharedWord.FIRING)
         with code.repeat(lambda: (waiting.value > 0) & ~store.stopped):
             waiting.value -= 1
             length = pending[waiting.value]
@@ -171,7 +180,7 @@ class _Routines:
         result = store.call(self.make, level, Row.GATHERED, within.low, within.high)
         with code.count(within.low, within.high) as length:
             row[length] = EMPTY
-        Entry(store, result, result.like(IDENTITY), bound).keep(result)
+        CacheEntry(store, result, result.like(IDENTITY), bound).keep(result)
         code.give(entry.keep(result))
 
     def _emit_copy(self, store: Store) -> None:
@@ -179,11 +188,11 @@ class _Routines:
         level, place, address = store.arguments
         store.give_if(place <= END, place)
         source = store.words(address)
-        node = Node(source, place)
+        node = StoredNode(source, place)
         store.give_if(node.low.equals(_MOVED), node.high)
-        store[Field.WORK] += node.high - node.low
-        lower = store.array(Field.STATES)
-        upper = lower + store[Field.LEVELS]
+        store[SharedWord.WORK] += node.high - node.low
+        lower = store.array(SharedWord.STATES)
+        upper = lower + store[SharedWord.LEVELS]
         lower[level] = lower[level].min(node.low)
         upper[level] = upper[level].max(node.high - 1)
         row = store.row(level, Row.PLAIN)
@@ -199,13 +208,13 @@ class _Routines:
         code = store.code
         level, place, first = store.arguments
         store.give_if(place.equals(END), first + 1)
-        column = store.array(Field.STATES) + level
+        column = store.array(SharedWord.STATES) + level
         filled = Variable(first)
         with _children(store, store.node(place)) as (length, child):
             after = store.call(self.list, level + 1, child, filled.value)
-            store.give_if(after > store[Field.FEW], after)
+            store.give_if(after > store[SharedWord.FEW], after)
             with code.count(filled.value, after) as state:
-                column[state * store[Field.LEVELS]] = length
+                column[state * store[SharedWord.LEVELS]] = length
             filled.value = after
         code.give(filled.value)
 
@@ -214,15 +223,15 @@ class _Routines:
         code = store.code
         address, count = store.arguments
         with code.count(0, count) as step:
-            root = self._imaged(store, code.constant(0), store[Field.ROOT], code.array(address, 64)[step])
-            store[Field.WORK] += 1
+            root = self._imaged(store, code.constant(0), store[SharedWord.ROOT], code.array(address, 64)[step])
+            store[SharedWord.WORK] += 1
             store.give_if(store.stopped, step)
-            store[Field.ROOT] = root
+            store[SharedWord.ROOT] = root
         code.give(count)
 
 
 @contextmanager
-def _children(store: Store, node: Node) -> Iterator[tuple[Value, Value]]:
+def _children(store: Store, node: StoredNode) -> Iterator[tuple[Value, Value]]:
     """A loop over the lengths of a node that have a child."""
     with store.code.count(node.low, node.high) as length:
         child = node[length]
@@ -233,7 +242,7 @@ def _children(store: Store, node: Node) -> Iterator[tuple[Value, Value]]:
 @contextmanager
 def _edges(store: Store, relation: Value, length: Value) -> Iterator[tuple[Value, Value]]:
     """A loop over the new lengths that a relation gives `length`, each with the relation for the later levels."""
-    words = store.array(Field.RELATIONS)
+    words = store.array(SharedWord.RELATIONS)
     starts = words + (relation + 1)
     with store.code.count(starts[length], starts[length + 1], 2) as edge:
         yield words[edge], words[edge + 1]

@@ -14,7 +14,7 @@ import numpy as np
 
 from eventkit.couplings.engines.diagrams.allowance import OutOfTime, Room, TooLarge
 from eventkit.couplings.engines.diagrams.diagram import Diagram
-from eventkit.couplings.engines.diagrams.forest import Forest, OutOfSteps
+from eventkit.couplings.engines.diagrams.forest import Forest, OutOfWork
 from eventkit.couplings.engines.diagrams.moves import Moves
 from eventkit.errors import CoalescenceError
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted
@@ -141,7 +141,7 @@ class DiagramPaths:
             if self._ground is None:
                 self._ground = self.prepare(budget)
             time = self._run(self._ground, row, pauses, budget)
-        except (OutOfTime, OutOfSteps):
+        except (OutOfTime, OutOfWork):
             raise Exhausted(row) from None
         except TooLarge as error:
             raise CoalescenceError(f"decision diagrams cannot go on, since {error}", advice=_TOO_LARGE) from None
@@ -164,7 +164,7 @@ class DiagramPaths:
                 forest.spend(drawing * len(due))
                 try:
                     forest.run(due)
-                except OutOfSteps:
+                except OutOfWork:
                     self._hold(row, forest.held(), moves.levels)  # for the error, which names what is still apart
                     raise
                 time -= len(due)

@@ -10,7 +10,7 @@ import numpy as np
 
 from eventkit.couplings.engines.diagrams.allowance import Allowance, Room
 from eventkit.couplings.engines.diagrams.diagram import Diagram
-from eventkit.couplings.engines.diagrams.forest import Forest, OutOfSteps
+from eventkit.couplings.engines.diagrams.forest import Forest, OutOfWork
 from eventkit.couplings.engines.diagrams.moves import Moves
 from eventkit.couplings.engines.diagrams.relations import Relations, backward, idle
 from eventkit.support import costs
@@ -25,7 +25,7 @@ class Ending(NamedTuple):
     stranger: Ints | None
 
 
-class Reachable:
+class ReachableDiagram:
     """Questions about the states of a model. Each raises `TooLarge` if it passes the `room` or the `allowance`."""
 
     def __init__(self, moves: Moves, room: Room, allowance: Allowance) -> None:
@@ -91,6 +91,6 @@ class Reachable:
         self._forest.begin(diagram, (allowance.most - allowance.spent) / costs.DIAGRAM_STEP, allowance.halt)
         try:
             yield self._forest
-        except OutOfSteps:
+        except OutOfWork:
             allowance.spend(np.inf)
         allowance.spend(self._forest.steps * costs.DIAGRAM_STEP + costs.PYTHON_BATCH)

@@ -22,7 +22,7 @@ VISIT = 8
 _SCRAMBLE = 0x9E3779B97F4A7C15
 
 
-class Field(IntEnum):
+class SharedWord(IntEnum):
     """The 64-bit words through which Python and machine code share a forest."""
 
     WORDS = 0
@@ -75,10 +75,10 @@ class Store:
         self.address, *self.arguments = code.arguments
         self._fields = code.array(self.address, 64)
 
-    def __getitem__(self, field: Field) -> Value:
+    def __getitem__(self, field: SharedWord) -> Value:
         return self._fields[field]
 
-    def __setitem__(self, field: Field, value: Value) -> None:
+    def __setitem__(self, field: SharedWord, value: Value) -> None:
         self._fields[field] = value
 
     def call(self, routine: Code, *arguments: Any) -> Value:
@@ -88,30 +88,32 @@ class Store:
         with self.code.when(condition):
             self.code.give(result)
 
-    def array(self, field: Field) -> "Words":
+    def array(self, field: SharedWord) -> "Words":
         return self.words(self[field])
 
     def words(self, address: Value) -> "Words":
         return Words(self.code.array(address, 32))
 
     def row(self, level: Value, kind: Row) -> "Words":
-        return self.array(Field.ROWS) + (level * len(Row) + int(kind)) * self[Field.WIDTH]
+        return self.array(SharedWord.ROWS) + (level * len(Row) + int(kind)) * self[SharedWord.WIDTH]
 
-    def node(self, place: Value) -> "Node":
-        return Node(self.array(Field.WORDS), place)
+    def node(self, place: Value) -> "StoredNode":
+        return StoredNode(self.array(SharedWord.WORDS), place)
 
     @property
     def stopped(self) -> Value:
-        return (self[Field.WORK] > self[Field.LIMIT]) | self.code.array(self[Field.HALT], 8)[0].differs(0)
+        return (self[SharedWord.WORK] > self[SharedWord.LIMIT]) | self.code.array(self[SharedWord.HALT], 8)[0].differs(
+            0
+        )
 
     def visit(self, children: Value) -> None:
         """Count the work of a node, and return from the routine if that is too much."""
-        self[Field.WORK] += children + VISIT
+        self[SharedWord.WORK] += children + VISIT
         self.give_if(self.stopped, EMPTY)
 
-    def recall(self, a: Value, b: Value, c: Any) -> "Entry":
+    def recall(self, a: Value, b: Value, c: Any) -> "CacheEntry":
         """Return from the routine if the cache has a result for these operands. Otherwise give the entry to fill."""
-        entry = Entry(self, a, b, c)
+        entry = CacheEntry(self, a, b, c)
         self.give_if(entry.matches, entry.result)
         return entry
 
@@ -132,7 +134,7 @@ class Words:
         self.array[index] = self.array.code.constant(0).like(value)
 
 
-class Node:
+class StoredNode:
     """A node that is being read. Its lengths run from `low` to before `high`."""
 
     def __init__(self, words: Words, place: Value) -> None:
@@ -151,14 +153,14 @@ class Node:
         return self._words[inside.choose(self._zero + length, 0)]
 
 
-class Entry:
+class CacheEntry:
     """The place in the cache for three operands."""
 
     def __init__(self, store: Store, a: Value, b: Value, c: Any) -> None:
         self._pair = (a << 32) | b
         self._third = a.like(c)
-        index = (self._pair + self._third * _SCRAMBLE) * _SCRAMBLE >> store[Field.CACHE_SHIFT]
-        self._words = store.array(Field.CACHE) + index * CACHE_ENTRY
+        index = (self._pair + self._third * _SCRAMBLE) * _SCRAMBLE >> store[SharedWord.CACHE_SHIFT]
+        self._words = store.array(SharedWord.CACHE) + index * CACHE_ENTRY
 
     @property
     def matches(self) -> Value:
@@ -179,7 +181,7 @@ def emit_make(code: Code) -> None:
     """`make(level, kind of row, low, high)`: the node with the children that the row has in `range(low, high)`."""
     store = Store(code)
     level, kind, first, after = store.arguments
-    row = store.row(level, Row.PLAIN) + kind * store[Field.WIDTH]
+    row = store.row(level, Row.PLAIN) + kind * store[SharedWord.WIDTH]
     start = Variable(first)
     with code.repeat(lambda: (start.value < after) & row[start.value].equals(EMPTY)):
         start.value += 1
@@ -193,8 +195,8 @@ def emit_make(code: Code) -> None:
     digest = Variable(low)
     with code.count(low, high) as length:
         digest.value = (digest.value + row[length]) * _SCRAMBLE
-    unique = store.array(Field.UNIQUE)
-    slot = Variable((digest.value >> 32) & store[Field.UNIQUE_MASK])
+    unique = store.array(SharedWord.UNIQUE)
+    slot = Variable((digest.value >> 32) & store[SharedWord.UNIQUE_MASK])
     with code.repeat(lambda: unique[slot.value].differs(EMPTY)):
         place = unique[slot.value]
         known = store.node(place)
@@ -203,19 +205,19 @@ def emit_make(code: Code) -> None:
             with code.count(low, high) as length:
                 difference.value |= known[length] ^ row[length]
             store.give_if(difference.value.equals(0), place)
-        slot.value = (slot.value + 1) & store[Field.UNIQUE_MASK]
+        slot.value = (slot.value + 1) & store[SharedWord.UNIQUE_MASK]
 
-    place = store[Field.USED]
+    place = store[SharedWord.USED]
     used = place + HEADER + high - low
-    with code.when(used > store[Field.ROOM], likely=False):
-        store[Field.LIMIT] = code.constant(-1)
+    with code.when(used > store[SharedWord.ROOM], likely=False):
+        store[SharedWord.LIMIT] = code.constant(-1)
         code.give(EMPTY)
-    words = store.array(Field.WORDS) + place
+    words = store.array(SharedWord.WORDS) + place
     words[0] = low
     words[1] = high
     with code.count(low, high) as length:
         words[length - low + HEADER] = row[length]
     unique[slot.value] = place
-    store[Field.USED] = used
-    store[Field.NODES] += 1
+    store[SharedWord.USED] = used
+    store[SharedWord.NODES] += 1
     code.give(place)

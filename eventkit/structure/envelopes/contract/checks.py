@@ -17,7 +17,7 @@ from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.tracer import Function
 from eventkit.structure.envelopes.contract import cases
 from eventkit.structure.envelopes.contract.faults import CHANCE, Failure
-from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, Trial, Verdict
+from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, LawVerdict, Trial
 from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.updates import Update, claim, is_bare, unguarded, whole_claim
 from eventkit.support.arrays import Ints
@@ -67,7 +67,7 @@ class Examination:
         effort = _COMPILED_EFFORT if program else _PYTHON_EFFORT
         return cls(shape, effort.shared(shapes))
 
-    def require(self, verdicts: Iterator[Verdict]) -> None:
+    def require(self, verdicts: Iterator[LawVerdict]) -> None:
         """Raise `InputError` at the first failure, and else warn of any doubt."""
         for verdict in verdicts:
             if verdict.failure:
@@ -92,13 +92,13 @@ class Examination:
     def _in_python(self) -> Trial:
         return self.trial(Update(self.shape))
 
-    def quick(self, update: Update) -> Iterator[Verdict]:
+    def quick(self, update: Update) -> Iterator[LawVerdict]:
         """The verdicts that come before every run. Zones or a table prove the range, and Python checks each step's."""
         yield from self.repeatable(update, _REPEATS if update.table is None else _TABLE_REPEATS)
         if update.point is not None and not update.zones and update.table is None:
             yield self.trial(update).range()
 
-    def repeatable(self, update: Update, count: int) -> Iterator[Verdict]:
+    def repeatable(self, update: Update, count: int) -> Iterator[LawVerdict]:
         """On `count` states, Python gives the same on a second call, and the same as the `update`'s program."""
         python = self._in_python()
         traced = self.trial(update)
@@ -108,7 +108,7 @@ class Examination:
         exhaustive = len(states) == self.shape.size
         images = python.images(states)  # which also fills any cache: only what changes after this is memory
         failure = self._called_again(python, states, images)
-        yield Verdict("deterministic", "exhaustive" if exhaustive else "random", failure)
+        yield LawVerdict("deterministic", "exhaustive" if exhaustive else "random", failure)
         failed = (images < 0).any(axis=1)
         yield python.settle("range", exhaustive, states[failed, None])
         if update.point is not None:
@@ -166,14 +166,14 @@ class Examination:
         message = f"from {self.shape.describe(case[0])} it draws from `{generator}`, so it is not deterministic"
         return Failure.of(self.shape, "deterministic", f"{message}; {CHANCE}", case)
 
-    def claims(self, envelope: Envelope, python: bool = False) -> Iterator[Verdict]:
+    def claims(self, envelope: Envelope, python: bool = False) -> Iterator[LawVerdict]:
         """The author's claims, whether or not `envelope` rests on them. They are about the event without its `when`."""
         event = self.shape.event
         bare = is_bare(self.shape)
         own = claim(event) == "own"
         monotone = declared(event).monotone is True
         if monotone and bare and envelope.monotone and envelope.origin != "monotone":
-            yield Verdict("monotone", "proved")  # by the zones or the table
+            yield LawVerdict("monotone", "proved")  # by the zones or the table
             monotone = False
         if not own and not monotone:
             return

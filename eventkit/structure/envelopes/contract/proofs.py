@@ -16,7 +16,7 @@ _EXAMPLES = 16
 """Regions with a counter-example, or with no sure answer, after which more searching would tell nothing new."""
 
 
-class Doubt(NamedTuple):
+class SuspectRegion(NamedTuple):
     """A region where a law would fail; None if it is empty. Its point `p` stands for the case `p[places] + offset`."""
 
     region: Region | None
@@ -24,7 +24,7 @@ class Doubt(NamedTuple):
     offset: Ints | int = 0
 
 
-def decide(doubts: Iterable[Doubt]) -> list[Ints] | None:
+def decide(doubts: Iterable[SuspectRegion]) -> list[Ints] | None:
     """Some counter-examples; an empty list if there is provably none; None if the search was inconclusive."""
     found = []
     unsettled = 0
@@ -49,16 +49,16 @@ def low_points(zones: Sequence[Zone]) -> list[tuple[int, ...]]:
     return [point for point in points if point is not None]
 
 
-def escapes(zones: Sequence[Zone], capacities: Sequence[int]) -> Iterator[Doubt]:
+def escapes(zones: Sequence[Zone], capacities: Sequence[int]) -> Iterator[SuspectRegion]:
     """Where a state's image is out of range."""
     state = np.arange(len(capacities))[None]
     for zone in zones:
         for update, capacity in zip(zone.update, capacities, strict=True):
-            yield Doubt(_above(zone.region, ZERO, update), state)
-            yield Doubt(_above(zone.region, update, Form((), capacity)), state)
+            yield SuspectRegion(_above(zone.region, ZERO, update), state)
+            yield SuspectRegion(_above(zone.region, update, Form((), capacity)), state)
 
 
-def inversions(zones: Sequence[Zone], slots: int) -> Iterator[Doubt]:
+def inversions(zones: Sequence[Zone], slots: int) -> Iterator[SuspectRegion]:
     """Where one more customer makes some queue end shorter."""
     state_twice = np.tile(np.arange(slots), (2, 1))
     for slot in range(slots):
@@ -69,10 +69,10 @@ def inversions(zones: Sequence[Zone], slots: int) -> Iterator[Doubt]:
             if border is None:
                 continue
             for before, after in zip(here.update, there.update, strict=True):
-                yield Doubt(_above(border, before, shifted(after, slot)), state_twice, one_more)
+                yield SuspectRegion(_above(border, before, shifted(after, slot)), state_twice, one_more)
 
 
-def leaks(zones: Sequence[Zone], box_zones: Sequence[Zone], capacities: Sequence[int]) -> Iterator[Doubt]:
+def leaks(zones: Sequence[Zone], box_zones: Sequence[Zone], capacities: Sequence[int]) -> Iterator[SuspectRegion]:
     """Where a box's image is out of range or misses that of a state in it. A point is lower, upper, then state."""
     slots = len(capacities)
     lower, upper, state = np.arange(3 * slots).reshape(3, slots).tolist()
@@ -93,10 +93,10 @@ def leaks(zones: Sequence[Zone], box_zones: Sequence[Zone], capacities: Sequence
             new_upper = box.update[slots + slot]
             must_rise = (ZERO, new_lower, of_state(zone.update[slot]), new_upper, Form((), capacity))
             for smaller, greater in pairwise(must_rise):
-                yield Doubt(_above(joint, smaller, greater), places)
+                yield SuspectRegion(_above(joint, smaller, greater), places)
 
 
-def spreads(box_zones: Sequence[Zone], slots: int) -> Iterator[Doubt]:
+def spreads(box_zones: Sequence[Zone], slots: int) -> Iterator[SuspectRegion]:
     """Where a point becomes a wider box."""
     state = np.arange(slots)[None]
     bounds_equal = []
@@ -108,7 +108,7 @@ def spreads(box_zones: Sequence[Zone], slots: int) -> Iterator[Doubt]:
         if points is None:
             continue
         for new_lower, new_upper in zip(box.update[:slots], box.update[slots:], strict=True):
-            yield Doubt(_above(points, new_upper, new_lower), state)
+            yield SuspectRegion(_above(points, new_upper, new_lower), state)
 
 
 def _difference(a: int, b: int) -> Form:

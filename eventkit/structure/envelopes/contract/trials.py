@@ -69,7 +69,7 @@ _LEAST_EFFORT = Effort(calls=400, work=400_000, zones=24)
 
 
 @attrs.frozen
-class Verdict:
+class LawVerdict:
     """Whether a law holds, and how that was found: "exhaustive", "proved" or "random". Only the last can miss."""
 
     law: str
@@ -102,7 +102,7 @@ class Trial:
     def _programs(self) -> tuple[Program | None, ...]:
         return (self.update.point,)
 
-    def range(self) -> Verdict:
+    def range(self) -> LawVerdict:
         """Try the law that each state's image is a state."""
         if not self.small:
             verdict = self._prove("range", lambda: proofs.escapes(self.zones, self.capacities))
@@ -111,7 +111,7 @@ class Trial:
         states, images = self.sample
         return self.settle("range", self.small, states[self._outside(images), None])
 
-    def monotone(self) -> Verdict:
+    def monotone(self) -> LawVerdict:
         """Try the law that a greater state has an image at least as great."""
         if self.small:
             return self.settle("monotone", True, self._inverted_neighbours())
@@ -133,11 +133,11 @@ class Trial:
         inverted = (images[below] > images[above]).any(axis=1)
         return np.stack([states[below[inverted]], states[above[inverted]]], axis=1)
 
-    def settle(self, law: str, exhaustive: bool, suspects: Ints) -> Verdict:
+    def settle(self, law: str, exhaustive: bool, suspects: Ints) -> LawVerdict:
         """The verdict, with the smallest counter-example that `suspects` lead to."""
         method = "exhaustive" if exhaustive else "random"
         if not len(suspects):
-            return Verdict(law, method)
+            return LawVerdict(law, method)
         law, case = self._most_basic(law, cases.smallest(suspects))
         message = self._fault(law, case)
         if not message:  # Python does not confirm what the search saw
@@ -145,7 +145,7 @@ class Trial:
             message = "it does something else when it is traced, or called again, than on numbers"
         case = cases.shrink(case, lambda smaller: self._fault(law, smaller))
         message = self._fault(law, case) or message
-        return Verdict(law, method, Failure.of(self.update.shape, law, message, case))
+        return LawVerdict(law, method, Failure.of(self.update.shape, law, message, case))
 
     def _most_basic(self, law: str, case: Ints) -> tuple[str, Ints]:
         """The law and case to report: a state of `case` that is out of range or mistraced comes before `law`."""
@@ -215,7 +215,7 @@ class Trial:
             return ()
         return zones
 
-    def _prove(self, law: str, doubts: Callable[[], Iterable[proofs.Doubt]]) -> Verdict | None:
+    def _prove(self, law: str, doubts: Callable[[], Iterable[proofs.SuspectRegion]]) -> LawVerdict | None:
         """The verdict from the zones; None if there are none, or they do not decide it."""
         if not self.zones:
             return None
@@ -248,7 +248,7 @@ class BoxTrial(Trial):
     def _programs(self) -> tuple[Program | None, ...]:
         return self.envelope.point, self.envelope.box
 
-    def points(self) -> Verdict:
+    def points(self) -> LawVerdict:
         """Try the law that the envelope takes a point to a point."""
         if not self.small and self._box_zones:
             verdict = self._prove("points", lambda: proofs.spreads(self._box_zones, self.slots))
@@ -262,7 +262,7 @@ class BoxTrial(Trial):
         wrong = widened | self._outside(both)
         return self.settle("points", self.small, states[wrong, None])
 
-    def encloses(self) -> Verdict:
+    def encloses(self) -> LawVerdict:
         """Try the law that the image of a box is in range, and holds the image of every state in the box."""
         if self.every_box is not None:
             return self._encloses_in_every_box(*self.every_box)
@@ -272,11 +272,11 @@ class BoxTrial(Trial):
                 return verdict
         return self.settle("encloses", False, self._not_enclosed(*self._some_boxes()))
 
-    def _encloses_in_every_box(self, boxes: Ints, tightest: Ints, found: Ints) -> Verdict:
+    def _encloses_in_every_box(self, boxes: Ints, tightest: Ints, found: Ints) -> LawVerdict:
         """The exhaustive verdict. If some boxes fail, the smallest is searched for the states that escape it."""
         wrong = self._misses(found, tightest)
         if not wrong.any():
-            return Verdict("encloses", "exhaustive")
+            return LawVerdict("encloses", "exhaustive")
         lower, upper = cases.smallest(boxes[wrong].reshape(-1, 2, self.slots))
         states = lower + every_state((upper - lower).tolist())
         lower = np.broadcast_to(lower, states.shape)

@@ -15,7 +15,7 @@ from eventkit.ui.display.answers import cells, flat, leading, sections
 from eventkit.ui.display.marginals import STATES
 from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table, caveat
+from eventkit.ui.display.tables import TextTable, caveat
 
 _COLUMNS = ("name", "section", "subject", "measure", "value", "low", "high")
 
@@ -49,9 +49,9 @@ class AnswersPage(Page[Answers]):
     def text(self, estimate: Estimate) -> str:
         return certain(estimate) if isinstance(self.shown, Solved) else cell(estimate)
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         heading = {Solved: "value", Gradient: "derivative"}.get(type(self.shown), "estimate")
-        return [Table.of(title, cells(rows, self.text)) for title, rows in sections(self.shown, heading).items()]
+        return [TextTable.of(title, cells(rows, self.text)) for title, rows in sections(self.shown, heading).items()]
 
     def frame(self) -> Frame:
         return Frame.of(_COLUMNS, _rows(self.shown))
@@ -94,9 +94,9 @@ class SolutionPage(Page[Solution]):
     def text(self, estimate: Estimate) -> str:
         return certain(estimate)
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         law = {name: {"probability": certain(each)} for name, each in self._law().items()}
-        return [*AnswersPage(self.shown.answers()).tables(), Table.of("state", law)]
+        return [*AnswersPage(self.shown.answers()).tables(), TextTable.of("state", law)]
 
     def frame(self) -> Frame:
         law = [(f"P({name})", "states", name, "probability", x.value, x.low, x.high) for name, x in self._law().items()]

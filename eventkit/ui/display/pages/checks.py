@@ -8,7 +8,7 @@ from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
 from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 _FIELDS = ("ok", "count", "share", "envelope", "zones", "monotone", "tightness", "compiled")
 """The fields that a data frame gives of each part."""
@@ -30,9 +30,9 @@ class ReportPage(Page[Report]):
             return f"{report.name}: {reached}"
         return f"{report.name}: no events; the moves from its {reached} were checked"
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         rows = [row for entry in self.shown.events[:_SHOWN] for row in _rows(entry)]
-        return [Table(_HEADER, rows)] if rows else []
+        return [TextTable(_HEADER, rows)] if rows else []
 
     def remarks(self) -> list[str]:
         entries = self.shown.events

@@ -8,7 +8,7 @@ from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import figure
 from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 _HEADER = ("strategy", "steps\nmean", "median", "99%", "in a batch\nmean", "alone\nmean", "median", "99%")
 _COLUMNS = ("strategy", "samples", "mean_steps", "median_steps", "tail_steps", "seconds", "problem")
@@ -28,8 +28,8 @@ class ComparisonPage(Page[Comparison]):
         steps = {name: cost.steps.mean for name, cost in self.shown.strategies.items() if cost.steps}
         return {f"{name}.steps": Estimate.exact(mean) for name, mean in steps.items()}
 
-    def tables(self) -> list[Table]:
-        return [Table(_HEADER, [(name, *_cells(cost)) for name, cost in self.shown.strategies.items()])]
+    def tables(self) -> list[TextTable]:
+        return [TextTable(_HEADER, [(name, *_cells(cost)) for name, cost in self.shown.strategies.items()])]
 
     def remarks(self) -> list[str]:
         result = self.shown

@@ -7,7 +7,7 @@ from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import figure
 from eventkit.ui.display.pages.page import Frame, Page
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 _WRITTEN_OUT = 10_000
 """A larger figure is shown with an exponent, since only its first four digits are known."""
@@ -38,15 +38,15 @@ class MixingPage(Page[Mixing]):
     def text(self, estimate: Estimate) -> str:
         return _cell(estimate.value)
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         warmups = [(start, _cell(each.get(0.25)), _cell(each.get(0.01))) for start, each in self._warmups().items()]
         figures = [(name, _cell(value)) for name, value in self._figures().items()]
         ordered = sorted(self.shown.bounds, key=lambda bound: bound.quantity) if figures else []
         bounds = [(bound.name, bound.quantity, _cell(bound.low), _cell(bound.high)) for bound in ordered]
         tables = [
-            Table(("warm-up from", "to distance 1/4", "to 0.01"), warmups),
-            Table(("quantity", "value"), figures),
-            Table(("bound", "on the", "at least", "at most"), bounds, text_columns=2),
+            TextTable(("warm-up from", "to distance 1/4", "to 0.01"), warmups),
+            TextTable(("quantity", "value"), figures),
+            TextTable(("bound", "on the", "at least", "at most"), bounds, text_columns=2),
         ]
         return [table for table in tables if table.rows]
 

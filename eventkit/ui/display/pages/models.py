@@ -17,7 +17,7 @@ from eventkit.structure.measuring.event_names import event_names
 from eventkit.support.figures import figure
 from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas, cut
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 _LONGEST_NAME = 80
 _LISTED = 6
@@ -46,13 +46,13 @@ class ModelPage(Page[Any]):
             size = f"{counted(len(self.shown.space), self._noun())}, {counted(len(self.shown.rates), 'event')}"
         return f"<{type(self.shown).__name__} {cut(self.name(), _LONGEST_NAME)!r}: {size}>"
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         chain = as_chain(self.shown)
         rewards = [(name, getattr(reward, "text", "")) for name, reward in chain.rewards.items()]
         return [
-            Table(("parameter", "value"), [(name, _value(value)) for name, value in chain.parameters.items()]),
+            TextTable(("parameter", "value"), [(name, _value(value)) for name, value in chain.parameters.items()]),
             *(self._sketch_tables() if self._sketch() else [self._columns(), self._events()]),
-            Table(("reward", "expression"), rewards, text_columns=2),
+            TextTable(("reward", "expression"), rewards, text_columns=2),
         ]
 
     def _noun(self) -> str:
@@ -67,31 +67,34 @@ class ModelPage(Page[Any]):
         sections = as_chain(self.shown).view.sections
         return next(((name, each.noun) for name, each in sections.items()), ("nodes", "node"))
 
-    def _sketch_tables(self) -> list[Table]:
+    def _sketch_tables(self) -> list[TextTable]:
         sketch = self._sketch()
         nodes = [(name, text, _value(sketch.loads.get(name, ""))) for name, text in sketch.nodes.items()]
         routes = [(source or "outside", target or "outside", label) for source, target, label in sketch.routes]
-        return [Table((self._sketched()[1], "", "offered load"), nodes, 2), Table(("from", "to", ""), routes, 3)]
+        return [
+            TextTable((self._sketched()[1], "", "offered load"), nodes, 2),
+            TextTable(("from", "to", ""), routes, 3),
+        ]
 
-    def _columns(self) -> Table:
+    def _columns(self) -> TextTable:
         space = self.shown.space
         if space.state_names:
-            return Table(("state",), [(name,) for name in space.state_names])
+            return TextTable(("state",), [(name,) for name in space.state_names])
         if self._noun() == "queue":
             rows = [(part.name, _count(part), span(part.capacity)) for part in space.parts]
-            return Table(("queue", "members", "capacity"), rows)
+            return TextTable(("queue", "members", "capacity"), rows)
         ends = np.array([space.least, space.greatest])
         rows = [(part.name, _count(part), span(ends[:, space.columns(part)])) for part in space.parts]
-        return Table(("variable", "members", "values"), rows)
+        return TextTable(("variable", "members", "values"), rows)
 
-    def _events(self) -> Table:
+    def _events(self) -> TextTable:
         rows = []
         if isinstance(self.shown, Model):
             names = event_names(self.shown, len(self.shown.events)) if len(self.shown.events) <= _EVENTS else None
             for place, timed in enumerate(self.shown.events):
                 kind = timed.kind.__name__.lower()
                 rows.append((names[place] if names else timed.name or kind, kind, _value(timed.rate), timed.when or ""))
-        return Table(("event", "kind", "rate", "when"), rows, text_columns=4)
+        return TextTable(("event", "kind", "rate", "when"), rows, text_columns=4)
 
 
 def _count(part: Queue | Family) -> str:
@@ -119,11 +122,11 @@ class DrawingPage(Page[Drawing]):
     def text(self, estimate: Estimate) -> str:
         return figure(estimate.value, 2)
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         rows = [
             (node.name, node.detail, "" if node.load is None else figure(node.load, 2)) for node in self.shown.nodes
         ]
-        return [Table(("node", "", "load"), rows, text_columns=2)]
+        return [TextTable(("node", "", "load"), rows, text_columns=2)]
 
     def html(self) -> str:
         """The picture, or else the table."""

@@ -9,7 +9,7 @@ from eventkit.errors import InputError, how_many
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import printable
 from eventkit.ui.display.plots import Canvas, cut
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 Shown = TypeVar("Shown")
 
@@ -76,8 +76,8 @@ class Page(Generic[Shown]):
     def text(self, estimate: Estimate) -> str:
         return str(estimate)
 
-    def tables(self) -> list[Table]:
-        return [Table.of("", {name: {"value": self.text(each)} for name, each in self.headline().items()})]
+    def tables(self) -> list[TextTable]:
+        return [TextTable.of("", {name: {"value": self.text(each)} for name, each in self.headline().items()})]
 
     def notes(self) -> Sequence[str]:
         """Notes on what fell short."""
@@ -145,7 +145,7 @@ def _escaped(text: str) -> str:
     return escape(printable(text))
 
 
-def _html_table(table: Table) -> str:
+def _html_table(table: TextTable) -> str:
     header = table.header[:_MOST_COLUMNS]
 
     def row(tag: str, texts: Sequence[str]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.results import Result
 from eventkit.ui.display.pages.page import Page
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 
 class PlainPage(Page[Result]):
@@ -20,8 +20,8 @@ class PlainPage(Page[Result]):
     def headline(self) -> dict[str, Estimate]:
         return {key: each for key, each in _leaves(self.shown.to_dict()) if isinstance(each, Estimate)}
 
-    def tables(self) -> list[Table]:
-        return [Table(("", "value"), [(key, str(each)) for key, each in _leaves(self.shown.to_dict())])]
+    def tables(self) -> list[TextTable]:
+        return [TextTable(("", "value"), [(key, str(each)) for key, each in _leaves(self.shown.to_dict())])]
 
 
 def _leaves(report: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

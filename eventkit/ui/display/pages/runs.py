@@ -12,7 +12,7 @@ from eventkit.support.figures import figure, interval
 from eventkit.ui.display.marginals import STATES, marginal_table
 from eventkit.ui.display.pages.page import Frame, Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table
+from eventkit.ui.display.tables import TextTable
 
 
 def _cells(estimate: Estimate) -> tuple[str, str]:
@@ -37,10 +37,10 @@ class SimulationPage(Page[Simulation]):
             return found
         return {f"{name}.mean": law.mean for name, law in self.shown.marginals().items()}
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         runs = self.shown
         heading = f"{100 * runs.confidence:g}% interval"
-        hits = Table(("", "value", heading), [(name, *_cells(each)) for name, each in self._of_hits().items()])
+        hits = TextTable(("", "value", heading), [(name, *_cells(each)) for name, each in self._of_hits().items()])
         return [table for table in (hits, self._ends(), self._rewards(heading)) if table.rows]
 
     def remarks(self) -> list[str]:
@@ -71,32 +71,32 @@ class SimulationPage(Page[Simulation]):
         found = {"probability of a hit": self.shown.probability, "mean time of a hit": self.shown.hitting_time}
         return {name: each for name, each in found.items() if each is not None}
 
-    def _ends(self) -> Table:
+    def _ends(self) -> TextTable:
         runs = self.shown
         if not runs.space.state_names:
             return marginal_table(runs.outline, runs.marginals(), mean="mean at the end", confidence=runs.confidence)
         (law,) = runs.marginals().values()
         shares = dict(zip(law.labels or (), law.probabilities, strict=True))
         likeliest = sorted(shares, key=lambda name: -shares[name])[:STATES]
-        return Table(("state", "share at the end"), [(name, f"{shares[name]:.4f}") for name in likeliest])
+        return TextTable(("state", "share at the end"), [(name, f"{shares[name]:.4f}") for name in likeliest])
 
-    def _rewards(self, heading: str) -> Table:
+    def _rewards(self, heading: str) -> TextTable:
         header = ["reward", "mean at the end", heading]
         rows = {name: [name, *_cells(estimate)] for name, estimate in self.shown.estimates.items()}
         if self.shown.accumulated:
             header += ["accumulated", heading]
             for name, total in self.shown.accumulated.items():
                 rows[name] += _cells(total)
-        return Table(header, list(rows.values()))
+        return TextTable(header, list(rows.values()))
 
 
 class BackwardPage(Page[BackwardRun]):
     def heading(self) -> str:
         return f"one exact sample, from step {self.shown.rounds[-1].start:,}, seed {self.shown.seed}"
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         rows = [(f"{each.start:,}", f"{each.apart:,}") for each in self.shown.rounds]
-        return [Table(("from step", "bounds still apart at 0"), rows, text_columns=0)]
+        return [TextTable(("from step", "bounds still apart at 0"), rows, text_columns=0)]
 
     def remarks(self) -> list[str]:
         return [f"Exact sample: {self.shown.space.describe(self.shown.space.unshifted(self.shown.state))}"]

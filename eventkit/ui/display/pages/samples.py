@@ -19,7 +19,7 @@ from eventkit.support.figures import figure
 from eventkit.ui.display.marginals import STATES, summary_table
 from eventkit.ui.display.pages.page import Frame, Page, counted, pandas
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table, caveat
+from eventkit.ui.display.tables import TextTable, caveat
 
 
 def state_table(space: Space, states: Ints) -> Any:
@@ -57,7 +57,7 @@ class SamplesPage(Page[Samples | Summarised]):
             return self._summary.commonest(STATES)
         return {f"{line.name}.mean": line.estimate for line in self._summary.lines}
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         return [summary_table(self.shown.outline, self._summary)] if len(self.shown) else []
 
     def remarks(self) -> list[str]:
@@ -87,12 +87,12 @@ class MarginalPage(Page[Marginal[Any]]):
     def headline(self) -> Mapping[str, Estimate]:
         return {name: each for name, each in self.shown.estimates.items() if not np.isnan(each.value)}
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         law = self.shown
         names = law.labels or [f"{value:.12g}" for value in law.values]
         rows = [(name, figure(share)) for name, share in zip(names, law.probabilities, strict=True)]
         heading = "value" if law.width == 1 else f"first of {law.width:,} values"
-        return [*super().tables(), Table((heading, "probability"), rows)]
+        return [*super().tables(), TextTable((heading, "probability"), rows)]
 
     def frame(self) -> Frame:
         law = self.shown

@@ -9,7 +9,7 @@ from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import figure, interval, number
 from eventkit.ui.display.pages.page import Frame, Page, counted, free
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table, caveat
+from eventkit.ui.display.tables import TextTable, caveat
 
 _LEVELS_SHOWN = 20
 """A longer list of levels is cut short."""
@@ -26,10 +26,10 @@ class RarePage(Page[RareEvent]):
     def headline(self) -> Mapping[str, Estimate]:
         return self.shown.estimates
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         result = self.shown
         rows = [(reward, figure(x.value), interval(x.low, x.high)) for reward, x in result.estimates.items()]
-        return [Table(("reward", _quantity(result), f"{100 * result.confidence:g}% interval"), rows)]
+        return [TextTable(("reward", _quantity(result), f"{100 * result.confidence:g}% interval"), rows)]
 
     def remarks(self) -> list[str]:
         return list(_how(self.shown))
@@ -86,12 +86,12 @@ class OptimumPage(Page[Optimum]):
         point = {name: Estimate.exact(value) for name, value in best.parameters.items()}
         return {free("cost", point): best.cost} | point
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         best = self.shown
         first = best.rounds[0]
         rows = [(name, figure(first.parameters[name]), figure(value)) for name, value in best.parameters.items()]
         rows.append(("cost", str(first.cost), str(best.cost)))
-        return [Table(("", "start", "optimum" if best.confirmed else "last point"), rows)]
+        return [TextTable(("", "start", "optimum" if best.confirmed else "last point"), rows)]
 
     def remarks(self) -> list[str]:
         best = self.shown

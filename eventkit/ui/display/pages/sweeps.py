@@ -11,7 +11,7 @@ from eventkit.ui.display.answers import with_swept
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.pages.page import Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
-from eventkit.ui.display.tables import Table, caveat
+from eventkit.ui.display.tables import TextTable, caveat
 
 _COLUMNS = 8
 """The most measures in its table, beside those that a view has for sweeps."""
@@ -41,11 +41,11 @@ class SweepPage(Page[Sweep[Any]]):
             text += f", {100 * first.confidence:g}% intervals"
         return text if sweep.seed is None else f"{text}, seed {sweep.seed}"
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         rows = {}
         for value, page, row in zip(self.shown.values, self._pages, self._rows(_COLUMNS), strict=True):
             rows[f"{value:.12g}"] = {key: page.text(each) for key, each in row.items()}
-        return [Table.of(self.shown.parameter, rows)]
+        return [TextTable.of(self.shown.parameter, rows)]
 
     def to_pandas(self) -> Any:
         """The results' own tables one below another, with the parameter as the first level of the index."""
