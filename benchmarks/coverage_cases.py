@@ -18,7 +18,7 @@ from eventkit_networks import Network
 from eventkit_queues import Arrival, Erlang, Service
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-RUNGS = ("forward", "pairs", "warmup")
+AUTO_METHODS = ("forward", "pairs", "warmup")
 LOAD = 0.95
 ROOM = 40
 
@@ -46,7 +46,7 @@ class Case(NamedTuple):
     """Whether its intervals must not hold too often either."""
 
 
-def on_rung(method, model, **options):
+def by_method(method, model, **options):
     """What `auto` gives if it is held to one method."""
     alone = {method: full_estimator(eventkit_estimators()[method]())}
     with mock.patch("eventkit.analysis.estimating.estimate.candidates", return_value=alone):
@@ -140,7 +140,7 @@ def slow_cases():
     yield case("gradient, to 50%", partial(differentiate, precision=0.5), slope)
 
 
-def ladder_models():
+def order_models():
     """For each its label, its model, and the name and the exact mean of one queue."""
     closed = eventkit.load(EXAMPLES / "closed.toml", {"jobs": 20})
     yield "closed", closed, "node[0]", eventkit.solve(closed).queues["node[0]"]["mean"].value
@@ -154,11 +154,11 @@ def ladder_models():
     yield "M/E3/1/10", erlang, "queue", eventkit.solve(erlang).queues["queue"]["mean"].value
 
 
-def ladder_cases():
-    """Each rung of `auto`, on a closed, an unbounded and a phase-type model."""
-    for label, model, queue, value in ladder_models():
-        for method in RUNGS:
-            ask = partial(on_rung, method, model, precision=0.03, only=f"{queue}.mean")
+def order_cases():
+    """Each method of `auto`, on a closed, an unbounded and a phase-type model."""
+    for label, model, queue, value in order_models():
+        for method in AUTO_METHODS:
+            ask = partial(by_method, method, model, precision=0.03, only=f"{queue}.mean")
             yield Case(f"{label}, {method}", ask, {("queues", queue, "mean"): value}, MANY, FEW, calibrated=True)
 
 
@@ -205,10 +205,10 @@ def percentile_cases():
     }
     for label, (model, values) in models.items():
         only = [".".join(path[1:]) for path in values]
-        for method in RUNGS:
-            ask = partial(on_rung, method, model, precision=0.05, percentiles=[50, 95], within=limit, only=only)
+        for method in AUTO_METHODS:
+            ask = partial(by_method, method, model, precision=0.05, percentiles=[50, 95], within=limit, only=only)
             quick = method == "forward" or (label, method) == ("M/M/1/10", "pairs")
             yield Case(f"{label}, {method}", ask, values, SOME if quick else FEW, FEW if quick else 0)
 
 
-STUDIES = {"queue": queue_cases, "slow": slow_cases, "ladder": ladder_cases, "percentiles": percentile_cases}
+STUDIES = {"queue": queue_cases, "slow": slow_cases, "ladder": order_cases, "percentiles": percentile_cases}

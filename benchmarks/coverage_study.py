@@ -2,7 +2,7 @@
 
 The table depends on the code alone, so `diff` compares it before and after a change. Times go to standard error.
 
-A measure fails, and the exit status is 1, if a true 95% would cover so seldom with a chance below 1e-9. On a rung of
+A measure fails, and the exit status is 1, if a true 95% would cover so seldom with a chance below 1e-9. On a method of
 `auto` it also fails if it covers too often. Below 1e-3 it is marked "unlikely", and deserves more seeds. The control
 has short runs from an empty queue with no warm-up, and must be rejected.
 

@@ -64,7 +64,7 @@ def study(name, model, reward, question, seeds):
 def scale_effort(share):
     tuning.EFFORT = round(share * tuning.EFFORT)
     tuning._EFFORT_PER_LEVEL = round(share * tuning._EFFORT_PER_LEVEL)
-    costs.RARE_PATROLS *= share
+    costs.RARE_EXIT_RUNS *= share
 
 
 def main(seeds, words, effort):

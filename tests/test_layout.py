@@ -21,7 +21,7 @@ def test_no_layer_above_the_back_end_looks_into_events(layer):
         f"{path.relative_to(ROOT)}:{node.lineno}"
         for path in (SOURCE / layer).rglob("*.py")
         for node in nodes(path)
-        if isinstance(node, ast.Attribute) and node.attr in ("traced", "gate", "picks")
+        if isinstance(node, ast.Attribute) and node.attr in ("traced", "thinning", "picks")
         if ast.unparse(node) != "part.picks"  # a count in the report of `check`
     ]
     assert found == []

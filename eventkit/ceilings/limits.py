@@ -6,7 +6,7 @@ from functools import partial
 
 import attrs
 
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import RaisedModel
 from eventkit.model.expressions.rewards import Reward
@@ -27,17 +27,17 @@ class _Guarded(Reward):
         return super().__call__(states)
 
 
-def guarded(chain: FullChain, gauge: Gauge) -> Gauge:
-    """`gauge`, but that a run which watches it raises `NearCeiling` as soon as it reaches a limit.
+def guarded(chain: FullChain, observable: Observable) -> Observable:
+    """`observable`, but that a run which watches it raises `NearCeiling` as soon as it reaches a limit.
 
     Runs that never do are those of the model with no limits, however small the chance that they are to measure.
     """
     tests = tuple(test.term for test in truncation(chain).reached.values())
     if not tests:
-        return gauge
-    assert isinstance(gauge, Reward)
+        return observable
+    assert isinstance(observable, Reward)
     any_reached = Call("!=", (Call("sum", (tests,)), 0.0))
-    return _Guarded(gauge.text, Call("if", (any_reached, math.inf, gauge.term)), gauge.space, chain)
+    return _Guarded(observable.text, Call("if", (any_reached, math.inf, observable.term)), observable.space, chain)
 
 
 def with_limits(model: Model, heights: Mapping[str, int]) -> Model:

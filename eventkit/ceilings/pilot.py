@@ -34,7 +34,7 @@ _TRIED_STATES = 128
 """The states in which the rates of events are worked out."""
 
 
-class _Wake(NamedTuple):
+class _Recovery(NamedTuple):
     """The recovery from the states that `starts` gives, such as are entered at the rate `flow`."""
 
     flow: float
@@ -117,23 +117,23 @@ class _Survey:
     alarms: Ints
 
     def follow_all(self, bounded: Flags) -> None:
-        """Look at ordinary times, at rare states of the `bounded` columns, and at the wakes of slow events."""
+        """Look at ordinary times, at rare states of the `bounded` columns, and at the recoveries of slow events."""
         watcher = self.watcher
         usual = self.ordinary.flat
         self._raise_for_settled(self.ordinary, self.bundles)
         for flow, states in extremes(watcher.chain, watcher.events, usual, bounded, self._runs, watcher.random):
-            self._follow(_Wake(flow, states.copy))
+            self._follow(_Recovery(flow, states.copy))
         waiting = []
-        for wake in sorted(self._slow(usual, 1, self._slow_rate), key=lambda wake: -wake.flow)[
+        for recovery in sorted(self._slow(usual, 1, self._slow_rate), key=lambda recovery: -recovery.flow)[
             : policy.FIRST_RECOVERIES
         ]:
-            waiting += self._follow(wake)[1]
+            waiting += self._follow(recovery)[1]
         for _ in range(policy.LATER_RECOVERIES):
             if not waiting:
                 return
-            wake = waiting.pop(int(np.argmax([each.flow for each in waiting])))
+            recovery = waiting.pop(int(np.argmax([each.flow for each in waiting])))
             before = self.heights.copy()
-            lasting, later = self._follow(wake)
+            lasting, later = self._follow(recovery)
             waiting += later
         if lasting and (self.heights > before).any():
             name = self.watcher.chain.space.names[np.argmax(self.heights > before)]
@@ -147,18 +147,18 @@ class _Survey:
     def _slow_rate(self) -> float:
         return policy.WINDOW_FIRINGS / self._runs / self.ordinary.length
 
-    def _slow(self, states: Ints, share: float, fastest: float) -> Iterator[_Wake]:
+    def _slow(self, states: Ints, share: float, fastest: float) -> Iterator[_Recovery]:
         """The events that are slower than `fastest` in `states`, in which the model spends a `share` of the time."""
         random = self.watcher.random
         states = _some(self.watcher, states)
         for entry in slower_than(self.watcher.events, states, fastest, random):
-            yield _Wake(share * entry.rates.sum(), partial(entry.fired, states, self._runs, random))
+            yield _Recovery(share * entry.rates.sum(), partial(entry.fired, states, self._runs, random))
 
-    def _follow(self, wake: _Wake) -> tuple[bool, list[_Wake]]:
-        """Raise the ceilings for one wake. Gives whether its effect outlasts the runs, and the wakes within it."""
+    def _follow(self, recovery: _Recovery) -> tuple[bool, list[_Recovery]]:
+        """Raise the ceilings for one recovery. Gives whether it outlasts the runs, and the recoveries within it."""
         watcher = self.watcher
         runs = self._runs
-        starts = wake.starts()
+        starts = recovery.starts()
         if not len(starts):
             return False, []
         first = min(_moment(watcher, starts), self.ordinary.length)
@@ -172,14 +172,14 @@ class _Survey:
             self._raise_for_settled(windows[-1], self.bundles)
             return True, list(self._slow(windows[-1].flat, 1, self._slow_rate))
         longer = [each for each in self.bundles if states[..., each.columns].max() > usual[:, each.columns].max()]
-        weights = np.repeat(wake.flow * strides / runs, runs)
+        weights = np.repeat(recovery.flow * strides / runs, runs)
         self._raise(states.reshape(len(weights), -1), weights, float(strides.sum()), longer)
         duration = float(strides[unusual].sum())
-        if wake.flow * duration < policy.PILOT_AIM / policy.LATER_RECOVERIES:
+        if recovery.flow * duration < policy.PILOT_AIM / policy.LATER_RECOVERIES:
             return False, []
         during = np.concatenate([starts, states[np.flatnonzero(unusual)[unusual.sum() // 2]]])
         fastest = min(self._slow_rate, policy.SELDOM_IN_RECOVERY / duration)
-        return False, list(self._slow(during, min(wake.flow * duration, 1), fastest))
+        return False, list(self._slow(during, min(recovery.flow * duration, 1), fastest))
 
     def _raise_for_settled(self, window: Window, bundles: list[Bundle]) -> None:
         states = window.flat

@@ -9,7 +9,7 @@ import numpy as np
 from eventkit.ceilings.refusals import no_ceiling, unstable
 from eventkit.errors import RunError
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.integrals import Gauge, Integrals
+from eventkit.forward.integrals import Integrals, Observable
 from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
@@ -57,8 +57,8 @@ class Watch(NamedTuple):
     observer: Integrals
 
     @classmethod
-    def of(cls, chain: FullChain, *gauges: Gauge) -> "Watch":
-        observer = Integrals(gauges)
+    def of(cls, chain: FullChain, *observables: Observable) -> "Watch":
+        observer = Integrals(observables)
         return cls(stepper_for(chain, observer, ChainBackend("jumps")), observer)
 
 

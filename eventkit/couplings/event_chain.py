@@ -110,7 +110,7 @@ def _transitions(group: Group, update: Update, states: Ints) -> tuple[Ints, Ints
         changed |= after[:, slot] != before[:, slot]
     moving = np.flatnonzero(changed)
     rates = listed.rates[moving % count]
-    if group.gate is not None:
+    if group.thinning is not None:
         rates = rates * group.shares(before[moving])
         moving = moving[rates > 0]
         rates = rates[rates > 0]

@@ -107,11 +107,11 @@ class ChainBackend:
             return None
         groups = events.model.groups
         slowest = min(float(group.rates.min()) / copies(group) for group in groups)
-        varying = [place for place, group in enumerate(groups) if group.gate and not group.gate.whole]
+        varying = [place for place, group in enumerate(groups) if group.thinning and not group.thinning.whole]
         if not varying or events.why_not_uniform:
             return 1 / slowest
         stepper = ChainBackend().build(model, Snapshots())
-        affordable = costs.AFTERMATH / (stepper.cost * stepper.together)
+        affordable = costs.RECOVERY / (stepper.cost * stepper.together)
         steps = min(_TRIAL_FIRINGS * stepper.rate / slowest, _TRIAL_STEPS, affordable)
         states = ChainBackend()._trial_states(model, _TRIAL_LOOKS, math.ceil(steps / _TRIAL_LOOKS), halt)
         for place in varying:
@@ -120,23 +120,23 @@ class ChainBackend:
             slowest = min(slowest, float(mean) or math.inf)
         return 1 / max(slowest, float(events.model.rates.max()) / limits.RATE_RATIO)
 
-    def scattered(self, model: FullChain, halt: Halt) -> Ints:
-        from eventkit.forward.scattering import scattered
+    def overdispersed(self, model: FullChain, halt: Halt) -> Ints:
+        from eventkit.forward.overdispersed import overdispersed
 
-        return scattered(model, halt)
+        return overdispersed(model, halt)
 
     def _in_true_time(self, model: FullChain, observer: Integrals) -> Stepper:
         """A compiled loop for the observer's method if there is one, and otherwise the chain's own steps."""
         structure = structure_of(model)
         method = "discrete" if model.rate is None else observer.method
-        wide = method == "auto" and not observer.gauges and self.drive != "jumps" and _is_wide(model)
+        wide = method == "auto" and not observer.observables and self.drive != "jumps" and _is_wide(model)
         if wide or not structure.is_compiled or (structure.is_matrix and method == "uniformisation"):
-            return PoissonClock(_own_steps(model), method == "discrete", len(observer.gauges))
+            return PoissonClock(_own_steps(model), method == "discrete", len(observer.observables))
         from eventkit.forward.jumping.jumps import event_stepper  # which loads numba
         from eventkit.forward.jumping.matrix_rows import matrix_stepper
 
         compiled = matrix_stepper if structure.is_matrix else event_stepper
-        return compiled(model, observer.gauges, "jumps" if method == "auto" else method)
+        return compiled(model, observer.observables, "jumps" if method == "auto" else method)
 
     def _cheaper_clocks(self, model: FullChain, halt: Halt) -> "ChainBackend | None":
         """Clocks, if they get through some firings of the slowest event sooner than steps would."""

@@ -12,7 +12,7 @@ from eventkit.kernel.stepper import RunState, Signal
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
 
-Gauge = Callable[[Ints], Floats]
+Observable = Callable[[Ints], Floats]
 """A number for each row of states, such as a `Reward`."""
 SimulationMethod = Literal["auto", "jumps", "uniformisation", "discrete"]
 METHODS = get_args(SimulationMethod)
@@ -37,7 +37,7 @@ class Log(NamedTuple):
 class Leg(NamedTuple):
     """A window from the time `start`, which may differ by run, until `end`. The moves go into any `log`.
 
-    A run stops sooner unless the gauges at these places are strictly `above` and `below` these values. One that is
+    A run stops sooner unless the observables at these places are strictly `above` and `below` these values. One that is
     found never to move again goes straight to `end`, even if that is infinite.
     """
 
@@ -47,9 +47,9 @@ class Leg(NamedTuple):
     start: float | Floats = 0.0
     log: Log | None = None
 
-    def ranges(self, gauges: int) -> Floats:
-        """A row of the lower bounds on so many gauges, and one of the upper."""
-        ranges = np.repeat([[-np.inf], [np.inf]], gauges, axis=1)
+    def ranges(self, observables: int) -> Floats:
+        """A row of the lower bounds on so many observables, and one of the upper."""
+        ranges = np.repeat([[-np.inf], [np.inf]], observables, axis=1)
         for side, bounds in enumerate((self.above, self.below)):
             ranges[side, list(bounds)] = list(bounds.values())
         return ranges
@@ -58,7 +58,7 @@ class Leg(NamedTuple):
 class Walks(NamedTuple):
     """The record of a `Leg`, one run a row: where and when each stopped.
 
-    For each gauge, `values` is its value there and `totals` its integral. `peaks` is the most that the first was.
+    For each observable, `values` is its value there and `totals` its integral. `peaks` is the most that the first was.
     """
 
     states: Ints
@@ -68,10 +68,10 @@ class Walks(NamedTuple):
     peaks: Floats
 
     @classmethod
-    def blank(cls, states: Ints, gauges: int, start: float | Floats = 0.0) -> "Walks":
+    def blank(cls, states: Ints, observables: int, start: float | Floats = 0.0) -> "Walks":
         size = len(states)
         own = np.array(states, np.int64, order="C")
-        values, totals = np.zeros((2, size, gauges))
+        values, totals = np.zeros((2, size, observables))
         return cls(own, np.full(size, start, float), values, totals, np.full(size, -np.inf))
 
     def extend(self, rows: Ints | slice, later: "Walks") -> None:
@@ -93,20 +93,20 @@ def _spelt(method: str) -> str:
 
 @attrs.frozen(eq=False)
 class Integrals:
-    """An observer of `gauges` at every move, whose record of a `Leg` is `Walks`. A chain runs by `method`."""
+    """An observer of `observables` at every move, whose record of a `Leg` is `Walks`. A chain runs by `method`."""
 
-    gauges: Sequence[Gauge] = ()
+    observables: Sequence[Observable] = ()
     method: str = attrs.field(default="auto", converter=_spelt)
 
     @property
     def needs(self) -> Signal:
-        return "jumps" if self.gauges else "snapshots"
+        return "jumps" if self.observables else "snapshots"
 
     def record(self, runs: RunState, rows: Ints, window: Leg) -> Walks:
-        walks = Walks.blank(runs.states(rows), len(self.gauges), window.start)
+        walks = Walks.blank(runs.states(rows), len(self.observables), window.start)
         if declares(runs, "integrate"):
             runs.integrate(rows, window, walks)  # type: ignore[attr-defined]
-        elif self.gauges or window.log:
+        elif self.observables or window.log:
             self._step_by_step(runs, rows, window, walks)
         else:
             for start in np.unique(walks.times[walks.times < window.end]):
@@ -115,20 +115,22 @@ class Integrals:
             walks.times[:] = window.end
         if not np.isfinite(walks.values).all():
             row, place = np.argwhere(~np.isfinite(walks.values))[0]
-            self.gauges[place](walks.states[[row]])  # a reward says itself what is wrong
+            self.observables[place](walks.states[[row]])  # a reward says itself what is wrong
             raise InputError(f"a reward is not a finite number in the state {walks.states[row, :20].tolist()}")
         return walks
 
     def _step_by_step(self, runs: Any, rows: Ints, leg: Leg, walks: Walks) -> None:
-        """Take one step at a time, and read the gauges before each."""
+        """Take one step at a time, and read the observables before each."""
         if not declares(runs, "step"):
             raise InputError("the back end offers to show every jump, but its runs have no method step(rows, most)")
-        lows, highs = leg.ranges(len(self.gauges))
+        lows, highs = leg.ranges(len(self.observables))
         live = np.arange(len(rows))
         while len(live):
-            values = np.array([gauge(walks.states[live]) for gauge in self.gauges]).reshape(-1, len(live)).T
+            values = (
+                np.array([observable(walks.states[live]) for observable in self.observables]).reshape(-1, len(live)).T
+            )
             walks.values[live] = values
-            walks.peaks[live] = np.maximum(walks.peaks[live], values[:, 0] if self.gauges else 0)
+            walks.peaks[live] = np.maximum(walks.peaks[live], values[:, 0] if self.observables else 0)
             going = ((lows < values) & (values < highs)).all(axis=1) & (walks.times[live] < leg.end)
             live = live[going]
             values = values[going]

@@ -46,7 +46,7 @@ class CouplingStepper:
 
     @property
     def stop_cost(self) -> float:
-        return costs.FILM_TURN if isinstance(self.coupling, BoxCoupling) and self.tick else costs.PYTHON_TURN
+        return costs.SNAPSHOT_TURN if isinstance(self.coupling, BoxCoupling) and self.tick else costs.PYTHON_TURN
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_CouplingRuns":
         forward = Forward(self.coupling, keys, budget)
@@ -80,4 +80,4 @@ class _CouplingRuns:
         if not (isinstance(paths, BoxPaths) and isinstance(paths.step, Stepping) and paths.step.compiled and stride):
             return one_by_one(self, rows, grid)
         start, stop = self.forward.take(grid.looks * stride)
-        return paths.step.film(paths, np.asarray(rows), int(start), int(stop), stride, self.forward.budget)
+        return paths.step.take_snapshots(paths, np.asarray(rows), int(start), int(stop), stride, self.forward.budget)

@@ -17,11 +17,11 @@ _MOST_STEPS = 2.0**60
 
 @attrs.frozen(eq=False)
 class PoissonClock:
-    """A `Stepper` that times `steps`, or takes one in each unit if time is `discrete`. So many `gauges` watch it."""
+    """A `Stepper` that times `steps`, or takes one a unit if time is `discrete`. It has so many `observables`."""
 
     steps: FullStepper
     discrete: bool
-    gauges: int
+    observables: int
     mean_stays: bool = False
     """Whether a stay counts as its mean where time has no end. Integrals then keep their means, and vary less."""
 
@@ -35,11 +35,11 @@ class PoissonClock:
 
     @property
     def cost(self) -> float:
-        return self.steps.cost + costs.LOCKSTEP_GAUGE * self.gauges
+        return self.steps.cost + costs.LOCKSTEP_OBSERVABLE * self.observables
 
     @property
     def max_steps(self) -> int:
-        return _WATCHED_STEPS if self.gauges else _UNWATCHED_FACTOR * self.steps.max_steps
+        return _WATCHED_STEPS if self.observables else _UNWATCHED_FACTOR * self.steps.max_steps
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_ClockedRuns":
         counted = self.steps.start(keys, states, Budget.of(len(keys), budget.halt))  # steps are charged to `budget`

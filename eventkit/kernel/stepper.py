@@ -82,7 +82,7 @@ class FullStepper(Stepper, Protocol):
     def markov(self) -> bool:
         """Whether the columns are the whole of a run's state, and runs with one key stay together once they meet.
 
-        Only then can runs start from exact samples or from scattered states, or go in pairs.
+        Only then can runs start from exact samples or from overdispersed states, or go in pairs.
         """
         return False
 
@@ -143,7 +143,7 @@ class FullBackend(Backend, Protocol):
         """The mean time of the model's slowest event, if that is known. No run forgets its start much sooner."""
         return None
 
-    def scattered(self, model: Any, halt: Halt) -> Ints:
+    def overdispersed(self, model: Any, halt: Halt) -> Ints:
         """States that are far apart and have the model's own long run, one a row. The first is the initial one."""
         return model.initial[None]
 

@@ -1,9 +1,9 @@
 """The proof that an event's code cannot tell one queue from another.
 
-Its queues' names are hidden from it by a `CodeWatch`. It could still know a queue by comparing it with one that it finds
-elsewhere: in a global, a closure, a class attribute or a shared object. So everything that the code can reach is
-searched. If no queue is there, and nothing that could make or find one, then renaming its queues cannot change what
-it does, and events with equal signatures are the same. Anything else is a doubt, never an error.
+Its queues' names are hidden from it by a `CodeWatch`. It could still know a queue by comparing it with one that it
+finds elsewhere: in a global, a closure, a class attribute or a shared object. So everything that the code can reach is
+searched. If no queue is there, and nothing that could make or find one, then renaming its queues cannot change what it
+does, and events with equal signatures are the same. Anything else is a doubt, never an error.
 """
 
 import dis

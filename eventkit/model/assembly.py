@@ -26,7 +26,6 @@ from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import Term, is_constant, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.final_form import settled
-from eventkit.model.gates import require_servers
 from eventkit.model.groups import Staffing
 from eventkit.model.moment import Moment
 from eventkit.model.picks import Picked
@@ -37,6 +36,7 @@ from eventkit.model.rows import Rows
 from eventkit.model.shapes import Shape
 from eventkit.model.signatures import Signature, identify
 from eventkit.model.symmetry import reordered
+from eventkit.model.thinning import require_servers
 from eventkit.model.timed import Members, Timed, construct
 from eventkit.model.tracing.blind_spots import Blind
 from eventkit.support import limits

@@ -14,10 +14,10 @@ import numpy as np
 
 from eventkit.kernel.event import minimum
 from eventkit.kernel.space import Space
-from eventkit.model.gates import Gate
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, moment_of
 from eventkit.model.shapes import Lengths, Shape
+from eventkit.model.thinning import ThinningTest
 from eventkit.support.arrays import Flags, Ints
 from eventkit.support.cache import Cache
 
@@ -159,15 +159,15 @@ def _cut_group(group: Group, ceilings: ColumnCeilings) -> Iterator[Group]:
             moment=group.shape.moment,
         )
         rates = group.rates[rows]
-        gate = None
-        if group.gate is not None:
-            rates = rates / group.gate.bound
-            gate = Gate.of(group.gate.factor.term, shape, float(rates[0]))
-            if not gate.bound:
+        thinning = None
+        if group.thinning is not None:
+            rates = rates / group.thinning.bound
+            thinning = ThinningTest.of(group.thinning.factor.term, shape, float(rates[0]))
+            if not thinning.bound:
                 continue
-            rates = rates * gate.bound
+            rates = rates * thinning.bound
         held = np.flatnonzero(ceilings.held[group.columns[rows]].any(axis=0))
         if len(held):
             shape = attrs.evolve(shape, when=_ALWAYS if shape.when is None else shape.when, held=tuple(held.tolist()))
         picks = group.picks and attrs.evolve(group.picks, starts=group.picks.starts[rows])
-        yield group.of_rows(rows, shape=shape, rates=rates, gate=gate, picks=picks)
+        yield group.of_rows(rows, shape=shape, rates=rates, thinning=thinning, picks=picks)

@@ -26,11 +26,11 @@ def settled(event: Any, when: Term | None, factor: Term | None) -> tuple[Term | 
     when, factor = reordered((when, factor), own)
     if when is None or not _bends(when):
         return when, factor
-    gated = Call("if", (when, 1.0 if factor is None else factor, 0.0))
-    capacities = [queue.capacity for queue in {*own, *queues_in(gated)}]
+    thinned = Call("if", (when, 1.0 if factor is None else factor, 0.0))
+    capacities = [queue.capacity for queue in {*own, *queues_in(thinned)}]
     if count_states(capacities) <= limits.TABULATED_STATES or _traceable(when):
         return when, factor
-    return None, gated
+    return None, thinned
 
 
 def _bends(term: Term) -> bool:

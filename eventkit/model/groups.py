@@ -12,9 +12,9 @@ from eventkit.errors import InputError
 from eventkit.kernel.space import Queue
 from eventkit.model.expansion import Order
 from eventkit.model.factors import Factor
-from eventkit.model.gates import Gate
 from eventkit.model.picks import Picks
 from eventkit.model.shapes import Shape
+from eventkit.model.thinning import ThinningTest
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -35,7 +35,7 @@ class Group:
     columns
         What fills the shape's slots. Where there are `picks`, it is only one of the ways in which they can fall.
     rates
-        The rate at which each is drawn. With a `gate` it acts at a share of that, which depends on the state.
+        The rate at which each is drawn. With a `thinning` test it acts at a share of that, which depends on the state.
     entries, members
         Which of the model's `events` a row comes from, and which member of it, if it is a family.
     origins, origin_of
@@ -47,7 +47,7 @@ class Group:
     rates: Floats
     entries: Ints
     members: Ints
-    gate: Gate | None = None
+    thinning: ThinningTest | None = None
     picks: Picks | None = None
     origins: Sequence[Origin] = attrs.field(kw_only=True)
     origin_of: Ints = attrs.field(kw_only=True)
@@ -55,7 +55,7 @@ class Group:
     @property
     def marked(self) -> bool:
         """Whether what an event does depends on its step's mark."""
-        return self.gate is not None or self.picks is not None
+        return self.thinning is not None or self.picks is not None
 
     @property
     def picked(self) -> tuple[int, ...]:
@@ -64,33 +64,35 @@ class Group:
 
     def rate_bound(self, rows: Ints) -> float | None:
         """The greatest rate of these events in any state, which may be inf; None if their rates do not vary."""
-        if self.gate is None:
+        if self.thinning is None:
             return None
-        return math.inf if self.gate.unbounded else float(self.rates[rows].max())
+        return math.inf if self.thinning.unbounded else float(self.rates[rows].max())
 
     @property
     def least_rates(self) -> Floats:
         """The least rate at which each event is known to act in a state, other than zero."""
-        return self.rates if self.gate is None else self.rates * (self.gate.least / self.gate.bound)
+        return self.rates if self.thinning is None else self.rates * (self.thinning.least / self.thinning.bound)
 
     def shares(self, lengths: Ints) -> Floats:
         """The share of its rate at which an event acts, for each row of `lengths` in its slots."""
-        return np.ones(len(lengths)) if self.gate is None else self.gate.shares(lengths)
+        return np.ones(len(lengths)) if self.thinning is None else self.thinning.shares(lengths)
 
     @property
     def rate_slots(self) -> Sequence[int]:
         """The slots on which its rate depends."""
-        return () if self.gate is None else self.gate.slots
+        return () if self.thinning is None else self.thinning.slots
 
     def share_bounds(self, slot: int, lows: Ints, highs: Ints) -> tuple[Floats, Floats]:
         """The least and greatest `shares` while `slot` is in each range of lengths, whatever the other slots hold."""
-        gate = self.gate
-        if gate is None:
+        thinning = self.thinning
+        if thinning is None:
             return np.ones(len(lows)), np.ones(len(lows))
-        is_own = np.array(gate.slots) == slot
+        is_own = np.array(thinning.slots) == slot
         lower = np.where(is_own, lows[:, None], 0)
-        upper = np.where(is_own, highs[:, None], gate.factor.capacities)
-        least, most = (np.clip(np.nan_to_num(each) / gate.bound, 0, 1) for each in gate.factor.bounds(lower, upper))
+        upper = np.where(is_own, highs[:, None], thinning.factor.capacities)
+        least, most = (
+            np.clip(np.nan_to_num(each) / thinning.bound, 0, 1) for each in thinning.factor.bounds(lower, upper)
+        )
         return least, most
 
     @property

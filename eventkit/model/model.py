@@ -362,7 +362,7 @@ def _resolve(value: Any, earlier: dict[str, Term], depth: int = 0) -> Term:
 def _check_ratio(groups: Sequence[Group], events: Sequence[Timed]) -> None:
     """Refuse rates too far apart. One that has no bound counts by its constant, as it is never uniformised."""
     rates = np.concatenate(
-        [each.rates / (each.gate.bound if each.gate and each.gate.unbounded else 1) for each in groups]
+        [each.rates / (each.thinning.bound if each.thinning and each.thinning.unbounded else 1) for each in groups]
     )
     if rates.max() <= limits.RATE_RATIO * rates.min():
         return

@@ -10,12 +10,12 @@ from eventkit.errors import InputError, whole
 from eventkit.model.cohorts import Cohort
 from eventkit.model.expansion import Order
 from eventkit.model.expressions.terms import Term
-from eventkit.model.gates import Gate
 from eventkit.model.groups import Group, Origin
 from eventkit.model.picks import Picked, Picks
 from eventkit.model.pools import Pools
 from eventkit.model.shapes import Shape
 from eventkit.model.signatures import identify
+from eventkit.model.thinning import ThinningTest
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
@@ -42,7 +42,7 @@ class _Block(NamedTuple):
 @attrs.define
 class _Gathered:
     shape: Shape
-    gate: Gate | None
+    thinning: ThinningTest | None
     places: CohortColumns
     blocks: list[_Block] = attrs.Factory(list)
     origins: list[Origin] = attrs.Factory(list)
@@ -92,10 +92,10 @@ class Rows:
         live = rates.nonzero()[0]
         key = (key, places.slots, places.sizes)
         if key not in self._gathered:
-            gate = None if factor is None else Gate.of(factor, shape, float(rates[live[0]]))
-            self._gathered[key] = _Gathered(shape, gate, places)
+            thinning = None if factor is None else ThinningTest.of(factor, shape, float(rates[live[0]]))
+            self._gathered[key] = _Gathered(shape, thinning, places)
         gathered = self._gathered[key]
-        bound = 1 if gathered.gate is None else gathered.gate.bound
+        bound = 1 if gathered.thinning is None else gathered.thinning.bound
         if bound:
             self._total = whole("the number of events", self._total + len(live), 0, limits.EVENTS)
             entries = np.full(len(live), entry, np.int32)
@@ -121,7 +121,7 @@ def _group(gathered: _Gathered, pools: Ints) -> Group:
         columns = picks.sampled(columns, np.arange(len(columns)), np.random.default_rng(0))
     sizes = [len(block.rates) for block in gathered.blocks]
     origin_of = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-    fields = gathered.shape, columns, rows.rates, rows.entries, rows.members, gathered.gate, picks
+    fields = gathered.shape, columns, rows.rates, rows.entries, rows.members, gathered.thinning, picks
     return Group(*fields, origins=gathered.origins, origin_of=origin_of)
 
 

@@ -92,7 +92,7 @@ class Coupled:
 
 @attrs.frozen(eq=False)
 class Meeting:
-    """Scattered `starts`, one a row, and a `pace` whose memory is the time in which runs from any two have met."""
+    """Overdispersed `starts`, one a row, and a `pace` whose relaxation time is that in which runs from any two meet."""
 
     starts: Ints
     pace: Pace
@@ -103,20 +103,22 @@ def find_meeting(chain: FullChain, backend: FullBackend, max_steps: int | None, 
     return remembered(chain, (Meeting, identity(backend), max_steps), partial(_pilot, chain, backend, max_steps, halt))
 
 
-def scattered_starts(pace: Pace, halt: Halt) -> Ints:
+def overdispersed_starts(pace: Pace, halt: Halt) -> Ints:
     """States that are far apart, one a row. They depend on the model alone, which keeps them."""
     return remembered(
-        pace.chain, (scattered_starts, pace.backend.__class__), partial(pace.backend.scattered, pace.chain, halt)
+        pace.chain,
+        (overdispersed_starts, pace.backend.__class__),
+        partial(pace.backend.overdispersed, pace.chain, halt),
     )
 
 
 def first_look(pace: Pace) -> float:
     """A time that is short beside any meeting, for a pace as `Pace.first` gives it."""
-    return _FIRST_LOOK * pace.tick or pace.memory * _FIRST_SHARE
+    return _FIRST_LOOK * pace.tick or pace.relaxation_time * _FIRST_SHARE
 
 
-def scattered_limit(pace: Pace, runs: int) -> int:
-    """The default limit on the steps of each of so many runs from scattered starts."""
+def overdispersed_limit(pace: Pace, runs: int) -> int:
+    """The default limit on the steps of each of so many runs from overdispersed starts."""
     return pace.step_limit(costs.MEETING / runs, _STEPS_A_QUEUE)
 
 
@@ -128,13 +130,13 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
     pace = Pace.first(chain, backend, halt)
     if not pace.stepper().markov:
         raise CoalescenceError("the back end keeps more than the state, so its runs cannot go in pairs")
-    starts = scattered_starts(pace, halt)
+    starts = overdispersed_starts(pace, halt)
     trials = _Trials(pace, starts, max_steps, halt)
     lag = trials.longest(np.broadcast_to(chain.initial, starts.shape))
     while True:
         longest = trials.longest(trials.led(lag))
         if longest <= _LAGS * lag:
-            return Meeting(starts, attrs.evolve(pace, memory=max(lag, longest)))
+            return Meeting(starts, attrs.evolve(pace, relaxation_time=max(lag, longest)))
         lag = longest
 
 
@@ -146,7 +148,7 @@ class _Trials:
         stepper = pace.stepper()
         self._starts = starts
         self._halt = halt
-        self._limit = max_steps or scattered_limit(pace, 2 * len(starts))
+        self._limit = max_steps or overdispersed_limit(pace, 2 * len(starts))
         self._scout_limit = 0 if max_steps else int(stepper.max_steps * costs.LONE_MEETING / costs.PATIENCE / 2)
         self._may_extend = not max_steps
         self._used = 0

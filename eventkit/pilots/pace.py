@@ -18,12 +18,12 @@ from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
 from eventkit.support.arrays import Ints, Words
 
-_MEMORIES_A_RUN = 4
+_RELAXATION_TIMES_A_RUN = 4
 """About how long a run is, for a guess at how many share the Python around a snapshot."""
 _STEPS_A_LOOK = 4
 """Where snapshots are cheap, the steps between two take this many times as long as one."""
 _LEAST_STEPS = 8
-"""The memory that is first tried, in steps, where there are no rates to go by."""
+"""The relaxation time that is first tried, in steps, where there are no rates to go by."""
 _MOST_RUNS = 256
 _PILOT_CELLS = 2**14
 """Runs times queues in a pilot."""
@@ -35,26 +35,28 @@ _ROUNDING = 1e-12
 class Pace:
     """Runs of `chain` on `backend`.
 
-    `memory` is about how long they take to forget their start, and `cost` is nanoseconds for a unit of time.
+    `relaxation_time` is about how long they take to forget their start, and `cost` is nanoseconds for a unit of time.
     """
 
     chain: FullChain = attrs.field(converter=bare)
     backend: FullBackend = attrs.field(converter=full_backend)
-    memory: float
+    relaxation_time: float
     cost: float
 
     @classmethod
-    def of(cls, chain: FullChain, backend: FullBackend, memory: float) -> "Pace":
+    def of(cls, chain: FullChain, backend: FullBackend, relaxation_time: float) -> "Pace":
         """The pace at the cost that the stepper itself states."""
         stepper = stepper_for(chain, Snapshots(), backend)
-        return cls(chain, backend, memory, stepper.rate * stepper.cost)
+        return cls(chain, backend, relaxation_time, stepper.rate * stepper.cost)
 
     @classmethod
     def first(cls, chain: FullChain, backend: FullBackend, halt: Halt, aperiodic: bool = False) -> "Pace":
-        """The pace that pilots begin with: on the back end as it tunes itself, with the least memory there can be."""
+        """The pace that pilots begin with: on the back end as it tunes itself, with the least relaxation time."""
         model = bare(chain)
         pace = cls.of(chain, full_backend(backend.tuned(model, halt, aperiodic) or backend), 0)
-        return attrs.evolve(pace, memory=backend.slowest_time(model, halt) or _LEAST_STEPS / pace.stepper().rate)
+        return attrs.evolve(
+            pace, relaxation_time=backend.slowest_time(model, halt) or _LEAST_STEPS / pace.stepper().rate
+        )
 
     def stepper(self, measures: Measures | None = None) -> FullStepper:
         """The stepper that averages `measures`, or else takes snapshots."""
@@ -80,7 +82,7 @@ class Pace:
     def in_own_time(self) -> "Pace":
         """This pace in the chain's own steps, for a time that a user gives."""
         backend = self.backend.in_own_time()
-        return self if backend is None else Pace.of(self.chain, full_backend(backend), self.memory)
+        return self if backend is None else Pace.of(self.chain, full_backend(backend), self.relaxation_time)
 
     def rounded(self, time: float) -> float:
         """`time`, rounded up to one that it can run for."""
@@ -99,7 +101,7 @@ class Pace:
         """
         stepper = self.stepper(measures if averaged else None)
         look = self._look_cost(stepper, measures) / self.cost
-        best = min(math.sqrt(self.memory / 2 * look), self.memory / 2, most)
+        best = min(math.sqrt(self.relaxation_time / 2 * look), self.relaxation_time / 2, most)
         if stepper.record_cost is not None:  # some measures, such as a throughput, change quickly
             best = min(best, _STEPS_A_LOOK * look + stepper.tick)
         return self.odd(best)
@@ -112,7 +114,7 @@ class Pace:
         """Nanoseconds to take one snapshot, and to measure it."""
         if stepper.record_cost is not None:
             return stepper.record_cost
-        runs_a_block = max(1, costs.STAGE_BLOCK / (_MEMORIES_A_RUN * self.memory * self.cost))
+        runs_a_block = max(1, costs.STAGE_BLOCK / (_RELAXATION_TIMES_A_RUN * self.relaxation_time * self.cost))
         return measures.cost + costs.SNAPSHOT + stepper.stop_cost / runs_a_block
 
 

@@ -1,4 +1,4 @@
-"""The pilot that waits for runs from scattered starts to agree, and says what each regime gave if they do not."""
+"""The pilot that waits for runs from overdispersed starts to agree, and says what each regime gave if they do not."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,7 +13,7 @@ from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.kernel.stepper import FullBackend
-from eventkit.pilots.meeting import Meeting, first_look, scattered_limit, scattered_starts
+from eventkit.pilots.meeting import Meeting, first_look, overdispersed_limit, overdispersed_starts
 from eventkit.pilots.pace import Pace, identity
 from eventkit.pilots.run_length import from_forgetting
 from eventkit.statistics import policy
@@ -41,7 +41,7 @@ _SHOWN_MEASURES = 3
 
 
 def find_agreement(measures: Measures, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
-    """Scattered starts, and a pace whose memory is the time after which runs from them look alike.
+    """Overdispersed starts, and a pace whose relaxation time is the time after which runs from them look alike.
 
     That is a heuristic. It raises `Unstable` if a queue grows without bound, and `RunError` if the runs do not
     come to agree. `measures` only says what that error should tell of.
@@ -52,10 +52,10 @@ def find_agreement(measures: Measures, backend: FullBackend, max_steps: int | No
 
 def _pilot(asked: Measures, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
     pace = Pace.first(asked.chain, backend, halt, aperiodic=True)
-    starts = scattered_starts(pace, halt)
+    starts = overdispersed_starts(pace, halt)
     if len(starts) < _FEWEST_RUNS:  # the back end knows of no other start
         starts = np.resize(starts, (_FEWEST_RUNS, starts.shape[1]))
-    limit = max_steps or scattered_limit(pace, len(starts))
+    limit = max_steps or overdispersed_limit(pace, len(starts))
     measures = Measures(asked.chain)
     runs = pace.runs(streams.keys(4, 0, len(starts), streams.PILOT), starts, halt, limit, measures)
     first = limit / _FIRST_SHARE * pace.tick or first_look(pace)
@@ -67,11 +67,11 @@ def _pilot(asked: Measures, backend: FullBackend, max_steps: int | None, halt: H
             window = _Window(np.stack([runs.record(Grid(_SNAPSHOTS, stride)) for _ in range(_BLOCKS)]))
             if window.agrees:
                 settled, _ = from_forgetting(pace, max_steps, halt)  # which follows each queue, and for longer
-                memory = max(settled.memory, _BLOCKS * _SNAPSHOTS * stride)
-                return Meeting(starts, attrs.evolve(settled, memory=memory))
+                relaxation_time = max(settled.relaxation_time, _BLOCKS * _SNAPSHOTS * stride)
+                return Meeting(starts, attrs.evolve(settled, relaxation_time=relaxation_time))
             stride *= 2
     if window is None:
-        raise RunError(f"{limit:,} steps are too few to compare runs from scattered starts; raise --max-steps")
+        raise RunError(f"{limit:,} steps are too few to compare runs from overdispersed starts; raise --max-steps")
     _refuse_growth(measures, window, pace, max_steps, halt)
     raise _disagreement(measures, asked, window, limit)
 
@@ -141,14 +141,14 @@ def _refuse_growth(measures: Measures, window: _Window, pace: Pace, max_steps: i
         before, after = lengths[[0, -1], columns[0]][:, runs].mean(axis=1)
         raise Unstable(
             f"the model is unstable at {named(space, columns)}, so there is no stationary law. In {runs.sum()} of "
-            f"{len(runs)} runs from scattered starts {space.names[columns[0]]} never stopped growing, and last went "
-            f"from {before:,.0f} to {after:,.0f}; if that is to end, give --max-steps"
+            f"{len(runs)} runs from overdispersed starts {space.names[columns[0]]} never stopped growing, and "
+            f"last went from {before:,.0f} to {after:,.0f}; if that is to end, give --max-steps"
         )
     try:
         from_forgetting(pace, max_steps, halt)
     except Unstable:
         raise
-    except RunError:  # it says less than the runs from scattered starts can
+    except RunError:  # it says less than the runs from overdispersed starts can
         pass
 
 
@@ -169,7 +169,7 @@ def _disagreement(measures: Measures, asked: Measures, window: _Window, limit: i
         return _several_regimes(window, groups, shown, limit)
     means = window.means[telling.above]
     return RunError(
-        f"after {limit:,} steps, runs from scattered starts had not settled: {telling.key} was from "
+        f"after {limit:,} steps, runs from overdispersed starts had not settled: {telling.key} was from "
         f"{means.min():,.4g} to {means.max():,.4g}. The model may be unstable, or have several regimes; if it is only "
         "slow, raise --max-steps"
     )
@@ -186,7 +186,8 @@ def _several_regimes(window: _Window, groups: Sequence[Ints], shown: Sequence[Me
     if len(groups) > _SHOWN_REGIMES:
         lines.append(f"\n  other values in {sum(map(len, from_initial_first[_SHOWN_REGIMES:]))} of {count} runs")
     return RunError(
-        f"the model has several regimes: after {limit:,} steps, runs from scattered starts still gave{''.join(lines)}\n"
+        f"the model has several regimes: after {limit:,} steps, runs from overdispersed starts "
+        f"still gave{''.join(lines)}\n"
         "Those counts are not the regimes' shares of the long run, so there is no interval. If the model only switches "
         "slowly, raise --max-steps, or use `solve` if it is small. If it stays in one regime for good, it has no "
         "single long-run law, and `solve` refuses it too; `simulate --until CONDITION` gives the chance of each"

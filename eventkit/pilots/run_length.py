@@ -1,4 +1,4 @@
-"""The pilots that find a model's memory: from its coupling times, or from runs that start at the initial state."""
+"""The pilots that find a model's relaxation time: from its coupling times, or from runs from the initial state."""
 
 import attrs
 
@@ -25,8 +25,10 @@ def from_coupling(sampler: Sampler, halt: Halt) -> tuple[Pace, float]:
     chain = sampler.chain
     found = coupling_time(sampler, halt)
     if found.rate is not None:
-        return Pace.of(chain, ChainBackend("clocks", found.rate, sampled=True), found.memory), found.cost
-    return Pace.of(chain, ChainBackend(sampled=True), found.memory / step_rate(chain, chain.coupling())), found.cost
+        return Pace.of(chain, ChainBackend("clocks", found.rate, sampled=True), found.relaxation_time), found.cost
+    return Pace.of(
+        chain, ChainBackend(sampled=True), found.relaxation_time / step_rate(chain, chain.coupling())
+    ), found.cost
 
 
 def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pace, Ints]:
@@ -42,9 +44,9 @@ def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pac
     limit = max_steps or first.step_limit(costs.SETTLING / count, _STEPS_A_QUEUE)
     runs = first.runs(streams.keys(0, 0, count, streams.PILOT), chain.initial, halt, limit)
     pilot = Settling(runs, chain, stepper.cost, first.rounded, patient=max_steps is not None)
-    first_round = min(first.memory, limit / _FIRST_SHARE / stepper.rate)
+    first_round = min(first.relaxation_time, limit / _FIRST_SHARE / stepper.rate)
     states = pilot.settle_averages(first.rounded(first_round))
     cost = (runs.budget.steps.mean() + 1) * stepper.cost / pilot.elapsed
-    memory = pilot.settle_each_queue()
+    relaxation_time = pilot.settle_each_queue()
     structure_of(chain).warn_of_deadlock(states[0])
-    return attrs.evolve(first, memory=memory, cost=float(cost)), states
+    return attrs.evolve(first, relaxation_time=relaxation_time, cost=float(cost)), states

@@ -84,14 +84,14 @@ class Settling:
         return self._states
 
     def settle_each_queue(self) -> float:
-        """Go on doubling until every queue has been seen to come and go within a round, and give the memory.
+        """Go on doubling until every queue has been seen to come and go within a round, and give the relaxation time.
 
         A queue is cleared once and for all, so that among very many the unlucky few cost only a round or two.
         """
-        memory = self.elapsed
+        relaxation_time = self.elapsed
         suspects = np.flatnonzero(self._space.capacities - self._space.lowest > policy.ROOMY)
         if len(self._space) <= _SINGLED_OUT:
-            return memory
+            return relaxation_time
         runs = self._runs
         runs.rows = runs.rows[:_FOLLOWING_RUNS]
         self._states = self._states[:_FOLLOWING_RUNS]
@@ -104,7 +104,7 @@ class Settling:
                 self._refuse_overloaded(suspects)
         except Exhausted:
             raise self._unsettled(self._longest_first(suspects)) from None
-        return max(memory, self.elapsed / policy.WARM_UP)
+        return max(relaxation_time, self.elapsed / policy.WARM_UP)
 
     def _changes(self, watched: list[slice]) -> Changes:
         return Changes.between(_averages(self._earlier, watched), _averages(self._states, watched))

@@ -14,9 +14,9 @@ _ROUNDS = 1.5
 
 
 class CouplingTime(NamedTuple):
-    """A chain's `memory` in its coupling's units, and the `cost` of a sample in nanoseconds."""
+    """A chain's `relaxation_time` in its coupling's units, and the `cost` of a sample in nanoseconds."""
 
-    memory: float
+    relaxation_time: float
     cost: float
     rate: float | None = None
     """On clocks, the occurrences in a unit of time."""
@@ -29,6 +29,8 @@ def coupling_time(sampler: Sampler, halt: Halt) -> CouplingTime:
     if plan.horizon:
         return CouplingTime(float(plan.horizon), _ROUNDS * plan.horizon * coupling.cost)
     pilot = Pilot(sampler.chain, coupling, sampler.max_steps, halt)
-    memory = float(np.quantile(pilot.times, policy.MEMORY_QUANTILE)) + coupling.unit
+    relaxation_time = float(np.quantile(pilot.times, policy.RELAXATION_QUANTILE)) + coupling.unit
     steps = float(pilot.steps.mean()) + 1
-    return CouplingTime(memory, 2 * steps * coupling.cost, _ROUNDS * steps / memory if coupling.continuous else None)
+    return CouplingTime(
+        relaxation_time, 2 * steps * coupling.cost, _ROUNDS * steps / relaxation_time if coupling.continuous else None
+    )

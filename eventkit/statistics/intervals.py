@@ -110,7 +110,7 @@ def fieller_variance(variance: Any, denominator_variance: Any, n: int, confidenc
 def gamma_sides(distance: Any, variance: Any, one_more: Any, n: int, confidence: float) -> tuple[Any, Any]:
     """The sides towards a bound and away from it, for an estimate at this `distance` from it (Fay and Feuer, 1997).
 
-    The estimate is taken as a weighted count of sightings. The far end allows for one more, of weight `one_more`.
+    The estimate is taken as a weighted count of occurrences. The far end allows for one more, of weight `one_more`.
     """
     t = student(confidence, n - 1)
     near = distance - _gamma_quantile(distance, variance, -t)
@@ -129,7 +129,7 @@ def skewed_side(variance: Any, skewness: Any, n: int, confidence: float) -> Any:
 
     It is the far side of the gamma interval for a Poisson count that is as skewed, and so tends to Student's.
     """
-    weight = np.maximum(np.abs(skewness), 1e-6)  # of one sighting, in standard errors
+    weight = np.maximum(np.abs(skewness), 1e-6)  # of one occurrence, in standard errors
     _, far = gamma_sides(1 / weight, 1, weight, n, confidence)
     return far * np.sqrt(variance)
 

@@ -181,13 +181,13 @@ def ratios(moments: Moments, measures: Sequence[Measure], confidence: float) -> 
 
 
 def _one_more(distance: Floats, variance: Floats, largest: Floats) -> Floats:
-    """The weight of the one more sighting that the gamma interval allows for.
+    """The weight of the one more occurrence that the gamma interval allows for.
 
-    Fay and Feuer take the `largest` that there can be, which is far too wide once sightings are many. So it gives
+    Fay and Feuer take the `largest` that there can be, which is far too wide once occurrences are many. So it gives
     way to their typical weight, in step with the chance that a Poisson count of that many would have been zero.
     That blend is eventkit's own; the coverage benchmark measures it.
     """
     typical = variance / distance
-    sightings = distance**2 / variance
+    occurrences = distance**2 / variance
     excess = np.where(np.isfinite(largest), np.maximum(largest - typical, 0), 0)
-    return typical + excess * np.exp(-sightings)
+    return typical + excess * np.exp(-occurrences)

@@ -7,7 +7,7 @@ is tried, though never whether it holds:
 - `MEETING` and `LONE_MEETING`: whether pairs of runs meet soon enough for an unbiased answer.
 - `SETTLING`, `OVERLOADED` and `CEILING_SETTLING`: when a pilot gives up, and the model is refused.
 
-Others set how far a search goes, and so what it can miss: `AFTERMATH`, and the other figures named `CEILING_`.
+Others set how far a search goes, and so what it can miss: `RECOVERY`, and the other figures named `CEILING_`.
 """
 
 import math
@@ -32,14 +32,14 @@ ROOMY = 32
 CEILING_WINDOW = Tolerance(drift=0.21, correlation=0.15)
 """For a window whose tail chooses a ceiling. It must span a dozen relaxation times, or the tail is that of a few."""
 AGREEMENT_FALSE_ALARM = 1e-3
-"""The chance that runs from scattered starts agree and are taken not to. That only doubles the warm-up."""
+"""The chance that runs from overdispersed starts agree and are taken not to. That only doubles the warm-up."""
 RUN_FALSE_ALARM = 1e-5
 """The chance that a sound run is doubted for drift or correlation. It is small, since a doubt of drift ends the run."""
 FEWEST_STRETCHES = 16
 """Fewer stretches than this show no drift, as whole numbers are then too often all alike."""
 BATCH_CORRELATION = 0.5
 """A correlation between a batch's two ends that spoils an interval, as batches are taken to be independent."""
-MEMORY_QUANTILE = 0.85
+RELAXATION_QUANTILE = 0.85
 """The quantile of the coupling times that is taken for the relaxation time, so that most couplings end within it."""
 WARM_UP = 4
 """A warm-up, in relaxation times. The pilots' figure is only a guess, and each further one shrinks the bias again."""
@@ -51,11 +51,11 @@ SOME_GROWTH = 0.23
 STEADY_GROWTH = 0.72
 """Above this the mean of runs from the initial state is called unstable. It parts overload from a load near 1."""
 GROWTH_FROM_AFAR = 0.44
-"""The threshold for one run from a scattered start. It is lower, since the length at the start hides some growth."""
+"""The threshold for one run from an overdispersed start. It is lower, since its first length hides some growth."""
 FIRINGS_OF_EACH = 10
 """Firings of every event in a run before growth is taken to go on for ever, since a slow one might end it."""
 NEAR = 100
-"""Scattered starts show what the events do up to this length. If they change beyond it, a pilot must look there."""
+"""Overdispersed starts show what the events do up to this length. If they change beyond it, a pilot must look there."""
 
 # Slow events
 
@@ -65,12 +65,12 @@ FEW_FIRINGS = 2
 """An observation often goes without an event that fires fewer times than this in it, on average."""
 FAR_SLOWER = 1000
 """An event is slow in any case if the fastest is this many times as fast: its effect may be too brief to be seen."""
-ENOUGH_SIGHTINGS = 50
-"""Sightings of a slow event after which the observations' own spread accounts for it."""
+ENOUGH_OBSERVED_FIRINGS = 50
+"""Observed firings of a slow event after which the observations' own spread accounts for it."""
 COMMON_IN_SNAPSHOT = 0.25
 """The share of snapshots that show an event, from which it is no longer rare however few the observations."""
 COMMON_IN_OBSERVATION = 2
-"""Sightings in one observation from which the same holds, since the fewest observations then see it enough."""
+"""Observed firings in one observation from which the same holds, since the fewest observations then see it enough."""
 LEAST_ACTING = 1 / 32
 """An event that acts is taken to do so in at least this share of its firings, as the pilot cannot measure less."""
 MEAN_COUPLING = 2

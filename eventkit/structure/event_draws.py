@@ -17,7 +17,7 @@ from eventkit.support.arrays import Floats, Ints, Words
 
 BITS = 62
 """The width of a uniform, which leaves room for sums of weights in a signed 64-bit word."""
-LADDER_EVENTS = 64
+THRESHOLD_EVENTS = 64
 """The most events for which comparing with every threshold is preferred to an alias table."""
 _ALIAS_EVENTS = 2**17
 """The most events for which an alias table is preferred to bands."""
@@ -95,17 +95,17 @@ class Alias:
 
 @attrs.frozen(eq=False)
 class EqualRateBands:
-    """For very many events, in a few bands of equal rate: `ladder` draws the band, and a further word its member.
+    """For very many events, in a few bands of equal rate: `thresholds` draws the band, and a further word its member.
 
     It needs no table, which would not fit the processor's caches. Band `b` starts at the event `starts[b]`.
     """
 
-    ladder: Thresholds
+    thresholds: Thresholds
     starts: Ints
 
     def draw(self, keys: Words, steps: Ints) -> Ints:
         """The event at each of `steps`."""
-        band = self.ladder.draw(keys, steps)
+        band = self.thresholds.draw(keys, steps)
         sizes = np.diff(self.starts).astype(np.uint64)[band]
         upper, lower = np.divmod(words(keys, steps + MEMBER_WORDS), np.uint64(2**32))
         member = (upper * sizes + ((lower * sizes) >> 32)) >> 32  # the upper half of the word times the size
@@ -117,13 +117,13 @@ Chooser = Thresholds | Alias | EqualRateBands
 
 def chooser(rates: Floats) -> Chooser:
     """The way to draw events in proportion to `rates`."""
-    if len(rates) <= LADDER_EVENTS:
-        return _ladder(rates)
+    if len(rates) <= THRESHOLD_EVENTS:
+        return _thresholds(rates)
     starts = np.concatenate([[0], np.flatnonzero(np.diff(rates)) + 1, [len(rates)]])
     if len(rates) > _ALIAS_EVENTS and len(starts) - 1 <= _MOST_BANDS:
-        return EqualRateBands(_ladder(rates[starts[:-1]] * np.diff(starts)), starts)
+        return EqualRateBands(_thresholds(rates[starts[:-1]] * np.diff(starts)), starts)
     return Alias.build(weights(rates))
 
 
-def _ladder(rates: Floats) -> Thresholds:
+def _thresholds(rates: Floats) -> Thresholds:
     return Thresholds(np.cumsum(weights(rates))[:-1])

@@ -46,7 +46,7 @@ class Events:
     updates: tuple[Update, ...]
     """The update of each group: what its events do when they act."""
     actions: tuple[Action, ...]
-    """The action of a step that draws an event of each group. It is the update, unless that has a gate."""
+    """The action of a step that draws an event of each group. It is the update, unless that has a thinning test."""
     cache: Cache = attrs.field(factory=Cache)
     """The events' couplings, and whatever else is costly to derive from them."""
 
@@ -57,7 +57,7 @@ class Events:
             updates = [update_of(group.shape) for group in model.groups]
             for update in updates:
                 verify_update(update, len(updates))
-        actions = tuple(Action.of(each, group.gate) for each, group in zip(updates, model.groups, strict=True))
+        actions = tuple(Action.of(each, group.thinning) for each, group in zip(updates, model.groups, strict=True))
         return cls(model, tuple(updates), actions)
 
     def __len__(self) -> int:
@@ -123,8 +123,8 @@ class Events:
     def why_not_uniform(self) -> str | None:
         """Why no one rate covers every state, so that there are no steps and no clocks; or None if one does."""
         for group in self.model.groups:
-            if group.gate is not None and group.gate.unbounded:
-                queue = next(queue for queue in group.gate.factor.queues if queue.capacity == UNBOUNDED)
+            if group.thinning is not None and group.thinning.unbounded:
+                queue = next(queue for queue in group.thinning.factor.queues if queue.capacity == UNBOUNDED)
                 return (
                     f"{group.shape.label}: its rate has no bound, as {queue} has capacity inf. Give it a capacity "
                     "that it seldom reaches, or use `simulate`"

@@ -89,9 +89,9 @@ def _moved(group: Group, envelope: Envelope, lower: Ints, upper: Ints) -> Flags:
     """For each slot of each row's box, whether an event may move its bounds. None does where its rate is 0."""
     new_lower, new_upper = _images_of_boxes(envelope, lower, upper)
     moved: Flags = (new_lower != lower) | (new_upper != upper)
-    if group.gate is not None:
-        slots = group.gate.slots
-        _, most = group.gate.factor.bounds(lower[:, slots], upper[:, slots])
+    if group.thinning is not None:
+        slots = group.thinning.slots
+        _, most = group.thinning.factor.bounds(lower[:, slots], upper[:, slots])
         moved &= most[:, None] > 0
     return moved
 

@@ -73,8 +73,8 @@ def changes_far_out(events: Events) -> bool:
         for test in (test for zone in update.zones for test in zone.tests):
             if policy.NEAR < abs(test.constant) <= limits.CAPACITY and any(slot in unbounded for slot, _ in test.terms):
                 return True
-        if group.gate is not None and (far := np.isin(group.gate.slots, unbounded)).any():
-            factor = group.gate.factor
+        if group.thinning is not None and (far := np.isin(group.thinning.slots, unbounded)).any():
+            factor = group.thinning.factor
             least, most = factor.bounds(policy.NEAR * far[None], np.array([factor.capacities]))
             if least[0] != most[0]:
                 return True

@@ -31,7 +31,7 @@ def same_rows(model: Model, variant: Model) -> bool:
 
 def same_action(one: Group, other: Group, but_for_steps: bool = False) -> bool:
     def key(group: Group) -> Hashable:
-        factor = group.gate.factor.term if group.gate else None
+        factor = group.thinning.factor.term if group.thinning else None
         if but_for_steps and factor is not None:
             factor = _without_steps(factor)
         pools = group.picks and (group.picks.pools.tobytes(), group.picks.starts.tobytes())
@@ -57,7 +57,7 @@ def only_steps_move(model: Model, variant: Model) -> bool:
 
 def _scales(group: Group) -> Floats:
     """The constant that multiplies the factor of each event's rate."""
-    return group.rates if group.gate is None else group.rates / group.gate.bound
+    return group.rates if group.thinning is None else group.rates / group.thinning.bound
 
 
 def same_moves(model: Model, variant: Model) -> bool:

@@ -10,7 +10,7 @@ from eventkit.structure.envelopes.contract.trials import BoxTrial
 
 def is_monotone(trial: BoxTrial, group: Group, claim_holds: bool) -> bool | None:
     """Whether the steps of `group` are monotone; None if only a random search says so."""
-    return _is_monotone(trial, claim_holds) if group.gate is None else _gate_is_monotone(trial, group)
+    return _is_monotone(trial, claim_holds) if group.thinning is None else _thinning_is_monotone(trial, group)
 
 
 def _is_monotone(trial: BoxTrial, claim_holds: bool) -> bool | None:
@@ -26,13 +26,13 @@ def _is_monotone(trial: BoxTrial, claim_holds: bool) -> bool | None:
     return None if verdict.method == "random" else True
 
 
-def _gate_is_monotone(trial: BoxTrial, group: Group) -> bool | None:
+def _thinning_is_monotone(trial: BoxTrial, group: Group) -> bool | None:
     """Whether a step keeps states in order on every mark; None if only a random search says so.
 
-    It is enough to try each state with those that have one customer more. A mark opens the gate for both of a pair,
-    for neither, or for the one with the higher rate.
+    It is enough to try each state with those that have one customer more. A mark passes the thinning test for both of a
+    pair, for neither, or for the one with the higher rate.
     """
-    if BoxAction.around(Action.of(trial.envelope, group.gate), trial.envelope).monotone:
+    if BoxAction.around(Action.of(trial.envelope, group.thinning), trial.envelope).monotone:
         return True
     states, images = trial.sample
     shares = group.shares(states)

@@ -60,7 +60,7 @@ def _linked(group: Group, columns: set[int], links: Flags) -> set[int]:
 def _speeds_up(group: Group, probes: Ints) -> Flags:
     """For each slot, whether filling its queue raises the group's rate in some of `probes`."""
     raises = np.zeros(probes.shape[1], bool)
-    for slot in group.gate.slots if group.gate else ():
+    for slot in group.thinning.slots if group.thinning else ():
         filled = probes.copy()
         filled[:, slot] = group.shape.capacities[slot]
         raises[slot] = (group.shares(filled) > group.shares(probes)).any()

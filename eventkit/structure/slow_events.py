@@ -184,7 +184,7 @@ def any_slow(model: Model, span: float) -> bool:
 
 def _least_rates(group: Group) -> Floats:
     """The least rate at which each event may act in any state, and on any one queue that it picks."""
-    if group.gate is not None and not group.gate.whole:  # its least value was only searched for
+    if group.thinning is not None and not group.thinning.whole:  # its least value was only searched for
         return np.zeros(len(group.rates))
     return group.least_rates / (1 if group.picks is None else max(group.picks.sizes))
 
@@ -215,7 +215,7 @@ def slow_events(
         members = np.flatnonzero(_is_slow(_least_rates(group), fastest, span))
         if not (len(members) and update.written):
             continue
-        states = None if group.gate is None else typical()
+        states = None if group.thinning is None else typical()
         traits = [_magnitudes(group.rates[members]), *nearest[group.columns[members][:, _fixed_slots(group)]].T]
         for alike in _classes(traits):
             whole = SlowEvents(events, place, members[alike], states)

@@ -52,8 +52,8 @@ def entry_rates(events: Events, states: Ints, random: np.random.Generator) -> Fl
 
 def copies(group: Group) -> float:
     """How many like events one of the group stands for: one for each server, and for each queue that it may pick."""
-    gate = group.gate
+    thinning = group.thinning
     count = 1.0 if group.picks is None else float(max(group.picks.sizes))
-    if gate is not None and (gate.whole or gate.unbounded):
-        count *= max(gate.bound, 1)
+    if thinning is not None and (thinning.whole or thinning.unbounded):
+        count *= max(thinning.bound, 1)
     return count

@@ -17,12 +17,12 @@ _LONGER = 2 ** np.arange(24)
 def usual_rates(model: Model) -> tuple[float, float]:
     """The rate of the steps that do something, and that of a typical event."""
     early = np.concatenate([_early_rates(model, group) for group in model.groups])
-    gated = np.concatenate([np.full(len(group.rates), group.gate is not None) for group in model.groups])
+    thinned = np.concatenate([np.full(len(group.rates), group.thinning is not None) for group in model.groups])
     if not early.any():
         return 1, 1
     typical = float(np.quantile(early[early > 0], 0.5, method="lower"))
-    constant = np.minimum(early[~gated], _PASSIVE * typical).sum()
-    varying = min(model.rates[gated].sum(), _GROWTH * early.sum())
+    constant = np.minimum(early[~thinned], _PASSIVE * typical).sum()
+    varying = min(model.rates[thinned].sum(), _GROWTH * early.sum())
     return float(constant + varying), typical
 
 
@@ -31,7 +31,7 @@ def _early_rates(model: Model, group: Group) -> Floats:
 
     Where both are zero, the queues are made ever longer. Only a rate that has no bound may be left at zero.
     """
-    if group.gate is None:
+    if group.thinning is None:
         return group.rates
     lengths = model.initial[group.columns]
     shares = group.shares(lengths)
@@ -42,4 +42,4 @@ def _early_rates(model: Model, group: Group) -> Floats:
         rows = rows[shares[rows] == 0]
         if not len(rows):
             break
-    return np.where((shares > 0) | group.gate.unbounded, group.rates * shares, group.least_rates)
+    return np.where((shares > 0) | group.thinning.unbounded, group.rates * shares, group.least_rates)

@@ -93,12 +93,12 @@ JUMP = 20
 """The fixed part of a jump from one state to the next."""
 JUMP_LEVEL = 6
 """Each level of the tree of rates that a jump descends."""
-JUMP_GAUGE_QUEUE = 0.3
-"""Each queue that a compiled gauge may read after a jump."""
+JUMP_OBSERVABLE_QUEUE = 0.3
+"""Each queue that a compiled observable may read after a jump."""
 MATRIX_STEP = 40.0
 """A step along the rows of a matrix."""
-LOCKSTEP_GAUGE = 100
-"""Reading one gauge after a step of a coupling."""
+LOCKSTEP_OBSERVABLE = 100
+"""Reading one observable after a step of a coupling."""
 EXCURSION_START = 150
 """Resampling a run towards a rare event, and recording what became of it."""
 EXCURSION_START_EVENT = 0.5
@@ -111,8 +111,8 @@ WATCHED_STEP_QUEUE = 2
 """Looking at a run from Python: the part for each queue."""
 PYTHON_TURN = 5e4
 """One turn of a loop in Python, however few runs it moves."""
-FILM_TURN = 5e3
-"""One turn of the bare loop that films compiled boxes."""
+SNAPSHOT_TURN = 5e3
+"""One turn of the bare loop that takes snapshots of compiled boxes."""
 PYTHON_BATCH = 1e5
 """The Python around one batch of runs. Runs side by side are all but free until they take as long."""
 SLOWEST_COMPILED_STEP = 100
@@ -196,10 +196,10 @@ CHEAP_SAMPLE_PART = 1e4
 """Added to that for each queue or event, since every method is slower on a large model."""
 CHEAP_COMPILATION = 1e9
 """`auto` does not try exact samples if their code would take longer to compile."""
-SCATTERING = 3e8
-"""Scattering the starts of a chain that is not compiled."""
+OVERDISPERSED_STARTS = 3e8
+"""Finding overdispersed starts for a chain that is not compiled."""
 MEETING = 1.5e9
-"""By default, a round of runs from scattered starts that neither meet nor agree is given up on after this."""
+"""By default, a round of runs from overdispersed starts that neither meet nor agree is given up on after this."""
 LONE_MEETING = 1e9
 """The time for which one of those pairs is then followed alone."""
 LISTING = 1e6
@@ -208,7 +208,7 @@ SETTLING = 4e9
 """By default, a chain that has not forgotten its start is given up on after this."""
 OVERLOADED = 1e9
 """By default, a queue that is plainly overloaded ends the pilot after this."""
-AFTERMATH = 3e8
+RECOVERY = 3e8
 """Finding typical states, and as much again for following pairs of runs from them."""
 HORIZON_TRIAL = 2e7
 """Each trial of a first horizon."""
@@ -239,12 +239,12 @@ RARE_PILOT_BATCH = 2e9
 """One batch of the pilot's runs. Dozens of repetitions must follow, each with batches like it."""
 RARE_SETTLING = 2e7
 """Finding ordinary states by running from the initial state."""
-RARE_LONGEST_PATROL = 1e8
+RARE_LONGEST_EXIT_RUN = 1e8
 """A horizon is too long to run through if half of it takes more."""
 RARE_WINDOW = 2e7
-"""A patrol of a window, which stands for a horizon that is too long."""
-RARE_PATROLS = 5e6
-"""The patrols of one repetition, where there is a choice."""
+"""An exit run of a window, which stands for a horizon that is too long."""
+RARE_EXIT_RUNS = 5e6
+"""The exit runs of one repetition, where there is a choice."""
 RARE_STAGE = 2e6
 """A stage that takes more gets down to a quarter of the usual effort."""
 RARE_LONG_STAGE = 2e7

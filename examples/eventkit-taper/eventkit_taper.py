@@ -18,7 +18,7 @@ class Taper:
     takes = ("length", "cluster")
 
     def plan(self, study: Study) -> eventkit.EstimationPlan:
-        timing = study.timing("scattered")
+        timing = study.timing("overdispersed")
         return timing.plan(length=study.length or RELAXATIONS * timing.relaxation_time)
 
     def observe(self, replications: Replications) -> Floats:

@@ -50,8 +50,8 @@ def with_picks(jobs):
     return model([a, pool], [JSQ(source=a, targets=pool, sample=2, servers="inf"), back], a=3, pool=[jobs - 3, 0, 0])
 
 
-def with_gate(rate):
-    """The gate alone may keep b from losing a customer."""
+def with_thinning(rate):
+    """The thinning test alone may keep b from losing a customer."""
     return model([a, b], [Timed(Transfer(a, b), rate), Transfer(b, a, when_full="block")], a=3, b=2)
 
 
@@ -67,7 +67,7 @@ MODELS = {
     "mixed": model([a, b, c], [*cycle(a, b), Arrival(c), Timed(Service(c), 3, when="a > 0")], a=2),
     "no zones": model([a, b], [Product(a, b), Transfer(b, a)], a=3),
     "picks": with_picks(3),
-    "gate": with_gate("0.7 * (3 - b)"),
+    "thinning": with_thinning("0.7 * (3 - b)"),
     "unbounded": model(endless, cycle(*endless), a=4),
 }
 LAWS = {
@@ -80,7 +80,7 @@ LAWS = {
     "mixed": {(1, 1, 0): (2, 2)},
     "no zones": {(1, 1): (3, 3)},
     "picks": {(1, 1, 1, 1): (3, 3)},
-    "gate": {(1, 1): (5, 5)},
+    "thinning": {(1, 1): (5, 5)},
     "unbounded": {(1, 1): (4, 4)},
 }
 
@@ -101,7 +101,7 @@ def test_the_laws_that_are_proved(name):
 
 
 def test_a_law_that_some_pick_or_mark_breaks_is_widened():
-    assert proved(with_gate("0.7 * (4 - b)")) == {(1, 1): (3, 5)}
+    assert proved(with_thinning("0.7 * (4 - b)")) == {(1, 1): (3, 5)}
     assert proved(with_picks(4)) == {(1, 1, 1, 1): (3, 4)}
 
 

@@ -41,17 +41,17 @@ def assert_as_defined(model, starts=None, steps=200, checked=3):
     chain = as_chain(model)
     starts = np.broadcast_to(chain.initial if starts is None else starts, (RUNS, len(chain.space)))
     grid = Grid(steps, 3 / chain.rate)
-    film = on_points(chain, Snapshots(), starts).record(grid)
+    snapshots = on_points(chain, Snapshots(), starts).record(grid)
     stepper = CouplingStepper(by_steps(chain.traced, "reference"), chain.rate)
     reference = Runs(stepper, Snapshots(), KEYS[-checked:], starts[-checked:], never_halt())
-    assert np.array_equal(film[..., -checked:], reference.record(grid))
+    assert np.array_equal(snapshots[..., -checked:], reference.record(grid))
 
     measures = Measures(chain)
     runs = on_points(chain, Averages(measures), starts)
-    expected = measures.totals(film.reshape(len(film), -1), by_run(RUNS, np.ones(1)))
+    expected = measures.totals(snapshots.reshape(len(snapshots), -1), by_run(RUNS, np.ones(1)))
     assert runs.record(grid) * steps == pytest.approx(expected, rel=1e-12, abs=1e-9)
-    assert np.array_equal(runs.states, film[:, -1].T)
-    return film
+    assert np.array_equal(runs.states, snapshots[:, -1].T)
+    return snapshots
 
 
 @pytest.mark.parametrize("make", marked.CASES)
@@ -82,8 +82,8 @@ def test_capacities_at_the_edge_of_each_width(capacity):
 def test_a_queue_that_outgrows_one_kernel_after_another():
     a = Queue("a", np.inf)
     events = [Timed(Arrival(a, 40), 1), Timed(Service(a), 1), Timed(Arrival(a, 2**22), 1, when="a > 3000")]
-    film = assert_as_defined(Model([a], events, rewards={"square": "a * a / 3"}))
-    assert film[0, 0].max() < 2**11 < 2**26 < film[0, -1].max()
+    snapshots = assert_as_defined(Model([a], events, rewards={"square": "a * a / 3"}))
+    assert snapshots[0, 0].max() < 2**11 < 2**26 < snapshots[0, -1].max()
 
 
 def test_rewards_of_every_form():

@@ -5,7 +5,7 @@ import pytest
 
 import eventkit
 from eventkit import InputError
-from eventkit.analysis.transient.conditions import condition, gauge, population
+from eventkit.analysis.transient.conditions import condition, observable, population
 from eventkit.couplings.event_chain import as_chain
 from eventkit_networks import Network
 
@@ -86,14 +86,14 @@ def test_a_definition_or_a_reward_may_repeat_what_a_name_means():
     model = network("s", definitions={"s": "s_b + s_a"}, rewards={"s": "s", "twice": "2 * s"})
     found = eventkit.solve(model)
     assert found.estimates["twice"].value == pytest.approx(2 * found.stations["s"]["mean"].value)
-    assert gauge(as_chain(model), "until", "s") is model.rewards["s"]
+    assert observable(as_chain(model), "until", "s") is model.rewards["s"]
 
 
 @pytest.mark.parametrize("classes", [("a",), ("a", "b")])
 def test_a_name_alone_is_ambiguous_where_a_reward_or_empty_could_be_meant(classes):
     model = network("s", classes, rewards={"s": "s == 3"})
     with pytest.raises(InputError, match="level: 's' could be the number at the station 's' or the reward 's'"):
-        gauge(as_chain(model), "level", "s")
+        observable(as_chain(model), "level", "s")
     model = network("empty", classes, rewards={"busy": "empty > 0"})
     with pytest.raises(InputError, match=r"before: 'empty' could be .* or the condition that every station is empty"):
         eventkit.rare(model, "busy", before="empty")

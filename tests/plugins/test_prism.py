@@ -8,7 +8,7 @@ import pytest
 import eventkit
 from eventkit.analysis.checking import witnesses
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward.scattering import scattered
+from eventkit.forward.overdispersed import overdispersed
 from eventkit.kernel.coupling import never_halt
 from harness import FALSE_ALARM, ROOT, Z, p_value
 
@@ -68,7 +68,7 @@ def test_pairs_start_in_reachable_states_and_cover_the_truth(workshop, stated, l
     stock = found.queues["stock"]["mean"]
     assert stock.low < stated.mean["stock"] - 3 < stock.high
     evens = load("ctmc module m x : [1..41] init 2; [] x < 40 -> (x'=x+2); [] x > 2 -> (x'=x-2); endmodule")
-    starts = evens.space.shifted(scattered(as_chain(evens), never_halt()))
+    starts = evens.space.shifted(overdispersed(as_chain(evens), never_halt()))
     assert not (starts % 2).any() and len(np.unique(starts)) > 2
 
 

@@ -33,9 +33,9 @@ def test_a_window_is_as_good_as_all_its_pairs_of_snapshots():
     assert changes.mean == pytest.approx(np.mean(window[3:] - window[:3]))
 
 
-@pytest.mark.parametrize(("memories", "unsettled"), [(6, True), (60, False)])
-def test_a_window_for_ceilings_must_span_many_relaxation_times(memories, unsettled):
-    window = autoregressive(math.exp(-memories / 32), 32, 200)
+@pytest.mark.parametrize(("relaxation_times", "unsettled"), [(6, True), (60, False)])
+def test_a_window_for_ceilings_must_span_many_relaxation_times(relaxation_times, unsettled):
+    window = autoregressive(math.exp(-relaxation_times / 32), 32, 200)
     assert Changes.within(window).unsettled(policy.CEILING_WINDOW).tolist() == [unsettled]
 
 

@@ -77,7 +77,7 @@ def estimate(
         "forward" averages independent runs that start from exact samples, and "samples" takes the samples alone.
         "pairs" removes the bias of each run by a second that meets it. "batch", "regeneration" and "warmup" are
         approximate. "auto" takes "forward" if exact samples are cheap, else "pairs", and else a warm-up that is
-        checked from scattered starts. A plugin's estimator is given by its name, or as an object.
+        checked from overdispersed starts. A plugin's estimator is given by its name, or as an object.
     only
         Rewards, or measures such as "front.time" or "node[3].mean", to report in place of all.
     rewards

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import attrs
 
-from eventkit.pilots.exposure import Exposure
+from eventkit.pilots.bias_bound import BiasBound
 from eventkit.support.results import UNREPORTED, Guarantee
 
-Start = Literal["exact", "paired", "scattered", "initial"]
-"""Where runs start: at exact samples; at scattered states, from which pairs were seen to meet or runs to agree; or at
-the initial state."""
+Start = Literal["exact", "paired", "overdispersed", "initial"]
+"""Where runs start: at exact samples; at overdispersed states, from which pairs were seen to meet or runs to agree; or
+at the initial state."""
 
 
 @attrs.frozen
@@ -34,7 +34,7 @@ class EstimationPlan:
     method, observations, guarantee
         The estimator, what its observations are, and what they rest on.
     start, strategy
-        Where runs start: "exact", "paired", "scattered" or "initial"; and for exact samples, how they are drawn.
+        Where runs start: "exact", "paired", "overdispersed" or "initial"; and for exact samples, how they are drawn.
     relaxation_time
         About how long the model takes to forget its start, as the pilots found.
     warmup, length, stride
@@ -76,7 +76,7 @@ class EstimationPlan:
     start_cost: float = attrs.field(repr=False, metadata=UNREPORTED)
     cost: float = attrs.field(repr=False, metadata=UNREPORTED)
     """Nominal nanoseconds for a unit of time, for the start of an observation, and for the whole of one."""
-    exposure: Exposure = attrs.field(repr=False, metadata=UNREPORTED)
+    bias_bound: BiasBound = attrs.field(repr=False, metadata=UNREPORTED)
 
     @property
     def snapshots(self) -> int:

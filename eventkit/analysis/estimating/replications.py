@@ -7,8 +7,8 @@ import numpy as np
 
 from eventkit.analysis.estimating.plans import EstimationPlan
 from eventkit.forward.observers import Grid
+from eventkit.forward.overdispersed import drawn
 from eventkit.forward.runs import Runs
-from eventkit.forward.scattering import drawn
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.pilots.pace import Pace
@@ -104,7 +104,7 @@ class Replications:
         if experiment.sampler is not None:
             states, steps = experiment.sampler.draw(self.first, self.count, self.halt)
         else:
-            states = self.scattered(0)
+            states = self.overdispersed(0)
         self._started = self.runs(states, streams.FORWARD)
         self._started.budget.steps += steps
         self._started.expect(max(self.plan.warmup, self.plan.stride))
@@ -151,7 +151,7 @@ class Replications:
     def keys(self, stream: int) -> Words:
         return streams.keys(self.experiment.seed, self.first, self.count, stream)
 
-    def scattered(self, draw: int) -> Ints:
+    def overdispersed(self, draw: int) -> Ints:
         """One of the plan's starts for each observation, independently for each `draw`."""
         return drawn(self.experiment.starts, self.experiment.seed, self.first, self.count, draw)
 

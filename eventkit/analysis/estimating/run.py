@@ -17,7 +17,7 @@ from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import marked, raising
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
-from eventkit.pilots.meeting import scattered_starts
+from eventkit.pilots.meeting import overdispersed_starts
 from eventkit.pilots.pace import Pace
 from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.intervals import Estimate
@@ -86,7 +86,7 @@ class Execution:
             sampler = attrs.evolve(self.study.sampler_on(chain), seed=self.seed)
         elif plan.start != "initial":
             pace = Pace(chain, plan.options, plan.relaxation_time, plan.time_cost)
-            starts = interruptibly(lambda halt: scattered_starts(pace, halt))
+            starts = interruptibly(lambda halt: overdispersed_starts(pace, halt))
         return Experiment(self.estimator, plan, self.study.measures_on(chain), self.seed, sampler, starts)
 
     def _announce(self, stage: str, so_far: Callable[[], Estimates] | None = None) -> None:
@@ -100,7 +100,7 @@ class Execution:
             measures.all,
             measures.watched,
             self.goal,
-            self.plan.exposure,
+            self.plan.bias_bound,
             independent_stretches=not self.estimator.independent,
         )
         stage = 1

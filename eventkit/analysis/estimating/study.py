@@ -14,7 +14,7 @@ from eventkit.forward.runs import BUILT_IN
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, never_halt
 from eventkit.kernel.stepper import FullBackend
-from eventkit.pilots.exposure import Subjects, Survey
+from eventkit.pilots.bias_bound import Subjects, Survey
 from eventkit.pilots.meeting import find_meeting
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
@@ -29,9 +29,9 @@ from eventkit.structure.truncation import uncut
 from eventkit.support import costs
 from eventkit.support.cache import Cache
 
-_MEMORIES = 8
+_RELAXATION_TIMES = 8
 """How many times the chain forgets its state in one replication, unless that makes the least run too slow."""
-_FEWEST_MEMORIES = 2
+_FEWEST_RELAXATION_TIMES = 2
 _RUN_TO_START = 10
 """A replication is lengthened until it takes this many times as long as its start."""
 _FEWEST_SNAPSHOTS = 64
@@ -72,8 +72,8 @@ class Study:
         Parameters
         ----------
         start
-            "exact" for exact samples; "paired" for scattered states from which pairs of runs meet; "scattered" for
-            such states from which runs come to agree; or "initial".
+            "exact" for exact samples; "paired" for overdispersed states from which pairs of runs meet; "overdispersed"
+            for such states from which runs come to agree; or "initial".
 
         Returns
         -------
@@ -94,7 +94,11 @@ class Study:
         timing = self.settling(start)
         pace = timing.pace
         survey = Survey.of(Subjects.of(timing.measures), pace, timing.length, self.halt)
-        return attrs.evolve(timing, pace=attrs.evolve(pace, memory=max(pace.memory, survey.memory)), survey=survey)
+        return attrs.evolve(
+            timing,
+            pace=attrs.evolve(pace, relaxation_time=max(pace.relaxation_time, survey.relaxation_time)),
+            survey=survey,
+        )
 
     def settling(self, start: Start) -> "Timing":
         """The timing of runs that begin at no exact sample, before the recovery after slow events is allowed for."""
@@ -118,7 +122,7 @@ class Study:
         if start == "initial":
             pace, _ = from_forgetting(Pace.first(self.chain, backend, self.halt), self.max_steps, self.halt)
             return pace
-        if start == "scattered":
+        if start == "overdispersed":
             return find_agreement(measures, backend, self.max_steps, self.halt).pace
         try:
             return find_meeting(self.chain, backend, self.max_steps, self.halt).pace
@@ -162,7 +166,7 @@ class Timing:
     @property
     def relaxation_time(self) -> float:
         """About how long the model takes to forget its start."""
-        return self.pace.memory
+        return self.pace.relaxation_time
 
     @property
     def length(self) -> float:
@@ -170,9 +174,11 @@ class Timing:
         if self.study.length is not None:
             return self.study.length
         pace = self.pace
-        affordable = costs.FEWEST_REPLICATIONS / FEWEST / (pace.memory * pace.cost)
+        affordable = costs.FEWEST_REPLICATIONS / FEWEST / (pace.relaxation_time * pace.cost)
         worthy_of_start = min(_RUN_TO_START * self.sample_cost, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
-        return max(pace.memory * min(_MEMORIES, max(_FEWEST_MEMORIES, affordable)), worthy_of_start)
+        return max(
+            pace.relaxation_time * min(_RELAXATION_TIMES, max(_FEWEST_RELAXATION_TIMES, affordable)), worthy_of_start
+        )
 
     @property
     def stride(self) -> float:
@@ -202,22 +208,22 @@ class Timing:
         stride = pace.rounded(stride or self.stride)
         snapshots = max(1, round((length or self.length) / stride))
         survey = self.survey or Survey.of(Subjects.of(self.measures), pace, stride * snapshots, self.study.halt)
-        exposure = survey.exposure(stride, snapshots, pace.memory if self.sampler else None).plain()
+        bias_bound = survey.bias_bound(stride, snapshots, pace.relaxation_time if self.sampler else None).plain()
         start_cost = self.sample_cost + warmup * pace.cost
         return EstimationPlan(
             backend=self.study.backend[0],
             stepper=pace.stepper().name,
             start=self.start,
             strategy=self.sampler.strategy if self.sampler else None,
-            relaxation_time=pace.memory,
+            relaxation_time=pace.relaxation_time,
             warmup=pace.rounded(warmup),
             length=snapshots * stride,
             stride=stride,
-            slow_events=tuple(dict.fromkeys(each.name for each in exposure.classes)),
+            slow_events=tuple(dict.fromkeys(each.name for each in bias_bound.classes)),
             settings=settings,
             options=pace.backend,
             time_cost=pace.cost,
             start_cost=start_cost,
             cost=start_cost + snapshots * pace.snapshot_cost(self.measures, stride),
-            exposure=exposure,
+            bias_bound=bias_bound,
         )

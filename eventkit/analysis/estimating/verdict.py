@@ -7,7 +7,7 @@ import numpy as np
 
 from eventkit.errors import listing
 from eventkit.kernel.space import Space
-from eventkit.pilots.exposure import Exposure
+from eventkit.pilots.bias_bound import BiasBound
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
 from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
@@ -49,7 +49,7 @@ class Judge:
     measures: Sequence[Measure]
     watched: Sequence[int]
     goal: Goal
-    exposure: Exposure
+    bias_bound: BiasBound
     intervals: Callable[[Moments, Sequence[Measure], float], Intervals] = ratios
     independent_stretches: bool = False
 
@@ -68,55 +68,55 @@ class Judge:
         """The verdict on a run that has ended."""
         everything = range(len(self.measures))
         found = self._seen(moments, everything)
-        allowances = self.exposure.allowances(moments, everything, np.ones(1), self.goal.confidence)[:, 0]
+        biases = self.bias_bound.biases(moments, everything, np.ones(1), self.goal.confidence)[:, 0]
         halves = (found.high - found.low) / 2
         skewed = self._skew_factors(moments, everything) > 1
         standing = self._standing(moments)
-        others = [*self._unseen_doubts(moments, allowances > policy.IMMATERIAL * halves), *self._skew_doubts(skewed)]
+        others = [*self._unseen_doubts(moments, biases > policy.IMMATERIAL * halves), *self._skew_doubts(skewed)]
         doubts = standing.doubts
         doubts[len(standing.findings) : len(standing.findings)] = others  # the precision comes last
-        if allowances.any():
+        if biases.any():
             with np.errstate(invalid="ignore"):
-                found = found.with_sides(found.value - found.low + allowances, found.high - found.value + allowances)
+                found = found.with_sides(found.value - found.low + biases, found.high - found.value + biases)
         return Verdict(
             estimates=found.estimates(),
             reached=standing.reached,
-            doubtful=bool(((allowances > halves) | skewed)[list(self.watched)].any()),
+            doubtful=bool(((biases > halves) | skewed)[list(self.watched)].any()),
             doubts=doubts,
         )
 
-    def _exposed(self, places: Sequence[int]) -> Flags:
+    def _affected(self, places: Sequence[int]) -> Flags:
         """Whether slow events may affect each measure."""
-        return np.count_nonzero(self.exposure.affects[:, list(places)], axis=0) > 0
+        return np.count_nonzero(self.bias_bound.affects[:, list(places)], axis=0) > 0
 
     @np.errstate(all="ignore")
     def _seen(self, moments: Moments, places: Sequence[int]) -> Intervals:
         """Intervals from what was seen. A few great excursions after slow events may have made that skewed."""
         moments = moments.select(places)
         found = self.intervals(moments, [self.measures[place] for place in places], self.goal.confidence)
-        exposed = self._exposed(places)
-        if not exposed.any():
+        affected = self._affected(places)
+        if not affected.any():
             return found
         side = skewed_side(found.variance, moments.skewness(), moments.n, self.goal.confidence)
-        side = np.where(exposed, side, 0)
+        side = np.where(affected, side, 0)
         return found.with_sides(np.maximum(found.value - found.low, side), np.maximum(found.high - found.value, side))
 
     def _skew_factors(self, moments: Moments, places: Sequence[int]) -> Floats:
-        if not self.exposure.classes:
+        if not self.bias_bound.classes:
             return np.zeros(len(places))
-        return np.where(self._exposed(places), cochran_factor(moments.select(places).skewness()), 0)
+        return np.where(self._affected(places), cochran_factor(moments.select(places).skewness()), 0)
 
     @np.errstate(all="ignore")
     def _factors(self, moments: Moments, found: Intervals) -> list[float]:
         """How many times this run would bring each watched interval, as `found`, to the precision and make it hold."""
         assert self.goal.precision is not None
         factors = np.array([self.goal.shortfall(each) for each in found.estimates()])
-        if self._exposed(self.watched).any():
+        if self._affected(self.watched).any():
             own = moments.select(self.watched)
-            allowances = self.exposure.allowances(own, self.watched, _FACTORS, self.goal.confidence)
+            biases = self.bias_bound.biases(own, self.watched, _FACTORS, self.goal.confidence)
             # Each is a share of the half-width that is allowed.
             noise = np.sqrt(factors[:, None] / _FACTORS)
-            missed = np.where(allowances > 0, allowances / (self.goal.precision * np.abs(found.value[:, None])), 0)
+            missed = np.where(biases > 0, biases / (self.goal.precision * np.abs(found.value[:, None])), 0)
             will_do = noise + missed <= 1
             factors = np.where(will_do.any(axis=1), _FACTORS[will_do.argmax(axis=1)], np.inf)
             factors = np.maximum(factors, self._skew_factors(moments, self.watched))
@@ -134,22 +134,24 @@ class Judge:
 
     def _unseen_doubts(self, moments: Moments, material: Flags) -> Iterator[Doubt]:
         """Name the slow events that were not seen enough. A matrix may have many, so only those that matter."""
-        exposure = self.exposure
-        worth_naming = exposure.unseen(moments)
-        if not all(each.is_event for each in exposure.classes):
-            greatest = exposure.shares[worth_naming].max(initial=0)
-            worth_naming &= material.any() & (exposure.shares >= policy.IMMATERIAL * greatest)
-        unseen = [exposure.classes[place] for place in np.flatnonzero(worth_naming).tolist()]
+        bias_bound = self.bias_bound
+        worth_naming = bias_bound.unseen(moments)
+        if not all(each.is_event for each in bias_bound.classes):
+            greatest = bias_bound.shares[worth_naming].max(initial=0)
+            worth_naming &= material.any() & (bias_bound.shares >= policy.IMMATERIAL * greatest)
+        unseen = [bias_bound.classes[place] for place in np.flatnonzero(worth_naming).tolist()]
         if not unseen:
             return
-        shortfall = policy.ENOUGH_SIGHTINGS / (moments.snapshots * exposure.sightings[worth_naming].min())
+        shortfall = policy.ENOUGH_OBSERVED_FIRINGS / (
+            moments.snapshots * bias_bound.observed_firings[worth_naming].min()
+        )
         names = listing(dict.fromkeys(each.name for each in unseen[:_LISTED]))
         if len(unseen) > _LISTED:
             names += " and others"
         yield Doubt(
             "slow_event_unseen",
-            f"Too slow to have been seen {policy.ENOUGH_SIGHTINGS} times, which takes about {roughly(shortfall)} "
-            f"times this run: {names}. The intervals are widened by what that could change.",
+            f"Too slow to have been seen {policy.ENOUGH_OBSERVED_FIRINGS} times, which takes about "
+            f"{roughly(shortfall)} times this run: {names}. The intervals are widened by what that could change.",
         )
 
     def _skew_doubts(self, skewed: Flags) -> Iterator[Doubt]:

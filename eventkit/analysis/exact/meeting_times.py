@@ -28,7 +28,7 @@ from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
-_MEMORIES = 3
+_RELAXATION_TIMES = 3
 """The first lag, in the pilot's longest meeting times."""
 _LONGER = 4
 """If a pair has not met within the lag, all start again with one that is this many times as long."""
@@ -44,7 +44,7 @@ _GROWTH = 1.02
 
 
 def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
-    """Independent times T, in order. Raises `RunError` if runs from scattered starts do not meet."""
+    """Independent times T, in order. Raises `RunError` if runs from overdispersed starts do not meet."""
     with located(origin(chain)):
         require_one_regime(chain)
         return raising(with_steps(chain), partial(_times, seed=seed, max_steps=max_steps, jobs=jobs))
@@ -53,8 +53,8 @@ def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int 
 def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
     pace = interruptibly(partial(_pace, chain, max_steps))
     stepper = pace.stepper()
-    lag = pace.rounded(_MEMORIES * pace.memory)
-    count = _count((lag + pace.memory) * pace.cost)
+    lag = pace.rounded(_RELAXATION_TIMES * pace.relaxation_time)
+    count = _count((lag + pace.relaxation_time) * pace.cost)
     size = max(1, min(_BLOCK, stepper.batch_size // 2))
     for _ in range(_TRIES):
         block = partial(_block, pace, seed, lag, count, size)
@@ -67,7 +67,7 @@ def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None)
 
 
 def _pace(chain: FullChain, max_steps: int | None, halt: Halt) -> Pace:
-    """Runs from the initial state alone could meet within one regime, so scattered ones must meet first."""
+    """Runs from the initial state alone could meet within one regime, so overdispersed ones must meet first."""
     try:
         return find_meeting(chain, ChainBackend(), max_steps, halt).pace.in_own_time()
     except CoalescenceError as error:

@@ -7,7 +7,7 @@ import numpy as np
 from eventkit.analysis.rare_events.parts import compares
 from eventkit.analysis.transient.conditions import population
 from eventkit.errors import InputError
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.rewards import Reward, columns_in
@@ -35,14 +35,14 @@ _PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 
 _TIGHTEST = 6
 
 
-def candidates(chain: FullChain, aim: Gauge) -> dict[str, Gauge]:
+def candidates(chain: FullChain, aim: Observable) -> dict[str, Observable]:
     """Different levels that may lead to where `aim` is other than zero, by their text. The likelier come first."""
     space = chain.space
     terms = _level_terms(aim.term, chain) if isinstance(aim, Reward) else []
     rewards = [Reward(_text(term), term, space) for term in terms]
     if not rewards or 1 < len(space) <= _SMALL_NETWORK:
         rewards.append(population(space))
-    found: dict[str, Gauge] = {}
+    found: dict[str, Observable] = {}
     for reward in rewards:
         if not any(alike(reward, other, space) for other in found.values()):
             found[reward.text] = reward
@@ -75,19 +75,19 @@ def _level_terms(aim: Term, chain: FullChain) -> list[Term]:
     return terms
 
 
-def alike(level: Gauge, other: Gauge, space: Space) -> bool:
+def alike(level: Observable, other: Observable, space: Space) -> bool:
     """Whether two levels put some random states in the same order, so that one is no check on the other."""
     highest = space.capacities if len(space) == 1 else np.minimum(space.capacities, _PROBE_LENGTH)
     count = int(np.clip(_PROBE_CELLS // len(space), 8, _PROBES))
     states = np.random.default_rng(0).integers(space.lowest, highest + 1, size=(count, len(space)))
     try:
-        ranks = [np.unique(gauge(states), return_inverse=True)[1] for gauge in (level, other)]
+        ranks = [np.unique(observable(states), return_inverse=True)[1] for observable in (level, other)]
     except InputError:  # a level may be undefined in a state that is never reached
         return False
     return np.array_equal(ranks[0], ranks[1])
 
 
-def near(chain: FullChain, reward: Gauge, hops: int) -> set[int]:
+def near(chain: FullChain, reward: Observable, hops: int) -> set[int]:
     """The queues that `reward` reads, and those that are joined to them by at most this many events."""
     columns = set(columns_in(reward.term, chain.space).tolist()) if isinstance(reward, Reward) else set()
     for _ in range(hops):
@@ -213,7 +213,7 @@ def _bracketed(text: str, needed: bool) -> str:
     return f"({text})" if needed else text
 
 
-def _matrix_levels(chain: FullChain, aim: Gauge) -> dict[str, Gauge]:
+def _matrix_levels(chain: FullChain, aim: Observable) -> dict[str, Observable]:
     """Minus the length of the shortest path to where `aim` is not zero: in surprise, and in moves.
 
     The numbers of a matrix's states may be in any order, so they need not make a level.
@@ -232,7 +232,7 @@ def _matrix_levels(chain: FullChain, aim: Gauge) -> dict[str, Gauge]:
     chances = moves.rates / moves.sums[moves.first[sources + 1] - 1]
     detours = np.where(chances < _SLOW_MOVE, _DETOUR, 1.0)
 
-    def level(lengths: Floats) -> Gauge:
+    def level(lengths: Floats) -> Observable:
         backwards = csr_array((lengths, (moves.targets, sources)), shape=(len(states), len(states)))
         distances = dijkstra(backwards, indices=goals, min_only=True)
         cut_off = np.isinf(distances)

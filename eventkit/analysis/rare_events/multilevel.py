@@ -1,13 +1,13 @@
 """One repetition of multilevel splitting, with importance sampling of slow events.
 
-Patrols run the chain as it is, and find where it leaves a base set of ordinary states. The answer is what accrues
-in the base set, plus what the excursions from it earn. For a stationary mean, patrols start from exact samples and
-the sum is divided by the time that they ran. That is no ratio of estimates, so it has no bias.
+*Exit runs* follow the chain as it is, and find where it leaves a base set of ordinary states. The answer is what
+accrues in the base set, plus what the excursions from it earn. For a stationary mean, exit runs start from exact
+samples and the sum is divided by the time that they ran. That is no ratio of estimates, so it has no bias.
 
-Excursions climb a ladder of levels. Those that reach a rung before they fall back are copied to make up the number,
+Excursions climb in stages. Those that reach the next level before they fall back are copied to make up the number,
 and share their weight. Where a slow event is forced (see `eventkit.forward.splitting.excursions`), the branch in which
 it fired weighs far less than the rest, and resampling would lose it. So branches are kept apart by their *order*:
-about the number of powers of ten that forcing has taken from their weight. Each order climbs a ladder of its own.
+about the number of powers of ten that forcing has taken from their weight. Each order climbs levels of its own.
 
 Every step keeps the expected total, whatever the base set, the levels and the efforts are.
 """
@@ -63,11 +63,11 @@ class Question:
     max_steps: int | None
     """The user's limit on one run."""
     window: float | None = None
-    """If the horizon is too long to simulate, how long patrols run instead. Their second half stands for all of it,
+    """If the horizon is too long to simulate, how long exit runs last instead. Their second half stands for all of it,
     and the value is then the expected number of excursions that hit."""
 
     @property
-    def patrol_end(self) -> float:
+    def exit_run_end(self) -> float:
         return self.window or self.horizon
 
     @property
@@ -77,7 +77,7 @@ class Question:
 
 @attrs.frozen
 class Opening:
-    """The patrols: how many there are, and the times at which each hands over the start of an excursion."""
+    """The exit runs: how many there are, and the times at which each hands over the start of an excursion."""
 
     runs: int
     stops: tuple[float, ...]
@@ -85,22 +85,22 @@ class Opening:
 
 
 @attrs.frozen
-class Rung:
+class Stage:
     """A stage, in which `effort` runs try to reach `level`. Few of those that fall below `floor` go on."""
 
     level: float
     effort: int
     orders: Orders = ()
     floor: float = -math.inf
-    haste: int = 0
+    remaining_levels: int = 0
     """If time is short, the number of levels that are still to be climbed."""
 
 
 @attrs.frozen
-class Ladder:
+class Levels:
     """The stages of one order. The last has no ceiling. No run is split to a weight below `least`."""
 
-    rungs: tuple[Rung, ...]
+    stages: tuple[Stage, ...]
     least: float
 
 
@@ -140,7 +140,7 @@ class Climb:
     cost: float = 0
 
     def open(self, opening: Opening, starts: Ints | None) -> None:
-        """Patrol from the exact samples `starts`, or from the initial state, and keep the excursions that begin."""
+        """Make exit runs from the samples `starts`, or the initial state, and keep the excursions that begin."""
         places = self.first_places(opening.runs, starts)
         weight = 1 / opening.runs
         warm_up = 0.0
@@ -153,50 +153,50 @@ class Climb:
             self.admit(self.first_places(1, None), np.ones(1), 0)
         outcomes = []
         for stop in opening.stops:
-            outcome = self.run(places, end=stop, forced=len(opening.orders), patrol=True)
+            outcome = self.run(places, end=stop, forced=len(opening.orders), exit_run=True)
             if stop > warm_up:
                 outcomes.append(outcome)
             places = outcome.ends.take(outcome.fates == TIMED_OUT)
             if self.cost > self.patience and not self.question.max_steps:
                 raise TooLong(f"forward runs did not end within {self.steps:,} steps")
-        patrols = Outcome.join(outcomes)
-        self.earn(weight * patrols.gains, 0)
-        self.admit(patrols.exits, weight * patrols.crossings.astype(float), 0)
-        self.branch(patrols, np.full(len(patrols.gains), weight), opening.orders, 0)
+        exit_runs = Outcome.join(outcomes)
+        self.earn(weight * exit_runs.gains, 0)
+        self.admit(exit_runs.exits, weight * exit_runs.crossings.astype(float), 0)
+        self.branch(exit_runs, np.full(len(exit_runs.gains), weight), opening.orders, 0)
 
     def first_places(self, runs: int, starts: Ints | None) -> Places:
-        """Where patrols begin."""
+        """Where exit runs begin."""
         if starts is None:
             return Places.at(np.tile(self.question.initial, (runs, 1)), self.question.leaving)
         return Places.at(starts[:runs])
 
-    def finish(self, ladders: Mapping[int, Ladder], otherwise: Ladder) -> dict[int, Floats]:
+    def finish(self, levels_by_order: Mapping[int, Levels], otherwise: Levels) -> dict[int, Floats]:
         """Climb to the end. Gives, by order, the share of each stage's runs that reached its level."""
         shares = {}
         while self.waiting:
             order, pool = self.next_order()
-            ladder = ladders.get(order, otherwise)
-            shares[order] = np.zeros(len(ladder.rungs))
-            for place, rung in enumerate(ladder.rungs):
-                below = pool.levels < rung.level
+            levels = levels_by_order.get(order, otherwise)
+            shares[order] = np.zeros(len(levels.stages))
+            for place, stage in enumerate(levels.stages):
+                below = pool.levels < stage.level
                 if not below.any():
                     continue
                 runs = pool.take(below)
-                climbed = self._stage(runs, rung, ladder.least, order)
+                climbed = self._stage(runs, stage, levels.least, order)
                 shares[order][place] = sum(each.weights.sum() for each in climbed) / runs.weights.sum()
                 pool = Particles.join([pool.take(~below), *climbed])
         return shares
 
-    def _stage(self, runs: Particles, rung: Rung, least: float, order: int) -> list[Particles]:
-        """Run copies of `runs` towards `rung`, and give those that reach it."""
+    def _stage(self, runs: Particles, stage: Stage, least: float, order: int) -> list[Particles]:
+        """Run copies of `runs` towards `stage`, and give those that reach it."""
         climbed = []
-        effort: float = rung.effort
-        for floor in (rung.floor, -math.inf):
-            runs = runs.resampled(self.random, effort, least, self.question.excursion_end, rung.haste)
+        effort: float = stage.effort
+        for floor in (stage.floor, -math.inf):
+            runs = runs.resampled(self.random, effort, least, self.question.excursion_end, stage.remaining_levels)
             if not len(runs):
                 break
-            outcome = self.run(runs.places, floor=floor, ceiling=rung.level, forced=len(rung.orders))
-            climbed.append(self.settle(runs, outcome, rung.orders, order))
+            outcome = self.run(runs.places, floor=floor, ceiling=stage.level, forced=len(stage.orders))
+            climbed.append(self.settle(runs, outcome, stage.orders, order))
             fell = outcome.fates == FELL
             if not fell.any():
                 break
@@ -217,14 +217,14 @@ class Climb:
         ceiling: float = math.inf,
         end: float | None = None,
         forced: int = 0,
-        patrol: bool = False,
+        exit_run: bool = False,
     ) -> Outcome:
         """Make a batch of runs, by default up to the horizon, and count what they cost."""
         limit = self.question.max_steps
         batch_steps = _NO_LIMIT if limit else int(self.patience / self.stepper.cost)
         if end is None:
-            end = self.question.patrol_end if patrol else self.question.excursion_end
-        task = Task(patrol, float(floor), float(ceiling), float(end), forced, limit or _NO_LIMIT, batch_steps)
+            end = self.question.exit_run_end if exit_run else self.question.excursion_end
+        task = Task(exit_run, float(floor), float(ceiling), float(end), forced, limit or _NO_LIMIT, batch_steps)
         keys = np.full((len(starts.times), 2), GOLDEN, np.uint64)
         keys[:, 0] = self.random.integers(2**64, size=len(keys), dtype=np.uint64)
         runs = Runs(self.stepper, self.stepper.observer, keys, starts.states, self.halt)
@@ -235,8 +235,8 @@ class Climb:
             raise TooLong(f"forward runs did not end within {limit or batch_steps:,} steps")
         if np.isnan(outcome.gains).any():
             state = outcome.ends.states[np.isnan(outcome.gains)][:1]
-            for gauge in self.stepper.observer.gauges:
-                gauge(state)  # a reward says itself what is wrong
+            for observable in self.stepper.observer.observables:
+                observable(state)  # a reward says itself what is wrong
             raise InputError(f"a reward is not a finite number in the state {state[0, :20].tolist()}")
         if self.question.stationary and (outcome.fates == STUCK).any():
             raise TooLong("a run reached a state that no event leaves")
@@ -270,7 +270,7 @@ class Climb:
             )
 
     def admit(self, places: Places, weights: Floats, order: int) -> None:
-        """Let new excursions wait for their ladder. Those that are over at once are settled now."""
+        """Let new excursions wait for their order to climb. Those that are over at once are settled now."""
         real = weights > 0
         if not real.any():
             return

@@ -39,21 +39,23 @@ class Particles:
         return cls(places, weights, np.concatenate([group.levels for group in groups]))
 
     def resampled(
-        self, random: np.random.Generator, effort: float, least: float, horizon: float, haste: int = 0
+        self, random: np.random.Generator, effort: float, least: float, horizon: float, remaining_levels: int = 0
     ) -> "Particles":
         """About `effort` copies, whose expected weight at each place is the weight that is there now.
 
         No copy weighs less than `least`, so light runs are thinned (Russian roulette). The resampling is
-        systematic: each run gets its due number of copies, rounded up or down at random. `haste` is about how many
-        more steps must be crammed in before the `horizon`, if time is short.
+        systematic: each run gets its due number of copies, rounded up or down at random. `remaining_levels` is about
+        how many more steps must be crammed in before the `horizon`, if time is short.
         """
-        shares = self.weights / self.weights.sum() if horizon == math.inf else self._timely_shares(horizon, haste)
+        shares = (
+            self.weights / self.weights.sum() if horizon == math.inf else self._timely_shares(horizon, remaining_levels)
+        )
         due = np.minimum(effort * shares, self.weights / least) if least else effort * shares
         copies = np.diff(np.floor(np.cumsum(due) + random.random()), prepend=0).astype(np.int64)
         chosen = np.repeat(np.arange(len(self)), copies)
         return Particles(self.places.take(chosen), self.weights[chosen] / due[chosen], self.levels[chosen])
 
-    def _timely_shares(self, horizon: float, haste: int) -> Floats:
+    def _timely_shares(self, horizon: float, remaining_levels: int) -> Floats:
         """Each run's share of the effort, from a mixture of guesses at how much an early run is worth.
 
         The chance of k steps in a short time grows as its k-th power. Equal strata guard against a wrong k.
@@ -61,9 +63,9 @@ class Particles:
         spent = self.places.times / horizon
         strata = np.minimum(spent * STRATA, STRATA - 1).astype(np.int64)
         guesses = [self.weights / np.bincount(strata, self.weights)[strata]]
-        if haste:
+        if remaining_levels:
             time_left = np.log(np.maximum(1 - spent, _NO_TIME))
-            for power in (haste, haste / 2):
+            for power in (remaining_levels, remaining_levels / 2):
                 worth = np.log(self.weights) + power * time_left
                 guesses.append(np.exp(worth - worth.max()))
         return np.mean([guess / guess.sum() for guess in guesses], axis=0)

@@ -2,7 +2,7 @@
 
 import attrs
 
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import COMPARISONS, Call, Term, fold, members, width
 
@@ -14,22 +14,22 @@ _MOST_PARTS = 8
 class RewardPart:
     """`gain` is this part of the reward, and `aim` an expression that is other than zero where it is earned."""
 
-    gain: Gauge
-    aim: Gauge
+    gain: Observable
+    aim: Observable
 
 
-def parts_of(reward: Gauge, condition: Gauge | None) -> list[RewardPart]:
+def parts_of(reward: Observable, condition: Observable | None) -> list[RewardPart]:
     """The parts of a stationary mean of `reward`; or of the chance of meeting `condition`, that it is not zero."""
     whole = condition or reward
     if not isinstance(reward, Reward) or not isinstance(whole, Reward):
         return [RewardPart(whole, reward)]
 
-    def gauge(term: Term) -> Reward:
+    def observable(term: Term) -> Reward:
         return attrs.evolve(reward, term=term)
 
     summands = _summands(reward.term)
     if condition is None and 1 < len(summands) <= _MOST_PARTS and any(map(compares, summands)):
-        return [RewardPart(gauge(term), gauge(term)) for term in summands]
+        return [RewardPart(observable(term), observable(term)) for term in summands]
     ways = _ways(reward.term)
     if not 1 < len(ways) <= _MOST_PARTS:
         return [RewardPart(whole, reward)]
@@ -39,7 +39,7 @@ def parts_of(reward: Gauge, condition: Gauge | None) -> list[RewardPart]:
         tests: list[Term] = [Call("not", (earlier,)) for earlier in ways[:place]]
         if place < len(ways) - 1:
             tests.append(way)
-        parts.append(RewardPart(gauge(Call("if", (fold("and", tests), whole.term, 0.0))), gauge(way)))
+        parts.append(RewardPart(observable(Call("if", (fold("and", tests), whole.term, 0.0))), observable(way)))
     return parts
 
 

@@ -17,7 +17,7 @@ class SplittingPlan:
     backend
         The back end that runs the model.
     start, strategy
-        Where runs start: "exact", "scattered" or "initial"; and for exact samples, how they are drawn.
+        Where runs start: "exact", "overdispersed" or "initial"; and for exact samples, how they are drawn.
     warmup
         The time that a run discards.
     window

@@ -20,12 +20,12 @@ from eventkit.analysis.rare_events.repetitions import repeat, standing, values_o
 from eventkit.analysis.rare_events.schemes import Planner, Repetition, Scheme
 from eventkit.analysis.rare_events.starts import Starts, from_starts
 from eventkit.analysis.rare_events.window import absorptions, at_least_once, equivalent_hits, require_steady
-from eventkit.analysis.transient.conditions import condition, extremes, gauge, holds_at_first, require_possible
+from eventkit.analysis.transient.conditions import condition, extremes, holds_at_first, observable, require_possible
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.ceilings.cutting import raises_limits
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, RunError, listing, located, whole
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.forward.runs import BUILT_IN, find_backend
 from eventkit.forward.splitting.excursions import Excursions, TooLong
 from eventkit.kernel import streams
@@ -185,14 +185,14 @@ def rare(
     goal = Goal.of(_PRECISION if precision is None and n is None else precision, n, confidence)
     reward = held(_reward_name(chain, reward), "reward")
     level, before = held(level, "level"), held(before, "before")
-    target = gauge(chain, "reward", reward)
+    target = observable(chain, "reward", reward)
     require_possible(target, "reward", reward)
     question, stops = _question(chain, reward, before, time, max_steps)
     if not question.stationary and strategy != "auto":
         raise InputError(
             "with --before or --time, runs start from the initial state, so there is no use for a strategy"
         )
-    given = None if level is None else {str(level): gauge(chain, "level", level)}
+    given = None if level is None else {str(level): observable(chain, "level", level)}
     hit = stops[0] if stops else None
     parts = parts_of(target, hit)
 
@@ -220,7 +220,7 @@ def rare(
 
         verdict = judge(repetitions, _doubts(chain, schemes, check, values))
         main = max(range(len(schemes)), key=lambda place: schemes[place].size)
-        rungs = schemes[main].main_ladder.rungs
+        stages = schemes[main].main_levels.stages
         bounds = extremes(target, chain.space) if question.stationary else (0, 1)
         if planner.question.window:
             ends = absorptions(repetitions)
@@ -234,10 +234,10 @@ def rare(
             before=None if before is None else str(before),
             confidence=confidence,
             level=level_text(schemes),
-            levels=np.array([rung.level for rung in rungs[:-1]]),
+            levels=np.array([stage.level for stage in stages[:-1]]),
             shares=np.mean([each.shares[main] for each in repetitions], axis=0),
             values=values,
-            effort=max(rung.effort for rung in rungs),
+            effort=max(stage.effort for stage in stages),
             steps=sum(each.steps for each in repetitions),
             warmup=plan.warmup if plan.guarantee == "approximate" else None,
             guarantee=plan.guarantee,
@@ -268,7 +268,7 @@ def _reward_name(chain: FullChain, reward: Formula | None) -> Formula:
 
 def _question(
     chain: FullChain, reward: Formula, before: Formula | None, time: Any, max_steps: int | None
-) -> tuple[Question, list[Gauge]]:
+) -> tuple[Question, list[Observable]]:
     """The question, and the conditions that end a run: that the reward is earned, and `before`."""
     stationary = before is None and time is None
     stops = []
@@ -292,7 +292,12 @@ def _question(
 
 
 def _planner(
-    chain: FullChain, question: Question, reward: Gauge, stops: Sequence[Gauge], seed: int, starts: Starts | None
+    chain: FullChain,
+    question: Question,
+    reward: Observable,
+    stops: Sequence[Observable],
+    seed: int,
+    starts: Starts | None,
 ) -> Planner:
     if stops and question.horizon == math.inf:
         stops = _ending_in_dead_ends(chain, stops)
@@ -313,7 +318,7 @@ def _plan_from_initial(window: float | None, weakest: Guarantee) -> SplittingPla
     return attrs.evolve(plan, guarantee="approximate", warmup=window / 2, window=window, passed_over=(whole_horizon,))
 
 
-def _ending_in_dead_ends(chain: FullChain, stops: Sequence[Gauge]) -> Sequence[Gauge]:
+def _ending_in_dead_ends(chain: FullChain, stops: Sequence[Observable]) -> Sequence[Observable]:
     """`stops`, with a run of a matrix also ended where it can no longer hit. It earns nothing there."""
     hit, *others = stops
     dead_ends = DeadEnds.of(chain, [hit])
@@ -323,7 +328,7 @@ def _ending_in_dead_ends(chain: FullChain, stops: Sequence[Gauge]) -> Sequence[G
 
 
 def _plans(
-    planner: Planner, parts: Sequence[RewardPart], everything: RewardPart, given: Mapping[str, Gauge] | None
+    planner: Planner, parts: Sequence[RewardPart], everything: RewardPart, given: Mapping[str, Observable] | None
 ) -> tuple[list[Scheme], list[list[Scheme]]]:
     """The schemes that give the answer, one for each part; and other such lists to check it by, the best first."""
     if not given:

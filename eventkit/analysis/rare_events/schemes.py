@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.rare_events.levels import candidates, near
-from eventkit.analysis.rare_events.multilevel import Climb, Ladder, Opening, Question
+from eventkit.analysis.rare_events.multilevel import Climb, Levels, Opening, Question
 from eventkit.analysis.rare_events.parts import RewardPart
 from eventkit.analysis.rare_events.starts import Starts, base_set
 from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, SplittingPilot
 from eventkit.analysis.transient.conditions import extremes, generator
 from eventkit.ceilings.limits import guarded
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.forward.runs import stepper_for
 from eventkit.forward.splitting.excursions import TIMED_OUT, Base, Excursions, ExcursionStepper, TooLong
 from eventkit.kernel import streams
@@ -63,10 +63,10 @@ class Scheme:
 
     Attributes
     ----------
-    ladders, otherwise
-        The ladder of each order, and of any other.
+    levels_by_order, otherwise
+        The levels of each order, and of any other.
     main
-        The order whose ladder is reported: the one with most levels among those that lead to much of the answer.
+        The order whose levels are reported: the one with most levels among those that lead to much of the answer.
     size
         About how large the part is.
     unseen
@@ -80,8 +80,8 @@ class Scheme:
     stepper: ExcursionStepper
     base: Base
     opening: Opening
-    ladders: Mapping[int, Ladder]
-    otherwise: Ladder
+    levels_by_order: Mapping[int, Levels]
+    otherwise: Levels
     main: int
     size: float
     unseen: int
@@ -93,22 +93,24 @@ class Scheme:
         return self.question.window is not None and policy.OUTLASTS * self.longest > costs.RARE_WINDOW
 
     @property
-    def main_ladder(self) -> Ladder:
-        return self.ladders.get(self.main, self.otherwise)
+    def main_levels(self) -> Levels:
+        return self.levels_by_order.get(self.main, self.otherwise)
 
     @property
     def forced(self) -> int:
         """How many of the slowest bands are forced at some stage."""
-        rungs = [rung for ladder in self.ladders.values() for rung in ladder.rungs]
-        return max(len(self.opening.orders), *(len(rung.orders) for rung in rungs), 0)
+        stages = [stage for levels in self.levels_by_order.values() for stage in levels.stages]
+        return max(len(self.opening.orders), *(len(stage.orders) for stage in stages), 0)
 
     def scaled(self, scale: float) -> "Scheme":
         """The scheme with this share of the effort at every stage."""
-        ladders = {}
-        for order, ladder in self.ladders.items():
-            rungs = [attrs.evolve(rung, effort=max(LEAST_EFFORT, int(scale * rung.effort))) for rung in ladder.rungs]
-            ladders[order] = attrs.evolve(ladder, rungs=tuple(rungs))
-        return attrs.evolve(self, ladders=ladders)
+        levels_by_order = {}
+        for order, levels in self.levels_by_order.items():
+            stages = [
+                attrs.evolve(stage, effort=max(LEAST_EFFORT, int(scale * stage.effort))) for stage in levels.stages
+            ]
+            levels_by_order[order] = attrs.evolve(levels, stages=tuple(stages))
+        return attrs.evolve(self, levels_by_order=levels_by_order)
 
 
 def repetition(schemes: Sequence[Scheme], starts: Ints | None, random: np.random.Generator, halt: Halt) -> Repetition:
@@ -118,8 +120,8 @@ def repetition(schemes: Sequence[Scheme], starts: Ints | None, random: np.random
     for scheme in schemes:
         climb = Climb(scheme.question, scheme.stepper, scheme.base, random, halt)
         climb.open(scheme.opening, starts)
-        by_order = climb.finish(scheme.ladders, scheme.otherwise)
-        shares.append(by_order.get(scheme.main, np.zeros(len(scheme.main_ladder.rungs)))[:-1])
+        by_order = climb.finish(scheme.levels_by_order, scheme.otherwise)
+        shares.append(by_order.get(scheme.main, np.zeros(len(scheme.main_levels.stages)))[:-1])
         climbs.append(climb)
     value = sum(climb.value for climb in climbs)
     steps = sum(climb.steps for climb in climbs)
@@ -130,12 +132,12 @@ def repetition(schemes: Sequence[Scheme], starts: Ints | None, random: np.random
 
 @attrs.frozen(eq=False)
 class Planner:
-    """Makes the schemes for one question. `stops` are the gauges `HIT` and `BEFORE`, as far as it has them."""
+    """Makes the schemes for one question. `stops` are the observables `HIT` and `BEFORE`, as far as it has them."""
 
     chain: FullChain
     question: Question
     observer: Excursions
-    stops: Sequence[Gauge]
+    stops: Sequence[Observable]
     starts: Starts | None
     seed: int
 
@@ -143,7 +145,9 @@ class Planner:
         """The stationary states of the repetition with this index, which no other shares."""
         return self.starts.draw(_SAMPLES + STARTS * index, STARTS, halt) if self.starts else None
 
-    def ranked(self, parts: Sequence[RewardPart], given: Mapping[str, Gauge] | None, halt: Halt) -> list[list[Scheme]]:
+    def ranked(
+        self, parts: Sequence[RewardPart], given: Mapping[str, Observable] | None, halt: Halt
+    ) -> list[list[Scheme]]:
         """For each of `parts`, the schemes of the levels that work, the best first.
 
         `given` are the levels to try. By default they are found from each part.
@@ -179,11 +183,11 @@ class Planner:
         time = 4 / structure_of(self.chain).usual_rate
         window = time
         while len(places.times) and 2 * time < question.horizon:
-            outcome = climb.run(places, end=time, patrol=True)
+            outcome = climb.run(places, end=time, exit_run=True)
             places = outcome.ends.take(outcome.fates == TIMED_OUT)
             if climb.cost < costs.RARE_WINDOW:
                 window = time
-            if climb.cost > costs.RARE_LONGEST_PATROL:
+            if climb.cost > costs.RARE_LONGEST_EXIT_RUN:
                 return attrs.evolve(self, question=attrs.evolve(question, window=window))
             time *= 2
         return self
@@ -194,8 +198,8 @@ class Planner:
         nowhere = Base.box(-math.inf, self.question.initial, self.question.initial)
         return self._climb(self._stepper(hit, hit), nowhere, halt)
 
-    def _stepper(self, level: Gauge, gain: Gauge) -> ExcursionStepper:
-        observer = attrs.evolve(self.observer, gauges=[level, guarded(self.chain, gain), *self.stops])
+    def _stepper(self, level: Observable, gain: Observable) -> ExcursionStepper:
+        observer = attrs.evolve(self.observer, observables=[level, guarded(self.chain, gain), *self.stops])
         return cast(ExcursionStepper, stepper_for(self.chain, observer, ChainBackend()))
 
     def _climb(self, stepper: ExcursionStepper, base: Base, halt: Halt) -> Climb:
@@ -214,8 +218,8 @@ class Planner:
         climb = self._plain_climb(halt)
         places = climb.first_places(_SAMPLES, None)
         time = 4 / structure_of(self.chain).usual_rate
-        while time <= _EARLY * self.question.patrol_end and climb.cost < costs.RARE_SETTLING:
-            outcome = climb.run(places, end=time, patrol=True)
+        while time <= _EARLY * self.question.exit_run_end and climb.cost < costs.RARE_SETTLING:
+            outcome = climb.run(places, end=time, exit_run=True)
             places = outcome.ends.take(outcome.fates == TIMED_OUT)
             if len(places.times) < _SAMPLES / 4:
                 break
@@ -224,7 +228,7 @@ class Planner:
         return samples
 
     def _tuned(
-        self, part: RewardPart, levels: Sequence[tuple[str, Gauge]], samples: Ints, known: float, halt: Halt
+        self, part: RewardPart, levels: Sequence[tuple[str, Observable]], samples: Ints, known: float, halt: Halt
     ) -> list[Scheme]:
         """A scheme for each of `levels` whose pilot ends in time. `known` is the size of the parts before this one."""
         schemes = []
@@ -250,7 +254,7 @@ class Planner:
             raise failures[0]
         return schemes
 
-    def _base(self, samples: Ints, level: Gauge, part: RewardPart, rates: Floats) -> Base:
+    def _base(self, samples: Ints, level: Observable, part: RewardPart, rates: Floats) -> Base:
         """The base set, if the bands have these `rates`."""
         if not self.starts and self.question.horizon == math.inf:
             return Base.box(math.inf, self.question.initial, self.question.initial)
@@ -274,9 +278,9 @@ class Planner:
             opening = pilot.hitting_opening()
             climb.open(opening, None)
         pilot.place()
-        ladders, otherwise = pilot.ladders(pilot.known)
+        levels_by_order, otherwise = pilot.levels_by_order(pilot.known)
         top = max(climb.earned, key=climb.earned.__getitem__)
-        main = max((order for order in ladders if order <= top), default=0)
+        main = max((order for order in levels_by_order if order <= top), default=0)
         size = min(pilot.known, sum(climb.earned.values()))
         return Scheme(
             level,
@@ -284,7 +288,7 @@ class Planner:
             climb.stepper,
             climb.base,
             opening,
-            ladders,
+            levels_by_order,
             otherwise,
             main,
             size,

@@ -13,9 +13,9 @@ from eventkit.ceilings.cutting import cut, marked, raising, require_guarantee, r
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import CoalescenceError
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
+from eventkit.forward.overdispersed import drawn
 from eventkit.forward.runs import BUILT_IN
-from eventkit.forward.scattering import drawn
 from eventkit.forward.splitting.excursions import Base
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
@@ -46,8 +46,8 @@ _ENOUGH = 0.4
 class Starts:
     """A source of stationary states: exact samples, or if there is a `warmup`, runs of that length.
 
-    It is found by the pilots of `estimate`. Runs begin at the scattered starts of a `Meeting`, or if the model has no
-    steps, at the initial state.
+    It is found by the pilots of `estimate`. Runs begin at the overdispersed starts of a `Meeting`, or if the model has
+    no steps, at the initial state.
     """
 
     chain: FullChain
@@ -68,7 +68,7 @@ class Starts:
             reason = spelt(error.cause.removeprefix(f"{origin(chain)}: "))
         require_one_regime(chain)
         meeting = interruptibly(partial(_forgetting, chain))
-        return cls(chain, seed, meeting, meeting.pace.rounded(policy.WARM_UP * meeting.pace.memory), reason)
+        return cls(chain, seed, meeting, meeting.pace.rounded(policy.WARM_UP * meeting.pace.relaxation_time), reason)
 
     @property
     def sampled(self) -> FullChain:
@@ -88,7 +88,7 @@ class Starts:
             )
         return SplittingPlan(
             backend=BUILT_IN,
-            start="scattered" if len(self.source.starts) > 1 else "initial",
+            start="overdispersed" if len(self.source.starts) > 1 else "initial",
             guarantee="approximate",
             warmup=self.warmup or 0,
             passed_over=(PassedOver("exact samples", self.why_inexact),),
@@ -127,7 +127,7 @@ def _forgetting(chain: FullChain, halt: Halt) -> Meeting:
         return find_agreement(Measures(chain), backend, None, halt)
 
 
-def base_set(chain: FullChain, samples: Ints, level: Gauge, near: set[int], listed: bool) -> Base:
+def base_set(chain: FullChain, samples: Ints, level: Observable, near: set[int], listed: bool) -> Base:
     """The ordinary states, judging by `samples`: the level is at most its median, and each queue is in its usual range.
 
     The ranges keep out the states in which a slow event's effect is still there, such as a server that is down or

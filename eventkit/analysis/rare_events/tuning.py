@@ -1,4 +1,4 @@
-"""The pilot for one level: the base set, how long to patrol, which events to force, where to split, and how hard.
+"""The pilot for one level: the base set, the length of exit runs, the events to force, where to split, and how hard.
 
 It has randomness of its own, so whatever it settles adds no bias.
 """
@@ -8,7 +8,7 @@ import math
 import attrs
 import numpy as np
 
-from eventkit.analysis.rare_events.multilevel import SMALLEST_WEIGHT, Climb, Ladder, Opening, Orders, Rung
+from eventkit.analysis.rare_events.multilevel import SMALLEST_WEIGHT, Climb, Levels, Opening, Orders, Stage
 from eventkit.analysis.rare_events.particles import STRATA, Particles
 from eventkit.forward.splitting.excursions import CLIMBED, TIMED_OUT, Outcome, TooLong
 from eventkit.statistics import policy
@@ -16,7 +16,7 @@ from eventkit.support import costs
 from eventkit.support.arrays import Ints
 
 STARTS = 32
-"""The exact samples that one repetition patrols from."""
+"""The exact samples from which one repetition's exit runs start."""
 EFFORT = 1000
 """The runs in a stage, if they are cheap and the levels few."""
 _EFFORT_PER_LEVEL = 60
@@ -28,7 +28,7 @@ _CELLS = 2**23
 _UNPROMISING_STAGE = 2e6
 """Nanoseconds for a pilot's stage in a later order that would add little even if it matched the best so far."""
 _MOST_STOPS = 256
-"""The most parts into which a patrol is cut."""
+"""The most parts into which an exit run is cut."""
 _MOST_DOUBLINGS = 400
 """A bound on the search for a stretch of time. It spans the widest ratio of rates that a model may have."""
 _SHARE = 0.2
@@ -46,12 +46,12 @@ _NEGLIGIBLE = 0.05
 _LEAST_SCALE = 0.15
 """The share of the effort that an order gets even if the pilot earned nothing by it."""
 _RETRIES = 4
-"""Tries at a stage that nothing gets through, before the ladder ends there."""
+"""Tries at a stage that nothing gets through, before the levels end there."""
 
 
 @attrs.frozen
-class _Stage:
-    """A rung as the pilot placed it, with the nanoseconds for one of its runs, and whether time is short there."""
+class _PlacedStage:
+    """A stage as the pilot placed it, with the nanoseconds for one of its runs, and whether time is short there."""
 
     level: float
     orders: Orders
@@ -81,7 +81,7 @@ class SplittingPilot:
     largest: float
     budget: float
     known: float
-    stages: dict[int, list[_Stage]] = attrs.Factory(dict)
+    stages: dict[int, list[_PlacedStage]] = attrs.Factory(dict)
     prospects: dict[int, float] = attrs.Factory(dict)
     unseen: int = 0
     _highest_rate: float = 0
@@ -98,23 +98,23 @@ class SplittingPilot:
         return max((stage.cost for stages in self.stages.values() for stage in stages), default=0)
 
     def stationary_opening(self, samples: Ints, rate: float) -> Opening:
-        """Patrols long enough to leave the base set hundreds of times. `rate` is that of all events together."""
+        """Exit runs long enough to leave the base set hundreds of times. `rate` is that of all events together."""
         places = self.climb.first_places(STARTS, samples)
         stretch = 4 / rate
         for _ in range(_MOST_DOUBLINGS):
-            outcome = self.climb.run(places, end=stretch, patrol=True)
-            if outcome.crossings.sum() > EFFORT / 3 or self.climb.cost_of(outcome) > costs.RARE_PATROLS:
+            outcome = self.climb.run(places, end=stretch, exit_run=True)
+            if outcome.crossings.sum() > EFFORT / 3 or self.climb.cost_of(outcome) > costs.RARE_EXIT_RUNS:
                 break
             stretch *= 2
         return Opening(STARTS, self._stops(stretch, STRATA // 2), self._forced(_sojourn(outcome)))
 
     def hitting_opening(self) -> Opening:
-        """Patrols from the initial state, as many as are cheap. Few long ones hand over excursions more often."""
-        horizon = self.climb.question.patrol_end
+        """Exit runs from the initial state, as many as are cheap. Few long ones hand over excursions more often."""
+        horizon = self.climb.question.exit_run_end
         runs = 1
         while True:
-            outcome = self.climb.run(self.climb.first_places(runs, None), patrol=True)
-            affordable = int(costs.RARE_PATROLS * runs / self.climb.cost_of(outcome))
+            outcome = self.climb.run(self.climb.first_places(runs, None), exit_run=True)
+            affordable = int(costs.RARE_EXIT_RUNS * runs / self.climb.cost_of(outcome))
             wanted = int(np.clip(affordable, 1, min(EFFORT, self._most // STRATA + 1)))
             if wanted < 2 * runs:
                 break
@@ -123,7 +123,7 @@ class SplittingPilot:
         if horizon == math.inf:
             return Opening(wanted, (math.inf,), orders)
         crossings = outcome.crossings.mean()
-        if crossings > STRATA:  # each patrol alone sees many excursions
+        if crossings > STRATA:  # each exit run alone sees many excursions
             wanted = min(wanted, math.ceil(4 * EFFORT / crossings))
         stops = int(np.clip(EFFORT / 2 / wanted, STRATA, _MOST_STOPS))
         return Opening(wanted, self._stops(horizon, stops), orders)
@@ -144,13 +144,13 @@ class SplittingPilot:
         return self._orders[: len(slow)]
 
     def place(self) -> None:
-        """Place the rungs of each order that the opening leads to, until the rest can add next to nothing."""
+        """Place the stages of each order that the opening leads to, until the rest can add next to nothing."""
         while self.climb.waiting:
             order, pool = self.climb.next_order()
             self._update_known()
             weight = float(pool.weights.sum())
             if weight > SMALLEST_WEIGHT and weight * self._best_prospect() >= _NEGLIGIBLE * self.known:
-                self._place_ladder(order, pool)
+                self._place_levels(order, pool)
         self._update_known()
 
     def _update_known(self) -> None:
@@ -169,7 +169,7 @@ class SplittingPilot:
     def _reward_bound(self) -> float:
         return self.largest if self.largest < math.inf else self._highest_rate
 
-    def _place_ladder(self, order: int, pool: Particles) -> None:
+    def _place_levels(self, order: int, pool: Particles) -> None:
         stages = self.stages[order] = []
         weight = float(pool.weights.sum())
         unpromising = weight * self._best_yield < _NEGLIGIBLE * self.known and len(self.stages) > len(self._orders) + 1
@@ -185,7 +185,7 @@ class SplittingPilot:
                 if level == math.inf or not below.all() or (outcome.fates == CLIMBED).any():
                     break
             pool = Particles.join([pool.take(~below), self.climb.settle(runs, outcome, orders, order)])
-            stages.append(_Stage(level, orders, self.climb.cost_of(outcome) / len(runs), _hurried(outcome)))
+            stages.append(_PlacedStage(level, orders, self.climb.cost_of(outcome) / len(runs), _hurried(outcome)))
             if not len(pool):
                 break
         if level < math.inf:
@@ -221,7 +221,7 @@ class SplittingPilot:
             hurried = _hurried(trial)
             share = _HURRIED_SHARE if hurried else _SHARE
             here = np.quantile(runs.levels, 1 - share, method="higher")
-            if np.mean(trial.peaks > here) < _STEEP:  # the runs below need a rung on their way up to the rest
+            if np.mean(trial.peaks > here) < _STEEP:  # the runs below need a stage on their way up to the rest
                 here = runs.levels.min()
             higher = trial.peaks[trial.peaks > here]
             earners = int(np.count_nonzero(trial.gains))
@@ -260,8 +260,8 @@ class SplittingPilot:
         effort = min(usual, max(costs.RARE_STAGE / cost, reduced), self._most)
         return max(LEAST_EFFORT, int(effort))
 
-    def ladders(self, known: float) -> tuple[dict[int, Ladder], Ladder]:
-        """The ladder of each order, and that of any order that the pilot did not climb.
+    def levels_by_order(self, known: float) -> tuple[dict[int, Levels], Levels]:
+        """The levels of each order, and those of any order that the pilot did not climb.
 
         An order gets less effort if it and those that it leads to earned little. A run is not split once its best
         prospect is a tiny share of `known`, the size of the whole answer.
@@ -269,7 +269,7 @@ class SplittingPilot:
         earned = self.climb.earned
         total = sum(earned.values())
         usual = max(EFFORT, _EFFORT_PER_LEVEL * max(map(len, self.stages.values()), default=0))
-        ladders = {}
+        levels_by_order = {}
         shares: dict[int, float] = {}
         later_prospect = 0.0
         for order in sorted({*self.stages, *earned}, reverse=True):
@@ -277,26 +277,26 @@ class SplittingPilot:
             share = shares[order] = min(1, earned[order] / total + onward) if total else 1
             if order not in self.stages:
                 continue
-            rungs = self._rungs(self.stages[order], usual, max(_LEAST_SCALE, math.sqrt(share)))
+            stages = self._final_stages(self.stages[order], usual, max(_LEAST_SCALE, math.sqrt(share)))
             prospect = max(self.prospects[order], later_prospect)
             if share > _SLOW:
                 later_prospect = prospect
-            ladders[order] = Ladder(rungs, _least_weight(known, prospect))
-        plain = Rung(math.inf, self._effort(self.climb.stepper.start_cost, EFFORT) // 4)
-        return ladders, Ladder((plain,), _least_weight(known, max(self.prospects.values(), default=0)))
+            levels_by_order[order] = Levels(stages, _least_weight(known, prospect))
+        plain = Stage(math.inf, self._effort(self.climb.stepper.start_cost, EFFORT) // 4)
+        return levels_by_order, Levels((plain,), _least_weight(known, max(self.prospects.values(), default=0)))
 
-    def _rungs(self, stages: list[_Stage], usual: int, scale: float) -> tuple[Rung, ...]:
+    def _final_stages(self, stages: list[_PlacedStage], usual: int, scale: float) -> tuple[Stage, ...]:
         """Long runs spend most of their steps on the way back down, so their stages get a floor."""
-        levels = {stage.level for ladder in self.stages.values() for stage in ladder}
-        rungs = []
+        levels = {stage.level for stages in self.stages.values() for stage in stages}
+        final = []
         for place, stage in enumerate(stages):
             effort = max(LEAST_EFFORT, int(scale * self._effort(stage.cost, usual)))
             floor = -math.inf
             if place >= 3 and stage.cost * EFFORT > costs.RARE_STAGE:
-                floor = (stages[place - 2].level + stages[place - 3].level) / 2  # a rung and a half below the start
-            haste = sum(level >= stage.level for level in levels) if stage.hurried else 0
-            rungs.append(Rung(stage.level, effort, stage.orders, floor, haste))
-        return tuple(rungs)
+                floor = (stages[place - 2].level + stages[place - 3].level) / 2  # a stage and a half below the start
+            remaining_levels = sum(level >= stage.level for level in levels) if stage.hurried else 0
+            final.append(Stage(stage.level, effort, stage.orders, floor, remaining_levels))
+        return tuple(final)
 
 
 def _least_weight(known: float, prospect: float) -> float:
@@ -309,6 +309,6 @@ def _hurried(outcome: Outcome) -> bool:
     return bool(np.mean(outcome.fates == TIMED_OUT) > _SHARE / 2)
 
 
-def _sojourn(patrols: Outcome) -> float:
-    """The mean time that `patrols` stayed in the base set before they left it or stopped."""
-    return float(patrols.durations.sum() / np.maximum(patrols.crossings, 1).sum())
+def _sojourn(exit_runs: Outcome) -> float:
+    """The mean time that `exit_runs` stayed in the base set before they left it or stopped."""
+    return float(exit_runs.durations.sum() / np.maximum(exit_runs.crossings, 1).sum())

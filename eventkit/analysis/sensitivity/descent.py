@@ -17,7 +17,7 @@ from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.analysis.workers import Workers
 from eventkit.model.model import Model
-from eventkit.pilots.exposure import Subjects
+from eventkit.pilots.bias_bound import Subjects
 from eventkit.runtime.threads import cores
 from eventkit.statistics.moments import Measure, Moments
 from eventkit.statistics.sequential import Goal
@@ -132,7 +132,7 @@ class Descent:
             moments, means=moments.means[:, :2], products=moments.products[:, :2, :2], cubes=moments.cubes[:, :1]
         )
         goal = Goal(None, moments.n, self.goal.confidence)
-        return Judge(model.space, cost.all, [0], goal, words.exposure(cost.subjects(model))).verdict(plain)
+        return Judge(model.space, cost.all, [0], goal, words.bias_bound(cost.subjects(model))).verdict(plain)
 
     def _slopes(
         self, subjects: Subjects, experiments: Sequence[Perturbed], moments: Sequence[Moments], number: int

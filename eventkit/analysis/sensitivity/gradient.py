@@ -25,7 +25,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
-from eventkit.pilots.exposure import Exposure, Subjects
+from eventkit.pilots.bias_bound import BiasBound, Subjects
 from eventkit.runtime.threads import cores, interruptibly
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import Goal, Progress, run_to_goal
@@ -104,21 +104,21 @@ class _Scores:
         pilot = interruptibly(partial(self.observe, 0, count))
         return attrs.evolve(self, centre=pilot.means[:, :2, None], stream=streams.SENSITIVITY)
 
-    def exposure(self) -> Exposure:
+    def bias_bound(self) -> BiasBound:
         """The bound on the bias from slow events that the samples may miss.
 
         If the parameter sets a slow event's rate, the derivative is that event's whole effect, however seldom it
         fires, so it has to be seen. Any other counts for its share of the words, times their score.
         """
-        exposure = self.words.exposure(Subjects.of(self.measures))
-        if not exposure.classes:
-            return exposure
+        bias_bound = self.words.bias_bound(Subjects.of(self.measures))
+        if not bias_bound.classes:
+            return bias_bound
         variants = self.nudged.lower, self.nudged.higher
         lower, higher = (model.rates / model.rate for model in variants)
         slopes = np.log(higher / lower) / self.nudged.step
         deviation = math.sqrt(2 * self.words.horizon * float(lower @ slopes**2))
-        varies = np.ptp(exposure.speedups(variants), axis=1) > 0
-        return exposure.weighted(np.where(varies, np.inf, _SCORE_DEVIATIONS * deviation))
+        varies = np.ptp(bias_bound.speedups(variants), axis=1) > 0
+        return bias_bound.weighted(np.where(varies, np.inf, _SCORE_DEVIATIONS * deviation))
 
 
 @shows_progress
@@ -174,7 +174,7 @@ def gradient(
         if nudged.only_scales:
             words = WordSampler.prepare(model, (nudged.lower, nudged.higher), seed, max_steps)
             scores = _Scores(measures, words, nudged).centred()
-            judge = Judge(model.space, measures.all, measures.watched, goal, scores.exposure(), derivatives)
+            judge = Judge(model.space, measures.all, measures.watched, goal, scores.bias_bound(), derivatives)
         else:
             scores = Perturbed(measures, WordSampler.prepare(model, [model], seed, max_steps), nudged)
             judge = scores.judge(Subjects.of(measures), measures.watched, goal)

@@ -21,17 +21,17 @@ from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.strategy import Batch, draw
 from eventkit.model.model import Model
-from eventkit.pilots.exposure import Exposure, Subjects, Survey
+from eventkit.pilots.bias_bound import BiasBound, Subjects, Survey
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.structure.event_draws import LADDER_EVENTS, Chooser
+from eventkit.structure.event_draws import THRESHOLD_EVENTS, Chooser
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
 _FIRST = 0.6
-"""The first horizon, in memories. A ratio's variance grows with the horizon, so it is lower than in doubling."""
+"""The first horizon, in relaxation times. A ratio's variance grows with the horizon, so it is below doubling's."""
 _GROWTH = 1.5
 """The growth of the horizon, which is slower than in doubling for the same reason."""
 _CELLS = 2**22
@@ -58,7 +58,7 @@ class WordSampler:
         _require_one_start(model, variants, sampler)
         pace, cost = interruptibly(partial(from_coupling, sampler))
         coupling = as_chain(model).coupling()
-        steps = pace.memory * model.rate
+        steps = pace.relaxation_time * model.rate
         if not pace.tick:  # the word is one of steps, so none can be skipped
             cost = 2 * steps * coupling.cost
             if steps > (max_steps or coupling.max_steps) / 8:
@@ -67,7 +67,7 @@ class WordSampler:
                     "a sample; use --sweep, or raise --max-steps"
                 )
         firsts = classes = np.arange(len(model.rates))
-        if len(classes) > LADDER_EVENTS:
+        if len(classes) > THRESHOLD_EVENTS:
             factors = np.round([np.log(variant.rates / model.rates) for variant in variants], 13) + 0.0
             _, firsts, classes = np.unique(factors, axis=1, return_index=True, return_inverse=True)
         horizon = math.ceil(_FIRST * steps)
@@ -79,11 +79,11 @@ class WordSampler:
     def most(self) -> int:
         return max(1, min(self.sampler.plan.coupling.batch_size, _CELLS // len(self.firsts)))
 
-    def exposure(self, subjects: Subjects) -> Exposure:
-        """The bound on the bias from slow events. Each sample stands for one memory."""
-        memory = self.pace.memory
-        survey = interruptibly(partial(Survey.of, subjects, self.pace, memory))
-        return survey.exposure(memory, 1, memory)
+    def bias_bound(self, subjects: Subjects) -> BiasBound:
+        """The bound on the bias from slow events. Each sample stands for one relaxation time."""
+        relaxation_time = self.pace.relaxation_time
+        survey = interruptibly(partial(Survey.of, subjects, self.pace, relaxation_time))
+        return survey.bias_bound(relaxation_time, 1, relaxation_time)
 
     def log_chances(self, model: Model) -> Floats:
         """For each class, the logarithm of the chance in `model` that a step is a given one of its events."""

@@ -26,11 +26,11 @@ from eventkit.forward.backend import ChainBackend
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.model.model import Model
-from eventkit.pilots.exposure import Subjects
+from eventkit.pilots.bias_bound import Subjects
 from eventkit.pilots.meeting import Coupled
 from eventkit.pilots.pace import Pace
 from eventkit.statistics.moments import Intervals, Measure, Moments
-from eventkit.statistics.policy import ENOUGH_SIGHTINGS
+from eventkit.statistics.policy import ENOUGH_OBSERVED_FIRINGS
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import influences
 from eventkit.structure.measuring.trials import listed
@@ -166,7 +166,7 @@ class Perturbed:
         """
         sampler = self.words.sampler
         steps = ChainBackend(sampled=True)  # even if samples skip some
-        pace = Pace.of(sampler.chain, steps, self.words.pace.memory)
+        pace = Pace.of(sampler.chain, steps, self.words.pace.relaxation_time)
         pairs = Coupled(pace, keys, before, after, halt, sampler.max_steps)
         runs = pairs.runs
         every = runs.rows
@@ -195,18 +195,18 @@ class Perturbed:
         to in the time that a pair takes to meet.
         """
         model = self.nudged.middle
-        exposure = self.words.exposure(subjects)
-        if exposure.classes:
+        bias_bound = self.words.bias_bound(subjects)
+        if bias_bound.classes:
             tops = np.where(model.space.unbounded, _PROBE_LENGTH, model.space.capacities)
             count = min(_PROBES, self.most)
             fullness = np.linspace(0, 1, count)[:, None] ** 2
             probes = np.random.default_rng(0).binomial(tops, fullness)
             _, weights = self._fire(probes, streams.keys(0, 0, count, streams.PILOT), smooth=False)
             weight = np.abs(weights).max() * 2 * self.words.horizon / model.rate
-            exposure = exposure.weighted(np.full(len(exposure.classes), weight or np.inf))
+            bias_bound = bias_bound.weighted(np.full(len(bias_bound.classes), weight or np.inf))
         changed = np.flatnonzero(np.concatenate([self.nudged.changed(place) for place in range(len(model.groups))]))
         (affected,) = influences(events_of(model), [changed], subjects.read())
-        return Judge(model.space, self.functions.all, watched, goal, exposure, self._intervals(affected))
+        return Judge(model.space, self.functions.all, watched, goal, bias_bound, self._intervals(affected))
 
     def _intervals(self, affected: Flags) -> Callable[[Moments, Sequence[Measure], float], Intervals]:
         """Intervals, but none for a measure that may be `affected`, varies, and has hardly been seen to respond."""
@@ -216,7 +216,7 @@ class Perturbed:
             found = derivatives(moments, measures, confidence)
             own = np.array([places[measure] for measure in measures], np.int64)
             varies = moments.products[:, 0, 0] > _ROUNDING * moments.n * moments.means[:, 0] ** 2
-            seldom = (moments.totals[_FIRED] < ENOUGH_SIGHTINGS) | (moments.totals[_DIFFERED + own] < _TOUCHED)
+            seldom = (moments.totals[_FIRED] < ENOUGH_OBSERVED_FIRINGS) | (moments.totals[_DIFFERED + own] < _TOUCHED)
             half = np.where(affected[own] & varies & seldom, np.inf, found.high - found.value)
             return Intervals(
                 found.value, found.value - half, found.value + half, found.variance, found.least, found.most

@@ -21,7 +21,7 @@ from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.model.names import clash, require_one_meaning
 from eventkit.model.reward_functions import Formula, reward_of
-from eventkit.pilots.exposure import Subjects
+from eventkit.pilots.bias_bound import Subjects
 from eventkit.statistics.intervals import Estimate, cochran_factor, student_side
 from eventkit.statistics.moments import Measure, Moments, ratios
 from eventkit.statistics.sequential import Goal
@@ -31,12 +31,12 @@ from eventkit.support.doubts import Doubt
 
 _SHARE = 0.2
 """The least effective sample size, as a share of the samples, of a point that they can vouch for."""
-_RUNGS = 2.0 ** np.arange(-4, 1.1, 0.5)
+_DISTANCES = 2.0 ** np.arange(-4, 1.1, 0.5)
 """Where a ray is tried, in units of about how far the weights stay even."""
 _NUDGE = 1e-5
 """The step in a coordinate that shows how fast the weights and the cost change."""
 _STRIDE = 2
-"""The longest move in a coordinate, in the units of the rungs."""
+"""The longest move in a coordinate, in the units of `_DISTANCES`."""
 _AT_THE_EDGE = 0.05
 """A margin below this means that the weights stopped the move."""
 
@@ -128,7 +128,7 @@ class Counterpart:
         self._moments = Moments.of(np.stack([self._plain, ones])[None], ones[None], 0, len(states))
         spans = np.array([self._measure.span])
         subjects = Subjects(lambda: [reward_columns(reward)], spans, lambda at: reward(at)[None])
-        self._exposure = words.exposure(subjects)
+        self._bias_bound = words.bias_bound(subjects)
 
         # Scale each coordinate by how far the weights let it go, and the cost by how much it changes over that far.
         nudges = np.diag(np.where(point < 0.5, _NUDGE, -_NUDGE))
@@ -153,19 +153,19 @@ class Counterpart:
     def verdict(self, confidence: float) -> Verdict:
         """The cost at the point itself, as `estimate` would judge it."""
         goal = Goal(None, self._moments.n, confidence)
-        return Judge(self._here.space, [self._measure], [0], goal, self._exposure).verdict(self._moments)
+        return Judge(self._here.space, [self._measure], [0], goal, self._bias_bound).verdict(self._moments)
 
     def hidden_gain(self, variants: Sequence[Model], confidence: float) -> tuple[float, float]:
         """The most gain that slow events may hide, and how many times these samples would see those events enough.
 
         They may raise the cost here and lower it elsewhere, and be as fast there as in any of `variants`.
         """
-        if not self._exposure.classes:
+        if not self._bias_bound.classes:
             return 0.0, 0.0
-        exposure = self._exposure.weighted(1 + self._exposure.speedups(variants).max(axis=1, initial=1))
-        gain = float(exposure.allowances(self._moments, [0], np.ones(1), confidence)[0, 0])
+        bias_bound = self._bias_bound.weighted(1 + self._bias_bound.speedups(variants).max(axis=1, initial=1))
+        gain = float(bias_bound.biases(self._moments, [0], np.ones(1), confidence)[0, 0])
         skewed = float(cochran_factor(self._moments.skewness()[0]))
-        return math.inf if skewed > 1 else gain, max(skewed, exposure.shortfall(self._moments))
+        return math.inf if skewed > 1 else gain, max(skewed, bias_bound.shortfall(self._moments))
 
     def minimum(self) -> Improvement:
         """The move to the best point that the samples vouch for."""
@@ -199,9 +199,9 @@ class Counterpart:
         for ray in self._rays(better):
             moving = ray != 0
             end = (((ray > 0) - self._point)[moving] / ray[moving]).min()
-            within = 0.0  # the most gain up to the last rung
+            within = 0.0  # the most gain up to the last distance
             bound = math.inf
-            for far in np.unique(np.minimum(_RUNGS, end)):
+            for far in np.unique(np.minimum(_DISTANCES, end)):
                 rise, error, margin = self._judged(self._point + far * ray)
                 if margin < 0:
                     break

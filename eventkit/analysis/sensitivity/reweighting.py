@@ -21,7 +21,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
-from eventkit.pilots.exposure import Subjects
+from eventkit.pilots.bias_bound import Subjects
 from eventkit.runtime.threads import cores
 from eventkit.statistics.moments import Moments
 from eventkit.statistics.sequential import Goal, Progress
@@ -165,14 +165,14 @@ def reweight(
         size = goal.n if n and goal.n else max(4 * _ENOUGH, int(round(costs.REWEIGHTED_SAMPLES / weighted.cost, -2)))
         with workers.series(weighted) as series:
             moments = series.extend(size)
-        exposures = [words.exposure(Subjects.of(measures)) for measures in variants]
+        bias_bounds = [words.bias_bound(Subjects.of(measures)) for measures in variants]
 
     results = []
     collapsed = []
     advice = f"stay nearer to {centre:g}, or use --sweep"
-    for place, (value, measures, exposure) in enumerate(zip(values, variants, exposures, strict=True)):
-        exposure = exposure.weighted(exposure.speedups([models[place]])[:, 0])
-        judge = Judge(model.space, measures.all, measures.watched, goal, exposure)
+    for place, (value, measures, bias_bound) in enumerate(zip(values, variants, bias_bounds, strict=True)):
+        bias_bound = bias_bound.weighted(bias_bound.speedups([models[place]])[:, 0])
+        judge = Judge(model.space, measures.all, measures.watched, goal, bias_bound)
         verdict = judge.verdict(weighted.part(moments, place))
         effective = weighted.effective(moments, place)
         even = effective >= max(_ENOUGH, _SHARE * moments.n)

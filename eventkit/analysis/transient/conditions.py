@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, listing, located, unknown
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Family, Space
 from eventkit.model.expressions import labels
@@ -24,7 +24,7 @@ def generator(seed: int, stream: int, index: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
 
 
-def gauge(chain: FullChain, what: str, text: Formula) -> Gauge:
+def observable(chain: FullChain, what: str, text: Formula) -> Observable:
     """The reward named `text`, or being in the state named `text`, or else the expression or function `text`.
 
     `what` is the option that gave it, for messages.
@@ -70,7 +70,7 @@ def whole_box(space: Space) -> Floats:
     return np.array([np.full(len(space), space.lowest), space.tops])
 
 
-def extremes(reward: Gauge, space: Space, box: Floats | None = None) -> tuple[float, float]:
+def extremes(reward: Observable, space: Space, box: Floats | None = None) -> tuple[float, float]:
     """Bounds on `reward` over all states, or those in `box`. They are infinite where none is known."""
     lower, upper = whole_box(space) if box is None else box
     low, high = reward_range(reward, lower[None], upper[None])
@@ -93,7 +93,7 @@ def population(space: Space) -> Reward:
     return Reward(" + ".join(texts), Call("sum", (tuple(terms),)), space)
 
 
-def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Gauge:
+def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Observable:
     """The indicator that `text` is not zero. Unless it names something, "empty" says that every queue is.
 
     One that holds everywhere or nowhere is refused, with `hint` if it is just a number.
@@ -104,7 +104,7 @@ def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Gau
             require_one_meaning(chain.view, text, "the condition that every station is empty", None)
             if not _is_a_name(chain, text):
                 return Reward(text, _empty(space), space)
-    found = gauge(chain, what, text)
+    found = observable(chain, what, text)
     if not isinstance(found, Reward):
         return lambda states: (found(states) != 0).astype(float)
     require_possible(found, what, text, hint)
@@ -132,7 +132,7 @@ def _states(space: Space) -> str:
     return listing(space.labels or ())
 
 
-def require_possible(found: Gauge, what: str, text: Formula, hint: str = "") -> None:
+def require_possible(found: Observable, what: str, text: Formula, hint: str = "") -> None:
     """Refuse at once what does not depend on the state, or is plainly zero in every one."""
     if not isinstance(found, Reward):
         return
@@ -159,6 +159,6 @@ def _limits(reward: Reward) -> str:
     return listing(limits)
 
 
-def holds_at_first(chain: FullChain, found: Gauge) -> bool:
+def holds_at_first(chain: FullChain, found: Observable) -> bool:
     """Whether `found` is other than zero in the initial state."""
     return bool(found(np.asarray(chain.initial)[None])[0])

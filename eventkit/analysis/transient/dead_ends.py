@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.errors import RunError
-from eventkit.forward.integrals import Gauge, Walks
+from eventkit.forward.integrals import Observable, Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -19,13 +19,13 @@ _SEARCHED_STATES = 50_000
 
 @attrs.frozen(eq=False)
 class DeadEnds:
-    """A gauge that is one in those classes. For each state it holds its class, and whether that is one of them."""
+    """An observable that is one in those classes. It holds each state's class, and whether that is one of them."""
 
     classes: Ints
     inside: Flags
 
     @classmethod
-    def of(cls, chain: FullChain, conditions: Sequence[Gauge]) -> "DeadEnds | None":
+    def of(cls, chain: FullChain, conditions: Sequence[Observable]) -> "DeadEnds | None":
         """The dead ends for these `conditions`; None if there are none, or if `chain` is not a matrix."""
         if not structure_of(chain).is_matrix:
             return None
@@ -41,8 +41,8 @@ class DeadEnds:
     def __call__(self, states: Ints) -> Floats:
         return self.inside[states[:, 0]].astype(float)
 
-    def prolong(self, walks: Walks, rewards: Sequence[Gauge]) -> None:
-        """Make the runs that were stopped in a dead end last for ever. `rewards` are the first gauges of `walks`."""
+    def prolong(self, walks: Walks, rewards: Sequence[Observable]) -> None:
+        """Make the runs that stopped in a dead end last for ever. `rewards` are the first observables of `walks`."""
         rows = np.flatnonzero(self(walks.states))
         walks.times[rows] = math.inf
         ends = self.classes[walks.states[rows, 0]]
@@ -56,7 +56,7 @@ class DeadEnds:
             walks.totals[rows[gains & losses], place] = math.nan
 
 
-def dead_end_advice(chain: FullChain, conditions: Sequence[Gauge]) -> str:
+def dead_end_advice(chain: FullChain, conditions: Sequence[Observable]) -> str:
     """Advice that names a state in which runs go on for ever. Empty if there is none, or too many states to search."""
     from eventkit.analysis.exact.reachable import reachable
 
@@ -72,7 +72,7 @@ def dead_end_advice(chain: FullChain, conditions: Sequence[Gauge]) -> str:
     return f"From some states, such as {state}, a run never ends: make --before hold in them, or set --time"
 
 
-def _dead_classes(states: Ints, moves: Any, conditions: Sequence[Gauge]) -> tuple[Ints, Flags]:
+def _dead_classes(states: Ints, moves: Any, conditions: Sequence[Observable]) -> tuple[Ints, Flags]:
     """The class of each state, and whether that is a closed one in which none of the `conditions` ever holds."""
     from eventkit.analysis.exact.reachable import closed_classes
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventkit.analysis.transient.conditions import whole_box
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range
@@ -16,7 +16,7 @@ _MOST_CELLS = 2**16
 """Numbers in the boxes that are tried at one time. With more, no bounds are sought."""
 
 
-def ending_box(chain: FullChain, conditions: Sequence[Gauge], columns: Ints, entered: bool) -> Floats | None:
+def ending_box(chain: FullChain, conditions: Sequence[Observable], columns: Ints, entered: bool) -> Floats | None:
     """A box, narrow in `columns`, around the states where one of the `conditions` may hold; or None.
 
     If such a state is `entered` from one where the condition does not, it is also within a jump of those.
@@ -38,7 +38,7 @@ def ending_box(chain: FullChain, conditions: Sequence[Gauge], columns: Ints, ent
     return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
 
 
-def _hull(condition: Gauge, truth: bool, space: Space, columns: Ints) -> Floats:
+def _hull(condition: Observable, truth: bool, space: Space, columns: Ints) -> Floats:
     """A box around the states where `condition` may have this `truth`. Each side is moved in by bisection."""
     everything = whole_box(space)
     hull = everything.copy()

@@ -19,7 +19,7 @@ from eventkit.ceilings.cutting import raises_limits
 from eventkit.ceilings.limits import guarded
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, located, unknown, whole
-from eventkit.forward.integrals import Gauge, Integrals, SimulationMethod, Walks
+from eventkit.forward.integrals import Integrals, Observable, SimulationMethod, Walks
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.runs import AUTO, BUILT_IN, find_backend, in_true_time
 from eventkit.kernel import streams
@@ -136,21 +136,21 @@ def simulate(
     if accumulate is None:
         accumulate = _is_cheap_to_watch(chain, horizon, until) and _can_integrate(chain, method, backend)
     rewards = dict(chain.rewards) if accumulate else {}
-    gauges: list[Gauge] = list(rewards.values())
+    observables: list[Observable] = list(rewards.values())
     stops = None
     dead_ends = None
     if until is not None:
-        gauges, stops = _with_stops(chain, gauges, until, before, start)
+        observables, stops = _with_stops(chain, observables, until, before, start)
         if horizon.end == math.inf:
-            dead_ends = DeadEnds.of(chain, [gauges[stops.until], gauges[stops.before]])
+            dead_ends = DeadEnds.of(chain, [observables[stops.until], observables[stops.before]])
         if dead_ends:
-            stops = attrs.evolve(stops, dead_end=len(gauges))
-            gauges.append(dead_ends)
-    backend_name, found = find_backend(chain, Integrals(gauges, method), backend)
+            stops = attrs.evolve(stops, dead_end=len(observables))
+            observables.append(dead_ends)
+    backend_name, found = find_backend(chain, Integrals(observables, method), backend)
     built_in = backend_name == BUILT_IN
     if built_in and truncation(chain).limits:
-        gauges.append(guarded(chain, Reward("0", 0.0, chain.space)))
-    observer = Integrals(gauges, method)
+        observables.append(guarded(chain, Reward("0", 0.0, chain.space)))
+    observer = Integrals(observables, method)
     stepper = in_true_time(chain, observer, backend_name, found)
     compiled = isinstance(stepper, LoopStepper)
     n = _usual_count(chain, stepper, horizon) if n is None else whole("n", n, 1, _MOST_RUNS)
@@ -165,7 +165,7 @@ def simulate(
         grid=np.zeros(0) if stops else _grid(chain, horizon, discrete),
         stops=stops,
         keep=min(keep, n),
-        logs=compiled or bool(gauges) or (built_in and horizon.steps <= _WATCHED_STEPS),
+        logs=compiled or bool(observables) or (built_in and horizon.steps <= _WATCHED_STEPS),
         sampler=Sampler.prepare(chain, seed, strategy, max_steps) if start == "stationary" else None,
     )
     with located(origin(chain)):
@@ -174,7 +174,7 @@ def simulate(
         except Exhausted:
             error = f"a forward run did not end within {runs.max_steps:,} steps"
             if stops and horizon.end == math.inf:
-                advice = dead_end_advice(chain, [gauges[stops.until], gauges[stops.before]])
+                advice = dead_end_advice(chain, [observables[stops.until], observables[stops.before]])
                 if advice:
                     raise RunError(f"{error}. {advice}") from None
             advice = "shorten --time" if horizon.end < math.inf else "set --time; `rare` is for what is seldom reached"
@@ -234,16 +234,16 @@ def _can_integrate(chain: FullChain, method: str, wanted: str | Backend) -> bool
 
 
 def _with_stops(
-    chain: FullChain, gauges: list[Gauge], until: Formula, before: Formula | None, start: str
-) -> tuple[list[Gauge], Stops]:
-    """`gauges` with the two conditions added, and the places that they have there."""
+    chain: FullChain, observables: list[Observable], until: Formula, before: Formula | None, start: str
+) -> tuple[list[Observable], Stops]:
+    """`observables` with the two conditions added, and the places that they have there."""
     hint = "; did you mean --time?"
     hit = condition(chain, "until", until, hint)
     miss = Reward("0", 0.0, chain.space) if before is None else condition(chain, "before", before, hint)
     returns = start == "initial" and holds_at_first(chain, hit)
     if returns and holds_at_first(chain, miss):
         raise InputError(f"{until!r} and {before!r} both hold in the initial state, so neither can come first")
-    return [*gauges, hit, miss], Stops(until=len(gauges), before=len(gauges) + 1, returns=returns)
+    return [*observables, hit, miss], Stops(until=len(observables), before=len(observables) + 1, returns=returns)
 
 
 def _usual_count(chain: FullChain, stepper: FullStepper, horizon: Horizon) -> int:
@@ -269,7 +269,7 @@ def _box_at_the_end(runs: Blocks, walks: Walks, has_before: bool) -> Floats | No
     if not walks.values[:, places].any(axis=1).all():
         return None
     alike = np.flatnonzero(np.ptp(walks.states, axis=0) == 0)
-    conditions = [runs.observer.gauges[place] for place in places]
+    conditions = [runs.observer.observables[place] for place in places]
     return ending_box(runs.chain, conditions, alike, entered=runs.sampler is None)
 
 

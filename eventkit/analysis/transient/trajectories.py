@@ -39,7 +39,7 @@ class Trajectory:
 
 @attrs.frozen
 class Stops:
-    """The conditions that end a run, by their places among the gauges.
+    """The conditions that end a run, by their places among the observables.
 
     A run is a hit if `until` holds, and a miss if `before` does. With `returns`, runs start where `until` holds,
     and must first leave there. `dead_end` holds where neither ever will.
@@ -99,7 +99,7 @@ class Blocks:
         """`n` runs of about `steps` each: their ends, their steps, each column's mean on the grid, trajectories."""
         queues = len(self.chain.space)
         try:
-            walks = Walks.blank(np.broadcast_to(self.chain.initial, (n, queues)), len(self.observer.gauges))
+            walks = Walks.blank(np.broadcast_to(self.chain.initial, (n, queues)), len(self.observer.observables))
             taken = np.zeros(n, np.int64)
         except (MemoryError, ValueError):
             raise RunError(f"{n:,} runs of {queues:,} queues do not fit in memory") from None

@@ -117,7 +117,7 @@ class Stepping:
     kernel: Callable[..., object]
     cost: float
     compiled: bool = True
-    """Whether the kernel also takes addresses in place of arrays, as `film` needs."""
+    """Whether the kernel also takes addresses in place of arrays, as `take_snapshots` needs."""
 
     def __call__(self, boxes: BoxPaths, rows: Ints, start: float, stop: float, budget: Budget) -> Flags:
         met = np.empty(len(rows), bool)
@@ -125,7 +125,7 @@ class Stepping:
             self.kernel(boxes.keys, boxes.bounds, rows[part], len(rows[part]), met[part], first, last)
         return met
 
-    def film(self, boxes: BoxPaths, rows: Ints, start: int, stop: int, stride: int, budget: Budget) -> Ints:
+    def take_snapshots(self, boxes: BoxPaths, rows: Ints, start: int, stop: int, stride: int, budget: Budget) -> Ints:
         """Advance, and give the lower bounds after each `stride`, by queue, snapshot and row.
 
         As little as can be is done between two snapshots, since they may be only microseconds apart.

@@ -38,12 +38,12 @@ class Shortcut:
 
     An event's record is the place of its table in `words` (0 if it has none), and `slots` columns.
     A table is a vector of weights for each slot, a vector of limits, and then the moves for each outcome. If any
-    event is `gated`, two more vectors follow the limits: the weights of the mark, and the number of marks.
+    event is `thinned`, two more vectors follow the limits: the weights of the mark, and the number of marks.
     """
 
     slots: int
     tests: int
-    gated: bool
+    thinned: bool
     records: np.ndarray[Any, Any]
     words: Ints
     covered: Flags
@@ -63,7 +63,7 @@ class Shortcut:
         slots = max(table.weights.shape[1] for table in found)
         most_tests = max(len(table.limits) for table in found)
         tests = max(_LEAST_TESTS, _power_of_two(most_tests))
-        gated = any(table.mark_weights.any() for table in found)
+        thinned = any(table.mark_weights.any() for table in found)
         width = _power_of_two(1 + slots)  # so that one load moves a record
         records = np.zeros((len(events), width), np.uint32)
         blocks = [np.zeros(_LINE_WORDS, np.int32)]  # so that no table has the place 0
@@ -75,14 +75,14 @@ class Shortcut:
                 rows[:, 0] = place
                 rows[:, 1:] = group.columns[:, :1]  # spare slots repeat the first, and add nothing
                 rows[:, 1 : 1 + group.columns.shape[1]] = group.columns
-                marks = group.gate.marks if group.gate else 1
-                blocks.append(_laid_out(table, slots, tests, marks if gated else None))
+                marks = group.thinning.marks if group.thinning else 1
+                blocks.append(_laid_out(table, slots, tests, marks if thinned else None))
                 place += len(blocks[-1])
                 if group.picks:
                     picking.append((int(first), group))
         if max(records.max(), len(events.model.space)) <= np.iinfo(np.uint16).max:
             records = records.astype(np.uint16)
-        return cls(slots, tests, gated, records, _aligned(np.concatenate(blocks)), records[:, 0] > 0, picking)
+        return cls(slots, tests, thinned, records, _aligned(np.concatenate(blocks)), records[:, 0] > 0, picking)
 
     def record(self, code: Code, event: Value) -> Array:
         """The address of the event's record."""
@@ -109,7 +109,7 @@ class Shortcut:
             total += of_lower + of_upper
         limits = table.load(self.slots * tests, tests)
         moves = table + (self.slots + 1) * tests
-        if self.gated:  # taken from the limits, so that it does not wait for the last step's result
+        if self.thinned:  # taken from the limits, so that it does not wait for the last step's result
             mark = below(word(), moves[tests]).to(32)
             limits -= moves.load(0, tests) * mark
             moves += 2 * tests
@@ -126,7 +126,7 @@ def _usable_tables(events: Events) -> list[DecisionTable | None]:
     few_picking = sum(group.picks is not None for group in events.model.groups) <= _MOST_PICKING
     for group, action in zip(events.model.groups, events.actions, strict=True):
         table = decision_table(action) if few_picking or not group.picks else None
-        if table is None or not _fits(table, group.gate.marks if group.gate else 1):
+        if table is None or not _fits(table, group.thinning.marks if group.thinning else 1):
             tables.append(None)
             continue
         size += table.moves.size

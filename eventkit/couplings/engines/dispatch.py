@@ -96,7 +96,7 @@ class _Block:
         self._code = code
         self._shortcut = shortcut = dispatch.shortcut
         self._switch = dispatch.switch
-        picks_first = shortcut is not None and dispatch.switch is None and not shortcut.gated
+        picks_first = shortcut is not None and dispatch.switch is None and not shortcut.thinned
         self._words = _words(code, key, first, count, dispatch.events.marked and not picks_first)
         self._is_large = len(dispatch.events.model.space) * 2 * dispatch.storage.itemsize > _FAR_BYTES
         if shortcut:

@@ -22,16 +22,16 @@ Likely = Callable[[Value], tuple[Value, Value]]
 """From a place among leading bits: the events for the vector there, and a mask of the lanes that are undecided."""
 
 
-class LadderDraws:
+class ThresholdDraws:
     """Emits `Thresholds.draw`."""
 
-    def __init__(self, code: Code, ladder: Thresholds) -> None:
+    def __init__(self, code: Code, chooser: Thresholds) -> None:
         self.code = code
-        self.ladder = ladder
-        leading = ladder.thresholds >> (BITS - ladder.lead)
-        rungs = code.table(leading.astype(np.uint16))
+        self.chooser = chooser
+        leading = chooser.thresholds >> (BITS - chooser.lead)
+        table = code.table(leading.astype(np.uint16))
         with code.at_entry():
-            self._tops = [rungs[rung] ^ _SIGN for rung in range(len(leading))]
+            self._tops = [table[place] ^ _SIGN for place in range(len(leading))]
 
     def likely(self, leading: Value) -> tuple[Value, Value]:
         """The events for a vector of leading bits, and the lanes where those bits do not decide."""
@@ -49,13 +49,13 @@ class LadderDraws:
 
     def exact(self, start: Value, increment: Value, step: Value) -> Value:
         """The event at `step` of the stream with this key, from all the bits of its uniform."""
-        leading, rest = _uniform(start, increment, step, self.ladder.lead)
+        leading, rest = _uniform(start, increment, step, self.chooser.lead)
         event = Variable(self.code.constant(0))
-        thresholds = self.code.table(self.ladder.thresholds)
-        with self.code.count(0, len(self.ladder.thresholds)) as rung:
+        thresholds = self.code.table(self.chooser.thresholds)
+        with self.code.count(0, len(self.chooser.thresholds)) as place:
             reached = event.value
-            uniform = (leading << (BITS - self.ladder.lead)) | rest
-            event.value = reached + (uniform >= thresholds[rung]).to(64)
+            uniform = (leading << (BITS - self.chooser.lead)) | rest
+            event.value = reached + (uniform >= thresholds[place]).to(64)
         return event.value
 
 
@@ -117,9 +117,9 @@ class BlockDraws:
         self.code = code
         self.bands = chooser if isinstance(chooser, EqualRateBands) else None
         if isinstance(chooser, EqualRateBands):
-            chooser = chooser.ladder
+            chooser = chooser.thresholds
         self.lead = chooser.lead
-        self.draws = LadderDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
+        self.draws = ThresholdDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
 
     def fill(self, start: Value, increment: Value, first: Value, stop: Value) -> Array:
         """The events of steps `first` to `stop - 1`, which are at most `BLOCK`."""

@@ -22,12 +22,13 @@ def firing(events: Events) -> Kernel:
     """A function `(bounds, event, changed, word)`, which applies one event to `bounds` of 64 bits that are one state.
 
     It lists the columns that changed in the int32 array `changed`, which needs room for one more than the event's
-    slots. It returns how many they are, or `ASLEEP` or `MISSED`. The word 0 opens a gate wherever the rate is not 0.
+    slots. It returns how many they are, or `ASLEEP` or `MISSED`. The word 0 passes a thinning test wherever the rate is
+    not 0.
     """
     code = Code(arguments=4)
     count = Variable(code.constant(0))
     for each in _firings(code, events, 64, True, count):
-        if each.picks or each.gate:
+        if each.picks or each.thinning:
             with code.when(count.value.equals(0)):
                 count.value = each.may_act(code, each.before).choose(code.constant(MISSED), ASLEEP)
     return code.finish(count.value)
@@ -58,7 +59,9 @@ def _firings(code: Code, events: Events, bits: int, single: bool, count: Variabl
 
 def follows_state(events: Events) -> Flags:
     """For each event, whether `sharing` gives its rate. One that also picks queues is left to its marks."""
-    return np.repeat([bool(group.gate and not group.picks) for group in events.model.groups], np.diff(events.starts))
+    return np.repeat(
+        [bool(group.thinning and not group.picks) for group in events.model.groups], np.diff(events.starts)
+    )
 
 
 def sharing(events: Events) -> Kernel:
@@ -74,13 +77,13 @@ def sharing(events: Events) -> Kernel:
     words = [np.zeros(1, np.int64)]
     place = 1
     for group, start in zip(events.model.groups, events.starts, strict=False):
-        if group.gate is None or group.picks:
+        if group.thinning is None or group.picks:
             continue
-        program = group.gate.factor.program
+        program = group.thinning.factor.program
         cases.setdefault(program.skeleton, program)
-        # An event's words are its gate's bound, the program's constants, and the columns that it reads.
-        shared = np.array([np.float64(group.gate.bound).view(np.int64), *program.constants], np.int64)
-        block = np.hstack([np.tile(shared, (len(group.rates), 1)), group.columns[:, group.gate.slots]])
+        # An event's words are its thinning test's bound, the program's constants, and the columns that it reads.
+        shared = np.array([np.float64(group.thinning.bound).view(np.int64), *program.constants], np.int64)
+        block = np.hstack([np.tile(shared, (len(group.rates), 1)), group.columns[:, group.thinning.slots]])
         rows = records[start : start + len(block)]
         rows[:, 0] = list(cases).index(program.skeleton)
         rows[:, 1] = place + np.arange(len(block)) * block.shape[1]

@@ -49,7 +49,7 @@ class LaneMarks:
         """Work them out for the steps from `base` to `stop`, whose events are in `drawn`, from the lanes' keys."""
         code = self._code
         width = self._width
-        if any(group.gate for group in self._events.model.groups):
+        if any(group.thinning for group in self._events.model.groups):
             increment = increments.load(0, width)
             state = Variable(increment * (base + MARK_WORDS) + starts.load(0, width))
             with code.count(0, stop - base) as step:
@@ -66,17 +66,17 @@ class LaneMarks:
                 self._pick(group, row, word_of(starts[lane], increments[lane], base + step), step * width + lane)
 
     def put(self, step: Value, words: Value, drawn: Value) -> None:
-        """Set each lane's mark at a step from its word. It is below the number that its event's gate has."""
+        """Set each lane's mark at a step from its word. It is below the number that its event's thinning test has."""
         code = self._code
         greatest = code.constant(0, self._bits, self._width)
         fine = None
         starts = self._events.starts.tolist()
         for group, first, stop in zip(self._events.model.groups, starts, starts[1:], strict=False):
-            if group.gate is None:
+            if group.thinning is None:
                 continue
             within = (drawn - first).below(stop - first)
-            if group.gate.whole:
-                greatest = within.choose(greatest.like(group.gate.marks - 1), greatest)
+            if group.thinning.whole:
+                greatest = within.choose(greatest.like(group.thinning.marks - 1), greatest)
             else:
                 fine = within if fine is None else fine | within
         marks = below(words, greatest.to(64) + 1)

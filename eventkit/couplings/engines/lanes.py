@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from eventkit.couplings.engines.boxes import storage
-from eventkit.couplings.engines.event_draws_ir import LadderDraws
+from eventkit.couplings.engines.event_draws_ir import ThresholdDraws
 from eventkit.couplings.engines.lane_marks import LaneMarks
 from eventkit.couplings.engines.narrowing_ir import Narrowing, narrow_lanes, steps_down
 from eventkit.kernel.streams import mix
@@ -56,7 +56,7 @@ def cost(events: Events, vector_bytes: int = 64) -> float:
     """Nanoseconds for a step of one sample."""
     updates = _instructions(events) * narrowest(events.reach).itemsize
     instructions = updates + _INSTRUCTIONS_AN_EVENT * len(events) + _INSTRUCTIONS_A_STEP
-    if any(group.gate for group in events.model.groups):
+    if any(group.thinning for group in events.model.groups):
         instructions += _INSTRUCTIONS_FOR_MARKS
     return instructions * costs.VECTOR_INSTRUCTION / vector_bytes + costs.PICK * events.picks_a_step
 
@@ -83,7 +83,7 @@ class Lanes:
         self.code = Code(arguments)
         self.bits = 8 * narrowest(events.reach).itemsize
         self.width = max(_LEAST_LANES, width or processor().vector_bytes * 8 // self.bits)
-        self.draws = LadderDraws(self.code, events.chooser)
+        self.draws = ThresholdDraws(self.code, events.chooser)
         self.starts = self.code.scratch(64, self.width)
         self.increments = self.code.scratch(64, self.width)
         self.drawn = self.code.scratch(8, (_SEGMENT + _STEPS_A_WORD) * self.width)
@@ -181,7 +181,7 @@ class Lanes:
             slots = self.marks.slots(group, row, step)
             cells = [(side, slot) for side in sides for slot in slots]
             before = [slot.read(side) for side, slot in cells]
-            mark = [self.marks.mark(step)] if group.gate else []
+            mark = [self.marks.mark(step)] if group.thinning else []
             after = self.images(program, [*before, *mark])
             chosen = drawn.equals(event)
             for (side, slot), old, new in zip(cells, before, after, strict=True):

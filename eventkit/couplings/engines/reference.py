@@ -40,7 +40,7 @@ def reference(events: Events, laws: Laws | None = None) -> Advance:
         if group.picks is not None:
             columns = group.picks.drawn(columns, row, word)
             written = group.picks.own
-        mark = 0 if group.gate is None else streams.mark(word, group.gate.marks)
+        mark = 0 if group.thinning is None else streams.mark(word, group.thinning.marks)
         own_lower = tuple([lower[column] for column in columns])
         own_upper = tuple([upper[column] for column in columns])
         new_lower, new_upper = image(action, own_lower, own_upper, mark)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit.couplings.engines.marks_ir import below, fine_mark, with_picks
-from eventkit.model.gates import Gate
 from eventkit.model.picks import Picks
+from eventkit.model.thinning import ThinningTest
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Value
 from eventkit.structure.events import Events
@@ -23,34 +23,34 @@ class _Shape(NamedTuple):
 
     point: Program
     box: Program
-    gate: Gate | None
+    thinning: ThinningTest | None
     picks: Picks | None
 
     @property
     def skeleton(self) -> Hashable:
         """The structure that shapes have in common if they can share a case."""
-        gate = self.gate and self.gate.whole
+        thinning = self.thinning and self.thinning.whole
         picks = self.picks and (self.picks.slots, self.picks.own)
-        return self.point.skeleton, self.box.skeleton, gate, picks
+        return self.point.skeleton, self.box.skeleton, thinning, picks
 
     @property
     def constants(self) -> tuple[tuple[int, ...], ...]:
         """The constants of each program, the number of whole marks, and the size of each pool."""
-        marks = (self.gate.marks,) if self.gate and self.gate.whole else ()
+        marks = (self.thinning.marks,) if self.thinning and self.thinning.whole else ()
         return self.point.constants, self.box.constants, marks, self.picks.sizes if self.picks else ()
 
 
 class Firing(NamedTuple):
     """An event that is being emitted: its `columns`, and their bounds `before` and `after` it, the lower first.
 
-    `unmarked` emits the image of any bounds, with any gate as open as can be.
+    `unmarked` emits the image of any bounds, with the mark that passes any thinning test most widely.
     """
 
     columns: list[Value]
     before: list[Value]
     after: list[Value]
     unmarked: Callable[[list[Value]], list[Value]]
-    gate: Gate | None
+    thinning: ThinningTest | None
     picks: Picks | None
 
     def changes(self, after: list[Value]) -> Iterator[tuple[Value, list[Value], Value]]:
@@ -65,7 +65,8 @@ class Firing(NamedTuple):
     def may_act(self, code: Code, bounds: list[Value]) -> Value:
         """Whether the event might change `bounds`, with some word.
 
-        A gate is open in the most states at the mark 0. If all their images are then within the box, so are any others.
+        The mark 0 passes a thinning test in the most states. If all their images are then within the box, so are any
+        others.
         """
         if self.picks:
             return code.constant(1, 1)
@@ -95,7 +96,7 @@ class Switch:
         place = 0
         for group, action in zip(events.model.groups, events.actions, strict=True):
             assert action.point is not None and action.box is not None
-            shape = _Shape(action.point, action.box, group.gate, group.picks)
+            shape = _Shape(action.point, action.box, group.thinning, group.picks)
             case = numbers.setdefault(shape.skeleton, len(numbers))
             if case == len(self.cases):
                 self.cases.append([])
@@ -147,7 +148,7 @@ class Switch:
         single: bool,
         word: Callable[[], Value],
     ) -> Firing:
-        point, box, gate, picks = shapes[0]
+        point, box, thinning, picks = shapes[0]
         of_point, of_box, marks, sizes = self._constants(code, pattern, shapes)
         offsets = [pattern[_HEADER + slot].to(64, signed=True) for slot in range(len(point.outputs))]
         columns = [first + offset if slot else first for slot, offset in enumerate(offsets)]
@@ -160,11 +161,11 @@ class Switch:
             program, constants = (point, of_point) if single else (box, of_box)
             return program.run([*bounds, *mark], code.operations(self.bits), constants)
 
-        if gate is None:
-            return Firing(columns, before, run(before), run, gate, picks)
-        mark = below(word(), marks[0]) if gate.whole else fine_mark(word())
+        if thinning is None:
+            return Firing(columns, before, run(before), run, thinning, picks)
+        mark = below(word(), marks[0]) if thinning.whole else fine_mark(word())
         after = run(before, mark.to(self.bits))
-        return Firing(columns, before, after, lambda bounds: run(bounds, code.constant(0, self.bits)), gate, picks)
+        return Firing(columns, before, after, lambda bounds: run(bounds, code.constant(0, self.bits)), thinning, picks)
 
     def _constants(self, code: Code, pattern: Array, shapes: list[_Shape]) -> list[list[Value]]:
         """The constants of a case with these `shapes`, in the lists of `_Shape.constants`."""

@@ -9,7 +9,7 @@ from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
 from eventkit.couplings.engines.marks_ir import below, fine_mark, with_picks, word_of
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.actions import opening
+from eventkit.structure.actions import passing
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
 
@@ -92,11 +92,11 @@ class _Writer:
             starts = [words[slots + place] for place in range(len(picks.slots))]
             columns = with_picks(code, picks, columns, starts, [code.constant(size) for size in picks.sizes], word)
         before = [self._state[column] for column in columns]
-        opens = code.constant(1)
-        if gate := group.gate:
-            mark = below(word, code.constant(gate.marks)) if gate.whole else fine_mark(word)
-            (opens,) = self._run(opening(gate, group.shape.capacities), [*before, mark])
-        with code.when(opens.differs(0)):
+        passes = code.constant(1)
+        if thinning := group.thinning:
+            mark = below(word, code.constant(thinning.marks)) if thinning.whole else fine_mark(word)
+            (passes,) = self._run(passing(thinning, group.shape.capacities), [*before, mark])
+        with code.when(passes.differs(0)):
             results = self._run(case.program, before)
             for slot in range(picks.own if picks else slots):
                 if results[slot] is not before[slot]:

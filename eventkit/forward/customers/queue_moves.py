@@ -99,7 +99,7 @@ def queue_case(events: Events, departures: Departures) -> Case:
 def candidates(group: Group, slot: int) -> Program | None:
     """The customers of a slot on whom an event may fall, which is the last whole factor of its rate to read that."""
     queues = group.shape.queues
-    for term in reversed(_factors(group.gate.factor.term)) if group.gate else ():
+    for term in reversed(_factors(group.thinning.factor.term)) if group.thinning else ():
         if queues[slot] in queues_in(term) and (program := whole_program(term, queues)) is not None:
             return program
     return None

@@ -29,8 +29,8 @@ class CohortWindow(NamedTuple):
 class Sojourns:
     """An observer of customers' times. `only` has the keys that single out members of families.
 
-    Its record of a `CohortWindow` is three arrays of counts: by row and fine bin; by observation, row and coarse bin; and by
-    observation, row and limit. A run has three keys: those of its events, its times and its picks of customers.
+    Its record of a `CohortWindow` is three arrays of counts: by row and fine bin; by observation, row and coarse bin;
+    and by observation, row and limit. A run has three keys: those of its events, its times and its picks of customers.
     """
 
     only: tuple[str, ...]

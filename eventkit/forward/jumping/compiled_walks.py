@@ -1,4 +1,4 @@
-"""Runs on a compiled loop that keeps the model's time, and that has the gauges of `Integrals` compiled in."""
+"""Runs on a compiled loop that keeps the model's time, and that has the observables of `Integrals` compiled in."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.forward.integrals import Gauge, Integrals, Leg, Log, Walks
+from eventkit.forward.integrals import Integrals, Leg, Log, Observable, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget
@@ -20,13 +20,13 @@ _NO_LOG = Log(np.zeros(0), np.zeros((0, 0), np.int64), np.zeros(1, np.int64))
 class LoopStepper:
     """A `Stepper` that runs `chain` by the method `name`.
 
-    `loop` takes a word for each run, the end, the ranges of the gauges, the `Walks`, the `Log`, and then the steps
+    `loop` takes a word for each run, the end, the ranges of the observables, the `Walks`, the `Log`, and then the steps
     allowed, room for the steps taken and the halt flag. It calls machine code that `alive` owns.
     """
 
     chain: FullChain
     name: str
-    gauges: Sequence[Gauge]
+    observables: Sequence[Observable]
     loop: Callable[..., None]
     cost: float
     max_steps: int
@@ -52,12 +52,12 @@ class _LoopRuns:
         return self.lengths.take(rows, axis=0)
 
     def advance(self, rows: Ints, time: float) -> None:
-        Integrals(self.stepper.gauges).record(self, rows, Leg(time))
+        Integrals(self.stepper.observables).record(self, rows, Leg(time))
 
     def integrate(self, rows: Ints, leg: Leg, walks: Walks) -> None:
         self.legs += 1
         words = streams.words(self.keys.take(rows, axis=0), [self.legs])
-        ranges = leg.ranges(len(self.stepper.gauges))
+        ranges = leg.ranges(len(self.stepper.observables))
         steps = np.zeros(len(rows), np.int64)
         limits = (self.budget.limit - self.budget.steps[rows], steps, self.budget.halt)
         self.stepper.loop(words, float(leg.end), ranges, tuple(walks), tuple(leg.log or _NO_LOG), limits)

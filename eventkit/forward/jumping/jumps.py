@@ -16,7 +16,7 @@ import numpy as np
 from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
 from eventkit.forward.jumping.choosing import event_at, set_rate, uniform
 from eventkit.forward.jumping.compiled_walks import LoopStepper
-from eventkit.forward.jumping.rewards_ir import gauging
+from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.ir import Kernel
@@ -30,12 +30,12 @@ _TURNS = 2000
 
 
 class EventTables(NamedTuple):
-    """A model's tables for a compiled loop. Its events and gauge must be kept alive."""
+    """A model's tables for a compiled loop. Its events and its observables' kernel must be kept alive."""
 
     fire: int
     fire_tables: int
-    gauge: int
-    gauge_tables: int
+    observable: int
+    observable_tables: int
     share: int
     share_tables: int
     tree: Floats
@@ -48,13 +48,13 @@ class EventTables(NamedTuple):
     marked: bool
 
     @classmethod
-    def of(cls, events: Events, gauge: Kernel, by_jumps: bool = True) -> "EventTables":
+    def of(cls, events: Events, observable: Kernel, by_jumps: bool = True) -> "EventTables":
         fire, share = events.cache.get(firing, lambda: (firing(events), sharing(events)))
         tree = sum_tree(events.model.rates)
         follows = follows_state(events)
         if not (by_jumps and follows.any()):
             follows = follows[:0]
-        addresses = (*_addresses(fire), *_addresses(gauge), *_addresses(share))
+        addresses = (*_addresses(fire), *_addresses(observable), *_addresses(share))
         return cls(*addresses, tree, *events.readers, events.widest, follows, events.marked)
 
 
@@ -62,38 +62,53 @@ def _addresses(kernel: Kernel) -> tuple[int, int]:
     return kernel.address, kernel.tables.ctypes.data
 
 
-def step_cost(events: Events, gauges: int) -> float:
-    """Typical nanoseconds a step: a fixed part, the descent of the tree, and gauges that may read every queue."""
+def step_cost(events: Events, observables: int) -> float:
+    """Typical nanoseconds a step: a fixed part, the descent of the tree, and observables that may read every queue."""
     depth = (len(events) - 1).bit_length() + 1
-    return costs.JUMP + costs.JUMP_LEVEL * depth + costs.JUMP_GAUGE_QUEUE * len(events.model.space) * gauges
+    return costs.JUMP + costs.JUMP_LEVEL * depth + costs.JUMP_OBSERVABLE_QUEUE * len(events.model.space) * observables
 
 
-def event_stepper(chain: FullChain, gauges: Sequence[Any], method: str) -> LoopStepper:
-    """The stepper on the events of `chain`. Its `gauges` are rewards of the model."""
+def event_stepper(chain: FullChain, observables: Sequence[Any], method: str) -> LoopStepper:
+    """The stepper on the events of `chain`. Its `observables` are rewards of the model."""
     events = chain.traced
-    gauge = gauging(gauges, chain.space)
-    tables = EventTables.of(events, gauge, by_jumps=method == "jumps")
+    observable = observing_kernel(observables, chain.space)
+    tables = EventTables.of(events, observable, by_jumps=method == "jumps")
     loop = partial(_run, tables, method == "jumps", method == "discrete")
-    cost = step_cost(events, len(gauges))
-    return LoopStepper(chain, method, gauges, loop, cost, int(costs.PATIENCE / cost) + _TURNS * len(events), gauge)
+    cost = step_cost(events, len(observables))
+    return LoopStepper(
+        chain, method, observables, loop, cost, int(costs.PATIENCE / cost) + _TURNS * len(events), observable
+    )
 
 
 @jit
 def _run(
     tables: Any, sleep: bool, discrete: bool, words: Any, end: float, ranges: Any, runs: Any, record: Any, limits: Any
 ) -> None:
-    fire, fire_tables, gauge, gauge_tables, share, share_tables, awake, first, readers, widest, follows, marked = tables
+    (
+        fire,
+        fire_tables,
+        observable,
+        observable_tables,
+        share,
+        share_tables,
+        awake,
+        first,
+        readers,
+        widest,
+        follows,
+        marked,
+    ) = tables
     states, times, values, totals, peaks = runs
     log_times, log_states, logged = record
     allowed, steps, halt = limits
     leaves = len(awake) // 2
     queues = states.shape[1]
-    gauges = values.shape[1]
+    observables = values.shape[1]
     sums = np.empty(len(awake))
     box = np.empty(2 * queues, np.int64)
     changed = np.empty(widest + 1, np.int32)
-    value = np.zeros(gauges + 1)
-    total = np.zeros(gauges)
+    value = np.zeros(observables + 1)
+    total = np.zeros(observables)
     part = np.zeros(1)
     following = len(follows) > 0
 
@@ -117,10 +132,10 @@ def _run(
         moved = 1
         while done <= allowed[row] and not halt[0]:
             if moved:
-                call(gauge, gauge_tables, box.ctypes.data, value.ctypes.data, 0, 0)
+                call(observable, observable_tables, box.ctypes.data, value.ctypes.data, 0, 0)
                 peak = max(peak, value[0])
                 inside = True
-                for at in range(gauges):
+                for at in range(observables):
                     inside &= (ranges[0, at] < value[at]) & (value[at] < ranges[1, at])
                 if not inside:
                     break
@@ -129,11 +144,11 @@ def _run(
                 counter += np.uint64(GOLDEN)
                 span = 1 / sums[1] * -math.log(uniform(counter))
             if now + span > end or sums[1] == 0:
-                for at in range(gauges):
+                for at in range(observables):
                     total[at] += value[at] * (end - now) if value[at] else 0
                 now = end
                 break
-            for at in range(gauges):
+            for at in range(observables):
                 total[at] += value[at] * span
             now += span
             done += 1
@@ -165,7 +180,7 @@ def _run(
                 logged[0] += 1
         for column in range(queues):
             states[row, column] = box[2 * column]
-        for at in range(gauges):
+        for at in range(observables):
             values[row, at] = value[at]
             totals[row, at] += total[at]
             total[at] = 0

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.forward.jumping.choosing import entry_at, uniform
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.kernel.chain import FullChain
@@ -53,13 +53,13 @@ def every_state(chain: FullChain) -> Ints:
     return np.arange(chain.space.capacities[0] + 1)[:, None]
 
 
-def matrix_stepper(chain: FullChain, gauges: Sequence[Gauge], method: str) -> LoopStepper:
+def matrix_stepper(chain: FullChain, observables: Sequence[Observable], method: str) -> LoopStepper:
     """The stepper that skips the steps on which the state stays: a stay is exponential, or geometric if discrete."""
     states = every_state(chain)
-    values = np.column_stack([*(gauge(states) for gauge in gauges), np.zeros(len(states))])
+    values = np.column_stack([*(observable(states) for observable in observables), np.zeros(len(states))])
     discrete = method == "discrete"
     loop = partial(_run, MatrixTables.of(chain, discrete), values, discrete)
-    return LoopStepper(chain, method, gauges, loop, costs.MATRIX_STEP, _MOST_STEPS)
+    return LoopStepper(chain, method, observables, loop, costs.MATRIX_STEP, _MOST_STEPS)
 
 
 @jit

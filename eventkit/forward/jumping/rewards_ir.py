@@ -18,7 +18,7 @@ Items = Callable[[Value], Any]
 """Emits the value at an index. A single value is the same at every index, and is computed only once."""
 
 
-def gauging(rewards: Sequence[Reward], space: Space) -> Kernel:
+def observing_kernel(rewards: Sequence[Reward], space: Space) -> Kernel:
     """A function `(bounds, values, unused, unused)` for `jit.call`: it writes a 64-bit state's rewards as floats."""
     code = Code(4)
     emitter, values = _Emitter(code, space, code.array(code.arguments[0], 64)), code.array(code.arguments[1], 64)

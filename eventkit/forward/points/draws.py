@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eventkit.couplings.engines.event_draws_ir import AliasDraws, LadderDraws
+from eventkit.couplings.engines.event_draws_ir import AliasDraws, ThresholdDraws
 from eventkit.forward.points.step import MOST_EVENTS
 from eventkit.kernel.streams import mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
@@ -22,7 +22,7 @@ class TableDraws:
         self._code = code
         self._chooser = chooser
         self._width = width
-        self._exact = LadderDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
+        self._exact = ThresholdDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
         self.steps_a_word = 64 // chooser.lead
         self._table = code.table(_table(chooser))
         self._places = code.scratch(chooser.lead, steps * width)

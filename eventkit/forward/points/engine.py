@@ -70,7 +70,7 @@ class Points:
         self.capacities = events.model.space.capacities
         step = self._step(FIRST_TOP)
         work = step.formulas.work(step.outputs) + _INSTRUCTIONS_A_STEP
-        if any(group.gate for group in events.model.groups):
+        if any(group.thinning for group in events.model.groups):
             work += _INSTRUCTIONS_FOR_MARKS
         self.cost = work * costs.POINT_INSTRUCTION + costs.PICK * events.picks_a_step
         """Nanoseconds for a step of one run."""
@@ -96,7 +96,7 @@ class Points:
     def _frames(self, vectors: int, snapshots: int, top: int) -> Ints:
         return np.empty((vectors, snapshots, len(self.capacities), self.width), narrowest(max(self.tops(top))))
 
-    def film(self, keys: Words, states: Ints, stretch: Stretch) -> tuple[Ints, Ints]:
+    def take_snapshots(self, keys: Words, states: Ints, stretch: Stretch) -> tuple[Ints, Ints]:
         """The `states` after `stretch`; and its snapshots, by queue, snapshot and run."""
         runs, queues = states.shape
         vectors = math.ceil(runs / self.width)

@@ -39,7 +39,7 @@ class Step:
 
     def __init__(self, events: Events, tops: Sequence[int]) -> None:
         groups = events.model.groups
-        marks = max((group.gate.marks for group in groups if group.gate and group.gate.whole), default=1)
+        marks = max((group.thinning.marks for group in groups if group.thinning and group.thinning.whole), default=1)
         places = max((len(group.picks.slots) for group in groups if group.picks), default=0)
         queues = len(tops)
         self.formulas = Formulas([*tops, len(events) - 1, marks - 1, FINE_MARKS - 1, *[queues - 1] * places])
@@ -75,28 +75,29 @@ class Step:
         return lengths
 
     def _acting(self) -> list[Form]:
-        """For each event, whether it is drawn and any gate of floats opens.
+        """For each event, whether it is drawn and passes any thinning test of floats.
 
-        Floats are dear, so gates of the same build are worked out together, on the numbers of each lane's own event.
+        Floats are dear, so thinning tests of the same build are worked out together, on the numbers of each lane's own
+        event.
         """
         formulas = self.formulas
         acting = [formulas.equals(self._event, event) for event in range(len(self._events))]
         alike: dict[Hashable, dict[int, _Option]] = defaultdict(dict)
         for event, drawn in enumerate(acting):
             group, _, row = self._events.find(event)
-            gate = group.gate
-            if gate is None or gate.whole:
+            thinning = group.thinning
+            if thinning is None or thinning.whole:
                 continue
             lengths = self._lengths(self._slots(group, row))
-            (factor,) = formulas.inline(gate.factor.program, [lengths[slot] for slot in gate.slots])
+            (factor,) = formulas.inline(thinning.factor.program, [lengths[slot] for slot in thinning.slots])
             mark = formulas.real("of", self._fine_mark)
-            height = formulas.real("*", mark, formulas.real_constant(gate.height(1)))
+            height = formulas.real("*", mark, formulas.real_constant(thinning.height(1)))
             ((shut, _),) = formulas.real("<=", factor, height).terms
             alike[self._build_of(shut)][event] = _Option(drawn, shut)
         for options in alike.values():
-            opens = ONE.minus(self._merged(list(options.values())))
+            passes = ONE.minus(self._merged(list(options.values())))
             for event in options:
-                acting[event] = formulas.both(acting[event], opens)
+                acting[event] = formulas.both(acting[event], passes)
         return acting
 
     def _build_of(self, register: int) -> Hashable:
@@ -137,7 +138,7 @@ class Step:
         group, action, row = self._events.find(event)
         slots = self._slots(group, row)
         before = self._lengths(slots)
-        if group.gate is not None and group.gate.whole:
+        if group.thinning is not None and group.thinning.whole:
             program, inputs = action.point, [*before, self._mark]
         else:
             program, inputs = action.update.point, before

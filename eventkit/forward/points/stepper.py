@@ -37,7 +37,7 @@ class PointStepper:
     name = "points"
     markov = True
     together = _LANES
-    stop_cost = costs.FILM_TURN
+    stop_cost = costs.SNAPSHOT_TURN
 
     @classmethod
     def of(cls, events: Events, observer: Observer) -> "PointStepper | None":
@@ -111,15 +111,17 @@ class _PointRuns:
     def advance(self, rows: Ints, time: float) -> None:
         for _, own, stretch in self._stretches(rows, Grid(1, time)):
             unwatched = Stretch(stretch.start, stretch.stop)
-            self.lengths[own], _ = self.stepper.points.film(self.keys[own], self.lengths[own], unwatched)
+            self.lengths[own], _ = self.stepper.points.take_snapshots(self.keys[own], self.lengths[own], unwatched)
 
     def snapshots(self, rows: Ints, grid: Grid) -> Ints:
         found = np.empty((self.lengths.shape[1], grid.looks, len(rows)), self.lengths.dtype)
         start = self.left
         for part, own, stretch in self._stretches(rows, grid):
             done = (start - stretch.start) // stretch.stride
-            self.lengths[own], film = self.stepper.points.film(self.keys[own], self.lengths[own], stretch)
-            found[:, done : done + stretch.snapshots, part] = film
+            self.lengths[own], snapshots = self.stepper.points.take_snapshots(
+                self.keys[own], self.lengths[own], stretch
+            )
+            found[:, done : done + stretch.snapshots, part] = snapshots
         return found
 
     def record(self, rows: Ints, grid: Grid) -> Floats:
@@ -155,7 +157,7 @@ class _PointRuns:
         length = stretch.stride * observer.most_snapshots(len(rows))
         for first in range(stretch.start, stretch.stop, -length):
             piece = stretch._replace(start=first, stop=max(first - length, stretch.stop))
-            states, film = self.stepper.points.film(self.keys[rows], states, piece)
+            states, snapshots = self.stepper.points.take_snapshots(self.keys[rows], states, piece)
             if piece.snapshots:
-                totals += observer.totals(film.astype(states.dtype))
+                totals += observer.totals(snapshots.astype(states.dtype))
         return states, totals

@@ -1,4 +1,4 @@
-"""The kernel that moves a vector of states, and films them on the way."""
+"""The kernel that moves a vector of states, and takes snapshots of them on the way."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,11 +18,12 @@ _SEGMENT = 64
 
 
 def stepping_kernel(events: Events, tops: Sequence[int], step: Step, width: int) -> Kernel:
-    """A function `(keys, states, count, start, stop, due, stride, film, adder, tables, sums)`, on `width` lanes.
+    """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums)`, on `width` lanes.
 
     It takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after each `stride`, it
-    adds a snapshot to `film`, which is laid out by vector, snapshot, queue and lane. If `adder` is the address of a
-    `summing_kernel`, the film is only room for `MOST_SNAPSHOTS` of one vector, and is emptied into `sums` as it fills.
+    adds a snapshot to `snapshots`, which is laid out by vector, snapshot, queue and lane. If `adder` is the address of
+    a `summing_kernel`, `snapshots` is only room for `MOST_SNAPSHOTS` of one vector, and is emptied into `sums` as it
+    fills.
 
     It returns 1 as soon as a queue is above its top, and all that it wrote then means nothing.
     """
@@ -41,10 +42,10 @@ class _Stepping:
         self.draws = TableDraws(self.code, events.chooser, width, _SEGMENT)
         self.starts = self.code.scratch(64, width)
         self.increments = self.code.scratch(64, width)
-        marks = max((group.gate.marks for group in events.model.groups if group.gate), default=1)
+        marks = max((group.thinning.marks for group in events.model.groups if group.thinning), default=1)
         self.marks = LaneMarks(self.code, events, width_of(0, marks - 1), width, _SEGMENT)
         self.too_long = Variable(self.code.constant(0, 8, width))
-        self.filmed = Variable(self.code.constant(0))
+        self.recorded = Variable(self.code.constant(0))
 
     def kernel(self) -> Kernel:
         code = self.code
@@ -84,7 +85,7 @@ class _Stepping:
     def run(self, state: list[Variable], first_run: Value) -> None:
         """Take all the steps of one vector."""
         code = self.code
-        start, stop, first_due, stride, film, adder, tables, sums = code.arguments[3:]
+        start, stop, first_due, stride, snapshots, adder, tables, sums = code.arguments[3:]
         now = Variable(start)
         due = Variable(first_due)
         with code.repeat(lambda: (now.value > stop) & ~self.failed()):
@@ -96,13 +97,15 @@ class _Stepping:
                 due.value -= 1
                 with code.when(due.value.equals(0)):
                     due.value = stride
-                    self.store(state, code.array(film, self.bits) + self.filmed.value * (len(state) * self.width))
-                    self.filmed.value += 1
+                    self.store(
+                        state, code.array(snapshots, self.bits) + self.recorded.value * (len(state) * self.width)
+                    )
+                    self.recorded.value += 1
             now.value = base
-            nearly_full = self.filmed.value > MOST_SNAPSHOTS - _SEGMENT
+            nearly_full = self.recorded.value > MOST_SNAPSHOTS - _SEGMENT
             with code.when(adder.differs(0) & (nearly_full | (base <= stop))):
-                code.call_kernel(adder, tables, film, self.filmed.value, sums, first_run)
-                self.filmed.value = code.constant(0)
+                code.call_kernel(adder, tables, snapshots, self.recorded.value, sums, first_run)
+                self.recorded.value = code.constant(0)
 
     def take(self, step: Value, state: list[Variable]) -> None:
         """Take one step of the segment."""

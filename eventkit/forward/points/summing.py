@@ -1,4 +1,4 @@
-"""The kernel that adds up formulas of the state over the snapshots of a film."""
+"""The kernel that adds up formulas of the state over snapshots."""
 
 from collections.abc import Sequence
 
@@ -43,20 +43,20 @@ class Summands:
 
 
 def summing_kernel(summands: Summands, tops: Sequence[int], width: int) -> Kernel:
-    """A function `(film, snapshots, sums, first_run)`, for a film of one vector.
+    """A function `(snapshots, taken, sums, first_run)`, for the snapshots `taken` of one vector.
 
     It adds to the floats `sums`, which are laid out by vector, summand and lane.
     """
     code = Code(arguments=4)
-    film, snapshots, sums, first_run = code.arguments
+    snapshots, taken, sums, first_run = code.arguments
     outputs = summands.outputs
     places = {bits: [place for place, (_, own) in enumerate(outputs) if own == bits] for bits in WIDTHS}
     rooms = {bits: code.scratch(bits, len(at) * width) for bits, at in places.items() if at}
     for bits, room in rooms.items():
         with code.count(0, len(places[bits])) as row:
             room[row * width] = code.constant(0, bits, width)
-    with code.count(0, snapshots) as snapshot:
-        state = code.array(film, 8 * narrowest(max(tops)).itemsize) + snapshot * (len(tops) * width)
+    with code.count(0, taken) as snapshot:
+        state = code.array(snapshots, 8 * narrowest(max(tops)).itemsize) + snapshot * (len(tops) * width)
         inputs = [state.load(queue * width, width) for queue in range(len(tops))]
         values = summands.formulas.emit(code, inputs, outputs)
         for bits, room in rooms.items():

@@ -262,18 +262,18 @@ class _Flows:
         return ZERO if function is None else self.terms.formulas.nonzero(self._apply(function, before)[0])
 
     def _add_at_rate(self, group: Group, before: list[Form], row: int, rate: float, count: Form) -> None:
-        """Add `count` times the event's rate, of which a gate lets through only a share."""
+        """Add `count` times the event's rate, of which a thinning test lets through only a share."""
         formulas = self.terms.formulas
-        gate = group.gate
-        if gate is None or count == ZERO:
+        thinning = group.thinning
+        if thinning is None or count == ZERO:
             self.terms.add(row, rate, count)
             return
-        read = [before[slot] for slot in gate.slots]
-        if gate.whole:
-            level = formulas.clamp(self._whole(gate.factor, read), gate.marks)
-            self.terms.add(row, rate / gate.bound, formulas.counted(count, level))
+        read = [before[slot] for slot in thinning.slots]
+        if thinning.whole:
+            level = formulas.clamp(self._whole(thinning.factor, read), thinning.marks)
+            self.terms.add(row, rate / thinning.bound, formulas.counted(count, level))
             return
-        (factor,) = formulas.inline(gate.factor.program, read)
+        (factor,) = formulas.inline(thinning.factor.program, read)
         level = formulas.real("max", factor, formulas.real_constant(0.0))
-        level = formulas.real("min", level, formulas.real_constant(gate.bound))
-        self.terms.add(row, rate / gate.bound, formulas.real("*", formulas.real("of", count), level), is_real=True)
+        level = formulas.real("min", level, formulas.real_constant(thinning.bound))
+        self.terms.add(row, rate / thinning.bound, formulas.real("*", formulas.real("of", count), level), is_real=True)

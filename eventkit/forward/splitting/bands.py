@@ -82,10 +82,10 @@ class Bands:
 
 
 def _count_tiers(group: Group) -> int:
-    if group.gate is None:
+    if group.thinning is None:
         return 1
     most = len(TOPS) if group.picks is None else _MOST_TIERS_OF_MARKS
-    return min(most, 1 + math.floor(math.log10(group.gate.bound) - math.log10(group.gate.least)))
+    return min(most, 1 + math.floor(math.log10(group.thinning.bound) - math.log10(group.thinning.least)))
 
 
 def _owners_and_tiers(first: Ints) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""The compiled loop for excursions and patrols, on a model of events or on a matrix.
+"""The compiled loop for excursions and exit runs, on a model of events or on a matrix.
 
 It moves as the loops of `jumps` and `matrix_rows` do. A run with no end in time stays in each state for just the mean
 time: its states have the same law, and its integrals the same mean with less variance.
@@ -42,12 +42,12 @@ def run(
     out: Any,
     halt: Any,
 ) -> None:
-    """Fill the `Outcome` `out`. It runs on `matrix` if `table` holds the gauges of its states, and else on `events`."""
-    fire, fire_tables, gauge, gauge_tables, share, share_tables = events[:6]
+    """Fill the `Outcome` `out`. It runs on `matrix` if `table` holds its states' observables, and else on `events`."""
+    fire, fire_tables, observable, observable_tables, share, share_tables = events[:6]
     awake, first_reader, readers, widest, follows, marked = events[6:]
     first_move, targets, _, row_sums = matrix
     edge, lows, highs, members = base
-    patrol, floor, ceiling, end, forced, run_steps, steps_left = task
+    exit_run, floor, ceiling, end, forced, run_steps, steps_left = task
     states, times, leavings = out.ends
     moment_states, moment_times, moment_leavings = out.moments
     exit_states, exit_times, exit_leavings = out.exits
@@ -81,12 +81,12 @@ def run(
             return first_tier[event] + _tier(part[0], tiers)
         return first_tier[event] + _tier(np.uint64(word) / _WORDS, tiers)
 
-    def read_gauges() -> None:
+    def read_observables() -> None:
         if by_rows:
             for place in range(table.shape[1]):
                 value[place] = table[box[0], place]
         else:
-            call(gauge, gauge_tables, box.ctypes.data, value.ctypes.data, 0, 0)
+            call(observable, observable_tables, box.ctypes.data, value.ctypes.data, 0, 0)
 
     def total_rate() -> Any:
         if not by_rows:
@@ -151,14 +151,14 @@ def run(
         allowed = min(run_steps, steps_left)
         while steps <= allowed and not halt[0]:
             if moved:
-                read_gauges()
+                read_observables()
                 peak = max(peak, value[LEVEL])
                 leaving = leaving and value[BEFORE] != 0
                 was_inside = inside
                 inside = (value[LEVEL] < edge) & (strays == 0) & (value[HIT] == 0)
                 if len(members):
                     inside &= members[box[0]]
-                if patrol and was_inside and not inside and not was_forced:
+                if exit_run and was_inside and not inside and not was_forced:
                     crossings += 1
                     if crossings > next_exit:
                         next_exit = crossings / draw()
@@ -169,9 +169,9 @@ def run(
                     gain = math.nan
                     break
                 if value[HIT]:
-                    gain = 0.0 if patrol else value[GAIN]
+                    gain = 0.0 if exit_run else value[GAIN]
                     break
-                if (value[BEFORE] and not leaving) or (inside and not patrol):
+                if (value[BEFORE] and not leaving) or (inside and not exit_run):
                     break
                 if value[LEVEL] >= ceiling:
                     fate = CLIMBED
@@ -185,7 +185,7 @@ def run(
                 fate = STUCK
                 break
             span = draw_span(rate)
-            if inside or not patrol:
+            if inside or not exit_run:
                 stay = min(span, end - now)
                 gain += value[GAIN] * stay
                 duration += stay
@@ -223,7 +223,7 @@ def run(
                 strays += recheck(changed[at])
                 if asleep or following:
                     asleep -= wake_readers(changed[at])
-            if was_forced and moved and not patrol:
+            if was_forced and moved and not exit_run:
                 break
 
         store(states, row)

@@ -1,10 +1,10 @@
-"""Runs for rare events: excursions from a base set, and patrols that find where excursions begin.
+"""Runs for rare events: excursions from a base set, and exit runs that find where excursions begin.
 
-An excursion goes on until it is back in the base set, climbs to a ceiling, or meets the end of the question. A
-patrol goes on through its excursions, counts them, and keeps the start of one at random.
+An excursion goes on until it is back in the base set, climbs to a ceiling, or meets the end of the question. An
+exit run goes on through its excursions, counts them, and keeps the start of one at random.
 
 Slow events are sorted into bands by rate, and the slowest bands can be *forced*. What follows a firing of a forced
-event is then left out: an excursion ends there, and a patrol does not count it as the start of one. In its place the
+event is then left out: an excursion ends there, and an exit run does not count it as the start of one. In its place the
 run keeps one of its moments at random, at which its stepper fires the event. The likelihood ratio of that branch
 is the event's rate times the run's duration, which is the expected number of firings that were left out.
 """
@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eventkit.errors import RunError
-from eventkit.forward.integrals import Gauge
+from eventkit.forward.integrals import Observable
 from eventkit.forward.splitting.bands import Bands
 from eventkit.kernel.stepper import FullStepper, Signal
 from eventkit.support import costs
@@ -26,7 +26,7 @@ from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.cache import Cache
 
 LEVEL, GAIN, HIT, BEFORE = range(4)
-"""The places of the observer's gauges. A stationary mean needs only two; the others are conditions that end a run."""
+"""The places of the observables. A stationary mean needs only two; the others are conditions that end a run."""
 
 TIMED_OUT, CLIMBED, FELL, STUCK, ENDED = range(5)
 """How a run can stop: at its end in time, at the ceiling, below the floor, where nothing moves, or for good."""
@@ -53,7 +53,7 @@ class Base(NamedTuple):
 class Task(NamedTuple):
     """The task of a batch of runs."""
 
-    patrol: bool
+    exit_run: bool
     floor: float
     ceiling: float
     end: float
@@ -96,20 +96,20 @@ class Places(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Each run's outcome. A patrol counts only its time in the base set, and an excursion all of its time."""
+    """Each run's outcome. An exit run counts only its time in the base set, and an excursion all of its time."""
 
     ends: Places
     fates: NDArray[np.int8]
     levels: Floats
     peaks: Floats
     gains: Floats
-    """The integral of `GAIN`; or, if there is a gauge `HIT`, the value of `GAIN` where an excursion met that."""
+    """The integral of `GAIN`; or, if there is an observable `HIT`, the value of `GAIN` where an excursion met that."""
     durations: Floats
     steps: Ints
     moments: Places
     """A moment drawn uniformly from the run's duration, if any band is forced."""
     crossings: Ints
-    """How often a patrol left the base set."""
+    """How often an exit run left the base set."""
     exits: Places
     """Where one of those crossings led, drawn uniformly."""
 
@@ -127,7 +127,7 @@ class Outcome(NamedTuple):
             steps=np.zeros(size, np.int64),
             moments=starts.copy() if task.forced else unused,
             crossings=np.zeros(size, np.int64),
-            exits=starts.copy() if task.patrol else unused,
+            exits=starts.copy() if task.exit_run else unused,
         )
 
     @classmethod
@@ -140,7 +140,7 @@ class Outcome(NamedTuple):
 
 
 class Outing(NamedTuple):
-    """The window of a batch of excursions or patrols from `starts`, whose steps each take `step_cost` nanoseconds."""
+    """The window of a batch of excursions or exit runs from `starts`, whose steps each take `step_cost` nanoseconds."""
 
     starts: Places
     base: Base
@@ -153,11 +153,11 @@ class Outing(NamedTuple):
 class Excursions:
     """An observer whose record of an `Outing` is its `Outcome`. Runs give up once their steps pass the task's limits.
 
-    `near` are the queues that bear most on the reward. Observers of one chain that differ only in their `gauges` may
-    share a `cache`, which holds what is costly to derive.
+    `near` are the queues that bear most on the reward. Observers of one chain that differ only in their `observables`
+    may share a `cache`, which holds what is costly to derive.
     """
 
-    gauges: Sequence[Gauge]
+    observables: Sequence[Observable]
     near: Collection[int] = ()
     cache: Cache = attrs.Factory(Cache)
     needs: Signal = attrs.field(default="jumps", init=False)
@@ -173,7 +173,7 @@ class Excursions:
             live, gains = self._look(outcome, live, inside, window)
             most = task.end - times[live]
             spans = runs.step(rows[live], most)
-            stays = np.where(inside[live] | (not task.patrol), np.minimum(spans, most), 0)
+            stays = np.where(inside[live] | (not task.exit_run), np.minimum(spans, most), 0)
             outcome.gains[live] += gains * stays
             outcome.durations[live] += stays
             times[live] = np.minimum(times[live] + spans, task.end)
@@ -188,20 +188,20 @@ class Excursions:
         return outcome
 
     def _look(self, outcome: Outcome, live: Ints, inside: Flags, batch: Outing) -> tuple[Ints, Floats]:
-        """Read the gauges of the `live` runs, and give those that go on, with the `GAIN` of each."""
+        """Read the observables of the `live` runs, and give those that go on, with the `GAIN` of each."""
         base, task = batch.base, batch.task
         ends = outcome.ends
         states = ends.states[live]
         values = np.zeros((BEFORE + 1, len(live)))
-        for place, gauge in enumerate(self.gauges):
-            values[place] = gauge(states)
+        for place, observable in enumerate(self.observables):
+            values[place] = observable(states)
         hit = values[HIT] != 0
         outcome.levels[live] = values[LEVEL]
         outcome.peaks[live] = np.maximum(outcome.peaks[live], values[LEVEL])
         ends.leaving[live] &= values[BEFORE] != 0
         within = (values[LEVEL] < base.edge) & ((base.lows <= states) & (states <= base.highs)).all(axis=1) & ~hit
         over = hit | ((values[BEFORE] != 0) & ~ends.leaving[live])
-        if task.patrol:
+        if task.exit_run:
             crossed = live[inside[live] & ~within]
             outcome.crossings[crossed] += 1
             kept = crossed[batch.random.random(len(crossed)) * outcome.crossings[crossed] < 1]

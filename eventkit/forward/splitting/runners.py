@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.forward.jumping.jumps import EventTables, step_cost
 from eventkit.forward.jumping.matrix_rows import MatrixTables, every_state
-from eventkit.forward.jumping.rewards_ir import gauging
+from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.splitting import excursion_loop
 from eventkit.forward.splitting.bands import TOPS, Bands
@@ -30,7 +30,7 @@ _NO_EVENTS = EventTables(
     0, 0, 0, 0, 0, 0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32), 0, np.zeros(0, bool), False
 )
 _NO_MATRIX = MatrixTables(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
-_NO_GAUGES = np.zeros((0, 0))
+_NO_OBSERVABLES = np.zeros((0, 0))
 
 
 @attrs.frozen(eq=False)
@@ -56,9 +56,9 @@ class EventExcursions:
     def __init__(self, events: Events, observer: Excursions) -> None:
         self.observer = observer
         self.bands, self._members = observer.cache.get(Bands, partial(_event_bands, events, observer))
-        gauges: Sequence[Any] = observer.gauges
-        self._gauge = gauging(gauges, events.model.space)
-        self._tables = EventTables.of(events, self._gauge)
+        observables: Sequence[Any] = observer.observables
+        self._observable = observing_kernel(observables, events.model.space)
+        self._tables = EventTables.of(events, self._observable)
         self._picks = any(group.picks for group in events.model.groups)
         self.cost = step_cost(events, 1)
         self.start_cost = (
@@ -68,7 +68,7 @@ class EventExcursions:
         )
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> _CompiledExcursions:
-        tables = (self._tables, _NO_MATRIX, _NO_GAUGES, self.bands.of, self.bands.first, False)
+        tables = (self._tables, _NO_MATRIX, _NO_OBSERVABLES, self.bands.of, self.bands.first, False)
         return _CompiledExcursions(tables, keys, budget.halt)
 
     def force(self, states: Ints, band: int, random: np.random.Generator) -> tuple[Ints, Floats]:
@@ -102,7 +102,7 @@ class MatrixExcursions:
         self._discrete = chain.rate is None
         self._matrix, self.bands, self._order = observer.cache.get(Bands, partial(_matrix_bands, chain))
         states = every_state(chain)
-        self._values = np.column_stack([gauge(states) for gauge in observer.gauges]).astype(float)
+        self._values = np.column_stack([observable(states) for observable in observer.observables]).astype(float)
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> _CompiledExcursions:
         tables = (_NO_EVENTS, self._matrix, self._values, self.bands.of, self.bands.first, self._discrete)
@@ -132,7 +132,7 @@ class PlainExcursions:
 
     def __init__(self, chain: FullChain, observer: Excursions, steps: FullStepper) -> None:
         self.observer = observer
-        self._clock = PoissonClock(steps, chain.rate is None, len(observer.gauges), mean_stays=True)
+        self._clock = PoissonClock(steps, chain.rate is None, len(observer.observables), mean_stays=True)
         self.bands = Bands(np.zeros(0, np.int16), np.zeros(0))
         if chain.traced is not None:
             self.bands = observer.cache.get(Bands, partial(Bands.of_events, chain.traced, ()))

@@ -28,7 +28,7 @@ _LONGEST_CHAIN = 64
 """A list of more entries is looked up in a table, rather than compared entry by entry."""
 _MOST_PATHS = 2 * _LONGEST_CHAIN
 _REMEMBERED_PROGRAMS = 64
-"""A gate asks for the same whole parts of its term once for each face of a box."""
+"""A thinning test asks for the same whole parts of its term once for each face of a box."""
 _RISING = ("exp", "log", "sqrt", "floor", "ceil")
 
 

@@ -79,8 +79,8 @@ def _traits(chain: FullChain) -> Iterator[str | bytes]:
             yield ascii(_lasting(identify(group.shape.event, group.shape.when)[0]))
             yield np.asarray(group.columns, "<i4").tobytes()
             yield np.asarray(group.rates, "<f8").tobytes()
-            if group.gate is not None:
-                yield ascii(_lasting(identify(group.shape.queues, group.gate.factor.term)[0]))
+            if group.thinning is not None:
+                yield ascii(_lasting(identify(group.shape.queues, group.thinning.factor.term)[0]))
             if group.picks is not None:
                 yield ascii((group.picks.slots, group.picks.sizes))
                 yield np.asarray(group.picks.pools, "<i4").tobytes()

@@ -55,9 +55,9 @@ def _may_act(action: Action, region: Region | None) -> bool:
     """False only if `region` is surely empty, or the event's rate is surely zero throughout it."""
     if region is None:
         return False
-    if action.gate is not None:
-        slots = list(action.gate.slots)
-        _, (most,) = action.gate.factor.bounds(np.array([region.low])[:, slots], np.array([region.high])[:, slots])
+    if action.thinning is not None:
+        slots = list(action.thinning.slots)
+        _, (most,) = action.thinning.factor.bounds(np.array([region.low])[:, slots], np.array([region.high])[:, slots])
         if most <= 0:
             return False
     point, sure = region.search()
@@ -78,7 +78,7 @@ def _may_fall_without_zones(action: Action, allowed: Region, part: Form) -> bool
     states = states_of(allowed, _COMPILED_STATES if update.point else _PYTHON_STATES)
     if states is None:
         return True
-    if action.gate is not None and len(states):
-        states = states[action.gate.shares(states) > 0]
+    if action.thinning is not None and len(states):
+        states = states[action.thinning.shares(states) > 0]
     slots, weights = np.array(part.terms, np.int64).T
     return bool(len(states) and ((update.images(states) - states)[:, slots] @ weights < 0).any())

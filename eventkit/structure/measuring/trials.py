@@ -56,7 +56,7 @@ class Trials:
             columns = np.moveaxis(group.sampled(rows, random), -1, 0)
             before = states[columns, np.arange(states.shape[1])]
         factors = None
-        if group.gate is not None:
+        if group.thinning is not None:
             factors = group.shares(before.reshape(len(before), -1).T).reshape(before.shape[1:])
         return cls(columns, before, group.rates / tries, factors, total)
 

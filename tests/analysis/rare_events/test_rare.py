@@ -13,7 +13,7 @@ from eventkit.analysis.rare_events.multilevel import Climb
 from eventkit.analysis.rare_events.particles import Particles
 from eventkit.analysis.rare_events.parts import parts_of
 from eventkit.analysis.rare_events.repetitions import standing
-from eventkit.analysis.transient.conditions import condition, gauge
+from eventkit.analysis.transient.conditions import condition, observable
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.splitting import runners
 from eventkit.forward.splitting.excursions import Places
@@ -36,7 +36,7 @@ def less_effort(monkeypatch):
     """Fewer runs in each stage, which cannot bias a repetition."""
     monkeypatch.setattr(tuning, "EFFORT", 300)
     monkeypatch.setattr(tuning, "_EFFORT_PER_LEVEL", 20)
-    monkeypatch.setattr(costs, "RARE_PATROLS", 1e6)
+    monkeypatch.setattr(costs, "RARE_EXIT_RUNS", 1e6)
 
 
 @pytest.fixture
@@ -163,7 +163,7 @@ def test_a_horizon_in_steps_counts_its_last_step():
 
 @pytest.mark.parametrize("time", [1e7, 1e8])
 def test_a_horizon_too_long_to_simulate_is_marked_approximate(time, quick, monkeypatch):
-    monkeypatch.setattr(costs, "RARE_LONGEST_PATROL", 1e7)
+    monkeypatch.setattr(costs, "RARE_LONGEST_EXIT_RUN", 1e7)
     monkeypatch.setattr(costs, "RARE_WINDOW", 3e6)
     model = load("breakdown")
     result = eventkit.rare(model, "full", time=time, n=31, confidence=1 - FALSE_ALARM, seed=1, jobs=1)
@@ -186,7 +186,7 @@ FLICKER = (Timed(Arrival(MODE), 1, when="mode == 0"), Timed(Service(MODE), 1, wh
     "switch", [[Timed(Arrival(MODE, size=2), 5e-8)], [*FLICKER, Timed(Arrival(MODE), 1e-7, when="mode == 1")]]
 )
 def test_hits_compete_with_a_slow_absorbing_event_in_a_long_horizon(switch, quick, monkeypatch):
-    monkeypatch.setattr(costs, "RARE_LONGEST_PATROL", 1e6)
+    monkeypatch.setattr(costs, "RARE_LONGEST_EXIT_RUN", 1e6)
     model = stopping(*switch)
     result = eventkit.rare(model, "jobs == 18", time=1e8, n=31, confidence=1 - FALSE_ALARM, seed=1, jobs=1)
     estimate = result.estimates["jobs == 18"]
@@ -196,7 +196,7 @@ def test_hits_compete_with_a_slow_absorbing_event_in_a_long_horizon(switch, quic
 
 
 def test_a_window_does_not_stand_for_a_horizon_in_which_arrivals_stop_for_long(quick, monkeypatch):
-    monkeypatch.setattr(costs, "RARE_LONGEST_PATROL", 1e6)
+    monkeypatch.setattr(costs, "RARE_LONGEST_EXIT_RUN", 1e6)
     model = stopping(*FLICKER, Timed(Arrival(MODE, size=2), 1e-7), Timed(Service(MODE), 1e-7, when="mode == 2"))
     with pytest.raises(eventkit.RunError, match="a slow event changes the model for a good part"):
         eventkit.rare(model, "jobs == 18", time=1e9, n=4, seed=1, jobs=1)
@@ -223,14 +223,14 @@ def test_a_base_set_that_holds_the_effect_of_a_slow_event_misses_it(quick, monke
     assert not agrees(result, 5.75299e-7)
 
 
-@pytest.mark.parametrize(("horizon", "haste", "least"), [(math.inf, 0, 0), (1, 0, 0), (1, 3, 0), (1, 3, 2)])
-def test_resampling_keeps_the_expected_weight_of_each_run(horizon, haste, least):
+@pytest.mark.parametrize(("horizon", "remaining_levels", "least"), [(math.inf, 0, 0), (1, 0, 0), (1, 3, 0), (1, 3, 2)])
+def test_resampling_keeps_the_expected_weight_of_each_run(horizon, remaining_levels, least):
     weights = np.array([1, 0.1, 2, 0.5])
     places = Places(np.arange(4)[:, None], np.array([0.01, 0.02, 0.5, 0.9]), np.zeros(4, bool))
     random = np.random.default_rng(1)
     totals = []
     for _ in range(1000):
-        copies = Particles(places, weights, np.zeros(4)).resampled(random, 5, least, horizon, haste)
+        copies = Particles(places, weights, np.zeros(4)).resampled(random, 5, least, horizon, remaining_levels)
         totals.append(np.bincount(copies.places.states[:, 0], copies.weights, 4))
     assert (np.abs(np.mean(totals, axis=0) - weights) <= Z * stats.sem(totals) + 1e-9).all()
 
@@ -273,7 +273,7 @@ def test_the_parts_of_a_reward_add_up_to_it(reward, count):
     chain = as_chain(load("routers"))
     random = np.random.default_rng(1)
     states = np.column_stack([random.integers(2, size=500), random.choice([0, 1, 55, 64], size=(500, 5))])
-    whole = gauge(chain, "reward", reward)
+    whole = observable(chain, "reward", reward)
     for hit in (None, condition(chain, "reward", reward)):
         parts = parts_of(whole, hit)
         assert len(parts) == count or hit
@@ -287,8 +287,8 @@ def test_levels_lead_to_each_place_where_a_reward_is_earned():
     assert "r[2] + r[1] / 2" in candidates(chain, parts[2].aim)
     states = np.random.default_rng(1).integers(65, size=(50, 6))
     for reward in ("loss", "not (r[0] < 9 or r[1] <= 9)"):
-        for text, level in candidates(chain, gauge(chain, "reward", reward)).items():
-            assert gauge(chain, "level", text)(states) == pytest.approx(level(states))
+        for text, level in candidates(chain, observable(chain, "reward", reward)).items():
+            assert observable(chain, "level", text)(states) == pytest.approx(level(states))
 
 
 def test_the_routers_are_climbed_one_by_one(quick):

@@ -11,7 +11,7 @@ import eventkit
 import marked
 from eventkit import Family, Model, Queue, Timed, pick
 from eventkit.analysis.rare_events import schemes, tuning
-from eventkit.analysis.transient.conditions import gauge
+from eventkit.analysis.transient.conditions import observable
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.runs import stepper_for
 from eventkit.forward.splitting import bands
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::eventkit.ModelWarning")
 def _quick(monkeypatch):
     monkeypatch.setattr(tuning, "EFFORT", 300)
     monkeypatch.setattr(tuning, "_EFFORT_PER_LEVEL", 20)
-    monkeypatch.setattr(costs, "RARE_PATROLS", 1e6)
+    monkeypatch.setattr(costs, "RARE_EXIT_RUNS", 1e6)
     monkeypatch.setattr(schemes, "_LEVELS", 2)
 
 
@@ -96,7 +96,7 @@ def test_a_slow_event_that_picks():
 @pytest.mark.parametrize("model", [failing("10 ** -a"), strained(), marked.plugin().model])
 def test_the_bands_together_fire_each_event_at_its_rate(model):
     chain = as_chain(model)
-    runner = stepper_for(chain, Excursions([gauge(chain, "reward", "0")] * 2))
+    runner = stepper_for(chain, Excursions([observable(chain, "reward", "0")] * 2))
     random = np.random.default_rng(0)
     for state in random.integers(model.space.capacities + 1, size=(6, len(model.space))):
         _, targets, rates = chain.transitions(state[None])

@@ -42,7 +42,7 @@ def missed(result, values):
     return [key for key, each in flat(result) if not each.low - 1e-7 <= values[key] <= each.high + 1e-7]
 
 
-@pytest.mark.parametrize("copies", [1, 14], ids=["ladder", "alias"])
+@pytest.mark.parametrize("copies", [1, 14], ids=["thresholds", "alias"])
 def test_the_counts_are_those_of_the_word_that_made_the_sample(copies):
     model = network(copies)
     words = WordSampler.prepare(model, [model.with_parameters({"mu": 2})], 1, None)

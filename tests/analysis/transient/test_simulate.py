@@ -12,7 +12,7 @@ from eventkit import Family, Model, Queue, Timed
 from eventkit.analysis.exact.reachable import reachable
 from eventkit.analysis.transient.backward import backward_run
 from eventkit.couplings.event_chain import as_chain
-from eventkit.forward.jumping.rewards_ir import gauging
+from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.kernel.space import Space
 from eventkit.model.expressions.rewards import Reward
 from eventkit_matrix import MatrixChain
@@ -230,7 +230,7 @@ def test_compiled_rewards_equal_numpy():
         "min(node - max(node) + [a, 1, a, 2])", "max(a, node[3], 2.5)", "sum(node <= 3) >= 2", "1 < a < 5",
     ]  # fmt: skip
     rewards = [Reward.parse(text, space, {"w": (1.0, 0.5, 2.0, 3.0)}) for text in texts]
-    kernel, states = gauging(rewards, space), np.random.default_rng(1).integers(0, 10, (200, 5))
+    kernel, states = observing_kernel(rewards, space), np.random.default_rng(1).integers(0, 10, (200, 5))
     values = np.empty((len(states), len(rewards)))
     for state, row in zip(states, values, strict=True):
         kernel(np.repeat(state, 2), row, 0, 0)

@@ -132,17 +132,17 @@ def test_shared_pages_and_prefetching_change_no_step(file, monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ENGINES[1:])
-def test_a_film_has_the_states_of_separate_advances_however_its_calls_are_cut(engine, monkeypatch):
+def test_a_snapshots_has_the_states_of_separate_advances_however_its_calls_are_cut(engine, monkeypatch):
     monkeypatch.setattr(costs, "COMPILED_CALL", 2000)
     chain = as_chain(gnet())
     coupling, keys = by_steps(chain.traced.on_boxes(), engine), streams.keys(1, 0, 150)
-    filmed, stepped = (
+    recorded, stepped = (
         Runs(CouplingStepper(coupling, 1), Snapshots(), keys, chain.initial, never_halt()) for _ in range(2)
     )
-    filmed.rows = stepped.rows = np.arange(149, 10, -1)
+    recorded.rows = stepped.rows = np.arange(149, 10, -1)
     expected = np.stack([stepped.advance(13).T for _ in range(9)], axis=1)
-    assert np.array_equal(filmed.record(Grid(9, 13)), expected)
-    assert np.array_equal(filmed.advance(5), stepped.advance(5))
+    assert np.array_equal(recorded.record(Grid(9, 13)), expected)
+    assert np.array_equal(recorded.advance(5), stepped.advance(5))
 
 
 def test_samples_depend_on_neither_threads_nor_their_number():

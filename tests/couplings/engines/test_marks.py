@@ -76,7 +76,7 @@ def test_so_does_the_box_of_an_event_that_jumps_far():
 
 def assert_boxes_hold_their_images(model):
     for action in as_chain(model).traced.on_boxes().actions:
-        if action.gate is None:
+        if action.thinning is None:
             continue
         capacities = action.update.shape.capacities
         sides = [list(itertools.combinations_with_replacement(range(top + 1), 2)) for top in capacities]
@@ -85,7 +85,7 @@ def assert_boxes_hold_their_images(model):
         states = np.array(all_states(capacities))
         inside = ((lower[:, None] <= states) & (states <= upper[:, None])).all(axis=2)
         points = (lower == upper).all(axis=1)
-        for mark in {action.gate.marks * part // 11 for part in range(11)}:
+        for mark in {action.thinning.marks * part // 11 for part in range(11)}:
             images = np.array([action.image(tuple(state), mark) for state in states.tolist()])
             low, high = np.hsplit(action.box(np.column_stack([boxes, np.full(len(boxes), mark)])), 2)
             assert ((low[:, None] <= images) & (images <= high[:, None])).all(axis=2)[inside].all()

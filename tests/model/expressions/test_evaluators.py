@@ -7,7 +7,7 @@ import pytest
 
 import eventkit
 from eventkit import Family, InputError, Queue
-from eventkit.forward.jumping.rewards_ir import gauging
+from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.kernel.space import Space
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.bounds import reward_range
@@ -39,7 +39,7 @@ def texts(count, depth):
 
 def test_conditions_rewards_bounds_and_machine_code_agree():
     rewards = [Reward.parse(text, SPACE, NAMES) for text in texts(80, 3)]
-    kernel, compiled = gauging(rewards, SPACE), np.zeros((len(STATES), len(rewards)))
+    kernel, compiled = observing_kernel(rewards, SPACE), np.zeros((len(STATES), len(rewards)))
     for state, row in zip(STATES, compiled, strict=True):
         kernel(np.repeat(state, 2), row, 0, 0)
     corners = np.random.default_rng(1).choice(STATES, (2, 40))

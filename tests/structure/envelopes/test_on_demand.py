@@ -31,7 +31,7 @@ def derived(monkeypatch):
 
 
 def mixed():
-    """Events that are not monotone, one behind a whole gate and one behind a real one."""
+    """Events that are not monotone, one behind a whole thinning test and one behind a real one."""
     a, b, c = Queue("a", 6), Queue("b", 5), Queue("c", 4)
     events = [Timed(Arrival(a), 1), Timed(JSQ(source=a, targets=(b, c)), 2), Timed(Service(b), "min(b, 2)")]
     events += [Timed(Transfer(c, b, size=2), "1 + c / (b + 1)"), Timed(Catastrophe(c), 0.5, when="a > b")]
@@ -65,7 +65,7 @@ def test_a_forward_question_derives_no_envelope(question, derived):
 
 
 @pytest.mark.parametrize("build", [mixed, lambda: tandem(math.inf), lambda: tandem(rate=1e4)])
-def test_nor_do_pairs_with_gates_unbounded_queues_or_clocks(build, derived):
+def test_nor_do_pairs_with_thinning_unbounded_queues_or_clocks(build, derived):
     estimating("pairs")(build())
     assert not derived
 

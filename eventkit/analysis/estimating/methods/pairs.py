@@ -19,8 +19,8 @@ from eventkit.analysis.estimating.study import Study
 from eventkit.errors import CoalescenceError
 from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
-from eventkit.pilots.aftermath import typical_states
 from eventkit.pilots.meeting import Coupled
+from eventkit.pilots.recovery import typical_states
 from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints
@@ -48,13 +48,13 @@ class Pairs:
         # Runs from all the starts meet, so a deadlock that one ends in takes all the mass.
         structure_of(pace.chain).warn_of_deadlock(typical_states(pace, study.halt, 1)[-1])
         stride = timing.stride
-        lag = pace.memory
+        lag = pace.relaxation_time
         if study.warmup is not None:
             lag = study.warmup or stride
             stride = min(stride, pace.stride(timing.measures, lag / _LEAST_SNAPSHOTS))
         lag = max(1, round(lag / stride)) * stride
         plan = timing.plan(warmup=lag, length=max(1, round(timing.length / lag)) * lag, stride=stride)
-        meeting_cost = pace.memory * pace.cost  # two runs, for half a memory
+        meeting_cost = pace.relaxation_time * pace.cost  # two runs, for half a relaxation time
         return attrs.evolve(plan, cost=plan.cost + meeting_cost, start_cost=3 * plan.start_cost)
 
     def observe(self, replications: Replications) -> Floats:
@@ -95,9 +95,9 @@ class Pairs:
 def _led(replications: Replications) -> tuple[Ints, Coupled]:
     """The leaders after their first lag, and the pairs that they then make with followers from fresh starts."""
     experiment = replications.experiment
-    leaders = replications.runs(replications.scattered(0), streams.LEAD).advance(replications.plan.warmup)
+    leaders = replications.runs(replications.overdispersed(0), streams.LEAD).advance(replications.plan.warmup)
     keys = replications.keys(streams.FORWARD)
-    followers = replications.scattered(1)
+    followers = replications.overdispersed(1)
     pairs = Coupled(experiment.pace, keys, leaders, followers, replications.halt, measures=experiment.measures)
     replications.charge(pairs.runs.budget)
     return leaders, pairs

@@ -50,7 +50,7 @@ class Regeneration:
         columns = len(pace.chain.space)
         count = pilot_runs(pace.chain, 1)
         runs = pace.runs(streams.keys(1, 0, count, streams.PILOT), pace.chain.initial, study.halt)
-        runs.advance(pace.rounded(pace.memory))
+        runs.advance(pace.rounded(pace.relaxation_time))
         looks = max(1, min(_PILOT_SNAPSHOTS, _PILOT_CELLS // (count * columns)))
         home, snapshots = _commonest(runs.record(Grid(looks, stride)).reshape(columns, -1))
         limit = study.max_steps or pace.stepper().max_steps

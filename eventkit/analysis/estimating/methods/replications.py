@@ -25,7 +25,7 @@ class FromSamples:
 
 
 class AfterWarmUp:
-    """Average independent runs after a warm-up: from the initial state, or under `auto` from scattered starts."""
+    """Average independent runs after a warm-up: from the initial state, or under `auto` from overdispersed starts."""
 
     observations = "replications after a warm-up"
     guarantee: Guarantee = "approximate"
@@ -34,7 +34,7 @@ class AfterWarmUp:
     stage = "seeking a warm-up"
 
     def plan(self, study: Study) -> EstimationPlan:
-        timing = study.timing("scattered" if study.automatic else "initial")
+        timing = study.timing("overdispersed" if study.automatic else "initial")
         return timing.plan(warmup=WARM_UP * timing.relaxation_time if study.warmup is None else study.warmup)
 
     def observe(self, replications: Replications) -> Floats:

@@ -23,19 +23,19 @@ class SingleSamples:
     takes = ("strategy", "cluster")
 
     def plan(self, study: Study) -> EstimationPlan:
-        """A sample stands for one memory of the past, since nothing earlier has a part in it."""
+        """A sample stands for one relaxation time of the past, since nothing earlier has a part in it."""
         timing = study.timing("exact")
         sampler = timing.sampler
         assert sampler is not None
-        memory = timing.relaxation_time
+        relaxation_time = timing.relaxation_time
         cost = timing.sample_cost
         horizon = None
         if timing.measures.rewards_only and study.strategy == "auto":
             runs = max(_FEWEST_RUNS, min(_MOST_RUNS, int(costs.HORIZON_TRIAL / cost), sampler.plan.coupling.batch_size))
-            whole = memory / (timing.pace.tick or 1)  # as the coupling counts time
+            whole = relaxation_time / (timing.pace.tick or 1)  # as the coupling counts time
             horizon = first_horizon(sampler, timing.measures, whole, runs, study.halt)
             cost *= horizon / whole
-        plan = timing.plan(length=memory, stride=memory, first_horizon=horizon)
+        plan = timing.plan(length=relaxation_time, stride=relaxation_time, first_horizon=horizon)
         return attrs.evolve(plan, length=0, cost=cost + timing.measures.cost)
 
     def observe(self, replications: Replications) -> Floats:

@@ -20,14 +20,14 @@ from eventkit.forward.runs import BUILT_IN, find_backend, stepper_for
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.policy import ENOUGH_SIGHTINGS, FEWEST
+from eventkit.statistics.policy import ENOUGH_OBSERVED_FIRINGS, FEWEST
 from eventkit.statistics.sequential import Finding, Goal, Series, Standing, run_to_goal
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
 from eventkit.structure.measuring.measures import keys_of
 from eventkit.support import costs
 from eventkit.support.doubts import Doubt
 
-_MEMORIES = 16
+_RELAXATION_TIMES = 16
 """How many times the chain forgets its state in a window, unless that makes the least run too slow."""
 _RUN_TO_OVERHEAD = 8
 """A window is lengthened until it takes this many times as long as its start and its moments."""
@@ -109,8 +109,8 @@ class Percentiles:
         """Follow customers from the starts of `experiment`. `show` is given a function for the times so far."""
         if not self._wanted:
             return Times(self._unvisited, {}, 0, 0, True if goal.precision else None, ())
-        windows, memory, slowest = self._windows(experiment, study, goal)
-        judge = _Judge(self._wanted, self._tracks.kinds, windows, goal, memory, slowest)
+        windows, relaxation_time, slowest = self._windows(experiment, study, goal)
+        judge = _Judge(self._wanted, self._tracks.kinds, windows, goal, relaxation_time, slowest)
 
         def shortfalls(counts: Counts) -> list[float]:
             show(lambda: judge.times(counts))
@@ -121,32 +121,33 @@ class Percentiles:
         return attrs.evolve(times, estimates={**times.estimates, **self._unvisited})
 
     def _windows(self, experiment: Experiment, study: Study, goal: Goal) -> tuple[Windows, float, "_Slowest | None"]:
-        """The windows, the chain's memory in steps, and the event that takes most steps to be seen enough."""
+        """The windows, the chain's relaxation time in steps, and the event that takes most steps to be seen enough."""
         plan = experiment.plan
         rate = self._chain.rate
         assert rate is not None
-        memory = plan.relaxation_time * rate
+        relaxation_time = plan.relaxation_time * rate
         within = tuple(limit * rate for limit in self.request.within)
         patience = study.max_steps or int(costs.PATIENCE / costs.FOLLOWED_STEP)
         windows = Windows(self._chain, self._singled, experiment, self._pools, within, 0, patience, experiment.seed)
         if study.length is None:
             usual, most = (each / FEWEST / costs.FOLLOWED_STEP for each in (costs.LONGER_REPLICATIONS, costs.PATIENCE))
-            affordable = max(usual, min(memory, most))
-            wanted = max(_MEMORIES * memory, _RUN_TO_OVERHEAD * windows.cost / costs.FOLLOWED_STEP)
+            affordable = max(usual, min(relaxation_time, most))
+            wanted = max(_RELAXATION_TIMES * relaxation_time, _RUN_TO_OVERHEAD * windows.cost / costs.FOLLOWED_STEP)
             window = max(min(wanted, affordable), _LEAST_WINDOW)
             if goal.n is not None:  # many windows may each be short, if together they are as long as a few
-                window = min(window, max(_MEMORIES * memory, window * FEWEST / goal.n))
+                window = min(window, max(_RELAXATION_TIMES * relaxation_time, window * FEWEST / goal.n))
         else:
             window = study.length * rate
-        exposure = plan.exposure
+        bias_bound = plan.bias_bound
         slowest = None
-        if exposure.classes:
-            place = int(np.argmin(exposure.firings))
+        if bias_bound.classes:
+            place = int(np.argmin(bias_bound.firings))
             with np.errstate(divide="ignore"):
                 slowest = _Slowest(
-                    exposure.classes[place].name, ENOUGH_SIGHTINGS * plan.stride * rate / exposure.firings[place]
+                    bias_bound.classes[place].name,
+                    ENOUGH_OBSERVED_FIRINGS * plan.stride * rate / bias_bound.firings[place],
                 )
-        return attrs.evolve(windows, window=window), memory, slowest
+        return attrs.evolve(windows, window=window), relaxation_time, slowest
 
 
 def _of_nobody(statistic: Statistic) -> Estimate:
@@ -166,13 +167,13 @@ class _Judge:
     kinds: tuple[str, ...]
     windows: Windows
     goal: Goal
-    memory: float
+    relaxation_time: float
     slowest: _Slowest | None
 
     def _laws(self, counts: Counts) -> dict[Any, TimeLaw]:
         """By pool and kind."""
         unit = 1 / (self.windows.chain.rate or 1)
-        burst = min(self.memory / self.windows.window, 1)
+        burst = min(self.relaxation_time / self.windows.window, 1)
         rows = {pool: place * len(self.kinds) for place, pool in enumerate(self.windows.pools)}
         needed = dict.fromkeys((each.pool, each.kind) for each in self.wanted)
         return {(pool, kind): counts.law(rows[pool] + kind, unit, burst, self.goal.confidence) for pool, kind in needed}
@@ -203,7 +204,7 @@ class _Judge:
             findings.append(Finding(doubt, math.inf if has_target else 0))
         if self.slowest and self._unseen(counts) > 1:
             message = (
-                f"Too slow to have been seen {ENOUGH_SIGHTINGS} times while customers were followed: "
+                f"Too slow to have been seen {ENOUGH_OBSERVED_FIRINGS} times while customers were followed: "
                 f"{self.slowest.name}. "
                 "The intervals of percentiles and of shares within a limit do not allow for it."
             )

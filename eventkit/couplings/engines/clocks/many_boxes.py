@@ -146,7 +146,7 @@ class _ClockLanes(lanes.Lanes):
         group, action, row = self.events.find(event)
         assert action.box is not None
         before = [side[column].value for side in (lower, upper) for column in group.columns[row].tolist()]
-        mark = [self.code.constant(0, self.bits, self.width)] if group.gate else []
+        mark = [self.code.constant(0, self.bits, self.width)] if group.thinning else []
         changes = map(Value.differs, before, self.images(action.box, [*before, *mark]))
         return reduce(or_, changes, self.code.constant(not self.sleep, 1, self.width))
 

@@ -1,7 +1,7 @@
 """The relations of a model's events, and which of them each step applies.
 
-A step's word may pick queues, and its mark decides where a gate is open. So there is a relation for each way in
-which the picks can fall, and for each value of the gate's factor that a mark can lie below.
+A step's word may pick queues, and its mark decides where it passes a thinning test. So there is a relation for each way
+in which the picks can fall, and for each value of the thinning test's factor that a mark can lie below.
 """
 
 import math
@@ -17,8 +17,8 @@ from eventkit.couplings.engines.diagrams.functions import FALSE, TRUE, Function,
 from eventkit.couplings.engines.diagrams.order import levels_of
 from eventkit.couplings.engines.diagrams.relations import IDENTITY, Packed, Relations
 from eventkit.kernel import streams
-from eventkit.model.gates import Gate
 from eventkit.model.groups import Group
+from eventkit.model.thinning import ThinningTest
 from eventkit.model.tracing.program import Program
 from eventkit.structure.events import Events
 from eventkit.support import costs
@@ -108,7 +108,7 @@ class Moves:
 
     @property
     def possible(self) -> list[int]:
-        """Relations that make between them every move of the chain. Mark 0 opens a gate wherever any does."""
+        """Relations that make between them every move of the chain. Mark 0 passes a thinning test wherever any does."""
         return sorted(set(self._variants[self._starts[:-1]].tolist()) - {IDENTITY})
 
     def at(self, key: Words, steps: Ints) -> Ints:
@@ -173,29 +173,29 @@ def _derive(group: Group, point: Program, ranks: tuple[int, ...], allowance: All
     for slot in range(len(ranks) if group.picks is None else group.picks.own):
         changes[ranks[slot]] = functions.plus(after[slot], before[slot], -1)
 
-    limits, openings = ([], [TRUE]) if group.gate is None else _openings(group.gate, functions, before)
+    limits, passing = ([], [TRUE]) if group.thinning is None else _passing(group.thinning, functions, before)
     pattern = Relations(widths, allowance)
     roots = []
-    for opens in openings:
-        roots.append(pattern.derive(functions, [functions.select(opens, change, FALSE) for change in changes]))
+    for passes in passing:
+        roots.append(pattern.derive(functions, [functions.select(passes, change, FALSE) for change in changes]))
     return pattern, _Variants(limits, roots)
 
 
-def _openings(gate: Gate, functions: Functions, before: list[Function]) -> tuple[list[int], list[Function]]:
-    """The words at which `gate` shuts in further states; and where it is open, from word 0 and from each of those."""
-    whole = gate.factor.whole
-    (factor,) = functions.run(whole or gate.factor.program, [before[slot] for slot in gate.slots])
+def _passing(thinning: ThinningTest, functions: Functions, before: list[Function]) -> tuple[list[int], list[Function]]:
+    """The words at which `thinning` fails in more states; and where it passes, from word 0 and from each of those."""
+    whole = thinning.factor.whole
+    (factor,) = functions.run(whole or thinning.factor.program, [before[slot] for slot in thinning.slots])
 
     def shuts_at(value: int) -> int:
-        """The least mark that does not open the gate where the factor's program gives `value`."""
+        """The least mark that fails the thinning test where the factor's program gives `value`."""
         functions.allowance.spend(costs.DIAGRAM_REAL)
         real = float(value) if whole else float(np.int64(value).view(float))
-        return 0 if math.isnan(real) else bisect_left(range(gate.marks), real, key=gate.height)
+        return 0 if math.isnan(real) else bisect_left(range(thinning.marks), real, key=thinning.height)
 
     def opened_by(mark: int) -> Callable[[int], bool]:
         return lambda value: mark < shut[value]
 
     shut = {value: shuts_at(value) for value in functions.values(factor)}
-    limits = sorted(set(shut.values()) - {0, gate.marks})
-    words = [-(-(mark << _WORD_BITS) // gate.marks) for mark in limits]  # the least that give those marks
+    limits = sorted(set(shut.values()) - {0, thinning.marks})
+    words = [-(-(mark << _WORD_BITS) // thinning.marks) for mark in limits]  # the least that give those marks
     return words, [functions.flag(opened_by(mark), factor) for mark in (0, *limits)]

@@ -20,21 +20,21 @@ _CELLS = 2**21
 _RUNS = 64
 """The most runs that look for typical states."""
 _LOOKS = 24
-"""Snapshots of each of those, after a first memory."""
-_LOOKS_A_MEMORY = 8
+"""Snapshots of each of those, after a first relaxation time."""
+_LOOKS_A_RELAXATION_TIME = 8
 _FEWEST_PAIRS = 8
 _MOST_PAIRS = 32
 """For one class."""
 _ALL_PAIRS = 256
 """For all classes together."""
 _ROUTINE = 8
-"""Firings in a memory from which a slow event is part of the routine. If all are, the smallest pilot will do."""
+"""Firings in a relaxation time from which a slow event is routine. If all are, the smallest pilot will do."""
 _RESOLUTION = 2**14
 """The shortest time after which a pair is looked at is one over this of the longest."""
 
 
 @attrs.frozen(eq=False)
-class Aftermath:
+class Recovery:
     """The chain's recovery from a class of slow events.
 
     Attributes
@@ -64,24 +64,30 @@ class Aftermath:
 def typical_states(pace: Pace, halt: Halt, most_runs: int = _RUNS) -> Ints:
     """States of runs that have forgotten their start, one a row."""
     chain = pace.chain
-    affordable = costs.AFTERMATH / (pace.cost * pace.memory * (1 + _LOOKS / _LOOKS_A_MEMORY))
+    affordable = costs.RECOVERY / (pace.cost * pace.relaxation_time * (1 + _LOOKS / _LOOKS_A_RELAXATION_TIME))
     runs = max(1, int(min(most_runs, affordable, _CELLS / _LOOKS / len(chain.space))))
     walk = pace.runs(streams.keys(2, 0, runs, streams.PILOT), chain.initial, halt)
-    walk.advance(pace.rounded(pace.memory))
-    return walk.record(Grid(_LOOKS, pace.rounded(pace.memory / _LOOKS_A_MEMORY))).reshape(len(chain.space), -1).T
+    walk.advance(pace.rounded(pace.relaxation_time))
+    return (
+        walk.record(Grid(_LOOKS, pace.rounded(pace.relaxation_time / _LOOKS_A_RELAXATION_TIME)))
+        .reshape(len(chain.space), -1)
+        .T
+    )
 
 
-def aftermaths(pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None], halt: Halt) -> list[Aftermath]:
-    """The aftermath of each of `classes`. Only the first are tried, as many as are cheap.
+def recoveries(pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None], halt: Halt) -> list[Recovery]:
+    """The recovery of each of `classes`. Only the first are tried, as many as are cheap.
 
     `look` is called with the states that the pilot comes through, one a row.
     """
-    affordable = int(min(_ALL_PAIRS, costs.AFTERMATH / (2 * pace.memory * pace.cost), _CELLS / len(pace.chain.space)))
+    affordable = int(
+        min(_ALL_PAIRS, costs.RECOVERY / (2 * pace.relaxation_time * pace.cost), _CELLS / len(pace.chain.space))
+    )
     tried = classes[: affordable // _FEWEST_PAIRS]
-    found = [Aftermath() for _ in classes]
+    found = [Recovery() for _ in classes]
     if not (tried and pace.stepper().markov):
         return found
-    routine = min(each.rate for each in tried) * pace.memory >= _ROUTINE
+    routine = min(each.rate for each in tried) * pace.relaxation_time >= _ROUTINE
     states = typical_states(pace, halt, _FEWEST_PAIRS if routine else _RUNS)
     random = np.random.default_rng(0)
     pairs = _FEWEST_PAIRS if routine else min(_MOST_PAIRS, affordable // len(tried))
@@ -89,12 +95,12 @@ def aftermaths(pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None]
     before = np.concatenate(befores)
     if not len(before):
         return found
-    horizon = max(2 * pace.memory, costs.AFTERMATH / (2 * _ALL_PAIRS * pace.cost))
+    horizon = max(2 * pace.relaxation_time, costs.RECOVERY / (2 * _ALL_PAIRS * pace.cost))
     times = _meeting_times(pace, before, np.concatenate(afters), horizon, look, halt)
     ends = np.cumsum([len(each) for each in befores])
     for place, durations in enumerate(np.split(times, ends[:-1])):
         if len(durations):
-            found[place] = Aftermath(max(shares[place], policy.LEAST_ACTING), durations, horizon)
+            found[place] = Recovery(max(shares[place], policy.LEAST_ACTING), durations, horizon)
     return found
 
 
@@ -103,6 +109,6 @@ def _meeting_times(
 ) -> Floats:
     """When the runs from each row of `before` and of `after` meet, if both get the same events."""
     pairs = Coupled(pace, streams.keys(3, 0, len(before), streams.PILOT), before, after, halt)
-    pairs.runs.expect(pace.memory)
+    pairs.runs.expect(pace.relaxation_time)
     look(pairs.runs.states)
-    return pairs.meeting_times(pace.memory / _RESOLUTION, 2, horizon, look)
+    return pairs.meeting_times(pace.relaxation_time / _RESOLUTION, 2, horizon, look)

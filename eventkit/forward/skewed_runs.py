@@ -16,10 +16,10 @@ from eventkit.support.arrays import Floats, Ints, sum_tree
 _SHORT = 2**20
 """Steps in all for which code is not worth optimising."""
 _PICK_BITS = 24
-"""A step's word has only so many random bits. The leading ones are zero, so a gate opens wherever its rate is not 0."""
+"""The random bits of a step's word. The leading ones are zero, so it passes a thinning test unless the rate is 0."""
 
 
-class Roaming:
+class SkewedRuns:
     """Runs of `events`, of which there will be `runs`, each of so many `steps`.
 
     Once a run has made `pile` steps, it ends as soon as it has added that many to the queues of capacity inf.

@@ -2,7 +2,7 @@
 
 An event of rate r fires about r T times in observations that cover a time T. Until that is some tens of times,
 their spread says nothing of it. But if a firing changes the state for a time D, it changes at most a share r D of
-the stationary law, and so a mean by at most that share of its range. That is the *allowance*, by which an interval
+the stationary law, and so a mean by at most that share of its range. That is the *bias bound*, by which an interval
 is widened until the event has been seen. With exact samples, D is at most the coupling time.
 """
 
@@ -16,8 +16,8 @@ import numpy as np
 
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
-from eventkit.pilots.aftermath import Aftermath, aftermaths, typical_states
 from eventkit.pilots.pace import Pace
+from eventkit.pilots.recovery import Recovery, recoveries, typical_states
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import unseen_share
 from eventkit.statistics.moments import Moments
@@ -62,7 +62,7 @@ class Survey:
     """
 
     classes: Sequence[Slow]
-    aftermaths: Sequence[Aftermath]
+    recoveries: Sequence[Recovery]
     rates: Floats
     affects: Flags
     spans: Floats
@@ -78,7 +78,7 @@ class Survey:
             if unbounded.any():
                 seen.append(subjects.values(states))
 
-        effects = aftermaths(pace, classes, look, halt)
+        effects = recoveries(pace, classes, look, halt)
         spans = subjects.spans
         if seen:
             ranges = np.ptp(np.hstack(seen), axis=1)
@@ -87,31 +87,32 @@ class Survey:
         return cls(classes, effects, rates, affects, spans)
 
     @property
-    def memory(self) -> float:
+    def relaxation_time(self) -> float:
         """How long the chain was seen to remember a slow event that matters."""
-        times = [min(effect.longest, effect.horizon) for effect in self.aftermaths]
+        times = [min(effect.longest, effect.horizon) for effect in self.recoveries]
         return max(
             (time for time, rate in zip(times, self.rates, strict=True) if rate * time > policy.WEIGHTY), default=0
         )
 
-    def exposure(self, stride: float, snapshots: float, coupling_time: float | None = None) -> "Exposure":
-        """The exposure of observations that each take about so many `snapshots`, which each stand for a `stride`.
+    def bias_bound(self, stride: float, snapshots: float, coupling_time: float | None = None) -> "BiasBound":
+        """The bias bound of observations that each take about so many `snapshots`, which each stand for a `stride`.
 
-        `coupling_time` is the chain's memory, if the observations start from exact samples.
+        `coupling_time` is the chain's relaxation time, if the observations start from exact samples.
         """
         firings = self.rates * stride
-        sightings = firings * np.array([effect.showing(stride) for effect in self.aftermaths])
+        observed_firings = firings * np.array([effect.showing(stride) for effect in self.recoveries])
         if coupling_time is None:
-            durations = np.array([effect.longest for effect in self.aftermaths])
+            durations = np.array([effect.longest for effect in self.recoveries])
         else:
             durations = np.full(len(firings), policy.MEAN_COUPLING * coupling_time)
         rare = np.flatnonzero(
-            (sightings < policy.COMMON_IN_SNAPSHOT) & (sightings * snapshots < policy.COMMON_IN_OBSERVATION)
+            (observed_firings < policy.COMMON_IN_SNAPSHOT)
+            & (observed_firings * snapshots < policy.COMMON_IN_OBSERVATION)
         )
-        return Exposure(
+        return BiasBound(
             classes=[self.classes[place] for place in rare.tolist()],
             firings=firings[rare],
-            sightings=sightings[rare],
+            observed_firings=observed_firings[rare],
             shares=(self.rates * durations)[rare],
             weights=np.ones(len(rare)),
             affects=self.affects[rare],
@@ -139,12 +140,12 @@ class Named(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Exposure:
-    """How much one method's observations see of each class of slow events.
+class BiasBound:
+    """A bound on the bias of one method's observations, from how much they see of each class of slow events.
 
     Attributes
     ----------
-    firings, sightings
+    firings, observed firings
         For each snapshot: the firings that act, and those whose effect it sees.
     shares
         A bound on the share of the stationary law that each class changes.
@@ -158,19 +159,19 @@ class Exposure:
 
     classes: Sequence[Slow | Named]
     firings: Floats
-    sightings: Floats
+    observed_firings: Floats
     shares: Floats
     weights: Floats
     affects: Flags
     spans: Floats
     unbiased: bool
 
-    def plain(self) -> "Exposure":
+    def plain(self) -> "BiasBound":
         """The bound with no tie to the model, as a plan holds it."""
         return attrs.evolve(self, classes=[Named(each.name, each.rate, each.is_event) for each in self.classes])
 
-    def weighted(self, weights: Floats) -> "Exposure":
-        """The exposure for something other than these samples' own mean, on which each class has this weight."""
+    def weighted(self, weights: Floats) -> "BiasBound":
+        """The bias bound for something other than these samples' own mean, on which each class has this weight."""
         return attrs.evolve(self, weights=weights, unbiased=False)
 
     def speedups(self, variants: Sequence[Model]) -> Floats:
@@ -183,14 +184,14 @@ class Exposure:
 
     def unseen(self, moments: Moments) -> Flags:
         """The classes that have not been seen enough."""
-        return self.sightings * moments.snapshots < policy.ENOUGH_SIGHTINGS
+        return self.observed_firings * moments.snapshots < policy.ENOUGH_OBSERVED_FIRINGS
 
     def shortfall(self, moments: Moments) -> float:
         """How many times as many observations would see every class enough."""
-        return float(policy.ENOUGH_SIGHTINGS / (moments.snapshots * self.sightings.min(initial=math.inf)))
+        return float(policy.ENOUGH_OBSERVED_FIRINGS / (moments.snapshots * self.observed_firings.min(initial=math.inf)))
 
     @np.errstate(all="ignore")
-    def allowances(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
+    def biases(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
         """The most that unseen events add to each measure, in runs that are `factors` times as long as this one.
 
         `moments` are those of the measures at `places`. The result has a row for each, and a column for each factor.
@@ -198,10 +199,10 @@ class Exposure:
         if not self.classes:
             return np.zeros((len(places), len(factors)))
         snapshots = moments.snapshots * factors
-        fired = np.outer(self.firings, snapshots) >= policy.ENOUGH_SIGHTINGS
-        seen = np.outer(self.sightings, snapshots) >= policy.ENOUGH_SIGHTINGS
+        fired = np.outer(self.firings, snapshots) >= policy.ENOUGH_OBSERVED_FIRINGS
+        seen = np.outer(self.observed_firings, snapshots) >= policy.ENOUGH_OBSERVED_FIRINGS
         # Once it has fired enough, only effects too brief for the snapshots are left. Their durations were halved.
-        shares = np.where(fired, np.minimum(self.shares, 2 * self.sightings)[:, None], self.shares[:, None])
+        shares = np.where(fired, np.minimum(self.shares, 2 * self.observed_firings)[:, None], self.shares[:, None])
         shares = np.where(seen, 0, shares * self.weights[:, None])
         affects = self.affects[:, list(places)].T.astype(float)
         unknown = np.isinf(shares)

@@ -1,4 +1,4 @@
-"""The ladder of `auto`: each rung's answers, what it refuses, and what it shows on the way."""
+"""The order of methods in `auto`: each one's answers, what it refuses, and what it shows on the way."""
 
 import json
 import math
@@ -14,7 +14,7 @@ from eventkit.analysis.estimating.methods.pairs import Pairs
 from eventkit.analysis.exact import mixing as mixing_module
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.backend import ChainBackend
-from eventkit.forward.scattering import scattered
+from eventkit.forward.overdispersed import overdispersed
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import never_halt
 from eventkit.pilots import meeting
@@ -43,7 +43,7 @@ def holds(estimate, value):
 def test_pairs_are_unbiased_with_a_lag_at_which_the_plain_average_is_rejected(monkeypatch):
     queue = Queue("q", math.inf)
     model = Model([queue], [Timed(Arrival(queue), 0.9), Timed(Service(queue), 1)], rewards={"length": "q"})
-    monkeypatch.setattr("eventkit.forward.scattering.scattered", lambda *_: np.zeros((32, 1), np.int64))
+    monkeypatch.setattr("eventkit.forward.overdispersed.overdispersed", lambda *_: np.zeros((32, 1), np.int64))
     options = {"method": "pairs", "warmup": 50, "length": 100, "only": "length", **SURE}
     found = eventkit.estimate(model, 40_000, **options).estimates["length"]
     assert holds(found, 9) and found.high - found.low < 2
@@ -54,16 +54,17 @@ def test_pairs_are_unbiased_with_a_lag_at_which_the_plain_average_is_rejected(mo
 def test_room_in_other_queues_does_not_send_the_starts_further_up_an_unbounded_one():
     queue, store = Queue("q", math.inf), Queue("store", 3000)
     events = [Timed(kind(each), rate) for each in (queue, store) for kind, rate in ((Arrival, 1), (Service, 2))]
-    highest = scattered(as_chain(Model([queue, store], events)), never_halt()).max(axis=0)
+    highest = overdispersed(as_chain(Model([queue, store], events)), never_halt()).max(axis=0)
     assert 2000 < highest[0] < 2100 and highest[1] == 3000
 
 
 def test_pairs_that_are_still_meeting_get_more_steps_unless_a_limit_was_given(monkeypatch):
     queue = Queue("q", math.inf)
     chain = as_chain(Model([queue], [Timed(Arrival(queue), 0.5), Timed(Service(queue), 1)]))
-    monkeypatch.setattr(meeting, "scattered_limit", lambda *_: 4000)  # 2,000 customers take about 6,000 steps to leave
+    # 2,000 customers take about 6,000 steps to leave.
+    monkeypatch.setattr(meeting, "overdispersed_limit", lambda *_: 4000)
     monkeypatch.setattr(costs, "LONE_MEETING", 0)
-    assert meeting.find_meeting(chain, ChainBackend(), None, never_halt()).pace.memory * chain.rate > 4000
+    assert meeting.find_meeting(chain, ChainBackend(), None, never_halt()).pace.relaxation_time * chain.rate > 4000
     with pytest.raises(eventkit.CoalescenceError, match="after 4,000 steps"):
         meeting.find_meeting(chain, ChainBackend(), 4000, never_halt())
 
@@ -80,7 +81,7 @@ def test_pairs_take_a_chain_that_has_no_events():
     assert holds(found.estimates["order"], eventkit.solve(model).estimates["order"].value)
 
 
-def test_auto_takes_the_surest_rung_that_serves(write):
+def test_auto_takes_the_surest_method_that_serves(write):
     exact = eventkit.estimate(eventkit.load(TANDEM), 50, **SURE)
     assert (exact.method, exact.guarantee) == ("forward", "exact")
     paired = eventkit.estimate(eventkit.load(ROOT / "examples" / "field" / "erlang-line.toml"), 32, **SURE)
@@ -123,7 +124,7 @@ def test_a_noisy_reward_gets_a_note_and_holds_up_the_rest_only_if_it_is_asked_fo
     assert eventkit.estimate(model, only="noisy", **options).reached
 
 
-def test_rare_starts_from_scattered_runs_where_exact_samples_are_costly(monkeypatch):
+def test_rare_starts_from_overdispersed_runs_where_exact_samples_are_costly(monkeypatch):
     monkeypatch.setattr(costs, "CHEAP_SAMPLE", 0)
     monkeypatch.setattr(costs, "CHEAP_SAMPLE_PART", 1)
     queue = Queue("q", 20)

@@ -26,7 +26,7 @@ _STILL_GROWS = 1.5
 
 
 @attrs.frozen(eq=False)
-class Gate:
+class ThinningTest:
     """The test of whether an event of some shape acts on a mark.
 
     Attributes
@@ -52,8 +52,8 @@ class Gate:
     unbounded: bool
 
     @classmethod
-    def of(cls, term: Term, shape: Shape, scale: float) -> "Gate":
-        """The gate for the factor `term`. Raises `InputError` if that is no rate in some state."""
+    def of(cls, term: Term, shape: Shape, scale: float) -> "ThinningTest":
+        """The thinning test for the factor `term`. Raises `InputError` if that is no rate in some state."""
         factor = Factor(term, queues_in(term))
         tops = dict(zip(shape.queues, shape.capacities, strict=True))  # which differ from the queues' own at a ceiling
         checked, (least, bound, proved) = _range_where(shape.when, factor, scale, "rate", tops)
@@ -79,17 +79,17 @@ class Gate:
         return self.marks != FINE_MARKS
 
     def shares(self, states: Ints) -> Floats:
-        """The chance that a mark opens it, in each row of `states`, which has a column for each slot."""
+        """The chance that a mark passes the test, in each row of `states`, which has a column for each slot."""
         values = self.factor.values(states[:, self.slots])
         return np.clip(np.nan_to_num(values / self.bound), 0, 1)
 
-    def opens(self, lengths: tuple[int, ...], mark: int) -> bool:
+    def passes(self, lengths: tuple[int, ...], mark: int) -> bool:
         """Whether the event acts on `mark` in this state. Compiled code must agree."""
         (value,) = self.factor.values(np.array([lengths], np.int64)[:, self.slots])
         return bool(self.height(mark) < value)
 
     def height(self, mark: int) -> float:
-        """The factor above which `mark` opens it."""
+        """The factor above which `mark` passes the test."""
         return float(mark) * (self.bound / self.marks)
 
 

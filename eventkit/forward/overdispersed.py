@@ -29,7 +29,7 @@ _WIDEST_WALK = 64
 """A chain with more columns may have too many moves to list."""
 
 
-def scattered(chain: FullChain, halt: Halt) -> Ints:
+def overdispersed(chain: FullChain, halt: Halt) -> Ints:
     """States, one a row, of which the first is the initial one. They depend on the chain alone."""
     count = int(np.clip(_CELLS // len(chain.space), _FEWEST, _MOST))
     random = np.random.default_rng([streams.PILOT_STARTS, 0])
@@ -65,15 +65,15 @@ def _pile(space: Space) -> int:
 
 def _skewed_runs(events: Events, count: int, random: np.random.Generator, halt: Halt) -> Ints:
     """The ends of short runs from the initial state, each with other rates. So the model can reach them all."""
-    from eventkit.forward.roaming import Roaming
+    from eventkit.forward.skewed_runs import SkewedRuns
 
     model = events.model
-    roam = Roaming(events, count, _moves(model.space), _pile(model.space))
+    end_of = SkewedRuns(events, count, _moves(model.space), _pile(model.space))
     entries = np.concatenate([group.entries for group in model.groups])
     ends = []
     for run, seed in enumerate(streams.keys(0, 0, count, streams.PILOT_STARTS)[:, 0].view(np.int64).tolist()):
         rates = _skewed(model.rates, entries, random, flat=run % 2 == 1, by_member=run % 4 >= 2)
-        ends.append(roam(model.initial, rates, seed, halt))
+        ends.append(end_of(model.initial, rates, seed, halt))
     return np.array(ends)
 
 
@@ -106,6 +106,6 @@ def _skewed_walks(chain: FullChain, count: int, random: np.random.Generator, hal
         moving, best = np.unique(rows[best_first], return_index=True)
         states[moving] = targets[best_first[best]]
         spent += len(rows) * costs.PYTHON_STEP
-        if spent > costs.SCATTERING:
+        if spent > costs.OVERDISPERSED_STARTS:
             break
     return states
