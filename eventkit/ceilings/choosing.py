@@ -15,6 +15,7 @@ from eventkit.model.model import Model
 from eventkit.statistics import policy
 from eventkit.structure.conservation.totals import conserved
 from eventkit.structure.events import Events
+from eventkit.structure.far_moves import far_moves
 from eventkit.support.arrays import Ints
 
 _MOST_HEIGHTS = 8
@@ -26,6 +27,15 @@ _PRICE_OF_PROOF = 2
 
 def choose(chain: FullChain, events: Events) -> ColumnCeilings:
     """Ceilings for `chain`, which depend on it alone. Raises `Unstable`, or `CoalescenceError` if none are found."""
+    usual = _for_the_tails(chain, events)
+    turns = far_moves(events, usual.heights, usual.free, HIGHEST // 2)
+    if not turns.any():
+        return usual
+    return placed(events.model, usual, usual.heights + turns, usual.heights - usual.alarms)
+
+
+def _for_the_tails(chain: FullChain, events: Events) -> ColumnCeilings:
+    """Ceilings above which the chance is negligible."""
     space = chain.space
     tied, most = conserved(events)
     free = most == UNBOUNDED

@@ -117,6 +117,11 @@ AT_LIMIT = 1e-10
 """The chance of being at an encoding's ceiling above which that is raised. It is below the digits that are printed."""
 VALLEY = math.log(1e-6)
 """A bound that falls, and then rises by one over this factor to what is not negligible, shows a second regime."""
+NEW_MOVE = 4
+"""A move is new at a length where it is this many times as frequent as at any shorter one. A ceiling lies above that.
+
+A rate that grows as a power of the length does not leap so within a few percent, and the tail soon outweighs it.
+"""
 LOWERED_BY = 1 / 8
 """`solve` compares with ceilings this share of the way down to the means, which do far more harm than its own."""
 RESOLVED = 0.1

@@ -146,3 +146,53 @@ def test_solve_raises_a_ceiling_for_what_happens_only_above_it():
 def test_an_estimate_is_not_sure_of_what_happens_only_above_a_ceiling():
     result = eventkit.estimate(shedding(), 50, method="samples", seed=1, jobs=1)
     assert result.estimates["far"].high > 0 and result.events["shed"]["rate"].high > 0
+
+
+ARRIVING = '{ kind = "arrival", target = "q", rate = 1 }, '
+
+
+def with_flag(write, events):
+    return eventkit.load(write(f"queues = {{ q = inf, flag = 1 }}\nevents = [{events}]"))
+
+
+@pytest.mark.parametrize(
+    "tripping",
+    [
+        ARRIVING + '{ kind = "arrival", target = "flag", rate = 1, when = "q >= 80" }',
+        ARRIVING + '{ kind = "arrival", target = "flag", rate = 1, when = "q == 97" }',
+        ARRIVING + '{ kind = "arrival", target = "flag", rate = "max(q - 60, 0)" }',
+        '{ kind = "rule", change = { q = 1 }, set = { flag = "max(flag, q >= 45)" }, rate = 1 }',
+    ],
+    ids=["condition", "one length", "rate", "rule"],
+)
+def test_a_move_that_is_made_only_above_the_first_ceiling_decides_the_long_run(write, tripping):
+    """The server is sure to wear out in the end, and then the queue is M/M/1 at load 1 / 1.75."""
+    model = with_flag(write, tripping + ', { kind = "service", source = "q", rate = "2 - 0.25 * flag" }')
+    assert eventkit.solve(model).mean == pytest.approx({"q": 4 / 3, "flag": 1})
+    with pytest.raises(eventkit.RunError):
+        eventkit.sample(model, 10, seed=1, jobs=1, strategy="doubling", max_steps=10**5)
+
+
+def test_a_rate_that_leaps_above_the_first_ceiling_is_counted():
+    def outage(capacity):
+        q, down = Queue("q", capacity), Queue("down", 1)
+        events = [Timed(Arrival(q), 1), Timed(Service(q), 2), Timed(Service(down), 1)]
+        return eventkit.solve(Model([q, down], [*events, Timed(Arrival(down), "1e-15 + (q >= 45)")])).mean["down"]
+
+    assert outage(inf) == pytest.approx(outage(150), rel=1e-6) and outage(inf) > 1e-14
+
+
+@pytest.mark.parametrize(
+    ("reward", "exact"),
+    [
+        ("q + 1e12 * (q >= 45)", 1 + 1e12 * 2.0**-45),
+        ("1e-9 * q + (q >= 41)", 1e-9 + 2.0**-41),
+        ("q - 1e20 * max(q - 70, 0)", 1 - 1e20 * 2.0**-70),
+    ],
+)
+def test_a_reward_with_a_term_above_the_ceiling_has_true_bounds(reward, exact):
+    """At load 0.5 the chance of k or more is 2^-k."""
+    q = Queue("q", inf)
+    found = eventkit.solve(Model([q], [Timed(Arrival(q), 1), Timed(Service(q), 2)], rewards={"r": reward}))
+    assert found.estimates["r"].low <= exact <= found.estimates["r"].high
+    assert found.estimates["r"].value == pytest.approx(exact, rel=1e-6)

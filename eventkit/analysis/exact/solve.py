@@ -17,10 +17,11 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
+from eventkit.statistics.policy import BEYOND
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import NearCeiling, truncation, uncut
-from eventkit.support.arrays import Ints
+from eventkit.support.arrays import Floats, Ints
 from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Guarantee, truncated
 
@@ -31,6 +32,9 @@ _EXAMPLES = 4
 """Closed classes that a refusal names."""
 _CHEAP_STATES = 150_000
 """Up to so many states, ceilings are raised to give a reward more digits."""
+
+_MULTIPLES = np.geomspace(1, 25, 65)
+"""The multiples of the ceilings at which a reward is bounded. Beyond the last, no float holds the chance."""
 
 _Answer = Callable[[Ints, Law], Solution]
 
@@ -110,7 +114,7 @@ def _listed(chain: FullChain, answer: _Answer | None = None) -> Listed:
 def _allowing_for(allowance: float, solution: Solution, chain: FullChain) -> Solution:
     """`solution`, with each reward's bounds widened for the values that it takes only above the ceilings of `chain`.
 
-    Where those have no bound, the errors of the law stand for them, unless the reward is constant below.
+    Where those have no bound, they count by how likely they are, unless the reward is constant below.
     """
     if not allowance:
         return solution
@@ -124,9 +128,21 @@ def _allowing_for(allowance: float, solution: Solution, chain: FullChain) -> Sol
         extremes = np.concatenate(reward_range(reward, np.zeros((1, len(tops))), tops[None]))
         further = extremes - [values.min(), values.max()]
         if np.ptp(values):
-            further[np.isinf(further)] = 0
+            further = np.where(np.isinf(further), _far_out(reward, chain.space.tops, tops, allowance), further)
         estimates[name] = Estimate(estimate.value, *([estimate.low, estimate.high] + allowance * further))
     return attrs.evolve(solution, estimates=estimates, allowance=allowance)
+
+
+@np.errstate(all="ignore")
+def _far_out(reward: Any, heights: Floats, tops: Floats, chance: float) -> Floats:
+    """How far `reward` goes below and above its range under `heights`, on average beyond them.
+
+    The tails are taken as geometric: m times as far out, the `chance` has its m-th power.
+    """
+    uppers = np.where(np.isinf(tops), np.ceil(_MULTIPLES[:, None] * heights), heights)
+    ranges = np.array(reward_range(reward, np.zeros_like(uppers), uppers))
+    shares = min(chance, BEYOND) ** (_MULTIPLES[:-1] - 1)
+    return np.nan_to_num(np.diff(ranges) * shares, nan=0, posinf=0, neginf=0).sum(axis=1)
 
 
 def law_of(chain: FullChain, found: "Reachable", suffices: Callable[[Law], bool] = lambda law: True) -> Law:

@@ -95,7 +95,11 @@ class Scope:
             return CONSTANTS[name]
         if self.space and self.space.labels:
             known += self.space.labels
-        raise unknown(what, name, known)
+        if name == "empty" and self.space is not None:
+            raise InputError(
+                "`empty` is a whole condition, not a name for expressions; compare the queues with 0"
+            )
+        raise unknown(what, name, dict.fromkeys(known))
 
 
 def _value_of(queue: Queue, space: Space) -> Term:
