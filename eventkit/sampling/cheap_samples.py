@@ -33,11 +33,16 @@ def cheap_sampler(chain: FullChain, seed: int, max_steps: int | None) -> Sampler
 
 
 def _require_quick_code(events: Events) -> None:
+    """A box has two sides, so the code for one state may show that envelopes are not worth deriving."""
+    _require_few(2 * sum(len(action.point.code) for action in events.actions if action.point))
     try:
         actions = events.on_boxes().actions
     except NoEnvelope as refusal:
         raise CoalescenceError(*refusal.args) from None
-    instructions = sum(len(action.box.code) for action in actions if action.box)
+    _require_few(sum(len(action.box.code) for action in actions if action.box))
+
+
+def _require_few(instructions: int) -> None:
     if instructions * costs.COMPILED_INSTRUCTION > costs.CHEAP_COMPILATION:
         raise CoalescenceError("the code for exact samples would take long to compile")
 

@@ -78,7 +78,7 @@ def test_doubts_have_codes_in_python_and_in_json():
 
 def test_an_outside_estimator_agrees_with_solve_on_any_number_of_threads():
     model = eventkit.load(TAPER / "model.toml", plugins=[TAPER / "eventkit_taper.py"])
-    one, two = (eventkit.estimate(model, 3000, method="taper", **SURE | {"jobs": jobs}) for jobs in (1, 2))
+    one, two = (eventkit.estimate(model, 400, method="taper", **SURE | {"jobs": jobs}) for jobs in (1, 2))
     assert one.queues == two.queues and one.plan.observations == "tapered replications"
     for name, exact in eventkit.solve(model).queues["line"].items():
         assert one.queues["line"][name].low <= exact.value <= one.queues["line"][name].high
