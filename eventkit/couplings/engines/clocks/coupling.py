@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from eventkit.couplings.engines import lanes
 from eventkit.couplings.engines.boxes import BoxCoupling, BoxPaths, storage
 from eventkit.couplings.engines.clocks import many_boxes
 from eventkit.couplings.engines.clocks.cells import NEVER, Cells
@@ -31,7 +32,8 @@ _LEAST_VECTOR_BYTES = 32
 def cost(events: Events, laws: Laws | None) -> float:
     """Nanoseconds for one occurrence."""
     if laws is None and many_boxes.fits(events):
-        return costs.CLOCK_TURN + costs.CLOCK_TURN_EVENT * len(events)
+        applying = lanes.cost(events)  # every event is applied at each turn, which tells if their code is long
+        return costs.CLOCK_TURN + max(costs.CLOCK_TURN_EVENT * len(events), applying)
     return _cost_alone(events)
 
 
