@@ -96,9 +96,7 @@ class Scope:
         if self.space and self.space.labels:
             known += self.space.labels
         if name == "empty" and self.space is not None:
-            raise InputError(
-                "`empty` is a whole condition, not a name for expressions; compare the queues with 0"
-            )
+            raise InputError("`empty` is a whole condition, not a name for expressions; compare the queues with 0")
         raise unknown(what, name, dict.fromkeys(known))
 
 
