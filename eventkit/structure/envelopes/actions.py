@@ -20,14 +20,14 @@ from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.jumps import jumps
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False)
 class BoxAction(Action):
     """An action whose `box` program is right on every box. `falls` and `monotone` are as in `Envelope`."""
 
-    update: Envelope
-    box: Program | None
-    falls: tuple[Falls, ...] = ()
-    monotone: bool | None = None
+    update: Envelope = attrs.field(kw_only=True)
+    box: Program | None = attrs.field(kw_only=True)
+    falls: tuple[Falls, ...] = attrs.field(default=(), kw_only=True)
+    monotone: bool | None = attrs.field(default=None, kw_only=True)
 
     @classmethod
     def around(cls, action: Action, envelope: Envelope) -> "BoxAction":

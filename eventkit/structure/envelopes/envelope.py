@@ -29,7 +29,7 @@ class NoEnvelope(InputError):
     """An event can run forward, but nothing says what it does to a box, so there are no exact samples."""
 
 
-@attrs.frozen(eq=False, slots=False, kw_only=True)
+@attrs.frozen(eq=False, slots=False)
 class Envelope(Update):
     """An update that also moves a box.
 
@@ -38,12 +38,12 @@ class Envelope(Update):
     runs in Python. `monotone` is None where it is not known.
     """
 
-    origin: Origin
-    box: Program | None = None
-    monotone: bool | None = None
-    falls: tuple[Falls, ...] = ()
+    origin: Origin = attrs.field(kw_only=True)
+    box: Program | None = attrs.field(default=None, kw_only=True)
+    monotone: bool | None = attrs.field(default=None, kw_only=True)
+    falls: tuple[Falls, ...] = attrs.field(default=(), kw_only=True)
     """With zones: how each slot's new length moves with the old lengths."""
-    inner: "Envelope | None" = None
+    inner: "Envelope | None" = attrs.field(default=None, kw_only=True)
 
     def bounds(self, lower: Lengths, upper: Lengths) -> tuple[Lengths, Lengths]:
         """The image of the box from `lower` to `upper`."""
