@@ -134,10 +134,18 @@ def shedding():
     return Model([q, store], events, rewards={"far": "q >= 60", "stored": "store"})
 
 
-def test_solve_raises_a_ceiling_for_what_happens_only_above_it():
-    assert first_ceilings(as_chain(shedding())).heights[0] < 60
-    true = eventkit.solve(shedding(), only=["far"]).estimates["far"]
-    assert true.value == pytest.approx(0.5**60, rel=1e-6, abs=0)
+def test_solve_raises_a_ceiling_for_a_reward_that_is_earned_only_above_it():
+    q = Queue("q", inf)
+    model = Model([q], [Timed(Arrival(q), 0.5), Timed(Service(q), 1)], rewards={"far": "q >= 60"})
+    assert first_ceilings(as_chain(model)).heights[0] < 60
+    far = eventkit.solve(model, only=["far"]).estimates["far"]
+    assert far.value == pytest.approx(0.5**60, rel=1e-6, abs=0)
+
+
+def test_the_first_ceiling_is_above_an_event_that_acts_only_far_out():
+    assert first_ceilings(as_chain(shedding())).heights[0] > 60
+    far = eventkit.solve(shedding(), only=["far"]).estimates["far"]
+    assert far.value == pytest.approx(0.5**60, rel=1e-6, abs=0)
     stored = eventkit.solve(shedding(), only=["stored"]).estimates["stored"].value
     carried = eventkit.solve(shedding(), only=["shed.carried"]).events["shed"]["carried"].value
     assert 0 < stored == pytest.approx(carried, rel=1e-6, abs=0)
