@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
-from eventkit_networks.description.parts import CustomerClass, Description
+from eventkit_networks.description import CustomerClass, Description
 
 _MOST_PATHS = 20_000
 """The most paths along which loops are sought."""

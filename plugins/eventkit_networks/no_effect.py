@@ -6,7 +6,7 @@ A rate, a population or a probability of 0 is taken as meant, so what follows fr
 import math
 from collections.abc import Iterator
 
-from eventkit_networks.description.parts import CustomerClass, Description, Station
+from eventkit_networks.description import CustomerClass, Description, Station
 from eventkit_networks.description.times import Time
 
 _LEAST_WAITING = {"preemptive": 1, "priority": 2, "random": 2}

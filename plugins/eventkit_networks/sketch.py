@@ -3,7 +3,7 @@
 import math
 
 from eventkit.extension import Sketch
-from eventkit_networks.description.parts import Description, Station
+from eventkit_networks.description import Description, Station
 from eventkit_networks.traffic import offered_loads
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eventkit_networks.description.parts import CustomerClass, Description, Station
+from eventkit_networks.description import CustomerClass, Description, Station
 
 _ROUNDING = 1e-9
 """A load that is within this of 1 is meant to be 1."""

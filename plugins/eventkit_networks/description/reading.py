@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 from eventkit import InputError
 from eventkit.extension import located, resolve_number
+from eventkit_networks.description import CustomerClass, Description, Station
 from eventkit_networks.description.fields import Parameters, count, count_or_infinity, table, word
-from eventkit_networks.description.parts import DISCIPLINES, WHEN_FULL, CustomerClass, Description, Station
+from eventkit_networks.description.stations import DISCIPLINES, WHEN_FULL
 from eventkit_networks.description.times import Time, read_time, read_time_or_never
 
 Value = TypeVar("Value")
@@ -67,8 +68,8 @@ def _station(name: str, given: Mapping[str, Any], parameters: Parameters) -> Sta
             raise InputError(f"it counts those in service, so it must be at least the {servers:,} servers")
     with located("failures"):
         times = _failures(given["failures"], parameters) if "failures" in given else {}
-    discipline = word(given, "discipline", DISCIPLINES)
-    return Station(name, servers, capacity, discipline, word(given, "when_full", WHEN_FULL), times)
+    discipline = word(given, "discipline", DISCIPLINES[:5])
+    return Station(name, servers, capacity, discipline, word(given, "when_full", WHEN_FULL[:3]), times)
 
 
 def _failures(value: Any, parameters: Parameters) -> dict[str, Time]:
@@ -110,14 +111,15 @@ def _class(name: str, given: Mapping[str, Any], stations: Mapping[str, Station],
     visited = _visited(origins, routing, service)
     found = CustomerClass(
         name,
-        arrivals,
-        {station: size for station, size in population.items() if station in visited},
-        {station: service[station] for station in stations if station in visited},
-        {station: routing.get(station, {None: 1.0}) for station in visited},
-        {station: time for station, time in patience.items() if station in visited and time.ends},
-        _itinerary(given),
-        {f"{key}.{station}": time for key, times in stated.items() for station, time in times.items()},
-        frozenset(routing),
+        sum(population.values()) if population else math.inf,
+        arrivals=arrivals,
+        population={station: size for station, size in population.items() if station in visited},
+        service={station: service[station] for station in stations if station in visited},
+        routing={station: routing.get(station, {None: 1.0}) for station in visited},
+        patience={station: time for station, time in patience.items() if station in visited and time.ends},
+        itinerary=_itinerary(given),
+        times={f"{key}.{station}": time for key, times in stated.items() for station, time in times.items()},
+        routed=frozenset(routing),
     )
     _check_departures(found, stations)
     return found

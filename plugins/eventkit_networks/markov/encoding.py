@@ -9,7 +9,7 @@ import attrs
 
 from eventkit import Queue, State, Timed
 from eventkit.extension import located
-from eventkit_networks.description.parts import Description, Failures
+from eventkit_networks.description import Description, Failures
 from eventkit_networks.markov.blocking import Blocking
 from eventkit_networks.markov.counters import NOBODY, Cell
 from eventkit_networks.markov.events import Age, Arrival, Clock, Finish, GiveUp, Idle, NetworkEvent, Route, Shift, Tick

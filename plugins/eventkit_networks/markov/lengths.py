@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit_networks.description.parts import Description, Station
+from eventkit_networks.description import Description, Station
 from eventkit_networks.description.times import Time
 from eventkit_networks.markov.phases import fitted
 from eventkit_networks.traffic import flows, stretch

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from eventkit.extension import Count
-from eventkit_networks.description.parts import Description
+from eventkit_networks.description import Description
 from eventkit_networks.markov.sites import Site
 
 

@@ -9,7 +9,7 @@ import attrs
 
 from eventkit import InputError
 from eventkit.extension import located
-from eventkit_networks.description.parts import Description
+from eventkit_networks.description import Description
 from eventkit_networks.description.times import Time
 
 _PHASES = 50

@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 
 from eventkit import InputError, Queue
-from eventkit_networks.description.parts import POOLED, CustomerClass, Description, Station
+from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.stations import POOLED
 from eventkit_networks.markov.counters import NOBODY, Cell, Cells, Line
 from eventkit_networks.markov.layout import Layout
 from eventkit_networks.markov.lengths import flood, longest_line

@@ -8,7 +8,7 @@ import attrs
 
 from eventkit import Model, State
 from eventkit.extension import Limit, Move, Ratio, Section, View
-from eventkit_networks.description.parts import CustomerClass, Station
+from eventkit_networks.description import CustomerClass, Station
 from eventkit_networks.markov.encoding import Encoding, Flows, Terms
 from eventkit_networks.markov.events import NetworkEvent
 from eventkit_networks.markov.layout import Places
