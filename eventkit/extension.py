@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from eventkit.errors import located, unknown, whole
 from eventkit.kernel.chain import Chain, CouplingKind, Described, FullChain
+from eventkit.kernel.counting import Counters, Counting, Fate, Following, Quotient, Visits
 from eventkit.kernel.coupling import Budget, Coupling, Exhausted, Paths
 from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
-from eventkit.kernel.stepper import Backend, Observer, RunState, Stepper
+from eventkit.kernel.stepper import Backend, Observer, Pairing, RunState, Stepper
 from eventkit.kernel.streams import mix, words
 from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.loading.source import Source
@@ -21,6 +22,7 @@ from eventkit.model.sections import Section
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words
+from eventkit.support.doubts import Doubt
 from eventkit.support.results import Displayed
 
 if TYPE_CHECKING:
@@ -31,11 +33,12 @@ if TYPE_CHECKING:
     from eventkit.runtime.jit import jit
 
 __all__ = [
-    "Backend", "Budget", "Chain", "Count", "Coupling", "CouplingKind", "Customers", "Described", "Displayed",
-    "Estimator", "Exhausted", "Flags", "Floats", "FullChain", "Ints", "Limit", "Move", "Observer", "Paths", "Ratio",
-    "Replications", "RunState", "Section", "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Words",
-    "find_reachable", "jit", "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml",
-    "resolve_number", "resolve_parameters", "tabulated", "unknown", "whole", "words",
+    "Backend", "Budget", "Chain", "Count", "Counters", "Counting", "Coupling", "CouplingKind", "Customers", "Described",
+    "Displayed", "Doubt", "Estimator", "Exhausted", "Fate", "Flags", "Floats", "Following", "FullChain", "Ints",
+    "Limit", "Move", "Observer", "Pairing", "Paths", "Quotient", "Ratio", "Replications", "RunState", "Section",
+    "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Visits", "Words", "find_reachable", "jit",
+    "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml", "resolve_number",
+    "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
     "Estimator": "eventkit.analysis.estimating.estimator",

@@ -1,6 +1,6 @@
 """A model of events as a chain."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -67,6 +67,9 @@ class EventChain:
 
     def forward(self) -> Coupling:
         return self.coupling()
+
+    def counters(self, only: Sequence[str]) -> None:
+        """Its measures are functions of the state."""
 
     def far_states(self, count: int, random: Any) -> None:
         """Only its events show which states it can reach."""

@@ -1,9 +1,10 @@
 """The protocol of a Markov chain, which every command needs, and the kinds of coupling that may serve one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from eventkit.errors import InputError
+from eventkit.kernel.counting import Counters
 from eventkit.kernel.coupling import Coupling
 from eventkit.kernel.space import Space
 from eventkit.support.arrays import Floats, Ints
@@ -85,6 +86,10 @@ class FullChain(Chain, Protocol):
     def holds_queues(self) -> bool:
         """Whether its columns are queues, which are empty or full at their ends, rather than mere variables."""
         return False
+
+    def counters(self, only: Sequence[str]) -> Counters | None:
+        """Its measures, if its runs count them for themselves. `only` may single out members of families."""
+        return None
 
     def forward(self) -> Coupling:
         """A coupling whose steps are the chain's own, for questions about time."""

@@ -1,9 +1,10 @@
 """Forward runs: a back end builds a stepper for a model and an observer, and the stepper moves runs through time.
 
 Nothing here needs a chain, a coupling or an envelope. A run may keep anything beside the columns of its state, such as
-a calendar of events.
+a calendar of events. `counting.py` says how such a run is measured.
 """
 
+from collections.abc import Sequence
 from typing import Any, Literal, Protocol
 
 from eventkit.errors import InputError
@@ -11,6 +12,7 @@ from eventkit.kernel.coupling import Budget, Halt
 from eventkit.support import costs
 from eventkit.support.arrays import Ints, Words
 from eventkit.support.defaults import completed, declares
+from eventkit.support.doubts import Doubt
 
 Signal = Literal["snapshots", "jumps", "events", "customers"]
 """The signal that an observer must see of a run: its states at some times, every change of state, which event made each
@@ -27,6 +29,10 @@ class RunState(Protocol):
 
     Runs that show their "jumps" define `step(rows, most)`. It lets each run go on to its next step, but for no longer
     than its entry in `most`, and gives the time to that step: or any greater time than `most`, if none came.
+
+    Runs that show their "events" are `Counting`, and those that show their "customers" are `Following`. Runs that
+    `start_pairs` gave define `met(rows, others)`. It says of each of `rows` whether its whole state is that of its
+    entry in `others`, so that the two will do and count the same from now on. It may say so late, but never early.
     """
 
     def advance(self, rows: Ints, time: float) -> None:
@@ -62,6 +68,21 @@ class Stepper(Protocol):
         """A run from each row of `states` at time 0. Its randomness is a function of its key alone."""
 
 
+class Pairing(Stepper, Protocol):
+    """A stepper whose runs go in pairs, although they keep more than their columns."""
+
+    def start_pairs(self, keys: Words, states: Ints, lag: float, budget: Budget) -> RunState:
+        """A leader for each key, and then a follower for each. `budget` has a row for each of them all.
+
+        Both begin in their row of `states`: the leader at the time `-lag`, and the follower at 0. All stand at 0.
+
+        The law: a follower's path from 0 on has exactly the law of a leader's from `-lag` on, and that law has the
+        model's long run. The two may depend on each other in any way, and should share what makes them meet. That holds
+        if both are driven by one input that is stationary in time: streams of arrivals whose first gaps are drawn from
+        the equilibrium law, and customers who carry their own randomness. The follower misses those who come before 0.
+        """
+
+
 class FullStepper(Stepper, Protocol):
     """The optional members of a stepper, each with its default."""
 
@@ -82,9 +103,21 @@ class FullStepper(Stepper, Protocol):
     def markov(self) -> bool:
         """Whether the columns are the whole of a run's state, and runs with one key stay together once they meet.
 
-        Only then can runs start from exact samples or from overdispersed states, or go in pairs.
+        Only then can runs start from exact samples, or go in pairs without `start_pairs`.
         """
         return False
+
+    @property
+    def unpaired(self) -> str | None:
+        """Why its runs cannot go in pairs, in words for the user; or None if they can."""
+        if self.markov or declares(self, "start_pairs"):
+            return None
+        return "the back end keeps more than the state, so its runs cannot go in pairs"
+
+    @property
+    def doubts(self) -> Sequence[Doubt]:
+        """The doubts about any estimate of the long run that it makes, such as that a law's tail is too heavy."""
+        return ()
 
     @property
     def max_steps(self) -> int:
@@ -126,7 +159,15 @@ class Backend(Protocol):
 
 
 class FullBackend(Backend, Protocol):
-    """The optional members of a back end, each with its default. They serve questions about the long run."""
+    """The optional members of a back end, each with its default. All but `form` serve questions about the long run."""
+
+    def form(self, model: Any) -> Any:
+        """`model` as this back end runs it, if it has a form of its own for it; and otherwise None.
+
+        It is given what the user gave, and must be quick. The form is `Described`, and can be pickled. It then takes
+        the model's place, in `obstacle` and `build` too, so a chain that the model could make of itself is never built.
+        """
+        return None
 
     def tuned(self, model: Any, halt: Halt, aperiodic: bool) -> Backend | None:
         """The same back end with options that a short trial finds cheaper, or None if these will do.
