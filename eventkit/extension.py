@@ -15,6 +15,12 @@ from eventkit.kernel.space import Space
 from eventkit.kernel.stepper import Backend, Observer, Pairing, RunState, Stepper
 from eventkit.kernel.streams import mix, words
 from eventkit.model.expressions.rewards import tabulated
+from eventkit.model.laws.fitted import Fitted
+from eventkit.model.laws.law import Law, PhaseType
+from eventkit.model.laws.reading import read_law
+from eventkit.model.laws.table import draw_time_in_python, law_table
+from eventkit.model.laws.trace import read_trace
+from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.source import Source
 from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.reward_functions import parse_rewards
@@ -31,13 +37,15 @@ if TYPE_CHECKING:
     from eventkit.analysis.estimating.replications import Replications
     from eventkit.analysis.estimating.study import Study, Timing
     from eventkit.runtime.jit import jit
+    from eventkit.structure.drawing_times import draw_time
 
 __all__ = [
     "Backend", "Budget", "Chain", "Count", "Counters", "Counting", "Coupling", "CouplingKind", "Customers", "Described",
-    "Displayed", "Doubt", "Estimator", "Exhausted", "Fate", "Flags", "Floats", "Following", "FullChain", "Ints",
-    "Limit", "Move", "Observer", "Pairing", "Paths", "Quotient", "Ratio", "Replications", "RunState", "Section",
-    "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Visits", "Words", "find_reachable", "jit",
-    "located", "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml", "resolve_number",
+    "Displayed", "Doubt", "Estimator", "Exhausted", "Fate", "Fitted", "Flags", "Floats", "Folder", "Following",
+    "FullChain", "Ints", "Law", "Limit", "Move", "Observer", "Pairing", "Paths", "PhaseType", "Quotient", "Ratio",
+    "Replications", "RunState", "Section", "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Visits",
+    "Words", "draw_time", "draw_time_in_python", "find_reachable", "jit", "law_table", "located", "may_hold", "mix",
+    "never", "overridden", "parse_rewards", "parse_toml", "read_law", "read_trace", "resolve_number",
     "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
@@ -45,6 +53,7 @@ _LAZY = {
     "Replications": "eventkit.analysis.estimating.replications",
     "Study": "eventkit.analysis.estimating.study",
     "Timing": "eventkit.analysis.estimating.study",
+    "draw_time": "eventkit.structure.drawing_times",
     "jit": "eventkit.runtime.jit",
     "find_reachable": "eventkit.analysis.checking.witnesses",
     "may_hold": "eventkit.analysis.checking.witnesses",

@@ -41,3 +41,8 @@ class Hooks:
     def eventkit_estimators(self) -> Mapping[str, type]:
         """Classes of `Estimator`, by the name that `--method` gives. Each is built with no arguments."""
         raise NotImplementedError
+
+    @_hookspec
+    def eventkit_laws(self) -> Mapping[str, Callable[..., Any]]:
+        """Classes of `Law`, or functions that return one, by the `law` of a time. Its other keys are the arguments."""
+        raise NotImplementedError

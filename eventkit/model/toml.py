@@ -38,6 +38,13 @@ _SLIPS = {
 
 
 @hookimpl
+def eventkit_laws() -> Mapping[str, Callable[..., Any]]:
+    from eventkit.model.laws.builtin import LAWS
+
+    return LAWS
+
+
+@hookimpl
 def eventkit_readers() -> dict[str, Callable[[Source], Any]]:
     return {".toml": read}
 

@@ -47,3 +47,12 @@ SERVERS = 2**62
 
 CHECKED_MEMBERS = 200_000
 """Members of a family that are built and traced one by one, if they cannot be proved alike."""
+
+DATA_BYTES = 2 * 2**30
+"""The size of a log or another data file that a model names, which is read into memory whole."""
+
+PHASES = 150
+"""Phases of one time, where each is a state of a chain."""
+
+SCV = 1e6
+"""The variance of a time over its squared mean. Beyond it, the mean lies in draws that no run would see."""

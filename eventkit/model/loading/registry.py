@@ -23,9 +23,10 @@ _OFFERS = {
     "eventkit_readers": "file type",
     "eventkit_backends": "back end",
     "eventkit_estimators": "method",
+    "eventkit_laws": "law",
 }
 """The hooks, each with the word for what it offers."""
-_WHEN_ASKED = ("back end", "method")
+_WHEN_ASKED = ("back end", "method", "law")
 """The offers that are slow to import, and so are collected only when they are needed."""
 
 
@@ -57,7 +58,7 @@ class Registry:
                 raise InputError(f"plugin {offer.plugin}: the coupling {name!r} has the name of a strategy of {owner}")
 
     def offers(self, what: str) -> dict[str, Offer]:
-        """Each offer of a "kind", "coupling", "strategy", "file type", "back end" or "method", by name."""
+        """Each offer of a "kind", "coupling", "strategy", "file type", "back end", "method" or "law", by name."""
         if what not in self._offers:
             self._offers[what] = _collect(self._hooks[what], what)
         return self._offers[what]

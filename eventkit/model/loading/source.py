@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from eventkit.errors import InputError, located
+from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.text import decode
 
@@ -25,6 +26,13 @@ class Source:
     registry: Registry
     companions: dict[str, bytes | None] = attrs.field(factory=dict, repr=False)
     """The files that `beside` has read, by suffix. They travel with the source, so a worker never looks for them."""
+    files: dict[str, bytes] = attrs.field(factory=dict, repr=False)
+    """The data files that the model names, as its `folder` has read them. They travel in the same way."""
+
+    @property
+    def folder(self) -> Folder:
+        """Where the model's data files are. It is the current folder while the model is built."""
+        return Folder(self.path.parent.as_posix(), self.registry, self.files)
 
     @property
     def text(self) -> str:
@@ -54,7 +62,7 @@ class Source:
     def build(self, changes: Mapping[str, Any] | None = None) -> Any:
         """The chain, with `changes` to its parameters. It remembers this source as its attribute `source`."""
         source = attrs.evolve(self, parameters={**self.parameters, **(changes or {})})
-        with located(str(self.path)):
+        with located(str(self.path)), self.folder.entered():
             chain = self.registry.find("file type", self.path.suffix or ".toml")(source)
         object.__setattr__(chain, "source", source)
         return chain

@@ -28,7 +28,7 @@ _LISTED_STATES = 2**20
 
 
 def fingerprint(chain: FullChain) -> str:
-    """A digest of the states, parameters, events and plugin files of `chain`."""
+    """A digest of the states, parameters, events, plugin files and data files of `chain`."""
     digest = hashlib.sha256()
     for trait in _traits(chain):
         content = trait.encode(errors="replace") if isinstance(trait, str) else trait
@@ -74,6 +74,7 @@ def _traits(chain: FullChain) -> Iterator[str | bytes]:
     yield from map(code, classes(chain))
     if source is not None:
         yield from sorted(canonical(script.content) for script in _scripts(source))
+        yield from (content for _, content in sorted(source.files.items()))
     if chain.traced is not None:
         for group in chain.traced.model.groups:
             yield ascii(_lasting(identify(group.shape.event, group.shape.when)[0]))

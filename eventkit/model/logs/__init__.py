@@ -1,0 +1,1 @@
+"""Logs of times, as people save them."""
