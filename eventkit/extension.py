@@ -18,6 +18,7 @@ from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.laws.fitted import Fitted
 from eventkit.model.laws.law import Law, PhaseType
 from eventkit.model.laws.reading import read_law
+from eventkit.model.laws.residual import residual
 from eventkit.model.laws.table import draw_time_in_python, law_table
 from eventkit.model.laws.trace import read_trace
 from eventkit.model.loading.folder import Folder
@@ -38,15 +39,16 @@ if TYPE_CHECKING:
     from eventkit.analysis.estimating.study import Study, Timing
     from eventkit.runtime.jit import jit
     from eventkit.structure.drawing_times import draw_time
+    from eventkit.structure.heavy_tails import heavy_tail
 
 __all__ = [
     "Backend", "Budget", "Chain", "Count", "Counters", "Counting", "Coupling", "CouplingKind", "Customers", "Described",
     "Displayed", "Doubt", "Estimator", "Exhausted", "Fate", "Fitted", "Flags", "Floats", "Folder", "Following",
     "FullChain", "Ints", "Law", "Limit", "Move", "Observer", "Pairing", "Paths", "PhaseType", "Quotient", "Ratio",
     "Replications", "RunState", "Section", "Sketch", "Source", "Space", "Stepper", "Study", "Timing", "View", "Visits",
-    "Words", "draw_time", "draw_time_in_python", "find_reachable", "jit", "law_table", "located", "may_hold", "mix",
-    "never", "overridden", "parse_rewards", "parse_toml", "read_law", "read_trace", "resolve_number",
-    "resolve_parameters", "tabulated", "unknown", "whole", "words",
+    "Words", "draw_time", "draw_time_in_python", "find_reachable", "heavy_tail", "jit", "law_table", "located",
+    "may_hold", "mix", "never", "overridden", "parse_rewards", "parse_toml", "read_law", "read_trace", "residual",
+    "resolve_number", "resolve_parameters", "tabulated", "unknown", "whole", "words",
 ]  # fmt: skip
 _LAZY = {
     "Estimator": "eventkit.analysis.estimating.estimator",
@@ -54,6 +56,7 @@ _LAZY = {
     "Study": "eventkit.analysis.estimating.study",
     "Timing": "eventkit.analysis.estimating.study",
     "draw_time": "eventkit.structure.drawing_times",
+    "heavy_tail": "eventkit.structure.heavy_tails",
     "jit": "eventkit.runtime.jit",
     "find_reachable": "eventkit.analysis.checking.witnesses",
     "may_hold": "eventkit.analysis.checking.witnesses",

@@ -90,6 +90,12 @@ COCHRAN = 25
 """Observations for each unit of squared skewness, in Cochran's rule."""
 SUGDEN = 28
 """Observations that Student's interval needs even without skewness, in Sugden, Smith and Jones's rule."""
+UNSEEN_TAIL = 0.4
+"""Standard errors that the part of a law beyond a run's greatest draw may be worth. See `benchmarks/heavy_tails.py`."""
+USUAL_DRAWS = 1e6
+"""Times of one law that a run is taken to draw, where its tail is judged before the run. About 1% needs so many."""
+FEWEST_DRAWS = 1e4
+"""A shorter run is judged as one of this many draws, so that only a law's tail is doubted, and not the run's length."""
 IMMATERIAL = 0.05
 """A matrix has many slow moves, so those below this share of a half-width, or of the weightiest, get no doubt."""
 HEADROOM = 32

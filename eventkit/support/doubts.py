@@ -20,6 +20,7 @@ Code = Literal[
     "replacement_guessed",
     "levels_disagree",
     "window_unsteady",
+    "heavy_tail",
 ]
 """Every code. Each has a row in `docs/doubts.md`, and none is ever renamed."""
 

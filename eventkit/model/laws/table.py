@@ -13,12 +13,13 @@ import numpy as np
 
 from eventkit.model.laws.empirical import Empirical
 from eventkit.model.laws.law import Law
+from eventkit.model.laws.residual import Polygon
 from eventkit.model.laws.tabulating import CELL_BITS, CELLS, TERMS, tabulated_inverse
 from eventkit.support.arrays import Floats
 
 _HEAD = 4
-"""The numbers that the table begins with for each law: its form, its scale, where its body is, and its atoms."""
-_CURVE, _CONSTANT, _EVEN_ATOMS, _WEIGHED_ATOMS = 0.0, 1.0, 2.0, 3.0
+"""The numbers that the table begins with for each law: its form, its scale, where its body is, and its pieces."""
+_CURVE, _CONSTANT, _EVEN_ATOMS, _SEGMENTS = 0.0, 1.0, 2.0, 3.0
 
 _UNUSED_BITS = 11
 """The last bits of a word, which a float has no room for."""
@@ -54,21 +55,31 @@ def law_table(laws: Iterable[Law]) -> Floats:
     heads = np.zeros((len(laws), _HEAD))
     parts = [heads.reshape(-1)]
     size = heads.size
-    places: dict[Law, int] = {}
+    bodies: dict[Law, tuple[float, int, int]] = {}
     for number, law in enumerate(laws):
         if law.scv == 0 or law.mean == math.inf:
             heads[number, :2] = _CONSTANT, law.quantile(np.array([0.5]))[0]
             continue
         standard, scale = law.standard
-        if standard not in places:
-            places[standard] = size
-            parts.append(_atoms(standard) if isinstance(standard, Empirical) else _curve(standard))
-            size += len(parts[-1])
-        heads[number] = _CURVE, scale, places[standard], 0
-        if isinstance(standard, Empirical):
-            heads[number, 0] = _EVEN_ATOMS if standard.chances is None else _WEIGHED_ATOMS
-            heads[number, 3] = len(standard.values)
+        if standard not in bodies:
+            form, pieces, body = _body(standard)
+            bodies[standard] = form, size, pieces
+            parts.append(body)
+            size += len(body)
+        form, place, pieces = bodies[standard]
+        heads[number] = form, scale, place, pieces
     return np.concatenate(parts)
+
+
+def _body(law: Law) -> tuple[float, int, Floats]:
+    """The form of a law, how many atoms or segments it has, and its numbers."""
+    if isinstance(law, Polygon):
+        return _segments(law.times[1:], law.totals[1:], np.diff(law.times) / np.diff(law.totals))
+    if not isinstance(law, Empirical):
+        return _CURVE, 0, _curve(law)
+    if law.chances is None:
+        return _EVEN_ATOMS, len(law.values), law.values
+    return _segments(law.values, np.cumsum(law.chances), np.zeros(len(law.values)))
 
 
 @lru_cache(_KEPT_CURVES)
@@ -76,14 +87,11 @@ def _curve(law: Law) -> Floats:
     return tabulated_inverse(law).ravel()
 
 
-def _atoms(law: Empirical) -> Floats:
-    """The values; and if they have weights, the running totals and a guide to where a search begins (Chen and Asau)."""
-    if law.chances is None:
-        return law.values
-    totals = np.cumsum(law.chances)
-    totals[-1] = math.inf
-    guide = np.searchsorted(totals, np.arange(len(totals)) / len(totals) - _CHANCE_UNIT)
-    return np.concatenate([law.values, totals, guide])
+def _segments(ends: Floats, totals: Floats, slopes: Floats) -> tuple[float, int, Floats]:
+    """An inverse of straight segments, with a guide to where the search for one begins (Chen and Asau, 1974)."""
+    totals = np.append(np.minimum(totals[:-1], 1), 1)
+    guide = np.searchsorted(totals, np.arange(len(totals)) / len(totals) - 2 * _CHANCE_UNIT)
+    return _SEGMENTS, len(ends), np.concatenate([ends, totals, slopes, guide])
 
 
 def draw_time_in_python(table: Floats, law: int, word: Any) -> float:
@@ -111,14 +119,16 @@ def draw_time_in_python(table: Floats, law: int, word: Any) -> float:
     body = np.int64(table[head + np.uint64(2)])
     rank = np.int64(np.uint64(word) >> np.uint64(_UNUSED_BITS))
     if form != _CURVE:
-        atoms = np.int64(table[head + np.uint64(3)])
+        pieces = np.int64(table[head + np.uint64(3)])
         chance = rank * _CHANCE_UNIT
-        atom = np.int64(chance * atoms)
-        if form == _WEIGHED_ATOMS:
-            atom = np.int64(table[body + 2 * atoms + atom])
-            while table[body + atoms + atom] <= chance:
-                atom += 1
-        return float(table[body + atom])
+        piece = body + np.int64(chance * pieces)
+        if form == _EVEN_ATOMS:
+            return float(table[piece])
+        piece = body + np.int64(table[piece + 3 * pieces])
+        while table[piece + pieces] <= chance:
+            piece += 1
+        time = table[piece] - table[piece + 2 * pieces] * (table[piece + pieces] - chance)
+        return float(time) if time > 0 else 0.0
 
     side = rank >> 52
     folded = (rank ^ -side) & _CHANCE_BITS
