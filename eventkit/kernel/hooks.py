@@ -46,3 +46,8 @@ class Hooks:
     def eventkit_laws(self) -> Mapping[str, Callable[..., Any]]:
         """Classes of `Law`, or functions that return one, by the `law` of a time. Its other keys are the arguments."""
         raise NotImplementedError
+
+    @_hookspec
+    def eventkit_disciplines(self) -> Mapping[str, Callable[[], Any]]:
+        """Functions that give an `eventkit_networks.Discipline`, by the `discipline` of a network's station."""
+        raise NotImplementedError

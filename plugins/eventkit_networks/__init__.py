@@ -1,20 +1,30 @@
 """Networks of stations and classes of customers, as ordinary queues and events."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import eventkit
 
 if TYPE_CHECKING:
     from eventkit.extension import Source
+    from eventkit_networks.disciplines import Discipline
     from eventkit_networks.network import Network
 
-__all__ = ["Network"]
+__all__ = ["Discipline", "Network"]
+_MODULES = {"Discipline": "disciplines", "Network": "network"}
 
 
 @eventkit.hookimpl
 def eventkit_readers() -> dict[str, Callable[["Source"], Any]]:
     return {"network": _read}
+
+
+@eventkit.hookimpl
+def eventkit_disciplines() -> dict[str, Callable[[], "Discipline"]]:
+    from eventkit_networks.disciplines import BUILT_IN
+
+    return BUILT_IN
 
 
 def _read(source: "Source") -> Any:
@@ -24,9 +34,7 @@ def _read(source: "Source") -> Any:
 
 
 def __getattr__(name: str) -> Any:
-    """Load `Network` when it is first used, so that other models do not wait for it."""
-    if name != "Network":
+    """Load a public name when it is first used, so that other models do not wait for it."""
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from eventkit_networks.network import Network
-
-    return Network
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -24,9 +24,10 @@ _OFFERS = {
     "eventkit_backends": "back end",
     "eventkit_estimators": "method",
     "eventkit_laws": "law",
+    "eventkit_disciplines": "discipline",
 }
 """The hooks, each with the word for what it offers."""
-_WHEN_ASKED = ("back end", "method", "law")
+_WHEN_ASKED = ("back end", "method", "law", "discipline")
 """The offers that are slow to import, and so are collected only when they are needed."""
 
 
