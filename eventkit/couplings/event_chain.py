@@ -1,6 +1,6 @@
 """A model of events as a chain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ class EventChain:
     """A `Model` as a `FullChain`, whose own coupling is boxes on `engine`. The model keeps what is compiled."""
 
     is_chain = True
+    counters = None
 
     def __init__(self, model: Model, engine: Engine = "auto") -> None:
         recalled(model)
@@ -67,9 +68,6 @@ class EventChain:
 
     def forward(self) -> Coupling:
         return self.coupling()
-
-    def counters(self, only: Sequence[str]) -> None:
-        """Its measures are functions of the state."""
 
     def far_states(self, count: int, random: Any) -> None:
         """Only its events show which states it can reach."""

@@ -1,6 +1,6 @@
 """The protocol of a Markov chain, which every command needs, and the kinds of coupling that may serve one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from eventkit.errors import InputError
@@ -87,8 +87,9 @@ class FullChain(Chain, Protocol):
         """Whether its columns are queues, which are empty or full at their ends, rather than mere variables."""
         return False
 
-    def counters(self, only: Sequence[str]) -> Counters | None:
-        """Its measures, if its runs count them for themselves. `only` may single out members of families."""
+    @property
+    def counters(self) -> Callable[[Sequence[str]], Counters] | None:
+        """If its runs measure themselves, the method `counters(only)`. The keys may single out family members."""
         return None
 
     def forward(self) -> Coupling:

@@ -50,6 +50,8 @@ class Counters:
     causes
         By its name for the user, the counter of each thing that is sure to happen now and then, such as a failure or
         an arrival of a class. A run is in doubt until it has seen enough of each.
+    is_random
+        Whether chance has any part in the model. If not, what all runs agree on is exact.
     """
 
     size: int
@@ -57,10 +59,11 @@ class Counters:
     subjects: Mapping[tuple[str, ...], Sequence[int]] = attrs.Factory(dict)
     kinds: tuple[str, ...] = ("wait", "response")
     causes: Mapping[str, int] = attrs.Factory(dict)
+    is_random: bool = True
 
 
 class Counting(RunState, Protocol):
-    """Runs that show their "events". How a stretch of time is cut into calls must not change a run's path."""
+    """The runs of a model that has `counters`. How time is cut into calls must not change a run's path."""
 
     def count(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
         """Let its entry in `times` pass for each of these runs, and charge their steps to the budget.
@@ -112,4 +115,4 @@ class Following(Counting, Protocol):
         """The visits that have ended in these runs since they were last asked. They are then forgotten."""
 
     def earliest(self, rows: Ints) -> Floats:
-        """For each of these runs, when the oldest visit that has not ended began; or infinity, if there is none."""
+        """By run and subject, when the oldest visit that has not ended began; or infinity, if there is none."""

@@ -30,7 +30,7 @@ class RunState(Protocol):
     Runs that show their "jumps" define `step(rows, most)`. It lets each run go on to its next step, but for no longer
     than its entry in `most`, and gives the time to that step: or any greater time than `most`, if none came.
 
-    Runs that show their "events" are `Counting`, and those that show their "customers" are `Following`. Runs that
+    The runs of a model with `counters` are `Counting`, and `Following` if they show their "customers". Runs that
     `start_pairs` gave define `met(rows, others)`. It says of each of `rows` whether its whole state is that of its
     entry in `others`, so that the two will do and count the same from now on. It may say so late, but never early.
     """
