@@ -96,6 +96,8 @@ class Visits(NamedTuple):
         When it began, on the run's clock. Those who are there when a run begins came then.
     times
         By visit and kind, how long it took. A visit that is `REFUSED` has no times, so any will do.
+    totals
+        The same for the means over a finite time, if those differ: as when a wait is taken up again after preemption.
     """
 
     runs: Ints
@@ -103,6 +105,7 @@ class Visits(NamedTuple):
     fates: Ints
     came: Floats
     times: Floats
+    totals: Floats | None = None
 
 
 class Following(Counting, Protocol):
