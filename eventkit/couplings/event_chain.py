@@ -13,7 +13,7 @@ from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
 from eventkit.model.groups import Group
 from eventkit.model.loading.source import Source
-from eventkit.model.model import Model, cache_of, recalled
+from eventkit.model.model import Model, cache_of, recalled, timings_of
 from eventkit.structure.events import Events
 from eventkit.structure.updates import Update
 from eventkit.support.arrays import Floats, Ints
@@ -26,6 +26,7 @@ class EventChain:
     counters = None
 
     def __init__(self, model: Model, engine: Engine = "auto") -> None:
+        require_chain(model)
         recalled(model)
         self._model = model
         self._engine = engine
@@ -100,6 +101,16 @@ class EventChain:
         return rows, targets, rates
 
 
+def require_chain(model: Model) -> None:
+    """Raise `InputError` if some event has a time. The model's `groups` would pass it off as exponential."""
+    if timings_of(model):
+        with located(origin(model)):
+            raise InputError(
+                f"{model.chain_obstacle}, so the model is not a Markov chain, and this needs one. Use `estimate` or "
+                "`simulate`; or give the event a rate, or phases by the kinds erlang and coxian"
+            )
+
+
 def _transitions(group: Group, update: Update, states: Ints) -> tuple[Ints, Ints, Floats]:
     """The moves that one group's events make from `states`, as `Chain.transitions` gives them."""
     listed = group.spelt_out
@@ -139,5 +150,5 @@ def forward_steps(chain: FullChain) -> Coupling:
 
 def origin(model: Model | Chain) -> str:
     """The name of the file that it was loaded from, for messages; empty if it was built in Python."""
-    source = as_chain(model).source
+    source = model.source if isinstance(model, Model) else as_chain(model).source
     return str(source.path) if source else ""

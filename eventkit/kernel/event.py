@@ -59,6 +59,13 @@ class Rated(Protocol):
         """The factor of its rate in the state `x`: a finite number, not negative, wherever `when` holds."""
 
 
+class Untimed(Protocol):
+    """An event or a mixture that may have no meaning with a `time` in place of its rate."""
+
+    def why_not_timed(self) -> str | None:
+        """Why it cannot have one, in words for the user; or None if it can."""
+
+
 class Counted(Protocol):
     """An event's optional methods about customers. Measures rest on them, and samples never do.
 
@@ -112,6 +119,8 @@ class Declared(Protocol):
     """Whether it uses `where` rather than `if`, and prefers a quick, looser envelope to many zones or a table."""
     impatient: bool = False
     """Whether those who leave by it give up, and so count as late. It is read from the kind that a model lists."""
+    counts_clocks: bool = False
+    """Whether its `rate_factor` counts things that go on side by side, so that with a `time` each has a clock."""
 
 
 def declared(event: object) -> Declared:

@@ -38,6 +38,7 @@ from eventkit.model.signatures import Signature, identify
 from eventkit.model.symmetry import reordered
 from eventkit.model.thinning import require_servers
 from eventkit.model.timed import Members, Timed, construct
+from eventkit.model.timing import Timing, require_clocks
 from eventkit.model.tracing.blind_spots import Blind
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
@@ -95,6 +96,8 @@ class Assembly:
     rows: Rows
     servers: Ints
     staffing: list[Staffing] = attrs.Factory(list)
+    timings: dict[int, Timing] = attrs.Factory(dict)
+    """By entry, the times that are not exponential. The rows of those events have one over the mean for a rate."""
     moment: Moment = attrs.Factory(Moment)
     _anonymity: Anonymity = attrs.Factory(Anonymity)
     _sound_servers: set[Hashable] = attrs.Factory(set)
@@ -120,8 +123,11 @@ class Assembly:
         family = timed.event if isinstance(timed.event, Members) else None
         indices = {name: np.asarray(values, float) for name, values in family.indices.items()} if family else {}
         scope = Scope({**self.parameters, **indices}, self.space)
-        with located("rate"):
-            rates, factor = read_rate(timed.rate, scope)
+        timing = Timing.of(timed, scope)
+        if timing and not timing.is_exponential:
+            self.timings[place] = timing
+        with located("time: one over its mean" if timing else "rate"):
+            rates, factor = read_rate(timing.rates[()] if timing else timed.rate, scope)
         with located("when"):
             when = None if timed.when is None else bind_condition(timed.when, scope)
         event = with_expressions(timed.event, scope)
@@ -182,6 +188,8 @@ class Assembly:
         live = rates.nonzero()[0]
         if len(live):
             self._check_servers(built)
+        if len(live) and entry.number in self.timings:
+            require_clocks(built.event, built.expansion, self.timings[entry.number])
         for (weight, event, part_factor), order in zip(built.expansion.parts, built.expansion.orders, strict=True):
             when, factor = settled(event, built.when, part_factor)
             signature = identify(event, when if factor is None else (when, factor))

@@ -48,6 +48,8 @@ class Expansion:
     orders: list[Order | None] = attrs.Factory(list)
     servers: dict[Queue, int] = attrs.Factory(dict)
     staffing: list[tuple[Queue, Term]] = attrs.Factory(list)
+    rated: list[tuple[Any, Term]] = attrs.Factory(list)
+    """Each kind within it that has a `rate_factor`, and that factor."""
     tried: bool = False
     """Whether it has picks, which were tried against real queues."""
 
@@ -68,7 +70,8 @@ class Expansion:
             raise InputError(f"a weight from expand must be finite and not negative, not {weight!r}")
         given = factor
         if declares(event, "rate_factor") and not isinstance(event, type):
-            weight, factor = _times(float(weight), factor, factor_of(event.rate_factor))
+            self.rated.append((event, factor_of(event.rate_factor)))
+            weight, factor = _times(float(weight), factor, self.rated[-1][1])
         if order is None and declares(event, "who_leaves"):
             order = Order(event, factor if _adds_a_factor(type(event)) else given)
         if hasattr(event, "expand") and depth < _DEEPEST:

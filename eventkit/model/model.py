@@ -24,6 +24,7 @@ from eventkit.model.names import defined_names
 from eventkit.model.reward_functions import Formula, parse_rewards
 from eventkit.model.signs import Signs, watched
 from eventkit.model.timed import Members, Timed
+from eventkit.model.timing import Timing, in_use
 from eventkit.model.view import View
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
@@ -118,6 +119,7 @@ class Model(Displayed):
         self.groups = assembly.rows.groups()
         self._servers = assembly.servers
         self._staffing = tuple(assembly.staffing)
+        self._timings = in_use(assembly.timings, self.groups)
         self.rates: Floats = np.concatenate([group.rates for group in self.groups])
         self.rate = math.fsum(math.fsum(group.rates) for group in self.groups)
         """The rate of all events together: steps of the uniformised chain in a unit of time."""
@@ -143,6 +145,14 @@ class Model(Displayed):
     def names(self) -> tuple[str, ...]:
         """The queues, in the order of a state's columns."""
         return self.space.names
+
+    @property
+    def chain_obstacle(self) -> str | None:
+        """Why it is not a Markov chain, naming the event whose time prevents one; or None if it is."""
+        for entry, timing in timings_of(self).items():
+            label = entry_label(entry, self.events[entry].kind.__name__.lower(), self.events[entry].name)
+            return f"{label}: its time ({timing.text}) is not exponential"
+        return None
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Model":
         """Build the same model with other values for some parameters.
@@ -251,6 +261,11 @@ def servers_of(model: Model) -> Ints:
 def staffing_of(model: Model) -> tuple[Staffing, ...]:
     """The numbers of servers that depend on the state."""
     return model._staffing
+
+
+def timings_of(model: Model) -> Mapping[int, Timing]:
+    """By their places among the model's events, the times that are not exponential."""
+    return vars(model).get("_timings", {})  # type: ignore[no-any-return]  # a subclass may not be built yet
 
 
 def with_offsets(space: Space, offsets: Mapping[str, int] | None) -> Space:

@@ -272,6 +272,7 @@ def _listed(expand: Expand) -> Expansion:
     for result in results:
         for queue, count in result.servers.items():
             listed.servers[queue] = max(count, listed.servers.get(queue, 1))
+    listed.rated = [each for result in results for each in result.rated]
     listed.staffing = list(dict.fromkeys(each for result in results for each in result.staffing))
     return listed
 

@@ -16,7 +16,7 @@ from eventkit.model.fields import convert, read_fields
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, overridden, resolve_parameters
-from eventkit.model.timed import Members, Timed, construct
+from eventkit.model.timed import Members, Timed, construct, timing_keys
 
 FORMAT = 1
 """The newest format that this release reads. A file without the key `format` is of format 1."""
@@ -173,12 +173,14 @@ def _event(number: int, entry: Mapping[str, Any], scope: Scope, registry: Regist
         kind = registry.find("kind", entry["kind"])
         with located("for"):
             indices = bind_loops(convert(entry["for"], str, scope), scope) if "for" in entry else {}
-        given = {key: value for key, value in entry.items() if key not in _COMMON}
+        common = _COMMON + timing_keys(kind, "rate" in entry)
+        timing = {key: value for key, value in entry.items() if key in common[len(_COMMON) :]}
+        given = {key: value for key, value in entry.items() if key not in common}
         scope_with_indices = Scope({**scope.numbers, **indices}, scope.space)
-        fields = read_fields(kind, given, scope_with_indices, _COMMON)
-        if "rate" not in entry:
-            raise InputError("the field 'rate' is missing")
+        fields = read_fields(kind, given, scope_with_indices, common)
+        if "rate" not in entry and "time" not in timing:
+            raise InputError("the field 'rate' is missing; give it, or a 'time'")
         with located("name"):
             name = convert(entry["name"], str, scope) if "name" in entry else None
         event = Members(kind, fields, indices) if indices else construct(kind, fields)
-        return Timed(event, entry["rate"], when=entry.get("when"), name=name)
+        return Timed(event, entry.get("rate"), when=entry.get("when"), name=name, **timing)

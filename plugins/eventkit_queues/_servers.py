@@ -57,6 +57,7 @@ class AtWork:
     parts_of: Callable[[int], Parts]
     most: int | None
     _unread: Iterator[tuple[float, Any]] | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    counts_clocks = True
 
     def rate_factor(self, x: State) -> Any:
         return self.at_work(x)

@@ -10,6 +10,7 @@ from eventkit_queues._common import FIRST, Leavers, OneWay, WhenFull, chances, l
 
 _ROUNDING = 1e-12
 """Rates of finishing within this relative distance are the same rate, and get one event."""
+_UNTIMED = "its phases are its law. Give the time to an arrival, a service or a transfer"
 
 
 @attrs.frozen(kw_only=True)
@@ -48,6 +49,9 @@ class Coxian:
 
     def who_leaves(self, x: State) -> Leavers:
         return _in_order(self)
+
+    def why_not_timed(self) -> str:
+        return _UNTIMED
 
     def expand(self) -> Iterator[tuple[float, Event]]:
         for done, (speed, onward) in enumerate(zip(self.speeds, self.probabilities, strict=False)):
@@ -93,6 +97,9 @@ class Erlang:
 
     def who_leaves(self, x: State) -> Leavers:
         return _in_order(self)
+
+    def why_not_timed(self) -> str:
+        return _UNTIMED
 
     def expand(self) -> Iterator[tuple[float, Event]]:
         last = self.order - 1

@@ -32,9 +32,12 @@ class Transfer(Served):
     when_full: WhenFull = attrs.field(default="lose", validator=lose_or_block)
 
     def who_leaves(self, x: State) -> Leavers:
+        return {} if self.why_not_timed() else super().who_leaves(x)
+
+    def why_not_timed(self) -> str | None:
         if self.size > 1 and most_servers(self.source, self.servers) > 1:
-            return {}  # nothing says how several servers make up their batches
-        return super().who_leaves(x)
+            return "nothing says how several servers make up their batches. Use a station of a network, with `batch`"
+        return None
 
     def _parts(self, busy_from: int) -> Parts:
         yield 1, Move(self.source, self.target, max(busy_from, self.size), self.size, self.when_full == "block")
