@@ -90,7 +90,7 @@ COCHRAN = 25
 """Observations for each unit of squared skewness, in Cochran's rule."""
 SUGDEN = 28
 """Observations that Student's interval needs even without skewness, in Sugden, Smith and Jones's rule."""
-UNSEEN_TAIL = 0.4
+UNSEEN_TAIL = 0.75
 """Standard errors that the part of a law beyond a run's greatest draw may be worth. See `benchmarks/heavy_tails.py`."""
 USUAL_DRAWS = 1e6
 """Times of one law that a run is taken to draw, where its tail is judged before the run. About 1% needs so many."""
