@@ -9,8 +9,7 @@ import math
 import ciw
 import numpy as np
 
-from eventkit_networks.description.times import Time
-from eventkit_networks.markov.phases import fitted
+from eventkit.extension import Fitted
 
 _START = 1e-9
 """When the customers of a closed class come."""
@@ -20,10 +19,10 @@ def _law(time):
     if time is None:
         return None
     mean = time["mean"] if "mean" in time else 1 / time["rate"]
-    law = fitted(Time(mean, time.get("scv", 1)))
-    if law.phases == 1:
+    law = Fitted(mean, time.get("scv", 1))
+    if law.needed == 1:
         return ciw.dists.Exponential(1 / mean)
-    rates, ending = np.zeros((2, law.phases))
+    rates, ending = np.zeros((2, law.needed))
     for phase, rate, ends in law.steps:
         rates[phase] += rate
         ending[phase] += rate * ends

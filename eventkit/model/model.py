@@ -13,15 +13,14 @@ import numpy as np
 from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import Assembly, entry_label
-from eventkit.model.expressions.binding import Ambiguous, Scope, bind
+from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.indexing import listed
-from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Term, number
 from eventkit.model.groups import Group, Staffing
 from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings
-from eventkit.model.names import defined_names
-from eventkit.model.reward_functions import Formula, parse_rewards
+from eventkit.model.names import parse_names
+from eventkit.model.reward_functions import Formula
 from eventkit.model.signs import Signs, watched
 from eventkit.model.timed import Members, Timed
 from eventkit.model.timing import Timing, in_use
@@ -106,13 +105,10 @@ class Model(Displayed):
         for parameter in self.parameters:
             if self.space.get(parameter) is not None:
                 raise InputError(f"{parameter!r} is both a parameter and a queue")
-        self.definitions = defined_names(definitions or {}, self.parameters, self.space, view)
+        self.definitions, self.rewards = parse_names(
+            definitions or {}, rewards or {}, self.parameters, self.space, view
+        )
         names = {**self.parameters, **self.definitions}
-        self.rewards: Mapping[str, Reward] = parse_rewards(rewards or {}, self.space, names)
-        for shared in definitions or {}:
-            term = self.definitions[shared]
-            if shared in self.rewards and self.rewards[shared].term != term and not isinstance(term, Ambiguous):
-                raise InputError(f"{shared!r} is both a definition and a reward, and they differ")
         with located("initial"):
             self.initial = _initial_state(initial or {}, self.space)
         assembly = Assembly.of(self.events, self.space, names)

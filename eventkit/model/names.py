@@ -3,13 +3,54 @@
 from collections.abc import Mapping
 from typing import Any
 
+from eventkit.errors import InputError
 from eventkit.kernel.space import Space
 from eventkit.model.expressions.binding import CONSTANTS, Ambiguous, Names
 from eventkit.model.expressions.definitions import resolve_definitions
+from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Term, fold
+from eventkit.model.reward_functions import Formula, parse_rewards
 from eventkit.model.view import Count, View
 
 _CONSTANTS = (*CONSTANTS, "True", "False")
+
+
+def parse_names(
+    definitions: Mapping[str, Any],
+    rewards: Mapping[str, Formula],
+    parameters: Mapping[str, Any],
+    space: Space,
+    view: View | None = None,
+) -> tuple[Names, Mapping[str, Reward]]:
+    """Read the definitions and the rewards of a model.
+
+    Parameters
+    ----------
+    definitions, rewards
+        As `Model` takes them.
+    parameters
+        As `resolve_parameters` gives them.
+    space
+        The columns that they may mention.
+    view
+        A view whose `counts` they may mention too.
+
+    Returns
+    -------
+    tuple
+        The model's `definitions`, with those counts, and its `rewards`.
+
+    Raises
+    ------
+    InputError
+        If one cannot be read, or a definition and a reward have one name and differ.
+    """
+    defined = defined_names(definitions, parameters, space, view)
+    parsed = parse_rewards(rewards, space, {**parameters, **defined})
+    for name in definitions:
+        if name in parsed and parsed[name].term != defined[name] and not isinstance(defined[name], Ambiguous):
+            raise InputError(f"{name!r} is both a definition and a reward, and they differ")
+    return defined, parsed
 
 
 def defined_names(

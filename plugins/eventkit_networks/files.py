@@ -5,13 +5,14 @@ from eventkit.extension import Source, located, overridden, parse_toml
 from eventkit_networks.description.fields import table
 from eventkit_networks.network import Network
 
-_KEYS = ("model", "format", "name", "parameters", "stations", "classes", "definitions", "rewards")
+_SECTIONS = ("parameters", "stations", "routers", "forks", "pools", "classes", "definitions", "rewards")
+_KEYS = ("model", "format", "name", "time_unit", *_SECTIONS)
 
 
 def read(source: Source) -> Network:
     document = table(parse_toml(source), _KEYS, "section")
     sections = {}
-    for key in ("parameters", "stations", "classes", "definitions", "rewards"):
+    for key in _SECTIONS:
         with located(key):
             sections[key] = table(document.get(key, {}))
     sections["parameters"] = overridden(sections["parameters"], source.parameters)

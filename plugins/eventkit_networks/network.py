@@ -1,30 +1,45 @@
 """The constructor of networks."""
 
 import copy
+import math
 import warnings
 from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from eventkit import Model, ModelWarning
-from eventkit.extension import overridden, resolve_parameters
+from eventkit import InputError, Model, ModelWarning
+from eventkit.extension import Folder, located, overridden, resolve_parameters
 from eventkit_networks.deadlock import deadlock
 from eventkit_networks.description.reading import read_description
-from eventkit_networks.markov.encoding import Encoding
-from eventkit_networks.markov.view import view_of
 from eventkit_networks.no_effect import without_effect
+from eventkit_networks.unencoded import Unencoded
+
+if TYPE_CHECKING:
+    from eventkit_networks.markov.encoding import Encoding
+
+Tables = Mapping[str, Mapping[str, Any]]
+
+_OF_ANY_FORM = frozenset({"space", "initial", "definitions", "rewards", "view"})
+"""The members of a `Model` that a network has even if it cannot be a chain."""
+_OF_A_CHAIN = _OF_ANY_FORM | {"events", "groups", "rates", "rate"}
+_OF_A_CHAIN |= {"_servers", "_staffing", "_recipe", "_moment", "_watched", "_cache"}
+"""The members of a `Model` whose first use has a network encoded."""
 
 
 class Network(Model):
     """Stations, and classes of customers who visit them. It is a `Model`, so every function takes it.
 
+    It becomes a chain of queues and events only when something needs that.
+
     Parameters
     ----------
     stations
-        By name, a table of `servers`, `capacity`, `discipline`, `when_full` and `failures`, as in a model file.
+        By name, a table of `servers`, `capacity`, `discipline` and the other keys of a station in a model file.
     classes
-        By name and in order of priority, a table of `arrivals` or `population`, `service`, `routing` and `patience`.
-        Each of those is by station.
+        By name and in order of priority, a table of `arrivals` or `population`, `service`, `routing` and the other keys
+        of a class. Each of those is by place.
+    routers, forks, pools
+        By name, their tables as in a model file.
     parameters
         Numbers, lists or matrices that expressions may use.
     definitions, rewards
@@ -36,60 +51,125 @@ class Network(Model):
     Attributes
     ----------
     description
-        The `stations` and `classes` as they were stated, with their expressions worked out. It cannot be changed.
+        Its tables as they were stated, with their expressions worked out. It cannot be changed.
+    unencoded
+        The network as a model that is no chain, whose columns are the numbers at its stations and pools.
 
     Raises
     ------
     InputError
         If anything is wrong. The message gives the place. An overloaded station is refused only by a question about the
-        long run.
+        long run, and what a chain cannot hold only by a question that needs one.
 
     Warns
     -----
     ModelWarning
-        If some stations can block each other for ever, or a setting can have no effect.
+        If some stations or pools can block each other for ever, or a setting can have no effect.
     """
 
     def __init__(
         self,
-        stations: Mapping[str, Mapping[str, Any]],
-        classes: Mapping[str, Mapping[str, Any]],
+        stations: Tables,
+        classes: Tables,
         *,
+        routers: Tables | None = None,
+        forks: Tables | None = None,
+        pools: Tables | None = None,
         parameters: Mapping[str, Any] | None = None,
         definitions: Mapping[str, Any] | None = None,
         rewards: Mapping[str, Any] | None = None,
         name: str = "",
     ) -> None:
-        self.description = read_description(stations, classes, resolve_parameters(parameters or {}))
+        tables = {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
+        self.name = name
+        self.discrete = False
+        self.source = None
+        self.parameters = resolve_parameters(parameters or {})
+        self._folder = Folder.current()
+        with self._folder.entered():
+            self.description = read_description(**tables, parameters=self.parameters)
+        self.unencoded = Unencoded(self, definitions or {}, rewards or {})
+        rewards = {name: reward.given for name, reward in self.unencoded.rewards.items()}
         options = {"parameters": parameters or {}, "definitions": definitions, "rewards": rewards, "name": name}
-        self._encode(options, {})
-        options["rewards"] = {name: reward.given for name, reward in self.rewards.items()}
         self._options: dict[str, Any] = copy.deepcopy(options)
-        self._formulas = copy.deepcopy((stations, classes))
+        self._formulas: dict[str, Any] = copy.deepcopy(tables)
         """The tables with their expressions, which other parameters are put into."""
         for message in filter(None, [deadlock(self.description), *without_effect(self.description)]):
             warnings.warn(message, ModelWarning, stacklevel=2)
 
-    def _encode(self, options: Mapping[str, Any], ceilings: Mapping[str, int]) -> None:
-        encoding = Encoding(self.description, [*options["parameters"], *(options["definitions"] or {})], ceilings)
+    @property
+    def chain_obstacle(self) -> str | None:
+        """The place in the model that keeps it from being a chain, and why; or None if it can be one."""
+        return self._encoding if isinstance(self._encoding, str) else None
+
+    @property
+    def chain_cost(self) -> tuple[float, float]:
+        """Rough costs of its chain: the seconds to build and compile it, and the nanoseconds for each service.
+
+        They are found without building it. Both are infinite if no chain can give its long run.
+        """
+        from eventkit_networks.markov.cost import cost_of
+
+        return (math.inf, math.inf) if isinstance(self._encoding, str) else cost_of(self._encoding)
+
+    @cached_property
+    def _encoding(self) -> "Encoding | str":
+        """Its queues and events, which are quick to list and slow to make a model of; or else the obstacle."""
+        try:
+            return self._encoded({})
+        except InputError as error:
+            return str(error)
+
+    def _encoded(self, ceilings: Mapping[str, int]) -> "Encoding":
+        from eventkit_networks.markov.encoding import Encoding
+
+        return Encoding(self.description, [*self.parameters, *(self._options["definitions"] or {})], ceilings)
+
+    def _chain(self, encoding: "Encoding") -> Model:
+        from eventkit_networks.markov.view import view_of
+
         queues = [*encoding.columns.shown, *encoding.columns.hidden]
         view = view_of(encoding, self._under)
-        super().__init__(queues, encoding.events, initial=encoding.initial(), view=view, **options)
+        return Model(queues, encoding.events, initial=encoding.initial(), view=view, **self._options)
 
     def _under(self, ceilings: Mapping[str, int]) -> Model:
-        """The same network, with these ceilings by station."""
-        network = Network.__new__(Network)
-        network.description, network._options, network._formulas = self.description, self._options, self._formulas
-        network._encode(self._options, ceilings)
-        return network
+        """The same network as a chain, with these ceilings by station."""
+        return self._chain(self._encoded(ceilings))
+
+    if not TYPE_CHECKING:  # or else a type checker would take any name for a member
+
+        def __getattr__(self, name):
+            if name not in _OF_A_CHAIN:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            if name in _OF_ANY_FORM and self.chain_obstacle:
+                return getattr(self.unencoded, name)
+            self._become_a_chain()
+            return vars(self)[name]
+
+    def _become_a_chain(self) -> None:
+        with located(str(self.source.path) if self.source else ""):
+            if isinstance(self._encoding, str):
+                raise InputError(
+                    f"{self._encoding}. This needs a Markov chain; `estimate` and `simulate` can follow the customers "
+                    "without one"
+                )
+            chain = self._chain(self._encoding)
+        for name, member in vars(chain).items():
+            vars(self).setdefault(name, member)
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
         if self.source is not None:
-            return super().with_parameters(changes)
+            return self.source.build(changes)
         options: dict[str, Any] = self._options | {"parameters": overridden(self._options["parameters"], changes)}
-        return Network(*self._formulas, **options)
+        return _built(self._folder, self._formulas | options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.source is not None:
-            return super().__reduce__()
-        return partial(Network, **self._options), self._formulas
+            return self.source.build, ()
+        return _built, (self._folder, self._formulas | self._options)
+
+
+def _built(folder: Folder, arguments: Mapping[str, Any]) -> Network:
+    """The network of these `arguments`, with the data files and the plugins of `folder`."""
+    with folder.entered():
+        return Network(**arguments)

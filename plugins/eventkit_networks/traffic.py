@@ -1,35 +1,71 @@
-"""The traffic equations of a network: its flows, its loads, and whether it is overloaded."""
+"""The traffic equations of a network: the rate at which open customers come to each stop, and the loads that follow."""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
 
+import attrs
 import numpy as np
 
-from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit.extension import Floats
+from eventkit_networks.description import Description, Station
+from eventkit_networks.description.ways import Stop, Ways, ways_from
 
-_ROUNDING = 1e-9
-"""A load that is within this of 1 is meant to be 1."""
 _LEAK = 1e-13
 """A leak that makes the equations solvable where customers can never leave."""
 _ENDLESS = 1e11
 """The visits for each arrival that show that only the leak lets customers out."""
+_MOST_DENSE = 500
+"""Up to this many equations are solved sooner than a sparse solver is imported."""
 
 
-def flows(description: Description, customers: CustomerClass, least: bool) -> dict[str, float]:
-    """The rate at which an open class comes to each station, if nobody is lost; or at `least`, with every loss."""
-    names = list(customers.service)
-    outside = np.zeros(len(names))
-    equations = np.eye(len(names)) * (1 + _LEAK)
-    for place, name in enumerate(names):
-        station = description.stations[name]
-        fills = description.fills(station)
-        if name in customers.arrivals and not (least and fills):
-            outside[place] = 1 / customers.arrivals[name].mean
-        if least and (name in customers.patience or (fills and station.when_full == "lose")):
-            continue
-        for target, chance in customers.routing[name].items():
-            if target is not None:
-                equations[names.index(target), place] -= chance
-    return dict(zip(names, np.linalg.solve(equations, outside).tolist(), strict=True))
+@attrs.frozen(eq=False)
+class Equations:
+    """The rate at a stop is that from `outside`, and its chance of the rate at each stop that has a step to it."""
+
+    outside: Mapping[Stop, float]
+    ways: Ways
+
+    @classmethod
+    def of(cls, description: Description) -> "Equations":
+        """Those that hold if nobody is lost or gives up, and if each router shares its customers equally."""
+        outside = {
+            Stop(each.name, place): each.arrival_rate(place) for each in description.classes for place in each.arrivals
+        }
+        return cls(outside, ways_from(description, outside))
+
+    def solve(self) -> dict[Stop, float]:
+        """The rate at each stop. It is infinite where customers pile up and never leave."""
+        number = {stop: row for row, stop in enumerate(self.ways)}
+        entries = [(row, row, 1 + _LEAK) for row in number.values()]
+        for stop, steps in self.ways.items():
+            entries += [(number[step.target], number[stop], -step.chance) for step in steps if step.target]
+        outside = np.array([self.outside.get(stop, 0.0) for stop in number])
+        rates = _solved(entries, outside) if entries else outside
+        rates[rates > _ENDLESS * outside.sum()] = math.inf
+        return dict(zip(number, rates.tolist(), strict=True))
+
+
+def _solved(entries: list[tuple[int, int, float]], right: Floats) -> Floats:
+    rows, columns, values = map(np.array, zip(*entries, strict=True))
+    if len(right) <= _MOST_DENSE:
+        matrix = np.zeros((len(right), len(right)))
+        np.add.at(matrix, (rows, columns), values)
+        return np.asarray(np.linalg.solve(matrix, right), float)
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import spsolve
+
+    return np.asarray(spsolve(csc_array((values, (rows, columns))), right), float)
+
+
+@lru_cache(maxsize=4)
+def flows(description: Description) -> Mapping[tuple[str, str], float]:
+    """By class and place, the rate at which customers from outside and their pieces come, as `Equations.of` has it."""
+    found: dict[tuple[str, str], float] = defaultdict(float)
+    for stop, rate in Equations.of(description).solve().items():
+        found[stop.customers, stop.place] += rate
+    return dict(found)
 
 
 def stretch(station: Station) -> float:
@@ -37,44 +73,28 @@ def stretch(station: Station) -> float:
     return 1 + station.failures.down.mean / station.failures.up.mean if station.failures else 1
 
 
+def load_of_one(description: Description, station: Station, customers: str) -> float:
+    """The load on each server of a busy `station` for each unit of a class's rate, without setups.
+
+    A batch is then full, and its time is at least that of the quickest class.
+    """
+    time = description.by_name[customers].service[station.name].mean
+    if station.batch:
+        size = int(min(station.batch.most, station.capacity))
+        time = min(each.time_of_batch(station.name, size).mean for each in description.visitors(station)) / size
+    return time * stretch(station) / min(station.servers, station.capacity)
+
+
 def offered_loads(description: Description) -> dict[str, float]:
     """The work for each server if nobody were lost, gave up or was held, at stations that no closed class visits."""
-    work = dict.fromkeys(description.stations, 0.0)
-    for customers in description.classes:
-        arriving = sum(1 / time.mean for time in customers.arrivals.values())
-        rates = flows(description, customers, least=False) if customers.arrivals else {}
-        for name, service in customers.service.items():
-            known = name in rates and rates[name] <= _ENDLESS * arriving
-            work[name] += rates[name] * service.mean if known else math.nan
-    return {
-        name: work[name] * stretch(station) / min(station.servers, station.capacity)
-        for name, station in description.stations.items()
-        if 0 < min(station.servers, station.capacity) < math.inf and not math.isnan(work[name])
-    }
-
-
-def instability(description: Description) -> str | None:
-    """The refusal, if those who can neither be lost nor give up are more than some station can serve."""
-    work = dict.fromkeys(description.stations, 0.0)
-    for customers in description.classes:
-        if not customers.arrivals:
-            continue
-        arriving = sum(1 / time.mean for time in customers.arrivals.values())
-        for name, rate in flows(description, customers, least=True).items():
-            if rate > _ENDLESS * arriving:
-                return (
-                    f"classes.{customers.name}: routing.{name}: those who get here never leave the network, so it "
-                    "fills without bound; let some probabilities sum to less than 1"
-                )
-            if name not in customers.patience:
-                work[name] += rate * customers.service[name].mean
+    rates = flows(description)
+    if any(each.traces for each in description.classes):
+        return {}
+    loads = {}
     for name, station in description.stations.items():
-        load = work[name] * stretch(station) / min(station.servers, station.capacity) if work[name] else 0
-        loses = description.fills(station) and station.when_full == "lose"
-        if load >= 1 - _ROUNDING and not loses:
-            remedy = "give it a capacity" if station.capacity == math.inf else "let it lose customers"
-            return (
-                f"stations.{name}: its load is {load:.4g}, and must be below 1, or a queue grows without bound; "
-                f"add servers, send it less work, or {remedy}"
-            )
-    return None
+        visitors = description.visitors(station)
+        load = sum(rates.get((each.name, name), 0) * load_of_one(description, station, each.name) for each in visitors)
+        is_limited = min(station.servers, station.capacity) < math.inf
+        if is_limited and math.isfinite(load) and not any(each.is_closed for each in visitors):
+            loads[name] = float(load)
+    return loads

@@ -9,11 +9,12 @@ import pytest
 
 import eventkit
 from eventkit import InputError, ModelWarning
+from eventkit.extension import Fitted
 from eventkit_networks import Network
-from eventkit_networks.description.times import Time
+from eventkit_networks.columns import Columns
 from eventkit_networks.markov.counters import Line
-from eventkit_networks.markov.phases import fitted, phases_for
-from eventkit_networks.markov.sites import Columns
+from eventkit_networks.markov.phases import phased
+from eventkit_networks.markov.sites import new_line
 from harness import ROOT, follows_law
 
 
@@ -41,21 +42,21 @@ def birth_and_death(rate, deaths):
 
 @pytest.mark.parametrize("scv", [0.02, 0.1, 0.25, 0.333, 1 / 3, 0.6, 0.99, 1, 1.01, 4, 1000])
 def test_phases_match_the_mean_and_the_scv(scv):
-    time = fitted(Time(2.5, scv))
+    time = phased(Fitted(2.5, scv))
     generator = np.zeros((time.phases, time.phases))
-    for phase, rate, ends in time.steps:
+    for phase, rate, target in time.steps:
         generator[phase, phase] -= rate
-        if not ends:
-            generator[phase, phase + 1] += rate
+        if target is not None:
+            generator[phase, target] += rate
     times = np.linalg.inv(-generator)
     assert times[0].sum() == close(2.5)
     assert 2 * (times @ times)[0].sum() / 2.5**2 - 1 == close(scv)
-    assert time.phases == phases_for(scv)
+    assert time.phases == Fitted(2.5, scv).needed
 
 
 @pytest.mark.parametrize(("tokens", "length"), [(2, 7), (3, 12), (5, 40), (2, 60)])
 def test_a_line_does_what_a_list_does(tokens, length):
-    line: Line = Columns([]).line("order", tokens, length)
+    line: Line = new_line(Columns([]), "order", tokens, length)
     x = dict.fromkeys(line.words, 0)
     kept = []
     random = np.random.default_rng(1)
@@ -307,7 +308,7 @@ def test_a_mistake_gets_the_file_the_place_and_the_cause(tmp_path, old, new, mes
     path = tmp_path / "wrong.toml"
     path.write_text(CLINIC.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=f"wrong.toml: .*{message}"):
-        eventkit.load(path)
+        eventkit.solve(eventkit.load(path))
 
 
 def test_a_load_of_one_is_refused_only_if_nothing_can_relieve_it():

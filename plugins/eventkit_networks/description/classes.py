@@ -1,12 +1,13 @@
 """Classes of customers."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
+from eventkit.extension import Floats, Law
 from eventkit_networks.description.read_only import ReadOnly
-from eventkit_networks.description.times import Time
 
 
 def _table() -> Any:
@@ -40,25 +41,44 @@ class CustomerClass:
         outside. They sum to 1.
     itinerary
         The places that it would come to if no rate, population or probability were 0, each with the next.
-    times, routed
-        Every time that it was given, by a key such as "service.desk", and every place that it was given a routing
-        from, whether or not they have an effect.
+    places
+        Those that it comes to, or whose joins it leaves.
+    times
+        Every time that it was given, by a key such as "service.desk", whether or not it has an effect.
+    unused
+        By place or pool, the keys that it was given there, although its itinerary never comes to them.
     size
         The most customers that it can have: infinite, unless it is closed or only closed classes become it.
     """
 
     name: str
     size: float
-    arrivals: Mapping[str, Time] = _table()
-    traces: Mapping[str, Any] = _table()
+    arrivals: Mapping[str, Law] = _table()
+    traces: Mapping[str, Floats] = _table()
     groups: Mapping[str, Mapping[int, float]] = _table()
     population: Mapping[str, int] = _table()
     initial: Mapping[str, int] = _table()
-    service: Mapping[str, Time] = _table()
-    batch_service: Mapping[str, tuple[Time, ...]] = _table()
-    patience: Mapping[str, Time] = _table()
+    service: Mapping[str, Law] = _table()
+    batch_service: Mapping[str, tuple[Law, ...]] = _table()
+    patience: Mapping[str, Law] = _table()
     becomes: Mapping[str, Mapping[str, float]] = _table()
     routing: Mapping[str, Mapping[str | None, float]] = _table()
     itinerary: Mapping[str, tuple[str, ...]] = _table()
-    times: Mapping[str, Time] = _table()
-    routed: frozenset[str] = frozenset()
+    times: Mapping[str, Law] = _table()
+    places: frozenset[str] = frozenset()
+    unused: Mapping[str, tuple[str, ...]] = _table()
+
+    @property
+    def is_closed(self) -> bool:
+        return self.size < math.inf
+
+    def mean_group(self, place: str) -> float:
+        """The mean number who come to `place` at once."""
+        return math.fsum(size * chance for size, chance in self.groups.get(place, {1: 1.0}).items())
+
+    def arrival_rate(self, place: str) -> float:
+        """The rate at which customers come to one of the places in `arrivals`."""
+        return self.mean_group(place) / self.arrivals[place].mean
+
+    def time_of_batch(self, station: str, size: int) -> Law:
+        return self.batch_service[station][size - 1] if station in self.batch_service else self.service[station]

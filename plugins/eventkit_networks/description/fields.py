@@ -1,7 +1,7 @@
 """Reading the tables and the single values that a network is described by."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from eventkit import InputError
@@ -11,6 +11,8 @@ Parameters = Mapping[str, Any]
 
 _MOST = 2**31
 """The greatest number of servers, places or customers."""
+ROUNDING = 1e-9
+"""Probabilities that sum to within this of 1 are meant to sum to 1."""
 
 
 def table(value: Any, keys: Collection[str] | None = None, what: str = "key") -> dict[str, Any]:
@@ -28,10 +30,10 @@ def count(value: Any, parameters: Parameters, least: int = 1) -> int:
     return whole("it", int(number) if number.is_integer() else number, least, _MOST)
 
 
-def count_or_infinity(value: Any, parameters: Parameters) -> float:
+def count_or_infinity(value: Any, parameters: Parameters, least: int = 1) -> float:
     if isinstance(value, str) and value.strip().casefold() == "inf":
         return math.inf
-    return math.inf if resolve_number(value, parameters) == math.inf else count(value, parameters)
+    return math.inf if resolve_number(value, parameters) == math.inf else count(value, parameters, least)
 
 
 def word(given: Mapping[str, Any], key: str, words: tuple[str, ...]) -> str:
@@ -42,3 +44,48 @@ def word(given: Mapping[str, Any], key: str, words: tuple[str, ...]) -> str:
         with located(key):
             raise unknown("value", value, words)
     return found
+
+
+def required(given: Mapping[str, Any], key: str, example: str) -> Any:
+    if key not in given:
+        raise InputError(f"give it `{key}`, as in {key} = {example}")
+    return given[key]
+
+
+def place_list(value: Any, places: Collection[str]) -> tuple[str, ...]:
+    """`value` as a list of at least one of `places`."""
+    if isinstance(value, str) or not isinstance(value, Sequence) or not value:
+        raise InputError(f'expected a list of places, as in ["a", "b"], not {value!r}')
+    for name in value:
+        if not isinstance(name, str) or name not in places:
+            raise unknown("place", name, places)
+    return tuple(value)
+
+
+def require_distinct(names: Sequence[str]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{name!r} is listed twice")
+        seen.add(name)
+
+
+def require_name(name: Any) -> str:
+    if not isinstance(name, str) or not name.strip() or set(name) & set(".[]"):
+        raise InputError(f"a name must be some text without a full stop or a square bracket, not {name!r}")
+    return name
+
+
+def chances(given: Mapping[Any, Any], parameters: Parameters) -> tuple[dict[Any, float], float]:
+    """The probabilities that are `given`, and what they leave of 1."""
+    found = {}
+    for key, value in given.items():
+        with located(str(key)):
+            chance = resolve_number(value, parameters)
+            if chance < -ROUNDING:
+                raise InputError(f"a probability must not be negative, and this is {chance:g}")
+        found[key] = max(chance, 0.0)
+    total = math.fsum(found.values())
+    if total > 1 + ROUNDING:
+        raise InputError(f"the probabilities sum to {total:.10g}, which is over 1")
+    return found, 1 - total if total < 1 - ROUNDING else 0.0

@@ -1,6 +1,15 @@
 """Forks, which split a customer into pieces, and the joins at which those meet."""
 
+from collections.abc import Collection
+from typing import Any
+
 import attrs
+
+from eventkit import InputError
+from eventkit.extension import located
+from eventkit_networks.description.fields import Parameters, count, place_list, require_name, required, table
+
+_KEYS = ("to", "join", "need")
 
 
 @attrs.frozen
@@ -15,3 +24,22 @@ class Fork:
     to: tuple[str, ...]
     join: str
     need: int
+
+
+def join_of(value: Any) -> str:
+    """The name of the join of the fork that `value` describes. A join needs no table of its own."""
+    join = required(table(value, _KEYS), "join", '"reply"')
+    with located("join"):
+        return require_name(join)
+
+
+def read_fork(name: str, value: Any, places: Collection[str], parameters: Parameters) -> Fork:
+    given = table(value, _KEYS)
+    targets = required(given, "to", '["a", "b"]')
+    with located("to"):
+        to = place_list(targets, places)
+    with located("need"):
+        need = count(given.get("need", len(to)), parameters)
+        if need > len(to):
+            raise InputError(f"it is {need:,}, and only {len(to):,} can ever reach the join")
+    return Fork(name, to, join_of(given), need)

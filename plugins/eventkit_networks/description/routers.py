@@ -1,6 +1,13 @@
 """Routers: choices of the next place that take no time."""
 
+from collections.abc import Collection
+from typing import Any
+
 import attrs
+
+from eventkit import InputError
+from eventkit.extension import located
+from eventkit_networks.description.fields import Parameters, count, place_list, require_distinct, required, table, word
 
 RULES = ("shortest", "round-robin", "first-free")
 
@@ -22,3 +29,29 @@ class Router:
     to: tuple[str, ...]
     rule: str
     sample: int | None = None
+
+
+def read_router(
+    name: str, value: Any, places: Collection[str], stations: Collection[str], parameters: Parameters
+) -> Router:
+    given = table(value, ("to", "rule", "sample"))
+    rule = word(given, "rule", RULES)
+    targets = required(given, "to", '["a", "b"]')
+    with located("to"):
+        to = place_list(targets, places)
+        require_distinct(to)
+        if rule != "round-robin":
+            _require_stations(to, stations, rule)
+    with located("sample"):
+        sample = count(given["sample"], parameters) if "sample" in given else None
+        if sample is not None and rule != "shortest":
+            raise InputError(f'only the rule "shortest" takes a sample, and this is "{rule}"')
+        if sample is not None and sample > len(to):
+            raise InputError(f"it is {sample:,}, and there are only {len(to):,} to pick from")
+    return Router(name, to, rule, None if sample == len(to) else sample)
+
+
+def _require_stations(targets: Collection[str], stations: Collection[str], rule: str) -> None:
+    for name in targets:
+        if name not in stations:
+            raise InputError(f'"{rule}" goes by the customers at each station, and {name!r} is not a station')

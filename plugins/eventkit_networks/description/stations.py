@@ -1,37 +1,29 @@
 """Stations: where customers wait and are served."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import attrs
 
+from eventkit import InputError
+from eventkit.extension import Folder, Law, located, read_law, resolve_number
+from eventkit_networks.description.batches import Batch, read_batch
+from eventkit_networks.description.fields import Parameters, count_or_infinity, table, word
 from eventkit_networks.description.read_only import ReadOnly
-from eventkit_networks.description.times import Time
+from eventkit_networks.description.times import read_gap
+from eventkit_networks.disciplines import BUILT_IN, Discipline
 
-DISCIPLINES = ("fcfs", "priority", "preemptive", "ps", "random", "lcfs", "shortest", "srpt")
-POOLED = ("preemptive", "ps", "srpt")
-"""The disciplines under which the customer of a server that fails goes to another."""
 WHEN_FULL = ("lose", "block", "hold", "displace")
+_KEYS = ("servers", "capacity", "discipline", "when_full", "failures", "batch", "setup", "weights")
 
 
 @attrs.frozen
 class Failures:
     """A server fails after it has served for the time `up`, and is mended in the time `down`."""
 
-    up: Time
-    down: Time
-
-
-@attrs.frozen
-class Batch:
-    """A free server starts when `most` wait, or when `least` do and the first of them has waited for `wait`.
-
-    It takes up to `most`, of any class, in the order of the discipline. The class of the first gives the time.
-    """
-
-    most: int
-    least: int = 1
-    wait: float = 0.0
+    up: Law
+    down: Law
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +32,8 @@ class Station:
 
     Attributes
     ----------
+    discipline, rule
+        The name of its discipline, and what that is.
     setup
         The time before a server takes another class than its last.
     weights
@@ -50,16 +44,17 @@ class Station:
     servers: float
     capacity: float
     discipline: str
+    rule: Discipline
     when_full: str
-    times: Mapping[str, Time] = attrs.field(converter=ReadOnly)
+    times: Mapping[str, Law] = attrs.field(converter=ReadOnly)
     batch: Batch | None = None
-    setup: Time | None = None
+    setup: Law | None = None
     weights: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
 
     @property
     def failures(self) -> Failures | None:
         """The station's failures, if they can delay a customer."""
-        is_replaced = self.discipline in POOLED and self.servers == math.inf  # another server takes over at once
+        is_replaced = self.rule.is_pooled and self.servers == math.inf  # another server takes over at once
         return Failures(**self.times) if self.down_per_busy and not is_replaced else None
 
     @property
@@ -71,3 +66,71 @@ class Station:
     def loses(self) -> bool:
         """Whether somebody is lost when a customer comes from another place and finds it full."""
         return self.when_full in ("lose", "displace")
+
+
+def read_station(name: str, value: Any, classes: Collection[str], parameters: Parameters) -> Station:
+    given = table(value, _KEYS)
+    with located("servers"):
+        servers = count_or_infinity(given.get("servers", 1), parameters)
+    with located("capacity"):
+        capacity = count_or_infinity(given.get("capacity", math.inf), parameters)
+        if capacity < servers < math.inf:
+            raise InputError(f"it counts those in service, so it must be at least the {servers:,} servers")
+    with located("failures"):
+        times = _failures(given["failures"], parameters) if "failures" in given else {}
+    with located("discipline"):
+        discipline, rule = _discipline(given.get("discipline", "fcfs"))
+    _require_fit(discipline, rule, given)
+    with located("batch"):
+        batch = read_batch(given["batch"], parameters) if "batch" in given else None
+    with located("setup"):
+        setup = read_law(given["setup"], parameters) if "setup" in given else None
+    with located("weights"):
+        weights = _weights(given.get("weights", {}), classes, parameters)
+    when_full = word(given, "when_full", WHEN_FULL)
+    return Station(name, servers, capacity, discipline, rule, when_full, times, batch, setup, weights)
+
+
+def _discipline(value: Any) -> tuple[str, Discipline]:
+    """Its name and its rule. One that does what a built-in one does has that one's name."""
+    name = "its own" if isinstance(value, Discipline) else str(value).strip()
+    if isinstance(value, Discipline):
+        rule = value
+    elif name.casefold() in BUILT_IN:
+        rule = BUILT_IN[name.casefold()]()
+    else:
+        rule = Folder.current().registry.find("discipline", name)()
+    if not isinstance(rule, Discipline):
+        raise InputError(f"the plugin's {name!r} gives {rule!r}, which is no Discipline")
+    return next((each for each, make in BUILT_IN.items() if make() == rule), name), rule
+
+
+def _require_fit(discipline: str, rule: Discipline, given: Collection[str]) -> None:
+    """Refuse a key that has no meaning under the `discipline`."""
+    if "weights" in given and not rule.shares:
+        raise InputError(f'weights: they share out the servers under discipline = "ps", and this is "{discipline}"')
+    for key in ("batch", "setup"):
+        if key in given and rule.is_pooled:
+            raise InputError(f'{key}: it needs a server that stays with its customers, which "{discipline}" has not')
+    if "batch" in given and {"work", "left"} & {trait.removeprefix("-") for trait in rule.order}:
+        raise InputError(f'batch: a batch has one time, so "{discipline}" has no times of single customers to go by')
+
+
+def _failures(value: Any, parameters: Parameters) -> dict[str, Law]:
+    given = table(value, ("up", "down"))
+    if len(given) < 2:
+        raise InputError("give both times, as in { up = { mean = 100 }, down = { mean = 2 } }")
+    with located("down"):
+        down = read_law(given["down"], parameters)
+    with located("up"):
+        return {"down": down, "up": read_gap(given["up"], parameters)}
+
+
+def _weights(value: Any, classes: Collection[str], parameters: Parameters) -> dict[str, float]:
+    weights = {}
+    for name, given in table(value, classes, "class").items():
+        with located(name):
+            weights[name] = resolve_number(given, parameters)
+            if not 0 < weights[name] < math.inf:
+                raise InputError(f"a weight must be positive and finite, not {weights[name]:g}")
+    return weights

@@ -1,6 +1,7 @@
 """The places and the classes of a network together."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import attrs
 
@@ -12,11 +13,16 @@ from eventkit_networks.description.routers import Router
 from eventkit_networks.description.stations import Station
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Description:
     """The classes in order of priority, and all else by name, in the order of the file.
 
     A *place* is a station, a router, a fork or a join. No two places or pools share a name.
+
+    Attributes
+    ----------
+    crowds
+        By station or pool, a bound on the customers and pieces who could want to be there together.
     """
 
     stations: Mapping[str, Station] = attrs.field(converter=ReadOnly)
@@ -24,21 +30,43 @@ class Description:
     routers: Mapping[str, Router] = attrs.field(factory=dict, converter=ReadOnly)
     forks: Mapping[str, Fork] = attrs.field(factory=dict, converter=ReadOnly)
     pools: Mapping[str, Pool] = attrs.field(factory=dict, converter=ReadOnly)
+    crowds: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
 
-    @property
+    @cached_property
+    def by_name(self) -> Mapping[str, CustomerClass]:
+        """The classes."""
+        return ReadOnly({each.name: each for each in self.classes})
+
+    @cached_property
     def joins(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(fork.join for fork in self.forks.values()))
 
-    @property
+    @cached_property
     def places(self) -> tuple[str, ...]:
         return (*self.stations, *self.routers, *self.forks, *self.joins)
+
+    def kind_of(self, name: str) -> str | None:
+        """The word for the place or the pool that has this `name`, if any has."""
+        kinds = {"station": self.stations, "router": self.routers, "fork": self.forks, "pool": self.pools}
+        return next((kind for kind, names in {**kinds, "join": self.joins}.items() if name in names), None)
 
     def visitors(self, station: Station) -> list[CustomerClass]:
         return [each for each in self.classes if station.name in each.service]
 
+    def users(self, pool: Pool) -> list[CustomerClass]:
+        return [each for each in self.classes if not each.places.isdisjoint(pool.holds)]
+
+    def pools_of(self, place: str | None) -> list[Pool]:
+        """The pools that hold `place`. None is the outside."""
+        return [pool for pool in self.pools.values() if place in pool.holds]
+
     def crowd(self, station: Station) -> float:
         """The most customers who could want to be at `station` together."""
-        return sum(each.size for each in self.visitors(station))
+        return self.crowds[station.name]
+
+    def overflows(self, pool: Pool) -> bool:
+        """Whether a customer can find no room to wait for it."""
+        return pool.size + pool.room < self.crowds[pool.name]
 
     def fills(self, station: Station) -> bool:
         """Whether a customer can find it full."""

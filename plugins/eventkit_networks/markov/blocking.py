@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 
 from eventkit import InputError
 from eventkit.extension import located
+from eventkit_networks.columns import Columns
 from eventkit_networks.markov.counters import Cell
 from eventkit_networks.markov.doors import Admission, Chain, Door, Entrant
 from eventkit_networks.markov.events import Route
-from eventkit_networks.markov.sites import Columns, Site
+from eventkit_networks.markov.sites import Site, new_line
 
 _MOST_ADMISSIONS = 400
 """In one chain, which is all one event."""
@@ -37,7 +38,7 @@ class Blocking:
                 )
         length = int(sum(site.most_busy for site in sources))
         with located(f"stations.{name}"):
-            line = columns.line(f"{name}_door", len(self._entrants[name]), length)
+            line = new_line(columns, f"{name}_door", len(self._entrants[name]), length)
         return Door(line, columns.new(f"{name}_door", length))
 
     def route(self, site: Site, cell: Cell, name: str) -> Route:

@@ -162,9 +162,9 @@ class Line:
         for place, queue in enumerate(self.words):
             add(x, queue, where(flag & (word == place), value, 0))
 
-    def raise_at(self, x: State, position: int, flag: Flag) -> None:
+    def change_at(self, x: State, position: int, change: int, flag: Flag) -> None:
         word, digit = divmod(position, self.digits)
-        add(x, self.words[word], where(flag, self.base**digit, 0))
+        (add if change > 0 else take)(x, self.words[word], where(flag, abs(change) * self.base**digit, 0))
 
     def remove(self, x: State, position: int, flag: Flag) -> None:
         """Take out the number at `position`, and move up those behind it."""

@@ -9,16 +9,29 @@ import attrs
 
 from eventkit import Queue, State, Timed
 from eventkit.extension import located
+from eventkit_networks.columns import Columns, owners
 from eventkit_networks.description import Description, Failures
 from eventkit_networks.markov.blocking import Blocking
 from eventkit_networks.markov.counters import NOBODY, Cell
-from eventkit_networks.markov.events import Age, Arrival, Clock, Finish, GiveUp, Idle, NetworkEvent, Route, Shift, Tick
+from eventkit_networks.markov.events import (
+    Age,
+    Arrival,
+    Clock,
+    Finish,
+    GiveUp,
+    Idle,
+    Jump,
+    NetworkEvent,
+    Route,
+    Shift,
+    Tick,
+)
 from eventkit_networks.markov.layout import Layout, Waiter
-from eventkit_networks.markov.names import owners
-from eventkit_networks.markov.phases import Coxian, fitted, require_phases
+from eventkit_networks.markov.obstacles import require_chain
+from eventkit_networks.markov.phases import Phased, phased
 from eventkit_networks.markov.pooled import Preemptive
 from eventkit_networks.markov.seated import Seated
-from eventkit_networks.markov.sites import Columns, Site, site_of
+from eventkit_networks.markov.sites import Site, site_of
 
 Terms = list[tuple[float, Callable[[State], Any]]]
 
@@ -46,7 +59,7 @@ class Encoding:
     """
 
     def __init__(self, description: Description, taken: Iterable[str], ceilings: Mapping[str, int]) -> None:
-        require_phases(description)
+        require_chain(description)
         self.description = description
         self.columns = Columns(taken, owners(description))
         self.sites: dict[str, Site] = {}
@@ -87,12 +100,14 @@ class Encoding:
         for length in (0, 1):
             self._add(Idle(counter, length), 1, "time passes")
 
-    def _clock(self, time: Coxian, name: str, station: Layout | None = None) -> Iterator[tuple[float, Clock]]:
+    def _clock(self, time: Phased, name: str, station: Layout | None = None) -> Iterator[tuple[float, Clock]]:
         """Add the phases of a time that runs again and again, and give each way in which it ends."""
         queue: Queue | None = self.columns.new(name, time.phases - 1) if time.phases > 1 else None
         for rate, phases in time.advances():
             assert queue is not None
             self._add(Tick(queue, phases[0], phases[-1], station), rate, f"{name} goes on")
+        for rate, phase, target in time.jumps():
+            self._add(Jump(Clock(queue, phase), target, station), rate, f"{name} goes on")
         yield from ((step.rate, Clock(queue, step.phase)) for step in time.steps if step.ends)
 
     def _add_arrivals(self, site: Site, kind: int) -> None:
@@ -100,7 +115,7 @@ class Encoding:
         if site.name not in customers.arrivals:
             return
         flows = self.flows[site.name, customers.name]
-        time = fitted(customers.arrivals[site.name])
+        time = phased(customers.arrivals[site.name])
         for rate, clock in self._clock(time, f"{site.name}_{customers.name}_arrival"):
             self._add(Arrival(site.layout, kind, clock), rate, f"{customers.name} arrives at {site.name}")
             if site.layout.capacities[kind] is not None:
@@ -118,11 +133,14 @@ class Encoding:
         customers = site.classes[kind]
         layout = site.layout
         seats = len(layout.seats[kind]) if isinstance(layout, Preemptive) else 0
-        time = fitted(customers.service[site.name])
+        time = phased(customers.service[site.name])
         for seat in range(max(seats, 1)):
             for rate, phases in time.advances():
                 for event in _advances(layout, Cell(kind, seat=seat), phases):
                     self._add(event, rate, f"{customers.name} at {site.name} goes on")
+            for rate, phase, onward in time.jumps():
+                jump = Shift(layout, Cell(kind, phase, seat=seat), Cell(kind, onward, seat=seat))
+                self._add(jump, rate, f"{customers.name} at {site.name} goes on")
             for step in (step for step in time.steps if step.ends):
                 cell = Cell(kind, step.phase, seat=seat)
                 speed = partial(layout.speed, cell=cell)
@@ -151,15 +169,17 @@ class Encoding:
         layout = site.layout
         if site.name not in customers.patience or not site.has_waiting:
             return
-        patience = fitted(customers.patience[site.name])
+        patience = phased(customers.patience[site.name])
         giving_up = self.flows[site.name, customers.name].giving_up
         if patience.phases == 1:
             giving_up.append((1 / customers.patience[site.name].mean, partial(layout.waiting, kind=kind)))
         for step in patience.steps:
             for waiter in _waiters(layout, kind, step.phase):
-                if not step.ends:
+                if step.target is not None:
                     assert isinstance(layout, Seated)
-                    self._add(Age(layout, waiter), step.rate, f"{customers.name} at {site.name} loses patience")
+                    self._add(
+                        Age(layout, waiter, step.target), step.rate, f"{customers.name} at {site.name} loses patience"
+                    )
                     continue
                 for chain in self._blocking.chains(site, frees_server=False, frees_place=True):
                     self._add(GiveUp(chain, waiter), step.rate, f"{customers.name} gives up at {site.name}")
@@ -170,14 +190,14 @@ class Encoding:
         layout = site.layout
         cells = [Cell(NOBODY)]
         if isinstance(layout, Seated):
-            phases = [fitted(each.service[site.name]).phases for each in site.classes]
+            phases = [phased(each.service[site.name]).phases for each in site.classes]
             cells = [Cell(kind, phase) for kind, count in enumerate(phases) for phase in range(count)]
-        for rate, clock in self._clock(fitted(failures.up), f"{site.name}_wear", layout):
+        for rate, clock in self._clock(phased(failures.up), f"{site.name}_wear", layout):
             for cell in cells:
                 self._add(Shift(layout, cell, cell._replace(repair=1), clock), rate, f"{site.name} fails")
-        for step in fitted(failures.down).steps:
+        for step in phased(failures.down).steps:
             for cell in cells:
-                new = cell if step.ends else cell._replace(repair=step.phase + 2)
+                new = cell if step.target is None else cell._replace(repair=step.target + 1)
                 name = f"{site.name} is mended" if step.ends else f"the repair of {site.name} goes on"
                 self._add(Shift(layout, cell._replace(repair=step.phase + 1), new), step.rate, name)
 

@@ -48,9 +48,9 @@ class Clock(NamedTuple):
     def shows(self, x: State) -> Flag:
         return True if self.queue is None else x[self.queue] == self.phase
 
-    def reset(self, x: State, flag: Flag) -> None:
+    def set(self, x: State, flag: Flag, phase: int = 0) -> None:
         if self.queue is not None:
-            x[self.queue] = where(flag, 0, x[self.queue])
+            x[self.queue] = where(flag, phase, x[self.queue])
 
 
 @attrs.frozen
@@ -73,6 +73,21 @@ class Tick(NetworkEvent):
 
 
 @attrs.frozen
+class Jump(NetworkEvent):
+    """A `clock` that shows its phase goes to the phase `target`, if any `station` is serving."""
+
+    clock: Clock
+    target: int
+    station: Layout | None = None
+
+    def act(self, x: State, trail: Trail | None) -> None:
+        runs = self.clock.shows(x)
+        if self.station is not None and not never(runs):
+            runs &= self.station.busy(x) > 0
+        self.clock.set(x, runs, self.target)
+
+
+@attrs.frozen
 class Arrival(NetworkEvent):
     """A customer comes from outside, and is lost if there is no room."""
 
@@ -84,7 +99,7 @@ class Arrival(NetworkEvent):
         comes = self.clock.shows(x)
         if never(comes):
             return
-        self.clock.reset(x, comes)
+        self.clock.set(x, comes)
         enters = without(comes, self.station.full(x, self.kind))
         if trail:
             trail.arrive(enters)
@@ -110,7 +125,7 @@ class Shift(NetworkEvent):
 
     def act(self, x: State, trail: Trail | None) -> None:
         happens = self.clock.shows(x) & (self.station.count(x, self.cell) > 0)
-        self.clock.reset(x, happens)
+        self.clock.set(x, happens)
         self.station.shift(x, self.cell, self.new, happens, trail)
 
 
@@ -186,10 +201,11 @@ class GiveUp(NetworkEvent):
 
 @attrs.frozen
 class Age(NetworkEvent):
-    """The patience of a waiting customer goes on to its next phase."""
+    """The patience of a waiting customer goes on to the phase `target`."""
 
     station: Seated
     waiter: Waiter
+    target: int
 
     def act(self, x: State, trail: Trail | None) -> None:
-        self.station.age(x, self.waiter, self.station.impatient(x, self.waiter) > 0)
+        self.station.age(x, self.waiter, self.target, self.station.impatient(x, self.waiter) > 0)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eventkit.extension import Law
 from eventkit_networks.description import Description, Station
-from eventkit_networks.description.times import Time
-from eventkit_networks.markov.phases import fitted
+from eventkit_networks.markov.phases import phased
 from eventkit_networks.traffic import flows, stretch
 
 _UNLIKELY = 1e-13
@@ -21,8 +21,8 @@ class _Stream(NamedTuple):
     """The customers of one class at one station."""
 
     rate: float
-    service: Time
-    patience: Time | None
+    service: Law
+    patience: Law | None
 
 
 def longest_line(description: Description, station: Station) -> float:
@@ -36,7 +36,7 @@ def longest_line(description: Description, station: Station) -> float:
     patient = [each for each in streams if each.patience is None]
     longest = _longest(patient, station, burstiness, 0) if patient else 0
     if len(patient) < len(streams):
-        slowest = max(max(each.patience.mean, fitted(each.patience).longest_phase) for each in streams if each.patience)
+        slowest = max(max(each.patience.mean, phased(each.patience).longest_phase) for each in streams if each.patience)
         return longest + _longest(streams, station, burstiness, 1 / slowest)
     for later in _blockers(description, station):  # a line forms here for the stations that hold it up, too
         longest += _longest(_streams(description, later), later, burstiness, 0)
@@ -57,9 +57,9 @@ def flood(description: Description, station: Station) -> float:
 def _streams(description: Description, station: Station) -> list[_Stream]:
     name = station.name
     return [
-        _Stream(flows(description, each, least=False)[name], each.service[name], each.patience.get(name))
+        _Stream(flows(description).get((each.name, name), 0), each.service[name], each.patience.get(name))
         for each in description.visitors(station)
-        if each.arrivals
+        if not each.is_closed
     ]
 
 
@@ -82,11 +82,11 @@ def _longest(streams: Sequence[_Stream], station: Station, burstiness: float, im
         return 0
     mean = sum(each.rate * each.service.mean for each in streams) / rate
     scv = sum(each.rate * each.service.mean**2 * (1 + each.service.scv) for each in streams) / rate / mean**2 - 1
-    slowest = max(fitted(each.service).longest_phase for each in streams)
+    slowest = max(phased(each.service).longest_phase for each in streams)
     if station.failures:
         up, down = station.failures.up, station.failures.down
         scv += (max(up.scv, 1) + down.scv) * down.mean**2 / up.mean / mean / stretch(station) ** 2
-        slowest = max(slowest, fitted(down).longest_phase)
+        slowest = max(slowest, phased(down).longest_phase)
     servers = min(station.servers, station.capacity)
     giving_up = impatience * np.arange(1, _LONGEST)
     usual = np.log(rate / (servers / mean / stretch(station) + giving_up))

@@ -1,35 +1,38 @@
-"""Coxian laws that match the mean and the scv of a time, and the times that a chain cannot hold."""
+"""Times as phases that begin with the first, and the times that a chain cannot hold."""
 
-import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from eventkit import InputError
-from eventkit.extension import located
+from eventkit.extension import Fitted, Floats, Law, PhaseType, located
 from eventkit_networks.description import Description
-from eventkit_networks.description.times import Time
 
 _PHASES = 50
 """The most phases of a time that does not say how many it may have."""
 _MOST_PHASES = 150
-_MOST_SCV = 1e6
 _ROUNDING = 1e-9
 
 
 class Step(NamedTuple):
-    """A way out of `phase`, at `rate`: on to the next phase, or else to the end of the time."""
+    """A way out of `phase`, at `rate`, to the phase `target`; or to the end of the time, if that is None."""
 
     phase: int
     rate: float
-    ends: bool
+    target: int | None
+
+    @property
+    def ends(self) -> bool:
+        return self.target is None
 
 
 @attrs.frozen
-class Coxian:
-    """A law that begins in phase 0, and takes one of its `steps` after another."""
+class Phased:
+    """A law that begins in phase 0, and takes one of its `steps` after another. They are in order of their phases."""
 
     steps: tuple[Step, ...]
 
@@ -38,83 +41,108 @@ class Coxian:
         return self.steps[-1].phase + 1
 
     def advances(self) -> Iterator[tuple[float, range]]:
-        """The steps on to a next phase: each rate, with the consecutive phases that have it."""
-        for rate, run in groupby((step for step in self.steps if not step.ends), lambda step: step.rate):
-            phases = [step.phase for step in run]
+        """The steps on to the next phase: each rate, with the consecutive phases that have it."""
+        onward = enumerate(step for step in self.steps if step.target == step.phase + 1)
+        for (rate, _), run in groupby(onward, lambda pair: (pair[1].rate, pair[1].phase - pair[0])):
+            phases = [step.phase for _, step in run]
             yield rate, range(phases[0], phases[-1] + 1)
+
+    def jumps(self) -> Iterator[tuple[float, int, int]]:
+        """The steps to any other phase than the next: the rate of each, its phase and its target."""
+        for phase, rate, target in self.steps:
+            if target is not None and target != phase + 1:
+                yield rate, phase, target
 
     @property
     def longest_phase(self) -> float:
-        """The mean time of the slowest phase, which sets the tail."""
-        return 1 / self.steps[-1].rate
+        """The mean of the exponential time whose tail falls as its own does."""
+        rates = np.zeros((self.phases, self.phases))
+        for phase, rate, target in self.steps:
+            rates[phase, phase] -= rate
+            if target is not None:
+                rates[phase, target] += rate
+        decays = np.linalg.eigvals(rates).real if np.tril(rates, -1).any() else rates.diagonal()
+        return float(-1 / decays.max())
 
 
-def fitted(time: Time) -> Coxian:
-    """The law with the fewest phases that has the mean and the scv of `time`."""
-    steps = _two_speeds if time.scv > 1 + _ROUNDING else _erlang_mixture
-    return Coxian(tuple(step for step in steps(time.mean, time.scv) if step.rate > 0))
+def phased(time: Law) -> Phased:
+    """`time` as phases, if `require_phases` has passed it."""
+    if isinstance(time, Fitted):
+        return _coxian(time)
+    assert time.phase_type is not None
+    rates, exits = _with_one_start(time.phase_type)
+    steps = []
+    for phase, row in enumerate(rates.tolist()):
+        steps += [Step(phase, rate, target) for target, rate in enumerate(row) if target != phase]
+        steps.append(Step(phase, float(exits[phase]), None))
+    return Phased(tuple(step for step in steps if step.rate > 0))
 
 
-def phases_for(scv: float) -> int:
-    """The fewest phases that match `scv`."""
-    return 2 if scv > 1 + _ROUNDING else math.ceil((1 - _ROUNDING) / scv)
+@lru_cache(maxsize=256)
+def _coxian(time: Fitted) -> Phased:
+    return Phased(tuple(Step(phase, rate, None if ends else phase + 1) for phase, rate, ends in time.steps))
 
 
-def _two_speeds(mean: float, scv: float) -> Iterator[Step]:
-    """Two phases, each of which accounts for half of the mean."""
-    first = 2 / mean
-    onward = 1 / (2 * scv)
-    yield Step(0, first * onward, ends=False)
-    yield Step(0, first * (1 - onward), ends=True)
-    yield Step(1, first * onward, ends=True)
+def _with_one_start(law: PhaseType) -> tuple[Floats, Floats]:
+    """The rates between phases and to the end, of the same law with phase 0 as its only start.
 
-
-def _erlang_mixture(mean: float, scv: float) -> Iterator[Step]:
-    """k equal phases, of which the last is skipped with some chance."""
-    k = phases_for(scv)
-    skipped = 0.0
-    if k * scv > 1 + _ROUNDING:
-        skipped = (k * scv - math.sqrt(k * (1 + scv) - k**2 * scv)) / (1 + scv)
-    rate = (k - skipped) / mean
-    for phase in range(k - 1):
-        early = skipped if phase == k - 2 else 0
-        yield Step(phase, rate * (1 - early), ends=False)
-        yield Step(phase, rate * early, ends=True)
-    yield Step(k - 1, rate, ends=True)
+    Where it has several, a new phase stands for the first step of the uniformised chain, from whichever start.
+    """
+    if np.count_nonzero(law.start) == 1:
+        order = np.argsort(-law.start, kind="stable")
+        return law.rates[np.ix_(order, order)], law.exits[order]
+    quickest = -law.rates.diagonal().min()
+    first = law.start @ (law.rates + quickest * np.eye(len(law.start)))
+    rates = np.pad(np.vstack([first, law.rates]), ((0, 0), (1, 0)))
+    return rates, np.append(law.start @ law.exits, law.exits)
 
 
 def require_phases(description: Description) -> None:
     """Raise an `InputError`, with its place, for a time that phases cannot match or that the chain cannot keep."""
     for name, station in description.stations.items():
         with located(f"stations.{name}"), located("failures"):
-            for key, time in station.times.items():
+            for key, time in station.times.items() if station.down_per_busy else ():
                 with located(key):
                     _require_match(time)
-                    if key == "up" and time.ends and phases_for(time.scv) > 1 and station.servers > 1:
+                    if key == "up" and phased(time).phases > 1 and station.servers > 1:
                         raise InputError(
                             "with several servers its scv must be 1, as it would otherwise matter which idle server is "
                             "chosen; make each server a station"
                         )
     for customers in description.classes:
         with located(f"classes.{customers.name}"):
-            for key, time in customers.times.items():
-                with located(key):
-                    _require_match(time)
-            for name, time in customers.patience.items():
-                discipline = description.stations[name].discipline
-                if phases_for(time.scv) > 1 and discipline not in ("fcfs", "priority"):
-                    with located(f"patience.{name}"):
-                        raise InputError(f'its scv must be 1 at a {discipline} station; "fcfs" and "priority" take any')
+            for key in ("arrivals", "service", "patience"):
+                for name, time in getattr(customers, key).items():
+                    with located(f"{key}.{name}"):
+                        _require_match(time)
+                        if key == "patience" and phased(time).phases > 1:
+                            _require_order(description, name)
 
 
-def _require_match(time: Time) -> None:
+def _require_order(description: Description, name: str) -> None:
+    """Refuse a place that keeps no order of its line, which the phases of patience need."""
+    if name in description.pools:
+        raise InputError("at a pool, a chain needs it to be exponential")
+    discipline = description.stations[name].discipline
+    if discipline not in ("fcfs", "priority"):
+        raise InputError(f'its scv must be 1 at a {discipline} station; "fcfs" and "priority" take any')
+
+
+def _require_match(time: Law) -> None:
+    if isinstance(time, Fitted):
+        _require_enough(time)
+    elif time.phase_type is None:
+        raise InputError(f"this time ({time.text}) is not made of exponential phases")
+    elif len(time.phase_type.start) > _MOST_PHASES:
+        raise InputError(f"it has {len(time.phase_type.start):,} phases, and a chain may have {_MOST_PHASES}")
+
+
+def _require_enough(time: Fitted) -> None:
     scv = time.scv
     phases = time.phases or _PHASES
     if phases > _MOST_PHASES:
         with located("phases"):
             raise InputError(f"it must be at most {_MOST_PHASES}, not {phases}")
-    if scv > _MOST_SCV:
-        raise InputError(f"scv must be positive and at most {_MOST_SCV:g}, not {scv:g}")
     if scv > 1 + _ROUNDING and phases == 1:
         raise InputError(f"one phase cannot match an scv of {scv:g}: the nearest is 1. Write phases = 2")
     if scv * phases >= 1 - _ROUNDING:
@@ -122,5 +150,5 @@ def _require_match(time: Time) -> None:
     message = f"an scv of {scv:g} is too small to match with {phases} phase{'s' * (phases > 1)}"
     message += f': the nearest is {1 / phases:.6g}. Write scv = "1/{phases}"'
     if scv * _MOST_PHASES >= 1 - _ROUNDING:
-        message += f", or phases = {phases_for(scv)}"
+        message += f", or phases = {time.needed}"
     raise InputError(message)

@@ -83,11 +83,11 @@ class Seated(Layout):
         is_there = order.line.at(x, waiter.position) == token
         return is_there if token else is_there & (self._in_line(x, waiter.kind) > waiter.position)
 
-    def age(self, x: State, waiter: Waiter, flag: Flag) -> None:
-        """Move the patience of a waiting customer on to its next phase."""
+    def age(self, x: State, waiter: Waiter, phase: int, flag: Flag) -> None:
+        """Move the patience of a waiting customer to another `phase`."""
         order = self.orders[waiter.kind]
         assert order is not None
-        order.line.raise_at(x, waiter.position, flag)
+        order.line.change_at(x, waiter.position, phase - waiter.phase, flag)
 
     def enter(self, x: State, kind: int, flag: Flag, trail: Trail | None) -> None:
         if never(flag):

@@ -1,18 +1,18 @@
 """Choosing the queues in which each station's state is kept."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 
 from eventkit import InputError, Queue
+from eventkit_networks.columns import Columns, column_name
 from eventkit_networks.description import CustomerClass, Description, Station
-from eventkit_networks.description.stations import POOLED
 from eventkit_networks.markov.counters import NOBODY, Cell, Cells, Line
 from eventkit_networks.markov.layout import Layout
 from eventkit_networks.markov.lengths import flood, longest_line
-from eventkit_networks.markov.phases import fitted
+from eventkit_networks.markov.phases import phased
 from eventkit_networks.markov.pooled import Preemptive, Shared
 from eventkit_networks.markov.seated import Order, Seated
 
@@ -24,34 +24,12 @@ _MOST_SEATS = 100
 """The most servers of a preemptive station at which a service has several phases."""
 
 
-class Columns:
-    """The queues so far: those that tables show, and the counters behind them. None has a name that is `taken`.
-
-    A name among `owners` is kept for a queue of that station's customers.
-    """
-
-    def __init__(self, taken: Iterable[str], owners: Mapping[str, str] | None = None) -> None:
-        self.shown: list[Queue] = []
-        self.hidden: list[Queue] = []
-        self.taken = set(taken)
-        self._owners = owners or {}
-
-    def new(self, name: str, capacity: Any, station: str | None = None) -> Queue:
-        """A queue of the customers at a `station`, or else a counter."""
-        wanted = name
-        while name in self.taken or (name in self._owners and (name != wanted or self._owners[name] != station)):
-            name += "_"
-        self.taken.add(name)
-        queue = Queue(name, capacity)
-        (self.hidden if station is None else self.shown).append(queue)
-        return queue
-
-    def line(self, name: str, tokens: int, length: int) -> Line:
-        base, digits, capacities = Line.shape(tokens, min(length, _MOST_WORDS**2))
-        if len(capacities) > _MOST_WORDS:
-            raise InputError(_too_long(length, _MOST_WORDS * digits))
-        words = tuple(self.new(f"{name}{place + 1}", each) for place, each in enumerate(capacities))
-        return Line(words, base, digits, length)
+def new_line(columns: Columns, name: str, tokens: int, length: int) -> Line:
+    base, digits, capacities = Line.shape(tokens, min(length, _MOST_WORDS**2))
+    if len(capacities) > _MOST_WORDS:
+        raise InputError(_too_long(length, _MOST_WORDS * digits))
+    words = tuple(columns.new(f"{name}{place + 1}", each) for place, each in enumerate(capacities))
+    return Line(words, base, digits, length)
 
 
 def _too_long(length: int, most: int) -> str:
@@ -127,7 +105,7 @@ class _Plan:
     @property
     def _pool_fails(self) -> bool:
         """Whether the customer of a server that fails goes to another."""
-        return self.station.discipline in POOLED and bool(self.station.failures)
+        return self.station.rule.is_pooled and bool(self.station.failures)
 
     @property
     def _discipline(self) -> str:
@@ -176,11 +154,11 @@ class _Plan:
         return Site(self.station, self.classes, self._held_for, layout, ceiling, highest, refusal)
 
     def _name(self, customers: CustomerClass) -> str:
-        return self.station.name if len(self.classes) == 1 else f"{self.station.name}_{customers.name}"
+        return column_name(self.description, self.station, customers)
 
     def _patience_phases(self, kind: int) -> int:
         patience = self.classes[kind].patience.get(self.station.name)
-        return fitted(patience).phases if patience else 1
+        return phased(patience).phases if patience else 1
 
     def _ordered(self) -> list[tuple[int, ...]]:
         """The classes of each line whose order matters."""
@@ -217,17 +195,17 @@ class _Plan:
         for kinds in self._ordered():
             sizes = [self._patience_phases(kind) for kind in kinds]
             stem = self.station.name if len(kinds) > 1 else self._name(self.classes[kinds[0]])
-            line = self.columns.line(f"{stem}_order", sum(sizes), int(room - self.station.servers))
+            line = new_line(self.columns, f"{stem}_order", sum(sizes), int(room - self.station.servers))
             for place, kind in enumerate(kinds):
                 orders[kind] = Order(line, kinds, sum(sizes[:place]), sum(sizes[: place + 1]) - 1)
         return tuple(orders)
 
     @property
     def _repairs(self) -> int:
-        return fitted(self.station.failures.down).phases if self.station.failures else 0
+        return phased(self.station.failures.down).phases if self.station.failures else 0
 
     def _phases(self, kind: int) -> range:
-        return range(fitted(self.classes[kind].service[self.station.name]).phases)
+        return range(phased(self.classes[kind].service[self.station.name]).phases)
 
     def _held_cells(self, kind: int) -> Iterator[Cell]:
         for number, target in enumerate(self._held_for, 1):
@@ -273,7 +251,7 @@ class _Plan:
         return f"{stem}_phase{cell.phase + 1}" + (f"_repair{cell.repair}" if cell.repair else "")
 
     def _seats(self, customers: CustomerClass) -> tuple[Queue, ...]:
-        phases = fitted(customers.service[self.station.name]).phases
+        phases = phased(customers.service[self.station.name]).phases
         seats = int(min(self.station.servers, customers.size)) if phases > 1 else 0
         if seats > _MOST_SEATS:
             raise InputError(f"a preemptive station may have at most {_MOST_SEATS} servers, unless every scv is 1")

@@ -6,27 +6,22 @@ from functools import cached_property, partial
 
 import attrs
 
-from eventkit import Model, State
-from eventkit.extension import Limit, Move, Ratio, Section, View
+from eventkit import Model, Queue, State
+from eventkit.extension import Limit, Move, Ratio, View
+from eventkit_networks.columns import SECTIONS, counts
 from eventkit_networks.description import CustomerClass, Station
 from eventkit_networks.markov.encoding import Encoding, Flows, Terms
 from eventkit_networks.markov.events import NetworkEvent
 from eventkit_networks.markov.layout import Places
-from eventkit_networks.markov.names import counts
 from eventkit_networks.markov.sites import Site
 from eventkit_networks.markov.trail import BETWEEN, Trail, Visit
 from eventkit_networks.sketch import sketch_of
-from eventkit_networks.traffic import instability
+from eventkit_networks.stability import instability
 
 Path = tuple[str, ...]
 
 _ratio = partial(Ratio, least=0)
 """No measure is negative, which the ranges of the counters alone do not show."""
-_DELAYS = ("wait", "loss", "abandoned")
-_SECTIONS = {
-    "stations": Section("station", swept=_DELAYS),
-    "classes": Section("class", end_to_end=True, leading=(), swept=_DELAYS),
-}
 
 
 @attrs.frozen
@@ -75,7 +70,12 @@ def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model
     measures = {(*path, name): ratio for path, table in tables.items() for name, ratio in table.items()}
     customers_followed = _Customers(encoding, [part.visit for part in parts], subjects)
     sketch = sketch_of(encoding.description)
-    names = tuple(counts(encoding.description, encoding.sites))
+    queues: dict[tuple[str, str | None], list[Queue]] = {
+        (name, each.name): [queue]
+        for name, site in encoding.sites.items()
+        for each, queue in zip(site.classes, site.layout.counts, strict=True)
+    }
+    names = tuple(counts(encoding.description, queues))
     limits = dict(_limits(encoding))
     return View(
         measures,
@@ -86,7 +86,7 @@ def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model
         instability=_instability(encoding),
         sketch=sketch,
         counts=names,
-        sections=_SECTIONS,
+        sections=SECTIONS,
     )
 
 
