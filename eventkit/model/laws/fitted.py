@@ -124,7 +124,7 @@ class Fitted(Law):
 
         tail = special.gammaincc if from_above else special.gammainc
         inverse = special.gammainccinv if from_above else special.gammaincinv
-        k, skipped = self.needed, self._skipped
+        k, skipped = float(self.needed), self._skipped
         low, high = inverse(k - 1, chances), inverse(k, chances)
         for _ in range(_HALVINGS if skipped else 0):
             middle = (low + high) / 2

@@ -9,16 +9,18 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.model.laws.empirical import Empirical
-from eventkit.model.laws.law import Law, PhaseType, described
+from eventkit.model.laws.law import LEAST_CHANCE, Law, PhaseType, described
+from eventkit.model.laws.slices import weighed_times
 from eventkit.support.arrays import Floats
 
 _NEEDED = ("mean", "scv", "quantile")
-_LEAST_CHANCE = 2.0**-53
 _FAR = np.array([1e-9, 1e-12, 1e-15])
 """Chances at which the power of a tail is read off."""
 _STEADY = 0.98
 """A tail is a power law if its power rises by less than this ratio from one stretch to the next."""
 _MOST_ATOMS = 10**7
+_MEAN_ERROR = 0.01
+"""How far a plugin's mean may be from that of its quantiles, which are only sampled."""
 
 
 @attrs.frozen(eq=False)
@@ -42,19 +44,19 @@ class Completed(Law):
     def upper_quantile(self, above: Floats) -> Floats:
         if hasattr(self.given, "upper_quantile"):
             return np.asarray(self.given.upper_quantile(above), float)
-        return self.quantile(1 - np.maximum(above, _LEAST_CHANCE))
+        return Law.upper_quantile(self, above)
 
     @cached_property
     def moments(self) -> float:
-        return float(self.given.moments) if hasattr(self.given, "moments") else _tail_power(self)
+        return float(self.given.moments) if _states(self.given, "moments") else _tail_power(self)
 
     @property
     def has_atoms(self) -> bool:
-        return bool(getattr(self.given, "has_atoms", self.may_be_zero or self.scv == 0))
+        return bool(self.given.has_atoms) if _states(self.given, "has_atoms") else self.may_be_zero or self.scv == 0
 
     @cached_property
     def may_be_zero(self) -> bool:
-        if hasattr(self.given, "may_be_zero"):
+        if _states(self.given, "may_be_zero"):
             return bool(self.given.may_be_zero)
         return bool(self.quantile(_FAR[:1])[0] == 0)
 
@@ -80,7 +82,12 @@ class _Frozen:
         return self.distribution.ppf(below)
 
     def upper_quantile(self, above: Floats) -> Any:
-        return self.distribution.isf(np.maximum(above, _LEAST_CHANCE))
+        return self.distribution.isf(np.maximum(above, LEAST_CHANCE))
+
+
+def _states(given: object, member: str) -> bool:
+    """Whether a plugin's law has this member of its own, and not just the default of `Law`."""
+    return hasattr(given, member) and getattr(type(given), member, None) is not getattr(Law, member)
 
 
 def is_law(value: object) -> bool:
@@ -102,7 +109,18 @@ def adopted(given: Any, name: str = "") -> Law:
     law = Completed(given, name)
     if not (0 <= law.mean < math.inf and law.scv >= 0):
         raise InputError(f"the law {name!r} has mean {law.mean:g} and scv {law.scv:g}, which no time can have")
+    _check_quantiles(law)
     return law
+
+
+def _check_quantiles(law: Completed) -> None:
+    """Raise `InputError` if a plugin's quantiles fall, or belie its mean, which decides whether a model is stable."""
+    if (np.diff(law.quantile(np.linspace(0.01, 0.99, 99))) < 0).any():
+        raise InputError(f"the quantiles of the law {law.name!r} fall as the chance rises")
+    times, chances = weighed_times(law)
+    found = float(times @ chances)
+    if law.scv < math.inf and abs(found - law.mean) > _MEAN_ERROR * law.mean * (1 + math.sqrt(law.scv)):
+        raise InputError(f"the law {law.name!r} says that its mean is {law.mean:g}, but its quantiles give {found:.4g}")
 
 
 def _from_scipy(distribution: Any) -> Law:

@@ -3,7 +3,12 @@
 import math
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from eventkit.support.arrays import Floats
+
+LEAST_CHANCE = 2.0**-53
+"""The least chance that a float can tell from 1 by subtraction, and the step between the chances of two draws."""
 
 
 class PhaseType(NamedTuple):
@@ -43,7 +48,7 @@ class Law(Protocol):
 
     def upper_quantile(self, above: Floats) -> Floats:
         """The times that have these chances of being exceeded. A formula of its own keeps the far tail accurate."""
-        return self.quantile(1 - above)
+        return self.quantile(1 - np.maximum(above, LEAST_CHANCE))
 
     @property
     def moments(self) -> float:

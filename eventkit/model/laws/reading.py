@@ -85,16 +85,16 @@ def _from_table(table: dict[str, Any], parameters: Mapping[str, Any]) -> Law:
 def _refuse_nameless(table: Mapping[str, Any]) -> None:
     """Raise `InputError` for a key that only a named law has."""
     for key in table:
-        if key not in _keys(fitted):
-            laws = [name for name, maker in Folder.current().registry.classes("law").items() if key in _keys(maker)]
+        if key not in keys_of(fitted):
+            laws = [name for name, maker in Folder.current().registry.classes("law").items() if key in keys_of(maker)]
             if laws:
                 raise InputError(f"the key {key!r} needs a law: add law = " + " or ".join(f'"{law}"' for law in laws))
-            raise unknown("key", key, [*_keys(fitted), "constant", "law"])
+            raise unknown("key", key, [*keys_of(fitted), "constant", "law"])
 
 
 def arguments(maker: Callable[..., Any], table: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of `table` as arguments of `maker`, with their expressions worked out."""
-    keys = _keys(maker)
+    keys = keys_of(maker)
     given = {}
     for key, value in table.items():
         if key not in keys:
@@ -108,7 +108,8 @@ def arguments(maker: Callable[..., Any], table: Mapping[str, Any], parameters: M
 
 
 @cache
-def _keys(maker: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+def keys_of(maker: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """The keys that a law takes: the arguments of the class or the function that makes it."""
     listed = inspect.signature(maker).parameters.items()
     return {key: each for key, each in listed if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)}
 

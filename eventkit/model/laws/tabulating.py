@@ -8,7 +8,7 @@ fast as a tail steepens. A cell that a polynomial does not fit, as at a corner o
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.model.laws.law import Law
+from eventkit.model.laws.law import LEAST_CHANCE, Law
 from eventkit.support.arrays import Flags, Floats
 
 CELL_BITS = 3
@@ -22,6 +22,10 @@ _ERROR = 1e-8
 """The error allowed in a time, as a share of it."""
 _NEGLIGIBLE = 1e-15
 """A cell is also good enough if its error times its chance is at most this share of the mean."""
+_ROUNDED_STEPS = 4
+"""An upper quantile may also be off by so many steps of its chance, as it is when found from 1 minus that."""
+_STRAY = 0.01
+"""A polynomial that is off by this share of its cell's range gives way to a constant."""
 _DEEPEST = 14
 _MOST_CELLS = 2**20
 _NODES = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2
@@ -60,15 +64,17 @@ def _fitted(law: Law, starts: Floats, widths: Floats, is_upper: Flags, *, last: 
     cells = _product(times[:, :TERMS] - first, _FIT)  # from the first, so that an atom comes out exactly
     cells[:, :1] = first
     errors = np.abs(_product(cells, np.vander(_CHECKS, TERMS, increasing=True).T) - times[:, TERMS:]).max(axis=1)
-    misses = errors > _ERROR * times.min(axis=1)
+    rounding = _ROUNDED_STEPS * LEAST_CHANCE * np.ptp(times, axis=1) / widths * is_upper
+    misses = errors > _ERROR * times.min(axis=1) + rounding
     is_rough = misses & (errors * widths > _NEGLIGIBLE * law.mean) & (not last)
-    cells[misses, 0] = times[misses, TERMS + 1]  # a poor polynomial could stray from the times that the law has
-    cells[misses, 1:] = 0
+    strays = misses | (errors > _STRAY * np.ptp(times, axis=1))  # it could leave the times that the law has
+    cells[strays, 0] = times[strays, TERMS + 1]
+    cells[strays, 1:] = 0
     return cells, is_rough
 
 
 def _product(left: Floats, right: Floats) -> Floats:
-    """A product of matrices, summed in a fixed order so that every processor gets the same table."""
+    """A product of matrices, summed in one order however many threads the linear algebra has."""
     total = np.zeros((len(left), right.shape[1]))
     for column, row in zip(left.T, right, strict=True):
         total += column[:, None] * row

@@ -45,14 +45,14 @@ def blocks(data: bytes, layout: Layout) -> Iterator[Block]:
     last_rows = _last_lines(data, start)
     while start < last_rows:
         end = data.index(b"\n", min(start + BLOCK_BYTES, last_rows - 1)) + 1
-        text = data[start:end]
-        block = _split_alike(text, layout, line)
+        block = _split_alike(data[start:end], layout, line)
         if block is None:
             rows = _rows_until(data, layout, start, line, end)
             block = _picked(rows, layout)
-            end = rows[-1].end if rows else len(data)
+            end, line = (rows[-1].end, rows[-1].next_line) if rows else (len(data), line)
+        else:
+            line += len(block.lines)
         yield block
-        line += data.count(b"\n", start, end)
         start = end
     rows = _rows_until(data, layout, start, line, len(data))
     _refuse_summary(data, layout, rows)
@@ -117,13 +117,14 @@ def _split_alike(text: bytes, layout: Layout, line: int) -> Block | None:
         return None
     codes = np.frombuffer(text + bytes(_LONGEST), np.uint8)
     delimiter = ord(layout.delimiter)
-    breaks = np.flatnonzero((codes == delimiter) | (codes == _LINE_END))
+    line_ends = codes == _LINE_END
+    breaks = np.flatnonzero((codes == delimiter) | line_ends)
     if b'"' in text:
         quotes = np.flatnonzero(codes == _QUOTE)
         if not _are_orderly(codes, quotes, delimiter):
             return None
         breaks = breaks[np.searchsorted(quotes, breaks) % 2 == 0]
-    count = text.count(b"\n")
+    count = np.count_nonzero(line_ends)
     if len(breaks) != count * layout.width or (codes[breaks[layout.width - 1 :: layout.width]] != _LINE_END).any():
         return None
     starts = np.append(0, breaks[:-1] + 1)[layout.place :: layout.width]

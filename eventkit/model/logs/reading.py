@@ -93,7 +93,9 @@ def _text(content: bytes, file: str) -> bytes:
     """The log as UTF-8, with plain line ends and one at its end."""
     if content.startswith(_WORKBOOKS):
         raise InputError("this is a workbook or a compressed file; save it as CSV")
-    data = decode(content, file).encode()
+    data = content.replace(b"\r\n", b"\n") if b"\r" in content else content
+    if not data.isascii() or any(mark in data for mark in b"\r\0\x1a"):  # or else it is as it should be already
+        data = decode(content, file).encode()
     return data if data.endswith(b"\n") else data + b"\n"
 
 

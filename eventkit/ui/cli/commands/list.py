@@ -7,6 +7,7 @@ from eventkit.ui.cli import options, output
 
 _SECTIONS = {
     "events": "kind",
+    "laws": "law",
     "couplings": "coupling",
     "strategies": "strategy",
     "readers": "file type",
@@ -17,13 +18,15 @@ _SECTIONS = {
 
 
 def command(plugins: options.Plugin = None, as_json: options.Json = False) -> None:
-    """List the events, couplings, strategies, file types, back ends and methods that plugins offer."""
+    """List the events, laws, couplings, strategies, file types, back ends and methods that plugins offer."""
     from eventkit.model.loading.registry import Registry
 
     offers = Registry(plugins or ()).offers
     report = {}
     for title, what in _SECTIONS.items():
-        report[title] = {name: _describe(offer.value, offer.plugin) for name, offer in sorted(offers(what).items())}
+        report[title] = {
+            name: _describe(offer.value, offer.plugin, what) for name, offer in sorted(offers(what).items())
+        }
     if as_json:
         output.print_json(report)
         return
@@ -38,16 +41,20 @@ def _row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
     return name, ", ".join(fields), entry["summary"], entry["plugin"]
 
 
-def _describe(offered: object, plugin: str) -> dict[str, Any]:
-    """The entry for a class or a reader that `plugin` offers."""
+def _describe(offered: Any, plugin: str, what: str) -> dict[str, Any]:
+    """The entry for a class or a function that `plugin` offers."""
     from eventkit.model.fields import fields_of
+    from eventkit.model.laws.reading import keys_of
 
     fields = fields_of(offered) if isinstance(offered, type) else {}
+    required = {name: field.required for name, field in fields.items()}
+    if what == "law":
+        required = {name: key.default is key.empty for name, key in keys_of(offered).items()}
     docstring = inspect.getdoc(offered) or ""
     first_paragraph = docstring.split("\n\n")[0]
     return {
-        "fields": list(fields),
-        "required": [name for name, field in fields.items() if field.required],
+        "fields": list(required),
+        "required": [name for name in required if required[name]],
         "summary": first_paragraph.replace("\n", " "),
         "plugin": plugin,
     }
