@@ -126,7 +126,7 @@ def _check_quantiles(law: Completed) -> None:
 def _from_scipy(distribution: Any) -> Law:
     family = getattr(distribution, "dist", distribution)
     name = str(getattr(family, "name", None) or "distribution")
-    if family is distribution and getattr(family, "numargs", 0):
+    if family is distribution and getattr(family, "shapes", None) is not None:
         raise InputError(f"the distribution {name} lacks its parameters; call it with them, as in {name}(2, scale=3)")
     least = float(distribution.support()[0])
     if math.isnan(least):

@@ -80,6 +80,10 @@ class Law(Protocol):
         """A law and the factor that turns its times into these. Laws with equal standard forms share one table."""
         return self, 1.0
 
+    def __hash__(self) -> int:
+        """A law does not change, so what is worked out from it can be kept."""
+        return id(self)
+
 
 def described(name: str, law: Law) -> str:
     """The name of a law with its mean and its standard deviation."""

@@ -13,7 +13,7 @@ from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats
 
 _ROUNDING = 1e-9
-_FINEST = 44
+_FINEST = 60
 """A quantile is found to within 2 to the minus this of the mean time of the quickest phase."""
 _TERMS = 24
 """Terms of the series for the exponential of a matrix, beyond those that it takes to reach every phase."""
@@ -111,7 +111,7 @@ def _exits(rates: Floats, count: int) -> Floats:
     leaving = -rates.diagonal()
     exits: Floats = -rates.sum(axis=1)
     _refuse_rows(leaving <= 0, "must have a negative number on the diagonal: minus the rate of leaving its phase")
-    _refuse_rows((rates + np.diag(leaving) < 0).any(axis=1), "has a negative rate off the diagonal")
+    _refuse_rows((rates + np.diag(leaving)).min(axis=1) < 0, "has a negative rate off the diagonal")
     _refuse_rows(exits < -_ROUNDING * leaving, "sums to more than 0; the diagonal holds minus the whole rate out")
     _refuse_rows(
         leaving * limits.RATE_RATIO < leaving.max(), f"is over {limits.RATE_RATIO:g} times slower than another"

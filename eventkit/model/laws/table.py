@@ -76,7 +76,7 @@ def _body(law: Law) -> tuple[float, int, Floats]:
     if isinstance(law, Polygon):
         return _segments(law.times[1:], law.totals[1:], np.diff(law.times) / np.diff(law.totals))
     if not isinstance(law, Empirical):
-        return _CURVE, 0, _curve(law)
+        return _CURVE, 0, _curve(law).ravel()
     if law.chances is None:
         return _EVEN_ATOMS, len(law.values), law.values
     return _segments(law.values, np.cumsum(law.chances), np.zeros(len(law.values)))
@@ -84,7 +84,7 @@ def _body(law: Law) -> tuple[float, int, Floats]:
 
 @lru_cache(_KEPT_CURVES)
 def _curve(law: Law) -> Floats:
-    return tabulated_inverse(law).ravel()
+    return tabulated_inverse(law)
 
 
 def _segments(ends: Floats, totals: Floats, slopes: Floats) -> tuple[float, int, Floats]:

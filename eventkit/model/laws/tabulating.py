@@ -25,7 +25,10 @@ _NEGLIGIBLE = 1e-15
 _ROUNDED_STEPS = 4
 """An upper quantile may also be off by so many steps of its chance, as it is when found from 1 minus that."""
 _STRAY = 0.01
-"""A polynomial that is off by this share of its cell's range gives way to a constant."""
+"""A polynomial that is off by this share of its cell's range, or least time, could leave the times that the law has.
+
+It gives way to a constant.
+"""
 _DEEPEST = 14
 _MOST_CELLS = 2**20
 _NODES = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2
@@ -67,7 +70,7 @@ def _fitted(law: Law, starts: Floats, widths: Floats, is_upper: Flags, *, last: 
     rounding = _ROUNDED_STEPS * LEAST_CHANCE * np.ptp(times, axis=1) / widths * is_upper
     misses = errors > _ERROR * times.min(axis=1) + rounding
     is_rough = misses & (errors * widths > _NEGLIGIBLE * law.mean) & (not last)
-    strays = misses | (errors > _STRAY * np.ptp(times, axis=1))  # it could leave the times that the law has
+    strays = errors > _STRAY * np.minimum(np.ptp(times, axis=1), times.min(axis=1))
     cells[strays, 0] = times[strays, TERMS + 1]
     cells[strays, 1:] = 0
     return cells, is_rough
