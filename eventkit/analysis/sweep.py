@@ -111,7 +111,7 @@ def sweep(
     if seed is not None:
         default = None if seed.default is seed.empty else seed.default  # `functools.partial` may have set one
         options["seed"] = streams.resolve_seed(options.get("seed", default))
-    chain = as_chain(model)
+    chain = model if isinstance(model, Model) else as_chain(model)  # a model may be no chain
     variants = [chain.with_parameters({parameter: value}) for value in values]
     results = []
     for place, value in enumerate(values, 1):

@@ -45,7 +45,10 @@ class Averages:
     """An observer of the totals of `measures`, averaged over a `Grid`, by row and run. It also watches any ceilings."""
 
     measures: Measures
-    needs: Signal = attrs.field(default="snapshots", init=False)
+
+    @property
+    def needs(self) -> Signal:
+        return "events" if self.measures.counted else "snapshots"
 
     def record(self, runs: RunState, rows: Ints, window: Grid) -> Floats:
         totals = np.zeros(())

@@ -1,22 +1,24 @@
 """The one way to run forward: find a back end, have it build a stepper, and start runs on that."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.forward.integrals import Integrals
+from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Budget, Halt
-from eventkit.kernel.stepper import Backend, FullBackend, FullStepper, Observer, full_backend, full_stepper
+from eventkit.kernel.stepper import Backend, FullBackend, FullStepper, Observer, Pairing, full_backend, full_stepper
 from eventkit.model.loading.source import registry_of
 from eventkit.structure.measuring.added_rewards import bare
-from eventkit.support.arrays import Ints, Words
+from eventkit.support.arrays import Flags, Floats, Ints, Words
 from eventkit.support.defaults import declares
 
 AUTO = "auto"
 BUILT_IN = "chain"
 """The back end that is asked first."""
+_FRACTION_BITS = 53
 
 
 def find_backend(model: FullChain, observer: Observer, wanted: str | Backend = AUTO) -> tuple[str, FullBackend]:
@@ -59,7 +61,8 @@ def in_true_time(model: FullChain, observer: Integrals, name: str, backend: Back
 class Runs:
     """Independent runs on a `stepper` that was built for `observer`, one for each key.
 
-    They start from the rows of `states`, or all from one state. None may take more than `limit` steps.
+    They start from the rows of `states`, or all from one state. None may take more than `limit` steps. With a `lag`,
+    the stepper is `Pairing`, and there is a leader for each key and then a follower for each.
 
     Attributes
     ----------
@@ -70,13 +73,26 @@ class Runs:
     """
 
     def __init__(
-        self, stepper: FullStepper, observer: Observer, keys: Words, states: Ints, halt: Halt, limit: int = MOST_STEPS
+        self,
+        stepper: FullStepper,
+        observer: Observer,
+        keys: Words,
+        states: Ints,
+        halt: Halt,
+        limit: int = MOST_STEPS,
+        lag: float | None = None,
     ) -> None:
-        self.rows = np.arange(len(keys))
+        self._keys = keys if lag is None else np.concatenate([keys, keys])
+        self.rows = np.arange(len(self._keys))
         self.time = 0.0
-        self.budget = Budget.of(len(keys), halt, limit)
+        self.budget = Budget.of(len(self._keys), halt, limit)
         self._observer = observer
-        self._state: Any = stepper.start(keys, np.broadcast_to(states, (len(keys), states.shape[-1])), self.budget)
+        self._chances = 0
+        states = np.broadcast_to(states, (len(keys), states.shape[-1]))
+        if lag is None:
+            self._state: Any = stepper.start(keys, states, self.budget)
+        else:
+            self._state = cast(Pairing, stepper).start_pairs(keys, states, lag, self.budget)
 
     @property
     def states(self) -> Ints:
@@ -89,6 +105,23 @@ class Runs:
             self._state.advance(self.rows, time)
             self.time += time
         return self.states
+
+    def scatter(self, time: float) -> None:
+        """Let a random share of `time` pass for each run, if their clocks may be regular. A chain's are not."""
+
+    def chance(self) -> Floats:
+        """A fresh number from 0 to 1 for each run that goes on, which is independent of its path."""
+        self._chances += 1
+        keys = self._keys[self.rows]
+        keys[:, 0] = streams.mix(keys[:, 0] ^ np.uint64(streams.LOOK_BITS))
+        return (streams.words(keys, [self._chances]) >> np.uint64(64 - _FRACTION_BITS)) / 2**_FRACTION_BITS
+
+    def met(self, rows: Ints, others: Ints) -> Flags:
+        """Whether each of `rows` has the whole state of its entry in `others`."""
+        if declares(self._state, "met"):
+            return np.asarray(self._state.met(rows, others), bool)
+        states = np.asarray(self._state.states(np.concatenate([rows, others])))
+        return np.asarray((states[: len(rows)] == states[len(rows) :]).all(axis=1))
 
     def expect(self, time: float) -> None:
         """Say that later stretches may be as long as `time`, however short the first is."""

@@ -37,6 +37,8 @@ LEVELS, EFFORT, RARE, WARM_UP = range(14, 18)
 RESTART, COMPARE = range(20, 22)
 STARTS, LEAD, PILOT_STARTS, PILOT_PAIRS = range(30, 34)
 FOLLOWED_STEPS, FOLLOWED_TIMES, FOLLOWED_PICKS = range(40, 43)
+LOOK_BITS = 0x6A09E667F3BCC908
+"""A run's key is scrambled with these, for the random times at which it is looked at."""
 
 
 def mix(z: Any) -> Any:

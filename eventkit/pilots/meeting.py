@@ -7,15 +7,18 @@ import attrs
 import numpy as np
 
 from eventkit.errors import CoalescenceError
+from eventkit.forward.observers import Snapshots
+from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Exhausted, Halt
 from eventkit.kernel.stepper import FullBackend
 from eventkit.pilots.pace import Pace, identity
+from eventkit.statistics import policy
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import remembered
 from eventkit.support import costs
-from eventkit.support.arrays import Flags, Floats, Ints, Words
+from eventkit.support.arrays import Floats, Ints, Words
 
 _GROWTH = 1.2
 """The pilot looks whether its pairs have met at times in this ratio."""
@@ -31,21 +34,32 @@ _MARGIN = 4
 """Once one slow pair has met, the others may take this many times as long."""
 _LAGS = 2
 """A lag will do if every pair of the pilot meets within this many."""
+_SCOUTS = 8
+_LAGS_OF_A_SEARCH = 4
+"""A search takes about as long for each scout as this many of its last lag."""
+_LOOKS_A_LAG = 8
+_MOST_LAGS = 40
+"""Runs that have stopped take no steps, so the lags that are tried are counted too."""
 
 
 class Coupled:
-    """Pairs of runs from the rows of `leaders` and of `followers`. The two of a pair share a key, and so the events.
+    """Pairs of `runs`: first the leaders, and then the followers. The two of a pair share their randomness.
 
     Attributes
     ----------
     apart
         The pairs that had not met at the last `look`. Only those go on.
-    runs
-        Their leaders, and then their followers.
     """
 
-    def __init__(
-        self,
+    def __init__(self, pace: Pace, runs: Runs) -> None:
+        self._rounded = pace.rounded
+        self.count = len(runs.rows) // 2
+        self.apart = np.arange(self.count)
+        self.runs = runs
+
+    @classmethod
+    def of(
+        cls,
         pace: Pace,
         keys: Words,
         leaders: Ints,
@@ -53,19 +67,19 @@ class Coupled:
         halt: Halt,
         limit: int = MOST_STEPS,
         measures: Measures | None = None,
-    ) -> None:
-        self._rounded = pace.rounded
-        self._count = len(keys)
-        self.apart = np.arange(len(keys))
-        self.runs = pace.runs(np.concatenate([keys, keys]), np.concatenate([leaders, followers]), halt, limit, measures)
+    ) -> "Coupled":
+        """Pairs from the rows of `leaders` and of `followers`, on a stepper that is `markov`."""
+        states = np.concatenate([leaders, followers])
+        return cls(pace, pace.runs(np.concatenate([keys, keys]), states, halt, limit, measures))
 
     def look(self, time: float = 0) -> Ints:
         """Let `time` pass, and give the pairs that have met since the last look."""
-        leaders, followers = np.split(self.runs.advance(time), 2)
-        same: Flags = (leaders == followers).all(axis=1)
+        if time:
+            self.runs.advance(time)
+        same = self.runs.met(self.apart, self.count + self.apart)
         met = self.apart[same]
         self.apart = self.apart[~same]
-        self.runs.rows = np.concatenate([self.apart, self._count + self.apart])
+        self.runs.rows = np.concatenate([self.apart, self.count + self.apart])
         return met
 
     def meeting_times(
@@ -75,7 +89,7 @@ class Coupled:
 
         `seen` is given the states of each look.
         """
-        times = np.full(self._count, np.inf)
+        times = np.full(self.count, np.inf)
         elapsed = 0.0
         try:
             while len(self.apart) and elapsed < min(last, _SPAN * first):
@@ -114,6 +128,8 @@ def overdispersed_starts(pace: Pace, halt: Halt) -> Ints:
 
 def first_look(pace: Pace) -> float:
     """A time that is short beside any meeting, for a pace as `Pace.first` gives it."""
+    if pace.chain.counters:
+        return pace.relaxation_time
     return _FIRST_LOOK * pace.tick or pace.relaxation_time * _FIRST_SHARE
 
 
@@ -128,9 +144,11 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
     The second part finds whatever is slow and yet alike in all the starts, such as a queue that is still filling.
     """
     pace = Pace.first(chain, backend, halt)
-    if not pace.stepper().markov:
-        raise CoalescenceError("the back end keeps more than the state, so its runs cannot go in pairs")
+    if unpaired := pace.stepper().unpaired:
+        raise CoalescenceError(unpaired)
     starts = overdispersed_starts(pace, halt)
+    if not pace.stepper().markov:
+        return Meeting(starts, attrs.evolve(pace, relaxation_time=_own_lag(pace, starts, max_steps, halt)))
     trials = _Trials(pace, starts, max_steps, halt)
     lag = trials.longest(np.broadcast_to(chain.initial, starts.shape))
     while True:
@@ -138,6 +156,36 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
         if longest <= _LAGS * lag:
             return Meeting(starts, attrs.evolve(pace, relaxation_time=max(lag, longest)))
         lag = longest
+
+
+def _own_lag(pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> float:
+    """A lag within which all of some pairs meet, on a stepper that makes its own. A few scouts try each lag first.
+
+    A leader that has had too short a lag is still climbing or falling, and its follower then seldom catches it in one.
+    """
+    hopeless = max_steps or pace.step_limit(costs.HOPELESS_PAIRS / (_LAGS_OF_A_SEARCH * _SCOUTS), _STEPS_A_QUEUE)
+    hopeful = max_steps or pace.step_limit(costs.MEETING / (_LAGS_OF_A_SEARCH * _SCOUTS), _STEPS_A_QUEUE)
+    used = 0
+
+    def share_met(count: int, lag: float) -> tuple[float, int]:
+        nonlocal used
+        keys = streams.keys(0, used, count, streams.PILOT_PAIRS)
+        states = starts[np.arange(used, used + count) % len(starts)]
+        used += count
+        pairs = Coupled(pace, pace.watched(Snapshots(), keys, states, halt, lag=lag))
+        steps = int(pairs.runs.budget.steps[:count].mean())
+        return float(np.isfinite(pairs.meeting_times(lag / _LOOKS_A_LAG, 2, lag)).mean()), steps
+
+    lag = pace.relaxation_time
+    for _ in range(_MOST_LAGS):
+        share, steps = share_met(_SCOUTS, lag)
+        if share == 1 and share_met(policy.FEWEST - _SCOUTS, lag)[0] == 1:
+            return lag
+        growth = 2 if share else 4
+        if growth * steps > (hopeful if share else hopeless):
+            break
+        lag *= growth
+    raise CoalescenceError(f"some pairs of runs had not met after a time of {lag:,.3g}, or {steps:,} steps")
 
 
 class _Trials:
@@ -188,7 +236,7 @@ class _Trials:
 
     def _meet(self, keys: Words, leaders: Ints, followers: Ints, limit: int) -> tuple[Floats, int]:
         """When each pair meets, and the most steps that one took to do so."""
-        pairs = Coupled(self._pace, keys, leaders, followers, self._halt, limit)
+        pairs = Coupled.of(self._pace, keys, leaders, followers, self._halt, limit)
         times = pairs.meeting_times(first_look(self._pace))
         has_met = np.tile(np.isfinite(times), 2)
         return times, int(pairs.runs.budget.steps[has_met].max(initial=0))

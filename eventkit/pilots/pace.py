@@ -8,11 +8,13 @@ from collections.abc import Hashable
 
 import attrs
 
+from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.observers import Averages, Snapshots
 from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Halt
-from eventkit.kernel.stepper import FullBackend, FullStepper, full_backend
+from eventkit.kernel.stepper import FullBackend, FullStepper, Observer, full_backend
+from eventkit.pilots.causes import slowest_cause
 from eventkit.structure.measuring.added_rewards import bare
 from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs
@@ -25,6 +27,7 @@ _STEPS_A_LOOK = 4
 _LEAST_STEPS = 8
 """The relaxation time that is first tried, in steps, where there are no rates to go by."""
 _MOST_RUNS = 256
+_MOST_COUNTED_RUNS = 64
 _PILOT_CELLS = 2**14
 """Runs times queues in a pilot."""
 _ROUNDING = 1e-12
@@ -54,9 +57,10 @@ class Pace:
         """The pace that pilots begin with: on the back end as it tunes itself, with the least relaxation time."""
         model = bare(chain)
         pace = cls.of(chain, full_backend(backend.tuned(model, halt, aperiodic) or backend), 0)
-        return attrs.evolve(
-            pace, relaxation_time=backend.slowest_time(model, halt) or _LEAST_STEPS / pace.stepper().rate
-        )
+        slowest = backend.slowest_time(model, halt)
+        if model.counters:
+            slowest = max(slowest or 0, slowest_cause(pace.stepper(), Measures(model), halt))
+        return attrs.evolve(pace, relaxation_time=slowest or _LEAST_STEPS / pace.stepper().rate)
 
     def stepper(self, measures: Measures | None = None) -> FullStepper:
         """The stepper that averages `measures`, or else takes snapshots."""
@@ -66,7 +70,20 @@ class Pace:
         self, keys: Words, states: Ints, halt: Halt, limit: int = MOST_STEPS, measures: Measures | None = None
     ) -> Runs:
         """Runs on that stepper."""
-        return Runs(self.stepper(measures), _observer(measures), keys, states, halt, limit)
+        return self.watched(_observer(measures), keys, states, halt, limit)
+
+    def watched(
+        self,
+        observer: Observer,
+        keys: Words,
+        states: Ints,
+        halt: Halt,
+        limit: int = MOST_STEPS,
+        lag: float | None = None,
+    ) -> Runs:
+        """Runs for any `observer`. With a `lag` they are pairs that the stepper makes itself."""
+        kind = CountedRuns if self.chain.counters else Runs
+        return kind(stepper_for(self.chain, observer, self.backend), observer, keys, states, halt, limit, lag)
 
     @property
     def tick(self) -> float:
@@ -99,6 +116,8 @@ class Pace:
 
         Unless they are only `averaged`, the snapshots themselves come back to Python.
         """
+        if measures.counted and not measures.rewards:  # none are taken
+            return min(self.relaxation_time / _STEPS_A_LOOK, most)
         stepper = self.stepper(measures if averaged else None)
         look = self._look_cost(stepper, measures) / self.cost
         best = min(math.sqrt(self.relaxation_time / 2 * look), self.relaxation_time / 2, most)
@@ -112,6 +131,8 @@ class Pace:
 
     def _look_cost(self, stepper: FullStepper, measures: Measures) -> float:
         """Nanoseconds to take one snapshot, and to measure it."""
+        if measures.counted:
+            return measures.cost + costs.SNAPSHOT if measures.rewards else 0
         if stepper.record_cost is not None:
             return stepper.record_cost
         runs_a_block = max(1, costs.STAGE_BLOCK / (_RELAXATION_TIMES_A_RUN * self.relaxation_time * self.cost))
@@ -120,6 +141,8 @@ class Pace:
 
 def pilot_runs(chain: FullChain, fewest: int, most: int = _MOST_RUNS, cells: int = _PILOT_CELLS) -> int:
     """How many runs a pilot takes: as many as hold so many `cells` between them, within the bounds."""
+    if chain.counters:  # they do not go side by side
+        most = min(most, _MOST_COUNTED_RUNS)
     return max(fewest, min(most, cells // len(chain.space)))
 
 

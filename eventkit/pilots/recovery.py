@@ -108,7 +108,7 @@ def _meeting_times(
     pace: Pace, before: Ints, after: Ints, horizon: float, look: Callable[[Ints], None], halt: Halt
 ) -> Floats:
     """When the runs from each row of `before` and of `after` meet, if both get the same events."""
-    pairs = Coupled(pace, streams.keys(3, 0, len(before), streams.PILOT), before, after, halt)
+    pairs = Coupled.of(pace, streams.keys(3, 0, len(before), streams.PILOT), before, after, halt)
     pairs.runs.expect(pace.relaxation_time)
     look(pairs.runs.states)
     return pairs.meeting_times(pace.relaxation_time / _RESOLUTION, 2, horizon, look)

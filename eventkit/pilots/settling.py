@@ -27,6 +27,8 @@ _STRAGGLING = 16
 """By default, single queues may take this many times as long to settle as the averages did."""
 _LONGEST = 8
 """How many of the longest queues are examined for that."""
+_SCATTER = 0.25
+"""Runs whose clocks may be regular go on for up to this share of a round longer, so that they lose their phase."""
 
 
 class Settling:
@@ -110,6 +112,7 @@ class Settling:
         return Changes.between(_averages(self._earlier, watched), _averages(self._states, watched))
 
     def _advance(self, time: float) -> None:
+        self._runs.scatter(_SCATTER * time)
         self._record(self._runs.advance(time), time)
 
     def _record(self, states: Ints, time: float) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eventkit.statistics import intervals
+from eventkit.statistics import intervals, policy
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.trend import Trend
 from eventkit.support.arrays import Floats
@@ -15,6 +15,8 @@ _ROUNDING = 1e-13
 """A variance below this share of the terms that make it up is only their rounding."""
 _FAR = 1e6
 """Standard errors from a bound beyond which the gamma interval is Student's, and would lose its digits."""
+UNKNOWN_SPAN = np.nan
+"""The span of a count, which is no function of the state. The measure's own range stands in for it."""
 
 
 class Measure(NamedTuple):
@@ -162,7 +164,7 @@ def ratios(moments: Moments, measures: Sequence[Measure], confidence: float) -> 
     n = moments.n
     denominator = moments.means[:, 1]
     value = np.clip(moments.means[:, 0] / denominator, least, most)
-    reach = moments.reach(spans)
+    reach = np.where(np.isnan(spans), _own_range(value, least, most), moments.reach(spans))
     variance = moments.variance(1 / denominator, -value / denominator)
     denominator_variance = moments.variance(np.zeros_like(value), 1 / denominator)
     variance = intervals.fieller_variance(variance, denominator_variance, n, confidence)
@@ -178,6 +180,11 @@ def ratios(moments: Moments, measures: Sequence[Measure], confidence: float) -> 
     np.copyto(sides, intervals.unseen_share(n, confidence) * reach, where=all_alike)
     np.copyto(sides, np.inf, where=undefined)
     return Intervals(value, value, value, variance, least, most).with_sides(*sides)
+
+
+def _own_range(value: Floats, least: Floats, most: Floats) -> Floats:
+    """The range of each measure. One that has no bound, but was seen, is given a few times what was seen."""
+    return np.where(np.isinf(most - least) & (value != 0), policy.RANGE_MARGIN * np.abs(value), most - least)
 
 
 def _one_more(distance: Floats, variance: Floats, largest: Floats) -> Floats:

@@ -98,6 +98,9 @@ FEWEST_DRAWS = 1e4
 """A shorter run is judged as one of this many draws, so that only a law's tail is doubted, and not the run's length."""
 IMMATERIAL = 0.05
 """A matrix has many slow moves, so those below this share of a half-width, or of the weightiest, get no doubt."""
+ATOM_SHARE = 1 / 16
+FEWEST_ALIKE = 8
+"""A time is an atom of its law if it has this share of its bin's customers, and so many. Others are interpolated."""
 HEADROOM = 32
 """A limit on steps must be this many times those of a typical exact sample, or stopping the slow ones would bias them.
 

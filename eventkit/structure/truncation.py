@@ -134,5 +134,5 @@ def unbounded_events(chain: FullChain) -> Events | None:
 
 def require_stable(chain: FullChain) -> None:
     """Refuse a question about the long run of a model of events that is known to have none."""
-    if chain.view:
+    if chain.view or chain.counters:
         chain.require_single_law()

@@ -126,6 +126,10 @@ FOLLOWED_STEP = 25
 """A step of a run whose customers are followed."""
 TAIL_CELL = 40
 """The moments of one point of a tail, for one such run."""
+COUNTED_RUN = 2e4
+"""Starting a run that measures itself."""
+COUNTED_MEASURE = 100
+"""Each of its measures, from its counters to their moments."""
 VIEW_FUNCTION = 6
 """One function of a model's view on one state, in an array."""
 PYTHON_EVENT = 300
@@ -178,6 +182,11 @@ TRAJECTORY_BLOCK = 5e7
 
 # Allowances for `estimate`, `gradient` and `optimize`.
 
+OWN_FORM = 2.5e8
+OWN_SERVICE = 100
+"""A back end that has its own form of a model takes this to begin, and this for each service."""
+WORTH_A_CHAIN = 10
+"""A chain may give a stronger guarantee, so it is taken unless it costs over this many times as much."""
 FIRST_STAGE = 3e6
 """The first stage on the way to a precision."""
 STAGE_BLOCK = 3e7
@@ -202,6 +211,10 @@ MEETING = 1.5e9
 """By default, a round of runs from overdispersed starts that neither meet nor agree is given up on after this."""
 LONE_MEETING = 1e9
 """The time for which one of those pairs is then followed alone."""
+HOPELESS_PAIRS = 3e8
+"""By default, pairs that keep more than their columns are given up on after this, unless some of them meet."""
+SLOWEST_CAUSE = 4e6
+"""The most that a relaxation time is raised to, so that a slow cause comes within it."""
 LISTING = 1e6
 """Trying an event in every state."""
 SETTLING = 4e9

@@ -3,22 +3,24 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import attrs
 
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.estimating.estimator import Estimator
 from eventkit.analysis.estimating.plan import AUTO, candidates, plan
+from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.estimating.run import Execution, OnStage
 from eventkit.analysis.estimating.study import Study
-from eventkit.analysis.estimating.waiting.request import Request, is_timed
+from eventkit.analysis.estimating.waiting.request import Request, timed_keys
+from eventkit.analysis.forms import Form, Forms, forms_of
 from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import with_steps
-from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.errors import InputError, located
+from eventkit.couplings.event_chain import origin
+from eventkit.errors import CoalescenceError, InputError, located
 from eventkit.forward.observers import Snapshots
-from eventkit.forward.runs import find_backend
+from eventkit.forward.runs import BUILT_IN, find_backend
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
@@ -29,7 +31,7 @@ from eventkit.runtime.threads import cores
 from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import key_names
 from eventkit.support.progress import listener, shows_progress, tell
-from eventkit.support.results import Guarantee, checked_guarantee
+from eventkit.support.results import Guarantee, checked_guarantee, is_weaker
 
 if TYPE_CHECKING:
     from eventkit.analysis.estimating.waiting.study import Percentiles
@@ -105,7 +107,8 @@ def estimate(
         The weakest that will do: "exact", "truncated", "unbiased" or "approximate". With one of the first two, exact
         samples are drawn even if they are costly.
     backend
-        What runs the model forward, by name or as an object. By default it is "chain", if that can serve.
+        What runs the model forward, by name or as an object. A network has "chain" and "customers". By default it
+        is the one with the stronger guarantee, unless that would cost over ten times as much.
 
     Returns
     -------
@@ -122,7 +125,6 @@ def estimate(
     RunError
         If a queue grows without bound, the model has several regimes, or the method cannot serve this model.
     """
-    chain = as_chain(model)
     goal = attrs.evolve(Goal.of(precision, n, confidence), lenient=not only)
     seed = streams.resolve_seed(seed)
     weakest = checked_guarantee(guarantee)
@@ -130,9 +132,6 @@ def estimate(
     workers = Workers(cores(jobs), cluster, listener(progress))
     request = Request.of(percentiles, within)
     keys = key_names(only)
-    timed = tuple(key for key in keys if "." in key and is_timed(key) and key not in chain.rewards)
-    if timed and not request:
-        raise InputError(f"{timed[0]} needs {'--within' if '_within' in timed[0] else '--percentile'} too")
     given = {
         "length": length is not None,
         "warmup": warmup is not None,
@@ -140,29 +139,59 @@ def estimate(
         "cluster": cluster is not None,
         "percentiles": bool(request),
     }
-    estimators = candidates(chain, method, [option for option in given if given[option]], weakest)
+    estimators = candidates(model, method, [option for option in given if given[option]], weakest)
     on_stage = on_stage or (_tell_stage if progress is True else None)
 
     def announce(stage: str) -> None:
         if on_stage:
             on_stage(stage, None)
 
-    with located(origin(chain)):
+    def prepared(form: Form) -> _Prepared:
+        chain = form.chain
+        timed = timed_keys(keys, chain.rewards, request)
         stepped = with_steps(chain, partial(announce, "seeking ceilings"))
         study = Study(
             chain=stepped,
             rewards=None if rewards is None else held_by_name(rewards),
             only=[key for key in keys if key not in timed],
-            backend=find_backend(stepped, Snapshots(), backend),
+            backend=find_backend(stepped, Snapshots(), form.backend),
             length=length,
             warmup=warmup,
             strategy=strategy,
             max_steps=step_limit(max_steps),
             automatic=method == AUTO and strategy == "auto",
         )
-        following = _percentiles(request, timed, study) if request else None
-        chosen = plan(study, estimators, weakest, announce)
+        return _Prepared(study, _percentiles(request, timed, study) if request else None)
+
+    needs_samples = not any(is_weaker(each.guarantee, "truncated") for each in estimators.values())
+    forms = forms_of(model, backend, needs_samples or method == "regeneration", goal.precision)
+    with located(origin(model)):
+        by_backend, passed_over = _prepare(forms, prepared)
+        chosen = plan([each.study for each in by_backend.values()], estimators, weakest, announce)
+        chosen = attrs.evolve(chosen, passed_over=(*passed_over, *chosen.passed_over))
+        study, following = by_backend[chosen.backend]
         return Execution(study, estimators[chosen.method], chosen, goal, seed, workers, on_stage, following).run()
+
+
+class _Prepared(NamedTuple):
+    study: Study
+    percentiles: "Callable[[FullChain], Percentiles] | None"
+
+
+def _prepare(forms: Forms, prepared: Callable[[Form], _Prepared]) -> tuple[dict[str, _Prepared], list[PassedOver]]:
+    """The question on each back end, by name. A chain that turns out not to serve is passed over for the others."""
+    first, *others = forms.order
+    why_no_chain = forms.why_no_chain
+    found = []
+    try:
+        found.append(prepared(first))
+    except (InputError, CoalescenceError) as error:
+        if not others:
+            raise
+        why_no_chain = str(error).removeprefix(f"{origin(first.model)}: ")
+    found += map(prepared, others)
+    passed_over = [PassedOver(f"the back end {BUILT_IN}", why_no_chain)] if why_no_chain else []
+    return {each.study.backend[0]: each for each in found}, passed_over
 
 
 def _percentiles(request: Request, only: tuple[str, ...], study: Study) -> Callable[[FullChain], "Percentiles"]:

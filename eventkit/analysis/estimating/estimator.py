@@ -1,12 +1,13 @@
 """The protocol of an estimator. Planning and observing are apart, so that no run has a say in its own method."""
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import numpy as np
 
 from eventkit.analysis.estimating.plans import EstimationPlan
-from eventkit.analysis.estimating.replications import Experiment, Replications, SignedStates
+from eventkit.analysis.estimating.replications import Experiment, Replications, SignedStates, Stretch
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.workers import Workers
 from eventkit.errors import InputError
@@ -72,11 +73,17 @@ class FullEstimator(Estimator, Protocol):
         return workers.series(experiment)
 
     def stationary_states(self, replications: Replications) -> SignedStates:
-        """The states from which customers are followed, for percentiles."""
+        """The states from which customers are followed on a chain, for percentiles."""
         runs = replications.start()
         runs.advance(replications.plan.warmup)
         count = replications.count
         return SignedStates(runs.states, np.ones(count, np.int64), np.arange(count))
+
+    def stretches(self, replications: Replications) -> Iterator[Stretch]:
+        """The stretches whose customers count, where runs follow those themselves. Each is gone through as it comes."""
+        runs = replications.start()
+        runs.advance(replications.plan.warmup)
+        yield Stretch(runs, replications.plan.snapshots, np.ones(replications.count, np.int64))
 
 
 def full_estimator(estimator: Any) -> FullEstimator:

@@ -1,7 +1,8 @@
 """Choosing how to estimate: the first estimator whose pilots succeed. No seed has a part in it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from itertools import product
 from typing import Any, get_args
 
 import attrs
@@ -28,9 +29,9 @@ _SPOKEN = {"length": "a length", "warmup": "a warm-up", "strategy": "a strategy"
 Estimators = Mapping[str, FullEstimator]
 
 
-def candidates(chain: FullChain, method: Any, given: Collection[str], weakest: Guarantee) -> Estimators:
+def candidates(model: Any, method: Any, given: Collection[str], weakest: Guarantee) -> Estimators:
     """The estimators to try by name, the surest first. Raises `InputError` if they do not take the options `given`."""
-    known = {name: full_estimator(kind()) for name, kind in registry_of(chain).classes("method").items()}
+    known = {name: full_estimator(kind()) for name, kind in registry_of(model).classes("method").items()}
     if not isinstance(method, str):
         chosen = {method.__class__.__name__.lower(): full_estimator(method)}
     elif method == AUTO:
@@ -58,18 +59,28 @@ def _not_taken(option: str, method: str, known: Estimators) -> InputError:
     return InputError(f"{_SPOKEN[option]} is for the methods {listing(takers)}, not for {method}")
 
 
-def plan(study: Study, estimators: Estimators, weakest: Guarantee, announce: Callable[[str], None]) -> EstimationPlan:
-    """The plan of the first of `estimators` that serves `study`, with a guarantee that is no weaker than `weakest`."""
+def plan(
+    studies: Sequence[Study], estimators: Estimators, weakest: Guarantee, announce: Callable[[str], None]
+) -> EstimationPlan:
+    """The first plan with a guarantee that is no weaker than `weakest`. Each estimator tries each of `studies` in turn.
+
+    Those are of one model, on several back ends.
+    """
     passed_over: list[PassedOver] = []
-    for place, (name, estimator) in enumerate(estimators.items(), start=1):
+    trials = list(product(estimators.items(), studies))
+    for place, ((name, estimator), study) in enumerate(trials, start=1):
         announce(estimator.stage if study.automatic else "running pilots")
-        asked = attrs.evolve(study, has_fallback=place < len(estimators))
+        asked = attrs.evolve(study, has_fallback=place < len(trials))
         try:
             found = interruptibly(partial(_planned, asked, name, estimator))
             if is_weaker(found.guarantee, weakest):
                 raise CoalescenceError(f"it must cut {listing(found.ceilings or ())} at ceilings, so it is truncated")
         except CoalescenceError as error:
-            passed_over.append(PassedOver(name, spelt(error.cause.removeprefix(f"{origin(study.chain)}: "))))
+            reason = spelt(error.cause.removeprefix(f"{origin(study.chain)}: "))
+            if study is studies[0]:
+                passed_over.append(PassedOver(name, reason))
+            elif is_weaker(estimator.guarantee, "truncated"):  # or else only the first could have served
+                passed_over.append(PassedOver(f"{name} on {study.backend[0]}", reason))
             if not asked.has_fallback:
                 raise _refusal(study, error, passed_over, weakest) from None
         else:

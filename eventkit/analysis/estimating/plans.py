@@ -15,7 +15,7 @@ at the initial state."""
 
 @attrs.frozen
 class PassedOver:
-    """A `method` with a stronger guarantee, and the `reason` that it was not taken."""
+    """A `method` or a back end that may give a stronger guarantee, and the `reason` that it was not taken."""
 
     method: str
     reason: str

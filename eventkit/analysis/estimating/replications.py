@@ -1,16 +1,18 @@
 """A plan at work: the runs of some observations, each fixed by the seed and its index."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.plans import EstimationPlan
-from eventkit.forward.observers import Grid
+from eventkit.forward.observers import Averages, Grid
 from eventkit.forward.overdispersed import drawn
 from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, Halt
+from eventkit.kernel.stepper import Observer
 from eventkit.pilots.pace import Pace
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.moments import Moments
@@ -20,6 +22,7 @@ from eventkit.support.arrays import Floats, Ints, Words
 
 _CELLS = 2**20
 """Measures times observations that are held at a time."""
+_SCATTER = 0.5
 
 
 class SignedStates(NamedTuple):
@@ -31,6 +34,18 @@ class SignedStates(NamedTuple):
     states: Ints
     signs: Ints
     observations: Ints
+
+
+class Stretch(NamedTuple):
+    """So many `looks` of the plan's stride, through which the `runs` that go on are to be taken.
+
+    Each of those has one of the whole `weights`. Run `i` counts for the observation `i` modulo their number, whose
+    weighted totals have the stationary mean over the plan's length, as far as its method can tell.
+    """
+
+    runs: Runs
+    looks: int
+    weights: Ints
 
 
 @attrs.frozen(eq=False)
@@ -80,8 +95,11 @@ class Replications:
         How many observations there are.
     """
 
-    def __init__(self, experiment: Experiment, first: int, count: int, halt: Halt) -> None:
+    def __init__(
+        self, experiment: Experiment, first: int, count: int, halt: Halt, observer: Observer | None = None
+    ) -> None:
         self.experiment = experiment
+        self._observer = observer or Averages(experiment.measures)
         self.plan = experiment.plan
         self.first = first
         self.count = count
@@ -97,7 +115,8 @@ class Replications:
         Returns
         -------
         Runs
-            The runs, at time 0. They have `advance(time)` and `states`.
+            The runs, which have `advance(time)` and `states`. They are at time 0; but if their clocks may be regular,
+            each has gone on for a random share of the warm-up.
         """
         experiment = self.experiment
         steps: Any = 0
@@ -108,6 +127,7 @@ class Replications:
         self._started = self.runs(states, streams.FORWARD)
         self._started.budget.steps += steps
         self._started.expect(max(self.plan.warmup, self.plan.stride))
+        self._started.scatter(_SCATTER * self.plan.warmup)
         return self._started
 
     def average(self, runs: Runs, time: float | None = None) -> Floats:
@@ -133,6 +153,16 @@ class Replications:
             self._trend = Trend.of(before, runs.states)
         return totals
 
+    def weighted(self, stretches: Iterable[Stretch]) -> Floats:
+        """The totals of each observation, from the `stretches` that make it up."""
+        totals = np.zeros((self.experiment.measures.rows.size, self.count))
+        for runs, looks, weights in stretches:
+            found = runs.record(Grid(looks, self.plan.stride)) * (looks * weights)
+            for part in (runs.rows < self.count, runs.rows >= self.count):
+                totals[:, runs.rows[part] % self.count] += found[:, part]
+        self.snapshots += self.plan.snapshots * self.count
+        return totals / self.plan.snapshots
+
     def measure(self, states: Ints) -> Floats:
         """Observe single states.
 
@@ -155,10 +185,13 @@ class Replications:
         """One of the plan's starts for each observation, independently for each `draw`."""
         return drawn(self.experiment.starts, self.experiment.seed, self.first, self.count, draw)
 
-    def runs(self, states: Ints, stream: int) -> Runs:
-        """Runs from `states` on a stream of randomness, whose measures can be averaged."""
-        experiment = self.experiment
-        runs = experiment.pace.runs(self.keys(stream), states, self.halt, measures=experiment.measures)
+    def runs(self, states: Ints, stream: int, lag: float | None = None) -> Runs:
+        """Runs from `states` on a stream of randomness, which can be observed.
+
+        If there are two states for each observation, the runs share a key. With a `lag`, the stepper makes pairs.
+        """
+        keys = np.tile(self.keys(stream), (len(states) // self.count, 1))
+        runs = self.experiment.pace.watched(self._observer, keys, states, self.halt, lag=lag)
         self.charge(runs.budget)
         return runs
 

@@ -64,7 +64,7 @@ class Execution:
     def _raised(self, chain: FullChain) -> "Execution":
         """The same method, planned for `chain` under higher ceilings."""
         study = attrs.evolve(self.study, chain=chain)
-        found = plan(study, {self.plan.method: self.estimator}, "approximate", self._announce)
+        found = plan([study], {self.plan.method: self.estimator}, "approximate", self._announce)
         return attrs.evolve(self, study=study, plan=attrs.evolve(found, raised=True, passed_over=self.plan.passed_over))
 
     def _on(self, chain: FullChain) -> Estimates:
@@ -102,6 +102,8 @@ class Execution:
             self.goal,
             self.plan.bias_bound,
             independent_stretches=not self.estimator.independent,
+            causes=measures.causes if measures.counted else None,
+            length=self.plan.length,
         )
         stage = 1
 
@@ -156,13 +158,14 @@ class Execution:
             n=moments.n,
             steps=moments.steps,
             reached=verdict.reached,
-            doubts=[*_never_seen(measures, verdict.estimates), *verdict.doubts, *measures.doubts],
+            doubts=[*never_seen(measures, verdict.estimates), *verdict.doubts, *measures.doubts],
         )
 
     def _result(self, chain: FullChain, **findings: Any) -> Estimates:
         """`findings`, with how they were asked for and what they rest on."""
+        own = Pace(chain, self.plan.options, 0, 0).stepper().doubts
         found = Estimates(
-            **findings,
+            **findings | {"doubts": [*findings.get("doubts", ()), *own]},
             method=self.plan.method,
             guarantee=self.estimator.guarantee,
             seed=self.seed,
@@ -173,7 +176,7 @@ class Execution:
         return marked(found, chain)
 
 
-def _never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt]:
+def never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt]:
     """A doubt about the rewards and losses that were zero in every observation."""
     keys = [
         measure.key
@@ -182,8 +185,9 @@ def _never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt
     ]
     if keys:
         reward = keys[0] if keys[0] in measures.chain.rewards else "NAME"
+        remedy = f"measure it with `eventkit rare MODEL --reward {reward} --level EXPR`"
         yield Doubt(
             "never_seen",
             f"Never seen, so the interval is only an upper bound: {listing(keys, 4)}. If it can happen at all, "
-            f"measure it with `eventkit rare MODEL --reward {reward} --level EXPR`.",
+            f"{remedy if measures.chain.is_chain else 'a larger -n may show it'}.",
         )

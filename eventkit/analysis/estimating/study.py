@@ -104,7 +104,9 @@ class Study:
         """The timing of runs that begin at no exact sample, before the recovery after slow events is allowed for."""
         require_one_regime(uncut(self.chain))
         measures = self.measures_on(self.chain)
-        return Timing(self, start, measures, self._in_given_time(self._pace(start, measures)))
+        pace = self._in_given_time(self._pace(start, measures))
+        start_cost = costs.COUNTED_RUN + costs.COUNTED_MEASURE * measures.rows.size if measures.counted else 0
+        return Timing(self, start, measures, pace, sample_cost=start_cost)
 
     def _from_samples(self) -> "Timing":
         name, _ = self.backend

@@ -1,6 +1,6 @@
 """The verdict on a run of means: its intervals, and the diagnostics that the stopping rule is given."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -42,7 +42,9 @@ class Verdict:
 class Judge:
     """Judges the moments of `measures`. The goal applies to those at the places `watched`.
 
-    `independent_stretches` says that successive stretches of one run are taken as independent observations.
+    `independent_stretches` says that successive stretches of one run are taken as independent observations. Where
+    runs measure themselves, `causes` has the row of the totals that counts each of their causes, which they do over a
+    `length` of time. No pilot has then tried what rare things do, so any measure may be skewed.
     """
 
     space: Space
@@ -52,6 +54,8 @@ class Judge:
     bias_bound: BiasBound
     intervals: Callable[[Moments, Sequence[Measure], float], Intervals] = ratios
     independent_stretches: bool = False
+    causes: Mapping[str, int] | None = None
+    length: float = 1
 
     def shortfalls(self, moments: Moments) -> list[float]:
         """The shortfalls of the run so far, for `run_to_goal`."""
@@ -62,7 +66,9 @@ class Judge:
         if self.goal.precision is not None and len(self.watched):
             factors = self._factors(moments, self._seen(moments, self.watched))
             needs = dict(zip((self.measures[place].key for place in self.watched), factors, strict=True))
-        return Standing(self.goal, needs, drift(self.space, moments.trend) or self._correlation(moments))
+        findings = drift(self.space, moments.trend) or self._correlation(moments)
+        seen = {name: moments.totals[row] * self.length for name, row in (self.causes or {}).items()}
+        return Standing(self.goal, needs, [*findings, *seldom_seen(seen, self.goal)])
 
     def verdict(self, moments: Moments) -> Verdict:
         """The verdict on a run that has ended."""
@@ -87,6 +93,8 @@ class Judge:
 
     def _affected(self, places: Sequence[int]) -> Flags:
         """Whether slow events may affect each measure."""
+        if self.causes is not None:
+            return np.ones(len(places), bool)
         return np.count_nonzero(self.bias_bound.affects[:, list(places)], axis=0) > 0
 
     @np.errstate(all="ignore")
@@ -102,7 +110,7 @@ class Judge:
         return found.with_sides(np.maximum(found.value - found.low, side), np.maximum(found.high - found.value, side))
 
     def _skew_factors(self, moments: Moments, places: Sequence[int]) -> Floats:
-        if not self.bias_bound.classes:
+        if not self.bias_bound.classes and self.causes is None:
             return np.zeros(len(places))
         return np.where(self._affected(places), cochran_factor(moments.select(places).skewness()), 0)
 
@@ -159,6 +167,19 @@ class Judge:
         if keys:
             names = listing(keys, _LISTED)
             yield Doubt("skewed", f"A few observations outweigh the rest, so the interval may not hold for {names}.")
+
+
+def seldom_seen(seen: Mapping[str, float], goal: Goal) -> list[Finding]:
+    """The finding that some causes have not been seen enough, from how often each was."""
+    names = [name for name, count in seen.items() if count < policy.ENOUGH_OBSERVED_FIRINGS]
+    if not names:
+        return []
+    message = (
+        f"Too slow to have been seen {policy.ENOUGH_OBSERVED_FIRINGS} times: {listing(names, _LISTED)}. The intervals "
+        "do not allow for what that could change; -n sets how long a run may be."
+    )
+    factor = policy.ENOUGH_OBSERVED_FIRINGS / max(min(seen.values()), 1)
+    return [Finding(Doubt("slow_event_unseen", message), factor if goal.precision else 0)]
 
 
 def drift(space: Space, trend: Trend | None) -> list[Finding]:

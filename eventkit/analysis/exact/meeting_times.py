@@ -88,5 +88,5 @@ def _block(pace: Pace, seed: int, lag: float, count: int, size: int, index: int,
     leaders = pace.runs(streams.keys(seed, first, size, streams.LEAD), chain.initial, halt).advance(lag)
     truncation(chain).require_clear(leaders)
     followers = np.broadcast_to(chain.initial, leaders.shape)
-    pairs = Coupled(pace, streams.keys(seed, first, size, streams.FORWARD), leaders, followers, halt)
+    pairs = Coupled.of(pace, streams.keys(seed, first, size, streams.FORWARD), leaders, followers, halt)
     return pairs.meeting_times(lag * _FIRST_LOOK, _GROWTH, lag)

@@ -167,7 +167,7 @@ class Perturbed:
         sampler = self.words.sampler
         steps = ChainBackend(sampled=True)  # even if samples skip some
         pace = Pace.of(sampler.chain, steps, self.words.pace.relaxation_time)
-        pairs = Coupled(pace, keys, before, after, halt, sampler.max_steps)
+        pairs = Coupled.of(pace, keys, before, after, halt, sampler.max_steps)
         runs = pairs.runs
         every = runs.rows
         bits = max(1, self.words.horizon // _LOOKS).bit_length() - 1

@@ -1,5 +1,7 @@
 """The stepper that follows customers through a model of events, on a compiled loop."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -8,85 +10,133 @@ from eventkit.forward.customers import following
 from eventkit.forward.customers.move_log import ENTRY, log_size
 from eventkit.forward.customers.sojourns import CohortWindow
 from eventkit.forward.customers.tracks import Tracks
+from eventkit.kernel.counting import Visits
 from eventkit.kernel.coupling import Budget, Halted
-from eventkit.support import costs, time_bins
-from eventkit.support.arrays import Ints, Words
+from eventkit.support import costs
+from eventkit.support.arrays import Flags, Ints, Words
 
 _LEAST_ROOM = 16
 _SHARED_ROOM = 2**18
 """While all places together have room for fewer customers than this, all grow when one must."""
+_LEAST_VISITS = 2**14
+"""Room in the log of visits. It is handed over when it is half full."""
 
 
 class Follower:
-    """The stepper of `Sojourns` along `tracks`."""
+    """The stepper of `Sojourns` along `tracks`. A visit's times are of the `kinds`."""
 
     cost = costs.FOLLOWED_STEP
 
     def __init__(self, tracks: Tracks, initial: Ints) -> None:
         self.tracks = tracks
+        self.kinds = tracks.kinds[::-1]
+        self.rate = tracks.events.model.rate or 1
         self.room = np.full(len(tracks.sizes(initial)), _LEAST_ROOM)
         """The room that each place has needed so far. It only spares work, so threads may overwrite it."""
+        moves = tracks.moves
+        self._is_plain = tracks.events.model.view is None
+        """Whether each place has one subject. In a view, a visit may go through several, and a journey through all."""
+        leaving = moves[moves[:, following.VISIT] != following.NOWHERE]
+        self._sources = leaving[:, following.SOURCE]
+        self._subjects = leaving[:, following.VISIT] // len(self.kinds)
+
+    def places_of(self, subjects: Flags) -> Flags:
+        """The places in which the customers of these subjects may be."""
+        if not self._is_plain:
+            return np.full(len(self.room), subjects.any())
+        return np.bincount(self._sources, subjects[self._subjects], len(self.room)) > 0
+
+    def subjects_in(self, places: Flags) -> Flags:
+        """The subjects whose customers may be in these places."""
+        if not self._is_plain:
+            return np.full(self.tracks.subjects, places.any())
+        return np.bincount(self._subjects, places[self._sources], self.tracks.subjects) > 0
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_FollowedRuns":
-        return _FollowedRuns(self, keys, states, budget)
+        return _FollowedRuns(self, keys, states, budget, _blank(_LEAST_VISITS, len(self.kinds)))
 
 
-@attrs.frozen(eq=False)
+def _unfinished(held: tuple[Any, ...], closed: float) -> Flags:
+    """The awaited places that hold one who came up to the time `closed`."""
+    found = np.zeros(len(held[0]), bool)
+    place = following.NOWHERE
+    while (place := following.next_unfinished(held, closed, place + 1)) != following.NOWHERE:
+        found[place] = True
+    return found
+
+
+def _blank(room: int, kinds: int) -> Visits:
+    runs, subjects, fates = np.zeros((3, room), np.int64)
+    return Visits(runs, subjects, fates, np.empty(room), np.empty((room, kinds)))
+
+
+@attrs.define
 class _FollowedRuns:
-    """Runs that are recorded once, from their `starts`."""
+    """Runs that are recorded once, from their `starts`. The visits of the present one have been `handed` so far."""
 
     stepper: Follower
     keys: Words
     starts: Ints
     budget: Budget
+    visits: Visits
+    handed: int = 0
 
-    def record(self, rows: Ints, cohort: CohortWindow) -> tuple[Ints, Ints, Ints]:
-        steps = np.zeros(len(self.starts), np.int64)
-        while True:
-            fine = np.zeros((len(cohort.wanted), time_bins.BINS), np.int64)
-            coarse = np.zeros((cohort.size, len(fine), time_bins.COARSE_BINS), np.int64)
-            timely = np.zeros((cohort.size, len(fine), len(cohort.within)), np.int64)
-            for row, sign, place in zip(rows, cohort.signs, cohort.observations, strict=True):
-                counts = (fine, coarse[place], timely[place])
-                taken = self._follow(self.starts[row], int(sign), self.keys[row], counts, cohort)
-                if taken is None:
-                    break
-                steps[row] = taken
-            else:
-                self.budget.charge(rows, steps[rows])
-                return fine, coarse, timely
+    def record(self, rows: Ints, cohort: CohortWindow) -> Flags:
+        """Once a subject's customers have failed to leave, it is not waited for again."""
+        stuck = np.zeros(len(cohort.wanted), bool)
+        for row in rows:
+            self.handed = 0
+            while (unfinished := self._follow(row, cohort, cohort.wanted & ~stuck)) is None:
+                pass
+            stuck |= unfinished
+        return stuck
 
-    def _follow(
-        self, state: Ints, sign: int, keys: Words, counts: tuple[Ints, ...], cohort: CohortWindow
-    ) -> int | None:
-        """Add one run to `counts`, and give its steps; or None if it needed more room, and has spoilt them."""
-        tracks = self.stepper.tracks
-        state = state.astype(np.int64)
+    def _follow(self, row: int, cohort: CohortWindow, wanted: Flags) -> Flags | None:
+        """Make one run, and give the subjects that did not finish; or None if it lacked room, and must be repeated."""
+        stepper = self.stepper
+        tracks = stepper.tracks
+        state = self.starts[row].astype(np.int64)
         sizes = tracks.sizes(state)
-        room = np.maximum(self.stepper.room, 2 ** np.frexp(2 * sizes)[1].astype(np.int64))
-        ending, steps = following.follow(
-            (tracks.kernel.address, tracks.kernel.tables.ctypes.data),
-            tracks.moves,
-            keys,
-            state,
-            following.rings(sizes, room),
-            np.empty((log_size(tracks.cases), ENTRY), np.int64),
-            (float(cohort.length), int(2 * cohort.length) + cohort.patience, self.budget.halt),
-            (*counts, cohort.within, cohort.wanted, len(tracks.kinds) > 1),
-            sign,
-        )
+        room = np.maximum(stepper.room, 2 ** np.frexp(2 * sizes)[1].astype(np.int64))
+        places, customers = following.rings(sizes, room, cohort.from_start)
+        closed = float(cohort.length * stepper.rate)
+        moves = np.empty((log_size(tracks.cases), ENTRY), np.int64)
+        held = places, customers, stepper.places_of(wanted)
+        clock, steps, logged = 0.0, 0, 0
+        ending = following.MORE
+        while ending == following.MORE:
+            ending, clock, steps, count = following.follow(
+                (tracks.kernel.address, tracks.kernel.tables.ctypes.data),
+                tracks.moves,
+                self.keys[row],
+                state,
+                held,
+                moves,
+                (closed, int(2 * closed) + cohort.patience, self.budget.halt),
+                (*self.visits[1:5], wanted, 1 / stepper.rate),
+                (clock, steps),
+            )
+            fresh = slice(max(self.handed - logged, 0), count)
+            logged += count
+            if logged > self.handed:
+                cohort.enter(Visits(*(each[fresh] for each in self.visits[:5])), np.array([row]))
+                self.handed = logged
         if self.budget.halt[0]:
             raise Halted
-        if ending == following.DONE:
-            return int(steps)
-        if ending == following.TOO_LONG:
-            raise RunError(
-                f"some customers had not left after {steps:,} steps, so their times are unknown. They may be starved "
-                "or in a deadlock; if they are only slow, raise --max-steps"
-            )
+        if ending in (following.DONE, following.TOO_LONG):
+            self.budget.charge(np.array([row]), steps)
+            if ending == following.DONE:
+                return np.zeros(len(wanted), bool)
+            return wanted & stepper.subjects_in(_unfinished(held, closed))
+        self._make_room(ending, room)
+        return None
+
+    def _make_room(self, ending: int, room: Ints) -> None:
         if ending == following.MISCOUNTED:
             raise RunError("an event moved a customer who was not there, so the model's view of its customers is wrong")
+        if ending == following.LOG_FULL:
+            self.visits = _blank(4 * len(self.visits.came), len(self.stepper.kinds))
+            return
         needed = 4 * room[ending]
         grown = slice(None) if needed * len(room) <= _SHARED_ROOM else slice(ending, ending + 1)
         self.stepper.room[grown] = np.maximum(self.stepper.room[grown], needed)
-        return None

@@ -1,4 +1,4 @@
-"""The loop that follows each customer through the moves of a run, and counts how long they take.
+"""The loop that follows each customer through the moves of a run, and logs how long they take.
 
 Time is counted in mean steps of the uniformised chain, each of which lasts an exponential time.
 """
@@ -11,9 +11,9 @@ import numpy as np
 from eventkit.couplings.engines.event_draws_ir import BLOCK
 from eventkit.forward.customers.move_log import COUNT, MOVE, NUMBER, PASSED, STEP
 from eventkit.forward.jumping.choosing import uniform
+from eventkit.kernel.counting import Fate
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import call, jit
-from eventkit.support.time_bins import BINS, COARSE, FIRST_BITS, SHIFT
 
 SOURCE, TARGET, PICK, USUAL, FLAGS, VISIT, JOURNEY = range(7)
 """The fields of a move, as in `view.Move`. `USUAL` stands for a number of 0. A subject is given by its first row."""
@@ -37,14 +37,31 @@ _LOG_OF_TWO = math.log(2)
 _SERIES = tuple(2 / power for power in range(17, 0, -2))
 """The coefficients of log((1 + s) / (1 - s)), the highest first."""
 
-DONE, TOO_LONG, MISCOUNTED = -1, -2, -3
-"""How a run may end. Otherwise it gives the place that had too little room."""
+_SERVED, _GAVE_UP, _LOST = int(Fate.SERVED), int(Fate.GAVE_UP), int(Fate.LOST)
+
+DONE, TOO_LONG, MISCOUNTED, MORE, LOG_FULL = range(-1, -6, -1)
+"""How a call may end; after `MORE`, the next goes on from there. Otherwise it gives the place that lacked room."""
 
 
-def rings(sizes: Any, room: Any) -> tuple[Any, Any]:
-    """Places with this `room`, and their customers, of whom there are `sizes` and none is counted."""
+def rings(sizes: Any, room: Any, counted: bool) -> tuple[Any, Any]:
+    """Places with this `room`, and their customers, of whom there are `sizes`. If `counted`, those came at 0."""
     places = np.column_stack([np.cumsum(room) - room, room - 1, np.zeros_like(room), sizes]).astype(np.int64)
-    return places, np.full((int(room.sum()), _WAITED + 1), _UNSET)
+    customers = np.full((int(room.sum()), _WAITED + 1), _UNSET)
+    if counted:
+        customers[:, [_BEGUN, _ENTERED, _WAITED]] = 0
+    return places, customers
+
+
+@jit
+def next_unfinished(held: Any, closed: float, start: int) -> int:
+    """The first awaited place from `start` on that holds one who came up to the time `closed`; or else `NOWHERE`."""
+    places, customers, awaited = held
+    for place in range(start, len(places)):
+        for rank in range(places[place, _SIZE] if awaited[place] else 0):
+            spot = places[place, _FIRST] + ((places[place, _HEAD] + rank) & places[place, _MASK])
+            if 0 <= customers[spot, _ENTERED] <= closed or 0 <= customers[spot, _BEGUN] <= closed:
+                return place
+    return NOWHERE
 
 
 @jit
@@ -72,40 +89,44 @@ def _set_times(times: Any, clock: float, start: Any, increment: Any) -> None:
 
 @jit
 def follow(
-    kernel: Any, moves: Any, keys: Any, state: Any, held: Any, log: Any, limits: Any, counts: Any, sign: int
-) -> tuple[int, int]:
-    """Run until all who came up to the time `closed` have gone. Gives how it ended, and its steps.
+    kernel: Any, moves: Any, keys: Any, state: Any, held: Any, log: Any, limits: Any, visits: Any, so_far: Any
+) -> tuple[int, float, int, int]:
+    """Run until all who came up to the time `closed` have left the awaited places, or until `visits` is half full.
+
+    It gives how it ended; the clock and the steps, which were `so_far`; and how many visits it logged. Those are of the
+    `wanted` subjects, and have the model's own times, in which a mean step takes `unit`.
 
     The `keys` are those of the events, of the times, and of the picks of customers. Each is addressed by the step, so
     runs that share them agree once they have met.
-
-    A subject has a row of `counts` for its responses, and if `waits` the next for its waits. Each customer
-    counts `sign`, but visits only if their subject's row is `wanted`.
     """
     address, tables = kernel
-    places, customers = held
+    places, customers, _ = held
     closed, most_steps, halt = limits
-    fine, coarse, timely, within, wanted, waits = counts
+    subjects, fates, came, taken, wanted, unit = visits
+    kinds = taken.shape[1]
     times = np.empty(BLOCK)
 
-    def count(row: int, time: float, late: bool) -> None:
-        bits: Any = np.float64(time).view(np.int64)
-        place = min(max((bits >> SHIFT) - FIRST_BITS, int(time > 0)), BINS - 1)
-        fine[row, place] += sign
-        coarse[row, (place + COARSE - 1) // COARSE] += sign
-        for each in range(len(within)):
-            timely[row, each] += sign * ((time <= within[each]) & (not late))
+    def note(logged: int, row: int, fate: int, start: float, wait: float, response: float) -> int:
+        if not (0 <= start <= closed and wanted[row // kinds]):
+            return logged
+        subjects[logged] = row // kinds
+        fates[logged] = fate
+        came[logged] = start * unit
+        taken[logged, 0] = wait * unit
+        taken[logged, kinds - 1] = response * unit
+        return logged + 1
 
     def copy(source: int, target: int) -> None:
         for field in range(_WAITED + 1):
             customers[target, field] = customers[source, field]
 
-    clock = 0.0
-    unfinished = 0
-    first = 0
-    while clock <= closed or unfinished:
+    clock, first = so_far
+    logged = 0
+    while clock <= closed or next_unfinished(held, closed, 0) != NOWHERE:
         if first >= most_steps or halt[0]:
-            return TOO_LONG, first
+            return TOO_LONG, clock, first, logged
+        if 2 * logged > len(came):
+            return MORE, clock, first, logged
         entries = call(address, tables, keys.ctypes.data, state.ctypes.data, first, log.ctypes.data)
         _set_times(times, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1])
         clock = times[-1]
@@ -121,6 +142,8 @@ def follow(
             target = moves[move, TARGET]
             flags = moves[move, FLAGS]
             for gone in range(log[entry, COUNT]):
+                if logged + 2 > len(came):
+                    return LOG_FULL, clock, first, logged
                 begun = entered = wait = waited = _UNSET
                 spot = 0
                 if source != NOWHERE:
@@ -137,7 +160,7 @@ def follow(
                         rank = np.int64(uniform(keys[2, 0] + keys[2, 1] * np.uint64(first + step) + draws) * among)
                         rank = size - 1 - rank if pick == LAST else passed + rank
                     if not 0 <= rank < size:
-                        return MISCOUNTED, first
+                        return MISCOUNTED, clock, first, logged
                     spot = base + ((head + rank) & mask)
                     begun = customers[spot, _BEGUN]
                     entered = customers[spot, _ENTERED]
@@ -156,29 +179,21 @@ def follow(
                             copy(base + ((head + ahead - 1) & mask), base + ((head + ahead) & mask))
                         spot = base + ((head + passed) & mask)
 
-                late = flags & GIVES_UP != 0
+                fate = _GAVE_UP if flags & GIVES_UP else _SERVED
                 if moves[move, VISIT] != NOWHERE:
-                    wait = now - entered if wait == _UNSET else wait
+                    if wait == _UNSET:  # it was never served, or else was in service from the first
+                        wait = now - entered if entered > 0 or fate == _GAVE_UP else 0.0
                     waited += wait
-                    counted = (entered >= 0) & (entered <= closed)
-                    unfinished -= counted
-                    if wanted[moves[move, VISIT]] and counted:
-                        count(moves[move, VISIT], now - entered, late)
-                        if waits:
-                            count(moves[move, VISIT] + 1, wait, late)
-                if moves[move, JOURNEY] != NOWHERE and 0 <= begun <= closed:
-                    late = flags & (GIVES_UP | IS_LOST) != 0
-                    count(moves[move, JOURNEY], now - begun, late)
-                    count(moves[move, JOURNEY] + 1, waited, late)
-                    unfinished -= 1
+                    logged = note(logged, moves[move, VISIT], fate, entered, wait, now - entered)
+                if moves[move, JOURNEY] != NOWHERE:
+                    fate = _LOST if flags & IS_LOST else fate
+                    logged = note(logged, moves[move, JOURNEY], fate, begun, waited, now - begun)
                 if flags & BEGINS:
                     begun = now
                     waited = 0.0
-                    unfinished += now <= closed
                 if flags & ENTERS:
                     entered = now
                     wait = _UNSET
-                    unfinished += now <= closed
                 if flags & STARTS and wait == _UNSET:
                     wait = now - entered
 
@@ -187,7 +202,7 @@ def follow(
                 if target != source:
                     size = places[target, _SIZE]
                     if size > places[target, _MASK]:
-                        return target, first
+                        return target, clock, first, logged
                     spot = places[target, _FIRST] + ((places[target, _HEAD] + size) & places[target, _MASK])
                     places[target, _SIZE] = size + 1
                 customers[spot, _BEGUN] = begun
@@ -195,4 +210,4 @@ def follow(
                 customers[spot, _WAIT] = wait
                 customers[spot, _WAITED] = waited
         first += BLOCK
-    return DONE, first
+    return DONE, clock, first, logged

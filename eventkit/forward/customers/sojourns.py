@@ -1,40 +1,47 @@
 """The observer of customers' times: those who come within a window are each followed to their end."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import attrs
 
-from eventkit.errors import InputError
+from eventkit.errors import InputError, RunError
+from eventkit.kernel.counting import Visits
 from eventkit.kernel.stepper import Signal
-from eventkit.support.arrays import Flags, Floats, Ints
+from eventkit.support.arrays import Flags, Ints
 
 
 class CohortWindow(NamedTuple):
-    """The window of the customers who come within `length` steps, and may take `patience` further steps to leave.
+    """The window of the customers who come within a time of `length`, and may take `patience` further steps to leave.
 
-    Each run adds its `signs` to the counts of one of `size` observations, whose place is in `observations`. Visits are
-    counted only in the `wanted` rows, and also by whether they are `within` each limit.
+    Only the visits of the `wanted` subjects are waited for. `enter` is given them a few at a time, with the rows that
+    their `runs` stand for. With `from_start`, those who are there at first came then; otherwise they only take up room.
     """
 
     length: float
     patience: int
-    within: Floats
     wanted: Flags
-    signs: Ints
-    observations: Ints
-    size: int
+    enter: Callable[[Visits, Ints], None]
+    from_start: bool = False
 
 
 @attrs.frozen
 class Sojourns:
     """An observer of customers' times. `only` has the keys that single out members of families.
 
-    Its record of a `CohortWindow` is three arrays of counts: by row and fine bin; by observation, row and coarse bin;
-    and by observation, row and limit. A run has three keys: those of its events, its times and its picks of customers.
+    On a chain, its record of a `CohortWindow` says of each subject whether some of its customers never left. A run
+    there has three keys: those of its events, its times and its picks of customers. Other runs are `Following`.
     """
 
     only: tuple[str, ...]
     needs: Signal = attrs.field(default="customers", init=False)
 
-    def record(self, runs: Any, rows: Ints, window: CohortWindow) -> tuple[Ints, Ints, Ints]:
+    def record(self, runs: Any, rows: Ints, window: CohortWindow) -> Flags:
         raise InputError("customers cannot be told from states, so only the back end's own runs can record them")
+
+
+def never_left(steps: int) -> RunError:
+    return RunError(
+        f"some customers had not left after {steps:,} further steps, so their times are unknown. They may be starved "
+        "or in a deadlock; if they are only slow, raise --max-steps"
+    )

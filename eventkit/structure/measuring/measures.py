@@ -1,6 +1,7 @@
 """The quantities that `estimate` and `solve` report: the rewards, and measures of each queue and each event.
 
-Each measure is the ratio of the means of two functions of the state. Most have the constant 1 below the line.
+Each measure is the ratio of the means of two functions of the state. Most have the constant 1 below the line. Where
+runs measure themselves, sums of their counters take the place of all functions but the rewards.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -17,6 +18,7 @@ from eventkit.model.sections import Path, leads
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import label, lines
+from eventkit.structure.measuring.counted import CountedSums, measure_at
 from eventkit.structure.measuring.event_names import event_names
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.queue_lines import MOST_LINES, QueueLines
@@ -63,6 +65,8 @@ class _Layout:
 class Measures:
     """The measures of `chain`, or those whose keys are in `only`. Unless they are `exact`, picks may be sampled.
 
+    They are of the long run, unless they are `transient`: of a finite time, in which not as many go as come.
+
     Attributes
     ----------
     all, watched
@@ -72,6 +76,8 @@ class Measures:
         that, and the flows.
     sums
         What takes the place of those lines and flows, if the model has a view.
+    counted, causes
+        What takes their place if runs measure themselves; and by name, the row of each thing that must be seen.
     cache
         What is compiled for them.
     first_column
@@ -80,17 +86,23 @@ class Measures:
         Nanoseconds for a state, and how many states to take at a time.
     """
 
-    def __init__(self, chain: FullChain, only: Sequence[str] = (), exact: bool = False) -> None:
-        require_stable(chain)
+    def __init__(
+        self, chain: FullChain, only: Sequence[str] = (), exact: bool = False, transient: bool = False
+    ) -> None:
+        if not transient:
+            require_stable(chain)
         space = chain.space
         self.chain = chain
         self.cache = Cache()
         self.only = key_names(only)
         self._exact = exact
+        self._transient = transient
         self.rewards_only = bool(self.only) and all(name in chain.rewards for name in self.only)
         self.rewards = list(dict.fromkeys(self.only if self.rewards_only else chain.rewards))
-        self.sums = Sums.of(chain) if chain.view else None
-        self._lines = QueueLines() if self.rewards_only or chain.view else QueueLines.of(space, self.only)
+        self.counted = CountedSums(chain.counters(self.only)) if chain.counters else None
+        self.sums = Sums.of(chain) if chain.view and not chain.counters else None
+        has_own_tables = bool(chain.view or chain.counters)
+        self._lines = QueueLines() if self.rewards_only or has_own_tables else QueueLines.of(space, self.only)
         sizes = self._lines.sizes
         self.line_of = np.repeat(np.arange(len(sizes)), sizes)
         self.shares = 1 / sizes[self.line_of]
@@ -101,9 +113,12 @@ class Measures:
             self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact)
             for pieces in self._lines.spans:  # servers can be added up only if all are counted in the same way
                 self.traffic.staffed[pieces] = self.traffic.staffed[pieces].any()
-        columns = len(space) if chain.view else len(self.line_of)
-        self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), len(self.sums or ()), columns)
+        columns = len(space) if has_own_tables else len(self.line_of)
+        sums = len(self.sums or self.counted or ())
+        self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), sums, columns)
         self.first_column = self.rows.columns.start
+        causes = self.counted.causes if self.counted else {}
+        self.causes = {name: self.rows.sums.start + row for name, row in causes.items()}
         measures = self._chosen([*self._of_rewards(), *self._of_queues(), *self._of_events(), *self._of_view()])
         self.all = self._past_ceilings(measures)
         self.watched = self._watched()
@@ -113,7 +128,7 @@ class Measures:
         self.chunk = max(1, int(_CELLS / max(len(space), 4, functions, max(work, default=0) / 4)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Measures, (self.chain, self.only, self._exact)
+        return Measures, (self.chain, self.only, self._exact, self._transient)
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -135,10 +150,8 @@ class Measures:
         ones = total(np.ones((1, states.shape[1]), bool))
         totals = np.zeros((rows.size, ones.shape[1]))
         totals[ONE_ROW] = ones[0]
-        rewards = (variant or self.chain).rewards
-        for row, name in enumerate(self.rewards, rows.rewards.start):
-            with located(f"reward {name!r}"):
-                totals[row] = total(np.asarray(rewards[name](states.T), float)[None])[0]
+        for row, values in enumerate(self._rewards_of(states.T, variant), rows.rewards.start):
+            totals[row] = total(values[None])[0]
         if self._lines or self.sums:
             space = self.chain.space
             totals[rows.columns] = total(space.valued(space.shifted(states.T).T))
@@ -153,6 +166,30 @@ class Measures:
             self.traffic.add_flows(totals[rows.throughputs], firings, states, total, variant)
         self.fill_spans(totals)
         return totals
+
+    def counted_totals(self, time: float, gains: Floats, states: Ints) -> Floats:
+        """The totals over a `time` in which counters made these `gains`, and runs were seen in `states`.
+
+        Both are as `Counting.count` gives them.
+        """
+        assert self.counted is not None
+        rows = self.rows
+        space = self.chain.space
+        totals = np.empty((rows.size, len(gains)))
+        totals[ONE_ROW] = time
+        for row, values in enumerate(self._rewards_of(states.reshape(-1, len(space))), rows.rewards.start):
+            totals[row] = time * values.reshape(len(gains), -1).mean(axis=1)
+        totals[rows.sums] = self.counted.totals(gains)
+        totals[rows.columns] = gains[:, : len(space)].T
+        return totals
+
+    def _rewards_of(self, states: Ints, variant: Any = None) -> Iterator[Floats]:
+        """The values of each reward in `states`, one a row."""
+        rewards = (variant or self.chain).rewards
+        for name in self.rewards:
+            with located(f"reward {name!r}"):
+                values = np.asarray(rewards[name](states), float)
+            yield values
 
     def fill_spans(self, totals: Floats) -> None:
         """Set the rows of the lines that are made of others."""
@@ -214,14 +251,19 @@ class Measures:
             return measure.section == "estimates"
         if measure.path:
             return leads(measure.path, self.chain.view.sections)
-        return measure.name == "mean" and measure.subject not in self._lines.members
+        return measure.name == "mean" and measure.subject not in self._members
+
+    @cached_property
+    def _members(self) -> frozenset[str]:
+        return QueueLines.of(self.chain.space, self.only).members
 
     def _of_rewards(self) -> Iterator[Measure]:
         upper = self.chain.space.tops[None]
         lower = np.full(upper.shape, self.chain.space.lowest)
         for row, name in enumerate(self.rewards, self.rows.rewards.start):
             (least,), (most,) = reward_range(self.chain.rewards[name], lower, upper)
-            yield Measure("estimates", name, "", row, ONE_ROW, least, most, most - least)
+            is_random = self.counted is None or self.counted.counters.is_random
+            yield Measure("estimates", name, "", row, ONE_ROW, least, most, most - least if is_random else 0)
 
     def _of_queues(self) -> Iterator[Measure]:
         space = self.chain.space
@@ -265,9 +307,11 @@ class Measures:
                 yield Measure("events", name, "loss", refused, offered, 0, float(refusing[entry] > 0), refusing[entry])
 
     def _of_view(self) -> Iterator[Measure]:
+        first = self.rows.sums.start
+        if self.counted:
+            yield from self.counted.measures(first, ONE_ROW)
         if not self.sums:
             return
-        first = self.rows.sums.start
         ranges = self.sums.ranges(self.chain.space)
         for path, (above, below) in self.sums.rows.items():
             ratio = self.sums.ratios[path]
@@ -278,7 +322,7 @@ class Measures:
                 low, high = -np.inf if low else 0, np.inf if high > 0 else 0
             least = low if ratio.least is None else ratio.least
             rows = first + above, ONE_ROW if below is None else first + below
-            yield Measure(path[0], ".".join(path[:-1]), path[-1], *rows, least, min(ratio.most, high), span, path)
+            yield measure_at(path, *rows, least, min(ratio.most, high), span)
 
 
 def keys_of(path: Path) -> tuple[str, str]:

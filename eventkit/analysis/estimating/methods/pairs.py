@@ -7,23 +7,27 @@ differences sum to the bias that is left, and they are zero once the runs have m
 
     (x(1) + ... + x(b)) / b  +  the sum over j >= 1 of  min(j, b) / b * (x(j + 1) - y(j))
 
-has exactly the stationary mean.
+has exactly the stationary mean. Nothing here needs a chain: x(j) may be any total of block j, even of the times of the
+customers who came in it, and the runs may keep more than their columns if their stepper is `Pairing`.
 """
+
+import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.plans import EstimationPlan
-from eventkit.analysis.estimating.replications import Replications, SignedStates
+from eventkit.analysis.estimating.replications import Replications, SignedStates, Stretch
 from eventkit.analysis.estimating.study import Study
 from eventkit.errors import CoalescenceError
-from eventkit.forward.observers import Grid
 from eventkit.kernel import streams
 from eventkit.pilots.meeting import Coupled
 from eventkit.pilots.recovery import typical_states
 from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
-from eventkit.support.arrays import Floats, Ints
+from eventkit.support import costs
+from eventkit.support.arrays import Floats
 from eventkit.support.results import Guarantee
 
 _LOOKS = 4
@@ -45,8 +49,8 @@ class Pairs:
     def plan(self, study: Study) -> EstimationPlan:
         timing = study.timing("paired")
         pace = timing.pace
-        # Runs from all the starts meet, so a deadlock that one ends in takes all the mass.
-        structure_of(pace.chain).warn_of_deadlock(typical_states(pace, study.halt, 1)[-1])
+        if pace.stepper().markov:  # runs from all the starts meet, so a deadlock that one ends in takes all the mass
+            structure_of(pace.chain).warn_of_deadlock(typical_states(pace, study.halt, 1)[-1])
         stride = timing.stride
         lag = pace.relaxation_time
         if study.warmup is not None:
@@ -58,53 +62,62 @@ class Pairs:
         return attrs.evolve(plan, cost=plan.cost + meeting_cost, start_cost=3 * plan.start_cost)
 
     def observe(self, replications: Replications) -> Floats:
-        # Randomness is addressed, so the leader can be run twice: alone to be watched, and beside its follower.
-        leaders, pairs = _led(replications)
-        totals = replications.average(replications.runs(leaders, streams.FORWARD))
-        self._correct(replications.plan, totals, pairs)
-        return totals
+        return replications.weighted(self.stretches(replications))
+
+    def stretches(self, replications: Replications) -> Iterator[Stretch]:
+        """The leaders' blocks, with the differences between the runs of each pair until they have met."""
+        plan = replications.plan
+        count = replications.count
+        looks = round(plan.warmup / plan.stride)
+        blocks = plan.snapshots // looks
+        pairs = _led(replications)
+        runs = pairs.runs
+        done = 0
+        while len(pairs.apart):
+            block = done // looks
+            _require_hope(replications, block)
+            part = looks if block else min(math.ceil(looks / _LOOKS), looks - done)
+            weights = np.repeat([int(block < blocks), 0], count)
+            weights[pairs.apart] += min(block, blocks)
+            weights[count + pairs.apart] -= min(block, blocks)
+            runs.rows = np.concatenate([np.arange(count) if block < blocks else pairs.apart, count + pairs.apart])
+            yield Stretch(runs, part, weights[runs.rows])
+            done += part
+            pairs.look()
+        if done < plan.snapshots:
+            runs.rows = np.arange(count)
+            yield Stretch(runs, plan.snapshots - done, np.ones(count, np.int64))
 
     def stationary_states(self, replications: Replications) -> SignedStates:
         """Each leader after a lag; and after each further lag, until its pair meets, the leader less the follower."""
         plan = replications.plan
-        leaders, pairs = _led(replications)
+        pairs = _led(replications)
+        leaders = pairs.runs.states[: replications.count]
         parts = [(leaders, np.ones(len(leaders), np.int64), np.arange(len(leaders)))]
         pairs.look(plan.warmup)
         while len(pairs.apart):
-            _require_hope(plan, len(parts))
+            _require_hope(replications, len(parts))
             parts.append((pairs.runs.states, np.repeat([1, -1], len(pairs.apart)), np.tile(pairs.apart, 2)))
             pairs.look(plan.warmup)
         return SignedStates(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _correct(self, plan: EstimationPlan, totals: Floats, pairs: Coupled) -> None:
-        """Add to `totals` the differences between the runs of each pair, block by block until they have met."""
-        looks = round(plan.warmup / plan.stride)
-        blocks = plan.snapshots // looks
-        for part in np.array_split(np.arange(looks), min(_LOOKS, looks)):
-            if len(pairs.apart):
-                pairs.look(len(part) * plan.stride)
-        block = 1
-        while len(pairs.apart):
-            _require_hope(plan, block)
-            leaders, followers = np.split(pairs.runs.record(Grid(looks, plan.stride)), 2, axis=1)
-            totals[:, pairs.apart] += min(block, blocks) / blocks * (leaders - followers)
-            pairs.look()
-            block += 1
+
+def _led(replications: Replications) -> Coupled:
+    """Pairs of a leader that has had its first lag, and a follower at its start."""
+    pace = replications.experiment.pace
+    lag = replications.plan.warmup
+    if not pace.stepper().markov:
+        return Coupled(pace, replications.runs(replications.overdispersed(0), streams.FORWARD, lag))
+    leaders = replications.runs(replications.overdispersed(0), streams.LEAD).advance(lag)
+    return Coupled(pace, replications.runs(np.concatenate([leaders, replications.overdispersed(1)]), streams.FORWARD))
 
 
-def _led(replications: Replications) -> tuple[Ints, Coupled]:
-    """The leaders after their first lag, and the pairs that they then make with followers from fresh starts."""
-    experiment = replications.experiment
-    leaders = replications.runs(replications.overdispersed(0), streams.LEAD).advance(replications.plan.warmup)
-    keys = replications.keys(streams.FORWARD)
-    followers = replications.overdispersed(1)
-    pairs = Coupled(experiment.pace, keys, leaders, followers, replications.halt, measures=experiment.measures)
-    replications.charge(pairs.runs.budget)
-    return leaders, pairs
-
-
-def _require_hope(plan: EstimationPlan, lags: int) -> None:
-    if lags * plan.warmup > policy.LONGEST_MEETING * max(plan.relaxation_time, plan.warmup):
+def _require_hope(replications: Replications, lags: int) -> None:
+    """A pilot cannot fire the slow causes of runs that count them, so those runs may take as long as is bearable."""
+    plan = replications.plan
+    time = lags * plan.warmup
+    is_bearable = replications.experiment.measures.counted is not None and time * plan.time_cost < costs.PATIENCE
+    if time > policy.LONGEST_MEETING * max(plan.relaxation_time, plan.warmup) and not is_bearable:
         raise CoalescenceError(
             f"a pair of runs had not met in {policy.LONGEST_MEETING} times as long as its pilots took"
         )

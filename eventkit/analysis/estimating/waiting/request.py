@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -52,6 +52,14 @@ class Request:
 def is_timed(key: str) -> bool:
     """Whether `key` names a measure that only following customers can give."""
     return _TIMED.search(key) is not None
+
+
+def timed_keys(keys: Iterable[str], rewards: Container[str], request: Request) -> tuple[str, ...]:
+    """Those of `keys` that name such measures. Raises `InputError` if there are some, but no `request`."""
+    timed = tuple(key for key in keys if "." in key and is_timed(key) and key not in rewards)
+    if timed and not request:
+        raise InputError(f"{timed[0]} needs {'--within' if '_within' in timed[0] else '--percentile'} too")
+    return timed
 
 
 def _numbers(given: Any, what: str) -> tuple[float, ...]:

@@ -4,8 +4,7 @@ Those who are there at the start take up room but are not counted, and nobody is
 customers whose time is in any range is the window's length times the stationary rate of such customers.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from functools import partial
 from typing import cast
 
 import attrs
@@ -13,18 +12,20 @@ import numpy as np
 
 from eventkit.analysis.estimating.replications import Experiment, Replications
 from eventkit.forward.backend import ChainBackend
+from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.customers.follower import Follower
-from eventkit.forward.customers.sojourns import CohortWindow, Sojourns
-from eventkit.forward.customers.tracks import Tracks
+from eventkit.forward.customers.sojourns import CohortWindow, Sojourns, never_left
+from eventkit.forward.customers.timesheet import Cohorts, Layout, Timesheet
+from eventkit.forward.observers import Grid
 from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
-from eventkit.kernel.stepper import FullStepper
 from eventkit.statistics.tails import Counts
+from eventkit.statistics.trend import Trend
 from eventkit.structure.truncation import truncation
-from eventkit.support import costs, time_bins
-from eventkit.support.arrays import Flags, Ints
+from eventkit.support import costs
+from eventkit.support.arrays import Words
 
 _MOST = 32
 _CELLS = 2**21
@@ -32,37 +33,28 @@ _CELLS = 2**21
 _STREAMS = (streams.FOLLOWED_STEPS, streams.FOLLOWED_TIMES, streams.FOLLOWED_PICKS)
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Windows:
-    """A `Replicator` of the times in `pools`, a row for each pool and kind. Times are in steps, as `window` is.
+    """A `Replicator` of the times in `layout`, from windows of this `length` that follow a chain's stationary states.
 
     The customers of a window may take `patience` further steps to leave.
     """
 
     chain: FullChain
-    only: tuple[str, ...]
+    observer: Sojourns
     experiment: Experiment
-    pools: Sequence[tuple[int, ...]]
-    within: tuple[float, ...]
-    window: float
+    layout: Layout
+    length: float
     patience: int
-    seed: int
 
     @property
-    def _stepper(self) -> FullStepper:
-        return stepper_for(self.chain, Sojourns(self.only), ChainBackend())
-
-    @property
-    def tracks(self) -> Tracks:
-        return cast(Follower, self._stepper).tracks
-
-    @property
-    def cells(self) -> int:
-        return len(self.pools) * len(self.tracks.kinds) * (time_bins.COARSE_BINS + len(self.within))
+    def overhead(self) -> float:
+        """Nanoseconds for a window, however short."""
+        return self.experiment.plan.start_cost + self.layout.cells * costs.TAIL_CELL
 
     @property
     def cost(self) -> float:
-        return self.experiment.plan.start_cost + self.window * costs.FOLLOWED_STEP + self.cells * costs.TAIL_CELL
+        return self.overhead + self.length * (self.chain.rate or 1) * costs.FOLLOWED_STEP
 
     @property
     def together(self) -> int:
@@ -70,30 +62,59 @@ class Windows:
 
     @property
     def most(self) -> int:
-        return int(np.clip(_CELLS // max(self.cells, len(self.chain.space)), 1, _MOST))
-
-    @cached_property
-    def _wanted(self) -> Flags:
-        """For each row of a subject, whether any pool has it."""
-        subjects = np.zeros(self.tracks.subjects, bool)
-        subjects[[subject for pool in self.pools for subject in pool]] = True
-        return np.repeat(subjects, len(self.tracks.kinds))
+        return int(np.clip(_CELLS // max(self.layout.cells, len(self.chain.space)), 1, _MOST))
 
     def observe(self, first: int, count: int, halt: Halt) -> Counts:
         replications = Replications(self.experiment, first, count, halt)
         starts = self.experiment.estimator.stationary_states(replications)
         trend = replications.drift()
         truncation(self.chain).require_clear(starts.states)
-        keys = np.stack([streams.keys(self.seed, first, count, stream) for stream in _STREAMS], axis=1)
-        runs = Runs(self._stepper, Sojourns(self.only), keys[starts.observations], starts.states, halt)
-        within = np.array(self.within, float)
-        cohort = CohortWindow(
-            self.window, self.patience, within, self._wanted, starts.signs, starts.observations, count
-        )
-        fine, coarse, timely = map(self._pooled, runs.record(cohort))
-        return Counts.of(fine, coarse, timely, replications.steps + int(runs.budget.steps.sum()), trend)
+        keys = follower_keys(self.experiment.seed, first, count)
+        follower = stepper_for(self.chain, self.observer, ChainBackend())
+        runs = Runs(follower, self.observer, keys[starts.observations], starts.states, halt)
+        sheet = Timesheet(self.layout, count)
+        cohorts = Cohorts(np.array([0.0, self.length]), starts.signs[:, None], starts.observations)
+        wanted = self.layout.wanted(cast(Follower, follower).tracks.subjects)
+        if runs.record(CohortWindow(self.length, self.patience, wanted, partial(sheet.enter, cohorts))).any():
+            raise never_left(self.patience)
+        return sheet.counts(replications.steps + int(runs.budget.steps.sum()), trend)
 
-    def _pooled(self, counts: Ints) -> Ints:
-        """From counts whose rows, on the last axis but one, are by subject and kind, those by pool and kind."""
-        by_subject = counts.reshape(*counts.shape[:-2], self.tracks.subjects, len(self.tracks.kinds), counts.shape[-1])
-        return np.concatenate([by_subject[..., list(pool), :, :].sum(axis=-3) for pool in self.pools], axis=-2)
+
+def follower_keys(seed: int, first: int, count: int) -> Words:
+    """The three keys of each of some runs that follow the customers of a chain."""
+    return np.stack([streams.keys(seed, first, count, stream) for stream in _STREAMS], axis=1)
+
+
+@attrs.frozen(eq=False)
+class OwnWindows(Windows):
+    """The same where runs follow their own customers. The windows are the stretches that the estimator observes.
+
+    The `totals` of its moments go on with how often each cause was seen.
+    """
+
+    @property
+    def cost(self) -> float:
+        return self.overhead + self.length * self.experiment.plan.time_cost
+
+    def observe(self, first: int, count: int, halt: Halt) -> Counts:
+        experiment = attrs.evolve(self.experiment, plan=attrs.evolve(self.experiment.plan, length=self.length))
+        measures = experiment.measures
+        replications = Replications(experiment, first, count, halt, self.observer)
+        sheet = Timesheet(self.layout, count)
+        seen = np.zeros(len(measures.causes))
+        cohorts = None
+        for any_runs, looks, weights in experiment.estimator.stretches(replications):
+            runs = cast(CountedRuns, any_runs)
+            time = looks * experiment.plan.stride
+            if cohorts is None:
+                cohorts = Cohorts.beginning(runs.time, np.arange(len(runs.budget.steps)) % count)
+                before = runs.states
+            cohorts = cohorts.extended(time, runs.rows, weights)
+            runs.enter = partial(sheet.enter, cohorts)
+            seen += runs.totals(measures, Grid(1, time))[list(measures.causes.values())] @ np.sign(weights)
+        assert cohorts is not None
+        trend = Trend.of(before, runs.states) if experiment.plan.guarantee == "approximate" else None
+        if runs.finish(cohorts.closed, self.layout.wanted, self.patience).any():
+            raise never_left(self.patience)
+        counts = sheet.counts(replications.steps, trend)
+        return attrs.evolve(counts, moments=attrs.evolve(counts.moments, totals=np.append(count, seen)))

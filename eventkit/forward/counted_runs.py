@@ -1,0 +1,114 @@
+"""Runs that measure themselves. Their clocks may be regular, so they are looked at, and set apart, at random times."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eventkit.forward.observers import Averages, Grid
+from eventkit.forward.runs import Runs
+from eventkit.kernel.counting import Visits
+from eventkit.kernel.stepper import FullStepper, Observer
+from eventkit.structure.measuring.measures import Measures
+from eventkit.support.arrays import Flags, Floats, Ints
+
+_LOGGED_STEPS = 2**16
+"""The steps of all runs together after which their log of visits is read."""
+_FIRST_STEPS = 8
+"""Runs that go on for their last customers are first looked at after so many steps."""
+_GROWTH = 1.5
+_STOPPED = 16
+"""Runs that have stopped take no steps, so they are given this many times as long as their steps would usually take."""
+
+
+class CountedRuns(Runs):
+    """The runs of a model that has `counters`.
+
+    Attributes
+    ----------
+    enter
+        If the observer needs "customers": what is given their visits, with the rows that their `runs` stand for. The
+        times at which they came are on the clock that `time` reads.
+    """
+
+    def __init__(self, stepper: FullStepper, observer: Observer, *others: Any, **options: Any) -> None:
+        super().__init__(stepper, observer, *others, **options)
+        self.enter: Callable[[Visits, Ints], None] | None = None
+        self._rate = stepper.rate
+        self._logs = observer.needs == "customers"
+        self._head_starts = np.zeros(len(self.rows))
+
+    def advance(self, time: float) -> Ints:
+        if not self._logs:
+            return super().advance(time)
+        self._pass(np.full(len(self.rows), time))
+        self.time += time
+        return self.states
+
+    def scatter(self, time: float) -> None:
+        times = time * self.chance()
+        self._head_starts[self.rows] += times
+        self._pass(times)
+
+    def record(self, window: Any) -> Any:
+        if not isinstance(self._observer, Averages):
+            return super().record(window)
+        return self.totals(self._observer.measures, window) / (window.looks * window.stride)
+
+    def totals(self, measures: Measures, grid: Grid) -> Floats:
+        """The totals of `measures` over the time of `grid`, by row and run. Only the rewards need snapshots.
+
+        Those begin at a random time within the first stride, which makes their sum unbiased whatever the path is.
+        """
+        count = len(self.rows)
+        whole = grid.looks * grid.stride
+        looks = grid.looks if measures.rewards else 0
+        pieces = max(self._pieces(whole), math.ceil(looks / max(1, measures.chunk // count)))
+        looks = math.ceil(looks / pieces)
+        time = whole / pieces
+        totals = np.zeros(())
+        for _ in range(pieces):
+            shares = (self.chance()[:, None] + np.arange(looks)) / looks if looks else np.zeros((count, 0))
+            totals = totals + measures.counted_totals(time, *self._count(np.full(count, time), shares * time))
+        self.time += whole
+        return totals
+
+    def finish(self, closed: Floats, wanted: Callable[[int], Flags], patience: int) -> Flags:
+        """Go on until all who came before each run's entry in `closed` have gone, or for `patience` further steps.
+
+        It waits only for the subjects that are `wanted` among so many, and gives those that did not finish.
+        """
+        self.rows = np.arange(len(closed))
+        limits = self.budget.steps + patience
+        time = _FIRST_STEPS / self._rate
+        stuck = None
+        while True:
+            earliest = self._state.earliest(self.rows) - self._head_starts[self.rows, None]
+            stuck = np.zeros(earliest.shape[1], bool) if stuck is None else stuck
+            waiting = (earliest < closed[self.rows, None]) & wanted(len(stuck))
+            is_late = (self.budget.steps > limits)[self.rows] | (time * self._rate > _STOPPED * patience)
+            stuck |= waiting[is_late].any(axis=0)
+            self.rows = self.rows[(waiting & ~stuck).any(axis=1)]
+            if not len(self.rows):
+                return stuck
+            self.advance(time)
+            time *= _GROWTH
+
+    def _pieces(self, time: float) -> int:
+        return max(1, math.ceil(time * self._rate * len(self.rows) / _LOGGED_STEPS)) if self._logs else 1
+
+    def _pass(self, times: Floats) -> None:
+        pieces = self._pieces(times.max(initial=0))
+        for _ in range(pieces):
+            self._count(times / pieces, np.zeros((len(times), 0)))
+
+    def _count(self, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
+        found: tuple[Floats, Ints] = self._state.count(self.rows, times, looks)
+        if self._logs:
+            visits: Visits = self._state.visits(self.rows)
+            if self.enter and self._head_starts.any():
+                visits = visits._replace(came=visits.came - self._head_starts[self.rows][visits.runs])
+            if self.enter:
+                self.enter(visits, self.rows)
+        return found

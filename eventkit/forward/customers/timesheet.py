@@ -1,0 +1,186 @@
+"""The counts of customers' times, made from the log of their visits. Each counts for the time at which it began."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from eventkit.kernel.counting import Fate, Visits
+from eventkit.runtime.jit import jit
+from eventkit.statistics.tails import ALIKE, CANDIDATE, SEEN, Counts
+from eventkit.statistics.trend import Trend
+from eventkit.support import time_bins
+from eventkit.support.arrays import Flags, Floats, Ints
+from eventkit.support.time_bins import BINS, COARSE, FIRST_BITS, ROUNDING, SHIFT
+
+FATES = len(Fate)
+"""The sums of a pool are its visits of each fate, and then its total time of each kind."""
+_SERVED = int(Fate.SERVED)
+_REFUSED = int(Fate.REFUSED)
+_EARLY = 1e-12
+"""One who came this share of the time before an edge came at it, but for rounding."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Layout:
+    """What is to be counted.
+
+    Attributes
+    ----------
+    pools
+        The subjects whose visits are counted together, for each pool.
+    kinds, within
+        How many times a visit has, and the limits that they are held to.
+    unit
+        The time in which the bins are laid out; or None if only sums and limits are wanted.
+    periods
+        How many parts of the time are counted by themselves, after the whole.
+    has_atoms
+        Whether many customers may take the very same time.
+    """
+
+    pools: Sequence[tuple[int, ...]]
+    kinds: int
+    within: tuple[float, ...]
+    unit: float | None
+    periods: int = 0
+    has_atoms: bool = False
+
+    @property
+    def tables(self) -> int:
+        """The pools over the whole time, and then those of each period."""
+        return len(self.pools) * (1 + self.periods)
+
+    @property
+    def coarse_bins(self) -> int:
+        return 1 if self.unit is None else time_bins.COARSE_BINS
+
+    @property
+    def cells(self) -> int:
+        """The counts of one observation."""
+        return self.tables * self.kinds * (self.coarse_bins + len(self.within))
+
+    def row(self, pool: int, kind: int, period: int | None = None) -> int:
+        """The row of `Counts` that has a time of a pool."""
+        return (pool + (0 if period is None else 1 + period) * len(self.pools)) * self.kinds + kind
+
+    @cached_property
+    def by_subject(self) -> tuple[Ints, Ints]:
+        """Where the pools of each subject begin in a list, and that list."""
+        pairs = sorted((subject, pool) for pool, subjects in enumerate(self.pools) for subject in subjects)
+        subjects, pools = np.array(pairs, np.int64).reshape(-1, 2).T
+        return np.searchsorted(subjects, np.arange(subjects.max(initial=0) + 2)), pools.copy()
+
+    def wanted(self, subjects: int) -> Flags:
+        """For each of so many subjects, whether a pool has it."""
+        return np.isin(np.arange(subjects), [subject for pool in self.pools for subject in pool])
+
+
+class Cohorts(NamedTuple):
+    """Who counts. One who comes between two `edges` has the `weights` of its run and that stretch.
+
+    Each run counts for the observation in `owners`. Where the layout has periods, those are the stretches.
+    """
+
+    edges: Floats
+    weights: Ints
+    owners: Ints
+
+    @classmethod
+    def beginning(cls, time: float, owners: Ints) -> "Cohorts":
+        """No stretch yet, from `time` on."""
+        return cls(np.array([time], float), np.zeros((len(owners), 0), np.int64), owners)
+
+    def extended(self, time: float, rows: Ints, weights: Ints) -> "Cohorts":
+        """With a further stretch of `time`, in which only the runs `rows` have `weights`."""
+        column = np.zeros((len(self.owners), 1), np.int64)
+        column[rows, 0] = weights
+        return Cohorts(np.append(self.edges, self.edges[-1] + time), np.hstack([self.weights, column]), self.owners)
+
+    @property
+    def closed(self) -> Floats:
+        """For each run, the time from which nobody counts."""
+        return np.where(self.weights != 0, self.edges[1:], -np.inf).max(axis=1)
+
+
+class Timesheet:
+    """The counts that `layout` asks for, of so many `observations`. Each `group` of them shares its coarse bins."""
+
+    def __init__(self, layout: Layout, observations: int, group: int = 1) -> None:
+        self.layout = layout
+        self.sums = np.zeros((observations, layout.tables, FATES + layout.kinds))
+        rows = layout.tables * layout.kinds
+        groups = -(-observations // group)
+        bins = 0 if layout.unit is None else BINS
+        self._group = group
+        self._fine = np.zeros((rows, bins), np.int64)
+        self._atoms = np.zeros((rows, bins if layout.has_atoms else 0, SEEN + 1))
+        self._coarse = np.zeros((groups, rows, layout.coarse_bins), np.int64)
+        self._timely = np.zeros((groups, rows, len(layout.within)), np.int64)
+
+    def enter(self, cohorts: Cohorts, visits: Visits, rows: Ints) -> None:
+        """Count the `visits` of the runs `rows`."""
+        layout = self.layout
+        numbers = [np.ascontiguousarray(each, np.int64) for each in (visits.runs, visits.subjects, visits.fates)]
+        totals = visits.times if visits.totals is None else visits.totals
+        times = [np.ascontiguousarray(each, float) for each in (visits.came, visits.times, totals)]
+        _enter(
+            (*numbers, *times),
+            (cohorts.edges, cohorts.weights[rows], cohorts.owners[rows]),
+            (*layout.by_subject, len(layout.pools), layout.periods > 0, self._group),
+            (np.array(layout.within, float) * (1 + ROUNDING), (1 + ROUNDING * layout.has_atoms) / (layout.unit or 1)),
+            (self.sums, self._fine, self._atoms, self._coarse, self._timely),
+        )
+
+    def counts(self, steps: int, trend: Trend | None = None) -> Counts:
+        atoms = self._atoms if self._atoms.size else None
+        return Counts.of(self._fine, self._coarse, self._timely, steps, trend, atoms)
+
+
+@jit
+def _enter(visits: Any, cohorts: Any, layout: Any, scales: Any, counts: Any) -> None:
+    runs, subjects, fates, came, times, totals = visits
+    edges, weights, owners = cohorts
+    firsts, pools, width, has_periods, group = layout
+    within, per_unit = scales
+    sums, fine, atoms, coarse, timely = counts
+    kinds = times.shape[1]
+    stretch = 0
+    for visit in range(len(runs)):
+        subject = subjects[visit]
+        begun = came[visit] * (1 + _EARLY)
+        if subject >= len(firsts) - 1 or not edges[0] <= begun < edges[-1]:
+            continue
+        while begun < edges[stretch]:
+            stretch -= 1
+        while begun >= edges[stretch + 1]:
+            stretch += 1
+        weight = weights[runs[visit], stretch]
+        owner = owners[runs[visit]]
+        shared = owner // group
+        fate = fates[visit]
+        for listed in range(firsts[subject], firsts[subject + 1] if weight else 0):
+            for by_period in range(1 + has_periods):
+                table = pools[listed] + by_period * (1 + stretch) * width
+                sums[owner, table, fate] += weight
+                for kind in range(0 if fate == _REFUSED else kinds):
+                    time = times[visit, kind]
+                    row = table * kinds + kind
+                    sums[owner, table, FATES + kind] += weight * totals[visit, kind]
+                    for limit in range(len(within)):
+                        timely[shared, row, limit] += weight * ((time <= within[limit]) & (fate == _SERVED))
+                    place = 0
+                    if fine.shape[1]:
+                        bits: Any = np.float64(time * per_unit).view(np.int64)
+                        place = min(max((bits >> SHIFT) - FIRST_BITS, int(time > 0)), BINS - 1)
+                        fine[row, place] += weight
+                    coarse[shared, row, (place + COARSE - 1) // COARSE] += weight
+                    if atoms.shape[1] and weight > 0:
+                        atoms[row, place, SEEN] += 1
+                        if abs(time - atoms[row, place, CANDIDATE]) <= ROUNDING * time:
+                            atoms[row, place, ALIKE] += 1
+                        elif atoms[row, place, ALIKE] < 2:
+                            atoms[row, place, CANDIDATE] = time
+                            atoms[row, place, ALIKE] = 1
