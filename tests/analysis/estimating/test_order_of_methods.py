@@ -10,11 +10,11 @@ import pytest
 import eventkit
 from eventkit import Model, Queue, Timed
 from eventkit.analysis import workers
-from eventkit.analysis.estimating.methods.pairs import Pairs
 from eventkit.analysis.exact import mixing as mixing_module
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.overdispersed import overdispersed
+from eventkit.forward.runs import Runs
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import never_halt
 from eventkit.pilots import meeting
@@ -47,7 +47,7 @@ def test_pairs_are_unbiased_with_a_lag_at_which_the_plain_average_is_rejected(mo
     options = {"method": "pairs", "warmup": 50, "length": 100, "only": "length", **SURE}
     found = eventkit.estimate(model, 40_000, **options).estimates["length"]
     assert holds(found, 9) and found.high - found.low < 2
-    monkeypatch.setattr(Pairs, "_correct", lambda *_: None)
+    monkeypatch.setattr(Runs, "met", lambda _, rows, others: np.ones(len(rows), bool))  # so nothing is corrected
     assert eventkit.estimate(model, 40_000, **options).estimates["length"].high < 7
 
 
