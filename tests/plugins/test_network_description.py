@@ -23,7 +23,10 @@ def tables(station=None, service=None, **more):
     [
         (tables(service={"mean": 1, "scv": 0}), "classes.job: service.desk: an scv of 0 is too small"),
         (tables(service={"constant": 1}), "classes.job: service.desk: this time .* is not made of exponential phases"),
-        (tables(service={"mean": 1, "scv": 1, "phases": 200}), "classes.job: service.desk: phases: it must be at most 150"),
+        (
+            tables(service={"mean": 1, "scv": 1, "phases": 200}),
+            "classes.job: service.desk: phases: it must be at most 150",
+        ),
         (tables(patience={"desk": {"rate": 1, "scv": 0}}), "classes.job: patience.desk: an scv of 0 is too small"),
         (tables(FAILING), "stations.desk: failures: up: with several servers its scv must be 1"),
         (

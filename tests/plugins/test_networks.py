@@ -338,9 +338,12 @@ def test_the_moves_of_customers_keep_step_with_the_state(discipline, servers):
         "patience": {"b": {"mean": 1, "scv": 2}} | ({} if discipline == "ps" else {"a": {"mean": 1}}),
     }
     second = first | {"service": {"a": {"mean": 1}, "b": {"mean": 1, "scv": 2}}}
+    if servers == 1 and discipline not in ("priority", "preemptive"):
+        first |= {"becomes": {"a": {"second": 0.5}}, "arrivals": {"b": {"mean": 1, "group": 2}}}
+        second |= {"routing": {"a": {"r": 0.7}, "b": {"a": 0.3}}}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = Network(stations, {"first": first, "second": second})
+        model = Network(stations, {"first": first, "second": second}, routers={"r": {"to": ["a", "b"]}})
     customers = model.view.customers
     x = dict.fromkeys(model.space.parts, 0)
     sizes = dict.fromkeys(customers.places, 0)

@@ -60,6 +60,11 @@ class Description:
         """The pools that hold `place`. None is the outside."""
         return [pool for pool in self.pools.values() if place in pool.holds]
 
+    def reported_for(self, customers: CustomerClass) -> list[str]:
+        """The stations and then the pools on the itinerary of a class, each of which has a table of its own for it."""
+        pools = [name for name, pool in self.pools.items() if not customers.itinerary.keys().isdisjoint(pool.holds)]
+        return [*filter(customers.itinerary.__contains__, self.stations), *pools]
+
     def crowd(self, station: Station) -> float:
         """The most customers who could want to be at `station` together."""
         return self.crowds[station.name]

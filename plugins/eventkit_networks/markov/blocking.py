@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from eventkit import InputError
 from eventkit.extension import located
 from eventkit_networks.columns import Columns
+from eventkit_networks.description.ways import Stop
 from eventkit_networks.markov.counters import Cell
 from eventkit_networks.markov.doors import Admission, Chain, Door, Entrant
 from eventkit_networks.markov.events import Route
@@ -25,7 +26,7 @@ class Blocking:
         for site in sites.values():
             for cell in site.layout.cells.cells:
                 if cell.held:
-                    self._entrants[site.held_for[cell.held - 1]].append((site, cell))
+                    self._entrants[site.held_for[cell.held - 1].place].append((site, cell))
         self._doors = {name: self._door(name, columns) for name, each in self._entrants.items() if len(each) > 1}
 
     def _door(self, name: str, columns: Columns) -> Door:
@@ -41,12 +42,13 @@ class Blocking:
             line = new_line(columns, f"{name}_door", len(self._entrants[name]), length)
         return Door(line, columns.new(f"{name}_door", length))
 
-    def route(self, site: Site, cell: Cell, name: str) -> Route:
-        """The way to the station `name`, for one who finishes in `cell`."""
+    def route(self, site: Site, cell: Cell, stop: Stop) -> Route:
+        """The way to the station of `stop`, for one who finishes in `cell`."""
+        name = stop.place
         target = self._sites[name]
-        kind = target.classes.index(site.classes[cell.kind])
-        if name in site.held_for:
-            held = site.held_cell(cell.kind, name)
+        kind = target.kind_of(stop.customers)
+        if stop in site.held_for:
+            held = site.held_cell(cell.kind, stop)
             return Route(target.layout, kind, held, self._doors.get(name), self._entrants[name].index((site, held)))
         blocks = target.station.when_full == "block" and target.ceiling is None and target is not site
         return Route(target.layout, kind, cell._replace(phase=0) if blocks else None)
@@ -69,7 +71,7 @@ class Blocking:
 
     def _admission(self, target: Site, sites: list[Site]) -> Admission:
         entrants = tuple(
-            Entrant(sites.index(source), cell, target.classes.index(source.classes[cell.kind]))
+            Entrant(sites.index(source), cell, target.kind_of(source.held_for[cell.held - 1].customers))
             for source, cell in self._entrants[target.name]
         )
         return Admission(sites.index(target), self._doors.get(target.name), entrants)

@@ -1,16 +1,16 @@
 """A described network as queues and timed events, with the flows that its measures are made of."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
-import attrs
-
-from eventkit import Queue, State, Timed
+from eventkit import InputError, Queue, Timed
 from eventkit.extension import located
 from eventkit_networks.columns import Columns, owners
-from eventkit_networks.description import Description, Failures
+from eventkit_networks.description import CustomerClass, Description, Failures
+from eventkit_networks.description.ways import Stop
 from eventkit_networks.markov.blocking import Blocking
 from eventkit_networks.markov.counters import NOBODY, Cell
 from eventkit_networks.markov.events import (
@@ -21,72 +21,89 @@ from eventkit_networks.markov.events import (
     GiveUp,
     Idle,
     Jump,
+    LeaveLobby,
     NetworkEvent,
     Route,
     Shift,
     Tick,
 )
+from eventkit_networks.markov.flows import Flows, Function, Terms, always, chosen, fitting, left_over
+from eventkit_networks.markov.gates import Gate
 from eventkit_networks.markov.layout import Layout, Waiter
+from eventkit_networks.markov.lineages import by_lineage
 from eventkit_networks.markov.obstacles import require_chain
+from eventkit_networks.markov.outcomes import Outcome, after_service, through_routers
 from eventkit_networks.markov.phases import Phased, phased
 from eventkit_networks.markov.pooled import Preemptive
+from eventkit_networks.markov.pools import gates_of
+from eventkit_networks.markov.routers import Routers
 from eventkit_networks.markov.seated import Seated
 from eventkit_networks.markov.sites import Site, site_of
 
-Terms = list[tuple[float, Callable[[State], Any]]]
-
-
-@attrs.frozen
-class Flows:
-    """The rates at which the customers of a class at a station do things, as sums of functions of the state."""
-
-    admitted: Terms = attrs.Factory(list)
-    """Customers who enter from outside."""
-    turned_away: Terms = attrs.Factory(list)
-    """Customers who come from outside, and are lost."""
-    lost: Terms = attrs.Factory(list)
-    """Customers who come from another station, and are lost."""
-    served: Terms = attrs.Factory(list)
-    done: Terms = attrs.Factory(list)
-    """Customers who are served, and whose route leads out of the network."""
-    giving_up: Terms = attrs.Factory(list)
+_MOST_COUNTERS = 2000
+"""The most words of ordered lines and other counters. A network with more would take many minutes to compile."""
 
 
 class Encoding:
-    """The `sites` of the stations in use, their `columns` and `events`, and `flows` by station and class.
+    """The `sites` of the stations in use, their `columns` and `events`, and `flows` by station or pool and class.
 
     `ceilings` are by station, in place of those that the loads suggest.
+
+    Attributes
+    ----------
+    stated, description, lineages
+        The network as it was given; the same with a class for each lineage; and those by name.
+    gates
+        By pool.
     """
 
-    def __init__(self, description: Description, taken: Iterable[str], ceilings: Mapping[str, int]) -> None:
-        require_chain(description)
-        self.description = description
-        self.columns = Columns(taken, owners(description))
-        self.sites: dict[str, Site] = {}
-        for name, station in description.stations.items():
-            if description.visitors(station):
-                with located(f"stations.{name}"):
-                    self.sites[name] = site_of(description, station, self.columns, ceilings.get(name))
+    def __init__(self, stated: Description, taken: Iterable[str], ceilings: Mapping[str, int]) -> None:
+        require_chain(stated)
+        self.stated = stated
+        self.description, self.lineages = by_lineage(stated)
+        self.columns = Columns(taken, owners(stated))
+        self.sites = self._sites(ceilings)
+        self.gates = gates_of(self.description, self.sites, self.columns)
         self.events: list[Timed] = []
         self.flows: dict[tuple[str, str], Flows] = defaultdict(Flows)
         self._blocking = Blocking(self.sites, self.columns)
+        self._routers = Routers(self.description, self.sites, self.columns)
+        self._add_events()
+
+    def _sites(self, ceilings: Mapping[str, int]) -> dict[str, Site]:
+        sites = {}
+        for name, station in self.description.stations.items():
+            if self.description.visitors(station):
+                with located(f"stations.{name}"):
+                    sites[name] = site_of(self.description, station, self.columns, ceilings.get(name))
+                    if sites[name].ceiling and len(self.columns.hidden) > _MOST_COUNTERS:
+                        raise InputError(f"the order of so many lines would take over {_MOST_COUNTERS:,} counters")
+        return sites
+
+    def _add_events(self) -> None:
         for site in self.sites.values():
-            for kind in range(len(site.classes)):
-                self._add_arrivals(site, kind)
+            for kind, customers in enumerate(site.classes):
+                self._add_arrivals(customers, site.name)
                 self._add_service(site, kind)
                 self._add_patience(site, kind)
             if site.station.failures:
                 self._add_failures(site, site.station.failures)
+        for customers in self.description.classes:
+            for name in self.description.routers:
+                self._add_arrivals(customers, name)
+            for name, gate in self.gates.items():
+                self._add_lobby_patience(customers, name, gate)
         if not self.sites:
             self._add_idling()
 
     def initial(self) -> dict[str, int]:
-        """The closed classes at their stations, having come in the order of the classes."""
+        """The customers who start at each station, having come in the order of the classes."""
         x: Any = dict.fromkeys([*self.columns.shown, *self.columns.hidden], 0)
-        for site in self.sites.values():
-            for kind, customers in enumerate(site.classes):
-                for _ in range(customers.population.get(site.name, 0)):
-                    site.layout.enter(x, kind, True, None)
+        for customers in self.description.classes:
+            for name, number in (*customers.population.items(), *customers.initial.items()):
+                route = self._way_in(Outcome(Stop(customers.name, name)))
+                for _ in range(number):
+                    route.enter(x, True, None)
         return {queue.name: int(length) for queue, length in x.items()}
 
     def _add(self, event: NetworkEvent, rate: float, name: str) -> None:
@@ -110,24 +127,59 @@ class Encoding:
             self._add(Jump(Clock(queue, phase), target, station), rate, f"{name} goes on")
         yield from ((step.rate, Clock(queue, step.phase)) for step in time.steps if step.ends)
 
-    def _add_arrivals(self, site: Site, kind: int) -> None:
-        customers = site.classes[kind]
-        if site.name not in customers.arrivals:
-            return
-        flows = self.flows[site.name, customers.name]
-        time = phased(customers.arrivals[site.name])
-        for rate, clock in self._clock(time, f"{site.name}_{customers.name}_arrival"):
-            self._add(Arrival(site.layout, kind, clock), rate, f"{customers.name} arrives at {site.name}")
-            if site.layout.capacities[kind] is not None:
-                flows.admitted.append((rate, _unless_full(clock.shows, site.layout, kind)))
-            if self._loses(site):
-                flows.turned_away.append((rate, _if_full(clock.shows, site.layout, kind)))
-        if not flows.admitted:
-            flows.admitted.append((1 / customers.arrivals[site.name].mean, _always))
+    def _pool_at(self, station: str | None) -> str | None:
+        return next((pool.name for pool in self.description.pools_of(station)), None)
 
-    def _loses(self, site: Site) -> bool:
-        """Whether it turns anybody away, a ceiling aside."""
-        return self.description.fills(site.station)
+    def _gate_at(self, station: str) -> Gate | None:
+        pool = self._pool_at(station)
+        return self.gates[pool] if pool else None
+
+    def _way_in(self, outcome: Outcome) -> Route:
+        """The route of one who comes from outside."""
+        assert outcome.target is not None
+        site = self.sites[outcome.target.place]
+        choices = self._routers.choices(outcome, None)
+        return Route(
+            site.layout, site.kind_of(outcome.target.customers), choices=choices, gate=self._gate_at(site.name)
+        )
+
+    def _add_arrivals(self, customers: CustomerClass, place: str) -> None:
+        if place not in customers.arrivals:
+            return
+        outcomes = list(through_routers(self.description, Outcome(Stop(customers.name, place))))
+        ways = [(outcome.target, self._way_in(outcome)) for outcome in outcomes if outcome.target]
+        is_limited = any(self._limit(stop, route) for stop, route in ways)
+        time = phased(customers.arrivals[place])
+        for rate, clock in self._clock(time, f"{place}_{customers.name}_arrival"):
+            for (stop, route), (size, chance) in product(ways, customers.groups.get(place, {1: 1.0}).items()):
+                self._add(Arrival(route, clock, size), rate * chance, f"{customers.name} arrives at {stop.place}")
+                if is_limited:
+                    self._count_arrival(stop, route, size, rate * chance, chosen(clock.shows, route.choices))
+        if not is_limited:
+            self.flows[ways[0][0].place, customers.name].admitted.append((customers.arrival_rate(place), always))
+
+    def _limit(self, stop: Stop, route: Route) -> tuple[str | None, Function] | None:
+        """If one who takes `route` can find no room: the station or pool that then loses it, and its vacancies.
+
+        The first is None where that is only because of a ceiling.
+        """
+        if route.gate and route.gate.room is not None:
+            return self._pool_at(stop.place), route.gate.vacancies
+        if route.target.capacities[route.kind] is None:
+            return None
+        loser = stop.place if self.description.fills(self.sites[stop.place].station) else None
+        return loser, partial(route.target.vacancies, kind=route.kind)
+
+    def _count_arrival(self, stop: Stop, route: Route, size: int, rate: float, comes: Function) -> None:
+        admitted = self.flows[stop.place, stop.customers].admitted
+        limit = self._limit(stop, route)
+        if limit is None:
+            admitted.append((rate * size, comes))
+            return
+        loser, vacancies = limit
+        admitted.append((rate, fitting(comes, size, vacancies)))
+        if loser:
+            self.flows[loser, stop.customers].turned_away.append((rate, left_over(comes, size, vacancies)))
 
     def _add_service(self, site: Site, kind: int) -> None:
         customers = site.classes[kind]
@@ -142,27 +194,40 @@ class Encoding:
                 jump = Shift(layout, Cell(kind, phase, seat=seat), Cell(kind, onward, seat=seat))
                 self._add(jump, rate, f"{customers.name} at {site.name} goes on")
             for step in (step for step in time.steps if step.ends):
-                cell = Cell(kind, step.phase, seat=seat)
-                speed = partial(layout.speed, cell=cell)
-                for target, chance in customers.routing[site.name].items():
-                    route = None if target is None else self._blocking.route(site, cell, target)
-                    name = f"{customers.name} leaves {site.name}" + (f" for {target}" if target else "")
-                    for chain in self._blocking.chains(site, frees_server=True, frees_place=target != site.name):
-                        self._add(Finish(chain, cell, route), step.rate * chance, name)
-                    self._count_service(site, customers.name, target, route, step.rate * chance, speed)
+                for outcome in after_service(self.description, Stop(customers.name, site.name)):
+                    self._add_finish(site, Cell(kind, step.phase, seat=seat), outcome, step.rate * outcome.chance)
 
-    def _count_service(
-        self, site: Site, name: str, target: str | None, route: Route | None, rate: float, speed: Callable[[State], Any]
-    ) -> None:
-        flows = self.flows[site.name, name]
-        if route is None or target is None:
-            flows.done.append((rate, speed))
-        elif target != site.name and self._loses(self.sites[target]):
-            if route.retreat is None:
-                self.flows[target, name].lost.append((rate, _if_full(speed, route.target, route.kind)))
-            elif not route.retreat.held:
-                speed = _unless_full(speed, route.target, route.kind)
-        flows.served.append((rate, speed))
+    def _add_finish(self, site: Site, cell: Cell, outcome: Outcome, rate: float) -> None:
+        target = outcome.target.place if outcome.target else None
+        stays = self._pool_at(site.name) == self._pool_at(target)
+        route = None
+        if outcome.target is not None:
+            route = self._blocking.route(site, cell, outcome.target)
+            gate = None if stays else self._gate_at(outcome.target.place)
+            route = route._replace(choices=self._routers.choices(outcome, site.name), gate=gate)
+        pool = self._gate_at(site.name)
+        name = f"{site.classes[cell.kind].name} leaves {site.name}" + (f" for {target}" if target else "")
+        for chain in self._blocking.chains(site, frees_server=True, frees_place=target != site.name):
+            self._add(Finish(chain, cell, route, pool, stays and pool is not None), rate, name)
+        self._count_service(site, cell, outcome.target, route, rate)
+
+    def _count_service(self, site: Site, cell: Cell, stop: Stop | None, route: Route | None, rate: float) -> None:
+        name = site.classes[cell.kind].name
+        speed = chosen(partial(site.layout.speed, cell=cell), route.choices if route else ())
+        lost: Terms = []
+        if route is None or stop is None:
+            self.flows[site.name, name].done.append((rate, speed))
+        elif stop.place != site.name:
+            loser, vacancies = self._limit(stop, route) or (None, always)
+            if loser and route.retreat is None:
+                lost = [(rate, left_over(speed, 1, vacancies))]
+                self.flows[loser, stop.customers].lost.extend(lost)
+            elif loser and route.retreat and not route.retreat.held:
+                speed = fitting(speed, 1, vacancies)
+        self.flows[site.name, name].served.append((rate, speed))
+        if pool := self._pool_at(site.name):
+            stays = stop is not None and self._pool_at(stop.place) == pool
+            self.flows[pool, name].served.extend(lost if stays else [(rate, speed)])
 
     def _add_patience(self, site: Site, kind: int) -> None:
         customers = site.classes[kind]
@@ -182,9 +247,21 @@ class Encoding:
                     )
                     continue
                 for chain in self._blocking.chains(site, frees_server=False, frees_place=True):
-                    self._add(GiveUp(chain, waiter), step.rate, f"{customers.name} gives up at {site.name}")
+                    self._add(
+                        GiveUp(chain, waiter, self._gate_at(site.name)),
+                        step.rate,
+                        f"{customers.name} gives up at {site.name}",
+                    )
                 if patience.phases > 1:
                     giving_up.append((step.rate, partial(layout.impatient, waiter=waiter)))
+        if pool := self._pool_at(site.name):
+            self.flows[pool, customers.name].served.extend(giving_up)
+
+    def _add_lobby_patience(self, customers: CustomerClass, pool: str, gate: Gate) -> None:
+        if pool in customers.patience and gate.lobby and gate.lobby.customers == customers.name:
+            rate = 1 / customers.patience[pool].mean
+            self._add(LeaveLobby(gate.lobby.queue), rate, f"{customers.name} gives up at {pool}")
+            self.flows[pool, customers.name].giving_up.append((rate, gate.waiting))
 
     def _add_failures(self, site: Site, failures: Failures) -> None:
         layout = site.layout
@@ -216,15 +293,3 @@ def _waiters(layout: Layout, kind: int, phase: int) -> list[Waiter]:
         return [Waiter(kind, position, phase) for position in range(order.line.length)]
     seats = len(layout.seats[kind]) if isinstance(layout, Preemptive) else 0
     return [Waiter(kind), *(Waiter(kind, seat) for seat in range(seats))]
-
-
-def _always(x: State) -> int:
-    return 1
-
-
-def _if_full(function: Callable[[State], Any], layout: Layout, kind: int) -> Callable[[State], Any]:
-    return lambda x: function(x) * layout.full(x, kind)
-
-
-def _unless_full(function: Callable[[State], Any], layout: Layout, kind: int) -> Callable[[State], Any]:
-    return lambda x: function(x) * (1 - layout.full(x, kind))

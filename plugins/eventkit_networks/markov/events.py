@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import attrs
 
 from eventkit import Queue, State, where
-from eventkit_networks.markov.counters import Cell, Flag, add, never, without
+from eventkit_networks.markov.choices import Choice, chance_of
+from eventkit_networks.markov.counters import Cell, Flag, add, never, take, without
 from eventkit_networks.markov.doors import Chain, Door
+from eventkit_networks.markov.gates import Gate
 from eventkit_networks.markov.layout import ANYWHERE, Layout, Waiter
 from eventkit_networks.markov.seated import Seated
 from eventkit_networks.markov.trail import Trail
@@ -87,23 +89,51 @@ class Jump(NetworkEvent):
         self.clock.set(x, runs, self.target)
 
 
+class Route(NamedTuple):
+    """The way to the station `target`, where the customer is of the class `kind`. Routers must make the `choices`.
+
+    It leads through the `gate` of any pool that the customer enters. One who finds the station full is lost if there is
+    no `retreat`, and else goes to that cell, and as `token` to any `door`.
+    """
+
+    target: Layout
+    kind: int
+    retreat: Cell | None = None
+    door: Door | None = None
+    token: int = 0
+    choices: tuple[Choice, ...] = ()
+    gate: Gate | None = None
+
+    def choose(self, x: State, flag: Flag) -> None:
+        for choice in self.choices:
+            choice.make(x, flag)
+
+    def enter(self, x: State, flag: Flag, trail: Trail | None) -> None:
+        self.target.enter(x, self.kind, self.gate.admit(x, flag) if self.gate else flag, trail)
+
+
 @attrs.frozen
 class Arrival(NetworkEvent):
-    """A customer comes from outside, and is lost if there is no room."""
+    """Customers come from outside, `size` at once. Each is lost if there is no room for it."""
 
-    station: Layout
-    kind: int
+    route: Route
     clock: Clock
+    size: int = 1
+
+    def rate_factor(self, x: State) -> Any:
+        return chance_of(x, self.route.choices)
 
     def act(self, x: State, trail: Trail | None) -> None:
         comes = self.clock.shows(x)
         if never(comes):
             return
         self.clock.set(x, comes)
-        enters = without(comes, self.station.full(x, self.kind))
-        if trail:
-            trail.arrive(enters)
-        self.station.enter(x, self.kind, enters, trail)
+        self.route.choose(x, comes)
+        for _ in range(self.size):
+            enters = without(comes, self.route.target.full(x, self.route.kind))
+            if trail:
+                trail.arrive(enters)
+            self.route.enter(x, enters, trail)
 
 
 def _factor(station: Layout, x: State, cell: Cell) -> Any:
@@ -129,29 +159,23 @@ class Shift(NetworkEvent):
         self.station.shift(x, self.cell, self.new, happens, trail)
 
 
-class Route(NamedTuple):
-    """The way to the station `target`, where the customer is of the class `kind`.
-
-    One who finds it full is lost if there is no `retreat`, and else goes to that cell, and as `token` to any `door`.
-    """
-
-    target: Layout
-    kind: int
-    retreat: Cell | None = None
-    door: Door | None = None
-    token: int = 0
-
-
 @attrs.frozen
 class Finish(NetworkEvent):
-    """A service ends at the first station of `chain`. The customer takes `route`, or else leaves the network."""
+    """A service ends at the first station of `chain`. The customer takes `route`, or else leaves the network.
+
+    If that station is in a `pool`, the customer gives back its place; but if it `stays` in that, only when it is lost.
+    """
 
     chain: Chain
     cell: Cell
     route: Route | None
+    pool: Gate | None = None
+    stays: bool = False
 
     def rate_factor(self, x: State) -> Any:
         factor = _factor(self.chain.stations[0], x, self.cell)
+        if self.route and self.route.choices:
+            factor = factor * chance_of(x, self.route.choices)
         return factor if set(self.chain.choices) == {None} else factor * self.chain.chance(x)
 
     def act(self, x: State, trail: Trail | None) -> None:
@@ -161,6 +185,8 @@ class Finish(NetworkEvent):
         leaves = station.count(x, self.cell) > 0
         if never(leaves):
             return
+        if route is not None:
+            route.choose(x, leaves)
         returns = route is not None and route.target.counts == station.counts
         refused = False if route is None or returns else leaves & route.target.full(x, route.kind)
         if route is not None and route.retreat is not None:
@@ -171,18 +197,21 @@ class Finish(NetworkEvent):
             refused = False
         station.depart(x, self.cell, leaves, self.chain.choices[0], trail)
         if route is not None:
-            route.target.enter(x, route.kind, without(leaves, refused), trail)
+            route.enter(x, without(leaves, refused), trail)
         if trail:
             trail.go(leaves if route is None else refused, queue, lost=route is not None)
         self.chain.follow(x, leaves, trail)
+        if self.pool:
+            self.pool.release(x, refused if self.stays else leaves)
 
 
 @attrs.frozen
 class GiveUp(NetworkEvent):
-    """A customer who waits at the first station of `chain` leaves the network."""
+    """A customer who waits at the first station of `chain` leaves the network, and any `pool` that it is in."""
 
     chain: Chain
     waiter: Waiter
+    pool: Gate | None = None
 
     def rate_factor(self, x: State) -> Any:
         factor = self.chain.stations[0].impatient(x, self.waiter) if self.waiter.position == ANYWHERE else 1
@@ -197,6 +226,21 @@ class GiveUp(NetworkEvent):
         if trail:
             trail.go(leaves, station.counts[self.waiter.kind])
         self.chain.follow(x, leaves, trail)
+        if self.pool:
+            self.pool.release(x, leaves)
+
+
+@attrs.frozen
+class LeaveLobby(NetworkEvent):
+    """One of those who wait for a pool in `queue` gives up."""
+
+    queue: Queue
+
+    def rate_factor(self, x: State) -> Any:
+        return x[self.queue]
+
+    def act(self, x: State, trail: Trail | None) -> None:
+        take(x, self.queue, 1)
 
 
 @attrs.frozen

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from eventkit import Queue, State
+from eventkit import Queue, State, maximum
 from eventkit_networks.markov.counters import Cell, Cells, Flag, total
 from eventkit_networks.markov.trail import Trail
 
@@ -52,6 +52,10 @@ class Layout(ABC):
     def full(self, x: State, kind: int) -> Flag:
         capacity = self.capacities[kind]
         return False if capacity is None else self.present(x) >= capacity
+
+    def vacancies(self, x: State, kind: int) -> Any:
+        """How many more of a class it can take, if it has a capacity for them."""
+        return maximum(self.capacities[kind] - self.present(x), 0)
 
     def held(self, x: State, kind: int) -> Any:
         return self.cells.count(x, [cell for cell in self.cells.of_kind(kind) if cell.held])

@@ -8,6 +8,7 @@ import numpy as np
 
 from eventkit.extension import Law
 from eventkit_networks.description import Description, Station
+from eventkit_networks.description.ways import Stop, next_places, reached
 from eventkit_networks.markov.phases import phased
 from eventkit_networks.traffic import flows, stretch
 
@@ -32,7 +33,8 @@ def longest_line(description: Description, station: Station) -> float:
     """
     streams = _streams(description, station)
     times = [time for each in description.classes for time in (*each.arrivals.values(), *each.service.values())]
-    burstiness = max(1, *(time.scv for time in times))
+    largest = max((size for each in description.classes for sizes in each.groups.values() for size in sizes), default=1)
+    burstiness = largest * max(1, *(time.scv for time in times))
     patient = [each for each in streams if each.patience is None]
     longest = _longest(patient, station, burstiness, 0) if patient else 0
     if len(patient) < len(streams):
@@ -45,12 +47,15 @@ def longest_line(description: Description, station: Station) -> float:
 
 def flood(description: Description, station: Station) -> float:
     """The most that can pile up during a repair at an earlier station, and then come to `station` all at once."""
-    earlier = [station.name]
-    for name in earlier:
-        for customers in description.classes:
-            sources = [source for source, routes in customers.routing.items() if name in routes and customers.arrivals]
-            earlier += [source for source in sources if source not in earlier]
-    failing = [description.stations[name] for name in earlier[1:] if description.stations[name].failures]
+    if not any(each.failures for each in description.stations.values()):
+        return 0
+    sources: dict[str, list[str]] = {}
+    for customers in description.classes:
+        for source, targets in customers.itinerary.items() if not customers.is_closed else ():
+            for target in targets:
+                sources.setdefault(target, []).append(source)
+    earlier = [description.stations.get(name) for name in reached([station.name], sources)]
+    failing = [each for each in earlier[1:] if each and each.failures]
     return sum(min(each.capacity, longest_line(description, each)) for each in failing)
 
 
@@ -68,9 +73,9 @@ def _blockers(description: Description, station: Station) -> list[Station]:
     found = [station]
     for each in found:
         for customers in description.visitors(each):
-            for name in customers.routing[each.name]:
-                target = description.stations.get(name or "")
-                if target and target not in found and target.when_full != "lose" and description.fills(target):
+            for stop in filter(None, next_places(description, Stop(customers.name, each.name))):
+                target = description.stations[stop.place]
+                if target not in found and not target.loses and description.fills(target):
                     found.append(target)
     return found[1:]
 

@@ -7,6 +7,10 @@ from eventkit_networks.description import CustomerClass, Description, Station
 from eventkit_networks.markov.phases import require_phases
 
 _DISCIPLINES = ("fcfs", "priority", "preemptive", "ps", "random")
+_MOST_TARGETS = 64
+"""Of one router, or of those behind it together. Each is an event, which may read them all."""
+_LARGEST_GROUP = 32
+"""Its event takes in its customers one by one."""
 
 
 def require_chain(description: Description) -> None:
@@ -18,23 +22,31 @@ def require_chain(description: Description) -> None:
 
 def _obstacles(description: Description) -> Iterator[str]:
     used = {place for each in description.classes for place in each.places}
-    for name in used.intersection(description.forks):
+    for name in filter(used.__contains__, description.forks):
         yield f"forks.{name}: a chain does not keep which pieces belong together"
-    for name in used.intersection(description.routers):
-        yield f"routers.{name}: a chain has no routers"
-    for name in description.pools:
-        yield f"pools.{name}: a chain has no pools"
-    for name, station in description.stations.items():
-        if name in used:
-            yield from (f"stations.{name}: {each}" for each in _of_station(description, station))
+    for name in filter(used.__contains__, description.routers):
+        if _ways_through(description, name) > _MOST_TARGETS:
+            yield f"routers.{name}: a chain can choose among at most {_MOST_TARGETS} stations"
+    for name in filter(used.__contains__, description.stations):
+        yield from (f"stations.{name}: {each}" for each in _of_station(description, description.stations[name]))
     for customers in description.classes:
         yield from (f"classes.{customers.name}: {each}" for each in _of_class(description, customers))
+
+
+def _ways_through(description: Description, name: str, most: int = _MOST_TARGETS) -> int:
+    """The ways from the place `name` to a station, as far as they are not over `most`."""
+    if name not in description.routers:
+        return 1
+    ways = 0
+    for target in description.routers[name].to:
+        ways += _ways_through(description, target, most - ways) if ways <= most else 0
+    return ways
 
 
 def _of_station(description: Description, station: Station) -> Iterator[str]:
     visitors = description.visitors(station)
     if station.discipline not in _DISCIPLINES:
-        yield f'discipline: a chain does not keep what "{station.discipline}" goes by'
+        yield f'discipline: a chain does not keep the order that "{station.discipline}" serves in'
     if station.batch:
         yield "batch: a chain does not keep who is in which batch"
     if station.setup and len(visitors) > 1:
@@ -48,6 +60,13 @@ def _of_station(description: Description, station: Station) -> Iterator[str]:
 def _of_class(description: Description, customers: CustomerClass) -> Iterator[str]:
     for place in customers.traces:
         yield f"arrivals.{place}: a trace is replayed, and a chain draws its arrivals"
-    for key in ("groups", "becomes", "initial"):
-        for place in getattr(customers, key):
-            yield f"{key}.{place}: a chain has none"
+    for place, sizes in customers.groups.items():
+        if place in description.routers:
+            yield f"arrivals.{place}: group: a chain makes one choice of a router at a time"
+        if max(sizes) > _LARGEST_GROUP:
+            yield f"arrivals.{place}: group: a chain takes at most {_LARGEST_GROUP} at once"
+    for place in customers.initial:
+        if place in description.routers:
+            yield f"initial.{place}: a chain starts in one state, and a router may choose at random"
+        if not customers.arrivals:
+            yield f"initial.{place}: a chain measures a class by its arrivals, and this one has none"

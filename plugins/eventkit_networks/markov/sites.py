@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -9,6 +10,7 @@ import attrs
 from eventkit import InputError, Queue
 from eventkit_networks.columns import Columns, column_name
 from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.ways import Stop, next_places
 from eventkit_networks.markov.counters import NOBODY, Cell, Cells, Line
 from eventkit_networks.markov.layout import Layout
 from eventkit_networks.markov.lengths import flood, longest_line
@@ -41,7 +43,7 @@ def _too_long(length: int, most: int) -> str:
 
 @attrs.frozen(eq=False)
 class Site:
-    """A station with its `layout`, which numbers its `classes`, and from 1 the stations that they are `held_for`.
+    """A station with its `layout`, which numbers its `classes`, and from 1 the stops that they are `held_for`.
 
     `ceiling` is the capacity that it was given, if it had none and its order must be kept. It can be at most `highest`.
     `refusal` says why no ceiling would serve in the long run, if none would.
@@ -49,7 +51,7 @@ class Site:
 
     station: Station
     classes: tuple[CustomerClass, ...]
-    held_for: tuple[str, ...]
+    held_for: tuple[Stop, ...]
     layout: Layout
     ceiling: int | None
     highest: int
@@ -76,7 +78,10 @@ class Site:
         layout = self.layout
         return isinstance(layout, Seated) and layout.at_random and bool(layout.servers) and len(self.classes) > 1
 
-    def held_cell(self, kind: int, target: str) -> Cell:
+    def kind_of(self, customers: str) -> int:
+        return [each.name for each in self.classes].index(customers)
+
+    def held_cell(self, kind: int, target: Stop) -> Cell:
         return Cell(kind, held=self.held_for.index(target) + 1)
 
 
@@ -85,7 +90,7 @@ def site_of(description: Description, station: Station, columns: Columns, ceilin
     return _Plan(description, station, tuple(description.visitors(station)), columns).site(ceiling)
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class _Plan:
     description: Description
     station: Station
@@ -119,28 +124,27 @@ class _Plan:
             return "priority"
         return discipline
 
-    @property
-    def _held_for(self) -> tuple[str, ...]:
-        name = self.station.name
-        targets = {target for each in self.classes for target in each.routing[name]}
-        return tuple(each for each in self.description.stations if each in targets and self._holds(each))
+    def _next(self, customers: CustomerClass) -> list[Stop]:
+        return list(filter(None, next_places(self.description, Stop(customers.name, self.station.name))))
 
-    def _holds(self, target: str) -> bool:
-        return self.description.holds(self.station.name, target)
+    @cached_property
+    def _held_for(self) -> tuple[Stop, ...]:
+        targets = dict.fromkeys(target for each in self.classes for target in self._next(each))
+        return tuple(each for each in targets if self.description.holds(self.station.name, each.place))
 
     def site(self, ceiling: int | None) -> Site:
         name = self.station.name
         highest, refusal = 0, None
         if self._room == math.inf and self._ordered():
             first, highest, refusal = self._ceilings()
-            ceiling = ceiling or first
+            ceiling = ceiling or self._above_the_start(first, highest)
         room = self._room if ceiling is None else ceiling + self._closed
         capacity = int(self.station.capacity) if self.description.fills(self.station) else None
         counts = tuple(self.columns.new(self._name(each), min(room, each.size), name) for each in self.classes)
         common: dict[str, Any] = {
             "counts": counts,
             "servers": self._servers,
-            "capacities": tuple(capacity or (None if each.population else ceiling) for each in self.classes),
+            "capacities": tuple(capacity or (None if each.is_closed else ceiling) for each in self.classes),
         }
         layout: Layout
         if self._discipline == "ps":
@@ -171,7 +175,7 @@ class _Plan:
 
     @property
     def _closed(self) -> int:
-        return int(sum(each.size for each in self.classes if each.population))
+        return int(sum(each.size for each in self.classes if each.is_closed))
 
     def _ceilings(self) -> tuple[int, int, str | None]:
         """The first ceiling, the highest that the line's words can hold, and why none serves in the long run."""
@@ -189,6 +193,13 @@ class _Plan:
         line = max(min(math.ceil(line / rounding) * rounding, most), 1)
         seated = int(self.station.servers) + self._closed
         return seated + line, seated + most, refusal
+
+    def _above_the_start(self, ceiling: int, highest: int) -> int:
+        """`ceiling`, raised by those who start here."""
+        starting = sum(each.initial.get(self.station.name, 0) for each in self.classes)
+        if starting >= highest:
+            raise InputError(f"{starting:,} customers start here, and the order of only {highest:,} can be kept")
+        return min(ceiling + starting, highest)
 
     def _orders(self, room: float) -> tuple[Order | None, ...]:
         orders: list[Order | None] = [None] * len(self.classes)
@@ -209,7 +220,7 @@ class _Plan:
 
     def _held_cells(self, kind: int) -> Iterator[Cell]:
         for number, target in enumerate(self._held_for, 1):
-            if target in self.classes[kind].routing[self.station.name]:
+            if target in self._next(self.classes[kind]):
                 yield Cell(kind, held=number)
 
     def _seated_cells(self) -> Iterator[Cell]:
@@ -247,7 +258,7 @@ class _Plan:
             return f"{self.station.name}_repair{cell.repair}"
         stem = self._name(self.classes[cell.kind])
         if cell.held:
-            return f"{stem}_held_for_{self._held_for[cell.held - 1]}"
+            return f"{stem}_held_for_{self._held_for[cell.held - 1].place}"
         return f"{stem}_phase{cell.phase + 1}" + (f"_repair{cell.repair}" if cell.repair else "")
 
     def _seats(self, customers: CustomerClass) -> tuple[Queue, ...]:

@@ -14,10 +14,11 @@ BETWEEN = "between visits"
 
 
 class Visit(NamedTuple):
-    """A class at a station. At the `turn` of a closed class, one round ends and the next begins."""
+    """A class at a station, whose customers came as `origin`. At its `turn`, one round ends and the next begins."""
 
     station: str
     customers: str
+    origin: str
     turn: bool
 
 
@@ -59,8 +60,8 @@ class Trail:
         leaving = self._leaving
         how: dict[str, Any] = {"enters": True, "starts": starts}
         if visit.turn:
-            how |= {"ends": visit.customers, "begins": True}
-        if leaving.leaves == visit:
+            how |= {"ends": visit.origin, "begins": True}
+        if isinstance(leaving.leaves, Visit) and leaving.leaves.station == visit.station:
             self._onward[:] = [leaving]
             self.move(flag, BETWEEN, place, **how)
         else:
@@ -70,5 +71,5 @@ class Trail:
         """The customer who has just left the station of `queue` leaves the network."""
         if never(flag):
             return
-        ends = self.visits[queue].customers
+        ends = self.visits[queue].origin
         self._onward.append(self._leaving._replace(happens=flag, target=None, ends=ends, is_lost=lost))

@@ -1,6 +1,7 @@
 """The view of a network: its measures by station and by class, and the way to follow its customers."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 
@@ -10,9 +11,11 @@ from eventkit import Model, Queue, State
 from eventkit.extension import Limit, Move, Ratio, View
 from eventkit_networks.columns import SECTIONS, counts
 from eventkit_networks.description import CustomerClass, Station
-from eventkit_networks.markov.encoding import Encoding, Flows, Terms
+from eventkit_networks.markov.encoding import Encoding
 from eventkit_networks.markov.events import NetworkEvent
+from eventkit_networks.markov.flows import Terms
 from eventkit_networks.markov.layout import Places
+from eventkit_networks.markov.parts import Part, parts_of
 from eventkit_networks.markov.sites import Site
 from eventkit_networks.markov.trail import BETWEEN, Trail, Visit
 from eventkit_networks.sketch import sketch_of
@@ -24,91 +27,69 @@ _ratio = partial(Ratio, least=0)
 """No measure is negative, which the ranges of the counters alone do not show."""
 
 
-@attrs.frozen
-class _Part:
-    """One class at one station: its flows, and how many of it are in each condition."""
-
-    site: Site
-    customers: CustomerClass
-    flows: Flows
-    present: Terms
-    waiting: Terms
-    serving: Terms
-    held: Terms
-
-    @classmethod
-    def of(cls, encoding: Encoding, site: Site, kind: int) -> "_Part":
-        layout = site.layout
-        customers = site.classes[kind]
-        numbers = [lambda x, kind: x[layout.counts[kind]], layout.waiting, layout.serving, layout.held]
-        terms: list[Terms] = [[(1.0, partial(each, kind=kind))] for each in numbers]
-        return cls(site, customers, encoding.flows[site.name, customers.name], *terms)
-
-    @property
-    def visit(self) -> Visit:
-        turn = next(iter(self.customers.population), None)
-        return Visit(self.site.name, self.customers.name, turn == self.site.name)
-
-
 def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model]) -> View:
-    parts = [_Part.of(encoding, site, kind) for site in encoding.sites.values() for kind in range(len(site.classes))]
+    """Customers are not followed where there is a pool, since a visit to that spans their visits to stations."""
+    parts = parts_of(encoding)
     tables: dict[Path, dict[str, Ratio]] = {}
     subjects: dict[Path, list[Hashable]] = {}
-    for name, station in encoding.description.stations.items():
-        own = [part for part in parts if part.site.name == name]
-        tables["stations", name] = _at_station(own) | _failures(station, own)
-        subjects["stations", name] = [part.visit for part in own]
-    for customers in encoding.description.classes:
-        own = [part for part in parts if part.customers is customers]
-        tables["classes", customers.name] = _end_to_end(own)
-        subjects["classes", customers.name] = [customers.name] if own else []
-        for name in filter(customers.itinerary.__contains__, encoding.description.stations):
-            here = [part for part in own if part.site.name == name]
-            path = "classes", customers.name, "stations", name
-            tables[path] = _at_station(here)
-            subjects[path] = [part.visit for part in here]
-    measures = {(*path, name): ratio for path, table in tables.items() for name, ratio in table.items()}
-    customers_followed = _Customers(encoding, [part.visit for part in parts], subjects)
-    sketch = sketch_of(encoding.description)
-    queues: dict[tuple[str, str | None], list[Queue]] = {
-        (name, each.name): [queue]
-        for name, site in encoding.sites.items()
-        for each, queue in zip(site.classes, site.layout.counts, strict=True)
-    }
-    names = tuple(counts(encoding.description, queues))
-    limits = dict(_limits(encoding))
+    for path, table, own in _tables(encoding, parts):
+        tables[path] = table
+        subjects[path] = own
+    followed = _Customers(encoding, [part.visit for part in parts if part.visit], subjects)
+    queues: dict[tuple[str, str | None], list[Queue]] = defaultdict(list)
+    for part in parts:
+        queues[part.place, part.lineage.now if part.visit else None] += part.queues
     return View(
-        measures,
+        {(*path, name): ratio for path, table in tables.items() for name, ratio in table.items()},
         len(encoding.columns.shown),
-        customers_followed,
-        limits,
+        None if encoding.gates else followed,
+        dict(_limits(encoding)),
         with_limits=with_limits,
         instability=_instability(encoding),
-        sketch=sketch,
-        counts=names,
+        sketch=sketch_of(encoding.stated),
+        counts=tuple(counts(encoding.stated, queues)),
         sections=SECTIONS,
     )
+
+
+def _tables(encoding: Encoding, parts: Sequence[Part]) -> Iterator[tuple[Path, dict[str, Ratio], list[Hashable]]]:
+    """The path of each table, its measures, and the subjects whose times it pools."""
+    stated = encoding.stated
+    at_place = defaultdict(list)
+    for part in parts:
+        at_place[part.place].append(part)
+    for name in (*stated.stations, *stated.pools):
+        own = at_place[name]
+        failures = _failures(stated.stations[name], encoding.sites.get(name)) if name in stated.stations else {}
+        yield ("stations", name), _at_station(own) | failures, [part.visit for part in own]
+    for customers in stated.classes:
+        own = [part for part in parts if part.lineage.origin == customers.name]
+        yield ("classes", customers.name), _end_to_end(own, customers), [customers.name] if own else []
+        for name in stated.reported_for(customers):
+            here = [part for part in at_place[name] if part.lineage.now == customers.name]
+            yield ("classes", customers.name, "stations", name), _at_station(here), [part.visit for part in here]
 
 
 def _joined(*sums: Sequence[Terms]) -> Terms:
     return [term for each in sums for terms in each for term in terms]
 
 
-def _servers(site: Site) -> float:
-    """The servers that a share is of. With "inf", each place has one."""
-    return min(site.station.servers, site.station.capacity)
-
-
 def _share(terms: Terms, servers: float) -> Ratio:
     return _ratio([(weight / servers, function) for weight, function in terms] if servers < math.inf else [], most=1)
 
 
-def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offered: Terms) -> dict[str, Ratio]:
-    """The times are by Little's law, over all who enter. Where nobody comes, all are 0."""
-    staffed = [part for part in parts if _servers(part.site) < math.inf]
-    servers = sum(map(_servers, {part.site for part in staffed})) or math.inf
-    present = _joined([part.present for part in parts])
-    waiting = _joined([part.waiting for part in parts])
+def _measures(
+    parts: Sequence[Part], throughput: Terms, entering: Terms, offered: Terms, pools: Sequence[Part] = ()
+) -> dict[str, Ratio]:
+    """The times are by Little's law, over all who enter. Where nobody comes, all are 0.
+
+    Of the `pools`, only the lines count, since those who have their places are among the `parts` already.
+    """
+    staffed = [part for part in parts if part.servers < math.inf]
+    servers = sum({part.place: part.servers for part in staffed}.values()) or math.inf
+    present = _joined([part.present for part in parts], [pool.waiting for pool in pools])
+    everywhere = [*parts, *pools]
+    waiting = _joined([part.waiting for part in everywhere])
     shares = {
         "utilisation": _share(_joined([part.serving for part in staffed]), servers),
         "blocked": _share(_joined([part.held for part in staffed]), servers),
@@ -121,8 +102,8 @@ def _measures(parts: Sequence[_Part], throughput: Terms, entering: Terms, offere
         "throughput": _ratio(throughput),
         "wait": _ratio(waiting, entering),
         "response": _ratio(present, entering),
-        "loss": _ratio(_lost(parts), offered, most=1),
-        "abandoned": _ratio(_joined([part.flows.giving_up for part in parts]), entering, most=1),
+        "loss": _ratio(_lost(everywhere), offered, most=1),
+        "abandoned": _ratio(_joined([part.flows.giving_up for part in everywhere]), entering, most=1),
     }
     return measures if parts else dict.fromkeys(measures, _ratio([(0, _nobody)]))
 
@@ -131,37 +112,38 @@ def _nobody(x: State) -> int:
     return 0
 
 
-def _lost(parts: Sequence[_Part]) -> Terms:
+def _lost(parts: Sequence[Part]) -> Terms:
     return _joined([part.flows.turned_away for part in parts], [part.flows.lost for part in parts])
 
 
-def _at_station(parts: Sequence[_Part]) -> dict[str, Ratio]:
+def _at_station(parts: Sequence[Part]) -> dict[str, Ratio]:
     served = _joined([part.flows.served for part in parts])
     entering = served + _joined([part.flows.giving_up for part in parts])
     return _measures(parts, served, entering, entering + _lost(parts))
 
 
-def _end_to_end(parts: Sequence[_Part]) -> dict[str, Ratio]:
+def _end_to_end(everywhere: Sequence[Part], origin: CustomerClass) -> dict[str, Ratio]:
     """A closed class is measured by its rounds, from one entry to its first station to the next."""
-    for part in parts:
-        if part.visit.turn:
-            measures = _measures(parts, part.flows.served, part.flows.served, part.flows.served)
-            size = part.customers.size
-            return measures | {"mean": attrs.evolve(measures["mean"], least=size, most=size)}
+    parts = [part for part in everywhere if part.visit]
+    pools = [part for part in everywhere if not part.visit]
+    if rounds := _joined([part.flows.served for part in parts if part.visit and part.visit.turn]):
+        measures = _measures(parts, rounds, rounds, rounds, pools)
+        size = sum(origin.population.values())
+        return measures | {"mean": attrs.evolve(measures["mean"], least=size, most=size)}
     entering = _joined([part.flows.admitted for part in parts])
-    offered = entering + _joined([part.flows.turned_away for part in parts])
-    return _measures(parts, _joined([part.flows.done for part in parts]), entering, offered)
+    offered = entering + _joined([part.flows.turned_away for part in everywhere])
+    return _measures(parts, _joined([part.flows.done for part in parts]), entering, offered, pools)
 
 
-def _failures(station: Station, parts: Sequence[_Part]) -> dict[str, Ratio]:
+def _failures(station: Station, site: Site | None) -> dict[str, Ratio]:
     if station.down_per_busy is None:
         return {}
-    if not (parts and station.down_per_busy):
+    if not (site and station.down_per_busy):
         return {"down": _ratio([], most=1)}
-    site = parts[0].site
+    servers = min(station.servers, station.capacity)
     if station.failures:
-        return {"down": _share([(1.0, site.layout.down)], _servers(site))}
-    by_little = _share([(station.down_per_busy, site.layout.busy)], _servers(site))  # the state does not keep them
+        return {"down": _share([(1.0, site.layout.down)], servers)}
+    by_little = _share([(station.down_per_busy, site.layout.busy)], servers)  # the state does not keep them
     return {"down": attrs.evolve(by_little, most=station.down_per_busy)}
 
 
@@ -171,15 +153,13 @@ def _limits(encoding: Encoding) -> Iterator[tuple[str, Limit]]:
         if site.ceiling is not None:
             kind = site.layout.capacities.index(site.ceiling)
             full = partial(site.layout.full, kind=kind)
-            queues = [
-                queue for queue, each in zip(site.layout.counts, site.classes, strict=True) if not each.population
-            ]
+            queues = [queue for queue, each in zip(site.layout.counts, site.classes, strict=True) if not each.is_closed]
             yield name, Limit(site.ceiling, full, None, advice, queues=queues, highest=site.highest)
 
 
 def _instability(encoding: Encoding) -> str | None:
     refusals = (f"stations.{name}: {site.refusal}" for name, site in encoding.sites.items() if site.refusal)
-    return instability(encoding.description) or next(refusals, None)
+    return instability(encoding.stated) or next(refusals, None)
 
 
 @attrs.frozen(eq=False, slots=False)

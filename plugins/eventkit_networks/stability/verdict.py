@@ -1,10 +1,10 @@
 """The refusal of a network that has no long run, which names the place."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from eventkit_networks.description import Description
-from eventkit_networks.description.ways import Stop, Ways, reached, ways_of
+from eventkit_networks.description.ways import Step, Stop, Ways, reached, ways_of
 from eventkit_networks.stability.demands import demands_of
 from eventkit_networks.stability.splits import best_split, has_choice
 from eventkit_networks.stability.sure_flows import sure_equations
@@ -67,14 +67,13 @@ def _is_too_much(description: Description, names: list[str], load: float) -> boo
         for target in targets:
             sources.setdefault(target, []).append(stop)
     places = {place for name in names for place in getattr(description.pools.get(name), "holds", [name])}
-    own = [stop for stop in ways if stop.place in places]
-    fed_at_random = any(_draws(description, ways, stop) for stop in reached(own, sources) if stop not in own)
-    return fed_at_random or any(_varies(description, stop) for stop in reached(own, sources))
+    feeding = reached([stop for stop in ways if stop.place in places], sources)
+    return any(_varies(description, stop) or _draws(ways[stop], feeding) for stop in feeding)
 
 
-def _draws(description: Description, ways: Ways, stop: Stop) -> bool:
-    """Whether the way on from `stop` is drawn at random."""
-    return sum(step.routed is not None for step in ways[stop]) > 1
+def _draws(steps: list[Step], feeding: Collection[Stop]) -> bool:
+    """Whether one of these `steps` is drawn at random, and may lead to a stop among `feeding`."""
+    return any(step.routed and step.chance < 1 and step.target in feeding for step in steps)
 
 
 def _varies(description: Description, stop: Stop) -> bool:
