@@ -27,6 +27,13 @@ def eventkit_disciplines() -> dict[str, Callable[[], "Discipline"]]:
     return BUILT_IN
 
 
+@eventkit.hookimpl
+def eventkit_backends() -> dict[str, type]:
+    from eventkit_networks.customers.backend import CustomerBackend
+
+    return {"customers": CustomerBackend}
+
+
 def _read(source: "Source") -> Any:
     from eventkit_networks.files import read
 

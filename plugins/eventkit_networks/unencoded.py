@@ -69,7 +69,7 @@ class Unencoded:
         return View({}, sections=SECTIONS, sketch=sketch, counts=self._counts, instability=refusal)
 
     def counters(self, only: Any) -> Counters:
-        from eventkit_networks.customers.counters import counters_of  # type: ignore[import-not-found, unused-ignore]
+        from eventkit_networks.customers.counters import counters_of
 
         found: Counters = counters_of(self, only)
         return found

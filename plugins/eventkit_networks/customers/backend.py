@@ -1,0 +1,133 @@
+"""The back end `customers`, and its stepper."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from eventkit.extension import Budget, Doubt, Floats, Ints, Observer, Words
+from eventkit_networks.customers import records
+from eventkit_networks.customers.counters import measures_of
+from eventkit_networks.customers.floods import floods
+from eventkit_networks.customers.servers import why_unserved
+from eventkit_networks.customers.tables import Column, Tables
+from eventkit_networks.customers.tails import tail_doubts
+from eventkit_networks.customers.ticks import event_rate
+from eventkit_networks.description import Description
+
+if TYPE_CHECKING:
+    from eventkit_networks.customers.runs import CustomerRuns
+
+_ALARM = 35
+"""Nanoseconds for an alarm, with all the moves that it sets off."""
+_BATCH_BYTES = 2**25
+_MOST_RUNS = 1024
+
+
+@attrs.frozen
+class CustomerBackend:
+    """Follow each customer of a network, whatever the laws of its times."""
+
+    def form(self, model: Any) -> Any:
+        return getattr(model, "unencoded", None)
+
+    def obstacle(self, model: Any, observer: Observer) -> str | None:
+        description = getattr(model, "description", None)
+        if not isinstance(description, Description):
+            return "it runs only networks of stations and classes"
+        if not hasattr(model, "columns"):
+            return "it does not run a network's chain"
+        return next(filter(None, map(why_unserved, description.stations.values())), None)
+
+    def build(self, model: Any, observer: Observer) -> "CustomerStepper":
+        return _stepper(model, observer.needs == "customers")
+
+    def overdispersed(self, model: Any, halt: Any) -> Ints:
+        return floods(_tables(model.description, model.columns))
+
+    def slowest_time(self, model: Any, halt: Any) -> float | None:
+        """The longest mean of a service or a repair."""
+        description = model.description
+        times = [law.mean for each in description.classes for law in each.service.values()]
+        failures = [each.failures for each in description.stations.values() if each.failures]
+        return max([*times, *(each.down.mean for each in failures)], default=0) or None
+
+
+@lru_cache(maxsize=8)
+def _tables(description: Description, columns: tuple[Column, ...]) -> Tables:
+    return Tables(measures_of(description, columns).graph, columns)
+
+
+@lru_cache(maxsize=8)
+def _stepper(model: Any, following: bool) -> "CustomerStepper":
+    return CustomerStepper(model.description, model.columns, model.initial, following)
+
+
+@attrs.frozen(eq=False, slots=False)
+class CustomerStepper:
+    """Runs of one network, which log their visits if they are `following` customers. A step is one alarm."""
+
+    description: Description
+    columns: tuple[Column, ...]
+    initial: Ints
+    following: bool
+    name = "customers"
+    cost = _ALARM
+
+    @cached_property
+    def tables(self) -> Tables:
+        return _tables(self.description, self.columns)
+
+    @cached_property
+    def rate(self) -> float:
+        return event_rate(self.description)
+
+    @cached_property
+    def batch_size(self) -> int:
+        """As many runs as fit in memory, with a few customers at each step and those who are there at the start."""
+        classes = self.description.classes
+        starting = sum(sum(each.population.values()) + sum(each.initial.values()) for each in classes)
+        serving = self.rate * max((law.mean for each in classes for law in each.service.values()), default=0)
+        entities = 2 * (starting + min(serving, 2**16) + 2 * len(self.tables.steps) + self.tables.margin)
+        return int(np.clip(_BATCH_BYTES / (entities * records.ENTITY.itemsize), 1, _MOST_RUNS))
+
+    @cached_property
+    def unpaired(self) -> str | None:
+        from eventkit_networks.customers.pairs import why_unpaired
+
+        return why_unpaired(self.tables)
+
+    @cached_property
+    def doubts(self) -> Sequence[Doubt]:
+        return tail_doubts(self.description)
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        from eventkit_networks.customers.pairs import residual_curves
+
+        return residual_curves(self.tables)
+
+    def start(self, keys: Words, states: Ints, budget: Budget) -> "CustomerRuns":
+        from eventkit_networks.customers.beginnings import ordinary
+
+        runs = self._runs(ordinary(self.tables, keys, states, self.initial), budget)
+        runs.begin(np.arange(len(keys)))
+        return runs
+
+    def start_pairs(self, keys: Words, states: Ints, lag: float, budget: Budget) -> "CustomerRuns":
+        from eventkit_networks.customers.pairs import hand_over, paired
+
+        ticks = int(self.tables.ticks.within_horizon(np.array(lag)))
+        runs = self._runs(paired(self.tables, self._residuals, keys, states, ticks), budget)
+        leaders, followers = np.split(np.arange(2 * len(keys)), 2)
+        runs.begin(leaders)
+        hand_over(runs.memory, leaders, followers)
+        runs.begin(followers)
+        return runs
+
+    def _runs(self, beginning: Any, budget: Budget) -> "CustomerRuns":
+        from eventkit_networks.customers.runs import CustomerRuns
+
+        return CustomerRuns(self.tables, measures_of(self.description, self.columns), beginning, budget, self.following)

@@ -1,0 +1,32 @@
+"""Servers with a memory: the class that each last served, which its `step` gives, and its `work` until it fails."""
+
+from typing import Any
+
+from eventkit_networks.customers.loop import lists
+from eventkit_networks.customers.loop.access import entity_at, step_at
+from eventkit_networks.customers.loop.draws import draw, draw_next
+from eventkit_networks.customers.loop.entities import create
+from eventkit_networks.customers.loop.parts import part
+from eventkit_networks.customers.records import SEAT, SETUP_DRAW
+
+
+@part
+def take_seat(run: Any, node: Any, step: Any, job: Any) -> None:
+    """Give a job an idle server that needs no setup, or else one that is unused, or else the longest idle."""
+    seat = entity_at(run.entities, node.idle.head)
+    while seat.me and node.setup and step_at(run.steps, seat.step).rank != step.rank:
+        seat = entity_at(run.entities, seat.next)
+    if seat.me:
+        lists.unlink(run, node.idle, seat)
+    elif node.seats < node.servers:
+        node.seats += 1
+        seat = create(run, SEAT, job.step)
+        if node.wears:
+            seat.work = draw_next(run, job, step, node.up)
+    else:
+        seat = lists.pop(run, node.idle)
+        job.work += draw(run, job, step, node.setup, SETUP_DRAW)
+    run.serial += 1
+    seat.serial = run.serial
+    seat.step = job.step
+    job.seat = seat.me

@@ -1,0 +1,50 @@
+"""Streams of arrivals from outside. A stream's key moves on with each arrival, and gives its customers theirs."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit_networks.customers.loop import lists
+from eventkit_networks.customers.loop.access import step_at, wholes_at
+from eventkit_networks.customers.loop.calendar import schedule
+from eventkit_networks.customers.loop.draws import choose, draw
+from eventkit_networks.customers.loop.entities import create
+from eventkit_networks.customers.loop.parts import inlined
+from eventkit_networks.customers.loop.tally import add
+from eventkit_networks.customers.records import CAME, CUSTOMER, FATES, MAIN_DRAW, NEXT_ARRIVAL, NEXT_MEMBER, ORDER_DRAW
+
+
+@inlined
+def arrive(run: Any, stream: Any) -> Any:
+    """Bring in a group, and give its first customer; the others follow.
+
+    A stream without a law replays a trace, of which its `work` is the next place in the run's numbers.
+    """
+    step = step_at(run.steps, stream.step)
+    stream.key += np.uint64(NEXT_ARRIVAL)
+    add(run, stream.step, FATES, 1)
+    if step.law:
+        schedule(run, stream, run.now + draw(run, stream, step, step.law, MAIN_DRAW), CAME)
+    else:
+        stream.work += 1
+        schedule(run, stream, wholes_at(run.numbers)[stream.work], CAME)
+    first = create(run, CUSTOMER, step.next)
+    first.key = stream.key
+    first.began = run.now
+    if step.count:
+        for member in range(1, choose(run, stream, step, ORDER_DRAW)):
+            customer = create(run, CUSTOMER, first.step)
+            customer.key = stream.key + np.uint64(member) * np.uint64(NEXT_MEMBER)
+            customer.began = run.now
+            lists.append(run, run.walking, customer)
+    return first
+
+
+@inlined
+def open_stream(run: Any, step: Any, stream: Any) -> None:
+    """Set the first alarm of a stream. If it has a law, its `work` is the first gap."""
+    if step.law:
+        schedule(run, stream, run.now + stream.work, CAME)
+        stream.work = 0
+    else:
+        schedule(run, stream, wholes_at(run.numbers)[stream.work], CAME)

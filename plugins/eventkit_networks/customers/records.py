@@ -1,0 +1,108 @@
+"""The records that the compiled loop reads and writes, and the numbers that they hold. Times are in whole ticks."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit.extension import Fate
+
+NEVER = 2**63 - 1
+LONGEST = 2**61
+"""A longer time is cut to this, so that sums of a few cannot overflow."""
+HORIZON = 2**60
+"""No run goes further from the time 0, so none sees the end of a time that was cut."""
+UNSET = -1
+NOBODY = 0
+"""Entity 0, which ends every list. Its links may be overwritten. Step, node and law 0 also stand for none."""
+ENTITY_BITS = 26
+
+CHANCE, JOIN, END, SOURCE, ROUTER, POOL, FORK, STATION = range(8)
+"""Kinds of step. One who comes to a `ROUTER` or a later kind is arriving, and so lets that instant's departures by."""
+
+FINISHED, FINISHED_GUARDED, FAILED, MENDED, GAVE_UP, REFUSED, CAME, BATCH_DUE = range(8)
+"""Kinds of alarm, in the order in which they ring at one instant. Those up to `REFUSED` are the departures."""
+
+FREE, CUSTOMER, TICKET, FAMILY, SEAT, BATCH, REPAIR, STREAM, CLOCK = range(9)
+"""Roles of an entity. A piece is a `CUSTOMER` whose `parent` is a `FAMILY`. A `TICKET` is a place in a pool, and a
+`SEAT` is a server with a memory."""
+
+ASIDE, WAITING, SERVING, DOWN, HELD, PRESENT, FATES = range(7)
+"""The totals of a step. The first five are the time that entities spent in each state. Each fate then has a count."""
+SERVED, IMPATIENT, LOST, TURNED_AWAY = map(int, (Fate.SERVED, Fate.GAVE_UP, Fate.LOST, Fate.REFUSED))
+FAILURES = FATES + len(Fate)
+TOTALS = FAILURES + 1
+
+SEATED, BATCHING, PREEMPTING, SHARING = range(4)
+"""Styles of station. The last two pool their servers."""
+WHEN_FULL = ("lose", "displace", "block", "hold")
+LOSE, DISPLACE, BLOCK, HOLD = range(4)
+RULES = ("shortest", "round-robin", "first-free")
+SHORTEST, ROUND_ROBIN, FIRST_FREE = range(3)
+BY_ARRIVAL, BY_CLASS, BY_MEAN, BY_BEGINNING, BY_WORK, BY_LEFT, BY_DEADLINE, BY_CHANCE = range(8)
+"""The traits of `disciplines.TRAITS`."""
+RESERVED, BARRED = 1, 2
+"""A customer's claim on the station that it is moving to, if that was settled before it left the last."""
+
+MAIN_DRAW, PATIENCE_DRAW, ORDER_DRAW, SETUP_DRAW, LATER_DRAWS = range(5)
+"""The numbers of a customer's draws at a step. Failures, repairs and renewed patience count on from the last."""
+NEXT_ARRIVAL, NEXT_MEMBER, NEXT_LAP, NEXT_DRAW = (
+    0x1E3779B97F4A7C15, 0x51B54A32D192ED03, 0x2EF17502108EF2D9, 0x758F4F2B9C1A6E8B,
+)  # fmt: skip
+"""Odd numbers that move an address on: to a stream's next arrival, within a group, round a loop, and within a visit."""
+
+
+def _record(**names_by_type: str) -> np.dtype[Any]:
+    """A record with these fields, each given among the names of its type."""
+    types: dict[str, Any] = {"word": np.uint64, "real": float, "long": np.int64, "short": np.int32, "byte": np.int8}
+    types["line"] = np.dtype([("head", np.int32), ("tail", np.int32)], align=True)
+    fields = [(name, types[kind]) for kind, names in names_by_type.items() for name in names.split()]
+    return np.dtype(fields, align=True)
+
+
+ENTITY = _record(
+    word="key",
+    long="serial since entered began work wait delay waited delayed first second tie",
+    short="me step onward leaf next previous child older newer parent ticket seat count need draws",
+    byte="role state fate claim is_admitted",
+)
+"""A customer, or anything else that can stand in a line or have an alarm.
+
+- `key` addresses its randomness. `serial` counts up with each entry to a place, and settles ties.
+- It has been in its `state` from `since`, `entered` its `step`, and `began` its journey. `work` is what is left to do.
+- `wait` is the time until service first started, and `delay` all the time without a server. `waited` and `delayed` are
+  their sums over earlier visits.
+- `first`, `second` and `tie` give its order in a heap. `next`, `previous` and `child` link it there or in a list, and
+  `older` and `newer` in a roster. `leaf` is its place in the calendar.
+"""
+
+STEP = _record(
+    word="salt lap",
+    long="kind node column share rank mean next quit round ending law patience table count need pool keeps trace",
+)
+"""One class at one place, as `steps.Step` has it. `table`, `keeps` and `trace` are places in the run's `numbers`."""
+
+NODE = _record(
+    short="servers capacity busy present waiting clock",
+    line="line door serving idle",
+    byte="style when_full is_ordered has_roster has_seats is_plain wears rule first_trait first_sign second_trait "
+    "second_sign tie_sign",
+    long="up down setup lottery seats most least wait first_column end_column first_share end_share "
+    "virtual last active timed table targets sample turn stamp",
+)
+"""A station, a pool or a router. Servers that are held or down are `busy` too; under sharing, only those are."""
+
+SHARE = _record(real="weight speed", long="virtual count", line="line")
+"""The customers of one weight at a station that shares. Each has had `virtual` work done since the share was empty."""
+COLUMN = _record(long="count", line="roster")
+"""A column of the state. Its roster has those who can be displaced or make a batch due, in order of arrival."""
+LAW = _record(long="constant number", real="scale")
+"""A time: a `constant`, or else `scale` times a draw from the law of this `number`."""
+ALARM = _record(long="time order")
+VISIT = _record(short="run subject fate", long="came response wait delay")
+
+RUN = _record(
+    long="entities steps nodes shares columns laws curves numbers calendar totals log "
+    "now serial width free_leaf fired free spare margin fuel rung logged log_room is_logging number flushed size",
+    line="leaving finishing walking arriving",
+)
+"""A run: the addresses of its tables, its clock, and the customers who are on the move at this instant."""

@@ -1,0 +1,143 @@
+"""Runs in progress, on the compiled loop."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit import RunError
+from eventkit.extension import Budget, Flags, Floats, Ints, Visits
+from eventkit_networks.customers import records
+from eventkit_networks.customers.beginnings import Beginning
+from eventkit_networks.customers.counters import Measures
+from eventkit_networks.customers.deadlocks import Deadlocks
+from eventkit_networks.customers.loop.main import CROWDED, DONE, drive
+from eventkit_networks.customers.meeting import have_met
+from eventkit_networks.customers.memory import Memory
+from eventkit_networks.customers.records import CUSTOMER, HORIZON, TICKET
+from eventkit_networks.customers.tables import Tables
+
+_FUEL = 2**20
+"""The alarms that ring in one call of the loop, which is a few hundredths of a second."""
+_LONGEST_INSTANT = 2**22
+"""More alarms than this at one instant, beside a few for each customer, show a loop that takes no time."""
+_ALARMS_EACH = 64
+_ROW, _STOP, _FUEL_LEFT, _LOGGED = range(4)
+
+
+class CustomerRuns:
+    """Runs that count their measures, and log their visits from the time 0 on if they are `following` customers."""
+
+    def __init__(
+        self, tables: Tables, measures: Measures, beginning: Beginning, budget: Budget, following: bool
+    ) -> None:
+        self.memory = Memory(tables, beginning, following)
+        self._following = following
+        self._tables = tables
+        self._measures = measures
+        self._budget = budget
+        self._deadlocks = Deadlocks.of(tables, following)
+        self._times = np.zeros(len(beginning.roots))
+        self._logs: list[Any] = []
+        self._instant = (-1, 0, 0)
+        """The run in which the loop last paused, its time then, and its alarms when it first paused at that time."""
+
+    def begin(self, rows: Ints) -> None:
+        """Bring these runs to the time 0, and through it. Of a run that begins earlier, nothing so far is kept."""
+        is_early = self.memory.runs["now"][rows] < 0
+        self.memory.runs["is_logging"][rows] = self._following & ~is_early
+        self._drive(rows, np.zeros((len(rows), 1), np.int64))
+        self.memory.runs["is_logging"][rows] = self._following
+        self.memory.totals[rows[is_early]] = 0
+
+    def advance(self, rows: Ints, time: float) -> None:
+        self.count(rows, np.full(len(rows), float(time)), np.zeros((len(rows), 0)))
+
+    def states(self, rows: Ints) -> Ints:
+        return np.array(self.memory.columns["count"][rows])
+
+    def count(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
+        stops = self._times[rows, None] + np.column_stack([looks, times])
+        states = self._drive(rows, self._tables.ticks.within_horizon(stops))
+        self._times[rows] = stops[:, -1]
+        self._require_life(rows)
+        totals = self.memory.totals[rows]
+        self.memory.totals[rows] = 0
+        return self._measures.gains(totals, self._tables.ticks.scale), states
+
+    def step(self, rows: Ints, most: Floats) -> Floats:
+        """Go on to the next instant at which an alarm rings, if that is within `most`."""
+        ticks = self._tables.ticks
+        due = self.memory.calendar["time"][rows, 1]
+        now = self.memory.runs["now"][rows]
+        limits = np.minimum(ticks.rounded(self._times[rows] + most), HORIZON)
+        rings = due <= limits
+        self._drive(rows, np.minimum(due, limits)[:, None])
+        self._times[rows] = np.where(rings, due / ticks.scale, self._times[rows] + most)
+        self._require_life(rows[~rings])
+        return np.where(rings, np.minimum((due - now) / ticks.scale, most), np.inf)
+
+    def visits(self, rows: Ints) -> Visits:
+        log = np.concatenate([self.memory.log[:0], *self._logs]) if len(self._logs) != 1 else self._logs[0]
+        places = np.full(len(self._times), -1)
+        places[rows] = np.arange(len(rows))
+        is_asked = places[log["run"]] >= 0
+        self._logs = [] if is_asked.all() else [log[~is_asked]]
+        log = log[is_asked] if self._logs else log
+        scale = self._tables.ticks.scale
+        times, totals = (np.column_stack([log[wait], log["response"]]) / scale for wait in ("wait", "delay"))
+        subjects, fates = log["subject"].astype(np.int64), log["fate"].astype(np.int64)
+        return Visits(places[log["run"]], subjects, fates, log["came"] / scale, times, totals)
+
+    def earliest(self, rows: Ints) -> Floats:
+        entities = self.memory.entities
+        roles = entities["role"][rows]
+        place, number = np.nonzero((roles == CUSTOMER) | (roles == TICKET))
+        present = entities[rows[place], number]
+        found = np.full((len(rows), len(self._tables.steps)), np.inf)
+        np.minimum.at(found, (place, present["step"]), present["entered"])
+        whole = (present["role"] == CUSTOMER) & (present["parent"] == records.NOBODY)
+        ends = self._tables.steps["quit"][present["step"][whole]]
+        np.minimum.at(found, (place[whole], ends), present["began"][whole])
+        return found / self._tables.ticks.scale
+
+    def met(self, rows: Ints, others: Ints) -> Flags:
+        return have_met(self.memory, rows, others)
+
+    def _drive(self, rows: Ints, stops: Ints) -> Ints:
+        """Take each run to the ticks in its row of `stops`, and give its states at all but the last."""
+        memory = self.memory
+        rows = np.array(rows, np.int64)
+        stops = np.array(stops, np.int64, order="C")
+        states = np.empty((len(rows), stops.shape[1] - 1, memory.columns.shape[1]), np.int64)
+        progress = np.zeros(4, np.int64)
+        while True:
+            progress[_FUEL_LEFT], progress[_LOGGED] = _FUEL, 0
+            rung = memory.runs["rung"][rows]
+            reason = drive(memory.runs.ctypes.data, rows, stops, states, progress)
+            if progress[_LOGGED]:
+                self._logs.append(memory.log[: progress[_LOGGED]].view(np.uint8).copy().view(records.VISIT))
+            self._budget.charge(rows, memory.runs["rung"][rows] - rung)
+            if reason == DONE:
+                return states
+            row = rows[progress[_ROW]]
+            if reason == CROWDED:
+                self._require_life(rows[: progress[_ROW]])
+                memory.grow(row)
+            else:
+                self._require_time(row)
+
+    def _require_life(self, rows: Ints) -> None:
+        if self._deadlocks and len(rows):
+            self._deadlocks.require_none(self.memory, rows)
+
+    def _require_time(self, row: int) -> None:
+        run = self.memory.runs[row]
+        if self._instant[:2] != (row, run["now"]):
+            self._instant = row, run["now"], run["rung"]
+        elif run["rung"] - self._instant[2] > _LONGEST_INSTANT + _ALARMS_EACH * run["size"]:
+            entity = self.memory.calendar["order"][row, 1] % 2**records.ENTITY_BITS
+            step = self._tables.graph.all[self.memory.entities["step"][row, entity]]
+            raise RunError(
+                f"stations.{step.place}: the class {step.customers!r} goes round a loop here that takes no time, so "
+                f"the run never gets beyond the time {run['now'] / self._tables.ticks.scale:g}; give it a service time"
+            )

@@ -1,0 +1,39 @@
+"""What a station's servers must remember, and how they take their customers."""
+
+import math
+
+from eventkit.extension import Law
+from eventkit_networks.customers.records import BATCHING, PREEMPTING, SEATED, SHARING
+from eventkit_networks.description import Station
+
+
+def is_memoryless(law: Law) -> bool:
+    """Whether a time is exponential."""
+    phases = law.phase_type if law.scv == 1 else None
+    return phases is not None and len(phases.start) == 1
+
+
+def wears(station: Station) -> bool:
+    """Whether a server's chance of failing depends on how long it has served."""
+    return station.failures is not None and not is_memoryless(station.failures.up)
+
+
+def has_seats(station: Station) -> bool:
+    """Whether its servers are told apart. Of infinitely many, there is always an unused one that needs no setup."""
+    return not station.rule.shares and (wears(station) or (station.setup is not None and station.servers < math.inf))
+
+
+def style_of(station: Station) -> int:
+    if station.rule.is_pooled:
+        return SHARING if station.rule.shares else PREEMPTING
+    return BATCHING if station.batch else SEATED
+
+
+def why_unserved(station: Station) -> str | None:
+    """Why the failures of a station have no meaning, if they have none."""
+    if wears(station) and (station.servers == math.inf or (station.rule.shares and station.servers > 1)):
+        return (
+            f"stations.{station.name}: failures: up: this time must be exponential, as nothing says which of the "
+            "station's servers does the work"
+        )
+    return None
