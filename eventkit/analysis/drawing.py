@@ -1,6 +1,7 @@
 """A model as a graph: its queues or the nodes of its sketch, the ways between them, and any loads that are known."""
 
 from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any, Literal
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 from eventkit.analysis.answers import Answers
 from eventkit.analysis.exact.solution import Solution
 from eventkit.ceilings.product_form import traffic_loads
-from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.couplings.event_chain import as_chain, at_a_glance, origin
 from eventkit.errors import InputError, RunError, listing, located
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.space import Family
@@ -25,6 +26,11 @@ _MOST_STATES = 40
 _SOLVED_STATES = 20_000
 _SOLVED_MOVES = 500
 """A model of up to this many states, and moves from each, is solved for its loads."""
+_SOLVED_SECONDS = 10
+"""Unless its chain would take longer than this to build."""
+SHAPES = {"router": "hexagon", "fork": "trapezium", "join": "invtrapezium", "pool": "octagon"}
+"""Graphviz's shape for each kind of node that is not a box."""
+_TINTS = ("#dcebf7", "#dff0dc", "#ebe0f3", "#d8f0ee")
 _LABELS = 3
 """The most events that an edge names."""
 
@@ -36,7 +42,8 @@ class Drawing(Result):
     Attributes
     ----------
     nodes, edges
-        Each node has a `name`, a `detail` and a `load`, and each edge a `source`, a `target` and a `label`.
+        Each node has a `name`, a `detail` and a `load`, and each edge a `source`, a `target` and a `label`. A node of a
+        network may have a `kind`, such as "fork", and a pool `holds` others.
     caption
         What the loads are, and how they are known. It is empty if none is.
     """
@@ -72,7 +79,7 @@ def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | Non
     InputError
         If `loads` is none of those, or the chain has no queues and too many states.
     """
-    chain = as_chain(model)
+    chain = at_a_glance(model)
     with located(origin(chain)):
         is_measured = isinstance(loads, Answers | Solution) and not hasattr(loads, "parameter")  # not derivatives
         if not (is_measured or loads is None or loads == "auto"):
@@ -82,13 +89,18 @@ def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | Non
         if graph is None:
             return _of_states(chain)
         nodes, edges = graph
-        known, caption = _loads(chain, sketch, loads)
+        measured = _solved(model) if isinstance(loads, str) else loads
+        known, caption = ({}, "") if loads is None else _loads(chain, sketch, measured)
     loaded = tuple(attrs.evolve(node, load=known.get(node.name)) for node in nodes)
     return Drawing(chain.name, loaded, _merged(edges), caption if any(node.name in known for node in nodes) else "")
 
 
 def _of_sketch(sketch: Sketch) -> Graph:
-    return [Node(*node) for node in sketch.nodes.items()], [Edge(*route) for route in sketch.routes]
+    nodes = [
+        Node(name, detail, kind=sketch.kinds.get(name, ""), holds=tuple(sketch.holds.get(name, ())))
+        for name, detail in sketch.nodes.items()
+    ]
+    return nodes, [Edge(*route) for route in sketch.routes]
 
 
 def _of_states(chain: FullChain) -> Drawing:
@@ -129,15 +141,13 @@ def _merged(edges: list[Edge]) -> tuple[Edge, ...]:
     )
 
 
-def _loads(chain: FullChain, sketch: Sketch | None, given: Any) -> tuple[Mapping[str, float], str]:
+def _loads(chain: FullChain, sketch: Sketch | None, measured: Any) -> tuple[Mapping[str, float], str]:
     """The load by name of each queue, family or node that has one, and what those loads are."""
-    if given is None:
-        return {}, ""
-    measured = _solved(chain) if isinstance(given, str) else given
     if measured is not None:
-        if measured.outline.space.names != chain.space.names:
-            raise InputError("loads is a result for a model with other queues")
         rows = next(iter(measured.tables.values()), {}) if sketch else measured.queues
+        has_same_nodes = sketch and rows and rows.keys() <= sketch.nodes.keys()  # in whichever form it was run
+        if not has_same_nodes and measured.outline.space.names != chain.space.names:
+            raise InputError("loads is a result for a model with other queues")
         known = {name: row["utilisation"].value for name, row in rows.items() if "utilisation" in row}
         how = "estimated" if hasattr(measured, "seed") else "solved"
         return _with_families(chain, known), f"load is the share of servers that are busy, {how}"
@@ -154,11 +164,16 @@ def _with_families(chain: FullChain, known: dict[str, float]) -> dict[str, float
     return {name: load for name, load in known.items() if np.isfinite(load)}
 
 
-def _solved(chain: FullChain) -> Solution | None:
+def _solved(model: Model | Chain) -> Solution | None:
     """The solution, if there is one and it is cheap."""
     from eventkit.analysis.exact.reachable import reachable
     from eventkit.analysis.exact.solve import solve
 
+    if getattr(model, "chain_obstacle", None) or at_a_glance(model).space.unbounded.any():
+        return None
+    if getattr(model, "chain_cost", (0, 0))[0] > _SOLVED_SECONDS:
+        return None
+    chain = as_chain(model)
     if not chain.is_chain or chain.space.unbounded.any() or structure_of(chain).outcomes > _SOLVED_MOVES:
         return None
     try:
@@ -175,13 +190,33 @@ def _dot(drawing: Drawing) -> Iterator[str]:
     yield '  node [shape=box, style="rounded,filled", fillcolor=white];'
     for place, node in enumerate(drawing.nodes):
         load = "" if node.load is None else f"load {node.load:.2f}"
-        yield f'  n{place} [label={_quoted(node.name, node.detail, load)}, fillcolor="{shade(node.load)}"];'
+        shape = f", shape={SHAPES[node.kind]}, style=filled" if node.kind in SHAPES else ""
+        yield f'  n{place} [label={_quoted(node.name, node.detail, load)}, fillcolor="{shade(node.load)}"{shape}];'
+    yield from _clusters(drawing, number)
     for place, edge in enumerate(drawing.edges):
         source, target = (f"outside{place}" if end is None else f"n{number[end]}" for end in (edge.source, edge.target))
         if edge.source is None or edge.target is None:
             yield f"  outside{place} [shape=point];"
         yield f"  {source} -> {target} [label={_quoted(edge.label)}{'' if edge.moving else ', style=dashed'}];"
     yield "}"
+
+
+def _clusters(drawing: Drawing, number: Mapping[str, int]) -> Iterator[str]:
+    """A frame for each node with those that it holds. Frames cannot share a node, so a later one has lines to it."""
+    framed: set[str] = set()
+    for node, tint in frames(drawing):
+        own = [name for name in (node.name, *node.holds) if name not in framed]
+        members = " ".join(f"n{number[name]};" for name in own)
+        yield f'  subgraph cluster{number[node.name]} {{ label=""; style=filled; color="{tint}"; {members} }}'
+        for name in filter(framed.__contains__, node.holds):
+            yield f'  n{number[node.name]} -> n{number[name]} [label="holds", style=dotted, constraint=false];'
+        framed.update(own)
+
+
+def frames(drawing: Drawing) -> list[tuple[Node, str]]:
+    """The nodes that hold others, those that hold most first, each with the colour of its frame."""
+    holders = sorted((node for node in drawing.nodes if node.holds), key=lambda node: -len(node.holds))
+    return list(zip(holders, cycle(_TINTS)))
 
 
 def _quoted(*lines: str) -> str:

@@ -138,6 +138,12 @@ def as_chain(model: Model | Chain) -> FullChain:
     return EventChain(model) if isinstance(model, Model) else full_chain(model)
 
 
+def at_a_glance(model: Model | Chain) -> FullChain:
+    """`model` for what only shows it: its `unencoded` form if it has one, so that no chain need be built."""
+    unencoded = getattr(model, "unencoded", None)
+    return as_chain(model) if unencoded is None else full_chain(unencoded)
+
+
 def events_of(model: Model) -> Events:
     """The events of `model`, checked as before a run, for an analysis that takes only models of events."""
     return EventChain(model).traced

@@ -133,10 +133,19 @@ class Sketch(SketchNodes):
         The source, the target and a label of each way that customers go. None is the outside.
     loads
         By node, the work that would come to each server if nobody were lost or held, where that is known.
+    kinds
+        By node, the noun of each that is no plain subject. A "router", "fork", "join" or "pool" has its own shape.
+    holds
+        By node, the others that are to be framed together with it.
+    times
+        A few words about each time that the model's page should list, by its place in the model.
     """
 
     routes: Sequence[tuple[str | None, str | None, str]]
     loads: Mapping[str, float] = attrs.Factory(dict)
+    kinds: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
+    holds: Mapping[str, Sequence[str]] = attrs.field(factory=dict, kw_only=True)
+    times: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
 
 @attrs.frozen(eq=False)

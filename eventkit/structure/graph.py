@@ -16,11 +16,16 @@ _MOST_MEMBERS = 40
 
 @attrs.frozen
 class Node:
-    """A queue, a whole family, a state or a part of a sketch. Its `load` is None if it is unknown."""
+    """A queue, a whole family, a state or a part of a sketch. Its `load` is None if it is unknown.
+
+    A sketch may give it a `kind`, and other nodes that it `holds`.
+    """
 
     name: str
     detail: str
     load: float | None = None
+    kind: str = ""
+    holds: tuple[str, ...] = ()
 
 
 @attrs.frozen

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from eventkit import InputError, Model, ModelWarning
 from eventkit.extension import Folder, located, overridden, resolve_parameters
-from eventkit_networks.deadlock import deadlock
 from eventkit_networks.description.reading import read_description
-from eventkit_networks.no_effect import without_effect
 from eventkit_networks.unencoded import Unencoded
 
 if TYPE_CHECKING:
@@ -94,7 +92,7 @@ class Network(Model):
         self._options: dict[str, Any] = copy.deepcopy(options)
         self._formulas: dict[str, Any] = copy.deepcopy(tables)
         """The tables with their expressions, which other parameters are put into."""
-        for message in filter(None, [deadlock(self.description), *without_effect(self.description)]):
+        for message in self.unencoded.warnings:
             warnings.warn(message, ModelWarning, stacklevel=2)
 
     @property

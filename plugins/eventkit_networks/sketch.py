@@ -1,26 +1,106 @@
-"""A network as `eventkit.draw` shows it."""
+"""A network as `eventkit.draw` and its own page show it."""
 
 import math
+from collections.abc import Iterator
 
 from eventkit.extension import Sketch
-from eventkit_networks.description import Description, Station
+from eventkit_networks.description import CustomerClass, Description, Fork, Pool, Router, Station
+from eventkit_networks.description.times import is_exponential
+from eventkit_networks.description.ways import Stop, steps_from
 from eventkit_networks.traffic import offered_loads
+
+Route = tuple[str | None, str | None, str]
 
 
 def sketch_of(description: Description) -> Sketch:
-    routes: list[tuple[str | None, str | None, str]] = []
+    nodes = {name: _of_station(station) for name, station in description.stations.items()}
+    nodes |= {name: _of_router(router) for name, router in description.routers.items()}
+    nodes |= {name: _of_fork(fork) for name, fork in description.forks.items()}
+    nodes |= {name: _of_join(description, name) for name in description.joins}
+    nodes |= {name: _of_pool(pool) for name, pool in description.pools.items()}
+    routes = [route for each in description.classes for route in _of_class(description, each)]
+    for node in (*description.routers.values(), *description.forks.values()):
+        routes += [(node.name, target, "") for target in node.to]
+    return Sketch(
+        nodes,
+        list(dict.fromkeys(leg for route in routes for leg in _through_pools(description, route))),
+        offered_loads(description),
+        kinds={name: description.kind_of(name) or "" for name in nodes if name not in description.stations},
+        holds={name: pool.holds for name, pool in description.pools.items()},
+        times=dict(_times(description)),
+    )
+
+
+def _of_station(station: Station) -> str:
+    words = ["1 server" if station.servers == 1 else f"{station.servers:,.0f} servers"]
+    if station.batch:
+        words.append(f"batch {station.batch.most:,}")
+    if station.capacity < math.inf:
+        words.append(f"room {station.capacity:,.0f}")
+    return ", ".join(words)
+
+
+def _of_router(router: Router) -> str:
+    return f"{router.rule} of {router.sample}" if router.sample else router.rule
+
+
+def _of_fork(fork: Fork) -> str:
+    return f"{len(fork.to):,} piece{'s' * (len(fork.to) > 1)}"
+
+
+def _of_join(description: Description, name: str) -> str:
+    forks = [fork for fork in description.forks.values() if fork.join == name]
+    needs = ("all" if fork.need == len(fork.to) else f"{fork.need:,}" for fork in forks)
+    return f"waits for {' or '.join(dict.fromkeys(needs))}"
+
+
+def _of_pool(pool: Pool) -> str:
+    return f"{pool.size:,} place{'s' * (pool.size > 1)}" + (f", room {pool.room:,}" if pool.room < math.inf else "")
+
+
+def _of_class(description: Description, customers: CustomerClass) -> Iterator[Route]:
+    who = f"{customers.name} " if len(description.classes) > 1 else ""
+    for place in customers.arrivals:
+        groups = " in groups" if place in customers.groups else ""
+        yield None, place, f"{who}rate {customers.arrival_rate(place):.3g}{groups}"
+    yield from ((None, place, f"{who}trace") for place in customers.traces)
+    for source in filter(customers.places.__contains__, (*description.stations, *description.joins)):
+        for target, chance, routed in steps_from(description, Stop(customers.name, source)):
+            share = f"{100 * chance:.3g}%{'' if target else ' done'}" if chance < 1 else ""
+            change = f"as {routed[0]}" if routed and routed[0] != customers.name else ""
+            yield source, target.place if target else None, ", ".join(filter(None, [f"{who}{share}".strip(), change]))
+    yield from ((place, None, "impatient") for place in customers.patience)
+
+
+def _through_pools(description: Description, route: Route) -> Iterator[Route]:
+    """The legs of `route`, by way of each pool that it enters."""
+    source, target, label = route
+    entered = [pool.name for pool in description.pools_of(target) if not _is_within(description, source, pool)]
+    for pool in entered:
+        yield source, pool, label
+        source, label = pool, ""
+    yield source, target, label
+
+
+def _is_within(description: Description, place: str | None, pool: Pool) -> bool:
+    """Whether those who leave `place` have their place in `pool`. Routers and joins make nobody give one back."""
+    if place in description.routers:
+        sources = [name for each in description.classes for name, ends in each.itinerary.items() if place in ends]
+        is_entry = any(place in each.arrivals or place in each.traces for each in description.classes)
+        return place in pool.holds or (not is_entry and bool(sources) and all(each in pool.holds for each in sources))
+    forks = [fork.name for fork in description.forks.values() if fork.join == place]
+    return any(name in pool.holds for name in (place, *forks))
+
+
+def _times(description: Description) -> Iterator[tuple[str, str]]:
+    """The times that are not exponential, by their places in a file."""
+    for name, station in description.stations.items():
+        times = {f"failures.{key}": time for key, time in station.times.items()} | {"setup": station.setup}
+        for key, time in times.items():
+            if time and not is_exponential(time):
+                yield f"{name}: {key}", time.text
     for customers in description.classes:
-        who = f"{customers.name} " if len(description.classes) > 1 else ""
-        routes += [(None, name, f"{who}rate {1 / time.mean:.3g}") for name, time in customers.arrivals.items()]
-        for source, targets in customers.routing.items():
-            for target, chance in targets.items():
-                share = f"{100 * chance:.3g}%" if chance < 1 else ""
-                routes.append((source, target, f"{who}{share}{' done' if target is None and share else ''}".strip()))
-        routes += [(name, None, "impatient") for name in customers.patience]
-    stations = {name: _described(station) for name, station in description.stations.items()}
-    return Sketch(stations, routes, offered_loads(description))
-
-
-def _described(station: Station) -> str:
-    servers = "1 server" if station.servers == 1 else f"{station.servers:,.0f} servers"
-    return servers if station.capacity == math.inf else f"{servers}, room {station.capacity:,.0f}"
+        for key, time in customers.times.items():
+            if not is_exponential(time):
+                size = " for a full batch" if key.removeprefix("service.") in customers.batch_service else ""
+                yield f"{customers.name}: {key}", time.text + size

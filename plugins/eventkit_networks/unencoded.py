@@ -10,7 +10,9 @@ import numpy as np
 from eventkit import Queue
 from eventkit.extension import Counters, Ints, Source, Space, View, parse_names
 from eventkit_networks.columns import SECTIONS, Columns, column_name, counts, owners
+from eventkit_networks.deadlock import deadlock
 from eventkit_networks.description import Description
+from eventkit_networks.no_effect import without_effect
 from eventkit_networks.sketch import sketch_of
 from eventkit_networks.stability import instability
 
@@ -31,6 +33,8 @@ class Unencoded:
     ----------
     columns
         The station and the class of each column; and then each pool with None, for those who hold or await its places.
+    warnings
+        Of deadlock, and of settings that can have no effect.
     """
 
     def __init__(self, network: _Network, definitions: Mapping[str, Any], rewards: Mapping[str, Any]) -> None:
@@ -42,6 +46,7 @@ class Unencoded:
         self.columns = tuple(queues)
         self.space = Space(tuple(queues.values()))
         self._counts = tuple(counts(self.description, {key: [queue] for key, queue in queues.items()}))
+        self.warnings = tuple(filter(None, [deadlock(self.description), *without_effect(self.description)]))
         view = View({}, counts=self._counts)
         self.definitions, self.rewards = parse_names(definitions, rewards, self.parameters, self.space, view)
 

@@ -76,9 +76,22 @@ def check(subject: Model | Chain | Event | Mixture | Timed, *, seed: int | None 
         return _check_alone(subject, seed)
     if declares(subject, "apply") or declares(subject, "expand"):
         return _check_alone(Timed(cast("Event | Mixture", subject), 1), seed)
+    if hasattr(subject, "unencoded"):
+        return _check_encoded(subject, seed)
     if isinstance(subject, Model):
         return _check_model(subject, seed)
     return _check_transitions(as_chain(cast(Chain, subject)), seed)
+
+
+def _check_encoded(model: Any, seed: int) -> Report:
+    """The report on a model that has an `unencoded` form, such as a network, and on its chain if it can have one."""
+    unencoded = model.unencoded
+    if model.chain_obstacle:
+        report = Report(model.name, seed, (), (), unencoded.warnings, no_chain=model.chain_obstacle)
+    else:
+        report = _check_model(model, seed)
+    refusals = [f"it has no long run: {unencoded.view.instability}"] if unencoded.view.instability else []
+    return attrs.evolve(report, warnings=(*report.warnings, *refusals))
 
 
 def _check_alone(timed: Timed, seed: int) -> Report:

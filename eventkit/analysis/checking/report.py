@@ -102,6 +102,8 @@ class Report(Result):
         What breaks no law but may be a mistake, such as deadlock, a closed population or an event that never acts.
     states
         How many states are reachable from the initial one; None if they could be neither listed nor counted.
+    no_chain
+        Why the model has no events to check, if that is because it cannot be a chain.
     """
 
     name: str
@@ -110,6 +112,7 @@ class Report(Result):
     failures: tuple[Failure, ...]
     warnings: tuple[str, ...]
     states: int | None = None
+    no_chain: str | None = None
 
     @property
     def ok(self) -> bool:

@@ -23,6 +23,8 @@ _MONOTONE = {True: "yes", False: "no", None: "?"}
 class ReportPage(Page[Report]):
     def title(self) -> str:
         report = self.shown
+        if report.no_chain:
+            return f"{report.name}: its routes and loads were checked. It has no events ({report.no_chain})"
         if not report.states:
             return report.name if report.events else f"{report.name}: no events; too many states to check every move"
         reached = counted(report.states, "reachable state")

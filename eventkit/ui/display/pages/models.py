@@ -1,13 +1,14 @@
 """The pages of a model, and of its drawing."""
 
 import base64
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from eventkit.analysis.drawing import Drawing
-from eventkit.couplings.event_chain import as_chain
+from eventkit.couplings.event_chain import at_a_glance
 from eventkit.errors import InputError
 from eventkit.kernel.space import Family, Queue
 from eventkit.model.model import Model
@@ -32,11 +33,13 @@ class ModelPage(Page[Any]):
         return self.shown.name
 
     def heading(self) -> str:
-        chain = as_chain(self.shown)
+        chain = at_a_glance(self.shown)
         if self._sketch():
             table, noun = self._sketched()
-            count = len(self._sketch().nodes)
-            return f"{count:,} {noun if count == 1 else table}"
+            kinds = Counter(self._sketch().kinds.values())
+            count = len(self._sketch().nodes) - kinds.total()
+            others = (counted(number, kind) for kind, number in kinds.items())
+            return ", ".join([f"{count:,} {noun if count == 1 else table}", *others])
         time = "discrete" if chain.rate is None or getattr(self.shown, "discrete", False) else "continuous"
         return f"{counted(len(chain.space), self._noun())}, in {time} time"
 
@@ -47,7 +50,7 @@ class ModelPage(Page[Any]):
         return f"<{type(self.shown).__name__} {cut(self.name(), _LONGEST_NAME)!r}: {size}>"
 
     def tables(self) -> list[TextTable]:
-        chain = as_chain(self.shown)
+        chain = at_a_glance(self.shown)
         rewards = [(name, getattr(reward, "text", "")) for name, reward in chain.rewards.items()]
         return [
             TextTable(("parameter", "value"), [(name, _value(value)) for name, value in chain.parameters.items()]),
@@ -56,24 +59,32 @@ class ModelPage(Page[Any]):
         ]
 
     def _noun(self) -> str:
-        return "queue" if as_chain(self.shown).holds_queues else "variable"
+        return "queue" if at_a_glance(self.shown).holds_queues else "variable"
 
     def _sketch(self) -> Any:
-        view = as_chain(self.shown).view
+        view = at_a_glance(self.shown).view
         return view.sketch if view else None
 
     def _sketched(self) -> tuple[str, str]:
         """The name of the table that the sketch is of, and its noun."""
-        sections = as_chain(self.shown).view.sections
+        sections = at_a_glance(self.shown).view.sections
         return next(((name, each.noun) for name, each in sections.items()), ("nodes", "node"))
 
     def _sketch_tables(self) -> list[TextTable]:
         sketch = self._sketch()
         nodes = [(name, text, _value(sketch.loads.get(name, ""))) for name, text in sketch.nodes.items()]
+        others = [
+            (name, kind, sketch.nodes[name], ", ".join(sketch.holds.get(name, ())))
+            for name, kind in sketch.kinds.items()
+        ]
         routes = [(source or "outside", target or "outside", label) for source, target, label in sketch.routes]
         return [
-            TextTable((self._sketched()[1], "", "offered load"), nodes, 2),
+            TextTable(
+                (self._sketched()[1], "", "offered load"), [row for row in nodes if row[0] not in sketch.kinds], 2
+            ),
+            TextTable(("node", "kind", "", "holds"), others, 4),
             TextTable(("from", "to", ""), routes, 3),
+            TextTable(("time", "law"), list(sketch.times.items()), 2),
         ]
 
     def _columns(self) -> TextTable:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eventkit.analysis.drawing import shade
+from eventkit.analysis.drawing import SHAPES, frames, shade
 from eventkit.errors import InputError
 from eventkit.support.arrays import Floats
 from eventkit.ui.display.plots import Canvas, cut, panels
@@ -32,12 +32,22 @@ _CLEAR = 0.7
 # In inches, which are also the units of the axes.
 _WIDTH = 1.5
 _HEIGHT = 0.62
+_HALF = np.array([_WIDTH, _HEIGHT]) / 2
 _STUB = 0.36
 """The height of an arrow from or to the outside."""
 _LOOP = np.array([0.2, 0])
 _MARGIN = np.array([1.25, 1.05])
 _NARROWEST = 5.5
 _TITLE_HEIGHT = 0.55
+_FRAME = 0.2
+"""How far the outermost frame reaches beyond its nodes."""
+_OUTLINES = {
+    "hexagon": [(-1, 0), (-0.75, 1), (0.75, 1), (1, 0), (0.75, -1), (-0.75, -1)],
+    "trapezium": [(-1, -1), (-0.65, 1), (0.65, 1), (1, -1)],
+    "invtrapezium": [(-1, 1), (1, 1), (0.65, -1), (-0.65, -1)],
+    "octagon": [(-1, -0.45), (-1, 0.45), (-0.8, 1), (0.8, 1), (1, 0.45), (1, -0.45), (0.8, -1), (-0.8, -1)],
+}
+"""The corners of each shape, in half widths and half heights."""
 
 
 def plot_network(canvas: Canvas, title: str, drawing: "Drawing") -> None:
@@ -58,6 +68,11 @@ def plot_network(canvas: Canvas, title: str, drawing: "Drawing") -> None:
         inches = axis.get_position(original=True).size * axis.figure.bbox.size / axis.figure.dpi
         scale = min(1, *(inches / (width, height))) if canvas.axes else 1
         pen = _Pen(axis, _FONT_SIZE * scale, len(inner) <= _LABELLED_EDGES)
+        for depth, (holder, tint) in enumerate(frames(drawing)):
+            within = [node.name for node in drawing.nodes if node.holds and {*node.holds} < {*holder.holds}]
+            members = [number[name] for name in (holder.name, *holder.holds, *within)]
+            links = [points[list(ends)] for ends in inner if {*ends} <= {*members} and not _crosses(points, *ends)]
+            pen.frame(points[members], links, tint, _FRAME * (1 - depth / len(frames(drawing)) / 1.3))
         boxes = [pen.node(node, point) for node, point in zip(drawing.nodes, points, strict=True)]
         taken: list[list[Floats]] = [[] for _ in points]
         for here, there in (pair for ends in inner if ends[0] != ends[1] for pair in (ends, ends[::-1])):
@@ -65,16 +80,26 @@ def plot_network(canvas: Canvas, title: str, drawing: "Drawing") -> None:
         for edge in drawing.edges:
             if edge.source and edge.target and edge.source != edge.target:
                 ends = number[edge.source], number[edge.target]
-                bend = _BEND if _crosses(points, *ends) else _PARTING if ends[::-1] in inner else 0
+                bend = _bend(points, ends, has_reverse=ends[::-1] in inner)
                 pen.edge(edge, points[list(ends)], [boxes[end] for end in ends], bend)
             else:
                 place = number[edge.source or edge.target or ""]
                 pen.stub(edge, points[place], taken[place])
 
 
-def _crosses(points: Floats, source: int, target: int) -> bool:
-    """Whether a straight edge would pass through another node."""
-    along = np.linspace(points[source], points[target], 50)
+def _bend(points: Floats, ends: tuple[int, int], has_reverse: bool) -> float:
+    """How far an edge bows: to its right, unless only its left is clear and no reverse edge is there."""
+    if not _crosses(points, *ends):
+        return _PARTING if has_reverse else 0
+    goes_left = not has_reverse and _crosses(points, *ends, _BEND) and not _crosses(points, *ends, -_BEND)
+    return -_BEND if goes_left else _BEND
+
+
+def _crosses(points: Floats, source: int, target: int, bend: float = 0) -> bool:
+    """Whether an edge with this `bend` would pass through another node."""
+    share = np.linspace(0, 1, 50)[:, None]
+    run, rise = points[target] - points[source]
+    along = points[source] + share * (run, rise) + 2 * bend * share * (1 - share) * (rise, -run)
     others = np.delete(points, [source, target], axis=0)
     return bool((np.abs(along[:, None] - others) < (_WIDTH / 2, _HEIGHT / 2)).all(axis=2).any())
 
@@ -87,11 +112,25 @@ class _Pen:
         self._size = size
         self._labelled = labelled
 
-    def node(self, node: "Node", point: Floats) -> Any:
-        from matplotlib.patches import FancyBboxPatch
+    def frame(self, points: Floats, links: list[Floats], tint: str, reach: float) -> None:
+        """A patch of colour that `reach`es round the nodes at `points`, and runs along the `links` between them."""
+        from matplotlib.patches import FancyBboxPatch, Polygon
 
-        corner = point[0] - _WIDTH / 2, point[1] - _HEIGHT / 2
-        box = FancyBboxPatch(corner, _WIDTH, _HEIGHT, "round,pad=0,rounding_size=0.08", fc=shade(node.load), zorder=2)
+        style: Any = {"fc": tint, "ec": "none", "zorder": 0}
+        for point in points:
+            self._axis.add_patch(FancyBboxPatch(point - _HALF, _WIDTH, _HEIGHT, f"round,pad={reach}", **style))
+        for start, stop in links:
+            run, rise = (stop - start) / np.linalg.norm(stop - start)
+            aside = (_HEIGHT / 2 + reach) * np.array([rise, -run])
+            self._axis.add_patch(Polygon([start + aside, stop + aside, stop - aside, start - aside], **style))
+
+    def node(self, node: "Node", point: Floats) -> Any:
+        from matplotlib.patches import FancyBboxPatch, Patch, Polygon
+
+        style: Any = {"fc": shade(node.load), "ec": "black", "zorder": 2}
+        box: Patch = FancyBboxPatch(point - _HALF, _WIDTH, _HEIGHT, "round,pad=0,rounding_size=0.08", **style)
+        if node.kind in SHAPES:
+            box = Polygon(point + _HALF * _OUTLINES[SHAPES[node.kind]], **style)
         self._axis.add_patch(box)
         lines = [
             line for line in (node.name, node.detail, "" if node.load is None else f"load {node.load:.2f}") if line
