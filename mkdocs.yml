@@ -60,6 +60,7 @@ nav:
   - Guides:
       - Modelling:
           - networks.md
+          - nodes.md
           - model-files.md
           - events.md
           - closed.md

@@ -285,3 +285,23 @@ def test_a_long_line_is_read_and_judged_without_its_chain():
         {name: {} for name in names}, {"job": job("s0", 1, dict.fromkeys(names, 0.5) | {"s599": 2}, routing=routing)}
     )
     assert network.unencoded.view.instability.startswith("stations.s599: its load is 2,")
+
+
+def test_a_drawing_and_a_page_show_each_kind_of_node(tmp_path):
+    network = loaded(tmp_path)
+    drawing = eventkit.draw(network)
+    kinds = {node.name: node.kind for node in drawing.nodes if node.kind}
+    assert kinds == {"balancer": "router", "call": "fork", "reply": "join", "threads": "pool"}
+    edges = {(edge.source, edge.target): edge.label for edge in drawing.edges}
+    assert edges[None, "threads"] == "job rate 0.2 in groups" and edges["gpu", "spare"] == "job 20%, as rework"
+    assert {("threads", "app"), ("call", "db"), ("db", "reply"), ("balancer", "gpu")} <= edges.keys()
+    assert "subgraph cluster" in drawing.to_dot() and "shape=hexagon" in drawing.to_dot()
+    assert drawing.plot()._repr_png_()
+    assert repr(network) == "<Network 'net': 5 stations, 1 router, 1 fork, 1 join, 1 pool>"
+    assert "constant 28 for a full batch" in network._repr_html_()
+
+
+def test_check_says_why_there_is_no_chain_and_no_long_run(tmp_path):
+    report = eventkit.check(loaded(tmp_path, "patience.threads = { constant = 50 }", "", lam=0.3))
+    assert report.ok and report.no_chain.startswith("forks.call")
+    assert report.warnings[0].startswith("it has no long run: stations.auth: its load is 1.2")

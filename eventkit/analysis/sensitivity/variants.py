@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import InputError, listing, unknown
 from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
@@ -28,6 +29,7 @@ def model_of_events(model: Model | Chain) -> Model:
     """`model` itself. Raises `InputError` for any other chain, whose steps have no events to count."""
     if not isinstance(model, Model):
         raise InputError("likelihood ratios are for models of events; use --sweep for this chain")
+    as_chain(model)  # which says what prevents a chain, if anything does
     return model
 
 
