@@ -6,5 +6,6 @@ from eventkit.kernel.hooks import hookimpl
 @hookimpl
 def eventkit_backends() -> dict[str, type]:
     from eventkit.forward.backend import ChainBackend
+    from eventkit.forward.calendar.backend import CalendarBackend
 
-    return {"chain": ChainBackend}
+    return {"chain": ChainBackend, "calendar": CalendarBackend}

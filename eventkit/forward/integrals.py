@@ -33,6 +33,14 @@ class Log(NamedTuple):
             self.states[place] = state
         self.moves[0] += 1
 
+    def extend(self, times: Floats, states: Ints, moves: int) -> None:
+        """Note so many `moves`, of which the first are given."""
+        room = slice(self.moves[0], self.moves[0] + len(times))
+        kept = len(self.times[room])
+        self.times[room] = times[:kept]
+        self.states[room] = states[:kept]
+        self.moves[0] += moves
+
 
 class Leg(NamedTuple):
     """A window from the time `start`, which may differ by run, until `end`. The moves go into any `log`.

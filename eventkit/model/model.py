@@ -116,6 +116,8 @@ class Model(Displayed):
         self._servers = assembly.servers
         self._staffing = tuple(assembly.staffing)
         self._timings = in_use(assembly.timings, self.groups)
+        if self._timings and (discrete or view or offsets is not None):
+            raise InputError(f"{self.chain_obstacle}, which `discrete`, a view and offsets all need")
         self.rates: Floats = np.concatenate([group.rates for group in self.groups])
         self.rate = math.fsum(math.fsum(group.rates) for group in self.groups)
         """The rate of all events together: steps of the uniformised chain in a unit of time."""

@@ -78,15 +78,20 @@ class Events:
         actions = tuple(map(BoxAction.around, self.actions, envelopes))
         return BoxEvents(model=self.model, updates=tuple(envelopes), actions=actions, cache=self.cache)
 
-    def warn_of_deadlock(self, state: Ints) -> None:
-        """Warn if no event can leave `state`, a state that the chain is sure to reach."""
+    def is_absorbing(self, state: Ints) -> bool:
+        """Whether no event can leave `state`. It says no if they are too many to try."""
         for group, update in zip(self.model.groups, self.updates, strict=True):
             if group.outcomes > _DEADLOCK_EVENTS:
-                return
+                return False
             before = state[group.spelt_out.columns]
             if ((update.images(before) != before).any(axis=1) & (group.shares(before) > 0)).any():
-                return
-        warnings.warn(deadlock_message(self.model.space, state), ModelWarning, stacklevel=1)
+                return False
+        return True
+
+    def warn_of_deadlock(self, state: Ints) -> None:
+        """Warn if no event can leave `state`, a state that the chain is sure to reach."""
+        if self.is_absorbing(state):
+            warnings.warn(deadlock_message(self.model.space, state), ModelWarning, stacklevel=1)
 
     @cached_property
     def chooser(self) -> Chooser:

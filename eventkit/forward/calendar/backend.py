@@ -1,0 +1,66 @@
+"""The back end for models of events that have times."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from eventkit.forward.calendar.form import TimedForm
+from eventkit.forward.integrals import Integrals
+from eventkit.kernel.coupling import Halt
+from eventkit.kernel.stepper import Observer
+from eventkit.model.model import Model, timings_of
+
+if TYPE_CHECKING:
+    from eventkit.forward.calendar.machine import Machine
+    from eventkit.forward.calendar.stepper import CalendarStepper
+
+
+@attrs.frozen
+class CalendarBackend:
+    """Runs a model of events on an event calendar, if any of them has a time."""
+
+    long_run: bool = False
+    """Whether the question is about the long run, so that a deadlock is an error."""
+
+    def form(self, model: Any) -> TimedForm | None:
+        return TimedForm(model) if isinstance(model, Model) and timings_of(model) else None
+
+    def obstacle(self, model: Any, observer: Observer) -> str | None:
+        if not isinstance(model, TimedForm):
+            return "it runs only a model of events in which some event has a time"
+        events = model.roster.events
+        for group in events.model.groups:
+            if group.thinning and group.thinning.unbounded and set(group.rate_slots) & set(group.picked):
+                return f"{group.shape.label}: its rate has no bound in a queue that it picks; give that a capacity"
+        if observer.needs == "customers" and events.uncompiled is not None:
+            return f"following customers needs compiled events, and {events.why_uncompiled}"
+        return None
+
+    def build(self, model: TimedForm, observer: Observer) -> "CalendarStepper":
+        stepper = model.kept((self, observer.needs == "customers"), partial(self._stepper, model, observer))
+        if not isinstance(observer, Integrals):
+            return stepper
+        from eventkit.forward.jumping.rewards_ir import observing_kernel
+
+        return attrs.evolve(stepper, observables=observing_kernel(observer.observables, model.space))
+
+    def tuned(self, model: TimedForm, halt: Halt, aperiodic: bool) -> "CalendarBackend":
+        return CalendarBackend(long_run=True)
+
+    def _stepper(self, model: TimedForm, observer: Observer) -> "CalendarStepper":
+        from eventkit.forward.calendar.stepper import CalendarStepper  # which loads numba
+        from eventkit.forward.calendar.troubles import Troubles
+
+        machine = model.kept(CalendarBackend, partial(_machine, model))
+        if observer.needs == "customers":
+            machine = machine.with_lines(following=True)
+        return CalendarStepper(model, machine, Troubles(model.roster, "error" if self.long_run else "warning"))
+
+
+def _machine(model: TimedForm) -> "Machine":
+    from eventkit.forward.calendar.gauges import Gauges
+    from eventkit.forward.calendar.machine import Machine
+    from eventkit.forward.calendar.trial import followed_parts
+
+    return Machine.of(Gauges(model.roster, followed_parts(model.roster, model.trial)))

@@ -1,0 +1,94 @@
+"""Who leaves a queue in a firing: that ends a visit, and takes away the clocks of that customer's patience."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit.forward.calendar.lists import at_rank, count_up_to, give_back, link, take, unlink
+from eventkit.forward.calendar.records import DONE, NO_LOG, NO_NODES, NONE
+from eventkit.forward.calendar.timers import stop, word_at
+from eventkit.forward.customers.following import FIELDS, FLAGS, GIVES_UP, LAST, NOWHERE, PICK, SOURCE, TARGET, USUAL
+from eventkit.runtime.structs import inner
+
+
+@inner
+def chance_of(word: Any) -> Any:
+    """A number from 0 up to 1."""
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@inner
+def lack_of_room(shared: Any, run: Any, moves: int) -> int:
+    """What there may be no room for, if so many `moves` are to be made; or `DONE`."""
+    customers = 0
+    for at in range(moves * shared.following):
+        customers += shared.moves[at].count
+    if run.taken + customers > run.room:
+        return NO_NODES
+    return NO_LOG if shared.visits_logged + customers > shared.visits_room else DONE
+
+
+@inner
+def move_customers(shared: Any, run: Any, moves: int, timer: int, before: int, stream: Any) -> None:
+    """Make so many `moves`. If a clock of `timer` has run out, it stood behind the node `before`.
+
+    Where a timer has a clock for each who may leave, they are in the same order. Otherwise one leaves at random.
+    """
+    nodes = run.nodes
+    for at in range(moves):
+        move = shared.moves[at]
+        way = move.way * FIELDS
+        source, target = shared.ways[way + SOURCE], shared.ways[way + TARGET]
+        head = 2 * shared.timers + (target if source == NOWHERE else source)
+        matters = shared.following or (source != NOWHERE and _owns_a_clock(shared, run, source, timer, move.length))
+        for gone in range(move.count if matters else 0):
+            if source == NOWHERE:
+                node = take(run)
+                nodes[node].time = run.now
+                link(nodes, head, nodes[head].before, node)
+                continue
+            length = move.length - gone
+            passed = max(min(move.passed, length - 1), 0)
+            among = min(max(move.among - gone, 1) if move.among else shared.ways[way + USUAL], length - passed)
+            rank = length - among if shared.ways[way + PICK] == LAST else passed
+            if among > 1 and (shared.following or _owns_a_clock(shared, run, source, timer, rank + among - 1)):
+                if timer != NONE and not gone and nodes[timer].place + 1 == among:
+                    rank += count_up_to(nodes, timer, before)
+                else:
+                    rank += int(chance_of(word_at(word_at(stream, source), gone)) * among)
+            if target == NOWHERE:
+                _end_patience(shared, run, source, timer, rank)
+            if not shared.following:
+                continue
+            node = at_rank(nodes, head, rank)
+            unlink(nodes, head, node)
+            if target != NOWHERE:  # it is held, and goes ahead of those who are not
+                link(nodes, head, at_rank(nodes, head, passed - 1), node)
+                continue
+            visit = shared.visits[shared.visits_logged]
+            visit.run, visit.queue, visit.gave_up = run.number, source, shared.ways[way + FLAGS] & GIVES_UP
+            visit.came, visit.left = nodes[node].time, run.now
+            shared.visits_logged += 1
+            give_back(run, node)
+
+
+@inner
+def _owns_a_clock(shared: Any, run: Any, queue: int, fired: int, rank: int) -> bool:
+    """Whether `rank` is as far back in a queue as those who have a clock of patience, other than of `fired`."""
+    for at in range(shared.first_patient[queue], shared.first_patient[queue + 1]):
+        timer = shared.patient_timers[at]
+        if timer != fired and run.timers[timer].ahead <= rank:
+            return True
+    return False
+
+
+@inner
+def _end_patience(shared: Any, run: Any, queue: int, fired: int, rank: int) -> None:
+    """Drop the clocks of the customer at `rank`, but for that of `fired`, which is gone."""
+    for at in range(shared.first_patient[queue], shared.first_patient[queue + 1]):
+        timer = shared.patient_timers[at]
+        state = run.timers[timer]
+        if timer != fired and rank < state.ahead:
+            state.ahead -= 1
+        elif timer != fired:
+            stop(run, timer, at_rank(run.nodes, timer, rank - state.ahead))

@@ -1,0 +1,201 @@
+"""The compiled loop of the calendar. `reference.py` says in plain Python what it must do."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit.forward.calendar import records
+from eventkit.forward.calendar.counters import OfQueue
+from eventkit.forward.calendar.lines import chance_of, lack_of_room, move_customers
+from eventkit.forward.calendar.records import DONE, NO_PART, NONE, RUN, SHARED
+from eventkit.forward.calendar.ticks import NEVER
+from eventkit.forward.calendar.timers import adjust, draw_ticks, stop, word_at
+from eventkit.forward.jumping.choosing import entry_at, set_rate
+from eventkit.runtime.jit import call, jit, mix
+from eventkit.runtime.structs import address_of, inner
+
+EXPONENTIAL = 0
+"""The place in the table of laws of the exponential with mean 1."""
+LONG_QUIET = 2**12
+"""After so many firings that move nobody, Python is asked whether any can."""
+_BUSY, _SERVERS = int(OfQueue.BUSY), int(OfQueue.SERVERS)
+_run_at, _shared_at = RUN.at, SHARED.at
+
+
+@jit
+def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
+    """Move the runs at `addresses` to their ends, from the place `first` on. Gives where it stopped, and why."""
+    shared = _shared_at(shared_address)
+    for place in range(first, len(addresses)):
+        run = _run_at(addresses[place])
+        touched = 1
+        while True:
+            if shared.observe and touched and not _observe(shared, run):
+                break
+            now = run.now if run.unread else min(run.followed_due, run.steady_due, run.heap[0].due)
+            if run.looks[run.looked] < now:
+                _look(shared, run, now)
+            if now > run.end:
+                break
+            repeats = run.repeats if now == run.now else 0
+            if shared.halt[0] or (run.steps > run.allowed and not repeats):
+                return place, records.OUT_OF_STEPS
+            if repeats >= run.most_repeats or run.quiet >= LONG_QUIET:
+                return place, records.LOOPING if repeats >= run.most_repeats else records.QUIET
+
+            stream = mix(run.start + run.increment * np.uint64(now))
+            words = records.FIRINGS + records.WORDS_A_FIRING * repeats
+            picks = np.int64(word_at(stream, words + records.PICKS))
+            part = NO_PART
+            timer = before = NONE
+            moves = 0
+            if not run.unread:
+                part, timer = _choose(shared, run, now, chance_of(word_at(stream, words + records.CHOICE)))
+                if shared.list_moves:
+                    bounds, log = address_of(run.bounds), address_of(shared.moves)
+                    moves = call(shared.list_moves, shared.list_moves_tables, bounds, part, picks, log)
+                    lack = lack_of_room(shared, run, moves)
+                    if lack != DONE:
+                        return place, lack
+                if timer != NONE:
+                    before = run.nodes[run.heap[0].node].before
+                    stop(run, timer, run.heap[0].node)
+                elif now != run.followed_due:
+                    run.steady_due = NONE
+                run.now = now
+                run.repeats = repeats + 1
+                run.steps += 1
+
+            outcome = call(shared.fire, shared.fire_tables, addresses[place], part, picks, now - run.begin)
+            touched = outcome & 1
+            run.quiet = 0 if touched else run.quiet + 1
+            if touched and moves:
+                move_customers(shared, run, moves, timer, before, word_at(stream, words + records.LEAVERS))
+            status = _heed(shared, run, outcome >> 1, timer, stream)
+            run.unread = status != DONE
+            if status != DONE:
+                return place, status
+            if run.steady_due == NONE:
+                run.steady_due = _next_point(shared, now, shared.steady_rates[1], word_at(stream, records.STEADY_GAP))
+            run.followed_due = _next_point(shared, now, run.rates[1], word_at(stream, records.FOLLOWED_GAP))
+    return len(addresses), DONE
+
+
+@inner
+def _choose(shared: Any, run: Any, now: int, chance: float) -> tuple[int, int]:
+    """The part that fires `now`, and its timer if it has one."""
+    if now == run.followed_due:
+        return shared.followed[_leaf_at(run.rates, shared.followed_leaves, chance)], NONE
+    if now == run.steady_due:
+        return shared.steady[_leaf_at(shared.steady_rates, shared.steady_leaves, chance)], NONE
+    timer = run.nodes[run.heap[0].node].order >> records.ORDER_BITS
+    return shared.parts[entry_at(shared.totals, shared.first[timer], shared.first[timer + 1] - 1, chance)], timer
+
+
+@inner
+def _leaf_at(sums: Any, leaves: int, chance: float) -> int:
+    """`event_at`, for a tree that is known by its address."""
+    height = chance * sums[1]
+    node = 1
+    while node < leaves:
+        right = (height >= sums[2 * node]) & (sums[2 * node + 1] > 0)
+        height -= sums[2 * node] * right
+        node = 2 * node + right
+    return node - leaves
+
+
+@inner
+def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
+    """Act on the readings of the gauges that are listed, and on that of a timer that has `fired`."""
+    run.listed[listed] = fired
+    status = DONE
+    for at in range(listed + (fired != NONE)):
+        gauge = run.listed[at]
+        reading = run.readings[gauge]
+        followed = gauge - shared.timers
+        if followed >= shared.followed_count:
+            _staff(shared, run, shared.staffed[followed - shared.followed_count], reading)
+        elif followed >= 0:
+            set_rate(run.rates, shared.followed_leaves + followed, shared.base_rates[followed] * reading)
+        elif reading != int(reading):
+            return records.FRACTION
+        elif not adjust(shared, run, gauge, int(reading), stream):
+            status = records.NO_NODES
+    return status
+
+
+@inner
+def _next_point(shared: Any, now: int, rate: float, word: Any) -> int:
+    """The next point of a Poisson process, which is always at a later tick."""
+    return now + max(draw_ticks(shared, EXPONENTIAL, word, 1 / rate), 1) if rate else NEVER
+
+
+@inner
+def _staff(shared: Any, run: Any, queue: int, servers: float) -> None:
+    """Give a queue so many `servers`, and count the change as the kernel counts its own."""
+    old = run.servers[queue]
+    length = run.bounds[2 * queue]
+    time = run.now - run.begin
+    run.servers[queue] = servers
+    run.gains[_SERVERS * shared.queues + queue] += (old - servers) * time
+    run.gains[_BUSY * shared.queues + queue] += (min(length, old) - min(length, servers)) * time
+
+
+@inner
+def _look(shared: Any, run: Any, now: int) -> None:
+    """Take the snapshots that are due before `now`."""
+    while run.looks[run.looked] < now:
+        for queue in range(shared.queues):
+            run.seen[run.looked * shared.queues + queue] = run.bounds[2 * queue]
+        run.looked += 1
+
+
+@inner
+def _observe(shared: Any, run: Any) -> bool:
+    """Read the observables of a run that may have changed. False says that one has left its range, and ends the run."""
+    now = max(run.now, run.begin)
+    for at in range(shared.observables):
+        run.totals[at] += run.values[at] * (now - run.observed)
+    run.observed = now
+    call(shared.observe, shared.observe_tables, address_of(run.bounds), address_of(run.values), 0, 0)
+    run.peak = max(run.peak, run.values[0])
+    is_new = False
+    entry = min(shared.logged, shared.log_room)
+    for queue in range(shared.queues if shared.log_room else 0):
+        length = run.bounds[2 * queue]
+        latest = shared.log_room * shared.queues + queue
+        is_new |= shared.log_states[latest] != length
+        shared.log_states[latest] = shared.log_states[entry * shared.queues + queue] = length
+    if is_new:
+        shared.log_ticks[entry] = now
+        shared.logged += 1
+    for at in range(shared.observables):
+        if not shared.ranges[at] < run.values[at] < shared.ranges[shared.observables + at]:
+            run.end = now
+            run.stopped = True
+    return not run.stopped
+
+
+@jit
+def have_met(heads: int, addresses: Any, others: Any, met: Any) -> None:
+    """Clear in `met` the pairs of runs whose first `heads` lists differ."""
+    for pair in range(len(met)):
+        one, other = _run_at(addresses[pair]).nodes, _run_at(others[pair]).nodes
+        for head in range(heads if met[pair] else 0):
+            met[pair] &= one[head].place == other[head].place
+            a, b = one[head].after, other[head].after
+            while met[pair] and a != head:
+                met[pair] = one[a].time == other[b].time
+                a, b = one[a].after, other[b].after
+
+
+@jit
+def earliest(first_line: int, addresses: Any, ticks: Any) -> None:
+    """Lower `ticks`, by run and queue, to when each customer who is there came."""
+    for place in range(len(addresses)):
+        nodes = _run_at(addresses[place]).nodes
+        for queue in range(ticks.shape[1]):
+            node = nodes[first_line + queue].after
+            while node != first_line + queue:
+                ticks[place, queue] = min(ticks[place, queue], nodes[node].time)
+                node = nodes[node].after

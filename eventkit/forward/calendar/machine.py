@@ -1,0 +1,101 @@
+"""A model compiled for the calendar: the tables that the loop reads, and the kernels that it calls."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eventkit.forward.calendar.counters import Tallies
+from eventkit.forward.calendar.firing_ir import firing_kernel
+from eventkit.forward.calendar.gauges import Gauges, Lists
+from eventkit.forward.calendar.moves_ir import moves_kernel
+from eventkit.forward.calendar.roster import NO_QUEUE
+from eventkit.forward.customers.tracks import Tracks
+from eventkit.model.laws.fitted import Fitted
+from eventkit.model.laws.table import law_table
+from eventkit.runtime.ir import Kernel
+from eventkit.support.arrays import Floats, sum_tree
+
+
+@attrs.frozen(eq=False)
+class Machine:
+    """The `fields` of `SHARED` that depend on `gauges` alone, and the `kernels` whose addresses are among them.
+
+    Python that fails in a kernel adds to `errors`. It has `tracks` if it follows customers, or if they own clocks.
+    """
+
+    gauges: Gauges
+    fields: Mapping[str, Any]
+    kernels: tuple[Kernel, ...]
+    errors: list[Exception]
+    tracks: Tracks | None = None
+
+    @classmethod
+    def of(cls, gauges: Gauges, optimised: bool = True) -> "Machine":
+        """One that follows no customers. Code that is little used need not be `optimised`."""
+        roster = gauges.roster
+        errors: list[Exception] = []
+        kernel = firing_kernel(gauges, errors, optimised)
+        timers = roster.timers._replace(law=roster.timers.law + 1, resume=roster.timers.resume.astype(np.int64))
+        patient = np.flatnonzero(timers.patient != NO_QUEUE)
+        by_queue = Lists.of(timers.patient[patient], patient, len(roster.model.space))
+        steady_rates = rate_tree(roster.model.rates[gauges.steady] / roster.scale)
+        fields = timers._asdict() | {
+            "fire": kernel.address,
+            "fire_tables": kernel.tables,
+            "queues": len(roster.model.space),
+            "timers": len(timers.law),
+            "laws": roster.events.cache.get(law_table, lambda: law_table([Fitted(1.0), *roster.laws])),
+            "scale": roster.scale,
+            "steady": gauges.steady,
+            "steady_leaves": len(steady_rates) // 2,
+            "steady_rates": steady_rates,
+            "followed": gauges.followed,
+            "followed_count": len(gauges.followed),
+            "followed_leaves": len(rate_tree(np.zeros(len(gauges.followed)))) // 2,
+            "base_rates": roster.base_rates[gauges.followed] / roster.scale,
+            "staffed": gauges.staffed,
+            "first_patient": by_queue.first,
+            "patient_timers": by_queue.items,
+            "following": False,
+        }
+        machine = cls(gauges, fields, (kernel,), errors)
+        return machine.with_lines(following=False) if len(patient) else machine
+
+    def with_lines(self, following: bool) -> "Machine":
+        """The same with the moves of customers; and if `following`, with a node for each."""
+        events = self.gauges.roster.events
+        tracks = Tracks.of(events, ())
+        kernel = events.cache.get(moves_kernel, partial(moves_kernel, tracks))
+        ways = np.ascontiguousarray(tracks.moves, np.int64)
+        more = {"list_moves": kernel.address, "list_moves_tables": kernel.tables, "ways": ways, "following": following}
+        return attrs.evolve(self, fields={**self.fields, **more}, tracks=tracks, kernels=(*self.kernels, kernel))
+
+    @property
+    def following(self) -> bool:
+        return bool(self.fields["following"])
+
+    @property
+    def tallies(self) -> Tallies:
+        return Tallies.of(self.gauges.roster.model)
+
+    @property
+    def heads(self) -> int:
+        """The number of lists in a run."""
+        return 2 * self.gauges.first_followed + self.following * self.tallies.queues
+
+    @property
+    def most_listed(self) -> int:
+        """A bound on the gauges that the kernel lists. A timer of patience may be listed for each of its queues."""
+        return len(self.gauges) + len(self.fields["patient_timers"]) * self.gauges.roster.events.widest
+
+    @property
+    def most_moves(self) -> int:
+        return max(len(case.codes) for case in self.tracks.cases) if self.tracks else 0
+
+
+def rate_tree(rates: Floats) -> Floats:
+    """A tree of the sums of `rates`, of which there may be none."""
+    return sum_tree(rates) if len(rates) else np.zeros(2)

@@ -1,0 +1,134 @@
+"""The records that the compiled loop, its kernels and Python share. Every time in them is in ticks."""
+
+import numpy as np
+
+from eventkit.runtime.structs import Pointer, Struct
+
+_WHOLE, _REAL = np.int64, np.float64
+_WHOLES, _REALS = Pointer(_WHOLE), Pointer(_REAL)
+
+NONE = -1
+"""No node, no timer, or a time that has yet to be drawn."""
+NO_PART = -1
+
+STEADY_GAP, FOLLOWED_GAP, FIRINGS = 1, 2, 3
+CHOICE, PICKS, LEAVERS = range(3)
+WORDS_A_FIRING = 3
+"""Each tick has a stream of words. The first two give gaps, and then each firing within the tick has three."""
+TIMER_BITS = 36
+"""The clocks that timer `t` starts within a tick have the words from `(t + 1) << TIMER_BITS` on."""
+ORDER_BITS = 37
+"""The bits of a clock's `order` below those of its timer."""
+
+DONE, OUT_OF_STEPS, NO_NODES, NO_LOG, QUIET, LOOPING, FRACTION = range(7)
+"""Why the loop came back."""
+
+NODE = Struct(
+    time=_WHOLE,  # when a clock is due, what a kept one has left, or when a customer came
+    order=_WHOLE,  # rises with the timer, and then along its list
+    before=_WHOLE,
+    after=_WHOLE,
+    place=_WHOLE,  # a clock's place in the heap; in the head of a list, its size
+)
+"""A link of a circular list. The first nodes are the heads: of each timer's clocks, its kept clocks, and the queues."""
+ENTRY = Struct(due=_WHOLE, node=_WHOLE)
+TIMER = Struct(
+    tick=_WHOLE,  # when it last drew a time
+    draws=_WHOLE,  # how many it drew then, less one
+    ahead=_WHOLE,  # for a timer of patience, the customers who stand before the owner of its first clock
+)
+MOVE = Struct(
+    way=_WHOLE,  # its row in `Tracks.moves`
+    length=_WHOLE,  # that of its queue, before the firing
+    count=_WHOLE,  # how many customers make it
+    among=_WHOLE,  # how many each is one of; or 0 for the usual number
+    passed=_WHOLE,  # how many stand before those
+)
+VISIT = Struct(run=_WHOLE, queue=_WHOLE, gave_up=_WHOLE, came=_WHOLE, left=_WHOLE)
+
+RUN = Struct(
+    number=_WHOLE,
+    start=np.uint64,  # its key
+    increment=np.uint64,
+    now=_WHOLE,  # the tick of its last firing
+    repeats=_WHOLE,  # the firings within that tick so far
+    most_repeats=_WHOLE,  # before Python is asked
+    quiet=_WHOLE,  # the firings since a customer last came or went
+    steady_due=_WHOLE,
+    followed_due=_WHOLE,
+    unread=_WHOLE,  # whether its gauges must be read afresh
+    clocks=_WHOLE,  # the size of its heap
+    room=_WHOLE,  # the nodes that it has
+    taken=_WHOLE,  # those in use
+    fresh=_WHOLE,  # the first that has never been used
+    free=_WHOLE,  # the first of those that have been given back
+    bounds=_WHOLES,  # each length twice, as kernels expect it
+    readings=_REALS,
+    servers=_REALS,
+    rates=_REALS,  # a tree of sums of the followed parts' rates
+    timers=Pointer(TIMER),
+    nodes=Pointer(NODE),
+    heap=Pointer(ENTRY),
+    # The stretch of time that it is going through.
+    begin=_WHOLE,
+    end=_WHOLE,
+    steps=_WHOLE,
+    allowed=_WHOLE,
+    gains=_REALS,
+    looks=_WHOLES,  # the last is never
+    looked=_WHOLE,
+    seen=_WHOLES,
+    # The observables of `Integrals`, if it has any.
+    values=_REALS,
+    totals=_REALS,
+    peak=_REAL,
+    observed=_WHOLE,  # when the values were read, which is as far as the totals go
+    stopped=_WHOLE,  # whether one has left its range
+    listed=_WHOLES,  # room for the gauges that a firing has moved
+)
+"""A run. `Gauges` says what its readings are."""
+
+SHARED = Struct(
+    fire=_WHOLE,  # the address of a kernel, and that of its tables
+    fire_tables=_WHOLE,
+    queues=_WHOLE,
+    timers=_WHOLE,
+    first=_WHOLES,  # these six are as in `Timers`
+    parts=_WHOLES,
+    totals=_REALS,
+    law=_WHOLES,
+    resume=_WHOLES,
+    patient=_WHOLES,
+    laws=_REALS,  # the table of laws, whose first is the exponential with mean 1
+    scale=_REAL,
+    steady=_WHOLES,
+    steady_leaves=_WHOLE,
+    steady_rates=_REALS,  # a tree of sums
+    followed=_WHOLES,
+    followed_count=_WHOLE,
+    followed_leaves=_WHOLE,
+    base_rates=_REALS,  # of each followed part, over its factor
+    staffed=_WHOLES,
+    halt=Pointer(np.uint8),
+    # The moves of customers. The kernel is 0 if nothing depends on who leaves a queue.
+    list_moves=_WHOLE,
+    list_moves_tables=_WHOLE,
+    ways=_WHOLES,  # `Tracks.moves`
+    moves=Pointer(MOVE),
+    first_patient=_WHOLES,  # these two list the timers of patience at each queue
+    patient_timers=_WHOLES,
+    following=_WHOLE,
+    visits=Pointer(VISIT),
+    visits_room=_WHOLE,
+    visits_logged=_WHOLE,
+    # The observables of `Integrals`. The kernel is 0 if nothing is watched.
+    observe=_WHOLE,
+    observe_tables=_WHOLE,
+    observables=_WHOLE,
+    ranges=_REALS,
+    log_ticks=_WHOLES,
+    log_states=_WHOLES,  # a row more than there is room for, which has the latest state
+    log_room=_WHOLE,
+    logged=_WHOLE,
+)
+"""A model as the loop reads it, and the working memory of one batch of runs."""

@@ -1,0 +1,205 @@
+"""Runs on the calendar: the Python around the compiled loop."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit.forward.calendar import loop, records
+from eventkit.forward.calendar.counters import OfQueue
+from eventkit.forward.calendar.machine import Machine
+from eventkit.forward.calendar.memory import Memory
+from eventkit.forward.calendar.ticks import LAST, NEVER
+from eventkit.forward.calendar.troubles import Troubles
+from eventkit.forward.integrals import Leg, Walks
+from eventkit.kernel.counting import Fate, Visits
+from eventkit.kernel.coupling import Budget
+from eventkit.runtime.ir import Kernel
+from eventkit.runtime.structs import fill_in, row_addresses
+from eventkit.support.arrays import Flags, Floats, Ints
+
+_LOG = 2**13
+"""The visits that the loop logs before it comes back."""
+_SUSPECT = 32
+"""A run that ends a stretch after so many firings that moved nobody is looked at for a deadlock."""
+
+
+class CalendarRuns:
+    """The runs in `memory`, whose time 0 is the tick `origin`. The kernel `observables` serves `integrate`."""
+
+    def __init__(
+        self,
+        machine: Machine,
+        troubles: Troubles,
+        memory: Memory,
+        budget: Budget,
+        observables: Kernel | None = None,
+        origin: int = 0,
+    ) -> None:
+        self.memory = memory
+        self._machine = machine
+        self._troubles = troubles
+        self._budget = budget
+        self._observables = observables
+        self._origin = origin
+        self._scale = machine.gauges.roster.scale
+        self._times = np.zeros(len(memory.runs))
+        memory.runs["end"] = memory.runs["now"]
+        self._shared = np.zeros(1, records.SHARED.dtype)
+        self._moves = np.zeros(machine.most_moves + 1, records.MOVE.dtype)
+        fill_in(self._shared, **machine.fields, moves=self._moves)
+        self._visits: list[Any] = []
+        self._new_log(_LOG * machine.following)
+
+    def states(self, rows: Ints) -> Ints:
+        return self.memory.bounds[rows, ::2]
+
+    def advance(self, rows: Ints, time: float) -> None:
+        self.count(rows, np.full(len(rows), float(time)), np.zeros((len(rows), 0)))
+
+    def lead(self, rows: Ints) -> None:
+        """Bring runs that began before the time 0 up to it, and forget their visits."""
+        self.advance(rows, 0)
+        self._empty_log()
+        self._visits = []
+
+    def count(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
+        gains, seen = self._go_through(rows, times, looks)
+        self._times[rows] += times
+        runs = self.memory.runs
+        lengths, servers = self.states(rows), self.memory.servers[rows]
+        span = (runs["end"][rows] - runs["begin"][rows])[:, None].astype(float)
+        levels = {OfQueue.LENGTH: lengths, OfQueue.BUSY: np.minimum(lengths, servers), OfQueue.SERVERS: servers}
+        for counter, level in levels.items():
+            integrals = gains[:, self._machine.tallies.of_queues(counter)]
+            integrals += level * span
+            integrals /= self._scale
+        return gains, seen
+
+    def integrate(self, rows: Ints, leg: Leg, walks: Walks) -> None:
+        count, observables = walks.values.shape
+        runs, kernel = self.memory.runs, self._observables
+        room = len(leg.log.times) if leg.log else 0
+        ranges = leg.ranges(observables)
+        log_ticks = np.zeros(room + 1, np.int64)
+        log_states = np.repeat(walks.states[:1], room + 1, axis=0)
+        values, totals = np.zeros((2, count, observables + 1))
+        runs["values"][rows], runs["totals"][rows] = row_addresses(values), row_addresses(totals)
+        runs["peak"][rows], runs["observed"][rows] = walks.peaks, runs["end"][rows]
+        if kernel is not None:
+            fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=observables)
+            fill_in(self._shared, ranges=ranges, log_ticks=log_ticks, log_states=log_states, log_room=room, logged=0)
+        times = np.maximum(leg.end - walks.times, 0)
+        try:
+            self._go_through(rows, times, np.zeros((count, 0)))
+        finally:
+            self._shared["observe"] = 0
+        begins, stopped = runs["begin"][rows], runs["stopped"][rows] != 0
+        if leg.log:
+            logged = int(self._shared["logged"][0])
+            moved = walks.times[0] + (log_ticks[: min(logged, room)] - begins[0]) / self._scale
+            leg.log.extend(np.minimum(moved, leg.end), log_states, logged)
+        observed = np.minimum((runs["observed"][rows] - begins) / self._scale, times)
+        times = np.where(stopped, observed, times)
+        totals = totals / self._scale + values * np.where(values == 0, 0, (times - observed)[:, None])
+        walks.values[:], walks.peaks[:], walks.states[:] = values[:, :-1], runs["peak"][rows], self.states(rows)
+        walks.totals[:] += totals[:, :-1]
+        walks.times[:] = np.where(stopped, walks.times + times, leg.end)
+        self._times[rows] += times
+
+    def met(self, rows: Ints, others: Ints) -> Flags:
+        memory = self.memory
+        ahead = memory.timers["ahead"]
+        met: Flags = (self.states(rows) == self.states(others)).all(axis=1) & (ahead[rows] == ahead[others]).all(axis=1)
+        met &= memory.runs["unread"][rows] + memory.runs["unread"][others] == 0
+        for field in ("end", "steady_due", "followed_due"):
+            met &= memory.runs[field][rows] == memory.runs[field][others]
+        loop.have_met(self._machine.heads, memory.addresses[rows], memory.addresses[others], met)
+        return met
+
+    def visits(self, rows: Ints) -> Visits:
+        self._empty_log()
+        visits = np.concatenate(self._visits)
+        places = np.full(len(self._times), -1)
+        places[rows] = np.arange(len(rows))
+        is_asked = places[visits["run"]] >= 0
+        self._visits = [visits[~is_asked]]
+        visits = visits if is_asked.all() else visits[is_asked]
+        fates = np.where(visits["gave_up"], Fate.GAVE_UP, Fate.SERVED)
+        took = (visits["left"] - visits["came"]) / self._scale
+        return Visits(places[visits["run"]], visits["queue"], fates, self._time_of(visits["came"]), took[:, None])
+
+    def earliest(self, rows: Ints) -> Floats:
+        ticks = np.full((len(rows), self._machine.tallies.queues), NEVER)
+        loop.earliest(self._machine.heads - ticks.shape[1], self.memory.addresses[rows], ticks)
+        return np.where(ticks == NEVER, np.inf, self._time_of(ticks))
+
+    def _time_of(self, ticks: Ints) -> Floats:
+        return (ticks - self._origin) / self._scale
+
+    def _tick_at(self, times: Floats) -> Ints:
+        return np.minimum(self._origin + np.rint(np.minimum(times * self._scale, LAST)).astype(np.int64), LAST)
+
+    def _go_through(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
+        """Let `times` pass. It gives the counters as the kernel keeps them, and the states at `looks`."""
+        runs, tallies, budget = self.memory.runs, self._machine.tallies, self._budget
+        ends = np.maximum(self._tick_at(self._times[rows] + times), runs["end"][rows])
+        if (ends == LAST).any() and not self._shared["observe"][0]:
+            raise self._troubles.too_long()
+        ticks = np.full((len(rows), looks.shape[1] + 1), NEVER)
+        ticks[:, :-1] = np.minimum(self._tick_at(self._times[rows, None] + looks), ends[:, None])
+        gains, seen = np.zeros((len(rows), tallies.size)), np.empty((*looks.shape, tallies.queues), np.int64)
+        stretch = {"begin": runs["end"][rows], "end": ends, "allowed": budget.limit - budget.steps[rows]}
+        stretch |= {"gains": row_addresses(gains), "looks": row_addresses(ticks), "seen": row_addresses(seen)}
+        for field, value in {**stretch, "steps": 0, "looked": 0, "stopped": 0}.items():
+            runs[field][rows] = value
+        fill_in(self._shared, halt=budget.halt)
+        addresses = self.memory.addresses[rows]
+        place, status = 0, None
+        while status not in (records.DONE, records.OUT_OF_STEPS):
+            place, status = loop.advance(self._shared.ctypes.data, addresses, place)
+            if self._machine.errors:
+                raise self._machine.errors[0]
+            if status != records.DONE:
+                self._attend_to(rows[place], gains[place], status)
+        budget.charge(rows, runs["steps"][rows])
+        self._check_ends(rows[runs["stopped"][rows] == 0])
+        return gains, seen
+
+    def _check_ends(self, rows: Ints) -> None:
+        runs = self.memory.runs
+        is_stuck = self.memory.next_due(rows) == NEVER
+        if ((runs["end"][rows] == LAST) & ~is_stuck).any():
+            raise self._troubles.too_long()
+        for row in rows[is_stuck | (runs["quiet"][rows] >= _SUSPECT)].tolist():
+            self._troubles.look_for_deadlock(self.memory.bounds[row, ::2])
+
+    def _attend_to(self, row: int, gains: Floats, status: int) -> None:
+        """Do what the loop cannot for a run, or raise the error that it has met."""
+        memory = self.memory
+        run = memory.runs[row]
+        state = memory.bounds[row, ::2]
+        if status == records.NO_NODES:
+            if run["unread"]:
+                memory.readings[row] = np.nan
+            memory.enlarge()
+        elif status == records.NO_LOG:
+            if not self._empty_log():
+                self._new_log(2 * len(self._log))
+        elif status == records.FRACTION:
+            raise self._troubles.fraction(memory.readings[row], state)
+        elif status == records.LOOPING:
+            run["most_repeats"] = self._troubles.longer_loop(int(run["repeats"]), gains, state)
+        elif status == records.QUIET:
+            run["quiet"] = -_SUSPECT * loop.LONG_QUIET
+            if self._troubles.look_for_deadlock(state) and run["end"] == LAST:
+                run["steady_due"] = run["followed_due"] = memory.heap["due"][row, 0] = NEVER  # nothing can change
+
+    def _new_log(self, room: int) -> None:
+        self._log = np.zeros(room, records.VISIT.dtype)
+        fill_in(self._shared, visits=self._log, visits_room=room, visits_logged=0)
+
+    def _empty_log(self) -> int:
+        """Keep the visits that are logged, and give their number."""
+        self._visits.append(self._log[: self._shared["visits_logged"][0]].copy())
+        self._shared["visits_logged"] = 0
+        return len(self._visits[-1])

@@ -1,0 +1,137 @@
+"""The stepper on the calendar, and its pairs of runs.
+
+A run is driven by renewal streams, by one Poisson stream for its steady parts, and by words that are addressed by the
+tick at which they are drawn. No word is used twice, so each is independent of the past. In a pair, each renewal stream
+begins with a gap from its equilibrium law, so that all the streams are stationary. The follower takes them up where the
+leader has them at the time 0. It therefore has the law that the leader had from its own start; and from the first tick
+at which the two agree in their queues and clocks, they draw the same words for ever.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from eventkit.errors import listing
+from eventkit.forward.calendar.form import TimedForm
+from eventkit.forward.calendar.machine import Machine
+from eventkit.forward.calendar.memory import Memory
+from eventkit.forward.calendar.records import ENTRY, NODE
+from eventkit.forward.calendar.roster import Roster
+from eventkit.forward.calendar.runs import CalendarRuns
+from eventkit.forward.calendar.ticks import LAST
+from eventkit.forward.calendar.troubles import Troubles
+from eventkit.kernel import streams
+from eventkit.kernel.coupling import Budget
+from eventkit.model.laws.law import Law
+from eventkit.model.laws.residual import residual
+from eventkit.runtime.ir import Kernel
+from eventkit.support import costs
+from eventkit.support.arrays import Ints, Words
+from eventkit.support.doubts import Doubt
+
+_BATCH_BYTES = 2**27
+_MOST_RUNS = 2**12
+_STEPS_A_GAUGE = 2000
+"""Further steps allowed for each gauge and clock, so that a run of a huge model can still get somewhere."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class CalendarStepper:
+    """Runs of `form` on `machine`, which watch any `observables` at each change."""
+
+    form: TimedForm
+    machine: Machine
+    troubles: Troubles
+    observables: Kernel | None = None
+    name = "calendar"
+
+    @property
+    def _roster(self) -> Roster:
+        return self.machine.gauges.roster
+
+    @cached_property
+    def rate(self) -> float:
+        return self.form.trial.rate(self.machine)
+
+    @cached_property
+    def cost(self) -> float:
+        machine = self.machine
+        levels = (len(self._roster.events) + self.form.trial.clocks).bit_length()
+        cost = costs.CALENDAR_STEP + costs.CALENDAR_LEVEL * levels + costs.FOLLOWED_STEP * bool(machine.tracks)
+        return cost + costs.PYTHON_CALLBACK * (self._roster.events.uncompiled is not None)
+
+    @property
+    def max_steps(self) -> int:
+        return int(costs.PATIENCE / self.cost) + _STEPS_A_GAUGE * (len(self.machine.gauges) + self.form.trial.clocks)
+
+    @property
+    def batch_size(self) -> int:
+        machine = self.machine
+        trial = self.form.trial
+        nodes = machine.heads + 2 * (trial.clocks + machine.following * int(trial.states[-1].sum()))
+        size = nodes * (NODE.dtype.itemsize + ENTRY.dtype.itemsize) + 8 * (
+            2 * machine.tallies.size + 4 * len(machine.gauges)
+        )
+        return int(np.clip(_BATCH_BYTES // size, 2, _MOST_RUNS))
+
+    @cached_property
+    def doubts(self) -> Sequence[Doubt]:
+        return self.form.doubts(self.machine)
+
+    @cached_property
+    def unpaired(self) -> str | None:
+        """Streams with constant gaps keep their mutual phase for ever, so they cannot each begin at random."""
+        roster = self._roster
+        if not len(roster.renewals) and roster.is_timed.all():
+            return "no event is exponential or runs on by itself, so two runs share nothing that could make them meet"
+        regular = roster.timer_entries[roster.renewals[[law.has_atoms for law in self._gaps]]]
+        if len(regular) > 1:
+            events = listing(map(roster.label, dict.fromkeys(regular.tolist())))
+            return f"several clocks of {events} keep in step with each other, so runs that start apart stay apart"
+        return None
+
+    @property
+    def _gaps(self) -> list[Law]:
+        """The law of each renewal stream."""
+        roster = self._roster
+        return [roster.laws[law] for law in roster.timers.law[roster.renewals].tolist()]
+
+    def start(self, keys: Words, states: Ints, budget: Budget) -> CalendarRuns:
+        memory = Memory(self.machine, keys, states, 0)
+        return CalendarRuns(self.machine, self.troubles, memory, budget, self.observables)
+
+    def start_pairs(self, keys: Words, states: Ints, lag: float, budget: Budget) -> CalendarRuns:
+        """Constant times are even numbers of ticks, and the lag is odd. So a cycle of them never seems to have met."""
+        if lag * self._roster.scale >= LAST:
+            raise self.troubles.too_long()
+        origin = round(lag * self._roster.scale) | 1
+        leaders, followers = np.arange(2 * len(keys)).reshape(2, -1)
+        starts = np.repeat([0, origin], len(keys))
+        memory = Memory(self.machine, np.concatenate([keys, keys]), np.concatenate([states, states]), starts)
+        runs = CalendarRuns(self.machine, self.troubles, memory, budget, self.observables, origin)
+        self._keep(memory, leaders, self._first_gaps(keys))
+        runs.lead(leaders)
+        clocks = memory.nodes["after"][leaders[:, None], self._roster.renewals]
+        self._keep(memory, followers, memory.nodes["time"][leaders[:, None], clocks] - origin)
+        memory.runs["steady_due"][followers] = memory.runs["steady_due"][leaders]
+        return runs
+
+    def _first_gaps(self, keys: Words) -> Ints:
+        """By run and renewal stream, ticks from the equilibrium law. They use the words of the ticks before 0."""
+        roster = self._roster
+        words = streams.words(keys[:, None], -1 - np.arange(len(roster.renewals)))
+        chances = ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+        law_of = roster.timers.law[roster.renewals]
+        gaps = np.zeros(chances.shape)
+        for law in np.unique(law_of).tolist():
+            first = roster.events.cache.get((residual, law), lambda law=law: residual(roster.laws[law]))  # type: ignore[misc]
+            gaps[:, law_of == law] = first.quantile(chances[:, law_of == law])
+        return np.rint(np.minimum(gaps * roster.scale, LAST)).astype(np.int64)
+
+    def _keep(self, memory: Memory, rows: Ints, ticks: Ints) -> None:
+        """Give each renewal stream of these runs a kept clock, which will be its first."""
+        heads = len(self._roster.timers.law) + self._roster.renewals
+        sizes = np.ones(ticks.size, np.int64)
+        memory.fill(np.repeat(rows, len(heads)), np.tile(heads, len(rows)), sizes, ticks.ravel())

@@ -1,0 +1,81 @@
+"""Starting and stopping clocks, so that a timer has as many as its gauge reads."""
+
+from typing import Any
+
+import numpy as np
+
+from eventkit.forward.calendar.lists import give_back, link, rise, take, unlink, unschedule
+from eventkit.forward.calendar.records import TIMER_BITS
+from eventkit.forward.calendar.roster import NO_QUEUE
+from eventkit.forward.calendar.ticks import LAST
+from eventkit.kernel.streams import GOLDEN
+from eventkit.model.laws.table import draw_time_in_python
+from eventkit.runtime.jit import mix
+from eventkit.runtime.structs import inner
+
+_draw_time = inner(draw_time_in_python)
+
+
+@inner
+def word_at(stream: Any, number: int) -> Any:
+    return mix(stream + np.uint64(GOLDEN) * np.uint64(number))
+
+
+@inner
+def draw_ticks(shared: Any, law: int, word: Any, scale: float) -> int:
+    """A time of `law` times `scale`, as a whole number."""
+    return int(np.rint(min(_draw_time(shared.laws, law, word) * scale, float(LAST))))
+
+
+@inner
+def stop(run: Any, timer: int, node: int) -> None:
+    """Drop a running clock."""
+    unschedule(run, node)
+    unlink(run.nodes, timer, node)
+    give_back(run, node)
+
+
+@inner
+def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
+    """Give a timer `wanted` clocks. False says that the nodes ran out, and that it must be called again.
+
+    Clocks start and stop at the end of its list. But those of patience also do so at the front, where their customers
+    begin to be served or cease to be.
+    """
+    nodes = run.nodes
+    head, state = nodes[timer], run.timers[timer]
+    queue = shared.patient[timer]
+    ahead = 0 if queue == NO_QUEUE else run.bounds[2 * queue] - wanted
+    kept = shared.timers + timer
+    while state.ahead < ahead or head.place > wanted:
+        if not head.place:
+            state.ahead = ahead
+            break
+        node = head.after if state.ahead < ahead else head.before
+        state.ahead += state.ahead < ahead
+        left = nodes[node].time - run.now
+        stop(run, timer, node)
+        if shared.resume[timer]:
+            node = take(run)
+            nodes[node].time = left
+            link(nodes, kept, kept, node)
+    while head.place < wanted:
+        if nodes[kept].place:
+            node = nodes[kept].after
+            unlink(nodes, kept, node)
+        elif run.taken == run.room:
+            return False
+        else:
+            node = take(run)
+            state.draws = state.draws + 1 if state.tick == run.now else 0
+            state.tick = run.now
+            word = word_at(stream, ((timer + 1) << TIMER_BITS) + state.draws)
+            nodes[node].time = draw_ticks(shared, shared.law[timer], word, shared.scale)
+        at_front = state.ahead > ahead
+        state.ahead -= at_front
+        nodes[node].time += run.now
+        nodes[node].order = nodes[head.after].order - 1 if at_front else nodes[head.before].order + 1
+        link(nodes, timer, timer if at_front else head.before, node)
+        run.clocks += 1
+        rise(run.heap, nodes, run.clocks - 1, node)
+    return True
