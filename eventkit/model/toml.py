@@ -22,6 +22,7 @@ FORMAT = 1
 """The newest format that this release reads. A file without the key `format` is of format 1."""
 
 _SECTIONS = ("name", "format", "model", "parameters", "queues", "definitions", "initial", "events", "rewards")
+_TIME_UNITS = ("ms", "s", "min", "h", "day")
 _COMMON = ("kind", "rate", "name", "when", "for")
 """The keys that any event may have, beside the fields of its kind."""
 _QUEUE_FIELDS = ("capacity", "count")
@@ -112,8 +113,10 @@ def _check_format(given: object) -> None:
 
 def _model(document: Mapping[str, Any], source: Source) -> Model:
     for key in document:
-        if key not in _SECTIONS:
-            raise unknown("section", key, _SECTIONS)
+        if key not in (*_SECTIONS, "time_unit"):
+            raise unknown("section", key, (*_SECTIONS, "time_unit"))
+    if document.get("time_unit", "s") not in _TIME_UNITS:
+        raise unknown("time_unit", document["time_unit"], _TIME_UNITS)
     parameters = resolve_parameters(overridden(_table(document, "parameters"), source.parameters))
     queues = tuple(_queue(name, value, Scope(parameters)) for name, value in _table(document, "queues").items())
     space = Space(queues)
