@@ -2,17 +2,18 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any, overload
 
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError, unknown, whole
+from eventkit.errors import InputError, located, unknown, whole
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.label_values import label_values
+from eventkit.support.ragged import Ragged
 from eventkit.support.watch import name_is_read, pick_is_asked, queue_is_met, queue_is_taken
 
 UNBOUNDED = 2**48
@@ -81,7 +82,7 @@ class Family:
     """Queues `name[0]` to `name[count - 1]`, held as an array.
 
     An integer index gives a `Queue`, a slice gives a tuple of them, and an array gives one queue for each
-    member of `Timed.each`.
+    member of `Timed.each`. A list of lists, of any lengths, gives a tuple of queues for each member.
 
     Parameters
     ----------
@@ -128,19 +129,35 @@ class Family:
     def __getitem__(self, index: slice) -> tuple[Queue, ...]: ...
     @overload
     def __getitem__(self, index: np.ndarray[Any, Any]) -> "Selection": ...
+    @overload
+    def __getitem__(self, index: Sequence[Collection[int]]) -> "Selections": ...
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return tuple(self[each] for each in range(self.count)[index])
+        if type(index) is int and 0 <= index < self.count:
+            return self._at(index)
+        if _is_nested(index):
+            with located(f"an index of {self.name}"):
+                lists = Ragged.of(index)
+            return Selections(self, Ragged(checked_indices(self.name, lists.values, self.count), lists.starts))
         if np.ndim(index):
             return Selection(self, checked_indices(self.name, index, self.count))
         if -self.count <= index < 0:
             index = index + self.count
-        at = int(checked_indices(self.name, index, self.count))
+        return self._at(int(checked_indices(self.name, index, self.count)))
+
+    def _at(self, at: int) -> Queue:
         capacity = self.capacity if isinstance(self.capacity, int) else self.capacity[at]
         queue_is_taken()
         queue = Queue(f"{self.name}[{at}]", capacity)
         queue_is_met(queue)
         return queue
+
+
+def _is_nested(index: Any) -> bool:
+    if isinstance(index, np.ndarray) and index.dtype != object:
+        return index.ndim > 1
+    return isinstance(index, Sequence | np.ndarray) and any(isinstance(each, Collection) for each in index)
 
 
 def checked_indices(name: str, index: Any, count: int) -> Ints:
@@ -158,6 +175,14 @@ class Selection:
 
     family: Family
     indices: Ints
+
+
+@attrs.frozen(eq=False)
+class Selections:
+    """A tuple of queues of `family`, of any length, for each member of a family of events."""
+
+    family: Family
+    indices: Ragged
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -17,7 +17,7 @@ from eventkit.errors import InputError, ModelWarning, located
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.anonymity import Anonymity
 from eventkit.model.behaviour import behaviour, may_take_a_queue
-from eventkit.model.cohorts import Cohort, cohorts, count, member
+from eventkit.model.cohorts import Cohort, cohorts, member
 from eventkit.model.expansion import Expansion
 from eventkit.model.expression_fields import with_expressions
 from eventkit.model.expressions.binding import Names, Scope
@@ -25,7 +25,9 @@ from eventkit.model.expressions.conditions import bind_condition
 from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import Term, is_constant, queues_in
 from eventkit.model.factors import Factor
+from eventkit.model.families import Subfamily, subfamilies
 from eventkit.model.final_form import settled
+from eventkit.model.graphs.edgewise import edgewise, is_on_a_graph
 from eventkit.model.groups import Staffing
 from eventkit.model.moment import Moment
 from eventkit.model.picks import Picked
@@ -60,6 +62,8 @@ class _Entry(NamedTuple):
     when: Term | None
     factor: Term | None
     rates: Floats
+    members: Ints
+    """The number of each within the family as it was written, of which these may be a part."""
 
 
 @attrs.frozen(eq=False)
@@ -126,21 +130,29 @@ class Assembly:
         timing = Timing.of(timed, scope)
         if timing and not timing.is_exponential:
             self.timings[place] = timing
-        with located("time: one over its mean" if timing else "rate"):
-            rates, factor = read_rate(timing.rates[()] if timing else timed.rate, scope)
+        rate = timing.rates[()] if timing else timed.rate
+        if timing:
+            with located("time: one over its mean"):
+                read_rate(rate, scope)
+        if family is not None:
+            for part in subfamilies(family, rate, timed.when, scope):
+                by_edge = timing is None and is_on_a_graph(family, rate, scope)
+                for each in edgewise(part, self.space, self._anonymity) if by_edge else [part]:
+                    self._add_subfamily(place, label, each)
+            return
+        with located("rate"):
+            rates, factor = read_rate(rate, scope)
         with located("when"):
             when = None if timed.when is None else bind_condition(timed.when, scope)
-        event = with_expressions(timed.event, scope)
-        if family is not None:
-            size = count(event.fields, when, factor, indices, rates if rates.ndim else None)
-            entry = _Entry(place, label, when, factor, np.broadcast_to(rates, size))
-            for cohort in cohorts(event.fields, (when, factor), size, self.space):
-                self._add_cohort(entry, event, cohort)
-        elif rates.ndim:
+        if rates.ndim:
             raise InputError("one event has one rate; use Timed.each for a family")
-        else:
-            entry = _Entry(place, label, when, factor, rates[None])
-            self._place(entry, _Built.of(event, when, factor), Cohort.alone(0))
+        entry = _Entry(place, label, when, factor, rates[None], np.zeros(1, np.int32))
+        self._place(entry, _Built.of(with_expressions(timed.event, scope), when, factor), Cohort.alone(0))
+
+    def _add_subfamily(self, place: int, label: str, part: Subfamily) -> None:
+        entry = _Entry(place, label, part.when, part.factor, part.rates, part.members)
+        for cohort in cohorts(part.fields, (part.when, part.factor), len(part.members), self.space):
+            self._add_cohort(entry, Members(part.kind, part.fields, {}), cohort)
 
     def _add_cohort(self, entry: _Entry, family: Members, cohort: Cohort) -> None:
         """Let the first member stand for all if that is proved right, and else build each."""
@@ -202,7 +214,9 @@ class Assembly:
                 raise InputError("its code may compare a queue that was picked outside `expand`; call pick in expand")
             proved = not (by_behaviour or may_tell)
             key = signature.key if proved else (self._behaviour(shape, signature), identify(shape.queues, factor).key)
-            self.rows.add(key, shape, factor, places, weight * rates, entry.number, cohort.members, order)
+            self.rows.add(
+                key, shape, factor, places, weight * rates, entry.number, entry.members[cohort.members], order
+            )
         self._place_servers(entry, built, cohort, live)
 
     def _behaviour(self, shape: Shape, signature: Signature) -> Hashable:

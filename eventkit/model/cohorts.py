@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.kernel.space import Queue, Selection, Space
+from eventkit.kernel.space import Queue, Selection, Selections, Space
 from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import Call, Term
 from eventkit.model.signatures import identify
 from eventkit.support.arrays import Ints
+from eventkit.support.ragged import Ragged, classes
 
 
 @attrs.frozen(eq=False)
@@ -31,12 +32,28 @@ class Cohort:
 
 
 def count(*values: Any) -> int:
-    """How many members the arrays and selections within `values` describe."""
-    leaves = _leaves(values, Selection | np.ndarray)
-    sizes = {len(leaf.indices if isinstance(leaf, Selection) else leaf) for leaf in leaves}
+    """How many members the arrays, lists and selections within `values` describe."""
+    leaves = leaves_of(values, Selection | Selections | Ragged | np.ndarray)
+    sizes = {len(leaf.indices if isinstance(leaf, Selection | Selections) else leaf) for leaf in leaves}
     if len(sizes) > 1:
         raise InputError(f"the arrays of a family of events differ in length: {sorted(sizes)}")
     return sizes.pop() if sizes else 1
+
+
+def restricted(value: Any, members: Ints) -> Any:
+    """`value` for just these `members`, with their lists as tuples. Raises `Uneven` unless those are equally long."""
+
+    def cut(leaf: Any) -> Any:
+        match leaf:
+            case Selection(family, indices):
+                return Selection(family, indices[members])
+            case Selections(family, lists):
+                return tuple(Selection(family, indices) for indices in lists.side_by_side(members))
+            case Ragged():
+                return tuple(leaf.side_by_side(members))
+        return leaf[members] if isinstance(leaf, np.ndarray) else leaf
+
+    return mapped(value, cut)
 
 
 def member(value: Any, at: int) -> Any:
@@ -47,7 +64,7 @@ def member(value: Any, at: int) -> Any:
             return leaf.family[int(leaf.indices[at])]
         return leaf[at].tolist() if isinstance(leaf, np.ndarray) else leaf
 
-    return _mapped(value, pick)
+    return mapped(value, pick)
 
 
 def cohorts(fields: Mapping[str, Any], terms: tuple[Term | None, ...], size: int, space: Space) -> Iterator[Cohort]:
@@ -60,21 +77,20 @@ def cohorts(fields: Mapping[str, Any], terms: tuple[Term | None, ...], size: int
     template = (dict(fields), terms)
     queues = _queues(template)
     columns = [_columns(each, size, space) for each in queues]
-    classes = np.zeros(size, np.int64)
-    for trait in _traits(template, columns, space):
+    keys = np.zeros(size, np.int64)
+    for trait in _traits(template, columns, space) if size > 1 else ():
         if (trait != trait[0]).any():
             values = np.unique(trait, return_inverse=True)[1]
-            classes = np.unique(classes * size + values, return_inverse=True)[1]
-    order = np.argsort(classes, kind="stable").astype(np.int32)
-    for members in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1):
+            keys = np.unique(keys * size + values, return_inverse=True)[1]
+    for members in classes(keys):
         first = member(queues, members[0])
         yield Cohort(members, {queue: column[members] for queue, column in zip(first, columns, strict=True)})
 
 
 def _queues(template: Any) -> list[Queue | Selection]:
     """The selections, and the queues that all members hold, however deep: either may coincide with another."""
-    fixed = _mapped(template, lambda leaf: None if isinstance(leaf, Selection | np.ndarray) else leaf, strict=False)
-    return [*_leaves(template, Selection), *identify(fixed).queues]
+    fixed = mapped(template, lambda leaf: None if isinstance(leaf, Selection | np.ndarray) else leaf, strict=False)
+    return [*leaves_of(template, Selection), *identify(fixed).queues]
 
 
 def _columns(queues: Queue | Selection, size: int, space: Space) -> Ints:
@@ -85,18 +101,28 @@ def _columns(queues: Queue | Selection, size: int, space: Space) -> Ints:
 
 def _traits(template: Any, columns: list[Ints], space: Space) -> Iterator[Any]:
     """Arrays with an item for each member, on all of which the members of a cohort agree."""
-    for values in _leaves(template, np.ndarray):
+    for values in leaves_of(template, np.ndarray):
         yield from values.reshape(len(values), -1).T
-    selections = len(_leaves(template, Selection))  # they come first, and only they differ between members
-    for slot, column in enumerate(columns):
+    for column in columns:
         yield space.capacities[column]
-        same_as = np.full(len(column), slot, np.int16)
-        for earlier in reversed(range(min(slot, selections))):
-            same_as[columns[earlier] == column] = earlier
-        yield same_as
+    if len(columns) > 1:
+        yield from _first_alike(np.column_stack(columns))
 
 
-def _leaves(value: Any, kind: Any) -> list[Any]:
+def _first_alike(columns: Ints) -> Ints:
+    """For each slot and then each member, the first slot that holds the same column. It is empty if none repeats."""
+    if not (np.diff(np.sort(columns)) == 0).any():
+        return np.zeros((0, len(columns)), np.int64)
+    order = np.argsort(columns, kind="stable")
+    is_new = np.diff(np.take_along_axis(columns, order, axis=1), prepend=-1) != 0
+    starts = np.maximum.accumulate(is_new * np.arange(columns.shape[1]), axis=1)
+    first = np.empty_like(order)
+    np.put_along_axis(first, order, np.take_along_axis(order, starts, axis=1), axis=1)
+    return first.T
+
+
+def leaves_of(value: Any, kind: Any) -> list[Any]:
+    """The parts of `value` that are of this `kind`."""
     found = []
 
     def note(leaf: Any) -> Any:
@@ -104,21 +130,21 @@ def _leaves(value: Any, kind: Any) -> list[Any]:
             found.append(leaf)
         return leaf
 
-    _mapped(value, note)
+    mapped(value, note)
     return found
 
 
-def _mapped(value: Any, change: Callable[[Any], Any], strict: bool = True) -> Any:
+def mapped(value: Any, change: Callable[[Any], Any], strict: bool = True) -> Any:
     """`value` with `change` applied to each leaf. If `strict`, the keys of a table must stay distinct."""
     if isinstance(value, tuple | list):
-        return tuple([_mapped(item, change, strict) for item in value])
+        return tuple([mapped(item, change, strict) for item in value])
     if isinstance(value, Call):
-        return Call(value.name, _mapped(value.arguments, change, strict))
+        return Call(value.name, mapped(value.arguments, change, strict))
     if isinstance(value, Expression):
-        return Expression(_mapped(value.term, change, strict), value.text)
+        return Expression(mapped(value.term, change, strict), value.text)
     if not isinstance(value, Mapping):
         return change(value)
-    pairs = [(change(key), _mapped(item, change, strict)) for key, item in value.items()]
+    pairs = [(change(key), mapped(item, change, strict)) for key, item in value.items()]
     if not strict:
         return pairs
     table = dict(pairs)

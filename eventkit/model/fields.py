@@ -16,6 +16,7 @@ from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.conditions import spelt_out
 from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import LARGEST_EXACT, Call, is_constant, members, number, width
+from eventkit.support.ragged import Uneven
 
 _LISTED_FAMILY = 64
 """A field that takes either a list of queues or a `Family` gets a family of more members than this as a whole."""
@@ -176,6 +177,8 @@ def _any_of(value: Any, options: list[Any], scope: Scope) -> Any:
     for option in plain:
         try:
             return convert(value, option, scope)
+        except Uneven:
+            raise
         except InputError as error:
             errors.append(error)
     if Expression in options and (not plain or isinstance(value, str | Expression)):

@@ -15,7 +15,8 @@ from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import Assembly, entry_label
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.indexing import listed
-from eventkit.model.expressions.terms import Term, number
+from eventkit.model.expressions.terms import Graph, Term, number
+from eventkit.model.graphs.edges import read_graph
 from eventkit.model.groups import Group, Staffing
 from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings
@@ -50,7 +51,7 @@ class Model(Displayed):
     rewards
         By name, expressions or functions of one state `x`, which is indexed by a queue, a family or a name.
     parameters
-        Numbers, lists or matrices that expressions may use.
+        Numbers, lists, lists of lists or graphs such as `{"edges": "graph.csv"}`, which expressions may use.
     definitions
         Expressions by name, which events, rewards and later definitions may use.
     initial
@@ -102,6 +103,7 @@ class Model(Displayed):
         self.space = with_offsets(Space(tuple(queues), shown=view.shown if view else None, limited=limited), offsets)
         self.events = tuple(events)
         self.parameters = resolve_parameters(parameters or {})
+        graphs = {name: value for name, value in self.parameters.items() if isinstance(value, Graph)}
         for parameter in self.parameters:
             if self.space.get(parameter) is not None:
                 raise InputError(f"{parameter!r} is both a parameter and a queue")
@@ -124,7 +126,7 @@ class Model(Displayed):
         _check_ratio(self.groups, self.events)
         self._recipe: dict[str, Any] = {
             "rewards": {name: reward.given for name, reward in self.rewards.items()},
-            "parameters": parameters or {},
+            "parameters": {**(parameters or {}), **graphs},  # so that no copy looks for their files
             "definitions": definitions,
             "initial": initial,
             "name": name,
@@ -316,7 +318,8 @@ def resolve_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     Parameters
     ----------
     given
-        By name: a number, an expression of the parameters before it, a list of either, or a list of such lists.
+        By name: a number, an expression of the parameters before it, a list of either, or a list of such lists;
+        or a table with the key `edges`, which names a file.
 
     Returns
     -------
@@ -363,6 +366,10 @@ def resolve_number(value: Any, parameters: Mapping[str, Any]) -> float:
 
 
 def _resolve(value: Any, earlier: dict[str, Term], depth: int = 0) -> Term:
+    if isinstance(value, Mapping) and "edges" in value and not depth:
+        return read_graph(value, Scope(earlier))
+    if isinstance(value, Graph) and not depth:
+        return value
     if isinstance(value, str):
         value = bind(value, Scope(earlier), "parameter")
     if isinstance(value, list | tuple | np.ndarray) and depth < _MATRIX_DEPTH:

@@ -38,10 +38,16 @@ def _pure_term(method: Callable[[Any], Any]) -> Term:
     if term is None:
         term = symbolic.tabulated(method)
         same = agrees(method, term, Reach())
-    queues = queues_in(term)
+    require_state_alone(method, reach, queues_in(term), same)
+    return term
+
+
+def require_state_alone(
+    method: Callable[[Any], Any], reach: Reach, queues: tuple[Queue, ...], same: bool = True
+) -> None:
+    """Raise `InputError` unless `method` depends only on the lengths of `queues`, as `require_pure` tells."""
     states = telling_states([queue.capacity for queue in queues], Reach())
     require_pure(method, reach, partial(_values, method, queues), states, "rate_factor", _PURE, same)
-    return term
 
 
 @np.errstate(all="ignore")

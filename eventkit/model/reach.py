@@ -83,6 +83,11 @@ class Reach:
         return reach
 
     @property
+    def names(self) -> set[str]:
+        """The names, of attributes too, that the code mentions."""
+        return self._names
+
+    @property
     def suspect(self) -> bool:
         """Whether a trace may differ from Python unnoticed, even if it decides each comparison at once."""
         return bool(self.blind & ~Blind.TRUTH)

@@ -20,6 +20,8 @@ class Members:
     kind: type
     fields: Mapping[str, Any]
     indices: Mapping[str, Any]
+    written: Mapping[str, Any] | None = None
+    """The fields as a file gives them, if their lists differ in length. `fields` are then those of one member."""
 
 
 @attrs.frozen(eq=False)
@@ -85,7 +87,8 @@ class Timed:
         indices
             Arrays with an entry for each member, by the names that `rate`, `time` and `when` use for them.
         **fields
-            The arguments of `kind`. Where members differ, a field holds `family[array]` or an array of numbers.
+            The arguments of `kind`. Where members differ, a field holds `family[array]` or an array of numbers;
+            or, to give each a tuple of any length, `family[list of lists]` or a list of lists of numbers.
 
         Returns
         -------

@@ -9,14 +9,16 @@ from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.hooks import hookimpl
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import entry_label
-from eventkit.model.expressions.binding import Scope, bind, bind_loops
+from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.definitions import resolve_definitions
+from eventkit.model.expressions.loops import bind_loops
 from eventkit.model.expressions.terms import width
 from eventkit.model.fields import convert, read_fields
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, overridden, resolve_parameters
 from eventkit.model.timed import Members, Timed, construct, timing_keys
+from eventkit.support.ragged import Uneven
 
 FORMAT = 1
 """The newest format that this release reads. A file without the key `format` is of format 1."""
@@ -179,11 +181,16 @@ def _event(number: int, entry: Mapping[str, Any], scope: Scope, registry: Regist
         common = _COMMON + timing_keys(kind, "rate" in entry)
         timing = {key: value for key, value in entry.items() if key in common[len(_COMMON) :]}
         given = {key: value for key, value in entry.items() if key not in common}
-        scope_with_indices = Scope({**scope.numbers, **indices}, scope.space)
-        fields = read_fields(kind, given, scope_with_indices, common)
+        written = None
+        try:
+            fields = read_fields(kind, given, scope.with_indices(indices), common)
+        except Uneven as uneven:
+            longest = {name: values[[uneven.lengths.argmax()]] for name, values in indices.items()}
+            fields = read_fields(kind, given, scope.with_indices(longest), common)
+            written = given
         if "rate" not in entry and "time" not in timing:
             raise InputError("the field 'rate' is missing; give it, or a 'time'")
         with located("name"):
             name = convert(entry["name"], str, scope) if "name" in entry else None
-        event = Members(kind, fields, indices) if indices else construct(kind, fields)
+        event = Members(kind, fields, indices, written) if indices else construct(kind, fields)
         return Timed(event, entry.get("rate"), when=entry.get("when"), name=name, **timing)

@@ -1,15 +1,14 @@
 """Expressions: a whitelisted subset of Python's syntax, read into the terms that `terms` describes."""
 
 import ast
-import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError, located, unknown, whole
+from eventkit.errors import InputError, located, unknown
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.expressions import indexing, labels, terms
 from eventkit.model.expressions.guards import Guards
@@ -17,7 +16,6 @@ from eventkit.model.expressions.lookups import reads_state, require_in_range
 from eventkit.model.expressions.syntax import parse, quoted
 from eventkit.model.expressions.terms import Call, Span, Term, is_constant, number, width
 from eventkit.support import limits
-from eventkit.support.arrays import Floats
 
 _SIGNS: dict[type, str] = {
     ast.Add: "+",
@@ -65,6 +63,10 @@ class Scope:
     numbers: Names = attrs.field(factory=dict)
     space: Space | None = None
     states_as_numbers: bool = False
+
+    def with_indices(self, indices: Names) -> "Scope":
+        """The same with the `indices` of a family of events."""
+        return attrs.evolve(self, numbers={**self.numbers, **indices})
 
     def named(self, name: str) -> Term | Ambiguous | None:
         """The entry of `numbers` that Python's parser reads as `name`, if any."""
@@ -139,33 +141,9 @@ def _check_size(tree: ast.expr, scope: Scope) -> None:
             raise InputError(f"with its definitions written out, it has over {limits.EXPRESSION_OPERANDS:,} operands")
 
 
-def bind_loops(text: str, scope: Scope) -> dict[str, Floats]:
-    """The indices that `i in range(n)` or `i in range(n), j in range(m)` runs through, an array for each name."""
-    malformed = InputError(f"expected something like 'i in range(n)', not {quoted(text)}")
-    tree = parse(text)
-    ranges: dict[str, range] = {}
-    for loop in tree.elts if isinstance(tree, ast.Tuple) else [tree]:
-        match loop:
-            case ast.Compare(ast.Name(name), [ast.In()], [ast.Call(ast.Name("range"), ends, [])]) if 0 < len(ends) <= 3:
-                if name in ranges or name in scope.numbers or (scope.space and scope.space.get(name) is not None):
-                    raise InputError(f"the index {name!r} is already the name of something else")
-                ranges[name] = _range(ends, scope)
-            case _:
-                raise malformed
-    if not ranges:
-        raise malformed
-    whole("the number of events", math.prod(max(len(each), 1) for each in ranges.values()), 0, limits.EVENTS)
-    axes = [np.arange(each.start, each.stop, each.step, dtype=float) for each in ranges.values()]
-    grids = np.meshgrid(*axes, indexing="ij")
-    return {name: grid.ravel() for name, grid in zip(ranges, grids, strict=True)}
-
-
-def _range(arguments: list[ast.expr], scope: Scope) -> range:
-    values = [_Binder(scope, "parameter").term(argument, 0) for argument in arguments]
-    ends = [whole("an argument of range", value, -terms.LARGEST_EXACT, terms.LARGEST_EXACT) for value in values]
-    if len(ends) == 3 and ends[2] == 0:
-        raise InputError("the step of a range cannot be 0")
-    return range(*ends)
+def bind_tree(node: ast.expr, scope: Scope, what: str) -> Term:
+    """The term for a part of an expression, as for `bind`."""
+    return _Binder(scope, what).term(node, 0)
 
 
 @attrs.frozen
@@ -216,6 +194,8 @@ class _Binder:
                 return self._comparisons([left, *rights], [_SIGNS[type(sign)] for sign in signs], deeper)
             case ast.IfExp(test, then, otherwise):
                 return self._choice(test, then, otherwise, deeper)
+            case ast.Call(ast.Name("len"), [ast.Subscript(ast.Name(name), row)], []) if self._is_entry(name, row):
+                return self._row_length(name, row, deeper)
             case ast.Call(ast.Name(name), arguments, []):
                 return self.guards.apply(lambda *each: terms.function(name, list(each)), list(map(sub, arguments)), 1.0)
             case ast.Subscript(collection, ast.Slice(lower, upper, None)):
@@ -226,7 +206,8 @@ class _Binder:
             case ast.Subscript(collection, index):
                 name = _called(collection)
                 found = sub(collection)
-                return self._item(name, found, self._index(index, indexing.size_of(name, found), deeper))
+                size = float(indexing.size_of(name, found))
+                return self._item(name, found, self._index(index, lambda: size, deeper))
         raise _not_allowed(node)
 
     def _given(self, condition: Term, holds: bool) -> "_Binder":
@@ -255,17 +236,27 @@ class _Binder:
         """One entry of the matrix `name`."""
         matrix = self.scope.find(name, self.what)
         assert terms.is_matrix(matrix)
-        down = self._index(row, len(matrix), depth)
-        across = self._index(column, len(matrix[0]), depth)
+        down = self._index(row, lambda: float(len(matrix)), depth)
+        across = self._index(column, lambda: self._row_length(name, row, depth), depth)
         if is_constant(down) and is_constant(across):
             return self.guards.apply(partial(indexing.entry, name, matrix), [down, across], 0.0)
         return self._item(f"{name}[...]", self._item(name, matrix, down), across)
 
-    def _index(self, node: ast.expr, size: int, depth: int) -> Term:
-        """An index among `size` values. A constant with a minus sign at its front counts from the end."""
+    def _row_length(self, name: str, row: ast.expr, depth: int) -> Term:
+        """`len(name[row])`, without the row itself."""
+        matrix = self.scope.find(name, self.what)
+        assert terms.is_matrix(matrix)
+        down = self._index(row, lambda: float(len(matrix)), depth)
+        if is_constant(down):
+            return self.guards.apply(partial(indexing.row_lengths, name, matrix), [down], 0.0)
+        return self._item(name, tuple(float(len(each)) for each in matrix), down)
+
+    def _index(self, node: ast.expr, size: Callable[[], Term], depth: int) -> Term:
+        """An index among `size()` values. A constant with a minus sign at its front counts from the end."""
         index = attrs.evolve(self, what="parameter or index of `for`").term(node, depth)
         if isinstance(node, ast.UnaryOp) and is_constant(index) and np.all(index < 0):
-            return index + size
+            length = size()
+            return index + length if is_constant(length) else terms.call("+", index, length)
         return index
 
     def _item(self, name: str, items: Term, index: Term) -> Term:
@@ -274,8 +265,10 @@ class _Binder:
     def _unguarded_item(self, name: str, items: Term, index: Term) -> Term:
         if is_constant(index):
             return indexing.item(name, items, index)
+        if isinstance(index, tuple) and all(map(is_constant, index)):
+            return indexing.gathered(name, items, index)
         if self.scope.space is None or not reads_state(index):
-            raise InputError(f"an index of {name} must be one number")
+            raise InputError(f"an index of {name} must be one number, or a list of numbers")
         require_in_range(name, index, indexing.size_of(name, items), self.scope.space)
         return indexing.looked_up(name, items, index)
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 import attrs
+import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.model.expressions import terms
 from eventkit.model.expressions.terms import Call, Term, is_constant, width
 from eventkit.support import limits
+from eventkit.support.ragged import Uneven
 
 
 @attrs.frozen
@@ -29,6 +31,8 @@ class Guards:
         """`operation(*arguments)`. If that is refused, each argument becomes `harmless` wherever it is not needed."""
         try:
             return operation(*arguments)
+        except Uneven:
+            raise
         except InputError:
             conditions = list(self.conditions)
             if all(map(is_constant, arguments)):  # they must stay constant
@@ -38,6 +42,9 @@ class Guards:
             needed = terms.fold("and", conditions)
             operands, depth = terms.extent(needed)
             too_large = operands > limits.EXPRESSION_OPERANDS or depth > limits.EXPRESSION_DEPTH
+            never_needed = is_constant(needed) and not np.any(needed)
+            if never_needed and all(width(argument) == 0 for argument in arguments):  # as for `max` of no neighbours
+                return harmless
             if too_large or any(isinstance(argument, tuple) for argument in arguments):
                 raise
         return operation(*(terms.call("if", needed, argument, harmless) for argument in arguments))

@@ -1,12 +1,17 @@
 """Indices and slices of lists, matrices, families, and whatever else holds several values."""
 
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from eventkit.errors import InputError, whole
-from eventkit.kernel.space import checked_indices
+from eventkit.errors import InputError, ModelWarning, whole
+from eventkit.kernel.space import Selection, checked_indices
 from eventkit.model.expressions.terms import (
     Call,
     Constant,
+    Graph,
     Matrix,
     Span,
     Term,
@@ -18,17 +23,17 @@ from eventkit.model.expressions.terms import (
     width,
 )
 from eventkit.support import limits
+from eventkit.support.arrays import Ints
+from eventkit.support.ragged import Ragged, common_length
 
 
 def listed(items: list[Term]) -> Term:
-    """A list of single values, or a matrix: a list of equally long lists of numbers."""
+    """A list of single values, or a matrix: a list of lists of numbers, of any lengths."""
     if not any(isinstance(row, tuple) for row in items):
         return tuple(map(single, items))
     for place, row in enumerate(items, 1):
         if not isinstance(row, tuple) or not all(isinstance(each, float) for each in row):
             raise InputError(f"each row of a matrix must be a list of numbers, and row {place} is not")
-        if len(row) != (first := width(items[0])):
-            raise InputError(f"rows must be equally long, but row 1 has {first} and row {place} has {len(row)}")
     return tuple(items)
 
 
@@ -42,6 +47,7 @@ def size_of(name: str, items: Term) -> int:
 
 def item(name: str, items: Term, index: Constant) -> Term:
     """`items[index]` for an index that does not depend on the state, where `items` is called `name`."""
+    items = _with_lone_nodes(name, items, index)
     places = checked_indices(name, index, size_of(name, items))
     if isinstance(items, Span):
         places = places + items.indices.start
@@ -52,8 +58,9 @@ def item(name: str, items: Term, index: Constant) -> Term:
     if not places.ndim:
         return items[int(places)]
     if is_matrix(items):
-        whole(f"the number of values taken from {name}", len(places) * len(items[0]), 0, limits.EVENTS)
-        return tuple(np.array(items)[places].T)
+        rows, row_of = _rows(items, places)
+        whole(f"the number of values taken from {name}", int(rows.lengths[row_of].sum()), 0, limits.EVENTS)
+        return tuple(rows.side_by_side(row_of))
     if all(isinstance(each, float) for each in items):
         return np.array(items)[places]
     constants = [each for each in items if is_constant(each)]
@@ -62,17 +69,64 @@ def item(name: str, items: Term, index: Constant) -> Term:
     return Call("item", (index, *items))
 
 
+def gathered(name: str, items: Term, indices: Sequence[Any]) -> Term:
+    """`items[index]` for each of several `indices` that do not depend on the state."""
+    size_of(name, items)
+    if isinstance(items, Call):
+        parts = [each if width(each) is None else gathered(name, each, indices) for each in items.arguments]
+        if items.name != "item":
+            return Call(items.name, tuple(parts))
+    is_plain = isinstance(items, Span) or (isinstance(items, tuple) and all(type(each) is float for each in items))
+    if not (is_plain and indices and all(map(np.ndim, indices))):
+        return tuple(single(item(name, items, index)) for index in indices)
+    found = item(name, items, np.array(indices))  # all at once, since a long list is costly to turn into an array
+    if isinstance(found, Selection):
+        return tuple(Selection(found.family, row) for row in found.indices)
+    return tuple(np.asarray(found))
+
+
+def _with_lone_nodes(name: str, items: Any, index: Constant) -> Any:
+    """`items`; or if it is a graph that ends before `index`, with a warning, the graph with empty rows up to there."""
+    if not isinstance(items, Graph) or not len(items) <= np.max(index, initial=0) < limits.QUEUES:
+        return items
+    warnings.warn(
+        f"the last node of {name} is {len(items) - 1:,}, so later ones have no neighbours. If that is meant, give it "
+        "the key nodes",
+        ModelWarning,
+        stacklevel=1,
+    )
+    return items + ((),) * (int(np.max(index)) + 1 - len(items))
+
+
+def _rows(matrix: Matrix, places: Ints) -> tuple[Ragged, Ints]:
+    """The distinct rows of `matrix` at `places`, and which of them each place has."""
+    distinct, row_of = np.unique(places, return_inverse=True)
+    return Ragged.of([matrix[place] for place in distinct.tolist()]), row_of.reshape(places.shape)
+
+
+def row_lengths(name: str, matrix: Matrix, row: Constant) -> Constant:
+    """`len(matrix[row])` for a constant index."""
+    matrix = _with_lone_nodes(name, matrix, row)
+    rows, row_of = _rows(matrix, checked_indices(name, row, len(matrix)))
+    found = rows.lengths[row_of].astype(float)
+    return found if found.ndim else float(found)
+
+
 def entry(name: str, matrix: Matrix, row: Constant, column: Constant) -> Constant:
     """`matrix[row][column]` for constant indices, without a whole row for each member of a family of events."""
-    rows = checked_indices(name, row, len(matrix))
-    columns = checked_indices(f"{name}[...]", column, len(matrix[0]))
-    found = np.array(matrix)[rows, columns]
+    rows, row_of = _rows(matrix, checked_indices(name, row, len(matrix)))
+    lengths, columns = np.broadcast_arrays(rows.lengths[row_of], column)
+    for length in np.unique(lengths).tolist():
+        checked_indices(f"{name}[...]", columns[lengths == length], length)
+    found = rows.values[rows.starts[row_of] + columns.astype(np.int64)]
     return found if found.ndim else float(found)
 
 
 def looked_up(name: str, items: Term, index: Term) -> Term:
     """`items[index]` for an index that depends on the state, and is known to be in range."""
     if is_matrix(items):
+        if len(set(map(len, items))) > 1:
+            raise InputError(f"the rows of {name} differ in length, so its index cannot depend on the state")
         return tuple(Call("item", (single(index), *column)) for column in zip(*items, strict=True))
     if not isinstance(items, tuple):
         whole(
@@ -89,11 +143,10 @@ def sliced(name: str, items: Term, lower: Term | None, upper: Term | None) -> Te
     if size is None or not is_constant(first) or not is_constant(stop):
         raise InputError(f"cannot take this slice of {name}")
     if np.ndim(first) or np.ndim(stop):  # each member of a family of events has a slice of its own
-        lengths = np.unique(stop - first)
-        if len(lengths) > 1:
-            raise InputError(f"a slice of {name} must have the same length for every index")
-        length = whole("the length of a slice", lengths[0] if len(lengths) else 1, 1, limits.EVENT_QUEUES)
-        return tuple(single(item(name, items, first + offset)) for offset in range(length))
+        lengths = np.asarray(stop - first)
+        for each in np.unique(lengths).tolist():
+            whole("the length of a slice", each, 0, size)
+        return gathered(name, items, [first + offset for offset in range(common_length(lengths.astype(np.int64)))])
     ends = [whole("the end of a slice", end, -size, size) for end in (first, stop)]
     if isinstance(items, Span):
         return Span(items.family, items.indices[slice(*ends)])

@@ -19,6 +19,10 @@ from eventkit.support.watch import forbid, shown
 
 _MOST_PATHS = 64
 """Paths through a function beyond which it is tabulated."""
+_CHAINED = 32
+"""Additions that stand one within another before they become a sum."""
+_SUMMED = 2048
+"""The items of such a sum, after which it becomes the first item of another."""
 _DIVISIONS = ("/", "//", "%")
 _MANY_PATHS = f"it has over {_MOST_PATHS} paths; `eventkit.where`, `&` and `|` add none"
 _NOT_FOLLOWED = "it needs a plain number where it has one of the state, as for `int`, `round`, `is` or an index"
@@ -98,9 +102,22 @@ def _operation(name: str, reflected: bool = False) -> Callable[..., Any]:
         divides = name in _DIVISIONS and type(arguments[1]) is not float
         if state.eager and divides and state.decide(Call("==", (arguments[1], 0.0))):
             raise ZeroDivisionError
-        return state.symbol(Call(name, arguments))
+        return state.symbol(_added(*arguments) if name == "+" else Call(name, arguments))
 
     return method
+
+
+def _added(total: Term, item: Term) -> Term:
+    """`total + item`. A long chain of these becomes a sum, in the same order, so that it nests only a little."""
+    match total:
+        case Call("sum", (tuple() as items,)):
+            return Call("sum", ((*items, item) if len(items) < _SUMMED else (total, item),))
+    first = total
+    for _ in range(_CHAINED):
+        if not (isinstance(first, Call) and first.name == "+"):
+            return Call("+", (total, item))
+        first = first.arguments[0]
+    return Call("sum", ((total, item),))
 
 
 def _connective(name: str) -> Callable[..., Any]:

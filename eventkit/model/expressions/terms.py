@@ -6,7 +6,7 @@ Whatever does not depend on the state is worked out at once. A term is:
 * a `Queue`, a `Selection` (a queue for each member) or a `Span` (several queues of one family);
 * a `Lookup`, for a state whose names are numbers, or a variable that comes with a matrix;
 * a `Table` or an `Opaque`, for a rate or a reward in Python that cannot be traced;
-* a tuple of single terms, or a matrix, which is a tuple of tuples of floats;
+* a tuple of single terms, or a matrix, which is a tuple of tuples of floats, of any lengths;
 * a `Call` of one of `OPERATIONS` on terms, some of which depend on the state.
 """
 
@@ -88,7 +88,7 @@ ROUNDINGS = (*TRUTHS, "//", "floor", "ceil")
 UNDEFINED = (ArithmeticError, ValueError)
 """The errors that Python raises where a formula has no value."""
 _OF_ONE_VALUE = ("abs", "exp", "log", "sqrt", "floor", "ceil")
-FUNCTIONS = ("min", "max", "sum", *_OF_ONE_VALUE)
+FUNCTIONS = ("min", "max", "sum", "len", *_OF_ONE_VALUE)
 LARGEST_EXACT = 2**53
 """Up to here, a float holds every whole number."""
 
@@ -136,6 +136,10 @@ class Opaque:
 
     name: str
     values: Callable[[Ints], Floats]
+
+
+class Graph(tuple[tuple[float, ...], ...]):
+    """A matrix that was read from an edge list, with a row for each node. Any later node has an empty one."""
 
 
 Constant: TypeAlias = float | Floats
@@ -276,8 +280,10 @@ def function(name: str, arguments: list[Term]) -> Term:
     """A call of one of `FUNCTIONS` on a collection or several values. `min` and `max` of several go by member."""
     if name not in FUNCTIONS:
         raise unknown("function", name, FUNCTIONS)
-    if not arguments or (name in _OF_ONE_VALUE and len(arguments) > 1):
+    if not arguments or (name in (*_OF_ONE_VALUE, "len") and len(arguments) > 1):
         raise InputError(f"{name} cannot take {len(arguments)} arguments")
+    if name == "len":
+        return _length(arguments[0])
     _refuse_matrices(name, arguments)
     if name in _OF_ONE_VALUE:
         return call(name, *arguments)
@@ -285,6 +291,8 @@ def function(name: str, arguments: list[Term]) -> Term:
         return fold(name, arguments)
     of_collection = len(arguments) == 1 and width(arguments[0]) is not None
     items = arguments[0] if of_collection else tuple(map(single, arguments))
+    if not width(items) and name == "sum":
+        return 0.0
     if not width(items):
         raise InputError(f"{name} of nothing")
     if isinstance(items, tuple):
@@ -292,8 +300,17 @@ def function(name: str, arguments: list[Term]) -> Term:
     return Call(name, (items,))
 
 
+def _length(term: Term) -> float:
+    size = width(term)
+    if size is None:
+        raise InputError("len needs a family or a list")
+    return float(size)
+
+
 def extent(term: object) -> tuple[int, int]:
     """The operands in `term` as if it were written out, and how deeply it nests. Counting stops past the limit."""
+    if is_matrix(term):
+        return 0, 0
     count = depth = 0
     level = [each for each in (term if isinstance(term, tuple) else (term,)) if isinstance(each, Call)]
     while level and count <= limits.EXPRESSION_OPERANDS:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eventkit.errors import listing
-from eventkit.kernel.space import Queue, Selection
+from eventkit.kernel.space import Queue, Selection, Selections
 from eventkit.model.model import Model
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
@@ -29,7 +29,7 @@ def _described(timed: Timed) -> str:
 def _names_in(value: Any) -> Iterator[str]:
     if isinstance(value, Queue):
         yield value.name
-    elif isinstance(value, Selection):
+    elif isinstance(value, Selection | Selections):
         yield value.family.name
     elif isinstance(value, Mapping | tuple | list):
         for item in value.items() if isinstance(value, Mapping) else value:

@@ -1,0 +1,1 @@
+"""Graphs: edge lists in files, and rates that are sums over neighbours."""
