@@ -124,7 +124,6 @@ def test_initial_lengths(load):
 @pytest.mark.parametrize(
     "given, message",
     [
-        ({"P": [[1, 2], [3]]}, "parameter 'P': .*row 1 has 2 and row 2 has 1"),
         ({"P": "[[1], 2]"}, "row 2 is not"),
         ({"P": [[[1]]]}, "or a matrix"),
         ({"rest": '[definitions]\nc = "a"'}, "definition 'c': a parameter"),

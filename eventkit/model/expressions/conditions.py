@@ -69,6 +69,7 @@ SCALAR: Operations = {
     "not": lambda a: a == 0,
 }
 """The operations on numbers or symbols. Those that choose do not branch, so a tracer sees one path."""
+_IN_TURN = 32
 _GUARDS = ("if", "and", "or")
 _UNDEFINED = (*terms.UNDEFINED, TypeError)
 """The last is for comparing the complex root of a negative number."""
@@ -104,7 +105,7 @@ def value(term: Term, x: State, operations: Operations = SCALAR) -> Any:
         case tuple():
             return [value(item, x, operations) for item in term]
         case Call("sum" | "min" | "max" as name, (items,)):
-            return reduce(operations[name], value(items, x, operations))
+            return _reduced(operations[name], value(items, x, operations))
         case Call("item", (index, *entries)):
             return _elementwise(partial(_item, entries, x, operations), [value(index, x, operations)], width(term))
         case Call(name, (first, *others)) as call:
@@ -120,6 +121,14 @@ def value(term: Term, x: State, operations: Operations = SCALAR) -> Any:
             return _elementwise(operations[name], values, width(term))
     assert isinstance(term, int | float)
     return int(term) if term % 1 == 0 else term
+
+
+def _reduced(operation: Callable[..., Any], values: list[Any]) -> Any:
+    """`values` joined by `operation`. A long list goes by halves, as each partial sum of symbols is written out."""
+    if len(values) <= _IN_TURN:
+        return reduce(operation, values)
+    middle = len(values) // 2
+    return operation(_reduced(operation, values[:middle]), _reduced(operation, values[middle:]))
 
 
 def _settles(name: str, first: Any) -> bool:

@@ -79,10 +79,10 @@ def gathered(name: str, items: Term, indices: Sequence[Any]) -> Term:
     is_plain = isinstance(items, Span) or (isinstance(items, tuple) and all(type(each) is float for each in items))
     if not (is_plain and indices and all(map(np.ndim, indices))):
         return tuple(single(item(name, items, index)) for index in indices)
-    found = item(name, items, np.array(indices))  # all at once, since a long list is costly to turn into an array
+    found = item(name, items, np.concatenate(indices))  # all at once, since a long list is costly to turn into an array
     if isinstance(found, Selection):
-        return tuple(Selection(found.family, row) for row in found.indices)
-    return tuple(np.asarray(found))
+        return tuple(Selection(found.family, row) for row in found.indices.reshape(len(indices), -1))
+    return tuple(np.asarray(found).reshape(len(indices), -1))
 
 
 def _with_lone_nodes(name: str, items: Any, index: Constant) -> Any:

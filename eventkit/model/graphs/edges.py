@@ -131,7 +131,7 @@ def _warn_of_gaps(ends: Ints, size: int, options: Options) -> None:
     if len(absent):
         others = f" or {len(absent) - 1:,} more" if len(absent) > 1 else ""
         warnings.warn(
-            f"{options.edges}: no edge has node {absent[0] + options.first}{others}, and such a node has no neighbours. "
+            f"{options.edges}: no edge has node {absent[0] + options.first}{others}, so it has no neighbours. "
             f"If that is meant, write nodes = {size}; if not, first = 1 counts from 1, and renumber = true closes gaps",
             ModelWarning,
             stacklevel=1,

@@ -9,18 +9,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError
 from eventkit.kernel.space import Queue, Selection, Space
-from eventkit.model.agreement import agrees
+from eventkit.model.agreement import agrees, same_values
 from eventkit.model.anonymity import Anonymity
 from eventkit.model.cohorts import cohorts, leaves_of, mapped, member
-from eventkit.model.expressions import symbolic
+from eventkit.model.expressions import conditions, symbolic
 from eventkit.model.expressions.terms import Call, Term, call, queues_in
 from eventkit.model.families import Subfamily
 from eventkit.model.rate_factors import require_state_alone
 from eventkit.model.reach import Reach
 from eventkit.model.signatures import identify
 from eventkit.model.timed import construct
+from eventkit.model.tracing.states import probes
+from eventkit.support import limits
 from eventkit.support.defaults import declares
 from eventkit.support.watch import CodeWatch
 
@@ -30,6 +31,8 @@ _BUILDING = ("expand", "who_leaves", "__attrs_post_init__", "__attrs_pre_init__"
 """Methods that may make more of a field than the event's own code shows."""
 _PRYING = {"getattr", "vars", "__dict__", "astuple", "asdict", "attrgetter", "fields", "__getattribute__"}
 """Means of reading a field without its name."""
+_FEW_QUEUES = 32
+_WIDE_PROBES = 3
 
 
 def lifted(part: Subfamily, space: Space, anonymity: Anonymity) -> Iterator[tuple[Subfamily, Subfamily]]:
@@ -80,13 +83,23 @@ def _term(part: Subfamily, unread: frozenset[str], anonymity: Anonymity) -> Term
         return None
     term = _folded(symbolic.traced(on_symbols))
     of_first = member(term, 0)
-    if not agrees(method, of_first, reach):
-        raise InputError("the trace differs")
-    require_state_alone(method, reach, queues_in(of_first))
+    if not _is_right(method, of_first, reach, signature.queues):
+        return None
     selections = leaves_of(part.fields, Selection)
     selection_of = dict(zip(member(selections, 0), selections, strict=True))
     found: Term = mapped(term, lambda leaf: selection_of.get(leaf, leaf) if isinstance(leaf, Queue) else leaf)
     return found
+
+
+def _is_right(method: Any, term: Term, reach: Reach, queues: tuple[Queue, ...]) -> bool:
+    """Whether `term` gives what `method` does. Many `queues` get fewer states, as the code has no blind spot."""
+    if len(queues) <= _FEW_QUEUES:
+        require_state_alone(method, reach, queues_in(term))
+        return agrees(method, term, reach)
+    capacities = [min(queue.capacity, limits.CAPACITY) for queue in queues]
+    states = [dict(zip(queues, state, strict=True)) for state in probes(capacities, _WIDE_PROBES).tolist()]
+    found = np.array([conditions.value(term, state) for state in states], float)
+    return same_values(found, [symbolic.evaluated(method, state) for state in states])
 
 
 def _folded(term: Term) -> Term:

@@ -81,7 +81,7 @@ def test_values(text, expected):
         ("speed[a / 2]", r"speed\[0.5\].* a = 1"), ("speed[sum(node)]", r"node\[0\] = 2.*node\[1\] = 2"),
         ("P[0][a]", r"\[3\] does not exist"), ("P[3][0]", r"P\[3\] does not exist"), ("sum(P)", "whole matrix"),
         ("P * 2", "whole matrix"), ("log(0)", "not a number"), ("sqrt(-1)", "not a number"), ("exp(1000)", "too large"),
-        ("exp(a, a)", "2 arguments"), ("max(node, speed)", "different numbers"), ("speed[speed]", "one number"),
+        ("exp(a, a)", "2 arguments"), ("max(node, speed)", "different numbers"), ("speed[P]", "one number"),
         ("speed[min(a % node[0], 3)]", r"node\[0\] = 0"),
     ],
 )  # fmt: skip
