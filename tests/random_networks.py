@@ -1,0 +1,112 @@
+"""Small random networks that between them have every feature, and many ties."""
+
+import itertools
+import random
+import warnings
+
+import eventkit
+from eventkit_networks import Discipline, Network
+
+DISCIPLINES = [
+    *("fcfs", "fcfs", "priority", "preemptive", "ps", "ps", "random", "lcfs", "shortest", "srpt"),
+    Discipline(("deadline", "-mean")),
+    Discipline("-arrival", preempts=True),
+    Discipline(("class", "-left"), preempts=True),
+    Discipline(("began", "work")),
+]
+
+
+def random_networks(seed, closed=True):
+    """Those that make sense, without end. They need not be stable, and may deadlock."""
+    chance = random.Random(seed)
+    while True:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", eventkit.ModelWarning)
+                network = Network(**_Maker(chance, closed).tables())
+        except eventkit.InputError:
+            continue
+        yield network
+
+
+class _Maker:
+    def __init__(self, chance, closed):
+        self.chance = chance
+        self.ties = chance.choice([0, 0.5, 1])
+        self.stations = [f"s{number}" for number in range(chance.randint(1, 4))]
+        self.classes = [f"c{number}" for number in range(chance.randint(1, 3))]
+        self.is_closed = closed and self.maybe(0.2)
+
+    def maybe(self, probability):
+        return self.chance.random() < probability
+
+    def time(self, mean):
+        if self.maybe(self.ties):
+            constant = {"constant": mean * self.chance.choice([0.5, 1, 1, 2])}
+            return self.chance.choice([constant, constant, {"law": "empirical", "values": [0, mean, 2 * mean]}])
+        laws = [{"mean": mean}, {"mean": mean}, {"law": "uniform", "low": 0, "high": 2 * mean}]
+        return self.chance.choice([*laws, {"law": "lognormal", "mean": mean, "scv": 1.5}])
+
+    def station(self):
+        choice = self.chance.choice
+        station = {"servers": choice([1, 1, 2, 3, "inf"]), "discipline": choice(DISCIPLINES)}
+        keeps_servers = station["discipline"] in ("fcfs", "priority", "random", "lcfs", "shortest")
+        if self.maybe(0.5):
+            station["capacity"] = choice([0, 1, 3]) + (2 if station["servers"] == "inf" else station["servers"])
+            station["when_full"] = choice(["lose", "block", "hold", "hold", "displace"])
+        if self.maybe(0.3):
+            may_wear = station["servers"] == 1 or (station["servers"] != "inf" and station["discipline"] != "ps")
+            station["failures"] = {"up": self.time(2) if may_wear else {"mean": 2}, "down": self.time(0.4)}
+        if keeps_servers and self.maybe(0.3):
+            station["setup"] = self.time(0.2)
+        if keeps_servers and self.maybe(0.3):
+            station["batch"] = {"most": 3, "least": choice([1, 1, 2]), "wait": choice([0, 0.6])}
+        if station["discipline"] == "ps" and self.maybe(0.6):
+            station["weights"] = {name: choice([1, 2, 7.5]) for name in self.classes}
+        return station
+
+    def tables(self):
+        chance = self.chance
+        stations = {name: self.station() for name in self.stations}
+        routers, forks, pools, branches = {}, {}, {}, {}
+        if len(stations) > 1 and self.maybe(0.5):
+            rule = chance.choice(["shortest", "shortest", "round-robin", "first-free"])
+            routers["router"] = {"to": chance.sample(self.stations, max(2, len(stations) - 1)), "rule": rule}
+            if rule == "shortest" and self.maybe(0.6):
+                routers["router"]["sample"] = chance.choice([1, 2])
+        if self.maybe(0.4):
+            forks["fork"] = {"to": ["left", "right"], "join": "join", "need": chance.choice([1, 2, 2])}
+            branches = {"left": {"join": 1}, "right": {"left": 0.25, "join": 0.75}}
+            if self.maybe(0.4):
+                forks["inner"] = {"to": ["deep", "deep", "met"], "join": "met", "need": 2}
+                branches |= {"right": {"inner": 0.5, "join": 0.5}, "deep": {"met": 1}, "met": {"join": 1}}
+            stations |= {name: self.station() for name in branches if name != "met"}
+        places = [*self.stations, *routers, *["fork"] * bool(forks)]
+        for name in itertools.islice(["pool", "tank"], chance.choice([0, 0, 1, 1, 2])):
+            holds = chance.sample([*places, *["right"] * bool(forks)], chance.randint(1, min(len(places), 3)))
+            pools[name] = {"size": chance.randint(1, 4), "holds": holds} | ({"room": 2} if self.maybe(0.4) else {})
+        classes = {name: self.customers(name, stations, places, pools, branches) for name in self.classes}
+        return {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
+
+    def customers(self, name, stations, places, pools, branches):
+        chance = self.chance
+        is_closed = self.is_closed and name == self.classes[-1]
+        left = [*self.stations, *["join"] * bool(branches)]
+        shares = [0.5, 0.5] if is_closed else chance.choice([[0.6], [0.3, 0.3]])
+        routing = {place: dict(zip(chance.sample(places * 2, 2), shares, strict=False)) for place in left}
+        tables = {"service": {place: self.time(0.4) for place in stations}, "routing": routing | branches}
+        for place, station in stations.items():
+            if "batch" in station and self.maybe(0.5):
+                tables["service"][place] = {"constant": "0.2 + 0.1 * batch"}
+        if is_closed:
+            return tables | {"population": {chance.choice(self.stations): chance.randint(1, 4)}}
+        group = chance.choice([{}, {}, {"group": 2}, {"group": [0.5, 0.25, 0.25]}])
+        tables["arrivals"] = {place: self.time(2.4) | group for place in chance.sample(places * 2, 2)}
+        waited_at = [place for place in (*stations, *pools) if stations.get(place, {}).get("discipline") != "ps"]
+        tables["patience"] = {place: self.time(0.8) for place in waited_at if self.maybe(0.3)}
+        if len(self.classes) > 1 + self.is_closed and self.maybe(0.4):
+            other = chance.choice([each for each in self.classes[: len(self.classes) - self.is_closed] if each != name])
+            tables["becomes"] = {chance.choice(left): {other: 0.4}}
+        if self.maybe(0.3):
+            tables["initial"] = {chance.choice(places): 2}
+        return tables
