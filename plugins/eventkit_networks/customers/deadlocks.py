@@ -19,6 +19,7 @@ from eventkit_networks.customers.records import (
     FREE,
     HELD,
     LONGEST,
+    POOL,
     STATION,
     STREAM,
     TICKET,
@@ -93,7 +94,7 @@ class Deadlocks:
         links = [
             (is_held, size + steps["node"][entities["onward"]], me),
             (is_customer & ~is_held & ~is_trapped & (steps["kind"][step] != FORK), node, me),
-            ((role != FREE) & (role != STREAM), me, node),
+            ((role != FREE) & (role != STREAM) & ~(is_customer & (steps["kind"][step] == POOL)), me, node),
             ((is_customer | (role == FAMILY)) & (entities["parent"] > 0), me, entities["parent"]),
             ((is_customer | (role == TICKET)) & (entities["ticket"] > 0), me, entities["ticket"]),
             (is_customer, me, anybody),
