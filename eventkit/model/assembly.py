@@ -40,7 +40,7 @@ from eventkit.model.signatures import Signature, identify
 from eventkit.model.symmetry import reordered
 from eventkit.model.thinning import require_servers
 from eventkit.model.timed import Members, Timed, construct
-from eventkit.model.timing import Timing, require_clocks
+from eventkit.model.timing import Clockwork, require_clocks
 from eventkit.model.tracing.blind_spots import Blind
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
@@ -100,7 +100,7 @@ class Assembly:
     rows: Rows
     servers: Ints
     staffing: list[Staffing] = attrs.Factory(list)
-    timings: dict[int, Timing] = attrs.Factory(dict)
+    timings: dict[int, Clockwork] = attrs.Factory(dict)
     """By entry, the times that are not exponential. The rows of those events have one over the mean for a rate."""
     moment: Moment = attrs.Factory(Moment)
     _anonymity: Anonymity = attrs.Factory(Anonymity)
@@ -127,7 +127,7 @@ class Assembly:
         family = timed.event if isinstance(timed.event, Members) else None
         indices = {name: np.asarray(values, float) for name, values in family.indices.items()} if family else {}
         scope = Scope({**self.parameters, **indices}, self.space)
-        timing = Timing.of(timed, scope)
+        timing = Clockwork.of(timed, scope)
         if timing and not timing.is_exponential:
             self.timings[place] = timing
         rate = timing.rates[()] if timing else timed.rate

@@ -24,7 +24,7 @@ from eventkit.model.names import parse_names
 from eventkit.model.reward_functions import Formula
 from eventkit.model.signs import Signs, watched
 from eventkit.model.timed import Members, Timed
-from eventkit.model.timing import Timing, in_use
+from eventkit.model.timing import Clockwork, in_use
 from eventkit.model.view import View
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
@@ -263,7 +263,7 @@ def staffing_of(model: Model) -> tuple[Staffing, ...]:
     return model._staffing
 
 
-def timings_of(model: Model) -> Mapping[int, Timing]:
+def timings_of(model: Model) -> Mapping[int, Clockwork]:
     """By their places among the model's events, the times that are not exponential."""
     return vars(model).get("_timings", {})  # type: ignore[no-any-return]  # a subclass may not be built yet
 

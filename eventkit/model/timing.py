@@ -36,7 +36,7 @@ _PROBES = 1024
 
 
 @attrs.frozen(eq=False)
-class Timing:
+class Clockwork:
     """The `laws` of an event's time. `law_of` has the place among them of each member's, or one place for all."""
 
     laws: tuple[Law, ...]
@@ -44,7 +44,7 @@ class Timing:
     resume: bool
 
     @classmethod
-    def of(cls, timed: Timed, scope: Scope) -> "Timing | None":
+    def of(cls, timed: Timed, scope: Scope) -> "Clockwork | None":
         """The timing of an event that has a `time`, and None for one that has a `rate`."""
         if (timed.rate is None) == (timed.time is None):
             raise InputError("give it either a rate or a time" + ("" if timed.rate is None else ", and not both"))
@@ -78,7 +78,7 @@ class Timing:
         return self.laws[0].text + (", ..." if len(self.laws) > 1 else "")
 
 
-def in_use(timings: Mapping[int, Timing], groups: Sequence[Group]) -> dict[int, Timing]:
+def in_use(timings: Mapping[int, Clockwork], groups: Sequence[Group]) -> dict[int, Clockwork]:
     """Those of `timings`, by entry, whose events have any rows in `groups`."""
     entries = {entry for group in groups for entry in np.unique(group.entries).tolist()} if timings else ()
     return {entry: timing for entry, timing in timings.items() if entry in entries}
@@ -130,7 +130,7 @@ def _by_member(time: Any, names: Mapping[str, Any], indices: Sequence[str]) -> t
     return laws, law_of.ravel()
 
 
-def require_clocks(event: Any, expansion: Expansion, timing: Timing) -> None:
+def require_clocks(event: Any, expansion: Expansion, timing: Clockwork) -> None:
     """Raise `InputError` unless it is clear how many clocks `event` has, and what happens as one runs out."""
     if declares(event, "why_not_timed") and (reason := event.why_not_timed()):
         raise InputError(f"it cannot have a time: {reason}")

@@ -39,11 +39,9 @@ class CalendarBackend:
 
     def build(self, model: TimedForm, observer: Observer) -> "CalendarStepper":
         stepper = model.kept((self, observer.needs == "customers"), partial(self._stepper, model, observer))
-        if not isinstance(observer, Integrals):
-            return stepper
-        from eventkit.forward.jumping.rewards_ir import observing_kernel
-
-        return attrs.evolve(stepper, observables=observing_kernel(observer.observables, model.space))
+        if isinstance(observer, Integrals) and observer.observables:
+            return attrs.evolve(stepper, observables=observer.observables)
+        return stepper
 
     def tuned(self, model: TimedForm, halt: Halt, aperiodic: bool) -> "CalendarBackend":
         return CalendarBackend(long_run=True)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eventkit.forward.calendar.cases_ir import Batch, InPython
+from eventkit.forward.calendar.cases_ir import RowBatch, InPython
 from eventkit.forward.calendar.counters import Tallies
 from eventkit.forward.calendar.enabling import picked_lengths
 from eventkit.forward.calendar.gauges import Gauges
@@ -20,7 +20,7 @@ from eventkit.support.arrays import Ints
 Role = Literal["timed", "followed", "steady", "staffing"]
 
 
-class Plan(NamedTuple):
+class BatchPlan(NamedTuple):
     """What the code for a batch depends on, beside its functions.
 
     Attributes
@@ -44,7 +44,7 @@ class Plan(NamedTuple):
     trials: tuple[int, ...] = ()
 
 
-def batches_of(gauges: Gauges, errors: list[Exception]) -> list[Batch]:
+def batches_of(gauges: Gauges, errors: list[Exception]) -> list[RowBatch]:
     """A row for each probe. Python that fails adds to `errors`.
 
     A part's tag is its event's first counter. That of some staffing is the servers that others declare as a number.
@@ -52,14 +52,14 @@ def batches_of(gauges: Gauges, errors: list[Exception]) -> list[Batch]:
     return [*_of_parts(gauges, errors), *_of_staffing(gauges)]
 
 
-def _of_parts(gauges: Gauges, errors: list[Exception]) -> Iterator[Batch]:
+def _of_parts(gauges: Gauges, errors: list[Exception]) -> Iterator[RowBatch]:
     roster = gauges.roster
     tallies = Tallies.of(roster.model)
     for place, group, parts in roster.groups():
         effect = effect_of(roster.events.updates[place])
         functions = _functions(group, effect, errors)
         slots = group.picks.own if group.picks else group.columns.shape[1]
-        plan = Plan("steady", tuple(slot for slot in effect.written if slot < slots), effect.renewed)
+        plan = BatchPlan("steady", tuple(slot for slot in effect.written if slot < slots), effect.renewed)
         constants = {}
         if group.thinning is not None:
             functions["factor"], whole = _program(group.thinning.factor)
@@ -76,7 +76,7 @@ def _of_parts(gauges: Gauges, errors: list[Exception]) -> Iterator[Batch]:
             if len(rows):
                 tags = tallies.of_events(group.entries[rows].astype(np.int64))
                 starts = group.picks.starts[rows] if group.picks else None
-                yield Batch(
+                yield RowBatch(
                     parts.start + rows, group.columns[rows], functions, own, constants, tags, group.picks, starts
                 )
 
@@ -91,13 +91,13 @@ def _functions(group: Group, effect: Effect, errors: list[Exception]) -> dict[st
     }
 
 
-def _of_staffing(gauges: Gauges) -> Iterator[Batch]:
+def _of_staffing(gauges: Gauges) -> Iterator[RowBatch]:
     first = len(gauges.roster.events)
     for staffing in staffing_of(gauges.roster.model):
         program, whole = _program(staffing.factor)
-        plan = Plan("staffing", read=tuple(range(staffing.read.shape[1])), whole=whole)
+        plan = BatchPlan("staffing", read=tuple(range(staffing.read.shape[1])), whole=whole)
         least = servers_of(gauges.roster.model)[staffing.columns]
-        yield Batch(first + np.arange(len(least)), staffing.read, {"factor": program}, plan, tags=least)
+        yield RowBatch(first + np.arange(len(least)), staffing.read, {"factor": program}, plan, tags=least)
         first += len(staffing.columns)
 
 

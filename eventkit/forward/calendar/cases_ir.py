@@ -52,7 +52,7 @@ class InPython:
         return [room[len(inputs) + place] for place in range(self._outputs)]
 
 
-class Batch(NamedTuple):
+class RowBatch(NamedTuple):
     """Rows that differ only in their `columns`, their pools' `starts` and their `tags`.
 
     Attributes
@@ -97,7 +97,7 @@ class Site:
     """A row of some batch like `batch`, as code is emitted for it. `word` gives its words, by their places."""
 
     code: Code
-    batch: Batch
+    batch: RowBatch
     word: Callable[[int], Value]
     constants: Mapping[str, Sequence[Value]]
 
@@ -129,9 +129,9 @@ class Cases:
     Constants on which the batches of a case agree are compiled in, and the others are read from a table.
     """
 
-    def __init__(self, batches: Sequence[Batch], count: int) -> None:
+    def __init__(self, batches: Sequence[RowBatch], count: int) -> None:
         self.batches = batches
-        cases: dict[Hashable, list[Batch]] = {}
+        cases: dict[Hashable, list[RowBatch]] = {}
         self._records = np.zeros((count, 3), np.int64)
         self._batch_of = np.zeros(count, np.int64)
         words = [np.zeros(1, np.int64)]
@@ -153,7 +153,7 @@ class Cases:
         self._words = np.concatenate(words)
         self._constants = np.array(constants, np.int64)
 
-    def batch(self, number: int) -> Batch:
+    def batch(self, number: int) -> RowBatch:
         return self.batches[self._batch_of[number]]
 
     def site(self, code: Code, number: int) -> Site:
@@ -173,7 +173,7 @@ class Cases:
             yield Site(code, batches[0], words.load, _constants(code, table, batches))
 
 
-def _constants(code: Code, table: Array, batches: Sequence[Batch]) -> dict[str, list[Value]]:
+def _constants(code: Code, table: Array, batches: Sequence[RowBatch]) -> dict[str, list[Value]]:
     by_batch = [batch.all_constants for batch in batches]
     found: dict[str, list[Value]] = {}
     place = 0

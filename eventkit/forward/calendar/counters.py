@@ -27,7 +27,7 @@ class OfQueue(IntEnum):
     LEFT = 3
 
 
-class Outcome(IntEnum):
+class OfEvent(IntEnum):
     """A counter of an event's firings. Each adds to that of `moves + 2 * refused + held`, and to `ANY`."""
 
     NO_MOVE = 0
@@ -51,14 +51,14 @@ class Tallies:
 
     @property
     def size(self) -> int:
-        return len(OfQueue) * self.queues + len(Outcome) * self.events
+        return len(OfQueue) * self.queues + len(OfEvent) * self.events
 
     def of_queues(self, counter: OfQueue) -> slice:
         return slice(counter * self.queues, (counter + 1) * self.queues)
 
     def of_events(self, entries: Ints) -> Ints:
         """The first counter of each of these events."""
-        return len(OfQueue) * self.queues + len(Outcome) * np.minimum(entries, self.events - 1)
+        return len(OfQueue) * self.queues + len(OfEvent) * np.minimum(entries, self.events - 1)
 
 
 def counters_of(roster: Roster, only: Sequence[str], causes: Sequence[int]) -> Counters:
@@ -71,7 +71,7 @@ def counters_of(roster: Roster, only: Sequence[str], causes: Sequence[int]) -> C
         ("queues", name): range(columns.start, columns.stop) for name, (columns, _) in lines.shown.items()
     }
     names = event_names(model, MOST_LINES)
-    counted = {names[at]: int(tallies.of_events(np.array(at))) + Outcome.ANY for at in causes if at < MOST_LINES}
+    counted = {names[at]: int(tallies.of_events(np.array(at))) + OfEvent.ANY for at in causes if at < MOST_LINES}
     return Counters(tallies.size, measures, subjects, ("time",), counted, _is_random(roster))
 
 
@@ -125,7 +125,7 @@ def _of_events(roster: Roster, tallies: Tallies) -> Iterator[tuple[Path, Quotien
     may_refuse &= set(firsts[_fires_when_refused(roster)].tolist())
     for entry, name in enumerate(event_names(roster.model, MOST_LINES)):
         first = int(tallies.of_events(np.array(entry)))
-        moved, refused, lost, held = ((1.0, first + outcome) for outcome in range(Outcome.MOVED, Outcome.ANY))
+        moved, refused, lost, held = ((1.0, first + outcome) for outcome in range(OfEvent.MOVED, OfEvent.ANY))
         yield ("events", name, "rate"), Quotient([moved, lost, held] if first in may_move else [])
         yield ("events", name, "carried"), Quotient([moved, held] if first in may_move else [])
         if first in has_loss:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eventkit.couplings.engines.switch import store
-from eventkit.forward.calendar.batches import Plan, batches_of
+from eventkit.forward.calendar.batches import BatchPlan, batches_of
 from eventkit.forward.calendar.cases_ir import Cases, Site
-from eventkit.forward.calendar.counters import OfQueue, Outcome, Tallies
+from eventkit.forward.calendar.counters import OfQueue, OfEvent, Tallies
 from eventkit.forward.calendar.gauges import Gauges
-from eventkit.forward.calendar.reals_ir import Real
+from eventkit.forward.calendar.reals_ir import Float
 from eventkit.forward.calendar.records import NO_PART, RUN
 from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.model.tracing.program import Program
@@ -47,7 +47,7 @@ class _Emitter:
         self.gauges = gauges
         self.code = code = Code(arguments=4)
         run, self.part, self.word, time = code.arguments
-        self.time = Real.of(time)
+        self.time = Float.of(time)
         self.bounds, self.readings, self.servers, self.gains, self.list = (
             code.array(code.array(run, 64)[RUN.place(field)], 64)
             for field in ("bounds", "readings", "servers", "gains", "listed")
@@ -120,13 +120,13 @@ class _Emitter:
         """Emit a firing. For each queue that it may write, it gives the column, the lengths before and after, the
         customers replaced, and whether any came or went."""
         code = self.code
-        plan: Plan = site.batch.plan
+        plan: BatchPlan = site.batch.plan
         columns = site.columns(self.word)
         before = [self.bounds[column * 2] for column in columns]
         acts = code.constant(1, 1)
         if plan.role == "steady" and "factor" in site.batch.functions:
-            height = Real.of(self.word >> (64 - MARK_BITS)) * self.time.like(2.0**-MARK_BITS)
-            acts = height * Real(site.constants["bound"][0]) < _factor(site, before)
+            height = Float.of(self.word >> (64 - MARK_BITS)) * self.time.like(2.0**-MARK_BITS)
+            acts = height * Float(site.constants["bound"][0]) < _factor(site, before)
         after = site.ask("after", before)
         replaced = dict(zip(plan.renewed, site.ask("replaced", before), strict=True))
         flags = {name: site.ask(name, before) for name in ("moves", "refused", "holds")}
@@ -143,18 +143,18 @@ class _Emitter:
         moves = moves if flags["moves"] else changes
         outcome = moves.to(64) + refused.to(64) * 2 + (moves & refused & holds).to(64)
         happens = moves | refused | changes
-        for counter in (outcome, code.constant(int(Outcome.ANY))):
-            self._add(site.tag + counter, Real.of(happens))
+        for counter in (outcome, code.constant(int(OfEvent.ANY))):
+            self._add(site.tag + counter, Float.of(happens))
 
-    def _add(self, counter: Value, amount: Real) -> None:
-        self.gains[counter] = (Real(self.gains[counter]) + amount).bits
+    def _add(self, counter: Value, amount: Float) -> None:
+        self.gains[counter] = (Float(self.gains[counter]) + amount).bits
 
     def _tally(self, column: Value, old: Value, new: Value, replaced: Value) -> None:
-        servers = Real(self.servers[column])
+        servers = Float(self.servers[column])
         for counter, amount in (
-            (OfQueue.LENGTH, Real.of(old - new) * self.time),
-            (OfQueue.BUSY, (Real.of(old).min(servers) - Real.of(new).min(servers)) * self.time),
-            (OfQueue.LEFT, Real.of((old - new).max(0) + replaced)),
+            (OfQueue.LENGTH, Float.of(old - new) * self.time),
+            (OfQueue.BUSY, (Float.of(old).min(servers) - Float.of(new).min(servers)) * self.time),
+            (OfQueue.LEFT, Float.of((old - new).max(0) + replaced)),
         ):
             self._add(column + self.tallies.of_queues(counter).start, amount)
 
@@ -166,24 +166,24 @@ class _Emitter:
         is_staffed = gauge >= self.gauges.first_staffed  # the parts of a timer that are enabled all read the same
         with code.repeat(lambda: (link.value < first[gauge + 1]) & (reading.value.equals(0) | is_staffed)):
             for site in self.probes.sites(code, probes[link.value]):
-                reading.value = self._reading(site).max(Real(reading.value)).bits
+                reading.value = self._reading(site).max(Float(reading.value)).bits
             link.value += 1
-        self._note(gauge, Real(reading.value), code.table(self.is_patient)[gauge].differs(0))
+        self._note(gauge, Float(reading.value), code.table(self.is_patient)[gauge].differs(0))
 
-    def _note(self, gauge: Value, reading: Real, always: Value) -> None:
+    def _note(self, gauge: Value, reading: Float, always: Value) -> None:
         self.list[self.listed.value] = gauge
         self.listed.value += (reading.bits.differs(self.readings[gauge]) | always).to(64)
         self.readings[gauge] = reading.bits
 
-    def _reading(self, site: Site) -> Real:
+    def _reading(self, site: Site) -> Float:
         """A probe's factor where it is enabled, and else 0. An exponential part that has yet to pick always is."""
         code = self.code
-        plan: Plan = site.batch.plan
+        plan: BatchPlan = site.batch.plan
         picks = site.batch.picks
         lengths = [self.bounds[column * 2] for column in site.columns()]
         factor = _factor(site, lengths) if "factor" in site.batch.functions else self.time.like(1)
         if plan.role == "staffing":
-            return factor.max(Real.of(site.tag))
+            return factor.max(Float.of(site.tag))
         if picks and plan.role == "followed":
             return factor.where(factor < self.time.like(np.inf), self.time.like(0))
         if picks is None:
@@ -199,14 +199,14 @@ class _Emitter:
         return factor.where(enabled.value, self.time.like(0))
 
 
-def _factor(site: Site, lengths: Sequence[Value]) -> Real:
-    plan: Plan = site.batch.plan
+def _factor(site: Site, lengths: Sequence[Value]) -> Float:
+    plan: BatchPlan = site.batch.plan
     (factor,) = site.ask("factor", [lengths[slot] for slot in plan.read])
-    return Real.of(factor) if plan.whole else Real(factor)
+    return Float.of(factor) if plan.whole else Float(factor)
 
 
 def _is_enabled(site: Site, lengths: Sequence[Value]) -> Value:
-    plan: Plan = site.batch.plan
+    plan: BatchPlan = site.batch.plan
     after = site.ask("after", lengths)
     signs = [after[slot] - lengths[slot] for slot in plan.written]
     for name in ("replaced", "moves", *(["refused"] if plan.on_refusal else [])):

@@ -21,7 +21,7 @@ from eventkit.support.doubts import Doubt, distinct
 
 if TYPE_CHECKING:
     from eventkit.forward.calendar.machine import Machine
-    from eventkit.forward.calendar.trial import Trial
+    from eventkit.forward.calendar.trial import TrialRun
 
 Kept = TypeVar("Kept")
 _DOUBTED_LAWS = 8
@@ -59,10 +59,10 @@ class TimedForm:
         return self.kept(Roster, lambda: Roster(Events.of(self.model)))
 
     @property
-    def trial(self) -> "Trial":
-        from eventkit.forward.calendar.trial import Trial  # which loads numba
+    def trial(self) -> "TrialRun":
+        from eventkit.forward.calendar.trial import TrialRun  # which loads numba
 
-        return self.kept(Trial, partial(Trial.of, self.roster))
+        return self.kept(TrialRun, partial(TrialRun.of, self.roster))
 
     def counters(self, only: Sequence[str]) -> Counters:
         return self.kept((Counters, tuple(only)), lambda: counters_of(self.roster, only, self.trial.causes))

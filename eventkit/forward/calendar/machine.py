@@ -1,6 +1,6 @@
 """A model compiled for the calendar: the tables that the loop reads, and the kernels that it calls."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from eventkit.forward.calendar.gauges import Gauges, Lists
 from eventkit.forward.calendar.moves_ir import moves_kernel
 from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.forward.customers.tracks import Tracks
+from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.model.laws.fitted import Fitted
 from eventkit.model.laws.table import law_table
 from eventkit.runtime.ir import Kernel
@@ -72,6 +73,12 @@ class Machine:
         ways = np.ascontiguousarray(tracks.moves, np.int64)
         more = {"list_moves": kernel.address, "list_moves_tables": kernel.tables, "ways": ways, "following": following}
         return attrs.evolve(self, fields={**self.fields, **more}, tracks=tracks, kernels=(*self.kernels, kernel))
+
+    def observing(self, rewards: Sequence[Any]) -> Kernel:
+        """The kernel that works out `rewards`. They are kept with it, so that no others take their identities."""
+        events = self.gauges.roster.events
+        key = observing_kernel, tuple(map(id, rewards))
+        return events.cache.get(key, lambda: (observing_kernel(rewards, events.model.space), tuple(rewards)))[0]
 
     @property
     def following(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eventkit.forward.calendar.cases_ir import Batch, Cases
+from eventkit.forward.calendar.cases_ir import RowBatch, Cases
 from eventkit.forward.calendar.records import MOVE
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.runtime.ir import Code, Kernel, Variable
@@ -29,11 +29,11 @@ def moves_kernel(tracks: Tracks) -> Kernel:
     return code.finish(entries.value)
 
 
-def _batches(tracks: Tracks) -> Iterator[Batch]:
+def _batches(tracks: Tracks) -> Iterator[RowBatch]:
     events = tracks.events
     for case in tracks.cases:
         group = events.model.groups[case.group]
-        yield Batch(
+        yield RowBatch(
             numbers=events.starts[case.group] + np.asarray(case.rows),
             columns=group.columns[case.rows],
             functions={"moves": case.program},

@@ -1,5 +1,7 @@
 """Runs on the calendar: the Python around the compiled loop."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from eventkit.forward.calendar.troubles import Troubles
 from eventkit.forward.integrals import Leg, Walks
 from eventkit.kernel.counting import Fate, Visits
 from eventkit.kernel.coupling import Budget
-from eventkit.runtime.ir import Kernel
+from eventkit.model.expressions.rewards import Reward
 from eventkit.runtime.structs import fill_in, row_addresses
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -24,7 +26,7 @@ _SUSPECT = 32
 
 
 class CalendarRuns:
-    """The runs in `memory`, whose time 0 is the tick `origin`. The kernel `observables` serves `integrate`."""
+    """The runs in `memory`, whose time 0 is the tick `origin`. The `observables` are those of `integrate`."""
 
     def __init__(
         self,
@@ -32,7 +34,7 @@ class CalendarRuns:
         troubles: Troubles,
         memory: Memory,
         budget: Budget,
-        observables: Kernel | None = None,
+        observables: Sequence[Any] = (),
         origin: int = 0,
     ) -> None:
         self.memory = memory
@@ -65,6 +67,28 @@ class CalendarRuns:
     def count(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
         gains, seen = self._go_through(rows, times, looks)
         self._times[rows] += times
+        return self._completed(rows, gains), seen
+
+    def accumulate(self, rows: Ints, times: Floats, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
+        """What `count` gains, and the integral of each of `rewards`, by run and reward."""
+        walks = Walks.blank(self.states(rows), len(rewards))
+        gains = self._watch(rows, times, rewards, Leg(math.inf), walks)
+        for row in np.flatnonzero(~np.isfinite(walks.values).all(axis=1))[:1]:
+            for reward in rewards:
+                reward(walks.states[[row]])  # which says what is wrong
+        return self._completed(rows, gains), walks.totals
+
+    def integrate(self, rows: Ints, leg: Leg, walks: Walks) -> None:
+        times = np.maximum(leg.end - walks.times, 0)
+        if self._observables or leg.log:
+            self._watch(rows, times, self._observables, leg, walks)
+            return
+        self.count(rows, times, np.zeros((len(rows), 0)))
+        walks.states[:] = self.states(rows)
+        walks.times[:] = leg.end
+
+    def _completed(self, rows: Ints, gains: Floats) -> Floats:
+        """`gains` as the kernel keeps them, with what its integrals lack, in the model's time."""
         runs = self.memory.runs
         lengths, servers = self.states(rows), self.memory.servers[rows]
         span = (runs["end"][rows] - runs["begin"][rows])[:, None].astype(float)
@@ -73,24 +97,23 @@ class CalendarRuns:
             integrals = gains[:, self._machine.tallies.of_queues(counter)]
             integrals += level * span
             integrals /= self._scale
-        return gains, seen
+        return gains
 
-    def integrate(self, rows: Ints, leg: Leg, walks: Walks) -> None:
-        count, observables = walks.values.shape
-        runs, kernel = self.memory.runs, self._observables
+    def _watch(self, rows: Ints, times: Floats, observables: Sequence[Any], leg: Leg, walks: Walks) -> Floats:
+        """Let `times` pass, as far as `leg` allows the `observables`, and add that to `walks`. Gives the raw gains."""
+        runs = self.memory.runs
+        kernel = self._machine.observing(observables)
         room = len(leg.log.times) if leg.log else 0
-        ranges = leg.ranges(observables)
+        ranges = leg.ranges(len(observables))
         log_ticks = np.zeros(room + 1, np.int64)
         log_states = np.repeat(walks.states[:1], room + 1, axis=0)
-        values, totals = np.zeros((2, count, observables + 1))
+        values, totals = np.zeros((2, len(rows), len(observables) + 1))
         runs["values"][rows], runs["totals"][rows] = row_addresses(values), row_addresses(totals)
         runs["peak"][rows], runs["observed"][rows] = walks.peaks, runs["end"][rows]
-        if kernel is not None:
-            fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=observables)
-            fill_in(self._shared, ranges=ranges, log_ticks=log_ticks, log_states=log_states, log_room=room, logged=0)
-        times = np.maximum(leg.end - walks.times, 0)
+        fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=len(observables))
+        fill_in(self._shared, ranges=ranges, log_ticks=log_ticks, log_states=log_states, log_room=room, logged=0)
         try:
-            self._go_through(rows, times, np.zeros((count, 0)))
+            gains, _ = self._go_through(rows, times, np.zeros((len(rows), 0)))
         finally:
             self._shared["observe"] = 0
         begins, stopped = runs["begin"][rows], runs["stopped"][rows] != 0
@@ -100,11 +123,13 @@ class CalendarRuns:
             leg.log.extend(np.minimum(moved, leg.end), log_states, logged)
         observed = np.minimum((runs["observed"][rows] - begins) / self._scale, times)
         times = np.where(stopped, observed, times)
-        totals = totals / self._scale + values * np.where(values == 0, 0, (times - observed)[:, None])
-        walks.values[:], walks.peaks[:], walks.states[:] = values[:, :-1], runs["peak"][rows], self.states(rows)
-        walks.totals[:] += totals[:, :-1]
+        values, totals = values[:, :-1], totals[:, :-1] / self._scale
+        with np.errstate(invalid="ignore"):  # a value that is not finite is an error, but not here
+            walks.totals[:] += totals + values * np.where(values == 0, 0, (times - observed)[:, None])
+        walks.values[:], walks.peaks[:], walks.states[:] = values, runs["peak"][rows], self.states(rows)
         walks.times[:] = np.where(stopped, walks.times + times, leg.end)
         self._times[rows] += times
+        return gains
 
     def met(self, rows: Ints, others: Ints) -> Flags:
         memory = self.memory

@@ -9,6 +9,7 @@ at which the two agree in their queues and clocks, they draw the same words for 
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -24,15 +25,18 @@ from eventkit.forward.calendar.ticks import LAST
 from eventkit.forward.calendar.troubles import Troubles
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget
+from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.terms import is_opaque, leaves, width
 from eventkit.model.laws.law import Law
 from eventkit.model.laws.residual import residual
-from eventkit.runtime.ir import Kernel
 from eventkit.support import costs
 from eventkit.support.arrays import Ints, Words
 from eventkit.support.doubts import Doubt
 
 _BATCH_BYTES = 2**27
 _MOST_RUNS = 2**12
+_MOST_OPERANDS = 100
+"""Rewards with more operands in all are not worth working out at every change."""
 _STEPS_A_GAUGE = 2000
 """Further steps allowed for each gauge and clock, so that a run of a huge model can still get somewhere."""
 
@@ -44,7 +48,7 @@ class CalendarStepper:
     form: TimedForm
     machine: Machine
     troubles: Troubles
-    observables: Kernel | None = None
+    observables: Sequence[Any] = ()
     name = "calendar"
 
     @property
@@ -97,6 +101,11 @@ class CalendarStepper:
         """The law of each renewal stream."""
         roster = self._roster
         return [roster.laws[law] for law in roster.timers.law[roster.renewals].tolist()]
+
+    def integrates(self, rewards: Sequence[Reward]) -> bool:
+        """Whether its runs had better `accumulate` these rewards than be looked at for them."""
+        operands = sum(width(leaf) or 1 for reward in rewards for leaf in leaves(reward.term))
+        return operands <= _MOST_OPERANDS and not any(is_opaque(reward.term) for reward in rewards)
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> CalendarRuns:
         memory = Memory(self.machine, keys, states, 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.forward.calendar.counters import Outcome, Tallies
+from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.memory import Memory
@@ -27,7 +27,7 @@ _WASTE = 1.0
 """Steady parts may be drawn in vain this many times for each firing."""
 
 
-class Trial(NamedTuple):
+class TrialRun(NamedTuple):
     """The second half of a run.
 
     Attributes
@@ -48,7 +48,7 @@ class Trial(NamedTuple):
     states: Ints
 
     @classmethod
-    def of(cls, roster: Roster) -> "Trial":
+    def of(cls, roster: Roster) -> "TrialRun":
         """Double a run from the initial state, until it has taken enough steps."""
         machine = Machine.of(Gauges(roster, may_be_followed(roster)), optimised=False)
         wanted = _STEPS + _STEPS_A_GAUGE * len(machine.gauges)
@@ -73,7 +73,7 @@ class Trial(NamedTuple):
         return drawn or gauges.roster.fastest
 
 
-def _round(machine: Machine, runs: CalendarRuns, time: float) -> Trial:
+def _round(machine: Machine, runs: CalendarRuns, time: float) -> TrialRun:
     gauges = machine.gauges
     roster = gauges.roster
     rows = np.zeros(1, np.int64)
@@ -85,7 +85,7 @@ def _round(machine: Machine, runs: CalendarRuns, time: float) -> Trial:
         gains += runs.count(rows, np.array([time / _LOOKS]), np.zeros((1, 0)))[0][0]
         enabled |= runs.memory.readings[0] > 0
         states.append(runs.states(rows)[0])
-    rates = np.roll(gains, -Outcome.ANY) / time
+    rates = np.roll(gains, -OfEvent.ANY) / time
     timers = roster.timers
     runs_on = enabled[: len(timers.law)] & (runs.memory.timers["tick"][0] <= begun) & (timers.patient == NO_QUEUE)
     runs_on &= timers.resume | (runs.memory.readings[0, : len(timers.law)] > 0)
@@ -95,7 +95,7 @@ def _round(machine: Machine, runs: CalendarRuns, time: float) -> Trial:
         roster.timer_entries[runs_on],
     ]
     clocks = int(runs.memory.runs["clocks"][0])
-    return Trial(rates, np.unique(np.concatenate(causes)).tolist(), clocks, np.array(states))
+    return TrialRun(rates, np.unique(np.concatenate(causes)).tolist(), clocks, np.array(states))
 
 
 def may_be_followed(roster: Roster) -> Flags:
@@ -104,7 +104,7 @@ def may_be_followed(roster: Roster) -> Flags:
     return roster.by_part(known).astype(bool) & ~roster.is_timed
 
 
-def followed_parts(roster: Roster, trial: Trial) -> Flags:
+def followed_parts(roster: Roster, trial: TrialRun) -> Flags:
     """The parts whose true rates are to be followed.
 
     As many are left steady as can be without many draws in vain, since two runs share those draws, and so meet sooner.

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError, ModelWarning, RunError, listing
-from eventkit.forward.calendar.counters import Outcome, Tallies
+from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.ticks import LAST
 from eventkit.model.model import timings_of
@@ -54,7 +54,7 @@ class Troubles:
         if firings & (firings - 1) == 0 and (allowed := _FIRINGS_A_CUSTOMER * (int(state.sum()) + places)) > firings:
             return allowed | 1
         entries = [entry for entry, timing in timings_of(model).items() if any(law.may_be_zero for law in timing.laws)]
-        fired = gains[Tallies.of(model).of_events(np.array(entries, np.int64)) + Outcome.ANY]
+        fired = gains[Tallies.of(model).of_events(np.array(entries, np.int64)) + OfEvent.ANY]
         looping = [entry for entry, count in zip(entries, fired, strict=True) if count >= _SHARE_OF_A_LOOP * firings]
         raise InputError(
             f"a loop takes no time: {listing(map(self.roster.label, looping or entries))} fired {firings:,} times in "
