@@ -144,7 +144,7 @@ def _merged(edges: list[Edge]) -> tuple[Edge, ...]:
 def _loads(chain: FullChain, sketch: Sketch | None, measured: Any) -> tuple[Mapping[str, float], str]:
     """The load by name of each queue, family or node that has one, and what those loads are."""
     if measured is not None:
-        rows = next(iter(measured.tables.values()), {}) if sketch else measured.queues
+        rows: Mapping[str, Any] = next(iter(measured.tables.values()), {}) if sketch else measured.queues
         has_same_nodes = sketch and rows and rows.keys() <= sketch.nodes.keys()  # in whichever form it was run
         if not has_same_nodes and measured.outline.space.names != chain.space.names:
             raise InputError("loads is a result for a model with other queues")

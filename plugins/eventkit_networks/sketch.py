@@ -19,8 +19,8 @@ def sketch_of(description: Description) -> Sketch:
     nodes |= {name: _of_join(description, name) for name in description.joins}
     nodes |= {name: _of_pool(pool) for name, pool in description.pools.items()}
     routes = [route for each in description.classes for route in _of_class(description, each)]
-    for node in (*description.routers.values(), *description.forks.values()):
-        routes += [(node.name, target, "") for target in node.to]
+    routes += [(name, target, "") for name, router in description.routers.items() for target in router.to]
+    routes += [(name, target, "") for name, fork in description.forks.items() for target in fork.to]
     return Sketch(
         nodes,
         list(dict.fromkeys(leg for route in routes for leg in _through_pools(description, route))),

@@ -58,7 +58,15 @@ class Description:
 
     def pools_of(self, place: str | None) -> list[Pool]:
         """The pools that hold `place`. None is the outside."""
-        return [pool for pool in self.pools.values() if place in pool.holds]
+        return self._holders.get(place, [])
+
+    @cached_property
+    def _holders(self) -> dict[str | None, list[Pool]]:
+        holders: dict[str | None, list[Pool]] = {}
+        for pool in self.pools.values():
+            for place in pool.holds:
+                holders.setdefault(place, []).append(pool)
+        return holders
 
     def reported_for(self, customers: CustomerClass) -> list[str]:
         """The stations and then the pools on the itinerary of a class, each of which has a table of its own for it."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from eventkit_networks.traffic import flows, stretch
 
 _UNLIKELY = 1e-13
 """The target of `longest_line` for the chance of a longer line. It is no bound, and is never reported."""
-_LONGEST = 10**5
-"""No line is followed further."""
+_LONGEST = (10**3, 10**5)
+"""How far a line is followed at first, and at most."""
 
 
 class _Stream(NamedTuple):
@@ -26,15 +27,14 @@ class _Stream(NamedTuple):
     patience: Law | None
 
 
+@lru_cache(maxsize=1024)
 def longest_line(description: Description, station: Station) -> float:
     """A number of open customers who very seldom wait together at `station`; inf if none is found.
 
     It is a cautious estimate and no bound, so what rests on it must watch for a longer line.
     """
     streams = _streams(description, station)
-    times = [time for each in description.classes for time in (*each.arrivals.values(), *each.service.values())]
-    largest = max((size for each in description.classes for sizes in each.groups.values() for size in sizes), default=1)
-    burstiness = largest * max(1, *(time.scv for time in times))
+    burstiness = _burstiness(description)
     patient = [each for each in streams if each.patience is None]
     longest = _longest(patient, station, burstiness, 0) if patient else 0
     if len(patient) < len(streams):
@@ -43,6 +43,13 @@ def longest_line(description: Description, station: Station) -> float:
     for later in _blockers(description, station):  # a line forms here for the stations that hold it up, too
         longest += _longest(_streams(description, later), later, burstiness, 0)
     return longest
+
+
+@lru_cache(maxsize=1)
+def _burstiness(description: Description) -> float:
+    times = [time for each in description.classes for time in (*each.arrivals.values(), *each.service.values())]
+    sizes = [size for each in description.classes for group in each.groups.values() for size in group]
+    return max(sizes, default=1) * max(1, *(time.scv for time in times))
 
 
 def flood(description: Description, station: Station) -> float:
@@ -93,10 +100,13 @@ def _longest(streams: Sequence[_Stream], station: Station, burstiness: float, im
         scv += (max(up.scv, 1) + down.scv) * down.mean**2 / up.mean / mean / stretch(station) ** 2
         slowest = max(slowest, phased(down).longest_phase)
     servers = min(station.servers, station.capacity)
-    giving_up = impatience * np.arange(1, _LONGEST)
-    usual = np.log(rate / (servers / mean / stretch(station) + giving_up))
-    usual /= np.where(usual < 0, (burstiness + max(scv, 1)) / 2, 1)
-    stalled = np.log(rate / np.maximum(giving_up, rate + servers / slowest))
-    logarithms = np.cumsum(np.maximum(usual, stalled))
-    unlikely = logarithms < np.maximum.accumulate(np.maximum(logarithms, 0)) + math.log(_UNLIKELY)
-    return int(np.argmax(unlikely)) + 1 if unlikely.any() else math.inf
+    for longest in _LONGEST:
+        giving_up = impatience * np.arange(1, longest)
+        usual = np.log(rate / (servers / mean / stretch(station) + giving_up))
+        usual /= np.where(usual < 0, (burstiness + max(scv, 1)) / 2, 1)
+        stalled = np.log(rate / np.maximum(giving_up, rate + servers / slowest))
+        logarithms = np.cumsum(np.maximum(usual, stalled))
+        unlikely = logarithms < np.maximum.accumulate(np.maximum(logarithms, 0)) + math.log(_UNLIKELY)
+        if unlikely.any():
+            return int(np.argmax(unlikely)) + 1
+    return math.inf

@@ -1,5 +1,6 @@
 """The gates of a network's pools, and the pools that a chain cannot have."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from eventkit import InputError
@@ -11,20 +12,28 @@ from eventkit_networks.markov.gates import Gate, Lobby
 from eventkit_networks.markov.outcomes import Outcome, after_service, through_routers
 from eventkit_networks.markov.sites import Site
 
+Move = tuple[Stop | None, Outcome]
+
 
 def gates_of(description: Description, sites: Mapping[str, Site], columns: Columns) -> dict[str, Gate]:
     """The gate of each pool that somebody uses. Raises `InputError` for one that needs more than a gate keeps."""
+    moves: dict[str, list[Move]] = defaultdict(list)
+    for source, outcome in _moves(description) if description.pools else ():
+        places = [stop.place for stop in (source, outcome.target) if stop] + [name for name, _ in outcome.routers]
+        for name in {pool.name for place in places for pool in description.pools_of(place)}:
+            moves[name].append((source, outcome))
     gates = {}
     for name, pool in description.pools.items():
         if description.users(pool):
             with located(f"pools.{name}"):
-                gates[name] = _gate(description, pool, sites, columns)
+                gates[name] = _gate(description, pool, moves[name], sites, columns)
     return gates
 
 
-def _gate(description: Description, pool: Pool, sites: Mapping[str, Site], columns: Columns) -> Gate:
+def _gate(description: Description, pool: Pool, moves: list[Move], sites: Mapping[str, Site], columns: Columns) -> Gate:
+    """The gate of `pool`, from the `moves` that touch it."""
     entries = set()
-    for source, outcome in _moves(description):
+    for source, outcome in moves:
         if obstacle := _obstacle(description, pool, source, outcome):
             raise InputError(obstacle)
         if outcome.target and outcome.target.place in pool.holds and not (source and source.place in pool.holds):
@@ -42,8 +51,8 @@ def _gate(description: Description, pool: Pool, sites: Mapping[str, Site], colum
     return Gate(inside, pool.size, room, Lobby(queue, entry.customers, site.layout, site.kind_of(entry.customers)))
 
 
-def _moves(description: Description) -> Iterator[tuple[Stop | None, Outcome]]:
-    """Each way from the outside or a station to the next."""
+def _moves(description: Description) -> Iterator[Move]:
+    """Each way to a station or out, with the stop that it leads from. None is the outside."""
     for origin in origins_of(description.classes):
         customers = description.by_name[origin.customers]
         if customers.population.get(origin.place, 1):
