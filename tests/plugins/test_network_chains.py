@@ -101,12 +101,13 @@ def test_turns_give_each_station_erlang_arrivals():
 
 
 def test_the_first_free_is_ordered_hunting():
-    stations = {"in": {"servers": "inf", "capacity": 18}, "a": {"servers": 2, "capacity": 2}, "b": {"capacity": 1}}
-    hunting = job("in", 2, {"in": 0.1, "a": 1, "b": 1}, routing={"in": {"r": 1}})
-    found = solved(stations, {"job": hunting}, routers={"r": {"to": ["a", "b"], "rule": "first-free"}})
+    stations = {"in": {"servers": "inf", "capacity": 18}, "a": {"servers": 2, "capacity": 2}}
+    stations |= {name: {"capacity": 1} for name in "bc"}
+    hunting = job("in", 2, {"in": 0.1, "a": 1, "b": 1, "c": 1}, routing={"in": {"r": 1}})
+    found = solved(stations, {"job": hunting}, routers={"r": {"to": list("abc"), "rule": "first-free"}})
     assert found.stations["a"]["throughput"].value == close(2 * (1 - erlang_b(2, 2)))
     assert found.stations["a"]["loss"].value == 0
-    assert found.classes["job"]["loss"].value == close(erlang_b(3, 2))
+    assert found.classes["job"]["loss"].value == close(erlang_b(4, 2))
 
 
 def test_one_who_leaves_a_station_does_not_count_against_it():
@@ -202,3 +203,11 @@ def test_a_chain_starts_where_initial_says():
     pools = {"p": {"size": 3, "holds": ["s"]}}
     network = Network({"s": {}}, {"a": job("s", 0.5, {"s": 1}, initial={"s": 10})}, pools=pools)
     assert dict(zip(network.names, network.initial.tolist(), strict=True)) == {"s": 3, "p_waiting": 7}
+
+
+def test_a_pool_with_no_room_loses_those_whom_its_station_would_have_sent_back():
+    stations = {"a": {"servers": "inf", "capacity": 16}, "b": {"capacity": 3, "when_full": "block"}}
+    line = job("a", 1, {"a": 0.5, "b": 1}, routing={"a": {"b": 1}})
+    found = solved(stations, {"job": line}, pools={"p": {"size": 1, "holds": ["b"], "room": 0}})
+    assert found.stations["a"]["throughput"].value == close(1)
+    assert found.stations["p"]["loss"].value == found.classes["job"]["loss"].value == close(0.5)

@@ -52,7 +52,8 @@ class Blocking:
         if stop in site.held_for:
             held = site.held_cell(cell.kind, stop)
             return Route(target.layout, kind, held, self._doors.get(name), self._entrants[name].index((site, held)))
-        blocks = target.station.when_full == "block" and target.ceiling is None and target is not site
+        fills = target.layout.capacities[kind] is not None and target.ceiling is None
+        blocks = target.station.when_full == "block" and fills and target is not site
         return Route(target.layout, kind, cell._replace(phase=0) if blocks else None)
 
     def chains(self, site: Site, frees_server: bool, frees_place: bool) -> Iterator[Chain]:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from eventkit import Queue, State, maximum, minimum, where
-from eventkit_networks.markov.counters import Flag, total, without
+from eventkit_networks.markov.counters import Flag, total
 from eventkit_networks.markov.layout import Layout
 
 
@@ -88,12 +88,9 @@ class FirstFree(_ByLength):
 
     def chance(self, x: State) -> Any:
         lengths = self._lengths(x)
-        chosen: Flag = False
-        undecided: Flag = True
-        for limits in (self.seats, (*self.rooms[:-1], None)):
-            for number, (length, limit) in enumerate(zip(lengths, limits, strict=True)):
-                fits = undecided if limit is None else undecided & (length < limit)
-                if number == self.number:
-                    chosen |= fits
-                undecided = without(undecided, fits)
-        return where(chosen, 1, 0)
+        chance: Any = int(self.number == len(lengths) - 1)
+        for limits in (self.rooms, self.seats):  # each test overrules those before it, so the first preference is last
+            for number, limit in reversed(list(enumerate(limits))):
+                is_own = int(number == self.number)
+                chance = is_own if limit is None else where(lengths[number] < limit, is_own, chance)
+        return chance
