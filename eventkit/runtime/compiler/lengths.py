@@ -1,0 +1,92 @@
+"""The state `x` in machine code.
+
+Each column has two cells. The first is its length now, and the second its length before the call. A log lists the columns
+that were changed, so the caller can keep the changes or undo them without looking at the others.
+"""
+
+from typing import Any
+
+import attrs
+
+from eventkit.runtime.compiler import numbers
+from eventkit.runtime.compiler.emitter import Emitter
+from eventkit.runtime.compiler.values import (
+    Const,
+    Primitive,
+    Scalar,
+    Transient,
+    Unsupported,
+    Value,
+    described,
+    whole,
+)
+from eventkit.runtime.ir import Array, Variable
+from eventkit.runtime.ir import Value as Word
+
+
+@attrs.define(eq=False)
+class Lengths(Transient):
+    """The `cells` of a state, the most that each column may hold, and a `log` with `room` for so many columns.
+
+    Attributes
+    ----------
+    strayed
+        Whether some length has been out of range. It may be, so long as it comes back.
+    departures
+        If customers are being counted: by column, how many were taken from it.
+    """
+
+    cells: Array
+    tops: Array
+    log: Array
+    room: Word
+    logged: Variable
+    strayed: Variable
+    departures: Array | None = None
+
+    def column(self, emitter: Emitter, queue: Value) -> Word:
+        queue = emitter.present(queue)
+        if emitter.types.general(queue if isinstance(queue, Const) else getattr(queue, "type", queue)) != Scalar.QUEUE:
+            raise Unsupported(f"the length of {described(queue)}")
+        return emitter.words(queue, Scalar.QUEUE)[0]
+
+    def note(self, emitter: Emitter, column: Word, is_news: Word) -> None:
+        """Put `column` in the log, if that `is_news`."""
+        emitter.require(self.logged.value < self.room)
+        self.log[self.logged.value] = column
+        self.logged.value += is_news.to(64)
+
+    @Primitive
+    def __getitem__(emitter: Any, x: Const, queue: Value) -> Value:
+        return whole(x.value.cells[x.value.column(emitter, queue) * 2])
+
+    @Primitive
+    def __setitem__(emitter: Any, x: Const, queue: Value, length: Value) -> None:
+        x.value.write(emitter, x.value.column(emitter, queue), length)
+
+    def write(self, emitter: Emitter, column: Word, length: Value) -> None:
+        new = numbers.as_whole(emitter, length)
+        old = self.cells[column * 2]
+        self.note(emitter, column, old.equals(self.cells[column * 2 + 1]) & new.differs(old))
+        self.strayed.value |= self.tops[column].below(new)
+        self.cells[column * 2] = new
+
+    def get(self, queue: Any, _default: Any = None) -> Any:
+        return self[queue]  # type: ignore[call-arg]
+
+    def update(self, lengths: Any) -> None:
+        for queue, length in dict(lengths).items():
+            self[queue] = length  # type: ignore[call-arg]
+
+    def require_in_range(self, emitter: Emitter) -> None:
+        code = emitter.code
+        with code.when(self.strayed.value, likely=False), code.count(0, self.logged.value) as at:
+            column = self.log[at]
+            emitter.require(~self.tops[column].below(self.cells[column * 2]))
+
+    def undo(self, emitter: Emitter) -> None:
+        with emitter.code.count(0, self.logged.value) as at:
+            column = self.log[at]
+            self.cells[column * 2] = self.cells[column * 2 + 1]
+            if self.departures is not None:
+                self.departures[column] = emitter.constant(0)
