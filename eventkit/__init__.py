@@ -56,6 +56,7 @@ if TYPE_CHECKING:
     from eventkit.kernel.event import Event as Event
     from eventkit.kernel.event import Mixture as Mixture
     from eventkit.kernel.event import Rated as Rated
+    from eventkit.kernel.event import Draw as Draw
     from eventkit.kernel.event import State as State
     from eventkit.kernel.event import maximum as maximum
     from eventkit.kernel.event import minimum as minimum
@@ -109,6 +110,7 @@ _HOMES = {
         "Event",
         "Mixture",
         "Rated",
+        "Draw",
         "State",
         "maximum",
         "minimum",

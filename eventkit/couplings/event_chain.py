@@ -116,21 +116,32 @@ def _transitions(group: Group, update: Update, states: Ints) -> tuple[Ints, Ints
     listed = group.spelt_out
     count, slots = listed.columns.shape
     before = states[:, listed.columns].reshape(len(states) * count, slots)
+    tried, after, rates = _outcomes(group, update, before)
+    rows, members = np.divmod(tried, count)
+    rates = rates * listed.rates[members]
+    own = slots if group.picks is None else group.picks.own
+    targets = states[rows]
+    np.put_along_axis(targets, listed.columns[members, :own], after[:, :own], axis=1)
+    return rows, targets, rates
+
+
+def _outcomes(group: Group, update: Update, before: Ints) -> tuple[Ints, Ints, Floats]:
+    """The outcomes that change a row of `before`: that row, the lengths after, and the share of the event's rate."""
+    if update.routine is not None:  # it need not work where its rate is 0
+        shares = update.routine.shares(before, strict=True) if group.thinning else np.ones(len(before))
+        acting = np.flatnonzero(shares)
+        rows, after, chances = update.moves(before[acting])
+        rows = acting[rows]
+        moving = (after != before[rows]).any(axis=1)
+        return rows[moving], after[moving], (chances * shares[rows])[moving]
     after = update.images(before)
     changed = np.zeros(len(before), bool)
     for slot in update.written:
         changed |= after[:, slot] != before[:, slot]
-    moving = np.flatnonzero(changed)
-    rates = listed.rates[moving % count]
-    if group.thinning is not None:
-        rates = rates * group.shares(before[moving])
-        moving = moving[rates > 0]
-        rates = rates[rates > 0]
-    rows, members = np.divmod(moving, count)
-    own = slots if group.picks is None else group.picks.own
-    targets = states[rows]
-    np.put_along_axis(targets, listed.columns[members, :own], after[moving, :own], axis=1)
-    return rows, targets, rates
+    rows = np.flatnonzero(changed)
+    shares = group.shares(before[rows])
+    rows = rows[shares > 0]
+    return rows, after[rows], shares[shares > 0]
 
 
 def as_chain(model: Model | Chain) -> FullChain:

@@ -1,11 +1,13 @@
 """The protocols of an event, which a plugin's classes follow."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeVar, cast
 
 from eventkit.kernel.space import Queue
 from eventkit.support.defaults import completed
+
+Item = TypeVar("Item")
 
 
 class State(Protocol):
@@ -13,6 +15,28 @@ class State(Protocol):
 
     def __getitem__(self, queue: Queue, /) -> int: ...
     def __setitem__(self, queue: Queue, length: int, /) -> None: ...
+
+
+class Draw(Protocol):
+    """Chance within one firing. An event gets it by writing `apply(self, x, draw)`. All its draws are independent."""
+
+    def uniform(self) -> float:
+        """A number from 0 up to 1. `solve` can list the outcomes only if it is just compared with other numbers."""
+
+    def bernoulli(self, p: float) -> bool:
+        """True with the probability `p`. It counts as 1 in a sum."""
+
+    def integer(self, n: int) -> int:
+        """One of 0, 1, ..., n - 1, each as likely."""
+
+    def choice(self, items: Sequence[Item]) -> Item:
+        """One of `items`, each as likely."""
+
+    def binomial(self, n: int, p: float) -> int:
+        """The successes in `n` trials, each with the probability `p`."""
+
+    def poisson(self, mean: float) -> int:
+        """A count from the Poisson law."""
 
 
 class Event(Protocol):
@@ -27,7 +51,8 @@ class Event(Protocol):
     def apply(self, x: State) -> None:
         """Change `x` in place.
 
-        The result is a function of `x` and the fields alone, and leaves each queue between 0 and its capacity.
+        The result is a function of `x` and the fields alone, and leaves each queue between 0 and its capacity. It may
+        take a `Draw` as a second argument. The methods of `Counted` may too, and then get the same draws in order.
         """
 
 

@@ -185,7 +185,7 @@ class Assembly:
         opaque = [each for signature in (given, *signatures) for each in signature.opaque]
         if doubt := self._anonymity.doubt([family.kind, *opaque]):
             return doubt
-        for _, event, _ in first.expansion.parts:
+        for _, event, *_ in first.expansion.parts:
             signature = identify(event)
             if signature.holds_a_family and may_take_a_queue(Shape(event, None, signature.queues, "")):
                 return "may take a queue from a family"
@@ -202,11 +202,16 @@ class Assembly:
             self._check_servers(built)
         if len(live) and entry.number in self.timings:
             require_clocks(built.event, built.expansion, self.timings[entry.number])
-        for (weight, event, part_factor), order in zip(built.expansion.parts, built.expansion.orders, strict=True):
-            when, factor = settled(event, built.when, part_factor)
-            signature = identify(event, when if factor is None else (when, factor))
-            shape = Shape(event, when, signature.queues, entry.label, moment=self.moment)
+        for part, order in zip(built.expansion.parts, built.expansion.orders, strict=True):
+            weight, event, _, untraced = part
+            when, factor = settled(event, built.when, part.factor)
+            if untraced and factor is None:
+                factor = 1.0
+            signature = identify(event, when if factor is None else (when, factor, *untraced))
+            shape = Shape(event, when, signature.queues, entry.label, moment=self.moment, rated=untraced)
             places = self.rows.places(shape, cohort)
+            if untraced and places.slots:
+                raise InputError("a rate_factor beside picks needs a bound; keep it to arithmetic, min and max")
             if not weight or not len(live):
                 continue
             may_tell = signature.holds_a_family or self._anonymity.doubt(signature.opaque)

@@ -32,6 +32,8 @@ def behaviour(shape: Shape, blind: Blind | None = None) -> Any:
     Their envelopes need no comparing: one that encloses the images of either serves both. `blind` saves
     searching its code again.
     """
+    if shape.draws or shape.rated:
+        return shape
     blind = shape.reach.blind if blind is None else blind
     try:
         functions = {"apply": shape.image, **_counts(shape)}

@@ -16,8 +16,8 @@ from eventkit.kernel.event import minimum
 from eventkit.kernel.space import Space
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, moment_of
-from eventkit.model.shapes import Lengths, Shape
-from eventkit.model.thinning import ThinningTest
+from eventkit.model.shapes import ANY_CHANCE, Chance, Lengths, Shape
+from eventkit.model.thinning import OpenRate, ThinningTest
 from eventkit.support.arrays import Flags, Ints
 from eventkit.support.cache import Cache
 
@@ -75,15 +75,15 @@ class CutShape(Shape):
     def capacities(self) -> Lengths:
         return self.heights[: len(self.queues)]
 
-    def enabled(self, lengths: Sequence[Any]) -> Any:
+    def enabled(self, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> Any:
         enabled = super().enabled(lengths)
         if self.when is None or not self.held or not enabled:
             return enabled
-        after = super().acted(lengths)
+        after = super().acted(lengths, chance)
         return all(after[slot] <= self.heights[slot] for slot in self.held)
 
-    def acted(self, lengths: Sequence[Any]) -> list[Any]:
-        return self._cut(super().acted(lengths), lengths)
+    def acted(self, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> list[Any]:
+        return self._cut(super().acted(lengths, chance), lengths)
 
     def own_envelope(self, lower: Sequence[Any], upper: Sequence[Any]) -> list[Any]:
         bounds = super().own_envelope(lower, upper)
@@ -157,10 +157,13 @@ def _cut_group(group: Group, ceilings: ColumnCeilings) -> Iterator[Group]:
             group.shape.label,
             heights,
             moment=group.shape.moment,
+            rated=group.shape.rated,
         )
         rates = group.rates[rows]
         thinning = None
-        if group.thinning is not None:
+        if isinstance(group.thinning, OpenRate):
+            thinning = OpenRate.on(shape, group.thinning.traced)
+        elif group.thinning is not None:
             rates = rates / group.thinning.bound
             thinning = ThinningTest.of(group.thinning.factor.term, shape, float(rates[0]))
             if not thinning.bound:

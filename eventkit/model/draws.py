@@ -5,7 +5,7 @@ These classes are compiled as they stand, so machine code and Python give the sa
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import attrs
 
@@ -23,6 +23,10 @@ _NEGLIGIBLE = 1e-40
 """Counts that are this much less likely than the likeliest are not listed."""
 _STIRLING = 16
 """From here on Stirling's series gives the logarithm of a factorial to the last digit."""
+
+
+class Unlisted(InputError):
+    """An event has too many outcomes to list."""
 
 
 def _require_chance(p: float) -> None:
@@ -71,7 +75,7 @@ def _inverted(u: float, start: int, chance: float, ratio: Callable[[int], float]
     return start
 
 
-class Drawing:
+class RandomDraw:
     """The `Draw` of a step with this `word`. Draw number n depends on the word and on n alone."""
 
     def __init__(self, word: int) -> None:
@@ -119,7 +123,7 @@ class Drawing:
 class _Uniform:
     """A uniform number of which only its `ends` are known. Each comparison decides some more of it."""
 
-    listing: "Listing"
+    listing: "ListedDraw"
     ends: list[float]
 
     def __lt__(self, cut: float) -> bool:
@@ -131,11 +135,16 @@ class _Uniform:
     def __gt__(self, cut: float) -> bool:
         return not self < cut
 
+    def _refuse(self, *_: object) -> NoReturn:
+        raise Unlisted("it computes with draw.uniform(), so its outcomes cannot be listed; only compare it with < or >")
+
     __le__ = __lt__
     __ge__ = __gt__
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse
+    __pow__ = __rpow__ = __neg__ = __float__ = __int__ = __bool__ = _refuse
 
 
-class Listing:
+class ListedDraw:
     """A `Draw` that is a series of choices between two, each of which `decide` makes."""
 
     def decide(self, first: float, second: float) -> bool:
@@ -200,8 +209,8 @@ Choice = tuple[bool, float, float]
 """Whether the first way was taken, and the chances of the two."""
 
 
-class Scripted(Listing):
-    """The `Listing` that repeats the choices of `script`, and adds to it the first way of any more."""
+class ScriptedDraw(ListedDraw):
+    """The `ListedDraw` that repeats the choices of `script`, and adds to it the first way of any more."""
 
     def __init__(self, script: list[Choice]) -> None:
         self._script = script

@@ -27,6 +27,8 @@ class PlainEvent(NamedTuple):
     weight: float
     event: Any
     factor: Term | None
+    untraced: tuple[Any, ...] = ()
+    """The kinds, itself or those around it, whose `rate_factor` is a further factor that has no term."""
 
 
 class Order(NamedTuple):
@@ -48,8 +50,8 @@ class Expansion:
     orders: list[Order | None] = attrs.Factory(list)
     servers: dict[Queue, int] = attrs.Factory(dict)
     staffing: list[tuple[Queue, Term]] = attrs.Factory(list)
-    rated: list[tuple[Any, Term]] = attrs.Factory(list)
-    """Each kind within it that has a `rate_factor`, and that factor."""
+    rated: list[tuple[Any, Term | None]] = attrs.Factory(list)
+    """Each kind within it that has a `rate_factor`, and the term of that if it has one."""
     tried: bool = False
     """Whether it has picks, which were tried against real queues."""
 
@@ -58,26 +60,31 @@ class Expansion:
         """The expansion of `event`, whose rate has this `factor`."""
         expansion = cls()
         try:
-            expansion._add(1.0, event, factor, None, 0)
+            expansion._add(PlainEvent(1.0, event, factor), None, 0)
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"expand raises {type(error).__name__}: {error}") from error
         return expansion
 
-    def _add(self, weight: Any, event: Any, factor: Term | None, order: Order | None, depth: int) -> None:
+    def _add(self, part: PlainEvent, order: Order | None, depth: int) -> None:
+        weight, event, factor, untraced = part
         if not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
             raise InputError(f"a weight from expand must be finite and not negative, not {weight!r}")
         given = factor
         if declares(event, "rate_factor") and not isinstance(event, type):
-            self.rated.append((event, factor_of(event.rate_factor)))
-            weight, factor = _times(float(weight), factor, self.rated[-1][1])
+            term = factor_of(event.rate_factor)
+            self.rated.append((event, term))
+            if term is None:
+                untraced += (event,)
+            else:
+                weight, factor = _times(float(weight), factor, term)
         if order is None and declares(event, "who_leaves"):
             order = Order(event, factor if _adds_a_factor(type(event)) else given)
         if hasattr(event, "expand") and depth < _DEEPEST:
             parts = event.expand()
-            for share, part in [(1, parts)] if declares(parts, "expand") else parts:
-                self._add(weight * share, part, factor, order, depth + 1)
+            for share, inner in [(1, parts)] if declares(parts, "expand") else parts:
+                self._add(PlainEvent(weight * share, inner, factor, untraced), order, depth + 1)
         elif isinstance(event, type) or not hasattr(event, "apply"):
             raise InputError(f"{event!r} is not an event: expected an object with a method apply(x)")
         elif len(self.parts) == limits.EVENT_PARTS:
@@ -85,7 +92,7 @@ class Expansion:
                 f"it expands into more than {limits.EVENT_PARTS:,} events; a rate_factor can stand for many"
             )
         else:
-            self.parts.append(PlainEvent(float(weight), event, factor))
+            self.parts.append(PlainEvent(float(weight), event, factor, untraced))
             self.orders.append(order)
         if weight and declares(event, "servers_by_queue"):
             self._add_servers(event)

@@ -14,7 +14,7 @@ from eventkit.model.expansion import Order
 from eventkit.model.factors import Factor
 from eventkit.model.picks import Picks
 from eventkit.model.shapes import Shape
-from eventkit.model.thinning import ThinningTest
+from eventkit.model.thinning import OpenRate, ThinningTest
 from eventkit.support import limits
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -55,7 +55,12 @@ class Group:
     @property
     def marked(self) -> bool:
         """Whether what an event does depends on its step's mark."""
-        return self.thinning is not None or self.picks is not None
+        return self.thinning is not None or self.picks is not None or self.shape.draws
+
+    @property
+    def is_open(self) -> bool:
+        """Whether no bound on its rate is known, so that `rates` are only constants and a share may be above 1."""
+        return isinstance(self.thinning, OpenRate)
 
     @property
     def picked(self) -> tuple[int, ...]:
@@ -87,6 +92,8 @@ class Group:
         thinning = self.thinning
         if thinning is None:
             return np.ones(len(lows)), np.ones(len(lows))
+        if self.is_open:
+            return np.zeros(len(lows)), np.full(len(lows), math.inf)
         is_own = np.array(thinning.slots) == slot
         lower = np.where(is_own, lows[:, None], 0)
         upper = np.where(is_own, highs[:, None], thinning.factor.capacities)

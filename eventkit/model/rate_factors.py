@@ -1,6 +1,8 @@
 """An event's own `rate_factor`, as a term."""
 
+import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,32 +15,44 @@ from eventkit.model.expressions import symbolic
 from eventkit.model.expressions.terms import Term, queues_in
 from eventkit.model.purity import require_pure
 from eventkit.model.reach import Reach
+from eventkit.model.shapes import place_in_code
+from eventkit.model.signatures import identify
 from eventkit.support.arrays import Floats, Ints
+from eventkit.support.endless import Endless, ending
 from eventkit.support.watch import CodeWatch
 
 _PURE = "a rate may depend only on the state and the event's fields"
 
 
-def factor_of(method: Callable[[Any], Any]) -> Term:
-    """The term that `method` computes from a state. Raises `InputError` if it fails, is impure or is too large."""
+def factor_of(method: Callable[[Any], Any]) -> Term | None:
+    """The term that `method` computes from a state, or None if it must run as it is written.
+
+    Raises `InputError` if it fails or is impure.
+    """
     with located("rate_factor"):
         try:
             return CodeWatch().run(_pure_term, method)
         except InputError:
             raise
+        except Endless as error:
+            last = traceback.extract_tb(error.__traceback__)[-1]
+            raise InputError(f"it never ends: {error}{place_in_code(last.filename, last.lineno)}") from None
         except Exception as error:
             raise InputError(f"it raises {type(error).__name__}: {error}") from error
 
 
-def _pure_term(method: Callable[[Any], Any]) -> Term:
+def _pure_term(method: Callable[[Any], Any]) -> Term | None:
     """The term, once `method` is seen to depend on the state alone."""
     reach = Reach.of(method)
-    term = term_of(method, reach, "rate_factor")
+    guarded = partial(ending, method)
+    term = term_of(guarded, reach, "rate_factor")
     same = True
     if term is None:
-        term = symbolic.tabulated(method)
-        same = agrees(method, term, Reach())
-    require_state_alone(method, reach, queues_in(term), same)
+        with suppress(symbolic.TooManyStates):
+            term = symbolic.tabulated(guarded)
+            same = agrees(guarded, term, Reach())
+    queues = identify(getattr(method, "__self__", None)).queues if term is None else queues_in(term)
+    require_state_alone(method, reach, queues, same)
     return term
 
 
@@ -47,7 +61,7 @@ def require_state_alone(
 ) -> None:
     """Raise `InputError` unless `method` depends only on the lengths of `queues`, as `require_pure` tells."""
     states = telling_states([queue.capacity for queue in queues], Reach())
-    require_pure(method, reach, partial(_values, method, queues), states, "rate_factor", _PURE, same)
+    require_pure(method, reach, partial(_values, partial(ending, method), queues), states, "rate_factor", _PURE, same)
 
 
 @np.errstate(all="ignore")

@@ -5,12 +5,15 @@ slots), and a `Group` holds the columns that fill those slots for every event of
 code that reads a state is called from here, under a `CodeWatch` and as at the model's `Moment`.
 """
 
+import inspect
 import math
 import numbers
 import os
+import sys
 import traceback
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, lru_cache, partial
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
@@ -19,21 +22,33 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError
+from eventkit.kernel.event import Draw
 from eventkit.kernel.space import Queue
+from eventkit.model.draws import RandomDraw, Unlisted
 from eventkit.model.expressions.conditions import holds
 from eventkit.model.expressions.terms import Term
 from eventkit.model.moment import Moment
 from eventkit.model.reach import Reach
 from eventkit.model.slots import Slots
 from eventkit.support.defaults import declares
+from eventkit.support.endless import Endless, ending
 from eventkit.support.watch import CodeWatch
 
 Lengths = tuple[int, ...]
+Chance = Callable[[], Draw]
+"""The draws of one firing, from their start each time that it is called."""
 
 FLAGS = ("refused", "moves_customer", "holds_customer")
 """The methods by which an event says yes or no of a firing."""
 
 _OWN_FOLDER = f"{Path(__file__).parent.parent}{os.sep}"
+ANY_CHANCE: Chance = partial(RandomDraw, 0)
+_DESCRIBED = 24
+"""The most queues that a message shows of a state."""
+
+
+class Misfire(InputError):
+    """An event fails in some state: it raises an error, never ends, or leaves a length out of range."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -48,14 +63,26 @@ class Shape:
     queues: tuple[Queue, ...]
     label: str
     moment: Moment = attrs.field(factory=Moment, kw_only=True)
+    rated: tuple[Any, ...] = attrs.field(default=(), kw_only=True)
+    """The kinds, its event or those around it, whose `rate_factor` has no term."""
+    names: Sequence[str] = attrs.field(default=(), kw_only=True)
+    """What messages call its queues, if it speaks for an event on other ones."""
 
     @cached_property
     def reach(self) -> Reach:
         """The values that its event's code can reach."""
         return self.moment.run(Reach.of, self.event)
 
-    def _call(self, method: str, *states: Slots) -> Any:
-        return self.moment.run(CodeWatch().run, methodcaller(method, *states), self.event)
+    @cached_property
+    def draws(self) -> bool:
+        """Whether its event takes a `Draw`."""
+        return takes_draw(self.event, "apply")
+
+    def _call(self, method: str, *arguments: Any, chance: Chance | None = None, owner: Any = None) -> Any:
+        if chance and takes_draw(self.event, method):
+            arguments += (chance(),)
+        call = methodcaller(method, *arguments)
+        return self.moment.run(CodeWatch().run, ending, call, self.event if owner is None else owner)
 
     @cached_property
     def capacities(self) -> Lengths:
@@ -72,20 +99,20 @@ class Shape:
     def _by_queue(self, lengths: Sequence[Any]) -> dict[Queue, Any]:
         return dict(zip(self.queues, lengths, strict=True))
 
-    def enabled(self, lengths: Sequence[Any]) -> Any:
+    def enabled(self, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> Any:
         """Whether its condition holds."""
         return self.when is None or holds(self.when, self.state(lengths))
 
-    def image(self, lengths: Sequence[Any]) -> list[Any]:
+    def image(self, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> list[Any]:
         """The lengths after the event."""
-        if not self.enabled(lengths):
+        if not self.enabled(lengths, chance):
             return list(lengths)
-        return self.acted(lengths)
+        return self.acted(lengths, chance)
 
-    def acted(self, lengths: Sequence[Any]) -> list[Any]:
+    def acted(self, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> list[Any]:
         """The lengths after the event's `apply`, whether or not its condition holds."""
         after = self._by_queue(lengths)
-        if self._call("apply", Slots(after)) is not None:
+        if self._call("apply", Slots(after), chance=chance) is not None:
             raise InputError("apply returns a value; it must change the state in place and return nothing")
         return list(after.values())
 
@@ -97,13 +124,27 @@ class Shape:
             raise InputError("envelope returns a value; it must change its bounds in place and return nothing")
         return [*low.values(), *high.values()]
 
-    def ask(self, method: str, lengths: Sequence[Any]) -> Any:
+    def ask(self, method: str, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> Any:
         """The result of the event's `method` in this state, whether or not its condition holds."""
-        return self._call(method, self.state(lengths))
+        return self._call(method, self.state(lengths), chance=chance)
 
-    def flag(self, method: str, lengths: Sequence[Any]) -> list[Any]:
+    def untraced_factor(self, lengths: Sequence[int]) -> float:
+        """The product of the factors of `rated`, or 0 where its condition fails. An error if one is no rate."""
+
+        def product() -> float:
+            found = float(bool(Shape.enabled(self, lengths)))
+            for kind in self.rated if found else ():
+                factor = self._call("rate_factor", self.state(lengths), owner=kind)
+                if not isinstance(factor, numbers.Real | np.bool_) or not 0 <= float(factor) < math.inf:
+                    raise ValueError(f"it returns {factor!r}, which is not a finite number of at least 0")
+                found *= float(factor)
+            return found
+
+        return self.attempt(product, "in rate_factor", lengths)
+
+    def flag(self, method: str, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> list[Any]:
         """The answer of one of `FLAGS`, alone in a list. It is no wherever the condition fails."""
-        return [self.enabled(lengths) and self.ask(method, lengths) != 0]
+        return [self.enabled(lengths, chance) and self.ask(method, lengths, chance) != 0]
 
     @cached_property
     def renewed(self) -> tuple[int, ...]:
@@ -116,28 +157,36 @@ class Shape:
 
         return self.attempt(slots, "in replaced")
 
-    def replaced(self, lengths: Sequence[Any]) -> list[Any]:
+    def replaced(self, lengths: Sequence[Any], chance: Chance = ANY_CHANCE) -> list[Any]:
         """For each of the `renewed` slots, the customers who leave it while as many enter."""
-        if not self.enabled(lengths):
+        if not self.enabled(lengths, chance):
             return [0] * len(self.renewed)
-        counts = self.ask("replaced", lengths)
+        counts = self.ask("replaced", lengths, chance)
         if len(counts) != len(self.renewed):
             raise InputError("replaced must name the same queues in every state")
         return [counts[self.queues[slot]] for slot in self.renewed]
 
-    def apply(self, lengths: Sequence[int]) -> Lengths:
+    def apply(self, lengths: Sequence[int], chance: Chance = ANY_CHANCE) -> Lengths:
         """The lengths after the event, as Python computes them. An error if they are out of range."""
         try:
-            after = self.image(lengths)
+            after = self.image(lengths, chance)
         except Exception as error:
             raise self._blamed(error, f"from {self.describe(lengths)}") from error
-        for queue, length in zip(self.queues, after, strict=True):
+        for slot, (queue, length) in enumerate(zip(self.queues, after, strict=True)):
             if not is_length(length, queue):
-                raise InputError(
-                    f"{self.label}: from {self.describe(lengths)} it sets {queue} to {length!r}, "
-                    f"which is not a whole number from 0 to {queue.capacity}"
+                raise Misfire(
+                    f"{self.label}: from {self.describe(lengths, slot)} it sets {(self.names or self.queues)[slot]} to "
+                    f"{length!r}, which is not a whole number from 0 to {queue.capacity}"
+                    f"{self._last_write(lengths, queue, chance)}"
                 )
         return tuple(map(int, after))
+
+    def _last_write(self, lengths: Sequence[int], queue: Queue, chance: Chance) -> str:
+        """The place in the event's code that last writes to `queue`, for a message."""
+        writes = _Writes(self._by_queue(lengths))
+        with suppress(Exception):
+            self._call("apply", Slots(writes), chance=chance)
+        return writes.places.get(queue, "")
 
     def attempt(self, action: Callable[[], Any], where: str, at: Sequence[int] | None = None) -> Any:
         """Run the author's code, and blame the event if it fails. The message names the state that it was `at`."""
@@ -148,14 +197,56 @@ class Shape:
 
     def _blamed(self, error: Exception, where: str) -> InputError:
         if isinstance(error, InputError):
-            return InputError(f"{self.label}: {error}")
+            return (Unlisted if isinstance(error, Unlisted) else InputError)(f"{self.label}: {error}")
         frames = traceback.extract_tb(error.__traceback__)
         authors = [frame for frame in frames if not frame.filename.startswith(_OWN_FOLDER)]
-        place = f" ({Path(authors[0].filename).name}, line {authors[0].lineno})" if authors else ""
-        return InputError(f"{self.label}: {where} it raises {type(error).__name__}: {error}{place}")
+        own_file = [frame for frame in authors if frame.filename == authors[0].filename]
+        place = place_in_code(own_file[-1].filename, own_file[-1].lineno) if authors else ""
+        what = f"never ends: {error}" if isinstance(error, Endless) else f"raises {type(error).__name__}: {error}"
+        return Misfire(f"{self.label}: {where} it {what}{place}")
 
-    def describe(self, lengths: Sequence[int]) -> str:
-        return ", ".join(f"{queue} = {length}" for queue, length in zip(self.queues, lengths, strict=True))
+    def describe(self, lengths: Sequence[int], surely: int = 0) -> str:
+        """A state in words. Of many slots it shows the one that is `surely` wanted, and the first that are occupied."""
+        names = self.names or self.queues
+        slots: Sequence[int] = range(len(names))
+        rest = ""
+        if len(names) > _DESCRIBED:
+            occupied = [slot for slot in slots if lengths[slot]]
+            slots = sorted({surely, *occupied[:_DESCRIBED]})
+            more = len(set(occupied) - set(slots))
+            rest = f", {more:,} more occupied and the rest empty" if more else ", and the rest empty"
+        return ", ".join(f"{names[slot]} = {lengths[slot]}" for slot in slots) + rest
+
+
+class _Writes(dict[Queue, Any]):
+    """Lengths that remember the place in an author's code that last set each."""
+
+    def __init__(self, lengths: dict[Queue, Any]) -> None:
+        super().__init__(lengths)
+        self.places: dict[Queue, str] = {}
+
+    def __setitem__(self, queue: Queue, length: Any) -> None:
+        super().__setitem__(queue, length)
+        frames = traceback.walk_stack(sys._getframe())
+        frame, line = next(each for each in frames if not each[0].f_code.co_filename.startswith(_OWN_FOLDER))
+        self.places[queue] = place_in_code(frame.f_code.co_filename, line)
+
+
+def place_in_code(file: str, line: int | None) -> str:
+    return f" ({Path(file).name}, line {line})"
+
+
+def takes_draw(event: Any, method: str) -> bool:
+    """Whether `method` of `event` has a second parameter, which either is called `draw` or has no default."""
+    found = getattr(event, method, None)
+    return inspect.ismethod(found) and _takes_draw(found.__func__)
+
+
+@lru_cache(1024)
+def _takes_draw(function: Any) -> bool:
+    further = list(inspect.signature(function).parameters.values())[2:]
+    positional = [each for each in further if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
+    return bool(positional) and (positional[0].name == "draw" or positional[0].default is inspect.Parameter.empty)
 
 
 def is_length(value: Any, queue: Queue) -> bool:

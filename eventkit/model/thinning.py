@@ -6,7 +6,9 @@ has a mark, which is uniform below that bound, and the event acts only if the ma
 
 import math
 import warnings
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,10 +16,11 @@ import numpy as np
 from eventkit.errors import InputError, ModelWarning
 from eventkit.kernel.space import UNBOUNDED, Queue
 from eventkit.kernel.streams import FINE_MARKS, MOST_CHOICES
+from eventkit.model.expressions import conditions
 from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.rate_bounds import RateRange, rate_range
-from eventkit.model.shapes import Shape
+from eventkit.model.shapes import Misfire, Shape
 from eventkit.support.arrays import Floats, Ints
 
 _VERY_LONG = 2**24
@@ -54,11 +57,13 @@ class ThinningTest:
     @classmethod
     def of(cls, term: Term, shape: Shape, scale: float) -> "ThinningTest":
         """The thinning test for the factor `term`. Raises `InputError` if that is no rate in some state."""
+        if shape.rated:
+            return OpenRate.on(shape, term)
         factor = Factor(term, queues_in(term))
         tops = dict(zip(shape.queues, shape.capacities, strict=True))  # which differ from the queues' own at a ceiling
         checked, (least, bound, proved) = _range_where(shape.when, factor, scale, "rate", tops)
         if math.isinf(bound):
-            raise InputError("no bound on its rate was found; write it as min(..., a number that it never passes)")
+            return OpenRate.on(shape, term)
         if not proved:
             message = f"{shape.label}: its rate could not be proved never to be negative; where it is, it counts as 0"
             warnings.warn(f"{message}. Write max(..., 0) to say so", ModelWarning, stacklevel=1)
@@ -91,6 +96,50 @@ class ThinningTest:
     def height(self, mark: int) -> float:
         """The factor above which `mark` passes the test."""
         return float(mark) * (self.bound / self.marks)
+
+
+@attrs.define(eq=False, slots=False)
+class _OpenFactor:
+    """The factor of an `OpenRate`, as a `Factor` of all the slots. Its `values` are Python's until it is compiled."""
+
+    term: Term
+    queues: tuple[Queue, ...]
+    values: Callable[[Ints], Floats]
+    whole = None
+
+    def bounds(self, lower: Ints, _upper: Ints) -> tuple[Floats, Floats]:
+        return np.zeros(len(lower)), np.full(len(lower), math.inf)
+
+
+@attrs.frozen(eq=False)
+class OpenRate(ThinningTest):
+    """A factor with no known bound, which is the term `traced` times the shape's untraced factors.
+
+    Nothing is thinned. The `bound` is 1, a share may be any number, and a run must follow the true rate.
+    """
+
+    traced: Term
+
+    @classmethod
+    def on(cls, shape: Shape, traced: Term) -> "OpenRate":
+        def values(states: Ints) -> Floats:
+            return np.array([open_factor(shape, traced, state) for state in states.tolist()])
+
+        factor: Any = _OpenFactor(traced, shape.queues, values)
+        return cls(factor, tuple(range(len(shape.queues))), 1, 1, FINE_MARKS, True, traced)
+
+    def shares(self, states: Ints) -> Floats:
+        return self.factor.values(states)
+
+
+def open_factor(shape: Shape, traced: Term, lengths: Sequence[int]) -> float:
+    """The factor of an open rate in one state, by Python. Raises `InputError` if it is no rate there."""
+    factor = shape.untraced_factor(lengths)
+    if factor and not isinstance(traced, float):
+        factor *= shape.attempt(lambda: float(conditions.value(traced, shape.state(lengths))), "in its rate", lengths)
+    if not 0 <= factor < math.inf:
+        raise Misfire(f"{shape.label}: at {shape.describe(lengths)} its rate is not a finite number of at least 0")
+    return factor
 
 
 def require_servers(term: Term, when: Term | None) -> None:

@@ -223,6 +223,9 @@ class Code:
         """The integers of `bits` at `address`."""
         return Array(self, self.builder.inttoptr(address.raw, _POINTER), bits)
 
+    def address_of(self, array: Array) -> Value:
+        return Value(self, self.builder.ptrtoint(array.raw, _type(64)))
+
     def table(self, values: np.ndarray[Any, Any]) -> Array:
         """An array of the model's that the function reads."""
         if id(values) not in self._tables:
@@ -297,10 +300,11 @@ class Code:
             self.builder.branch(after)
         self.builder.position_at_end(after)
 
-    def call_kernel(self, address: Value, *arguments: Value) -> None:
+    def call_kernel(self, address: Value, *arguments: Value) -> Value:
         """Call another `Kernel` by its `address`. The first of `arguments` is the address of its tables."""
         signature = ir.FunctionType(_type(64), [_type(64)] * len(arguments))
-        self.builder.call(self.builder.inttoptr(address.raw, signature.as_pointer()), [each.raw for each in arguments])
+        function = self.builder.inttoptr(address.raw, signature.as_pointer())
+        return Value(self, self.builder.call(function, [each.raw for each in arguments]))
 
     def operations(self, bits: int) -> Operations:
         """The instructions of a `Program`, on values of `bits`."""

@@ -13,10 +13,12 @@ from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.structure.actions import Action
 from eventkit.structure.envelopes.actions import BoxAction
-from eventkit.structure.envelopes.contract.checks import verify_claims, verify_update
+from eventkit.structure.envelopes.contract.checks import verify_claims
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
 from eventkit.structure.event_draws import Chooser, chooser
-from eventkit.structure.updates import Update, update_of
+from eventkit.structure.finding import updates_of
+from eventkit.structure.routines.placed import Placed
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 from eventkit.support.cache import Cache
 
@@ -53,10 +55,7 @@ class Events:
     @classmethod
     def of(cls, model: Model, updates: Sequence[Update] = ()) -> "Events":
         """Find the update of each group and check it, unless they are given. Raises `InputError` for a faulty one."""
-        if not updates:
-            updates = [update_of(group.shape) for group in model.groups]
-            for update in updates:
-                verify_update(update, len(updates))
+        updates = updates or updates_of(model)
         actions = tuple(Action.of(each, group.thinning) for each, group in zip(updates, model.groups, strict=True))
         return cls(model, tuple(updates), actions)
 
@@ -99,6 +98,12 @@ class Events:
         return self.cache.get(chooser, partial(chooser, self.model.rates))
 
     @cached_property
+    def placed(self) -> Placed | None:
+        """The events that run by routines, on the model's columns; or None if there are none."""
+        routines = [update.routine for update in self.updates]
+        return Placed.of(self.model, self.model.groups, routines) if any(routines) else None
+
+    @cached_property
     def starts(self) -> Ints:
         """The number of each group's first event, and then the total."""
         return np.cumsum([0, *(len(group.rates) for group in self.model.groups)])
@@ -128,6 +133,11 @@ class Events:
     def why_not_uniform(self) -> str | None:
         """Why no one rate covers every state, so that there are no steps and no clocks; or None if one does."""
         for group in self.model.groups:
+            if group.is_open:
+                return (
+                    f"{group.shape.label}: no bound is known on its rate. Write it with arithmetic, comparisons, min "
+                    "and max alone, so that one can be proved; or use `estimate`, `simulate` or `solve`"
+                )
             if group.thinning is not None and group.thinning.unbounded:
                 queue = next(queue for queue in group.thinning.factor.queues if queue.capacity == UNBOUNDED)
                 return (

@@ -17,8 +17,10 @@ from eventkit.model.tracing.builder import ONE, Builder, Form, Untraceable
 from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.states import every_state, probes, strides
 from eventkit.model.tracing.tracer import Zone, trace, trace_zones
+from eventkit.structure.routines.jobs import Job
+from eventkit.structure.routines.routine import Routine
 from eventkit.support import limits
-from eventkit.support.arrays import Ints, narrowest
+from eventkit.support.arrays import Floats, Ints, narrowest
 
 PROBES = 96
 """States on which a traced program must agree with Python, beside one in each zone."""
@@ -35,7 +37,7 @@ _FEW_ZONES = 4
 class Update:
     """The update function of a shape, which is all that a forward run needs of it.
 
-    Without a `point` program it runs in Python. `untraced` says why there are no zones.
+    Without a `point` program it runs by its `routine`, or else in Python. `untraced` says why there are no zones.
     """
 
     shape: Shape
@@ -46,11 +48,21 @@ class Update:
     untraced: str = ""
     inner: "Update | None" = None
     """The update of the event without its condition, if this one was made from it."""
+    routine: Routine | None = None
+
+    def moves(self, states: Ints) -> tuple[Ints, Ints, Floats]:
+        """For each outcome in each of `states`, which runs can reach: its row, its image and its chance."""
+        if self.routine is None:
+            return np.arange(len(states)), self.images(states), np.ones(len(states))
+        found = self.routine.run(Job.LIST if self.shape.draws else Job.APPLY, states, strict=True)
+        return found.rows, found.after, found.chances
 
     def images(self, states: Ints) -> Ints:
-        """The image of each row of `states`."""
+        """The image of each row of `states`. If the event draws, it is one outcome at random."""
         if self.point is not None:
             return self.point(states)
+        if self.routine is not None:
+            return self.routine.images(states)
         distinct, inverse = np.unique(states, axis=0, return_inverse=True)
         images = np.array([self.shape.apply(state) for state in distinct.tolist()], np.int64)
         return images.reshape(distinct.shape)[inverse]
@@ -79,6 +91,11 @@ def whole_claim(shape: Shape) -> Literal["own", "monotone"] | None:
 def is_branchless(shape: Shape) -> bool:
     """Whether the author prefers interval arithmetic, which is quick to derive, to many zones or a table."""
     return declared(shape.event).branchless is True
+
+
+def asks_for_tracing(shape: Shape) -> bool:
+    """Whether the event was written with an envelope in mind, so that tracing it is worth any wait."""
+    return bool(claim(shape.event)) or is_branchless(shape)
 
 
 def unguarded(shape: Shape) -> Shape:
@@ -133,20 +150,23 @@ class UpdateSearch:
             if shape.apply(state) != image:
                 raise InputError(
                     f"{shape.label}: from {shape.describe(state)} it gives different results on different calls; "
-                    "state a random choice as several weighted events, with expand"
+                    "take a random choice from the argument `draw` of apply(self, x, draw)"
                 )
         return cls(shape, np.array(states, np.int64), np.array(expected, np.int64))
 
     def best(self) -> Update:
-        """The update from the first way that succeeds; or the event as it stands, in Python."""
+        """The update by tracing, or from a table; or else the event as it stands, in Python."""
+        update = self.by_tracing()
+        return tabulated(self.shape, self.untraced) if update.point is None and is_small(self.shape) else update
+
+    def by_tracing(self) -> Update:
+        """The update from the first way that succeeds, or else one with no program."""
         for way in dict.fromkeys(self.ways()):
             try:
                 return way()
             except Untraceable as refusal:
                 self.untraced = str(refusal)
-        return (
-            tabulated(self.shape, self.untraced) if is_small(self.shape) else Update(self.shape, untraced=self.untraced)
-        )
+        return Update(self.shape, untraced=self.untraced)
 
     def ways(self) -> Iterator[Callable[[], Update]]:
         """The ways by tracing that may serve. Zones tell most, but take long to find in a wide event."""
@@ -233,10 +253,11 @@ class UpdateSearch:
         return Update(shape, point, untraced=self.untraced or inner.untraced, inner=inner)
 
 
-def tabulated(shape: Shape, untraced: str) -> Update:
-    """The update from the image of every state, for an event that tracing cannot follow."""
+def tabulated(shape: Shape, untraced: str, images: Ints | None = None) -> Update:
+    """The update from the `images` of every state, for an event that tracing cannot follow."""
     sizes = [capacity + 1 for capacity in shape.capacities]
-    images = [shape.apply(state) for state in every_state(shape.capacities).tolist()]
+    if images is None:
+        images = np.array([shape.apply(state) for state in every_state(shape.capacities).tolist()])
     entries = np.array(images, narrowest(max(sizes, default=1))).ravel()
     builder = Builder(shape.capacities)
     row = Form()

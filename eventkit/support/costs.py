@@ -39,6 +39,17 @@ PICK = 4
 """Picking one queue at random."""
 LEAST_STEP = 8
 """A compiled step takes this long however few samples share it."""
+ROUTINE = 8
+"""A call of a routine, beside its instructions."""
+ROUTINE_INSTRUCTION = 0.04
+PYTHON_SLOT = 1000
+"""Each queue of an event that Python fires."""
+TRACED_SLOT = 1500
+TRACED_TEST = 6e4
+TRACED_TEST_SLOT = 1500
+"""In tracing, each slot of a path; and each new comparison, and each slot of that."""
+TRACING = 7e8
+"""The tracing of the events of one class that may lead to nothing, before they are compiled as they are written."""
 PYTHON_STEP = 5000.0
 """One step of the reference engine."""
 CLOCK_OCCURRENCE = 30

@@ -36,8 +36,14 @@ EVENT_PARTS = 20_000
 LISTED_PICKS = 2**22
 """Ways in which an event's random picks can fall, where each must be listed, as for `solve`."""
 
+LISTED_OUTCOMES = 2**17
+"""Outcomes of an event's draws in one state, where each must be listed, as for `solve`."""
+
+FIRING_SECONDS = 5
+"""The processor's time for one call of an event's own code, after which it is taken never to end."""
+
 ZONES = 512
-"""Paths through one traced function. An event with more falls back on a table or on the reference engine."""
+"""Paths through one traced function. An event with more is compiled as it is written."""
 
 TABULATED_STATES = 300_000
 """States on which an event or a rate that cannot be traced is run in Python, to fill a table."""

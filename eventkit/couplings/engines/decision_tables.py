@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.couplings.engines.marks_ir import below
+from eventkit.structure.marks_ir import below
 from eventkit.model.groups import Group
 from eventkit.runtime.ir import CACHE_LINE_BYTES, Array, Code, Value
 from eventkit.structure.envelopes.decisions import DecisionTable, decision_table

@@ -10,7 +10,7 @@ from eventkit.couplings.engines.block_picks import pick_for_block
 from eventkit.couplings.engines.boxes import storage
 from eventkit.couplings.engines.decision_tables import Shortcut
 from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
-from eventkit.couplings.engines.marks_ir import word_of
+from eventkit.structure.marks_ir import word_of
 from eventkit.couplings.engines.narrowing_ir import LawTables, Narrowing, steps_down
 from eventkit.couplings.engines.records import Records
 from eventkit.couplings.engines.switch import Switch

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.couplings.engines.marks_ir import below, fine_mark, with_picks
+from eventkit.structure.marks_ir import below, fine_mark, with_picks
 from eventkit.model.picks import Picks
 from eventkit.model.thinning import ThinningTest
 from eventkit.model.tracing.program import Program

@@ -32,6 +32,10 @@ class NotTraced(Exception):
     """A function has no term. The message says why."""
 
 
+class TooManyStates(InputError):
+    """A function has no term, and cannot be tabulated either."""
+
+
 class _Refused(BaseException):
     """The function does something that symbols cannot follow. No `except Exception` in it can swallow this."""
 
@@ -293,12 +297,12 @@ def evaluated(function: Callable[[Any], Any], lengths: dict[Queue, int]) -> floa
 
 
 def tabulated(function: Callable[[Any], Any]) -> Term:
-    """The value of `function` in every state of the queues that it reads. Raises `InputError` if they are many."""
+    """The value of `function` in every state of the queues that it reads. Raises `TooManyStates` if they are many."""
     queues: tuple[Queue, ...] = ()
     while True:
         sizes = [queue.capacity + 1 for queue in queues]
         if math.prod(sizes) > limits.TABULATED_STATES:
-            raise InputError(
+            raise TooManyStates(
                 f"it cannot be traced, and {listing(map(shown, queues))} have over the "
                 f"{limits.TABULATED_STATES:,} states that can be tabulated; keep to arithmetic, comparisons, min, max "
                 "and numpy's exp, log and sqrt"

@@ -1,7 +1,8 @@
 """Tracing: run a function on symbols, once for each way that its comparisons can come out."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, NoReturn
+from contextvars import ContextVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import attrs
 
@@ -9,7 +10,7 @@ from eventkit.model.tracing.builder import ONE, Builder, Form, Untraceable
 from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.regions import Region
 from eventkit.model.tracing.symbols import Real, Whole, form_of
-from eventkit.support import limits
+from eventkit.support import costs, limits
 
 Function = Callable[[list[Any]], Sequence[Any]]
 """A function from lengths to lengths, which works alike on numbers and on symbols."""
@@ -18,6 +19,28 @@ _COMPARISONS = 30_000
 """Over all paths together. This is what ends a loop that never would on symbols."""
 _DEPTH = 4 * limits.EVENT_QUEUES
 """The most comparisons on one path: a few for each queue of the widest event."""
+
+
+Result = TypeVar("Result")
+
+
+@attrs.define
+class Effort:
+    """The nominal nanoseconds that tracing may take, and those that it has."""
+
+    allowed: float
+    spent: float = 0
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Call `function`. Each trace within it is refused once the effort is spent."""
+        token = _effort.set(self)
+        try:
+            return function(*arguments)
+        finally:
+            _effort.reset(token)
+
+
+_effort: ContextVar[Effort | None] = ContextVar("effort", default=None)
 
 
 @attrs.frozen
@@ -117,6 +140,7 @@ class _Tracer:
     def _run(self, function: Function) -> list[Form]:
         """The outputs of `function` on one path."""
         self._asked_in_run = 0
+        self._spend(costs.TRACED_SLOT * len(self.builder.inputs))
         symbols = [Whole(self, form) for form in self.builder.inputs]
         try:
             outputs = [self._output(value) for value in function(symbols)]
@@ -152,6 +176,7 @@ class _Tracer:
 
     def _first_answer(self, flag: Form) -> _Answer:
         """The answer to a comparison that this path has not reached before."""
+        self._spend(costs.TRACED_TEST + costs.TRACED_TEST_SLOT * len(self.builder.inputs))
         forks = sum(answer.forked for answer in self._answers)
         if len(self._answers) > _DEPTH or forks > self._most_paths:
             self.refuse(f"it has more than {self._most_paths} zones")
@@ -186,6 +211,12 @@ class _Tracer:
         if last_register >= len(self.builder.inputs):
             return None
         return test if sign > 0 else ONE.minus(test)
+
+    def _spend(self, cost: float) -> None:
+        if effort := _effort.get():
+            effort.spent += cost
+            if effort.spent > effort.allowed:
+                self.refuse("it has too many paths to follow quickly")
 
     def refuse(self, reason: str) -> NoReturn:
         """Give up tracing. The first reason is kept, in case a bare `except` swallows the exception."""

@@ -2,12 +2,15 @@
 
 import ast
 import collections
+import dataclasses
 import functools
+import inspect
 import itertools
 import types
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from eventkit.kernel.space import Queue
@@ -129,8 +132,8 @@ def call(emitter: Emitter, callee: Value, arguments: Sequence[Value], keywords: 
         return _inlined(emitter, closure_of(function), arguments, keywords)
     if hasattr(function, "cache_info"):
         return call(emitter, Const(function.__wrapped__), arguments, keywords)
-    if isinstance(function, type) and issubclass(function, tuple) and hasattr(function, "_fields"):
-        return _named_tuple(emitter, function, arguments, keywords)
+    if isinstance(function, type) and _only_holds_fields(function):
+        return _record(emitter, function, arguments, keywords)
     if method := operators.method_of(callee, "__call__"):
         return call(emitter, Const(method), [callee, *arguments], keywords)
     raise Unsupported(f"a call of {getattr(function, '__name__', described(callee))}")
@@ -138,7 +141,7 @@ def call(emitter: Emitter, callee: Value, arguments: Sequence[Value], keywords: 
 
 def _of_primitive(emitter: Emitter, function: Primitive, arguments: Sequence[Value], keywords: Keywords) -> Value:
     code = function.emit.__code__
-    if keywords or (len(arguments) + 1 != code.co_argcount and not code.co_flags & 4):
+    if keywords or (len(arguments) + 1 != code.co_argcount and not code.co_flags & inspect.CO_VARARGS):
         raise Unsupported("a built-in function with those arguments")
     return function.emit(emitter, *arguments) or NONE
 
@@ -158,7 +161,9 @@ def _is_pure(function: Any) -> bool:
 
 
 def _are_data(values: Sequence[Value]) -> bool:
-    return all(is_constant(each) and not isinstance(getattr(each, "value", None), types.FunctionType) for each in values)
+    return all(
+        is_constant(each) and not isinstance(getattr(each, "value", None), types.FunctionType) for each in values
+    )
 
 
 def _folded(emitter: Emitter, function: Any, arguments: Sequence[Value], keywords: Keywords) -> Value:
@@ -173,12 +178,23 @@ def _folded(emitter: Emitter, function: Any, arguments: Sequence[Value], keyword
     return Const(Stream(functools.partial(sequences.for_each, emitter, Const(items)), emitter.loops))
 
 
-def _named_tuple(emitter: Emitter, cls: Any, arguments: Sequence[Value], keywords: Keywords) -> Value:
-    given = {name: Const(value) for name, value in cls._field_defaults.items()}
-    fields = {**given, **dict(zip(cls._fields, arguments, strict=False)), **keywords}
-    if fields.keys() != set(cls._fields) or len(arguments) > len(cls._fields):
+def _only_holds_fields(cls: type) -> bool:
+    """Whether making an instance of `cls` does nothing but keep its arguments."""
+    if hasattr(cls, "__post_init__") or hasattr(cls, "__attrs_post_init__") or cls is Queue:
+        return False
+    if attrs.has(cls):
+        return all(each.init and not (each.converter or each.validator) for each in attrs.fields(cls))
+    return dataclasses.is_dataclass(cls) or (issubclass(cls, tuple) and hasattr(cls, "_fields"))
+
+
+def _record(emitter: Emitter, cls: type, arguments: Sequence[Value], keywords: Keywords) -> Value:
+    try:
+        fields = inspect.signature(cls).bind(*arguments, **keywords)
+    except TypeError:
         emitter.fail()
-    return Record(tuple(fields[name] for name in cls._fields), cls, cls._fields)
+    fields.apply_defaults()
+    items = [each if isinstance(each, Value) else Const(each) for each in fields.arguments.values()]
+    return Record(tuple(items), cls, tuple(fields.arguments))
 
 
 def closure_of(function: types.FunctionType) -> Closure:
@@ -217,12 +233,18 @@ def _inlined(emitter: Emitter, closure: Closure, arguments: Sequence[Value], key
 
 def _run(emitter: Emitter, closure: Closure, values: Keywords, yields: Callable[[Value], None] | None) -> Value:
     definition = closure.definition
-    body = [ast.Return(definition.body, lineno=definition.lineno)] if isinstance(definition, ast.Lambda) else definition.body
+    body = (
+        [ast.Return(definition.body, lineno=definition.lineno)]
+        if isinstance(definition, ast.Lambda)
+        else definition.body
+    )
     returns = Join(emitter)
     place = emitter.place
     with emitter.at(definition):
         first = next((values[each.arg] for each in (*definition.args.posonlyargs, *definition.args.args)), None)
-        scope = Scope(closure.function, emitter.site, names_in(definition), closure.scope, returns, first, yields=yields)
+        scope = Scope(
+            closure.function, emitter.site, names_in(definition), closure.scope, returns, first, yields=yields
+        )
         scope.forget(emitter.variables)
         for name, value in values.items():
             scope.write(emitter, name, value)

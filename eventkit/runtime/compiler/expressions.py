@@ -69,11 +69,15 @@ def _compound(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
             sign, other = _UNARY[type(operator)]
             return operators.binary(emitter, sign, value_of(operand), Const(other))
         case ast.BoolOp(operator, operands):
-            return _first_decisive(emitter, [partial(value_of, each) for each in operands], isinstance(operator, ast.Or))
+            return _first_decisive(
+                emitter, [partial(value_of, each) for each in operands], isinstance(operator, ast.Or)
+            )
         case ast.Compare(left, signs, others):
             return _chain(emitter, scope, value_of(left), signs, others)
         case ast.IfExp(test, then, otherwise):
-            return emitter.branch(condition(emitter, scope, test), partial(value_of, then), partial(value_of, otherwise))
+            return emitter.branch(
+                condition(emitter, scope, test), partial(value_of, then), partial(value_of, otherwise)
+            )
         case ast.NamedExpr(target, assigned):
             assign(emitter, scope, target, value := value_of(assigned))
             return value
@@ -144,7 +148,9 @@ def _chain(emitter: Emitter, scope: Scope, left: Value, signs: list[ast.cmpop], 
         result = operators.negated(emitter, result)
     if len(signs) == 1:
         return result
-    return _first_decisive(emitter, [lambda: result, partial(_chain, emitter, scope, right, signs[1:], others[1:])], False)
+    return _first_decisive(
+        emitter, [lambda: result, partial(_chain, emitter, scope, right, signs[1:], others[1:])], False
+    )
 
 
 def _called(
@@ -308,7 +314,9 @@ def _unpacked(emitter: Emitter, value: Value, targets: list[ast.expr]) -> list[V
                 rest = operators.sliced(emitter, items, [Const(place), Const(-after or None), NONE])
                 found.append(emitter.call(lists.list_of, rest))
             else:
-                found.append(operators.subscript(emitter, items, Const(-after - 1 if stars and place > stars[0] else place)))
+                found.append(
+                    operators.subscript(emitter, items, Const(-after - 1 if stars and place > stars[0] else place))
+                )
     return found
 
 

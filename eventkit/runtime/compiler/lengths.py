@@ -33,7 +33,9 @@ class Lengths(Transient):
     strayed
         Whether some length has been out of range. It may be, so long as it comes back.
     departures
-        If customers are being counted: by column, how many were taken from it.
+        By column, the customers who were replaced, if those are asked for.
+    counts
+        Whether to find those from the writes: each that lowers a length takes customers out of its queue.
     """
 
     cells: Array
@@ -43,6 +45,7 @@ class Lengths(Transient):
     logged: Variable
     strayed: Variable
     departures: Array | None = None
+    counts: bool = False
 
     def column(self, emitter: Emitter, queue: Value) -> Word:
         queue = emitter.present(queue)
@@ -69,6 +72,9 @@ class Lengths(Transient):
         old = self.cells[column * 2]
         self.note(emitter, column, old.equals(self.cells[column * 2 + 1]) & new.differs(old))
         self.strayed.value |= self.tops[column].below(new)
+        if self.counts and self.departures is not None:
+            taken = old.min(self.tops[column]) - new.max(0)
+            self.departures[column] = self.departures[column] + taken.max(0)
         self.cells[column * 2] = new
 
     def get(self, queue: Any, _default: Any = None) -> Any:
@@ -78,11 +84,24 @@ class Lengths(Transient):
         for queue, length in dict(lengths).items():
             self[queue] = length  # type: ignore[call-arg]
 
-    def require_in_range(self, emitter: Emitter) -> None:
+    def finish(self, emitter: Emitter) -> None:
+        """Give up if a length is out of range."""
         code = emitter.code
         with code.when(self.strayed.value, likely=False), code.count(0, self.logged.value) as at:
             column = self.log[at]
             emitter.require(~self.tops[column].below(self.cells[column * 2]))
+        if self.counts and self.departures is not None:
+            self._leave_only_replaced(emitter, self.departures)
+
+    def _leave_only_replaced(self, emitter: Emitter, departures: Array) -> None:
+        """Take from the departures those that the lengths show. A column may stand in the log more than once."""
+        for is_first_pass in (True, False):
+            with emitter.code.count(0, self.logged.value) as at:
+                column = self.log[at]
+                count = departures[column]
+                fall = (self.cells[column * 2 + 1] - self.cells[column * 2]).max(0)
+                done = ~(count - fall).max(0)  # negative, so that it is not done twice
+                departures[column] = (count < 0).choose(count, done) if is_first_pass else count.max(~count)
 
     def undo(self, emitter: Emitter) -> None:
         with emitter.code.count(0, self.logged.value) as at:

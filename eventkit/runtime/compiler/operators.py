@@ -68,7 +68,7 @@ def method_of(value: Value, name: str) -> Any:
     if cls is None:
         return mathematics.METHODS.get(name) if numbers.number_type(value) else None
     own = inspect.getattr_static(cls, name, None)
-    is_generated = isinstance(own, types.FunctionType) and own.__code__.co_filename.startswith("<")
+    is_generated = name == "__eq__" and isinstance(own, types.FunctionType) and own.__code__.co_filename.startswith("<")
     if isinstance(own, types.FunctionType | Primitive) and not is_generated and cls is not collections.Counter:
         return own
     if isinstance(value, Const) and issubclass(cls, dict) and cls not in _PLAIN_DICTS:

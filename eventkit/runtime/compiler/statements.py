@@ -125,7 +125,9 @@ def _repeat(emitter: Emitter, goes_on: Callable[[], object], turn: Callable[[], 
 
 def _attempt(emitter: Emitter, scope: Scope, node: ast.Try) -> None:
     """A `try`. An error that compiled code does not tell apart gives up, and so is handled by Python."""
-    caught = [(constant(emitter, scope, each.type) if each.type else Exception, Join(emitter)) for each in node.handlers]
+    caught = [
+        (constant(emitter, scope, each.type) if each.type else Exception, Join(emitter)) for each in node.handlers
+    ]
     outer = emitter.handlers
     after = Join(emitter)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from eventkit.kernel.streams import FINE_MARKS, GOLDEN, MARK_WORDS, mix
 from eventkit.model.picks import Picks
-from eventkit.runtime.ir import Code, Value, Variable
+from eventkit.runtime.ir import Array, Code, Value, Variable
 
 _HALF = 32
 _LOWER_HALF = 2**_HALF - 1
@@ -28,11 +28,17 @@ def fine_mark(word: Value) -> Value:
 
 
 def with_picks(
-    code: Code, picks: Picks, columns: Sequence[Value], starts: Sequence[Value], sizes: Sequence[Value], word: Value
+    code: Code,
+    picks: Picks,
+    columns: Sequence[Value],
+    starts: Sequence[Value],
+    sizes: Sequence[Value],
+    word: Value,
+    pools: Array | None = None,
 ) -> list[Value]:
     """`columns` with the picks that `word` makes, from the pools that have these `starts` and `sizes`."""
     columns = list(columns)
-    pools = code.table(picks.pools)
+    pools = pools or code.table(picks.pools)
     counter = Variable(word)
     for place, slot in enumerate(picks.slots):
         column = Variable(code.constant(0))

@@ -1,0 +1,270 @@
+"""The routine of one shape, and the kind with which it shares its machine code."""
+
+import threading
+import warnings
+import zlib
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eventkit.errors import InputError, ModelWarning
+from eventkit.model.draws import Unlisted, scripts
+from eventkit.model.groups import Group
+from eventkit.model.model import Model
+from eventkit.model.shapes import place_in_code
+from eventkit.model.signatures import identify, queue_objects
+from eventkit.model.tracing.states import probes
+from eventkit.runtime.compiler.datatypes import Image, Types
+from eventkit.runtime.compiler.values import CONFLICT, Record, Scalar, Type
+from eventkit.runtime.ir import Kernel
+from eventkit.structure.routines import calling, emitting, on_states
+from eventkit.structure.routines.calling import Context
+from eventkit.structure.routines.fallback import Fallback, in_python
+from eventkit.structure.routines.jobs import Fields, Job
+from eventkit.structure.routines.on_states import Outcomes
+from eventkit.support import costs, limits
+from eventkit.support.arrays import Floats, Ints
+from eventkit.support.defaults import declares
+
+_PROBES = 96
+_PROBED_SHAPES = 8
+"""The shapes of a kind that share the probes."""
+_CHECKED_WORK = 3 * 10**7
+"""The most instructions, over all the states, of the firings that Python repeats."""
+_CHECKED_OUTCOMES = 400
+_GLANCE = 2**22
+"""Instructions after which a routine gives up on a state that no run may ever reach."""
+_ROUNDING = 1e-9
+
+
+@attrs.define(eq=False)
+class Kind:
+    """Shapes of one class, whose `Fields` have one type. Each job is compiled, and checked, when it is first needed.
+
+    Attributes
+    ----------
+    problem
+        What keeps some of its firings in Python, with its line; or "".
+    seen
+        States that a run has reached, by routine. Its code is checked on those too.
+    """
+
+    types: Types
+    fields: Type
+    fallback: Fallback
+    counts_departures: bool
+    routines: list["Routine"] = attrs.Factory(list)
+    problem: str = ""
+    seen: dict["Routine", Ints] = attrs.Factory(dict)
+    _kernels: dict[Job, Kernel] = attrs.Factory(dict)
+    _in_python: set[Job] = attrs.Factory(set)
+    _lock: Any = attrs.Factory(threading.RLock)
+    _retired: list[Kernel] = attrs.Factory(list)
+
+    def kernel(self, job: Job) -> Kernel:
+        with self._lock:
+            if job not in self._kernels:
+                self._compile(job)
+                self.check(job, self._probes() | self.seen)
+            return self._kernels[job]
+
+    def _compile(self, job: Job) -> None:
+        shape = self.routines[0].group.shape
+        unique = all(each.queues_are_unique for each in self.routines)
+        plan = emitting.Plan(job, shape, self.fields, unique, self.counts_departures)
+        self._kernels[job], problems = shape.moment.run(emitting.compiled, plan, self.types)
+        if problems and not self.problem:
+            what, file, line = problems[0]
+            self.problem = f"the compiler cannot follow {what}{place_in_code(file, line) if file else ''}"
+        if problems:
+            self._in_python.add(job)
+
+    def is_whole(self, job: Job) -> bool:
+        """Whether the code of `job` gives up only where the event fails, or on a number or a list that is huge."""
+        self.kernel(job)
+        return job not in self._in_python
+
+    def _probes(self) -> dict["Routine", Ints]:
+        some = self.routines[:: -(-len(self.routines) // _PROBED_SHAPES)]
+        return {each: probes(each.reachable, max(2, _PROBES // len(some)), seed) for seed, each in enumerate(some)}
+
+    def check(self, job: Job, states: dict["Routine", Ints]) -> bool:
+        """Whether the code of `job` agrees with Python on `states`. If not, Python does that job from now on."""
+        for routine, own in states.items():
+            difference = routine.difference(job, own, _CHECKED_WORK // len(states))
+            if difference:
+                self.problem = f"its compiled code differs from its Python {difference}"
+                self._retired.append(self._kernels[job])
+                self._kernels[job] = emitting.in_python_only(job)
+                self._in_python.add(job)
+                return False
+        return True
+
+    def warn(self) -> None:
+        if self.problem:
+            label = self.routines[0].group.shape.label
+            warnings.warn(f"{label}: {self.problem}, so Python runs it, slowly", ModelWarning, stacklevel=1)
+
+
+@attrs.define(eq=False, slots=False)
+class Routine:
+    """The events of `group`, which is the model's group `number`, as they are written.
+
+    Unless a method is `strict`, a state in which the event fails is taken to be one that no run reaches: nothing
+    happens there.
+    """
+
+    kind: Kind
+    group: Group
+    number: int
+    fields: Fields
+    cost: float = costs.ROUTINE
+    """Typical nanoseconds a firing."""
+
+    @cached_property
+    def image(self) -> Image:
+        """Its record, with slots for queues."""
+        queues = self.group.shape.queues
+        image = Image(self.kind.types, {queue: slot for slot, queue in enumerate(queues)}, [self.number, 0])
+        image.add(self.kind.fields, [self.fields])
+        image.words[calling.SLOTS] = 8 * image.add(Scalar.QUEUE, list(queues))
+        image.addresses.append(calling.SLOTS)
+        return image
+
+    @cached_property
+    def _record(self) -> Ints:
+        return self.image.placed(np.arange(len(self.group.shape.queues))[None])
+
+    @cached_property
+    def _limits(self) -> Ints:
+        """The capacities that the event sees, and the most that each slot may hold."""
+        shape = self.group.shape
+        return np.array([[queue.capacity for queue in shape.queues], shape.capacities], np.int64)
+
+    @property
+    def reachable(self) -> list[int]:
+        return [min(capacity, limits.CAPACITY) for capacity in self.group.shape.capacities]
+
+    @cached_property
+    def queues_are_unique(self) -> bool:
+        objects = queue_objects(self.group.shape.event)
+        return not self.group.picks and len(set(map(id, objects))) == len(set(objects))
+
+    def run(self, job: Job, states: Ints, strict: bool = False) -> Outcomes:
+        """Do `job` in each row of `states`. Draws at random are seeded by all the states together."""
+        seed = zlib.crc32(np.ascontiguousarray(states, np.int64).data) if self.group.shape.draws else 0
+        self.kind.kernel(job)
+        if strict:
+            return self._run(job, states, seed, self.kind.fallback.address, calling.PATIENCE)
+        found = self._run(job, states, seed, 0, _GLANCE)
+        for at in np.flatnonzero(found.failed) if self._may_only_give_up(job) else ():
+            try:
+                own = self._run(job, states[[at]], seed + int(at), self.kind.fallback.address, _GLANCE)
+            except InputError:
+                continue
+            for column, value in zip(found[1:], own[1:], strict=True):
+                column[at] = value[0]
+        return found
+
+    def _may_only_give_up(self, job: Job) -> bool:
+        """Whether Python may do the job where its code gives up."""
+        return not self.kind.is_whole(job) or (self._limits[0] != self._limits[1]).any()
+
+    def _run(self, job: Job, states: Ints, seed: int, fallback: int, most_work: int) -> Outcomes:
+        context = Context.of(*self._limits, states.shape[1], fallback, most_work)
+        routine = self.kind.kernel(job).address
+        try:
+            return on_states.outcomes(routine, self._record.ctypes.data, context, states, seed, job.tallies)
+        except on_states.TooMany:
+            raise Unlisted(
+                f"{self.group.shape.label}: its draws have over {limits.LISTED_OUTCOMES:,} outcomes in one state, too "
+                "many to list; use `estimate`"
+            ) from None
+
+    def images(self, states: Ints) -> Ints:
+        return self.run(Job.APPLY, states).after
+
+    def shares(self, states: Ints, strict: bool = False) -> Floats:
+        return self.run(Job.SHARE, states, strict).results.view(float)
+
+    def difference(self, job: Job, states: Ints, most_work: int) -> str:
+        """Where Python gives something else than the code of `job`, in words; or "" if it does so nowhere."""
+        try:
+            found = self._run(job, states[:1] if job.lists else states, 0, 0, _GLANCE)
+        except Unlisted:
+            return ""
+        listed = scripts()
+        spent = np.cumsum(found.work.clip(0) + costs.PYTHON_SLOT * states.shape[1])
+        for at in range(min(len(spent), _CHECKED_OUTCOMES, 1 + int(np.searchsorted(spent, most_work)))):
+            if found.failed[at]:
+                if job.lists:
+                    break
+                continue
+            lengths = tuple(states[found.rows[at]].tolist())
+            where = f"from {self.group.shape.describe(lengths)}"
+            try:
+                expected = in_python(
+                    self.group, job, lengths, on_states.word_of(0, at), next(listed, []) if job.lists else []
+                )
+            except InputError:
+                return f"{where}, where Python fails"
+            results = np.array([expected.result, found.results[at]], np.int64)
+            same = np.isclose(*results.view(float), rtol=_ROUNDING, atol=0) if job is Job.SHARE else not np.ptp(results)
+            replaced = {slot: int(count) for slot, count in enumerate(found.replaced[at]) if count}
+            same &= self.kind.counts_departures or replaced == expected.replaced
+            if not same or found.after[at].tolist() != list(expected.after):
+                return where
+        return ""
+
+
+def routines_of(model: Model, numbers: Iterable[int]) -> dict[int, Routine]:
+    """The routines of these groups, by their numbers. Nothing is compiled yet."""
+    fallback = Fallback(model, placed=False)
+    kinds: dict[Hashable, list[Kind]] = {}
+    programs: dict[Any, Any] = {}
+    found = {}
+    for number in numbers:
+        group = model.groups[number]
+        fields = Fields.of(group, programs)
+        alike = kinds.setdefault(_key(group, fields), [])
+        kind = group.shape.moment.run(_admitting, alike, fields)
+        if kind is None:
+            types = Types()
+            own = group.shape.moment.run(types.of_data, fields)
+            alike.append(kind := Kind(types, own, fallback, counts_departures(model, group)))
+        kind.routines.append(found.setdefault(number, Routine(kind, group, number, fields)))
+    for routine in found.values():
+        routine.group.shape.moment.run(getattr, routine, "image")
+    return found
+
+
+def counts_departures(model: Model, group: Group) -> bool:
+    """Whether the event is a slot of time in which customers may both come and go, and does not say so itself."""
+    of_queues = model.discrete and model.view is None and model.space.offsets is None
+    return of_queues and not any(declares(group.shape.event, name) for name in ("replaced", "moves_customer"))
+
+
+def _key(group: Group, fields: Fields) -> Hashable:
+    """What the shapes of one kind have in common: their classes, their functions and their programs."""
+    shape = group.shape
+    programs = [each and (id(each.program), len(each.queues)) for each in (fields.when, fields.factor)]
+    code = frozenset(map(id, identify(shape.event, shape.rated).opaque)) - {id(tuple), id(list)}
+    return type(shape.event), code, *programs, fields.bound is None, tuple(map(type, shape.rated))
+
+
+def _admitting(kinds: Sequence[Kind], fields: Fields) -> Kind | None:
+    """The first of `kinds` whose type can be widened to hold `fields` too, once that is done."""
+    for kind in kinds:
+        own = kind.types.of_data(fields)
+        wider = kind.types.join(kind.fields, own)
+        if _conflicts(wider) <= min(_conflicts(own), _conflicts(kind.fields)):
+            kind.fields = wider
+            return kind
+    return None
+
+
+def _conflicts(kind: Type) -> int:
+    return sum(map(_conflicts, kind.items)) if isinstance(kind, Record) else kind == CONFLICT
