@@ -52,11 +52,11 @@ if TYPE_CHECKING:
     from eventkit.errors import RunError as RunError
     from eventkit.kernel.event import Counted as Counted
     from eventkit.kernel.event import Declared as Declared
+    from eventkit.kernel.event import Draw as Draw
     from eventkit.kernel.event import Enveloped as Enveloped
     from eventkit.kernel.event import Event as Event
     from eventkit.kernel.event import Mixture as Mixture
     from eventkit.kernel.event import Rated as Rated
-    from eventkit.kernel.event import Draw as Draw
     from eventkit.kernel.event import State as State
     from eventkit.kernel.event import maximum as maximum
     from eventkit.kernel.event import minimum as minimum

@@ -154,7 +154,8 @@ def cut(chain: FullChain, ceilings: ColumnCeilings | None = None) -> FullChain:
 
 def with_steps(chain: FullChain, on_search: Callable[[], None] = lambda: None) -> FullChain:
     """`chain`; but cut at its first ceilings if a rate has no bound, since only then does it have steps."""
-    if not structure_of(chain).unbounded_rate:
+    structure = structure_of(chain)
+    if not structure.unbounded_rate or structure.has_open_rates:
         return chain
     on_search()
     return cut(chain)

@@ -8,6 +8,7 @@ import numpy as np
 
 from eventkit.couplings.engines.boxes import storage
 from eventkit.couplings.engines.selection import Engine, by_steps
+from eventkit.couplings.trial_run import checked_events
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
@@ -54,7 +55,7 @@ class EventChain:
 
     def _trace(self) -> Events:
         with located(origin(self)):
-            return Events.of(self._model)
+            return checked_events(self._model)
 
     def coupling(self) -> Coupling:
         events = self.traced

@@ -62,7 +62,9 @@ class ChainBackend:
             return _obstacle_to_method(model, "auto")
         if isinstance(observer, Sojourns):
             return _obstacle_to_following(model)
-        return _obstacle_to_method(model, "jumps") if self.drive == "jumps" else structure_of(model).unbounded_rate
+        if self.drive == "jumps" or structure_of(model).has_open_rates:
+            return _obstacle_to_method(model, "jumps")
+        return structure_of(model).unbounded_rate
 
     def build(self, model: FullChain, observer: Observer) -> FullStepper:
         if isinstance(observer, Integrals):
@@ -76,6 +78,14 @@ class ChainBackend:
         if self.drive == "clocks":
             clocks = Clocks().build(model) if self.sampled else on_clocks(model.traced)
             return CouplingStepper(full_coupling(clocks), self.rate or model.rate or 1)
+        if structure_of(model).has_open_rates:
+            from eventkit.forward.jumping.next_times import NextTimeStepper  # which loads numba
+
+            return full_stepper(model.traced.cache.get(NextTimeStepper, partial(NextTimeStepper.of, model.traced)))
+        if model.traced is not None and model.traced.placed:
+            from eventkit.forward.on_routines import RoutineStepper
+
+            return full_stepper(RoutineStepper.of(model.traced, observer))
         if model.traced is not None and not model.traced.why_not_uniform:
             from eventkit.forward.points.stepper import PointStepper
 
@@ -200,7 +210,7 @@ def _obstacle_to_method(model: FullChain, method: str) -> str | None:
     if method in ("auto", "jumps") and structure.is_compiled:
         return None
     if method == "jumps":
-        return "only a matrix, or a model whose events compile, can run by jumps; use uniformisation"
+        return "only a matrix or a model of events can run by jumps; use uniformisation"
     return structure.unbounded_rate
 
 

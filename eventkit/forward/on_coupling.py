@@ -19,6 +19,7 @@ class CouplingStepper:
     rate: float
     markov = True
     record_cost = None
+    window_cost = 0
 
     @property
     def name(self) -> str:

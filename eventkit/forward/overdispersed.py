@@ -34,7 +34,7 @@ def overdispersed(chain: FullChain, halt: Halt) -> Ints:
     count = int(np.clip(_CELLS // len(chain.space), _FEWEST, _MOST))
     random = np.random.default_rng([streams.PILOT_STARTS, 0])
     events = chain.traced
-    if events is not None and events.uncompiled is None:
+    if events is not None:
         others = _skewed_runs(events, count - 1, random, halt)
     else:
         offered = chain.far_states(count - 1, random)

@@ -140,6 +140,11 @@ class FullStepper(Stepper, Protocol):
         return None
 
     @property
+    def window_cost(self) -> float:
+        """Nanoseconds to record a window of one run, however short it is."""
+        return 0
+
+    @property
     def stop_cost(self) -> float:
         """Nanoseconds to stop all the runs for a snapshot, if it is not."""
         return costs.PYTHON_TURN

@@ -137,7 +137,9 @@ def require_clocks(event: Any, expansion: Expansion, timing: Clockwork) -> None:
     if timing.resume and declared(event).impatient is True:
         raise InputError("resume: patience is a customer's own, so what is left of it cannot be kept for another")
     for kind, term in expansion.rated:
-        if not (declared(kind).counts_clocks is True or is_constant(term) or _counts_plainly(term, expansion)):
+        if term is None or not (
+            declared(kind).counts_clocks is True or is_constant(term) or _counts_plainly(term, expansion)
+        ):
             raise InputError(
                 f"it cannot have a time: the rate_factor of {type(kind).__name__} could be a speed or a number of "
                 "clocks. If it counts clocks that run side by side, declare `counts_clocks = True` in that class"

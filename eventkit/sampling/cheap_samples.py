@@ -32,6 +32,12 @@ def cheap_sampler(chain: FullChain, seed: int, max_steps: int | None) -> Sampler
     return attrs.evolve(sampler, seed=seed)
 
 
+def require_traced(chain: FullChain) -> None:
+    """Raise `CoalescenceError` if some event runs by a routine, for which an envelope is slow to find at best."""
+    if chain.traced is not None and (slow := chain.traced.uncompiled) is not None:
+        raise CoalescenceError(f"{slow.shape.label} is not traced, because {slow.untraced}")
+
+
 def _require_quick_code(events: Events) -> None:
     """A box has two sides, so the code for one state may show that envelopes are not worth deriving."""
     _require_few(2 * sum(len(action.point.code) for action in events.actions if action.point))

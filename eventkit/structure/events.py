@@ -14,11 +14,11 @@ from eventkit.model.model import Model
 from eventkit.structure.actions import Action
 from eventkit.structure.envelopes.actions import BoxAction
 from eventkit.structure.envelopes.contract.checks import verify_claims
-from eventkit.structure.envelopes.envelope import Envelope, envelope_of
+from eventkit.structure.envelopes.envelope import Envelope, NoEnvelope, envelope_of
 from eventkit.structure.event_draws import Chooser, chooser
 from eventkit.structure.finding import updates_of
 from eventkit.structure.routines.placed import Placed
-from eventkit.structure.updates import Update
+from eventkit.structure.updates import Update, update_of
 from eventkit.support.arrays import Ints
 from eventkit.support.cache import Cache
 
@@ -38,6 +38,15 @@ def deadlock_message(space: Space, state: Ints, verb: str = "ends") -> str:
         more = f" and {len(occupied) - _NAMED_QUEUES:,} more" if len(occupied) > _NAMED_QUEUES else ""
         described = f"({named}{more}; the other queues are empty)"
     return f"deadlock: the model {verb} in the absorbing state {described}, which no event leaves"
+
+
+def _with_patience(update: Update) -> Update:
+    """`update`; but if it has a routine, what tracing finds with no limit on its effort."""
+    if update.routine is None:
+        return update
+    if update.shape.draws or update.routine.group.is_open:
+        raise NoEnvelope(f"{update.shape.label}: it has no envelope, because {update.untraced}")
+    return update_of(update.shape)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -71,7 +80,7 @@ class Events:
 
     def _enclosed(self, envelopes: Sequence[Envelope]) -> "BoxEvents":
         if not envelopes:
-            envelopes = [envelope_of(update) for update in self.updates]
+            envelopes = [envelope_of(_with_patience(update)) for update in self.updates]
             for envelope in envelopes:
                 verify_claims(envelope, len(envelopes))
         actions = tuple(map(BoxAction.around, self.actions, envelopes))
@@ -191,7 +200,7 @@ class Events:
     def reach(self) -> int:
         """A bound on the size of every number that the events compute with."""
         programs = [program for each in self.actions for program in (each.point, each.box) if program]
-        return max(int(self.model.space.capacities.max()), *(program.reach for program in programs))
+        return max([int(self.model.space.capacities.max()), *(program.reach for program in programs)])
 
     def _for_each_event(self, by_group: list[int]) -> Ints:
         """A value for each group, repeated for each of its events."""

@@ -1,4 +1,4 @@
-"""The way in which each of a model's shapes will run: as a traced program if one is found soon, or else as a routine."""
+"""The way in which each of a model's shapes runs: as a traced program if one is found soon, or else by a routine."""
 
 import warnings
 from collections import Counter

@@ -44,6 +44,11 @@ class Structure:
         return None
 
     @property
+    def has_open_rates(self) -> bool:
+        """Whether some rate has no known bound, whatever the capacities. Runs must then follow the true rates."""
+        return False
+
+    @property
     def is_matrix(self) -> bool:
         """Whether it has no events, and its state is one number that is small enough for tables by state."""
         space = self.chain.space
@@ -144,6 +149,10 @@ class _OfEvents(Structure):
         return self.events.why_not_uniform
 
     @property
+    def has_open_rates(self) -> bool:
+        return any(group.is_open for group in self.events.model.groups)
+
+    @property
     def picked_moves(self) -> int:
         return sum(group.outcomes for group in self.events.model.groups if group.picked)
 
@@ -153,7 +162,7 @@ class _OfEvents(Structure):
 
     @property
     def is_compiled(self) -> bool:
-        return self.events.uncompiled is None
+        return True
 
     @property
     def event_count(self) -> int:

@@ -42,6 +42,10 @@ LEAST_STEP = 8
 ROUTINE = 8
 """A call of a routine, beside its instructions."""
 ROUTINE_INSTRUCTION = 0.04
+SUMMED_QUEUE = 0.5
+"""Each queue that a snapshot reads in machine code."""
+RECORDED_ROW = 15
+"""Each total of a run's window, in numpy."""
 PYTHON_SLOT = 1000
 """Each queue of an event that Python fires."""
 TRACED_SLOT = 1500

@@ -1,7 +1,7 @@
 """A guard that ends a call of an author's code once it has plainly run for ever.
 
-A thread looks now and then at the calls in progress, and raises an exception within one that has lasted too long. So a call
-costs next to nothing, and whatever traces Python, such as a debugger, is left alone.
+A thread looks now and then at the calls in progress, and raises an exception within one that has lasted too long. So a
+call costs next to nothing, and whatever traces Python, such as a debugger, is left alone.
 """
 
 import ctypes

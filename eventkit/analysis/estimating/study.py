@@ -19,7 +19,7 @@ from eventkit.pilots.meeting import find_meeting
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.pilots.run_length import from_coupling, from_forgetting
-from eventkit.sampling.cheap_samples import cheap_sampler
+from eventkit.sampling.cheap_samples import cheap_sampler, require_traced
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.policy import FEWEST
 from eventkit.structure.measuring.added_rewards import bare, with_rewards
@@ -113,6 +113,7 @@ class Study:
         if name != BUILT_IN:
             raise CoalescenceError(f"exact samples start runs only on the back end {BUILT_IN}")
         if self.has_fallback:
+            require_traced(self.chain)
             require_plain_ceilings(self.chain)
         chain = cut(self.chain)
         sampler = self.sampler_on(chain, self.has_fallback)
@@ -177,7 +178,8 @@ class Timing:
             return self.study.length
         pace = self.pace
         affordable = costs.FEWEST_REPLICATIONS / FEWEST / (pace.relaxation_time * pace.cost)
-        worthy_of_start = min(_RUN_TO_START * self.sample_cost, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
+        overhead = self.sample_cost + pace.stepper(self.measures).window_cost
+        worthy_of_start = min(_RUN_TO_START * overhead, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
         return max(
             pace.relaxation_time * min(_RELAXATION_TIMES, max(_FEWEST_RELAXATION_TIMES, affordable)), worthy_of_start
         )

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from eventkit.couplings.engines.event_draws_ir import BLOCK
-from eventkit.structure.marks_ir import below, with_picks
 from eventkit.kernel.streams import GOLDEN, mix
 from eventkit.model.groups import Group
 from eventkit.runtime.ir import Array, Code, Value, Variable
+from eventkit.structure.marks_ir import below, with_picks
 
 _LANES = 8
 """Words in one vector."""

@@ -11,11 +11,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.structure.marks_ir import below
 from eventkit.model.groups import Group
 from eventkit.runtime.ir import CACHE_LINE_BYTES, Array, Code, Value
 from eventkit.structure.envelopes.decisions import DecisionTable, decision_table
 from eventkit.structure.events import Events
+from eventkit.structure.marks_ir import below
 from eventkit.support.arrays import Flags, Ints
 
 _MOST_WORDS = 2**22

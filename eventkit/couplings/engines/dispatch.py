@@ -10,13 +10,13 @@ from eventkit.couplings.engines.block_picks import pick_for_block
 from eventkit.couplings.engines.boxes import storage
 from eventkit.couplings.engines.decision_tables import Shortcut
 from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
-from eventkit.structure.marks_ir import word_of
 from eventkit.couplings.engines.narrowing_ir import LawTables, Narrowing, steps_down
 from eventkit.couplings.engines.records import Records
 from eventkit.couplings.engines.switch import Switch
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 from eventkit.structure.conservation.laws import Laws
 from eventkit.structure.events import Events
+from eventkit.structure.marks_ir import word_of
 from eventkit.support import costs
 
 _WORD_LANES = 8

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eventkit.structure.marks_ir import below
 from eventkit.kernel.streams import MEMBER_WORDS, mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
 from eventkit.structure.event_draws import BITS, Alias, Chooser, EqualRateBands, Thresholds
+from eventkit.structure.marks_ir import below
 
 BLOCK = 512
 """Steps that one sample draws at a time."""

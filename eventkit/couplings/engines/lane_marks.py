@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from eventkit.structure.marks_ir import below, fine_mark, with_picks, word_of
 from eventkit.kernel.streams import MARK_WORDS, mix
 from eventkit.model.groups import Group
 from eventkit.runtime.ir import Array, Code, Value, Variable
 from eventkit.structure.events import Events
+from eventkit.structure.marks_ir import below, fine_mark, with_picks, word_of
 
 
 class Slot(NamedTuple):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eventkit.structure.marks_ir import below, fine_mark, with_picks
 from eventkit.model.picks import Picks
 from eventkit.model.thinning import ThinningTest
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Value
 from eventkit.structure.events import Events
+from eventkit.structure.marks_ir import below, fine_mark, with_picks
 from eventkit.support.arrays import Ints, narrowest
 
 _HEADER = 2
@@ -95,7 +95,9 @@ class Switch:
         patterns = []
         place = 0
         for group, action in zip(events.model.groups, events.actions, strict=True):
-            assert action.point is not None and action.box is not None
+            if action.point is None or action.box is None:  # a routine fires it
+                records.append(np.zeros((len(group.rates), 2), np.int64))
+                continue
             shape = _Shape(action.point, action.box, group.thinning, group.picks)
             case = numbers.setdefault(shape.skeleton, len(numbers))
             if case == len(self.cases):
@@ -111,7 +113,7 @@ class Switch:
             constants += chain(*shape.constants)
             place += block.size
         self.records = np.concatenate(records).astype(np.uint32 if place < 2**32 else np.int64)
-        self.patterns = np.concatenate(patterns)
+        self.patterns = np.concatenate(patterns or [np.zeros(1, np.int32)])
         self.constants = np.array(constants, f"int{self.bits}")
 
     def record(self, code: Code, event: Value) -> Array:

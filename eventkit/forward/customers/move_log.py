@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
-from eventkit.structure.marks_ir import below, fine_mark, with_picks, word_of
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 from eventkit.structure.actions import passing
 from eventkit.structure.events import Events
+from eventkit.structure.marks_ir import below, fine_mark, with_picks, word_of
 from eventkit.support.arrays import Ints
 
 STEP, MOVE, COUNT, NUMBER, PASSED = range(5)

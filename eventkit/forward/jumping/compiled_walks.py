@@ -10,6 +10,7 @@ from eventkit.forward.integrals import Integrals, Leg, Log, Observable, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget
+from eventkit.structure.routines.calling import raise_failure
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Ints, Words
 
@@ -61,5 +62,6 @@ class _LoopRuns:
         steps = np.zeros(len(rows), np.int64)
         limits = (self.budget.limit - self.budget.steps[rows], steps, self.budget.halt)
         self.stepper.loop(words, float(leg.end), ranges, tuple(walks), tuple(leg.log or _NO_LOG), limits)
+        raise_failure()
         self.budget.charge(rows, steps)
         self.lengths[rows] = walks.states

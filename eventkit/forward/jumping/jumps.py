@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eventkit.couplings.engines.firing import ASLEEP, firing, follows_state, sharing
+from eventkit.couplings.engines.firing import ACCEPTED, ASLEEP, firing, follows_state, room, sharing
+from eventkit.couplings.engines.routines import step_cost as routine_cost
 from eventkit.forward.jumping.choosing import event_at, set_rate, uniform
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.jumping.rewards_ir import observing_kernel
@@ -22,6 +23,7 @@ from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.ir import Kernel
 from eventkit.runtime.jit import call, jit, mix
 from eventkit.structure.events import Events
+from eventkit.structure.routines.calling import FAILED
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints, sum_tree
 
@@ -42,20 +44,20 @@ class EventTables(NamedTuple):
     """Node k is the sum of nodes 2k and 2k + 1. The leaves are the rates."""
     first: Ints
     readers: Ints
-    widest: int
+    room: int
     follows: Flags
     """Whether each event's leaf follows the state. Empty if none does."""
     marked: bool
 
     @classmethod
     def of(cls, events: Events, observable: Kernel, by_jumps: bool = True) -> "EventTables":
-        fire, share = events.cache.get(firing, lambda: (firing(events), sharing(events)))
+        fire, share = firing(events), sharing(events)
         tree = sum_tree(events.model.rates)
         follows = follows_state(events)
         if not (by_jumps and follows.any()):
             follows = follows[:0]
         addresses = (*_addresses(fire), *_addresses(observable), *_addresses(share))
-        return cls(*addresses, tree, *events.readers, events.widest, follows, events.marked)
+        return cls(*addresses, tree, *events.readers, room(events), follows, events.marked)
 
 
 def _addresses(kernel: Kernel) -> tuple[int, int]:
@@ -65,7 +67,13 @@ def _addresses(kernel: Kernel) -> tuple[int, int]:
 def step_cost(events: Events, observables: int) -> float:
     """Typical nanoseconds a step: a fixed part, the descent of the tree, and observables that may read every queue."""
     depth = (len(events) - 1).bit_length() + 1
-    return costs.JUMP + costs.JUMP_LEVEL * depth + costs.JUMP_OBSERVABLE_QUEUE * len(events.model.space) * observables
+    routines = routine_cost(events) if events.placed else 0
+    return (
+        routines
+        + costs.JUMP
+        + costs.JUMP_LEVEL * depth
+        + costs.JUMP_OBSERVABLE_QUEUE * len(events.model.space) * observables
+    )
 
 
 def event_stepper(chain: FullChain, observables: Sequence[Any], method: str) -> LoopStepper:
@@ -94,7 +102,7 @@ def _run(
         awake,
         first,
         readers,
-        widest,
+        size,
         follows,
         marked,
     ) = tables
@@ -106,14 +114,14 @@ def _run(
     observables = values.shape[1]
     sums = np.empty(len(awake))
     box = np.empty(2 * queues, np.int64)
-    changed = np.empty(widest + 1, np.int32)
+    changed = np.empty(size, np.int32)
     value = np.zeros(observables + 1)
     total = np.zeros(observables)
-    part = np.zeros(1)
+    part = np.zeros(2)  # a share, and whether one could not be had
     following = len(follows) > 0
 
     def follow(event: int) -> None:
-        call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
+        part[1] += call(share, share_tables, box.ctypes.data, event, part.ctypes.data, changed.ctypes.data)
         set_rate(sums, leaves + event, awake[leaves + event] * part[0])
 
     for row in range(len(words)):
@@ -156,10 +164,12 @@ def _run(
             event = event_at(sums, uniform(counter) * sums[1])
             followed = following and follows[event]
             word = np.int64(0)
-            if marked and not followed:
+            if marked:
                 counter += np.uint64(GOLDEN)
                 word = np.int64(mix(counter))
-            outcome = call(fire, fire_tables, box.ctypes.data, event, changed.ctypes.data, word)
+            outcome = call(fire, fire_tables, box.ctypes.data, event + ACCEPTED * followed, changed.ctypes.data, word)
+            if outcome == FAILED or part[1]:
+                return
             moved = max(outcome, 0)
             if sleep and outcome == ASLEEP:
                 set_rate(sums, leaves + event, 0.0)

@@ -37,6 +37,7 @@ class PointStepper:
     name = "points"
     markov = True
     together = _LANES
+    window_cost = 0
     stop_cost = costs.SNAPSHOT_TURN
 
     @classmethod

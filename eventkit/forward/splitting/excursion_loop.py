@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.couplings.engines.firing import ASLEEP
+from eventkit.couplings.engines.firing import ACCEPTED, ASLEEP
 from eventkit.forward.jumping.choosing import entry_at, event_at, set_rate, uniform
 from eventkit.forward.splitting.bands import TOPS
 from eventkit.forward.splitting.excursions import BEFORE, CLIMBED, ENDED, FELL, GAIN, HIT, LEVEL, STUCK, TIMED_OUT
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import call, jit, mix
+from eventkit.structure.routines.calling import FAILED
 
 _WORDS = 2.0**64
 
@@ -44,7 +45,7 @@ def run(
 ) -> None:
     """Fill the `Outcome` `out`. It runs on `matrix` if `table` holds its states' observables, and else on `events`."""
     fire, fire_tables, observable, observable_tables, share, share_tables = events[:6]
-    awake, first_reader, readers, widest, follows, marked = events[6:]
+    awake, first_reader, readers, size, follows, marked = events[6:]
     first_move, targets, _, row_sums = matrix
     edge, lows, highs, members = base
     exit_run, floor, ceiling, end, forced, run_steps, steps_left = task
@@ -56,7 +57,7 @@ def run(
     queues = states.shape[1]
     sums = np.empty(len(awake))
     box = np.empty(2 * queues, np.int64)
-    changed = np.zeros(widest + 1, np.int32)
+    changed = np.empty(size, np.int32)
     outside = np.zeros(queues, np.int64)
     value = np.zeros(BEFORE + 1)
     counter = np.zeros(1, np.uint64)
@@ -68,7 +69,7 @@ def run(
         return uniform(counter[0])
 
     def follow(event: int) -> None:
-        call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
+        call(share, share_tables, box.ctypes.data, event, part.ctypes.data, changed.ctypes.data)
         set_rate(sums, leaves + event, awake[leaves + event] * part[0])
 
     def tier_of(event: int, word: Any) -> Any:
@@ -77,7 +78,7 @@ def run(
         if tiers == 1:
             return first_tier[event]
         if following and follows[event]:
-            call(share, share_tables, box.ctypes.data, event, part.ctypes.data, 0)
+            call(share, share_tables, box.ctypes.data, event, part.ctypes.data, changed.ctypes.data)
             return first_tier[event] + _tier(part[0], tiers)
         return first_tier[event] + _tier(np.uint64(word) / _WORDS, tiers)
 
@@ -210,11 +211,15 @@ def run(
                 move = event_at(sums, draw() * rate)
                 followed = following and follows[move]
                 word = np.int64(0)
-                if marked and not followed:
+                if marked:
                     counter[0] += np.uint64(GOLDEN)
                     word = np.int64(mix(counter[0]))
                 was_forced = forced > 0 and bands[tier_of(move, word)] < forced
-                outcome = call(fire, fire_tables, box.ctypes.data, move, changed.ctypes.data, word)
+                outcome = call(
+                    fire, fire_tables, box.ctypes.data, move + ACCEPTED * followed, changed.ctypes.data, word
+                )
+                if outcome == FAILED:
+                    return
                 moved = max(outcome, 0)
                 if outcome == ASLEEP:
                     set_rate(sums, leaves + move, 0.0)
@@ -251,7 +256,7 @@ def force(events: Any, band: Any, first_tier: Any, tries: int, keys: Any, states
     members, member_tiers, totals = band
     queues = states.shape[1]
     box = np.empty(2 * queues, np.int64)
-    changed = np.empty(events.widest + 1, np.int32)
+    changed = np.empty(events.room, np.int32)
     part = np.zeros(1)
     for row in range(len(states)):
         for column in range(queues):
@@ -272,9 +277,9 @@ def force(events: Any, band: Any, first_tier: Any, tries: int, keys: Any, states
             word = np.int64(mix(counter))
             part[0] = 1
             if len(events.follows) and events.follows[event]:
-                call(events.share, events.share_tables, box.ctypes.data, event, part.ctypes.data, 0)
+                call(events.share, events.share_tables, box.ctypes.data, event, part.ctypes.data, changed.ctypes.data)
                 part[0] = part[0] / TOPS[tier] if _tier(part[0], tiers) == tier else 0
-                word = np.int64(0)
+                event += ACCEPTED
             elif tiers > 1:  # a word that is uniform below the tier's top, and counts only if it is in the tier
                 if tier:
                     word = np.int64(np.uint64(word) % np.uint64(TOPS[tier] * _WORDS))

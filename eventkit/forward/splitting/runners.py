@@ -18,6 +18,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.stepper import FullStepper, RunState
 from eventkit.structure.events import Events
+from eventkit.structure.routines.calling import raise_failure
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 
@@ -44,11 +45,12 @@ class _CompiledExcursions:
     def record(self, rows: Ints, window: Outing) -> Outcome:
         outcome = Outcome.blank(window.starts, window.task)
         excursion_loop.run(*self.tables, window.base, window.task, self.keys[:, 0].take(rows), outcome, self.halt)
+        raise_failure()
         return outcome
 
 
 class EventExcursions:
-    """An `ExcursionStepper` for a model whose events compile."""
+    """An `ExcursionStepper` for a model of events."""
 
     name = "jumps"
     can_force = True
@@ -59,7 +61,7 @@ class EventExcursions:
         observables: Sequence[Any] = observer.observables
         self._observable = observing_kernel(observables, events.model.space)
         self._tables = EventTables.of(events, self._observable)
-        self._picks = any(group.picks for group in events.model.groups)
+        self._picks = any(group.picks or group.shape.draws for group in events.model.groups)
         self.cost = step_cost(events, 1)
         self.start_cost = (
             costs.EXCURSION_START
@@ -79,6 +81,7 @@ class EventExcursions:
         shares = np.zeros(len(states))
         keys = random.integers(2**64, size=len(states), dtype=np.uint64)
         excursion_loop.force(self._tables, members, self.bands.first, tries, keys, after, shares)
+        raise_failure()
         return after, shares * totals[-1]
 
 
@@ -134,8 +137,6 @@ class PlainExcursions:
         self.observer = observer
         self._clock = PoissonClock(steps, chain.rate is None, len(observer.observables), mean_stays=True)
         self.bands = Bands(np.zeros(0, np.int16), np.zeros(0))
-        if chain.traced is not None:
-            self.bands = observer.cache.get(Bands, partial(Bands.of_events, chain.traced, ()))
         self.cost = steps.cost + costs.WATCHED_STEP + costs.WATCHED_STEP_QUEUE * len(chain.space)
         self.start_cost = costs.EXCURSION_START + self.cost
 

@@ -144,7 +144,7 @@ class Emitter:
     """The capacity of each column."""
     queues_are_unique: bool
     """Whether equal queues are the same object."""
-    deepest_recursion = 6
+    deepest_recursion = 16
     call: Callable[..., Value]
     """Emits a call of a function or of its `Const`, on values."""
     run: Callable[[Any, Any], None]

@@ -1,7 +1,7 @@
 """The state `x` in machine code.
 
-Each column has two cells. The first is its length now, and the second its length before the call. A log lists the columns
-that were changed, so the caller can keep the changes or undo them without looking at the others.
+Each column has two cells. The first is its length now, and the second its length before the call. A log lists the
+columns that were changed, so the caller can keep the changes or undo them without looking at the others.
 """
 
 from typing import Any

@@ -14,11 +14,15 @@ import numpy as np
 
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.agreement import program_of
+from eventkit.model.groups import Group
 from eventkit.model.shapes import Shape
 from eventkit.model.tracing.builder import Builder, Untraceable
 from eventkit.model.tracing.program import NUMPY, Program
 from eventkit.model.tracing.states import count_states, every_state, probes
 from eventkit.structure.jumps import jumps
+from eventkit.structure.routines.jobs import FLAGS, Job
+from eventkit.structure.routines.on_states import Outcomes
+from eventkit.structure.routines.routine import Routine
 from eventkit.structure.updates import Update
 from eventkit.support import costs, limits
 from eventkit.support.arrays import Floats, Ints, narrowest
@@ -30,10 +34,14 @@ _PROBES = 96
 
 @attrs.frozen(eq=False)
 class SlotFunction:
-    """A function of a shape's slots, applied to an array of lengths for each: by its `program`, or else in Python."""
+    """A function of a shape's slots, applied to an array of lengths for each: by its `program`, or else in Python.
 
-    python: Callable[[Any], Any]
+    A routine's is `compiled`, which takes and gives a row for each state.
+    """
+
+    python: Any
     program: Program | None
+    compiled: Callable[[Ints], Ints] | None = None
 
     @classmethod
     def traced(cls, shape: Shape, method: str, function: Callable[[Any], list[Any]]) -> "SlotFunction":
@@ -59,6 +67,8 @@ class SlotFunction:
         return costs.ARRAY_PROGRAM + self.program.inputs + instructions
 
     def __call__(self, before: Ints) -> list[Any]:
+        if self.compiled:
+            return list(self.compiled(before.reshape(len(before), -1).T).T.reshape(-1, *before.shape[1:]))
         results = _run(self.program, before) if self.program else _each_distinct(self.python, before)
         return [each if np.ndim(each) else np.full(before.shape[1:], each) for each in results]
 
@@ -94,10 +104,20 @@ class Effect:
     jumps: Floats
     may_move: bool
     may_refuse: bool
+    routine: Routine | None = None
+    """What does the work of all the functions at once, for an event that is not traced."""
+
+    def greatest_rates(self, group: Group) -> Floats:
+        """A bound on the rate of each event of `group`. For an open rate it is only the greatest on some probes."""
+        if not group.is_open:
+            return group.rates
+        return group.rates * max(1, group.shares(probes(reachable_capacities(group.shape), _PROBES)).max())
 
     @property
     def cost(self) -> float:
         """Nanoseconds for one event in one state."""
+        if self.routine:
+            return self.routine.cost + costs.ROUTINE
         return sum(each.cost for each in (self.after, self.moves, self.refused, self.holds, self.replaced) if each)
 
 
@@ -113,6 +133,8 @@ def effect_of(update: Update) -> Effect:
 
 def _effect(update: Update) -> Effect:
     shape = update.shape
+    if update.routine:
+        return _of_routine(update.routine)
     moves = declared_flag(shape, "moves_customer")
     refused = declared_flag(shape, "refused")
     may_refuse = refused is not None and _may_hold(refused, shape)
@@ -136,6 +158,35 @@ def _effect(update: Update) -> Effect:
         jumps=np.minimum(steps, shape.capacities),
         may_move=moves is None or _may_hold(moves, shape),
         may_refuse=may_refuse,
+    )
+
+
+def _of_routine(routine: Routine) -> Effect:
+    """The effect of an event of which nothing can be proved. If it draws, each function gives an outcome at random."""
+    shape = routine.group.shape
+    slots = tuple(range(len(shape.queues)))
+
+    def tallied(read: Callable[[Outcomes], Ints]) -> SlotFunction:
+        return SlotFunction(None, None, lambda states: read(routine.run(Job.TALLY, states)))
+
+    def flag(name: str) -> SlotFunction | None:
+        if not declares(shape.event, name):
+            return None
+        return tallied(lambda found: np.sign(found.results & FLAGS[name])[:, None])
+
+    may_replace = routine.kind.counts_departures or declares(shape.event, "replaced")
+    return Effect(
+        after=SlotFunction(None, None, routine.images),
+        moves=flag("moves_customer"),
+        refused=flag("refused"),
+        holds=flag("holds_customer"),
+        replaced=tallied(lambda found: found.replaced) if may_replace else None,
+        written=slots,
+        renewed=slots if may_replace else (),
+        jumps=np.tile(np.array(reachable_capacities(shape), float), (2, 1)),
+        may_move=True,
+        may_refuse=declares(shape.event, "refused"),
+        routine=routine,
     )
 
 

@@ -287,8 +287,14 @@ class Measures:
                     )
                 elif self.traffic.servers[columns].max() < UNBOUNDED:  # there is no share of infinitely many
                     yield Measure("queues", name, "utilisation", utilisation, ONE_ROW, 0, min(most, 1), min(most, 1))
-                yield Measure("queues", name, "throughput", throughput, ONE_ROW, 0, flows[line], flows[line])
+                yield Measure(
+                    "queues", name, "throughput", throughput, ONE_ROW, 0, self._bound(flows[line]), flows[line]
+                )
                 yield Measure("queues", name, "time", length, throughput, 0, np.inf, most)  # Little's law
+
+    def _bound(self, flow: float) -> float:
+        """A bound on a flow, from the greatest that the traffic knows of."""
+        return np.inf if flow and self.traffic and self.traffic.is_open else flow
 
     def _of_events(self) -> Iterator[Measure]:
         if not self.traffic:
@@ -299,8 +305,8 @@ class Measures:
         refusing = self.traffic.rate_of(lambda effect: effect.may_refuse)
         for entry, name in enumerate(self._events):
             most = moving[entry]
-            yield Measure("events", name, "rate", rows.moving.start + entry, ONE_ROW, 0, most, most)
-            yield Measure("events", name, "carried", rows.carried.start + entry, ONE_ROW, 0, most, most)
+            yield Measure("events", name, "rate", rows.moving.start + entry, ONE_ROW, 0, self._bound(most), most)
+            yield Measure("events", name, "carried", rows.carried.start + entry, ONE_ROW, 0, self._bound(most), most)
             if has_loss[entry]:
                 refused = rows.refused.start + entry
                 offered = rows.offered.start + entry

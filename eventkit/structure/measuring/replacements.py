@@ -5,7 +5,7 @@ state as an arrival to an empty queue. So the signs are sought in how `apply` wo
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,6 +19,8 @@ from eventkit.structure.events import Events
 from eventkit.structure.jumps import jumps
 from eventkit.structure.measuring.flows import reachable_capacities
 from eventkit.structure.measuring.guesses import Guess, Wording, guesses_at
+from eventkit.structure.routines.jobs import Job
+from eventkit.structure.routines.routine import Routine
 from eventkit.structure.updates import Update
 from eventkit.support.arrays import Flags, Floats
 from eventkit.support.defaults import declares
@@ -45,10 +47,14 @@ def _hidden(events: Events) -> tuple[Guess, ...]:
     if model.view is not None or model.space.offsets is not None:
         return ()
     found: list[Guess] = []
+    by_kind: dict[Hashable, Flags] = {}
     doubted: set[tuple[type, int]] = set()
     classes: dict[tuple[type, int], list[tuple[Group, Floats]]] = defaultdict(list)
     for group, update in zip(model.groups, events.updates, strict=True):
         if declares(group.shape.event, "replaced") or not group.shape.queues:
+            continue
+        if update.routine:
+            found += _of_routine(update.routine, by_kind)
             continue
         steps = jumps(update)
         for slot, suspect in enumerate(_suspects(update, steps)):
@@ -60,6 +66,22 @@ def _hidden(events: Events) -> tuple[Guess, ...]:
         if len(forms) > _PLAIN_FORMS and (kind, slot) not in doubted:
             found += _of_mixed_class(forms, slot, len(model.space))
     return tuple(found)
+
+
+def _of_routine(routine: Routine, by_kind: dict[Hashable, Flags]) -> list[Guess]:
+    """The guesses about an event that is not traced. The first of a kind and a size stands for the others."""
+    group = routine.group
+    key = routine.kind, len(group.shape.queues)
+    if routine.kind.counts_departures and routine.kind.is_whole(Job.TALLY):
+        return []
+    if key not in by_kind:
+        by_kind[key] = _suspects(Update(group.shape), np.ones((2, len(group.shape.queues))))
+    if group.picks:
+        rows = np.arange(len(group.rates))
+        return [each for slot in np.flatnonzero(by_kind[key]) for each in guesses_at(_SENTENCE, group, rows, slot)]
+    suspected = group.columns[:, by_kind[key]]
+    entries = np.unique(group.entries).tolist() if suspected.size else []
+    return [Guess(_SENTENCE, entry, suspected[group.entries == entry].ravel()) for entry in entries]
 
 
 def _of_mixed_class(forms: Sequence[tuple[Group, Floats]], slot: int, queues: int) -> list[Guess]:

@@ -5,6 +5,7 @@ in the long run, with no firing to be watched.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from eventkit.model.groups import Group
 from eventkit.model.model import Model, servers_of, staffing_of
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.flows import Effect, effect_of
+from eventkit.structure.measuring.routine_flows import RoutineFlows
 from eventkit.structure.measuring.trials import Trials, listed, tries_of
 from eventkit.support.arrays import Floats, Ints
+from eventkit.support.cache import Cache
 
 Sum = Callable[[Any], Any]
 """Turns an array with a column for each state into one with a column for each total."""
@@ -42,13 +45,14 @@ class Traffic:
     def __init__(self, events: Events, line_of: Ints, entries: int, exact: bool) -> None:
         self.model = events.model
         self._effects = [effect_of(update) for update in events.updates]
+        self._cache = Cache()
         self._line_of = line_of
         self._sizes = np.bincount(line_of)
         self._entries = entries
         self._exact = exact
         self._shares = 1 / self._sizes[line_of]
         self.servers = servers_of(self.model)
-        self._usable = np.minimum(self.servers, self.model.space.capacities)
+        self.usable = np.minimum(self.servers, self.model.space.capacities)
         self.staffed = np.zeros(len(self._sizes), bool)
         """For each line, whether its number of servers depends on the state."""
         for staffing in staffing_of(self.model):
@@ -60,6 +64,8 @@ class Traffic:
         """For each line, a bound on the flow that is counted in any one state."""
         self.work = [len(each.rates) * tries_of(each) * effect.cost for each, effect in self.groups()]
         """Nanoseconds for a state, by group."""
+        self.is_open = any(group.is_open for group in self.model.groups)
+        """Whether some rate has no known bound, so that the greatest flows are only the greatest that were seen."""
 
     def groups(self, rated: Model | None = None) -> Iterator[tuple[Group, Effect]]:
         """Each group, at the rates of `rated` and with its picks spelt out if they are to be, and its effect."""
@@ -80,6 +86,13 @@ class Traffic:
         """Bounds on the rate at which customers leave a queue of each line, and then on that at which they enter."""
         flows = np.zeros((2, len(self._sizes)))
         for group, effect in self.groups():
+            if effect.routine and not group.picks:  # it may have thousands of slots
+                lines_of = self._line_of[group.columns].ravel()
+                for side, sizes in enumerate(effect.jumps):
+                    flows[side] += np.bincount(
+                        lines_of, np.outer(effect.greatest_rates(group), sizes).ravel(), len(self._sizes)
+                    )
+                continue
             for slot in effect.written:
                 rates = np.bincount(self._line_of[group.columns[:, slot]], group.rates, len(self._sizes))
                 if (lines := self._lines_picked(group, slot)) is not None:
@@ -92,7 +105,7 @@ class Traffic:
         rates = np.zeros(self._entries)
         for group, effect in self.groups():
             if wanted(effect):
-                rates += np.bincount(self.entries_of(group), group.rates, self._entries)
+                rates += np.bincount(self.entries_of(group), effect.greatest_rates(group), self._entries)
         return rates
 
     def add_utilisation(self, busy: Floats, present: Floats, states: Ints, total: Sum, rated: Model | None) -> None:
@@ -102,7 +115,7 @@ class Traffic:
         """
         staffed = self.staffed[self._line_of]
         weights = np.where(staffed, 0, self._shares / np.maximum(self.servers, 1))
-        add_rows(busy, self._line_of, weights, total(np.minimum(states, self._usable.astype(states.dtype)[:, None])))
+        add_rows(busy, self._line_of, weights, total(np.minimum(states, self.usable.astype(states.dtype)[:, None])))
         if not staffed.any():
             return
         servers = np.repeat(self.servers[:, None].astype(float), states.shape[1], axis=1)
@@ -116,13 +129,30 @@ class Traffic:
 
     def add_flows(self, throughputs: Floats, firings: Firings, states: Ints, total: Sum, rated: Model | None) -> None:
         """Add to each line's row its throughput, and to each event's rows its firings, at the rates of `rated`."""
+        if any(effect.routine for effect in self._effects):
+            flows = (
+                self._by_routines(rated) if rated else self._cache.get(RoutineFlows, partial(self._by_routines, None))
+            )
+            by_line, by_entry = flows(states)
+            throughputs[: len(by_line)] += total(by_line)
+            for totals, values in zip(firings, by_entry, strict=True):
+                totals += total(values)
         for group, effect in self.groups(rated):
+            if effect.routine:
+                continue
             trials = Trials.of(group, states, total)
             changed = self._add_throughput(throughputs, group, effect, trials)
             moving = changed if effect.moves is None else effect.moves(trials.before)[0] != 0
             for totals, values in zip(firings, _firings(effect, trials.before, moving, trials.total), strict=True):
                 if values is not None:
                     add_rows(totals, self.entries_of(group), trials.rates, values)
+
+    def _by_routines(self, rated: Model | None) -> RoutineFlows:
+        groups, routines = zip(
+            *((group, each.routine) for group, each in self.groups(rated) if each.routine), strict=True
+        )
+        by_column = self._line_of, self.signs, self._shares
+        return RoutineFlows.of(self.model, groups, routines, by_column, self._entries, self._exact)
 
     def _add_throughput(self, totals: Floats, group: Group, effect: Effect, trials: Trials) -> Any:
         """Add the customers that a group takes into, or out of, each line. Gives where it changes anything."""

@@ -88,6 +88,18 @@ class Caller:
     code: Code
     address: Value
 
+    @classmethod
+    def within(cls, code: Code, fixed: Ints, cells: Value, memory: Value, slots: int) -> "Caller":
+        """A context on the stack, for a kernel that is given `cells` and `memory_words`. The rest is `fixed`."""
+        caller = cls(code, code.address_of(code.scratch(64, CONTEXT)))
+        for word in (CAPACITIES, TOPS, FALLBACK, MOST_WORK, LOG_ROOM):
+            caller[word] = code.table(fixed)[word]
+        caller[CELLS] = cells
+        caller[LOG] = memory
+        caller[MEMORY] = memory + 8 * log_room(slots)
+        caller[END] = memory + 8 * memory_words(slots)
+        return caller
+
     def __getitem__(self, word: int) -> Value:
         return self.code.array(self.address, 64)[word]
 

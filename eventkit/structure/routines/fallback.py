@@ -47,6 +47,8 @@ def in_python(group: Group, job: Job, lengths: Lengths, word: int, script: list[
         (factor,) = group.thinning.factor.values(np.array([lengths], np.int64)[:, group.thinning.slots])
         if not (word % 2**64 >> MARK_SHIFT) * (group.thinning.bound / FINE_MARKS) < factor:
             return Outcome(PASSED_OVER if factor > 0 else IDLE, lengths, {})
+    if job is Job.STEP and group.is_open and not _share(group, lengths):
+        return Outcome(IDLE, lengths, {})
     after = shape.apply(lengths, chance)
     if not job.tallies:
         return Outcome(ACTED, after, {})
@@ -100,7 +102,7 @@ class Fallback:
         cells = _words(context[calling.CELLS], 2 * size)
         lengths = tuple([cells[2 * column] for column in columns])
         script = _read_script(context) if job.lists else []
-        needs_word = group.shape.draws or (job is Job.STEP and group.thinning is not None)
+        needs_word = group.shape.draws or (job is Job.STEP and group.thinning is not None and not group.is_open)
         try:
             if needs_word or len(columns) > _SLOTS:
                 outcome = in_python(group, job, lengths, word, script)

@@ -31,7 +31,7 @@ class Job(enum.IntEnum):
     LIST = 2
     LIST_TALLY = 3
     STEP = 4
-    """Fire if the word also passes the thinning test. Give `IDLE`, `ACTED`, or `PASSED_OVER` if the word does not."""
+    """Fire if the word also passes the thinning test, and else give `PASSED_OVER`. An open rate need only not be 0."""
     SHARE = 5
     """Give the bits of the share of its rate at which it happens."""
 
@@ -158,6 +158,8 @@ def fire(fields: Any, x: Any, ask: Any, mark: Any = None) -> Any:
         factor = factor_of(fields, x)
         if not mark * (fields.bound / FINE_MARKS) < factor:
             return PASSED_OVER if factor > 0 else IDLE
+    elif mark is not None and (fields.rated or fields.factor is not None) and not factor_of(fields, x):
+        return IDLE
     if ask("apply") is not None:
         raise ValueError
     return ACTED

@@ -13,7 +13,7 @@ from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
 
 _ROW, _CHANCE, _RESULT, _WORK, _AFTER = range(5)
-"""The columns of an outcome. The lengths after it are followed by the customers who are replaced, if those are asked."""
+"""The columns of an outcome. The lengths after it are followed by the customers who are replaced, in a tally."""
 _FULL = -1
 _CALL_WORDS = 2**21
 """The words of outcomes that one call may write."""

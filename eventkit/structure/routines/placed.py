@@ -54,6 +54,11 @@ class Placed:
     def context(self) -> Context:
         return Context.of(self.capacities, self.tops, self.slots, self.fallback.address)
 
+    @property
+    def fixed(self) -> Ints:
+        """The words of a context that are the same for every thread."""
+        return self._cache.get(Context, self.context).words
+
     def calls(self, job: Job) -> Ints:
         """The call that does `job` for each event. One with picks makes them by its word."""
         return self._cache.get(job, partial(self._calls, job))[0]
@@ -65,11 +70,11 @@ class Placed:
         for place, (group, routine) in enumerate(zip(self.groups, self.routines, strict=True)):
             own = calls[first : first + len(group.rates)]
             first += len(own)
-            if routine is None:
+            if routine is None or (job is Job.SHARE and group.thinning is None):
                 continue
-            kernel = routine.kind.kernel(job if group.shape.draws else job.drawing)
+            kernel = routine.kind.kernel(routine.needed(job))
             if group.picks is None:
-                records = self._cache.get(place, partial(routine.image.placed, group.columns))
+                records = self._cache.get((Group, place), partial(routine.image.placed, group.columns))
             else:
                 kernel = _picking(group, routine, kernel)
                 records = np.hstack([group.columns, group.picks.starts]).astype(np.int64)

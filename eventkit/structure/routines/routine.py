@@ -58,6 +58,7 @@ class Kind:
     counts_departures: bool
     routines: list["Routine"] = attrs.Factory(list)
     problem: str = ""
+    cost: float = costs.ROUTINE
     seen: dict["Routine", Ints] = attrs.Factory(dict)
     _kernels: dict[Job, Kernel] = attrs.Factory(dict)
     _in_python: set[Job] = attrs.Factory(set)
@@ -103,10 +104,29 @@ class Kind:
                 return False
         return True
 
-    def warn(self) -> None:
-        if self.problem:
+    @property
+    def cost_in_python(self) -> float:
+        """Nanoseconds for a firing that its code gives up on, if it is known to; and otherwise 0."""
+        return 0 if self.is_whole(Job.STEP) else self._python_cost
+
+    @property
+    def _python_cost(self) -> float:
+        return costs.PYTHON_STEP + costs.PYTHON_SLOT * max(len(each.group.shape.queues) for each in self.routines)
+
+    def has_seen(self, states: dict["Routine", Ints]) -> bool:
+        """Check the code on `states` that a run has reached, say whether it agrees, and take the cost from them."""
+        with self._lock:
+            self.seen = states
+            agree = all([self.check(job, states) for job in list(self._kernels)])  # noqa: C419 (each must be checked)
+        work = np.concatenate([routine.work(own) for routine, own in states.items()])
+        self.cost = float(
+            np.where(work < 0, self._python_cost, costs.ROUTINE + costs.ROUTINE_INSTRUCTION * work).mean()
+        )
+        if (work < 0).any() or not agree or any(each.gives_up(own) for each, own in self._probes().items()):
+            why = self.problem or "its numbers outgrow 64 bits, its lists are huge, or its loops are very long"
             label = self.routines[0].group.shape.label
-            warnings.warn(f"{label}: {self.problem}, so Python runs it, slowly", ModelWarning, stacklevel=1)
+            warnings.warn(f"{label}: {why}, so Python runs it, slowly", ModelWarning, stacklevel=1)
+        return agree
 
 
 @attrs.define(eq=False, slots=False)
@@ -121,8 +141,11 @@ class Routine:
     group: Group
     number: int
     fields: Fields
-    cost: float = costs.ROUTINE
-    """Typical nanoseconds a firing."""
+
+    @property
+    def cost(self) -> float:
+        """Typical nanoseconds a firing."""
+        return self.kind.cost
 
     @cached_property
     def image(self) -> Image:
@@ -153,8 +176,15 @@ class Routine:
         objects = queue_objects(self.group.shape.event)
         return not self.group.picks and len(set(map(id, objects))) == len(set(objects))
 
+    def needed(self, job: Job) -> Job:
+        """The job that does the same as `job` for these events, so that no more are compiled than differ."""
+        if not self.group.shape.draws:
+            job = job.drawing
+        return Job.STEP if job is Job.APPLY and self.group.thinning is None else job
+
     def run(self, job: Job, states: Ints, strict: bool = False) -> Outcomes:
         """Do `job` in each row of `states`. Draws at random are seeded by all the states together."""
+        job = self.needed(job)
         seed = zlib.crc32(np.ascontiguousarray(states, np.int64).data) if self.group.shape.draws else 0
         self.kind.kernel(job)
         if strict:
@@ -183,6 +213,17 @@ class Routine:
                 f"{self.group.shape.label}: its draws have over {limits.LISTED_OUTCOMES:,} outcomes in one state, too "
                 "many to list; use `estimate`"
             ) from None
+
+    def work(self, states: Ints) -> Ints:
+        """The instructions of a step in each of `states`, or -1 where Python has to take it."""
+        work = self._run(Job.STEP, states, 0, 0, calling.PATIENCE).work
+        for at in np.flatnonzero(work < 0):  # at a ceiling it is as it should be
+            work[at] *= not (states[at] == self._limits[1])[self._limits[0] != self._limits[1]].any()
+        return work
+
+    def gives_up(self, states: Ints) -> bool:
+        """Whether it comes, in any of `states`, to something that the compiler could not follow."""
+        return not self.kind.is_whole(Job.STEP) and bool(self._run(Job.STEP, states, 0, 0, _GLANCE).failed.any())
 
     def images(self, states: Ints) -> Ints:
         return self.run(Job.APPLY, states).after

@@ -1,0 +1,161 @@
+"""The engine for models in which some events run by routines. It takes the usual steps, but of single states."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
+from eventkit.couplings.engines.switch import Switch
+from eventkit.kernel.streams import GOLDEN, mix
+from eventkit.runtime.floats_ir import FLOAT
+from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
+from eventkit.structure.events import Events
+from eventkit.structure.marks_ir import below, word_of
+from eventkit.structure.routines import calling
+from eventkit.structure.routines.calling import FAILED, Caller
+from eventkit.structure.routines.jobs import Job
+from eventkit.structure.routines.placed import CALL, RECORD, ROUTINE
+from eventkit.support import costs
+from eventkit.support.arrays import Floats, Ints, Words
+
+_NOTHING = np.zeros((0, 0), np.int64)
+_PHASE_WORDS = 0x3C6EF372FE94F82B
+"""The first of the words that choose which snapshots are kept, far from those of the steps."""
+
+
+class Watch(NamedTuple):
+    """What is recorded at `looks` snapshots, each `stride` steps after the last.
+
+    Attributes
+    ----------
+    kept
+        How many of them are kept whole. They are evenly spaced from a random start, so each is as likely to be.
+    rewards, count
+        A kernel that writes so many rewards of a state, which are added up.
+    servers
+        If given, each column's length is added up, and so is the part of it that these servers hold.
+    """
+
+    looks: int
+    stride: int
+    kept: int = 0
+    rewards: Kernel | None = None
+    count: int = 0
+    servers: Ints | None = None
+
+
+class Seen(NamedTuple):
+    """The record of a `Watch`, with a row for each run. `sums` are by column, of the lengths and then of the busy."""
+
+    kept: Ints
+    rewards: Floats
+    sums: Floats
+
+
+@attrs.frozen(eq=False)
+class RoutineEngine:
+    """Steps of `events`, which must have a total rate that covers every state."""
+
+    events: Events
+    _kernel: Kernel
+
+    @classmethod
+    def of(cls, events: Events) -> "RoutineEngine":
+        return events.cache.get(RoutineEngine, lambda: cls(events, _kernel(events)))
+
+    def run(
+        self, keys: Words, states: Ints, start: int, watch: Watch, stretches: Iterator[tuple[slice, int, int]]
+    ) -> Seen:
+        """Move `states` from the step `start` down. `stretches` cut that into calls, as `Budget.slices` does."""
+        assert self.events.placed is not None
+        runs, columns = states.shape
+        context = self.events.placed.context()
+        sums = np.zeros((runs, 2, 0 if watch.servers is None else columns))
+        seen = Seen(np.empty((runs, watch.kept, columns), np.int64), np.zeros((runs, watch.count)), sums)
+        rewards = (watch.rewards.address, watch.rewards.tables) if watch.rewards else (0, 0)
+        servers = _NOTHING if watch.servers is None else watch.servers
+        scratch = np.zeros(watch.count + 1)
+        for part, first, last in stretches:
+            whole = np.zeros(sums[part].shape, np.int64)
+            own = keys[part], states[part], len(whole), seen.kept[part], seen.rewards[part], whole
+            plan = start, first, last, *watch[:3], *rewards, watch.count, scratch, servers, len(servers)
+            self._kernel(context.words, *own, *plan)
+            calling.raise_failure()
+            sums[part] += whole
+        return seen
+
+
+def step_cost(events: Events) -> float:
+    """Typical nanoseconds a step."""
+    by_group = [costs.SWITCH if each.routine is None else each.routine.cost for each in events.updates]
+    weights = [group.rates.sum() for group in events.model.groups]
+    return float(np.average(by_group, weights=weights))
+
+
+def _kernel(events: Events) -> Kernel:
+    code = Code(arguments=19)
+    context, keys, states, runs, kept, rewards, sums, origin, start, stop, looks, stride, keeps = code.arguments[:13]
+    reward_kernel, reward_tables, reward_count, values, servers, summed = code.arguments[13:]
+    caller = Caller(code, context)
+    cells = caller.array(calling.CELLS)
+    columns = len(events.model.space)
+    draws = BlockDraws(code, events.chooser)
+    with code.count(0, runs) as run:
+        key = code.array(keys, 64) + run * 2
+        state = code.array(states, 64) + run * columns
+        with code.count(0, columns) as column:
+            cells[column * 2] = cells[column * 2 + 1] = state[column]
+        done = (origin - start).divided_by(stride)
+        until_look = Variable(stride - (origin - start - done * stride))
+        phase = done * keeps + below(mix(key[0] + key[1] * (origin + _PHASE_WORDS * GOLDEN)), looks)
+        place = Variable(phase.divided_by(looks))
+        credit = Variable(phase - place.value * looks)
+        now = Variable(start)
+        with code.repeat(lambda: now.value > stop):
+            first = (now.value - BLOCK).max(stop)
+            drawn = draws.fill(key[0], key[1], first, now.value)
+            with code.count(now.value - 1, first - 1, -1) as step:
+                _fire(code, events, caller, drawn[step - first].to(64), word_of(key[0], key[1], step))
+                until_look.value -= 1
+                with code.when(until_look.value.equals(0), likely=False):
+                    until_look.value = stride
+                    with code.when(reward_count > 0):
+                        code.call_kernel(reward_kernel, reward_tables, caller[calling.CELLS], values, values, values)
+                        _add(code, code.array(rewards, 64) + run * reward_count, code.array(values, 64), reward_count)
+                    own = code.array(sums, 64) + run * summed * 2
+                    with code.count(0, summed) as column:
+                        own[column] += cells[column * 2]
+                        own[summed + column] += cells[column * 2].min(code.array(servers, 64)[column])
+                    credit.value += keeps
+                    with code.when(credit.value >= looks):
+                        copy = code.array(kept, 64) + (run * keeps + place.value) * columns
+                        with code.count(0, columns) as column:
+                            copy[column] = cells[column * 2]
+                        credit.value -= looks
+                        place.value += 1
+            now.value = first
+        with code.count(0, columns) as column:
+            state[column] = cells[column * 2]
+    return code.finish()
+
+
+def _add(code: Code, totals: Array, values: Array, count: Value) -> None:
+    with code.count(0, count) as at:
+        both = [code.builder.bitcast(each[at].raw, FLOAT) for each in (totals, values)]
+        totals[at] = Value(code, code.builder.fadd(*both)).viewed(64)
+
+
+def _fire(code: Code, events: Events, caller: Caller, event: Value, word: Value) -> None:
+    assert events.placed is not None
+    call = code.table(events.placed.calls(Job.STEP)) + event * CALL
+    switch = Switch(events)
+    for is_traced in code.cases(call[ROUTINE].equals(0).to(64), 1 + bool(switch.cases)):
+        if is_traced:
+            switch.apply(code, switch.record(code, event), caller.array(calling.CELLS), True, lambda: word)
+            continue
+        count = caller.call(call[ROUTINE], call[RECORD], word)
+        with code.when(count.equals(FAILED), likely=False):
+            code.give(FAILED)
+        caller.keep(count)
