@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eventkit.forward.calendar.cases_ir import RowBatch, InPython
+from eventkit.forward.calendar.cases_ir import InPython, RowBatch
 from eventkit.forward.calendar.counters import Tallies
 from eventkit.forward.calendar.enabling import picked_lengths
 from eventkit.forward.calendar.gauges import Gauges

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from eventkit.couplings.engines.marks_ir import with_picks
 from eventkit.model.picks import Picks
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Value
+from eventkit.structure.marks_ir import with_picks
 from eventkit.support.arrays import Ints
 
 _CASE, _WORDS, _CONSTANTS = range(3)

@@ -7,7 +7,7 @@ import numpy as np
 from eventkit.couplings.engines.switch import store
 from eventkit.forward.calendar.batches import BatchPlan, batches_of
 from eventkit.forward.calendar.cases_ir import Cases, Site
-from eventkit.forward.calendar.counters import OfQueue, OfEvent, Tallies
+from eventkit.forward.calendar.counters import OfEvent, OfQueue, Tallies
 from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.reals_ir import Float
 from eventkit.forward.calendar.records import NO_PART, RUN

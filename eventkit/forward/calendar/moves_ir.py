@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eventkit.forward.calendar.cases_ir import RowBatch, Cases
+from eventkit.forward.calendar.cases_ir import Cases, RowBatch
 from eventkit.forward.calendar.records import MOVE
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.runtime.ir import Code, Kernel, Variable
