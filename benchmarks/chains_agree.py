@@ -1,7 +1,7 @@
 """Random networks with routers, pools, groups, changes of class and phases: solved as chains, and run by customers.
 
-The two share nothing but the description. `python benchmarks/chains_agree.py [FIRST LAST]` takes those seeds, and prints
-each network's worst difference in standard errors.
+The two share nothing but the description. `python benchmarks/chains_agree.py [FIRST LAST]` takes those seeds, and
+prints each network's worst difference in standard errors.
 """
 
 import math
@@ -101,7 +101,11 @@ if __name__ == "__main__":
     first, last = map(int, sys.argv[1:] or (1, 30))
     everything = []
     for seed in range(first, last + 1):
-        found = dict(differences(network(seed), seed))
+        try:
+            found = dict(differences(network(seed), seed))
+        except eventkit.RunError as error:  # as when a closed class has no single long run
+            print(f"{seed:4} {str(error)[:100]}")
+            continue
         worst = max(found, key=lambda name: abs(found[name]))
         print(f"{seed:4} {len(found):4} measures, the worst {found[worst]:6.1f}  {worst}", flush=True)
         everything += found.values()
