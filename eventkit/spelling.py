@@ -11,6 +11,7 @@ ARGUMENTS = {
     "-n": "n",
     "--backend": "backend",
     "--before": "before",
+    "--every": "every",
     "--force": "force=True",
     "--guarantee": "guarantee",
     "--length": "length",

@@ -5,14 +5,17 @@ seconds to build it, and the nanoseconds for each service.
 """
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from eventkit.couplings.event_chain import as_chain
+from eventkit.errors import InputError
 from eventkit.forward.runs import AUTO, BUILT_IN
 from eventkit.kernel.chain import FullChain, full_chain
 from eventkit.kernel.stepper import Backend, full_backend
 from eventkit.model.loading.source import registry_of
 from eventkit.statistics.sequential import roughly
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 
 _NANOSECONDS = 1e9
@@ -58,6 +61,18 @@ def forms_of(model: Any, wanted: str | Backend, needs_chain: bool = False, preci
         return Forms([as_given])
     why_no_chain = getattr(model, "chain_obstacle", None) or _too_costly(model, precision)
     return Forms(others, why_no_chain) if why_no_chain else Forms([Form(model, BUILT_IN), *others])
+
+
+def first_that_serves(forms: Forms, follows: bool = False) -> tuple[FullChain, str | Backend]:
+    """The model in the first form that can be built, with its back end. If it can, it `follows` customers."""
+    *earlier, last = forms.order
+    for form in earlier:
+        with suppress(InputError):
+            chain = form.chain
+            structure_of(chain)  # which traces its events
+            if not follows or chain.view is None or chain.view.customers:
+                return chain, form.backend
+    return last.chain, last.backend
 
 
 def _too_costly(model: Any, precision: float | None) -> str | None:

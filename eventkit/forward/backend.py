@@ -77,7 +77,7 @@ class ChainBackend:
             return self.build(model, Integrals())
         if self.drive == "clocks":
             clocks = Clocks().build(model) if self.sampled else on_clocks(model.traced)
-            return CouplingStepper(full_coupling(clocks), self.rate or model.rate or 1)
+            return full_stepper(CouplingStepper(full_coupling(clocks), self.rate or model.rate or 1))
         if structure_of(model).has_open_rates:
             from eventkit.forward.jumping.next_times import NextTimeStepper  # which loads numba
 
@@ -90,12 +90,15 @@ class ChainBackend:
             from eventkit.forward.points.stepper import PointStepper
 
             if stepper := PointStepper.of(model.traced, observer):
-                return stepper
+                return full_stepper(stepper)
         if self.drive == "steps" and model.traced is None:
             coupling = model.coupling()
         else:
             coupling = model.forward() if self.sampled else forward_steps(model)
-        return CouplingStepper(full_coupling(coupling), step_rate(model, coupling))
+        return full_stepper(CouplingStepper(full_coupling(coupling), step_rate(model, coupling)))
+
+    def form(self, model: Any) -> None:
+        """It runs a chain as it is."""
 
     def in_own_time(self) -> "ChainBackend | None":
         return attrs.evolve(self, drive="own steps") if self.drive == "steps" else None

@@ -18,6 +18,8 @@ _LOGGED_STEPS = 2**16
 _FIRST_STEPS = 8
 """Runs that go on for their last customers are first looked at after so many steps."""
 _GROWTH = 1.5
+_SHARES = 16
+"""They take at most one over this of their patience together, so that the first few show who will never leave."""
 _STOPPED = 16
 """Runs that have stopped take no steps, so they are given this many times as long as their steps would usually take."""
 
@@ -35,6 +37,7 @@ class CountedRuns(Runs):
     def __init__(self, stepper: FullStepper, observer: Observer, *others: Any, **options: Any) -> None:
         super().__init__(stepper, observer, *others, **options)
         self.enter: Callable[[Visits, Ints], None] | None = None
+        self._stepper = stepper
         self._rate = stepper.rate
         self._logs = observer.needs == "customers"
         self._head_starts = np.zeros(len(self.rows))
@@ -63,14 +66,21 @@ class CountedRuns(Runs):
         """
         count = len(self.rows)
         whole = grid.looks * grid.stride
-        looks = grid.looks if measures.rewards else 0
+        looks = grid.looks if needs_snapshots(self._stepper, measures) else 0
         pieces = max(self._pieces(whole), math.ceil(looks / max(1, measures.chunk // count)))
         looks = math.ceil(looks / pieces)
         time = whole / pieces
+        times = np.full(count, time)
         totals = np.zeros(())
         for _ in range(pieces):
-            shares = (self.chance()[:, None] + np.arange(looks)) / looks if looks else np.zeros((count, 0))
-            totals = totals + measures.counted_totals(time, *self._count(np.full(count, time), shares * time))
+            if measures.rewards and not looks:
+                gains, rewards = self._state.accumulate(self.rows, times, measures.reward_functions)
+            else:
+                shares = (self.chance()[:, None] + np.arange(looks)) / looks if looks else np.zeros((count, 0))
+                gains, states = self._state.count(self.rows, times, shares * time)
+                rewards = time * measures.average_rewards(states)
+            self._hand_over()
+            totals = totals + measures.counted_totals(time, gains, rewards)
         self.time += whole
         return totals
 
@@ -79,21 +89,25 @@ class CountedRuns(Runs):
 
         It waits only for the subjects that are `wanted` among so many, and gives those that did not finish.
         """
-        self.rows = np.arange(len(closed))
+        count = len(closed)
         limits = self.budget.steps + patience
-        time = _FIRST_STEPS / self._rate
-        stuck = None
-        while True:
-            earliest = self._state.earliest(self.rows) - self._head_starts[self.rows, None]
-            stuck = np.zeros(earliest.shape[1], bool) if stuck is None else stuck
-            waiting = (earliest < closed[self.rows, None]) & wanted(len(stuck))
-            is_late = (self.budget.steps > limits)[self.rows] | (time * self._rate > _STOPPED * patience)
-            stuck |= waiting[is_late].any(axis=0)
-            self.rows = self.rows[(waiting & ~stuck).any(axis=1)]
-            if not len(self.rows):
-                return stuck
-            self.advance(time)
-            time *= _GROWTH
+        steps = np.full(count, float(_FIRST_STEPS))
+        self.rows = np.arange(count)
+        waiting = self._waiting(closed)
+        given_up = ~wanted(waiting.shape[1])
+        stuck = np.zeros_like(given_up)
+        while len(pending := np.flatnonzero((waiting & ~given_up & ~stuck).any(axis=1))):
+            self.rows = pending[: 1 + np.searchsorted(np.cumsum(steps[pending]), patience / _SHARES)]
+            self._pass(steps[self.rows] / self._rate)
+            steps[self.rows] *= _GROWTH
+            waiting[self.rows] = self._waiting(closed)
+            is_late = (self.budget.steps > limits) | (steps > _STOPPED * patience)
+            stuck |= waiting[is_late].any(axis=0) & ~given_up
+        return stuck
+
+    def _waiting(self, closed: Floats) -> Flags:
+        """By run and subject, whether one who came before that run's time is still there."""
+        return np.asarray(self._state.earliest(self.rows) < (closed + self._head_starts)[self.rows, None])
 
     def _pieces(self, time: float) -> int:
         return max(1, math.ceil(time * self._rate * len(self.rows) / _LOGGED_STEPS)) if self._logs else 1
@@ -101,14 +115,19 @@ class CountedRuns(Runs):
     def _pass(self, times: Floats) -> None:
         pieces = self._pieces(times.max(initial=0))
         for _ in range(pieces):
-            self._count(times / pieces, np.zeros((len(times), 0)))
+            self._state.count(self.rows, times / pieces, np.zeros((len(times), 0)))
+            self._hand_over()
 
-    def _count(self, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
-        found: tuple[Floats, Ints] = self._state.count(self.rows, times, looks)
-        if self._logs:
-            visits: Visits = self._state.visits(self.rows)
-            if self.enter and self._head_starts.any():
-                visits = visits._replace(came=visits.came - self._head_starts[self.rows][visits.runs])
-            if self.enter:
-                self.enter(visits, self.rows)
-        return found
+    def _hand_over(self) -> None:
+        if not self._logs:
+            return
+        visits: Visits = self._state.visits(self.rows)
+        if self.enter and self._head_starts.any():
+            visits = visits._replace(came=visits.came - self._head_starts[self.rows][visits.runs])
+        if self.enter:
+            self.enter(visits, self.rows)
+
+
+def needs_snapshots(stepper: FullStepper, measures: Measures) -> bool:
+    """Whether runs that measure themselves must be looked at, for the rewards among `measures`."""
+    return bool(measures.rewards) and not stepper.integrates(measures.reward_functions)

@@ -117,8 +117,11 @@ class Integrals:
         elif self.observables or window.log:
             self._step_by_step(runs, rows, window, walks)
         else:
-            for start in np.unique(walks.times[walks.times < window.end]):
-                runs.advance(rows[walks.times == start], window.end - start)
+            if declares(runs, "advance_each"):
+                runs.advance_each(rows, np.maximum(window.end - walks.times, 0))  # type: ignore[attr-defined]
+            else:
+                for start in np.unique(walks.times[walks.times < window.end]):
+                    runs.advance(rows[walks.times == start], window.end - start)
             walks.states[:] = runs.states(rows)
             walks.times[:] = window.end
         if not np.isfinite(walks.values).all():

@@ -57,8 +57,11 @@ class _ClockedRuns:
         return self.counted.states(rows)
 
     def advance(self, rows: Ints, time: float) -> None:
+        self.advance_each(rows, np.full(len(rows), time))
+
+    def advance_each(self, rows: Ints, times: Floats) -> None:
         """Take the steps that all runs take, then the rest in binary, so that few calls serve all."""
-        expected = np.full(len(rows), min(time * self.clock.rate, _MOST_STEPS))
+        expected = np.minimum(times * self.clock.rate, _MOST_STEPS)
         counts = expected.astype(np.int64) if self.clock.discrete else self.random.poisson(expected)
         self.budget.charge(rows, counts)
         self._take(rows, int(counts.min()))

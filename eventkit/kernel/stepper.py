@@ -119,6 +119,13 @@ class FullStepper(Stepper, Protocol):
         """The doubts about any estimate of the long run that it makes, such as that a law's tail is too heavy."""
         return ()
 
+    def integrates(self, rewards: Sequence[Any]) -> bool:
+        """Whether its runs, which are `Counting`, integrate these rewards exactly. They then need no snapshots.
+
+        They do so by `accumulate(rows, times, rewards)`, which gives the gains of `count`, and the integrals by run.
+        """
+        return False
+
     @property
     def max_steps(self) -> int:
         """The default limit on a run's steps: as many as take about ten seconds."""

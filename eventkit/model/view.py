@@ -23,12 +23,16 @@ class Ratio:
     """A measure: the stationary mean of `above`, over that of `below` if there is one.
 
     It is from `least` to `most`, as far as those are given. `below` must not be negative in any state.
+
+    Over a finite time, a "loss" counts for when its customer came. So if some are lost later on their way, `refused`
+    must be the part of `above` that is turned away at once.
     """
 
     above: Terms
     below: Terms | None = None
     most: float = float("inf")
     least: float | None = None
+    refused: Terms | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if any(weight < 0 for weight, _ in (*self.above, *(self.below or ()))):

@@ -166,6 +166,12 @@ class BiasBound:
     spans: Floats
     unbiased: bool
 
+    @classmethod
+    def none(cls) -> "BiasBound":
+        """The bound where no event is slow."""
+        nothing = np.zeros(0)
+        return cls((), nothing, nothing, nothing, nothing, np.zeros((0, 0), bool), nothing, unbiased=True)
+
     def plain(self) -> "BiasBound":
         """The bound with no tie to the model, as a plan holds it."""
         return attrs.evolve(self, classes=[Named(each.name, each.rate, each.is_event) for each in self.classes])

@@ -8,7 +8,7 @@ from collections.abc import Hashable
 
 import attrs
 
-from eventkit.forward.counted_runs import CountedRuns
+from eventkit.forward.counted_runs import CountedRuns, needs_snapshots
 from eventkit.forward.observers import Averages, Snapshots
 from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel.chain import FullChain
@@ -116,12 +116,12 @@ class Pace:
 
         Unless they are only `averaged`, the snapshots themselves come back to Python.
         """
-        if measures.counted and not measures.rewards:  # none are taken
+        if measures.counted and not needs_snapshots(self.stepper(), measures):
             return min(self.relaxation_time / _STEPS_A_LOOK, most)
         stepper = self.stepper(measures if averaged else None)
         look = self._look_cost(stepper, measures) / self.cost
         best = min(math.sqrt(self.relaxation_time / 2 * look), self.relaxation_time / 2, most)
-        if stepper.record_cost is not None:  # some measures, such as a throughput, change quickly
+        if stepper.record_cost is not None or measures.counted:  # some measures, such as a throughput, change quickly
             best = min(best, _STEPS_A_LOOK * look + stepper.tick)
         return self.odd(best)
 
@@ -132,7 +132,7 @@ class Pace:
     def _look_cost(self, stepper: FullStepper, measures: Measures) -> float:
         """Nanoseconds to take one snapshot, and to measure it."""
         if measures.counted:
-            return measures.cost + costs.SNAPSHOT if measures.rewards else 0
+            return measures.cost + costs.COUNTED_SNAPSHOT if needs_snapshots(stepper, measures) else 0
         if stepper.record_cost is not None:
             return stepper.record_cost
         runs_a_block = max(1, costs.STAGE_BLOCK / (_RELAXATION_TIMES_A_RUN * self.relaxation_time * self.cost))

@@ -177,6 +177,20 @@ def clopper_pearson(count: int, n: int, confidence: float = 0.95) -> Estimate:
     return Estimate(count / n, low, high)
 
 
+def order_statistic(ordered: Floats, share: float, least: float, most: float, confidence: float = 0.95) -> Estimate:
+    """The quantile at `share` of a law from `least` to `most`, from independent values in order.
+
+    The number of them below it is binomial, so the interval never covers less than it says, whatever the law.
+    """
+    from scipy.special import bdtr
+
+    n = len(ordered)
+    tail = (1 - confidence) / 2
+    low, high = np.searchsorted(bdtr(np.arange(n + 1), n, share), [tail, 1 - tail])
+    padded = np.concatenate([[least], ordered, [most]])
+    return Estimate(padded[max(1, math.ceil(share * n))], padded[low], padded[high + 1])
+
+
 def bounded_mean(mean: float, variance: float, n: int, least: float, most: float, confidence: float = 0.95) -> Estimate:
     """The mean of `n` independent values from `least` to `most`, each of this `variance`.
 

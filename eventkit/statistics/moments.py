@@ -158,13 +158,16 @@ class Intervals:
 
 
 @np.errstate(all="ignore")
-def ratios(moments: Moments, measures: Sequence[Measure], confidence: float) -> Intervals:
-    """An interval for each of `measures`, the ratio of its first two means."""
+def ratios(moments: Moments, measures: Sequence[Measure], confidence: float, burst: float = 1) -> Intervals:
+    """An interval for each of `measures`, the ratio of its first two means.
+
+    Where a span is unknown, `burst` is the share of an observation that one episode of something rare may take.
+    """
     least, most, spans = np.array([(each.least, each.most, each.span) for each in measures], float).T
     n = moments.n
     denominator = moments.means[:, 1]
     value = np.clip(moments.means[:, 0] / denominator, least, most)
-    reach = np.where(np.isnan(spans), _own_range(value, least, most), moments.reach(spans))
+    reach = np.where(np.isnan(spans), burst * _own_range(value, least, most), moments.reach(spans))
     variance = moments.variance(1 / denominator, -value / denominator)
     denominator_variance = moments.variance(np.zeros_like(value), 1 / denominator)
     variance = intervals.fieller_variance(variance, denominator_variance, n, confidence)

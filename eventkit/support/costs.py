@@ -145,10 +145,15 @@ SNAPSHOT = 200
 """Stopping a run to take a snapshot."""
 FOLLOWED_STEP = 25
 """A step of a run whose customers are followed."""
+FOLLOWED_RUN = 6e4
+FOLLOWED_QUEUE = 200
+"""Starting such a run: the fixed part, and that for each queue."""
 TAIL_CELL = 40
 """The moments of one point of a tail, for one such run."""
 COUNTED_RUN = 2e4
 """Starting a run that measures itself."""
+COUNTED_SNAPSHOT = 60
+"""A snapshot of such a run."""
 COUNTED_MEASURE = 100
 """Each of its measures, from its counters to their moments."""
 VIEW_FUNCTION = 6
@@ -198,8 +203,12 @@ COUPLING_TIMES = 2e9
 """The coupling times that `mixing` samples, beyond the fewest."""
 SIMULATION = 2e9
 """By default `simulate` makes fewer runs, if they would take longer than this."""
-TRAJECTORY_BLOCK = 5e7
-"""A block of forward runs, so that threads share the work evenly."""
+STRAGGLING_CUSTOMERS = 3e7
+"""By default, the customers of a short run may take this long to leave after its end."""
+FOLLOWED_UNASKED = 1e9
+"""The customers of runs on a chain are followed, even if nothing is asked of them, where all that takes no longer."""
+LOOKS_OVER_TIME = 1e8
+"""The snapshots of all runs, for their measures over time, may take this however short the runs are."""
 
 # Allowances for `estimate`, `gradient` and `optimize`.
 

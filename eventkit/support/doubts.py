@@ -14,6 +14,7 @@ Code = Literal[
     "skewed",
     "never_seen",
     "no_customers",
+    "not_followed",
     "uneven_weights",
     "not_confirmed",
     "order_guessed",

@@ -24,6 +24,9 @@ EXPRESSION_OPERANDS = 100_000
 NUMBER = 1e300
 """The size of a finite number, a little below where floats overflow."""
 
+INTERVALS = 10_000
+"""The intervals of time for each of which `simulate` gives every measure."""
+
 RATE_RATIO = 1e15
 """The greatest rate over the least. Much beyond it, the least would vanish from a sum of floats."""
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -21,7 +22,7 @@ from eventkit.pilots.meeting import overdispersed_starts
 from eventkit.pilots.pace import Pace
 from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.moments import Moments
+from eventkit.statistics.moments import Moments, ratios
 from eventkit.statistics.sequential import Goal, run_to_goal
 from eventkit.statistics.summary import shown_means
 from eventkit.structure.measuring.measures import Measures
@@ -101,6 +102,7 @@ class Execution:
             measures.watched,
             self.goal,
             self.plan.bias_bound,
+            partial(ratios, burst=min(self.plan.relaxation_time / self.plan.length, 1) if measures.counted else 1),
             independent_stretches=not self.estimator.independent,
             causes=measures.causes if measures.counted else None,
             length=self.plan.length,
@@ -158,14 +160,15 @@ class Execution:
             n=moments.n,
             steps=moments.steps,
             reached=verdict.reached,
-            doubts=[*never_seen(measures, verdict.estimates), *verdict.doubts, *measures.doubts],
+            doubts=[*_never_seen(measures, verdict.estimates), *verdict.doubts, *measures.doubts],
         )
 
     def _result(self, chain: FullChain, **findings: Any) -> Estimates:
         """`findings`, with how they were asked for and what they rest on."""
         own = Pace(chain, self.plan.options, 0, 0).stepper().doubts
+        findings["doubts"] = [*findings.get("doubts", ()), *own]
         found = Estimates(
-            **findings | {"doubts": [*findings.get("doubts", ()), *own]},
+            **findings,
             method=self.plan.method,
             guarantee=self.estimator.guarantee,
             seed=self.seed,
@@ -176,7 +179,7 @@ class Execution:
         return marked(found, chain)
 
 
-def never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt]:
+def _never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt]:
     """A doubt about the rewards and losses that were zero in every observation."""
     keys = [
         measure.key

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from eventkit.analysis.forms import first_that_serves, forms_of
 from eventkit.analysis.transient.horizon import checked_time
 from eventkit.analysis.transient.simulate import STARTS
 from eventkit.ceilings.cutting import cut, raising
 from eventkit.ceilings.limits import guarded
-from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.couplings.event_chain import origin
 from eventkit.errors import InputError, RunError, located, unknown, whole
 from eventkit.forward.integrals import Integrals, Leg
 from eventkit.forward.runs import AUTO, BUILT_IN, Runs, find_backend, in_true_time
@@ -175,7 +176,7 @@ def runs(
     RunError
         If no exact sample can be drawn, or a state is at a ceiling of a network's encoding.
     """
-    chain = as_chain(model)
+    chain, backend = first_that_serves(forms_of(model, backend, needs_chain=not _is_initial(start)))
     chain.require_own_time()
     n = whole("n", n, 1, _MOST_RUNS)
     seed = streams.resolve_seed(seed)
@@ -188,6 +189,10 @@ def runs(
     elif start != "initial":
         raise unknown("start", start, STARTS)
     return ForwardRuns(chain, n, states, seed, backend)
+
+
+def _is_initial(start: Any) -> bool:
+    return isinstance(start, str) and start == "initial"
 
 
 def _samples(chain: FullChain, n: int, seed: int) -> Ints:

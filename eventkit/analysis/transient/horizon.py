@@ -26,9 +26,14 @@ class Horizon:
     steps: float
 
     @classmethod
-    def of(cls, chain: FullChain, time: Any, open_ended: bool, discrete: bool) -> "Horizon":
-        """The horizon for the `time` that was asked for, or None. Runs are `open_ended` if a condition stops them."""
+    def of(cls, chain: FullChain, time: Any, open_ended: bool, discrete: bool, rate: float | None = None) -> "Horizon":
+        """The horizon for the `time` that was asked for, or None. Runs are `open_ended` if a condition stops them.
+
+        A model that is no chain may have its stepper's `rate`.
+        """
         pace, typical = structure_of(chain).usual_rates()
+        if rate is not None:
+            pace, typical = rate, min(rate, typical * rate / pace)
         if discrete:
             pace, typical = 1, typical / (chain.rate or 1)
         usual = min(_OCCURRENCES / typical, _MOST_STEPS / pace)

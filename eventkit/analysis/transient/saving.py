@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from eventkit.analysis.transient.trajectories import Trajectory
-from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import InputError, ModelWarning, RunError
 from eventkit.kernel.chain import Chain
 from eventkit.kernel.space import Space
@@ -19,7 +18,7 @@ def require_free(path: Path, model: Model | Chain, force: bool) -> None:
     """Refuse, before the work, a file that must not be written."""
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path}: trajectories are saved as .csv")
-    source = as_chain(model).source
+    source = getattr(model, "source", None)
     if source and path.exists() and source.path.exists() and path.samefile(source.path):
         raise InputError(f"{path}: it is the model file; choose another --out")
     if not force and (path.exists() or Files(path).journal.exists()):

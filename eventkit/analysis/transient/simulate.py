@@ -1,37 +1,43 @@
 """Forward runs: trajectories, the law at a time, hitting times and accumulated rewards."""
 
 import math
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from operator import truediv
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import attrs
 import numpy as np
 
-from eventkit.analysis.transient.conditions import condition, extremes, holds_at_first
+from eventkit.analysis.estimating.waiting.request import Request
+from eventkit.analysis.forms import first_that_serves, forms_of
+from eventkit.analysis.transient.conditions import condition, holds_at_first
+from eventkit.analysis.transient.course import Course, edges_of
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
-from eventkit.analysis.transient.endings import ending_box
 from eventkit.analysis.transient.horizon import Horizon
-from eventkit.analysis.transient.simulation import Simulation, mean_of
-from eventkit.analysis.transient.trajectories import CELLS, Blocks, Stops
-from eventkit.ceilings.cutting import raises_limits
+from eventkit.analysis.transient.outcome import Outcome, warn_if_stuck
+from eventkit.analysis.transient.questions import Question
+from eventkit.analysis.transient.simulation import Simulation
+from eventkit.analysis.transient.trajectories import CELLS, Blocks, Made, Stops
+from eventkit.analysis.workers import Replicator, Workers
+from eventkit.ceilings.cutting import raising
 from eventkit.ceilings.limits import guarded
-from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.couplings.event_chain import origin
 from eventkit.errors import InputError, RunError, located, unknown, whole
-from eventkit.forward.integrals import Integrals, Observable, SimulationMethod, Walks
+from eventkit.forward.integrals import Integrals, Observable, SimulationMethod
 from eventkit.forward.jumping.compiled_walks import LoopStepper
-from eventkit.forward.runs import AUTO, BUILT_IN, find_backend, in_true_time
+from eventkit.forward.runs import AUTO, BUILT_IN, find_backend, in_true_time, stepper_for
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import Exhausted, step_limit
-from eventkit.kernel.stepper import Backend, FullStepper
+from eventkit.kernel.stepper import Backend
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
-from eventkit.model.reward_functions import Formula, held
+from eventkit.model.reward_functions import Formula, held, held_by_name
+from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics.intervals import Estimate
-from eventkit.structure.outline import Outline
+from eventkit.statistics.sequential import Goal, Series, run_to_goal
+from eventkit.structure.measuring.added_rewards import bare, with_rewards
+from eventkit.structure.measuring.measures import key_names
 from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import truncation
 from eventkit.support import costs
@@ -49,12 +55,9 @@ _WATCHED_QUEUES = 1000
 """The most queues in a compiled run for which looking at every state is cheap."""
 _WATCHED_STEPS = 5000
 """The most steps in any other run for which it is."""
-_ENDINGS_SEEN = 1000
-"""The runs that are searched for a deadlock."""
 
 
 @shows_progress
-@raises_limits
 def simulate(
     model: Model | Chain,
     n: int | None = None,
@@ -73,6 +76,13 @@ def simulate(
     jobs: int | None = None,
     max_steps: int | None = None,
     progress: Callable[[int, int], None] | bool | None = None,
+    precision: float | None = None,
+    only: Sequence[str] = (),
+    rewards: Mapping[str, Formula] | None = None,
+    percentiles: float | Sequence[float] = (),
+    within: float | Sequence[float] = (),
+    every: float | None = None,
+    cluster: Any = None,
 ) -> Simulation:
     """Make independent runs forward in time. They need no stationary law, unless they start from it.
 
@@ -81,10 +91,10 @@ def simulate(
     model
         A model or a chain, such as `load` returns.
     n
-        How many runs: by default 1,000, or fewer if they are long.
+        How many runs: by default 1,000, or fewer if they are long. With a `precision`, the most.
     time
         When to stop, in steps if time is discrete. By default never with `until`, and else after several hundred
-        occurrences of a typical event.
+        occurrences of a typical event. If it is given without `until`, so is every measure of `estimate` up to then.
     until, before
         Conditions, each an expression, a function of the state, the name of a reward or of a state, or "empty". A run
         ends when either holds, and is a hit if `until` does. One that starts where `before` holds must first leave
@@ -103,13 +113,24 @@ def simulate(
     confidence
         The chance that an interval holds the true value.
     seed
-        Repeats the runs, whatever `jobs` is. By default one is drawn, and kept in the result.
+        Repeats the runs, whatever `jobs` and `cluster` are. By default one is drawn, and kept in the result.
     jobs
         Threads; by default, one a core.
     max_steps
         The most steps in one run, and in one exact sample. By default it depends on the cost of a step.
     progress
-        True shows a line on standard error. A function is called with the runs done so far, and the number in all.
+        True shows a line on standard error. A function is called with the runs done so far, and the number planned.
+    precision
+        The relative half-width to go on to. It applies to `only`; or else to any percentiles, and to the chance and the
+        time of a hit, or the rewards, or the mean lengths.
+    only, rewards
+        As for `estimate`. With `until`, the keys are rewards, "probability", "hitting_time" and its percentiles.
+    percentiles, within
+        Of the times of the customers who come before `time`, each followed to its end; or with `until`, of a hit.
+    every
+        The length of the `intervals` of time, for each of which the measures are given too.
+    cluster
+        A Dask scheduler's address or client, to make the runs in place of threads.
 
     Returns
     -------
@@ -123,103 +144,199 @@ def simulate(
     RunError
         If a run passes `max_steps`, since dropping it would bias the rest; or if no exact sample can be drawn.
     """
-    chain = as_chain(model)
-    seed = streams.resolve_seed(seed)
-    keep = whole("keep", keep)
-    max_steps = step_limit(max_steps)
     until, before = held(until, "until"), held(before, "before")
-    _check(start, strategy, until, before, confidence)
-    discrete = chain.rate is None or method == "discrete"
-    if discrete or until is None or time not in (None, math.inf):
-        chain.require_own_time()
-    horizon = Horizon.of(chain, time, open_ended=until is not None, discrete=discrete)
-    if accumulate is None:
-        accumulate = _is_cheap_to_watch(chain, horizon, until) and _can_integrate(chain, method, backend)
-    rewards = dict(chain.rewards) if accumulate else {}
-    observables: list[Observable] = list(rewards.values())
-    stops = None
-    dead_ends = None
-    if until is not None:
-        observables, stops = _with_stops(chain, observables, until, before, start)
-        if horizon.end == math.inf:
-            dead_ends = DeadEnds.of(chain, [observables[stops.until], observables[stops.before]])
-        if dead_ends:
-            stops = attrs.evolve(stops, dead_end=len(observables))
-            observables.append(dead_ends)
-    backend_name, found = find_backend(chain, Integrals(observables, method), backend)
-    built_in = backend_name == BUILT_IN
-    if built_in and truncation(chain).limits:
-        observables.append(guarded(chain, Reward("0", 0.0, chain.space)))
-    observer = Integrals(observables, method)
-    stepper = in_true_time(chain, observer, backend_name, found)
-    compiled = isinstance(stepper, LoopStepper)
-    n = _usual_count(chain, stepper, horizon) if n is None else whole("n", n, 1, _MOST_RUNS)
-    runs = Blocks(
-        chain=chain,
-        stepper=stepper,
-        observer=observer,
-        compiled=compiled,
-        max_steps=max_steps or stepper.max_steps,
-        seed=seed,
-        end=horizon.end,
-        grid=np.zeros(0) if stops else _grid(chain, horizon, discrete),
-        stops=stops,
-        keep=min(keep, n),
-        logs=compiled or bool(observables) or (built_in and horizon.steps <= _WATCHED_STEPS),
-        sampler=Sampler.prepare(chain, seed, strategy, max_steps) if start == "stationary" else None,
-    )
-    with located(origin(chain)):
-        try:
-            walks, steps, means, trajectories = runs.make(n, horizon.steps, jobs, listener(progress, truediv))
-        except Exhausted:
-            error = f"a forward run did not end within {runs.max_steps:,} steps"
-            if stops and horizon.end == math.inf:
-                advice = dead_end_advice(chain, [observables[stops.until], observables[stops.before]])
-                if advice:
-                    raise RunError(f"{error}. {advice}") from None
-            advice = "shorten --time" if horizon.end < math.inf else "set --time; `rare` is for what is seldom reached"
-            raise RunError(f"{error}. Raise --max-steps, or {advice}") from None
-        box = _box_at_the_end(runs, walks, before is not None)
-        estimates = {
-            name: mean_of(reward(walks.states), *extremes(reward, chain.space, box), confidence)
-            for name, reward in chain.rewards.items()
-        }
-    if dead_ends:
-        dead_ends.prolong(walks, list(rewards.values()))
-    if start == "initial":  # a sampler warns by itself
-        _warn_if_stuck(chain, walks, stops)
-    totals = {name: walks.totals[:, place] for place, name in enumerate(rewards)}
-    result = Simulation(
-        space=chain.space,
-        outline=Outline.of(chain),
-        seed=seed,
-        method=stepper.name if built_in else backend_name,
+    _check(start, strategy, until, before, every)
+    goal = Goal.of(precision, 2, confidence)
+    call = _Call(
+        goal=attrs.evolve(goal, n=None if n is None else whole("n", n, 1, _MOST_RUNS), lenient=not only),
+        time=time,
+        until=until,
+        before=before,
         start=start,
-        time=horizon.end,
-        confidence=confidence,
-        states=chain.space.shifted(walks.states),
-        times=walks.times,
-        steps=steps,
-        estimates=estimates,
-        totals=totals,
-        accumulated={name: _accumulated(chain, name, totals[name], horizon.end, confidence) for name in totals},
-        trajectories=tuple(attrs.evolve(run, states=chain.space.shifted(run.states)) for run in trajectories),
-        grid=runs.grid,
-        means=chain.space.shifted(means),
-        box=None if box is None else chain.space.shifted(box),
+        strategy=strategy,
+        method=method,
+        accumulate=accumulate,
+        keep=whole("keep", keep),
+        seed=streams.resolve_seed(seed),
+        max_steps=step_limit(max_steps),
+        only=key_names(only),
+        rewards=None if rewards is None else held_by_name(rewards),
+        request=Request.of(percentiles, within),
+        every=every,
     )
-    return _with_hits(result, walks, stops) if stops else result
+    needs_chain = start == "stationary" or method != "auto"
+    first, backend = first_that_serves(forms_of(model, backend, needs_chain), follows=until is None)
+    report = listener(progress, truediv)
+    return raising(first, lambda chain: call.run(with_rewards(chain, call.rewards), backend, jobs, cluster, report))
 
 
-def _check(start: str, strategy: Any, until: Formula | None, before: Formula | None, confidence: float) -> None:
+@attrs.frozen(eq=False, kw_only=True)
+class _Call:
+    """The arguments of `simulate`, as far as they can be checked without the model."""
+
+    goal: Goal
+    time: float | None
+    until: Formula | None
+    before: Formula | None
+    start: Start
+    strategy: Any
+    method: SimulationMethod
+    accumulate: bool | None
+    keep: int
+    seed: int
+    max_steps: int | None
+    only: tuple[str, ...]
+    rewards: Mapping[str, Formula] | None
+    request: Request
+    every: float | None
+
+    def run(self, chain: FullChain, wanted: str | Backend, jobs: int | None, cluster: Any, report: Any) -> Simulation:
+        outcome = self._prepared(chain, wanted)
+        blocks = outcome.blocks
+        goal = outcome.goal
+        _require_room(goal.n or 0, len(chain.space))
+
+        def progress(share: float) -> None:
+            report(series.done, round(series.done / share))
+
+        workers = Workers(jobs, cluster, progress if report else None)
+        with located(origin(chain)), workers.series(cast(Replicator, blocks)) as series:
+            try:
+                made = run_to_goal(cast(Series[Made], series), goal, outcome.shortfalls)
+            except Exhausted:
+                raise _endless(blocks) from None
+            result = outcome.result(made)
+        if self.start == "initial":  # a sampler warns by itself
+            warn_if_stuck(chain, made.walks, blocks.stops)
+        return result
+
+    def _prepared(self, chain: FullChain, wanted: str | Backend) -> Outcome:
+        discrete = chain.rate is None or self.method == "discrete"
+        horizon = self._horizon(chain, wanted, discrete)
+        accumulated = self._accumulated(chain, wanted, horizon)
+        observables, stops, dead_ends = self._observables(chain, accumulated, horizon)
+        name, backend = find_backend(chain, Integrals(observables, self.method), wanted)
+        if name == BUILT_IN and truncation(chain).limits:
+            observables.append(guarded(bare(chain), Reward("0", 0.0, chain.space)))
+        observer = Integrals(observables, self.method)
+        stepper = in_true_time(chain, observer, name, backend)
+        is_short = horizon.steps <= _WATCHED_STEPS
+        if chain.counters and not stops:
+            logs = is_short and backend.obstacle(bare(chain), Integrals([Reward("0", 0.0, chain.space)])) is None
+        else:
+            logs = isinstance(stepper, LoopStepper) or bool(observables) or (name == BUILT_IN and is_short)
+        grid = np.zeros(0) if stops else _grid(chain, horizon, discrete)
+        course = Course(grid, edges_of(horizon.end, self.every, discrete), discrete=discrete)
+        over_time = None
+        if not stops and horizon.end > 0 and (self._wants_measures or chain.counters):
+            question = Question(
+                chain=chain,
+                backend=(name, backend),
+                stepper=stepper,
+                observer=observer,
+                edges=course.edges,
+                by_period=self.every is not None,
+                only=self.only,
+                request=self.request,
+                discrete=discrete,
+                steps=horizon.steps,
+                n=self.goal.n or _USUAL_RUNS,
+                max_steps=self.max_steps,
+            )
+            with located(origin(chain)):
+                over_time, looks = interruptibly(question.prepared)
+            course = attrs.evolve(course, looks=looks)
+        blocks = Blocks(
+            chain=chain,
+            backend=backend,
+            observer=observer,
+            accumulated=accumulated,
+            steps=horizon.steps,
+            max_steps=self.max_steps or stepper.max_steps,
+            seed=self.seed,
+            course=course,
+            stops=stops,
+            over_time=over_time,
+            keep=self.keep,
+            logs=logs,
+            sampler=self._sampler(chain),
+            built=stepper,
+        )
+        goal = self.goal if self.goal.n or self.goal.precision else attrs.evolve(self.goal, n=_usual_count(blocks))
+        method = stepper.name if name == BUILT_IN else name
+        return Outcome(blocks, goal, method, self.only, self.request, self.before is not None, dead_ends)
+
+    @property
+    def _wants_measures(self) -> bool:
+        return any((self.time is not None, self.only, self.request, self.every is not None, self.goal.precision))
+
+    def _horizon(self, chain: FullChain, wanted: str | Backend, discrete: bool) -> Horizon:
+        if discrete or self.until is None or self.time not in (None, math.inf):
+            chain.require_own_time()
+        rate = (
+            stepper_for(chain, Integrals(), find_backend(chain, Integrals(), wanted)[1]).rate
+            if chain.counters
+            else None
+        )
+        horizon = Horizon.of(chain, self.time, self.until is not None, discrete, rate)
+        if horizon.end == 0 and self.until is None and (self.only or self.request or self.every is not None):
+            raise InputError("nothing can be measured over a time of 0")
+        return horizon
+
+    def _accumulated(self, chain: FullChain, wanted: str | Backend, horizon: Horizon) -> tuple[str, ...]:
+        """The rewards that are integrated. Runs that measure themselves have that from their snapshots."""
+        accumulate = self.accumulate
+        if accumulate is None:
+            is_cheap = chain.counters is not None or _is_cheap_to_watch(chain, horizon, self.until)
+            accumulate = is_cheap and _can_integrate(chain, self.method, wanted)
+        return tuple(name for name in chain.rewards if accumulate and (name in self.only or not self.only))
+
+    def _observables(
+        self, chain: FullChain, accumulated: Sequence[str], horizon: Horizon
+    ) -> tuple[list[Observable], Stops | None, DeadEnds | None]:
+        observables: list[Observable] = [chain.rewards[name] for name in accumulated]
+        if self.until is None:
+            return observables, None, None
+        observables, stops = _with_stops(chain, observables, self.until, self.before, self.start)
+        conditions = [observables[stops.until], observables[stops.before]]
+        dead_ends = DeadEnds.of(bare(chain), conditions) if horizon.end == math.inf else None
+        if dead_ends:
+            return [*observables, dead_ends], attrs.evolve(stops, dead_end=len(observables)), dead_ends
+        return observables, stops, None
+
+    def _sampler(self, chain: FullChain) -> Sampler | None:
+        if self.start != "stationary":
+            return None
+        return Sampler.prepare(bare(chain), self.seed, self.strategy, self.max_steps)
+
+
+def _require_room(n: int, queues: int) -> None:
+    try:
+        np.empty((n, queues), np.int64)
+    except (MemoryError, ValueError):
+        raise RunError(f"{n:,} runs of {queues:,} queues do not fit in memory") from None
+
+
+def _endless(blocks: Blocks) -> RunError:
+    error = f"a forward run did not end within {blocks.max_steps:,} steps"
+    stops = blocks.stops
+    if stops and blocks.end == math.inf:
+        conditions = [blocks.observer.observables[place] for place in (stops.until, stops.before)]
+        if advice := dead_end_advice(bare(blocks.chain), conditions):
+            return RunError(f"{error}. {advice}")
+    advice = "shorten --time" if blocks.end < math.inf else "set --time; `rare` is for what is seldom reached"
+    return RunError(f"{error}. Raise --max-steps, or {advice}")
+
+
+def _check(start: str, strategy: Any, until: Formula | None, before: Formula | None, every: float | None) -> None:
     if start not in STARTS:
         raise unknown("start", start, STARTS)
     if start != "stationary" and strategy != "auto":
         raise InputError("a strategy draws exact samples, so it needs --start stationary")
     if before is not None and until is None:
         raise InputError("before needs until, the condition that may come first")
-    if not 0 < confidence < 1:
-        raise InputError(f"the confidence must be between 0 and 1, not {confidence!r}")
+    if every is not None and until is not None:
+        raise InputError("--every is for runs that all last until --time, so it does not go with --until")
 
 
 def _is_cheap_to_watch(chain: FullChain, horizon: Horizon, until: Formula | None) -> bool:
@@ -230,7 +347,7 @@ def _is_cheap_to_watch(chain: FullChain, horizon: Horizon, until: Formula | None
 
 def _can_integrate(chain: FullChain, method: str, wanted: str | Backend) -> bool:
     _, backend = find_backend(chain, Integrals((), method), wanted)
-    return backend.obstacle(chain, Integrals(list(chain.rewards.values()), method)) is None
+    return backend.obstacle(bare(chain), Integrals(list(chain.rewards.values()), method)) is None
 
 
 def _with_stops(
@@ -246,10 +363,10 @@ def _with_stops(
     return [*observables, hit, miss], Stops(until=len(observables), before=len(observables) + 1, returns=returns)
 
 
-def _usual_count(chain: FullChain, stepper: FullStepper, horizon: Horizon) -> int:
+def _usual_count(blocks: Blocks) -> int:
     """How many runs to make by default. An interval needs two."""
-    in_time = costs.SIMULATION / stepper.cost / (horizon.steps + 1)
-    in_memory = CELLS // len(chain.space)
+    in_time = costs.SIMULATION / blocks.cost
+    in_memory = CELLS // len(blocks.chain.space)
     return max(2, int(min(_USUAL_RUNS, in_time, in_memory)))
 
 
@@ -258,48 +375,3 @@ def _grid(chain: FullChain, horizon: Horizon, discrete: bool) -> Floats:
     points = max(1, min(_POINTS, CELLS // len(chain.space), int(horizon.steps) // 2))
     grid = np.linspace(0, horizon.end, points + 1)
     return np.unique(np.rint(grid)) if discrete else grid
-
-
-def _box_at_the_end(runs: Blocks, walks: Walks, has_before: bool) -> Floats | None:
-    """Where runs can end, if only conditions end them. It bounds the interval of a queue that was always the same."""
-    stops = runs.stops
-    if stops is None or runs.end < math.inf:
-        return None
-    places = [stops.until, stops.before] if has_before else [stops.until]
-    if not walks.values[:, places].any(axis=1).all():
-        return None
-    alike = np.flatnonzero(np.ptp(walks.states, axis=0) == 0)
-    conditions = [runs.observer.observables[place] for place in places]
-    return ending_box(runs.chain, conditions, alike, entered=runs.sampler is None)
-
-
-def _accumulated(chain: FullChain, name: str, totals: Floats, end: float, confidence: float) -> Estimate:
-    """The mean of the `totals` of a reward, over runs that last until `end` at most."""
-    low, high = extremes(chain.rewards[name], chain.space)
-    least = low * end if low < 0 and end > 0 else 0
-    most = high * end if high > 0 and end > 0 else 0
-    return mean_of(totals, least, most, confidence)
-
-
-def _with_hits(result: Simulation, walks: Walks, stops: Stops) -> Simulation:
-    hits = walks.values[:, stops.until] != 0
-    return attrs.evolve(
-        result,
-        hits=hits,
-        probability=mean_of(hits.astype(float), 0, 1, result.confidence),
-        hitting_time=mean_of(walks.times[hits], 0, result.time, result.confidence) if hits.any() else None,
-        returns=stops.returns,
-    )
-
-
-def _warn_if_stuck(chain: FullChain, walks: Walks, stops: Stops | None) -> None:
-    """Warn of an absorbing start, or of a deadlock where runs most often ended other than by meeting a condition."""
-    structure = structure_of(chain)
-    structure.warn_of_absorbing_start()
-    rows = np.arange(len(walks.states))
-    if stops:
-        rows = rows[~walks.values[:, [stops.until, stops.before]].any(axis=1)]
-    endings = Counter(state.tobytes() for state in walks.states[rows[:_ENDINGS_SEEN]])
-    if endings:
-        commonest, _ = endings.most_common(1)[0]
-        structure.warn_of_deadlock(np.frombuffer(commonest, walks.states.dtype))

@@ -7,6 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eventkit.analysis.answers import Tabled
+from eventkit.analysis.transient.over_time import Interval
 from eventkit.analysis.transient.trajectories import Trajectory
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.statistics.intervals import Estimate, bounded_mean, clopper_pearson
@@ -14,11 +16,12 @@ from eventkit.statistics.results import Marginal
 from eventkit.statistics.summary import lines
 from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Flags, Floats, Ints
+from eventkit.support.doubts import Doubt, distinct
 from eventkit.support.results import Result
 
 
 @attrs.frozen(eq=False)
-class Simulation(Result):
+class Simulation(Result, Tabled):
     """Independent forward runs. Each array has a row a run, except `grid` and `means`.
 
     Attributes
@@ -37,6 +40,14 @@ class Simulation(Result):
         With `until`: whether each run met it, the chance of that, and the mean time of the runs that did.
     returns
         Whether `until` held in the initial state, so that a hit is a return there.
+    of_hits
+        With `until`: any percentiles of the time of a hit, and chances of one within a limit, as "hitting_time_p90".
+    over_time, intervals
+        With a `time` and no `until`: the tables of `estimate` over that time, and over each part that `every` makes.
+    queues, events, tables, averages
+        Those of `over_time`, and its averages of the rewards. Each of the `tables` is an attribute too.
+    precision, reached, doubts, notes
+        As in `Estimates`.
     """
 
     space: Space = attrs.field(repr=False)
@@ -59,6 +70,12 @@ class Simulation(Result):
     hitting_time: Estimate | None = None
     returns: bool = False
     outline: Outline = attrs.field(kw_only=True)
+    of_hits: Mapping[str, Estimate] = attrs.field(factory=dict, kw_only=True)
+    over_time: Interval | None = attrs.field(default=None, kw_only=True)
+    intervals: tuple[Interval, ...] = attrs.field(default=(), kw_only=True)
+    precision: float | None = attrs.field(default=None, kw_only=True)
+    reached: bool | None = attrs.field(default=None, kw_only=True)
+    doubts: list[Doubt] = attrs.field(factory=list, kw_only=True, converter=distinct)
     _box: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
     """The least and the greatest value that each column can have at the end, if more is known than its range."""
 
@@ -73,6 +90,26 @@ class Simulation(Result):
         means = self.space.valued(self.states).mean(axis=0)
         return dict(zip(self.names, means.tolist(), strict=True))
 
+    @property
+    def queues(self) -> Mapping[str, Mapping[str, Estimate]]:
+        return self.over_time.queues if self.over_time else {}
+
+    @property
+    def events(self) -> Mapping[str, Mapping[str, Estimate]]:
+        return self.over_time.events if self.over_time else {}
+
+    @property
+    def tables(self) -> Mapping[str, Mapping[str, Any]]:
+        return self.over_time.tables if self.over_time else {}
+
+    @property
+    def averages(self) -> Mapping[str, Estimate]:
+        return self.over_time.estimates if self.over_time else {}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(each.message for each in self.doubts)
+
     def law(self) -> tuple[Ints, Floats]:
         """The distinct states in which runs ended, and the share of the runs in each."""
         states, counts = np.unique(self.states, axis=0, return_counts=True)
@@ -83,6 +120,20 @@ class Simulation(Result):
         return {name: self._marginal(columns) for name, columns in lines(self.space)}
 
     def _report(self) -> dict[str, Any]:
+        report = self._of_the_runs()
+        whole = self.over_time
+        if whole:
+            tables = {name: table for name, table in self.tables.items() if name not in report}
+            report |= {"averages": self.averages, "queues": self.queues, "events": self.events}
+            report |= tables if any(tables.values()) else {}
+        if whole and (whole.percentiles or whole.within):
+            report |= {"percentiles": whole.percentiles, "within": whole.within}
+        if self.intervals:
+            report["intervals"] = self.intervals
+        standing = {"precision": self.precision, "reached": self.reached, "doubts": self.doubts, "notes": self.notes}
+        return report | dict(self.of_hits) | standing
+
+    def _of_the_runs(self) -> dict[str, Any]:
         return {
             "n": len(self.states),
             "seed": self.seed,

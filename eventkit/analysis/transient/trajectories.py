@@ -1,22 +1,26 @@
 """Making forward runs in blocks, and keeping the trajectories of the first few."""
 
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
 
-from eventkit.errors import RunError
+from eventkit.analysis.transient.course import Course, Looks, Part
+from eventkit.analysis.transient.over_time import OverTime, Seen
+from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.integrals import Integrals, Leg, Log, Walks
-from eventkit.forward.runs import Runs
+from eventkit.forward.jumping.compiled_walks import LoopStepper
+from eventkit.forward.observers import Grid, Snapshots
+from eventkit.forward.runs import Runs, stepper_for
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.stepper import FullStepper
-from eventkit.runtime.threads import in_order
 from eventkit.sampling.sampler import Sampler
-from eventkit.support import costs
-from eventkit.support.arrays import Floats, Ints
+from eventkit.support.arrays import Floats, Ints, Words
 
 CELLS = 2**22
 """The most numbers in a block of states, or in one trajectory."""
@@ -64,16 +68,53 @@ class Stops:
         return walks
 
 
-@attrs.frozen(eq=False, kw_only=True)
+class _Block(NamedTuple):
+    walks: Walks
+    steps: Ints
+    trajectories: list[Trajectory]
+
+
+@attrs.frozen(eq=False, slots=False)
+class Made:
+    """The first so many runs: their `blocks`, each column's `sums` on the grid, and what was `seen` of the measures."""
+
+    blocks: tuple[_Block, ...]
+    sums: Floats
+    seen: Seen | None
+
+    def __add__(self, other: "Made") -> "Made":
+        seen = self.seen + other.seen if self.seen and other.seen else None
+        return Made(self.blocks + other.blocks, self.sums + other.sums, seen)
+
+    @cached_property
+    def n(self) -> int:
+        return sum(len(block.steps) for block in self.blocks)
+
+    @cached_property
+    def walks(self) -> Walks:
+        return Walks(*map(np.concatenate, zip(*(block.walks for block in self.blocks), strict=True)))
+
+    @property
+    def steps(self) -> Ints:
+        return np.concatenate([block.steps for block in self.blocks])
+
+    @property
+    def trajectories(self) -> list[Trajectory]:
+        return [run for block in self.blocks for run in block.trajectories]
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Blocks:
-    """How to make forward runs. They go in blocks that depend on the question alone, so threads change nothing.
+    """The `Replicator` of forward runs. They go in blocks that depend on the question alone, so threads change nothing.
 
     Attributes
     ----------
-    compiled
-        Whether the observer is compiled into the stepper, so that a small block costs no more for each run.
-    end, grid, stops
-        When runs end, and either the times at which to look at them or the conditions that end them sooner.
+    observer, accumulated
+        What the runs integrate; and the names of the first of those, which are rewards.
+    steps
+        About how many a run takes.
+    course, stops, over_time
+        The times at which runs are looked at; and either the conditions that end them sooner, or what is measured.
     keep, logs
         How many runs give a trajectory, and whether it has every move. Each kept run is then a block by itself.
     sampler
@@ -81,70 +122,139 @@ class Blocks:
     """
 
     chain: FullChain
-    stepper: FullStepper
+    backend: Any
     observer: Integrals
-    compiled: bool
+    accumulated: tuple[str, ...]
+    steps: float
     max_steps: int
     seed: int
-    end: float
-    grid: Floats
+    course: Course
     stops: Stops | None
+    over_time: OverTime | None
     keep: int
     logs: bool
     sampler: Sampler | None
+    built: FullStepper | None = None
+    """The stepper, which a cluster's worker builds again."""
 
-    def make(
-        self, n: int, steps: float, jobs: int | None, progress: Callable[[int, int], None] | None
-    ) -> tuple[Walks, Ints, Floats, tuple[Trajectory, ...]]:
-        """`n` runs of about `steps` each: their ends, their steps, each column's mean on the grid, trajectories."""
-        queues = len(self.chain.space)
-        try:
-            walks = Walks.blank(np.broadcast_to(self.chain.initial, (n, queues)), len(self.observer.observables))
-            taken = np.zeros(n, np.int64)
-        except (MemoryError, ValueError):
-            raise RunError(f"{n:,} runs of {queues:,} queues do not fit in memory") from None
-        alone = self.keep if self.logs else 0
-        edges = [*range(alone), *range(alone, n, self._block_size(steps)), n]
+    def __getstate__(self) -> dict[str, Any]:
+        over_time = self.over_time and attrs.evolve(self.over_time, timed=None)
+        return attrs.asdict(self, recurse=False) | {"built": None, "over_time": over_time}
 
-        def work(block: int, _count: int, halt: Halt) -> tuple[Floats, list[Trajectory]]:
-            rows = slice(edges[block], edges[block + 1])
-            return self._block(Walks._make(array[rows] for array in walks), taken[rows], rows.start, halt)
+    @cached_property
+    def stepper(self) -> FullStepper:
+        return self.built or stepper_for(self.chain, self.observer, self.backend)
 
-        sums = np.zeros((len(self.grid), queues))
-        trajectories = []
-        with closing(in_order(work, 0, len(edges) - 1, jobs, 1)) as parts:
-            for done, (part, kept) in zip(edges[1:], parts, strict=True):
-                sums += part
-                trajectories += kept
-                if progress:
-                    progress(done, n)
-        return walks, taken, sums / n, tuple(trajectories)
+    @property
+    def end(self) -> float:
+        return float(self.course.edges[-1])
 
-    def _block_size(self, steps: float) -> int:
-        size = self.stepper.batch_size
-        if self.compiled:
-            size = int(min(_COMPILED_RUNS, costs.TRAJECTORY_BLOCK / self.stepper.cost / (steps + 1)))
-        return max(1, min(size, CELLS // len(self.chain.space)))
+    @property
+    def cost(self) -> float:
+        return (self.steps + 1) * self.stepper.cost + (self.over_time.cost(self.course.looks) if self.over_time else 0)
 
-    def _block(self, walks: Walks, steps: Ints, first: int, halt: Halt) -> tuple[Floats, list[Trajectory]]:
-        """Make the runs from number `first` on, in place. Gives each column's sum on the grid, and trajectories."""
-        size, queues = walks.states.shape
+    @property
+    def together(self) -> int:
+        """Unless the observer is compiled in, a small block costs more for each run."""
+        return 1 if isinstance(self.stepper, LoopStepper) or self.chain.counters else self.most
+
+    @property
+    def most(self) -> int:
+        size = _COMPILED_RUNS if isinstance(self.stepper, LoopStepper) else self.stepper.batch_size
+        snapshots = 1 if self.chain.counters else 1 + self.course.looks
+        cells = snapshots * len(self.chain.space) + (self.over_time.cells if self.over_time else 0)
+        return max(1, min(size, CELLS // cells))
+
+    def observe(self, first: int, count: int, halt: Halt) -> Made:
+        is_alone = self.logs and (self.stops or not self.chain.counters)
+        alone = range(first, min(self.keep, first + count)) if is_alone else ()
+        edges = [*alone, *([first + len(alone)] if len(alone) < count else []), first + count]
+        made = [self._block(start, stop - start, halt) for start, stop in pairwise(edges)]
+        return sum(made[1:], made[0])
+
+    def _block(self, first: int, size: int, halt: Halt) -> Made:
+        """Make the runs from number `first` on."""
+        chain = self.chain
+        starts = np.broadcast_to(chain.initial, (size, len(chain.space)))
         if self.sampler:
-            walks.states[:], _ = self.sampler.draw(first, size, halt)
+            starts, _ = self.sampler.draw(first, size, halt)
         keys = streams.keys(self.seed, first, size, streams.SIMULATE)
-        runs = Runs(self.stepper, self.observer, keys, walks.states, halt, self.max_steps)
+        walks = Walks.blank(starts, len(self.observer.observables))
         kept = min(size, max(0, self.keep - first))
-        log = _log_from(walks.states[0]) if kept and self.logs else None
-        sums = np.zeros((len(self.grid), queues))
-        seen = np.zeros((kept, len(self.grid), queues), np.int64)
-        for point, time in enumerate(self.grid):
-            walks.extend(slice(None), runs.record(Leg(time, start=walks.times[0], log=log)))
-            sums[point] = self.chain.space.valued(walks.states).sum(axis=0, dtype=float)
-            seen[:, point] = walks.states[:kept]
+        over_time = self.over_time
+        sheet = over_time.followers.sheet(size) if over_time and over_time.followers else None
+        if chain.counters and not self.stops:
+            runs: Runs = self._counted(keys, halt, sheet)
+            log = None
+        else:
+            runs = Runs(self.stepper, self.observer, keys, starts, halt, self.max_steps)
+            log = _log_from(starts[0]) if kept and self.logs else None
+
+        sums = np.zeros((len(self.course.grid), len(chain.space)))
+        on_grid = np.zeros((kept, *sums.shape), np.int64)
+        totals = np.zeros((len(self.course.edges) - 1, over_time.measures.rows.size if over_time else 0, size))
+        for part in () if self.stops else self._legs(runs, walks, log, totals):
+            if part.point is not None:
+                sums[part.point] = chain.space.valued(walks.states).sum(axis=0, dtype=float)
+                on_grid[:, part.point] = walks.states[:kept]
         if self.stops:
             walks.extend(slice(None), self.stops.race(runs, self.end, log))
-        steps[:] = runs.budget.steps
-        return sums, self._trajectories(walks, log, seen)
+        trajectories = self._trajectories(walks, log, on_grid)
+        if self.logs and isinstance(runs, CountedRuns):
+            trajectories = [self._again(keys[[row]], on_grid[[row]], halt) for row in range(kept)]
+        block = _Block(walks, runs.budget.steps.copy(), trajectories)
+        if over_time is None:
+            return Made((block,), sums, None)
+        stuck: frozenset[int] = frozenset()
+        if over_time.followers and sheet and isinstance(runs, CountedRuns):
+            stuck = over_time.followers.finish(runs)
+        elif over_time.followers and sheet:
+            stuck = over_time.followers.on_chain(sheet, self.seed, first, starts, halt)
+        return Made((block,), sums, over_time.seen(totals, sheet, stuck))
+
+    def _counted(self, keys: Words, halt: Halt, sheet: Any) -> CountedRuns:
+        """Runs that measure themselves, and enter their customers in any `sheet`."""
+        followers = self.over_time.followers if self.over_time else None
+        observer = followers.observer if followers else Snapshots()
+        stepper = stepper_for(self.chain, observer, self.backend)
+        runs = CountedRuns(stepper, observer, keys, self.chain.initial, halt, self.max_steps)
+        runs.enter = followers.entering(sheet, len(keys)) if followers else None
+        return runs
+
+    def _legs(self, runs: Runs, walks: Walks, log: Log | None, totals: Floats) -> Iterator[Part]:
+        """Take `runs` through each part of the course in turn. It extends their `walks`, and fills any `totals`."""
+        measures = self.over_time.measures if self.over_time else None
+        names = self.accumulated if measures else ()
+        rows = [measures.rows.rewards.start + measures.rewards.index(name) for name in names] if measures else []
+        integrals = walks.totals[:, : len(rows)]
+        looks = None
+        for part in self.course.parts():
+            time = part.end - part.start
+            if isinstance(runs, CountedRuns):
+                if measures and time:
+                    count = self.course.looks_in(time)
+                    gained = runs.totals(measures, Grid(count, time / count))
+                    totals[part.period] += gained
+                    integrals += gained[rows].T
+                walks.states[:] = runs.states
+                walks.times[:] = part.end
+            elif measures and time:
+                looks = looks or Looks(self.course, part.period, runs, len(self.chain.space))
+                looks.through(part, walks, log)
+                if part.end == looks.end:
+                    totals[part.period] = looks.totals(measures)
+                    totals[part.period, rows] = integrals.T - totals[: part.period, rows].sum(axis=0)  # which are exact
+                    looks = None
+            else:
+                walks.extend(slice(None), runs.record(Leg(part.end, start=part.start, log=log)))
+            yield part
+
+    def _again(self, key: Words, on_grid: Ints, halt: Halt) -> Trajectory:
+        """Every move of a run that measured itself, which takes the same path when it is made again step by step."""
+        log = _log_from(self.chain.initial)
+        runs = Runs(self.stepper, self.observer, key, self.chain.initial, halt, self.max_steps)
+        log.states[0] = runs.states[0]
+        return self._trajectories(cast(Walks, runs.record(Leg(self.end, log=log))), log, on_grid)[0]
 
     def _trajectories(self, walks: Walks, log: Log | None, seen: Ints) -> list[Trajectory]:
         """Every move, if `log` holds them all. Otherwise the states `seen` on the grid, or else the first moves."""
@@ -155,7 +265,7 @@ class Blocks:
             return [Trajectory(times, states, complete=True)]
         if log is not None and self.stops:
             return [Trajectory(log.times, log.states, complete=False)]
-        return [Trajectory(self.grid, states, complete=False) for states in seen]
+        return [Trajectory(self.course.grid, states, complete=False) for states in seen]
 
 
 def _log_from(state: Ints) -> Log:

@@ -53,7 +53,7 @@ class Follower:
         return np.bincount(self._subjects, places[self._sources], self.tracks.subjects) > 0
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_FollowedRuns":
-        return _FollowedRuns(self, keys, states, budget, _blank(_LEAST_VISITS, len(self.kinds)))
+        return _FollowedRuns(self, keys, np.array(states, np.int64), budget, _blank(_LEAST_VISITS, len(self.kinds)))
 
 
 def _unfinished(held: tuple[Any, ...], closed: float) -> Flags:
@@ -65,6 +65,11 @@ def _unfinished(held: tuple[Any, ...], closed: float) -> Flags:
     return found
 
 
+def _room_for(sizes: Ints) -> Ints:
+    """For each place, a power of two that is over twice its size."""
+    return 2 ** np.frexp(2 * sizes)[1].astype(np.int64)
+
+
 def _blank(room: int, kinds: int) -> Visits:
     runs, subjects, fates = np.zeros((3, room), np.int64)
     return Visits(runs, subjects, fates, np.empty(room), np.empty((room, kinds)))
@@ -72,14 +77,20 @@ def _blank(room: int, kinds: int) -> Visits:
 
 @attrs.define
 class _FollowedRuns:
-    """Runs that are recorded once, from their `starts`. The visits of the present one have been `handed` so far."""
+    """Runs that are recorded once, from their `lengths`, which then become those at their ends.
+
+    The visits of the present one have been `handed` so far.
+    """
 
     stepper: Follower
     keys: Words
-    starts: Ints
+    lengths: Ints
     budget: Budget
     visits: Visits
     handed: int = 0
+
+    def states(self, rows: Ints) -> Ints:
+        return self.lengths[rows]
 
     def record(self, rows: Ints, cohort: CohortWindow) -> Flags:
         """Once a subject's customers have failed to leave, it is not waited for again."""
@@ -95,9 +106,9 @@ class _FollowedRuns:
         """Make one run, and give the subjects that did not finish; or None if it lacked room, and must be repeated."""
         stepper = self.stepper
         tracks = stepper.tracks
-        state = self.starts[row].astype(np.int64)
+        state = self.lengths[row].copy()
         sizes = tracks.sizes(state)
-        room = np.maximum(stepper.room, 2 ** np.frexp(2 * sizes)[1].astype(np.int64))
+        room = np.maximum(stepper.room, _room_for(sizes))
         places, customers = following.rings(sizes, room, cohort.from_start)
         closed = float(cohort.length * stepper.rate)
         moves = np.empty((log_size(tracks.cases), ENTRY), np.int64)
@@ -119,19 +130,22 @@ class _FollowedRuns:
             fresh = slice(max(self.handed - logged, 0), count)
             logged += count
             if logged > self.handed:
-                cohort.enter(Visits(*(each[fresh] for each in self.visits[:5])), np.array([row]))
+                runs, subjects, fates, came, times, _ = self.visits
+                visits = Visits(runs[fresh], subjects[fresh], fates[fresh], came[fresh], times[fresh])
+                cohort.enter(visits, np.array([row]))
                 self.handed = logged
         if self.budget.halt[0]:
             raise Halted
         if ending in (following.DONE, following.TOO_LONG):
             self.budget.charge(np.array([row]), steps)
+            self.lengths[row] = state
             if ending == following.DONE:
                 return np.zeros(len(wanted), bool)
             return wanted & stepper.subjects_in(_unfinished(held, closed))
-        self._make_room(ending, room)
+        self._make_room(ending, room, following.sizes_of(places))
         return None
 
-    def _make_room(self, ending: int, room: Ints) -> None:
+    def _make_room(self, ending: int, room: Ints, sizes: Ints) -> None:
         if ending == following.MISCOUNTED:
             raise RunError("an event moved a customer who was not there, so the model's view of its customers is wrong")
         if ending == following.LOG_FULL:
@@ -140,3 +154,4 @@ class _FollowedRuns:
         needed = 4 * room[ending]
         grown = slice(None) if needed * len(room) <= _SHARED_ROOM else slice(ending, ending + 1)
         self.stepper.room[grown] = np.maximum(self.stepper.room[grown], needed)
+        self.stepper.room = np.maximum(self.stepper.room, _room_for(2 * sizes))  # or each would have its own turn

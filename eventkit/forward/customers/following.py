@@ -52,6 +52,10 @@ def rings(sizes: Any, room: Any, counted: bool) -> tuple[Any, Any]:
     return places, customers
 
 
+def sizes_of(places: Any) -> Any:
+    return places[:, _SIZE]
+
+
 @jit
 def next_unfinished(held: Any, closed: float, start: int) -> int:
     """The first awaited place from `start` on that holds one who came up to the time `closed`; or else `NOWHERE`."""

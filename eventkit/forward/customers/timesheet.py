@@ -67,6 +67,11 @@ class Layout:
         return (pool + (0 if period is None else 1 + period) * len(self.pools)) * self.kinds + kind
 
     @cached_property
+    def places(self) -> dict[tuple[int, ...], int]:
+        """The place of each pool."""
+        return {pool: place for place, pool in enumerate(self.pools)}
+
+    @cached_property
     def by_subject(self) -> tuple[Ints, Ints]:
         """Where the pools of each subject begin in a list, and that list."""
         pairs = sorted((subject, pool) for pool, subjects in enumerate(self.pools) for subject in subjects)

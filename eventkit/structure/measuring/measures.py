@@ -110,7 +110,7 @@ class Measures:
         self.traffic: Traffic | None = None
         if chain.traced is not None and chain.holds_queues and self._lines:
             self._events = event_names(chain.traced.model, MOST_LINES)
-            self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact)
+            self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact, transient)
             for pieces in self._lines.spans:  # servers can be added up only if all are counted in the same way
                 self.traffic.staffed[pieces] = self.traffic.staffed[pieces].any()
         columns = len(space) if has_own_tables else len(self.line_of)
@@ -167,20 +167,25 @@ class Measures:
         self.fill_spans(totals)
         return totals
 
-    def counted_totals(self, time: float, gains: Floats, states: Ints) -> Floats:
-        """The totals over a `time` in which counters made these `gains`, and runs were seen in `states`.
+    @property
+    def reward_functions(self) -> list[Any]:
+        return [self.chain.rewards[name] for name in self.rewards]
 
-        Both are as `Counting.count` gives them.
-        """
+    def average_rewards(self, states: Ints) -> Floats:
+        """By run and reward, the average over `states`, which are by run, look and column."""
+        runs, _, columns = states.shape
+        averages = [each.reshape(runs, -1).mean(axis=1) for each in self._rewards_of(states.reshape(-1, columns))]
+        return np.reshape(averages, (-1, runs)).T
+
+    def counted_totals(self, time: float, gains: Floats, rewards: Floats) -> Floats:
+        """The totals over a `time` in which counters made these `gains`, and the `rewards` had these integrals."""
         assert self.counted is not None
         rows = self.rows
-        space = self.chain.space
         totals = np.empty((rows.size, len(gains)))
         totals[ONE_ROW] = time
-        for row, values in enumerate(self._rewards_of(states.reshape(-1, len(space))), rows.rewards.start):
-            totals[row] = time * values.reshape(len(gains), -1).mean(axis=1)
+        totals[rows.rewards] = rewards.T
         totals[rows.sums] = self.counted.totals(gains)
-        totals[rows.columns] = gains[:, : len(space)].T
+        totals[rows.columns] = gains[:, : len(self.chain.space)].T
         return totals
 
     def _rewards_of(self, states: Ints, variant: Any = None) -> Iterator[Floats]:
@@ -200,6 +205,11 @@ class Measures:
     def pairs(self, totals: Floats) -> Floats:
         """For each measure, its rows of `totals`: above the line, and below."""
         return totals[[[measure.above, measure.below] for measure in self.all]]
+
+    def refusals(self, loss: Measure) -> int:
+        """The row of those whom a view's measure of `loss` counts as soon as they come."""
+        own = self.sums.refusals.get(loss.path) if self.sums else None
+        return loss.above if own is None else self.rows.sums.start + own
 
     def arranged(self, estimates: Sequence[Estimate]) -> dict[str, Any]:
         """The fields of `Answers`, from an estimate for each measure."""
@@ -287,10 +297,10 @@ class Measures:
                     )
                 elif self.traffic.servers[columns].max() < UNBOUNDED:  # there is no share of infinitely many
                     yield Measure("queues", name, "utilisation", utilisation, ONE_ROW, 0, min(most, 1), min(most, 1))
-                yield Measure(
-                    "queues", name, "throughput", throughput, ONE_ROW, 0, self._bound(flows[line]), flows[line]
-                )
-                yield Measure("queues", name, "time", length, throughput, 0, np.inf, most)  # Little's law
+                flow = flows[line]
+                yield Measure("queues", name, "throughput", throughput, ONE_ROW, 0, self._bound(flow), flow)
+                if flow or not self._transient:  # or else nobody can leave
+                    yield Measure("queues", name, "time", length, throughput, 0, np.inf, most)  # Little's law
 
     def _bound(self, flow: float) -> float:
         """A bound on a flow, from the greatest that the traffic knows of."""

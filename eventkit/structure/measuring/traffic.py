@@ -39,10 +39,11 @@ class Firings(NamedTuple):
 class Traffic:
     """The flows of a model whose queues fall into lines, and whose events past the first `entries` count as one.
 
-    If it is `exact`, every way in which picks can fall is tried, however many they are.
+    If it is `exact`, every way in which picks can fall is tried, however many they are. If it is `transient`, not as
+    many go as come, and a throughput is of those who go.
     """
 
-    def __init__(self, events: Events, line_of: Ints, entries: int, exact: bool) -> None:
+    def __init__(self, events: Events, line_of: Ints, entries: int, exact: bool, transient: bool = False) -> None:
         self.model = events.model
         self._effects = [effect_of(update) for update in events.updates]
         self._cache = Cache()
@@ -58,6 +59,7 @@ class Traffic:
         for staffing in staffing_of(self.model):
             self.staffed[line_of[staffing.columns]] = True
         leaving, entering = self._greatest_flows()
+        entering = leaving if transient else entering
         # As many come as go, so count whichever the slower events do: it varies less from state to state.
         self.signs = np.where(entering < leaving, 1, -1).astype(np.int8)[line_of]
         self.greatest_throughput: Floats = np.minimum(leaving, entering)

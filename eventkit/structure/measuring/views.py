@@ -27,12 +27,16 @@ LIMITS = "limits"
 
 @attrs.frozen(eq=False)
 class Sums:
-    """Row `i` is the sum of `functions` with the `weights[i]`. `rows` gives those above and below each measure."""
+    """Row `i` is the sum of `functions` with the `weights[i]`. `rows` gives those above and below each measure.
+
+    `refusals` gives the row of each measure's `refused`, if it has that.
+    """
 
     functions: tuple[Reward, ...]
     weights: Floats
     rows: Mapping[Path, tuple[int, int | None]]
     ratios: Mapping[Path, Ratio]
+    refusals: Mapping[Path, int]
 
     @classmethod
     def of(cls, chain: FullChain) -> "Sums":
@@ -83,12 +87,13 @@ def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
         return len(sums) - 1
 
     rows = {path: (row(each.above), None if each.below is None else row(each.below)) for path, each in ratios.items()}
+    refusals = {path: row(each.refused) for path, each in ratios.items() if each.refused is not None}
     cells = [(at, place(function), weight) for at, terms in enumerate(sums) for weight, function in terms]
     weights = np.zeros((len(sums), len(place_of_term)))
     for at, column, weight in cells:
         weights[at, column] += weight
     functions = tuple(Reward("a measure", term, space) for term in place_of_term)
-    return Sums(functions, weights, rows, ratios)
+    return Sums(functions, weights, rows, ratios, refusals)
 
 
 def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:

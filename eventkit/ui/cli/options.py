@@ -1,6 +1,7 @@
 """The options that commands share."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,6 +56,15 @@ Guarantee = Annotated[
     typer.Option(metavar="NAME", help="The weakest that will do: exact, truncated, unbiased or approximate."),
 ]
 Backend = Annotated[str, typer.Option(metavar="NAME", help="What runs the model forward: chain, or a plugin's.")]
+Rewards = Annotated[
+    list[str] | None, typer.Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
+]
+Percentiles = Annotated[
+    list[float] | None, typer.Option("--percentile", metavar="P", help="Add a percentile of customers' times: 99.")
+]
+Within = Annotated[
+    list[float] | None, typer.Option("--within", metavar="TIME", help="Add the share of customers who take no longer.")
+]
 Explain = Annotated[bool, typer.Option("--explain", help="Print the plan: what the pilots chose, and why.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_picture, help="Draw a picture of the result.")]
@@ -79,3 +89,16 @@ def load(path: Path, settings: list[str] | None, plugins: list[str] | None) -> "
 
     parameters = dict(assignment("--set", text) for text in settings or ())
     return load(path, parameters, plugins or ())
+
+
+def rewards(texts: Iterable[str]) -> dict[str, str]:
+    """The expressions that `--reward` gives, by name."""
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, expression = (part.strip() for part in text.partition("="))
+        if not (name and expression) or name.endswith(("<", ">", "!")) or expression.startswith("="):
+            raise InputError(f'--reward {text}: expected NAME=EXPRESSION, such as "busy=front > 0"')
+        if name in found:
+            raise InputError(f"--reward {name} is given twice")
+        found[name] = expression
+    return found

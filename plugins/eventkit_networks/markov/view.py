@@ -131,8 +131,9 @@ def _end_to_end(everywhere: Sequence[Part], origin: CustomerClass) -> dict[str, 
         size = sum(origin.population.values())
         return measures | {"mean": attrs.evolve(measures["mean"], least=size, most=size)}
     entering = _joined([part.flows.admitted for part in parts])
-    offered = entering + _joined([part.flows.turned_away for part in everywhere])
-    return _measures(parts, _joined([part.flows.done for part in parts]), entering, offered, pools)
+    refused = _joined([part.flows.turned_away for part in everywhere])
+    measures = _measures(parts, _joined([part.flows.done for part in parts]), entering, entering + refused, pools)
+    return measures | {"loss": attrs.evolve(measures["loss"], refused=refused)}
 
 
 def _failures(station: Station, site: Site | None) -> dict[str, Ratio]:

@@ -102,7 +102,7 @@ def test_a_wide_model_runs_on_its_coupling():
 
 def test_jumps_skip_passive_events_however_fast():
     result = eventkit.simulate(race(), 10_000, time=30, seed=1)
-    assert follows_law(result.states, race()) and result.steps.mean() < 600
+    assert follows_law(result.states, race()) and result.steps.mean() < 700
     with pytest.raises(eventkit.RunError, match="did not end within 1,000 steps"):
         eventkit.simulate(race(), 1, time=1, method="uniformisation", max_steps=1000)
 

@@ -97,8 +97,7 @@ class Timed:
         self, counts: Counts, layout: Layout, burst: float, confidence: float, period: int | None = None
     ) -> list[TimeLaw]:
         """The law of each that is wanted, over the whole time or in a `period`. `burst` is as for `Counts.law`."""
-        places = {pool: place for place, pool in enumerate(layout.pools)}
-        rows = [layout.row(places[each.pool], each.kind, period) for each in self.wanted]
+        rows = [layout.row(layout.places[each.pool], each.kind, period) for each in self.wanted]
         laws = {row: counts.law(row, layout.unit or 1, burst, confidence) for row in dict.fromkeys(rows)}
         return [laws[row] for row in rows]
 

@@ -1,6 +1,6 @@
 """`eventkit estimate`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,15 +34,9 @@ def command(
     backend: options.Backend = "auto",
     explain: options.Explain = False,
     only: Only = None,
-    rewards: Annotated[
-        list[str] | None, typer.Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
-    ] = None,
-    percentiles: Annotated[
-        list[float] | None, typer.Option("--percentile", metavar="P", help="Add a percentile of customers' times: 99.")
-    ] = None,
-    within: Annotated[
-        list[float] | None, typer.Option(metavar="TIME", help="Add the share of customers who take no longer.")
-    ] = None,
+    rewards: options.Rewards = None,
+    percentiles: options.Percentiles = None,
+    within: options.Within = None,
     length: Annotated[float | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
     warmup: Annotated[float | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
     sweep: Sweep = None,
@@ -97,7 +91,7 @@ def command(
         "length": length,
         "warmup": warmup,
         "strategy": strategy,
-        "rewards": _rewards(rewards or ()),
+        "rewards": options.rewards(rewards or ()),
         "percentiles": percentiles or (),
         "within": within or (),
     }
@@ -156,19 +150,6 @@ def _sweep(
         for value, point in zip(curve.values, curve.results, strict=True):
             show_plan(f"Plan at {name} = {value:g}", point.plan)
     status.exit_if_interrupted()
-
-
-def _rewards(texts: Sequence[str]) -> dict[str, str]:
-    """The expressions that `--reward` gives, by name."""
-    rewards: dict[str, str] = {}
-    for text in texts:
-        name, _, expression = (part.strip() for part in text.partition("="))
-        if not (name and expression) or name.endswith(("<", ">", "!")) or expression.startswith("="):
-            raise InputError(f'--reward {text}: expected NAME=EXPRESSION, such as "busy=front > 0"')
-        if name in rewards:
-            raise InputError(f"--reward {name} is given twice")
-        rewards[name] = expression
-    return rewards
 
 
 def _show_result(

@@ -8,6 +8,7 @@ import typer
 
 from eventkit.errors import InputError
 from eventkit.ui.cli import options, output
+from eventkit.ui.cli.sweep import Only
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
@@ -22,6 +23,14 @@ def command(
     time: Annotated[float | None, typer.Option(help="When to stop; in steps, if time is discrete.")] = None,
     until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
     before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
+    precision: Annotated[
+        float | None, typer.Option(help="Relative half-width to go on to; -n is then the most.")
+    ] = None,
+    only: Only = None,
+    rewards: options.Rewards = None,
+    percentiles: options.Percentiles = None,
+    within: options.Within = None,
+    every: Annotated[float | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
     start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
     strategy: options.Strategy = "auto",
     method: Annotated[str, typer.Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
@@ -38,16 +47,18 @@ def command(
     confidence: options.Confidence = 0.95,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     settings: options.Set = None,
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run forward in time: trajectories, the law at a time, hitting times and accumulated rewards."""
+    """Run forward in time: measures up to a time, the law then, trajectories and hitting times."""
     model = options.load(path, settings, plugins)
     if backward:
-        given = any(option is not None for option in (n, time, until, before, out, accumulate))
+        given = any(option is not None for option in (n, time, until, before, out, accumulate, precision, every))
+        given = given or any((only, rewards, percentiles, within, cluster))
         if given or start != "initial" or method != "auto" or backend != "auto":
             raise InputError("--backward watches one run from the past, and takes no options for forward runs")
         _backward(model, seed, strategy, max_steps, plot, as_json)
@@ -75,6 +86,13 @@ def command(
             jobs=jobs,
             max_steps=max_steps,
             progress=lambda done, total: report(done / total),
+            precision=precision,
+            only=only or (),
+            rewards=options.rewards(rewards or ()),
+            percentiles=percentiles or (),
+            within=within or (),
+            every=every,
+            cluster=cluster,
         )
     columns = save(out, result.space, result.trajectories, force) if out else []
     description = _description(result, until, before)
@@ -108,6 +126,7 @@ def _show(result: "Simulation") -> None:
     from eventkit.ui.display.pages.runs import SimulationPage
 
     output.page(SimulationPage(result))
+    output.doubts(result.doubts)
 
 
 def _show_saved(result: "Simulation", out: Path, columns: list[str]) -> None:

@@ -7,6 +7,7 @@ from eventkit.ui.display.pages.page import Page
 
 _PAGES = {
     "Answers": "answers.AnswersPage",
+    "Interval": "runs.IntervalPage",
     "Solution": "answers.SolutionPage",
     "Sweep": "sweeps.SweepPage",
     "Drawn": "samples.SamplesPage",

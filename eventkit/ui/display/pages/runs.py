@@ -1,15 +1,18 @@
 """The pages of forward runs, and of one backward run."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
 
 from eventkit.analysis.transient.backward import BackwardRun
+from eventkit.analysis.transient.over_time import Interval
 from eventkit.analysis.transient.simulation import Simulation
 from eventkit.spelling import spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import figure, interval
+from eventkit.ui.display.answers import cells, flat, leading, sections, with_swept
 from eventkit.ui.display.marginals import STATES, marginal_table
+from eventkit.ui.display.pages.answers import AnswersPage
 from eventkit.ui.display.pages.page import Frame, Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import TextTable
@@ -32,16 +35,47 @@ class SimulationPage(Page[Simulation]):
         return f"{text}, seed {runs.seed}"
 
     def headline(self) -> Mapping[str, Estimate]:
+        whole = self.shown.over_time
+        if whole and self._is_about_measures:
+            return {**leading(whole, bool(whole.outline.only), None), **self.shown.estimates}
         found = self._of_hits() or self.shown.estimates
         if found or self.shown.space.state_names:
             return found
         return {f"{name}.mean": law.mean for name, law in self.shown.marginals().items()}
 
+    def every(self) -> Mapping[str, Estimate]:
+        whole = self.shown.over_time
+        return {**dict(flat(whole) if whole else ()), **self.headline()}
+
+    @property
+    def _is_about_measures(self) -> bool:
+        """Whether measures over time were asked for by name, or by a percentile or a limit."""
+        whole = self.shown.over_time
+        return whole is not None and bool(whole.outline.only or whole.percentiles or whole.within)
+
     def tables(self) -> list[TextTable]:
         runs = self.shown
         heading = f"{100 * runs.confidence:g}% interval"
         hits = TextTable(("", "value", heading), [(name, *_cells(each)) for name, each in self._of_hits().items()])
-        return [table for table in (hits, self._ends(), self._rewards(heading)) if table.rows]
+        ends = [] if runs.outline.only else [self._ends()]
+        return [table for table in (hits, *ends, self._rewards(heading), *self._over_time()) if table.rows]
+
+    def _over_time(self) -> Iterator[TextTable]:
+        """The tables of `estimate`, and then the main measures of each interval."""
+        runs = self.shown
+        if runs.over_time is None:
+            return
+        for title, rows in sections(runs.over_time, "average").items():
+            if title != "reward" or not runs.accumulated:
+                yield TextTable.of(f"{title}, from 0 to {runs.time:,.12g}", cells(rows))
+        spans = [f"{each.start:,.12g} to {each.end:,.12g}" for each in runs.intervals]
+        yield TextTable.of("interval", cells(dict(zip(spans, self._by_interval(), strict=True))))
+
+    def _by_interval(self) -> list[dict[str, Estimate]]:
+        intervals = self.shown.intervals
+        only = bool(self.shown.outline.only)
+        rows = [leading(each, only) for each in intervals]
+        return rows if only else with_swept(rows, intervals)
 
     def remarks(self) -> list[str]:
         runs = self.shown
@@ -63,13 +97,22 @@ class SimulationPage(Page[Simulation]):
         return state_table(runs.space, runs.states).join(named)
 
     def draw(self, canvas: Canvas, title: str) -> None:
-        from eventkit.ui.display.plots.trajectories import plot_simulation
+        from eventkit.ui.display.plots.answers import plot_answers
+        from eventkit.ui.display.plots.intervals import plot_intervals
+        from eventkit.ui.display.plots.trajectories import plot_simulation, time_label
 
-        plot_simulation(canvas, title, self.shown)
+        runs = self.shown
+        if runs.intervals:
+            rows = [dict(flat(each)) for each in runs.intervals] if canvas.only else self._by_interval()
+            plot_intervals(canvas, title, time_label(runs), [0, *(each.end for each in runs.intervals)], rows)
+        elif runs.over_time and self._is_about_measures:
+            plot_answers(canvas, title, {"": runs.over_time})
+        else:
+            plot_simulation(canvas, title, runs)
 
     def _of_hits(self) -> dict[str, Estimate]:
         found = {"probability of a hit": self.shown.probability, "mean time of a hit": self.shown.hitting_time}
-        return {name: each for name, each in found.items() if each is not None}
+        return {name: each for name, each in (found | dict(self.shown.of_hits)).items() if each is not None}
 
     def _ends(self) -> TextTable:
         runs = self.shown
@@ -88,6 +131,12 @@ class SimulationPage(Page[Simulation]):
             for name, total in self.shown.accumulated.items():
                 rows[name] += _cells(total)
         return TextTable(header, list(rows.values()))
+
+
+class IntervalPage(AnswersPage):
+    def heading(self) -> str:
+        interval = cast(Interval, self.shown)
+        return f"from {interval.start:,.12g} to {interval.end:,.12g}"
 
 
 class BackwardPage(Page[BackwardRun]):

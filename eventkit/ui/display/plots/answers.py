@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from eventkit.analysis.answers import Answers
-from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.kernel.space import Family
 from eventkit.model.sections import END_TO_END
 from eventkit.statistics.intervals import Estimate
@@ -28,7 +28,7 @@ def plot_answers(canvas: Canvas, title: str, answers: Mapping[str, Answers]) -> 
     first, *others = (_panels(each, prefix, brief=place > 0) for place, (prefix, each) in enumerate(answers.items()))
     further = {name: draw for each in others for name, draw in each.items()}
     leader = next(iter(answers.values()))
-    tails = tail_panels(leader) if isinstance(leader, Estimates) else {}
+    tails = tail_panels(cast(Any, leader)) if hasattr(leader, "tails") else {}
     each_panel(canvas, title, tails if tails and not canvas.only else further | first | tails)
 
 

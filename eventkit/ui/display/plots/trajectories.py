@@ -53,7 +53,7 @@ def _plot_with_laws(canvas: Canvas, title: str, result: "Simulation") -> None:
                 mean = result.means[:, columns].mean(axis=1)
                 wide.plot(result.grid, mean, color="black", label=f"mean of {len(result.states):,}")
             _law(narrow, result.states[:, columns].mean(axis=1))
-            wide.set(xlabel=_time_label(result), ylabel=label(name, columns))
+            wide.set(xlabel=time_label(result), ylabel=label(name, columns))
             _label_values(wide, result.space)
         top, _ = pairs[0]
         if top.lines:
@@ -67,12 +67,12 @@ def _plot_with_hits(canvas: Canvas, title: str, result: "Simulation") -> None:
     with panels(canvas, title, [*(name for name, _ in shown), "hitting time"]) as (*axes, last):
         for axis, (name, columns) in zip(axes, shown, strict=True):
             _trajectories(axis, result, columns)
-            axis.set(xlabel=_time_label(result), ylabel=label(name, columns))
+            axis.set(xlabel=time_label(result), ylabel=label(name, columns))
             _label_values(axis, result.space)
         times = np.sort(result.times[result.hits])
         ranks = np.unique(np.linspace(0, len(times), _MOVES).astype(int))
         last.step(np.append(0, times)[ranks], ranks / len(result.hits), where="post")
-        last.set(xlabel=_time_label(result), ylabel="probability of a hit by then")
+        last.set(xlabel=time_label(result), ylabel="probability of a hit by then")
 
 
 def _shown(canvas: Canvas, space: Space) -> list[tuple[str, slice]]:
@@ -81,7 +81,7 @@ def _shown(canvas: Canvas, space: Space) -> list[tuple[str, slice]]:
     return [(name, at) for name, at in every if {name, f"{name} at the end"} & set(canvas.only)] or every[:_LINES]
 
 
-def _time_label(result: "Simulation") -> str:
+def time_label(result: "Simulation") -> str:
     return "steps" if result.method == "discrete" else "time"
 
 
