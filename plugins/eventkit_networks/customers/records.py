@@ -50,11 +50,14 @@ NEXT_ARRIVAL, NEXT_MEMBER, NEXT_LAP, NEXT_DRAW = (
 )  # fmt: skip
 """Odd numbers that move an address on: to a stream's next arrival, within a group, round a loop, and within a visit."""
 
+LINE = np.dtype([("head", np.int32), ("tail", np.int32)], align=True)
+"""The ends of a list of entities."""
+
 
 def _record(**names_by_type: str) -> np.dtype[Any]:
     """A record with these fields, each given among the names of its type."""
     types: dict[str, Any] = {"word": np.uint64, "real": float, "long": np.int64, "short": np.int32, "byte": np.int8}
-    types["line"] = np.dtype([("head", np.int32), ("tail", np.int32)], align=True)
+    types["line"] = LINE
     fields = [(name, types[kind]) for kind, names in names_by_type.items() for name in names.split()]
     return np.dtype(fields, align=True)
 

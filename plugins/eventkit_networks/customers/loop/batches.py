@@ -3,7 +3,7 @@
 from typing import Any
 
 from eventkit_networks.customers.loop import lists
-from eventkit_networks.customers.loop.access import alarm_at, column_at, entity_at, step_at, wholes_at
+from eventkit_networks.customers.loop.access import alarm_at, column_at, entity_at, step_at, whole_at
 from eventkit_networks.customers.loop.calendar import cancel, schedule
 from eventkit_networks.customers.loop.draws import draw
 from eventkit_networks.customers.loop.entities import create, discard
@@ -37,7 +37,7 @@ def _load(run: Any, node: Any) -> None:
     batch.key = first.key
     batch.draws = LATER_DRAWS
     batch.count = min(node.waiting, node.most)
-    batch.work = draw(run, batch, step, wholes_at(run.numbers)[step.table + batch.count - 1], MAIN_DRAW)
+    batch.work = draw(run, batch, step, whole_at(run.numbers, step.table + batch.count - 1).value, MAIN_DRAW)
     last = batch
     for _ in range(batch.count):
         customer = entity_at(run.entities, node.line.head)

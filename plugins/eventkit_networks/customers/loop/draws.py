@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.extension import draw_time_in_python, jit, mix
-from eventkit_networks.customers.loop.access import law_at, reals_at, wholes_at
+from eventkit_networks.customers.loop.access import law_at, reals_at, whole_at
 from eventkit_networks.customers.loop.parts import borrowed, inlined, part
 from eventkit_networks.customers.records import LONGEST, NEXT_DRAW
 
@@ -40,15 +40,14 @@ def draw_next(run: Any, entity: Any, step: Any, law: int) -> int:
 @part
 def choose(run: Any, entity: Any, step: Any, number: int) -> int:
     """One of a step's outcomes. Its table has the least word of each, halved, and then the outcomes."""
-    numbers = wholes_at(run.numbers)
     chance = np.int64(word_of(entity, step, number) >> np.uint64(1))
     place = step.table
     left = step.count
     while left > 1:
         half = left >> 1
-        place += half * (numbers[place + half] <= chance)
+        place += half * (whole_at(run.numbers, place + half).value <= chance)
         left -= half
-    return numbers[place + step.count]
+    return whole_at(run.numbers, place + step.count).value
 
 
 @jit

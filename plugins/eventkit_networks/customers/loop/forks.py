@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eventkit_networks.customers.loop import lists
-from eventkit_networks.customers.loop.access import entity_at, step_at, wholes_at
+from eventkit_networks.customers.loop.access import entity_at, step_at, whole_at
 from eventkit_networks.customers.loop.draws import mixed
 from eventkit_networks.customers.loop.entities import create, discard
 from eventkit_networks.customers.loop.parts import inlined
@@ -16,7 +16,6 @@ from eventkit_networks.customers.records import CUSTOMER, FAMILY, NOBODY, PRESEN
 @inlined
 def fork(run: Any, step: Any, customer: Any) -> None:
     """Send a piece each way. The step's table has the first step of each, and then the word that names it."""
-    numbers = wholes_at(run.numbers)
     customer.key += step.lap
     customer.entered = run.now
     customer.is_admitted = True
@@ -25,8 +24,8 @@ def fork(run: Any, step: Any, customer: Any) -> None:
     family.count = step.count
     family.need = step.need
     for place in range(step.table, step.table + step.count):
-        piece = create(run, CUSTOMER, numbers[place])
-        piece.key = mixed(customer.key + np.uint64(numbers[place + step.count]))
+        piece = create(run, CUSTOMER, whole_at(run.numbers, place).value)
+        piece.key = mixed(customer.key + np.uint64(whole_at(run.numbers, place + step.count).value))
         piece.began = run.now
         piece.is_admitted = True
         piece.parent = family.me

@@ -70,7 +70,7 @@ def _register(function: F, attribute: str) -> F:
         key = staticmethod(function)
 
         def generic(self, arguments: tuple[Any, ...], _: Any) -> Any:
-            return translated(tuple(map(_widened, arguments))).signature
+            return translated(tuple(map(types.unliteral, arguments))).signature
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = translated(signature.args)
@@ -80,9 +80,3 @@ def _register(function: F, attribute: str) -> F:
     infer_global(function, types.Function(Template))
     lower_builtin(function, types.VarArg(types.Any))(lower)
     return function
-
-
-def _widened(kind: Any) -> Any:
-    """Signed numbers are all passed in 64 bits, so that a part is translated only once."""
-    kind = types.unliteral(kind)
-    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind

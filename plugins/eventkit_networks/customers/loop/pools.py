@@ -3,7 +3,7 @@
 from typing import Any
 
 from eventkit_networks.customers.loop import lists
-from eventkit_networks.customers.loop.access import entity_at, node_at, step_at, wholes_at
+from eventkit_networks.customers.loop.access import entity_at, node_at, step_at, whole_at
 from eventkit_networks.customers.loop.entities import create, discard
 from eventkit_networks.customers.loop.lines import join_line, quit_line
 from eventkit_networks.customers.loop.parts import inlined, part
@@ -75,7 +75,7 @@ def give_back(run: Any, step: Any, customer: Any) -> None:
     while before.ticket:
         ticket = entity_at(run.entities, before.ticket)
         taken_at = step_at(run.steps, ticket.step)
-        if wholes_at(run.numbers)[step.keeps + taken_at.pool]:
+        if whole_at(run.numbers, step.keeps + taken_at.pool).value:
             before = ticket
             continue
         before.ticket = ticket.ticket

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eventkit_networks.customers.loop.access import node_at, wholes_at
+from eventkit_networks.customers.loop.access import node_at, whole_at
 from eventkit_networks.customers.loop.draws import word_of
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.records import NEVER, ROUND_ROBIN, SHORTEST
@@ -14,7 +14,7 @@ _HALF = np.uint64(32)
 
 @inlined
 def _target(run: Any, router: Any, choice: int) -> Any:
-    return node_at(run.nodes, wholes_at(run.numbers)[router.table + choice])
+    return node_at(run.nodes, whole_at(run.numbers, router.table + choice).value)
 
 
 @inlined
@@ -77,4 +77,4 @@ def route(run: Any, step: Any, customer: Any) -> int:
         choice = _shortest_sampled(run, router, step, customer)
     else:
         choice = _shortest(run, router, step, customer)
-    return wholes_at(run.numbers)[step.table + choice]
+    return whole_at(run.numbers, step.table + choice).value

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eventkit_networks.customers.loop import lists
-from eventkit_networks.customers.loop.access import step_at, wholes_at
+from eventkit_networks.customers.loop.access import step_at, whole_at
 from eventkit_networks.customers.loop.calendar import schedule
 from eventkit_networks.customers.loop.draws import choose, draw
 from eventkit_networks.customers.loop.entities import create
@@ -27,7 +27,7 @@ def arrive(run: Any, stream: Any) -> Any:
         schedule(run, stream, run.now + draw(run, stream, step, step.law, MAIN_DRAW), CAME)
     else:
         stream.work += 1
-        schedule(run, stream, wholes_at(run.numbers)[stream.work], CAME)
+        schedule(run, stream, whole_at(run.numbers, stream.work).value, CAME)
     first = create(run, CUSTOMER, step.next)
     first.key = stream.key
     first.began = run.now
@@ -47,4 +47,4 @@ def open_stream(run: Any, step: Any, stream: Any) -> None:
         schedule(run, stream, run.now + stream.work, CAME)
         stream.work = 0
     else:
-        schedule(run, stream, wholes_at(run.numbers)[stream.work], CAME)
+        schedule(run, stream, whole_at(run.numbers, stream.work).value, CAME)

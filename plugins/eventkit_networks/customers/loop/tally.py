@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from eventkit_networks.customers.loop.access import column_at, reals_at, visit_at
+from eventkit_networks.customers.loop.access import column_at, real_at, visit_at
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.records import ASIDE, FATES, LOST, PRESENT, TOTALS, TURNED_AWAY, UNSET, WAITING
 
 
 @inlined
 def add(run: Any, step: int, total: int, amount: int) -> None:
-    reals_at(run.totals)[step * TOTALS + total] += amount
+    real_at(run.totals, step * TOTALS + total).value += amount
 
 
 @inlined
