@@ -56,9 +56,8 @@ LINE = np.dtype([("head", np.int32), ("tail", np.int32)], align=True)
 
 def _record(**names_by_type: str) -> np.dtype[Any]:
     """A record with these fields, each given among the names of its type."""
-    types: dict[str, Any] = {"word": np.uint64, "real": float, "long": np.int64, "short": np.int32, "byte": np.int8}
-    types["line"] = LINE
-    fields = [(name, types[kind]) for kind, names in names_by_type.items() for name in names.split()]
+    types = {"word": np.uint64, "real": float, "long": np.int64, "short": np.int32, "byte": np.int8, "line": LINE}
+    fields: Any = [(name, types[kind]) for kind, names in names_by_type.items() for name in names.split()]
     return np.dtype(fields, align=True)
 
 
@@ -85,6 +84,7 @@ STEP = _record(
 """One class at one place, as `steps.Step` has it. `table`, `keeps` and `trace` are places in the run's `numbers`."""
 
 NODE = _record(
+    real="safe_work",
     short="servers capacity busy present waiting clock",
     line="line door serving idle",
     byte="style when_full is_ordered has_roster has_seats is_plain wears rule first_trait first_sign second_trait "

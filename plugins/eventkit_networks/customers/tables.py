@@ -22,6 +22,8 @@ _UNLIMITED = 2**30
 """Stands for infinitely many servers or places."""
 _LOTTERY_TICKS = 2**28
 """The mean of the exponential times by which a line is put in random order."""
+_SAFE_SHARE = 0.99
+"""Leaves room for rounding in a lower bound on the time to a failure."""
 _SPARE = 8
 """The most entities that one turn of the loop makes, beside a group, the pieces of a fork, or places in pools."""
 
@@ -146,6 +148,7 @@ class Tables:
         if failures := station.failures:
             wears = not is_memoryless(failures.up)
             fields |= {"up": self._law(failures.up), "down": self._law(failures.down), "wears": wears}
+            fields["safe_work"] = _SAFE_SHARE * failures.up.mean * self.ticks.scale / 2**63
         if batch := station.batch:
             fields |= {"most": batch.most, "least": batch.least, "wait": self.ticks.exactly(batch.wait)}
         return fields

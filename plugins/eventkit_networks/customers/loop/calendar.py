@@ -6,13 +6,16 @@ from 1. An empty one holds the number of the next that is free.
 
 from typing import Any
 
-from eventkit_networks.customers.loop.access import alarm_at, earlier, entity_at
+from eventkit_networks.customers.loop.access import alarm_at, earlier, entity_at, prefetch
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.records import ENTITY_BITS, NEVER
 
 KIND_SHIFT = 60
 _SERIAL_MASK = 2 ** (KIND_SHIFT - ENTITY_BITS) - 1
 _ENTITY_MASK = 2**ENTITY_BITS - 1
+_WIDE = 2**12
+_CONTENDERS = 4
+"""With that many leaves, entities are seldom in the processor's cache. So the next of each quarter are sent for."""
 
 
 @inlined
@@ -48,7 +51,7 @@ def _widen(run: Any) -> None:
     run.width *= 2
 
 
-@part
+@inlined
 def schedule(run: Any, entity: Any, time: int, kind: int) -> None:
     """Give an alarm to an entity that has none. It takes the leaf of the one that just rang, to spare a pass."""
     leaf = run.fired
@@ -89,4 +92,7 @@ def ring(run: Any, alarm: Any) -> Any:
     run.now = alarm.time
     run.fired = entity.leaf
     entity.leaf = 0
+    if run.width >= _WIDE:
+        for place in range(_CONTENDERS, 2 * _CONTENDERS):
+            prefetch(entity_at(run.entities, alarm_at(run.calendar, place).order & _ENTITY_MASK))
     return entity

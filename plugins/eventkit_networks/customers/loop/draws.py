@@ -18,7 +18,7 @@ def word_of(entity: Any, step: Any, number: int) -> Any:
     return mixed(entity.key + step.salt + np.uint64(number) * np.uint64(NEXT_DRAW))
 
 
-@part
+@inlined
 def _variable(run: Any, law: Any, word: Any) -> int:
     return int(min(_draw_time(reals_at(run.curves), law.number, word) * law.scale + 0.5, float(LONGEST)))
 
@@ -37,7 +37,7 @@ def draw_next(run: Any, entity: Any, step: Any, law: int) -> int:
     return draw(run, entity, step, law, entity.draws - 1)
 
 
-@part
+@inlined
 def choose(run: Any, entity: Any, step: Any, number: int) -> int:
     """One of a step's outcomes. Its table has the least word of each, halved, and then the outcomes."""
     chance = np.int64(word_of(entity, step, number) >> np.uint64(1))

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from eventkit_networks.customers.loop.access import entity_at, step_at
 from eventkit_networks.customers.loop.calendar import schedule
-from eventkit_networks.customers.loop.draws import draw_next
+from eventkit_networks.customers.loop.draws import draw_next, word_of
 from eventkit_networks.customers.loop.entities import create
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.tally import add, become
@@ -15,6 +17,10 @@ from eventkit_networks.customers.records import DOWN, FAILURES, MENDED, NOBODY, 
 def wear_out(run: Any, node: Any, step: Any, job: Any) -> int:
     """How much of a job's work its server will do before it fails."""
     if not node.wears:
+        # An exponential time is at least its mean times the uniform that gives it, and that mostly settles the matter.
+        if np.int64(word_of(job, step, job.draws) >> np.uint64(1)) * node.safe_work > job.work:
+            job.draws += 1
+            return job.work
         return min(job.work, draw_next(run, job, step, node.up))
     seat = entity_at(run.entities, job.seat)
     done = min(job.work, seat.work)

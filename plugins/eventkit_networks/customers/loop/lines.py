@@ -3,7 +3,7 @@
 from typing import Any
 
 from eventkit_networks.customers.loop import heaps, lists
-from eventkit_networks.customers.loop.access import step_at
+from eventkit_networks.customers.loop.access import entity_at, prefetch, step_at
 from eventkit_networks.customers.loop.calendar import cancel, schedule
 from eventkit_networks.customers.loop.draws import draw
 from eventkit_networks.customers.loop.orders import rank
@@ -48,6 +48,7 @@ def quit_line(run: Any, node: Any, customer: Any) -> None:
         node.virtual *= node.waiting > 0
     else:
         lists.unlink(run, node.line, customer)
+        prefetch(entity_at(run.entities, node.line.head))
     if customer.leaf:
         cancel(run, customer)
     if node.has_roster and (customer.fate or node.style != PREEMPTING):

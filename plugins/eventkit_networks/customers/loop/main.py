@@ -114,6 +114,19 @@ def _finish(run: Any, node: Any, step: Any, job: Any) -> bool:
     return step.ending == FINISHED or find_way(run, node, job)
 
 
+@inlined
+def _has_departure(run: Any, alarm: Any) -> bool:
+    return alarm.time == run.now and alarm.order >> KIND_SHIFT <= REFUSED
+
+
+@inlined
+def _is_next(run: Any) -> bool:
+    """Whether one who is arriving would be taken next, so that it need not stand in the list."""
+    if run.leaving.head | run.finishing.head | run.walking.head | run.arriving.head:
+        return False
+    return not _has_departure(run, settle(run))
+
+
 @part
 def _proceed(run: Any, until: int) -> int:
     """Do all that happens up to the time `until`, and give why it stopped."""
@@ -133,7 +146,7 @@ def _proceed(run: Any, until: int) -> int:
         else:
             alarm = settle(run)
             kind = alarm.order >> KIND_SHIFT
-            if run.arriving.head and (alarm.time > run.now or kind > REFUSED):
+            if run.arriving.head and not _has_departure(run, alarm):
                 entity = lists.pop(run, run.arriving)
                 comes = True
             elif alarm.time > until:
@@ -166,6 +179,7 @@ def _proceed(run: Any, until: int) -> int:
             walks = False
             if not _walk(run, entity):
                 break
+            comes = comes or _is_next(run)
             if not comes:
                 lists.append(run, run.arriving, entity)
     return CROWDED

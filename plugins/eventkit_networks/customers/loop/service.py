@@ -11,7 +11,7 @@ from eventkit_networks.customers.loop.tally import become
 from eventkit_networks.customers.records import FAILED, NOBODY, REPAIR, SERVING
 
 
-@part
+@inlined
 def work_on(run: Any, node: Any, step: Any, job: Any) -> None:
     """Let a job's server work until it has done or fails. The job's `work` is then what will be left."""
     become(run, job, SERVING)

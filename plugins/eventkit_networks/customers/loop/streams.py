@@ -9,7 +9,7 @@ from eventkit_networks.customers.loop.access import step_at, whole_at
 from eventkit_networks.customers.loop.calendar import schedule
 from eventkit_networks.customers.loop.draws import choose, draw
 from eventkit_networks.customers.loop.entities import create
-from eventkit_networks.customers.loop.parts import inlined
+from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.tally import add
 from eventkit_networks.customers.records import CAME, CUSTOMER, FATES, MAIN_DRAW, NEXT_ARRIVAL, NEXT_MEMBER, ORDER_DRAW
 
@@ -18,16 +18,18 @@ from eventkit_networks.customers.records import CAME, CUSTOMER, FATES, MAIN_DRAW
 def arrive(run: Any, stream: Any) -> Any:
     """Bring in a group, and give its first customer; the others follow.
 
-    A stream without a law replays a trace, of which its `work` is the next place in the run's numbers.
+    A stream's `work` is its next gap, which is drawn a turn early so that nothing waits for it. If the stream has no
+    law, it is the place of its last arrival in a trace.
     """
     step = step_at(run.steps, stream.step)
     stream.key += np.uint64(NEXT_ARRIVAL)
     add(run, stream.step, FATES, 1)
     if step.law:
-        schedule(run, stream, run.now + draw(run, stream, step, step.law, MAIN_DRAW), CAME)
+        due = run.now + stream.work
     else:
         stream.work += 1
-        schedule(run, stream, whole_at(run.numbers, stream.work).value, CAME)
+        due = whole_at(run.numbers, stream.work).value
+    schedule(run, stream, due, CAME)
     first = create(run, CUSTOMER, step.next)
     first.key = stream.key
     first.began = run.now
@@ -37,14 +39,16 @@ def arrive(run: Any, stream: Any) -> Any:
             customer.key = stream.key + np.uint64(member) * np.uint64(NEXT_MEMBER)
             customer.began = run.now
             lists.append(run, run.walking, customer)
+    if step.law:
+        stream.work = draw(run, stream, step, step.law, MAIN_DRAW)
     return first
 
 
-@inlined
+@part
 def open_stream(run: Any, step: Any, stream: Any) -> None:
     """Set the first alarm of a stream. If it has a law, its `work` is the first gap."""
     if step.law:
         schedule(run, stream, run.now + stream.work, CAME)
-        stream.work = 0
+        stream.work = draw(run, stream, step, step.law, MAIN_DRAW)
     else:
         schedule(run, stream, whole_at(run.numbers, stream.work).value, CAME)

@@ -92,9 +92,9 @@ class ReferenceRun:
 
     def _bring(self, stream: Job) -> Sequence[Job]:
         world, step = self.world, stream.step
+        self._await(stream, world.word(stream, records.MAIN_DRAW))
         stream.key += records.NEXT_ARRIVAL
         world.totals[step.number, records.FATES] += 1
-        self._await(stream, world.word(stream, records.MAIN_DRAW))
         sizes = self.description.by_name[step.customers].groups.get(step.place, {1: 1.0})
         size = world.pick(world.word(stream, records.ORDER_DRAW), list(sizes), list(sizes.values()))
         assert step.next is not None
