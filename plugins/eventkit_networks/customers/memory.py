@@ -41,7 +41,7 @@ class Memory:
         most = max((sum(crowd.size for crowd in each) for _, each in crowds), default=0)
         size = max(1 << (self.streams.stop + most + tables.margin).bit_length(), _LEAST_SIZE)
         self.entities = self._blank(size)
-        self.calendar = np.empty((count, 2 * size), records.ALARM)
+        self.calendar = _aligned(count, 2 * size, records.ALARM)
         self.calendar[:, 1] = NEVER, 0
 
         self.entities["since"] = self.entities["began"] = beginning.times[:, None]
@@ -72,14 +72,14 @@ class Memory:
         self.entities["next"][:, -1] = self.runs["free"]
         self.runs["free"] = size
         self.runs["spare"] += size
-        self.calendar = np.empty((len(old), 4 * size), records.ALARM)
+        self.calendar = _aligned(len(old), 4 * size, records.ALARM)
         used = 2 * self.runs["width"].max()
         self.calendar[:, :used] = calendar[:, :used]
         self._point()
 
     def _blank(self, size: int) -> Any:
         """Entities that are all free, each linked to the next."""
-        entities = np.zeros((len(self.runs), size), records.ENTITY)
+        entities = _aligned(len(self.runs), size, records.ENTITY)
         entities["me"] = entities["serial"] = np.arange(size)
         entities["next"][:, :-1] = np.arange(1, size)
         return entities
@@ -126,6 +126,13 @@ def _clocked(tables: Tables) -> list[int]:
     steps = {step.place: step.number for step in tables.graph.of_kind(STATION)}
     stations = [tables.description.stations[name] for name in steps]
     return [steps[each.name] for each in stations if each.batch or (each.rule.shares and each.failures)]
+
+
+def _aligned(rows: int, size: int, dtype: Any) -> Any:
+    """Records of zeros that begin at a line of the processor's cache."""
+    room = np.zeros(rows * size * dtype.itemsize + records.CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % records.CACHE_LINE
+    return room[start : start - records.CACHE_LINE].view(dtype).reshape(rows, size)
 
 
 def _bytes(array: Any) -> Any:

@@ -15,6 +15,7 @@ UNSET = -1
 NOBODY = 0
 """Entity 0, which ends every list. Its links may be overwritten. Step, node and law 0 also stand for none."""
 ENTITY_BITS = 26
+CACHE_LINE = 64
 
 CHANCE, JOIN, END, SOURCE, ROUTER, POOL, FORK, STATION = range(8)
 """Kinds of step. One who comes to a `ROUTER` or a later kind is arriving, and so lets that instant's departures by."""

@@ -17,7 +17,6 @@ from eventkit_networks.customers import records
 
 _BYTE = ir.IntType(8)
 _LONG = ir.IntType(64)
-_CACHE_LINE = 64
 _RECORDS = {
     "alarm": records.ALARM,
     "column": records.COLUMN,
@@ -164,7 +163,7 @@ def prefetch(_: Any, record: Any) -> Any:
         short = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), short, short, short])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, _RECORDS[record.kind].itemsize, _CACHE_LINE):
+        for offset in range(0, _RECORDS[record.kind].itemsize, records.CACHE_LINE):
             builder.call(fetch, [builder.gep(arguments[0], [_LONG(offset)]), short(1), short(3), short(1)])
         return context.get_dummy_value()
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from eventkit_networks.customers.loop import lists
-from eventkit_networks.customers.loop.access import alarm_at, column_at, entity_at, step_at, whole_at
-from eventkit_networks.customers.loop.calendar import cancel, schedule
+from eventkit_networks.customers.loop.access import column_at, entity_at, step_at, whole_at
+from eventkit_networks.customers.loop.calendar import cancel, schedule, time_due
 from eventkit_networks.customers.loop.draws import draw
 from eventkit_networks.customers.loop.entities import create, discard
 from eventkit_networks.customers.loop.lines import quit_line
@@ -60,7 +60,7 @@ def staff_in_batches(run: Any, node: Any, is_arrival: bool) -> None:
     while node.busy < node.servers and node.waiting >= node.least:
         due = max(_longest_waiting(run, node) + node.wait, run.now)
         if node.waiting < node.most and (is_arrival or due > run.now):
-            if clock.leaf and alarm_at(run.calendar, run.width + clock.leaf - 1).time != due:
+            if clock.leaf and time_due(run, clock) != due:
                 cancel(run, clock)
             if not clock.leaf:
                 schedule(run, clock, due, BATCH_DUE)

@@ -13,9 +13,10 @@ from eventkit_networks.customers.records import ENTITY_BITS, NEVER
 KIND_SHIFT = 60
 _SERIAL_MASK = 2 ** (KIND_SHIFT - ENTITY_BITS) - 1
 _ENTITY_MASK = 2**ENTITY_BITS - 1
-_WIDE = 2**12
+WIDE = 2**12
+"""With this many leaves, little is in the processor's cache, so what will soon be needed is sent for."""
+_FAR_LEVELS = 8
 _CONTENDERS = 4
-"""With that many leaves, entities are seldom in the processor's cache. So the next of each quarter are sent for."""
 
 
 @inlined
@@ -75,14 +76,33 @@ def settle(run: Any) -> Any:
     return alarm_at(run.calendar, 1)
 
 
+@inlined
+def time_due(run: Any, entity: Any) -> int:
+    return alarm_at(run.calendar, run.width + entity.leaf - 1).time
+
+
 @part
-def cancel(run: Any, entity: Any) -> int:
-    """Take away the alarm of an entity that has one, and give its time."""
-    time = alarm_at(run.calendar, run.width + entity.leaf - 1).time
+def cancel(run: Any, entity: Any) -> None:
+    """Take away the alarm of an entity that has one."""
     settle(run)
     run.fired = entity.leaf
     entity.leaf = 0
-    return time
+
+
+@inlined
+def send_for_leaf(run: Any, entity: Any) -> None:
+    for level in range(_FAR_LEVELS):
+        prefetch(alarm_at(run.calendar, (run.width + entity.leaf - 1) >> level))
+
+
+@part
+def _look_ahead(run: Any) -> None:
+    """Send for the entity that is next in each eighth of the tree, and for the leaf of that in each quarter."""
+    for place in range(_CONTENDERS, 2 * _CONTENDERS):
+        for half in range(2):
+            prefetch(entity_at(run.entities, alarm_at(run.calendar, 2 * place + half).order & _ENTITY_MASK))
+        if alarm_at(run.calendar, place).time != NEVER:
+            send_for_leaf(run, entity_at(run.entities, alarm_at(run.calendar, place).order & _ENTITY_MASK))
 
 
 @inlined
@@ -92,7 +112,6 @@ def ring(run: Any, alarm: Any) -> Any:
     run.now = alarm.time
     run.fired = entity.leaf
     entity.leaf = 0
-    if run.width >= _WIDE:
-        for place in range(_CONTENDERS, 2 * _CONTENDERS):
-            prefetch(entity_at(run.entities, alarm_at(run.calendar, place).order & _ENTITY_MASK))
+    if run.width >= WIDE:
+        _look_ahead(run)
     return entity

@@ -6,7 +6,7 @@ import numpy as np
 
 from eventkit.extension import draw_time_in_python, jit, mix
 from eventkit_networks.customers.loop.access import law_at, reals_at, whole_at
-from eventkit_networks.customers.loop.parts import borrowed, inlined, part
+from eventkit_networks.customers.loop.parts import borrowed, inlined
 from eventkit_networks.customers.records import LONGEST, NEXT_DRAW
 
 _draw_time = borrowed(draw_time_in_python)

@@ -4,7 +4,7 @@ from typing import Any
 
 from eventkit_networks.customers.loop import heaps, lists
 from eventkit_networks.customers.loop.access import entity_at, prefetch, step_at
-from eventkit_networks.customers.loop.calendar import cancel, schedule
+from eventkit_networks.customers.loop.calendar import WIDE, cancel, schedule, send_for_leaf
 from eventkit_networks.customers.loop.draws import draw
 from eventkit_networks.customers.loop.orders import rank
 from eventkit_networks.customers.loop.parts import inlined, part
@@ -48,7 +48,10 @@ def quit_line(run: Any, node: Any, customer: Any) -> None:
         node.virtual *= node.waiting > 0
     else:
         lists.unlink(run, node.line, customer)
-        prefetch(entity_at(run.entities, node.line.head))
+        if run.width >= WIDE and node.waiting:
+            first = entity_at(run.entities, node.line.head)
+            send_for_leaf(run, first)
+            prefetch(entity_at(run.entities, first.next))
     if customer.leaf:
         cancel(run, customer)
     if node.has_roster and (customer.fate or node.style != PREEMPTING):

@@ -4,7 +4,7 @@ from typing import Any
 
 from eventkit_networks.customers.loop import heaps
 from eventkit_networks.customers.loop.access import entity_at, step_at
-from eventkit_networks.customers.loop.calendar import cancel
+from eventkit_networks.customers.loop.calendar import cancel, time_due
 from eventkit_networks.customers.loop.lines import join_line, quit_line
 from eventkit_networks.customers.loop.orders import outranks, rank
 from eventkit_networks.customers.loop.parts import part
@@ -17,7 +17,8 @@ from eventkit_networks.customers.records import UNSET, WAITING
 @part
 def interrupt(run: Any, node: Any, customer: Any) -> None:
     """Stop a customer's service, and free its server."""
-    undone = cancel(run, customer) - run.now
+    undone = time_due(run, customer) - run.now
+    cancel(run, customer)
     customer.work += undone
     if node.wears:
         entity_at(run.entities, customer.seat).work += undone

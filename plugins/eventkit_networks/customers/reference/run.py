@@ -46,7 +46,7 @@ class ReferenceRun:
         return (Preempting if station.rule.preempts else Seated)(*given)
 
     def run(self, until: int) -> World:
-        """Do all that happens up to the tick `until`, and give the counts. A run can go on only from an event's time."""
+        """Do all that happens up to the tick `until`, and give the counts."""
         world = self.world
         while True:
             alarms = [(*alarm, job.serial, job) for job, alarm in world.alarms.items()]
