@@ -16,7 +16,7 @@ from eventkit.support.operations import REAL_OPERATIONS, Operations
 
 CACHE_LINE_BYTES = 64
 _POINTER = ir.PointerType()
-_PREFETCH_OPTIONS = (0, 3, 1)
+PREFETCH_OPTIONS = (0, 3, 1)
 """The arguments of `llvm.prefetch` that mean: for reading, into the nearest cache, of data."""
 
 
@@ -162,7 +162,7 @@ class Array:
 
     def prefetch(self) -> None:
         """Ask the processor to bring this address into its cache."""
-        options = [ir.Constant(_type(32), each) for each in _PREFETCH_OPTIONS]
+        options = [ir.Constant(_type(32), each) for each in PREFETCH_OPTIONS]
         signature = ir.FunctionType(ir.VoidType(), [_POINTER, *(option.type for option in options)])
         hint = self.code.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
         self.code.builder.call(hint, [self.raw, *options])

@@ -10,9 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+
+from eventkit.runtime.ir import PREFETCH_OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -78,6 +81,24 @@ def address_of(_context: Any, pointer: Any) -> Any:
 def inner(function: Function) -> Function:
     """`function`, for compiled code alone to call. It may make no array."""
     return register_jitable(_nrt=False, error_model="numpy")(function)  # type: ignore[no-any-return]
+
+
+def inlined(function: Function) -> Function:
+    """An `inner` function that is written out wherever it is called, as it is on the way of nearly every step."""
+    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)  # type: ignore[no-any-return]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_context: Any, record: Any) -> Any:
+    """Within compiled code, ask the processor to bring a record into its cache. It need not exist."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointer, option = ir.IntType(8).as_pointer(), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [pointer, option, option, option])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+        builder.call(hint, [builder.bitcast(arguments[0], pointer), *map(option, PREFETCH_OPTIONS)])
+
+    return numba.void(record), emit
 
 
 def _numba_type(kind: Any) -> Any:

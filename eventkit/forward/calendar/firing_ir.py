@@ -27,8 +27,8 @@ _NOTE = 3
 def firing_kernel(gauges: Gauges, errors: list[Exception], optimised: bool = True) -> Kernel:
     """A function `(run, part, word, time)`, where `run` is the address of a `RUN`, and `time` is in ticks.
 
-    It lists each gauge whose reading has changed, and each timer of patience that it has read. It returns twice their
-    number, plus 1 if a customer came or went. With `NO_PART` it only reads every gauge.
+    It keeps the rates of the followed parts up to date. It lists each other gauge whose reading has changed, and each
+    timer of patience that it has read. It returns twice their number, plus 1 if a customer came or went. With `NO_PART` it only reads every gauge.
 
     An integral of a level is kept as minus the sum of its changes, each times its `time`. It lacks the level at the end
     times the whole time.
@@ -48,9 +48,9 @@ class _Emitter:
         self.code = code = Code(arguments=4)
         run, self.part, self.word, time = code.arguments
         self.time = Float.of(time)
-        self.bounds, self.readings, self.servers, self.gains, self.list = (
+        self.bounds, self.readings, self.servers, self.gains, self.rates, self.list = (
             code.array(code.array(run, 64)[RUN.place(field)], 64)
-            for field in ("bounds", "readings", "servers", "gains", "listed")
+            for field in ("bounds", "readings", "servers", "gains", "rates", "listed")
         )
         self.tallies = Tallies.of(gauges.roster.model)
         batches = batches_of(gauges, errors)
@@ -58,6 +58,7 @@ class _Emitter:
         self.probes = Cases([each for each in batches if each.plan.role != "steady"], len(gauges.gauge_of))
         self.is_patient = np.zeros(len(gauges), np.int8)
         self.is_patient[: gauges.first_followed] = gauges.roster.timers.patient != NO_QUEUE
+        self.base_rates = gauges.roster.base_rates[gauges.followed] / gauges.roster.scale
         self.listed = Variable(code.constant(0))
         self.touched = Variable(code.constant(0, 1))
 
@@ -103,7 +104,10 @@ class _Emitter:
                 reading = self.time.like(0)
                 for probe in self._of(gauge):
                     reading = self._reading(self.probes.site(code, probe)).max(reading)
-                self._note(code.constant(gauge), reading, code.constant(int(self.is_patient[gauge]), 1))
+                if self.gauges.first_followed <= gauge < self.gauges.first_staffed:
+                    self._follow(code.constant(gauge), reading)
+                else:
+                    self._note(code.constant(gauge), reading, code.constant(int(self.is_patient[gauge]), 1))
 
     def _of(self, gauge: int) -> list[int]:
         return self.gauges.probes.at(gauge)
@@ -168,7 +172,23 @@ class _Emitter:
             for site in self.probes.sites(code, probes[link.value]):
                 reading.value = self._reading(site).max(Float(reading.value)).bits
             link.value += 1
-        self._note(gauge, Float(reading.value), code.table(self.is_patient)[gauge].differs(0))
+        is_followed = (gauge >= self.gauges.first_followed) & ~is_staffed
+        with code.when(is_followed):
+            self._follow(gauge, Float(reading.value))
+        with code.when(~is_followed):
+            self._note(gauge, Float(reading.value), code.table(self.is_patient)[gauge].differs(0))
+
+    def _follow(self, gauge: Value, reading: Float) -> None:
+        """Set a leaf of the tree of rates. Each sum is made afresh, so rounding never builds up."""
+        self.readings[gauge] = reading.bits
+        node = gauge - self.gauges.first_followed
+        total = reading * Float(self.code.table(self.base_rates)[node])
+        node += self.gauges.leaves
+        self.rates[node] = total.bits
+        for _ in range(self.gauges.leaves.bit_length() - 1):
+            total += Float(self.rates[node ^ 1])
+            node >>= 1
+            self.rates[node] = total.bits
 
     def _note(self, gauge: Value, reading: Float, always: Value) -> None:
         self.list[self.listed.value] = gauge

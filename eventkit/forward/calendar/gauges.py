@@ -64,6 +64,11 @@ class Gauges:
     def first_staffed(self) -> int:
         return self.first_followed + len(self.followed)
 
+    @property
+    def leaves(self) -> int:
+        """The leaves of a tree that has one for each followed part."""
+        return 1 << max(len(self.followed) - 1, 0).bit_length()
+
     def __len__(self) -> int:
         return self.first_staffed + len(self.staffed)
 

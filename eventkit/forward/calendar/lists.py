@@ -4,10 +4,12 @@ from typing import Any
 
 from eventkit.forward.calendar.records import NONE
 from eventkit.forward.calendar.ticks import NEVER
-from eventkit.runtime.structs import inner
+from eventkit.runtime.structs import inlined, inner, prefetch
 
 CHILDREN = 4
 """The children of an entry in the heap. Beyond its last entry are at least as many that are never due."""
+_CACHED = 2000
+"""A heap of more entries is not in the nearest cache."""
 
 
 @inner
@@ -104,15 +106,27 @@ def unschedule(run: Any, node: int) -> None:
     if last == node:
         return
     while CHILDREN * place + 1 < size:
-        first = best = CHILDREN * place + 1
-        due, soonest = heap[first].due, heap[first].node
-        for offset in range(1, CHILDREN):
-            child = heap[first + offset]
-            is_sooner = _is_sooner(nodes, child.due, child.node, due, soonest)
-            due = min(due, child.due)
-            soonest += (child.node - soonest) * is_sooner  # without a branch, which could not be predicted
-            best += (first + offset - best) * is_sooner
-        heap[place].due, heap[place].node = due, soonest
-        nodes[soonest].place = place
+        first = CHILDREN * place + 1
+        for child in range(CHILDREN if size > _CACHED else 0):
+            prefetch(heap[CHILDREN * (first + child) + 1])
+        best = _soonest(heap, nodes, first)
+        heap[place].due, heap[place].node = heap[best].due, heap[best].node
+        nodes[heap[best].node].place = place
         place = best
     rise(heap, nodes, place, last)
+    prefetch(nodes[nodes[heap[0].node].before])
+    prefetch(nodes[nodes[heap[0].node].after])
+
+
+@inlined
+def _soonest(heap: Any, nodes: Any, first: int) -> int:
+    """The soonest of the four entries from `first`. Only a tie takes a branch, as no other could be predicted."""
+    a, b, c, d = heap[first].due, heap[first + 1].due, heap[first + 2].due, heap[first + 3].due
+    left, right = min(a, b), min(c, d)
+    due = min(left, right)
+    best = first + (2 + (d < c) if right < left else 0 + (b < a))
+    if (a == due) + (b == due) + (c == due) + (d == due) > 1:
+        for other in range(best + 1, first + CHILDREN):
+            if _is_sooner(nodes, heap[other].due, heap[other].node, due, heap[best].node):
+                best = other
+    return best

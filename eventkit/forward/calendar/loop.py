@@ -9,10 +9,10 @@ from eventkit.forward.calendar.counters import OfQueue
 from eventkit.forward.calendar.lines import chance_of, lack_of_room, move_customers
 from eventkit.forward.calendar.records import DONE, NO_PART, NONE, RUN, SHARED
 from eventkit.forward.calendar.ticks import NEVER
-from eventkit.forward.calendar.timers import adjust, draw_ticks, stop, word_at
-from eventkit.forward.jumping.choosing import entry_at, set_rate
+from eventkit.forward.calendar.timers import adjust, draw, stop, whole_ticks, word_at
+from eventkit.forward.jumping.choosing import entry_at
 from eventkit.runtime.jit import call, jit, mix
-from eventkit.runtime.structs import address_of, inner
+from eventkit.runtime.structs import address_of, inlined, inner
 
 EXPONENTIAL = 0
 """The place in the table of laws of the exponential with mean 1."""
@@ -37,14 +37,14 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                 _look(shared, run, now)
             if now > run.end:
                 break
-            repeats = run.repeats if now == run.now else 0
-            if shared.halt[0] or (run.steps > run.allowed and not repeats):
+            repeats = run.repeats + (not run.unread) if now == run.now else 1
+            if shared.halt[0] or (run.steps > run.allowed and now != run.now):
                 return place, records.OUT_OF_STEPS
-            if repeats >= run.most_repeats or run.quiet >= LONG_QUIET:
-                return place, records.LOOPING if repeats >= run.most_repeats else records.QUIET
+            if repeats > run.most_repeats or run.quiet >= LONG_QUIET:
+                return place, records.LOOPING if repeats > run.most_repeats else records.QUIET
 
             stream = mix(run.start + run.increment * np.uint64(now))
-            words = records.FIRINGS + records.WORDS_A_FIRING * repeats
+            words = records.WORDS_A_FIRING * repeats
             picks = np.int64(word_at(stream, words + records.PICKS))
             part = NO_PART
             timer = before = NONE
@@ -61,9 +61,10 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                     before = run.nodes[run.heap[0].node].before
                     stop(run, timer, run.heap[0].node)
                 elif now != run.followed_due:
-                    run.steady_due = NONE
+                    run.steady_due = _next_point(now, run.steady_gap, shared.steady_rates[1])
+                    run.steady_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.STEADY_GAP))
                 run.now = now
-                run.repeats = repeats + 1
+                run.repeats = repeats
                 run.steps += 1
 
             outcome = call(shared.fire, shared.fire_tables, addresses[place], part, picks, now - run.begin)
@@ -75,13 +76,13 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             run.unread = status != DONE
             if status != DONE:
                 return place, status
-            if run.steady_due == NONE:
-                run.steady_due = _next_point(shared, now, shared.steady_rates[1], word_at(stream, records.STEADY_GAP))
-            run.followed_due = _next_point(shared, now, run.rates[1], word_at(stream, records.FOLLOWED_GAP))
+            if shared.followed_count:
+                run.followed_due = _next_point(now, run.followed_gap, run.rates[1])
+                run.followed_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.FOLLOWED_GAP))
     return len(addresses), DONE
 
 
-@inner
+@inlined
 def _choose(shared: Any, run: Any, now: int, chance: float) -> tuple[int, int]:
     """The part that fires `now`, and its timer if it has one."""
     if now == run.followed_due:
@@ -104,7 +105,7 @@ def _leaf_at(sums: Any, leaves: int, chance: float) -> int:
     return node - leaves
 
 
-@inner
+@inlined
 def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
     """Act on the readings of the gauges that are listed, and on that of a timer that has `fired`."""
     run.listed[listed] = fired
@@ -112,11 +113,8 @@ def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
     for at in range(listed + (fired != NONE)):
         gauge = run.listed[at]
         reading = run.readings[gauge]
-        followed = gauge - shared.timers
-        if followed >= shared.followed_count:
-            _staff(shared, run, shared.staffed[followed - shared.followed_count], reading)
-        elif followed >= 0:
-            set_rate(run.rates, shared.followed_leaves + followed, shared.base_rates[followed] * reading)
+        if gauge >= shared.timers:
+            _staff(shared, run, shared.staffed[gauge - shared.timers - shared.followed_count], reading)
         elif reading != int(reading):
             return records.FRACTION
         elif not adjust(shared, run, gauge, int(reading), stream):
@@ -125,9 +123,9 @@ def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
 
 
 @inner
-def _next_point(shared: Any, now: int, rate: float, word: Any) -> int:
-    """The next point of a Poisson process, which is always at a later tick."""
-    return now + max(draw_ticks(shared, EXPONENTIAL, word, 1 / rate), 1) if rate else NEVER
+def _next_point(now: int, gap: float, rate: float) -> int:
+    """The next point of a Poisson process, from an exponential `gap` of mean 1. It is always at a later tick."""
+    return now + max(whole_ticks(gap / rate), 1) if rate else NEVER
 
 
 @inner
@@ -150,7 +148,7 @@ def _look(shared: Any, run: Any, now: int) -> None:
         run.looked += 1
 
 
-@inner
+@inlined
 def _observe(shared: Any, run: Any) -> bool:
     """Read the observables of a run that may have changed. False says that one has left its range, and ends the run."""
     now = max(run.now, run.begin)

@@ -1,5 +1,7 @@
 """The memory of some runs on the calendar: their records, and the arrays that those point to."""
 
+from typing import Any
+
 import numpy as np
 
 from eventkit.errors import RunError
@@ -7,8 +9,9 @@ from eventkit.forward.calendar import records
 from eventkit.forward.calendar.lists import CHILDREN
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.records import NONE
-from eventkit.forward.calendar.ticks import NEVER
+from eventkit.forward.calendar.ticks import LAST, NEVER, first_gaps
 from eventkit.model.model import servers_of
+from eventkit.runtime.ir import CACHE_LINE_BYTES
 from eventkit.runtime.structs import fill_in, row_addresses
 from eventkit.support.arrays import Ints, Words
 
@@ -32,16 +35,19 @@ class Memory:
         self.bounds = np.repeat(np.array(states, np.int64, order="C"), 2, axis=1)
         self.readings = np.full((count, len(machine.gauges)), np.nan)
         self.servers = np.tile(servers_of(machine.gauges.roster.model).astype(float), (count, 1))
-        self.rates = np.zeros((count, 2 * machine.fields["followed_leaves"]))
+        self.rates = np.zeros((count, 2 * machine.gauges.leaves))
         self.timers = np.zeros((count, timers), records.TIMER.dtype)
         self.timers["tick"] = NONE
         for name in ("bounds", "readings", "servers", "rates", "timers"):
             runs[name] = row_addresses(getattr(self, name))
         self._listed = np.zeros(machine.most_listed + 1, np.int64)
-        fill_in(runs, listed=self._listed, most_repeats=_FIRST_REPEATS, steady_due=NONE, free=NONE, unread=True)
+        fill_in(runs, listed=self._listed, most_repeats=_FIRST_REPEATS, followed_due=NEVER, free=NONE, unread=True)
         runs["number"] = np.arange(count)
         runs["start"], runs["increment"] = keys.T
         runs["now"] = starts
+        first, runs["steady_gap"], runs["followed_gap"] = first_gaps(keys).T
+        rate = machine.fields["steady_rates"][1]
+        runs["steady_due"] = runs["now"] + np.clip(first / rate + 0.5, 1, LAST).astype(np.int64) if rate else NEVER
         runs["taken"] = runs["fresh"] = machine.heads
 
         customers = states if machine.following else states[:, :0]
@@ -60,8 +66,7 @@ class Memory:
                 "grow without bound"
             )
         self.nodes = np.zeros((count, room), records.NODE.dtype)
-        self.heap = np.zeros((count, room + CHILDREN), records.ENTRY.dtype)
-        self.heap["due"] = NEVER
+        self.heap = _heaps(count, room)
         self.runs["room"] = room
         self.runs["nodes"], self.runs["heap"] = row_addresses(self.nodes), row_addresses(self.heap)
 
@@ -95,3 +100,14 @@ class Memory:
         """The tick of the next firing in each of these runs."""
         exponential = np.minimum(self.runs["steady_due"][rows], self.runs["followed_due"][rows])
         return np.minimum(exponential, self.heap["due"][rows, 0])  # type: ignore[no-any-return]
+
+
+def _heaps(count: int, room: int) -> Any:
+    """So many empty heaps, in which the children of each entry share a cache line."""
+    width = CHILDREN * (room // CHILDREN + 2)
+    size = records.ENTRY.dtype.itemsize
+    space = np.zeros(count * width * size + CACHE_LINE_BYTES, np.uint8)
+    start = -(space.ctypes.data + size) % CACHE_LINE_BYTES
+    heaps = space[start : start + count * width * size].view(records.ENTRY.dtype).reshape(count, width)
+    heaps["due"] = NEVER
+    return heaps

@@ -8,13 +8,12 @@ _WHOLE, _REAL = np.int64, np.float64
 _WHOLES, _REALS = Pointer(_WHOLE), Pointer(_REAL)
 
 NONE = -1
-"""No node, no timer, or a time that has yet to be drawn."""
+"""No node, or no timer."""
 NO_PART = -1
 
-STEADY_GAP, FOLLOWED_GAP, FIRINGS = 1, 2, 3
-CHOICE, PICKS, LEAVERS = range(3)
-WORDS_A_FIRING = 3
-"""Each tick has a stream of words. The first two give gaps, and then each firing within the tick has three."""
+CHOICE, PICKS, LEAVERS, STEADY_GAP, FOLLOWED_GAP = range(5)
+WORDS_A_FIRING = 5
+"""Each tick has a stream of words. Each firing within it has these, and before them so has the start of a run."""
 TIMER_BITS = 36
 """The clocks that timer `t` starts within a tick have the words from `(t + 1) << TIMER_BITS` on."""
 ORDER_BITS = 37
@@ -56,6 +55,8 @@ RUN = Struct(
     quiet=_WHOLE,  # the firings since a customer last came or went
     steady_due=_WHOLE,
     followed_due=_WHOLE,
+    steady_gap=_REAL,  # exponentials of mean 1, drawn a firing ahead so that the next need not wait for them
+    followed_gap=_REAL,
     unread=_WHOLE,  # whether its gauges must be read afresh
     clocks=_WHOLE,  # the size of its heap
     room=_WHOLE,  # the nodes that it has
@@ -107,7 +108,6 @@ SHARED = Struct(
     followed=_WHOLES,
     followed_count=_WHOLE,
     followed_leaves=_WHOLE,
-    base_rates=_REALS,  # of each followed part, over its factor
     staffed=_WHOLES,
     halt=Pointer(np.uint8),
     # The moves of customers. The kernel is 0 if nothing depends on who leaves a queue.

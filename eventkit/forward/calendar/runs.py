@@ -136,7 +136,7 @@ class CalendarRuns:
         ahead = memory.timers["ahead"]
         met: Flags = (self.states(rows) == self.states(others)).all(axis=1) & (ahead[rows] == ahead[others]).all(axis=1)
         met &= memory.runs["unread"][rows] + memory.runs["unread"][others] == 0
-        for field in ("end", "steady_due", "followed_due"):
+        for field in ("end", "steady_due", "steady_gap", "followed_due", "followed_gap"):
             met &= memory.runs[field][rows] == memory.runs[field][others]
         loop.have_met(self._machine.heads, memory.addresses[rows], memory.addresses[others], met)
         return met

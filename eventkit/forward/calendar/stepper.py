@@ -21,9 +21,8 @@ from eventkit.forward.calendar.memory import Memory
 from eventkit.forward.calendar.records import ENTRY, NODE
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.runs import CalendarRuns
-from eventkit.forward.calendar.ticks import LAST
+from eventkit.forward.calendar.ticks import FIRST_GAPS, LAST, chances_before
 from eventkit.forward.calendar.troubles import Troubles
-from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import is_opaque, leaves, width
@@ -124,14 +123,14 @@ class CalendarStepper:
         runs.lead(leaders)
         clocks = memory.nodes["after"][leaders[:, None], self._roster.renewals]
         self._keep(memory, followers, memory.nodes["time"][leaders[:, None], clocks] - origin)
-        memory.runs["steady_due"][followers] = memory.runs["steady_due"][leaders]
+        for field in ("steady_due", "steady_gap"):
+            memory.runs[field][followers] = memory.runs[field][leaders]
         return runs
 
     def _first_gaps(self, keys: Words) -> Ints:
-        """By run and renewal stream, ticks from the equilibrium law. They use the words of the ticks before 0."""
+        """By run and renewal stream, ticks from the equilibrium law."""
         roster = self._roster
-        words = streams.words(keys[:, None], -1 - np.arange(len(roster.renewals)))
-        chances = ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+        chances = chances_before(keys, FIRST_GAPS, len(roster.renewals))
         law_of = roster.timers.law[roster.renewals]
         gaps = np.zeros(chances.shape)
         for law in np.unique(law_of).tolist():

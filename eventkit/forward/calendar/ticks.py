@@ -6,12 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 
+from eventkit.kernel import streams
 from eventkit.model.laws.empirical import Empirical
 from eventkit.model.laws.law import Law
+from eventkit.support.arrays import Floats, Words
 
 NEVER = 2**63 - 1
 LAST = 2**61
 """The last tick that a run can reach. No time is longer, so a sum of two never overflows."""
+FIRST_GAPS = 3
 
 _USUAL = 2**24
 _FEWEST = 2**14
@@ -40,6 +43,17 @@ def ticks_a_unit(laws: Sequence[Law], fastest: float, longest: float) -> float:
     if not quantum:
         return wanted
     return 2.0 ** max(1, math.ceil(math.log2(wanted * quantum))) / quantum
+
+
+def chances_before(keys: Words, first: int, count: int) -> Floats:
+    """For each key, numbers strictly between 0 and 1. They come from ticks before 0, which no run has."""
+    words = streams.words(keys[:, None], -1 - first - np.arange(count))
+    return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def first_gaps(keys: Words) -> Floats:
+    """For each key, exponentials of mean 1: the first two gaps of the steady parts, and the first of the followed."""
+    return -np.log(chances_before(keys, 0, FIRST_GAPS))
 
 
 def _atoms(law: Law) -> Iterable[float]:

@@ -11,9 +11,9 @@ from eventkit.forward.calendar.ticks import LAST
 from eventkit.kernel.streams import GOLDEN
 from eventkit.model.laws.table import draw_time_in_python
 from eventkit.runtime.jit import mix
-from eventkit.runtime.structs import inner
+from eventkit.runtime.structs import inlined, inner
 
-_draw_time = inner(draw_time_in_python)
+draw = inlined(draw_time_in_python)
 
 
 @inner
@@ -22,9 +22,8 @@ def word_at(stream: Any, number: int) -> Any:
 
 
 @inner
-def draw_ticks(shared: Any, law: int, word: Any, scale: float) -> int:
-    """A time of `law` times `scale`, as a whole number."""
-    return int(np.rint(min(_draw_time(shared.laws, law, word) * scale, float(LAST))))
+def whole_ticks(ticks: float) -> int:
+    return int(min(ticks, float(LAST)) + 0.5)
 
 
 @inner
@@ -35,7 +34,7 @@ def stop(run: Any, timer: int, node: int) -> None:
     give_back(run, node)
 
 
-@inner
+@inlined
 def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
     """Give a timer `wanted` clocks. False says that the nodes ran out, and that it must be called again.
 
@@ -70,7 +69,7 @@ def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
             state.draws = state.draws + 1 if state.tick == run.now else 0
             state.tick = run.now
             word = word_at(stream, ((timer + 1) << TIMER_BITS) + state.draws)
-            nodes[node].time = draw_ticks(shared, shared.law[timer], word, shared.scale)
+            nodes[node].time = whole_ticks(draw(shared.laws, shared.law[timer], word) * shared.scale)
         at_front = state.ahead > ahead
         state.ahead -= at_front
         nodes[node].time += run.now

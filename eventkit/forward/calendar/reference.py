@@ -1,0 +1,230 @@
+"""The definition of a run on the calendar, in plain Python. The compiled loop must give the same run from the same key.
+
+It calls the events' own code, and keeps no heap and no readings: after each firing, it looks at every event again.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eventkit.forward.calendar import records
+from eventkit.forward.calendar.enabling import picked_lengths
+from eventkit.forward.calendar.firing_ir import MARK_BITS
+from eventkit.forward.calendar.machine import Machine, rate_tree
+from eventkit.forward.calendar.roster import NO_QUEUE
+from eventkit.forward.calendar.ticks import LAST, NEVER, first_gaps
+from eventkit.forward.customers import following
+from eventkit.kernel import streams
+from eventkit.model.groups import Group
+from eventkit.model.laws.table import draw_time_in_python
+from eventkit.structure.measuring.flows import Effect, effect_of
+from eventkit.support.arrays import Floats, Ints, Words
+
+
+class Visit(NamedTuple):
+    """A customer's stay in a `queue`, from the tick at which it `came` to that at which it `left`."""
+
+    queue: int
+    gave_up: bool
+    came: int
+    left: int
+
+
+class PlainRun:
+    """One run of the model of `machine`, which must follow its customers, from a `state` at the tick 0.
+
+    Attributes
+    ----------
+    state, visits
+        The lengths now, and the visits that have ended.
+    """
+
+    def __init__(self, machine: Machine, key: Words, state: Ints) -> None:
+        assert machine.tracks is not None
+        self.state: list[int] = state.tolist()
+        self.visits: list[Visit] = []
+        self._gauges, self._tracks, self._laws = machine.gauges, machine.tracks, machine.fields["laws"]
+        self._roster = roster = machine.gauges.roster
+        self._key = key
+        self._now = self._repeats = 0
+        self._came = [[0] * length for length in self.state]
+        self._clocks: list[list[int]] = [[] for _ in roster.timers.law]
+        """When each clock of each timer is due, in the order of their customers."""
+        self._kept: list[list[int]] = [[] for _ in roster.timers.law]
+        self._ahead = [0] * len(roster.timers.law)
+        self._draws: dict[int, int] = {}
+        self._steady = rate_tree(roster.model.rates[self._gauges.steady] / roster.scale)
+        first, self._steady_gap, self._followed_gap = first_gaps(key[None])[0].tolist()
+        self._steady_due = self._next_point(first, self._steady[1])
+        self._settle()
+
+    def advance_to(self, end: int) -> None:
+        """Make every firing up to the tick `end`, and at it."""
+        while True:
+            clocks = ((due, timer, rank) for timer, own in enumerate(self._clocks) for rank, due in enumerate(own))
+            due, timer, rank = min(clocks, default=(NEVER, 0, 0))
+            now = min(due, self._steady_due, self._followed_due)
+            if now > end:
+                return
+            if now > self._now:
+                self._now, self._repeats, self._draws = now, 0, {}
+            self._repeats += 1
+            chance = _chance(self._word(records.CHOICE))
+            if now == self._followed_due:
+                self._fire(self._gauges.followed[_leaf_at(self._followed, chance)])
+            elif now == self._steady_due:
+                self._steady_due = self._next_point(self._steady_gap, self._steady[1])
+                self._steady_gap = self._draw(0, self._word(records.STEADY_GAP))
+                self._fire(self._gauges.steady[_leaf_at(self._steady, chance)], is_thinned=True)
+            else:
+                timers = self._roster.timers
+                first, stop = timers.first[timer : timer + 2]
+                del self._clocks[timer][rank]
+                part = timers.parts[first + np.searchsorted(timers.totals[first : stop - 1], chance, side="right")]
+                self._fire(part, clock=(timer, rank))
+            self._settle()
+
+    def _word(self, purpose: int) -> int:
+        return self._word_of_tick(records.WORDS_A_FIRING * self._repeats + purpose)
+
+    def _word_of_tick(self, number: int) -> int:
+        return _word_at(int(streams.words(self._key, [self._now])[0]), number)
+
+    def _draw(self, law: int, word: int) -> float:
+        return draw_time_in_python(self._laws, law, np.uint64(word))
+
+    def _next_point(self, gap: float, rate: float) -> int:
+        return self._now + max(_whole(gap / rate), 1) if rate else NEVER
+
+    def _find(self, part: int) -> tuple[int, Group, Effect, int]:
+        """The place of a part's group, the group, its effect, and the part's row."""
+        events = self._roster.events
+        group, action, row = events.find(part)
+        return events.model.groups.index(group), group, effect_of(action.update), row
+
+    def _fire(self, part: int, is_thinned: bool = False, clock: tuple[int, int] | None = None) -> None:
+        place, group, _, row = self._find(part)
+        word = self._word(records.PICKS)
+        columns = group.columns[row].tolist()
+        columns = group.picks.drawn(columns, row, word) if group.picks else columns
+        lengths = [self.state[column] for column in columns]
+        height = (word >> (64 - MARK_BITS)) * 2.0**-MARK_BITS
+        if is_thinned and group.thinning and not height * group.thinning.bound < _factor(group, lengths):
+            return
+        (case,) = (each for each in self._tracks.cases if each.group == place and row in each.rows)
+        words = case.program(np.array([lengths], np.int64))[0, len(lengths) :].reshape(-1, 3).tolist()
+        for code, slot, (count, among, passed) in zip(case.codes, case.slots or (), words, strict=True):
+            for gone in range(count):
+                self._move(self._tracks.moves[code + columns[slot]], among, passed, gone, clock)
+        for column, length in zip(columns[: group.picks.own if group.picks else None], group.shape.apply(lengths)):  # noqa: B905
+            self.state[column] = length
+
+    def _move(self, way: Ints, among: int, passed: int, gone: int, clock: tuple[int, int] | None) -> None:
+        """One customer's move, after `gone` others have made the same."""
+        source, target = way[following.SOURCE], way[following.TARGET]
+        if source == following.NOWHERE:
+            self._came[target].append(self._now)
+            return
+        line = self._came[source]
+        passed = max(min(passed, len(line) - 1), 0)
+        among = min(max(among - gone, 1) if among else way[following.USUAL], len(line) - passed)
+        rank = len(line) - among if way[following.PICK] == following.LAST else passed
+        if clock and not gone and len(self._clocks[clock[0]]) + 1 == among:
+            rank += clock[1]
+        else:
+            rank += int(_chance(_word_at(_word_at(self._word(records.LEAVERS), int(source)), gone)) * among)
+        came = line.pop(rank)
+        if target != following.NOWHERE:
+            line.insert(passed, came)
+            return
+        self.visits.append(Visit(int(source), bool(way[following.FLAGS] & following.GIVES_UP), came, self._now))
+        for timer in np.flatnonzero(self._roster.timers.patient == source).tolist():
+            if clock and timer == clock[0]:
+                continue
+            if rank < self._ahead[timer]:
+                self._ahead[timer] -= 1
+            else:
+                del self._clocks[timer][rank - self._ahead[timer]]
+
+    def _settle(self) -> None:
+        """Start and stop clocks, and draw when the next followed part fires."""
+        roster, timers = self._roster, self._roster.timers
+        for timer in range(len(timers.law)):
+            parts = timers.parts[timers.first[timer] : timers.first[timer + 1]].tolist()
+            self._adjust(timer, int(max(map(self._reading, parts))))
+        followed = self._gauges.followed
+        readings = np.array([self._reading(part) for part in followed.tolist()])
+        self._followed = rate_tree(readings * (roster.base_rates[followed] / roster.scale))
+        self._followed_due = self._next_point(self._followed_gap, self._followed[1])
+        self._followed_gap = self._draw(0, self._word(records.FOLLOWED_GAP))
+
+    def _reading(self, part: int) -> float:
+        """A part's factor where it is enabled, and else 0."""
+        place, group, effect, row = self._find(part)
+        lengths = [self.state[column] for column in group.columns[row].tolist()]
+        is_timed = self._roster.is_timed[part]
+        on_refusal = self._roster.on_refusal[place] or not is_timed
+        is_enabled = (group.picks and not is_timed) or any(
+            _is_enabled(effect, each, on_refusal) for each in _as_picked(group, lengths)
+        )
+        factor = _factor(group, lengths)
+        return factor if is_enabled and 0 < factor < math.inf else 0.0
+
+    def _adjust(self, timer: int, wanted: int) -> None:
+        timers = self._roster.timers
+        clocks, kept, queue = self._clocks[timer], self._kept[timer], timers.patient[timer]
+        ahead = 0 if queue == NO_QUEUE else self.state[queue] - wanted
+        del clocks[: max(ahead - self._ahead[timer], 0)]  # their customers are now served
+        while len(clocks) > wanted:
+            left = clocks.pop() - self._now
+            if timers.resume[timer]:
+                kept.append(left)
+        for started in range(wanted - len(clocks)):
+            if not kept:
+                self._draws[timer] = self._draws.get(timer, -1) + 1
+                word = self._word_of_tick(((timer + 1) << records.TIMER_BITS) + self._draws[timer])
+                kept.append(_whole(self._draw(timers.law[timer] + 1, word) * self._roster.scale))
+            clocks.insert(0 if started < self._ahead[timer] - ahead else len(clocks), self._now + kept.pop())
+        self._ahead[timer] = ahead
+
+
+def _as_picked(group: Group, lengths: list[int]) -> Iterator[list[int]]:
+    """`lengths`, with each of the lengths that its picked slots are tried with."""
+    for picked in picked_lengths(group).tolist() if group.picks else [[]]:
+        tried = dict(zip(group.picked, picked, strict=True))
+        yield [tried.get(slot, length) for slot, length in enumerate(lengths)]
+
+
+def _is_enabled(effect: Effect, lengths: list[int], on_refusal: bool) -> bool:
+    signs = (effect.replaced, effect.moves, effect.refused if on_refusal else None)
+    return list(effect.after.python(lengths)) != lengths or any(any(each.python(lengths)) for each in signs if each)
+
+
+def _factor(group: Group, lengths: Sequence[int]) -> float:
+    thinning = group.thinning
+    return 1.0 if thinning is None else float(thinning.factor.values(np.array([lengths])[:, thinning.slots])[0])
+
+
+def _word_at(stream: int, number: int) -> int:
+    return int(streams.mix(np.array([(stream + streams.GOLDEN * number) % 2**64], np.uint64))[0])
+
+
+def _chance(word: int) -> float:
+    return (word >> 11) * 2.0**-53
+
+
+def _whole(ticks: float) -> int:
+    return int(min(ticks, float(LAST)) + 0.5)
+
+
+def _leaf_at(sums: Floats, chance: float) -> int:
+    """The leaf of a tree of sums that covers this share of the whole."""
+    height = chance * sums[1]
+    node = 1
+    while node < len(sums) // 2:
+        goes_right = height >= sums[2 * node] and sums[2 * node + 1] > 0
+        height -= sums[2 * node] * goes_right
+        node = 2 * node + int(goes_right)
+    return node - len(sums) // 2
