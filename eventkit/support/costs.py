@@ -108,12 +108,10 @@ JUMP = 20
 """The fixed part of a jump from one state to the next."""
 JUMP_LEVEL = 6
 """Each level of the tree of rates that a jump descends."""
-CALENDAR_STEP = 25
+CALENDAR_STEP = 20
 """The fixed part of a firing on the calendar."""
-CALENDAR_LEVEL = 5
+CALENDAR_LEVEL = 7
 """Each doubling of its events and clocks."""
-PYTHON_CALLBACK = 20_000
-"""A firing on the calendar for which machine code must call an event's Python."""
 JUMP_OBSERVABLE_QUEUE = 0.3
 """Each queue that a compiled observable may read after a jump."""
 MATRIX_STEP = 40.0

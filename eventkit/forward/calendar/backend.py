@@ -30,7 +30,9 @@ class CalendarBackend:
         if not isinstance(model, TimedForm):
             return "it runs only a model of events in which some event has a time"
         events = model.roster.events
-        for group in events.model.groups:
+        for place, group, parts in model.roster.groups():
+            if group.picks and events.updates[place].routine and model.roster.is_timed[parts].any():
+                return f"{group.shape.label}: an event that picks queues can have a time only if it can be traced"
             if group.thinning and group.thinning.unbounded and set(group.rate_slots) & set(group.picked):
                 return f"{group.shape.label}: its rate has no bound in a queue that it picks; give that a capacity"
         if observer.needs == "customers" and events.uncompiled is not None:

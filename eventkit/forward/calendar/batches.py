@@ -15,7 +15,6 @@ from eventkit.model.groups import Group
 from eventkit.model.model import servers_of, staffing_of
 from eventkit.model.tracing.program import Program
 from eventkit.structure.measuring.flows import Effect, effect_of
-from eventkit.support.arrays import Ints
 
 Role = Literal["timed", "followed", "steady", "staffing"]
 
@@ -25,80 +24,90 @@ class BatchPlan(NamedTuple):
 
     Attributes
     ----------
+    says_moves, on_refusal
+        Whether it defines `moves_customer`; and whether it is enabled where it would only refuse a customer.
+    by_routine, by_chance
+        Whether it runs as it is written, and so has no functions and no columns here; and if so, draws or picks.
     written, renewed
         As in `Effect`.
     read, whole
         The slots that its factor reads, and whether that gives an integer rather than the bits of a float.
-    on_refusal
-        Whether it is enabled where it would only refuse a customer.
     trials
         The lengths with which its picked slots are tried, row after row.
     """
 
     role: Role
+    has_factor: bool
+    says_moves: bool = False
+    on_refusal: bool = False
+    by_routine: bool = False
+    by_chance: bool = False
     written: tuple[int, ...] = ()
     renewed: tuple[int, ...] = ()
     read: tuple[int, ...] = ()
     whole: bool = False
-    on_refusal: bool = False
     trials: tuple[int, ...] = ()
 
 
-def batches_of(gauges: Gauges, errors: list[Exception]) -> list[RowBatch]:
-    """A row for each probe. Python that fails adds to `errors`.
+def batches_of(gauges: Gauges) -> list[RowBatch]:
+    """A row for each probe.
 
     A part's tag is its event's first counter. That of some staffing is the servers that others declare as a number.
     """
-    return [*_of_parts(gauges, errors), *_of_staffing(gauges)]
+    return [*_of_parts(gauges), *_of_staffing(gauges)]
 
 
-def _of_parts(gauges: Gauges, errors: list[Exception]) -> Iterator[RowBatch]:
+def _of_parts(gauges: Gauges) -> Iterator[RowBatch]:
     roster = gauges.roster
     tallies = Tallies.of(roster.model)
     for place, group, parts in roster.groups():
         effect = effect_of(roster.events.updates[place])
-        functions = _functions(group, effect, errors)
-        slots = group.picks.own if group.picks else group.columns.shape[1]
-        plan = BatchPlan("steady", tuple(slot for slot in effect.written if slot < slots), effect.renewed)
-        constants = {}
-        if group.thinning is not None:
-            functions["factor"], whole = _program(group.thinning.factor)
-            plan = plan._replace(read=group.thinning.slots, whole=whole)
-            constants["bound"] = (bits_of(group.thinning.bound),)
+        plan = BatchPlan("steady", group.thinning is not None, says_moves=effect.moves is not None)
+        numbers = np.arange(parts.start, parts.stop)
+        constants = {"bound": (bits_of(group.thinning.bound),)} if group.thinning else {}
+        whole = RowBatch(numbers, group.columns, {}, plan, constants, tallies.of_events(roster.entries[parts]))
+        whole = _by_routine(whole, group) if effect.routine else _by_programs(whole, group, effect)
         timed, followed = roster.is_timed[parts], gauges.is_followed[parts]
         trials = tuple(picked_lengths(group).ravel().tolist()) if group.picks and timed.any() else ()
-        for mask, own in (
-            (timed, plan._replace(role="timed", on_refusal=roster.on_refusal[place], trials=trials)),
-            (followed, plan._replace(role="followed", on_refusal=True)),
-            (~timed & ~followed, plan),
+        for rows, own in (
+            (timed, whole.plan._replace(role="timed", on_refusal=roster.on_refusal[place], trials=trials)),
+            (followed, whole.plan._replace(role="followed", on_refusal=True)),
+            (~timed & ~followed, whole.plan),
         ):
-            rows: Ints = np.flatnonzero(mask)
-            if len(rows):
-                tags = tallies.of_events(group.entries[rows].astype(np.int64))
-                starts = group.picks.starts[rows] if group.picks else None
-                yield RowBatch(
-                    parts.start + rows, group.columns[rows], functions, own, constants, tags, group.picks, starts
-                )
+            if rows.any():
+                yield whole.of_rows(rows)._replace(plan=own)
 
 
-def _functions(group: Group, effect: Effect, errors: list[Exception]) -> dict[str, Program | InPython]:
+def _by_routine(batch: RowBatch, group: Group) -> RowBatch:
+    plan = batch.plan._replace(by_routine=True, by_chance=group.shape.draws or group.picks is not None)
+    return batch._replace(columns=batch.columns[:, :0], plan=plan)
+
+
+def _by_programs(batch: RowBatch, group: Group, effect: Effect) -> RowBatch:
     slots = group.columns.shape[1]
     outputs = {"after": slots, "replaced": len(effect.renewed), "moves": 1, "refused": 1, "holds": 1}
-    return {
-        name: function.program or InPython(function.python, slots, count, errors)
+    functions = {
+        name: function.program or InPython(function.python, slots, count)
         for name, count in outputs.items()
         if (function := getattr(effect, name)) is not None
     }
+    own = group.picks.own if group.picks else slots
+    plan = batch.plan._replace(written=tuple(slot for slot in effect.written if slot < own), renewed=effect.renewed)
+    if group.thinning is not None:
+        functions["factor"], whole = _program(group.thinning.factor)
+        plan = plan._replace(read=group.thinning.slots, whole=whole)
+    starts = group.picks.starts if group.picks else None
+    return batch._replace(functions=functions, plan=plan, picks=group.picks, starts=starts)
 
 
 def _of_staffing(gauges: Gauges) -> Iterator[RowBatch]:
     first = len(gauges.roster.events)
     for staffing in staffing_of(gauges.roster.model):
         program, whole = _program(staffing.factor)
-        plan = BatchPlan("staffing", read=tuple(range(staffing.read.shape[1])), whole=whole)
+        plan = BatchPlan("staffing", has_factor=True, read=tuple(range(staffing.read.shape[1])), whole=whole)
         least = servers_of(gauges.roster.model)[staffing.columns]
         yield RowBatch(first + np.arange(len(least)), staffing.read, {"factor": program}, plan, tags=least)
-        first += len(staffing.columns)
+        first += len(least)
 
 
 def _program(factor: Factor) -> tuple[Program, bool]:

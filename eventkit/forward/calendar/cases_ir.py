@@ -11,7 +11,8 @@ from eventkit.model.picks import Picks
 from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Value
 from eventkit.structure.marks_ir import with_picks
-from eventkit.support.arrays import Ints
+from eventkit.structure.routines.calling import note_failure
+from eventkit.support.arrays import Flags, Ints
 
 _CASE, _WORDS, _CONSTANTS = range(3)
 """The fields of a record: its case, and the places of its row's words and of its batch's constants."""
@@ -22,17 +23,17 @@ _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, _Words, _Words, ctypes.c_uint64)
 class InPython:
     """A function of some lengths that has no program, so that machine code must call Python for it.
 
-    If it raises an error, that is kept in `errors` and its results are 0. It must outlive the code.
+    If it fails, its results are 0, and `raise_failure` has the error. It must outlive the code.
     """
 
     constants = ()
 
-    def __init__(self, function: Callable[[Any], Any], inputs: int, outputs: int, errors: list[Exception]) -> None:
+    def __init__(self, function: Callable[[Any], Any], inputs: int, outputs: int) -> None:
         def answer(lengths: Any, results: Any, _word: int) -> int:
             try:
                 found = function(lengths[:inputs])
             except Exception as error:
-                errors.append(error)
+                note_failure(error)
                 found = [0] * outputs
             for place, value in enumerate(found):
                 results[place] = value
@@ -47,7 +48,7 @@ class InPython:
         room = code.scratch(64, len(inputs) + self._outputs + 1)
         for place, value in enumerate(inputs):
             room[place] = value
-        address = Value(code, code.builder.ptrtoint(room.raw, code.constant(0).raw.type))
+        address = code.address_of(room)
         code.call_kernel(code.table(self._address)[0], address, address + 8 * len(inputs), code.constant(0))
         return [room[len(inputs) + place] for place in range(self._outputs)]
 
@@ -73,6 +74,10 @@ class RowBatch(NamedTuple):
     tags: Ints | None = None
     picks: Picks | None = None
     starts: Ints | None = None
+
+    def of_rows(self, rows: Flags) -> "RowBatch":
+        by_row = {name: getattr(self, name) for name in ("numbers", "columns", "tags", "starts")}
+        return self._replace(**{name: values[rows] for name, values in by_row.items() if values is not None})
 
     @property
     def all_constants(self) -> dict[str, Sequence[int]]:

@@ -76,7 +76,9 @@ def counters_of(roster: Roster, only: Sequence[str], causes: Sequence[int]) -> C
 
 
 def _is_random(roster: Roster) -> bool:
-    has_choices = len(roster.timers.parts) > len(roster.timers.law) or any(each.picks for each in roster.model.groups)
+    has_choices = len(roster.timers.parts) > len(roster.timers.law) or any(
+        each.picks or each.shape.draws for each in roster.model.groups
+    )
     return has_choices or not roster.is_timed.all() or any(law.scv for law in roster.laws)
 
 
@@ -110,8 +112,10 @@ def _may_be_left(roster: Roster) -> Flags:
     """For each queue, whether some event may take a customer from it."""
     found = np.zeros(len(roster.model.space), bool)
     for group, update in zip(roster.model.groups, roster.events.updates, strict=True):
-        for slot in np.flatnonzero(effect_of(update).jumps[0]).tolist():
-            found[group.reach(slot)[1]] = True
+        takes = effect_of(update).jumps[0] > 0
+        found[group.columns[:, takes]] = True
+        for slot in group.picked:
+            found[group.reach(slot)[1]] |= takes[slot]
     return found
 
 
@@ -138,7 +142,7 @@ def _fires_when_refused(roster: Roster) -> Flags:
     by_group = []
     for update, group, on_refusal in zip(roster.events.updates, roster.model.groups, roster.on_refusal, strict=True):
         effect = effect_of(update)
-        if effect.refused is None or group.picks:
+        if effect.refused is None or group.picks or effect.routine:
             by_group.append(True)
             continue
         states = telling_states(update)

@@ -14,6 +14,10 @@ from eventkit.structure.updates import Update
 from eventkit.support.arrays import Flags, Ints
 
 _PROBES = 1024
+_FEWEST_PROBES = 16
+_PROBED_LENGTHS = 2**14
+_OUTCOMES = 32
+"""How often an event that draws is tried in each state."""
 _MOST_TRIALS = 64
 
 
@@ -22,8 +26,9 @@ def telling_states(update: Update) -> Ints:
     capacities = reachable_capacities(update.shape)
     if not capacities:
         return np.zeros((1, 0), np.int64)
+    count = min(_PROBES, max(_FEWEST_PROBES, _PROBED_LENGTHS // len(capacities)))
     witnesses = [state for zone in update.zones if (state := zone.region.witness()) is not None]
-    return np.minimum(np.vstack([probes(capacities, _PROBES), *witnesses]), capacities)
+    return np.minimum(np.vstack([probes(capacities, count), *witnesses]), capacities)
 
 
 def is_source(update: Update) -> bool:
@@ -51,7 +56,9 @@ def is_always_enabled(group: Group, update: Update, on_refusal: bool) -> bool:
     """Whether the event has no condition and no factor, and is seen to be enabled in every kind of state."""
     if group.shape.when is not None or group.thinning is not None:
         return False
-    return bool(is_enabled(effect_of(update), telling_states(update), on_refusal).all())
+    tries = _OUTCOMES if group.shape.draws else 1
+    enabled = is_enabled(effect_of(update), np.repeat(telling_states(update), tries, axis=0), on_refusal)
+    return bool(enabled.reshape(-1, tries).any(axis=1).all())
 
 
 def picked_lengths(group: Group) -> Ints:

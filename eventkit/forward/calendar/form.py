@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from eventkit.forward.calendar.counters import counters_of
+from eventkit.forward.calendar.enabling import is_source
 from eventkit.forward.calendar.roster import NO_QUEUE, Roster
 from eventkit.kernel.counting import Counters
 from eventkit.kernel.space import UNBOUNDED
@@ -85,6 +86,6 @@ def _waited_for(roster: Roster) -> set[int]:
     found: set[int] = set()
     for group, update in zip(roster.model.groups, roster.events.updates, strict=True):
         takes = (effect_of(update).jumps[0] > 0) & (np.array(group.shape.capacities) == UNBOUNDED)
-        if takes.any() and not (group.thinning and group.thinning.unbounded):
+        if takes.any() and not (group.thinning and group.thinning.unbounded) and not is_source(update):
             found.update(group.entries.tolist())
     return found

@@ -68,6 +68,8 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                 run.steps += 1
 
             outcome = call(shared.fire, shared.fire_tables, addresses[place], part, picks, now - run.begin)
+            if outcome < 0:
+                return place, records.FAULT
             touched = outcome & 1
             run.quiet = 0 if touched else run.quiet + 1
             if touched and moves:

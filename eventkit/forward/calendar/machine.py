@@ -24,21 +24,19 @@ from eventkit.support.arrays import Floats, sum_tree
 class Machine:
     """The `fields` of `SHARED` that depend on `gauges` alone, and the `kernels` whose addresses are among them.
 
-    Python that fails in a kernel adds to `errors`. It has `tracks` if it follows customers, or if they own clocks.
+    It has `tracks` if it follows customers, or if they own clocks.
     """
 
     gauges: Gauges
     fields: Mapping[str, Any]
     kernels: tuple[Kernel, ...]
-    errors: list[Exception]
     tracks: Tracks | None = None
 
     @classmethod
     def of(cls, gauges: Gauges, optimised: bool = True) -> "Machine":
         """One that follows no customers. Code that is little used need not be `optimised`."""
         roster = gauges.roster
-        errors: list[Exception] = []
-        kernel = firing_kernel(gauges, errors, optimised)
+        kernel = firing_kernel(gauges, optimised)
         timers = roster.timers._replace(law=roster.timers.law + 1, resume=roster.timers.resume.astype(np.int64))
         patient = np.flatnonzero(timers.patient != NO_QUEUE)
         by_queue = Lists.of(timers.patient[patient], patient, len(roster.model.space))
@@ -61,7 +59,7 @@ class Machine:
             "patient_timers": by_queue.items,
             "following": False,
         }
-        machine = cls(gauges, fields, (kernel,), errors)
+        machine = cls(gauges, fields, (kernel,))
         return machine.with_lines(following=False) if len(patient) else machine
 
     def with_lines(self, following: bool) -> "Machine":

@@ -41,7 +41,11 @@ class Memory:
         for name in ("bounds", "readings", "servers", "rates", "timers"):
             runs[name] = row_addresses(getattr(self, name))
         self._listed = np.zeros(machine.most_listed + 1, np.int64)
-        fill_in(runs, listed=self._listed, most_repeats=_FIRST_REPEATS, followed_due=NEVER, free=NONE, unread=True)
+        events = machine.gauges.roster.events
+        self._notes = np.zeros(records.NOTE_WORDS * (events.widest + 1), np.int64)
+        self._context = events.placed and events.placed.context()
+        fill_in(runs, listed=self._listed, notes=self._notes, context=self._context.words if self._context else 0)
+        fill_in(runs, most_repeats=_FIRST_REPEATS, followed_due=NEVER, free=NONE, unread=True)
         runs["number"] = np.arange(count)
         runs["start"], runs["increment"] = keys.T
         runs["now"] = starts

@@ -16,10 +16,14 @@ WORDS_A_FIRING = 5
 """Each tick has a stream of words. Each firing within it has these, and before them so has the start of a run."""
 TIMER_BITS = 36
 """The clocks that timer `t` starts within a tick have the words from `(t + 1) << TIMER_BITS` on."""
+MARK_BITS = 53
+"""The leading bits of a word that decide whether a steady part passes its thinning test."""
+NOTE_WORDS = 3
+"""The words that note a queue that a firing has touched: its column, its old length, and the customers replaced."""
 ORDER_BITS = 37
 """The bits of a clock's `order` below those of its timer."""
 
-DONE, OUT_OF_STEPS, NO_NODES, NO_LOG, QUIET, LOOPING, FRACTION = range(7)
+DONE, OUT_OF_STEPS, NO_NODES, NO_LOG, QUIET, LOOPING, FRACTION, FAULT = range(8)
 """Why the loop came back."""
 
 NODE = Struct(
@@ -85,7 +89,10 @@ RUN = Struct(
     peak=_REAL,
     observed=_WHOLE,  # when the values were read, which is as far as the totals go
     stopped=_WHOLE,  # whether one has left its range
-    listed=_WHOLES,  # room for the gauges that a firing has moved
+    # Working memory, which the runs of a batch share.
+    notes=_WHOLES,
+    listed=_WHOLES,  # the gauges that a firing has moved
+    context=_WHOLE,  # that of routines
 )
 """A run. `Gauges` says what its readings are."""
 

@@ -5,21 +5,24 @@ It calls the events' own code, and keeps no heap and no readings: after each fir
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from eventkit.forward.calendar import records
 from eventkit.forward.calendar.enabling import picked_lengths
-from eventkit.forward.calendar.firing_ir import MARK_BITS
 from eventkit.forward.calendar.machine import Machine, rate_tree
 from eventkit.forward.calendar.roster import NO_QUEUE
+from eventkit.forward.calendar.routines_ir import trial_words
 from eventkit.forward.calendar.ticks import LAST, NEVER, first_gaps
 from eventkit.forward.customers import following
 from eventkit.kernel import streams
+from eventkit.model.draws import RandomDraw
 from eventkit.model.groups import Group
 from eventkit.model.laws.table import draw_time_in_python
-from eventkit.structure.measuring.flows import Effect, effect_of
+from eventkit.structure.routines.fallback import in_python
+from eventkit.structure.routines.jobs import FLAGS, Job
 from eventkit.support.arrays import Floats, Ints, Words
 
 
@@ -33,16 +36,15 @@ class Visit(NamedTuple):
 
 
 class PlainRun:
-    """One run of the model of `machine`, which must follow its customers, from a `state` at the tick 0.
+    """One run of the model of `machine`, from a `state` at the tick 0.
 
     Attributes
     ----------
     state, visits
-        The lengths now, and the visits that have ended.
+        The lengths now, and the visits that have ended, if the machine has tracks.
     """
 
     def __init__(self, machine: Machine, key: Words, state: Ints) -> None:
-        assert machine.tracks is not None
         self.state: list[int] = state.tolist()
         self.visits: list[Visit] = []
         self._gauges, self._tracks, self._laws = machine.gauges, machine.tracks, machine.fields["laws"]
@@ -98,28 +100,35 @@ class PlainRun:
     def _next_point(self, gap: float, rate: float) -> int:
         return self._now + max(_whole(gap / rate), 1) if rate else NEVER
 
-    def _find(self, part: int) -> tuple[int, Group, Effect, int]:
-        """The place of a part's group, the group, its effect, and the part's row."""
+    def _find(self, part: int) -> tuple[int, Group, int]:
+        """The place of a part's group, the group, and the part's row."""
         events = self._roster.events
-        group, action, row = events.find(part)
-        return events.model.groups.index(group), group, effect_of(action.update), row
+        group, _, row = events.find(part)
+        return events.model.groups.index(group), group, row
 
     def _fire(self, part: int, is_thinned: bool = False, clock: tuple[int, int] | None = None) -> None:
-        place, group, _, row = self._find(part)
+        place, group, row = self._find(part)
         word = self._word(records.PICKS)
         columns = group.columns[row].tolist()
         columns = group.picks.drawn(columns, row, word) if group.picks else columns
         lengths = [self.state[column] for column in columns]
-        height = (word >> (64 - MARK_BITS)) * 2.0**-MARK_BITS
+        height = (word >> (64 - records.MARK_BITS)) * 2.0**-records.MARK_BITS
         if is_thinned and group.thinning and not height * group.thinning.bound < _factor(group, lengths):
             return
+        if self._tracks:
+            self._move_customers(place, row, columns, clock)
+        after = group.shape.apply(lengths, partial(RandomDraw, word))
+        for slot in range(group.picks.own if group.picks else len(columns)):
+            self.state[columns[slot]] = after[slot]
+
+    def _move_customers(self, place: int, row: int, columns: list[int], clock: tuple[int, int] | None) -> None:
+        assert self._tracks
+        lengths = [self.state[column] for column in columns]
         (case,) = (each for each in self._tracks.cases if each.group == place and row in each.rows)
         words = case.program(np.array([lengths], np.int64))[0, len(lengths) :].reshape(-1, 3).tolist()
         for code, slot, (count, among, passed) in zip(case.codes, case.slots or (), words, strict=True):
             for gone in range(count):
                 self._move(self._tracks.moves[code + columns[slot]], among, passed, gone, clock)
-        for column, length in zip(columns[: group.picks.own if group.picks else None], group.shape.apply(lengths)):  # noqa: B905
-            self.state[column] = length
 
     def _move(self, way: Ints, among: int, passed: int, gone: int, clock: tuple[int, int] | None) -> None:
         """One customer's move, after `gone` others have made the same."""
@@ -162,15 +171,16 @@ class PlainRun:
 
     def _reading(self, part: int) -> float:
         """A part's factor where it is enabled, and else 0."""
-        place, group, effect, row = self._find(part)
+        place, group, row = self._find(part)
         lengths = [self.state[column] for column in group.columns[row].tolist()]
         is_timed = self._roster.is_timed[part]
         on_refusal = self._roster.on_refusal[place] or not is_timed
-        is_enabled = (group.picks and not is_timed) or any(
-            _is_enabled(effect, each, on_refusal) for each in _as_picked(group, lengths)
-        )
         factor = _factor(group, lengths)
-        return factor if is_enabled and 0 < factor < math.inf else 0.0
+        if not 0 < factor < math.inf:
+            return 0.0
+        if (group.picks or group.shape.draws) and not is_timed:
+            return factor if not (group.thinning and group.shape.draws) or group.shape.enabled(lengths) else 0.0
+        return factor if any(_is_enabled(group, each, on_refusal) for each in _as_picked(group, lengths)) else 0.0
 
     def _adjust(self, timer: int, wanted: int) -> None:
         timers = self._roster.timers
@@ -197,9 +207,11 @@ def _as_picked(group: Group, lengths: list[int]) -> Iterator[list[int]]:
         yield [tried.get(slot, length) for slot, length in enumerate(lengths)]
 
 
-def _is_enabled(effect: Effect, lengths: list[int], on_refusal: bool) -> bool:
-    signs = (effect.replaced, effect.moves, effect.refused if on_refusal else None)
-    return list(effect.after.python(lengths)) != lengths or any(any(each.python(lengths)) for each in signs if each)
+def _is_enabled(group: Group, lengths: list[int], on_refusal: bool) -> bool:
+    signs = FLAGS["moves_customer"] + FLAGS["refused"] * on_refusal
+    words = trial_words().tolist() if group.shape.draws else [0]
+    outcomes = (in_python(group, Job.TALLY, tuple(lengths), word, []) for word in words)
+    return any(list(each.after) != lengths or each.replaced or each.result & signs for each in outcomes)
 
 
 def _factor(group: Group, lengths: Sequence[int]) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from eventkit.errors import InputError
 from eventkit.forward.calendar.enabling import is_always_enabled, is_source, patient_slot
 from eventkit.forward.calendar.ticks import ticks_a_unit
 from eventkit.forward.customers.departures import departures_of
@@ -112,6 +113,8 @@ class Roster:
         """For each part, the queue whose customers own its clocks."""
         queues = np.full(len(self.events), NO_QUEUE, np.int64)
         if any(declared(self.model.events[entry].kind).impatient is True for entry in timings_of(self.model)):
+            if self.events.uncompiled is not None:
+                raise InputError(f"patience with a time needs to follow customers, and {self.events.why_uncompiled}")
             for each in departures_of(self.events):
                 parts = self.events.starts[each.place] + each.rows
                 if self.is_timed[parts].any() and (slot := patient_slot(each)) is not None:
@@ -129,9 +132,12 @@ class Roster:
         found = np.zeros(len(self.events), bool)
         for place, group, parts in self.groups():
             timed = self.is_timed[parts]
-            for rows, on_refusal in ((timed, self.on_refusal[place]), (~timed, True)):
-                if rows.any():
-                    found[parts][rows] = is_always_enabled(group, self.events.updates[place], on_refusal)
+            update = self.events.updates[place]
+            is_traced = update.routine is None  # or else a trial may miss what disables it, so only a source is trusted
+            if timed.any() and (is_traced or self.on_refusal[place]):
+                found[parts][timed] = is_always_enabled(group, update, self.on_refusal[place])
+            if not timed.all() and is_traced:
+                found[parts][~timed] = is_always_enabled(group, update, on_refusal=True)
         return found
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eventkit.errors import RunError
 from eventkit.forward.calendar import loop, records
 from eventkit.forward.calendar.counters import OfQueue
 from eventkit.forward.calendar.machine import Machine
@@ -17,6 +18,7 @@ from eventkit.kernel.counting import Fate, Visits
 from eventkit.kernel.coupling import Budget
 from eventkit.model.expressions.rewards import Reward
 from eventkit.runtime.structs import fill_in, row_addresses
+from eventkit.structure.routines.calling import raise_failure
 from eventkit.support.arrays import Flags, Floats, Ints
 
 _LOG = 2**13
@@ -182,8 +184,7 @@ class CalendarRuns:
         place, status = 0, None
         while status not in (records.DONE, records.OUT_OF_STEPS):
             place, status = loop.advance(self._shared.ctypes.data, addresses, place)
-            if self._machine.errors:
-                raise self._machine.errors[0]
+            raise_failure()
             if status != records.DONE:
                 self._attend_to(rows[place], gains[place], status)
         budget.charge(rows, runs["steps"][rows])
@@ -210,6 +211,8 @@ class CalendarRuns:
         elif status == records.NO_LOG:
             if not self._empty_log():
                 self._new_log(2 * len(self._log))
+        elif status == records.FAULT:
+            raise RunError(f"an event failed in the state {self._machine.gauges.roster.model.space.describe(state)}")
         elif status == records.FRACTION:
             raise self._troubles.fraction(memory.readings[row], state)
         elif status == records.LOOPING:

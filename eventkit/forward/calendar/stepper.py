@@ -34,6 +34,8 @@ from eventkit.support.doubts import Doubt
 
 _BATCH_BYTES = 2**27
 _MOST_RUNS = 2**12
+_CALLS_A_FIRING = 2
+"""A routine is called to fire, and again to see whether it is still enabled."""
 _MOST_OPERANDS = 100
 """Rewards with more operands in all are not worth working out at every change."""
 _STEPS_A_GAUGE = 2000
@@ -63,7 +65,8 @@ class CalendarStepper:
         machine = self.machine
         levels = (len(self._roster.events) + self.form.trial.clocks).bit_length()
         cost = costs.CALENDAR_STEP + costs.CALENDAR_LEVEL * levels + costs.FOLLOWED_STEP * bool(machine.tracks)
-        return cost + costs.PYTHON_CALLBACK * (self._roster.events.uncompiled is not None)
+        routines = [update.routine for update in self._roster.events.updates if update.routine]
+        return cost + max((_CALLS_A_FIRING * each.cost for each in routines), default=0)
 
     @property
     def max_steps(self) -> int:
