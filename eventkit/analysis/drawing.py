@@ -166,8 +166,8 @@ def _with_families(chain: FullChain, known: dict[str, float]) -> dict[str, float
 
 def _solved(model: Model | Chain) -> Solution | None:
     """The solution, if there is one and it is cheap."""
-    from eventkit.analysis.exact.reachable import reachable
     from eventkit.analysis.exact.solve import solve
+    from eventkit.structure.reachable import reachable
 
     if getattr(model, "chain_obstacle", None) or at_a_glance(model).space.unbounded.any():
         return None

@@ -7,7 +7,6 @@ import pytest
 import eventkit
 import marked
 from eventkit import CoalescenceError, Family, Model, Queue, Timed
-from eventkit.analysis.exact.reachable import closed_classes, reachable
 from eventkit.couplings.diagrams import Diagrams
 from eventkit.couplings.engines.diagrams.allowance import Allowance, Room
 from eventkit.couplings.engines.diagrams.moves import Moves
@@ -17,6 +16,7 @@ from eventkit.couplings.event_chain import as_chain
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, never_halt
 from eventkit.sampling.sampler import Sampler
+from eventkit.structure.reachable import closed_classes, reachable
 from eventkit_queues import Arrival, Service, Transfer
 from harness import FALSE_ALARM, ROOT, Z, follows_law, p_value
 from networks import Shift, cycle

@@ -8,7 +8,6 @@ import pytest
 
 import eventkit
 from eventkit import CoalescenceError, Family, Model, Queue, Timed
-from eventkit.analysis.exact.reachable import reachable
 from eventkit.couplings.engines.selection import with_narrowing
 from eventkit.couplings.event_chain import EventChain, as_chain
 from eventkit.couplings.narrowed import Narrowed
@@ -19,6 +18,7 @@ from eventkit.sampling.sampler import Sampler
 from eventkit.structure.conservation.laws import Laws
 from eventkit.structure.conservation.proofs import laws_of
 from eventkit.structure.conservation.semiflows import narrow_invariants
+from eventkit.structure.reachable import reachable
 from eventkit_queues import JSQ, Arrival, Service, Transfer
 from harness import ROOT, Z, all_states, follows_law
 from networks import Shift, cycle

@@ -32,7 +32,7 @@ from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 
 if TYPE_CHECKING:
-    from eventkit.analysis.exact.reachable import Reachable
+    from eventkit.structure.reachable import Reachable
 
 _LISTED = 12
 """An event's parts are listed one by one if they act on at most this many sets of queues, and else by class."""
@@ -178,7 +178,7 @@ def _model_of(timed: Timed) -> Model:
 
 def _explore(chain: FullChain, moves: int) -> tuple["Reachable | None", int]:
     """The reachable states, or None if they are too many; and how many are allowed, at `moves` out of each."""
-    from eventkit.analysis.exact.reachable import reachable  # which loads scipy
+    from eventkit.structure.reachable import reachable  # which loads scipy
 
     most = min(_STATES, _MOVES // moves)
     if moves * len(chain.space) >= _MOVES:  # even one state's successors are too large to hold

@@ -7,7 +7,6 @@ from pathlib import Path
 from eventkit.analysis.checking.coupling_laws import LAWS, Broken
 from eventkit.analysis.checking.coupling_trial import LONGEST, CouplingTrial
 from eventkit.analysis.checking.report import Report
-from eventkit.analysis.exact.reachable import reachable
 from eventkit.analysis.exact.solve import law_of
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, located, whole
@@ -18,6 +17,7 @@ from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
 from eventkit.model.timed import construct
 from eventkit.structure.envelopes.contract.faults import Failure
+from eventkit.structure.reachable import reachable
 
 _MOST_STATES = 5000
 """The most states to check. Each is followed by itself, with many keys."""

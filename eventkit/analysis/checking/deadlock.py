@@ -6,7 +6,6 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import csr_array
 
-from eventkit.analysis.exact.reachable import Reachable, closed_classes
 from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
@@ -15,6 +14,7 @@ from eventkit.model.tracing.states import count_states, every_state, strides
 from eventkit.structure.conservation.populations import populations
 from eventkit.structure.events import BoxEvents, deadlock_message
 from eventkit.structure.frozen import frozen_queues, is_absorbing
+from eventkit.structure.reachable import Reachable, closed_classes
 from eventkit.support.arrays import Flags, Ints
 
 # These three keep the warnings few and short.

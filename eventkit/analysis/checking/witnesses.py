@@ -105,7 +105,7 @@ def find_reachable(model: Model, conditions: Sequence[str]) -> Witness | None:
 
 
 def _by_listing(model: Model, most: int) -> _Search:
-    from eventkit.analysis.exact.reachable import reachable
+    from eventkit.structure.reachable import reachable
 
     every = reachable(as_chain(model), most).states
 

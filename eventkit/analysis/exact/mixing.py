@@ -12,7 +12,6 @@ from eventkit.analysis.exact.coupling_times import coupling_times, not_coupled
 from eventkit.analysis.exact.distances import Distances, distances, distances_from
 from eventkit.analysis.exact.law import PRECISE
 from eventkit.analysis.exact.meeting_times import meeting_times
-from eventkit.analysis.exact.reachable import Reachable, reachable
 from eventkit.analysis.exact.solve import law_of
 from eventkit.analysis.exact.stationary import Unreliable
 from eventkit.couplings.event_chain import as_chain, origin
@@ -22,6 +21,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.sampling.sampler import require_couplable
+from eventkit.structure.reachable import Reachable, reachable
 from eventkit.structure.truncation import require_stable, truncation
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import shows_progress, tell

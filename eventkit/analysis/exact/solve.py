@@ -26,7 +26,7 @@ from eventkit.support.progress import shows_progress, tell
 from eventkit.support.results import Guarantee, truncated
 
 if TYPE_CHECKING:
-    from eventkit.analysis.exact.reachable import Reachable
+    from eventkit.structure.reachable import Reachable
 
 _EXAMPLES = 4
 """Closed classes that a refusal names."""
@@ -99,7 +99,7 @@ def _solved(chain: FullChain, only: Sequence[str]) -> Solution:
 
 def _listed(chain: FullChain, answer: _Answer | None = None) -> Listed:
     """The reachable states and their law, which is as precise as its `answer` needs if that is affordable."""
-    from eventkit.analysis.exact.reachable import reachable
+    from eventkit.structure.reachable import reachable
 
     tell("listing states")
     found = reachable(chain)
@@ -167,7 +167,7 @@ def law_of(chain: FullChain, found: "Reachable", suffices: Callable[[Law], bool]
 
 def _recurrent(chain: FullChain, found: "Reachable") -> Ints:
     """The states of the only closed class."""
-    from eventkit.analysis.exact.reachable import closed_classes
+    from eventkit.structure.reachable import closed_classes
 
     classes, closed = closed_classes(found.rates)
     if len(closed) > 1:

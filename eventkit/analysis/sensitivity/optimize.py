@@ -242,7 +242,7 @@ def _probes(problem: Problem, point: Floats) -> list[Model]:
 
 
 def _small(model: Model) -> bool:
-    from eventkit.analysis.exact.reachable import reachable
+    from eventkit.structure.reachable import reachable
 
     with suppress(RunError):
         reachable(as_chain(model), _SMALL)

@@ -58,7 +58,7 @@ class DeadEnds:
 
 def dead_end_advice(chain: FullChain, conditions: Sequence[Observable]) -> str:
     """Advice that names a state in which runs go on for ever. Empty if there is none, or too many states to search."""
-    from eventkit.analysis.exact.reachable import reachable
+    from eventkit.structure.reachable import reachable
 
     try:
         found = reachable(chain, _SEARCHED_STATES)
@@ -74,7 +74,7 @@ def dead_end_advice(chain: FullChain, conditions: Sequence[Observable]) -> str:
 
 def _dead_classes(states: Ints, moves: Any, conditions: Sequence[Observable]) -> tuple[Ints, Flags]:
     """The class of each state, and whether that is a closed one in which none of the `conditions` ever holds."""
-    from eventkit.analysis.exact.reachable import closed_classes
+    from eventkit.structure.reachable import closed_classes
 
     classes, closed = closed_classes(moves)
     stopping = np.any([condition(states) != 0 for condition in conditions], axis=0)

@@ -10,9 +10,9 @@ import eventkit
 from eventkit import Model, Queue, Timed
 from eventkit.analysis.exact import spectrum
 from eventkit.analysis.exact.distances import distances, distances_from
-from eventkit.analysis.exact.reachable import reachable
 from eventkit.couplings.event_chain import as_chain
 from eventkit.sampling.sampler import Sampler
+from eventkit.structure.reachable import reachable
 from eventkit.ui.cli.output import page, print_json
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.pages.mixing import MixingPage

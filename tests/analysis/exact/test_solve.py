@@ -17,9 +17,9 @@ from eventkit.analysis.exact import banded, multifrontal, stationary
 from eventkit.analysis.exact.aggregation import aggregate
 from eventkit.analysis.exact.dissection import dissect
 from eventkit.analysis.exact.iteration import Balance, iterate
-from eventkit.analysis.exact.reachable import reachable
 from eventkit.couplings.event_chain import as_chain
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.reachable import reachable
 from eventkit.ui.cli.answers import certain, flat
 from eventkit_matrix import MatrixChain
 from eventkit_queues import Arrival, Service, Transfer

@@ -7,8 +7,8 @@ from scipy.linalg import expm
 
 import eventkit
 from eventkit import InputError, Model, Queue, Timed
-from eventkit.analysis.exact.reachable import reachable
 from eventkit.couplings.event_chain import as_chain
+from eventkit.structure.reachable import reachable
 from eventkit_matrix import MatrixChain
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM, Z, follows_law, p_value

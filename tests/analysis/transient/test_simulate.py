@@ -9,12 +9,12 @@ from scipy.linalg import expm
 
 import eventkit
 from eventkit import Family, Model, Queue, Timed
-from eventkit.analysis.exact.reachable import reachable
 from eventkit.analysis.transient.backward import backward_run
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.kernel.space import Space
 from eventkit.model.expressions.rewards import Reward
+from eventkit.structure.reachable import reachable
 from eventkit_matrix import MatrixChain
 from eventkit_queues import Arrival, Service, Transfer
 from harness import FALSE_ALARM, ROOT, Z, follows_law, p_value
