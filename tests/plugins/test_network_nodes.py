@@ -305,3 +305,14 @@ def test_check_says_why_there_is_no_chain_and_no_long_run(tmp_path):
     report = eventkit.check(loaded(tmp_path, "patience.threads = { constant = 50 }", "", lam=0.3))
     assert report.ok and report.no_chain.startswith("forks.call")
     assert report.warnings[0].startswith("it has no long run: stations.auth: its load is 1.2")
+
+
+def test_pieces_can_outlive_a_customer_who_has_lost_one_and_left_its_pool():
+    def network(other):
+        pools = {"p": {"size": 2, "holds": ["f", "a", "b"]}}
+        stations = {"a": {"servers": "inf"}, "b": other}
+        return Network(stations, {"job": job("f", 1, {"a": 5, "b": 5}, routing=JOINED)}, pools=pools, **FORKED)
+
+    patient, losing = network({"servers": "inf"}), network({"capacity": 1})
+    assert patient.space.capacities[0] == 2 and patient.view.instability.startswith("pools.p")
+    assert losing.space.unbounded[0] and losing.view.instability is None

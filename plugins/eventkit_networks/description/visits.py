@@ -9,7 +9,7 @@ import attrs
 
 from eventkit import InputError
 from eventkit_networks.description.classes import CustomerClass
-from eventkit_networks.description.ways import Stop, Ways, origins_of, ways_from
+from eventkit_networks.description.ways import Stop, Ways, losing_forks, origins_of, ways_from
 from eventkit_networks.description.whole import Description
 
 Key = TypeVar("Key")
@@ -154,17 +154,19 @@ def _sizes(stated: Description, rounds: Mapping[str, Ways], opened: Ways) -> dic
 
 
 def _crowds(stated: Description, rounds: Mapping[str, Ways], opened: Ways) -> dict[str, float]:
-    """A customer can be at a place once for each of its pieces that can. Pieces that are not needed can pile up."""
+    """A customer can be at a place once for each of its pieces that can. Pieces that outlive it can pile up."""
     crowds: dict[str, float] = dict.fromkeys([*stated.stations, *stated.pools], 0)
     pieces: dict[str, float] = dict.fromkeys(stated.stations, 1)
     for size, ways in [(math.inf, opened), *((stated.by_name[name].size, each) for name, each in rounds.items())]:
+        outlived = {name for name, fork in stated.forks.items() if fork.need < len(fork.to)}
+        outlived |= losing_forks(stated, ways) if ways is opened else set()
         branches = defaultdict(set)
         for stop in ways:
             for name in (stop.place, *(pool.name for pool in stated.pools_of(stop.place))):
                 branches[name].add(stop.within)
         for name in branches.keys() & crowds.keys():
-            forks = [stated.forks[fork] for within in branches[name] for fork, _ in within]
-            together = math.inf if any(fork.need < len(fork.to) for fork in forks) else len(branches[name])
+            forks = {fork for within in branches[name] for fork, _ in within}
+            together = math.inf if forks & outlived else len(branches[name])
             crowds[name] += size * together
             pieces[name] = max(pieces.get(name, 1), together)
     for name in stated.stations:

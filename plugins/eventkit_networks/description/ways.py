@@ -1,5 +1,6 @@
 """The ways that customers and their pieces can take through a network."""
 
+import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
@@ -75,6 +76,20 @@ def ways_of(description: Description) -> Ways:
 def is_joined(description: Description, stop: Stop) -> bool:
     """Whether it is a piece at its own join, where it ends."""
     return bool(stop.within) and description.forks[stop.within[-1][0]].join == stop.place
+
+
+def losing_forks(description: Description, stops: Iterable[Stop]) -> set[str]:
+    """The forks of which a piece at one of `stops` might be lost or give up, which can end its customer."""
+    losing: set[str] = set()
+    for stop in (stop for stop in stops if stop.within):
+        forks = {fork for fork, _ in stop.within}
+        limits = {pool.name: pool.room for pool in description.pools_of(stop.place) if forks.isdisjoint(pool.holds)}
+        if stop.place in description.stations:
+            limits[stop.place] = description.stations[stop.place].capacity
+        patience = description.by_name[stop.customers].patience
+        if any(name in patience or limit < math.inf for name, limit in limits.items()):
+            losing |= forks
+    return losing
 
 
 def steps_from(description: Description, stop: Stop) -> Iterator[Step]:

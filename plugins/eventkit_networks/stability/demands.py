@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from eventkit_networks.description import Description, Pool, Station
 from eventkit_networks.description.times import is_exponential
-from eventkit_networks.description.ways import Stop
+from eventkit_networks.description.ways import Stop, losing_forks
 from eventkit_networks.traffic import Equations, flows, load_of_one
 
 Demands = dict[str, dict[Stop, float]]
@@ -44,7 +44,10 @@ def _setups(description: Description, station: Station, customers: str) -> float
 
 
 def _of_pool(description: Description, pool: Pool, rates: Mapping[Stop, float]) -> dict[Stop, float]:
-    """By Little's law, from the services within it. Of a fork's pieces only the one with the most work counts."""
+    """By Little's law, from the services within it.
+
+    Of a fork's pieces only the one with the most work counts, and only if its customer is sure to wait for it.
+    """
     times = {
         stop: _least_stay(description, stop)
         for stop in rates
@@ -54,10 +57,11 @@ def _of_pool(description: Description, pool: Pool, rates: Mapping[Stop, float]) 
     for stop, time in times.items():
         for depth in range(1, len(stop.within) + 1):
             work[stop.within[:depth]] += rates[stop] * time
+    losing = losing_forks(description, rates)
     longest = {}
     for branch in sorted(work, key=work.__getitem__):
         fork, number = branch[-1]
-        if description.forks[fork].need == len(description.forks[fork].to):
+        if description.forks[fork].need == len(description.forks[fork].to) and fork not in losing:
             longest[branch[:-1], fork] = number
     return {
         stop: time / pool.size

@@ -3,7 +3,7 @@
 import attrs
 
 from eventkit_networks.description import Description
-from eventkit_networks.description.ways import Step, Stop
+from eventkit_networks.description.ways import Step, Stop, losing_forks
 from eventkit_networks.traffic import Equations
 
 
@@ -12,9 +12,7 @@ def sure_equations(description: Description) -> Equations:
     full = Equations.of(description)
     sure = _Sure(description)
     ways = {stop: [sure.kept(stop, step, steps) for step in steps] for stop, steps in full.ways.items()}
-    losing = [stop for stop in ways if ways[stop] != full.ways[stop]]
-    doubtful = {fork for stop in losing for fork, _ in stop.within}
-    doubtful |= {stop.place for stop in losing if stop.place in description.forks}
+    doubtful = losing_forks(description, ways)
     for stop, steps in ways.items():
         if stop.place in doubtful:  # one who may lose a piece may never leave the join
             ways[stop] = [step._replace(target=None) if step.routed else step for step in steps]
