@@ -9,10 +9,11 @@ import numpy as np
 
 from eventkit.analysis.answers import Answers
 from eventkit.analysis.exact.solution import Solution
-from eventkit.ceilings.product_form import traffic_loads
+from eventkit.ceilings.timed_loads import loads_of
 from eventkit.couplings.event_chain import as_chain, at_a_glance, origin
 from eventkit.errors import InputError, RunError, listing, located
-from eventkit.kernel.chain import Chain, FullChain
+from eventkit.forward.calendar.backend import CalendarBackend
+from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.space import Family
 from eventkit.model.model import Model
 from eventkit.model.view import Sketch
@@ -90,6 +91,7 @@ def draw(model: Model | Chain, loads: Answers | Solution | Literal["auto"] | Non
             return _of_states(chain)
         nodes, edges = graph
         measured = _solved(model) if isinstance(loads, str) else loads
+        chain = full_chain(CalendarBackend().form(model) or chain)
         known, caption = ({}, "") if loads is None else _loads(chain, sketch, measured)
     loaded = tuple(attrs.evolve(node, load=known.get(node.name)) for node in nodes)
     return Drawing(chain.name, loaded, _merged(edges), caption if any(node.name in known for node in nodes) else "")
@@ -153,7 +155,7 @@ def _loads(chain: FullChain, sketch: Sketch | None, measured: Any) -> tuple[Mapp
         return _with_families(chain, known), f"load is the share of servers that are busy, {how}"
     if sketch:
         return sketch.loads, "load is what is offered to each server, before any loss"
-    return _with_families(chain, traffic_loads(chain)), "load is from the traffic equations"
+    return _with_families(chain, loads_of(chain)), "load is from the traffic equations"
 
 
 def _with_families(chain: FullChain, known: dict[str, float]) -> dict[str, float]:

@@ -14,6 +14,7 @@ import numpy as np
 from eventkit.ceilings.choosing import choose, distrusted, doubled, needs_no_pilot, placed
 from eventkit.ceilings.limits import doubled_limits, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
+from eventkit.ceilings.timed_loads import require_light_loads
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, listing, located
 from eventkit.kernel import streams
@@ -121,6 +122,7 @@ def require_one_regime(chain: FullChain) -> None:
     Raises `SecondRegime` or `Unstable`. It is quick for a model whose events are the same at all great lengths.
     """
     require_stable(chain)
+    require_light_loads(chain)
     events = unbounded_events(chain)
     if events is None or events.model.view or not changes_far_out(events):
         return

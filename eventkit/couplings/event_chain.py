@@ -14,7 +14,7 @@ from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
 from eventkit.model.groups import Group
 from eventkit.model.loading.source import Source
-from eventkit.model.model import Model, cache_of, recalled, timings_of
+from eventkit.model.model import Model, cache_of, recalled, timings_of, with_mean_rates
 from eventkit.structure.events import Events
 from eventkit.structure.updates import Update
 from eventkit.support.arrays import Floats, Ints
@@ -151,7 +151,12 @@ def as_chain(model: Model | Chain) -> FullChain:
 
 
 def at_a_glance(model: Model | Chain) -> FullChain:
-    """`model` for what only shows it: its `unencoded` form if it has one, so that no chain need be built."""
+    """`model` for what only shows it: its `unencoded` form if it has one, so that no chain need be built.
+
+    Events that have times stand there at their mean rates, so no number may be worked out from it.
+    """
+    if isinstance(model, Model) and timings_of(model):
+        return EventChain(with_mean_rates(model))
     unencoded = getattr(model, "unencoded", None)
     return as_chain(model) if unencoded is None else full_chain(unencoded)
 

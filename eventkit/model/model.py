@@ -268,6 +268,13 @@ def timings_of(model: Model) -> Mapping[int, Clockwork]:
     return vars(model).get("_timings", {})  # type: ignore[no-any-return]  # a subclass may not be built yet
 
 
+def with_mean_rates(model: Model) -> Model:
+    """`model` with each time made exponential. It has the same queues and moves, but not the same law."""
+    untimed = object.__new__(Model)
+    vars(untimed).update(vars(model), _timings={}, _cache=Cache())
+    return untimed
+
+
 def with_offsets(space: Space, offsets: Mapping[str, int] | None) -> Space:
     """`space` with `offsets`, which are given by the names of single queues."""
     if offsets is None:

@@ -137,9 +137,8 @@ def require_clocks(event: Any, expansion: Expansion, timing: Clockwork) -> None:
     if timing.resume and declared(event).impatient is True:
         raise InputError("resume: patience is a customer's own, so what is left of it cannot be kept for another")
     for kind, term in expansion.rated:
-        if term is None or not (
-            declared(kind).counts_clocks is True or is_constant(term) or _counts_plainly(term, expansion)
-        ):
+        is_plain = term is not None and (is_constant(term) or _counts_plainly(term, expansion))
+        if not (is_plain or declared(kind).counts_clocks is True):
             raise InputError(
                 f"it cannot have a time: the rate_factor of {type(kind).__name__} could be a speed or a number of "
                 "clocks. If it counts clocks that run side by side, declare `counts_clocks = True` in that class"
@@ -152,7 +151,8 @@ def require_clocks(event: Any, expansion: Expansion, timing: Clockwork) -> None:
             "happens when a clock runs out. For several servers, give one part and a rate_factor that counts them"
         )
     factors = [identify(part.factor) for part in parts]
-    if len({(each.key, each.queues) for each in factors}) > 1:
+    untraced = {tuple(map(id, part.untraced)) for part in parts}
+    if len({(each.key, each.queues) for each in factors}) > 1 or len(untraced) > 1:
         raise InputError("it cannot have a time: its parts differ in their rate_factor, and they share their clocks")
     if any(isinstance(queue, Picked) for each in factors for queue in each.queues):
         raise InputError("it cannot have a time: its rate_factor reads a queue that is picked only as it fires")

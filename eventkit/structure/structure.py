@@ -122,7 +122,8 @@ class Structure:
 
     def is_overloaded(self, column: int, earlier: Ints, states: Ints) -> bool:
         """Whether a queue is known to be fed as fast as it is emptied, in runs that were seen at two times."""
-        return False
+        alike = getattr(self.chain, "at_mean_rates", None)  # a long queue stops no clock, so only the means matter
+        return alike is not None and structure_of(alike).is_overloaded(column, earlier, states)
 
     def slow(
         self, span: float, read: Callable[[], Sequence[Ints | None]], typical: Callable[[], Ints]

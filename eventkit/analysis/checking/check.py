@@ -11,15 +11,20 @@ import numpy as np
 
 from eventkit.analysis.checking.audit import METHODS, Audit, audit
 from eventkit.analysis.checking.report import Entry, Part, Report
+from eventkit.ceilings.timed_loads import require_light_loads
 from eventkit.couplings.event_chain import as_chain
-from eventkit.errors import InputError, RunError, listing
-from eventkit.kernel.chain import Chain, FullChain
+from eventkit.errors import InputError, RunError, Unstable, listing
+from eventkit.forward.calendar.backend import CalendarBackend
+from eventkit.forward.calendar.form import TimedForm
+from eventkit.forward.observers import Snapshots
+from eventkit.forward.runs import stepper_for
+from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.event import Event, Mixture
 from eventkit.kernel.streams import resolve_seed
 from eventkit.model.assembly import entry_label
 from eventkit.model.expansion import Expansion
 from eventkit.model.groups import Group
-from eventkit.model.model import Model, cache_of, recalled
+from eventkit.model.model import Model, cache_of, recalled, with_mean_rates
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
@@ -78,6 +83,8 @@ def check(subject: Model | Chain | Event | Mixture | Timed, *, seed: int | None 
         return _check_alone(Timed(cast("Event | Mixture", subject), 1), seed)
     if hasattr(subject, "unencoded"):
         return _check_encoded(subject, seed)
+    if form := CalendarBackend().form(subject):
+        return _check_timed(form, seed)
     if isinstance(subject, Model):
         return _check_model(subject, seed)
     return _check_transitions(as_chain(cast(Chain, subject)), seed)
@@ -92,6 +99,21 @@ def _check_encoded(model: Any, seed: int) -> Report:
         report = _check_model(model, seed)
     refusals = [f"it has no long run: {unencoded.view.instability}"] if unencoded.view.instability else []
     return attrs.evolve(report, warnings=(*report.warnings, *refusals))
+
+
+def _check_timed(form: TimedForm, seed: int) -> Report:
+    """The report on a model whose events have times. Its states are explored as if any of them could come first."""
+    report = _check_model(with_mean_rates(form.model), seed)
+    report = attrs.evolve(report, states=None, no_chain=form.model.chain_obstacle)
+    try:
+        if report.ok:
+            stepper_for(full_chain(form), Snapshots())  # which makes a short run
+            require_light_loads(full_chain(form))
+    except Unstable as error:
+        return attrs.evolve(report, warnings=(*report.warnings, f"it has no long run: {error}"))
+    except InputError as error:
+        return attrs.evolve(report, failures=(Failure(report.name or "the model", "clocks", str(error)),))
+    return report
 
 
 def _check_alone(timed: Timed, seed: int) -> Report:

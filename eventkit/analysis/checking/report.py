@@ -103,7 +103,7 @@ class Report(Result):
     states
         How many states are reachable from the initial one; None if they could be neither listed nor counted.
     no_chain
-        Why the model has no events to check, if that is because it cannot be a chain.
+        Why the model cannot be a chain, if it cannot. A network then has no events to check.
     """
 
     name: str

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from eventkit.couplings.event_chain import EventChain
 from eventkit.forward.calendar.counters import counters_of
 from eventkit.forward.calendar.enabling import is_source
+from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.roster import NO_QUEUE, Roster
 from eventkit.kernel.counting import Counters
 from eventkit.kernel.space import UNBOUNDED
-from eventkit.model.model import Model, cache_of, recalled, timings_of
+from eventkit.model.model import Model, cache_of, recalled, timings_of, with_mean_rates
 from eventkit.statistics.summary import lines
 from eventkit.structure.events import Events
 from eventkit.structure.heavy_tails import heavy_tail
@@ -64,6 +66,29 @@ class TimedForm:
         from eventkit.forward.calendar.trial import TrialRun  # which loads numba
 
         return self.kept(TrialRun, partial(TrialRun.of, self.roster))
+
+    @property
+    def at_mean_rates(self) -> EventChain | None:
+        """The chain with each time made exponential, for questions of stability; None if one is always 0."""
+
+        def make() -> EventChain:
+            untimed = with_mean_rates(self.model)
+            cache_of(untimed).get(Events, partial(Events.of, untimed, self.roster.events.updates))
+            return EventChain(untimed)
+
+        return self.kept(EventChain, make) if self.roster.means.all() else None
+
+    @property
+    def has_races(self) -> bool:
+        """Whether an event with a time and any other take from one queue, so that the means do not say which wins."""
+        roster = self.roster
+        takers = [np.zeros((0, 2), np.int64)]
+        timer_of = Gauges(roster, np.zeros(len(roster.events), bool)).gauge_of
+        for place, group, parts in roster.groups():
+            for slot in np.flatnonzero(effect_of(roster.events.updates[place]).jumps[0]).tolist():
+                takers.append(np.column_stack([group.columns[:, slot], timer_of[parts]]))
+        queues = np.unique(np.concatenate(takers), axis=0)[:, 0]
+        return bool((np.diff(queues) == 0).any())
 
     def counters(self, only: Sequence[str]) -> Counters:
         return self.kept((Counters, tuple(only)), lambda: counters_of(self.roster, only, self.trial.causes))

@@ -23,6 +23,8 @@ from eventkit.support.arrays import Flags, Floats, Ints
 
 _LOG = 2**13
 """The visits that the loop logs before it comes back."""
+_STEPS_A_QUEUE = 50
+"""In a stretch of so many steps for each queue, one that is full and that nobody leaves is looked at."""
 _SUSPECT = 32
 """A run that ends a stretch after so many firings that moved nobody is looked at for a deadlock."""
 
@@ -189,6 +191,8 @@ class CalendarRuns:
                 self._attend_to(rows[place], gains[place], status)
         budget.charge(rows, runs["steps"][rows])
         self._check_ends(rows[runs["stopped"][rows] == 0])
+        is_long = runs["steps"][rows] >= _STEPS_A_QUEUE * tallies.queues
+        self._troubles.look_for_blocking(self.states(rows[is_long]), gains[is_long, tallies.of_queues(OfQueue.LEFT)])
         return gains, seen
 
     def _check_ends(self, rows: Ints) -> None:
@@ -196,8 +200,8 @@ class CalendarRuns:
         is_stuck = self.memory.next_due(rows) == NEVER
         if ((runs["end"][rows] == LAST) & ~is_stuck).any():
             raise self._troubles.too_long()
-        for row in rows[is_stuck | (runs["quiet"][rows] >= _SUSPECT)].tolist():
-            self._troubles.look_for_deadlock(self.memory.bounds[row, ::2])
+        for place in np.flatnonzero(is_stuck | (runs["quiet"][rows] >= _SUSPECT)).tolist():
+            self._troubles.look_for_deadlock(self.memory.bounds[rows[place], ::2], bool(is_stuck[place]))
 
     def _attend_to(self, row: int, gains: Floats, status: int) -> None:
         """Do what the loop cannot for a run, or raise the error that it has met."""

@@ -11,13 +11,18 @@ from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.ticks import LAST
 from eventkit.model.model import timings_of
-from eventkit.structure.events import deadlock_message
-from eventkit.support.arrays import Floats, Ints
+from eventkit.structure.envelopes.envelope import NoEnvelope
+from eventkit.structure.events import Events, deadlock_message
+from eventkit.structure.frozen import frozen_queues
+from eventkit.structure.measuring.flows import effect_of
+from eventkit.support.arrays import Flags, Floats, Ints
 
 _FIRINGS_A_CUSTOMER = 16
 _MOST_PLACES = 2**20
 """Within one instant, every customer may move this often, and as many more as there are places, up to these."""
 _REMEMBERED = 1000
+_EXAMINED = 16
+"""The most sets of idle queues that are examined in vain."""
 _SHARE_OF_A_LOOP = 1e-3
 """An event is named as part of a loop if it made this share of the firings."""
 
@@ -29,12 +34,15 @@ class Troubles:
     roster: Roster
     deadlock: Literal["error", "warning", "ignored"]
     _absorbing: dict[bytes, bool] = attrs.Factory(dict)
+    _examined: set[bytes] = attrs.Factory(set)
 
-    def look_for_deadlock(self, state: Ints) -> bool:
-        """Whether no event can ever change `state`, unless that is an error."""
+    def look_for_deadlock(self, state: Ints, is_stuck: bool = False) -> bool:
+        """Whether no event can ever change `state`, unless that is an error. If a run `is_stuck` there, none can."""
         key = state.tobytes()
         is_new = key not in self._absorbing
-        is_absorbing = self.roster.events.is_absorbing(state) if is_new else self._absorbing[key]
+        is_absorbing = is_stuck or self._absorbing.get(key, False)
+        if is_new and not is_stuck and not any(group.shape.draws for group in self.roster.model.groups):
+            is_absorbing = self.roster.events.is_absorbing(state)
         if len(self._absorbing) < _REMEMBERED:
             self._absorbing[key] = is_absorbing
         if is_absorbing and self.deadlock == "error":
@@ -43,6 +51,27 @@ class Troubles:
         if is_absorbing and is_new and self.deadlock == "warning" and sum(self._absorbing.values()) == 1:
             warnings.warn(deadlock_message(self.roster.model.space, state, "may end"), ModelWarning, stacklevel=1)
         return is_absorbing
+
+    def look_for_blocking(self, states: Ints, departures: Floats) -> None:
+        """Raise `RunError` if full queues block each other for good while the rest of a model goes on.
+
+        It looks at those that had no `departures` in a long stretch, which ended in `states`.
+        """
+        events, space = self.roster.events, self.roster.model.space
+        if self.deadlock != "error" or events.uncompiled is not None:
+            return
+        idle = (departures == 0) & (states == space.capacities) & (states > 0)
+        for row in np.flatnonzero(idle.sum(axis=1) > 1).tolist():
+            key = np.packbits(idle[row]).tobytes()
+            if key not in self._examined and len(self._examined) < _EXAMINED:
+                blocked = _blocked_for_good(events, states[row], idle[row])
+                if len(blocked) > 1:
+                    names = listing(space.names[column] for column in blocked)
+                    raise RunError(
+                        f"deadlock: {names} may all be full and block each other for good, as in the state "
+                        f"{space.describe(states[row])}. Use `simulate --until` for the time until then"
+                    )
+                self._examined.add(key)
 
     def longer_loop(self, firings: int, gains: Floats, state: Ints) -> int:
         """How many firings a run may make in one instant, if that is more than it has made. It has counted `gains`.
@@ -76,3 +105,20 @@ class Troubles:
             f"a run cannot last beyond the time {LAST / self.roster.scale:.3g}, as the model's shortest times must "
             "still be told apart. Shorten the run, or bring its times and rates closer together"
         )
+
+
+def _blocked_for_good(events: Events, state: Ints, idle: Flags) -> list[int]:
+    """The queues among the `idle` whose customers are refused in `state`, and that are proved never to change."""
+    blocked = np.zeros(len(state), bool)
+    for group, update in zip(events.model.groups, events.updates, strict=True):
+        effect = effect_of(update)
+        if effect.refused is not None and not group.picks:
+            refused = effect.refused(state[group.columns].T)[0] != 0
+            blocked[group.columns[refused][:, effect.jumps[0] > 0]] = True
+    blocked &= idle
+    if blocked.sum() > 1:
+        try:
+            blocked &= frozen_queues(events.on_boxes(), state)
+        except NoEnvelope:
+            return []
+    return np.flatnonzero(blocked).tolist()  # type: ignore[no-any-return]

@@ -23,6 +23,8 @@ _MONOTONE = {True: "yes", False: "no", None: "?"}
 class ReportPage(Page[Report]):
     def title(self) -> str:
         report = self.shown
+        if report.no_chain and report.events:
+            return f"{report.name}: its events were checked, and a short run. It is no chain ({report.no_chain})"
         if report.no_chain:
             return f"{report.name}: its routes and loads were checked. It has no events ({report.no_chain})"
         if not report.states:

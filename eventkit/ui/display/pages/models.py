@@ -11,7 +11,7 @@ from eventkit.analysis.drawing import Drawing
 from eventkit.couplings.event_chain import at_a_glance
 from eventkit.errors import InputError
 from eventkit.kernel.space import Family, Queue
-from eventkit.model.model import Model
+from eventkit.model.model import Model, timings_of
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.graph import span
 from eventkit.structure.measuring.event_names import event_names
@@ -104,7 +104,9 @@ class ModelPage(Page[Any]):
             names = event_names(self.shown, len(self.shown.events)) if len(self.shown.events) <= _EVENTS else None
             for place, timed in enumerate(self.shown.events):
                 kind = timed.kind.__name__.lower()
-                rows.append((names[place] if names else timed.name or kind, kind, _value(timed.rate), timed.when or ""))
+                timing = timings_of(self.shown).get(place)
+                pace = _value(timed.rate) if timed.time is None else f"time: {timing.text if timing else timed.time}"
+                rows.append((names[place] if names else timed.name or kind, kind, pace, timed.when or ""))
         return TextTable(("event", "kind", "rate", "when"), rows, text_columns=4)
 
 
