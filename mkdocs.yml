@@ -63,6 +63,7 @@ nav:
           - nodes.md
           - model-files.md
           - events.md
+          - graphs.md
           - closed.md
           - unbounded.md
           - checking.md

@@ -1,6 +1,7 @@
 """The rows of an edge list, as people and programs save it."""
 
 import re
+import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
@@ -37,11 +38,13 @@ class EdgeTable:
     @classmethod
     def of(cls, text: str, has_header: bool | None) -> "EdgeTable":
         """The table in `text`. Comments, empty rows, titles and repeats of the header are passed over."""
-        text = _ATTRIBUTES.sub("", _COMMENT.sub("", text))
+        text = _ATTRIBUTES.sub("", _COMMENT.sub("", unicodedata.normalize("NFKC", text)))
         delimiter = _delimiter(text)
         rows = [Row(each.cells, each.line) for each in records(f"{text}\n".encode(), delimiter)]
         if not rows:
             raise InputError("it holds no edges")
+        while not any(row.cells[0] for row in rows):  # a sheet's table need not begin in its first column
+            rows = [Row(row.cells[1:], row.line) for row in rows]
         width = Counter(len(row.cells) for row in rows[-_SAMPLE:][::-1]).most_common(1)[0][0]
         above = _rows_above(rows, has_header)
         header = rows[above - 1].cells if above and _filled(rows[above - 1]) > 1 else []
@@ -64,17 +67,17 @@ class EdgeTable:
             if not 1 <= column <= width:
                 raise InputError(f"there is no column {column}: they run from 1 to {width}")
             return column - 1
-        keys = list(map(_key, self.header[:width]))
+        keys = list(map(letters_of, self.header[:width]))
         if not keys:
             raise InputError(f"no row names the columns, so give the number of {column!r}, counting from 1")
-        if _key(column) not in keys:
+        if letters_of(column) not in keys:
             raise unknown("column", column, self.header)
-        return keys.index(_key(column))
+        return keys.index(letters_of(column))
 
     @property
     def ends(self) -> tuple[int, int]:
         """The places of an edge's two nodes: those that the header calls so, or else the first two."""
-        keys = list(map(_key, self.header[: len(self.rows[0].cells)]))
+        keys = list(map(letters_of, self.header[: len(self.rows[0].cells)]))
         sources = [place for place, key in enumerate(keys) if key in _SOURCES]
         targets = [place for place, key in enumerate(keys) if key in _TARGETS]
         if len(sources) == len(targets) == 1:
@@ -87,7 +90,8 @@ def is_number(cell: str) -> bool:
     return cell.isdecimal() or _NUMBER.fullmatch(cell) is not None
 
 
-def _key(name: str) -> str:
+def letters_of(name: str) -> str:
+    """What is left of a name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
@@ -108,7 +112,7 @@ def _rows_above(rows: list[Row], has_header: bool | None) -> int:
     if not words[-1] and all(map(is_number, filter(None, rows[len(words) - 1].cells[:2]))):  # the nodes are numbers
         return max(words.index(False), int(bool(has_header)))
     for place, row in enumerate(rows[:_SAMPLE]):
-        keys = set(map(_key, row.cells))
+        keys = set(map(letters_of, row.cells))
         if keys & _SOURCES and keys & _TARGETS and max(map(len, keys)) > 1:
             return place + 1
     first = next((place for place, row in enumerate(rows) if _filled(row) > 1), 0)

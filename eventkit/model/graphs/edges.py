@@ -14,7 +14,7 @@ from eventkit.errors import InputError, ModelWarning, located, whole
 from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.terms import Graph
 from eventkit.model.fields import read_fields
-from eventkit.model.graphs.edge_table import EdgeTable, is_number
+from eventkit.model.graphs.edge_table import EdgeTable, is_number, letters_of
 from eventkit.model.loading.folder import Folder
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
@@ -70,9 +70,8 @@ def _graph(table: EdgeTable, options: Options) -> Graph:
     keys, firsts, same_as = np.unique(ends[:, 0] * size + ends[:, 1], return_index=True, return_inverse=True)
     for edge in np.flatnonzero(weights != weights[firsts][same_as])[:1]:
         advice = "" if options.directed else "; if it has a direction, write directed = true"
-        raise InputError(
-            f"line {lines[edge]}: line {lines[firsts[same_as[edge]]]} gives this edge another weight{advice}"
-        )
+        earlier, later = sorted(lines[[edge, firsts[same_as[edge]]]])
+        raise InputError(f"line {later}: line {earlier} gives this edge another weight{advice}")
     values = (keys % size if options.column is None else weights[firsts]).astype(float).tolist()
     starts = np.searchsorted(keys, np.arange(size + 1) * size).tolist()
     return Graph(tuple(values[start:stop]) for start, stop in pairwise(starts))
@@ -93,6 +92,7 @@ def _nodes(cells: list[str], lines: Ints, options: Options) -> Ints:
         if options.renumber:
             numbers, first = np.unique(numbers, return_inverse=True)[1], 0
     else:
+        _warn_of_like_names(distinct, options)
         place_of = {cell: place for place, cell in enumerate(distinct)}
         numbers, first = np.array([place_of[cell] for cell in cells]), 0
     most = options.nodes or limits.QUEUES
@@ -124,6 +124,14 @@ def _weights(table: EdgeTable, place: int) -> Floats:
         if not abs(weights[-1]) <= limits.NUMBER:
             raise InputError(f"line {row.line}: expected a number such as 1234.5 for a weight, not {cell!r}")
     return np.array(weights)
+
+
+def _warn_of_like_names(names: list[str], options: Options) -> None:
+    first_of: dict[str, str] = {}
+    for name in names:
+        if (first := first_of.setdefault(letters_of(name), name)) != name:
+            warnings.warn(f"{options.edges}: {first!r} and {name!r} are two nodes", ModelWarning, stacklevel=1)
+            return
 
 
 def _warn_of_gaps(ends: Ints, size: int, options: Options) -> None:
