@@ -107,7 +107,6 @@ def _of_sketch(sketch: Sketch) -> Graph:
 
 def _of_states(chain: FullChain) -> Drawing:
     """The states that the initial one leads to, with the rate or the probability of each move."""
-    chain.require_own_time()
     space = chain.space
     states = [tuple(chain.initial.tolist())]
     weights: dict[tuple[int, int], float] = {}

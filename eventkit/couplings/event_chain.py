@@ -38,7 +38,7 @@ class EventChain:
         self.definitions = model.definitions
         self.rewards = model.rewards
         self.initial = model.initial
-        self.rate = model.rate
+        self.rate = None if model.discrete else model.rate
         self.view = model.view
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,14 +78,6 @@ class EventChain:
         """Only a view can know beforehand."""
         with located(origin(self)):
             FullChain.require_single_law(self)
-
-    def require_own_time(self) -> None:
-        if self._model.discrete:
-            with located(origin(self)):
-                raise InputError(
-                    "this chain in discrete time is held only as far as its long run goes, so it has no law at a given "
-                    "time. `sample`, `estimate`, `solve`, and `simulate --until` or `rare` without --time take it"
-                )
 
     def with_model(self, model: Model) -> "EventChain":
         return EventChain(model, self._engine)

@@ -35,6 +35,8 @@ _TRIAL_SPAN = 2**60
 """The most steps, skipped or not, that the trial of clocks may span, so that they can be counted in 64 bits."""
 _PERIOD_TRIAL = 128
 """The steps among which one that does nothing is sought."""
+_PERIOD_LEAD = 7
+"""In discrete time, this many times as many steps come first, as a cycle may take a while to begin."""
 _MANY_EVENTS = 2000
 """Beyond this, the tree of rates that skipping needs is slower than drawing events by a table."""
 _ALIKE = 10
@@ -45,9 +47,10 @@ _ALIKE = 10
 class ChainBackend:
     """Runs a Markov chain on its events, its matrix or its own coupling."""
 
-    drive: Literal["steps", "own steps", "clocks", "jumps"] = "steps"
-    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; or jumps,
-    which need no bound on the rates but cannot go in pairs. `Integrals` then go by jumps wherever they can."""
+    drive: Literal["steps", "own steps", "clocks", "lazy", "jumps"] = "steps"
+    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; steps of
+    routines among idle ones; or jumps, which need no bound on the rates but cannot go in pairs. `Integrals` then go by
+    jumps wherever they can. In discrete time, clocks and jumps run the chain in continuous time of the same long run."""
     rate: float | None = None
     """On clocks, the occurrences that were seen in a unit of time."""
     sampled: bool = False
@@ -63,7 +66,7 @@ class ChainBackend:
         if isinstance(observer, Sojourns):
             return _obstacle_to_following(model)
         if self.drive == "jumps" or structure_of(model).has_open_rates:
-            return _obstacle_to_method(model, "jumps")
+            return _obstacle_to_method(model, "auto" if model.rate is None and model.traced else "jumps")
         return structure_of(model).unbounded_rate
 
     def build(self, model: FullChain, observer: Observer) -> FullStepper:
@@ -73,11 +76,15 @@ class ChainBackend:
             return full_stepper(_for_excursions(model, observer))
         if isinstance(observer, Sojourns):
             return full_stepper(model.traced.cache.get(observer, partial(_follower, model, observer)))
+        if self.drive == "jumps" and model.rate is None and model.traced is not None:
+            from eventkit.forward.jumping.jumps import event_stepper  # which loads numba
+
+            return full_stepper(event_stepper(model, (), "jumps"))
         if self.drive == "jumps":
             return self.build(model, Integrals())
         if self.drive == "clocks":
             clocks = Clocks().build(model) if self.sampled else on_clocks(model.traced)
-            return full_stepper(CouplingStepper(full_coupling(clocks), self.rate or model.rate or 1))
+            return full_stepper(CouplingStepper(full_coupling(clocks), self.rate or structure_of(model).step_rate))
         if structure_of(model).has_open_rates:
             from eventkit.forward.jumping.next_times import NextTimeStepper  # which loads numba
 
@@ -85,7 +92,7 @@ class ChainBackend:
         if model.traced is not None and model.traced.placed:
             from eventkit.forward.on_routines import RoutineStepper
 
-            return full_stepper(RoutineStepper.of(model.traced, observer))
+            return full_stepper(RoutineStepper.of(model.traced, observer, self.drive == "lazy"))
         if model.traced is not None and not model.traced.why_not_uniform:
             from eventkit.forward.points.stepper import PointStepper
 
@@ -104,14 +111,18 @@ class ChainBackend:
         return attrs.evolve(self, drive="own steps") if self.drive == "steps" else None
 
     def tuned(self, model: FullChain, halt: Halt, aperiodic: bool) -> "ChainBackend | None":
-        """Clocks, if most steps would do nothing; or if every step seems to move, so that they may have a period."""
-        if self.drive != "steps" or without_clocks(model.traced):
+        """Clocks, if most steps would do nothing. If every step moves, they may have a period: clocks or idle steps."""
+        events = model.traced
+        if self.drive != "steps" or events is None or events.why_not_uniform:
             return None
-        if model.traced.is_stiff and (clocks := self._cheaper_clocks(model, halt)):
+        if not without_clocks(events) and events.is_stiff and (clocks := self._cheaper_clocks(model, halt)):
             return clocks
-        if aperiodic and np.diff(self._trial_states(model, _PERIOD_TRIAL, 1, halt), axis=0).any(axis=1).all():
-            return ChainBackend("clocks")
-        return None
+        if not (aperiodic or model.rate is None or events.placed):
+            return None
+        steps = _PERIOD_TRIAL * (1 + _PERIOD_LEAD * (model.rate is None))
+        if not np.diff(self._trial_states(model, steps, 1, halt)[-_PERIOD_TRIAL:], axis=0).any(axis=1).all():
+            return None
+        return ChainBackend("lazy" if events.placed else "clocks")
 
     def slowest_time(self, model: FullChain, halt: Halt) -> float | None:
         """The rates are those for one server or one picked queue; or their means in a short run, if they vary."""
@@ -200,6 +211,8 @@ def _obstacle_to_following(model: FullChain) -> str | None:
         return "percentiles and times within a limit are for queues and events; this model has no customers"
     if model.traced.uncompiled is not None:
         return f"percentiles need compiled events, and {model.traced.why_uncompiled}"
+    if model.rate is None and structure_of(model).step_chance is None:
+        return "in discrete time, percentiles need events whose greatest weights add up to at most 1"
     if model.view is not None and model.view.customers is None:
         return "percentiles need to follow customers, and the view of this model has no `customers`"
     return None
@@ -236,4 +249,4 @@ def step_rate(chain: FullChain, coupling: Coupling) -> float:
     if scale is not None:
         return scale
     own = coupling if chain.traced is not None else chain.forward()
-    return (chain.rate or 1) / max(1, coupling.cost / own.cost)
+    return structure_of(chain).step_rate / max(1, coupling.cost / own.cost)

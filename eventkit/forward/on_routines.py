@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from eventkit.couplings.engines.boxes import batch_size
-from eventkit.couplings.engines.routines import RoutineEngine, Seen, Watch, step_cost
+from eventkit.couplings.engines.routines import IDLE, RoutineEngine, Seen, Watch, step_cost
 from eventkit.couplings.engines.selection import usual_limit
 from eventkit.errors import RunError
 from eventkit.forward.jumping.rewards_ir import observing_kernel
@@ -113,16 +113,17 @@ class RoutineStepper:
     events: Events
     observer: Observer
     sums: _Sums | None
+    lazy: bool
     name = "compiled"
     markov = True
     stop_cost = costs.SNAPSHOT_TURN
 
     @classmethod
-    def of(cls, events: Events, observer: Observer) -> "RoutineStepper":
+    def of(cls, events: Events, observer: Observer, lazy: bool = False) -> "RoutineStepper":
         sums = None
         if isinstance(observer, Averages):
             sums = observer.measures.cache.get(_Sums, partial(_Sums.of, observer.measures))
-        return cls(events, observer, sums)
+        return cls(events, observer, sums, lazy)
 
     @property
     def cost(self) -> float:
@@ -130,7 +131,7 @@ class RoutineStepper:
 
     @property
     def rate(self) -> float:
-        return self.events.model.rate
+        return self.events.model.rate * (1 + IDLE * self.lazy)
 
     @property
     def tick(self) -> float:
@@ -209,6 +210,7 @@ class _RoutineRuns:
             raise RunError("the run is too long for the engine's clock; bring the fastest rates closer to the rest")
         states = self.lengths[rows]
         stretches = self.budget.slices(rows, start, self.left, self.stepper.cost)
-        seen = RoutineEngine.of(self.stepper.events).run(self.keys[rows], states, start, watch, stretches)
+        engine = RoutineEngine.of(self.stepper.events, self.stepper.lazy)
+        seen = engine.run(self.keys[rows], states, start, watch, stretches)
         self.lengths[rows] = states
         return seen

@@ -105,9 +105,6 @@ class FullChain(Chain, Protocol):
         if self.view and self.view.instability:
             raise InputError(self.view.instability)
 
-    def require_own_time(self) -> None:
-        """Raise an error if its time is not that of the chain that it stands for."""
-
     @property
     def definitions(self) -> Mapping[str, Any]:
         """Terms of the state by name, which expressions may use."""

@@ -13,6 +13,7 @@ import numpy as np
 from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.space import Family, Queue, Space
 from eventkit.model.assembly import Assembly, entry_label
+from eventkit.model.discrete import in_slots
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.indexing import listed
 from eventkit.model.expressions.terms import Graph, Term, number
@@ -37,7 +38,7 @@ _MATRIX_DEPTH = 2
 
 
 class Model(Displayed):
-    """A continuous-time Markov chain on the lengths of `queues`, driven by `events`.
+    """A Markov chain on the lengths of `queues`, driven by `events`.
 
     Samplers uniformise it: each step draws one event with probability proportional to its rate, whether or not
     the event can act. That chain of steps has the same stationary law.
@@ -64,8 +65,8 @@ class Model(Displayed):
         Makes the columns variables rather than queues, and gives by name the least value of each that does not start
         at 0. Expressions and results add it to the length; events' code and `initial` deal in lengths.
     discrete
-        Whether the rates are the probabilities of a chain in discrete time. The two share their stationary law and
-        their chances and mean times of hitting. They differ at any given time, so such questions are refused.
+        Whether time goes in slots. In each, one event is drawn with its rate for a probability, or else none is.
+        A warning says what is done with weights that do not add up to 1.
 
     Attributes
     ----------
@@ -118,6 +119,9 @@ class Model(Displayed):
         self._servers = assembly.servers
         self._staffing = tuple(assembly.staffing)
         self._timings = in_use(assembly.timings, self.groups)
+        if discrete:
+            _require_weights(self.events)
+            self.groups = assembly.moment.run(in_slots, self.groups, self.space, self.initial)
         if self._timings and (discrete or view or offsets is not None):
             raise InputError(f"{self.chain_obstacle}, which `discrete`, a view and offsets all need")
         self.rates: Floats = np.concatenate([group.rates for group in self.groups])
@@ -384,6 +388,13 @@ def _resolve(value: Any, earlier: dict[str, Term], depth: int = 0) -> Term:
     if not isinstance(value, numbers.Real) or value != value:  # only NaN differs from itself
         raise InputError(f"expected a number, a list of numbers or a matrix, not {value!r}")
     return number(value)
+
+
+def _require_weights(events: Sequence[Timed]) -> None:
+    for entry, timed in enumerate(events):
+        if timed.time is not None:
+            label = entry_label(entry, timed.kind.__name__.lower(), timed.name)
+            raise InputError(f"{label}: in discrete time it needs a rate, which is its probability, and not a time")
 
 
 def _check_ratio(groups: Sequence[Group], events: Sequence[Timed]) -> None:

@@ -28,7 +28,7 @@ def read_rate(rate: Any, scope: Scope) -> Rate:
     if not isinstance(rate, str):
         return Rate(_checked(rate))
     term = bind(rate, scope, "parameter or queue")
-    if isinstance(term, tuple) and all(map(is_constant, term)):
+    if isinstance(term, tuple) and term and all(map(is_constant, term)):
         raise InputError(f"{rate!r} is a list, not one number; write decimals with a point")
     if width(term) is not None:
         raise InputError(f"{rate!r} has several values; use sum, min or max, or an index")

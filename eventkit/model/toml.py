@@ -23,7 +23,18 @@ from eventkit.support.ragged import Uneven
 FORMAT = 1
 """The newest format that this release reads. A file without the key `format` is of format 1."""
 
-_SECTIONS = ("name", "format", "model", "parameters", "queues", "definitions", "initial", "events", "rewards")
+_SECTIONS = (
+    "name",
+    "format",
+    "model",
+    "discrete",
+    "parameters",
+    "queues",
+    "definitions",
+    "initial",
+    "events",
+    "rewards",
+)
 _TIME_UNITS = ("ms", "s", "min", "h", "day")
 _COMMON = ("kind", "rate", "name", "when", "for")
 """The keys that any event may have, beside the fields of its kind."""
@@ -128,9 +139,18 @@ def _model(document: Mapping[str, Any], source: Source) -> Model:
     initial = _initial(_table(document, "initial"), scope)
     with located("name"):
         name = convert(document.get("name", source.path.stem), str, scope)
+    with located("discrete"):
+        discrete = bool(convert(document.get("discrete", False), bool, scope))
     rewards = _table(document, "rewards")
     return Model(
-        queues, events, rewards=rewards, parameters=parameters, definitions=definitions, initial=initial, name=name
+        queues,
+        events,
+        rewards=rewards,
+        parameters=parameters,
+        definitions=definitions,
+        initial=initial,
+        name=name,
+        discrete=discrete,
     )
 
 

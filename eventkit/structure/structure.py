@@ -9,6 +9,7 @@ import numpy as np
 
 from eventkit.errors import CoalescenceError, ModelWarning
 from eventkit.kernel.chain import FullChain
+from eventkit.model.discrete import ROUNDING
 from eventkit.structure import growth, slow_events
 from eventkit.structure.events import Events
 from eventkit.structure.graph import Graph, graph_of
@@ -61,9 +62,21 @@ class Structure:
         return self.is_matrix
 
     @property
+    def step_rate(self) -> float:
+        """The chain's own steps in a unit of time, on average."""
+        return self.chain.rate or 1
+
+    @property
+    def step_chance(self) -> float | None:
+        """In discrete time, the chance that a slot has a step; or None if steps stand only for its long run."""
+        if self.unbounded_rate or self.step_rate > 1 + ROUNDING:
+            return None
+        return self.step_rate if self.step_rate < 1 - ROUNDING else 1
+
+    @property
     def usual_rate(self) -> float:
         """The rate of all events together; or, if that has no bound, about what it comes to early in a run."""
-        return self.usual_rates()[0] if self.unbounded_rate else self.chain.rate or 1
+        return self.usual_rates()[0] if self.unbounded_rate else self.step_rate
 
     @property
     def picked_moves(self) -> int:
@@ -152,6 +165,10 @@ class _OfEvents(Structure):
     @property
     def has_open_rates(self) -> bool:
         return any(group.is_open for group in self.events.model.groups)
+
+    @property
+    def step_rate(self) -> float:
+        return self.events.model.rate
 
     @property
     def picked_moves(self) -> int:

@@ -49,6 +49,8 @@ def coupling_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int
         coupling = Sampler.prepare(chain, seed, max_steps=max_steps).plan.coupling
         if isinstance(coupling, DiagramCoupling):  # the bound is for every start, and not only those that recur
             coupling = full_coupling(attrs.evolve(coupling, with_transient=True))
+        if coupling.continuous and chain.rate is None:  # clocks do not keep slots
+            coupling = full_coupling(chain.forward())
     else:
         coupling = full_coupling(chain.forward())
 
@@ -70,11 +72,17 @@ def coupling_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int
     return np.sort(times) if coupling.continuous else in_model_time(times / coupling.unit, chain, seed)
 
 
-def in_model_time(steps: Floats, chain: FullChain, seed: int) -> Floats:
-    """The times that so many `steps` of the chain take, in order. They come at the points of a Poisson process."""
-    if chain.rate is None:
-        return np.sort(steps)
-    return np.sort(np.random.default_rng([streams.MIXING_TIMES, seed]).gamma(steps) / chain.rate)
+def in_model_time(steps: Floats, chain: FullChain, seed: int, rate: float | None = None) -> Floats:
+    """The times that so many `steps` of the chain take, in order. They come at the points of a Poisson process.
+
+    Its `rate` is by default the chain's. In discrete time, each slot has one with the same chance.
+    """
+    random = np.random.default_rng([streams.MIXING_TIMES, seed])
+    if chain.rate is not None:
+        return np.sort(random.gamma(steps) / (rate or chain.rate))
+    chance = structure_of(chain).step_chance
+    assert chance is not None
+    return np.sort(steps + random.poisson(random.gamma(steps) * (1 / chance - 1)))  # a negative binomial count
 
 
 def not_coupled(times: Floats, tolerances: Sequence[float]) -> Distances:

@@ -24,6 +24,7 @@ from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.runtime.threads import in_order, interruptibly
 from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
@@ -53,6 +54,8 @@ def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int 
 def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
     pace = interruptibly(partial(_pace, chain, max_steps))
     stepper = pace.stepper()
+    if chain.rate is None and chain.traced is not None and stepper.tick != 1 / structure_of(chain).step_rate:
+        raise CoalescenceError("the chain may have a period, and then pairs of runs say nothing of its slots")
     lag = pace.rounded(_RELAXATION_TIMES * pace.relaxation_time)
     count = _count((lag + pace.relaxation_time) * pace.cost)
     size = max(1, min(_BLOCK, stepper.batch_size // 2))
@@ -61,7 +64,11 @@ def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None)
         with closing(in_order(block, 0, math.ceil(count / size), jobs, 1)) as parts:
             times = np.concatenate(list(parts))
         if np.isfinite(times).all():
-            return in_model_time(np.rint(times * stepper.rate), chain, seed) if stepper.tick else np.sort(times)
+            return (
+                in_model_time(np.rint(times * stepper.rate), chain, seed, stepper.rate)
+                if stepper.tick
+                else np.sort(times)
+            )
         lag *= _LONGER
     raise CoalescenceError(f"{np.isinf(times).sum():,} of {count:,} pairs of runs had not met")
 

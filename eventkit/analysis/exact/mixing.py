@@ -19,9 +19,11 @@ from eventkit.errors import CoalescenceError, InputError, RunError, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
+from eventkit.model.discrete import require_probabilities
 from eventkit.model.model import Model
 from eventkit.sampling.sampler import require_couplable
 from eventkit.structure.reachable import Reachable, reachable
+from eventkit.structure.structure import structure_of
 from eventkit.structure.truncation import require_stable, truncation
 from eventkit.support.arrays import Floats
 from eventkit.support.progress import shows_progress, tell
@@ -150,7 +152,6 @@ def mixing(
         If there is no single stationary law; or the states are too many to list, and pairs of runs do not meet.
     """
     chain = as_chain(model)
-    chain.require_own_time()
     require_stable(chain)
     absent: dict[str, str] = {}
     result = Mixing(chain.rate, streams.resolve_seed(seed), absent)
@@ -163,6 +164,9 @@ def mixing(
     except RunError:
         absent |= dict.fromkeys(("distance", *_OF_GAP), f"more than {SPARSE_STATES:,} states are reachable")
         return _with_sampled(result, absent, chain, max_steps, jobs)
+    if chain.rate is None:
+        with located(origin(chain)):
+            require_probabilities(np.ravel(found.rates.sum(axis=1)), found.states, chain.space)
     result = attrs.evolve(result, states=len(found.states))
     tell(f"working on the matrix of {len(found.states):,} states")
     law = _precise_law(chain, found)
@@ -207,6 +211,12 @@ def _with_sampled(
     result: Mixing, absent: dict[str, str], chain: FullChain, max_steps: int | None, jobs: int | None
 ) -> Mixing:
     """Add the bounds that need no matrix. To have none is an error only if the states could not be listed either."""
+    if chain.rate is None and structure_of(chain).step_chance is None:
+        why = "in discrete time, coupled runs need greatest weights that add up to at most 1"
+        if not result.states:
+            raise RunError(f"{why}, and figures from the matrix need at most {SPARSE_STATES:,} states")
+        absent |= dict.fromkeys(("coupling", "meeting") if result.initial is None else ("coupling",), why)
+        return result
     tell("timing coupled runs")
     if not truncation(chain).limits:
         result = _with_coupling(result, absent, chain, max_steps, jobs)

@@ -177,8 +177,6 @@ def rare(
         strong as `guarantee` can be had.
     """
     chain = as_chain(model)
-    if time is not None:
-        chain.require_own_time()
     seed = streams.resolve_seed(seed)
     max_steps = step_limit(max_steps)
     weakest = checked_guarantee(guarantee)

@@ -177,7 +177,6 @@ def runs(
         If no exact sample can be drawn, or a state is at a ceiling of a network's encoding.
     """
     chain, backend = first_that_serves(forms_of(model, backend, needs_chain=not _is_initial(start)))
-    chain.require_own_time()
     n = whole("n", n, 1, _MOST_RUNS)
     seed = streams.resolve_seed(seed)
     states = None

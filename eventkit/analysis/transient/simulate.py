@@ -271,8 +271,6 @@ class _Call:
         return any((self.time is not None, self.only, self.request, self.every is not None, self.goal.precision))
 
     def _horizon(self, chain: FullChain, wanted: str | Backend, discrete: bool) -> Horizon:
-        if discrete or self.until is None or self.time not in (None, math.inf):
-            chain.require_own_time()
         rate = (
             stepper_for(chain, Integrals(), find_backend(chain, Integrals(), wanted)[1]).rate
             if chain.counters

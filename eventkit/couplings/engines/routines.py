@@ -1,6 +1,7 @@
 """The engine for models in which some events run by routines. It takes the usual steps, but of single states."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import attrs
@@ -11,6 +12,7 @@ from eventkit.couplings.engines.switch import Switch
 from eventkit.kernel.streams import GOLDEN, mix
 from eventkit.runtime.floats_ir import FLOAT
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
+from eventkit.structure.event_draws import chooser
 from eventkit.structure.events import Events
 from eventkit.structure.marks_ir import below, word_of
 from eventkit.structure.routines import calling
@@ -20,6 +22,8 @@ from eventkit.structure.routines.placed import CALL, RECORD, ROUTINE
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 
+IDLE = 1 / 4
+"""The idle steps of a lazy engine for each of the others."""
 _NOTHING = np.zeros((0, 0), np.int64)
 _PHASE_WORDS = 0x3C6EF372FE94F82B
 """The first of the words that choose which snapshots are kept, far from those of the steps."""
@@ -62,8 +66,9 @@ class RoutineEngine:
     _kernel: Kernel
 
     @classmethod
-    def of(cls, events: Events) -> "RoutineEngine":
-        return events.cache.get(RoutineEngine, lambda: cls(events, _kernel(events)))
+    def of(cls, events: Events, lazy: bool = False) -> "RoutineEngine":
+        """The engine. If it is `lazy`, it also takes steps that do nothing, so that it has no period."""
+        return events.cache.get((RoutineEngine, lazy), lambda: cls(events, _kernel(events, lazy)))
 
     def run(
         self, keys: Words, states: Ints, start: int, watch: Watch, stretches: Iterator[tuple[slice, int, int]]
@@ -94,14 +99,15 @@ def step_cost(events: Events) -> float:
     return float(np.average(by_group, weights=weights))
 
 
-def _kernel(events: Events) -> Kernel:
+def _kernel(events: Events, lazy: bool) -> Kernel:
     code = Code(arguments=19)
     context, keys, states, runs, kept, rewards, sums, origin, start, stop, looks, stride, keeps = code.arguments[:13]
     reward_kernel, reward_tables, reward_count, values, servers, summed = code.arguments[13:]
     caller = Caller(code, context)
     cells = caller.array(calling.CELLS)
     columns = len(events.model.space)
-    draws = BlockDraws(code, events.chooser)
+    model = events.model
+    draws = BlockDraws(code, chooser(np.append(model.rates, IDLE * model.rate)) if lazy else events.chooser)
     with code.count(0, runs) as run:
         key = code.array(keys, 64) + run * 2
         state = code.array(states, 64) + run * columns
@@ -117,7 +123,9 @@ def _kernel(events: Events) -> Kernel:
             first = (now.value - BLOCK).max(stop)
             drawn = draws.fill(key[0], key[1], first, now.value)
             with code.count(now.value - 1, first - 1, -1) as step:
-                _fire(code, events, caller, drawn[step - first].to(64), word_of(key[0], key[1], step))
+                event = drawn[step - first].to(64)
+                with code.when(event < len(events)) if lazy else nullcontext():
+                    _fire(code, events, caller, event, word_of(key[0], key[1], step))
                 until_look.value -= 1
                 with code.when(until_look.value.equals(0), likely=False):
                     until_look.value = stride

@@ -30,7 +30,10 @@ class Follower:
     def __init__(self, tracks: Tracks, initial: Ints) -> None:
         self.tracks = tracks
         self.kinds = tracks.kinds[::-1]
-        self.rate = tracks.events.model.rate or 1
+        model = tracks.events.model
+        self.rate = 1 if model.discrete else model.rate
+        self.chance = min(model.rate, 1.0) if model.discrete else 0.0
+        """The chance that a slot has a step, or 0 if time is continuous."""
         self.room = np.full(len(tracks.sizes(initial)), _LEAST_ROOM)
         """The room that each place has needed so far. It only spares work, so threads may overwrite it."""
         moves = tracks.moves
@@ -124,7 +127,7 @@ class _FollowedRuns:
                 held,
                 moves,
                 (closed, int(2 * closed) + cohort.patience, self.budget.halt),
-                (*self.visits[1:5], wanted, 1 / stepper.rate),
+                (*self.visits[1:5], wanted, 1 / stepper.rate, stepper.chance),
                 (clock, steps),
             )
             fresh = slice(max(self.handed - logged, 0), count)

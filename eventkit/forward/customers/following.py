@@ -1,6 +1,6 @@
 """The loop that follows each customer through the moves of a run, and logs how long they take.
 
-Time is counted in mean steps of the uniformised chain, each of which lasts an exponential time.
+Time is counted in mean steps of the uniformised chain, each of which lasts an exponential time; or in slots.
 """
 
 import math
@@ -82,10 +82,14 @@ def logarithm(number: float) -> float:
 
 
 @jit
-def _set_times(times: Any, clock: float, start: Any, increment: Any) -> None:
-    """Fill `times` with those of the steps that follow `clock`."""
+def _set_times(times: Any, clock: float, start: Any, increment: Any, chance: float) -> None:
+    """Fill `times` with those of the steps that follow `clock`. In discrete time, a slot has one with this `chance`."""
     for step in range(BLOCK):
         times[step] = -logarithm(uniform(start + increment * np.uint64(step + 1)))
+    if chance:  # an exponential time, scaled and rounded up, is geometric
+        scale = -1 / np.log1p(-chance) if chance < 1 else 0.0
+        for step in range(BLOCK):
+            times[step] = 1 + np.floor(times[step] * scale)
     for step in range(BLOCK):
         clock += times[step]
         times[step] = clock
@@ -106,7 +110,7 @@ def follow(
     address, tables = kernel
     places, customers, _ = held
     closed, most_steps, halt = limits
-    subjects, fates, came, taken, wanted, unit = visits
+    subjects, fates, came, taken, wanted, unit, chance = visits
     kinds = taken.shape[1]
     times = np.empty(BLOCK)
 
@@ -132,7 +136,7 @@ def follow(
         if 2 * logged > len(came):
             return MORE, clock, first, logged
         entries = call(address, tables, keys.ctypes.data, state.ctypes.data, first, log.ctypes.data)
-        _set_times(times, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1])
+        _set_times(times, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1], chance)
         clock = times[-1]
         last_step = -1
         draws = np.uint64(0)

@@ -18,12 +18,14 @@ from eventkit.couplings.engines.routines import step_cost as routine_cost
 from eventkit.forward.jumping.choosing import event_at, set_rate, uniform
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.jumping.rewards_ir import observing_kernel
+from eventkit.forward.jumping.slots import FULL, put_to_sleep, slots_until
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.ir import Kernel
 from eventkit.runtime.jit import call, jit, mix
 from eventkit.structure.events import Events
 from eventkit.structure.routines.calling import FAILED
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Flags, Floats, Ints, sum_tree
 
@@ -80,8 +82,9 @@ def event_stepper(chain: FullChain, observables: Sequence[Any], method: str) -> 
     """The stepper on the events of `chain`. Its `observables` are rewards of the model."""
     events = chain.traced
     observable = observing_kernel(observables, chain.space)
-    tables = EventTables.of(events, observable, by_jumps=method == "jumps")
-    loop = partial(_run, tables, method == "jumps", method == "discrete")
+    sleep = method == "jumps" or (chain.rate is None and structure_of(chain).step_chance != 1)
+    tables = EventTables.of(events, observable, by_jumps=sleep)
+    loop = partial(_run, tables, sleep, method == "discrete")
     cost = step_cost(events, len(observables))
     return LoopStepper(
         chain, method, observables, loop, cost, int(costs.PATIENCE / cost) + _TURNS * len(events), observable
@@ -151,6 +154,11 @@ def _run(
             if not discrete:
                 counter += np.uint64(GOLDEN)
                 span = 1 / sums[1] * -math.log(uniform(counter))
+            elif sleep:
+                if sums[1] > FULL and not part[1]:
+                    asleep += put_to_sleep(sums, fire, fire_tables, box, changed, follows)
+                counter += np.uint64(GOLDEN)
+                span = slots_until(sums[1], uniform(counter))
             if now + span > end or sums[1] == 0:
                 for at in range(observables):
                     total[at] += value[at] * (end - now) if value[at] else 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from eventkit.couplings.engines.firing import ACCEPTED, ASLEEP
 from eventkit.forward.jumping.choosing import entry_at, event_at, set_rate, uniform
+from eventkit.forward.jumping.slots import FULL, put_to_sleep, slots_until
 from eventkit.forward.splitting.bands import TOPS
 from eventkit.forward.splitting.excursions import BEFORE, CLIMBED, ENDED, FELL, GAIN, HIT, LEVEL, STUCK, TIMED_OUT
 from eventkit.kernel.streams import GOLDEN
@@ -99,7 +100,7 @@ def run(
         if end == math.inf or rate == 0:
             return 1 / rate
         if discrete:
-            return 1 + np.floor(math.log(draw()) / math.log1p(-min(rate, 1.0)))
+            return slots_until(rate, draw())
         return -math.log(draw()) / rate
 
     def wake_readers(column: int) -> int:
@@ -181,6 +182,8 @@ def run(
                     fate = FELL
                     break
 
+            if discrete and not by_rows and end < math.inf and sums[1] > FULL:
+                asleep += put_to_sleep(sums, fire, fire_tables, box, changed, follows)
             rate = total_rate()
             if rate == 0 and end == math.inf:
                 fate = STUCK

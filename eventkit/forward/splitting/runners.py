@@ -61,6 +61,7 @@ class EventExcursions:
         observables: Sequence[Any] = observer.observables
         self._observable = observing_kernel(observables, events.model.space)
         self._tables = EventTables.of(events, self._observable)
+        self._discrete = events.model.discrete
         self._picks = any(group.picks or group.shape.draws for group in events.model.groups)
         self.cost = step_cost(events, 1)
         self.start_cost = (
@@ -70,7 +71,7 @@ class EventExcursions:
         )
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> _CompiledExcursions:
-        tables = (self._tables, _NO_MATRIX, _NO_OBSERVABLES, self.bands.of, self.bands.first, False)
+        tables = (self._tables, _NO_MATRIX, _NO_OBSERVABLES, self.bands.of, self.bands.first, self._discrete)
         return _CompiledExcursions(tables, keys, budget.halt)
 
     def force(self, states: Ints, band: int, random: np.random.Generator) -> tuple[Ints, Floats]:

@@ -212,7 +212,10 @@ def pressure(x, i, weights=None):
             '"\nrate = "max(ill[near[i]]) if len(near[i]) > 0 else 3"',
             lambda x, i: max((x[j] for j in LISTS[i]), default=3),
         ),
-        ('"\nrate = 2\nwhen = "2 * sum(ill[near[i]]) >= len(near[i])"', lambda x, i: 2 * (2 * pressure(x, i) >= len(LISTS[i]))),
+        (
+            '"\nrate = 2\nwhen = "2 * sum(ill[near[i]]) >= len(near[i])"',
+            lambda x, i: 2 * (2 * pressure(x, i) >= len(LISTS[i])),
+        ),
         ('"\nrate = "sum(ill[:i])"', lambda x, i: sum(x[:i])),
         (', j in near[i]"\nrate = "ill[j]"', pressure),
         (', j in range(i)"\nrate = "ill[j]"', lambda x, i: sum(x[:i])),

@@ -80,10 +80,9 @@ class Percentiles:
 
     def _windows(self, experiment: Experiment, study: Study, goal: Goal) -> Windows:
         """The windows on a chain, whose lengths are worked out in steps."""
-        rate = self._chain.rate
-        assert rate is not None
+        rate = self._chain.rate or 1
         patience = study.max_steps or int(costs.PATIENCE / costs.FOLLOWED_STEP)
-        layout = self._layout(1 / rate, has_atoms=False)
+        layout = self._layout(1 / rate, has_atoms=self._chain.rate is None)
         windows = Windows(self._chain, self._timed.followed.observer, experiment, layout, study.length or 0, patience)
         if study.length is not None:
             return windows

@@ -40,7 +40,7 @@ class ModelPage(Page[Any]):
             count = len(self._sketch().nodes) - kinds.total()
             others = (counted(number, kind) for kind, number in kinds.items())
             return ", ".join([f"{count:,} {noun if count == 1 else table}", *others])
-        time = "discrete" if chain.rate is None or getattr(self.shown, "discrete", False) else "continuous"
+        time = "discrete" if chain.rate is None else "continuous"
         return f"{counted(len(chain.space), self._noun())}, in {time} time"
 
     def line(self) -> str:
