@@ -64,6 +64,7 @@ nav:
           - model-files.md
           - events.md
           - graphs.md
+          - slots.md
           - closed.md
           - unbounded.md
           - checking.md

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.couplings.clocks import Clocks, on_clocks, without_clocks
+from eventkit.couplings.engines.routines import Idling
 from eventkit.couplings.event_chain import forward_steps
 from eventkit.forward.customers.sojourns import Sojourns
 from eventkit.forward.integrals import Integrals
@@ -47,14 +48,16 @@ _ALIKE = 10
 class ChainBackend:
     """Runs a Markov chain on its events, its matrix or its own coupling."""
 
-    drive: Literal["steps", "own steps", "clocks", "lazy", "jumps"] = "steps"
-    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; steps of
-    routines among idle ones; or jumps, which need no bound on the rates but cannot go in pairs. `Integrals` then go by
-    jumps wherever they can. In discrete time, clocks and jumps run the chain in continuous time of the same long run."""
+    drive: Literal["steps", "own steps", "clocks", "jumps"] = "steps"
+    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; or jumps,
+    which need no bound on the rates but cannot go in pairs. `Integrals` then go by jumps wherever they can. In discrete
+    time, clocks and jumps run the chain in continuous time that has the same long run."""
     rate: float | None = None
     """On clocks, the occurrences that were seen in a unit of time."""
     sampled: bool = False
     """Whether runs start from exact samples. They then take the samples' own code, rather than compile more."""
+    idling: Idling = "never"
+    """How runs of routines, which have no clocks, get rid of a period."""
 
     def obstacle(self, model: FullChain, observer: Observer) -> str | None:
         if not model.is_chain:
@@ -92,7 +95,7 @@ class ChainBackend:
         if model.traced is not None and model.traced.placed:
             from eventkit.forward.on_routines import RoutineStepper
 
-            return full_stepper(RoutineStepper.of(model.traced, observer, self.drive == "lazy"))
+            return full_stepper(RoutineStepper.of(model.traced, observer, self.idling))
         if model.traced is not None and not model.traced.why_not_uniform:
             from eventkit.forward.points.stepper import PointStepper
 
@@ -120,9 +123,12 @@ class ChainBackend:
         if not (aperiodic or model.rate is None or events.placed):
             return None
         steps = _PERIOD_TRIAL * (1 + _PERIOD_LEAD * (model.rate is None))
-        if not np.diff(self._trial_states(model, steps, 1, halt)[-_PERIOD_TRIAL:], axis=0).any(axis=1).all():
+        changes = np.diff(self._trial_states(model, steps, 1, halt)[-_PERIOD_TRIAL:], axis=0)
+        if not changes.any(axis=1).all():
             return None
-        return ChainBackend("lazy" if events.placed else "clocks")
+        if not events.placed:
+            return ChainBackend("clocks")
+        return ChainBackend(idling="by parity" if (changes.sum(axis=1) % 2).all() else "together")
 
     def slowest_time(self, model: FullChain, halt: Halt) -> float | None:
         """The rates are those for one server or one picked queue; or their means in a short run, if they vary."""

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from eventkit.couplings.engines.boxes import batch_size
-from eventkit.couplings.engines.routines import IDLE, RoutineEngine, Seen, Watch, step_cost
+from eventkit.couplings.engines.routines import IDLE_EVERY, Idling, RoutineEngine, Seen, Watch, step_cost
 from eventkit.couplings.engines.selection import usual_limit
 from eventkit.errors import RunError
 from eventkit.forward.jumping.rewards_ir import observing_kernel
@@ -113,17 +113,17 @@ class RoutineStepper:
     events: Events
     observer: Observer
     sums: _Sums | None
-    lazy: bool
+    idling: Idling
     name = "compiled"
     markov = True
     stop_cost = costs.SNAPSHOT_TURN
 
     @classmethod
-    def of(cls, events: Events, observer: Observer, lazy: bool = False) -> "RoutineStepper":
+    def of(cls, events: Events, observer: Observer, idling: Idling = "never") -> "RoutineStepper":
         sums = None
         if isinstance(observer, Averages):
             sums = observer.measures.cache.get(_Sums, partial(_Sums.of, observer.measures))
-        return cls(events, observer, sums, lazy)
+        return cls(events, observer, sums, idling)
 
     @property
     def cost(self) -> float:
@@ -131,7 +131,7 @@ class RoutineStepper:
 
     @property
     def rate(self) -> float:
-        return self.events.model.rate * (1 + IDLE * self.lazy)
+        return self.events.model.rate / (1 if self.idling == "never" else 1 - 1 / IDLE_EVERY)
 
     @property
     def tick(self) -> float:
@@ -210,7 +210,7 @@ class _RoutineRuns:
             raise RunError("the run is too long for the engine's clock; bring the fastest rates closer to the rest")
         states = self.lengths[rows]
         stretches = self.budget.slices(rows, start, self.left, self.stepper.cost)
-        engine = RoutineEngine.of(self.stepper.events, self.stepper.lazy)
+        engine = RoutineEngine.of(self.stepper.events, self.stepper.idling)
         seen = engine.run(self.keys[rows], states, start, watch, stretches)
         self.lengths[rows] = states
         return seen

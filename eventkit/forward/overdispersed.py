@@ -73,7 +73,8 @@ def _skewed_runs(events: Events, count: int, random: np.random.Generator, halt: 
     ends = []
     for run, seed in enumerate(streams.keys(0, 0, count, streams.PILOT_STARTS)[:, 0].view(np.int64).tolist()):
         rates = _skewed(model.rates, entries, random, flat=run % 2 == 1, by_member=run % 4 >= 2)
-        ends.append(end_of(model.initial, rates, seed, halt))
+        further = run if model.discrete or events.placed else 0  # so that they end in several phases of any period
+        ends.append(end_of(model.initial, rates, seed, halt, further))
     return np.array(ends)
 
 

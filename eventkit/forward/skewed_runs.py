@@ -34,11 +34,15 @@ class SkewedRuns:
         self._room = room(events)
         self._kernel = _kernel(events, optimised=runs * steps > _SHORT)
 
-    def __call__(self, state: Ints, rates: Floats, seed: int, halt: Halt) -> Ints:
-        """Where a run from `state` ends. Each step draws, by `rates`, an event that is not known to be idle."""
+    def __call__(self, state: Ints, rates: Floats, seed: int, halt: Halt, further: int = 0) -> Ints:
+        """Where a run from `state` ends. Each step draws, by `rates`, an event that is not known to be idle.
+
+        It takes so many `further` steps.
+        """
         own = weights(rates)
         bounds = np.repeat(state.astype(np.int64), 2)
-        self._kernel(bounds, own, sum_tree(own), seed, self._steps, self._pile, halt, np.empty(self._room, np.int32))
+        steps = self._steps + further
+        self._kernel(bounds, own, sum_tree(own), seed, steps, self._pile, halt, np.empty(self._room, np.int32))
         raise_failure()
         if halt[0]:
             raise Halted

@@ -66,7 +66,7 @@ def test_totals_hitting_and_mixing_are_in_slots(case):
 
     stopped = np.vstack([slot[:-1], np.eye(TOP + 1)[-1]])
     assert holds(
-        eventkit.rare(model, "a == 4", time=5, seed=1, precision=0.1, confidence=SURE).probability,
+        eventkit.rare(model, "a == 4", time=5, seed=1, precision=0.1, confidence=SURE).estimates["a == 4"],
         np.linalg.matrix_power(stopped, 5)[0, -1],
     )
     mean_time = np.linalg.solve(np.eye(TOP) - slot[:-1, :-1], np.ones(TOP))[0]
@@ -84,7 +84,7 @@ def test_flows_and_times_of_customers_are_in_slots():
     found = eventkit.estimate(model, percentiles=[50, 90], within=[1, 3], precision=0.05, seed=1, confidence=SURE)
     times = found.queues["a"]
     assert (times["time_p50"].value, times["time_p90"].value) == (2, 7)
-    assert holds(times["time_within_1"], 0.3) and holds(times["time_within_3"], 1 - 0.7**3)
+    assert holds(times["time_within"], 0.3) and holds(times["time_within_2"], 1 - 0.7**3)
 
 
 @attrs.frozen
@@ -107,13 +107,27 @@ class Frame:
         x[self.phase] = 1 - x[self.phase]
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "batch-means", "length": 1000, "warmup": 100}])
+@pytest.mark.parametrize("options", [{}, {"method": "batch", "length": 1000, "warmup": 100}])
 def test_a_period_does_not_bias_the_long_run(options):
     phase = Queue("phase", 1)
     for event, reward, value in [(Turn(phase), "phase", 0.5), (Frame(phase, LINE), "a", 1)]:
         model = Model([phase, LINE], [Timed(event, 1)], rewards={"r": reward}, discrete=True)
-        found = eventkit.estimate(model, only=["r"], precision=0.05, seed=1, **options).estimates["r"]
+        found = eventkit.estimate(model, only=["r"], precision=0.05, seed=1, max_steps=10**5, **options).estimates["r"]
         assert abs(found.value - value) <= Z * (found.high - found.low) / 4
+
+
+@attrs.frozen
+class Walk:
+    queue: Queue
+
+    def apply(self, x, draw):
+        x[self.queue] += 1 if x[self.queue] == 0 or (x[self.queue] < TOP and draw.bernoulli(0.5)) else -1
+
+
+def test_pairs_meet_though_every_slot_changes_the_parity():
+    model = Model([LINE], [Timed(Walk(LINE), 1)], rewards={"r": "a == 0"}, discrete=True)
+    found = eventkit.estimate(model, only=["r"], precision=0.05, seed=1, confidence=SURE)
+    assert found.guarantee == "unbiased" and holds(found.estimates["r"], 1 / 8)
 
 
 @pytest.mark.parametrize(

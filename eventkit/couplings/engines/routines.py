@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,7 +12,6 @@ from eventkit.couplings.engines.switch import Switch
 from eventkit.kernel.streams import GOLDEN, mix
 from eventkit.runtime.floats_ir import FLOAT
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.event_draws import chooser
 from eventkit.structure.events import Events
 from eventkit.structure.marks_ir import below, word_of
 from eventkit.structure.routines import calling
@@ -22,9 +21,15 @@ from eventkit.structure.routines.placed import CALL, RECORD, ROUTINE
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 
-IDLE = 1 / 4
-"""The idle steps of a lazy engine for each of the others."""
+Idling = Literal["never", "together", "by parity"]
+"""Whether runs idle on some steps, so that they have no period. If they do so "by parity", those whose lengths add up
+to an odd number idle on other steps than the rest. Each run has the same law, and pairs can meet though every event
+changes that parity."""
+IDLE_EVERY = 8
+"""A run idles on one step in so many, on average. It is a power of two."""
 _NOTHING = np.zeros((0, 0), np.int64)
+_IDLE_WORDS = 0x2545F4914F6CDD1D
+"""Added to a step's word to decide whether it idles, far from what its draws add."""
 _PHASE_WORDS = 0x3C6EF372FE94F82B
 """The first of the words that choose which snapshots are kept, far from those of the steps."""
 
@@ -66,9 +71,8 @@ class RoutineEngine:
     _kernel: Kernel
 
     @classmethod
-    def of(cls, events: Events, lazy: bool = False) -> "RoutineEngine":
-        """The engine. If it is `lazy`, it also takes steps that do nothing, so that it has no period."""
-        return events.cache.get((RoutineEngine, lazy), lambda: cls(events, _kernel(events, lazy)))
+    def of(cls, events: Events, idling: Idling = "never") -> "RoutineEngine":
+        return events.cache.get((RoutineEngine, idling), lambda: cls(events, _kernel(events, idling)))
 
     def run(
         self, keys: Words, states: Ints, start: int, watch: Watch, stretches: Iterator[tuple[slice, int, int]]
@@ -99,20 +103,22 @@ def step_cost(events: Events) -> float:
     return float(np.average(by_group, weights=weights))
 
 
-def _kernel(events: Events, lazy: bool) -> Kernel:
+def _kernel(events: Events, idling: Idling) -> Kernel:
     code = Code(arguments=19)
     context, keys, states, runs, kept, rewards, sums, origin, start, stop, looks, stride, keeps = code.arguments[:13]
     reward_kernel, reward_tables, reward_count, values, servers, summed = code.arguments[13:]
     caller = Caller(code, context)
     cells = caller.array(calling.CELLS)
     columns = len(events.model.space)
-    model = events.model
-    draws = BlockDraws(code, chooser(np.append(model.rates, IDLE * model.rate)) if lazy else events.chooser)
+    by_parity = int(idling == "by parity")
+    draws = BlockDraws(code, events.chooser)
     with code.count(0, runs) as run:
         key = code.array(keys, 64) + run * 2
         state = code.array(states, 64) + run * columns
+        parity = Variable(code.constant(0))
         with code.count(0, columns) as column:
             cells[column * 2] = cells[column * 2 + 1] = state[column]
+            parity.value ^= state[column] & by_parity
         done = (origin - start).divided_by(stride)
         until_look = Variable(stride - (origin - start - done * stride))
         phase = done * keeps + below(mix(key[0] + key[1] * (origin + _PHASE_WORDS * GOLDEN)), looks)
@@ -123,9 +129,11 @@ def _kernel(events: Events, lazy: bool) -> Kernel:
             first = (now.value - BLOCK).max(stop)
             drawn = draws.fill(key[0], key[1], first, now.value)
             with code.count(now.value - 1, first - 1, -1) as step:
-                event = drawn[step - first].to(64)
-                with code.when(event < len(events)) if lazy else nullcontext():
-                    _fire(code, events, caller, event, word_of(key[0], key[1], step))
+                word = word_of(key[0], key[1], step)
+                acts = (mix(word + _IDLE_WORDS) & (IDLE_EVERY - 1)).differs(parity.value)
+                with nullcontext() if idling == "never" else code.when(acts):
+                    _fire(code, events, caller, drawn[step - first].to(64), word)
+                    parity.value ^= by_parity
                 until_look.value -= 1
                 with code.when(until_look.value.equals(0), likely=False):
                     until_look.value = stride

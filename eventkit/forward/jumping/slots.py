@@ -35,7 +35,7 @@ def slots_until(chance: float, uniform: float) -> float:
 
 @jit
 def put_to_sleep(sums: Any, fire: int, fire_tables: int, box: Any, changed: Any, follows: Any) -> int:
-    """Try each awake event, undo it, and put it to sleep if it can do nothing. It counts those that `follows` no rate."""
+    """Try each awake event, undo it, and put it to sleep if it can do nothing. It counts those not in `follows`."""
     leaves = len(sums) // 2
     before = box.copy()
     asleep = 0
