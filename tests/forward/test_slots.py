@@ -85,6 +85,9 @@ def test_flows_and_times_of_customers_are_in_slots():
     times = found.queues["a"]
     assert (times["time_p50"].value, times["time_p90"].value) == (2, 7)
     assert holds(times["time_within"], 0.3) and holds(times["time_within_2"], 1 - 0.7**3)
+    early = eventkit.simulate(model, 20_000, time=2, every=1, within=[1], seed=1, confidence=SURE)
+    assert holds(early.queues["a"]["time_within"], 0.3) and holds(early.queues["a"]["throughput"], 0.2 * 0.3 / 2)
+    assert all(holds(each.queues["a"]["time"], 1 / 0.3) for each in early.intervals)
 
 
 @attrs.frozen

@@ -131,9 +131,10 @@ def test_a_dtmc_takes_its_enabled_choices_equally_often(load):
     )
     time = eventkit.simulate(model, 4000, until="x == 3", confidence=SURE, seed=1, jobs=1).hitting_time
     assert time.low < np.linalg.solve(np.eye(2) - steps[:2, :2], [1, 1])[0] < time.high
-    for question in (eventkit.simulate, eventkit.mixing, lambda each: eventkit.rare(each, "x == 3", time=1)):
-        with pytest.raises(eventkit.InputError, match="no law at a given time"):
-            question(model)
+    states = eventkit.simulate(model, 4000, time=2, seed=1, jobs=1).states
+    assert p_value(states, [[1], [2], [3]], (steps @ steps)[0]) > FALSE_ALARM
+    distances = [np.abs(np.linalg.matrix_power(steps, power)[0] - law).sum() / 2 for power in range(50)]
+    assert eventkit.mixing(model, seed=1).initial.within[0.01] == np.argmax(np.less_equal(distances, 0.01))
 
 
 EXPRESSIONS = {

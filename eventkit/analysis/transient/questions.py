@@ -114,7 +114,8 @@ class Question:
         wanted = list(dict.fromkeys([*pools.values(), *(each.pool for each in timed.wanted)]))
         unit = time_bins.unit_below(max(self.edges[-1], 1 / self.stepper.rate)) if self.request.percentiles else None
         periods = len(self.edges) - 1 if self.by_period else 0
-        layout = Layout(wanted, len(followed.kinds), self.request.within, unit, periods, bool(chain.counters))
+        has_atoms = bool(chain.counters) or self.discrete
+        layout = Layout(wanted, len(followed.kinds), self.request.within, unit, periods, has_atoms)
         step_cost = self.stepper.cost if chain.counters else costs.FOLLOWED_STEP
         patience = self.max_steps or int(max(_PATIENCE * self.steps, costs.STRAGGLING_CUSTOMERS / step_cost))
         group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + self.steps * step_cost))
@@ -128,8 +129,8 @@ class Question:
         """The model whose customers are followed. On a chain that takes every step, even those that do nothing."""
         if self.chain.counters or not self.chain.is_chain:
             return bare(self.chain)
-        if self.discrete:
-            raise InputError("customers are followed only in continuous time")
+        if self.discrete and self.chain.rate is not None:
+            raise InputError("customers are followed only in the model's own time")
         try:
             chain = with_steps_until(bare(self.chain), self.edges[-1], halt)
         except Exhausted:

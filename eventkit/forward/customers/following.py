@@ -119,7 +119,7 @@ def follow(
             return logged
         subjects[logged] = row // kinds
         fates[logged] = fate
-        came[logged] = start * unit
+        came[logged] = max(start - 0.5, 0) if chance else start * unit  # within its slot, not at the end
         taken[logged, 0] = wait * unit
         taken[logged, kinds - 1] = response * unit
         return logged + 1
