@@ -18,7 +18,8 @@ def program(file: str = "cftp_baseline.c") -> Path:
     source = Path(__file__).with_name(file)
     path = Path(_FOLDER.name, source.stem)
     level = os.environ.get("EVENTKIT_CPU", "native")
-    subprocess.run([os.environ.get("CC", "cc"), "-O3", f"-march={level}", "-o", path, source, "-lm"], check=True)
+    compiler = os.environ.get("CXX", "c++") if source.suffix == ".cpp" else os.environ.get("CC", "cc")
+    subprocess.run([compiler, "-O3", f"-march={level}", "-o", path, source, "-lm"], check=True)
     return path
 
 

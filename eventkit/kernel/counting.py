@@ -52,6 +52,9 @@ class Counters:
         an arrival of a class. A run is in doubt until it has seen enough of each.
     is_random
         Whether chance has any part in the model. If not, what all runs agree on is exact.
+    controls
+        By its name for the user, each sum whose mean gain in a unit of time is known for the long run, with that gain.
+        Estimates of the long run take them as control variates, so a wrong one is a bias.
     """
 
     size: int
@@ -60,6 +63,7 @@ class Counters:
     kinds: tuple[str, ...] = ("wait", "response")
     causes: Mapping[str, int] = attrs.Factory(dict)
     is_random: bool = True
+    controls: Mapping[str, tuple[Weighted, float]] = attrs.field(factory=dict, kw_only=True)
 
 
 class Counting(RunState, Protocol):

@@ -173,6 +173,16 @@ DESCENT_PATIENCE = 32
 DESCENT_SLOWING = 8
 """The factor by which runs must slow their fall, in the last half of their steps, to count as stalled."""
 
+# Control variates
+
+CONTROL_SHARE = 0.9
+"""The share of a fitted control that is used. Where the fit is nearly exact, what it leaves comes from something rare,
+and the tenth that is kept then holds the interval open."""
+CONTROL_ERRORS = 4
+"""A control whose mean in the pilot is so many standard errors from the known one rests on something unseen."""
+CONTROL_SKEWNESS = 1
+"""A control that is more skewed than this in the pilot's windows is too seldom seen for its fit to be trusted."""
+
 # Rare events
 
 CONVINCING_RUNS = 20

@@ -257,6 +257,8 @@ FEWEST_REPLICATIONS = 1e9
 """The most that the fewest replications should take."""
 LONGER_REPLICATIONS = 2.5e8
 """The most that they should take, where they are lengthened only to make their starts pay."""
+CONTROLS = 2.5e8
+"""The most that the pilot of control variates may take."""
 CENTRING = 1e7
 """The pilot that centres the measures of a gradient."""
 REWEIGHTED_SAMPLES = 1e9

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import attrs
 
 from eventkit.pilots.bias_bound import BiasBound
+from eventkit.pilots.controls import Controls
 from eventkit.support.results import UNREPORTED, Guarantee
 
 Start = Literal["exact", "paired", "overdispersed", "initial"]
@@ -77,6 +78,8 @@ class EstimationPlan:
     cost: float = attrs.field(repr=False, metadata=UNREPORTED)
     """Nominal nanoseconds for a unit of time, for the start of an observation, and for the whole of one."""
     bias_bound: BiasBound = attrs.field(repr=False, metadata=UNREPORTED)
+    fitted: Controls | None = attrs.field(default=None, repr=False, metadata=UNREPORTED)
+    """The `controls`, with the multiples that a pilot fitted."""
 
     @property
     def snapshots(self) -> int:

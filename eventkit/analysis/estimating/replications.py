@@ -79,6 +79,7 @@ class Experiment:
     def observe(self, first: int, count: int, halt: Halt) -> Moments:
         replications = Replications(self, first, count, halt)
         totals = self.estimator.observe(replications)
+        totals = self.plan.fitted.applied(totals) if self.plan.fitted else totals
         trend = replications.drift()
         snapshots = replications.snapshots or totals[ONE_ROW].sum()
         return Moments.of(self.measures.pairs(totals), totals, replications.steps, snapshots, trend)

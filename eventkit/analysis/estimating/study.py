@@ -10,11 +10,13 @@ import attrs
 from eventkit.analysis.estimating.plans import EstimationPlan, Start
 from eventkit.ceilings.cutting import cut, require_one_regime, require_plain_ceilings
 from eventkit.errors import CoalescenceError, InputError, unknown
+from eventkit.forward.observers import Grid
 from eventkit.forward.runs import BUILT_IN
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, never_halt
 from eventkit.kernel.stepper import FullBackend
 from eventkit.pilots.bias_bound import Subjects, Survey
+from eventkit.pilots.controls import fit_controls
 from eventkit.pilots.meeting import find_meeting
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
@@ -214,6 +216,7 @@ class Timing:
         survey = self.survey or Survey.of(Subjects.of(self.measures), pace, stride * snapshots, self.study.halt)
         bias_bound = survey.bias_bound(stride, snapshots, pace.relaxation_time if self.sampler else None).plain()
         start_cost = self.sample_cost + warmup * pace.cost
+        controls = fit_controls(pace, self.measures, Grid(snapshots, stride), self.study.halt)
         return EstimationPlan(
             backend=self.study.backend[0],
             stepper=pace.stepper().name,
@@ -223,6 +226,7 @@ class Timing:
             warmup=pace.rounded(warmup),
             length=snapshots * stride,
             stride=stride,
+            controls=controls.names if controls else (),
             slow_events=tuple(dict.fromkeys(each.name for each in bias_bound.classes)),
             settings=settings,
             options=pace.backend,
@@ -230,4 +234,5 @@ class Timing:
             start_cost=start_cost,
             cost=start_cost + snapshots * pace.snapshot_cost(self.measures, stride),
             bias_bound=bias_bound,
+            fitted=controls,
         )

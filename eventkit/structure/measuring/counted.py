@@ -15,12 +15,14 @@ PLAIN_TABLES = ("queues", "events")
 
 
 class CountedSums:
-    """The distinct sums above and below the lines of `counters`, and then its causes, a row for each.
+    """The distinct sums above and below the lines of `counters`, and then its causes and controls, a row for each.
 
     Attributes
     ----------
     causes
         The row of each cause, by name.
+    controls
+        The row of each control, and its mean gain in a unit of time.
     terms
         How many terms all the sums have.
     """
@@ -33,6 +35,7 @@ class CountedSums:
             for path, each in counters.measures.items()
         }
         self.causes = {name: self._row([(1, counter)]) for name, counter in counters.causes.items()}
+        self.controls = {name: (self._row(terms), rate) for name, (terms, rate) in counters.controls.items()}
         self._weights = np.array([weight for terms in self._rows for weight, _ in terms], float)
         self._numbers = np.array([number for terms in self._rows for _, number in terms], np.int64)
         self._firsts = np.cumsum([0, *map(len, self._rows)])[:-1]

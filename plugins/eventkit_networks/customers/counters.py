@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.extension import Counters, Floats, Quotient
+from eventkit_networks.customers.controls import controls_of
 from eventkit_networks.customers.records import (
     CHANCE,
     DOWN,
@@ -64,8 +65,8 @@ class Measures:
         self._numbers = {places: number for number, places in enumerate(self._sums)}
         tables, subjects = self._tables()
         measures = {(*path, name): each for path, table in tables.items() for name, each in table.items()}
-        causes = self._causes()
-        self.counters = Counters(len(self._sums), measures, subjects, causes=causes, is_random=self._is_random())
+        known: dict[str, Any] = {"causes": self._causes(), "controls": controls_of(graph, self._sum)}
+        self.counters = Counters(len(self._sums), measures, subjects, is_random=self._is_random(), **known)
         self._gathered = np.concatenate(self._sums)
         self._firsts = np.cumsum([0, *map(len, self._sums[:-1])])
         self._is_time = self._gathered[self._firsts] % TOTALS < FATES

@@ -45,15 +45,15 @@ class Deadlocks:
     traps: dict[int, list[int]]
 
     @classmethod
-    def of(cls, tables: Tables, following: bool) -> "Deadlocks | None":
-        """None if no customer can be stuck. One that waits for a batch after the last arrival matters if followed."""
+    def of(cls, tables: Tables) -> "Deadlocks | None":
+        """None if no customer can be stuck."""
         description = tables.description
         keeping = {name for name, each in description.stations.items() if not each.loses and description.fills(each)}
         waits: dict[str, set[str]] = {}
         for step in tables.graph.of_kind(STATION) if keeping else ():
             waits.setdefault(step.place, set()).update(step.targets & keeping - {step.place})
         is_gathering = any(each.batch and each.batch.least > 1 for each in description.stations.values())
-        is_finite = following or any(each.is_closed for each in description.classes)
+        is_finite = any(each.is_closed for each in description.classes)
         limits = len(description.pools) + bool(keeping) + is_gathering
         if not (_has_loop(waits) or limits > 1 or (is_gathering and is_finite)):
             return None
@@ -110,20 +110,22 @@ class Deadlocks:
         for number, targets in self.traps.items():
             moves[:, :size] |= is_trapped & (step == number) & has_room[:, targets].any(axis=1)[:, None]
         is_gathering = (nodes["style"] == BATCHING) & (nodes["busy"] < nodes["servers"]) & has_room
-        has_arrivals = (has_alarm & (role == STREAM)).any(axis=1)
-        moves[:, size:-1] = is_gathering & has_arrivals[:, None] & ~self._is_shut(nodes)
+        moves[:, size:-1] = is_gathering & self._is_open(nodes)
         at_gathering = np.take_along_axis(is_gathering, node - size, axis=1)
         links.append((is_customer & at_gathering, anybody, node))
         return _spread(moves, links)[:, :size]
 
-    def _is_shut(self, nodes: Any) -> Flags:
-        """By run and node, whether a pool that holds it has no free place."""
-        is_shut = np.zeros(nodes.shape, bool)
-        for pool in self.tables.description.pools.values():
-            own = nodes[:, self.tables.node_of[pool.name]]
-            held = [self.tables.node_of[place] for place in pool.holds if place in self.tables.node_of]
-            is_shut[:, held] |= (own["busy"] >= own["servers"])[:, None]
-        return is_shut
+    def _is_open(self, nodes: Any) -> Flags:
+        """By run and node, whether one from outside could come there. A trace that has run out is no deadlock."""
+        description, node_of = self.tables.description, self.tables.node_of
+        is_open = np.zeros(nodes.shape, bool)
+        for each in description.classes:
+            is_open[:, [node_of[name] for name in each.service]] |= not each.is_closed
+        for pool in description.pools.values():
+            own = nodes[:, node_of[pool.name]]
+            held = [node_of[place] for place in pool.holds if place in node_of]
+            is_open[:, held] &= (own["busy"] < own["servers"])[:, None]
+        return is_open
 
 
 def _spread(moves: Flags, links: list[tuple[Flags, Ints, Ints]]) -> Flags:

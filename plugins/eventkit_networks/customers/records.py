@@ -88,8 +88,8 @@ NODE = _record(
     real="safe_work",
     short="servers capacity busy present waiting clock",
     line="line door serving idle",
-    byte="style when_full is_ordered has_roster has_seats is_plain wears rule first_trait first_sign second_trait "
-    "second_sign tie_sign",
+    byte="style when_full is_ordered has_roster has_seats is_plain refills wears rule first_trait first_sign "
+    "second_trait second_sign tie_sign",
     long="up down setup lottery seats most least wait first_column end_column first_share end_share "
     "virtual last active timed table targets sample turn stamp",
 )

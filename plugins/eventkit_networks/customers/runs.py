@@ -35,7 +35,7 @@ class CustomerRuns:
         self._tables = tables
         self._measures = measures
         self._budget = budget
-        self._deadlocks = Deadlocks.of(tables, following)
+        self._deadlocks = Deadlocks.of(tables)
         self._times = np.zeros(len(beginning.roots))
         self._logs: list[Any] = []
         self._instant = (-1, 0, 0)

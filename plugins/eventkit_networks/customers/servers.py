@@ -4,7 +4,7 @@ import math
 
 from eventkit.extension import Law
 from eventkit_networks.customers.records import BATCHING, PREEMPTING, SEATED, SHARING
-from eventkit_networks.description import Station
+from eventkit_networks.description import Description, Station
 
 
 def is_memoryless(law: Law) -> bool:
@@ -21,6 +21,11 @@ def wears(station: Station) -> bool:
 def has_seats(station: Station) -> bool:
     """Whether its servers are told apart. Of infinitely many, there is always an unused one that needs no setup."""
     return not station.rule.shares and (wears(station) or (station.setup is not None and station.servers < math.inf))
+
+
+def refills(description: Description, station: Station) -> bool:
+    """Whether one who leaves a station can let in another, who was held for it or was waiting for a pool."""
+    return bool(description.pools_of(station.name)) or (description.fills(station) and not station.loses)
 
 
 def style_of(station: Station) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from eventkit.extension import Ints, Law, law_table, read_law
 from eventkit_networks.customers import records
 from eventkit_networks.customers.records import CHANCE, FORK, NEVER, POOL, ROUTER, SOURCE, STATION, UNSET
-from eventkit_networks.customers.servers import has_seats, is_memoryless, style_of
+from eventkit_networks.customers.servers import has_seats, is_memoryless, refills, style_of
 from eventkit_networks.customers.steps import Step, Steps, salt
 from eventkit_networks.customers.ticks import Ticks
 from eventkit_networks.description import Description, Station
@@ -151,6 +151,7 @@ class Tables:
             fields["safe_work"] = _SAFE_SHARE * failures.up.mean * self.ticks.scale / 2**63
         if batch := station.batch:
             fields |= {"most": batch.most, "least": batch.least, "wait": self.ticks.exactly(batch.wait)}
+            fields["refills"] = refills(self.description, station)
         return fields
 
     def _step(self, step: Step) -> dict[str, Any]:

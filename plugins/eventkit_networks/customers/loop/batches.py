@@ -12,7 +12,17 @@ from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.seats import take_seat
 from eventkit_networks.customers.loop.service import free_server, work_on
 from eventkit_networks.customers.loop.tally import become
-from eventkit_networks.customers.records import ASIDE, BATCH, BATCH_DUE, HELD, LATER_DRAWS, MAIN_DRAW, NEVER, NOBODY
+from eventkit_networks.customers.records import (
+    ASIDE,
+    BATCH,
+    BATCH_DUE,
+    CAME,
+    HELD,
+    LATER_DRAWS,
+    MAIN_DRAW,
+    NEVER,
+    NOBODY,
+)
 
 
 @inlined
@@ -54,12 +64,16 @@ def _load(run: Any, node: Any) -> None:
 
 
 @part
-def staff_in_batches(run: Any, node: Any, is_arrival: bool) -> None:
-    """Start the batches that are due. After an arrival, one that is not full lets the others of that instant come."""
+def staff_in_batches(run: Any, node: Any, cause: int) -> None:
+    """Start the batches that are due, after an alarm of the kind `cause`; an arrival counts as `CAME`.
+
+    One that is not full lets the others of this instant come: after an arrival, or a departure that may let some in.
+    """
+    is_early = cause == CAME or (node.refills and cause != BATCH_DUE)
     clock = entity_at(run.entities, node.clock)
     while node.busy < node.servers and node.waiting >= node.least:
         due = max(_longest_waiting(run, node) + node.wait, run.now)
-        if node.waiting < node.most and (is_arrival or due > run.now):
+        if node.waiting < node.most and (is_early or due > run.now):
             if clock.leaf and time_due(run, clock) != due:
                 cancel(run, clock)
             if not clock.leaf:

@@ -88,7 +88,7 @@ def _come(run: Any, customer: Any) -> bool:
             return True
         enter(run, node, step, customer)
         if node.style:
-            staff(run, node, True)
+            staff(run, node, CAME)
     elif step.kind == FORK:
         fork(run, step, customer)
     elif step.kind == ROUTER:
@@ -172,7 +172,7 @@ def _proceed(run: Any, until: int) -> int:
                 leave(run, node, step, entity)
                 walks = True
             if step.kind != POOL:
-                staff(run, node, False)
+                staff(run, node, kind)
 
         # One who passes a router or a pool is not overtaken.
         while walks or (comes and _come(run, entity)):

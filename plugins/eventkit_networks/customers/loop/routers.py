@@ -41,7 +41,7 @@ def _shortest_sampled(run: Any, router: Any, step: Any, customer: Any) -> int:
     seen = 0
     number = 0
     while seen < router.sample:
-        choice = np.int64((word_of(customer, step, number) >> _HALF) * np.uint64(router.targets) >> _HALF)
+        choice: Any = np.int64((word_of(customer, step, number) >> _HALF) * np.uint64(router.targets) >> _HALF)
         number += 1
         target = _target(run, router, choice)
         if target.stamp != run.serial:

@@ -80,8 +80,8 @@ def enter(run: Any, node: Any, step: Any, customer: Any) -> None:
 
 
 @inlined
-def staff(run: Any, node: Any, is_arrival: bool) -> None:
-    """Set a station's servers to work, after any change."""
+def staff(run: Any, node: Any, cause: int) -> None:
+    """Set a station's servers to work, after any change. The `cause` is its kind of alarm."""
     if node.style == SEATED:
         while node.waiting and node.busy < node.servers:
             customer = entity_at(run.entities, node.line.head)
@@ -89,7 +89,7 @@ def staff(run: Any, node: Any, is_arrival: bool) -> None:
             _start(run, node, step_at(run.steps, customer.step), customer)
     elif node.style == BATCHING:
         if node.busy < node.servers:
-            staff_in_batches(run, node, is_arrival)
+            staff_in_batches(run, node, cause)
     elif node.style == PREEMPTING:
         staff_by_preemption(run, node)
     else:

@@ -1,8 +1,9 @@
 """A reference station that serves in batches."""
 
-from eventkit_networks.customers.records import ASIDE, BATCH_DUE, HELD
+from eventkit_networks.customers.records import ASIDE, BATCH_DUE, CAME, HELD
 from eventkit_networks.customers.reference.jobs import Job, World
 from eventkit_networks.customers.reference.seated import Seated
+from eventkit_networks.customers.servers import refills
 from eventkit_networks.description import Description, Station
 
 
@@ -15,13 +16,14 @@ class Batching(Seated):
     def take_in(self, job: Job) -> None:
         self.wait(job)
 
-    def staff(self, is_arrival: bool) -> None:
+    def staff(self, cause: int) -> None:
         world, rule = self.world, self.station.batch
         assert rule is not None
+        is_early = cause == CAME or (refills(self.description, self.station) and cause != BATCH_DUE)
         world.alarms.pop(self.clock, None)
         while self.is_free and len(self.line) >= rule.least:
             left = max(min(job.entered for job in self.line) + world.ticks.exactly(rule.wait) - world.now, 0)
-            if len(self.line) < rule.most and (left or is_arrival):
+            if len(self.line) < rule.most and (left or is_early):
                 world.alarm(self.clock, left, BATCH_DUE)
                 return
             riders = [self.call_next() for _ in range(min(len(self.line), rule.most))]

@@ -18,7 +18,7 @@ class Preempting(Seated):
         self.unfinished.append(job)
         self.wait(job)
 
-    def staff(self, is_arrival: bool) -> None:
+    def staff(self, cause: int) -> None:
         while self.line:
             if self.is_free:
                 job = min(self.line, key=self.order)

@@ -124,7 +124,7 @@ class ReferenceRun:
             station.mend(job)
         elif kind == records.REFUSED:
             self._refuse(station, job)
-        station.staff(is_arrival=False)
+        station.staff(kind)
 
     def _find_way(self, station: Seated, job: Job) -> bool:
         """Whether one who keeps its server until it can go on now can."""
@@ -171,7 +171,7 @@ class ReferenceRun:
                 station.present += 1
                 held.claim = records.RESERVED
                 self.world.leaving.append(held)
-            station.staff(is_arrival=False)
+            station.staff(records.FINISHED)
         job.step = job.onward
         self._set_out(job)
 
@@ -228,5 +228,5 @@ class ReferenceRun:
         job.key += records.NEXT_LAP * job.step.laps
         job.work = world.draw(job, station.law(job, "service"))
         station.take_in(job)
-        station.staff(is_arrival=True)
+        station.staff(records.CAME)
         return True

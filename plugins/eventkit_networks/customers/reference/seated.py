@@ -97,7 +97,7 @@ class Seated:
         self.withdraw(job)
         return job
 
-    def staff(self, is_arrival: bool) -> None:
+    def staff(self, cause: int) -> None:
         while self.line and self.is_free:
             self.start(self.call_next())
 

@@ -55,7 +55,7 @@ class Sharing(Seated):
         self.break_down(job, stays=False)
         job.work = self.world.draw_next(job, self.station.failures.up)
 
-    def staff(self, is_arrival: bool) -> None:
+    def staff(self, cause: int) -> None:
         world = self.world
         self.catch_up()
         self.working = int(min(self.station.servers - self.busy, len(self.line)))
