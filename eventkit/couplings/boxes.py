@@ -13,7 +13,7 @@ from eventkit.structure.events import Events
 
 @attrs.frozen
 class Boxes:
-    """Bound all states by a box, a step at a time. On a chain without events, this is the chain's own coupling."""
+    """Bound all states by a box, a step at a time. On a chain without envelopes, this is the chain's own coupling."""
 
     is_own = True
 
@@ -25,7 +25,7 @@ class Boxes:
                 "greatest state to start from. Give it a capacity that it seldom reaches, as `sample` and a plain "
                 "`estimate` do by themselves"
             )
-        events = chain.traced
+        events = enveloped(chain)
         return None if events is None else events.cache.get(_closed, partial(_closed, events))
 
     def promising(self, chain: FullChain) -> bool:
@@ -33,6 +33,12 @@ class Boxes:
 
     def build(self, chain: FullChain) -> Coupling:
         return chain.coupling()
+
+
+def enveloped(chain: FullChain) -> Events | None:
+    """The events that boxes go by; or None if the chain has no events, or they have no envelopes."""
+    events: Events | None = chain.traced
+    return None if events is None or events.why_no_envelopes else events.plain()
 
 
 def _closed(events: Events) -> str | None:

@@ -14,7 +14,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Coupling
 from eventkit.structure.conservation.laws import Laws
 from eventkit.structure.events import Events
-from eventkit.support import costs
+from eventkit.support import costs, limits
 
 
 @attrs.frozen
@@ -24,14 +24,15 @@ class Clocks:
     sleep: bool = True
 
     def obstacle(self, chain: FullChain) -> str | None:
-        return boxes_for(chain).obstacle(chain) or without_clocks(_box_events(chain))
+        no_envelopes = chain.traced and chain.traced.why_no_envelopes
+        return boxes_for(chain).obstacle(chain) or no_envelopes or without_clocks(_box_events(chain))
 
     def promising(self, chain: FullChain) -> bool:
         """Whether it would beat plain steps, if every event were awake about as often as the slowest occurs."""
         from eventkit.couplings.engines.clocks.coupling import cost
 
         assert chain.traced is not None
-        model = chain.traced.model
+        model = chain.traced.plain().model
         occurrences = model.rates.min() * len(model.rates)
         return bool(
             occurrences * cost(chain.traced.on_boxes(), needed_laws(chain)) < model.rate * chain.coupling().cost
@@ -62,4 +63,6 @@ def without_clocks(events: Events | None) -> str | None:
     """Why a chain with these `events`, if any, cannot run on clocks; or None if it can."""
     if events is None:
         return "skipping is for models of events; this chain has none"
+    if events.model.rates.max() > limits.RATE_RATIO * events.model.rates.min():
+        return "some outcomes of its draws are too rare to have clocks"
     return events.only_in_python or events.why_not_uniform

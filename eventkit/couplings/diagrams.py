@@ -50,7 +50,7 @@ class Diagrams:
             return Boxes().obstacle(chain)
         if chain.traced is None:
             return "decision diagrams are for models of events; this chain has none"
-        return why_no_diagrams(chain.traced)
+        return chain.traced.why_no_envelopes or why_no_diagrams(chain.traced.plain())
 
     def promising(self, chain: FullChain) -> bool:
         """Whether the model is closed or not monotone. Otherwise a box meets as soon as its states do."""
@@ -59,15 +59,15 @@ class Diagrams:
 
     def least_cost(self, chain: FullChain) -> float:
         assert chain.traced is not None
-        return max(costs.LEAST_DIAGRAM_SAMPLE, costs.LEAST_DIAGRAM_LEVEL * len(chain.traced) * len(chain.space))
+        return max(costs.LEAST_DIAGRAM_SAMPLE, costs.LEAST_DIAGRAM_LEVEL * len(chain.traced.plain()) * len(chain.space))
 
     def build(self, chain: FullChain) -> Coupling:
         from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
         from eventkit.couplings.engines.diagrams.paths import Plain
         from eventkit.couplings.engines.dispatch import Dispatch
 
-        events = chain.traced
-        assert events is not None
+        assert chain.traced is not None
+        events = chain.traced.plain()
         cost = Dispatch(events.on_boxes()).cost
         # A small diagram takes about a step for each level.
         states = self.states or max(1, int(len(chain.space) * costs.DIAGRAM_STEP / cost))

@@ -8,6 +8,7 @@ import numpy as np
 
 from eventkit.couplings.engines.boxes import storage
 from eventkit.couplings.engines.selection import Engine, by_steps
+from eventkit.couplings.listed import listed_states, listing_of
 from eventkit.couplings.trial_run import checked_events
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain, full_chain
@@ -15,6 +16,7 @@ from eventkit.kernel.coupling import Coupling
 from eventkit.model.groups import Group
 from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, cache_of, recalled, timings_of, with_mean_rates
+from eventkit.structure.envelopes.refusals import NoEnvelope
 from eventkit.structure.events import Events
 from eventkit.structure.updates import Update
 from eventkit.support.arrays import Floats, Ints
@@ -60,7 +62,21 @@ class EventChain:
     def coupling(self) -> Coupling:
         events = self.traced
         with located(origin(self)):
+            if events.why_no_envelopes:
+                return events.cache.get((self._engine, listed_states), self._without_envelopes)
             return events.cache.get(self._engine, partial(by_steps, events.on_boxes(), self._engine))
+
+    def _without_envelopes(self) -> Coupling:
+        why = self.traced.why_no_envelopes
+        if self._engine != "auto":
+            raise NoEnvelope(f"{why}. Without one there is no choice of engine")
+        coupling = listed_states(self)
+        if coupling is None:
+            raise NoEnvelope(
+                f"{why}. Exact samples need one unless the model is small, and {listing_of(self).too_many}. "
+                "`eventkit estimate` needs none"
+            )
+        return coupling
 
     def on_single_states(self) -> Coupling:
         """The same steps with no envelope, for boxes that are each one state."""

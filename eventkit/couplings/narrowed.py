@@ -9,7 +9,7 @@ from functools import partial
 
 import attrs
 
-from eventkit.couplings.boxes import Boxes
+from eventkit.couplings.boxes import Boxes, enveloped
 from eventkit.couplings.engines.boxes import BoxCoupling
 from eventkit.couplings.engines.selection import with_narrowing
 from eventkit.kernel.chain import CouplingKind, FullChain
@@ -25,6 +25,8 @@ class Narrowed:
     def obstacle(self, chain: FullChain) -> str | None:
         if chain.traced is None:
             return Boxes().obstacle(chain) or "narrowed boxes are for models of events; this chain has none"
+        if enveloped(chain) is None:
+            return Boxes().obstacle(chain) or chain.traced.why_no_envelopes
         return Boxes().obstacle(chain) if _laws(chain) is None else None
 
     def promising(self, chain: FullChain) -> bool:
@@ -42,7 +44,7 @@ class Narrowed:
 
 def _laws(chain: FullChain) -> Laws | None:
     """The laws of a model of events, if there are any and they leave no queue unbounded."""
-    events = chain.traced
+    events = enveloped(chain)
     laws = None if events is None or events.why_not_uniform else laws_of(events)
     if laws is None:
         return None

@@ -29,22 +29,22 @@ class Unlisted(InputError):
     """An event has too many outcomes to list."""
 
 
-def _require_chance(p: float) -> None:
+def require_chance(p: float) -> None:
     if not 0 <= p <= 1:
         raise ValueError(f"a probability must be from 0 to 1, not {p!r}")
 
 
-def _require_count(n: Any, least: int) -> None:
+def require_count(n: Any, least: int) -> None:
     if not least <= n <= limits.CAPACITY or n % 1:
         raise ValueError(f"expected a whole number of at least {least}, not {n!r}")
 
 
-def _require_mean(mean: float) -> None:
+def require_mean(mean: float) -> None:
     if not 0 <= mean <= limits.CAPACITY:
         raise ValueError(f"a mean must be finite and not negative, not {mean!r}")
 
 
-def _log_factorial(n: int) -> float:
+def log_factorial(n: int) -> float:
     if n < _STIRLING:
         return math.log(math.factorial(n))
     square = 1 / n / n
@@ -88,34 +88,34 @@ class RandomDraw:
         return ((z ^ (z >> 31)) >> (64 - UNIFORM_BITS)) / 2**UNIFORM_BITS
 
     def bernoulli(self, p: float) -> bool:
-        _require_chance(p)
+        require_chance(p)
         return bool(self.uniform() < p)
 
     def integer(self, n: int) -> int:
-        _require_count(n, 1)
+        require_count(n, 1)
         return int(self.uniform() * n)
 
     def choice(self, items: Sequence[Item]) -> Item:
         return items[self.integer(len(items))]
 
     def binomial(self, n: int, p: float) -> int:
-        _require_count(n, 0)
-        _require_chance(p)
+        require_count(n, 0)
+        require_chance(p)
         trials = int(n)
         rarer = min(p, 1 - p)
         odds = rarer / (1 - rarer)
         start = 0 if trials * rarer < _FROM_ZERO else int(trials * rarer)
         log_chance = trials * math.log1p(-rarer)
         if start:
-            log_chance += _log_factorial(trials) - _log_factorial(start) - _log_factorial(trials - start)
+            log_chance += log_factorial(trials) - log_factorial(start) - log_factorial(trials - start)
             log_chance += start * math.log(odds)
         count = _inverted(self.uniform(), start, math.exp(log_chance), lambda k: odds * (trials - k) / (k + 1))
         return count if p <= 0.5 else trials - count
 
     def poisson(self, mean: float) -> int:
-        _require_mean(mean)
+        require_mean(mean)
         start = 0 if mean < _FROM_ZERO else int(mean)
-        log_chance = start * math.log(mean) - _log_factorial(start) - mean if start else -mean
+        log_chance = start * math.log(mean) - log_factorial(start) - mean if start else -mean
         return _inverted(self.uniform(), start, math.exp(log_chance), lambda k: mean / (k + 1))
 
 
@@ -161,25 +161,25 @@ class ListedDraw:
         return _Uniform(self, [0.0, 1.0])
 
     def bernoulli(self, p: float) -> bool:
-        _require_chance(p)
+        require_chance(p)
         return self.either(p, 1 - p)
 
     def integer(self, n: int) -> int:
-        _require_count(n, 1)
+        require_count(n, 1)
         return self._halving(int(n), lambda low, high: high - low)
 
     def choice(self, items: Sequence[Item]) -> Item:
         return items[self.integer(len(items))]
 
     def binomial(self, n: int, p: float) -> int:
-        _require_count(n, 0)
-        _require_chance(p)
+        require_count(n, 0)
+        require_chance(p)
         if p == 1:
             return int(n)
         return self._count(int((n + 1) * p), lambda k: p / (1 - p) * (n - k) / (k + 1))
 
     def poisson(self, mean: float) -> int:
-        _require_mean(mean)
+        require_mean(mean)
         return self._count(int(mean), lambda k: mean / (k + 1))
 
     def _count(self, likeliest: int, ratio: Callable[[int], float]) -> int:

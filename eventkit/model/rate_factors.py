@@ -15,8 +15,8 @@ from eventkit.model.expressions import symbolic
 from eventkit.model.expressions.terms import Term, queues_in
 from eventkit.model.purity import require_pure
 from eventkit.model.reach import Reach
-from eventkit.model.shapes import place_in_code
 from eventkit.model.signatures import identify
+from eventkit.model.tracing.lines import place_in_code
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.endless import Endless, ending
 from eventkit.support.watch import CodeWatch

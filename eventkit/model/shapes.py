@@ -8,14 +8,12 @@ code that reads a state is called from here, under a `CodeWatch` and as at the m
 import inspect
 import math
 import numbers
-import os
 import sys
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from operator import methodcaller
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -30,6 +28,7 @@ from eventkit.model.expressions.terms import Term
 from eventkit.model.moment import Moment
 from eventkit.model.reach import Reach
 from eventkit.model.slots import Slots
+from eventkit.model.tracing.lines import OWN_FOLDER, authors_place, place_in_code
 from eventkit.support.defaults import declares
 from eventkit.support.endless import Endless, ending
 from eventkit.support.watch import CodeWatch
@@ -41,7 +40,6 @@ Chance = Callable[[], Draw]
 FLAGS = ("refused", "moves_customer", "holds_customer")
 """The methods by which an event says yes or no of a firing."""
 
-_OWN_FOLDER = f"{Path(__file__).parent.parent}{os.sep}"
 ANY_CHANCE: Chance = partial(RandomDraw, 0)
 _DESCRIBED = 24
 """The most queues that a message shows of a state."""
@@ -67,6 +65,8 @@ class Shape:
     """The kinds, its event or those around it, whose `rate_factor` has no term."""
     names: Sequence[str] = attrs.field(default=(), kw_only=True)
     """What messages call its queues, if it speaks for an event on other ones."""
+    outcome: Chance | None = attrs.field(default=None, kw_only=True)
+    """The draws to which every firing is held, if any. The event is then a plain one."""
 
     @cached_property
     def reach(self) -> Reach:
@@ -76,11 +76,11 @@ class Shape:
     @cached_property
     def draws(self) -> bool:
         """Whether its event takes a `Draw`."""
-        return takes_draw(self.event, "apply")
+        return self.outcome is None and takes_draw(self.event, "apply")
 
     def _call(self, method: str, *arguments: Any, chance: Chance | None = None, owner: Any = None) -> Any:
         if chance and takes_draw(self.event, method):
-            arguments += (chance(),)
+            arguments += ((self.outcome or chance)(),)
         call = methodcaller(method, *arguments)
         return self.moment.run(CodeWatch().run, ending, call, self.event if owner is None else owner)
 
@@ -198,10 +198,7 @@ class Shape:
     def _blamed(self, error: Exception, where: str) -> InputError:
         if isinstance(error, InputError):
             return (Unlisted if isinstance(error, Unlisted) else InputError)(f"{self.label}: {error}")
-        frames = traceback.extract_tb(error.__traceback__)
-        authors = [frame for frame in frames if not frame.filename.startswith(_OWN_FOLDER)]
-        own_file = [frame for frame in authors if frame.filename == authors[0].filename]
-        place = place_in_code(own_file[-1].filename, own_file[-1].lineno) if authors else ""
+        place = authors_place(traceback.walk_tb(error.__traceback__))
         what = f"never ends: {error}" if isinstance(error, Endless) else f"raises {type(error).__name__}: {error}"
         return Misfire(f"{self.label}: {where} it {what}{place}")
 
@@ -228,12 +225,8 @@ class _Writes(dict[Queue, Any]):
     def __setitem__(self, queue: Queue, length: Any) -> None:
         super().__setitem__(queue, length)
         frames = traceback.walk_stack(sys._getframe())
-        frame, line = next(each for each in frames if not each[0].f_code.co_filename.startswith(_OWN_FOLDER))
+        frame, line = next(each for each in frames if not each[0].f_code.co_filename.startswith(OWN_FOLDER))
         self.places[queue] = place_in_code(frame.f_code.co_filename, line)
-
-
-def place_in_code(file: str, line: int | None) -> str:
-    return f" ({Path(file).name}, line {line})"
 
 
 def takes_draw(event: Any, method: str) -> bool:

@@ -9,9 +9,10 @@ from typing import Any
 import attrs
 
 from eventkit.couplings.engines.selection import ENGINES, Engine
+from eventkit.couplings.engines.sets import SetCoupling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.narrowed import boxes_for
-from eventkit.couplings.sets import DEFAULT_STATES, SetCoupling
+from eventkit.couplings.sets import DEFAULT_STATES
 from eventkit.couplings.strategies.auto import able_kinds
 from eventkit.couplings.strategies.parsing import resolve, spell
 from eventkit.errors import CoalescenceError, InputError, located, unknown

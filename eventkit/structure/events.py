@@ -12,13 +12,16 @@ from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.structure.actions import Action
+from eventkit.structure.changing import may_change
 from eventkit.structure.envelopes.actions import BoxAction
 from eventkit.structure.envelopes.contract.checks import verify_claims
-from eventkit.structure.envelopes.envelope import Envelope, NoEnvelope, envelope_of
+from eventkit.structure.envelopes.envelope import Envelope, envelope_of
+from eventkit.structure.envelopes.plain import Plain, PlainModel, PlainSearch
+from eventkit.structure.envelopes.refusals import NoEnvelope
 from eventkit.structure.event_draws import Chooser, chooser
 from eventkit.structure.finding import updates_of
 from eventkit.structure.routines.placed import Placed
-from eventkit.structure.updates import Update, update_of
+from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 from eventkit.support.cache import Cache
 
@@ -38,15 +41,6 @@ def deadlock_message(space: Space, state: Ints, verb: str = "ends") -> str:
         more = f" and {len(occupied) - _NAMED_QUEUES:,} more" if len(occupied) > _NAMED_QUEUES else ""
         described = f"({named}{more}; the other queues are empty)"
     return f"deadlock: the model {verb} in the absorbing state {described}, which no event leaves"
-
-
-def _with_patience(update: Update) -> Update:
-    """`update`; but if it has a routine, what tracing finds with no limit on its effort."""
-    if update.routine is None:
-        return update
-    if update.shape.draws or update.routine.group.is_open:
-        raise NoEnvelope(f"{update.shape.label}: it has no envelope, because {update.untraced}")
-    return update_of(update.shape)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -71,16 +65,46 @@ class Events:
     def __len__(self) -> int:
         return len(self.model.rates)
 
+    def plain(self, given: Sequence[Sequence[Plain]] = ()) -> "Events":
+        """The same chain, with traced events in place of any routines. Its `model` may have more groups.
+
+        Unless they are `given`, they are sought the first time. Raises `NoEnvelope` if that fails.
+        """
+        if not self.placed:
+            return self
+        return self.cache.get(PlainModel, partial(self._made_plain, given))
+
+    def _made_plain(self, found: Sequence[Sequence[Plain]]) -> "Events":
+        search = PlainSearch()
+        for group, update in zip(self.model.groups, self.updates, strict=True):
+            if group.is_open:  # which is refused at once
+                search.of(update)
+        found = found or [search.of(update) for update in self.updates]
+        return Events.of(PlainModel(self.model, found), [each.update for own in found for each in own])
+
+    @property
+    def why_no_envelopes(self) -> str | None:
+        """Why some event that runs by a routine has no envelope, with advice; or None if all have."""
+        return self.cache.get(NoEnvelope, self._refusal)
+
+    def _refusal(self) -> str | None:
+        try:
+            self.plain()
+        except NoEnvelope as refusal:
+            return str(refusal)
+        return None
+
     def on_boxes(self, envelopes: Sequence[Envelope] = ()) -> "BoxEvents":
-        """The same events with their envelopes, which are derived and checked the first time, unless they are given.
+        """The `plain` events with their envelopes, which are derived and checked the first time, unless they are given.
 
         Raises `NoEnvelope` if an event has none, and `InputError` if a quick search refutes what one claims.
         """
-        return self.cache.get(BoxEvents, partial(self._enclosed, envelopes))
+        plain = self.plain()
+        return plain.cache.get(BoxEvents, partial(plain._enclosed, envelopes))
 
     def _enclosed(self, envelopes: Sequence[Envelope]) -> "BoxEvents":
         if not envelopes:
-            envelopes = [envelope_of(_with_patience(update)) for update in self.updates]
+            envelopes = [envelope_of(update) for update in self.updates]
             for envelope in envelopes:
                 verify_claims(envelope, len(envelopes))
         actions = tuple(map(BoxAction.around, self.actions, envelopes))
@@ -92,7 +116,7 @@ class Events:
             if group.outcomes > _DEADLOCK_EVENTS:
                 return False
             before = state[group.spelt_out.columns]
-            if ((update.images(before) != before).any(axis=1) & (group.shares(before) > 0)).any():
+            if may_change(update, before[group.shares(before) > 0]):
                 return False
         return True
 

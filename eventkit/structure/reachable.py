@@ -32,6 +32,9 @@ _MOVES_A_COLUMN = 8
 _BLOCK_STATES = 2**14
 """The most states whose moves are asked for in one call."""
 
+_BLOCK_GROWTH = 8
+"""The most times as many states as in the call before."""
+
 _BLOCK_CELLS = 2**21
 """The most numbers in the targets of one call, if each queue has about one event."""
 
@@ -58,7 +61,7 @@ class Reachable:
     roundings: int
 
 
-def reachable(chain: FullChain, most: int = MOST_STATES) -> Reachable:
+def reachable(chain: FullChain, most: int = MOST_STATES, most_moves: float = math.inf) -> Reachable:
     """Search outward from the initial state, and raise `RunError` as soon as more than `most` states are found."""
     space = chain.space
     most = min(most, _MOST_CELLS // len(space))
@@ -73,13 +76,17 @@ def reachable(chain: FullChain, most: int = MOST_STATES) -> Reachable:
     found = [frontier]
     moves: list[tuple[Any, Any, Floats]] = []
     move_count = 0
-    most_moves = _MOST_MOVE_BYTES // (2 * seen.itemsize + 8)
+    most_moves = min(most_moves, _MOST_MOVE_BYTES // (2 * seen.itemsize + 8))
+    size = 1
     while len(frontier):
-        taken = slice(None, None, math.ceil(len(frontier) / block))  # states far apart share few neighbours
+        taken = slice(None, None, math.ceil(len(frontier) / size))  # states far apart share few neighbours
         states = frontier[taken]
         frontier = np.delete(frontier, taken, axis=0)
         rows, targets, rates = chain.transitions(states)
         targets = targets.astype(states.dtype, copy=False)
+        # Draws may give one state thousands of moves, and nothing says so beforehand.
+        roomy = _MOVES_A_COLUMN * _BLOCK_CELLS * len(states) // max(targets.size, 1)
+        size = max(1, min(block, roomy, _BLOCK_GROWTH * size))
         target_codes = _codes(chain, targets)
         moves.append((_codes(chain, states)[rows], target_codes, rates))
         fresh, seen = _unseen(targets, target_codes, seen)

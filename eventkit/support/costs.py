@@ -54,6 +54,12 @@ TRACED_TEST_SLOT = 1500
 """In tracing, each slot of a path; and each new comparison, and each slot of that."""
 TRACING = 7e8
 """The tracing of the events of one class that may lead to nothing, before they are compiled as they are written."""
+PATIENT_TRACING = 2e10
+"""The tracing of such events that exact samples may wait for, for each kind."""
+TRACED_SHAPE = 1e7
+"""Checking a traced shape, and deriving its envelope."""
+PYTHON_FIRING = 2e4
+"""One firing, in Python, of an event that draws."""
 PYTHON_STEP = 5000.0
 """One step of the reference engine."""
 CLOCK_OCCURRENCE = 30

@@ -42,6 +42,12 @@ LISTED_PICKS = 2**22
 LISTED_OUTCOMES = 2**17
 """Outcomes of an event's draws in one state, where each must be listed, as for `solve`."""
 
+CELLS = 256
+"""The most outcomes of one event's draws that get an envelope each."""
+
+FOLLOWED_STATES = 100_000
+"""The most states of a model that is sampled exactly without envelopes."""
+
 FIRING_SECONDS = 5
 """The processor's time for one call of an event's own code, after which it is taken never to end."""
 

@@ -132,7 +132,7 @@ def _kernel(events: Events, idling: Idling) -> Kernel:
                 word = word_of(key[0], key[1], step)
                 acts = (mix(word + _IDLE_WORDS) & (IDLE_EVERY - 1)).differs(parity.value)
                 with nullcontext() if idling == "never" else code.when(acts):
-                    _fire(code, events, caller, drawn[step - first].to(64), word)
+                    fire(code, events, caller, drawn[step - first].to(64), word)
                     parity.value ^= by_parity
                 until_look.value -= 1
                 with code.when(until_look.value.equals(0), likely=False):
@@ -163,7 +163,7 @@ def _add(code: Code, totals: Array, values: Array, count: Value) -> None:
         totals[at] = Value(code, code.builder.fadd(*both)).viewed(64)
 
 
-def _fire(code: Code, events: Events, caller: Caller, event: Value, word: Value) -> None:
+def fire(code: Code, events: Events, caller: Caller, event: Value, word: Value) -> None:
     assert events.placed is not None
     call = code.table(events.placed.calls(Job.STEP)) + event * CALL
     switch = Switch(events)

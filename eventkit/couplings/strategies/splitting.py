@@ -2,7 +2,8 @@
 
 import attrs
 
-from eventkit.couplings.sets import DEFAULT_STATES, SetCoupling, affordable
+from eventkit.couplings.engines.sets import SetCoupling
+from eventkit.couplings.sets import DEFAULT_STATES, affordable
 from eventkit.couplings.strategies.tuned import scheduled
 from eventkit.kernel.pilot import Pilot, refuse
 from eventkit.kernel.strategy import Plan, Strategy
@@ -17,5 +18,7 @@ class Splitting:
 
     def prepare(self, pilot: Pilot) -> Plan:
         refuse(pilot.obstacle)
-        plan = scheduled(pilot.using(SetCoupling(pilot.coupling, pilot.chain.space, self.states)), self.schedule)
+        if not isinstance(pilot.coupling, SetCoupling):
+            pilot = pilot.using(SetCoupling(pilot.coupling, pilot.chain.space, self.states))
+        plan = scheduled(pilot, self.schedule)
         return attrs.evolve(plan, spelling=Splitting(self.states, plan.spelling))

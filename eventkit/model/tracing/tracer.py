@@ -1,12 +1,18 @@
 """Tracing: run a function on symbols, once for each way that its comparisons can come out."""
 
+import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from itertools import takewhile
+from traceback import walk_stack, walk_tb
+from types import FrameType
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import attrs
 
 from eventkit.model.tracing.builder import ONE, Builder, Form, Untraceable
+from eventkit.model.tracing.lines import authors_place
 from eventkit.model.tracing.program import Program
 from eventkit.model.tracing.regions import Region
 from eventkit.model.tracing.symbols import Real, Whole, form_of
@@ -95,6 +101,8 @@ class _Tracer:
     _asked_in_all: int = 0
     _most_paths: int = 0
     _refusal: str = ""
+    _forks: Counter[str] = attrs.Factory(Counter)
+    """The forks at each place in the author's code."""
 
     def explore(self, function: Function, most: int) -> Program:
         """Walk the paths depth first, true before false, and merge each pair of branches on the way back."""
@@ -111,7 +119,8 @@ class _Tracer:
             fork = self._answers.pop()
             assert fork.untried is not None
             self._answers.append(_Answer(fork.flag, value=False, region=fork.untried, untried=None, forked=True))
-        raise Untraceable(f"it has more than {most} zones")
+        ((busiest, _),) = self._forks.most_common(1)
+        raise Untraceable(f"it has more than {most} zones{busiest}")
 
     def _back_up(self, outputs: list[Form], true_branches: list[list[Form]]) -> list[Form]:
         """Go back to the last fork with an untried branch, merging the outputs of each finished fork on the way."""
@@ -144,8 +153,10 @@ class _Tracer:
         symbols = [Whole(self, form) for form in self.builder.inputs]
         try:
             outputs = [self._output(value) for value in function(symbols)]
+        except Untraceable as refusal:
+            raise Untraceable(f"{refusal}{authors_place(walk_tb(refusal.__traceback__))}") from None
         except Exception as error:
-            self.refuse(f"on symbols it raises {type(error).__name__}")
+            self.refuse(f"on symbols it raises {type(error).__name__}{authors_place(walk_tb(error.__traceback__))}")
         if self._refusal or self._asked_in_run < len(self._answers):
             self.refuse("it does not do the same each time")
         return outputs
@@ -181,6 +192,8 @@ class _Tracer:
         if len(self._answers) > _DEPTH or forks > self._most_paths:
             self.refuse(f"it has more than {self._most_paths} zones")
         yes, no = self._split(flag)
+        if yes is not None and no is not None:
+            self._forks[authors_place(_calls_since_run())] += 1
         if yes is not None:
             return _Answer(flag, value=True, region=yes, untried=no, forked=no is not None)
         # If neither is possible then no state takes this path, and either answer will do.
@@ -222,3 +235,8 @@ class _Tracer:
         """Give up tracing. The first reason is kept, in case a bare `except` swallows the exception."""
         self._refusal = self._refusal or reason
         raise Untraceable(self._refusal)
+
+
+def _calls_since_run() -> list[tuple[FrameType, int]]:
+    """The frames below the run that is being traced, outermost first."""
+    return list(takewhile(lambda each: each[0].f_code is not _Tracer._run.__code__, walk_stack(sys._getframe())))[::-1]

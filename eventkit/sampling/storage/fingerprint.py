@@ -18,11 +18,14 @@ from eventkit.model.loading.registry import Script
 from eventkit.model.loading.source import Source
 from eventkit.model.signatures import identify
 from eventkit.model.toml import parse
+from eventkit.model.tracing.states import probes
 from eventkit.sampling.storage.canonical_code import canonical
 from eventkit.sampling.storage.record import describe, plain
+from eventkit.structure.routines.routine import Routine
 
 _KEPT_BYTES = 2**20
 """The largest model file whose text goes into the record of a run."""
+_PROBES = 256
 _LISTED_STATES = 2**20
 """The most states whose moves are listed, for a chain that has neither events nor a file."""
 
@@ -55,7 +58,7 @@ def classes(chain: FullChain) -> list[type]:
     if chain.traced is None:
         kinds = [chain.__class__]
     else:
-        kinds = [type(group.shape.event) for group in chain.traced.model.groups]
+        kinds = [type(each) for group in chain.traced.model.groups for each in (group.shape.event, *group.shape.rated)]
     return [kind for kind in dict.fromkeys(kinds) if not kind.__module__.startswith("eventkit_plugin_")]
 
 
@@ -76,7 +79,9 @@ def _traits(chain: FullChain) -> Iterator[str | bytes]:
         yield from sorted(canonical(script.content) for script in _scripts(source))
         yield from (content for _, content in sorted(source.files.items()))
     if chain.traced is not None:
-        for group in chain.traced.model.groups:
+        for group, update in zip(chain.traced.model.groups, chain.traced.updates, strict=True):
+            if group.shape.draws or group.is_open:
+                yield from _behaviour(update.routine)
             yield ascii(_lasting(identify(group.shape.event, group.shape.when)[0]))
             yield np.asarray(group.columns, "<i4").tobytes()
             yield np.asarray(group.rates, "<f8").tobytes()
@@ -95,6 +100,15 @@ def _traits(chain: FullChain) -> Iterator[str | bytes]:
         states = np.arange(chain.space.lowest, chain.space.capacities[0] + 1)
         for moves in chain.transitions(states[:, None]):
             yield np.asarray(moves, "<f8").tobytes()
+
+
+def _behaviour(routine: Routine) -> Iterator[str | bytes]:
+    """What an event that draws or has an open rate does in some states, which shows the helpers that it calls."""
+    states = probes(routine.reachable, _PROBES)
+    yield ascii(_lasting(identify(routine.group.shape.rated)[0]))
+    yield np.asarray(routine.images(states), "<i8").tobytes()
+    if routine.group.is_open:  # few digits, since `math` may round otherwise on another machine
+        yield " ".join(f"{share:.6g}" for share in routine.shares(states))
 
 
 def _lasting(key: Any) -> Any:

@@ -6,7 +6,6 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError, how_many
 from eventkit.model.agreement import program_of
 from eventkit.model.shapes import Lengths
 from eventkit.model.tracing.builder import Builder, Untraceable
@@ -16,17 +15,13 @@ from eventkit.model.tracing.range_minima import RangeMinima, affordable
 from eventkit.model.tracing.states import probes
 from eventkit.structure import updates
 from eventkit.structure.actions import on_each_corner
+from eventkit.structure.envelopes import refusals
 from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.structure.envelopes.interval_arithmetic import guarded_box_program, loose_box_program
 from eventkit.structure.updates import Update
-from eventkit.support import limits
 from eventkit.support.arrays import Ints
 
 Origin = Literal["zones", "monotone", "own", "table", "intervals"]
-
-
-class NoEnvelope(InputError):
-    """An event can run forward, but nothing says what it does to a box, so there are no exact samples."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -75,13 +70,12 @@ def envelope_of(update: Update) -> Envelope:
         return _from_table(updates.tabulated(shape, untraced) if update.table is None else update)
     if claimed := updates.whole_claim(shape):
         return Envelope(shape, update.point, origin=claimed, untraced=untraced)
-    advice = "declare `monotone = True` or give it an `envelope`"
     if updates.claim(shape.event):
-        advice = "move its `when` into apply"
-    raise NoEnvelope(
-        f"{shape.label}: it cannot be traced, because {untraced}, and its queues have "
-        f"{how_many(shape.size)} states, over the {limits.TABULATED_STATES:,} that can be tabulated; {advice}"
-    )
+        raise refusals.refused(
+            shape, f"{untraced}, and its claim says nothing of its `when`", "move its `when` into apply"
+        )
+    advice = f"declare `monotone = True` if it is, or write its `envelope`; or {refusals.FEWER_STATES}"
+    raise refusals.untraced(shape, untraced, advice)
 
 
 def _ways(update: Update) -> Iterator[Callable[[Update], Envelope]]:

@@ -14,8 +14,8 @@ from eventkit.errors import InputError, ModelWarning
 from eventkit.model.draws import Unlisted, scripts
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
-from eventkit.model.shapes import place_in_code
 from eventkit.model.signatures import identify, queue_objects
+from eventkit.model.tracing.lines import place_in_code
 from eventkit.model.tracing.states import probes
 from eventkit.runtime.compiler.datatypes import Image, Types
 from eventkit.runtime.compiler.values import CONFLICT, Record, Scalar, Type
