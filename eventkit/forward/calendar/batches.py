@@ -68,11 +68,13 @@ def _of_parts(gauges: Gauges) -> Iterator[RowBatch]:
         whole = RowBatch(numbers, group.columns, {}, plan, constants, tallies.of_events(roster.entries[parts]))
         whole = _by_routine(whole, group) if effect.routine else _by_programs(whole, group, effect)
         timed, followed = roster.is_timed[parts], gauges.is_followed[parts]
+        metered = roster.is_metered[parts] & ~followed
         trials = tuple(picked_lengths(group).ravel().tolist()) if group.picks and timed.any() else ()
         for rows, own in (
             (timed, whole.plan._replace(role="timed", on_refusal=roster.on_refusal[place], trials=trials)),
             (followed, whole.plan._replace(role="followed", on_refusal=True)),
-            (~timed & ~followed, whole.plan),
+            (metered, whole.plan._replace(on_refusal=True)),
+            (~timed & ~followed & ~metered, whole.plan),
         ):
             if rows.any():
                 yield whole.of_rows(rows)._replace(plan=own)

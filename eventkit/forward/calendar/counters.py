@@ -1,5 +1,6 @@
 """What a run on the calendar counts, and how the measures of queues and events follow from that."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 
@@ -10,7 +11,7 @@ from eventkit.forward.calendar.enabling import is_enabled, telling_states
 from eventkit.forward.calendar.roster import Roster
 from eventkit.kernel.counting import Counters, Quotient, Weighted
 from eventkit.kernel.space import UNBOUNDED
-from eventkit.model.model import Model, servers_of, staffing_of
+from eventkit.model.model import Model, servers_of, staffing_of, timings_of
 from eventkit.model.sections import Path
 from eventkit.structure.measuring.event_names import event_names
 from eventkit.structure.measuring.flows import effect_of
@@ -36,6 +37,8 @@ class OfEvent(IntEnum):
     LOST = 3
     HELD = 4
     ANY = 5
+    CONTROL = 6
+    """The integral of its rate; or if it has a time, the ticks by which those drawn were above their means."""
 
 
 @attrs.frozen
@@ -72,7 +75,18 @@ def counters_of(roster: Roster, only: Sequence[str], causes: Sequence[int]) -> C
     }
     names = event_names(model, MOST_LINES)
     counted = {names[at]: int(tallies.of_events(np.array(at))) + OfEvent.ANY for at in causes if at < MOST_LINES}
-    return Counters(tallies.size, measures, subjects, ("time",), counted, _is_random(roster))
+    controls = {names[at]: (excess, 0.0) for at, excess in _controls(roster, tallies) if at < MOST_LINES}
+    return Counters(tallies.size, measures, subjects, ("time",), counted, _is_random(roster), controls=controls)
+
+
+def _controls(roster: Roster, tallies: Tallies) -> Iterator[tuple[int, Weighted]]:
+    """By entry, sums whose mean is 0 as they are martingales: firings less their rate, or times less their mean."""
+    for entry in np.unique(roster.entries[roster.is_metered]).tolist():
+        first = int(tallies.of_events(np.array(entry)))
+        yield entry, [(1.0, first + OfEvent.ANY), (-1.0, first + OfEvent.CONTROL)]
+    for entry, timing in timings_of(roster.model).items():
+        if 0 < max(law.scv for law in timing.laws) < math.inf:
+            yield entry, [(1 / roster.scale, int(tallies.of_events(np.array(entry))) + OfEvent.CONTROL)]
 
 
 def _is_random(roster: Roster) -> bool:

@@ -55,7 +55,7 @@ class _Emitter:
         self.routines = placed and RoutineCalls(code, placed, self._field("context"), self.bounds)
         batches = batches_of(gauges)
         self.firings = Cases([each for each in batches if each.plan.role != "staffing"], len(gauges.gauge_of))
-        self.readings = Readings(code, gauges, batches, self._array, self.routines)
+        self.readings = Readings(code, gauges, batches, self._array, self.time, self.routines)
         self.touched = Variable(code.constant(0, 1))
 
     def _field(self, name: str) -> Value:

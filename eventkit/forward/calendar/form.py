@@ -9,7 +9,6 @@ import numpy as np
 from eventkit.couplings.event_chain import EventChain
 from eventkit.forward.calendar.counters import counters_of
 from eventkit.forward.calendar.enabling import is_source
-from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.roster import NO_QUEUE, Roster
 from eventkit.kernel.counting import Counters
 from eventkit.kernel.space import UNBOUNDED
@@ -83,7 +82,7 @@ class TimedForm:
         """Whether an event with a time and any other take from one queue, so that the means do not say which wins."""
         roster = self.roster
         takers = [np.zeros((0, 2), np.int64)]
-        timer_of = Gauges(roster, np.zeros(len(roster.events), bool)).gauge_of
+        timer_of = roster.timer_of
         for place, group, parts in roster.groups():
             for slot in np.flatnonzero(effect_of(roster.events.updates[place]).jumps[0]).tolist():
                 takers.append(np.column_stack([group.columns[:, slot], timer_of[parts]]))

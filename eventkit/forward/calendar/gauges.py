@@ -30,7 +30,7 @@ class Lists(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Gauges:
-    """A gauge for each timer, then for each exponential part that `is_followed`, and then for each staffed queue.
+    """A gauge for each timer, each part that `is_followed`, each other that is metered, and each staffed queue.
 
     They give the clocks that a timer needs, the factor of a part's rate, and a queue's servers. Each is the greatest
     reading of its *probes*. A probe is a part, by its number, or else a row of some staffing, numbered after those.
@@ -49,6 +49,11 @@ class Gauges:
         return np.flatnonzero(~self.is_followed & ~self.roster.is_timed)
 
     @cached_property
+    def rated(self) -> Ints:
+        """The exponential parts that have gauges, in the order of those."""
+        return np.append(self.followed, np.flatnonzero(self.roster.is_metered & ~self.is_followed))
+
+    @cached_property
     def _staffed_rows(self) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *(each.columns for each in staffing_of(self.roster.model))])
 
@@ -62,23 +67,26 @@ class Gauges:
 
     @property
     def first_staffed(self) -> int:
-        return self.first_followed + len(self.followed)
+        return self.first_followed + len(self.rated)
 
     @property
     def leaves(self) -> int:
         """The leaves of a tree that has one for each followed part."""
         return 1 << max(len(self.followed) - 1, 0).bit_length()
 
+    @property
+    def of_rates(self) -> slice:
+        """The gauges of the exponential parts."""
+        return slice(self.first_followed, self.first_staffed)
+
     def __len__(self) -> int:
         return self.first_staffed + len(self.staffed)
 
     @cached_property
     def gauge_of(self) -> Ints:
-        """The gauge of each probe, or -1 for a steady part."""
-        timers = self.roster.timers
-        of_parts = np.full(len(self.is_followed), -1)
-        of_parts[timers.parts] = np.repeat(np.arange(len(timers.law)), np.diff(timers.first))
-        of_parts[self.followed] = self.first_followed + np.arange(len(self.followed))
+        """The gauge of each probe, or -1 for a part that has none."""
+        of_parts = self.roster.timer_of
+        of_parts[self.rated] = self.first_followed + np.arange(len(self.rated))
         return np.concatenate([of_parts, self.first_staffed + np.searchsorted(self.staffed, self._staffed_rows)])
 
     @cached_property

@@ -116,7 +116,7 @@ def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
         gauge = run.listed[at]
         reading = run.readings[gauge]
         if gauge >= shared.timers:
-            _staff(shared, run, shared.staffed[gauge - shared.timers - shared.followed_count], reading)
+            _staff(shared, run, shared.staffed[gauge - shared.first_staffed], reading)
         elif reading != int(reading):
             return records.FRACTION
         elif not adjust(shared, run, gauge, int(reading), stream):

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.forward.calendar.counters import Tallies
+from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.firing_ir import firing_kernel
 from eventkit.forward.calendar.gauges import Gauges, Lists
 from eventkit.forward.calendar.moves_ir import moves_kernel
@@ -47,6 +47,8 @@ class Machine:
             "queues": len(roster.model.space),
             "timers": len(timers.law),
             "laws": roster.events.cache.get(law_table, lambda: law_table([Fitted(1.0), *roster.laws])),
+            "means": roster.means * roster.scale,
+            "controls": Tallies.of(roster.model).of_events(roster.timer_entries) + OfEvent.CONTROL,
             "scale": roster.scale,
             "steady": gauges.steady,
             "steady_leaves": len(steady_rates) // 2,
@@ -54,6 +56,7 @@ class Machine:
             "followed": gauges.followed,
             "followed_count": len(gauges.followed),
             "followed_leaves": gauges.leaves,
+            "first_staffed": gauges.first_staffed,
             "staffed": gauges.staffed,
             "first_patient": by_queue.first,
             "patient_timers": by_queue.items,

@@ -34,6 +34,7 @@ class Memory:
         self.addresses = row_addresses(runs)
         self.bounds = np.repeat(np.array(states, np.int64, order="C"), 2, axis=1)
         self.readings = np.full((count, len(machine.gauges)), np.nan)
+        self.readings[:, machine.gauges.of_rates] = 0
         self.servers = np.tile(servers_of(machine.gauges.roster.model).astype(float), (count, 1))
         self.rates = np.zeros((count, 2 * machine.gauges.leaves))
         self.timers = np.zeros((count, timers), records.TIMER.dtype)

@@ -7,6 +7,7 @@ import numpy as np
 
 from eventkit.forward.calendar.batches import BatchPlan
 from eventkit.forward.calendar.cases_ir import Cases, RowBatch, Site
+from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.reals_ir import Float
 from eventkit.forward.calendar.roster import NO_QUEUE
@@ -20,7 +21,7 @@ _ROUNDER = 2.0**32
 class Readings:
     """Emits the reading of gauges of a run, whose arrays `array` gives by name.
 
-    A followed part's reading sets its rate. Any other gauge is `listed` if its reading has changed, and a timer of
+    An exponential part's reading sets its rate. Any other gauge is `listed` if its reading has changed, and a timer of
     patience whenever it is read.
     """
 
@@ -30,14 +31,19 @@ class Readings:
         gauges: Gauges,
         batches: Sequence[RowBatch],
         array: Callable[[str], Array],
+        time: Float,
         routines: RoutineCalls | None,
     ) -> None:
-        self.probes = Cases([each for each in batches if each.plan.role != "steady"], len(gauges.gauge_of))
+        self.probes = Cases([each for each in batches if gauges.gauge_of[each.numbers[0]] >= 0], len(gauges.gauge_of))
         self.listed = Variable(code.constant(0))
         self._code, self._gauges, self._routines = code, gauges, routines
         self._bounds, self._readings, self._rates, self._list = map(array, ("bounds", "readings", "rates", "listed"))
         self._zero = Float(code.constant(0))
-        self._base_rates = gauges.roster.base_rates[gauges.followed] / gauges.roster.scale
+        self._gains, self._time = array("gains"), time
+        self._base_rates = gauges.roster.base_rates[gauges.rated] / gauges.roster.scale
+        self._counters = (
+            Tallies.of(gauges.roster.model).of_events(gauges.roster.entries[gauges.rated]) + OfEvent.CONTROL
+        )
         self._is_patient = np.zeros(len(gauges), np.int8)
         self._is_patient[: gauges.first_followed] = gauges.roster.timers.patient != NO_QUEUE
 
@@ -48,7 +54,7 @@ class Readings:
         for probe in gauges.probes.at(gauge):
             reading = self._of_program(self.probes.site(code, probe)).max(reading)
         if gauges.first_followed <= gauge < gauges.first_staffed:
-            self._follow(code.constant(gauge), reading)
+            self._set_rate(code.constant(gauge), reading)
         else:
             self._note(code.constant(gauge), reading, code.constant(int(self._is_patient[gauge]), 1))
 
@@ -64,23 +70,29 @@ class Readings:
                 own = self._of_routine(site, probe) if site.batch.plan.by_routine else self._of_program(site)
                 reading.value = own.max(Float(reading.value)).bits
             link.value += 1
-        is_followed = (gauge >= gauges.first_followed) & ~is_staffed
-        with code.when(is_followed):
-            self._follow(gauge, Float(reading.value))
-        with code.when(~is_followed):
+        is_a_rate = (gauge >= gauges.first_followed) & ~is_staffed
+        with code.when(is_a_rate):
+            self._set_rate(gauge, Float(reading.value))
+        with code.when(~is_a_rate):
             self._note(gauge, Float(reading.value), code.table(self._is_patient)[gauge].differs(0))
 
-    def _follow(self, gauge: Value, reading: Float) -> None:
-        """Set a leaf of the tree of rates. Each sum is made afresh, so rounding never builds up."""
+    def _set_rate(self, gauge: Value, reading: Float) -> None:
+        """Count the change of a part's rate as that of any level; and if it is followed, set its leaf of the tree."""
+        code, gauges = self._code, self._gauges
+        place = gauge - gauges.first_followed
+        base = Float(code.table(self._base_rates)[place])
+        if gauges.roster.is_metered.any():
+            counter = code.table(self._counters)[place]
+            change = (Float(self._readings[gauge]) - reading) * (base * self._time)
+            self._gains[counter] = (Float(self._gains[counter]) + change).bits
         self._readings[gauge] = reading.bits
-        node = gauge - self._gauges.first_followed
-        total = reading * Float(self._code.table(self._base_rates)[node])
-        node += self._gauges.leaves
-        self._rates[node] = total.bits
-        for _ in range(self._gauges.leaves.bit_length() - 1):
-            total += Float(self._rates[node ^ 1])
-            node >>= 1
+        with code.when(place < len(gauges.followed)):
+            node, total = place + gauges.leaves, reading * base
             self._rates[node] = total.bits
+            for _ in range(gauges.leaves.bit_length() - 1):  # each sum is made afresh, so rounding never builds up
+                total += Float(self._rates[node ^ 1])
+                node >>= 1
+                self._rates[node] = total.bits
 
     def _note(self, gauge: Value, reading: Float, always: Value) -> None:
         self._list[self.listed.value] = gauge

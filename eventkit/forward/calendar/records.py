@@ -107,6 +107,8 @@ SHARED = Struct(
     law=_WHOLES,
     resume=_WHOLES,
     patient=_WHOLES,
+    means=_REALS,  # of each timer
+    controls=_WHOLES,  # the counter of each timer's control
     laws=_REALS,  # the table of laws, whose first is the exponential with mean 1
     scale=_REAL,
     steady=_WHOLES,
@@ -115,6 +117,7 @@ SHARED = Struct(
     followed=_WHOLES,
     followed_count=_WHOLE,
     followed_leaves=_WHOLE,
+    first_staffed=_WHOLE,
     staffed=_WHOLES,
     halt=Pointer(np.uint8),
     # The moves of customers. The kernel is 0 if nothing depends on who leaves a queue.

@@ -20,6 +20,8 @@ from eventkit.structure.events import Events
 from eventkit.support.arrays import Flags, Floats, Ints
 
 NO_QUEUE = -1
+_METERED_PARTS = 32
+"""In a model of more parts, keeping all their rates up to date costs more than their controls gain."""
 _USUAL_FACTOR = 2**10
 """A factor with a greater bound is taken to stay near this, as far as the length of a tick goes."""
 
@@ -122,6 +124,13 @@ class Roster:
         return queues
 
     @property
+    def timer_of(self) -> Ints:
+        """The timer of each part, or -1 if it is exponential."""
+        found = np.full(len(self.events), -1)
+        found[self.timers.parts] = np.repeat(np.arange(len(self.timers.law)), np.diff(self.timers.first))
+        return found
+
+    @property
     def timer_entries(self) -> Ints:
         """The event that each timer comes from."""
         return self.entries[self.timers.parts[self.timers.first[:-1]]]
@@ -139,6 +148,13 @@ class Roster:
             if not timed.all() and is_traced:
                 found[parts][~timed] = is_always_enabled(group, update, on_refusal=True)
         return found
+
+    @cached_property
+    def is_metered(self) -> Flags:
+        """For each part, whether its true rate is integrated: if its event is exponential, and all its rates known."""
+        groups = zip(self.model.groups, self.events.updates, strict=True)
+        is_unknown = self.by_part([bool(group.picks or update.routine) for group, update in groups])
+        return ~self.is_timed & ~np.isin(self.entries, self.entries[is_unknown]) & (len(self.events) <= _METERED_PARTS)
 
     @cached_property
     def renewals(self) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 
 from eventkit.errors import RunError
 from eventkit.forward.calendar import loop, records
-from eventkit.forward.calendar.counters import OfQueue
+from eventkit.forward.calendar.counters import OfEvent, OfQueue
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.memory import Memory
 from eventkit.forward.calendar.ticks import LAST, NEVER
@@ -101,6 +101,11 @@ class CalendarRuns:
             integrals = gains[:, self._machine.tallies.of_queues(counter)]
             integrals += level * span
             integrals /= self._scale
+        gauges = self._machine.gauges
+        if gauges.roster.is_metered.any():
+            rates = self.memory.readings[rows, gauges.of_rates] * (gauges.roster.base_rates[gauges.rated] / self._scale)
+            counters = self._machine.tallies.of_events(gauges.roster.entries[gauges.rated]) + OfEvent.CONTROL
+            np.add.at(gains, (slice(None), counters), rates * span)
         return gains
 
     def _watch(self, rows: Ints, times: Floats, observables: Sequence[Any], leg: Leg, walks: Walks) -> Floats:
@@ -210,7 +215,7 @@ class CalendarRuns:
         state = memory.bounds[row, ::2]
         if status == records.NO_NODES:
             if run["unread"]:
-                memory.readings[row] = np.nan
+                memory.readings[row, : self._machine.gauges.first_followed] = np.nan
             memory.enlarge()
         elif status == records.NO_LOG:
             if not self._empty_log():

@@ -70,6 +70,7 @@ def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
             state.tick = run.now
             word = word_at(stream, ((timer + 1) << TIMER_BITS) + state.draws)
             nodes[node].time = whole_ticks(draw(shared.laws, shared.law[timer], word) * shared.scale)
+            run.gains[shared.controls[timer]] += nodes[node].time - shared.means[timer]
         at_front = state.ahead > ahead
         state.ahead -= at_front
         nodes[node].time += run.now

@@ -91,7 +91,7 @@ def _round(machine: Machine, runs: CalendarRuns, time: float) -> TrialRun:
     runs_on &= timers.resume | (runs.memory.readings[0, : len(timers.law)] > 0)
     causes = [
         roster.entries[rates[machine.tallies.of_events(roster.entries)] > 0],
-        roster.entries[gauges.followed[enabled[gauges.first_followed : gauges.first_staffed]]],
+        roster.entries[gauges.rated[enabled[gauges.of_rates]]],
         roster.timer_entries[runs_on],
     ]
     clocks = int(runs.memory.runs["clocks"][0])
