@@ -50,11 +50,13 @@ def fit_controls(pace: Pace, measures: Measures, window: Grid, halt: Halt) -> Co
     offered = measures.counted.controls if measures.counted else {}
     rounds = -(-max(_WINDOWS_A_CONTROL * len(offered), _FEWEST_WINDOWS) // _RUNS)
     cost = _RUNS * rounds * window.looks * pace.snapshot_cost(measures, window.stride)
-    if not offered or cost > costs.CONTROLS or pace.stepper().doubts:
+    looks = min(window.looks, int(window.looks * costs.CONTROLS / cost))  # shorter windows give nearly the same fit
+    is_too_dear = looks < window.looks and looks * window.stride < pace.relaxation_time
+    if not offered or is_too_dear or pace.stepper().doubts:
         return None
     runs = pace.runs(streams.keys(6, 0, _RUNS, streams.PILOT), pace.chain.initial, halt, measures=measures)
     runs.advance(_WARM_UP * pace.relaxation_time)
-    totals = np.hstack([runs.record(window) for _ in range(rounds)])
+    totals = np.hstack([runs.record(Grid(looks, window.stride)) for _ in range(rounds)])
     rows = measures.rows.sums.start + np.array([row for row, _ in offered.values()])
     rates = np.array([rate for _, rate in offered.values()])
     excesses = totals[rows] - rates[:, None] * totals[ONE_ROW]

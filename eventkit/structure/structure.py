@@ -37,7 +37,8 @@ class Structure:
     @property
     def cache(self) -> Cache:
         """The place for what is costly to derive and takes no seed. Only a model of events keeps anything."""
-        return Cache()
+        kept = getattr(self.chain, "findings", None)  # in the form of one whose events have times
+        return kept if isinstance(kept, Cache) else Cache()
 
     @property
     def unbounded_rate(self) -> str | None:

@@ -19,6 +19,7 @@ from eventkit.structure.heavy_tails import heavy_tail
 from eventkit.structure.measuring.flows import effect_of
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.replacements import hidden_replacements
+from eventkit.support.cache import Cache
 from eventkit.support.doubts import Doubt, distinct
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class TimedForm:
         self.rewards = model.rewards
         self.initial = model.initial
         self.source = model.source
+        self.findings = self.kept(Cache, Cache)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TimedForm, (self.model,)

@@ -11,7 +11,7 @@ from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.ticks import LAST
 from eventkit.model.model import timings_of
-from eventkit.structure.envelopes.envelope import NoEnvelope
+from eventkit.structure.envelopes.refusals import NoEnvelope
 from eventkit.structure.events import Events, deadlock_message
 from eventkit.structure.frozen import frozen_queues
 from eventkit.structure.measuring.flows import effect_of
