@@ -63,11 +63,11 @@ def random_network(seed):
     return stations, {"first": first, "second": second}
 
 
-def by_ciw(stations, classes, seed):
+def by_ciw(stations, classes, seed, routers=None):
     """By key, a value and its standard error."""
     from in_ciw import simulation
 
-    run = simulation(stations, classes, seed)
+    run = simulation(stations, classes, seed, routers)
     run.simulate_until_max_time((BATCHES + 1.1) * BATCH_TIME)
     visits = {}
     for each in run.get_all_records(only=["service", "renege", "interrupted service"]):
