@@ -1,13 +1,18 @@
-"""Networks in which nothing is left to chance, and a naive simulation of them that shares no code with eventkit.
+"""Networks in which nothing is left to chance, and a naive simulation of them that shares no code with the back end.
 
 Arrivals are traces, times are constant and routes are sure. So the back end must give the same totals to many digits.
 """
 
 import math
+import re
 from collections import Counter
 from types import SimpleNamespace as Record
 
-from solvable_networks import Chance
+import numpy as np
+
+from eventkit.extension import Budget, Folder
+from eventkit_networks.customers.backend import CustomerBackend
+from solvable_networks import Chance, built
 
 ARRIVALS_END, HORIZON = 120, 600
 _NEAR = 1e-7
@@ -356,3 +361,31 @@ def naive_measures(tables, traces):
         return {key: total / HORIZON for key, total in Naive(tables, traces).totals.items()}
     except Tie:
         return None
+
+
+def own_measures(tables, traces):
+    """The back end's measures over the horizon that are averages over time, or None if the network is refused."""
+    files = {f"{name}.csv": "\n".join(map(repr, times)).encode() for name, times in traces.items()}
+    with Folder(files=files).entered():
+        network = built(tables)
+    if network is None:
+        return None
+    form = network.unencoded
+    stepper = CustomerBackend().build(form, Record(needs="events"))
+    runs = stepper.start(np.ones((1, 2), np.uint64), form.initial[None], Budget(np.zeros(1, np.int64), 10**6))
+    (totals,), _ = runs.count(np.arange(1), np.array([HORIZON], float), np.zeros((1, 0)))
+    return {
+        ".".join(path): sum(weight * totals[counter] for weight, counter in measure.above) / HORIZON
+        for path, measure in form.counters(()).measures.items()
+        if measure.below is None
+    }
+
+
+def differences(tables, traces):
+    """By key, the back end's value and the naive one where they differ; None if the two cannot be compared."""
+    naive, own = naive_measures(tables, traces), own_measures(tables, traces)
+    if naive is None or own is None:
+        return None
+    compared = r"classes\.\w+\.(throughput|stations\.(?!pool)\w+\.(mean|throughput))"
+    pairs = {key: (own.get(key, 0), naive.get(key, 0)) for key in own | naive if re.fullmatch(compared, key)}
+    return {key: pair for key, pair in pairs.items() if not math.isclose(*pair, abs_tol=1e-6)}
