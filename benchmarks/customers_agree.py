@@ -2,6 +2,7 @@
 
     python benchmarks/customers_agree.py chain 0 300    # every measure beside `solve`, with phase-type times
     python benchmarks/customers_agree.py ciw 0 30       # beside Ciw, with times of any law
+    python benchmarks/customers_agree.py naive 0 2000   # beside a naive simulation, where nothing is left to chance
 
 The numbers are the first seed and the one after the last. Any measure over 4.5 standard errors off is printed.
 """
@@ -10,6 +11,7 @@ import argparse
 import json
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ import eventkit
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from networks_agree import LIMIT, by_ciw
 
+from replayed_networks import differences, replayed
 from solvable_networks import Chance, built, measures, scores, with_phases
 
 SUSPECT = 4.5
@@ -118,10 +121,27 @@ def compare(source, seeds):
     )
 
 
+def compare_exactly(seeds):
+    outcomes = Counter()
+    for seed in seeds:
+        tables, traces = replayed(seed)
+        try:
+            found = differences(tables, traces)
+        except eventkit.RunError as error:
+            found = {"error": str(error)}
+        outcomes["differ" if found else "refused, or depend on a tie" if found is None else "agree"] += 1
+        if found:
+            print(f"network {seed}: {found}\n{json.dumps(tables)}", flush=True)
+    print(", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("beside", choices=["chain", "ciw"])
+    parser.add_argument("beside", choices=["chain", "ciw", "naive"])
     parser.add_argument("seeds", type=int, nargs=2)
     given = parser.parse_args()
     warnings.simplefilter("ignore", eventkit.ModelWarning)
-    compare({"chain": by_chain, "ciw": beside_ciw}[given.beside], range(*given.seeds))
+    if given.beside == "naive":
+        compare_exactly(range(*given.seeds))
+    else:
+        compare({"chain": by_chain, "ciw": beside_ciw}[given.beside], range(*given.seeds))

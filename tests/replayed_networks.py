@@ -151,7 +151,10 @@ class Naive:
             self.go(job, self._choice(place))
         elif fork := self.tables["forks"].get(place):
             split = Record(job=job, needed=fork["need"], spare=len(fork["to"]) - fork["need"])
+            waiting = len(self.pool_line)
             for target in fork["to"]:
+                if len(self.pool_line) < waiting:
+                    raise Tie  # a lost piece has let in somebody whose pieces race with those that are left
                 self.go(Record(kind=job.kind, split=split, has_place=False), target)
         else:
             job.split.needed -= 1
@@ -210,6 +213,10 @@ class _Station:
     @property
     def is_full(self):
         return len(self.jobs) >= self.given.get("capacity", math.inf)
+
+    @property
+    def _is_choosy(self):
+        return self.rule != "fcfs" or "capacity" in self.given
 
     def _count(self, job, measure, amount=1):
         self.run.totals[f"classes.{job.kind}.stations.{self.name}.{measure}"] += amount
@@ -277,6 +284,8 @@ class _Station:
         self._seat()
 
     def enter(self, job):
+        if self.is_full and self.batch and self.idle and self.jobs[-1].came == self.run.now:
+            raise Tie  # as in `start_batches`
         if self.is_full and self.given["when_full"] == "displace":
             exposed = [each for each in self.jobs if self.rule in _POOLED or each.server is None]
             victim = max(exposed[::-1], key=self._rank, default=job)
@@ -320,6 +329,8 @@ class _Station:
             is_ripe = len(waiting) >= self.batch["least"] and waiting[0].came + self.batch["wait"] <= self.run.now
             if len(waiting) < self.batch["most"] and not is_ripe:
                 return
+            if len(waiting) > self.batch["most"] and waiting[-2].came == self.run.now and self._is_choosy:
+                raise Tie  # the batch may or may not have left before the last of them came
             taken, server = self._in_order(waiting)[: self.batch["most"]], self.idle.pop()
             work = self._work(taken[0], len(taken))
             for job in taken:
