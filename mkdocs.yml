@@ -62,6 +62,8 @@ nav:
           - networks.md
           - nodes.md
           - model-files.md
+          - times.md
+          - logs.md
           - events.md
           - graphs.md
           - slots.md

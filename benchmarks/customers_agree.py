@@ -101,9 +101,9 @@ def compare(source, seeds):
         if (case := source(seed)) is None:
             continue
         tables, known = case
-        asked = {"within": LIMIT, "precision": 0.03} if source is beside_ciw else {"precision": 0.005}
+        asked = {"within": LIMIT, "only": list(known), "n": 200} if source is beside_ciw else {}
         try:
-            result = eventkit.estimate(built(tables), backend="customers", seed=seed, jobs=1, **asked)
+            result = eventkit.estimate(built(tables), backend="customers", precision=0.005, seed=seed, jobs=1, **asked)
         except (eventkit.InputError, eventkit.RunError) as error:
             print(f"network {seed}: {error}\n{json.dumps(tables)}", flush=True)
             continue

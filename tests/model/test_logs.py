@@ -15,6 +15,7 @@ from eventkit.couplings.event_chain import as_chain
 from eventkit.extension import Folder, read_law, read_trace
 from eventkit.model.logs import cells
 from eventkit.sampling.storage.fingerprint import fingerprint
+from eventkit_networks import Network
 
 
 def within(content):
@@ -213,3 +214,13 @@ def test_a_data_file_is_part_of_the_fingerprint(write):
         model.source.folder.content("log.csv")
         prints.append(fingerprint(as_chain(model)))
     assert prints[0] == prints[1] != prints[2]
+
+
+def test_a_network_built_in_python_keeps_its_log(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = write("1\n4\n", "desk.csv")
+    job = {"arrivals": {"desk": {"rate": "lam"}}, "service": {"desk": {"law": "empirical", "file": "desk.csv"}}}
+    model = Network({"desk": {}}, {"job": job}, parameters={"lam": 0.1})
+    log.unlink()
+    copy = pickle.loads(pickle.dumps(model)).with_parameters({"lam": 0.2})
+    assert copy.description.classes[0].service["desk"].mean == 2.5
