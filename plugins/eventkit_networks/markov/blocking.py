@@ -27,7 +27,7 @@ class Blocking:
             for cell in site.layout.cells.cells:
                 if cell.held:
                     self._entrants[site.held_for[cell.held - 1].place].append((site, cell))
-        for site in reversed(sites.values()):  # a chain that is too long is likeliest at the end, and is found sooner
+        for site in reversed([*sites.values()]):  # so that a chain that is too long is found before the short ones
             self._targets(site, frees_server=True)
         self._doors = {name: self._door(name, columns) for name, each in self._entrants.items() if len(each) > 1}
 

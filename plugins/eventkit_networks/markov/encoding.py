@@ -1,6 +1,5 @@
 """A described network as queues and timed events, with the flows that its measures are made of."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import product
@@ -27,15 +26,16 @@ from eventkit_networks.markov.events import (
     Shift,
     Tick,
 )
-from eventkit_networks.markov.flows import Flows, Function, Terms, always, chosen, fitting, left_over
+from eventkit_networks.markov.flows import always, chosen
 from eventkit_networks.markov.gates import Gate
 from eventkit_networks.markov.layout import Layout, Waiter
+from eventkit_networks.markov.ledger import Ledger
 from eventkit_networks.markov.lineages import by_lineage
 from eventkit_networks.markov.obstacles import require_chain
 from eventkit_networks.markov.outcomes import Outcome, after_service, through_routers
 from eventkit_networks.markov.phases import Phased, phased
 from eventkit_networks.markov.pooled import Preemptive
-from eventkit_networks.markov.pools import gates_of
+from eventkit_networks.markov.pools import gates_of, pool_at
 from eventkit_networks.markov.routers import Routers
 from eventkit_networks.markov.seated import Seated
 from eventkit_networks.markov.sites import Site, site_of
@@ -65,7 +65,8 @@ class Encoding:
         self.sites = self._sites(ceilings)
         self.gates = gates_of(self.description, self.sites, self.columns)
         self.events: list[Timed] = []
-        self.flows: dict[tuple[str, str], Flows] = defaultdict(Flows)
+        self._ledger = Ledger(self.description)
+        self.flows = self._ledger.flows
         self._blocking = Blocking(self.sites, self.columns)
         self._routers = Routers(self.description, self.sites, self.columns)
         self._add_events()
@@ -127,11 +128,8 @@ class Encoding:
             self._add(Jump(Clock(queue, phase), target, station), rate, f"{name} goes on")
         yield from ((step.rate, Clock(queue, step.phase)) for step in time.steps if step.ends)
 
-    def _pool_at(self, station: str | None) -> str | None:
-        return next((pool.name for pool in self.description.pools_of(station)), None)
-
     def _gate_at(self, station: str) -> Gate | None:
-        pool = self._pool_at(station)
+        pool = pool_at(self.description, station)
         return self.gates[pool] if pool else None
 
     def _way_in(self, outcome: Outcome) -> Route:
@@ -148,38 +146,15 @@ class Encoding:
             return
         outcomes = list(through_routers(self.description, Outcome(Stop(customers.name, place))))
         ways = [(outcome.target, self._way_in(outcome)) for outcome in outcomes if outcome.target]
-        is_limited = any(self._limit(stop, route) for stop, route in ways)
+        is_limited = any(self._ledger.limit(stop, route) for stop, route in ways)
         time = phased(customers.arrivals[place])
         for rate, clock in self._clock(time, f"{place}_{customers.name}_arrival"):
             for (stop, route), (size, chance) in product(ways, customers.groups.get(place, {1: 1.0}).items()):
                 self._add(Arrival(route, clock, size), rate * chance, f"{customers.name} arrives at {stop.place}")
                 if is_limited:
-                    self._count_arrival(stop, route, size, rate * chance, chosen(clock.shows, route.choices))
+                    self._ledger.count_arrival(stop, route, size, rate * chance, chosen(clock.shows, route.choices))
         if not is_limited:
             self.flows[ways[0][0].place, customers.name].admitted.append((customers.arrival_rate(place), always))
-
-    def _limit(self, stop: Stop, route: Route) -> tuple[str | None, Function] | None:
-        """If one who takes `route` can find no room: the station or pool that then loses it, and its vacancies.
-
-        The first is None where that is only because of a ceiling.
-        """
-        if route.gate and route.gate.room is not None:
-            return self._pool_at(stop.place), route.gate.vacancies
-        if route.target.capacities[route.kind] is None:
-            return None
-        loser = stop.place if self.description.fills(self.sites[stop.place].station) else None
-        return loser, partial(route.target.vacancies, kind=route.kind)
-
-    def _count_arrival(self, stop: Stop, route: Route, size: int, rate: float, comes: Function) -> None:
-        admitted = self.flows[stop.place, stop.customers].admitted
-        limit = self._limit(stop, route)
-        if limit is None:
-            admitted.append((rate * size, comes))
-            return
-        loser, vacancies = limit
-        admitted.append((rate, fitting(comes, size, vacancies)))
-        if loser:
-            self.flows[loser, stop.customers].turned_away.append((rate, left_over(comes, size, vacancies)))
 
     def _add_service(self, site: Site, kind: int) -> None:
         customers = site.classes[kind]
@@ -199,7 +174,7 @@ class Encoding:
 
     def _add_finish(self, site: Site, cell: Cell, outcome: Outcome, rate: float) -> None:
         target = outcome.target.place if outcome.target else None
-        stays = self._pool_at(site.name) == self._pool_at(target)
+        stays = pool_at(self.description, site.name) == pool_at(self.description, target)
         route = None
         if outcome.target is not None:
             route = self._blocking.route(site, cell, outcome.target)
@@ -209,25 +184,7 @@ class Encoding:
         name = f"{site.classes[cell.kind].name} leaves {site.name}" + (f" for {target}" if target else "")
         for chain in self._blocking.chains(site, frees_server=True, frees_place=target != site.name):
             self._add(Finish(chain, cell, route, pool, stays and pool is not None), rate, name)
-        self._count_service(site, cell, outcome.target, route, rate)
-
-    def _count_service(self, site: Site, cell: Cell, stop: Stop | None, route: Route | None, rate: float) -> None:
-        name = site.classes[cell.kind].name
-        speed = chosen(partial(site.layout.speed, cell=cell), route.choices if route else ())
-        lost: Terms = []
-        if route is None or stop is None:
-            self.flows[site.name, name].done.append((rate, speed))
-        elif stop.place != site.name:
-            loser, vacancies = self._limit(stop, route) or (None, always)
-            if loser and route.retreat is None:
-                lost = [(rate, left_over(speed, 1, vacancies))]
-                self.flows[loser, stop.customers].lost.extend(lost)
-            elif loser and route.retreat and not route.retreat.held:
-                speed = fitting(speed, 1, vacancies)
-        self.flows[site.name, name].served.append((rate, speed))
-        if pool := self._pool_at(site.name):
-            stays = stop is not None and self._pool_at(stop.place) == pool
-            self.flows[pool, name].served.extend(lost if stays else [(rate, speed)])
+        self._ledger.count_service(site, cell, outcome.target, route, rate)
 
     def _add_patience(self, site: Site, kind: int) -> None:
         customers = site.classes[kind]
@@ -242,19 +199,15 @@ class Encoding:
             for waiter in _waiters(layout, kind, step.phase):
                 if step.target is not None:
                     assert isinstance(layout, Seated)
-                    self._add(
-                        Age(layout, waiter, step.target), step.rate, f"{customers.name} at {site.name} loses patience"
-                    )
+                    ageing = Age(layout, waiter, step.target)
+                    self._add(ageing, step.rate, f"{customers.name} at {site.name} loses patience")
                     continue
                 for chain in self._blocking.chains(site, frees_server=False, frees_place=True):
-                    self._add(
-                        GiveUp(chain, waiter, self._gate_at(site.name)),
-                        step.rate,
-                        f"{customers.name} gives up at {site.name}",
-                    )
+                    leaving = GiveUp(chain, waiter, self._gate_at(site.name))
+                    self._add(leaving, step.rate, f"{customers.name} gives up at {site.name}")
                 if patience.phases > 1:
                     giving_up.append((step.rate, partial(layout.impatient, waiter=waiter)))
-        if pool := self._pool_at(site.name):
+        if pool := pool_at(self.description, site.name):
             self.flows[pool, customers.name].served.extend(giving_up)
 
     def _add_lobby_patience(self, customers: CustomerClass, pool: str, gate: Gate) -> None:

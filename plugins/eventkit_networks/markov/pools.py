@@ -30,6 +30,11 @@ def gates_of(description: Description, sites: Mapping[str, Site], columns: Colum
     return gates
 
 
+def pool_at(description: Description, station: str | None) -> str | None:
+    """The pool that holds `station`. In a chain there is at most one."""
+    return next((pool.name for pool in description.pools_of(station)), None)
+
+
 def _gate(description: Description, pool: Pool, moves: list[Move], sites: Mapping[str, Site], columns: Columns) -> Gate:
     """The gate of `pool`, from the `moves` that touch it."""
     entries = set()
