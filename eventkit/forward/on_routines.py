@@ -17,8 +17,9 @@ from eventkit.errors import RunError
 from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.forward.observers import Averages, Grid
 from eventkit.kernel.coupling import MOST_STEPS, Budget
+from eventkit.kernel.space import Queue
 from eventkit.kernel.stepper import Observer
-from eventkit.model.expressions.terms import is_opaque, queues_in
+from eventkit.model.expressions.terms import Span, is_opaque, leaves, width
 from eventkit.runtime.ir import Kernel
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.measures import ONE_ROW, Measures, by_run
@@ -32,6 +33,8 @@ _FLOWS_SHARE = 1 / 6
 _KEPT_CELLS = 2**20
 """The most lengths in the snapshots that are kept at a time."""
 _MOST_LOOKS = 2**20
+_ALONE = 3
+"""A queue that is read by itself costs as much as this many in a sum over a family."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -70,8 +73,9 @@ class _Sums:
     def cost(self) -> float:
         """Nanoseconds for a snapshot."""
         measures = self.measures
-        read = sum(len(queues_in(measures.chain.rewards[name].term)) for name in measures.rewards)
-        summed = len(measures.chain.space) if measures.traffic else 0
+        parts = [leaf for name in measures.rewards for leaf in leaves(measures.chain.rewards[name].term)]
+        read = sum((width(leaf) or 1) if isinstance(leaf, Span) else _ALONE * isinstance(leaf, Queue) for leaf in parts)
+        summed = _ALONE * len(measures.chain.space) if measures.traffic else 0
         return costs.LEAST_STEP + costs.SUMMED_QUEUE * (read + summed) + self.flows_are_watched * self.flows_cost
 
     def watch(self, looks: int, stride: int, step_cost: float) -> Watch:

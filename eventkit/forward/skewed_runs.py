@@ -11,13 +11,15 @@ from eventkit.couplings.engines.switch import Switch, store
 from eventkit.kernel.coupling import Halt, Halted
 from eventkit.kernel.streams import GOLDEN, mix
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.event_draws import weights
+from eventkit.structure.event_draws import BITS, weights
 from eventkit.structure.events import Events
 from eventkit.structure.routines.calling import FAILED, raise_failure
 from eventkit.support.arrays import Floats, Ints, sum_tree
 
 _SHORT = 2**20
 """Steps in all for which code is not worth optimising."""
+_ALL_AWAKE = 2**BITS
+"""The sum of the weights."""
 _PICK_BITS = 24
 """The random bits of a step's word. The leading ones are zero, so it passes a thinning test unless the rate is 0."""
 
@@ -87,7 +89,11 @@ def _kernel(events: Events, optimised: bool) -> Kernel:
             if not firing.picks:
                 with code.when(count.value.equals(0)):
                     _set(code, tree, event + leaves, code.constant(0))
-        with code.count(0, count.value) as at, code.count(first[changed[at]], first[changed[at] + 1]) as link:
+        with (
+            code.count(0, count.value) as at,
+            code.when(tree[1] < _ALL_AWAKE),
+            code.count(first[changed[at]], first[changed[at] + 1]) as link,
+        ):
             reader = readers[link].to(64)
             with code.when(tree[reader + leaves].equals(0)):
                 _set(code, tree, reader + leaves, own[reader])

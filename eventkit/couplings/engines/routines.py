@@ -129,7 +129,7 @@ def _kernel(events: Events, idling: Idling) -> Kernel:
             first = (now.value - BLOCK).max(stop)
             drawn = draws.fill(key[0], key[1], first, now.value)
             with code.count(now.value - 1, first - 1, -1) as step:
-                word = word_of(key[0], key[1], step)
+                word = word_of(key[0], key[1], step) if events.marked or idling != "never" else step
                 acts = (mix(word + _IDLE_WORDS) & (IDLE_EVERY - 1)).differs(parity.value)
                 with nullcontext() if idling == "never" else code.when(acts):
                     fire(code, events, caller, drawn[step - first].to(64), word)

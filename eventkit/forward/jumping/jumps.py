@@ -182,7 +182,9 @@ def _run(
             if sleep and outcome == ASLEEP:
                 set_rate(sums, leaves + event, 0.0)
                 asleep += not followed
-            for at in range(moved if asleep or following else 0):
+            for at in range(moved):
+                if not (asleep or following):
+                    break
                 for link in range(first[changed[at]], first[changed[at] + 1]):
                     reader = readers[link]
                     if following and follows[reader]:

@@ -151,11 +151,15 @@ Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
 def leaves(term: Term) -> Iterator[Leaf]:
     """The parts of `term` that are neither operations nor lists."""
-    if isinstance(term, Call | tuple):
-        for each in term.arguments if isinstance(term, Call) else term:
-            yield from leaves(each)
-    else:
-        yield term
+    waiting = [term]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, Call):
+            waiting += reversed(part.arguments)
+        elif isinstance(part, tuple):
+            waiting += reversed(part)
+        else:
+            yield part
 
 
 def queues_in(term: Term) -> tuple[Queue, ...]:

@@ -4,7 +4,7 @@ import dataclasses
 import enum
 import types
 from collections.abc import Hashable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import attrs
@@ -63,15 +63,20 @@ def fields_of(value: Any) -> dict[str, Any] | None:
     cls: Any = type(value)
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return dict(zip(value._fields, value, strict=True))
-    is_event = hasattr(cls, "apply") or hasattr(cls, "expand")
-    if not (attrs.has(cls) or dataclasses.is_dataclass(cls) or is_event) or isinstance(value, Queue):
+    slots = _slots_of(cls)
+    if slots is None:
         return None
-    slots = [name for base in cls.__mro__ for name, each in vars(base).items() if _is_slot(each)]
     return {name: getattr(value, name) for name in slots if hasattr(value, name)} | getattr(value, "__dict__", {})
 
 
-def _is_slot(member: Any) -> bool:
-    return type(member) is types.MemberDescriptorType
+@lru_cache(1024)
+def _slots_of(cls: type) -> list[str] | None:
+    """The fields that an instance keeps outside its `__dict__`; or None if it is not to be opened."""
+    is_event = hasattr(cls, "apply") or hasattr(cls, "expand")
+    if not (attrs.has(cls) or dataclasses.is_dataclass(cls) or is_event) or issubclass(cls, Queue):
+        return None
+    members = [(name, each) for base in cls.__mro__ for name, each in vars(base).items()]
+    return [name for name, each in members if type(each) is types.MemberDescriptorType]
 
 
 @attrs.define
@@ -106,9 +111,8 @@ class Types:
             return Const(value)
         if fields is not None:
             return Record(tuple(kinds), type(value), tuple(fields))
-        if type(value) is tuple and (len(kinds) <= _SHORT or self.common(kinds) == CONFLICT):
-            return Record(tuple(kinds))
-        return self._table(kinds, value)
+        table = CONFLICT if type(value) is tuple and len(kinds) <= _SHORT else self._table(kinds, value)
+        return Record(tuple(kinds)) if table == CONFLICT and type(value) is tuple else table
 
     def general(self, kind: Type) -> Type:
         """The type that also holds other values like those of `kind`."""
@@ -227,6 +231,10 @@ class Image:
     def add(self, kind: Type, items: list[Any]) -> int:
         """Lay out `items` of the type `kind` in a row, and give the place of the first."""
         first = len(self.words)
+        if kind is Scalar.QUEUE and all(map(self.slots.__contains__, items)):  # the common case, made quick
+            self.words += map(self.slots.__getitem__, items)
+            self.queues += range(first, len(self.words))
+            return first
         size = size_of(kind)
         self.words += [0] * (size * len(items))
         for place, item in enumerate(items):

@@ -142,7 +142,7 @@ class Emitter:
 
     capacities: Array
     """The capacity of each column."""
-    queues_are_unique: bool
+    queues_are_unique: Callable[[], bool]
     """Whether equal queues are the same object."""
     deepest_recursion = 16
     call: Callable[..., Value]

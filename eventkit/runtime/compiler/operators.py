@@ -195,7 +195,7 @@ def identical(emitter: Emitter, a: Value, b: Value) -> Value:
         other = b if a == NONE else a
         return as_value(~_parts(other)[0] if isinstance(type_of(other), Maybe) else False)
     kinds = {getattr(kind, "inner", kind) for kind in (emitter.types.general(type_of(each)) for each in (a, b))}
-    if kinds in ({Scalar.BOOL}, {Scalar.SYMBOL}) or (kinds == {Scalar.QUEUE} and emitter.queues_are_unique):
+    if kinds in ({Scalar.BOOL}, {Scalar.SYMBOL}) or (kinds == {Scalar.QUEUE} and emitter.queues_are_unique()):
         return _equal(emitter, a, b)
     raise Unsupported("`is` on things that may be equal and yet not the same object; use ==")
 

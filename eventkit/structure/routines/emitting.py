@@ -1,5 +1,6 @@
 """The machine code of one job, for one kind of event."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -37,7 +38,7 @@ class Plan:
     job: Job
     shape: Shape
     fields: Type
-    queues_are_unique: bool
+    queues_are_unique: Callable[[], bool]
     counts_departures: bool
     """Whether the customers who are replaced are to be found from how `apply` writes its lengths."""
 

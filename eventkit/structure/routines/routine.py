@@ -4,7 +4,7 @@ import threading
 import warnings
 import zlib
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import attrs
@@ -74,7 +74,7 @@ class Kind:
 
     def _compile(self, job: Job) -> None:
         shape = self.routines[0].group.shape
-        unique = all(each.queues_are_unique for each in self.routines)
+        unique = cache(lambda: all(each.queues_are_unique() for each in self.routines))
         plan = emitting.Plan(job, shape, self.fields, unique, self.counts_departures)
         self._kernels[job], problems = shape.moment.run(emitting.compiled, plan, self.types)
         if problems and not self.problem:
@@ -171,7 +171,6 @@ class Routine:
     def reachable(self) -> list[int]:
         return [min(capacity, limits.CAPACITY) for capacity in self.group.shape.capacities]
 
-    @cached_property
     def queues_are_unique(self) -> bool:
         objects = queue_objects(self.group.shape.event)
         return not self.group.picks and len(set(map(id, objects))) == len(set(objects))
