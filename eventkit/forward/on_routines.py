@@ -1,7 +1,7 @@
 """The stepper for models in which some events run by routines. It adds up measures as it goes.
 
-A throughput needs every event to be tried, which may cost far more than a step. Unless the precision is for one, only
-so many snapshots are tried as keep that a small part of the work.
+A throughput needs every event to be tried, which may cost far more than a step. So the measures that the precision is
+not for are taken from only so many snapshots as keep them a small part of the work.
 """
 
 import math
@@ -23,13 +23,14 @@ from eventkit.model.expressions.terms import Span, is_opaque, leaves, width
 from eventkit.runtime.ir import Kernel
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.measures import ONE_ROW, Measures, by_run
-from eventkit.structure.measuring.traffic import Firings, add_rows
+from eventkit.structure.measuring.traffic import add_rows
 from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 
-_FLOWS_SHARE = 1 / 6
-"""The work that goes to flows that no precision is for, beside that of the steps."""
+_OF_LENGTHS = ("mean", "utilisation")
+_SHARE_OF_REST = 1 / 8
+"""The work that goes to the measures that the precision is not for, beside that of the steps."""
 _KEPT_CELLS = 2**20
 """The most lengths in the snapshots that are kept at a time."""
 _MOST_LOOKS = 2**20
@@ -39,35 +40,29 @@ _ALONE = 3
 
 @attrs.frozen(eq=False, slots=False)
 class _Sums:
-    """The part of `measures` that machine code adds up: the rewards, and the lengths and busy servers of queues."""
+    """The measures that the precision is for, which machine code adds up: rewards, and perhaps those of `queues`."""
 
     measures: Measures
     rewards: Kernel
+    queues: bool
 
     @classmethod
     def of(cls, measures: Measures) -> "_Sums | None":
-        """None if some measure is of another kind, or if ceilings have to be watched."""
+        """None if the precision is for another kind of measure, or if ceilings have to be watched."""
         chain = measures.chain
         rewards = [chain.rewards[name] for name in measures.rewards]
-        traffic = measures.traffic
-        is_plain = measures.rewards_only or (traffic is not None and not traffic.staffed.any())
-        if not is_plain or measures.sums or truncation(chain).queues or any(is_opaque(each.term) for each in rewards):
+        others = [each for place in measures.watched if (each := measures.all[place]).section != "estimates"]
+        are_lengths = measures.traffic is not None and not measures.traffic.staffed.any()
+        if not all(are_lengths and each.section == "queues" and each.name in _OF_LENGTHS for each in others):
             return None
-        return cls(measures, observing_kernel(rewards, chain.space))
+        if truncation(chain).queues or truncation(chain).limits or any(is_opaque(each.term) for each in rewards):
+            return None
+        return cls(measures, observing_kernel(rewards, chain.space), bool(others))
 
     @cached_property
-    def flows_cost(self) -> float:
-        """Nanoseconds for the flows of one state, if any measure needs them."""
-        traffic = self.measures.traffic
-        return sum(traffic.work) if traffic and any(map(self._is_flow, range(len(self.measures.all)))) else 0
-
-    @cached_property
-    def flows_are_watched(self) -> bool:
-        return any(map(self._is_flow, self.measures.watched))
-
-    def _is_flow(self, place: int) -> bool:
-        measure = self.measures.all[place]
-        return measure.section == "events" or (measure.section == "queues" and measure.name in ("throughput", "time"))
+    def rest_cost(self) -> float:
+        """Nanoseconds for all the other measures of one state."""
+        return 0 if self.measures.rewards_only else self.measures.cost + costs.SNAPSHOT
 
     @cached_property
     def cost(self) -> float:
@@ -75,38 +70,36 @@ class _Sums:
         measures = self.measures
         parts = [leaf for name in measures.rewards for leaf in leaves(measures.chain.rewards[name].term)]
         read = sum((width(leaf) or 1) if isinstance(leaf, Span) else _ALONE * isinstance(leaf, Queue) for leaf in parts)
-        summed = _ALONE * len(measures.chain.space) if measures.traffic else 0
-        return costs.LEAST_STEP + costs.SUMMED_QUEUE * (read + summed) + self.flows_are_watched * self.flows_cost
+        return costs.LEAST_STEP + costs.SUMMED_QUEUE * (read + _ALONE * self.queues * len(measures.chain.space))
 
     def watch(self, looks: int, stride: int, step_cost: float) -> Watch:
+        kept = 0
+        if self.rest_cost:
+            affordable = _SHARE_OF_REST * looks * (stride * step_cost + self.cost) / self.rest_cost
+            kept = min(looks, max(int(affordable), 1))
         traffic = self.measures.traffic
-        affordable = _FLOWS_SHARE * looks * (stride * step_cost + self.cost) / (self.flows_cost or math.inf)
-        kept = looks if self.flows_are_watched else min(looks, max(int(affordable), int(self.flows_cost > 0)))
-        return Watch(looks, stride, kept, self.rewards, len(self.measures.rewards), traffic and traffic.usable)
+        servers = traffic.usable if traffic and self.queues else None
+        return Watch(looks, stride, kept, self.rewards, len(self.measures.rewards), servers)
 
     def totals(self, watch: Watch, seen: Seen) -> Floats:
         measures = self.measures
         rows = measures.rows
         runs = len(seen.rewards)
         totals = np.zeros((rows.size, runs))
+        most = Averages(measures).most_snapshots(runs)
+        for first in range(0, watch.kept, most):
+            states = seen.kept[:, first : first + most].T.reshape(len(measures.chain.space), -1)
+            totals += measures.totals(states, by_run(runs)) * (watch.looks / watch.kept)
         totals[ONE_ROW] = watch.looks
         totals[rows.rewards] = seen.rewards.T
-        traffic = measures.traffic
-        if traffic is None:
-            return totals
-        totals[rows.columns] = seen.sums[:, 0].T
-        add_rows(totals[rows.lengths], measures.line_of, measures.shares, totals[rows.columns])
-        weights = measures.shares / np.maximum(traffic.servers, 1)
-        add_rows(totals[rows.utilisations], measures.line_of, weights, seen.sums[:, 1].T)
-        if watch.kept:
-            flows = [totals[each] for each in (rows.throughputs, rows.moving, rows.refused, rows.offered, rows.carried)]
-            most = max(1, measures.chunk // runs)
-            for first in range(0, watch.kept, most):
-                states = seen.kept[:, first : first + most].T.reshape(len(measures.line_of), -1)
-                traffic.add_flows(flows[0], Firings(*flows[1:]), states, by_run(runs), None)
-            for each in flows:
-                each *= watch.looks / watch.kept
-        measures.fill_spans(totals)
+        if measures.traffic and self.queues:
+            lengths, busy = seen.sums.transpose(1, 2, 0)
+            totals[rows.columns] = lengths
+            totals[rows.lengths] = totals[rows.utilisations] = 0
+            add_rows(totals[rows.lengths], measures.line_of, measures.shares, lengths)
+            weights = measures.shares / np.maximum(measures.traffic.servers, 1)
+            add_rows(totals[rows.utilisations], measures.line_of, weights, busy)
+            measures.fill_spans(totals)
         return totals
 
 
@@ -155,7 +148,7 @@ class RoutineStepper:
 
     @property
     def window_cost(self) -> float:
-        return 0 if self.sums is None else self.sums.flows_cost + costs.RECORDED_ROW * self.sums.measures.rows.size
+        return 0 if self.sums is None else self.sums.rest_cost + costs.RECORDED_ROW * self.sums.measures.rows.size
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_RoutineRuns":
         if not ((states >= 0) & (states <= self.events.model.space.capacities)).all():  # machine code checks nothing

@@ -162,7 +162,11 @@ class Events:
         picking = [(group.rates.sum(), len(group.picks.slots)) for group in self.model.groups if group.picks]
         return float(sum(rate * count for rate, count in picking)) / self.model.rate
 
-    @property
+    @cached_property
+    def has_open_rates(self) -> bool:
+        return any(group.is_open for group in self.model.groups)
+
+    @cached_property
     def why_not_uniform(self) -> str | None:
         """Why no one rate covers every state, so that there are no steps and no clocks; or None if one does."""
         for group in self.model.groups:

@@ -165,7 +165,7 @@ class _OfEvents(Structure):
 
     @property
     def has_open_rates(self) -> bool:
-        return any(group.is_open for group in self.events.model.groups)
+        return self.events.has_open_rates
 
     @property
     def step_rate(self) -> float:

@@ -150,7 +150,7 @@ class UpdateSearch:
             if shape.apply(state) != image:
                 raise InputError(
                     f"{shape.label}: from {shape.describe(state)} it gives different results on different calls; "
-                    "take a random choice from the argument `draw` of apply(self, x, draw)"
+                    "make a random choice by apply(self, x, draw) or with expand"
                 )
         return cls(shape, np.array(states, np.int64), np.array(expected, np.int64))
 

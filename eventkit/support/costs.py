@@ -48,12 +48,14 @@ RECORDED_ROW = 15
 """Each total of a run's window, in numpy."""
 PYTHON_SLOT = 1000
 """Each queue of an event that Python fires."""
-TRACED_SLOT = 1500
-TRACED_TEST = 6e4
-TRACED_TEST_SLOT = 1500
-"""In tracing, each slot of a path; and each new comparison, and each slot of that."""
+TRACED_SLOT = 1e4
+TRACED_TEST = 5e4
+TRACED_CONSTRAINT = 1e5
+"""In tracing: each slot of a path, each comparison on it, and each constraint that a new comparison has to meet."""
 TRACING = 7e8
-"""The tracing of the events of one class that may lead to nothing, before they are compiled as they are written."""
+"""The slow tracing of the events of one class, before they are compiled as they are written."""
+QUICK_TRACE = 2e7
+"""A trace that succeeds within this is not slow."""
 PATIENT_TRACING = 2e10
 """The tracing of such events that exact samples may wait for, for each kind."""
 TRACED_SHAPE = 1e7

@@ -176,6 +176,7 @@ class _Tracer:
         """The value of `flag` on this path: as on the last run, or else true if it can be."""
         self._asked_in_run += 1
         self._asked_in_all += 1
+        self._spend(costs.TRACED_TEST)
         if self._asked_in_all > _COMPARISONS:
             self.refuse("it makes too many comparisons")
         if self._asked_in_run > len(self._answers):
@@ -187,7 +188,7 @@ class _Tracer:
 
     def _first_answer(self, flag: Form) -> _Answer:
         """The answer to a comparison that this path has not reached before."""
-        self._spend(costs.TRACED_TEST + costs.TRACED_TEST_SLOT * len(self.builder.inputs))
+        self._spend(costs.TRACED_CONSTRAINT * (1 + len(self._region.constraints)))
         forks = sum(answer.forked for answer in self._answers)
         if len(self._answers) > _DEPTH or forks > self._most_paths:
             self.refuse(f"it has more than {self._most_paths} zones")

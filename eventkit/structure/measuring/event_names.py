@@ -1,11 +1,12 @@
 """How reports name a model's events."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from eventkit.errors import listing
 from eventkit.kernel.space import Queue, Selection, Selections
-from eventkit.model.model import Model
+from eventkit.model.model import Model, cache_of
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
 from eventkit.statistics.summary import rest_key
@@ -13,6 +14,10 @@ from eventkit.statistics.summary import rest_key
 
 def event_names(model: Model, most: int) -> list[str]:
     """Distinct names for the first `most` of a model's events, and one for all the rest."""
+    return cache_of(model).get((event_names, most), partial(_names, model, most))
+
+
+def _names(model: Model, most: int) -> list[str]:
     names = [timed.name or _described(timed) for timed in model.events[:most]]
     while len(set(names)) < len(names):
         names = [f"{name} #{entry + 1}" if names.count(name) > 1 else name for entry, name in enumerate(names)]

@@ -47,6 +47,8 @@ class Traffic:
         self.model = events.model
         self._effects = [effect_of(update) for update in events.updates]
         self._cache = Cache()
+        self._traced = [place for place, effect in enumerate(self._effects) if effect.routine is None]
+        self._has_routines = len(self._traced) < len(self._effects)
         self._line_of = line_of
         self._sizes = np.bincount(line_of)
         self._entries = entries
@@ -66,7 +68,7 @@ class Traffic:
         """For each line, a bound on the flow that is counted in any one state."""
         self.work = [len(each.rates) * tries_of(each) * effect.cost for each, effect in self.groups()]
         """Nanoseconds for a state, by group."""
-        self.is_open = any(group.is_open for group in self.model.groups)
+        self.is_open = events.has_open_rates
         """Whether some rate has no known bound, so that the greatest flows are only the greatest that were seen."""
 
     def groups(self, rated: Model | None = None) -> Iterator[tuple[Group, Effect]]:
@@ -131,7 +133,7 @@ class Traffic:
 
     def add_flows(self, throughputs: Floats, firings: Firings, states: Ints, total: Sum, rated: Model | None) -> None:
         """Add to each line's row its throughput, and to each event's rows its firings, at the rates of `rated`."""
-        if any(effect.routine for effect in self._effects):
+        if self._has_routines:
             flows = (
                 self._by_routines(rated) if rated else self._cache.get(RoutineFlows, partial(self._by_routines, None))
             )
@@ -139,9 +141,8 @@ class Traffic:
             throughputs[: len(by_line)] += total(by_line)
             for totals, values in zip(firings, by_entry, strict=True):
                 totals += total(values)
-        for group, effect in self.groups(rated):
-            if effect.routine:
-                continue
+        for place in self._traced:
+            group, effect = listed((rated or self.model).groups[place], self._exact), self._effects[place]
             trials = Trials.of(group, states, total)
             changed = self._add_throughput(throughputs, group, effect, trials)
             moving = changed if effect.moves is None else effect.moves(trials.before)[0] != 0

@@ -1,7 +1,7 @@
 """Routines on a model's own columns, for loops that fire its events by their numbers."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -26,7 +26,7 @@ ROUTINE, RECORD = range(2)
 CALL = 2
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Placed:
     """The records of the events of `groups` that have `routines`. It must outlive the code that reads its tables."""
 
@@ -46,7 +46,7 @@ class Placed:
             groups, routines, np.where(uncut.unbounded, UNBOUNDED, uncut.capacities), tops, Fallback(model, True)
         )
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """The most slots of a routine."""
         return max(len(each.group.shape.queues) for each in self.routines if each)

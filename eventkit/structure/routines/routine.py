@@ -48,6 +48,8 @@ class Kind:
     ----------
     problem
         What keeps some of its firings in Python, with its line; or "".
+    is_untraceable
+        Whether even a patient trace of one of its shapes has failed.
     seen
         States that a run has reached, by routine. Its code is checked on those too.
     """
@@ -58,6 +60,7 @@ class Kind:
     counts_departures: bool
     routines: list["Routine"] = attrs.Factory(list)
     problem: str = ""
+    is_untraceable: bool = False
     cost: float = costs.ROUTINE
     seen: dict["Routine", Ints] = attrs.Factory(dict)
     _kernels: dict[Job, Kernel] = attrs.Factory(dict)

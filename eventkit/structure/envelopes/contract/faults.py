@@ -11,7 +11,7 @@ from eventkit.structure.envelopes.envelope import Envelope
 from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 
-CHANCE = "state a random choice as several weighted events, with expand, and keep any memory in a queue"
+CHANCE = "make a random choice by apply(self, x, draw) or with expand, and keep any memory in a queue"
 """The advice for an event that is not deterministic."""
 _ROLES = {1: ("state",), 2: ("lower", "upper"), 3: ("lower", "state", "upper")}
 """The names of the states of a case, by how many there are."""
