@@ -215,8 +215,8 @@ def _follower(model: FullChain, observer: Sojourns) -> Any:
 def _obstacle_to_following(model: FullChain) -> str | None:
     if model.traced is None or not model.holds_queues:
         return "percentiles and times within a limit are for queues and events; this model has no customers"
-    if model.traced.uncompiled is not None:
-        return f"percentiles need compiled events, and {model.traced.why_uncompiled}"
+    if model.view is not None and (slow := model.traced.uncompiled):
+        return f"percentiles in a view need traced events, and {slow.shape.label} is not, because {slow.untraced}"
     if model.rate is None and structure_of(model).step_chance is None:
         return "in discrete time, percentiles need events whose greatest weights add up to at most 1"
     if model.view is not None and model.view.customers is None:

@@ -119,6 +119,18 @@ class RandomDraw:
         return _inverted(self.uniform(), start, math.exp(log_chance), lambda k: mean / (k + 1))
 
 
+def skewed(bits: Any) -> Any:
+    """The bits of a uniform number; or half the time, those of one that is up to 2^31 times nearer to 0 or to 1."""
+    return (bits >> ((bits >> 2 & 31) * (bits >> 1 & 1))) ^ ((bits & 1) * (2**UNIFORM_BITS - 1))
+
+
+class SkewedDraw(RandomDraw):
+    """A `Draw` for trials, in which unlikely outcomes are common."""
+
+    def uniform(self) -> float:
+        return float(skewed(int(super().uniform() * 2**UNIFORM_BITS)) / 2**UNIFORM_BITS)
+
+
 @attrs.frozen(eq=False)
 class _Uniform:
     """A uniform number of which only its `ends` are known. Each comparison decides some more of it."""

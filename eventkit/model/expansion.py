@@ -36,6 +36,8 @@ class Order(NamedTuple):
 
     kind: Any
     factor: Term | None
+    untraced: bool = False
+    """Whether it did not bring some further factor, which has no term."""
 
 
 @attrs.define
@@ -71,7 +73,7 @@ class Expansion:
         weight, event, factor, untraced = part
         if not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
             raise InputError(f"a weight from expand must be finite and not negative, not {weight!r}")
-        given = factor
+        given = factor, bool(untraced)
         if declares(event, "rate_factor") and not isinstance(event, type):
             term = factor_of(event.rate_factor)
             self.rated.append((event, term))
@@ -80,7 +82,7 @@ class Expansion:
             else:
                 weight, factor = _times(float(weight), factor, term)
         if order is None and declares(event, "who_leaves"):
-            order = Order(event, factor if _adds_a_factor(type(event)) else given)
+            order = Order(event, *((factor, bool(untraced)) if _adds_a_factor(type(event)) else given))
         if hasattr(event, "expand") and depth < _DEEPEST:
             parts = event.expand()
             for share, inner in [(1, parts)] if declares(parts, "expand") else parts:

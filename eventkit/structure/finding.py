@@ -11,7 +11,7 @@ from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.model.shapes import Misfire, Shape
 from eventkit.model.tracing.builder import Untraceable
-from eventkit.model.tracing.states import every_state, probes
+from eventkit.model.tracing.states import every_state
 from eventkit.model.tracing.tracer import Effort, trace
 from eventkit.structure import updates
 from eventkit.structure.envelopes.contract.checks import verify_update
@@ -111,13 +111,15 @@ def updates_of(model: Model) -> list[Update]:
         for number, (group, update) in enumerate(zip(model.groups, found, strict=True))
         if update.point is None or search.is_unwieldy(update) or counts_departures(model, group)
     ]
-    for number, routine in routines_of(model, wanted).items():
+    routines = routines_of(model, wanted)
+    replacing = {routine.kind for routine in routines.values() if _replaces(routine)}
+    for number, routine in routines.items():
         update = found[number]
         if update.shape in search.misfires and not routine.kind.is_whole(Job.STEP):
             raise search.misfires[update.shape]
         if update.point is None:
-            found[number] = _untraced(update, routine, is_sound=not search.misfires)
-        elif _replaces(routine):
+            found[number] = _untraced(update, routine, may_go=not (search.misfires or routine.kind in replacing))
+        elif routine.kind in replacing:
             found[number] = Update(update.shape, routine=routine, untraced="customers come and go in one firing")
         elif search.is_unwieldy(update) and routine.kind.is_whole(Job.STEP):
             found[number] = Update(update.shape, routine=routine, untraced=_TOO_SLOW)
@@ -130,14 +132,14 @@ def updates_of(model: Model) -> list[Update]:
     return found
 
 
-def _untraced(update: Update, routine: Routine, is_sound: bool) -> Update:
-    """`update` with a table that `routine` has filled, if that is small; and otherwise with the routine itself."""
+def _untraced(update: Update, routine: Routine, may_go: bool) -> Update:
+    """`update` with a table that `routine` has filled, if that is small and it `may_go`; or else with `routine`."""
     shape = update.shape
     group = routine.group
     by_routine = attrs.evolve(update, routine=routine)
     if group.is_open:
         group.thinning.factor.values = routine.shares  # type: ignore[union-attr,method-assign]
-    if shape.draws or group.is_open or not is_sound or _replaces(routine):
+    if shape.draws or group.is_open or not may_go:
         return by_routine
     if not routine.kind.is_whole(Job.STEP):  # patience may yet save it from Python
         is_worth_it = updates.is_small(shape) or update.untraced == _TOO_SLOW
@@ -155,4 +157,4 @@ def _replaces(routine: Routine) -> bool:
     """Whether the event is seen to let customers both into a queue and out of it, in one slot of time."""
     if not (routine.kind.counts_departures and routine.kind.is_whole(Job.TALLY)):
         return False
-    return bool(routine.run(Job.TALLY, probes(routine.reachable, updates.PROBES)).replaced.any())
+    return bool(routine.trial.found.replaced.any())

@@ -9,6 +9,7 @@ them `...` stands for any text. `pytest tests/docs --update-manual` rewrites wha
 """
 
 import difflib
+import linecache
 import re
 import shlex
 import shutil
@@ -60,7 +61,9 @@ def run(page, text, cli, capsys, module):
             with open(block["name"], "w", encoding="utf-8") as file:
                 file.write(block["body"])
         elif block["language"] == "python":
-            exec(compile(block["body"], str(page), "exec"), module.__dict__)
+            name = f"{page}, block at {block.start()}"  # the compiler reads an event's text, as it would in a notebook
+            linecache.cache[name] = 0, None, block["body"].splitlines(keepends=True), name
+            exec(compile(block["body"], name, "exec"), module.__dict__)
             printed = capsys.readouterr().out
             if block["shown"]:
                 yield slice(*block.span("shown")), printed

@@ -37,11 +37,11 @@ class SlotByCases(Slot):
             x[self.queue] = max(length - 1, 0)
 
 
-def slotted(kind):
+def slotted(kind, discrete=False):
     """Geo/Geo/1, whose throughput is 0.3 and whose mean time is 3.5."""
     queue = Queue("q", 60)
     events = [Timed(kind(queue, comes, goes), 0.15 if comes else 0.35) for comes in (0, 1) for goes in (0, 1)]
-    return Model([queue], events, discrete=True)
+    return Model([queue], events, discrete=discrete)
 
 
 def test_a_slotted_queue_is_doubted_until_it_declares_its_replacements():
@@ -55,6 +55,13 @@ def test_a_slotted_queue_is_doubted_until_it_declares_its_replacements():
     declared = eventkit.solve(slotted(DeclaredSlot))
     assert declared.notes == ()
     assert [declared.queues["q"][key].value for key in ("throughput", "time")] == pytest.approx([0.3, 3.5])
+
+
+def test_in_discrete_time_they_are_counted_from_the_arithmetic():
+    counted = eventkit.solve(slotted(Slot, discrete=True))
+    assert counted.notes == ()
+    assert [counted.queues["q"][key].value for key in ("throughput", "time")] == pytest.approx([0.3, 3.5])
+    assert DOUBT in eventkit.solve(slotted(SlotByCases, discrete=True)).notes[0]
 
 
 def event(function):

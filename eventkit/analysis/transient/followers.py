@@ -13,6 +13,7 @@ from eventkit.errors import InputError
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.customers.follower import Follower
+from eventkit.forward.customers.move_log import followed_cost
 from eventkit.forward.customers.sojourns import CohortWindow, Sojourns
 from eventkit.forward.customers.timesheet import Cohorts, Layout, Timesheet
 from eventkit.forward.integrals import Integrals, Leg
@@ -115,7 +116,7 @@ def _numbers(flags: Flags) -> frozenset[int]:
 
 def following_cost(chain: FullChain, steps: float) -> float:
     """Nanoseconds to follow the customers of one run through so many steps."""
-    return costs.FOLLOWED_RUN + len(chain.space) * costs.FOLLOWED_QUEUE + steps * costs.FOLLOWED_STEP
+    return costs.FOLLOWED_RUN + len(chain.space) * costs.FOLLOWED_QUEUE + steps * followed_cost(chain.traced)
 
 
 def with_steps_until(chain: FullChain, end: float, halt: Halt) -> FullChain:

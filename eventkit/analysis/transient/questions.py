@@ -12,6 +12,7 @@ from eventkit.analysis.estimating.waiting.timed import Followed, Timed
 from eventkit.analysis.transient.followers import Followers, following_cost, with_steps_until
 from eventkit.analysis.transient.over_time import OverTime, of_customers, table_of
 from eventkit.errors import InputError, RunError
+from eventkit.forward.customers.move_log import followed_cost
 from eventkit.forward.customers.timesheet import Layout
 from eventkit.forward.integrals import Integrals
 from eventkit.forward.jumping.compiled_walks import LoopStepper
@@ -116,7 +117,7 @@ class Question:
         periods = len(self.edges) - 1 if self.by_period else 0
         has_atoms = bool(chain.counters) or self.discrete
         layout = Layout(wanted, len(followed.kinds), self.request.within, unit, periods, has_atoms)
-        step_cost = self.stepper.cost if chain.counters else costs.FOLLOWED_STEP
+        step_cost = self.stepper.cost if chain.counters else followed_cost(chain.traced)
         patience = self.max_steps or int(max(_PATIENCE * self.steps, costs.STRAGGLING_CUSTOMERS / step_cost))
         group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + self.steps * step_cost))
         group = max(1, min(group, _MOST_IN_A_GROUP, self.n // (2 * FEWEST)))

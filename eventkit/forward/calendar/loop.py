@@ -54,7 +54,7 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                 if shared.list_moves:
                     bounds, log = address_of(run.bounds), address_of(shared.moves)
                     moves = call(shared.list_moves, shared.list_moves_tables, bounds, part, picks, log)
-                    lack = lack_of_room(shared, run, moves)
+                    lack = lack_of_room(shared, run, moves) if moves >= 0 else records.FAULT
                     if lack != DONE:
                         return place, lack
                 if timer != NONE:

@@ -98,10 +98,6 @@ class Machine:
         """A bound on the gauges that the kernel lists. A timer of patience may be listed for each of its queues."""
         return len(self.gauges) + len(self.fields["patient_timers"]) * self.gauges.roster.events.widest
 
-    @property
-    def most_moves(self) -> int:
-        return max(len(case.codes) for case in self.tracks.cases) if self.tracks else 0
-
 
 def rate_tree(rates: Floats) -> Floats:
     """A tree of the sums of `rates`, of which there may be none."""

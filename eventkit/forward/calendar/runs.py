@@ -11,6 +11,7 @@ from eventkit.forward.calendar import loop, records
 from eventkit.forward.calendar.counters import OfEvent, OfQueue
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.memory import Memory
+from eventkit.forward.calendar.moves_ir import log_size
 from eventkit.forward.calendar.ticks import LAST, NEVER
 from eventkit.forward.calendar.troubles import Troubles
 from eventkit.forward.integrals import Leg, Walks
@@ -51,7 +52,7 @@ class CalendarRuns:
         self._times = np.zeros(len(memory.runs))
         memory.runs["end"] = memory.runs["now"]
         self._shared = np.zeros(1, records.SHARED.dtype)
-        self._moves = np.zeros(machine.most_moves + 1, records.MOVE.dtype)
+        self._moves = np.zeros(log_size(machine.tracks), records.MOVE.dtype)
         fill_in(self._shared, **machine.fields, moves=self._moves)
         self._visits: list[Any] = []
         self._new_log(_LOG * machine.following)

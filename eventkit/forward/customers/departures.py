@@ -1,6 +1,7 @@
 """Who leaves each plain queue in a firing, as far as the event's `who_leaves` says."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -31,7 +32,7 @@ class Ranges(NamedTuple):
     program: Program | None = None
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Departures:
     """The `rows` of the group at `place` that agree in who leaves.
 
@@ -61,10 +62,26 @@ class Departures:
         own = self.group.picks.own if self.group.picks else self.group.columns.shape[1]
         return [slot for slot in self.effect.written if slot < own]
 
-    @property
+    @cached_property
     def sources(self) -> list[int]:
-        """The slots that customers may leave."""
-        return [slot for slot in self.written if self.effect.jumps[0, slot]]
+        """The slots that customers may leave. Of a routine, they are those that it names or is seen to take from."""
+        if self.effect.routine is None:
+            return [slot for slot in self.written if self.effect.jumps[0, slot]]
+        is_seen = np.count_nonzero(self.leaving, axis=1) > 0
+        return [slot for slot in self.written if is_seen[slot] or slot in self.ranges.slots]
+
+    @cached_property
+    def leaving(self) -> Ints:
+        """How many leave, by slot and by each of `states`."""
+        effect = self.effect
+        if effect.routine:
+            found = effect.routine.trial.found
+            return (np.maximum(self.states - found.after, 0) + found.replaced).T
+        before = self.states.T
+        leaving = np.maximum(before - effect.after(before), 0)
+        if effect.replaced:
+            leaving[list(effect.renewed)] += effect.replaced(before)
+        return leaving
 
     @property
     def factor(self) -> Term | None:
@@ -78,9 +95,13 @@ class Departures:
 
     def range_at(self, slot: int) -> Ints:
         """The starts and the stops of a slot that is named, in `states`."""
-        assert self.ranges.program is not None
         place = 2 * self.ranges.slots.index(slot)
-        return self.ranges.program(self.states)[:, place : place + 2].T
+        return self._ends[place : place + 2]
+
+    @cached_property
+    def _ends(self) -> Ints:
+        assert self.ranges.program is not None
+        return self.ranges.program(self.states).T
 
 
 def staffed_queues(events: Events) -> Flags:
@@ -101,7 +122,7 @@ def departures_of(events: Events) -> list[Departures]:
 def _of_group(events: Events, place: int, impatient: Flags, staffed: Flags) -> Iterator[Departures]:
     group = events.model.groups[place]
     effect = effect_of(events.updates[place])
-    states = probes(reachable_capacities(group.shape), _PROBES) if group.shape.queues else np.zeros((1, 0), np.int64)
+    states = effect.routine.trial.states if effect.routine else probes(reachable_capacities(group.shape), _PROBES)
     firsts: dict[Hashable, int] = {}
     ranges: dict[int, Ranges] = {}
     alike = np.zeros(len(group.origins), np.int64)
@@ -112,7 +133,8 @@ def _of_group(events: Events, place: int, impatient: Flags, staffed: Flags) -> I
         factor = origin.order and identify(origin.queues, origin.order.factor).key
         alike[number] = firsts.setdefault((slots, code, factor), number)
     traits = np.column_stack([alike[group.origin_of], impatient[group.entries], staffed[group.columns]])
-    distinct, trait_of = np.unique(traits, axis=0, return_inverse=True)
+    is_one = (traits == traits[0]).all()  # which spares the sorting of wide rows
+    distinct, trait_of = (traits[:1], traits[:, 0] * 0) if is_one else np.unique(traits, axis=0, return_inverse=True)
     for trait, (number, gives_up, *has_staff) in enumerate(distinct.tolist()):
         rows = np.flatnonzero(trait_of.ravel() == trait)
         origin = group.origins[number]

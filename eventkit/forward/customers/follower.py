@@ -7,12 +7,12 @@ import numpy as np
 
 from eventkit.errors import RunError
 from eventkit.forward.customers import following
-from eventkit.forward.customers.move_log import ENTRY, log_size
+from eventkit.forward.customers.move_log import followed_cost
 from eventkit.forward.customers.sojourns import CohortWindow
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.kernel.counting import Visits
 from eventkit.kernel.coupling import Budget, Halted
-from eventkit.support import costs
+from eventkit.structure.routines.calling import raise_failure
 from eventkit.support.arrays import Flags, Ints, Words
 
 _LEAST_ROOM = 16
@@ -25,11 +25,10 @@ _LEAST_VISITS = 2**14
 class Follower:
     """The stepper of `Sojourns` along `tracks`. A visit's times are of the `kinds`."""
 
-    cost = costs.FOLLOWED_STEP
-
     def __init__(self, tracks: Tracks, initial: Ints) -> None:
         self.tracks = tracks
         self.kinds = tracks.kinds[::-1]
+        self.cost = followed_cost(tracks.events)
         model = tracks.events.model
         self.rate = 1 if model.discrete else model.rate
         self.chance = min(model.rate, 1.0) if model.discrete else 0.0
@@ -109,27 +108,29 @@ class _FollowedRuns:
         """Make one run, and give the subjects that did not finish; or None if it lacked room, and must be repeated."""
         stepper = self.stepper
         tracks = stepper.tracks
-        state = self.lengths[row].copy()
-        sizes = tracks.sizes(state)
+        log = tracks.log
+        memory = log.memory(self.lengths[row])
+        sizes = tracks.sizes(self.lengths[row])
         room = np.maximum(stepper.room, _room_for(sizes))
         places, customers = following.rings(sizes, room, cohort.from_start)
         closed = float(cohort.length * stepper.rate)
-        moves = np.empty((log_size(tracks.cases), ENTRY), np.int64)
+        moves = np.empty((log.size, following.ENTRY), np.int64)
         held = places, customers, stepper.places_of(wanted)
         clock, steps, logged = 0.0, 0, 0
         ending = following.MORE
         while ending == following.MORE:
             ending, clock, steps, count = following.follow(
-                (tracks.kernel.address, tracks.kernel.tables.ctypes.data),
+                (log.kernel.address, log.kernel.tables.ctypes.data, log.spans(memory)),
                 tracks.moves,
                 self.keys[row],
-                state,
+                memory,
                 held,
                 moves,
                 (closed, int(2 * closed) + cohort.patience, self.budget.halt),
                 (*self.visits[1:5], wanted, 1 / stepper.rate, stepper.chance),
                 (clock, steps),
             )
+            raise_failure()
             fresh = slice(max(self.handed - logged, 0), count)
             logged += count
             if logged > self.handed:
@@ -141,7 +142,7 @@ class _FollowedRuns:
             raise Halted
         if ending in (following.DONE, following.TOO_LONG):
             self.budget.charge(np.array([row]), steps)
-            self.lengths[row] = state
+            self.lengths[row] = log.state(memory)
             if ending == following.DONE:
                 return np.zeros(len(wanted), bool)
             return wanted & stepper.subjects_in(_unfinished(held, closed))

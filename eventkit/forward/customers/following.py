@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from eventkit.couplings.engines.event_draws_ir import BLOCK
-from eventkit.forward.customers.move_log import COUNT, MOVE, NUMBER, PASSED, STEP
 from eventkit.forward.jumping.choosing import uniform
 from eventkit.kernel.counting import Fate
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import call, jit
 
+STEP, MOVE, COUNT, NUMBER, PASSED = range(5)
+"""The words of an entry in the log of moves: the step within its block, the move, how often it is made, its number, and
+how many customers at the head of the place are passed over."""
+ENTRY = 5
 SOURCE, TARGET, PICK, USUAL, FLAGS, VISIT, JOURNEY = range(7)
 """The fields of a move, as in `view.Move`. `USUAL` stands for a number of 0. A subject is given by its first row."""
 FIELDS = 7
@@ -39,7 +42,7 @@ _SERIES = tuple(2 / power for power in range(17, 0, -2))
 
 _SERVED, _GAVE_UP, _LOST = int(Fate.SERVED), int(Fate.GAVE_UP), int(Fate.LOST)
 
-DONE, TOO_LONG, MISCOUNTED, MORE, LOG_FULL = range(-1, -6, -1)
+DONE, TOO_LONG, MISCOUNTED, MORE, LOG_FULL, FAILED = range(-1, -7, -1)
 """How a call may end; after `MORE`, the next goes on from there. Otherwise it gives the place that lacked room."""
 
 
@@ -82,10 +85,15 @@ def logarithm(number: float) -> float:
 
 
 @jit
-def _set_times(times: Any, clock: float, start: Any, increment: Any, chance: float) -> None:
-    """Fill `times` with those of the steps that follow `clock`. In discrete time, a slot has one with this `chance`."""
+def _set_times(times: Any, spans: Any, clock: float, start: Any, increment: Any, chance: float) -> None:
+    """Fill `times` with those of the steps that follow `clock`, whose mean lengths are 1 unless there are `spans`.
+
+    In discrete time, a slot has a step with this `chance`.
+    """
     for step in range(BLOCK):
         times[step] = -logarithm(uniform(start + increment * np.uint64(step + 1)))
+    for step in range(len(spans)):
+        times[step] *= spans[step]
     if chance:  # an exponential time, scaled and rounded up, is geometric
         scale = -1 / np.log1p(-chance) if chance < 1 else 0.0
         for step in range(BLOCK):
@@ -97,7 +105,7 @@ def _set_times(times: Any, clock: float, start: Any, increment: Any, chance: flo
 
 @jit
 def follow(
-    kernel: Any, moves: Any, keys: Any, state: Any, held: Any, log: Any, limits: Any, visits: Any, so_far: Any
+    kernel: Any, moves: Any, keys: Any, memory: Any, held: Any, log: Any, limits: Any, visits: Any, so_far: Any
 ) -> tuple[int, float, int, int]:
     """Run until all who came up to the time `closed` have left the awaited places, or until `visits` is half full.
 
@@ -107,7 +115,7 @@ def follow(
     The `keys` are those of the events, of the times, and of the picks of customers. Each is addressed by the step, so
     runs that share them agree once they have met.
     """
-    address, tables = kernel
+    address, tables, spans = kernel
     places, customers, _ = held
     closed, most_steps, halt = limits
     subjects, fates, came, taken, wanted, unit, chance = visits
@@ -135,8 +143,10 @@ def follow(
             return TOO_LONG, clock, first, logged
         if 2 * logged > len(came):
             return MORE, clock, first, logged
-        entries = call(address, tables, keys.ctypes.data, state.ctypes.data, first, log.ctypes.data)
-        _set_times(times, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1], chance)
+        entries = call(address, tables, keys.ctypes.data, memory.ctypes.data, first, log.ctypes.data)
+        if entries < 0:
+            return FAILED, clock, first, logged
+        _set_times(times, spans, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1], chance)
         clock = times[-1]
         last_step = -1
         draws = np.uint64(0)

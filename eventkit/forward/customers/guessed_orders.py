@@ -57,7 +57,7 @@ def guessed_orders(model: Model, departures: Sequence[Departures]) -> Iterator[G
                 yield from guesses_at(_UNSAID, group, rows, slot)
         elif _takes_anyone(each, slot):
             continue
-        elif not factor.is_a_switch:
+        elif not factor.is_a_switch or (each.origin.order and each.origin.order.untraced):
             yield from guesses_at(_IN_THE_RATE, group, rows, slot)
         elif _takes_the_first(each, slot):
             when = _Table.of(_as_flag(group.shape.when), group.shape.queues, group.shape.capacities)
@@ -76,13 +76,9 @@ def _leaves_some_behind(departures: Departures, slot: int) -> bool:
     """Whether it may take some customers of a slot and not all. If it was never seen to take any, it may."""
     if departures.group.shape.capacities[slot] <= 1:
         return False
-    effect = departures.effect
-    before = departures.states.T
-    leaving = np.maximum(before[slot] - effect.after(before)[slot], 0)
-    if effect.replaced and slot in effect.renewed:
-        leaving = leaving + effect.replaced(before)[effect.renewed.index(slot)]
+    leaving = departures.leaving[slot]
     if leaving.any():
-        return bool(((leaving > 0) & (leaving < before[slot])).any())
+        return bool(((leaving > 0) & (leaving < departures.states[:, slot])).any())
     return len(departures.states) < departures.group.shape.size
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.forward.customers import following
+from eventkit.forward.customers.cases import Case
 from eventkit.forward.customers.departures import Departures
 from eventkit.forward.customers.following import NOWHERE
-from eventkit.forward.customers.move_log import Case
 from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, servers_of, staffing_of
@@ -19,7 +19,7 @@ from eventkit.structure.events import Events
 from eventkit.structure.measuring.flows import SlotFunction
 from eventkit.support.arrays import Flags, Ints
 
-_JOINS, _IS_HELD, _LEAVES, _GIVES_UP, _GIVES_UP_LAST = range(5)
+JOINS, IS_HELD, LEAVES, GIVES_UP, GIVES_UP_LAST = range(5)
 """The moves at a queue. The last is for an impatient event that does not say who leaves."""
 _FLAGS = (following.ENTERS, following.MOVES_UP, 0, following.GIVES_UP, following.GIVES_UP)
 
@@ -28,14 +28,14 @@ def queue_moves(model: Model, departures: Sequence[Departures], subjects: Ints) 
     """A row of fields for each move at each queue, whose times count for its own of `subjects`."""
     columns = np.arange(len(model.space))
     moves = np.full((len(_FLAGS), len(columns), following.FIELDS), NOWHERE)
-    moves[:_LEAVES, :, following.TARGET] = columns
-    moves[_IS_HELD:, :, following.SOURCE] = columns
-    moves[_LEAVES:, :, following.VISIT] = subjects
+    moves[:LEAVES, :, following.TARGET] = columns
+    moves[IS_HELD:, :, following.SOURCE] = columns
+    moves[LEAVES:, :, following.VISIT] = subjects
     moves[:, :, following.FLAGS] = np.array(_FLAGS)[:, None]
     moves[:, :, following.PICK] = np.where(_servers_are_alike(model, departures), following.ANY, following.AMONG)
     moves[:, :, following.USUAL] = np.maximum(servers_of(model), 1)
-    moves[_GIVES_UP_LAST, :, following.PICK] = following.LAST
-    moves[_GIVES_UP_LAST, :, following.USUAL] = 1
+    moves[GIVES_UP_LAST, :, following.PICK] = following.LAST
+    moves[GIVES_UP_LAST, :, following.USUAL] = 1
     return moves.reshape(-1, following.FIELDS)
 
 
@@ -55,42 +55,59 @@ def _servers_are_alike(model: Model, departures: Sequence[Departures]) -> Flags:
     return alike
 
 
+def leaving_at(departures: Departures, builder: Builder) -> dict[int, tuple[int, Form, Form]]:
+    """For each slot where more than the usual is known of who leaves: the move, among how many, and behind how many.
+
+    Those that `who_leaves` names come first, in its order.
+    """
+    ranges = departures.ranges
+    ends = builder.inline(ranges.program, builder.inputs) if ranges.program else []
+    said = {
+        slot: (GIVES_UP if departures.gives_up else LEAVES, builder.maximum(stop.minus(start), ONE), start)
+        for slot, start, stop in zip(ranges.slots, ends[::2], ends[1::2], strict=True)
+    }
+    for slot in departures.sources:
+        if slot in said or not (departures.gives_up or departures.staffed[slot]):
+            continue
+        if program := candidates(departures.group, slot):
+            (among,) = builder.inline(program, builder.inputs)
+            said[slot] = GIVES_UP_LAST if departures.gives_up else LEAVES, among, ZERO
+    return said
+
+
 def queue_case(events: Events, departures: Departures) -> Case:
-    """The moves of some events: first whoever is held, then those who leave, and then those who join."""
+    """The moves of some traced events: whoever is held, those who leave, those who join, and any of those who leave."""
     group, effect = departures.group, departures.effect
     builder = Builder(group.shape.capacities)
-
-    def results(program: Program | None) -> list[Form]:
-        return builder.inline(program, builder.inputs) if program else []
+    before = builder.inputs
 
     def declared(function: SlotFunction | None, method: str) -> list[Form]:
-        if function is not None and function.program is None:
+        if function is None:
+            return []
+        if function.program is None:
             raise InputError(f"{group.shape.label}: percentiles need its `{method}` to be traced, and it cannot be")
-        return results(function.program if function else None)
+        return builder.inline(function.program, before)
 
-    after = results(effect.after.program)
+    after = declared(effect.after, "apply")
     replaced = dict(zip(effect.renewed, declared(effect.replaced, "replaced"), strict=True))
-    ends = results(departures.ranges.program)
-    ranges = {
-        slot: [builder.maximum(stop.minus(start), ONE), start]
-        for slot, start, stop in zip(departures.ranges.slots, ends[::2], ends[1::2], strict=True)
-    }
+    said = leaving_at(departures, builder)
     moves: list[tuple[int, int, list[Form]]] = []
-    if ranges and effect.holds:
+    late: list[tuple[int, int, list[Form]]] = []
+    if departures.ranges.slots and effect.holds:
         (refused,), (holds,) = declared(effect.refused, "refused"), declared(effect.holds, "holds_customer")
         slot = departures.ranges.slots[0]
-        moves.append((_IS_HELD, slot, [builder.minimum(builder.minimum(refused, holds), after[slot]), *ranges[slot]]))
+        moves.append((IS_HELD, slot, [builder.minimum(builder.minimum(refused, holds), after[slot]), *said[slot][1:]]))
     for slot in departures.sources:
-        count = builder.maximum(builder.inputs[slot].minus(after[slot]), ZERO).plus(replaced.get(slot, ZERO))
-        if slot in ranges:
-            moves.append((_GIVES_UP if departures.gives_up else _LEAVES, slot, [count, *ranges[slot]]))
-        else:
-            program = candidates(group, slot) if departures.gives_up or departures.staffed[slot] else None
-            (among,) = results(program) or [ZERO]
-            moves.append((_GIVES_UP_LAST if departures.gives_up else _LEAVES, slot, [count, among, ZERO]))
+        way, among, passed = said.get(slot, (GIVES_UP_LAST if departures.gives_up else LEAVES, ZERO, ZERO))
+        count = builder.maximum(before[slot].minus(after[slot]), ZERO).plus(replaced.get(slot, ZERO))
+        early = builder.minimum(count, before[slot]) if slot in replaced else count
+        moves.append((way, slot, [early, among, passed]))
+        if slot in replaced:
+            late.append((way, slot, [count.minus(early), ZERO, ZERO]))
     for slot in departures.written:
-        count = builder.maximum(after[slot].minus(builder.inputs[slot]), ZERO).plus(replaced.get(slot, ZERO))
-        moves.append((_JOINS, slot, [count, ZERO, ZERO]))
+        count = builder.maximum(after[slot].minus(before[slot]), ZERO).plus(replaced.get(slot, ZERO))
+        moves.append((JOINS, slot, [count, ZERO, ZERO]))
+    moves += late
     program = builder.finish([*after, *(word for *_, words in moves for word in words)])
     codes = [move * len(events.model.space) for move, *_ in moves]
     return Case(departures.place, departures.rows, program, codes, [slot for _, slot, _ in moves])

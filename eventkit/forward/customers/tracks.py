@@ -9,11 +9,13 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.forward.customers import following
+from eventkit.forward.customers.cases import Case
 from eventkit.forward.customers.departures import departures_of
 from eventkit.forward.customers.following import NOWHERE
 from eventkit.forward.customers.guessed_orders import guessed_orders
-from eventkit.forward.customers.move_log import Case, move_log
+from eventkit.forward.customers.move_log import MoveLog
 from eventkit.forward.customers.queue_moves import queue_case, queue_moves
+from eventkit.forward.customers.routine_moves import RoutineMoves
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
 from eventkit.model.model import moment_of
@@ -21,7 +23,6 @@ from eventkit.model.slots import Slots
 from eventkit.model.tracing.builder import Builder, Form, Untraceable
 from eventkit.model.tracing.tracer import trace
 from eventkit.model.view import Customers, Move, Path
-from eventkit.runtime.ir import Kernel
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.guesses import Guess, stated
 from eventkit.structure.measuring.queue_lines import QueueLines
@@ -40,7 +41,7 @@ class Tracks:
     Attributes
     ----------
     moves
-        A row of fields for each code that the `cases` give.
+        A row of fields for each code that the `cases` of traced events give, or the `routines` of the others.
     sizes
         From a state, the customers in each place.
     kinds
@@ -60,6 +61,7 @@ class Tracks:
     pools: Mapping[Path, tuple[int, ...]]
     guesses: Sequence[Guess] = ()
     columns: Mapping[str, slice] = attrs.Factory(dict)
+    routines: RoutineMoves | None = None
 
     @classmethod
     def of(cls, events: Events, only: tuple[str, ...]) -> "Tracks":
@@ -70,8 +72,8 @@ class Tracks:
         return events.cache.get((Tracks, only), partial(_of_queues, events, only))
 
     @cached_property
-    def kernel(self) -> Kernel:
-        return move_log(self.events, self.cases)
+    def log(self) -> MoveLog:
+        return MoveLog(self.events, self.cases, self.routines)
 
     def doubts(self, tables: Iterable[Path]) -> list[Doubt]:
         """The doubts of a result that gives the times of these `tables`, which are keys of `pools`."""
@@ -155,7 +157,8 @@ def _of_queues(events: Events, only: Sequence[str]) -> Tracks:
     }
     departures = departures_of(events)
     moves = queue_moves(events.model, departures, np.repeat(np.arange(len(lines.sizes)), lines.sizes))
-    cases = [queue_case(events, each) for each in departures]
+    cases = [queue_case(events, each) for each in departures if not each.effect.routine]
     guesses = (*guessed_orders(events.model, departures), *hidden_replacements(events))
     columns = {name: at for name, (at, _) in lines.shown.items()}
-    return Tracks(events, cases, moves, np.copy, ("time",), len(lines.sizes), pools, guesses, columns)
+    routines = RoutineMoves.of(events, departures)
+    return Tracks(events, cases, moves, np.copy, ("time",), len(lines.sizes), pools, guesses, columns, routines)

@@ -6,5 +6,6 @@ code reports no error of its own. Wherever Python would raise, and wherever the 
 
 Read `values.py`, `datatypes.py` and `emitter.py` first. `numbers.py` and `sequences.py` emit the primitives,
 `operators.py`, `calls.py`, `expressions.py` and `statements.py` follow the language, and `library/` has Python's
-built-ins, written in Python. `function.py` is the way in.
+built-ins, written in Python. `histories.py` follows how lengths are worked out, for slots of time.
+`function.py` is the way in.
 """

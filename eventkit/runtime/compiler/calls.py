@@ -55,7 +55,7 @@ _NEVER_FOLDED = {itertools.count, itertools.cycle, itertools.repeat, np.array, n
 @Primitive
 def _is_instance(_: Emitter, value: Value, classes: Value) -> Value:
     known = {Scalar.QUEUE: Queue, Scalar.BOOL: bool}.get(type_of(value)) or class_of(value)  # type: ignore[arg-type]
-    if known is None and type_of(value) in (Scalar.INT, Scalar.FLOAT) and classes == Const(bool):
+    if known is None and type_of(value) in (Scalar.INT, Scalar.LENGTH, Scalar.FLOAT) and classes == Const(bool):
         return Const(False)
     if known is None or not isinstance(classes, Const) or issubclass(known, Transient):
         raise Unsupported(f"isinstance of {described(value)}")

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.runtime.compiler.datatypes import Image, Types, items_of, parts_of
+from eventkit.runtime.compiler.histories import Histories
 from eventkit.runtime.compiler.values import (
     CONFLICT,
     NONE,
@@ -144,6 +145,8 @@ class Emitter:
     """The capacity of each column."""
     queues_are_unique: Callable[[], bool]
     """Whether equal queues are the same object."""
+    histories: Histories | None = None
+    """What follows how lengths are worked out, if that is asked for."""
     deepest_recursion = 16
     call: Callable[..., Value]
     """Emits a call of a function or of its `Const`, on values."""
@@ -291,6 +294,8 @@ class Emitter:
         if isinstance(kind, Record):
             items = map(Const, parts_of(value.value)) if isinstance(value, Const) else getattr(value, "items", ())
             return [word for item, each in zip(items, kind.items, strict=True) for word in self.words(item, each)]
+        if kind is Scalar.LENGTH and self.histories:
+            return list(self.histories.adopted(*self.words(value, Scalar.INT)))
         if isinstance(value, Const) and not isinstance(kind, Growing):
             return self._of_constant(value.value, kind)
         if isinstance(kind, Scalar):

@@ -78,7 +78,7 @@ def _compound(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
         case ast.Subscript(container, index):
             return operators.subscript(emitter, value_of(container), value_of(index))
         case ast.BinOp(left, operator, right):
-            return operators.binary(emitter, SIGNS[type(operator)], value_of(left), value_of(right))
+            return operators.binary(emitter, SIGNS[type(operator)], value_of(left), value_of(right), scope.is_authors)
         case ast.UnaryOp(ast.Not(), operand):
             return operators.negated(emitter, operators.as_value(condition(emitter, scope, operand)))
         case ast.UnaryOp(operator, operand):

@@ -34,8 +34,9 @@ class Lengths(Transient):
         Whether some length has been out of range. It may be, so long as it comes back.
     departures
         By column, the customers who were replaced, if those are asked for.
-    counts
-        Whether to find those from the writes: each that lowers a length takes customers out of its queue.
+    unsure
+        If those are to be found from the histories of lengths: the address of a flag for each column, which is set
+        where their count is unsure; or 0.
     """
 
     cells: Array
@@ -45,7 +46,7 @@ class Lengths(Transient):
     logged: Variable
     strayed: Variable
     departures: Array | None = None
-    counts: bool = False
+    unsure: Word | None = None
 
     def column(self, emitter: Emitter, queue: Value) -> Word:
         queue = emitter.present(queue)
@@ -61,7 +62,11 @@ class Lengths(Transient):
 
     @Primitive
     def __getitem__(emitter: Any, x: Const, queue: Value) -> Value:
-        return whole(x.value.cells[x.value.column(emitter, queue) * 2])
+        lengths = x.value
+        column = lengths.column(emitter, queue)
+        if emitter.histories:
+            return emitter.histories.read(column, lengths.departures[column])  # type: ignore[no-any-return]
+        return whole(lengths.cells[column * 2])
 
     @Primitive
     def __setitem__(emitter: Any, x: Const, queue: Value, length: Value) -> None:
@@ -70,11 +75,18 @@ class Lengths(Transient):
     def write(self, emitter: Emitter, column: Word, length: Value) -> None:
         new = numbers.as_whole(emitter, length)
         old = self.cells[column * 2]
-        self.note(emitter, column, old.equals(self.cells[column * 2 + 1]) & new.differs(old))
+        is_news = old.equals(self.cells[column * 2 + 1]) & new.differs(old)
         self.strayed.value |= self.tops[column].below(new)
-        if self.counts and self.departures is not None:
-            taken = old.min(self.tops[column]) - new.max(0)
-            self.departures[column] = self.departures[column] + taken.max(0)
+        if emitter.histories and self.departures is not None and self.unsure is not None:
+            earlier = self.departures[column]
+            left, is_unsure = emitter.histories.written(column, numbers.history(emitter, length), earlier)
+            is_news |= earlier.equals(0) & left.differs(0) & old.equals(self.cells[column * 2 + 1])
+            self.note(emitter, column, is_news)
+            self.departures[column] = left
+            with emitter.code.when(is_unsure & self.unsure.differs(0), likely=False):
+                emitter.code.array(self.unsure, 64)[column] = emitter.constant(1)
+        else:
+            self.note(emitter, column, is_news)
         self.cells[column * 2] = new
 
     def get(self, queue: Any, _default: Any = None) -> Any:
@@ -90,7 +102,7 @@ class Lengths(Transient):
         with code.when(self.strayed.value, likely=False), code.count(0, self.logged.value) as at:
             column = self.log[at]
             emitter.require(~self.tops[column].below(self.cells[column * 2]))
-        if self.counts and self.departures is not None:
+        if emitter.histories and self.departures is not None:
             self._leave_only_replaced(emitter, self.departures)
 
     def _leave_only_replaced(self, emitter: Emitter, departures: Array) -> None:

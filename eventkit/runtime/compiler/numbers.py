@@ -8,6 +8,7 @@ from llvmlite import ir
 
 from eventkit.runtime.compiler.datatypes import scalar_type
 from eventkit.runtime.compiler.emitter import Emitter
+from eventkit.runtime.compiler.histories import History
 from eventkit.runtime.compiler.values import NUMBERS, Const, Dynamic, Scalar, Unsupported, Value, described, whole
 from eventkit.runtime.floats_ir import FLOAT, operate
 from eventkit.runtime.ir import Value as Word
@@ -36,6 +37,12 @@ def as_whole(emitter: Emitter, value: Value) -> Word:
     return truncated(emitter, value).word
 
 
+def history(emitter: Emitter, value: Value) -> History:
+    """How a whole number was worked out, where that is followed."""
+    assert emitter.histories is not None
+    return emitter.histories.of(emitter.present(value), as_whole(emitter, value))
+
+
 def as_float(emitter: Emitter, value: Value) -> Any:
     value = emitter.present(value)
     if number_type(value) is None:
@@ -50,6 +57,8 @@ def real(emitter: Emitter, number: Any) -> Dynamic:
 def truncated(emitter: Emitter, value: Value) -> Dynamic:
     """`int(value)`."""
     value = emitter.present(value)
+    if isinstance(value, Dynamic) and value.type is Scalar.LENGTH:
+        return value
     if number_type(value) is not Scalar.FLOAT:
         return whole(as_whole(emitter, value))
     number = as_float(emitter, value)
@@ -61,6 +70,8 @@ def compare(emitter: Emitter, sign: str, a: Value, b: Value) -> Word:
     """The flag of a comparison of two numbers."""
     if Scalar.FLOAT in (number_type(a), number_type(b)):
         return _compared(emitter, sign, as_float(emitter, a), as_float(emitter, b))
+    if emitter.histories and Scalar.LENGTH in (number_type(a), number_type(b)):
+        emitter.histories.compared(sign, history(emitter, a), history(emitter, b))
     return Word(emitter.code, emitter.builder.icmp_signed(sign, as_whole(emitter, a).raw, as_whole(emitter, b).raw))
 
 
@@ -91,6 +102,21 @@ def arithmetic(emitter: Emitter, sign: str, a: Value, b: Value) -> Dynamic:
     rest = x - quotient * y
     opposed = rest.differs(0) & ((rest ^ y) < 0)  # Python rounds down, and the processor towards zero
     return whole(quotient - opposed.to(64) if sign == "//" else opposed.choose(rest + y, rest))
+
+
+def followed(emitter: Emitter, sign: str, a: Value, b: Value) -> Dynamic:
+    """The same for an operator that the author wrote, by which customers may come or go."""
+    result = arithmetic(emitter, sign, a, b)
+    if emitter.histories is None or result.type is Scalar.FLOAT:
+        return result
+    if sign == "-":
+        has_literal = isinstance(a, Const) or isinstance(b, Const)
+        return emitter.histories.difference(
+            history(emitter, a), history(emitter, b), result.word, has_literal
+        ).as_value()
+    if sign == "+" and Scalar.LENGTH in (number_type(a), number_type(b)):
+        return emitter.histories.sum(history(emitter, a), history(emitter, b), result.word).as_value()
+    return result
 
 
 def _checked(emitter: Emitter, sign: str, x: Word, y: Word) -> Word:

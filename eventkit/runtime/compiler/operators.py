@@ -108,17 +108,19 @@ def negated(emitter: Emitter, value: Value) -> Value:
     return as_value(not flag if isinstance(flag, bool) else ~flag)
 
 
-def binary(emitter: Emitter, sign: str, a: Value, b: Value) -> Value:
-    """The result of an arithmetic or bitwise operator."""
+def binary(emitter: Emitter, sign: str, a: Value, b: Value, is_authors: bool = False) -> Value:
+    """The result of an arithmetic or bitwise operator, which is the library's unless it `is_authors`."""
     a, b = emitter.present(a), emitter.present(b)
     name = _NAMES[sign]
     classes = class_of(a), class_of(b)
     if is_constant(a) and is_constant(b) and not {list, set, dict} & {*classes}:
         return folded(emitter, getattr(operator, f"__{name}__"), a, b)
     if np.ndarray in classes:
-        return emitter.call(arrays.dot, a, b) if sign == "@" else _on_arrays(emitter, binary, sign, a, b)
+        on_items = functools.partial(binary, is_authors=is_authors)
+        return emitter.call(arrays.dot, a, b) if sign == "@" else _on_arrays(emitter, on_items, sign, a, b)
     if numbers.number_type(a) and numbers.number_type(b):
-        return emitter.call(mathematics.power, a, b) if sign == "**" else numbers.arithmetic(emitter, sign, a, b)
+        on_numbers = numbers.followed if is_authors else numbers.arithmetic
+        return emitter.call(mathematics.power, a, b) if sign == "**" else on_numbers(emitter, sign, a, b)
     if isinstance(a, Record) and a.cls is tuple and sign == "*" and isinstance(b, Const):
         return tuple_of(a.items * b.value)
     if method := method_of(a, f"__{name}__"):
@@ -133,15 +135,15 @@ def _on_arrays(emitter: Emitter, operation: Callable[..., Value], sign: str, a: 
     return emitter.call(arrays.each, Const(on_items), a, b)
 
 
-def in_place(emitter: Emitter, sign: str, a: Value, b: Value) -> Value:
+def in_place(emitter: Emitter, sign: str, a: Value, b: Value, is_authors: bool) -> Value:
     """The result of an augmented assignment, which changes a collection itself."""
     cls = class_of(a)
     if cls not in (list, set, dict, np.ndarray, collections.deque):
-        return binary(emitter, sign, a, b)
+        return binary(emitter, sign, a, b, is_authors)
     if cls is list and sign == "+":
         emitter.call(lists.extend, a, b)
         return a
-    result = binary(emitter, sign, a, b)
+    result = binary(emitter, sign, a, b, is_authors)
     length = numbers.as_whole(emitter, sequences.length_of(emitter, result))
     sequences.resize(emitter, a, length)
     sequences.copy_items(emitter, a, emitter.constant(0), result, emitter.constant(0), length)

@@ -41,9 +41,13 @@ class Scope:
     yields: Body | None = None
     kept: dict[Hashable, Value] | None = None
 
+    @property
+    def is_authors(self) -> bool:
+        return not self.function.__globals__.get("__name__", "").startswith(_LIBRARY)
+
     def locate(self, emitter: Emitter, node: Any) -> None:
         """Note the line that is being compiled, if it is the author's."""
-        if not self.function.__globals__.get("__name__", "").startswith(_LIBRARY):
+        if self.is_authors:
             emitter.place = self.function.__code__.co_filename, node.lineno
 
     def _owner(self, name: str) -> "Scope | None":

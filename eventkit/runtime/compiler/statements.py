@@ -77,15 +77,15 @@ def _imported(emitter: Emitter, name: str) -> Value:
 def _augment(emitter: Emitter, scope: Scope, node: ast.AugAssign) -> None:
     value_of = partial(evaluate, emitter, scope)
     target = node.target
-    sign = SIGNS[type(node.op)]
+    changed = partial(operators.in_place, emitter, SIGNS[type(node.op)], is_authors=scope.is_authors)
     with emitter.at(node):
         if not isinstance(target, ast.Subscript):
-            assign(emitter, scope, target, operators.in_place(emitter, sign, value_of(target), value_of(node.value)))
+            assign(emitter, scope, target, changed(value_of(target), value_of(node.value)))
             return
         container = value_of(target.value)
         index = value_of(target.slice)
         old = operators.subscript(emitter, container, index)
-        operators.set_item(emitter, container, index, operators.in_place(emitter, sign, old, value_of(node.value)))
+        operators.set_item(emitter, container, index, changed(old, value_of(node.value)))
 
 
 def _loop(emitter: Emitter, scope: Scope, node: ast.For | ast.While) -> None:

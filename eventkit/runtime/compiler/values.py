@@ -21,17 +21,22 @@ class Mark(enum.Enum):
 
 
 class Scalar(enum.Enum):
-    """A type of one word. A queue is its column, and a symbol is the number of a constant such as some text."""
+    """A type of one word. A queue is its column, and a symbol is the number of a constant such as some text.
+
+    Only a length has more, which say how it was worked out. See `histories.py`.
+    """
 
     BOOL = "a truth"
     INT = "a whole number"
+    LENGTH = "a length"
     FLOAT = "a number"
     QUEUE = "a queue"
     SYMBOL = "a constant that varies"
 
 
-NUMBERS = (Scalar.BOOL, Scalar.INT, Scalar.FLOAT)
+NUMBERS = (Scalar.BOOL, Scalar.INT, Scalar.LENGTH, Scalar.FLOAT)
 """Each can stand for those before it."""
+_LENGTH_WORDS = 5
 
 
 class Transient:
@@ -106,8 +111,6 @@ class Dynamic:
 
     type: Scalar | Maybe | Table | Growing
     words: tuple[Word, ...]
-    history: Any = None
-    """For a length, how it was worked out, if that is being followed."""
 
     @property
     def word(self) -> Word:
@@ -204,7 +207,7 @@ def size_of(kind: Type) -> int:
             return sum(map(size_of, kind.items))
         case Table():
             return 2
-    return 1
+    return _LENGTH_WORDS if kind is Scalar.LENGTH else 1
 
 
 def from_words(kind: Type, words: Sequence[Word]) -> Value:

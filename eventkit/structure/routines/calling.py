@@ -20,9 +20,12 @@ FAILED = -2
 
 CELLS, CAPACITIES, TOPS, FALLBACK, MOST_WORK, LOG, LOG_ROOM, MEMORY, END, DEPARTURES, SCRIPT = range(11)
 """The words of a context that the caller sets. `TOPS` differ from the `CAPACITIES` that events see only at ceilings."""
-RESULT, WORK, CHOICES = range(11, 14)
+TRIAL = 11
+"""0, unless a tally is only a trial. Its draws then favour their extremes, and this is the address of a word for each
+column, which is set where it is unsure how many customers are replaced."""
+RESULT, WORK, CHOICES = range(12, 15)
 """Those that a routine sets: what its job gives, about how many instructions it ran, and the length of the script."""
-CONTEXT = 14
+CONTEXT = 15
 
 GROUP, SLOTS, FIELDS = range(3)
 """The words of a record: the number of its group, the address of its columns, and then its fields."""
@@ -92,7 +95,7 @@ class Caller:
     def within(cls, code: Code, fixed: Ints, cells: Value, memory: Value, slots: int) -> "Caller":
         """A context on the stack, for a kernel that is given `cells` and `memory_words`. The rest is `fixed`."""
         caller = cls(code, code.address_of(code.scratch(64, CONTEXT)))
-        for word in (CAPACITIES, TOPS, FALLBACK, MOST_WORK, LOG_ROOM):
+        for word in (CAPACITIES, TOPS, FALLBACK, MOST_WORK, LOG_ROOM, TRIAL):
             caller[word] = code.table(fixed)[word]
         caller[CELLS] = cells
         caller[LOG] = memory

@@ -11,6 +11,7 @@ from eventkit.runtime.compiler import calls, numbers, operators
 from eventkit.runtime.compiler.datatypes import Types
 from eventkit.runtime.compiler.emitter import Emitter, Problem
 from eventkit.runtime.compiler.function import settled
+from eventkit.runtime.compiler.histories import Histories
 from eventkit.runtime.compiler.lengths import Lengths
 from eventkit.runtime.compiler.values import Const, Primitive, Scalar, Type, Unreachable, Value
 from eventkit.runtime.floats_ir import FLOAT
@@ -40,7 +41,7 @@ class Plan:
     fields: Type
     queues_are_unique: Callable[[], bool]
     counts_departures: bool
-    """Whether the customers who are replaced are to be found from how `apply` writes its lengths."""
+    """Whether the customers who are replaced are to be found from how `apply` works out its lengths."""
 
 
 def compiled(plan: Plan, types: Types) -> Compiled:
@@ -59,8 +60,10 @@ def compiled(plan: Plan, types: Types) -> Compiled:
             logged=Variable(code.constant(0)),
             strayed=Variable(code.constant(0, 1)),
             departures=caller.array(calling.DEPARTURES) if plan.job.tallies else None,
-            counts=plan.job.tallies and plan.counts_departures,
+            unsure=caller[calling.TRIAL],
         )
+        if plan.job.tallies and plan.counts_departures:
+            emitter.histories = Histories(code, lengths.cells, emitter.capacities)
         passes.append((caller, lengths))
         return emitter, partial(_body, emitter, plan, caller, lengths)
 
@@ -95,7 +98,8 @@ def _body(emitter: Emitter, plan: Plan, caller: Caller, lengths: Lengths) -> Non
         method = operators.attribute(emitter, operators.attribute(emitter, fields, "event"), name.value)
         if not takes_draw(plan.shape.event, name.value):
             return calls.call(emitter, method, [x], {})
-        draw = jobs.ScriptDraw(caller) if plan.job.lists else jobs.WordDraw(word)
+        is_skewed = caller[calling.TRIAL].differs(0) if plan.job.tallies else code.constant(0, 1)
+        draw = jobs.ScriptDraw(caller) if plan.job.lists else jobs.WordDraw(word, is_skewed)
         return calls.call(emitter, method, [x, Const(draw)], {})
 
     if plan.job is Job.SHARE:

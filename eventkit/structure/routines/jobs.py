@@ -8,7 +8,7 @@ import numpy as np
 
 from eventkit.kernel.space import Queue
 from eventkit.kernel.streams import FINE_MARKS, GOLDEN, mix
-from eventkit.model.draws import UNIFORM_BITS, ListedDraw, RandomDraw
+from eventkit.model.draws import UNIFORM_BITS, ListedDraw, RandomDraw, skewed
 from eventkit.model.expressions.terms import Term, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
@@ -182,15 +182,17 @@ def tally(fields: Any, x: Any, ask: Any, declared: Any) -> Any:
 
 
 class WordDraw(RandomDraw, Transient):
-    """`RandomDraw` in machine code."""
+    """`RandomDraw` in machine code; or `SkewedDraw`, where it `is_skewed`."""
 
-    def __init__(self, word: Word) -> None:
+    def __init__(self, word: Word, is_skewed: Word) -> None:
+        self.is_skewed = is_skewed
         self.counter = Variable(word)
 
     @Primitive
     def uniform(emitter: Any, draw: Const) -> Value:  # type: ignore[override]
         draw.value.counter.value -= GOLDEN
-        bits = whole(mix(draw.value.counter.value) >> (64 - UNIFORM_BITS))
+        fair = mix(draw.value.counter.value) >> (64 - UNIFORM_BITS)
+        bits = whole(draw.value.is_skewed.choose(skewed(fair), fair))
         return numbers.arithmetic(emitter, "*", bits, Const(2.0**-UNIFORM_BITS))
 
 

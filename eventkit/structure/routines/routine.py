@@ -5,7 +5,7 @@ import warnings
 import zlib
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -26,7 +26,7 @@ from eventkit.structure.routines.fallback import Fallback, in_python
 from eventkit.structure.routines.jobs import Fields, Job
 from eventkit.structure.routines.on_states import Outcomes
 from eventkit.support import costs, limits
-from eventkit.support.arrays import Floats, Ints
+from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.defaults import declares
 
 _PROBES = 96
@@ -38,6 +38,17 @@ _CHECKED_OUTCOMES = 400
 _GLANCE = 2**22
 """Instructions after which a routine gives up on a state that no run may ever reach."""
 _ROUNDING = 1e-9
+_FEWEST_TRIALS, _MOST_TRIALS = 32, 2048
+_TRIAL_LENGTHS = 2**19
+"""The lengths in the states of the trials of one kind, which set their number between those two."""
+
+
+class Trial(NamedTuple):
+    """The tallies that were `found` in some telling `states`, and the slots where those replaced were ever `unsure`."""
+
+    states: Ints
+    found: Outcomes
+    unsure: Flags
 
 
 @attrs.define(eq=False)
@@ -184,14 +195,28 @@ class Routine:
             job = job.drawing
         return Job.STEP if job is Job.APPLY and self.group.thinning is None else job
 
-    def run(self, job: Job, states: Ints, strict: bool = False) -> Outcomes:
-        """Do `job` in each row of `states`. Draws at random are seeded by all the states together."""
+    @cached_property
+    def trial(self) -> Trial:
+        """Its firings on some probes, with draws that favour what is unlikely."""
+        slots = len(self.reachable)
+        count = int(np.clip(_TRIAL_LENGTHS // (max(slots, 1) * len(self.kind.routines)), _FEWEST_TRIALS, _MOST_TRIALS))
+        states = probes(self.reachable, count, self.number)
+        if self.group.shape.draws:
+            states = np.resize(states, (count, slots))
+        unsure = np.zeros(slots, np.int64)
+        return Trial(states, self.run(Job.TALLY, states, unsure=unsure), unsure > 0)
+
+    def run(self, job: Job, states: Ints, strict: bool = False, unsure: Ints | None = None) -> Outcomes:
+        """Do `job` in each row of `states`. Draws at random are seeded by all the states together.
+
+        With `unsure`, which has a word for each slot, it is a trial; see `calling.TRIAL`.
+        """
         job = self.needed(job)
         seed = zlib.crc32(np.ascontiguousarray(states, np.int64).data) if self.group.shape.draws else 0
         self.kind.kernel(job)
         if strict:
             return self._run(job, states, seed, self.kind.fallback.address, calling.PATIENCE)
-        found = self._run(job, states, seed, 0, _GLANCE)
+        found = self._run(job, states, seed, 0, _GLANCE, unsure)
         for at in np.flatnonzero(found.failed) if self._may_only_give_up(job) else ():
             try:
                 own = self._run(job, states[[at]], seed + int(at), self.kind.fallback.address, _GLANCE)
@@ -205,8 +230,11 @@ class Routine:
         """Whether Python may do the job where its code gives up."""
         return not self.kind.is_whole(job) or (self._limits[0] != self._limits[1]).any()
 
-    def _run(self, job: Job, states: Ints, seed: int, fallback: int, most_work: int) -> Outcomes:
+    def _run(
+        self, job: Job, states: Ints, seed: int, fallback: int, most_work: int, unsure: Ints | None = None
+    ) -> Outcomes:
         context = Context.of(*self._limits, states.shape[1], fallback, most_work)
+        context.words[calling.TRIAL] = 0 if unsure is None else unsure.ctypes.data
         routine = self.kind.kernel(job).address
         try:
             return on_states.outcomes(routine, self._record.ctypes.data, context, states, seed, job.tallies)

@@ -14,6 +14,7 @@ from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.estimating.waiting.timed import Followed, Timed, needs_of_times
 from eventkit.analysis.estimating.waiting.windows import OwnWindows, Windows
 from eventkit.analysis.workers import Replicator, Workers
+from eventkit.forward.customers.move_log import followed_cost
 from eventkit.forward.customers.timesheet import Layout
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
@@ -81,15 +82,16 @@ class Percentiles:
     def _windows(self, experiment: Experiment, study: Study, goal: Goal) -> Windows:
         """The windows on a chain, whose lengths are worked out in steps."""
         rate = self._chain.rate or 1
-        patience = study.max_steps or int(costs.PATIENCE / costs.FOLLOWED_STEP)
+        step_cost = followed_cost(self._chain.traced)
+        patience = study.max_steps or int(costs.PATIENCE / step_cost)
         layout = self._layout(1 / rate, has_atoms=self._chain.rate is None)
         windows = Windows(self._chain, self._timed.followed.observer, experiment, layout, study.length or 0, patience)
         if study.length is not None:
             return windows
         relaxation_time = experiment.plan.relaxation_time * rate
-        usual, most = (each / FEWEST / costs.FOLLOWED_STEP for each in (costs.LONGER_REPLICATIONS, costs.PATIENCE))
+        usual, most = (each / FEWEST / step_cost for each in (costs.LONGER_REPLICATIONS, costs.PATIENCE))
         affordable = max(usual, min(relaxation_time, most))
-        wanted = max(_RELAXATION_TIMES * relaxation_time, _RUN_TO_OVERHEAD * windows.overhead / costs.FOLLOWED_STEP)
+        wanted = max(_RELAXATION_TIMES * relaxation_time, _RUN_TO_OVERHEAD * windows.overhead / step_cost)
         steps = max(min(wanted, affordable), _LEAST_WINDOW)
         if goal.n is not None:  # many windows may each be short, if together they are as long as a few
             steps = min(steps, max(_RELAXATION_TIMES * relaxation_time, steps * FEWEST / goal.n))

@@ -13,6 +13,7 @@ from eventkit.runtime.compiler.library.keyed import unordered
 from eventkit.runtime.compiler.library.lists import sequence
 from eventkit.runtime.compiler.library.primitives import (
     UNSET,
+    as_extreme,
     is_float,
     is_given,
     is_iterator,
@@ -53,11 +54,11 @@ def _extreme(arguments: Any, key: Any, default: Any, is_better: Any) -> Any:
 
 
 def min_(*arguments: Any, key: Any = None, default: Any = UNSET) -> Any:
-    return _extreme(arguments, key, default, lambda own, score: own < score)
+    return as_extreme(_extreme(arguments, key, default, lambda own, score: own < score), True)
 
 
 def max_(*arguments: Any, key: Any = None, default: Any = UNSET) -> Any:
-    return _extreme(arguments, key, default, lambda own, score: own > score)
+    return as_extreme(_extreme(arguments, key, default, lambda own, score: own > score), False)
 
 
 def any_(items: Any) -> Any:

@@ -131,6 +131,14 @@ def to_whole(emitter: Emitter, value: Value) -> Value:
 
 
 @Primitive
+def as_extreme(emitter: Emitter, value: Value, is_least: Value) -> Value:
+    """`value`, which `min` or `max` has found."""
+    if emitter.histories is None or numbers.number_type(value) is not Scalar.LENGTH:
+        return value
+    return emitter.histories.extreme(numbers.history(emitter, value), _python(is_least)).as_value()
+
+
+@Primitive
 def to_float(emitter: Emitter, value: Value) -> Value:
     return numbers.real(emitter, numbers.as_float(emitter, value))
 
