@@ -91,8 +91,8 @@ def line(length: int, discipline: str = "fcfs", patience: dict | None = None) ->
         customers |= {"arrivals": {"desk": {"rate": 2}}, "patience": {"desk": patience}}
     elif length < 100:
         customers["arrivals"] = {"desk": {"rate": 0.8}}
-    elif discipline != "fcfs":  # the long jobs pile up
-        customers |= {"arrivals": {"desk": {"rate": 1.2}}, "initial": {"desk": 4 * length}}
+    elif discipline == "shortest":  # the short ones soon go, and the long ones stay
+        customers["initial"] = {"desk": 5 * length}
     return Network({"desk": {"discipline": discipline}}, {"job": customers})
 
 

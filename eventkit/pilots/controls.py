@@ -5,6 +5,8 @@ other total without changing that total's mean, and the right multiple takes awa
 fitted on a pilot's own streams, so an estimate stays as unbiased as it was (Lavenberg and Welch, 1981).
 """
 
+import math
+
 import attrs
 import numpy as np
 
@@ -22,7 +24,8 @@ _WINDOWS_A_CONTROL = 12
 """The pilot's windows for each control. Fitting then adds under a tenth to the variance that is left."""
 _FEWEST_WINDOWS = 64
 _WARM_UP = 2
-"""In relaxation times."""
+_LONGEST_WINDOW = 12
+"""Both in relaxation times. The best multiples hardly change with a longer window."""
 
 
 @attrs.frozen(eq=False)
@@ -48,11 +51,13 @@ class Controls:
 def fit_controls(pace: Pace, measures: Measures, window: Grid, halt: Halt) -> Controls | None:
     """The controls for observations of a `window`; or None if the model has none, or the pilot would be too dear."""
     offered = measures.counted.controls if measures.counted else {}
-    rounds = -(-max(_WINDOWS_A_CONTROL * len(offered), _FEWEST_WINDOWS) // _RUNS)
+    if not offered or pace.stepper().doubts:
+        return None
+    window = Grid(min(window.looks, math.ceil(_LONGEST_WINDOW * pace.relaxation_time / window.stride)), window.stride)
+    rounds = math.ceil(max(_WINDOWS_A_CONTROL * len(offered), _FEWEST_WINDOWS) / _RUNS)
     cost = _RUNS * rounds * window.looks * pace.snapshot_cost(measures, window.stride)
     looks = min(window.looks, int(window.looks * costs.CONTROLS / cost))  # shorter windows give nearly the same fit
-    is_too_dear = looks < window.looks and looks * window.stride < pace.relaxation_time
-    if not offered or is_too_dear or pace.stepper().doubts:
+    if looks < window.looks and looks * window.stride < pace.relaxation_time:
         return None
     runs = pace.runs(streams.keys(6, 0, _RUNS, streams.PILOT), pace.chain.initial, halt, measures=measures)
     runs.advance(_WARM_UP * pace.relaxation_time)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _ALARM = 35
 """Nanoseconds for an alarm, with all the moves that it sets off."""
+_WINDOW = 1e5
+"""Nanoseconds of Python for an observation. Most go in setting up a pair of runs and comparing them."""
 _BATCH_BYTES = 2**25
 _MOST_RUNS = 1024
 
@@ -75,6 +77,7 @@ class CustomerStepper:
     following: bool
     name = "customers"
     cost = _ALARM
+    window_cost = _WINDOW
 
     @cached_property
     def tables(self) -> Tables:

@@ -50,9 +50,13 @@ def _is_noisy(law: Law) -> bool:
 
 
 def _is_served_whole(description: Description, steps: Sequence[Step]) -> bool:
-    """Whether servers do one whole service for each who leaves served, and who that is does not depend on the work."""
+    """Whether one whole service is done for each who is served, and who that is does not depend on the work.
+
+    One of a closed class may miss its service too, by being passed over for ever.
+    """
     station = description.stations[steps[0].place]
     is_repeated = any(description.stations[name].when_full == "block" for step in steps for name in step.targets)
-    may_go = station.name in description.by_name[steps[0].customers].patience or station.when_full == "displace"
+    customers = description.by_name[steps[0].customers]
+    may_miss = station.name in customers.patience or station.when_full == "displace" or customers.is_closed
     goes_by_work = station.rule.is_pooled or any(trait.endswith(("work", "left")) for trait in station.rule.order)
-    return not (station.batch or station.setup or is_repeated or (may_go and goes_by_work))
+    return not (station.batch or station.setup or is_repeated or (may_miss and goes_by_work))

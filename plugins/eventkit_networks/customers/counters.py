@@ -94,8 +94,7 @@ class Measures:
         for each in self.description.classes:
             tables["classes", each.name] = self._end_to_end(each)
             visits["classes", each.name] = [self.graph.ends[each.name]] if self._journeys(each) else []
-            pools = {pool.name for place in each.itinerary for pool in self.description.pools_of(place)}
-            for name in (name for name in names if name in each.itinerary or name in pools):
+            for name in self.description.reported_for(each):
                 visits["classes", each.name, "stations", name] = self._at[name, each.name]
                 tables["classes", each.name, "stations", name] = self._of_visits(self._at[name, each.name])
         return tables, {path: [step.number for step in steps] for path, steps in visits.items()}
@@ -203,7 +202,10 @@ class Measures:
         return self.description.fills(station) and (station.loses or (is_open and not step.is_direct))
 
     def _may_be_held(self, step: Step) -> bool:
-        return any(self.description.holds(step.place, target) for target in step.targets)
+        """A batch counts for the class of its first customer, whichever of its customers is held."""
+        is_batched = step.kind == STATION and self.description.stations[step.place].batch
+        steps = self._at[step.place, None] if is_batched else [step]
+        return any(self.description.holds(step.place, target) for each in steps for target in each.targets)
 
     def _causes(self) -> dict[str, int]:
         sums = {
