@@ -1,14 +1,17 @@
 """The loop that follows customers: against its plain reference, at ties, and where a run cannot go on."""
 
 import itertools
+import math
 import warnings
 
+import attrs
 import numpy as np
 import pytest
 
 import eventkit
 from eventkit import InputError, ModelWarning, RunError
 from eventkit.extension import Budget, Fate
+from eventkit.forward.integrals import Integrals, Leg
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halted, never_halt
 from eventkit_networks import Discipline, Network
@@ -249,3 +252,32 @@ def test_wear_needs_servers_that_can_be_told_apart():
     failures = {"up": constant(10), "down": constant(1)}
     with pytest.raises(InputError, match=r"stations\.desk: failures: up: this time must be exponential"):
         eventkit.estimate(single_queue(servers=2, discipline="ps", failures=failures), 8)
+
+
+def test_a_watched_run_stops_where_its_condition_first_holds_and_can_go_on():
+    job = {"initial": {"desk": 100}, "service": {"desk": constant(0.1)}}
+    stepper = attrs.evolve(stepper_of(Network({"desk": {}}, {"job": job})), observables=[lambda states: states[:, 0]])
+    runs, observer = started(stepper), Integrals(stepper.observables)
+    first = observer.record(runs, ONE, Leg(math.inf, above={0: 60}))
+    assert runs.states(ONE).tolist() == [[60]]
+    second = observer.record(runs, ONE, Leg(4.25, start=4))
+    third = observer.record(runs, ONE, Leg(math.inf, start=4.25))
+    found = [
+        (walks.times[0], walks.states[0, 0], walks.totals[0, 0], walks.peaks[0]) for walks in (first, second, third)
+    ]
+    np.testing.assert_allclose(found, [(4, 60, 322, 100), (4.25, 58, 14.8, 60), (math.inf, 0, 168.2, 58)])
+
+
+def test_simulate_replays_a_trace_from_a_starting_state(write, cli):
+    write("came\n0.5\n0.5\n4\n", "log.csv")
+    text = """
+    model = "network"
+    stations.desk = { capacity = 3 }
+    [classes.job]
+    arrivals.desk = { trace = "log.csv", column = "came" }
+    service.desk = { constant = 1 }
+    initial.desk = 2
+    """
+    desk = cli("simulate", write(text), "--time", 4.5, "-n", 2, "--within", 1, "--json").json["stations"]["desk"]
+    found = {name: desk[name]["value"] for name in ("utilisation", "wait", "loss", "wait_within")}
+    assert found == pytest.approx({"utilisation": 3.5 / 4.5, "wait": 2.5 / 4, "loss": 1 / 5, "wait_within": 3 / 4})

@@ -44,7 +44,9 @@ class CustomerBackend:
         return next(filter(None, map(why_unserved, description.stations.values())), None)
 
     def build(self, model: Any, observer: Observer) -> "CustomerStepper":
-        return _stepper(model, observer.needs == "customers")
+        stepper = _stepper(model, observer.needs == "customers")
+        observables = getattr(observer, "observables", None)
+        return stepper if observables is None else attrs.evolve(stepper, observables=observables)
 
     def overdispersed(self, model: Any, halt: Any) -> Ints:
         return floods(_tables(model.description, model.columns))
@@ -69,12 +71,16 @@ def _stepper(model: Any, following: bool) -> "CustomerStepper":
 
 @attrs.frozen(eq=False, slots=False)
 class CustomerStepper:
-    """Runs of one network, which log their visits if they are `following` customers. A step is one alarm."""
+    """Runs of one network, which log their visits if they are `following` customers, or else may watch `observables`.
+
+    A step is one alarm.
+    """
 
     description: Description
     columns: tuple[Column, ...]
     initial: Ints
     following: bool
+    observables: Sequence[Any] | None = None
     name = "customers"
     cost = _ALARM
     window_cost = _WINDOW
@@ -132,5 +138,9 @@ class CustomerStepper:
 
     def _runs(self, beginning: Any, budget: Budget) -> "CustomerRuns":
         from eventkit_networks.customers.runs import CustomerRuns
+        from eventkit_networks.customers.watched_runs import WatchedRuns
 
-        return CustomerRuns(self.tables, measures_of(self.description, self.columns), beginning, budget, self.following)
+        given = self.tables, measures_of(self.description, self.columns), beginning, budget
+        if self.observables is None:
+            return CustomerRuns(*given, self.following)
+        return WatchedRuns(*given, self.observables)

@@ -13,7 +13,7 @@ from eventkit_networks.customers.deadlocks import Deadlocks
 from eventkit_networks.customers.loop.main import CROWDED, DONE, drive
 from eventkit_networks.customers.meeting import have_met
 from eventkit_networks.customers.memory import Memory
-from eventkit_networks.customers.records import CUSTOMER, HORIZON, TICKET
+from eventkit_networks.customers.records import CUSTOMER, TICKET
 from eventkit_networks.customers.tables import Tables
 
 _FUEL = 2**20
@@ -64,18 +64,6 @@ class CustomerRuns:
         self.memory.totals[rows] = 0
         return self._measures.gains(totals, self._tables.ticks.scale), states
 
-    def step(self, rows: Ints, most: Floats) -> Floats:
-        """Go on to the next instant at which an alarm rings, if that is within `most`."""
-        ticks = self._tables.ticks
-        due = self.memory.calendar["time"][rows, 1]
-        now = self.memory.runs["now"][rows]
-        limits = np.minimum(ticks.rounded(self._times[rows] + most), HORIZON)
-        rings = due <= limits
-        self._drive(rows, np.minimum(due, limits)[:, None])
-        self._times[rows] = np.where(rings, due / ticks.scale, self._times[rows] + most)
-        self._require_life(rows[~rings])
-        return np.where(rings, np.minimum((due - now) / ticks.scale, most), np.inf)
-
     def visits(self, rows: Ints) -> Visits:
         log = np.concatenate([self.memory.log[:0], *self._logs]) if len(self._logs) != 1 else self._logs[0]
         places = np.full(len(self._times), -1)
@@ -103,17 +91,17 @@ class CustomerRuns:
     def met(self, rows: Ints, others: Ints) -> Flags:
         return have_met(self.memory, rows, others)
 
-    def _drive(self, rows: Ints, stops: Ints) -> Ints:
-        """Take each run to the ticks in its row of `stops`, and give its states at all but the last."""
+    def _drive(self, rows: Ints, stops: Ints, is_stepping: bool = False) -> Ints:
+        """Take each run to the ticks in its row of `stops`, and give its states at all but the last. See `drive`."""
         memory = self.memory
         rows = np.array(rows, np.int64)
-        stops = np.array(stops, np.int64, order="C")
+        stops = np.require(stops, np.int64, ["C", "W"])
         states = np.empty((len(rows), stops.shape[1] - 1, memory.columns.shape[1]), np.int64)
         progress = np.zeros(4, np.int64)
         while True:
             progress[_FUEL_LEFT], progress[_LOGGED] = _FUEL, 0
             rung = memory.runs["rung"][rows]
-            reason = drive(memory.runs.ctypes.data, rows, stops, states, progress)
+            reason = drive(memory.runs.ctypes.data, rows, stops, states, progress, is_stepping)
             if progress[_LOGGED]:
                 self._logs.append(memory.log[: progress[_LOGGED]].view(np.uint8).copy().view(records.VISIT))
             self._budget.charge(rows, memory.runs["rung"][rows] - rung)

@@ -202,15 +202,18 @@ def _flush(run: Any) -> None:
 
 
 @jit
-def drive(runs: int, rows: Any, stops: Any, states: Any, progress: Any) -> int:
+def drive(runs: int, rows: Any, stops: Any, states: Any, progress: Any, is_stepping: bool) -> int:
     """Take each of `rows` of the `runs` to the times in its row of `stops`, and note its `states` at all but the last.
 
-    `progress` has the row and the stop to go on from, the alarms that may still ring, and the visits in the log.
+    `progress` has the row and the stop to go on from, the alarms that may still ring, and the visits in the log. If
+    it `is_stepping`, each stop is first brought forward to the next alarm, and the last is where the run then is.
     """
     while progress[0] < len(rows):
         row, stop = progress[0], progress[1]
         run = run_at(runs, rows[row])
         run.fuel, run.logged = progress[2], progress[3]
+        if is_stepping:
+            stops[row, stop] = min(stops[row, stop], settle(run).time) if stop < states.shape[1] else run.now
         reason = _proceed(run, stops[row, stop])
         run.rung += progress[2] - run.fuel
         progress[2], progress[3] = run.fuel, run.logged
