@@ -109,7 +109,7 @@ def test_a_line_that_outgrows_its_encoding_is_refused(monkeypatch):
     monkeypatch.setattr("eventkit_networks.markov.sites._MOST_WORDS", 9)
     monkeypatch.setattr("eventkit_networks.markov.sites._FIRST_LINE", 1000)
     with pytest.raises(RunError, match="desk reached its ceiling of"):
-        eventkit.simulate(desk(9), 2, time=100, seed=1, jobs=1)
+        eventkit.simulate(desk(9), 2, time=100, seed=1, jobs=1, backend="chain")
 
 
 def test_a_ceiling_allows_for_the_flood_after_an_earlier_repair():
