@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+import coverage_general
 import hard_cases
 import numpy as np
 from scipy import optimize, stats
@@ -211,4 +212,16 @@ def percentile_cases():
             yield Case(f"{label}, {method}", ask, values, SOME if quick else FEW, FEW if quick else 0)
 
 
-STUDIES = {"queue": queue_cases, "slow": slow_cases, "ladder": order_cases, "percentiles": percentile_cases}
+def general_cases():
+    """Times of any law, on the back ends that keep more than their columns."""
+    for label, ask, values in coverage_general.questions():
+        yield Case(label, ask, values, SOME)
+
+
+STUDIES = {
+    "queue": queue_cases,
+    "slow": slow_cases,
+    "ladder": order_cases,
+    "percentiles": percentile_cases,
+    "general": general_cases,
+}

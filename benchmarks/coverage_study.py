@@ -67,7 +67,8 @@ def run(study, place, seed):
         raise
     found = {path: reduce(getitem, path[1:], getattr(result, path[0])) for path in case.exact}
     judged = not case.may_doubt or claims(result, found.values())
-    return Run(found, judged, result.n, time.process_time() - began)
+    n = result.n if hasattr(result, "n") else len(result.states)
+    return Run(found, judged, n, time.process_time() - began)
 
 
 def verdict(case, covered, judged):

@@ -88,6 +88,8 @@ FEWEST = 32
 """Observations before the first look at an interval, so that a lucky variance cannot stop a run."""
 COCHRAN = 25
 """Observations for each unit of squared skewness, in Cochran's rule."""
+SKEW_ALLOWED = 4
+"""Where all intervals allow for skewness, one over this of what Cochran's rule asks for will do."""
 SUGDEN = 28
 """Observations that Student's interval needs even without skewness, in Sugden, Smith and Jones's rule."""
 UNSEEN_TAIL = 0.75

@@ -227,7 +227,10 @@ def structure_of(chain: FullChain) -> Structure:
 
 
 def remembered(chain: FullChain, key: Hashable, pilot: Callable[[], Found]) -> Found:
-    """The result of `pilot`, or its `CoalescenceError`. A model of events keeps either, so it may use no seed."""
+    """The result of `pilot`, or its `CoalescenceError`. The model may keep either, so it may use no seed.
+
+    A model of events does, and so does any other that has the method `kept(key, make)`.
+    """
 
     def outcome() -> Found | CoalescenceError:
         try:
@@ -235,7 +238,7 @@ def remembered(chain: FullChain, key: Hashable, pilot: Callable[[], Found]) -> F
         except CoalescenceError as error:
             return CoalescenceError(error.cause, advice=error.advice)  # without the frames, which hold the runs
 
-    found = structure_of(chain).cache.get(key, outcome)
+    found: Found | CoalescenceError = getattr(chain, "kept", structure_of(chain).cache.get)(key, outcome)
     if isinstance(found, CoalescenceError):
         raise CoalescenceError(found.cause, advice=found.advice)
     return found

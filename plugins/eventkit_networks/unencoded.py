@@ -1,7 +1,7 @@
 """A network as a model that is no chain: the form in which the back end that follows customers is given it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -39,6 +39,7 @@ class Unencoded:
 
     def __init__(self, network: _Network, definitions: Mapping[str, Any], rewards: Mapping[str, Any]) -> None:
         self._network = network
+        self._kept: dict[Hashable, Any] = {}
         self.name = network.name
         self.description = network.description
         self.parameters = network.parameters
@@ -78,6 +79,12 @@ class Unencoded:
 
         found: Counters = counters_of(self, only)
         return found
+
+    def kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """What `make` gives, such as a pilot's finding, made once for the network."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Any:
         return self._network.with_parameters(changes)

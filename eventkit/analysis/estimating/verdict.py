@@ -112,7 +112,10 @@ class Judge:
     def _skew_factors(self, moments: Moments, places: Sequence[int]) -> Floats:
         if not self.bias_bound.classes and self.causes is None:
             return np.zeros(len(places))
-        return np.where(self._affected(places), cochran_factor(moments.select(places).skewness()), 0)
+        factors = cochran_factor(moments.select(places).skewness())
+        if self.causes is not None:
+            return np.asarray(factors / policy.SKEW_ALLOWED)
+        return np.where(self._affected(places), factors, 0)
 
     @np.errstate(all="ignore")
     def _factors(self, moments: Moments, found: Intervals) -> list[float]:
