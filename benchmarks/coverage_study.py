@@ -29,6 +29,8 @@ CONFIDENCE = 0.95
 FALSE_ALARM = 1e-9
 """The chance that a measure with true intervals fails, as in the tests."""
 UNLIKELY = 1e-3
+ROUNDING = 1e-12
+"""A model without chance has intervals of no width."""
 SEEDS_A_TASK = 20
 FAILED = "FAILED"
 
@@ -92,7 +94,7 @@ def rows(study, case, runs):
     for path, value in case.exact.items():
         found = [each.estimates[path] for each in runs]
         judged = [each.estimates[path] for each in runs if each.judged]
-        covered = sum(each.low <= value <= each.high for each in judged)
+        covered = sum(each.low - ROUNDING <= value <= each.high + ROUNDING for each in judged)
         yield ROW.format(
             study,
             case.label,

@@ -35,6 +35,7 @@ _MARGIN = 4
 _LAGS = 2
 """A lag will do if every pair of the pilot meets within this many."""
 _SCOUTS = 8
+_FAR_STARTS = 3
 _LAGS_OF_A_SEARCH = 4
 """A search takes about as long for each scout as this many of its last lag."""
 _LOOKS_A_LAG = 8
@@ -118,7 +119,12 @@ def find_meeting(chain: FullChain, backend: FullBackend, max_steps: int | None, 
 
 
 def overdispersed_starts(pace: Pace, halt: Halt) -> Ints:
-    """States that are far apart, one a row. They depend on the model alone, which keeps them."""
+    """States that are far apart, one a row. They depend on the model alone, which keeps them.
+
+    A model without chance has only its initial state, since its long run may well depend on that.
+    """
+    if pace.chain.counters and not pace.chain.counters(()).is_random:
+        return pace.chain.initial[None]
     return remembered(
         pace.chain,
         (overdispersed_starts, pace.backend.__class__),
@@ -148,7 +154,9 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
         raise CoalescenceError(unpaired)
     starts = overdispersed_starts(pace, halt)
     if not pace.stepper().markov:
-        return Meeting(starts, attrs.evolve(pace, relaxation_time=_own_lag(pace, starts, max_steps, halt)))
+        pace = attrs.evolve(pace, relaxation_time=_own_lag(pace, max_steps, halt))
+        _require_return(pace, starts, max_steps, halt)
+        return Meeting(starts, pace)
     trials = _Trials(pace, starts, max_steps, halt)
     lag = trials.longest(np.broadcast_to(chain.initial, starts.shape))
     while True:
@@ -158,10 +166,10 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
         lag = longest
 
 
-def _own_lag(pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> float:
+def _own_lag(pace: Pace, max_steps: int | None, halt: Halt) -> float:
     """A lag within which all of some pairs meet, on a stepper that makes its own. A few scouts try each lag first.
 
-    A leader that has had too short a lag is still climbing or falling, and its follower then seldom catches it in one.
+    A leader that has had too short a lag is still climbing, and its follower then seldom catches it in one.
     """
     hopeless = max_steps or pace.step_limit(costs.HOPELESS_PAIRS / (_LAGS_OF_A_SEARCH * _SCOUTS), _STEPS_A_QUEUE)
     hopeful = max_steps or pace.step_limit(costs.MEETING / (_LAGS_OF_A_SEARCH * _SCOUTS), _STEPS_A_QUEUE)
@@ -170,9 +178,8 @@ def _own_lag(pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> flo
     def share_met(count: int, lag: float) -> tuple[float, int]:
         nonlocal used
         keys = streams.keys(0, used, count, streams.PILOT_PAIRS)
-        states = starts[np.arange(used, used + count) % len(starts)]
         used += count
-        pairs = Coupled(pace, pace.watched(Snapshots(), keys, states, halt, lag=lag))
+        pairs = Coupled(pace, pace.watched(Snapshots(), keys, pace.chain.initial, halt, lag=lag))
         steps = int(pairs.runs.budget.steps[:count].mean())
         return float(np.isfinite(pairs.meeting_times(lag / _LOOKS_A_LAG, 2, lag)).mean()), steps
 
@@ -186,6 +193,23 @@ def _own_lag(pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> flo
             break
         lag *= growth
     raise CoalescenceError(f"some pairs of runs had not met after a time of {lag:,.3g}, or {steps:,} steps")
+
+
+def _require_return(pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> None:
+    """Raise `CoalescenceError` unless leaders from some of `starts` come to meet those from the initial state.
+
+    Such a stepper's two runs have one start, so its pairs would also meet in each of several regimes.
+    """
+    far = starts[1:][:: -max(1, len(starts) // _FAR_STARTS)]
+    if not len(far):
+        return
+    keys = np.tile(streams.keys(1, 0, len(far), streams.PILOT_PAIRS), (2, 1))
+    states = np.vstack([far, np.broadcast_to(pace.chain.initial, far.shape)])
+    runs = pace.watched(Snapshots(), keys, states, halt, lag=pace.relaxation_time)
+    runs.rows = np.arange(len(states))
+    runs.budget.limit = max_steps or int(runs.budget.steps.max()) + overdispersed_limit(pace, len(states))
+    if np.isinf(Coupled(pace, runs).meeting_times(pace.relaxation_time / _LOOKS_A_LAG, 2)).any():
+        raise CoalescenceError(f"runs from long queues had not met the others after {runs.budget.limit:,} steps")
 
 
 class _Trials:

@@ -11,7 +11,7 @@ from eventkit.support.results import UNREPORTED, Guarantee
 
 Start = Literal["exact", "paired", "overdispersed", "initial"]
 """Where runs start: at exact samples; at overdispersed states, from which pairs were seen to meet or runs to agree; or
-at the initial state."""
+at the initial state. Runs that measure themselves all start there, and only their pilots come from afar."""
 
 
 @attrs.frozen

@@ -85,7 +85,7 @@ class Execution:
         starts = chain.initial[None]
         if plan.start == "exact":
             sampler = attrs.evolve(self.study.sampler_on(chain), seed=self.seed)
-        elif plan.start != "initial":
+        elif plan.start != "initial" and not chain.counters:
             pace = Pace(chain, plan.options, plan.relaxation_time, plan.time_cost)
             starts = interruptibly(lambda halt: overdispersed_starts(pace, halt))
         return Experiment(self.estimator, plan, self.study.measures_on(chain), self.seed, sampler, starts)

@@ -169,8 +169,7 @@ class OverTime:
         return own[FATES + self.kinds.index(measure.name)], entered
 
     def _judge(self, goal: Goal) -> Judge:
-        counted = self.measures.counted
-        span = UNKNOWN_SPAN if counted is None or counted.counters.is_random else 0
+        span = UNKNOWN_SPAN if self.measures.is_random else 0
         each = [m._replace(span=span) if at in self.pools else m for at, m in enumerate(self.measures.all)]
         watched = [place for place in self.measures.watched if self.shown and self.pools.get(place, ()) is not None]
         return Judge(self.measures.chain.space, each * len(self.spans), watched, goal, BiasBound.none(), causes={})
@@ -178,8 +177,7 @@ class OverTime:
     def _laws(self, seen: Seen, goal: Goal, span: int) -> list[TimeLaw]:
         if not (self.timed and self.followers and seen.counts):
             return []
-        counted = self.measures.counted
-        burst = 1 if counted is None or counted.counters.is_random else 0
+        burst = float(self.measures.is_random)
         return self.timed.laws(seen.counts, self.followers.layout, burst, goal.confidence, span - 1 if span else None)
 
     def _times(self, seen: Seen, laws: Sequence[TimeLaw]) -> dict[Path, Estimate]:

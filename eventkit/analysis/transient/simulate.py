@@ -35,6 +35,7 @@ from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held, held_by_name
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
+from eventkit.statistics.policy import FEWEST
 from eventkit.statistics.sequential import Goal, Series, run_to_goal
 from eventkit.structure.measuring.added_rewards import bare, with_rewards
 from eventkit.structure.measuring.measures import key_names
@@ -51,6 +52,7 @@ _USUAL_RUNS = 1000
 _MOST_RUNS = 2**48
 _POINTS = 100
 """The regular times at which means are taken."""
+_FEWEST_POINTS = 20
 _WATCHED_QUEUES = 1000
 """The most queues in a compiled run for which looking at every state is cheap."""
 _WATCHED_STEPS = 5000
@@ -365,11 +367,14 @@ def _usual_count(blocks: Blocks) -> int:
     """How many runs to make by default. An interval needs two."""
     in_time = costs.SIMULATION / blocks.cost
     in_memory = CELLS // len(blocks.chain.space)
-    return max(2, int(min(_USUAL_RUNS, in_time, in_memory)))
+    is_random = blocks.over_time is None or blocks.over_time.measures.is_random
+    return max(2, int(min(_USUAL_RUNS if is_random else FEWEST, in_time, in_memory)))
 
 
 def _grid(chain: FullChain, horizon: Horizon, discrete: bool) -> Floats:
     """Regular times from 0 to the end, a few steps apart at least."""
     points = max(1, min(_POINTS, CELLS // len(chain.space), int(horizon.steps) // 2))
+    if chain.counters:  # all of them are read at each
+        points = min(points, max(_FEWEST_POINTS, int(horizon.steps) // chain.counters(()).size))
     grid = np.linspace(0, horizon.end, points + 1)
     return np.unique(np.rint(grid)) if discrete else grid

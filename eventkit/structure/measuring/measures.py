@@ -168,6 +168,10 @@ class Measures:
         return totals
 
     @property
+    def is_random(self) -> bool:
+        return self.counted is None or self.counted.counters.is_random
+
+    @property
     def reward_functions(self) -> list[Any]:
         return [self.chain.rewards[name] for name in self.rewards]
 
@@ -272,8 +276,7 @@ class Measures:
         lower = np.full(upper.shape, self.chain.space.lowest)
         for row, name in enumerate(self.rewards, self.rows.rewards.start):
             (least,), (most,) = reward_range(self.chain.rewards[name], lower, upper)
-            is_random = self.counted is None or self.counted.counters.is_random
-            yield Measure("estimates", name, "", row, ONE_ROW, least, most, most - least if is_random else 0)
+            yield Measure("estimates", name, "", row, ONE_ROW, least, most, most - least if self.is_random else 0)
 
     def _of_queues(self) -> Iterator[Measure]:
         space = self.chain.space

@@ -121,7 +121,8 @@ class _Judge:
     goal: Goal
 
     def _laws(self, counts: Counts) -> list[TimeLaw]:
-        burst = min(self.windows.experiment.plan.relaxation_time / self.windows.length, 1)
+        experiment = self.windows.experiment
+        burst = min(experiment.plan.relaxation_time / self.windows.length, 1) * experiment.measures.is_random
         return self.timed.laws(counts, self.windows.layout, burst, self.goal.confidence)
 
     def _slowest(self) -> _Slowest | None:
