@@ -45,13 +45,15 @@ Result = TypeVar("Result", covariant=True)
 class Goal:
     """Stop at `n` observations, or at intervals of relative half-width `precision`, whichever comes first.
 
-    If it is `lenient`, what needs far more work than something else does is out of reach sooner.
+    If it is `lenient`, what needs far more work than something else does is out of reach sooner. No stage
+    makes the run over `growth` times as long.
     """
 
     precision: float | None
     n: int | None
     confidence: float
     lenient: bool = False
+    growth: int = _MOST_GROWTH
 
     @classmethod
     def of(cls, precision: float | None, n: int | None, confidence: float) -> "Goal":
@@ -96,7 +98,7 @@ class Goal:
             return done
         if _LANES * cost < costs.STAGE_BLOCK:
             wanted = math.ceil(wanted / _LANES) * _LANES
-        return max(done, math.ceil(min(wanted, int(limit), _MOST_GROWTH * done)))
+        return max(done, math.ceil(min(wanted, int(limit), self.growth * done)))
 
     def _patience(self, spent: float, shortfalls: Sequence[float]) -> float:
         """The nanoseconds beyond which a precision is out of reach, when `shortfalls` are multiples of `spent`."""

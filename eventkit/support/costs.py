@@ -151,9 +151,11 @@ SNAPSHOT = 200
 """Stopping a run to take a snapshot."""
 FOLLOWED_STEP = 25
 """A step of a run whose customers are followed."""
-FOLLOWED_RUN = 6e4
+LOGGED_STEP = 100
+"""A step of a run that follows its own, with the reading of its log."""
+FOLLOWED_RUN = 1e5
 FOLLOWED_QUEUE = 200
-"""Starting such a run: the fixed part, and that for each queue."""
+"""Starting either: the fixed part, and that for each queue."""
 TAIL_CELL = 40
 """The moments of one point of a tail, for one such run."""
 COUNTED_RUN = 2e4

@@ -37,6 +37,9 @@ if TYPE_CHECKING:
 
 OnStage = Callable[[str, Estimates | None], None]
 
+_SKEWED_GROWTH = 3
+"""Where intervals allow for skewness, a short run overstates what is needed, so stages grow only by this factor."""
+
 
 @attrs.frozen(eq=False)
 class Execution:
@@ -120,7 +123,8 @@ class Execution:
 
         self._announce("stage 1")
         with self.estimator.series(experiment, self.goal, attrs.evolve(self.workers, glance=show)) as series:
-            moments = run_to_goal(series, self.goal, shortfalls)
+            goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH) if measures.counted else self.goal
+            moments = run_to_goal(series, goal, shortfalls)
         return self._estimates(measures, moments, judge.verdict(moments))
 
     def _with_times(self, found: Estimates, percentiles: "Percentiles", experiment: Experiment) -> Estimates:

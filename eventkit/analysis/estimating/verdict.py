@@ -106,8 +106,10 @@ class Judge:
         if not affected.any():
             return found
         side = skewed_side(found.variance, moments.skewness(), moments.n, self.goal.confidence)
-        side = np.where(affected, side, 0)
-        return found.with_sides(np.maximum(found.value - found.low, side), np.maximum(found.high - found.value, side))
+        below = above = np.where(affected, side, 0)
+        if self.causes is not None:  # it is the run's own skewness that counts, and not that of what it may have missed
+            below, above = below * (moments.skewness() < 0), above * (moments.skewness() > 0)
+        return found.with_sides(np.maximum(found.value - found.low, below), np.maximum(found.high - found.value, above))
 
     def _skew_factors(self, moments: Moments, places: Sequence[int]) -> Floats:
         if not self.bias_bound.classes and self.causes is None:

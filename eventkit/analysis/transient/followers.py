@@ -116,7 +116,8 @@ def _numbers(flags: Flags) -> frozenset[int]:
 
 def following_cost(chain: FullChain, steps: float) -> float:
     """Nanoseconds to follow the customers of one run through so many steps."""
-    return costs.FOLLOWED_RUN + len(chain.space) * costs.FOLLOWED_QUEUE + steps * followed_cost(chain.traced)
+    step = costs.LOGGED_STEP if chain.counters else followed_cost(chain.traced)
+    return costs.FOLLOWED_RUN + len(chain.space) * costs.FOLLOWED_QUEUE + steps * step
 
 
 def with_steps_until(chain: FullChain, end: float, halt: Halt) -> FullChain:
