@@ -24,6 +24,7 @@ from eventkit.model.sections import Path
 from eventkit.pilots.bias_bound import BiasBound
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import UNKNOWN_SPAN, Measure, Moments
+from eventkit.statistics.policy import FEWEST
 from eventkit.statistics.sequential import Finding, Goal, Standing
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
 from eventkit.structure.measuring.measures import ONE_ROW, Measures
@@ -36,6 +37,7 @@ from eventkit.support.results import UNREPORTED
 
 _SHARES = ("abandoned", "loss")
 _LISTED = 4
+_GROUPS = 2 * FEWEST
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -136,6 +138,13 @@ class OverTime:
         followers = self.followers
         following = following_cost(followers.chain, followers.steps) if followers else 0
         return looks * (self.measures.cost + costs.SNAPSHOT) + following + self.cells * costs.TAIL_CELL
+
+    def for_runs(self, n: int) -> "OverTime":
+        """The same for `n` runs, of which no more are grouped than leave enough groups."""
+        followers = self.followers
+        if followers is None:
+            return self
+        return attrs.evolve(self, followers=attrs.evolve(followers, group=max(1, min(followers.group, n // _GROUPS))))
 
     def seen(self, totals: Floats, sheet: Timesheet | None, stuck: frozenset[int]) -> Seen:
         """What runs showed that have these `totals` by period, row and run, and whose customers are in `sheet`."""

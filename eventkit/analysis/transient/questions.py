@@ -21,7 +21,6 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.kernel.stepper import FullStepper
-from eventkit.statistics.policy import FEWEST
 from eventkit.structure.measuring.added_rewards import bare
 from eventkit.structure.measuring.measures import Measures
 from eventkit.support import costs, time_bins
@@ -120,7 +119,7 @@ class Question:
         step_cost = self.stepper.cost if chain.counters else followed_cost(chain.traced)
         patience = self.max_steps or int(max(_PATIENCE * self.steps, costs.STRAGGLING_CUSTOMERS / step_cost))
         group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + self.steps * step_cost))
-        group = max(1, min(group, _MOST_IN_A_GROUP, self.n // (2 * FEWEST)))
+        group = min(group, _MOST_IN_A_GROUP)
         followers = Followers(chain, followed.observer, layout, self.edges, patience, group).tried(backend, halt)
         if not (is_asked or chain.counters):
             self._require_cheap(chain, followers.steps)

@@ -265,6 +265,7 @@ class _Call:
             built=stepper,
         )
         goal = self.goal if self.goal.n or self.goal.precision else attrs.evolve(self.goal, n=_usual_count(blocks))
+        blocks = attrs.evolve(blocks, over_time=over_time and over_time.for_runs(goal.n or _USUAL_RUNS))
         method = stepper.name if name == BUILT_IN else name
         return Outcome(blocks, goal, method, self.only, self.request, self.before is not None, dead_ends)
 

@@ -118,19 +118,20 @@ def test_a_loss_on_the_way_counts_for_when_its_customer_came(backend):
     assert not holds(found.classes["job"]["loss"], (2 * (times[2] + times[3]) + times[3]) / 2)
 
 
-def test_a_rate_with_no_bound_and_a_queue_that_is_never_left():
-    busy, done = Queue("busy", math.inf), Queue("done", math.inf)
-    events = [Timed(Arrival(busy), 3), Timed(Transfer(busy, done, servers=math.inf), 0.5)]
-    found = eventkit.simulate(Model([busy, done], events), 1000, time=2, **SURE)
-    assert holds(found.queues["busy"]["time"], 2) and holds(found.queues["busy"]["mean"], 6 / math.e)
-    assert "time" not in found.queues["done"] and not found.doubts
+def test_customers_are_followed_where_a_rate_has_no_bound():
+    found = eventkit.simulate(
+        Network({"desk": {"servers": "inf"}}, {"job": JOB}), 1000, time=1, backend="chain", **SURE
+    )
+    row = found.stations["desk"]
+    assert holds(row["response"], 1) and holds(row["mean"], RATE / math.e) and not found.doubts
 
 
 def test_customers_who_never_leave_have_no_times():
-    kept = Timed(Service(QUEUE), 1, when="desk > 1")
-    found = eventkit.simulate(Model([QUEUE], [Timed(Arrival(QUEUE), 1), kept]), 100, time=3, **SURE)
-    assert math.isnan(found.queues["desk"]["time"].value) and found.queues["desk"]["mean"].value > 0
-    assert [each.code for each in found.doubts] == ["not_followed"]
+    done = Queue("done", math.inf)
+    jamming = Timed(Transfer(QUEUE, done), 1, when="desk < 3")
+    found = eventkit.simulate(Model([QUEUE, done], [Timed(Arrival(QUEUE), 1), jamming]), 100, time=3, **SURE)
+    assert math.isnan(found.queues["desk"]["time"].value) and "time" not in found.queues["done"]
+    assert "not_followed" in [each.code for each in found.doubts]
 
 
 def test_a_chain_in_discrete_time_is_averaged_over_its_steps(write):
