@@ -76,6 +76,7 @@ nav:
           - waiting.md
           - optimizing.md
           - simulating.md
+          - over-time.md
           - rare-events.md
           - mixing.md
       - Python:

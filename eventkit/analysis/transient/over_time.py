@@ -249,4 +249,5 @@ class OverTime:
         if self.shown:
             yield from self.measures.doubts
         if self.timed:
-            yield from self.timed.followed.doubts(each.path[:-1] for each in self.timed.wanted)
+            tables = [table_of(self.measures.all[place]) for place in self.pools]  # whose means depend on the order too
+            yield from self.timed.followed.doubts([*tables, *(each.path[:-1] for each in self.timed.wanted)])

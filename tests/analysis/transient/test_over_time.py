@@ -126,6 +126,7 @@ def test_customers_are_followed_where_a_rate_has_no_bound():
     assert holds(row["response"], 1) and holds(row["mean"], RATE / math.e) and not found.doubts
 
 
+@pytest.mark.filterwarnings("ignore:deadlock")
 def test_customers_who_never_leave_have_no_times():
     done = Queue("done", math.inf)
     jamming = Timed(Transfer(QUEUE, done), 1, when="desk < 3")

@@ -111,14 +111,17 @@ class Timed:
 
 
 def needs_of_times(found: Mapping[str, Estimate], goal: Goal) -> tuple[dict[str, float], list[Finding]]:
-    """The `needs` of a `Standing` for estimates of times, by key; and the finding that some had no customers."""
+    """The `needs` of a `Standing` for estimates of times, by key; and the finding that some had no customers.
+
+    A limit may be below the least time that there can be, so a lenient goal does not wait for a share of 0.
+    """
     has_target = goal.precision is not None
     nobody = [key for key, each in found.items() if math.isnan(each.value)]
     doubt = Doubt("no_customers", f"No customer was seen for {listing(nobody, _LISTED)}.") if nobody else None
     needs = {
         key: _UNBOUNDED_FACTOR if each.high == math.inf else goal.shortfall(each)
         for key, each in found.items()
-        if has_target and key not in nobody
+        if has_target and key not in nobody and not (goal.lenient and "_within" in key and each.value == 0)
     }
     return needs, [Finding(doubt, math.inf if has_target else 0)] if doubt else []
 

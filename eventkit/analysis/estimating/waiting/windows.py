@@ -95,7 +95,8 @@ class OwnWindows(Windows):
 
     @property
     def cost(self) -> float:
-        return self.overhead + self.length * self.experiment.plan.time_cost
+        logging = self.experiment.pace.stepper().rate * costs.FOLLOWED_STEP
+        return self.overhead + self.length * (self.experiment.plan.time_cost + logging)
 
     def observe(self, first: int, count: int, halt: Halt) -> Counts:
         experiment = attrs.evolve(self.experiment, plan=attrs.evolve(self.experiment.plan, length=self.length))
