@@ -62,5 +62,7 @@ def _machine(model: TimedForm) -> "Machine":
     from eventkit.forward.calendar.gauges import Gauges
     from eventkit.forward.calendar.machine import Machine
     from eventkit.forward.calendar.trial import followed_parts
+    from eventkit.forward.calendar.troubles import warn_of_inherited_clocks
 
+    warn_of_inherited_clocks(model.roster)
     return Machine.of(Gauges(model.roster, followed_parts(model.roster, model.trial)))

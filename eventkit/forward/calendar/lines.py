@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from eventkit.forward.calendar.lists import at_rank, count_up_to, give_back, link, take, unlink
+from eventkit.forward.calendar.owners import disturb, owner
 from eventkit.forward.calendar.records import DONE, NO_LOG, NO_NODES, NONE
+from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.forward.calendar.timers import stop, word_at
 from eventkit.forward.customers.following import FIELDS, FLAGS, GIVES_UP, LAST, NOWHERE, PICK, SOURCE, TARGET, USUAL
 from eventkit.runtime.structs import inner
@@ -29,47 +31,63 @@ def lack_of_room(shared: Any, run: Any, moves: int) -> int:
 
 
 @inner
-def move_customers(shared: Any, run: Any, moves: int, timer: int, before: int, stream: Any) -> None:
-    """Make so many `moves`. If a clock of `timer` has run out, it stood behind the node `before`.
+def move_customers(shared: Any, run: Any, moves: int, timer: int, clock: int, stream: Any) -> None:
+    """Make so many `moves`. If a `clock` of `timer` has run out, it is still in its list."""
+    nodes = run.nodes
+    for at in range(moves):
+        move = shared.moves[at]
+        source = shared.ways[move.way * FIELDS + SOURCE]
+        if source == NOWHERE:
+            head = 2 * shared.timers + shared.ways[move.way * FIELDS + TARGET]
+            for _ in range(move.count * shared.following):
+                node = take(run)
+                nodes[node].time = run.now
+                link(nodes, head, nodes[head].before, node)
+        elif shared.following or _owns_a_clock(shared, run, source, timer, move.length):
+            for gone in range(move.count):
+                _take_one(shared, run, move, gone, timer, clock, word_at(word_at(stream, source), gone))
+
+
+@inner
+def _take_one(shared: Any, run: Any, move: Any, gone: int, timer: int, clock: int, word: Any) -> None:
+    """Take a customer from its place, after `gone` others in the same `move`.
 
     Where a timer has a clock for each who may leave, they are in the same order. Otherwise one leaves at random.
     """
     nodes = run.nodes
-    for at in range(moves):
-        move = shared.moves[at]
-        way = move.way * FIELDS
-        source, target = shared.ways[way + SOURCE], shared.ways[way + TARGET]
-        head = 2 * shared.timers + (target if source == NOWHERE else source)
-        matters = shared.following or (source != NOWHERE and _owns_a_clock(shared, run, source, timer, move.length))
-        for gone in range(move.count if matters else 0):
-            if source == NOWHERE:
-                node = take(run)
-                nodes[node].time = run.now
-                link(nodes, head, nodes[head].before, node)
-                continue
-            length = move.length - gone
-            passed = max(min(move.passed, length - 1), 0)
-            among = min(max(move.among - gone, 1) if move.among else shared.ways[way + USUAL], length - passed)
-            rank = length - among if shared.ways[way + PICK] == LAST else passed
-            if among > 1 and (shared.following or _owns_a_clock(shared, run, source, timer, rank + among - 1)):
-                if timer != NONE and not gone and nodes[timer].place + 1 == among:
-                    rank += count_up_to(nodes, timer, before)
-                else:
-                    rank += int(chance_of(word_at(word_at(stream, source), gone)) * among)
-            if target == NOWHERE:
-                _end_patience(shared, run, source, timer, rank)
-            if not shared.following:
-                continue
-            node = at_rank(nodes, head, rank)
-            unlink(nodes, head, node)
-            if target != NOWHERE:  # it is held, and goes ahead of those who are not
-                link(nodes, head, at_rank(nodes, head, passed - 1), node)
-                continue
-            visit = shared.visits[shared.visits_logged]
-            visit.run, visit.queue, visit.gave_up = run.number, source, shared.ways[way + FLAGS] & GIVES_UP
-            visit.came, visit.left = nodes[node].time, run.now
-            shared.visits_logged += 1
-            give_back(run, node)
+    way = move.way * FIELDS
+    queue, is_held = shared.ways[way + SOURCE], shared.ways[way + TARGET] != NOWHERE
+    head = 2 * shared.timers + queue
+    length = move.length - gone
+    passed = max(min(move.passed, length - 1), 0)
+    among = min(max(move.among - gone, 1) if move.among else shared.ways[way + USUAL], length - passed)
+    rank = length - among if shared.ways[way + PICK] == LAST else passed
+    node = NONE
+    if timer == NONE or gone or nodes[timer].place != among:
+        rank += int(chance_of(word) * among)
+    elif _owns_a_clock(shared, run, queue, timer, rank + among - 1):
+        rank += count_up_to(nodes, timer, clock) - 1
+    elif shared.following and among > 1:
+        if rank == run.timers[timer].ahead and not is_held:
+            node = owner(run, head, timer, clock, shared.patient[timer] == NO_QUEUE)
+        else:
+            rank += count_up_to(nodes, timer, clock) - 1
+    if not is_held:
+        _end_patience(shared, run, queue, timer, rank)
+    if not shared.following:
+        return
+    if node == NONE or shared.patient[timer] != NO_QUEUE:
+        disturb(run, head, -1 if is_held else rank)
+    node = at_rank(nodes, head, rank) if node == NONE else node
+    unlink(nodes, head, node)
+    if is_held:  # it goes ahead of those who are not
+        link(nodes, head, at_rank(nodes, head, passed - 1), node)
+        return
+    visit = shared.visits[shared.visits_logged]
+    visit.run, visit.queue, visit.gave_up = run.number, queue, shared.ways[way + FLAGS] & GIVES_UP
+    visit.came, visit.left = nodes[node].time, run.now
+    shared.visits_logged += 1
+    give_back(run, node)
 
 
 @inner

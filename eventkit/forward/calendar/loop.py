@@ -47,8 +47,9 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             words = records.WORDS_A_FIRING * repeats
             picks = np.int64(word_at(stream, words + records.PICKS))
             part = NO_PART
-            timer = before = NONE
+            timer = NONE
             moves = 0
+            clock = run.heap[0].node
             if not run.unread:
                 part, timer = _choose(shared, run, now, chance_of(word_at(stream, words + records.CHOICE)))
                 if shared.list_moves:
@@ -57,10 +58,7 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                     lack = lack_of_room(shared, run, moves) if moves >= 0 else records.FAULT
                     if lack != DONE:
                         return place, lack
-                if timer != NONE:
-                    before = run.nodes[run.heap[0].node].before
-                    stop(run, timer, run.heap[0].node)
-                elif now != run.followed_due:
+                if timer == NONE and now != run.followed_due:
                     run.steady_due = _next_point(now, run.steady_gap, shared.steady_rates[1])
                     run.steady_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.STEADY_GAP))
                 run.now = now
@@ -73,7 +71,10 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             touched = outcome & 1
             run.quiet = 0 if touched else run.quiet + 1
             if touched and moves:
-                move_customers(shared, run, moves, timer, before, word_at(stream, words + records.LEAVERS))
+                move_customers(shared, run, moves, timer, clock, word_at(stream, words + records.LEAVERS))
+            if timer != NONE:
+                stop(run, timer, clock)
+                run.timers[timer].took_from, run.timers[timer].takes_from = run.timers[timer].takes_from, 0
             status = _heed(shared, run, outcome >> 1, timer, stream)
             run.unread = status != DONE
             if status != DONE:

@@ -17,7 +17,7 @@ from eventkit.support.arrays import Ints, Words
 
 _SPARE_NODES = 32
 _MOST_NODES = 2**26
-"""The most clocks and customers in all the runs that are held together, which take 3.5 GiB."""
+"""The most clocks and customers in all the runs that are held together, which take 4 GiB."""
 _FIRST_REPEATS = 2**16
 
 

@@ -32,6 +32,7 @@ NODE = Struct(
     before=_WHOLE,
     after=_WHOLE,
     place=_WHOLE,  # a clock's place in the heap; in the head of a list, its size
+    owner=_WHOLE,  # see `owners.py`
 )
 """A link of a circular list. The first nodes are the heads: of each timer's clocks, its kept clocks, and the queues."""
 ENTRY = Struct(due=_WHOLE, node=_WHOLE)
@@ -39,6 +40,8 @@ TIMER = Struct(
     tick=_WHOLE,  # when it last drew a time
     draws=_WHOLE,  # how many it drew then, less one
     ahead=_WHOLE,  # for a timer of patience, the customers who stand before the owner of its first clock
+    takes_from=_WHOLE,  # the head of the queue in which `owner` found a customer in this firing, or else 0
+    took_from=_WHOLE,  # the same for its last firing
 )
 MOVE = Struct(
     way=_WHOLE,  # its row in `Tracks.moves`
@@ -67,6 +70,7 @@ RUN = Struct(
     taken=_WHOLE,  # those in use
     fresh=_WHOLE,  # the first that has never been used
     free=_WHOLE,  # the first of those that have been given back
+    stamps=_WHOLE,  # how many it has given out
     bounds=_WHOLES,  # each length twice, as kernels expect it
     readings=_REALS,
     servers=_REALS,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.forward.calendar.lists import give_back, link, rise, take, unlink, unschedule
-from eventkit.forward.calendar.records import TIMER_BITS
+from eventkit.forward.calendar.records import NONE, TIMER_BITS
 from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.forward.calendar.ticks import LAST
 from eventkit.kernel.streams import GOLDEN
@@ -74,6 +74,7 @@ def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
         at_front = state.ahead > ahead
         state.ahead -= at_front
         nodes[node].time += run.now
+        nodes[node].owner = NONE
         nodes[node].order = nodes[head.after].order - 1 if at_front else nodes[head.before].order + 1
         link(nodes, timer, timer if at_front else head.before, node)
         run.clocks += 1

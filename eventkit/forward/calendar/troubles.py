@@ -10,7 +10,9 @@ from eventkit.errors import InputError, ModelWarning, RunError, listing
 from eventkit.forward.calendar.counters import OfEvent, Tallies
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.ticks import LAST
-from eventkit.model.model import timings_of
+from eventkit.forward.customers.departures import departures_of
+from eventkit.kernel.event import declared
+from eventkit.model.model import servers_of, timings_of
 from eventkit.structure.envelopes.refusals import NoEnvelope
 from eventkit.structure.events import Events, deadlock_message
 from eventkit.structure.frozen import frozen_queues
@@ -105,6 +107,30 @@ class Troubles:
             f"a run cannot last beyond the time {LAST / self.roster.scale:.3g}, as the model's shortest times must "
             "still be told apart. Shorten the run, or bring its times and rates closer together"
         )
+
+
+def warn_of_inherited_clocks(roster: Roster) -> None:
+    """Warn if a customer may give up in a service that has a time, as the next then takes over what is left of it."""
+    model, events = roster.model, roster.events
+    if events.uncompiled is not None or not any(declared(each.kind).impatient is True for each in model.events):
+        return
+    departures = departures_of(events)
+    served = np.zeros(len(model.space), bool)
+    for each in departures:
+        rows = each.rows[roster.is_timed[events.starts[each.place] + each.rows]]
+        served[each.group.columns[rows][:, each.sources]] |= not each.gives_up
+    for each in departures:
+        for slot in set(each.sources).intersection(each.ranges.slots) if each.gives_up else ():
+            first = each.range_at(slot)[0][each.states[:, slot] > 0].max(initial=0)
+            columns = each.columns(slot)
+            if len(columns := columns[served[columns] & (first < np.maximum(servers_of(model)[columns], 1))]):
+                warnings.warn(
+                    f"{roster.label(each.group.entries[each.rows[0]])} may take a customer who is in service at "
+                    f"{model.space.names[columns[0]]}, where a clock is the server's and runs on for the next. Give it "
+                    "as many servers as the service has, so that only those who wait give up",
+                    ModelWarning,
+                    stacklevel=1,
+                )
 
 
 def _blocked_for_good(events: Events, state: Ints, idle: Flags) -> list[int]:

@@ -83,6 +83,11 @@ def test_patience_is_each_customers_own():
     assert runs.earliest(np.arange(1)).tolist() == [[5]]
 
 
+def test_giving_up_in_a_timed_service_is_warned_of():
+    with pytest.warns(ModelWarning, match=r"event 3 \(abandon\) may take a customer who is in service at q"):
+        stepper_of(queue(1, constant(1), more=lambda q: [Timed(Abandon(q, 0), 1)]))
+
+
 def test_many_may_move_in_no_time_but_a_loop_may_not():
     many, done = Queue("many", INF), Queue("done", INF)
     drain = Model([many, done], [after(0, Transfer(many, done)), after(1, Service(done))], initial={"many": 200_000})

@@ -45,6 +45,20 @@ def line_with_ties():
     return Model([a, b, held], events)
 
 
+def many_servers():
+    """Who owns a clock is remembered, and must be forgotten when another event takes from those in service."""
+    line, door = Queue("line", 60), Queue("door", 1)
+    events = [
+        Timed(Arrival(line, size=3), 5),
+        Timed(Route(source=line, targets=[door], probabilities=[0.2], servers=8, when_full="block"), time=LOGNORMAL),
+        Timed(Service(door), 1),
+        Timed(Abandon(line, 8), time=LOGNORMAL),
+        Timed(Service(line, 8), 0.1),
+        Timed(Service(line, 4), time={"law": "uniform", "low": 0, "high": 8}),
+    ]
+    return Model([line, door], events, initial={"line": 20})
+
+
 def picks():
     front, nodes = Queue("front", 9), Family("node", 3, 5)
     events = [
@@ -81,7 +95,8 @@ def as_written():
     return Model([nodes], events)
 
 
-@pytest.mark.parametrize("make", [patience, line_with_ties, picks, as_written])
+@pytest.mark.filterwarnings("ignore:.* may take a customer who is in service")
+@pytest.mark.parametrize("make", [patience, line_with_ties, many_servers, picks, as_written])
 def test_the_compiled_loop_makes_the_same_runs(make):
     model = make()
     following = make is not as_written
