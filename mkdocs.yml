@@ -65,6 +65,7 @@ nav:
           - times.md
           - logs.md
           - events.md
+          - timed-events.md
           - graphs.md
           - slots.md
           - closed.md
