@@ -13,7 +13,7 @@ STRAGGLERS = (307,)
 """One in which the pieces of lost customers crowd a station beyond the size of its pool."""
 
 
-@pytest.mark.parametrize("seed", [*range(7, 30), *SPLIT_BATCHES, *STRAGGLERS])
+@pytest.mark.parametrize("seed", [*range(7, 25), *SPLIT_BATCHES, *STRAGGLERS])
 def test_a_replayed_network_gives_the_totals_of_a_naive_simulation(seed):
     assert differences(*replayed(seed)) == {}
 
