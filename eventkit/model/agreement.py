@@ -30,6 +30,8 @@ from eventkit.support.arrays import Floats, Ints
 MISTRACED = "it does something else on symbols than on numbers"
 _PROBES = 48
 """States for code that has no blind spot."""
+_PROBED_LENGTHS = 2**12
+"""The most lengths in those, but that a few states are always tried."""
 _SUSPECT_PROBES = 2000
 _NUMBER_PROBES = 20_000
 """States for code that has one, and for code that may ask a number for its type."""
@@ -45,7 +47,7 @@ def telling_states(capacities: Sequence[int], reach: Reach, program: Program | N
     """The states on which to compare a trace, perhaps a `program`, of code with this `reach`."""
     capacities = [min(capacity, limits.CAPACITY) for capacity in capacities]
     if not reach.suspect:
-        return probes(capacities, _PROBES)
+        return probes(capacities, min(_PROBES, max(_FEW_SLOTS, _PROBED_LENGTHS // max(len(capacities), 1))))
     asks_numbers = Blind.NUMBER in reach.blind
     share = min(1, _FEW_SLOTS / max(len(capacities), 1)) ** 2
     count = max(_PROBES, int(share * (_NUMBER_PROBES if asks_numbers else _SUSPECT_PROBES)))

@@ -27,11 +27,12 @@ from eventkit.model.expressions.terms import Term, is_constant, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.families import Subfamily, subfamilies
 from eventkit.model.final_form import settled
-from eventkit.model.graphs.edgewise import edgewise, is_on_a_graph
+from eventkit.model.graphs.edgewise import edgewise, has_hubs, is_on_a_graph
 from eventkit.model.groups import Staffing
 from eventkit.model.moment import Moment
 from eventkit.model.picks import Picked
 from eventkit.model.pools import Pools
+from eventkit.model.rate_factors import without_tables
 from eventkit.model.rates import read_rate
 from eventkit.model.real_picks import expansion_of
 from eventkit.model.rows import Rows
@@ -135,10 +136,12 @@ class Assembly:
             with located("time: one over its mean"):
                 read_rate(rate, scope)
         if family is not None:
-            for part in subfamilies(family, rate, timed.when, scope):
-                by_edge = timing is None and is_on_a_graph(family, rate, scope)
-                for each in edgewise(part, self.space, self._anonymity) if by_edge else [part]:
-                    self._add_subfamily(place, label, each)
+            parts = list(subfamilies(family, rate, timed.when, scope))
+            on_a_graph = is_on_a_graph(family, rate, scope)
+            with without_tables(on_a_graph and any(map(has_hubs, parts))):
+                for part in parts:
+                    for each in edgewise(part, self.space, self._anonymity) if on_a_graph and not timing else [part]:
+                        self._add_subfamily(place, label, each)
             return
         with located("rate"):
             rates, factor = read_rate(rate, scope)

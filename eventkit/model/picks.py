@@ -95,7 +95,7 @@ def pick(queues: Sequence[Queue] | Family | Selection, count: int = 1) -> tuple[
     """
     pool = queues if isinstance(queues, Family | Selection) else tuple(queues)
     capacities = _capacities(pool)
-    whole("the number of queues to pick", count, 1, min(len(capacities), limits.EVENT_QUEUES))
+    whole("the number of queues to pick", count, 1, min(len(capacities), limits.TRACED_QUEUES))
     if (capacities != capacities[0]).any():
         raise InputError("the queues to pick from must have the same capacity; pick from each size by itself")
     call = object()

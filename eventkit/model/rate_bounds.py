@@ -5,12 +5,14 @@ Few states are all tried. Otherwise boxes are split, for as long as their bounds
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from eventkit.errors import InputError, listing
+from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.factors import Factor
 from eventkit.model.tracing.states import count_states, every_state, probes
 from eventkit.support.arrays import Floats, Ints
@@ -27,6 +29,7 @@ _WORK = 2**23
 _ROUND = 2**19
 """The lengths in the boxes of one round, which takes the most doubtful boxes first."""
 _MOST_ROUNDS = 400
+_MOST_SIDES = 1024
 _LENGTHS_SHOWN = 12
 _WIDE = 4
 """A side whose ends are in this ratio is cut at their geometric mean, so that `inf` takes few cuts."""
@@ -48,15 +51,32 @@ def rate_range(factor: Factor, capacities: Sequence[int], scale: float, subject:
 
     `scale` is the constant that it is multiplied by, and `subject` what it is called, for messages.
     """
+    if factor.aggregated:
+        with suppress(InputError):  # whose message must name the queues themselves
+            return _by_aggregates(factor, capacities, scale)
     search = _Search(factor, scale, subject)
     lengths = count_states(capacities) * len(capacities)
     if lengths > _LISTED_LENGTHS:
         search.look_at(probes(capacities, _PROBES))
+        if len(capacities) > _MOST_SIDES:
+            return search.at_once(capacities)
         found = search.split(capacities)
         if (found.proved and math.isfinite(found.bound)) or lengths > _LAST_RESORT_LENGTHS:
             return found
     search.look_at(every_state(capacities))
     return RateRange(search.least, search.greatest, proved=True)
+
+
+def _by_aggregates(factor: Factor, capacities: Sequence[int], scale: float) -> RateRange:
+    """The range of the factor's short form, which covers its own. Raises `InputError` unless it is proved."""
+    assert factor.aggregated is not None
+    top_of = dict(zip(factor.queues, capacities, strict=True))
+    tops = [top_of[queue] for queue in factor.aggregated.lone]
+    tops += [min(each.greatest(top_of), UNBOUNDED) for each in factor.aggregated.aggregates]
+    found = rate_range(factor.short, list(map(int, tops)), scale)
+    if not (found.proved and math.isfinite(found.bound)):
+        raise InputError("no bound was proved")
+    return found
 
 
 @attrs.define
@@ -111,6 +131,12 @@ class _Search:
             upper = np.vstack([new_upper, upper[later]])
         bound = max(settled, self.greatest, float(most[order].max(initial=0)))
         return RateRange(self.least, bound, proved=bool((least[order] >= 0).all()) and math.isfinite(bound))
+
+    def at_once(self, capacities: Sequence[int]) -> RateRange:
+        """The bounds on the box of all states, which has too many sides to try a cut across each."""
+        upper = np.array([capacities], np.int64)
+        (least,), (most,) = self.factor.bounds(np.zeros_like(upper), upper)
+        return RateRange(self.least, max(float(most), self.greatest), proved=bool(least >= 0) and math.isfinite(most))
 
     def _doubts(self, least: Floats, most: Floats) -> Floats:
         """How far each box is from settled, on a scale that infinities do not swamp; zero if it is."""

@@ -1,8 +1,9 @@
 """An event's own `rate_factor`, as a term."""
 
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,18 @@ from eventkit.support.endless import Endless, ending
 from eventkit.support.watch import CodeWatch
 
 _PURE = "a rate may depend only on the state and the event's fields"
+
+_sparing: ContextVar[bool] = ContextVar("sparing", default=False)
+
+
+@contextmanager
+def without_tables(applies: bool) -> Iterator[None]:
+    """A context in which, if it `applies`, a rate that cannot be traced runs as it is written, however few its states."""
+    token = _sparing.set(applies)
+    try:
+        yield
+    finally:
+        _sparing.reset(token)
 
 
 def factor_of(method: Callable[[Any], Any]) -> Term | None:
@@ -47,7 +60,7 @@ def _pure_term(method: Callable[[Any], Any]) -> Term | None:
     guarded = partial(ending, method)
     term = term_of(guarded, reach, "rate_factor")
     same = True
-    if term is None:
+    if term is None and not _sparing.get():
         with suppress(symbolic.TooManyStates):
             term = symbolic.tabulated(guarded)
             same = agrees(guarded, term, Reach())

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from eventkit.errors import whole
 from eventkit.kernel.space import Family, Queue
 from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import Call
@@ -43,7 +42,6 @@ def identify(event: Any, when: object = None, marks_picks: bool = True) -> Signa
     """The signature of `event` under the condition `when`. Unless it `marks_picks`, they read as real queues."""
     reader = _Reader(marks_picks)
     constants = reader.read(event, 0), reader.read(when, 0)
-    whole("the number of queues in one event", len(reader.slots), 0, limits.EVENT_QUEUES)
     return Signature(constants, tuple(reader.slots), tuple(reader.opaque), reader.met_a_family)
 
 

@@ -72,11 +72,12 @@ class ThinningTest:
         if UNBOUNDED in capacities:
             cut = [min(capacity, _VERY_LONG) for capacity in capacities]
             unbounded = bound > _STILL_GROWS * rate_range(checked, cut, scale).bound
-        whole = factor.whole is not None and bound < MOST_CHOICES
+        whole = factor.short.whole is not None and bound < MOST_CHOICES
         if whole:
             bound = math.floor(bound)
             least = 1
-        slots = tuple(map(shape.queues.index, factor.queues))
+        slot_of = {queue: slot for slot, queue in enumerate(shape.queues)}
+        slots = tuple(slot_of[queue] for queue in factor.queues)
         return cls(factor, slots, min(least, bound), bound, int(bound) if whole else FINE_MARKS, unbounded)
 
     @property

@@ -30,8 +30,8 @@ INTERVALS = 10_000
 RATE_RATIO = 1e15
 """The greatest rate over the least. Much beyond it, the least would vanish from a sum of floats."""
 
-EVENT_QUEUES = 1024
-"""Queues that one event may read or change, its `when` included."""
+TRACED_QUEUES = 1024
+"""Queues of an event that is traced, its `when` included. One with more is compiled as it is written."""
 
 EVENT_PARTS = 20_000
 """Weighted events that one event may expand into."""

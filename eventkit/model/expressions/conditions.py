@@ -6,13 +6,11 @@ from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import Any
 
-from eventkit.errors import whole
 from eventkit.kernel.event import State, maximum, minimum, where
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import terms
 from eventkit.model.expressions.binding import Scope, bind_single
 from eventkit.model.expressions.terms import Call, Span, Term, members, width
-from eventkit.support import limits
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -83,7 +81,6 @@ def bind_condition(text: str, scope: Scope) -> Term:
 def spelt_out(term: Term) -> Term:
     """`term` with a tuple of queues in place of each span."""
     if isinstance(term, Span):
-        whole("the number of queues in one event", len(term.indices), 0, limits.EVENT_QUEUES)
         return tuple(members(term))
     if isinstance(term, Call):
         return Call(term.name, tuple(map(spelt_out, term.arguments)))

@@ -128,10 +128,6 @@ def looked_up(name: str, items: Term, index: Term) -> Term:
         if len(set(map(len, items))) > 1:
             raise InputError(f"the rows of {name} differ in length, so its index cannot depend on the state")
         return tuple(Call("item", (single(index), *column)) for column in zip(*items, strict=True))
-    if not isinstance(items, tuple):
-        whole(
-            f"the number of values in {name}, whose index depends on the state,", width(items), 1, limits.EVENT_QUEUES
-        )
     return Call("item", (index, *members(items)))
 
 

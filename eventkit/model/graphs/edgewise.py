@@ -24,6 +24,8 @@ from eventkit.model.graphs.summands import NARROW, Summand, end_to_end, form, is
 from eventkit.model.timed import Members
 from eventkit.support.defaults import declares
 
+_TABULATED_QUEUES = 12
+
 
 def is_on_a_graph(family: Members, rate: object, scope: Scope) -> bool:
     """Whether a field of `family` holds lists of queues, or its `rate` indexes something by the row of a matrix."""
@@ -36,11 +38,16 @@ def is_on_a_graph(family: Members, rate: object, scope: Scope) -> bool:
     return False
 
 
+def has_hubs(part: Subfamily) -> bool:
+    """Whether its events have so many queues that a table of a rate over all their states would be large."""
+    return len(leaves_of(part.fields, Selection)) > _TABULATED_QUEUES
+
+
 def edgewise(part: Subfamily, space: Space, anonymity: Anonymity) -> Iterator[Subfamily]:
     """Events with the same law as `part`: one for each summand of a rate wherever that makes them narrow."""
     pairs = lifted(part, space, anonymity) if declares(part.kind, "rate_factor") else [(part, part)]
     for given, plain in pairs:
-        yield from _by_summand(plain, space) or [given]
+        yield from _by_summand(plain, space) or [given if plain.factor is None else plain]
 
 
 def _by_summand(part: Subfamily, space: Space) -> list[Subfamily] | None:

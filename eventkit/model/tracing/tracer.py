@@ -23,7 +23,7 @@ Function = Callable[[list[Any]], Sequence[Any]]
 
 _COMPARISONS = 30_000
 """Over all paths together. This is what ends a loop that never would on symbols."""
-_DEPTH = 4 * limits.EVENT_QUEUES
+_DEPTH = 4 * limits.TRACED_QUEUES
 """The most comparisons on one path: a few for each queue of the widest event."""
 
 

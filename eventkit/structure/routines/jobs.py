@@ -8,8 +8,9 @@ import numpy as np
 
 from eventkit.kernel.space import Queue
 from eventkit.kernel.streams import FINE_MARKS, GOLDEN, mix
+from eventkit.model.aggregates import Aggregated, Join
 from eventkit.model.draws import UNIFORM_BITS, ListedDraw, RandomDraw, skewed
-from eventkit.model.expressions.terms import Term, queues_in
+from eventkit.model.expressions.terms import Term
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
 from eventkit.model.tracing.program import Program
@@ -51,15 +52,29 @@ class Job(enum.IntEnum):
 
 IDLE, ACTED, PASSED_OVER = range(3)
 FLAGS = {"moves_customer": 1, "refused": 2, "holds_customer": 4}
+_SUM, _MIN = int(Join.SUM), int(Join.MIN)
 MARK_SHIFT = 65 - FINE_MARKS.bit_length()
 
 
 @attrs.frozen(eq=False)
 class Formula:
-    """A term as a `program` that many events share, with one event's `constants` and `queues`."""
+    """A term as a `program` that many events share, with one event's `constants` and `queues`.
+
+    The program's further inputs are its `totals`.
+    """
 
     program: "_Shared"
     constants: list[int]
+    queues: list[Queue]
+    totals: list["Total"]
+
+
+@attrs.frozen(eq=False)
+class Total:
+    """An `Aggregate` as a routine reads it. A `table` of one entry stands for none."""
+
+    join: int
+    table: list[int]
     queues: list[Queue]
 
 
@@ -80,9 +95,11 @@ class Fields:
         def formula(term: Term | None) -> Formula | None:
             if term is None or (isinstance(term, float) and term == 1):
                 return None
-            program = Factor(term, queues_in(term)).program
+            short = Aggregated.of(term)
+            program = Factor(short.term, short.queues).program
+            totals = [Total(int(join), [*table, 0], list(queues)) for join, table, queues in short.aggregates]
             shared = programs.setdefault(program.skeleton, _Shared(program))
-            return Formula(shared, list(program.constants), list(queues_in(term)))
+            return Formula(shared, list(program.constants), list(short.lone), totals)
 
         shape = group.shape
         thinning = group.thinning
@@ -98,7 +115,7 @@ class _Shared:
 
 
 @Primitive
-def _evaluated(emitter: Emitter, formula: Value, x: Value) -> Value:
+def _evaluated(emitter: Emitter, formula: Value, x: Value, totals: Value) -> Value:
     def parts(name: str) -> list[Value]:
         items = operators.attribute(emitter, formula, name)
         count = getattr(sequences.length_of(emitter, items), "value", 0)
@@ -109,6 +126,8 @@ def _evaluated(emitter: Emitter, formula: Value, x: Value) -> Value:
 
     program = getattr(operators.attribute(emitter, formula, "program"), "value", None).program  # type: ignore[union-attr]
     lengths = [numbers.as_whole(emitter, operators.subscript(emitter, x, queue)) for queue in parts("queues")]
+    for place in range(program.inputs - len(lengths)):
+        lengths.append(numbers.as_whole(emitter, operators.subscript(emitter, totals, Const(place))))
     constants = [numbers.as_whole(emitter, each) for each in parts("constants")]
     (bits,) = program.run(lengths, {**emitter.code.operations(64), "lookup": lookup}, constants)
     return Dynamic(Scalar.FLOAT, (bits,))
@@ -123,12 +142,33 @@ def _replaced(emitter: Emitter, x: Const, queue: Value, count: Value) -> None:
     lengths.departures[column] = customers
 
 
+def _value(formula: Any, x: Any) -> Any:
+    if not len(formula.totals):
+        return _evaluated(formula, x, None)
+    return _evaluated(formula, x, [_total(each, x) for each in formula.totals])
+
+
+def _total(total: Any, x: Any) -> Any:
+    found = 0
+    if total.join == _SUM and len(total.table) == 1:
+        for queue in total.queues:
+            found += x[queue]
+        return found
+    for place, queue in enumerate(total.queues):
+        entry = x[queue] if len(total.table) == 1 else total.table[x[queue]]
+        if total.join == _SUM or place == 0:
+            found += entry
+        else:
+            found = min(found, entry) if total.join == _MIN else max(found, entry)
+    return found
+
+
 def holds(fields: Any, x: Any) -> Any:
-    return fields.when is None or _evaluated(fields.when, x) != 0
+    return fields.when is None or _value(fields.when, x) != 0
 
 
 def factor_of(fields: Any, x: Any) -> Any:
-    factor = 1.0 if fields.factor is None else _evaluated(fields.factor, x)
+    factor = 1.0 if fields.factor is None else _value(fields.factor, x)
     if fields.bound is not None:
         return factor
     for kind in fields.rated:
