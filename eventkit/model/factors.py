@@ -24,6 +24,7 @@ class Factor:
 
     term: Term
     queues: tuple[Queue, ...]
+    is_short: bool = False
 
     @cached_property
     def capacities(self) -> tuple[int, ...]:
@@ -39,13 +40,13 @@ class Factor:
     @cached_property
     def aggregated(self) -> Aggregated | None:
         """Its term in a short form, if it reads many queues and has one."""
-        found = Aggregated.of(self.term) if len(self.queues) > _FEW_QUEUES else None
+        found = Aggregated.of(self.term) if len(self.queues) > _FEW_QUEUES and not self.is_short else None
         return found if found and found.aggregates else None
 
     @cached_property
     def short(self) -> "Factor":
         """The factor of that short form, or else itself."""
-        return Factor(self.aggregated.term, self.aggregated.queues) if self.aggregated else self
+        return Factor(self.aggregated.term, self.aggregated.queues, is_short=True) if self.aggregated else self
 
     @cached_property
     def _places(self) -> list[Ints]:

@@ -29,7 +29,7 @@ _sparing: ContextVar[bool] = ContextVar("sparing", default=False)
 
 @contextmanager
 def without_tables(applies: bool) -> Iterator[None]:
-    """A context in which, if it `applies`, a rate that cannot be traced runs as it is written, however few its states."""
+    """A context in which, if it `applies`, a rate that cannot be traced is never tabulated."""
     token = _sparing.set(applies)
     try:
         yield

@@ -102,8 +102,7 @@ def passes_on(builder: Builder, thinning: ThinningTest, box: Sequence[Interval])
     """Whether the mark, the last input of `builder`, passes the test in every state of `box`; and whether in any."""
     mark = builder.inputs[-1]
     read = [box[slot] for slot in thinning.slots]
-    if thinning.whole:
-        assert thinning.factor.whole is not None
+    if thinning.whole and thinning.factor.whole is not None:
         least, most = enclose(thinning.factor.whole, builder, read)[0]
         return builder.at_most(mark.plus(ONE), least), builder.at_most(mark.plus(ONE), most)
     factor = RealBounds(builder, dict(zip(thinning.factor.queues, read, strict=True))).of(thinning.factor.term)

@@ -18,6 +18,7 @@ from eventkit.structure.envelopes.contract.checks import verify_update
 from eventkit.structure.routines.jobs import Job
 from eventkit.structure.routines.routine import Routine, counts_departures, routines_of
 from eventkit.structure.updates import Update, UpdateSearch
+from eventkit.structure.widths import too_wide
 from eventkit.support import costs, limits
 
 _TABLES = 4 * limits.TABULATED_STATES
@@ -105,7 +106,11 @@ def updates_of(model: Model) -> list[Update]:
     reaches.
     """
     search = _Search()
-    found = [search.traced(group) for group in model.groups]
+    wide = too_wide(model.groups)
+    found = [
+        Update(group.shape, untraced=wide[group.shape]) if group.shape in wide else search.traced(group)
+        for group in model.groups
+    ]
     wanted = [
         number
         for number, (group, update) in enumerate(zip(model.groups, found, strict=True))

@@ -96,7 +96,7 @@ class Fields:
             if term is None or (isinstance(term, float) and term == 1):
                 return None
             short = Aggregated.of(term)
-            program = Factor(short.term, short.queues).program
+            program = Factor(short.term, short.queues, is_short=True).program
             totals = [Total(int(join), [*table, 0], list(queues)) for join, table, queues in short.aggregates]
             shared = programs.setdefault(program.skeleton, _Shared(program))
             return Formula(shared, list(program.constants), list(short.lone), totals)
