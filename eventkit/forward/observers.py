@@ -1,5 +1,6 @@
 """The observers that look at runs in snapshots, and so can watch any stepper."""
 
+import zlib
 from typing import NamedTuple
 
 import attrs
@@ -53,17 +54,23 @@ class Averages:
     def record(self, runs: RunState, rows: Ints, window: Grid) -> Floats:
         totals = np.zeros(())
         most = self.most_snapshots(len(rows))
+        every = min(self.measures.flows_every, window.looks)
+        # Any snapshot is as likely to be tried as any other. The states seed that, so that the result repeats.
+        first = zlib.crc32(np.ascontiguousarray(runs.states(rows)).data) % every if every > 1 else 0
         for done in range(0, window.looks, most):
-            some = Grid(min(most, window.looks - done), window.stride)
-            totals = totals + self.totals(Snapshots().record(runs, rows, some))
+            snapshots = Snapshots().record(runs, rows, Grid(min(most, window.looks - done), window.stride))
+            totals = totals + self.totals(snapshots, flows=every == 1)
+            tried = snapshots[:, (first - done) % every :: every]
+            if every > 1 and tried.size:
+                totals += every * self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)))
         return totals / window.looks
 
     def most_snapshots(self, runs: int) -> int:
         """How many snapshots of so many `runs` to measure at a time."""
         return max(1, min(MOST_SNAPSHOTS, self.measures.chunk // runs))
 
-    def totals(self, snapshots: Ints) -> Floats:
+    def totals(self, snapshots: Ints, flows: bool = True) -> Floats:
         """The sums over `snapshots`, which are by column, snapshot and run."""
         states = snapshots.reshape(len(snapshots), -1)
         truncation(self.measures.chain).require_clear(states.T, limits=False)  # those are among the measures
-        return self.measures.totals(states, by_run(snapshots.shape[-1]))
+        return self.measures.totals(states, by_run(snapshots.shape[-1]), flows=flows)

@@ -32,7 +32,7 @@ from eventkit.model.groups import Staffing
 from eventkit.model.moment import Moment
 from eventkit.model.picks import Picked
 from eventkit.model.pools import Pools
-from eventkit.model.rate_factors import without_tables
+from eventkit.model.rate_factors import sparingly
 from eventkit.model.rates import read_rate
 from eventkit.model.real_picks import expansion_of
 from eventkit.model.rows import Rows
@@ -138,8 +138,9 @@ class Assembly:
         if family is not None:
             parts = list(subfamilies(family, rate, timed.when, scope))
             on_a_graph = is_on_a_graph(family, rate, scope)
-            with without_tables(on_a_graph and any(map(has_hubs, parts))):
-                for part in parts:
+            is_wide = on_a_graph and any(map(has_hubs, parts))
+            with sparingly(is_wide):
+                for part in parts[:: -1 if is_wide else 1]:  # the widest first, as it shows whether tracing will do
                     for each in edgewise(part, self.space, self._anonymity) if on_a_graph and not timing else [part]:
                         self._add_subfamily(place, label, each)
             return

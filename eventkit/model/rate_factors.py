@@ -24,17 +24,25 @@ from eventkit.support.watch import CodeWatch
 
 _PURE = "a rate may depend only on the state and the event's fields"
 
-_sparing: ContextVar[bool] = ContextVar("sparing", default=False)
+_given_up: ContextVar[set[type] | None] = ContextVar("given_up", default=None)
 
 
 @contextmanager
-def without_tables(applies: bool) -> Iterator[None]:
-    """A context in which, if it `applies`, a rate that cannot be traced is never tabulated."""
-    token = _sparing.set(applies)
+def sparingly(applies: bool) -> Iterator[None]:
+    """A context for events of very many shapes, if it `applies`.
+
+    No rate is then tabulated; and once that of one event cannot be traced, that of no other of its class is tried.
+    """
+    token = _given_up.set(set() if applies else None)
     try:
         yield
     finally:
-        _sparing.reset(token)
+        _given_up.reset(token)
+
+
+def is_given_up(kind: type) -> bool:
+    """Whether the `rate_factor` of `kind` is no longer to be traced."""
+    return kind in (_given_up.get() or ())
 
 
 def factor_of(method: Callable[[Any], Any]) -> Term | None:
@@ -58,9 +66,13 @@ def _pure_term(method: Callable[[Any], Any]) -> Term | None:
     """The term, once `method` is seen to depend on the state alone."""
     reach = Reach.of(method)
     guarded = partial(ending, method)
-    term = term_of(guarded, reach, "rate_factor")
+    kind = type(getattr(method, "__self__", None))
+    term = None if is_given_up(kind) else term_of(guarded, reach, "rate_factor")
     same = True
-    if term is None and not _sparing.get():
+    given_up = _given_up.get()
+    if term is None and given_up is not None:
+        given_up.add(kind)
+    elif term is None:
         with suppress(symbolic.TooManyStates):
             term = symbolic.tabulated(guarded)
             same = agrees(guarded, term, Reach())

@@ -136,7 +136,7 @@ class Pace:
         if stepper.record_cost is not None:
             return stepper.record_cost
         runs_a_block = max(1, costs.STAGE_BLOCK / (_RELAXATION_TIMES_A_RUN * self.relaxation_time * self.cost))
-        return measures.cost + costs.SNAPSHOT + stepper.stop_cost / runs_a_block
+        return measures.averaged_cost + costs.SNAPSHOT + stepper.stop_cost / runs_a_block
 
 
 def pilot_runs(chain: FullChain, fewest: int, most: int = _MOST_RUNS, cells: int = _PILOT_CELLS) -> int:

@@ -48,6 +48,8 @@ RECORDED_ROW = 15
 """Each total of a run's window, in numpy."""
 PYTHON_SLOT = 1000
 """Each queue of an event that Python fires."""
+COSTLY_FLOWS = 1e5
+"""Trying every event in one state, past which that is done in only some snapshots."""
 TRACED_SLOT = 1e4
 TRACED_TEST = 5e4
 TRACED_CONSTRAINT = 1e5

@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import attrs
@@ -238,11 +238,12 @@ def traced(function: Callable[[Any], Any], eager: bool = False) -> Term:
 
 
 def without_branches(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A copy of `function` in whose module `min`, `max`, and the `exp`, `log` and `sqrt` of `math` take symbols."""
+    """A copy of `function` in which `min`, `max`, `any`, `all`, and `exp`, `log` and `sqrt` of `math` take symbols."""
     if not isinstance(function, types.FunctionType):
         return function
     module = function.__globals__
     names: dict[str, Any] = {"min": _extreme(min, minimum), "max": _extreme(max, maximum)}
+    names |= {"any": _quantifier(any, "max"), "all": _quantifier(all, "min")}
 
     def replaced(value: Any) -> Any:
         if value is math:
@@ -265,9 +266,27 @@ def _extreme(builtin: Callable[..., Any], on_one_path: Callable[..., Any]) -> Ca
         items = tuple(values[0]) if len(values) == 1 else values
         if "key" in options or _Symbol not in map(type, items):
             return builtin(items, **options)
-        return on_one_path(*items)
+        return on_one_path(*items) if len(items) <= _CHAINED else _reduction(builtin.__name__, items)
 
     return extreme
+
+
+def _quantifier(builtin: Callable[..., Any], reduction: str) -> Callable[..., Any]:
+    def quantifier(values: Any) -> Any:
+        items = tuple(values)
+        if _Symbol not in map(type, items):
+            return builtin(items)
+        return _reduction(reduction, [item != 0 if type(item) is _Symbol else bool(item) for item in items]) != 0
+
+    return quantifier
+
+
+def _reduction(name: str, items: Sequence[Any]) -> Any:
+    """The least or the greatest of `items`, as one call."""
+    symbol = next((item for item in items if type(item) is _Symbol), None)
+    if symbol is None:
+        return min(items) if name == "min" else max(items)
+    return symbol.state.symbol(Call(name, (tuple(map(symbol.state.term, items)),)))
 
 
 @attrs.define

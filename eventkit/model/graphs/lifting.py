@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import attrs
@@ -16,7 +16,7 @@ from eventkit.model.cohorts import cohorts, leaves_of, mapped, member
 from eventkit.model.expressions import conditions, symbolic
 from eventkit.model.expressions.terms import Call, Term, call, queues_in
 from eventkit.model.families import Subfamily
-from eventkit.model.rate_factors import require_state_alone
+from eventkit.model.rate_factors import is_given_up, require_state_alone
 from eventkit.model.reach import Reach
 from eventkit.model.signatures import identify
 from eventkit.model.timed import construct
@@ -41,7 +41,7 @@ def lifted(part: Subfamily, space: Space, anonymity: Anonymity) -> Iterator[tupl
     The second has None in each field that only the `rate_factor` reads. Where that cannot be done, it has no factor.
     """
     unread = _only_for_the_rate(part.kind)
-    if not unread or anonymity.doubt([part.kind]):
+    if not unread or is_given_up(part.kind) or anonymity.doubt([part.kind]):
         yield part, attrs.evolve(part, factor=None)
         return
     told_apart = {name: _without_arrays(value) if name in unread else value for name, value in part.fields.items()}
@@ -67,8 +67,13 @@ def _term(part: Subfamily, unread: frozenset[str], anonymity: Anonymity) -> Term
     signature = identify(fields)
     if signature.holds_a_family or anonymity.doubt(signature.opaque):
         return None
-    method = construct(part.kind, fields).rate_factor
+    event = construct(part.kind, fields)
+    method = event.rate_factor
+    function = symbolic.without_branches(type(event).rate_factor)
     reach = Reach.of(method)
+
+    arrays = leaves_of([part.fields[name] for name in unread], np.ndarray)
+    varies = any(each.ndim == 1 and (each != each[0]).any() for each in arrays)
 
     def on_symbols(x: symbolic.SymbolicState) -> Any:
         def leaf_of(leaf: Any) -> Any:
@@ -77,11 +82,11 @@ def _term(part: Subfamily, unread: frozenset[str], anonymity: Anonymity) -> Term
             return member(leaf, 0)
 
         own = {name: mapped(value, leaf_of) for name, value in part.fields.items() if name in unread}
-        return part.kind(**(fields | own)).rate_factor(x)
+        return function(part.kind(**(fields | own)), x)
 
     if reach.blind:
         return None
-    term = _folded(symbolic.traced(on_symbols))
+    term = _folded(symbolic.traced(on_symbols if varies else partial(function, event)))
     of_first = member(term, 0)
     if not _is_right(method, of_first, reach, signature.queues):
         return None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from eventkit.kernel.event import maximum, minimum
 from eventkit.runtime.compiler import calls, numbers, operators, sequences
 from eventkit.runtime.compiler.emitter import Emitter
 from eventkit.runtime.compiler.library import keyed, lists
@@ -172,7 +173,10 @@ def _chain(emitter: Emitter, scope: Scope, left: Value, signs: list[ast.cmpop], 
 def _called(
     emitter: Emitter, scope: Scope, function: Value, arguments: list[ast.expr], keywords: list[ast.keyword]
 ) -> Value:
-    given = sequences.known_items(_tuple(emitter, scope, arguments))
+    packed = _tuple(emitter, scope, arguments)
+    given = sequences.known_items(packed)
+    if given is None and not keywords and isinstance(function, Const) and function.value in (minimum, maximum):
+        return emitter.call(min if function.value is minimum else max, packed)
     if given is None or any(each.arg is None for each in keywords):
         raise Unsupported("a call whose number of arguments varies")
     by_name = {str(each.arg): evaluate(emitter, scope, each.value) for each in keywords}

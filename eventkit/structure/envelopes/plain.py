@@ -58,6 +58,8 @@ class PlainSearch:
             return [Plain(1, update)]
         if update.routine.group.is_open:
             raise refusals.open_rate(shape)
+        if len(shape.queues) > limits.TRACED_QUEUES:
+            raise refusals.refused(shape, update.untraced, "share its work out among events of fewer queues")
         kind = update.routine.kind
         # The shapes that are done tell how long the rest would take, so a long wait is refused before it begins.
         if self._spent[kind] * len(kind.routines) > self.allowed * max(self._done[kind], 1):

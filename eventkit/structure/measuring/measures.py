@@ -32,6 +32,7 @@ from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
 from eventkit.support.doubts import Doubt
 
+_FLOWS_EVERY = 16
 _CELLS = 2**19
 """Numbers in an array of states that is taken at one time, so that it stays in the processor's cache."""
 ONE_ROW = 0
@@ -141,10 +142,10 @@ class Measures:
         shown = {name: columns for name, (columns, _) in self._lines.shown.items() if of_events or name in counted}
         return stated(hidden_replacements(events), events.model, shown)
 
-    def totals(self, states: Ints, total: Sum, variant: Any = None) -> Floats:
+    def totals(self, states: Ints, total: Sum, variant: Any = None, flows: bool = True) -> Floats:
         """Sum each function by `total`, over `states`, which has a row for each queue and a column for each state.
 
-        `variant` is the model with other rates and rewards, if they are to be used.
+        `variant` is the model with other rates and rewards, if they are to be used. Without `flows`, their rows are 0.
         """
         rows = self.rows
         ones = total(np.ones((1, states.shape[1]), bool))
@@ -161,11 +162,40 @@ class Measures:
             sums = Sums.of_model(variant) if variant else self.sums
             totals[rows.sums] = sums.weights @ total(sums.values(states))
         if self.traffic:
-            firings = Firings(totals[rows.moving], totals[rows.refused], totals[rows.offered], totals[rows.carried])
             self.traffic.add_utilisation(totals[rows.utilisations], totals[rows.servers], states, total, variant)
-            self.traffic.add_flows(totals[rows.throughputs], firings, states, total, variant)
+        if flows:
+            self._add_flows(totals, states, total, variant)
         self.fill_spans(totals)
         return totals
+
+    def flows(self, states: Ints, total: Sum) -> Floats:
+        """As `totals`, but with only the rows of throughputs and firings."""
+        totals = np.zeros((self.rows.size, total(np.ones((1, states.shape[1]), bool)).shape[1]))
+        self._add_flows(totals, states, total, None)
+        self.fill_spans(totals)
+        return totals
+
+    def _add_flows(self, totals: Floats, states: Ints, total: Sum, variant: Any) -> None:
+        rows = self.rows
+        if self.traffic:
+            firings = Firings(totals[rows.moving], totals[rows.refused], totals[rows.offered], totals[rows.carried])
+            self.traffic.add_flows(totals[rows.throughputs], firings, states, total, variant)
+
+    def is_flow(self, place: int) -> bool:
+        """Whether the measure at this place needs every event to be tried."""
+        measure = self.all[place]
+        return measure.section == "events" or (measure.section == "queues" and measure.name in ("throughput", "time"))
+
+    @cached_property
+    def flows_every(self) -> int:
+        """An average over time tries one snapshot in so many for its flows, if they are costly and are not watched."""
+        is_costly = self.traffic is not None and sum(self.traffic.work) > costs.COSTLY_FLOWS
+        return _FLOWS_EVERY if is_costly and not any(map(self.is_flow, self.watched)) else 1
+
+    @property
+    def averaged_cost(self) -> float:
+        """Nanoseconds for a snapshot of such an average."""
+        return self.cost - (sum(self.traffic.work) * (1 - 1 / self.flows_every) if self.traffic else 0)
 
     @property
     def is_random(self) -> bool:

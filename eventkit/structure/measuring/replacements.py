@@ -43,6 +43,9 @@ _PROBES = 96
 _DRAWN_PROBES = 4 * _PROBES
 _BY_CHANCE = 24
 """In an event that replaces customers elsewhere, a length may rise and fall so often before it is seen to do both."""
+_FEWEST_PROBES = 8
+_PROBED_LENGTHS = 2048
+"""The most lengths in the probes, so a wide event gets fewer."""
 _TAKEN, _GIVEN = 1, 2
 _PLAIN_FORMS = 2
 """A class that only adds one customer or takes one has so many forms at a queue. A further one may do both."""
@@ -179,7 +182,8 @@ class _Firings(NamedTuple):
     @classmethod
     def of(cls, shape: Shape) -> "_Firings":
         rows = []
-        states = probes(reachable_capacities(shape), _PROBES).tolist()
+        count = min(_PROBES, max(_FEWEST_PROBES, _PROBED_LENGTHS // len(shape.queues)))
+        states = probes(reachable_capacities(shape), count).tolist()
         for word, state in enumerate(islice(cycle(states), _DRAWN_PROBES) if shape.draws else states):
             before = [_Length.of(length, {slot: 0}, shape.capacities) for slot, length in enumerate(state)]
             with suppress(Exception):  # it need not work where its condition fails
