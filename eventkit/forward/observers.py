@@ -1,5 +1,6 @@
 """The observers that look at runs in snapshots, and so can watch any stepper."""
 
+import math
 import zlib
 from typing import NamedTuple
 
@@ -54,16 +55,29 @@ class Averages:
     def record(self, runs: RunState, rows: Ints, window: Grid) -> Floats:
         totals = np.zeros(())
         most = self.most_snapshots(len(rows))
-        every = min(self.measures.flows_every, window.looks)
-        # Any snapshot is as likely to be tried as any other. The states seed that, so that the result repeats.
-        first = zlib.crc32(np.ascontiguousarray(runs.states(rows)).data) % every if every > 1 else 0
+        flows = self._tried_for_flows(runs, rows, window.looks)
         for done in range(0, window.looks, most):
             snapshots = Snapshots().record(runs, rows, Grid(min(most, window.looks - done), window.stride))
-            totals = totals + self.totals(snapshots, flows=every == 1)
-            tried = snapshots[:, (first - done) % every :: every]
-            if every > 1 and tried.size:
-                totals += every * self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)))
+            totals = totals + self.totals(snapshots, flows=flows is None)
+            if (
+                flows is not None
+                and (tried := snapshots[:, flows[(done <= flows) & (flows < done + most)] - done]).size
+            ):
+                found = self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)))
+                totals += found * (window.looks / len(flows))
         return totals / window.looks
+
+    def _tried_for_flows(self, runs: RunState, rows: Ints, looks: int) -> Ints | None:
+        """The snapshots in which flows are measured, or None for all.
+
+        Their number is fixed, and they are evenly spaced from a random start, so each is as likely to be one. The
+        states seed that start, so that the result repeats.
+        """
+        count = math.ceil(looks / self.measures.flows_every)
+        if count == looks:
+            return None
+        start = zlib.crc32(np.ascontiguousarray(runs.states(rows)).data) % looks
+        return (start + np.arange(count) * looks) // count
 
     def most_snapshots(self, runs: int) -> int:
         """How many snapshots of so many `runs` to measure at a time."""
