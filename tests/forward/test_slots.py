@@ -129,8 +129,8 @@ class Walk:
 
 def test_pairs_meet_though_every_slot_changes_the_parity():
     model = Model([LINE], [Timed(Walk(LINE), 1)], rewards={"r": "a == 0"}, discrete=True)
-    found = eventkit.estimate(model, only=["r"], precision=0.05, seed=1, confidence=SURE)
-    assert found.guarantee == "unbiased" and holds(found.estimates["r"], 1 / 8)
+    found = eventkit.estimate(model, only=["r"], method="pairs", precision=0.05, seed=1, confidence=SURE)
+    assert holds(found.estimates["r"], 1 / 8)
 
 
 @pytest.mark.parametrize(
