@@ -85,8 +85,7 @@ class Deadlocks:
         me = np.broadcast_to(np.arange(size), role.shape)
         node = size + steps["node"][step]
         anybody = np.full(role.shape, size + nodes.shape[1])
-        alarms = memory.calendar["time"][rows[:, None], memory.runs["width"][rows, None] + entities["leaf"] - 1]
-        has_alarm = (role != FREE) & (entities["leaf"] > 0) & (alarms < LONGEST)
+        has_alarm = memory.alarms(rows, entities)["time"] < LONGEST
         is_customer = role == CUSTOMER
         seat = np.take_along_axis(entities, entities["seat"], axis=1)
         is_held = is_customer & ((entities["state"] == HELD) | ((seat["role"] == BATCH) & (seat["state"] == HELD)))

@@ -6,7 +6,17 @@ import numpy as np
 
 from eventkit.extension import Flags, Ints
 from eventkit_networks.customers.memory import Memory
-from eventkit_networks.customers.records import ASIDE, CUSTOMER, FREE, NEVER, PREEMPTING, SERVING, SHARING, WAITING
+from eventkit_networks.customers.records import (
+    ASIDE,
+    CUSTOMER,
+    FREE,
+    KIND_SHIFT,
+    NEVER,
+    PREEMPTING,
+    SERVING,
+    SHARING,
+    WAITING,
+)
 
 _VALUES = (
     "key", "role", "step", "onward", "state", "fate", "claim", "is_admitted", "count", "need", "draws",
@@ -14,7 +24,6 @@ _VALUES = (
 )  # fmt: skip
 _LINKS = ("parent", "ticket", "seat")
 _OF_NODES = ("busy", "present", "waiting", "seats", "turn", "virtual")
-_KIND = 2**60
 
 
 def have_met(memory: Memory, rows: Ints, others: Ints) -> Flags:
@@ -52,8 +61,7 @@ def _described(memory: Memory, rows: Ints) -> list[Any]:
     first = entities["first"].copy()
     if is_sharing.any():
         first -= is_sharing * memory.shares["virtual"][run, steps["share"][step]]
-    has_alarm = is_used & (entities["leaf"] > 0)
-    alarms = memory.calendar[run, np.where(has_alarm, memory.runs["width"][run] + entities["leaf"] - 1, 1)]
+    alarms = memory.alarms(rows, entities)
     fields = [
         *(entities[name] for name in _VALUES),
         *(ranked(entities[name]) for name in _LINKS),
@@ -61,7 +69,7 @@ def _described(memory: Memory, rows: Ints) -> list[Any]:
         entities["began"] * is_customer,
         ranked(entities["next"]) * ~is_in_heap,
         memory.nodes["last"][run, node] * is_sharing,
-        alarms["time"] * has_alarm,
-        alarms["order"] // _KIND * has_alarm,
+        alarms["time"],
+        alarms["order"] >> KIND_SHIFT,
     ]
     return [*(field * is_used for field in fields), *(memory.nodes[name][rows] for name in _OF_NODES)]

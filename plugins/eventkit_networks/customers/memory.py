@@ -8,7 +8,7 @@ from eventkit import RunError
 from eventkit.extension import Ints
 from eventkit_networks.customers import records
 from eventkit_networks.customers.beginnings import Beginning, Crowd, crowds_of
-from eventkit_networks.customers.records import CLOCK, CUSTOMER, NEVER, NOBODY, STATION, STREAM, UNSET
+from eventkit_networks.customers.records import CLOCK, CUSTOMER, FREE, NEVER, NOBODY, STATION, STREAM, UNSET, WAITING
 from eventkit_networks.customers.tables import Tables
 
 _LEAST_SIZE = 32
@@ -41,8 +41,10 @@ class Memory:
         most = max((sum(crowd.size for crowd in each) for _, each in crowds), default=0)
         size = max(1 << (self.streams.stop + most + tables.margin).bit_length(), _LEAST_SIZE)
         self.entities = self._blank(size)
-        self.calendar = _aligned(count, 2 * size, records.ALARM)
-        self.calendar[:, 1] = NEVER, 0
+        self.trees = {name: _aligned(count, 2 * size, records.ALARM) for name in ("calendar", "patience")}
+        for name, alarms in self.trees.items():
+            alarms[:, 1] = NEVER, 0
+            self.runs[name]["width"] = self.runs[name]["free"] = 1
 
         self.entities["since"] = self.entities["began"] = beginning.times[:, None]
         self._set_clocks(clocked)
@@ -51,7 +53,6 @@ class Memory:
             self._set_crowds(np.array(rows), each, beginning)
         self.runs["now"] = self.runs["flushed"] = beginning.times
         self.runs["serial"] = size
-        self.runs["width"] = self.runs["free_leaf"] = 1
         self.runs["number"] = np.arange(count)
         self.runs["margin"] = tables.margin
         self.runs["log_room"] = _LOG_ROOM
@@ -59,7 +60,7 @@ class Memory:
 
     def grow(self, row: int) -> None:
         """Double the entities of every run, as that of `row` has too few."""
-        old, calendar = self.entities, self.calendar
+        old = self.entities
         size = old.shape[1]
         if 2 * old.nbytes > _MOST_BYTES or 2 * size > 2**records.ENTITY_BITS:
             fullest = self.tables.names[np.argmax(self.nodes["present"][row])]
@@ -72,10 +73,22 @@ class Memory:
         self.entities["next"][:, -1] = self.runs["free"]
         self.runs["free"] = size
         self.runs["spare"] += size
-        self.calendar = _aligned(len(old), 4 * size, records.ALARM)
-        used = 2 * self.runs["width"].max()
-        self.calendar[:, :used] = calendar[:, :used]
+        for name, alarms in self.trees.items():
+            used = 2 * self.runs[name]["width"].max()
+            self.trees[name] = _aligned(len(old), 4 * size, records.ALARM)
+            self.trees[name][:, :used] = alarms[:, :used]
         self._point()
+
+    def alarms(self, rows: Ints, entities: Any) -> Any:
+        """The alarms of some `entities` of each of these runs. Those that have none get one that never rings."""
+        found = np.zeros(entities.shape, records.ALARM)
+        found["time"] = NEVER
+        has_alarm = (entities["role"] != FREE) & (entities["leaf"] > 0)
+        for name, alarms in self.trees.items():
+            place, number = np.nonzero(has_alarm & ((entities["state"] == WAITING) == (name == "patience")))
+            leaves = self.runs[name]["width"][rows[place]] + entities["leaf"][place, number] - 1
+            found[place, number] = alarms[rows[place], leaves]
+        return found
 
     def _blank(self, size: int) -> Any:
         """Entities that are all free, each linked to the next."""
@@ -114,9 +127,10 @@ class Memory:
         """Tell each run where its arrays are."""
         for name in ("steps", "laws", "curves", "numbers"):
             self.runs[name] = getattr(self.tables, name).ctypes.data
-        for name in ("entities", "nodes", "shares", "columns", "calendar", "totals"):
-            array = getattr(self, name)
-            self.runs[name] = array.ctypes.data + array.strides[0] * np.arange(len(array))
+        for name in ("entities", "nodes", "shares", "columns", "totals"):
+            self.runs[name] = _addresses(getattr(self, name))
+        for name, alarms in self.trees.items():
+            self.runs[name]["alarms"] = _addresses(alarms)
         self.runs["log"] = self.log.ctypes.data
         self.runs["size"] = self.entities.shape[1]
 
@@ -126,6 +140,11 @@ def _clocked(tables: Tables) -> list[int]:
     steps = {step.place: step.number for step in tables.graph.of_kind(STATION)}
     stations = [tables.description.stations[name] for name in steps]
     return [steps[each.name] for each in stations if each.batch or (each.rule.shares and each.failures)]
+
+
+def _addresses(array: Any) -> Ints:
+    """The address of each row."""
+    return array.ctypes.data + array.strides[0] * np.arange(len(array))
 
 
 def _aligned(rows: int, size: int, dtype: Any) -> Any:

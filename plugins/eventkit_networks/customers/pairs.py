@@ -105,7 +105,6 @@ def _uniform(roots: Words, name: str, size: int) -> Ints:
 def hand_over(memory: Memory, leaders: Ints, followers: Ints) -> None:
     """Give followers that have not begun the streams and the turns of their leaders, which stand at the time 0."""
     streams = memory.entities[leaders, memory.streams]
-    leaves = memory.runs["width"][leaders, None] + streams["leaf"] - 1
     memory.entities["key"][followers, memory.streams] = streams["key"]
-    memory.entities["work"][followers, memory.streams] = memory.calendar["time"][leaders[:, None], leaves]
+    memory.entities["work"][followers, memory.streams] = memory.alarms(leaders, streams)["time"]
     memory.nodes["turn"][followers] = memory.nodes["turn"][leaders]

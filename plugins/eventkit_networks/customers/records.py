@@ -15,6 +15,8 @@ UNSET = -1
 NOBODY = 0
 """Entity 0, which ends every list. Its links may be overwritten. Step, node and law 0 also stand for none."""
 ENTITY_BITS = 26
+KIND_SHIFT = 60
+"""An alarm's order has its kind in the leading bits, then its entity's serial number, and last the entity."""
 CACHE_LINE = 64
 
 CHANCE, JOIN, END, SOURCE, ROUTER, POOL, FORK, STATION = range(8)
@@ -53,11 +55,14 @@ NEXT_ARRIVAL, NEXT_MEMBER, NEXT_LAP, NEXT_DRAW = (
 
 LINE = np.dtype([("head", np.int32), ("tail", np.int32)], align=True)
 """The ends of a list of entities."""
+TREE = np.dtype([(name, np.int64) for name in ("alarms", "width", "free")], align=True)
+"""A tree of alarms: their address, how many leaves it has, and the first that is free."""
 
 
 def _record(**names_by_type: str) -> np.dtype[Any]:
     """A record with these fields, each given among the names of its type."""
-    types = {"word": np.uint64, "real": float, "long": np.int64, "short": np.int32, "byte": np.int8, "line": LINE}
+    types: dict[str, Any] = {"word": np.uint64, "real": float, "long": np.int64, "short": np.int32, "byte": np.int8}
+    types |= {"line": LINE, "tree": TREE}
     fields: Any = [(name, types[kind]) for kind, names in names_by_type.items() for name in names.split()]
     return np.dtype(fields, align=True)
 
@@ -75,7 +80,8 @@ ENTITY = _record(
 - `wait` is the time until service first started, and `delay` all the time without a server. `waited` and `delayed` are
   their sums over earlier visits.
 - `first`, `second` and `tie` give its order in a heap. `next`, `previous` and `child` link it there or in a list, and
-  `older` and `newer` in a roster. `leaf` is its place in the calendar.
+  `older` and `newer` in a roster. `leaf` is the place of its alarm: in the tree of patience if it is `WAITING`, and
+  otherwise in the calendar.
 """
 
 STEP = _record(
@@ -105,8 +111,9 @@ ALARM = _record(long="time order")
 VISIT = _record(short="run subject fate", long="came response wait delay")
 
 RUN = _record(
-    long="entities steps nodes shares columns laws curves numbers calendar totals log "
-    "now serial width free_leaf fired free spare margin fuel rung logged log_room is_logging number flushed size",
+    long="entities steps nodes shares columns laws curves numbers totals log "
+    "now serial fired proxy free spare margin fuel rung logged log_room is_logging number flushed size",
+    tree="calendar patience",
     line="leaving finishing walking arriving",
 )
 """A run: the addresses of its tables, its clock, and the customers who are on the move at this instant."""

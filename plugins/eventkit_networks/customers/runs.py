@@ -123,7 +123,7 @@ class CustomerRuns:
         if self._instant[:2] != (row, run["now"]):
             self._instant = row, run["now"], run["rung"]
         elif run["rung"] - self._instant[2] > _LONGEST_INSTANT + _ALARMS_EACH * run["size"]:
-            entity = self.memory.calendar["order"][row, 1] % 2**records.ENTITY_BITS
+            entity = self.memory.trees["calendar"]["order"][row, 1] % 2**records.ENTITY_BITS
             step = self._tables.graph.all[self.memory.entities["step"][row, entity]]
             raise RunError(
                 f"stations.{step.place}: the class {step.customers!r} goes round a loop here that takes no time, so "

@@ -28,6 +28,7 @@ _RECORDS = {
     "run": records.RUN,
     "share": records.SHARE,
     "step": records.STEP,
+    "tree": records.TREE,
     "visit": records.VISIT,
     "whole": np.dtype([("value", np.int64)]),
 }
@@ -39,9 +40,11 @@ class _Record(numba.types.Type):  # type: ignore[misc]
         super().__init__(f"{kind} record")
 
     def field(self, name: str) -> Any:
-        """The type of a field as it is stored. The only record within another is a line."""
+        """The type of a field as it is stored."""
         dtype = _RECORDS[self.kind][name]
-        return _Record("line") if dtype.names else numba.from_dtype(dtype)
+        if dtype.names:
+            return _Record("line" if dtype == records.LINE else "tree")
+        return numba.from_dtype(dtype)
 
     def address(self, builder: Any, record: Any, name: str) -> Any:
         fields: Any = _RECORDS[self.kind].fields

@@ -3,28 +3,17 @@
 from typing import Any
 
 from eventkit_networks.customers.loop import heaps, lists
-from eventkit_networks.customers.loop.access import entity_at, prefetch, step_at
-from eventkit_networks.customers.loop.calendar import WIDE, cancel, schedule, send_for_leaf
-from eventkit_networks.customers.loop.draws import draw
+from eventkit_networks.customers.loop.access import step_at
 from eventkit_networks.customers.loop.orders import rank
 from eventkit_networks.customers.loop.parts import inlined, part
-from eventkit_networks.customers.records import GAVE_UP, PATIENCE_DRAW, PREEMPTING, UNSET
+from eventkit_networks.customers.loop.patience import be_patient, stop_waiting
+from eventkit_networks.customers.records import PREEMPTING
 
 
 @part
 def _in_order(run: Any, node: Any, customer: Any) -> None:
     rank(run, node, customer, False)
     heaps.push(run, node.line, customer)
-
-
-@part
-def _be_patient(run: Any, step: Any, customer: Any) -> None:
-    """Set the alarm of a customer's patience, which starts afresh after an interruption."""
-    number = PATIENCE_DRAW
-    if customer.wait != UNSET:
-        number = customer.draws
-        customer.draws += 1
-    schedule(run, customer, run.now + draw(run, customer, step, step.patience, number), GAVE_UP)
 
 
 @inlined
@@ -35,7 +24,7 @@ def join_line(run: Any, node: Any, step: Any, customer: Any) -> None:
     else:
         lists.append(run, node.line, customer)
     if step.patience:
-        _be_patient(run, step, customer)
+        be_patient(run, step, customer)
 
 
 @inlined
@@ -48,11 +37,7 @@ def quit_line(run: Any, node: Any, customer: Any) -> None:
         node.virtual *= node.waiting > 0
     else:
         lists.unlink(run, node.line, customer)
-        if run.width >= WIDE and node.waiting:
-            first = entity_at(run.entities, node.line.head)
-            send_for_leaf(run, first)
-            prefetch(entity_at(run.entities, first.next))
     if customer.leaf:
-        cancel(run, customer)
+        stop_waiting(run, node, customer)
     if node.has_roster and (customer.fate or node.style != PREEMPTING):
         lists.strike_off(run, step_at(run.steps, customer.step), customer)

@@ -15,7 +15,7 @@ from eventkit_networks.customers.loop import lists
 from eventkit_networks.customers.loop.access import column_at, entity_at, node_at, run_at, step_at
 from eventkit_networks.customers.loop.batches import unload
 from eventkit_networks.customers.loop.blocking import find_way
-from eventkit_networks.customers.loop.calendar import KIND_SHIFT, ring, settle
+from eventkit_networks.customers.loop.calendar import ring, settle
 from eventkit_networks.customers.loop.draws import choose
 from eventkit_networks.customers.loop.entities import discard
 from eventkit_networks.customers.loop.forks import fork, join
@@ -40,6 +40,7 @@ from eventkit_networks.customers.records import (
     FORK,
     FREE,
     JOIN,
+    KIND_SHIFT,
     MAIN_DRAW,
     NOBODY,
     POOL,
@@ -156,7 +157,7 @@ def _proceed(run: Any, until: int) -> int:
                 return PAUSED
             else:
                 run.fuel -= 1
-                entity = ring(run, alarm)
+                entity = ring(run, alarm, kind)
                 if kind == CAME:
                     entity = arrive(run, entity)
                     walks = True
