@@ -61,6 +61,7 @@ nav:
       - Modelling:
           - networks.md
           - nodes.md
+          - customers.md
           - model-files.md
           - times.md
           - logs.md
