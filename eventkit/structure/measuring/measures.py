@@ -331,7 +331,8 @@ class Measures:
                 elif self.traffic.servers[columns].max() < UNBOUNDED:  # there is no share of infinitely many
                     yield Measure("queues", name, "utilisation", utilisation, ONE_ROW, 0, min(most, 1), min(most, 1))
                 flow = flows[line]
-                yield Measure("queues", name, "throughput", throughput, ONE_ROW, 0, self._bound(flow), flow)
+                bound = np.inf if flow and self.traffic.rests_on_trials else self._bound(flow)
+                yield Measure("queues", name, "throughput", throughput, ONE_ROW, 0, bound, flow)
                 if flow or not self._transient:  # or else nobody can leave
                     yield Measure("queues", name, "time", length, throughput, 0, np.inf, most)  # Little's law
 

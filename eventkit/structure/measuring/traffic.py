@@ -65,7 +65,8 @@ class Traffic:
         # As many come as go, so count whichever the slower events do: it varies less from state to state.
         self.signs = np.where(entering < leaving, 1, -1).astype(np.int8)[line_of]
         self.greatest_throughput: Floats = np.minimum(leaving, entering)
-        """For each line, a bound on the flow that is counted in any one state."""
+        """For each line, a bound on the flow that is counted in any one state. With routines, it rests on trials."""
+        self.rests_on_trials = events.placed is not None
         self.work = [len(each.rates) * tries_of(each) * effect.cost for each, effect in self.groups()]
         """Nanoseconds for a state, by group."""
         self.is_open = events.has_open_rates
@@ -92,10 +93,10 @@ class Traffic:
         for group, effect in self.groups():
             if effect.routine and not group.picks:  # it may have thousands of slots
                 lines_of = self._line_of[group.columns].ravel()
-                for side, sizes in enumerate(effect.jumps):
-                    flows[side] += np.bincount(
-                        lines_of, np.outer(effect.greatest_rates(group), sizes).ravel(), len(self._sizes)
-                    )
+                rates = effect.greatest_rates(group)
+                for side, most in enumerate(effect.routine.kind.most_moved):
+                    by_slot = np.outer(rates, np.minimum(effect.jumps[side], most)).ravel()
+                    flows[side] += np.minimum(np.bincount(lines_of, by_slot, len(self._sizes)), most * rates.sum())
                 continue
             for slot in effect.written:
                 rates = np.bincount(self._line_of[group.columns[:, slot]], group.rates, len(self._sizes))

@@ -102,8 +102,17 @@ class Kind:
         self.kernel(job)
         return job not in self._in_python
 
+    @property
+    def _some(self) -> list["Routine"]:
+        return self.routines[:: -(-len(self.routines) // _PROBED_SHAPES)]
+
+    @property
+    def most_moved(self) -> Ints:
+        """The most customers who are seen to leave their queues in one firing, and to enter; but at least 1."""
+        return np.max([each.most_moved for each in self._some], axis=0)
+
     def _probes(self) -> dict["Routine", Ints]:
-        some = self.routines[:: -(-len(self.routines) // _PROBED_SHAPES)]
+        some = self._some
         return {each: probes(each.reachable, max(2, _PROBES // len(some)), seed) for seed, each in enumerate(some)}
 
     def check(self, job: Job, states: dict["Routine", Ints]) -> bool:
@@ -205,6 +214,12 @@ class Routine:
             states = np.resize(states, (count, slots))
         unsure = np.zeros(slots, np.int64)
         return Trial(states, self.run(Job.TALLY, states, unsure=unsure), unsure > 0)
+
+    @cached_property
+    def most_moved(self) -> list[int]:
+        states, found, _ = self.trial
+        moved = (np.maximum(sign * (found.after - states), 0) + found.replaced for sign in (-1, 1))
+        return [int(each.sum(axis=1).max(initial=1)) for each in moved]
 
     def run(self, job: Job, states: Ints, strict: bool = False, unsure: Ints | None = None) -> Outcomes:
         """Do `job` in each row of `states`. Draws at random are seeded by all the states together.
