@@ -1,6 +1,7 @@
-"""Whether an event may change some states, over all the outcomes of its draws."""
+"""What an event does to some states, where one outcome of its draws at random would mislead."""
 
 from eventkit.errors import InputError
+from eventkit.structure.routines.jobs import Job
 from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 
@@ -13,3 +14,10 @@ def may_change(update: Update, states: Ints) -> bool:
         return update.shape.draws and any((update.moves(state[None])[1] != state).any() for state in states)
     except InputError:  # its outcomes cannot be listed, or one of them fails
         return True
+
+
+def seeded_images(update: Update, states: Ints, seed: int) -> Ints:
+    """The image of each of `states`, by draws that depend on nothing but `seed` and its row."""
+    if update.routine is None:
+        return update.images(states)
+    return update.routine.run(Job.APPLY, states, seed=seed).after

@@ -87,6 +87,10 @@ class Events:
         """Why some event that runs by a routine has no envelope, with advice; or None if all have."""
         return self.cache.get(NoEnvelope, self._refusal)
 
+    def refuse_envelopes(self, why: str) -> None:
+        """Spare a second search for envelopes, after one that has failed."""
+        self.cache.get(NoEnvelope, lambda: why)
+
     def _refusal(self) -> str | None:
         try:
             self.plain()

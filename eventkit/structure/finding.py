@@ -31,7 +31,7 @@ _TOO_SLOW = "it has too many paths to follow quickly"
 
 
 @attrs.define
-class _Search:
+class Search:
     """The tracing of a model's shapes. Each class has one allowance for all its traces that are slow or that fail.
 
     Attributes
@@ -105,7 +105,7 @@ def updates_of(model: Model) -> list[Update]:
     An event that is compiled as it is written may rest on an invariant, so it need not work in states that no run
     reaches.
     """
-    search = _Search()
+    search = Search()
     wide = too_wide(model.groups)
     found = [
         Update(group.shape, untraced=wide[group.shape]) if group.shape in wide else search.traced(group)

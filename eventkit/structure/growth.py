@@ -40,6 +40,8 @@ def overloaded(events: Events, column: int, earlier: Ints, states: Ints) -> bool
     alone = True
     for group, update in zip(events.model.groups, events.updates, strict=True):
         for rate, slot, columns in _events_at(group, column):
+            if group.shape.draws:  # a few outcomes at random prove nothing of its rates
+                return False
             present = states[busy][:, columns].reshape(-1, columns.shape[1]).astype(np.int64)
             longer = present + np.tile(_FAR * (columns == column), (int(busy.sum()), 1))
             flows = _flows(group, update, present)

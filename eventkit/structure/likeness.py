@@ -35,7 +35,7 @@ def same_action(one: Group, other: Group, but_for_steps: bool = False) -> bool:
         if but_for_steps and factor is not None:
             factor = _without_steps(factor)
         pools = group.picks and (group.picks.pools.tobytes(), group.picks.starts.tobytes())
-        return identify(group.shape.event, (group.shape.when, factor)).key, pools
+        return identify(group.shape.event, (group.shape.when, factor, group.shape.rated)).key, pools
 
     return key(one) == key(other)
 

@@ -154,7 +154,8 @@ def test_too_many_outcomes_and_unlisted_ones_have_their_own_advice():
 def test_estimate_starts_from_exact_samples_only_where_they_are_cheap():
     found = eventkit.estimate(written.slotted(2, 50), seed=1, precision=0.05, only="first")
     assert found.guarantee == "exact"
-    assert found.estimates["first"].value == pytest.approx(1.05, abs=2 * found.estimates["first"].half_width)
+    first = found.estimates["first"]
+    assert first.value == pytest.approx(1.05, abs=first.high - first.low)
     assert eventkit.estimate(polling(), seed=1, precision=0.2).guarantee != "exact"
 
 

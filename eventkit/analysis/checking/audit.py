@@ -1,5 +1,6 @@
 """Every law tried on one shape, in the author's Python and through its programs, and its envelope described."""
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -11,16 +12,18 @@ from eventkit.analysis.checking.report import Part
 from eventkit.errors import InputError
 from eventkit.model.agreement import MISTRACED
 from eventkit.model.groups import Group
+from eventkit.model.shapes import Shape
 from eventkit.model.tracing.states import every_state
 from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
 from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, LawVerdict
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
+from eventkit.structure.envelopes.plain import Plain
 from eventkit.structure.monotonicity import is_monotone
 from eventkit.structure.updates import Update, update_of
 from eventkit.support.arrays import Ints
 
-METHODS = ("failed", "random", "proved", "exhaustive")
+METHODS = ("failed", "unreached", "random", "proved", "exhaustive")
 """From the weakest assurance to the strongest."""
 
 _THOROUGH = Effort(calls=20_000, work=10_000_000, zones=256)
@@ -41,24 +44,24 @@ _ROWS_PER_BOX = 4 * _WIDTH**_SIDES
 class Audit:
     """The findings on one shape.
 
-    `update` and `envelope` are None if a law failed. `acts` says whether the event was seen to change a state.
+    Any `envelopes` are those of its `plain` events. `acts` says whether the event was seen to change a state.
     """
 
     part: Part
-    update: Update | None = None
-    envelope: Envelope | None = None
+    plain: tuple[Plain, ...] = ()
+    envelopes: tuple[Envelope, ...] = ()
     failure: Failure | None = None
     doubts: tuple[str, ...] = ()
     acts: bool = True
 
 
-def audit(group: Group, shapes: int, seed: int) -> Audit:
-    """Examine the shape of `group`. A model's `shapes` share a few seconds between them."""
+def audit(group: Group, shapes: int, seed: int, update: Update | None = None) -> Audit:
+    """Examine the shape of `group`, whose `update` may be known. A model's `shapes` share a few seconds."""
     shape = group.shape
     examination = Examination(shape, _THOROUGH.shared(shapes), seed)
     name = type(shape.event).__name__
     try:
-        update = update_of(shape)
+        update = update or update_of(shape)
         envelope = envelope_of(update)
     except InputError as refusal:
         # The search gives a smaller counter-example than the one that tracing stumbled on.
@@ -88,13 +91,21 @@ def audit(group: Group, shapes: int, seed: int) -> Audit:
         compiled=envelope.box is not None,
         reason=envelope.untraced,
         checks=checks,
+        runs="compiled",
+        exact=True,
     )
     states, images = trial.sample
     doubts = tuple(dict.fromkeys(examination.doubts))
     acts = (states != images).any(axis=1)
     if len(states) == shape.size:  # a sample could miss the few states in which a rate is not 0
         acts &= group.shares(states) > 0
-    return Audit(part, update, envelope, doubts=doubts, acts=bool(acts.any()))
+    return Audit(part, (Plain(1, update),), (envelope,), doubts=doubts, acts=bool(acts.any()))
+
+
+def python_failure(shape: Shape, shapes: int, seed: int) -> Failure | None:
+    """The first law that the Python of `shape` is seen to break, of those that need no envelope."""
+    examination = Examination(shape, _THOROUGH.shared(shapes), seed)
+    return _first_failure(examination.repeatable(Update(shape), examination.calls))
 
 
 def _first_failure(verdicts: Iterable[LawVerdict]) -> Failure | None:
@@ -173,3 +184,24 @@ def _narrow_boxes(trial: BoxTrial) -> tuple[Ints, Ints, Ints]:
 def _hulls(sets: Ints) -> Ints:
     """The smallest box around each set of states, as lower bounds and then upper."""
     return np.hstack([sets.min(axis=1), sets.max(axis=1)])
+
+
+def merged(alike: list[Part]) -> Part:
+    """One part for several, with the weakest of each finding."""
+    checks: dict[str, str] = {}
+    for part in alike:
+        for law, method in part.checks.items():
+            checks[law] = min(method, checks.get(law, method), key=METHODS.index)
+    weakest_first = (False, None, True)
+    return attrs.evolve(
+        min(alike, key=lambda part: (part.compiled, part.exact)),  # one that does not compile, if any, gives its reason
+        count=sum(part.count for part in alike),
+        share=math.fsum(part.share for part in alike),
+        zones=max(part.zones or 0 for part in alike) or None,
+        monotone=min((part.monotone for part in alike), key=weakest_first.index),
+        tightness=min((part.tightness for part in alike if part.tightness is not None), default=None),
+        checks=checks,
+        rate_bound=max((part.rate_bound for part in alike if part.rate_bound is not None), default=None),
+        picks=max(part.picks for part in alike),
+        outcomes=max(part.outcomes for part in alike),
+    )

@@ -1,33 +1,37 @@
 """The checks of a model, or of one event."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import attrs
 import numpy as np
 
-from eventkit.analysis.checking.audit import METHODS, Audit, audit
+from eventkit.analysis.checking.audit import Audit, merged
 from eventkit.analysis.checking.report import Entry, Part, Report
+from eventkit.analysis.checking.written import Audits, audits_of, failure_in_a_run
+from eventkit.ceilings.cutting import cut
 from eventkit.ceilings.timed_loads import require_light_loads
-from eventkit.couplings.event_chain import as_chain
+from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.couplings.listed import listing_of
 from eventkit.errors import InputError, RunError, Unstable, listing
 from eventkit.forward.calendar.backend import CalendarBackend
 from eventkit.forward.calendar.form import TimedForm
 from eventkit.forward.observers import Snapshots
+from eventkit.forward.points.stepper import PointStepper
 from eventkit.forward.runs import stepper_for
 from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.event import Event, Mixture
 from eventkit.kernel.streams import resolve_seed
 from eventkit.model.assembly import entry_label
+from eventkit.model.draws import Unlisted
 from eventkit.model.expansion import Expansion
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, cache_of, recalled, with_mean_rates
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
+from eventkit.model.tracing.lines import place_named
 from eventkit.statistics.summary import lines
 from eventkit.structure.envelopes.contract.faults import Failure
 from eventkit.structure.events import BoxEvents, Events
@@ -45,15 +49,18 @@ _STATES = 50_000
 """The most reachable states that are visited, so that a check takes seconds."""
 _MOVES = 2_000_000
 """The most moves out of them, for the same reason."""
+_SLOTS_A_MOVE = 8
+_ENDLESS_MOVES = 1000
 _ROUNDING = 1e-6
 """How far the probabilities out of a state may sum above one."""
 
 
 def check(subject: Model | Chain | Event | Mixture | Timed, *, seed: int | None = None) -> Report:
-    """Check each event against its contract, describe its envelope, and warn of deadlock and closed populations.
+    """Check each event against its contract, say how it runs and can be sampled, and warn of deadlock.
 
-    An event must stay in range and be deterministic; its envelope must enclose, and keep a point a point; and a
-    claim to be monotone must be true. A failure does not raise: the report holds its smallest counter-example.
+    An event must stay in range and be deterministic but for its draws. It need have no envelope; if it has, that must
+    enclose, and keep a point a point; and a claim to be monotone must be true. A failure does not raise: the report
+    holds its smallest counter-example.
 
     Parameters
     ----------
@@ -90,6 +97,11 @@ def check(subject: Model | Chain | Event | Mixture | Timed, *, seed: int | None 
     return _check_transitions(as_chain(cast(Chain, subject)), seed)
 
 
+def _out_of_lanes(entry: Entry) -> Entry:
+    parts = (attrs.evolve(part, runs="compiled") if part.runs == "lanes" else part for part in entry.parts)
+    return attrs.evolve(entry, parts=tuple(parts))
+
+
 def _check_encoded(model: Any, seed: int) -> Report:
     """The report on a model that has an `unencoded` form, such as a network, and on its chain if it can have one."""
     unencoded = model.unencoded
@@ -104,7 +116,8 @@ def _check_encoded(model: Any, seed: int) -> Report:
 def _check_timed(form: TimedForm, seed: int) -> Report:
     """The report on a model whose events have times. Its states are explored as if any of them could come first."""
     report = _check_model(with_mean_rates(form.model), seed)
-    report = attrs.evolve(report, states=None, no_chain=form.model.chain_obstacle)
+    report = attrs.evolve(report, states=None, no_chain=form.model.chain_obstacle, sampled_by=None)
+    report = attrs.evolve(report, events=tuple(map(_out_of_lanes, report.events)))
     try:
         if report.ok:
             stepper_for(full_chain(form), Snapshots())  # which makes a short run
@@ -119,9 +132,9 @@ def _check_timed(form: TimedForm, seed: int) -> Report:
 def _check_alone(timed: Timed, seed: int) -> Report:
     """The report on one event, which must also be seen to act."""
     model = _model_of(timed)
-    report, audits, idle = _audited(model, seed)
-    if report.ok:
-        report = _with_guesses(report, Events.of(model, [each.update for each in audits if each.update]))
+    report, audits, idle = _audited(model, seed, alone=True)
+    if report.ok and audits.events is not None:
+        report = _with_guesses(report, audits.events)
     if not idle:
         return report
     failure = Failure(idle[0], "acts", "it never changes the state; are its queues large enough?")
@@ -134,12 +147,34 @@ def _check_model(model: Model, seed: int) -> Report:
     if idle:
         warning = f"no state was found that is changed by {listing(idle)}"
         report = attrs.evolve(report, warnings=(*report.warnings, warning))
-    if not report.ok:
+    if not report.ok or audits.events is None:
         return report
     # These updates and envelopes have passed more than the checks before a run, so the chain need not find its own.
-    events = cache_of(model).get(Events, partial(Events.of, model, [each.update for each in audits if each.update]))
-    on_boxes = events.on_boxes([each.envelope for each in audits if each.envelope])
-    return _with_traps(_with_guesses(report, events), on_boxes)
+    events = audits.events
+    is_kept = cache_of(model).get(Events, lambda: events) is events
+    on_boxes = None
+    if all(each.envelopes for each in audits.each):
+        events.plain([each.plain for each in audits.each])
+        on_boxes = events.on_boxes([envelope for each in audits.each for envelope in each.envelopes])
+    elif is_kept:
+        parts = ((entry.label, part) for entry in report.events for part in entry.parts)
+        events.refuse_envelopes(next(f"{label}: {part.obstacle}" for label, part in parts if part.obstacle))
+    try:
+        report = _with_traps(_with_guesses(report, events), events, on_boxes)
+        return attrs.evolve(report, sampled_by="envelopes" if on_boxes else _sampled_by(model))
+    except InputError as error:
+        return attrs.evolve(report, failures=(failure_in_a_run(error, origin(model)),))
+
+
+def _sampled_by(model: Model) -> str | None:
+    """What exact samples would follow, though some event has no envelope. Under ceilings it may have one."""
+    try:
+        chain = cut(as_chain(model))
+    except RunError:
+        return None
+    if listing_of(chain).states is not None:
+        return "states"
+    return None if chain.traced.why_no_envelopes else "envelopes"
 
 
 def _with_guesses(report: Report, events: Events) -> Report:
@@ -167,13 +202,26 @@ def _check_transitions(chain: FullChain, seed: int) -> Report:
     return attrs.evolve(report, warnings=warnings, states=len(found.states))
 
 
-def _audited(model: Model, seed: int) -> tuple[Report, list[Audit], list[str]]:
+def _audited(model: Model, seed: int, alone: bool = False) -> tuple[Report, Audits, list[str]]:
     """The report on the events alone, the audit of each group, and the labels of events never seen to act."""
     recalled(model)
-    audits = [audit(group, len(model.groups), seed) for group in model.groups]
-    entries, idle = _entries(model, audits)
-    doubts = dict.fromkeys(doubt for each in audits for doubt in each.doubts)
-    return Report(model.name, seed, entries, _distinct_failures(audits), tuple(doubts)), audits, idle
+    audits = audits_of(model, seed, alone)
+    in_lanes = audits.events is not None and _runs_in_lanes(audits.events)
+    entries, idle = _entries(model, [_finished(each, in_lanes) for each in audits.each])
+    doubts = dict.fromkeys([*(doubt for each in audits.each for doubt in each.doubts), *audits.doubts])
+    return Report(model.name, seed, entries, _distinct_failures(audits.each), tuple(doubts)), audits, idle
+
+
+def _runs_in_lanes(events: Events) -> bool:
+    return not events.why_not_uniform and PointStepper.of(events, Snapshots()) is not None
+
+
+def _finished(found: Audit, in_lanes: bool) -> Audit:
+    """`found`, with how its event runs in this model, and with its line."""
+    part = found.part
+    line = place_named(part.reason) if part.runs == "python" else None
+    runs = "lanes" if in_lanes and part.runs else part.runs
+    return attrs.evolve(found, part=attrs.evolve(part, runs=runs, line=line or place_named(part.obstacle)))
 
 
 def _distinct_failures(audits: Sequence[Audit]) -> tuple[Failure, ...]:
@@ -206,23 +254,35 @@ def _explore(chain: FullChain, moves: int) -> tuple["Reachable | None", int]:
     if moves * len(chain.space) >= _MOVES:  # even one state's successors are too large to hold
         return None, most
     try:
-        return reachable(chain, most), most
-    except RunError:
+        return reachable(chain, most, 2 * _MOVES), most
+    except (RunError, Unlisted):
         return None, most
 
 
-def _with_traps(report: Report, events: BoxEvents) -> Report:
+def _with_traps(report: Report, events: Events, on_boxes: BoxEvents | None) -> Report:
     """`report`, with the number of reachable states and the warnings about where the model ends up."""
     from eventkit.analysis.checking.deadlock import traps  # which loads scipy
 
-    found, most = _explore(as_chain(events.model), moves=sum(group.outcomes for group in events.model.groups))
+    chain = as_chain(events.model)
+    found, most = _explore(chain, _moves(events))
+    events = on_boxes or events
     if found is None:
         from eventkit.analysis.checking.unlisted import survey
 
         states, endings, complete = survey(events)
-        warnings = (*report.warnings, *traps(events, None, most, surveyed=complete), *endings)
+        warnings = (*report.warnings, *traps(chain, events, None, most, surveyed=complete), *endings)
         return attrs.evolve(report, warnings=tuple(dict.fromkeys(warnings)), states=states)
-    return attrs.evolve(report, warnings=(*report.warnings, *traps(events, found, most)), states=len(found.states))
+    return attrs.evolve(
+        report, warnings=(*report.warnings, *traps(chain, events, found, most)), states=len(found.states)
+    )
+
+
+def _moves(events: Events) -> int:
+    """The work on one state, in moves. A routine counts for more if it is wide, or if its states may never end."""
+    moves = 0
+    for group, update in zip(events.model.groups, events.updates, strict=True):
+        moves += group.outcomes * (max(1, group.columns.shape[1] // _SLOTS_A_MOVE) if update.routine else 1)
+    return max(moves, _ENDLESS_MOVES) if events.placed and events.model.space.unbounded.any() else moves
 
 
 def _bad_move(chain: FullChain, states: Ints) -> Failure | None:
@@ -311,29 +371,9 @@ def _parts(model: Model, pieces: list[_Piece], members: int) -> tuple[Part, ...]
     alike: dict[tuple[str, tuple[str, ...], str | None], list[Part]] = defaultdict(list)
     for part in parts:
         alike[part.name, part.queues, part.envelope].append(part)
-    return tuple(_merged(each) for each in alike.values())
+    return tuple(merged(each) for each in alike.values())
 
 
 def _queue_names(model: Model, group: Group, row: int) -> tuple[str, ...]:
     columns = enumerate(group.columns[row])
     return tuple("?" if slot in group.picked else model.space.queue(column).name for slot, column in columns)
-
-
-def _merged(alike: list[Part]) -> Part:
-    """One part for several, with the weakest of each finding."""
-    checks: dict[str, str] = {}
-    for part in alike:
-        for law, method in part.checks.items():
-            checks[law] = min(method, checks.get(law, method), key=METHODS.index)
-    weakest_first = (False, None, True)
-    return attrs.evolve(
-        min(alike, key=lambda part: part.compiled),  # one that does not compile, if any, gives its reason
-        count=sum(part.count for part in alike),
-        share=math.fsum(part.share for part in alike),
-        zones=max(part.zones or 0 for part in alike) or None,
-        monotone=min((part.monotone for part in alike), key=weakest_first.index),
-        tightness=min((part.tightness for part in alike if part.tightness is not None), default=None),
-        checks=checks,
-        rate_bound=max((part.rate_bound for part in alike if part.rate_bound is not None), default=None),
-        picks=max(part.picks for part in alike),
-    )

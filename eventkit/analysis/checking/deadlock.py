@@ -1,18 +1,18 @@
 """Warnings about where a chain ends up: deadlock, and a long run that depends on the start."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.model.tracing.states import count_states, every_state, strides
 from eventkit.structure.conservation.populations import populations
-from eventkit.structure.events import BoxEvents, deadlock_message
+from eventkit.structure.events import BoxEvents, Events, deadlock_message
 from eventkit.structure.frozen import frozen_queues, is_absorbing
 from eventkit.structure.reachable import Reachable, closed_classes
 from eventkit.support.arrays import Flags, Ints
@@ -23,7 +23,9 @@ _SHOWN_CLASSES = 3
 _SHOWN_QUEUES = 8
 
 
-def traps(events: BoxEvents, found: Reachable | None, most: int, surveyed: bool = False) -> Iterator[str]:
+def traps(
+    chain: FullChain, events: Events, found: Reachable | None, most: int, surveyed: bool = False
+) -> Iterator[str]:
     """A warning for each way in which a model may get stuck, or have no single stationary law.
 
     `found` holds the reachable states, if they are at most `most`. Without it only the extreme states are tried,
@@ -46,8 +48,8 @@ def traps(events: BoxEvents, found: Reachable | None, most: int, surveyed: bool 
         yield from _extremes(events, model.initial)
         return
     _, closed = closed_classes(found.rates)
-    if len(closed) == 1:
-        yield from _elsewhere(as_chain(model), len(found.states), most)
+    if len(closed) == 1 and isinstance(events, BoxEvents):
+        yield from _elsewhere(chain, len(found.states), most)
 
 
 def _elsewhere(chain: FullChain, reached: int, most: int) -> Iterator[str]:
@@ -89,14 +91,17 @@ def endings(space: Space, found: Reachable, name_stuck_queues: bool) -> Iterator
                 yield stuck_message(space, state, stuck, verb)
 
 
-def _extremes(events: BoxEvents, initial: Ints) -> Iterator[str]:
+def _extremes(events: Events, initial: Ints) -> Iterator[str]:
     """Warn of deadlock in the initial, the empty or the full state, where there are too many states to visit."""
     space = events.model.space
-    if is_absorbing(events, initial):
+    is_stuck = partial(is_absorbing, events) if isinstance(events, BoxEvents) else events.is_absorbing
+    if is_stuck(initial):
         yield deadlock_message(space, initial, "starts")
         return
+    if not isinstance(events, BoxEvents):  # its events may rest on an invariant that the other two break
+        return
     empty = np.zeros_like(initial)
-    if initial.any() and is_absorbing(events, empty):
+    if initial.any() and is_stuck(empty):
         yield deadlock_message(space, empty, "may end")
         return
     full = np.where(space.unbounded, 0, space.capacities)

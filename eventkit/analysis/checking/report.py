@@ -36,11 +36,22 @@ class Part:
     reason
         Why it has no zones, or does not compile.
     checks
-        For each law, "exhaustive", "proved" or "random" by how it was found to hold, or "failed".
+        For each law, "exhaustive", "proved" or "random" by how it was found to hold, or "failed". The range is
+        "unreached" if an event that is not traced fails in some states, but no run was seen to come to one.
     rate_bound
         If its rate reads the state, the most that it can be: infinite if it has no bound. Otherwise None.
     picks
         How many of its queues it picks at random.
+    runs
+        How it runs forward: "lanes", many runs to an instruction; "compiled"; or "python". None if a check failed.
+    exact
+        Whether it has an envelope, and so allows exact samples of a model of any size.
+    obstacle
+        If not, why not, and what may help.
+    outcomes
+        The outcomes of its draws that have an envelope each; 1 if it draws nothing, or has none.
+    line
+        The file and line that keep it in Python, or else that stand in the way of an envelope; or None.
     """
 
     name: str
@@ -56,6 +67,11 @@ class Part:
     checks: dict[str, str] = attrs.Factory(dict)
     rate_bound: float | None = None
     picks: int = 0
+    runs: str | None = None
+    exact: bool = False
+    obstacle: str = ""
+    outcomes: int = 1
+    line: str | None = None
 
     @property
     def ok(self) -> bool:
@@ -104,6 +120,9 @@ class Report(Result):
         How many states are reachable from the initial one; None if they could be neither listed nor counted.
     no_chain
         Why the model cannot be a chain, if it cannot. A network then has no events to check.
+    sampled_by
+        What exact samples would follow: "envelopes", or the "states" of a small model one by one. None if neither
+        serves, a check failed, or it is not a chain of events. Neither promises that they will meet soon.
     """
 
     name: str
@@ -113,6 +132,7 @@ class Report(Result):
     warnings: tuple[str, ...]
     states: int | None = None
     no_chain: str | None = None
+    sampled_by: str | None = None
 
     @property
     def ok(self) -> bool:

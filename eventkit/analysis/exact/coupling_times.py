@@ -11,7 +11,9 @@ from scipy import special
 
 from eventkit.analysis.exact.distances import Distances
 from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
+from eventkit.couplings.engines.sets import SetCoupling
 from eventkit.couplings.event_chain import origin
+from eventkit.couplings.narrowed import boxes_for
 from eventkit.errors import located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
@@ -49,6 +51,8 @@ def coupling_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int
         coupling = Sampler.prepare(chain, seed, max_steps=max_steps).plan.coupling
         if isinstance(coupling, DiagramCoupling):  # the bound is for every start, and not only those that recur
             coupling = full_coupling(attrs.evolve(coupling, with_transient=True))
+        elif isinstance(coupling, SetCoupling) and coupling.listed is not None:  # whose steps are not the chain's
+            coupling = full_coupling(boxes_for(chain).build(chain))
         if coupling.continuous and chain.rate is None:  # clocks do not keep slots
             coupling = full_coupling(chain.forward())
     else:

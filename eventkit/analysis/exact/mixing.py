@@ -236,6 +236,9 @@ def _with_coupling(
     result: Mixing, absent: dict[str, str], chain: FullChain, max_steps: int | None, jobs: int | None
 ) -> Mixing:
     """Add the bound from the times for all states to meet."""
+    if chain.traced is not None and chain.traced.why_no_envelopes:
+        absent["coupling"] = "some event has no envelope"
+        return result
     try:
         require_couplable(chain)
     except CoalescenceError:

@@ -32,6 +32,7 @@ from eventkit.pilots.pace import Pace
 from eventkit.statistics.moments import Intervals, Measure, Moments
 from eventkit.statistics.policy import ENOUGH_OBSERVED_FIRINGS
 from eventkit.statistics.sequential import Goal
+from eventkit.structure.changing import seeded_images
 from eventkit.structure.influence import influences
 from eventkit.structure.measuring.trials import listed
 from eventkit.support.arrays import Flags, Floats, Ints, Words
@@ -79,6 +80,14 @@ class Perturbed:
     nudged: Nudged
     start: int = 0
     """The index of the sample that is its first observation."""
+
+    def __attrs_post_init__(self) -> None:
+        for group in self.nudged.middle.groups:
+            if group.is_open:
+                raise InputError(
+                    f"{group.shape.label}: no bound is known on its rate, so only a parameter that multiplies whole "
+                    "rates has a derivative here; --sweep takes any"
+                )
 
     @property
     def cost(self) -> float:
@@ -139,7 +148,8 @@ class Perturbed:
                 columns = np.broadcast_to(group.columns, (len(states), *group.columns.shape))
             lengths = states[every[:, None, None], columns].astype(np.int64)
             flat = lengths.reshape(-1, lengths.shape[2])
-            images = update.images(flat).reshape(lengths.shape)
+            seed = int(streams.words(keys[0], -2 - place) >> np.uint64(2))
+            images = seeded_images(update, flat, seed).reshape(lengths.shape)
             acts = (images != lengths).any(axis=2)
             below, rates, above = (each.rates[rows] * each.shares(flat).reshape(acts.shape) * acts for each in groups)
             unit = np.where(rates > 0, rates, group.least_rates[rows])

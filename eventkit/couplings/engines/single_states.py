@@ -39,10 +39,8 @@ def single_states(events: Events, states: Ints) -> BoxCoupling:
     placed = events.placed
     assert placed is not None
     model = events.model
-    pairs = zip(model.groups, events.updates, strict=True)
-    bounds = np.concatenate([_open_bounds(group, update, states) for group, update in pairs])
-    rates = model.rates * np.where(bounds > 0, bounds, 1)
-    kernel = _kernel(events, chooser(rates), bounds)
+    rates = model.rates * rate_factors(events, states)
+    kernel = _kernel(events, chooser(rates), _bounds(events, states))
 
     def advance(keys: Words, boxes: Ints, rows: Ints, count: int, met: Flags, start: int, stop: int) -> None:
         if (boxes[rows, :, 0] != boxes[rows, :, 1]).any():
@@ -57,6 +55,17 @@ def single_states(events: Events, states: Ints) -> BoxCoupling:
     scale = math.fsum(rates) / (1 - _SAT_OUT)
     limit = usual_limit(events, cost)
     return BoxCoupling("routines", model.space.capacities, step, cost, limit, dtype=np.dtype(np.int64), scale=scale)
+
+
+def rate_factors(events: Events, states: Ints) -> Floats:
+    """For each event, the rate at which steps draw it, over the model's rate for it."""
+    bounds = _bounds(events, states)
+    return np.where(bounds > 0, bounds, 1)
+
+
+def _bounds(events: Events, states: Ints) -> Floats:
+    pairs = zip(events.model.groups, events.updates, strict=True)
+    return np.concatenate([_open_bounds(group, update, states) for group, update in pairs])
 
 
 def _open_bounds(group: Group, update: Update, states: Ints) -> Floats:

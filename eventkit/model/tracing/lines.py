@@ -1,6 +1,7 @@
 """The line of an author's code that a message names."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType
@@ -10,6 +11,12 @@ OWN_FOLDER = f"{Path(__file__).parent.parent.parent}{os.sep}"
 
 def place_in_code(file: str, line: int | None) -> str:
     return f" ({Path(file).name}, line {line})"
+
+
+def place_named(message: str) -> str | None:
+    """The first place in code that `message` names, such as "events.py, line 12"; or None."""
+    found = re.search(r"\(([^()]+, line \d+)\)", message)
+    return found[1] if found else None
 
 
 def authors_place(calls: Iterable[tuple[FrameType, int]]) -> str:

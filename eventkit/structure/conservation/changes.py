@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eventkit.errors import InputError
 from eventkit.model.tracing.builder import ONE, Builder, Form
 from eventkit.model.tracing.regions import Region
 from eventkit.structure.actions import Action
 from eventkit.structure.conservation.laws import ConservationLaw, states_of
+from eventkit.structure.updates import Update
+from eventkit.support.arrays import Ints
 
 _COMPILED_STATES = 2**19
 _PYTHON_STATES = 2**12
@@ -81,4 +84,20 @@ def _may_fall_without_zones(action: Action, allowed: Region, part: Form) -> bool
     if action.thinning is not None and len(states):
         states = states[action.thinning.shares(states) > 0]
     slots, weights = np.array(part.terms, np.int64).T
-    return bool(len(states) and ((update.images(states) - states)[:, slots] @ weights < 0).any())
+    if not len(states) or ((update.images(states) - states)[:, slots] @ weights < 0).any():
+        return bool(len(states))
+    return update.shape.draws and _may_fall_by_chance(update, states, slots, weights)
+
+
+def _may_fall_by_chance(update: Update, states: Ints, slots: Ints, weights: Ints) -> bool:
+    """False only if no outcome of the event's draws lowers the weighted total of `slots`, from any of `states`."""
+    listed = 0
+    for state in states:
+        try:
+            _, images, _ = update.moves(state[None])
+        except InputError:  # its outcomes cannot be listed, or one of them fails
+            return True
+        listed += len(images)
+        if listed > _COMPILED_STATES or ((images - state)[:, slots] @ weights < 0).any():
+            return True
+    return False

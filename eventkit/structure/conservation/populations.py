@@ -32,6 +32,9 @@ _SHOWN_TERMS = 12
 # This search comes before every run, so it is bounded. Past a bound a population is missed, never invented.
 _PROBES = 128
 """Random states on which an event's moves are seen."""
+_KIND_PROBES = 4096
+_FEWEST_PROBES = 4
+"""The states that all the shapes of one kind of routine share, and the fewest for each."""
 _CANDIDATES = 8
 """The most sets of weights for which a proof is tried."""
 _PATTERNS = 64
@@ -152,6 +155,9 @@ class _Changes(NamedTuple):
 def _changes(update: Update) -> _Changes:
     """The changes that the event is seen to make in a few states."""
     states = _telling_states(update)
+    if update.routine is not None:
+        count = max(_FEWEST_PROBES, _KIND_PROBES // len(update.routine.kind.routines))
+        states = states[:: -(-len(states) // count)]
     differences = update.images(states) - states
     seen = sorted({tuple(change) for change in differences.tolist() if any(change)})
     changes = np.array(seen, np.int64).reshape(len(seen), states.shape[1])

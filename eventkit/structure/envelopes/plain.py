@@ -4,7 +4,6 @@ An event that draws becomes one plain event for each cell of its draws. Any othe
 than a forward run has.
 """
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -32,6 +31,7 @@ from eventkit.structure.updates import Update, UpdateSearch
 from eventkit.support import costs, limits
 from eventkit.support.cache import Cache
 
+_LIMITS = ("too many comparisons", f"more than {limits.ZONES} zones")
 _CELL_PROBES = 8
 """States that find most cells before any is traced."""
 
@@ -80,7 +80,7 @@ class PlainSearch:
 
 def _whole(update: Update, effort: Effort) -> Plain:
     shape = update.shape
-    found = _traced(shape, effort)
+    found = attrs.evolve(update, routine=None) if _is_hopeless(update) else _traced(shape, effort)
     if found.point is None and updates.is_small(shape):
         _, images, _ = update.moves(every_state(shape.capacities))
         effort.spent += shape.size * costs.PYTHON_EVENT
@@ -89,6 +89,12 @@ def _whole(update: Update, effort: Effort) -> Plain:
         envelope_of(found)  # which refuses, unless the author has made a claim
     verify_update(found, len(update.routine.kind.routines) if update.routine else 1)
     return Plain(1, found)
+
+
+def _is_hopeless(update: Update) -> bool:
+    """Whether tracing has already followed the event to one of its own limits, which is slow to repeat."""
+    is_first = update.routine is not None and update.routine is update.routine.kind.routines[0]
+    return is_first and any(words in update.untraced for words in _LIMITS)
 
 
 def _traced(shape: Shape, effort: Effort) -> Update:
@@ -165,7 +171,11 @@ class PlainModel(Model):
         pairs = zip(written.groups, plain, strict=True)
         self.groups = tuple(group_of(group, each) for group, own in pairs for each in own)
         self.rates = np.concatenate([group.rates for group in self.groups])
-        assert math.isclose(self.rates.sum(), written.rates.sum())
+        numbers = np.split(
+            np.arange(len(written.rates)), np.cumsum([len(group.rates) for group in written.groups])[:-1]
+        )
+        self.written = np.concatenate([np.tile(own, len(each)) for own, each in zip(numbers, plain, strict=True)])
+        """For each of its events, the number of the one that it comes from."""
         self._cache = Cache()
 
 

@@ -59,7 +59,7 @@ def unlisted(shape: Shape, reason: str) -> NoEnvelope:
 
 
 def failing(shape: Shape, failure: str) -> NoEnvelope:
-    advice = "make it keep within the capacities in every state, even by doing nothing where no run comes"
+    advice = "make it work in every state, if only by doing nothing in those"
     return refused(shape, f"a box holds states that no run may reach, and {failure}", advice)
 
 

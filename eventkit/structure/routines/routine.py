@@ -221,13 +221,16 @@ class Routine:
         moved = (np.maximum(sign * (found.after - states), 0) + found.replaced for sign in (-1, 1))
         return [int(each.sum(axis=1).max(initial=1)) for each in moved]
 
-    def run(self, job: Job, states: Ints, strict: bool = False, unsure: Ints | None = None) -> Outcomes:
-        """Do `job` in each row of `states`. Draws at random are seeded by all the states together.
+    def run(
+        self, job: Job, states: Ints, strict: bool = False, unsure: Ints | None = None, seed: int | None = None
+    ) -> Outcomes:
+        """Do `job` in each row of `states`. Draws go by the row and `seed`, or else by all the states together.
 
         With `unsure`, which has a word for each slot, it is a trial; see `calling.TRIAL`.
         """
         job = self.needed(job)
-        seed = zlib.crc32(np.ascontiguousarray(states, np.int64).data) if self.group.shape.draws else 0
+        if seed is None:
+            seed = zlib.crc32(np.ascontiguousarray(states, np.int64).data) if self.group.shape.draws else 0
         self.kind.kernel(job)
         if strict:
             return self._run(job, states, seed, self.kind.fallback.address, calling.PATIENCE)

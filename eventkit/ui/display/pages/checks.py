@@ -10,13 +10,18 @@ from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import TextTable
 
-_FIELDS = ("ok", "count", "share", "envelope", "zones", "monotone", "tightness", "compiled")
+_FIELDS = ("ok", "count", "share", "envelope", "zones", "monotone", "tightness", "compiled", "runs", "exact")
 """The fields that a data frame gives of each part."""
-_HEADER = ("event, and its parts", "checks", "envelope", "share", "monotone", "tight")
+_HEADER = ("event, and its parts", "checks", "runs", "envelope", "share", "monotone", "tight")
 _SHOWN = 40
 """The most events in the table: about a screenful."""
 _NAMED = 3
 """The most queues or events named in one row or note."""
+_SAMPLED = {
+    None: "It cannot be sampled exactly. `estimate` and `simulate` need no envelopes.",
+    "states": "It can be sampled exactly without envelopes, as its states are few enough to follow one by one.",
+    "envelopes": "It can be sampled exactly, as its events have envelopes once its queues are cut at ceilings.",
+}
 _MONOTONE = {True: "yes", False: "no", None: "?"}
 
 
@@ -45,6 +50,8 @@ class ReportPage(Page[Report]):
             found.append(f"and {len(entries) - _SHOWN:,} more events, all checked; the JSON lists them")
         if entries and all(part.compiled for entry in entries for part in entry.parts):
             found.append("Every event compiles.")
+        if any(part.obstacle for entry in entries for part in entry.parts) and self.shown.ok:
+            found.append(_SAMPLED[self.shown.sampled_by])
         for note, labels in _labels_by_note(entries).items():
             found.append(f"{listing(dict.fromkeys(labels), _NAMED)}: {note}")
         return ["\n".join(found) + "\n", str(self.shown)] if found else [str(self.shown)]
@@ -83,14 +90,21 @@ def _labels_by_note(entries: tuple[Entry, ...]) -> dict[str, list[str]]:
 def _marks(part: Part) -> Iterator[str]:
     """Notes that a part's rate reads the state, and that it picks queues."""
     if part.rate_bound is not None:
-        bound = "has no bound" if math.isinf(part.rate_bound) else f"is at most {part.rate_bound:,.6g}"
+        endless = "has no known bound" if part.obstacle else "has no bound"
+        bound = endless if math.isinf(part.rate_bound) else f"is at most {part.rate_bound:,.6g}"
         yield f"the rate of {part.name} reads the state, and {bound}"
+    if part.outcomes > 1:
+        yield f"{part.name} draws at random, and has an envelope for each of {part.outcomes} outcomes"
+    if part.obstacle:
+        yield f"{part.name}{part.obstacle.removeprefix('it')}"
     if part.picks:
         yield f"{part.name} picks {part.picks} {'queues' if part.picks > 1 else 'queue'} at random"
 
 
 def _note(part: Part) -> str:
     """Why a part runs on a slow path or has a fallback for an envelope. It is empty if neither is so."""
+    if part.runs == "python":
+        return f"Python runs {part.name}, slowly, because {part.reason}"
     if part.tightness is None:
         return ""
     if not part.compiled:
@@ -112,7 +126,14 @@ def _rows(entry: Entry) -> Iterator[tuple[str, ...]]:
         if part.queues:
             name += f"({listing(part.queues, _NAMED)})"
         share = f"{100 * part.share:.3g}%"
-        yield f"  {_with_count(name, part.count)}", _checks(part), _envelope(part), share, *_facts(part)
+        yield (
+            f"  {_with_count(name, part.count)}",
+            _checks(part),
+            part.runs or "",
+            _envelope(part),
+            share,
+            *_facts(part),
+        )
 
 
 def _with_count(name: str, count: int) -> str:
@@ -122,12 +143,16 @@ def _with_count(name: str, count: int) -> str:
 def _envelope(part: Part) -> str:
     if part.envelope == "zones" and part.zones:
         return f"{part.zones} zones" if part.zones > 1 else "1 zone"
-    return part.envelope or ""
+    return part.envelope or ("none" if part.obstacle else "")
 
 
 def _checks(part: Part) -> str:
     if not part.ok:
         return "FAILED"
+    if not part.checks:
+        return "not checked"
+    if part.checks.get("range") == "unreached":
+        return "warning"
     laws = ("range", "monotone", "encloses", "points")
     return "ok, random" if any(part.checks.get(law) == "random" for law in laws) else "ok"
 
