@@ -89,7 +89,7 @@ class _Sums:
         most = Averages(measures).most_snapshots(runs)
         for first in range(0, watch.kept, most):
             states = seen.kept[:, first : first + most].T.reshape(len(measures.chain.space), -1)
-            totals += measures.totals(states, by_run(runs)) * (watch.looks / watch.kept)
+            totals += measures.totals(states, by_run(runs), with_rewards=False) * (watch.looks / watch.kept)
         totals[ONE_ROW] = watch.looks
         totals[rows.rewards] = seen.rewards.T
         if measures.traffic and self.queues:

@@ -13,6 +13,7 @@ from eventkit.model.expressions.expression import Expression
 from eventkit.model.expressions.terms import Call, Term, is_constant
 from eventkit.model.rate_factors import factor_of
 from eventkit.model.rates import split
+from eventkit.model.whole_families import with_members
 from eventkit.support import limits
 from eventkit.support.defaults import declares
 from eventkit.support.watch import Questions
@@ -94,7 +95,7 @@ class Expansion:
                 f"it expands into more than {limits.EVENT_PARTS:,} events; a rate_factor can stand for many"
             )
         else:
-            self.parts.append(PlainEvent(float(weight), event, factor, untraced))
+            self.parts.append(PlainEvent(float(weight), with_members(event), factor, untraced))
             self.orders.append(order)
         if weight and declares(event, "servers_by_queue"):
             self._add_servers(event)

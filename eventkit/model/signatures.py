@@ -104,7 +104,7 @@ def _contents(value: Any) -> list[Any] | None:
         return None
     kind: type = type(value)
     if attrs.has(kind) or dataclasses.is_dataclass(value) or hasattr(value, "apply") or hasattr(value, "expand"):
-        fields = [getattr(value, name, None) for name in _slot_names(kind)]
+        fields = [getattr(value, name, None) for name in slot_names(kind)]
         return [*fields, *getattr(value, "__dict__", {}).items()]
     return None
 
@@ -117,7 +117,7 @@ def _holds_more(value: Any) -> bool:
 
 
 @cache
-def _slot_names(kind: type) -> list[str]:
+def slot_names(kind: type) -> list[str]:
     """The attributes that an instance keeps outside its `__dict__`, the fields of an attrs class first."""
     names = [field.name for field in attrs.fields(kind)] if attrs.has(kind) else []
     for base in kind.__mro__:

@@ -141,6 +141,11 @@ class Events:
         return Placed.of(self.model, self.model.groups, routines) if any(routines) else None
 
     @cached_property
+    def entry_sizes(self) -> Ints:
+        """For each entry of the model's events, how many plain events it stands for."""
+        return np.bincount(np.concatenate([group.entries for group in self.model.groups]))
+
+    @cached_property
     def starts(self) -> Ints:
         """The number of each group's first event, and then the total."""
         return np.cumsum([0, *(len(group.rates) for group in self.model.groups)])

@@ -62,13 +62,17 @@ def neighbourhoods(events: Events, read: Sequence[Ints | None]) -> Ints:
 
 def _offer(group: Group, written: Sequence[int], nearest: Ints, offered: Ints) -> None:
     """Offer to each queue of an event the neighbourhood of those that it writes."""
+    if group.picks is None:  # all the slots at once, since they may be thousands
+        of_event = nearest[group.columns[:, list(written)]].max(axis=1, initial=-1)
+        np.maximum.at(offered, group.columns, of_event[:, None])
+        return
     slots = [group.pools(slot) for slot in range(group.columns.shape[1])]
     found = np.full(len(group.rates), -1)
     for slot in written:
         pools, pool_of = slots[slot]
         found = np.maximum(found, nearest[pools].max(axis=1)[pool_of])
-    if group.picks is not None:  # a whole pool would drown the queue itself, so it is a neighbourhood apart
-        found = np.where(found >= 0, found + len(nearest), found)
+    # A whole pool would drown the queue itself, so it is a neighbourhood apart.
+    found = np.where(found >= 0, found + len(nearest), found)
     for pools, pool_of in slots:
         by_pool = np.full(len(pools), -1)
         np.maximum.at(by_pool, pool_of, found)

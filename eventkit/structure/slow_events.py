@@ -98,7 +98,7 @@ class SlowEvents:
         name = event_names(model, _NAMED)[min(entry, _NAMED)]
         if self.pinned:
             return f"{name} at {model.space.queue(self.pinned[1]).name}"
-        in_entry = sum(np.count_nonzero(each.entries == entry) for each in model.groups)
+        in_entry = self.events.entry_sizes[entry]
         columns = group.columns[self.members[0], _fixed_slots(group)]
         if (entry < _NAMED and in_entry <= len(self.members)) or not len(columns):
             return name

@@ -38,6 +38,8 @@ class _Emitter:
     code: Code
     space: Space
     bounds: Array
+    _tables: dict[Term, Any] = attrs.Factory(dict)
+    """Each list of numbers once, however often it is named."""
 
     def single(self, term: Term) -> Any:
         match term:
@@ -67,7 +69,7 @@ class _Emitter:
             return lambda index: self.operate(term.name, *(each(index) for each in arguments))
         assert isinstance(term, tuple)
         if all(isinstance(each, float) for each in term):
-            held = self.code.table(np.array(term))
+            held = self.code.table(self._tables.setdefault(term, np.array(term)))
         else:
             held = self.code.scratch(64, len(term))
             for place, each in enumerate(term):

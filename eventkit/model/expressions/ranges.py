@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.kernel.space import Queue, Selection
-from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term
+from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, are_numbers
 from eventkit.support.arrays import Floats
 
 
@@ -50,6 +50,8 @@ def _range(term: Term, leaf: Callable[[Any], Range], lowest: int) -> Range:
             return Range(np.full((1, 1), -np.inf), np.full((1, 1), np.inf))
         case Call("item", (index, *entries)):
             return _item(_range(index, leaf, lowest), _range(tuple(entries), leaf, lowest))
+        case tuple() if are_numbers(term):
+            return Range(np.array([term]), np.array([term]))
         case tuple():
             sides = zip(*(_range(item, leaf, lowest) for item in term), strict=True)
             return Range(*(np.hstack(np.broadcast_arrays(*side)) for side in sides))
@@ -72,6 +74,11 @@ def _least(table: Floats, first: Any, last: Any) -> Floats:
 
 def _item(index: Range, entries: Range) -> Range:
     """The hull of the `entries`, a column each, that `index` can reach."""
+    if index.low.size == index.high.size == len(entries.low) == len(entries.high) == 1:  # all the entries at once
+        places = np.arange(entries.low.shape[1])
+        within = (index.low <= places) & (places <= index.high)
+        hull = entries.low[within].min(initial=np.inf), entries.high[within].max(initial=-np.inf)
+        return _where(np.full((1, 1), within.any()), Range(*hull), ANYTHING)
     low = np.full((1, 1), np.inf)
     high = -low
     for place in range(entries.low.shape[1]):

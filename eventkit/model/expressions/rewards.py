@@ -9,7 +9,7 @@ import numpy as np
 from eventkit.errors import InputError
 from eventkit.kernel.space import Queue, Space
 from eventkit.model.expressions.binding import Names, Scope, bind_single
-from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, leaves
+from eventkit.model.expressions.terms import OPERATIONS, Call, Lookup, Opaque, Span, Term, are_numbers, item_of, leaves
 from eventkit.support.arrays import Floats, Ints
 
 _REDUCTIONS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -59,6 +59,10 @@ def term_values(term: Term, space: Space, states: Ints) -> Floats:
                 return table[states[:, space.columns(queue)].astype(np.int64) - space.lowest]
             case Opaque(_, values):
                 return values(states)[:, None]
+            case Call("item", (index, *entries)):
+                return item_of(value(index), value(tuple(entries)))
+            case tuple() if are_numbers(term):
+                return np.array([term])
             case tuple():
                 return np.hstack(np.broadcast_arrays(*map(value, term)))
             case Call(name, (items,)) if name in _REDUCTIONS:

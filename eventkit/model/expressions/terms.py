@@ -44,10 +44,19 @@ def log(x: float) -> float:
 
 def _item(index: Any, *entries: Any) -> Any:
     """For each index, the entry at that place, or NaN if there is none."""
-    valid = (index >= 0) & (index < len(entries)) & (index == np.floor(index))
+    return item_of(index, np.hstack(np.broadcast_arrays(*entries)))
+
+
+def item_of(index: Any, table: Floats) -> Any:
+    """`_item`, from a `table` that has a column for each entry."""
+    valid = (index >= 0) & (index < table.shape[1]) & (index == np.floor(index))
     places = np.where(valid, index, 0).astype(np.int64)
-    table = np.hstack(np.broadcast_arrays(*entries))
     return np.where(valid, np.take_along_axis(table, places, axis=1), np.nan)
+
+
+def are_numbers(terms: Sequence[object]) -> bool:
+    """Whether each of `terms` is a single number, as in a long list of parameters."""
+    return set(map(type, terms)) == {float}
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {

@@ -142,7 +142,9 @@ class Measures:
         shown = {name: columns for name, (columns, _) in self._lines.shown.items() if of_events or name in counted}
         return stated(hidden_replacements(events), events.model, shown)
 
-    def totals(self, states: Ints, total: Sum, variant: Any = None, flows: bool = True) -> Floats:
+    def totals(
+        self, states: Ints, total: Sum, variant: Any = None, flows: bool = True, with_rewards: bool = True
+    ) -> Floats:
         """Sum each function by `total`, over `states`, which has a row for each queue and a column for each state.
 
         `variant` is the model with other rates and rewards, if they are to be used. Without `flows`, their rows are 0.
@@ -151,7 +153,7 @@ class Measures:
         ones = total(np.ones((1, states.shape[1]), bool))
         totals = np.zeros((rows.size, ones.shape[1]))
         totals[ONE_ROW] = ones[0]
-        for row, values in enumerate(self._rewards_of(states.T, variant), rows.rewards.start):
+        for row, values in enumerate(self._rewards_of(states.T, variant) if with_rewards else (), rows.rewards.start):
             totals[row] = total(values[None])[0]
         if self._lines or self.sums:
             space = self.chain.space
