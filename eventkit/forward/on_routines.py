@@ -33,6 +33,8 @@ _SHARE_OF_REST = 1 / 8
 """The work that goes to the measures that the precision is not for, beside that of the steps."""
 _KEPT_CELLS = 2**20
 """The most lengths in the snapshots that are kept at a time."""
+_PIECES = 4
+"""About how many stretches an observation is recorded in."""
 _MOST_LOOKS = 2**20
 _ALONE = 3
 """A queue that is read by itself costs as much as this many in a sum over a family."""
@@ -148,7 +150,9 @@ class RoutineStepper:
 
     @property
     def window_cost(self) -> float:
-        return 0 if self.sums is None else self.sums.rest_cost + costs.RECORDED_ROW * self.sums.measures.rows.size
+        if self.sums is None:
+            return 0
+        return _PIECES * (self.sums.rest_cost + costs.RECORDED_ROW * self.sums.measures.rows.size)
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_RoutineRuns":
         if not ((states >= 0) & (states <= self.events.model.space.capacities)).all():  # machine code checks nothing

@@ -137,11 +137,12 @@ class Value:
 
 @attrs.frozen(eq=False)
 class Array:
-    """A pointer to integers of `bits`."""
+    """A pointer to integers of `bits`. Memory of one named `region` is promised never to be that of another."""
 
     code: "Code"
     raw: Any
     bits: int
+    region: str = ""
 
     def __add__(self, index: Any) -> "Array":
         at = index.to(64) if isinstance(index, Value) else self.code.constant(index)
@@ -149,12 +150,20 @@ class Array:
 
     def load(self, index: Any, lanes: int = 0) -> Value:
         """The integer at `index`, or a vector of the `lanes` from there on."""
-        return Value(self.code, self.code.builder.load((self + index).raw, typ=_type(self.bits, lanes), align=1))
+        loaded = self.code.builder.load((self + index).raw, typ=_type(self.bits, lanes), align=1)
+        return Value(self.code, self._tagged(loaded))
 
     __getitem__ = load
 
     def __setitem__(self, index: Any, value: Value) -> None:
-        self.code.builder.store(value.to(self.bits).raw, (self + index).raw, align=1)
+        self._tagged(self.code.builder.store(value.to(self.bits).raw, (self + index).raw, align=1))
+
+    def _tagged(self, access: Any) -> Any:
+        if self.region:
+            node = self.code.module.add_metadata
+            region = node([self.region, node(["regions"]), _type(64)(0)])
+            access.set_metadata("tbaa", node([region, region, _type(64)(0)]))
+        return access
 
     def viewed(self, bits: int) -> "Array":
         """The same memory, as integers of `bits`."""
@@ -219,9 +228,9 @@ class Code:
         is_number = isinstance(value, int) or not np.ndim(value)
         return Value(self, _constant(int(value) if is_number else tuple(value), bits, lanes))
 
-    def array(self, address: Value, bits: int) -> Array:
+    def array(self, address: Value, bits: int, region: str = "") -> Array:
         """The integers of `bits` at `address`."""
-        return Array(self, self.builder.inttoptr(address.raw, _POINTER), bits)
+        return Array(self, self.builder.inttoptr(address.raw, _POINTER), bits, region)
 
     def address_of(self, array: Array) -> Value:
         return Value(self, self.builder.ptrtoint(array.raw, _type(64)))

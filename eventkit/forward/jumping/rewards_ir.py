@@ -47,6 +47,8 @@ class _Emitter:
                 return self.code.builder.sitofp(self.bounds[2 * self.space.column(term)].raw, FLOAT)
             case Call("sum" | "min" | "max" as name, (items,)):
                 return self.reduce(name, items)
+            case Call("item", (Queue() as queue, *entries)) if queue.capacity < len(entries) and not self.space.lowest:
+                return self.items(tuple(entries))(self.bounds[2 * self.space.column(queue)])
             case Call("item", (index, *entries)):
                 return self.item(self.single(index), self.items(tuple(entries)), len(entries))
             case Call(name, arguments):

@@ -267,12 +267,12 @@ class Emitter:
 
     def load(self, kind: Type, address: Word, index: Word | int = 0) -> Value:
         """The item at `index` of the row at `address`."""
-        cells = self.code.array(address, 64) + address.like(index) * size_of(kind)
+        cells = self.code.array(address, 64, "items") + address.like(index) * size_of(kind)
         return from_words(kind, [cells[at] for at in range(size_of(kind))])
 
     def store(self, kind: Type, address: Word, index: Word | int, value: Value) -> None:
         words = self.words(value, kind)
-        cells = self.code.array(address, 64) + address.like(index) * size_of(kind)
+        cells = self.code.array(address, 64, "items") + address.like(index) * size_of(kind)
         for at, word in enumerate(words):
             cells[at] = word
 
@@ -310,9 +310,13 @@ class Emitter:
     def header(self, address: Word, length: Word, room: Word) -> Word:
         """The address of a growing collection, whose items are at `address`."""
         header = self.allocate(3)
-        cells = self.code.array(header, 64)
+        cells = self.head(header)
         cells[LENGTH], cells[ROOM], cells[ITEMS] = length, room, address
         return header
+
+    def head(self, header: Word) -> Array:
+        """The words at the address of a growing collection."""
+        return self.code.array(header, 64, "headers")
 
     def _as_maybe(self, value: Value, kind: Maybe) -> list[Word]:
         if value == kind.absent:

@@ -71,7 +71,7 @@ def length_of(emitter: Emitter, value: Value) -> Value:
         return whole(_range_length(emitter, value)) if value.cls is range else Const(len(value.items))
     if isinstance(value.type, Table):
         return whole(value.words[1]) if value.type.length is None else Const(value.type.length)
-    return whole(emitter.code.array(value.word, 64)[LENGTH])
+    return whole(emitter.head(value.word)[LENGTH])
 
 
 def _range_length(emitter: Emitter, value: Record) -> Word:
@@ -99,7 +99,7 @@ def _row(emitter: Emitter, value: Value) -> tuple[Type, Word]:
     """The type and the address of the items of `value`."""
     types = emitter.types
     if isinstance(value, Dynamic) and isinstance(value.type, Growing):
-        return types.item_of(value.type), emitter.code.array(value.word, 64)[ITEMS]
+        return types.item_of(value.type), emitter.head(value.word)[ITEMS]
     kind = type_of(value)
     if isinstance(kind, Const):
         kind = types.as_table(kind.value)
@@ -194,13 +194,13 @@ def put(emitter: Emitter, collection: Value, place: Word, item: Value) -> None:
     """Set the item at a `place` that is known to be within the room of `collection`."""
     kind, header = growing(collection)
     held = emitter.types.hold(kind, type_of(item))
-    emitter.store(held, emitter.code.array(header, 64)[ITEMS], place, item)
+    emitter.store(held, emitter.head(header)[ITEMS], place, item)
 
 
 def resize(emitter: Emitter, collection: Value, length: Word) -> None:
     """Set the length of `collection`. Any new items have no value yet."""
     kind, header = growing(collection)
-    cells = emitter.code.array(header, 64)
+    cells = emitter.head(header)
     size = size_of(emitter.types.item_of(kind))
     with emitter.code.when(length > cells[ROOM], likely=False):
         address = emitter.allocate(length * 2 * size)
@@ -217,7 +217,7 @@ def copy_items(emitter: Emitter, target: Value, place: Word, source: Value, firs
     item, address = (type_of(whole(first)), first) if is_range else _row(emitter, source)
     if emitter.types.hold(kind, item) == item and not is_range:
         size = size_of(item)
-        into = emitter.code.array(header, 64)[ITEMS]
+        into = emitter.head(header)[ITEMS]
         _move(emitter, into + place * (8 * size), address + first * (8 * size), count * size)
     elif item != NOTHING:
         with emitter.code.count(0, count) as at:

@@ -110,7 +110,7 @@ class Caller:
         self.code.array(self.address, 64)[word] = value
 
     def array(self, word: int) -> Array:
-        return self.code.array(self[word], 64)
+        return self.code.array(self[word], 64, f"of word {word}")
 
     def call(self, routine: Value, record: Value, word: Value) -> Value:
         return self.code.call_kernel(routine, self.code.constant(0), self.address, record, word)

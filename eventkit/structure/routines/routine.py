@@ -233,11 +233,11 @@ class Routine:
             seed = zlib.crc32(np.ascontiguousarray(states, np.int64).data) if self.group.shape.draws else 0
         self.kind.kernel(job)
         if strict:
-            return self._run(job, states, seed, self.kind.fallback.address, calling.PATIENCE)
-        found = self._run(job, states, seed, 0, _GLANCE, unsure)
+            return self.call(job, states, seed, self.kind.fallback.address, calling.PATIENCE)
+        found = self.call(job, states, seed, 0, _GLANCE, unsure)
         for at in np.flatnonzero(found.failed) if self._may_only_give_up(job) else ():
             try:
-                own = self._run(job, states[[at]], seed + int(at), self.kind.fallback.address, _GLANCE)
+                own = self.call(job, states[[at]], seed + int(at), self.kind.fallback.address, _GLANCE)
             except InputError:
                 continue
             for column, value in zip(found[1:], own[1:], strict=True):
@@ -248,7 +248,7 @@ class Routine:
         """Whether Python may do the job where its code gives up."""
         return not self.kind.is_whole(job) or (self._limits[0] != self._limits[1]).any()
 
-    def _run(
+    def call(
         self, job: Job, states: Ints, seed: int, fallback: int, most_work: int, unsure: Ints | None = None
     ) -> Outcomes:
         context = Context.of(*self._limits, states.shape[1], fallback, most_work)
@@ -264,14 +264,14 @@ class Routine:
 
     def work(self, states: Ints) -> Ints:
         """The instructions of a step in each of `states`, or -1 where Python has to take it."""
-        work = self._run(Job.STEP, states, 0, 0, calling.PATIENCE).work
+        work = self.call(Job.STEP, states, 0, 0, calling.PATIENCE).work
         for at in np.flatnonzero(work < 0):  # at a ceiling it is as it should be
             work[at] *= not (states[at] == self._limits[1])[self._limits[0] != self._limits[1]].any()
         return work
 
     def gives_up(self, states: Ints) -> bool:
         """Whether it comes, in any of `states`, to something that the compiler could not follow."""
-        return not self.kind.is_whole(Job.STEP) and bool(self._run(Job.STEP, states, 0, 0, _GLANCE).failed.any())
+        return not self.kind.is_whole(Job.STEP) and bool(self.call(Job.STEP, states, 0, 0, _GLANCE).failed.any())
 
     def images(self, states: Ints) -> Ints:
         return self.run(Job.APPLY, states).after
@@ -282,7 +282,7 @@ class Routine:
     def difference(self, job: Job, states: Ints, most_work: int) -> str:
         """Where Python gives something else than the code of `job`, in words; or "" if it does so nowhere."""
         try:
-            found = self._run(job, states[:1] if job.lists else states, 0, 0, _GLANCE)
+            found = self.call(job, states[:1] if job.lists else states, 0, 0, _GLANCE)
         except Unlisted:
             return ""
         listed = scripts()

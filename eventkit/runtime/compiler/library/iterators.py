@@ -18,6 +18,7 @@ from eventkit.runtime.compiler.library.primitives import (
     is_given,
     is_iterator,
     is_known,
+    item_at,
     picked,
     refuse,
 )
@@ -107,7 +108,7 @@ def zip_(first: Any, *others: Any, strict: Any = False) -> Any:
                 if strict:
                     raise ValueError
                 return
-            yield item, second[place]
+            yield item, item_at(second, place)
             place += 1
         if strict and place < len(second):
             raise ValueError

@@ -10,6 +10,7 @@ from eventkit.runtime.compiler.library.primitives import (
     is_a,
     is_given,
     is_iterator,
+    item_at,
     put,
     resize,
     viewed,
@@ -71,7 +72,7 @@ def pop(items: Any, index: Any = -1) -> Any:
 
 def index(items: Any, item: Any, start: Any = 0) -> Any:
     for place in range(_clamped(start, len(items), 0), len(items)):
-        if items[place] == item:
+        if item_at(items, place) == item:
             return place
     raise ValueError
 

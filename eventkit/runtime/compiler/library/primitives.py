@@ -91,7 +91,7 @@ def viewed(emitter: Emitter, value: Value, cls: Value) -> Value:
 def frozen(emitter: Emitter, value: Value, cls: Value) -> Value:
     """The items that a list has now, as a collection that does not change."""
     kind, header = sequences.growing(value)
-    cells = emitter.code.array(header, 64)
+    cells = emitter.head(header)
     table = Table(emitter.types.item_of(kind), None, _python(cls))
     return Dynamic(table, (cells[sequences.ITEMS], cells[sequences.LENGTH]))
 
@@ -99,6 +99,13 @@ def frozen(emitter: Emitter, value: Value, cls: Value) -> Value:
 @Primitive
 def resize(emitter: Emitter, value: Value, size: Value) -> None:
     sequences.resize(emitter, value, numbers.as_whole(emitter, size))
+
+
+@Primitive
+def item_at(emitter: Emitter, value: Value, place: Value) -> Value:
+    """The item at a place that is known to be in range."""
+    items = sequences.known_items(value) if isinstance(place, Const) else None
+    return items[_python(place)] if items else sequences.item_at(emitter, value, numbers.as_whole(emitter, place))
 
 
 @Primitive
