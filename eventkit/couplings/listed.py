@@ -32,7 +32,7 @@ class Listing(NamedTuple):
 
 
 def listing_of(chain: FullChain) -> Listing:
-    return chain.traced.cache.get(Listing, partial(_listing, chain))  # type: ignore[no-any-return]
+    return chain.traced.cache.get(Listing, partial(_listing, chain))
 
 
 def listed_states(chain: FullChain) -> SetCoupling | None:

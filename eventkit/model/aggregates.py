@@ -48,7 +48,7 @@ class Aggregate(NamedTuple):
     def of(self, lengths: Ints) -> Ints:
         """Its value for each row of `lengths`, which has a column for each of its queues."""
         entries = np.array(self.table)[lengths] if self.table else lengths.astype(np.int64)
-        return _REDUCTIONS[self.join](entries, axis=1)  # type: ignore[no-any-return]
+        return _REDUCTIONS[self.join](entries, axis=1)
 
     def greatest(self, capacities: Mapping[Queue, int] | None = None) -> float:
         """Its greatest value, if its queues have these `capacities` or else their own. A huge one counts as inf."""

@@ -160,7 +160,7 @@ def _cut_group(group: Group, ceilings: ColumnCeilings) -> Iterator[Group]:
             rated=group.shape.rated,
         )
         rates = group.rates[rows]
-        thinning = None
+        thinning: ThinningTest | None = None
         if isinstance(group.thinning, OpenRate):
             thinning = OpenRate.on(shape, group.thinning.traced)
         elif group.thinning is not None:

@@ -269,7 +269,7 @@ def staffing_of(model: Model) -> tuple[Staffing, ...]:
 
 def timings_of(model: Model) -> Mapping[int, Clockwork]:
     """By their places among the model's events, the times that are not exponential."""
-    return vars(model).get("_timings", {})  # type: ignore[no-any-return]  # a subclass may not be built yet
+    return vars(model).get("_timings", {})  # a subclass may not be built yet
 
 
 def with_mean_rates(model: Model) -> Model:

@@ -71,7 +71,7 @@ def _by_aggregates(factor: Factor, capacities: Sequence[int], scale: float) -> R
     """The range of the factor's short form, which covers its own. Raises `InputError` unless it is proved."""
     assert factor.aggregated is not None
     top_of = dict(zip(factor.queues, capacities, strict=True))
-    tops = [top_of[queue] for queue in factor.aggregated.lone]
+    tops: list[float] = [top_of[queue] for queue in factor.aggregated.lone]
     tops += [min(each.greatest(top_of), UNBOUNDED) for each in factor.aggregated.aggregates]
     found = rate_range(factor.short, list(map(int, tops)), scale)
     if not (found.proved and math.isfinite(found.bound)):

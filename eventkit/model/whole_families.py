@@ -30,7 +30,8 @@ def with_members(event: Any) -> Any:
 
     A family is not opened otherwise, since one that is only there to be picked from may have millions of members.
     """
-    names = [*slot_names(type(event)), *getattr(event, "__dict__", ())]
+    kind: type = type(event)
+    names = [*slot_names(kind), *getattr(event, "__dict__", ())]
     families = {name: value for name in names if isinstance(value := getattr(event, name, None), Family)}
     if not families:
         return event

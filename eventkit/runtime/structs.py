@@ -39,7 +39,7 @@ class Struct:
 
     def __init__(self, **fields: Any) -> None:
         self.dtype = np.dtype([(name, np.int64 if type(kind) is Pointer else kind) for name, kind in fields.items()])
-        members = [(name, {"type": _numba_type(fields[name]), "offset": 8 * at}) for at, name in enumerate(fields)]
+        members: Any = [(name, {"type": _numba_type(fields[name]), "offset": 8 * at}) for at, name in enumerate(fields)]
         self.type = record = _Record(members, self.dtype.itemsize, aligned=True)
 
         def at(_context: Any, _address: Any) -> Any:
@@ -80,12 +80,12 @@ def address_of(_context: Any, pointer: Any) -> Any:
 
 def inner(function: Function) -> Function:
     """`function`, for compiled code alone to call. It may make no array."""
-    return register_jitable(_nrt=False, error_model="numpy")(function)  # type: ignore[no-any-return]
+    return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
 def inlined(function: Function) -> Function:
     """An `inner` function that is written out wherever it is called, as it is on the way of nearly every step."""
-    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)  # type: ignore[no-any-return]
+    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -104,10 +104,10 @@ def prefetch(_context: Any, record: Any) -> Any:
 def _numba_type(kind: Any) -> Any:
     if type(kind) is not Pointer:
         return numba.from_dtype(np.dtype(kind))
-    return _Records(kind.item.type) if isinstance(kind.item, Struct) else types.CPointer(_numba_type(kind.item))
+    return _Records(kind.item.type) if isinstance(kind.item, Struct) else types.misc.CPointer(_numba_type(kind.item))
 
 
-class _Record(types.Record):  # type: ignore[misc]
+class _Record(types.Record):
     """A record that may have pointers, for which numpy has no type."""
 
     @property
@@ -118,7 +118,7 @@ class _Record(types.Record):  # type: ignore[misc]
 register_model(_Record)(models.RecordModel)
 
 
-class _Records(types.Type):  # type: ignore[misc]
+class _Records(types.Type):
     """A pointer to records. An item of numba's own would be a copy."""
 
     def __init__(self, record: Any) -> None:

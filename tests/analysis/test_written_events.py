@@ -5,9 +5,9 @@ import math
 import attrs
 import numpy as np
 import pytest
-import written
 
 import eventkit
+import written
 from eventkit import InputError, Model, Queue, Timed
 from eventkit.couplings.event_chain import events_of
 from eventkit.structure.far_moves import far_moves
@@ -101,7 +101,7 @@ def test_the_score_beside_an_open_rate():
 def test_a_parameter_within_a_rate_is_refused_beside_an_open_one():
     model = written.open_rate(6)
     events = [Timed(Arrival(model.space.parts[0]), "1 / (lam + queue)"), model.events[1]]
-    with pytest.raises(InputError, match="no bound is known on its rate.*sweep"):
+    with pytest.raises(InputError, match=r"no bound is known on its rate.*sweep"):
         eventkit.gradient(Model(model.space.parts, events, parameters={"lam": 2.0}), "lam", 100)
 
 

@@ -41,7 +41,7 @@ class Watch(NamedTuple):
     ----------
     kept
         How many of them are kept whole. They are evenly spaced from a random start, so each is as likely to be.
-    rewards, count
+    rewards, reward_count
         A kernel that writes so many rewards of a state, which are added up.
     servers
         If given, each column's length is added up, and so is the part of it that these servers hold.
@@ -51,7 +51,7 @@ class Watch(NamedTuple):
     stride: int
     kept: int = 0
     rewards: Kernel | None = None
-    count: int = 0
+    reward_count: int = 0
     servers: Ints | None = None
 
 
@@ -82,14 +82,14 @@ class RoutineEngine:
         runs, columns = states.shape
         context = self.events.placed.context()
         sums = np.zeros((runs, 2, 0 if watch.servers is None else columns))
-        seen = Seen(np.empty((runs, watch.kept, columns), np.int64), np.zeros((runs, watch.count)), sums)
+        seen = Seen(np.empty((runs, watch.kept, columns), np.int64), np.zeros((runs, watch.reward_count)), sums)
         rewards = (watch.rewards.address, watch.rewards.tables) if watch.rewards else (0, 0)
         servers = _NOTHING if watch.servers is None else watch.servers
-        scratch = np.zeros(watch.count + 1)
+        scratch = np.zeros(watch.reward_count + 1)
         for part, first, last in stretches:
             whole = np.zeros(sums[part].shape, np.int64)
             own = keys[part], states[part], len(whole), seen.kept[part], seen.rewards[part], whole
-            plan = start, first, last, *watch[:3], *rewards, watch.count, scratch, servers, len(servers)
+            plan = start, first, last, *watch[:3], *rewards, watch.reward_count, scratch, servers, len(servers)
             self._kernel(context.words, *own, *plan)
             calling.raise_failure()
             sums[part] += whole

@@ -161,7 +161,7 @@ def _fires_when_refused(roster: Roster) -> Flags:
             continue
         states = telling_states(update)
         refused = effect.refused(states.T)[0] != 0
-        by_group.append(not refused.any() or is_enabled(effect, states[refused], on_refusal).any())
+        by_group.append(not refused.any() or bool(is_enabled(effect, states[refused], on_refusal).any()))
     alone = np.zeros(len(roster.events), bool)
     alone[roster.timers.parts] = np.repeat(np.diff(roster.timers.first) == 1, np.diff(roster.timers.first))
     return roster.by_part(by_group).astype(bool) | ~alone

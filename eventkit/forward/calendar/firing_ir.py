@@ -52,7 +52,7 @@ class _Emitter:
         self.bounds, self.servers, self.gains = map(self._array, ("bounds", "servers", "gains"))
         self.tallies = Tallies.of(self.events.model)
         placed = self.events.placed
-        self.routines = placed and RoutineCalls(code, placed, self._field("context"), self.bounds)
+        self.routines = RoutineCalls(code, placed, self._field("context"), self.bounds) if placed else None
         batches = batches_of(gauges)
         self.firings = Cases([each for each in batches if each.plan.role != "staffing"], len(gauges.gauge_of))
         self.readings = Readings(code, gauges, batches, self._array, self.time, self.routines)

@@ -25,7 +25,7 @@ class Lists(NamedTuple):
         return cls(np.searchsorted(owners, np.arange(count + 1)), items)
 
     def at(self, number: int) -> list[int]:
-        return self.items[self.first[number] : self.first[number + 1]].tolist()  # type: ignore[no-any-return]
+        return self.items[self.first[number] : self.first[number + 1]].tolist()
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -104,7 +104,7 @@ class Memory:
     def next_due(self, rows: Ints) -> Ints:
         """The tick of the next firing in each of these runs."""
         exponential = np.minimum(self.runs["steady_due"][rows], self.runs["followed_due"][rows])
-        return np.minimum(exponential, self.heap["due"][rows, 0])  # type: ignore[no-any-return]
+        return np.minimum(exponential, self.heap["due"][rows, 0])
 
 
 def _heaps(count: int, room: int) -> Any:

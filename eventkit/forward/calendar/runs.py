@@ -106,7 +106,7 @@ class CalendarRuns:
         if gauges.roster.is_metered.any():
             rates = self.memory.readings[rows, gauges.of_rates] * (gauges.roster.base_rates[gauges.rated] / self._scale)
             counters = self._machine.tallies.of_events(gauges.roster.entries[gauges.rated]) + OfEvent.CONTROL
-            np.add.at(gains, (slice(None), counters), rates * span)
+            np.add.at(gains.T, counters, (rates * span).T)
         return gains
 
     def _watch(self, rows: Ints, times: Floats, observables: Sequence[Any], leg: Leg, walks: Walks) -> Floats:

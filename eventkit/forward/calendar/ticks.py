@@ -58,7 +58,7 @@ def first_gaps(keys: Words) -> Floats:
 
 def _atoms(law: Law) -> Iterable[float]:
     if isinstance(law, Empirical):
-        return law.values[:: math.ceil(len(law.values) / _MOST_ATOMS)].tolist()  # type: ignore[no-any-return]
+        return law.values[:: math.ceil(len(law.values) / _MOST_ATOMS)].tolist()
     return law.quantile(np.array([0.5])).tolist() if law.scv == 0 and law.mean < math.inf else ()
 
 

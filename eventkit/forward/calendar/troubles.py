@@ -147,4 +147,4 @@ def _blocked_for_good(events: Events, state: Ints, idle: Flags) -> list[int]:
             blocked &= frozen_queues(events.on_boxes(), state)
         except NoEnvelope:
             return []
-    return np.flatnonzero(blocked).tolist()  # type: ignore[no-any-return]
+    return np.flatnonzero(blocked).tolist()

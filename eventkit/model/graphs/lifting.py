@@ -69,7 +69,7 @@ def _term(part: Subfamily, unread: frozenset[str], anonymity: Anonymity) -> Term
         return None
     event = construct(part.kind, fields)
     method = event.rate_factor
-    function = symbolic.without_branches(type(event).rate_factor)
+    function: Any = symbolic.without_branches(type(event).rate_factor)
     reach = Reach.of(method)
 
     arrays = leaves_of([part.fields[name] for name in unread], np.ndarray)

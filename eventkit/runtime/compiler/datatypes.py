@@ -147,7 +147,8 @@ class Types:
         return CONFLICT if item == CONFLICT else Table(item, len(kinds), cls)
 
     def common(self, kinds: Iterable[Type]) -> Type:
-        return reduce(self.join, kinds, NOTHING)
+        first: Type = NOTHING
+        return reduce(self.join, kinds, first)
 
     def join(self, a: Type, b: Type) -> Type:
         """The least type that holds both, or `CONFLICT`."""
@@ -166,7 +167,7 @@ class Types:
             wider = [self.general(each) if isinstance(each, Const) else each for each in (a, b)]
             return CONFLICT if CONFLICT in wider else self.join(*wider)
         if a in NUMBERS and b in NUMBERS:
-            return max(a, b, key=NUMBERS.index)  # type: ignore[arg-type]
+            return max(a, b, key=NUMBERS.index)
         return self._of_collections(a, b)
 
     def _of_collections(self, a: Type, b: Type) -> Type:

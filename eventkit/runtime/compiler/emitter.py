@@ -356,6 +356,6 @@ class Emitter:
             return value.words
         source, length = value.words
         address = self.allocate(length * size_of(item))
-        with self.code.count(0, length) as place:
-            self.store(item, address, place, self.load(value.type.item, source, place))
+        with self.code.count(0, length) as at:
+            self.store(item, address, at, self.load(value.type.item, source, at))
         return address, length

@@ -186,7 +186,7 @@ def _called(
 def _inherited(emitter: Emitter, scope: Scope, name: str) -> Value:
     """`super().name`."""
     owner = scope.first_argument
-    cls = owner and class_of(owner)
+    cls = None if owner is None else class_of(owner)
     if owner is None or cls is None:
         raise Unsupported("super() here")
     own = getattr(scope.read(emitter, "__class__"), "value", None)

@@ -50,7 +50,8 @@ class Lengths(Transient):
 
     def column(self, emitter: Emitter, queue: Value) -> Word:
         queue = emitter.present(queue)
-        if emitter.types.general(queue if isinstance(queue, Const) else getattr(queue, "type", queue)) != Scalar.QUEUE:
+        kind: Any = queue if isinstance(queue, Const) else getattr(queue, "type", queue)
+        if emitter.types.general(kind) != Scalar.QUEUE:
             raise Unsupported(f"the length of {described(queue)}")
         return emitter.words(queue, Scalar.QUEUE)[0]
 
@@ -65,7 +66,7 @@ class Lengths(Transient):
         lengths = x.value
         column = lengths.column(emitter, queue)
         if emitter.histories:
-            return emitter.histories.read(column, lengths.departures[column])  # type: ignore[no-any-return]
+            return emitter.histories.read(column, lengths.departures[column])
         return whole(lengths.cells[column * 2])
 
     @Primitive
@@ -90,11 +91,11 @@ class Lengths(Transient):
         self.cells[column * 2] = new
 
     def get(self, queue: Any, _default: Any = None) -> Any:
-        return self[queue]  # type: ignore[call-arg]
+        return self[queue]
 
     def update(self, lengths: Any) -> None:
         for queue, length in dict(lengths).items():
-            self[queue] = length  # type: ignore[call-arg]
+            self[queue] = length
 
     def finish(self, emitter: Emitter) -> None:
         """Give up if a length is out of range."""

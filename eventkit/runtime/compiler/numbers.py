@@ -14,7 +14,7 @@ from eventkit.runtime.floats_ir import FLOAT, operate
 from eventkit.runtime.ir import Value as Word
 
 _CHECKED = {"+": "sadd_with_overflow", "-": "ssub_with_overflow", "*": "smul_with_overflow"}
-_BITWISE = {"&": Word.__and__, "|": Word.__or__, "^": Word.__xor__}
+_BITWISE: dict[str, Any] = {"&": Word.__and__, "|": Word.__or__, "^": Word.__xor__}
 _WIDEST_SHIFT = 62
 _LARGEST_WHOLE = 2.0**62
 

@@ -31,7 +31,7 @@ class Scope:
         After the call has returned, the values that its closures still see.
     """
 
-    function: FunctionType
+    function: Any
     site: Hashable
     names: frozenset[str]
     parent: "Scope | None"

@@ -60,7 +60,7 @@ def _parsed(text: str) -> tuple[dict[Any, list[Definition]], dict[Any, list[Code
         if isinstance(node, ast.Lambda):
             definitions.setdefault(("<lambda>", node.lineno), []).append(node)
         elif isinstance(node, ast.FunctionDef):
-            first = min(each.lineno for each in (node, *node.decorator_list))
+            first = min([node.lineno, *(each.lineno for each in node.decorator_list)])
             definitions.setdefault((node.name, first), []).append(node)
     for code in _within(module):
         codes.setdefault((code.co_name, code.co_firstlineno), []).append(code)

@@ -93,10 +93,11 @@ class Traffic:
         for group, effect in self.groups():
             if effect.routine and not group.picks:  # it may have thousands of slots
                 lines_of = self._line_of[group.columns].ravel()
-                rates = effect.greatest_rates(group)
+                greatest = effect.greatest_rates(group)
                 for side, most in enumerate(effect.routine.kind.most_moved):
-                    by_slot = np.outer(rates, np.minimum(effect.jumps[side], most)).ravel()
-                    flows[side] += np.minimum(np.bincount(lines_of, by_slot, len(self._sizes)), most * rates.sum())
+                    by_slot = np.outer(greatest, np.minimum(effect.jumps[side], most)).ravel()
+                    by_line = np.bincount(lines_of, by_slot, len(self._sizes))
+                    flows[side] += np.minimum(by_line, most * greatest.sum())
                 continue
             for slot in effect.written:
                 rates = np.bincount(self._line_of[group.columns[:, slot]], group.rates, len(self._sizes))

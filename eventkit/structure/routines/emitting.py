@@ -55,7 +55,9 @@ def compiled(plan: Plan, types: Types) -> Compiled:
         emitter.capacities = caller.array(calling.CAPACITIES)
         emitter.queues_are_unique = plan.queues_are_unique
         lengths = Lengths(
-            *map(caller.array, (calling.CELLS, calling.TOPS, calling.LOG)),
+            caller.array(calling.CELLS),
+            caller.array(calling.TOPS),
+            caller.array(calling.LOG),
             room=caller[calling.LOG_ROOM],
             logged=Variable(code.constant(0)),
             strayed=Variable(code.constant(0, 1)),

@@ -140,7 +140,7 @@ def _script(context: Any, choices: int) -> Any:
 
 def _read_script(context: Any) -> list[Choice]:
     rows = _script(context, context[calling.CHOICES])
-    return [(bool(row[0]), *row[1:].view(float).tolist()) for row in rows]
+    return [(bool(row[0]), float(row.view(float)[1]), float(row.view(float)[2])) for row in rows]
 
 
 def _write_script(context: Any, script: list[Choice], group: Group) -> None:

@@ -104,7 +104,8 @@ class Fields:
         shape = group.shape
         thinning = group.thinning
         bound = None if thinning is None or group.is_open else float(thinning.bound)
-        return cls(shape.event, formula(shape.when), formula(thinning and thinning.factor.term), shape.rated, bound)
+        factor = None if thinning is None else thinning.factor.term
+        return cls(shape.event, formula(shape.when), formula(factor), shape.rated, bound)
 
 
 class _Shared:
@@ -229,7 +230,7 @@ class WordDraw(RandomDraw, Transient):
         self.counter = Variable(word)
 
     @Primitive
-    def uniform(emitter: Any, draw: Const) -> Value:  # type: ignore[override]
+    def uniform(emitter: Any, draw: Const) -> Value:
         draw.value.counter.value -= GOLDEN
         fair = mix(draw.value.counter.value) >> (64 - UNIFORM_BITS)
         bits = whole(draw.value.is_skewed.choose(skewed(fair), fair))

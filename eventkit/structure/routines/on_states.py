@@ -30,7 +30,7 @@ class Outcomes(NamedTuple):
     replaced: Ints
 
     @property
-    def failed(self) -> np.ndarray:  # type: ignore[type-arg]
+    def failed(self) -> np.ndarray:
         return self.work < 0
 
 

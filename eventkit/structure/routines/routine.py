@@ -251,7 +251,7 @@ class Routine:
     def call(
         self, job: Job, states: Ints, seed: int, fallback: int, most_work: int, unsure: Ints | None = None
     ) -> Outcomes:
-        context = Context.of(*self._limits, states.shape[1], fallback, most_work)
+        context = Context.of(self._limits[0], self._limits[1], states.shape[1], fallback, most_work)
         context.words[calling.TRIAL] = 0 if unsure is None else unsure.ctypes.data
         routine = self.kind.kernel(job).address
         try:
@@ -301,7 +301,8 @@ class Routine:
             except InputError:
                 return f"{where}, where Python fails"
             results = np.array([expected.result, found.results[at]], np.int64)
-            same = np.isclose(*results.view(float), rtol=_ROUNDING, atol=0) if job is Job.SHARE else not np.ptp(results)
+            shares = results.view(float)
+            same = np.isclose(shares[0], shares[1], _ROUNDING, 0) if job is Job.SHARE else not np.ptp(results)
             replaced = {slot: int(count) for slot, count in enumerate(found.replaced[at]) if count}
             same &= self.kind.counts_departures or replaced == expected.replaced
             if not same or found.after[at].tolist() != list(expected.after):
@@ -314,7 +315,7 @@ def routines_of(model: Model, numbers: Iterable[int]) -> dict[int, Routine]:
     fallback = Fallback(model, placed=False)
     kinds: dict[Hashable, list[Kind]] = {}
     programs: dict[Any, Any] = {}
-    found = {}
+    found: dict[int, Routine] = {}
     for number in numbers:
         group = model.groups[number]
         fields = Fields.of(group, programs)
@@ -336,7 +337,7 @@ def counts_departures(model: Model, group: Group) -> bool:
     return of_queues and not any(declares(group.shape.event, name) for name in ("replaced", "moves_customer"))
 
 
-def _key(group: Group, fields: Fields) -> Hashable:
+def _key(group: Group, fields: Fields) -> tuple[Any, ...]:
     """What the shapes of one kind have in common: their classes, their functions and their programs."""
     shape = group.shape
     programs = [each and (id(each.program), len(each.queues)) for each in (fields.when, fields.factor)]

@@ -4,9 +4,9 @@ import json
 
 import attrs
 import pytest
-import written
 
 import eventkit
+import written
 from eventkit import Family, Model, Queue, Timed
 from eventkit.ui.display.pages.checks import ReportPage
 from eventkit_queues import Arrival, Service

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 from eventkit.runtime.compiler import numbers, sequences
-from eventkit.runtime.compiler.emitter import Emitter
+from eventkit.runtime.compiler.emitter import ITEMS, LENGTH, Emitter
 from eventkit.runtime.compiler.values import (
     NOTHING,
     Const,
@@ -93,7 +93,7 @@ def frozen(emitter: Emitter, value: Value, cls: Value) -> Value:
     kind, header = sequences.growing(value)
     cells = emitter.head(header)
     table = Table(emitter.types.item_of(kind), None, _python(cls))
-    return Dynamic(table, (cells[sequences.ITEMS], cells[sequences.LENGTH]))
+    return Dynamic(table, (cells[ITEMS], cells[LENGTH]))
 
 
 @Primitive

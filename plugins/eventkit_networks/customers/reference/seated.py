@@ -1,5 +1,6 @@
 """A reference station at which each customer keeps its server. The other styles change a few of its methods."""
 
+from collections.abc import Callable
 from typing import Any
 
 from eventkit_networks.customers.records import (
@@ -56,7 +57,7 @@ class Seated:
     def order(self, job: Job) -> tuple[int, ...]:
         """The key by which the least is served first."""
         world, order, patience = self.world, self.station.rule.order, self.law(job, "patience")
-        traits = {
+        traits: dict[str, Callable[[], Any]] = {
             "arrival": lambda: job.entered,
             "class": lambda: self.rank(job),
             "mean": lambda: round(self.law(job, "service").mean * world.ticks.scale),
