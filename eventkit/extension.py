@@ -14,6 +14,7 @@ from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
 from eventkit.kernel.stepper import Backend, Observer, Pairing, RunState, Stepper
 from eventkit.kernel.streams import mix, words
+from eventkit.kernel.timetable import Timetable
 from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.laws.fitted import Fitted
 from eventkit.model.laws.law import Law, PhaseType
@@ -27,6 +28,7 @@ from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.names import parse_names
 from eventkit.model.reward_functions import parse_rewards
 from eventkit.model.sections import Section
+from eventkit.model.timetables import read_timetable
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words
@@ -82,6 +84,7 @@ __all__ = [
     "Space",
     "Stepper",
     "Study",
+    "Timetable",
     "Timing",
     "View",
     "Visits",
@@ -101,6 +104,7 @@ __all__ = [
     "parse_rewards",
     "parse_toml",
     "read_law",
+    "read_timetable",
     "read_trace",
     "residual",
     "resolve_number",

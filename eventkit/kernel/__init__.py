@@ -8,9 +8,10 @@ It holds no model, no engine and no statistics. Read it in this order; each file
 4. `coupling`: sets of states moved by that randomness.
 5. `stepper`: back ends, steppers and observers, which run any model forward.
 6. `counting`: runs that measure themselves, since they keep more than their columns.
-7. `chain`: what every command needs of a Markov chain, and the kinds of coupling that may serve one.
-8. `strategy`: the search of the past, and the batch that keeps it honest.
-9. `forward`: runs that go forward on a coupling.
-10. `pilot`: trial runs, by which a strategy tunes itself.
-11. `hooks`: how a plugin offers any of these.
+7. `timetable`: parameters that follow the clock.
+8. `chain`: what every command needs of a Markov chain, and the kinds of coupling that may serve one.
+9. `strategy`: the search of the past, and the batch that keeps it honest.
+10. `forward`: runs that go forward on a coupling.
+11. `pilot`: trial runs, by which a strategy tunes itself.
+12. `hooks`: how a plugin offers any of these.
 """

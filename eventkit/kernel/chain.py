@@ -7,6 +7,7 @@ from eventkit.errors import InputError
 from eventkit.kernel.counting import Counters
 from eventkit.kernel.coupling import Coupling
 from eventkit.kernel.space import Space
+from eventkit.kernel.timetable import Timetable
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import completed, declares
 
@@ -90,6 +91,23 @@ class FullChain(Chain, Protocol):
     @property
     def counters(self) -> Callable[[Sequence[str]], Counters] | None:
         """If its runs measure themselves, the method `counters(only)`. The keys may single out family members."""
+        return None
+
+    @property
+    def timetable(self) -> Timetable | None:
+        """Its timetable, if it follows the clock. It then has `counters`, and every run begins at the time 0.
+
+        Its runs are paired at a lag of whole periods, and its long run is the periodic one.
+        """
+        return None
+
+    def in_row(self, row: int) -> Any:
+        """Its `parameters`, `definitions` and `rewards` while a row of its timetable holds."""
+        return self
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of its times, if it names one: "ms", "s", "min", "h" or "day"."""
         return None
 
     def forward(self) -> Coupling:
