@@ -101,6 +101,7 @@ nav:
           - performance.md
   - Extending:
       - plugins.md
+      - compiling.md
       - exact-events.md
       - strategy-plugins.md
       - coupling-plugins.md

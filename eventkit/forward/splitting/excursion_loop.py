@@ -210,6 +210,7 @@ def run(
                 move = entry_at(row_sums, first_move[box[0]], first_move[box[0] + 1] - 1, draw() * rate)
                 was_forced = bands[move] < forced
                 box[0] = targets[move]
+                changed[0] = 0
             else:
                 move = event_at(sums, draw() * rate)
                 followed = following and follows[move]

@@ -27,8 +27,9 @@ _TRIES = 32
 
 
 # The one compiled loop takes both kinds of table, so each stepper passes an empty one of the other kind.
+# A matrix has one column, so its list of changes needs a room of 1.
 _NO_EVENTS = EventTables(
-    0, 0, 0, 0, 0, 0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32), 0, np.zeros(0, bool), False
+    0, 0, 0, 0, 0, 0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32), 1, np.zeros(0, bool), False
 )
 _NO_MATRIX = MatrixTables(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 _NO_OBSERVABLES = np.zeros((0, 0))
