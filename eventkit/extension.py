@@ -24,11 +24,11 @@ from eventkit.model.laws.table import draw_time_in_python, law_table
 from eventkit.model.laws.trace import read_trace
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.source import Source
-from eventkit.model.model import overridden, resolve_number, resolve_parameters
 from eventkit.model.names import parse_names
+from eventkit.model.parameters import overridden, resolve_number, resolve_parameters
 from eventkit.model.reward_functions import parse_rewards
 from eventkit.model.sections import Section
-from eventkit.model.timetables import read_timetable
+from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words

@@ -33,11 +33,14 @@ class Timetable:
         By name, a parameter's value in each row.
     repeat
         The period, which is above the last start; or None if the last row holds for ever.
+    first_day
+        The day of the week at the time 0, from 0 for Monday, if the starts name days.
     """
 
     starts: Floats
     columns: Mapping[str, Floats]
     repeat: float | None = None
+    first_day: int | None = None
 
     def __len__(self) -> int:
         return len(self.starts)

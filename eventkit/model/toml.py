@@ -16,7 +16,8 @@ from eventkit.model.expressions.terms import width
 from eventkit.model.fields import convert, read_fields
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
-from eventkit.model.model import Model, overridden, resolve_parameters
+from eventkit.model.model import Model
+from eventkit.model.parameters import overridden, resolve_parameters
 from eventkit.model.timed import Members, Timed, construct, timing_keys
 from eventkit.support.ragged import Uneven
 

@@ -27,6 +27,9 @@ NUMBER = 1e300
 INTERVALS = 10_000
 """The intervals of time for each of which `simulate` gives every measure."""
 
+TIMETABLE_ROWS = 16_000
+"""The rows of a timetable. A year by the hour has 8,760."""
+
 RATE_RATIO = 1e15
 """The greatest rate over the least. Much beyond it, the least would vanish from a sum of floats."""
 

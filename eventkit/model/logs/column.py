@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from eventkit.errors import InputError
 from eventkit.model.logs.cells import Block, blocks
-from eventkit.model.logs.layout import Layout, find_layout
+from eventkit.model.logs.layout import Layout
 from eventkit.model.logs.shapes import Notation, by_shape
 
 Values = NDArray[Any]
@@ -37,9 +37,8 @@ class Column:
         return f"line {block.lines[row]}: {block.text(row)!r}"
 
 
-def read_column(data: bytes, name: str | None, notations: Sequence[Notation], expected: str) -> Column:
-    """The column `name` of the UTF-8 text `data`. `expected` describes all the `notations` to the user."""
-    layout = find_layout(data, name)
+def read_column(data: bytes, layout: Layout, notations: Sequence[Notation], expected: str) -> Column:
+    """The wanted column of the UTF-8 text `data`. `expected` describes all the `notations` to the user."""
     parts: dict[Notation, list[Values]] = {notation: [] for notation in notations}
     rows = 0
     for block in blocks(data, layout):

@@ -7,9 +7,6 @@ import numpy as np
 
 from eventkit.model.logs.shapes import SPACE, Alike, Read
 
-SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
-"""The units that a model's time may be in."""
-
 _WORDS = {
     "d|days?": 86400.0,
     "h|hrs?|hours?": 3600.0,

@@ -14,13 +14,14 @@ class Numbers:
     """Numbers with this decimal `mark`. The other mark, a space or an apostrophe may group thousands."""
 
     mark: str
+    suffix = ""
 
     @property
     def text(self) -> str:
         return f"a number with a decimal {'point' if self.mark == '.' else 'comma'}"
 
     def read(self, alike: Alike) -> Read | None:
-        found = alike.match(_pattern(self.mark))
+        found = alike.match(_pattern(self.mark, self.suffix))
         if found is None:
             return None
         values = alike.real(found.span("whole"), found.span("fraction"), found.span("exponent"))
@@ -30,10 +31,23 @@ class Numbers:
         return 0 - values if found["sign"] == "-" else values, valid
 
 
+@attrs.frozen
+class Percentages(Numbers):
+    """The same before a percent sign, as shares of 1."""
+
+    text = "a percentage"
+    suffix = f"{SPACE}?%"
+
+    def read(self, alike: Alike) -> Read | None:
+        read = super().read(alike)
+        return read and (read[0] / 100, read[1])
+
+
 @cache
-def _pattern(mark: str) -> re.Pattern[str]:
+def _pattern(mark: str, suffix: str) -> re.Pattern[str]:
     other = "," if mark == "." else r"\."
     whole = rf"0{{1,3}}(?P<grouping>{other}|'|{SPACE})000(?:(?P=grouping)000)*(?!0*e)|0*"
     return re.compile(
-        rf"(?P<sign>[-+]?)(?=[.,]?0)(?P<whole>{whole})(?:[{mark}](?P<fraction>0*))?(?P<exponent>e[-+]?0+)?", re.I
+        rf"(?P<sign>[-+]?)(?=[.,]?0)(?P<whole>{whole})(?:[{mark}](?P<fraction>0*))?(?P<exponent>e[-+]?0+)?{suffix}",
+        re.I,
     )

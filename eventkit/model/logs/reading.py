@@ -10,13 +10,15 @@ from eventkit.errors import InputError, ModelWarning, located
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.text import decode
 from eventkit.model.logs.column import Column, Values, read_column
-from eventkit.model.logs.durations import SECONDS, Durations
+from eventkit.model.logs.durations import Durations
+from eventkit.model.logs.layout import find_layout
 from eventkit.model.logs.numbers import Numbers
 from eventkit.model.logs.shapes import Notation
 from eventkit.model.logs.timestamps import NANOSECONDS, ORDERS, TimesOfDay, Timestamps
+from eventkit.model.time_units import SECONDS
 from eventkit.support.arrays import Floats
 
-_MARKS = (".", ",")
+MARKS = (".", ",")
 _KEPT_COLUMNS = 8
 """A model is built again for each point of a sweep, and its logs are not read again."""
 _UNIX_TIMES = 1e9
@@ -28,8 +30,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")
 
 def read_durations(file: str, column: str | None, unit: str | None, decimal: str | None) -> Floats:
     """The lengths of time in a column, from the least up."""
-    marks = _chosen("decimal", decimal, _MARKS)
-    _chosen("unit", unit, SECONDS)
+    marks = chosen("decimal", decimal, MARKS)
+    chosen("unit", unit, SECONDS)
     with located(file):
         return _durations(Folder.current().content(file), file, column, unit, marks)
 
@@ -38,9 +40,9 @@ def read_moments(
     trace: str, column: str | None = None, unit: str | None = None, decimal: str | None = None, dates: str | None = None
 ) -> Floats:
     """The moments in a column, in order. Timestamps count from the first."""
-    marks = _chosen("decimal", decimal, _MARKS)
-    orders = _chosen("dates", dates, ORDERS)
-    _chosen("unit", unit, SECONDS)
+    marks = chosen("decimal", decimal, MARKS)
+    orders = chosen("dates", dates, ORDERS)
+    chosen("unit", unit, SECONDS)
     with located(trace):
         times, warning = _moments(Folder.current().content(trace), trace, column, unit, marks, orders)
     if warning:
@@ -48,7 +50,7 @@ def read_moments(
     return times
 
 
-def _chosen(key: str, given: str | None, choices: Collection[str]) -> tuple[str, ...]:
+def chosen(key: str, given: str | None, choices: Collection[str]) -> tuple[str, ...]:
     """The choice that was made, or all of them."""
     if given is not None and given not in choices:
         raise InputError(f"{key}: expected {' or '.join(map(repr, choices))}, not {given!r}")
@@ -58,8 +60,9 @@ def _chosen(key: str, given: str | None, choices: Collection[str]) -> tuple[str,
 @lru_cache(_KEPT_COLUMNS)
 def _durations(content: bytes, file: str, name: str | None, unit: str | None, marks: tuple[str, ...]) -> Floats:
     notations: list[Notation] = [*map(Numbers, marks), *map(Durations, marks)]
-    column = read_column(_text(content, file), name, notations, "a number, or a duration such as 0:05:30 or 330s")
-    notation, times = _agreed(column, lambda _, values: values, len(marks) == 1)
+    data = plain_text(content, file)
+    column = read_column(data, find_layout(data, name), notations, "a number, or a duration such as 0:05:30 or 330s")
+    notation, times = agreed(column, lambda _, values: values, len(marks) == 1)
     _refuse_negative(column, times)
     return _finished(np.sort(times), notation, unit)
 
@@ -72,8 +75,9 @@ def _moments(
     stamps = [Timestamps(order, zoned) for order in orders for zoned in (False, True)]
     notations: list[Notation] = [*map(Numbers, marks), *stamps, TimesOfDay(), *map(Durations, marks)]
     expected = "a number, or a timestamp such as 2024-01-31 08:30:00"
-    column = read_column(_text(content, file), name, notations, expected)
-    notation, times = _agreed(column, _from_first, len(marks) == 1)
+    data = plain_text(content, file)
+    column = read_column(data, find_layout(data, name), notations, expected)
+    notation, times = agreed(column, from_first, len(marks) == 1)
     _refuse_negative(column, times)
     warning = None
     if (falls := np.diff(times) < 0).any():
@@ -89,7 +93,7 @@ def _moments(
     return _finished(times, notation, unit), warning
 
 
-def _text(content: bytes, file: str) -> bytes:
+def plain_text(content: bytes, file: str) -> bytes:
     """The log as UTF-8, with plain line ends and one at its end."""
     if content.startswith(_WORKBOOKS):
         raise InputError("this is a workbook or a compressed file; save it as CSV")
@@ -99,12 +103,12 @@ def _text(content: bytes, file: str) -> bytes:
     return data if data.endswith(b"\n") else data + b"\n"
 
 
-def _from_first(notation: Notation, values: Values) -> Floats:
+def from_first(notation: Notation, values: Values) -> Floats:
     """Timestamps as seconds from the first. Other values are left as they are."""
     return (values - values.min()) / NANOSECONDS if isinstance(notation, Timestamps | TimesOfDay) else values
 
 
-def _agreed(column: Column, meaning: Callable[[Notation, Values], Floats], stated: bool) -> tuple[Notation, Floats]:
+def agreed(column: Column, meaning: Callable[[Notation, Values], Floats], stated: bool) -> tuple[Notation, Floats]:
     """The first notation that fits, with its times. Raises `InputError` if another of its kind fits, and differs.
 
     `stated` is whether the user has given the decimal mark.

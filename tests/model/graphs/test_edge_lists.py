@@ -3,7 +3,7 @@
 import pytest
 
 from eventkit import InputError, ModelWarning
-from eventkit.model.model import resolve_parameters
+from eventkit.model.parameters import resolve_parameters
 
 BOTH_WAYS = ((1, 2), (0,), (0, 3), (2,))
 
