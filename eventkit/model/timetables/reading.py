@@ -1,7 +1,6 @@
 """The section `[timetable]`, with whatever is set from outside."""
 
 import math
-import numbers
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -147,7 +146,7 @@ class _Entries:
             return read_time(given, self.unit, first_day)
         if given is None or given != given or (isinstance(given, str) and not given.strip()):  # NaN differs from itself
             raise InputError("the value is missing")
-        if isinstance(given, numbers.Real) and abs(given) <= limits.NUMBER:
+        if isinstance(given, int | float) and abs(given) <= limits.NUMBER:
             return float(given)
         if hasattr(given, "isoformat"):
             raise InputError(f'put a time in quotes, as in "{given}"')
