@@ -42,6 +42,7 @@ class EventChain:
         self.initial = model.initial
         self.rate = None if model.discrete else model.rate
         self.view = model.view
+        self.time_unit = model.time_unit
 
     def __reduce__(self) -> tuple[Any, ...]:
         return EventChain, (self._model, self._engine)

@@ -15,12 +15,14 @@ from eventkit.model.assembly import Assembly, entry_label
 from eventkit.model.discrete import in_slots
 from eventkit.model.expressions.terms import Graph
 from eventkit.model.groups import Group, Staffing
+from eventkit.model.loading.folder import times_in
 from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_parameters
 from eventkit.model.reward_functions import Formula
 from eventkit.model.signs import Signs, watched
+from eventkit.model.time_units import read_unit
 from eventkit.model.timed import Members, Timed
 from eventkit.model.timing import Clockwork, in_use
 from eventkit.model.view import View
@@ -62,6 +64,8 @@ class Model(Displayed):
     discrete
         Whether time goes in slots. In each, one event is drawn with its rate for a probability, or else none is.
         A warning says what is done with weights that do not add up to 1.
+    time_unit
+        What its times are in: "ms", "s", "min", "h" or "day". It labels results, and allows "20s" for any time.
 
     Attributes
     ----------
@@ -91,14 +95,17 @@ class Model(Displayed):
         view: View | None = None,
         offsets: Mapping[str, int] | None = None,
         discrete: bool = False,
+        time_unit: str | None = None,
     ) -> None:
+        self.time_unit = read_unit(time_unit)
         self.name = name
         self.view = view
         self.discrete = discrete
         limited = tuple(queue for limit in view.limits.values() for queue in limit.queues) if view else ()
         self.space = with_offsets(Space(tuple(queues), shown=view.shown if view else None, limited=limited), offsets)
         self.events = tuple(events)
-        self.parameters = resolve_parameters(parameters or {})
+        with times_in(self.time_unit):
+            self.parameters = resolve_parameters(parameters or {})
         graphs = {name: value for name, value in self.parameters.items() if isinstance(value, Graph)}
         for parameter in self.parameters:
             if self.space.get(parameter) is not None:
@@ -109,7 +116,8 @@ class Model(Displayed):
         names = {**self.parameters, **self.definitions}
         with located("initial"):
             self.initial = _initial_state(initial or {}, self.space)
-        assembly = Assembly.of(self.events, self.space, names)
+        with times_in(self.time_unit):
+            assembly = Assembly.of(self.events, self.space, names)
         self.groups = assembly.rows.groups()
         self._servers = assembly.servers
         self._staffing = tuple(assembly.staffing)
@@ -132,6 +140,7 @@ class Model(Displayed):
             "view": view,
             "offsets": offsets,
             "discrete": discrete,
+            "time_unit": time_unit,
         }
         self._moment = assembly.moment
         reach = self._moment.record(_code_of(self.events, view, self.groups))

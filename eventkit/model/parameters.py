@@ -11,6 +11,7 @@ from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.indexing import listed
 from eventkit.model.expressions.terms import Graph, Term, number
 from eventkit.model.graphs.edges import read_graph
+from eventkit.model.loading.folder import Folder
 
 _MATRIX_DEPTH = 2
 """How deeply the lists of a parameter may nest."""
@@ -49,7 +50,8 @@ def resolve_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     ----------
     given
         By name: a number, an expression of the parameters before it, a list of either, or a list of such lists;
-        or a table with the key `edges`, which names a file.
+        or a table with the key `edges`, which names a file. A number may be a time such as "20s", if the current
+        `Folder` has a `time_unit`.
 
     Returns
     -------
@@ -64,7 +66,7 @@ def resolve_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     resolved: dict[str, Term] = {}
     for name, value in given.items():
         with located(f"parameter {name!r}"):
-            resolved[name] = _resolve(value, resolved)
+            resolved[name] = _resolve(Folder.in_unit(value), resolved)
     return resolved
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from eventkit.errors import InputError, unknown
+from eventkit.support.arrays import Floats
 
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
 """The units that a model's time may be in."""
@@ -74,6 +75,10 @@ def read_time(value: Any, unit: str | None, first_day: int | None = None) -> flo
             if not math.isnan(float(value)):
                 return float(value)
     raise InputError(f'expected a time, such as 90, "20s", "1.5h" or "08:30", not {value!r}')
+
+
+def from_seconds(seconds: Floats, unit: str) -> Floats:
+    return seconds * 1000 if unit == "ms" else seconds / SECONDS[unit]
 
 
 def is_time(value: Any) -> bool:

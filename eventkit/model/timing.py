@@ -19,6 +19,7 @@ from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
 from eventkit.model.laws.law import Law
 from eventkit.model.laws.reading import read_law
+from eventkit.model.loading.folder import current_unit
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
@@ -54,7 +55,7 @@ class Clockwork:
             if timed.resume:
                 raise InputError("resume is for an event with a time; at a rate, there is nothing to keep")
             return None
-        with located("time"), timed.folder.entered() if timed.folder else nullcontext():
+        with located("time"), timed.folder.with_unit(current_unit()).entered() if timed.folder else nullcontext():
             _require_fixed(timed.time, scope)
             if isinstance(timed.event, Members):
                 laws, law_of = _by_member(timed.time, scope.numbers, list(timed.event.indices))

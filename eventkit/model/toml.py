@@ -14,6 +14,7 @@ from eventkit.model.expressions.definitions import resolve_definitions
 from eventkit.model.expressions.loops import bind_loops
 from eventkit.model.expressions.terms import width
 from eventkit.model.fields import convert, read_fields
+from eventkit.model.loading.folder import times_in
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
 from eventkit.model.model import Model
@@ -29,6 +30,7 @@ _SECTIONS = (
     "format",
     "model",
     "discrete",
+    "time_unit",
     "parameters",
     "queues",
     "definitions",
@@ -36,7 +38,6 @@ _SECTIONS = (
     "events",
     "rewards",
 )
-_TIME_UNITS = ("ms", "s", "min", "h", "day")
 _COMMON = ("kind", "rate", "name", "when", "for")
 """The keys that any event may have, beside the fields of its kind."""
 _QUEUE_FIELDS = ("capacity", "count")
@@ -127,11 +128,10 @@ def _check_format(given: object) -> None:
 
 def _model(document: Mapping[str, Any], source: Source) -> Model:
     for key in document:
-        if key not in (*_SECTIONS, "time_unit"):
-            raise unknown("section", key, (*_SECTIONS, "time_unit"))
-    if document.get("time_unit", "s") not in _TIME_UNITS:
-        raise unknown("time_unit", document["time_unit"], _TIME_UNITS)
-    parameters = resolve_parameters(overridden(_table(document, "parameters"), source.parameters))
+        if key not in _SECTIONS:
+            raise unknown("section", key, _SECTIONS)
+    with times_in(document.get("time_unit")):
+        parameters = resolve_parameters(overridden(_table(document, "parameters"), source.parameters))
     queues = tuple(_queue(name, value, Scope(parameters)) for name, value in _table(document, "queues").items())
     space = Space(queues)
     definitions = _table(document, "definitions")
@@ -152,6 +152,7 @@ def _model(document: Mapping[str, Any], source: Source) -> Model:
         initial=initial,
         name=name,
         discrete=discrete,
+        time_unit=document.get("time_unit"),
     )
 
 

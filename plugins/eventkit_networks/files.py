@@ -2,12 +2,11 @@
 
 from eventkit import InputError
 from eventkit.extension import Source, located, overridden, parse_toml
-from eventkit_networks.description.fields import table, word
+from eventkit_networks.description.fields import table
 from eventkit_networks.network import Network
 
 _SECTIONS = ("parameters", "stations", "routers", "forks", "pools", "classes", "definitions", "rewards")
 _KEYS = ("model", "format", "name", "time_unit", *_SECTIONS)
-_TIME_UNITS = ("ms", "s", "min", "h", "day")
 
 
 def read(source: Source) -> Network:
@@ -17,8 +16,7 @@ def read(source: Source) -> Network:
         with located(key):
             sections[key] = table(document.get(key, {}))
     sections["parameters"] = overridden(sections["parameters"], source.parameters)
-    word(document, "time_unit", _TIME_UNITS)
     name = document.get("name", source.path.stem)
     if not isinstance(name, str):
         raise InputError(f"name: expected text in quotes, not {name!r}")
-    return Network(**sections, name=name)
+    return Network(**sections, name=name, time_unit=document.get("time_unit"))

@@ -45,6 +45,8 @@ class Network(Model):
         One that uses a name with two meanings is refused. A reward may be a function, which reads `x["desk"]`.
     name
         What reports call the model.
+    time_unit
+        What its times are in: "ms", "s", "min", "h" or "day". It labels results, and allows "20s" for any time.
 
     Attributes
     ----------
@@ -77,19 +79,21 @@ class Network(Model):
         definitions: Mapping[str, Any] | None = None,
         rewards: Mapping[str, Any] | None = None,
         name: str = "",
+        time_unit: str | None = None,
     ) -> None:
         tables = {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
         self.name = name
         self.discrete = False
         self.source = None
-        self.parameters = resolve_parameters(parameters or {})
-        self._folder = Folder.current()
+        self._folder = Folder.current().with_unit(time_unit)
+        self.time_unit = self._folder.time_unit
         with self._folder.entered():
+            self.parameters = resolve_parameters(parameters or {})
             self.description = read_description(**tables, parameters=self.parameters)
         self.unencoded = Unencoded(self, definitions or {}, rewards or {})
         rewards = {name: reward.given for name, reward in self.unencoded.rewards.items()}
         options = {"parameters": parameters or {}, "definitions": definitions, "rewards": rewards, "name": name}
-        self._options: dict[str, Any] = copy.deepcopy(options)
+        self._options: dict[str, Any] = copy.deepcopy(options | {"time_unit": time_unit})
         self._formulas: dict[str, Any] = copy.deepcopy(tables)
         """The tables with their expressions, which other parameters are put into."""
         for message in self.unencoded.warnings:

@@ -19,6 +19,7 @@ from eventkit_networks.stability import instability
 
 class _Network(Protocol):
     name: str
+    time_unit: str | None
     description: Description
     parameters: dict[str, Any]
     source: Source | None
@@ -41,6 +42,7 @@ class Unencoded:
         self._network = network
         self._kept: dict[Hashable, Any] = {}
         self.name = network.name
+        self.time_unit = network.time_unit
         self.description = network.description
         self.parameters = network.parameters
         queues = _queues(self.description, Columns([*self.parameters, *definitions], owners(self.description)))

@@ -45,6 +45,7 @@ class TimedForm:
         self.definitions = model.definitions
         self.rewards = model.rewards
         self.initial = model.initial
+        self.time_unit = model.time_unit
         self.source = model.source
         self.findings = self.kept(Cache, Cache)
 

@@ -7,6 +7,7 @@ import warnings
 from functools import lru_cache
 
 from eventkit.errors import InputError
+from eventkit.model.time_units import is_time
 from eventkit.support import limits
 
 _USED_KEYWORDS = {"and", "or", "not", "if", "else", "in", "for", "True", "False"}
@@ -33,7 +34,16 @@ def parse(text: str) -> ast.expr:
     except (RecursionError, MemoryError):
         raise InputError(f"{quoted(text)} is nested too deeply") from None
     except (SyntaxError, ValueError) as error:
-        raise InputError(f"cannot read the expression {quoted(text)}: {getattr(error, 'msg', error)}") from None
+        cause = _about_times(text) or getattr(error, "msg", error)
+        raise InputError(f"cannot read the expression {quoted(text)}: {cause}") from None
+
+
+def _about_times(text: str) -> str | None:
+    """Why `text` is no expression, if it holds a time such as "20s"."""
+    if is_time(text):
+        return "it is a time, and this takes none"
+    times = [piece.strip() for piece in re.split(r"[-+*/()<>=,]", text) if is_time(piece)]
+    return f"{times[0]!r} is a time, which must stand alone; make it a parameter" if times else None
 
 
 def quoted(text: str) -> str:

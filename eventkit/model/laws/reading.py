@@ -22,6 +22,8 @@ from eventkit.support.arrays import Floats
 _TEXT = re.compile(r"\bstr\b")
 _LIST = re.compile(r"\b(Floats|ndarray|NDArray|list|tuple|Sequence)\b")
 """Annotations of the keys that take text, and lists. Any other key takes one number."""
+_NO_TIMES = ("rate", "rates", "scv", "shape", "phases", "start", "weights")
+"""The keys under which a time such as "20s" is a mistake."""
 
 
 def read_law(value: Any, parameters: Mapping[str, Any] | None = None, *, may_never_end: bool = False) -> Law:
@@ -100,7 +102,9 @@ def arguments(maker: Callable[..., Any], table: Mapping[str, Any], parameters: M
         if key not in keys:
             raise unknown("key", key, keys)
         with located(key):
-            given[key] = _argument(value, str(keys[key].annotation), parameters)
+            annotation = str(keys[key].annotation)
+            is_a_time = key not in _NO_TIMES and not _TEXT.search(annotation)
+            given[key] = _argument(Folder.in_unit(value) if is_a_time else value, annotation, parameters)
     for key, parameter in keys.items():
         if key not in given and parameter.default is parameter.empty:
             raise InputError(f"the key {key!r} is missing")

@@ -97,7 +97,7 @@ def _is_comment(row: Record, layout: Layout) -> bool:
 def _refuse_summary(data: bytes, layout: Layout, last: list[Record]) -> None:
     """Raise `InputError` for a row of totals at the end, which would pass for one more time."""
     first = next(records(data, layout.delimiter, layout.start, layout.line), None)
-    if first is None:
+    if first is None or layout.is_keyed:
         return
 
     def others(row: Record) -> list[str]:

@@ -44,6 +44,8 @@ class Layout:
     width: int
     start: int
     line: int
+    is_keyed: bool = False
+    """Whether another column tells each row from a summary of the rows."""
 
 
 def records(data: bytes, delimiter: str, start: int = 0, line: int = 1, *, strict: bool = True) -> Iterator[Record]:

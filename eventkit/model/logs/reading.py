@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Callable, Collection
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from eventkit.errors import InputError, ModelWarning, located
-from eventkit.model.loading.folder import Folder
+from eventkit.model.loading.folder import Folder, current_unit
 from eventkit.model.loading.text import decode
 from eventkit.model.logs.column import Column, Values, read_column
 from eventkit.model.logs.durations import Durations
@@ -15,7 +16,7 @@ from eventkit.model.logs.layout import find_layout
 from eventkit.model.logs.numbers import Numbers
 from eventkit.model.logs.shapes import Notation
 from eventkit.model.logs.timestamps import NANOSECONDS, ORDERS, TimesOfDay, Timestamps
-from eventkit.model.time_units import SECONDS
+from eventkit.model.time_units import SECONDS, from_seconds
 from eventkit.support.arrays import Floats
 
 MARKS = (".", ",")
@@ -28,12 +29,29 @@ _SPREADSHEET_DAYS = (36_526, 51_136)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")
 
 
+class _Unit(NamedTuple):
+    """The unit into which timestamps and durations are converted, and whether the key `unit` stated it."""
+
+    name: str
+    is_stated: bool
+
+    @classmethod
+    def of(cls, stated: str | None) -> "_Unit":
+        chosen("unit", stated, SECONDS)
+        own = current_unit()
+        if stated and own and stated != own:
+            raise InputError(
+                f"unit: it is the model's unit, and the time_unit is {own!r}, not {stated!r}; leave it out"
+            )
+        return cls(stated or own or "s", stated is not None)
+
+
 def read_durations(file: str, column: str | None, unit: str | None, decimal: str | None) -> Floats:
     """The lengths of time in a column, from the least up."""
     marks = chosen("decimal", decimal, MARKS)
-    chosen("unit", unit, SECONDS)
+    into = _Unit.of(unit)
     with located(file):
-        return _durations(Folder.current().content(file), file, column, unit, marks)
+        return _durations(Folder.current().content(file), file, column, into, marks)
 
 
 def read_moments(
@@ -42,9 +60,9 @@ def read_moments(
     """The moments in a column, in order. Timestamps count from the first."""
     marks = chosen("decimal", decimal, MARKS)
     orders = chosen("dates", dates, ORDERS)
-    chosen("unit", unit, SECONDS)
+    into = _Unit.of(unit)
     with located(trace):
-        times, warning = _moments(Folder.current().content(trace), trace, column, unit, marks, orders)
+        times, warning = _moments(Folder.current().content(trace), trace, column, into, marks, orders)
     if warning:
         warnings.warn(f"{trace}: {warning}", ModelWarning, stacklevel=1)
     return times
@@ -58,7 +76,7 @@ def chosen(key: str, given: str | None, choices: Collection[str]) -> tuple[str, 
 
 
 @lru_cache(_KEPT_COLUMNS)
-def _durations(content: bytes, file: str, name: str | None, unit: str | None, marks: tuple[str, ...]) -> Floats:
+def _durations(content: bytes, file: str, name: str | None, unit: _Unit, marks: tuple[str, ...]) -> Floats:
     notations: list[Notation] = [*map(Numbers, marks), *map(Durations, marks)]
     data = plain_text(content, file)
     column = read_column(data, find_layout(data, name), notations, "a number, or a duration such as 0:05:30 or 330s")
@@ -69,7 +87,7 @@ def _durations(content: bytes, file: str, name: str | None, unit: str | None, ma
 
 @lru_cache(_KEPT_COLUMNS)
 def _moments(
-    content: bytes, file: str, name: str | None, unit: str | None, marks: tuple[str, ...], orders: tuple[str, ...]
+    content: bytes, file: str, name: str | None, unit: _Unit, marks: tuple[str, ...], orders: tuple[str, ...]
 ) -> tuple[Floats, str | None]:
     """The moments, and a warning about them if there is one."""
     stamps = [Timestamps(order, zoned) for order in orders for zoned in (False, True)]
@@ -140,11 +158,11 @@ def _refuse_negative(column: Column, times: Floats) -> None:
         raise InputError(f"{column.place(int((times < 0).argmax()))} is negative, which no time can be")
 
 
-def _finished(times: Floats, notation: Notation, unit: str | None) -> Floats:
+def _finished(times: Floats, notation: Notation, unit: _Unit) -> Floats:
     """The times in the model's `unit`, in an array that can be shared."""
-    if unit is not None and isinstance(notation, Numbers):
+    if unit.is_stated and isinstance(notation, Numbers):
         raise InputError("unit converts timestamps and durations; plain numbers must be in the model's unit already")
-    if unit is not None:
-        times = times * 1000 if unit == "ms" else times / SECONDS[unit]
+    if not isinstance(notation, Numbers):
+        times = from_seconds(times, unit.name)
     times.flags.writeable = False
     return times

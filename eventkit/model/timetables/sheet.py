@@ -20,7 +20,7 @@ from eventkit.model.logs.numbers import Numbers, Percentages
 from eventkit.model.logs.reading import MARKS, agreed, chosen, from_first, plain_text
 from eventkit.model.logs.shapes import Notation
 from eventkit.model.logs.timestamps import NANOSECONDS, ORDERS, Timestamps
-from eventkit.model.time_units import DAYS, SECONDS, day_of, is_time, read_time
+from eventkit.model.time_units import DAYS, SECONDS, day_of, from_seconds, is_time, read_time
 from eventkit.support import limits
 from eventkit.support.arrays import Floats
 
@@ -59,7 +59,7 @@ def read_sheet(file: str, unit: str | None, decimal: str | None, dates: str | No
 @lru_cache(_KEPT_SHEETS)
 def _sheet(content: bytes, file: str, unit: str | None, marks: tuple[str, ...], orders: tuple[str, ...]) -> Sheet:
     data = plain_text(content, file)
-    layout = _layout(data)
+    layout = attrs.evolve(_below_units(data, _layout(data)), is_keyed=True)
     rows = sum(1 for _ in islice(records(data, layout.delimiter, layout.start, layout.line), limits.TIMETABLE_ROWS + 1))
     if not 0 < rows <= limits.TIMETABLE_ROWS:
         raise InputError(f"it must have from 1 to {limits.TIMETABLE_ROWS:,} rows below its header")
@@ -85,6 +85,14 @@ def _layout(data: bytes) -> Layout:
         with suppress(InputError):
             return find_layout(data, name)
     return find_layout(data, _STARTS[0])
+
+
+def _below_units(data: bytes, layout: Layout) -> Layout:
+    """`layout` without a first row that has no digit, and so gives the units of the columns."""
+    first = next(records(data, layout.delimiter, layout.start, layout.line), None)
+    if first is None or re.search(r"\d", "".join(first.cells)):
+        return layout
+    return attrs.evolve(layout, start=first.end, line=first.next_line)
 
 
 def _name(header: str) -> str:
@@ -148,7 +156,7 @@ def _values(cells: _Cells, unit: str | None, marks: tuple[str, ...]) -> Floats:
 def _converted(seconds: Floats, cells: _Cells, unit: str | None) -> Floats:
     if unit is None:
         raise InputError(f'{cells.place(0)} needs the unit of the model\'s times; state it, as in time_unit = "min"')
-    return seconds * 1000 if unit == "ms" else seconds / SECONDS[unit]
+    return from_seconds(seconds, unit)
 
 
 def _starts(

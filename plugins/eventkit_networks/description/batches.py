@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from eventkit import InputError
-from eventkit.extension import Law, located, read_law, resolve_number
+from eventkit.extension import Folder, Law, located, read_law, resolve_number
 from eventkit_networks.description.fields import Parameters, count, required, table
 
 _SIZE = "batch"
@@ -43,7 +43,7 @@ def read_batch(value: Any, parameters: Parameters) -> Batch:
         if least > most:
             raise InputError(f"it is {least:,}, which is over `most`, {most:,}")
     with located("wait"):
-        wait = resolve_number(given.get("wait", 0), parameters)
+        wait = resolve_number(Folder.in_unit(given.get("wait", 0)), parameters)
         if wait < 0:
             raise InputError(f"it must not be negative, and is {wait:g}")
     return Batch(most, most) if wait == math.inf else Batch(most, least, wait)
