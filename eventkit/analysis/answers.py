@@ -53,7 +53,12 @@ class Answers(Doubted, Tabled, NetworkArguments):
 
     def _report(self) -> dict[str, Any]:
         first = {"estimates": self.estimates, "queues": self.queues, "events": self.events}
-        return {**first, **(self.tables if any(self.tables.values()) else {}), **super()._report()}
+        return {
+            **first,
+            **(self.tables if any(self.tables.values()) else {}),
+            **self.outline.reported,
+            **super()._report(),
+        }
 
     @property
     def reliable(self) -> bool:

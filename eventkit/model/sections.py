@@ -15,7 +15,7 @@ _TAKEN = frozenset({
     "error", "errors", "estimates", "events", "gradient", "guarantee", "limits", "marginals", "mean", "method",
     "mixing", "n", "names", "notes", "observations", "outline", "parameter", "percentiles", "plan", "plot", "precision",
     "probabilities", "queues", "reached", "reliable", "rewards", "seed", "space", "state_probabilities", "states",
-    "steps", "tables", "tails", "to_dict", "to_pandas", "unsolved", "value", "within",
+    "steps", "tables", "tails", "time_unit", "to_dict", "to_pandas", "unsolved", "value", "within",
 })  # fmt: skip
 """The keys and members of the results that hold tables. A test keeps the list complete."""
 

@@ -5,10 +5,12 @@ import numbers
 import re
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from eventkit.errors import InputError, unknown
-from eventkit.support.arrays import Floats
+from eventkit.errors import InputError, located, unknown
+
+if TYPE_CHECKING:  # the command line starts without numpy
+    from eventkit.support.arrays import Floats
 
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
 """The units that a model's time may be in."""
@@ -27,7 +29,7 @@ _WORDS = {
 _NUMBER = r"(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:e[-+]?\d\d?)?"
 _LENGTH = re.compile(r"(?=[\d.])" + "".join(rf"(?:({_NUMBER})\s?(?:{words})\s?)?" for words in _WORDS), re.I)
 _CLOCK = re.compile(
-    r"(?:(?P<day>[a-z]{3,9})\.?,?\s+)?(?P<hours>\d{1,9})(?=:|\s?[ap])"
+    r"(?:day\s(?P<nth>[1-9]\d{0,8}),?\s+|(?P<day>[a-z]{3,9})\.?,?\s+)?(?P<hours>\d{1,9})(?=:|\s?[ap])"
     r"(?::(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d{1,9})?))?)?(?:\s?(?P<half>[ap])\.?m\.?)?",
     re.I,
 )
@@ -48,7 +50,8 @@ def read_time(value: Any, unit: str | None, first_day: int | None = None) -> flo
     Parameters
     ----------
     value
-        A number, or text: a number, a length such as "20s" or "1h 30min", or hours and minutes such as "08:30".
+        A number, or text: a number, a length such as "20s" or "1h 30min", or hours and minutes such as "08:30"
+        or "day 2 08:30", which is "32:30".
     unit
         The model's `time_unit`, in which a plain number is already.
     first_day
@@ -77,7 +80,18 @@ def read_time(value: Any, unit: str | None, first_day: int | None = None) -> flo
     raise InputError(f'expected a time, such as 90, "20s", "1.5h" or "08:30", not {value!r}')
 
 
-def from_seconds(seconds: Floats, unit: str) -> Floats:
+def time_for(model: Any, flag: str, value: Any) -> Any:
+    """The `value` of an argument for `model`, with a number for any text in it. Its owner checks what else it holds."""
+    if isinstance(value, list | tuple):
+        return [time_for(model, flag, each) for each in value]
+    if not isinstance(value, str):
+        return value
+    timetable = getattr(model, "timetable", None)
+    with located(flag):
+        return read_time(value, getattr(model, "time_unit", None), timetable and timetable.first_day)
+
+
+def from_seconds(seconds: "Floats", unit: str) -> "Floats":
     return seconds * 1000 if unit == "ms" else seconds / SECONDS[unit]
 
 
@@ -118,6 +132,7 @@ def _seconds(text: str) -> Fraction:
         if not 1 <= hours <= 12:
             raise InputError(f"{text!r} is no time of day; before AM or PM, the hour is from 1 to 12")
         hours = hours % 12 + 12 * (clock["half"].lower() == "p")
+    hours += 24 * (int(clock["nth"] or 1) - 1)
     return 60 * (60 * hours + int(clock["minutes"] or 0)) + Fraction(clock["seconds"] or 0)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Queue, Space
+from eventkit.kernel.timetable import Timetable
 from eventkit.model.expressions.terms import TRUTHS, Call, Lookup
 from eventkit.model.sections import Section
 from eventkit.structure.events import Events
@@ -33,6 +34,8 @@ class Outline:
         The measures that were asked for by name, if any were.
     sections
         How the tables of its view are shown, by name.
+    time_unit, timetable
+        Its own, if it has them.
     """
 
     space: Space
@@ -42,12 +45,22 @@ class Outline:
     lines: tuple[tuple[str, ...], ...] = ()
     only: tuple[str, ...] = ()
     sections: Mapping[str, Section] = attrs.Factory(dict)
+    time_unit: str | None = None
+    timetable: Timetable | None = None
 
     @classmethod
     def of(cls, chain: FullChain, only: Sequence[str] = ()) -> "Outline":
         conditions = frozenset(name for name, reward in chain.rewards.items() if _is_condition(reward))
         sections = chain.view.sections if chain.view else {}
-        return cls(chain.space, chain.name, chain.holds_queues, conditions, _lines(chain), tuple(only), sections)
+        clock = (chain.time_unit, chain.timetable)
+        return cls(
+            chain.space, chain.name, chain.holds_queues, conditions, _lines(chain), tuple(only), sections, *clock
+        )
+
+    @property
+    def reported(self) -> dict[str, str]:
+        """What the JSON of a result says of its model."""
+        return {"time_unit": self.time_unit} if self.time_unit else {}
 
     def section(self, table: str) -> Section:
         """How a table is shown, even one that is only within another."""

@@ -27,6 +27,7 @@ from eventkit.kernel.coupling import step_limit
 from eventkit.kernel.stepper import Backend
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held_by_name
+from eventkit.model.time_units import time_for
 from eventkit.runtime.threads import cores
 from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import key_names
@@ -51,9 +52,9 @@ def estimate(
     only: Sequence[str] = (),
     rewards: Mapping[str, Formula] | None = None,
     percentiles: float | Sequence[float] = (),
-    within: float | Sequence[float] = (),
-    length: float | None = None,
-    warmup: float | None = None,
+    within: float | str | Sequence[float | str] = (),
+    length: float | str | None = None,
+    warmup: float | str | None = None,
     seed: int | None = None,
     strategy: Any = "auto",
     jobs: int | None = None,
@@ -86,7 +87,7 @@ def estimate(
         Expressions or functions of the state, by name, to report beside the model's own rewards.
     percentiles, within
         Percentiles of the customers' times, such as 99; and limits, for the shares of customers who keep within
-        them. The `precision` applies to these too.
+        them. The `precision` applies to these too. With a `time_unit`, any time may be text such as "20s".
     length, warmup
         The time of the model that a replication or a batch covers, and that is discarded first. By default
         a pilot chooses them.
@@ -128,9 +129,10 @@ def estimate(
     goal = attrs.evolve(Goal.of(precision, n, confidence), lenient=not only)
     seed = streams.resolve_seed(seed)
     weakest = checked_guarantee(guarantee)
+    length, warmup = time_for(model, "--length", length), time_for(model, "--warmup", warmup)
     _check_times(length, warmup)
     workers = Workers(cores(jobs), cluster, listener(progress))
-    request = Request.of(percentiles, within)
+    request = Request.of(percentiles, time_for(model, "--within", within))
     keys = key_names(only)
     given = {
         "length": length is not None,

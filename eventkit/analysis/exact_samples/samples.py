@@ -100,7 +100,7 @@ class Drawn(Guaranteed, ABC):
         }
         if self.space.state_names:
             report["frequencies"] = dict(zip(self.space.state_names, self._frequencies().tolist(), strict=True))
-        return report | self._guarantee_report()
+        return report | self.outline.reported | self._guarantee_report()
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -33,6 +33,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held
+from eventkit.model.time_units import time_for
 from eventkit.runtime.threads import interruptibly
 from eventkit.spelling import all_spelt, spelt
 from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean
@@ -57,8 +58,9 @@ class RareEvent(Doubted):
 
     Attributes
     ----------
-    before, time
-        What ended the runs. If both are None, the estimate is a stationary mean.
+    before, time, time_unit
+        What ended the runs, and the model's unit if it has one. Without either of the first two, the estimate is a
+        stationary mean.
     level
         The expression that measured progress. If the reward was cut into parts, those of all, with "; " between.
     levels, shares
@@ -101,10 +103,13 @@ class RareEvent(Doubted):
     check: Check | None = None
     notes: tuple[str, ...] = attrs.field(default=(), converter=all_spelt)
     plan: SplittingPlan | None = attrs.field(default=None, kw_only=True, repr=False)
+    time_unit: str | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def _report(self) -> dict[str, Any]:
         report = super()._report()
         del report["values"]
+        if self.time_unit is None:
+            del report["time_unit"]
         return {**report, "n": len(self.values), "approximate": self.approximate}
 
 
@@ -116,7 +121,7 @@ def rare(
     level: Formula | None = None,
     *,
     before: Formula | None = None,
-    time: float | None = None,
+    time: float | str | None = None,
     precision: float | None = None,
     n: int | None = None,
     confidence: float = 0.95,
@@ -177,6 +182,7 @@ def rare(
         strong as `guarantee` can be had.
     """
     chain = as_chain(model)
+    horizon = time_for(chain, "--time", time)
     seed = streams.resolve_seed(seed)
     max_steps = step_limit(max_steps)
     weakest = checked_guarantee(guarantee)
@@ -185,7 +191,7 @@ def rare(
     level, before = held(level, "level"), held(before, "before")
     target = observable(chain, "reward", reward)
     require_possible(target, "reward", reward)
-    question, stops = _question(chain, reward, before, time, max_steps)
+    question, stops = _question(chain, reward, before, horizon, max_steps)
     if not question.stationary and strategy != "auto":
         raise InputError(
             "with --before or --time, runs start from the initial state, so there is no use for a strategy"
@@ -213,7 +219,7 @@ def rare(
             check = cross_check(planner, others, repetitions, goal, jobs) if len(values) >= FEWEST else None
         except TooLong as error:
             advice = dead_end_advice(chain, stops[:1]) if stops and time is None else ""
-            advice = advice or f"{_advice(before, time)}, or raise --max-steps"
+            advice = advice or f"{_advice(before, horizon)}, or raise --max-steps"
             raise RunError(f"{error}. {advice}") from None
 
         verdict = judge(repetitions, _doubts(chain, schemes, check, values))
@@ -241,7 +247,8 @@ def rare(
             guarantee=plan.guarantee,
             reached=verdict.reached,
             seed=seed,
-            time=None if time is None else float(time),
+            time=None if horizon is None else float(horizon),
+            time_unit=chain.time_unit,
             forced=schemes[0].stepper.bands.slowest(chain, max(scheme.forced for scheme in schemes)),
             check=check,
             plan=plan,

@@ -22,6 +22,7 @@ from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.kernel.stepper import Backend
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
+from eventkit.model.time_units import time_for
 from eventkit.runtime.threads import in_order
 from eventkit.sampling.sampler import Sampler
 from eventkit.structure.truncation import truncation, uncut
@@ -83,13 +84,13 @@ class ForwardRuns:
         shown: Ints = self._chain.space.shifted(states)
         return shown
 
-    def advance(self, time: float) -> Ints:
+    def advance(self, time: float | str) -> Ints:
         """Let more of the model's time pass for every run.
 
         Parameters
         ----------
         time
-            How much; in steps, if time is discrete.
+            How much; in steps, if time is discrete. With a `time_unit`, it may be text such as "8h".
 
         Returns
         -------
@@ -103,7 +104,7 @@ class ForwardRuns:
         RunError
             If a run reaches a network's ceiling that cannot be raised. The runs then cannot go on, as after Ctrl-C.
         """
-        leg = Leg(checked_time(time, discrete=self._chain.rate is None))
+        leg = Leg(checked_time(time_for(self._chain, "time", time), discrete=self._chain.rate is None))
         self._require_whole()
         so_far = self._footprint() if truncation(self._chain).limits else None
 

@@ -7,15 +7,14 @@ in which they came: Little's law does not hold until all have gone.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
 
 import attrs
 import numpy as np
 
-from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.estimating.waiting.timed import Pool, Timed, needs_of_times
+from eventkit.analysis.intervals import Interval
 from eventkit.analysis.transient.followers import STRAYED, Followers, following_cost
 from eventkit.errors import listing
 from eventkit.forward.customers.timesheet import FATES, Timesheet
@@ -26,40 +25,17 @@ from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import UNKNOWN_SPAN, Measure, Moments
 from eventkit.statistics.policy import FEWEST
 from eventkit.statistics.sequential import Finding, Goal, Standing
-from eventkit.statistics.tails import Counts, Tail, TimeLaw
+from eventkit.statistics.tails import Counts, TimeLaw
 from eventkit.structure.measuring.measures import ONE_ROW, Measures
 from eventkit.structure.measuring.views import put
 from eventkit.structure.outline import Outline
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt
-from eventkit.support.results import UNREPORTED
 
 _SHARES = ("abandoned", "loss")
 _LISTED = 4
 _GROUPS = 2 * FEWEST
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Interval(Answers):
-    """The tables of `estimate` over the time from `start` to `end`. Its `estimates` are the rewards' averages.
-
-    Attributes
-    ----------
-    percentiles, within, tails
-        As in `Estimates`.
-    """
-
-    start: float
-    end: float
-    percentiles: tuple[float, ...] = attrs.field(default=(), metadata=UNREPORTED)
-    within: tuple[float, ...] = attrs.field(default=(), metadata=UNREPORTED)
-    tails: Mapping[str, Tail] = attrs.field(factory=dict, repr=False, metadata=UNREPORTED)
-
-    def _report(self) -> dict[str, Any]:
-        tables = self.tables if any(self.tables.values()) else {}
-        plain = {"estimates": self.estimates, "queues": self.queues, "events": self.events}
-        return {"start": self.start, "end": self.end, **plain, **tables}
 
 
 @attrs.frozen(eq=False)

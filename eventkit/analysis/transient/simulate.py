@@ -33,6 +33,7 @@ from eventkit.kernel.stepper import Backend
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held, held_by_name
+from eventkit.model.time_units import time_for
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.policy import FEWEST
@@ -64,7 +65,7 @@ def simulate(
     model: Model | Chain,
     n: int | None = None,
     *,
-    time: float | None = None,
+    time: float | str | None = None,
     until: Formula | None = None,
     before: Formula | None = None,
     start: Start = "initial",
@@ -82,8 +83,8 @@ def simulate(
     only: Sequence[str] = (),
     rewards: Mapping[str, Formula] | None = None,
     percentiles: float | Sequence[float] = (),
-    within: float | Sequence[float] = (),
-    every: float | None = None,
+    within: float | str | Sequence[float | str] = (),
+    every: float | str | None = None,
     cluster: Any = None,
 ) -> Simulation:
     """Make independent runs forward in time. They need no stationary law, unless they start from it.
@@ -97,6 +98,7 @@ def simulate(
     time
         When to stop, in steps if time is discrete. By default never with `until`, and else after several hundred
         occurrences of a typical event. If it is given without `until`, so is every measure of `estimate` up to then.
+        With a `time_unit`, any time may be text such as "8h" or "08:30".
     until, before
         Conditions, each an expression, a function of the state, the name of a reward or of a state, or "empty". A run
         ends when either holds, and is a hit if `until` does. One that starts where `before` holds must first leave
@@ -147,11 +149,12 @@ def simulate(
         If a run passes `max_steps`, since dropping it would bias the rest; or if no exact sample can be drawn.
     """
     until, before = held(until, "until"), held(before, "before")
-    _check(start, strategy, until, before, every)
+    interval = time_for(model, "--every", every)
+    _check(start, strategy, until, before, interval)
     goal = Goal.of(precision, 2, confidence)
     call = _Call(
         goal=attrs.evolve(goal, n=None if n is None else whole("n", n, 1, _MOST_RUNS), lenient=not only),
-        time=time,
+        time=time_for(model, "--time", time),
         until=until,
         before=before,
         start=start,
@@ -163,8 +166,8 @@ def simulate(
         max_steps=step_limit(max_steps),
         only=key_names(only),
         rewards=None if rewards is None else held_by_name(rewards),
-        request=Request.of(percentiles, within),
-        every=every,
+        request=Request.of(percentiles, time_for(model, "--within", within)),
+        every=interval,
     )
     needs_chain = start == "stationary" or method != "auto"
     first, backend = first_that_serves(forms_of(model, backend, needs_chain), follows=until is None)

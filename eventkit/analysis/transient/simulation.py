@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.answers import Tabled
-from eventkit.analysis.transient.over_time import Interval
+from eventkit.analysis.intervals import Interval, Intervals
 from eventkit.analysis.transient.trajectories import Trajectory
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.statistics.intervals import Estimate, bounded_mean, clopper_pearson
@@ -72,7 +72,7 @@ class Simulation(Result, Tabled):
     outline: Outline = attrs.field(kw_only=True)
     of_hits: Mapping[str, Estimate] = attrs.field(factory=dict, kw_only=True)
     over_time: Interval | None = attrs.field(default=None, kw_only=True)
-    intervals: tuple[Interval, ...] = attrs.field(default=(), kw_only=True)
+    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=lambda given: Intervals(given))
     precision: float | None = attrs.field(default=None, kw_only=True)
     reached: bool | None = attrs.field(default=None, kw_only=True)
     doubts: list[Doubt] = attrs.field(factory=list, kw_only=True, converter=distinct)
@@ -120,7 +120,7 @@ class Simulation(Result, Tabled):
         return {name: self._marginal(columns) for name, columns in lines(self.space)}
 
     def _report(self) -> dict[str, Any]:
-        report = self._of_the_runs()
+        report = self._of_the_runs() | self.outline.reported
         whole = self.over_time
         if whole:
             tables = {name: table for name, table in self.tables.items() if name not in report}

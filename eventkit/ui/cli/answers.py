@@ -39,4 +39,6 @@ def show(title: str, rows: Mapping[str, Mapping[str, str]], most: int = _ROWS) -
 def show_answers(answers: "Answers", heading: str = "estimate", text: Format = cell) -> None:
     """Print the tables of rewards, queues and events."""
     for title, rows in sections(answers, heading).items():
-        show(title, cells(rows, text), _ROWS if title in ("reward", "event") else _QUEUE_ROWS)
+        show(
+            title, cells(rows, text, answers.outline.time_unit), _ROWS if title in ("reward", "event") else _QUEUE_ROWS
+        )

@@ -63,7 +63,7 @@ Percentiles = Annotated[
     list[float] | None, typer.Option("--percentile", metavar="P", help="Add a percentile of customers' times: 99.")
 ]
 Within = Annotated[
-    list[float] | None, typer.Option("--within", metavar="TIME", help="Add the share of customers who take no longer.")
+    list[str] | None, typer.Option("--within", metavar="TIME", help="Add the share of customers who take no longer.")
 ]
 Explain = Annotated[bool, typer.Option("--explain", help="Print the plan: what the pilots chose, and why.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

@@ -10,6 +10,7 @@ import typer
 from eventkit.errors import InputError
 from eventkit.ui.cli import answers, output
 from eventkit.ui.display.answers import with_swept
+from eventkit.ui.display.clock import key_with_unit
 
 if TYPE_CHECKING:
     from eventkit.analysis import sweep
@@ -71,13 +72,16 @@ def report_curve(
 
         rows = with_swept([answers.leading(point, only) for point in curve.results], curve.results)
         reliable = [point.reliable for point in curve.results]
-        plot_curves(Canvas(plot), title, curve.parameter, curve.values, rows, reliable)
+        plot_curves(
+            Canvas(plot), title, curve.parameter, curve.values, rows, reliable, curve.results[0].outline.time_unit
+        )
 
 
 def _show(curve: "sweep.Sweep[Answers]", only: bool, sizes: Sequence[Mapping[str, str]], text: answers.Format) -> None:
     rows = {}
+    unit = curve.results[0].outline.time_unit
     leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
     for value, shown, size in zip(curve.values, with_swept(leading, curve.results), sizes, strict=True):
-        rows[f"{value:.12g}"] = {key: text(each) for key, each in shown.items()} | dict(size)
+        rows[f"{value:.12g}"] = {key_with_unit(key, unit): text(each) for key, each in shown.items()} | dict(size)
     answers.show(curve.parameter, rows, len(rows))
     output.doubts(curve.doubts)

@@ -5,6 +5,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from eventkit.support.figures import cell
+from eventkit.ui.display.clock import with_unit
 
 if TYPE_CHECKING:
     from eventkit.analysis.answers import Answers
@@ -12,14 +13,17 @@ if TYPE_CHECKING:
     from eventkit.statistics.intervals import Estimate
 
 _CURVES = 12
-"""The most measures that are drawn along a parameter."""
+"""The most measures that are drawn along a parameter, or along time."""
+_LOADS = ("mean", "utilisation")
 
 Format = Callable[["Estimate"], str]
 
 
-def cells(section: Mapping[str, Mapping[str, "Estimate"]], text: Format = cell) -> dict[str, dict[str, str]]:
-    """The `text` of each estimate, by subject and by measure."""
-    return {subject: {name: text(each) for name, each in row.items()} for subject, row in section.items()}
+def cells(
+    section: Mapping[str, Mapping[str, "Estimate"]], text: Format = cell, unit: str | None = None
+) -> dict[str, dict[str, str]]:
+    """The `text` of each estimate, by subject and by measure. A time or a rate names the model's `unit`."""
+    return {subject: {with_unit(name, unit): text(row[name]) for name in row} for subject, row in section.items()}
 
 
 def _leaves(answers: "Answers") -> Iterator[tuple[tuple[str, ...], "Estimate"]]:
@@ -112,6 +116,19 @@ def leading(answers: "Answers", only: bool, most: int | None = _CURVES) -> dict[
         found = {f"{name}.mean": row["mean"] for name, row in answers.queues.items() if not name.startswith(averaged)}
         found |= {".".join(path): each for path, each in _leaves(answers) if leads(path, answers.outline.sections)}
     return dict(islice(found.items() or flat(answers), most))
+
+
+def through_time(intervals: Sequence["Answers"]) -> list[str]:
+    """The keys to follow through `intervals`: those asked for; or else the leading measures, delays and loads."""
+    if intervals[0].outline.only:
+        return list(dict.fromkeys(key for each in intervals for key, _ in flat(each)))
+    first, *_ = with_swept([{**_timed(each), **each.estimates} for each in intervals], intervals)
+    rows = {f"{name}.{subject}": row for name, table in intervals[0].tables.items() for subject, row in table.items()}
+    rows |= {name: row for name, row in intervals[0].queues.items() if "[" not in name}
+    loads = [f"{subject}.{name}" for name in _LOADS for subject, row in rows.items() if name in row]
+    journeys = tuple(f"{name}." for name in _journeys(intervals[0]))
+    keys = [*first, *(key for key in loads if not key.startswith(journeys))] or leading(intervals[0], only=False)
+    return list(dict.fromkeys(keys))[:_CURVES]
 
 
 def with_swept(rows: Sequence[Mapping[str, "Estimate"]], results: Sequence[Any]) -> list[dict[str, "Estimate"]]:

@@ -24,6 +24,10 @@ class TextTable(NamedTuple):
         return cls((title, *names), cells)
 
 
+class LongTable(TextTable):
+    """A table that a notebook shows whole, however many rows it has."""
+
+
 def caveat(result: "Guaranteed") -> str:
     """The words that a heading adds, in brackets, for a result that is less than exact; or none."""
     remarks = []

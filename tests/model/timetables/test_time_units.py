@@ -12,9 +12,9 @@ from eventkit_networks import Network
 from eventkit_queues import Arrival, Service
 
 MINUTES = {
-    "20s": 1 / 3, "1.5h": 90, "2 min": 2, "1h 30m": 90, "2 Days": 2880, "1 week": 10080, "600ms": 0.01, "1e2s": 100 / 60,
+    "20s": 1 / 3, "1.5h": 90, "2 min": 2, "1h 30m": 90, "2 Days": 2880, "1 week": 10080, "600ms": 0.01,
     "08:30": 510, "8:30": 510, "08:30:30": 510.5, "48:00": 2880, "12:15 AM": 15, "12 pm": 720, "8:00 p.m.": 1200,
-    "7.5": 7.5, 7: 7,
+    "7.5": 7.5, "1e2s": 100 / 60, "day 2 8:30": 1950, 7: 7,
 }  # fmt: skip
 
 
@@ -83,5 +83,10 @@ def test_a_network_takes_times_in_batches_and_logs(write):
 
 
 def test_a_file_takes_a_time_that_is_set(write):
-    text = 'time_unit = "h"\nparameters.gap = 1\nqueues.a = 1\n[[events]]\nkind = "arrival"\ntarget = "a"\nrate = "1 / gap"'
+    text = """
+        time_unit = "h"
+        parameters.gap = 1
+        queues.a = 1
+        events = [{ kind = "arrival", target = "a", rate = "1 / gap" }]
+    """
     assert eventkit.load(write(text), {"gap": "15min"}).rate == 4

@@ -11,6 +11,7 @@ from eventkit.ui.cli import answers, options, output
 from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.cli.status import Status
 from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
+from eventkit.ui.display.clock import limit
 
 if TYPE_CHECKING:
     from eventkit.analysis.estimating.estimates import Estimates
@@ -37,8 +38,8 @@ def command(
     rewards: options.Rewards = None,
     percentiles: options.Percentiles = None,
     within: options.Within = None,
-    length: Annotated[float | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
-    warmup: Annotated[float | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
+    length: Annotated[str | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
+    warmup: Annotated[str | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
     sweep: Sweep = None,
     gradients: Annotated[
         list[str] | None, typer.Option("--gradient", metavar="NAME", help="Differentiate by a rate parameter too.")
@@ -179,7 +180,8 @@ def _show_result(
 
 def _described(result: "Estimates") -> str:
     label = result.observations + output.caveat(result)
-    limits = f", within {' and '.join(f'{limit:g}' for limit in result.within)}" if result.within else ""
+    times = [limit(each, result.outline.time_unit) for each in result.within]
+    limits = f", within {' and '.join(times)}" if times else ""
     return f"{label}{limits}, {100 * result.confidence:g}% intervals, seed {result.seed}"
 
 

@@ -28,8 +28,10 @@ def command(
         ),
     ] = None,
     horizon: Annotated[
-        float | None,
-        typer.Option("--time", help="Give the chance of getting there within this time, from the initial state."),
+        str | None,
+        typer.Option(
+            "--time", metavar="TIME", help="Give the chance of getting there within this time, from the initial state."
+        ),
     ] = None,
     precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.05 unless -n is given.")] = None,
     n: Annotated[int | None, options.count("-n", help="The most independent repetitions.")] = None,

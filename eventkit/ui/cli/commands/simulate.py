@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 def command(
     path: options.ModelFile,
     n: Annotated[int | None, options.count("-n", help="How many runs. By default 1,000, or fewer if long.")] = None,
-    time: Annotated[float | None, typer.Option(help="When to stop; in steps, if time is discrete.")] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="TIME", help="When to stop; in steps, if time is discrete.")
+    ] = None,
     until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
     before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
     precision: Annotated[
@@ -30,7 +32,7 @@ def command(
     rewards: options.Rewards = None,
     percentiles: options.Percentiles = None,
     within: options.Within = None,
-    every: Annotated[float | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
     start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
     strategy: options.Strategy = "auto",
     method: Annotated[str, typer.Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
@@ -109,6 +111,8 @@ def command(
 
 def _description(result: "Simulation", until: str | None, before: str | None) -> str:
     """How many runs there were, where they started and what ended them."""
+    from eventkit.ui.display.pages.runs import horizon
+
     runs = "1 run" if len(result.states) == 1 else f"{len(result.states):,} runs"
     origin = "the initial state" if result.start == "initial" else "exact samples"
     parts = [f"{runs} from {origin}"]
@@ -117,8 +121,7 @@ def _description(result: "Simulation", until: str | None, before: str | None) ->
     if before:
         parts.append(f"before {before}")
     if result.time < math.inf:
-        unit = "step" if result.method == "discrete" else "time"
-        parts.append(f"to {unit} {result.time:,.12g}")
+        parts.append(horizon(result))
     return ", ".join(parts)
 
 

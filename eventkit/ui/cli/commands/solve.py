@@ -107,10 +107,11 @@ def _show(solution: "Solution", title: str, only: bool) -> None:
         law = solution.state_probabilities()
         answers.show("state", {name: {"probability": answers.certain(each)} for name, each in law.items()})
         return
-    measures = answers.cells(answers.labelled(solution.queues, solution.space), answers.certain)
+    unit = solution.outline.time_unit
+    measures = answers.cells(answers.labelled(solution.queues, solution.space), answers.certain, unit)
     output.say()
     output.table(*marginal_table(solution.outline, solution.marginals(), more=measures))
-    answers.show("event", answers.cells(solution.events, answers.certain))
+    answers.show("event", answers.cells(solution.events, answers.certain, unit))
 
 
 def _mixing(model: Any, title: str, plot: Path | None, as_json: bool, **limits: Any) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from eventkit.ui.display.pages.page import Page
 
 _PAGES = {
     "Answers": "answers.AnswersPage",
-    "Interval": "runs.IntervalPage",
+    "Interval": "intervals.IntervalPage",
+    "Intervals": "intervals.IntervalsPage",
     "Solution": "answers.SolutionPage",
     "Sweep": "sweeps.SweepPage",
     "Drawn": "samples.SamplesPage",

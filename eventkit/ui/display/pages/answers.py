@@ -51,7 +51,9 @@ class AnswersPage(Page[Answers]):
 
     def tables(self) -> list[TextTable]:
         heading = {Solved: "value", Gradient: "derivative"}.get(type(self.shown), "estimate")
-        return [TextTable.of(title, cells(rows, self.text)) for title, rows in sections(self.shown, heading).items()]
+        unit = self.shown.outline.time_unit
+        tables = sections(self.shown, heading)
+        return [TextTable.of(title, cells(rows, self.text, unit)) for title, rows in tables.items()]
 
     def frame(self) -> Frame:
         return Frame.of(_COLUMNS, _rows(self.shown))

@@ -9,7 +9,7 @@ from eventkit.errors import InputError, how_many
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import printable
 from eventkit.ui.display.plots import Canvas, cut
-from eventkit.ui.display.tables import TextTable
+from eventkit.ui.display.tables import LongTable, TextTable
 
 Shown = TypeVar("Shown")
 
@@ -156,9 +156,12 @@ def _html_table(table: TextTable) -> str:
             cells.append(f'<{tag} style="text-align: {style}">{escape(text)}</{tag}>')
         return f"<tr>{''.join(cells)}</tr>"
 
-    body = "\n".join(row("td", texts) for texts in table.rows[:_MOST_ROWS])
+    is_whole = isinstance(table, LongTable)
+    body = "\n".join(row("td", texts) for texts in table.rows[: None if is_whole else _MOST_ROWS])
     parts = [f"<table>\n<thead>{row('th', header)}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"]
-    if len(table.rows) > _MOST_ROWS:
+    if len(table.rows) > _MOST_ROWS and is_whole:
+        parts = ['<div style="max-height: 40em; overflow: auto">', *parts, "</div>"]
+    elif len(table.rows) > _MOST_ROWS:
         parts.append(f"<p>and {counted(len(table.rows) - _MOST_ROWS, 'more row')}</p>")
     if len(table.header) > _MOST_COLUMNS:
         parts.append(f"<p>and {counted(len(table.header) - _MOST_COLUMNS, 'more column')}</p>")

@@ -2,24 +2,35 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from typing import Any
 
 from eventkit.analysis.transient.backward import BackwardRun
-from eventkit.analysis.transient.over_time import Interval
 from eventkit.analysis.transient.simulation import Simulation
 from eventkit.spelling import spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import figure, interval
-from eventkit.ui.display.answers import cells, flat, leading, sections, with_swept
+from eventkit.ui.display.answers import cells, flat, leading, sections
+from eventkit.ui.display.clock import duration, with_unit
 from eventkit.ui.display.marginals import STATES, marginal_table
-from eventkit.ui.display.pages.answers import AnswersPage
+from eventkit.ui.display.pages.intervals import IntervalsPage
 from eventkit.ui.display.pages.page import Frame, Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import TextTable
 
+_MEAN_TIME = "mean time of a hit"
+
 
 def _cells(estimate: Estimate) -> tuple[str, str]:
     return figure(estimate.value), interval(estimate.low, estimate.high)
+
+
+def horizon(runs: Simulation) -> str:
+    """When the runs stopped, for a heading."""
+    return f"to step {runs.time:,.12g}" if runs.method == "discrete" else f"to time {_end(runs)}"
+
+
+def _end(runs: Simulation) -> str:
+    return duration(runs.time, None if runs.method == "discrete" else runs.outline.time_unit)
 
 
 class SimulationPage(Page[Simulation]):
@@ -31,7 +42,7 @@ class SimulationPage(Page[Simulation]):
         origin = "the initial state" if runs.start == "initial" else "exact samples"
         text = f"{counted(len(runs.states), 'run')} from {origin}"
         if runs.time < math.inf:
-            text += f", to {'step' if runs.method == 'discrete' else 'time'} {runs.time:,.12g}"
+            text += f", {horizon(runs)}"
         return f"{text}, seed {runs.seed}"
 
     def headline(self) -> Mapping[str, Estimate]:
@@ -56,7 +67,8 @@ class SimulationPage(Page[Simulation]):
     def tables(self) -> list[TextTable]:
         runs = self.shown
         heading = f"{100 * runs.confidence:g}% interval"
-        hits = TextTable(("", "value", heading), [(name, *_cells(each)) for name, each in self._of_hits().items()])
+        rows = [(self._of_a_hit(name), *_cells(each)) for name, each in self._of_hits().items()]
+        hits = TextTable(("", "value", heading), rows)
         ends = [] if runs.outline.only else [self._ends()]
         return [table for table in (hits, *ends, self._rewards(heading), *self._over_time()) if table.rows]
 
@@ -67,19 +79,12 @@ class SimulationPage(Page[Simulation]):
             return
         for title, rows in sections(runs.over_time, "average").items():
             if title != "reward" or not runs.accumulated:
-                yield TextTable.of(f"{title}, from 0 to {runs.time:,.12g}", cells(rows))
-        spans = [f"{each.start:,.12g} to {each.end:,.12g}" for each in runs.intervals]
-        yield TextTable.of("interval", cells(dict(zip(spans, self._by_interval(), strict=True))))
-
-    def _by_interval(self) -> list[dict[str, Estimate]]:
-        intervals = self.shown.intervals
-        only = bool(self.shown.outline.only)
-        rows = [leading(each, only) for each in intervals]
-        return rows if only else with_swept(rows, intervals)
+                yield TextTable.of(f"{title}, from 0 to {_end(runs)}", cells(rows, unit=runs.outline.time_unit))
+        yield from IntervalsPage(runs.intervals).tables()
 
     def remarks(self) -> list[str]:
         runs = self.shown
-        found = []
+        found = IntervalsPage(runs.intervals).remarks()
         if runs.probability and runs.returns:
             found.append("The condition holds at the start, so a hit is a return after leaving, timed from the start")
         if runs.probability and not runs.hitting_time:
@@ -98,21 +103,23 @@ class SimulationPage(Page[Simulation]):
 
     def draw(self, canvas: Canvas, title: str) -> None:
         from eventkit.ui.display.plots.answers import plot_answers
-        from eventkit.ui.display.plots.intervals import plot_intervals
-        from eventkit.ui.display.plots.trajectories import plot_simulation, time_label
+        from eventkit.ui.display.plots.trajectories import plot_simulation
 
         runs = self.shown
         if runs.intervals:
-            rows = [dict(flat(each)) for each in runs.intervals] if canvas.only else self._by_interval()
-            plot_intervals(canvas, title, time_label(runs), [0, *(each.end for each in runs.intervals)], rows)
+            IntervalsPage(runs.intervals).draw(canvas, title)
         elif runs.over_time and self._is_about_measures:
             plot_answers(canvas, title, {"": runs.over_time})
         else:
             plot_simulation(canvas, title, runs)
 
     def _of_hits(self) -> dict[str, Estimate]:
-        found = {"probability of a hit": self.shown.probability, "mean time of a hit": self.shown.hitting_time}
+        found = {"probability of a hit": self.shown.probability, _MEAN_TIME: self.shown.hitting_time}
         return {name: each for name, each in (found | dict(self.shown.of_hits)).items() if each is not None}
+
+    def _of_a_hit(self, name: str) -> str:
+        unit = None if self.shown.method == "discrete" else self.shown.outline.time_unit
+        return f"{name} ({unit})" if unit and name == _MEAN_TIME else with_unit(name, unit)
 
     def _ends(self) -> TextTable:
         runs = self.shown
@@ -131,12 +138,6 @@ class SimulationPage(Page[Simulation]):
             for name, total in self.shown.accumulated.items():
                 rows[name] += _cells(total)
         return TextTable(header, list(rows.values()))
-
-
-class IntervalPage(AnswersPage):
-    def heading(self) -> str:
-        interval = cast(Interval, self.shown)
-        return f"from {interval.start:,.12g} to {interval.end:,.12g}"
 
 
 class BackwardPage(Page[BackwardRun]):

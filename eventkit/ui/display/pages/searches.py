@@ -59,7 +59,7 @@ def _quantity(result: RareEvent) -> str:
     """The estimated quantity, as a column's heading."""
     limits = []
     if result.time is not None:
-        limits.append(f"by time {result.time:g}")
+        limits.append(f"by time {result.time:g} {result.time_unit or ''}".rstrip())
     if result.before is not None:
         limits.append(f"before {result.before}")
     return f"probability {' and '.join(limits)}" if limits else "stationary mean"

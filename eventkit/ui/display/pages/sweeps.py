@@ -8,6 +8,7 @@ from eventkit.analysis.sweep import Sweep
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.results import Guaranteed, weakest
 from eventkit.ui.display.answers import with_swept
+from eventkit.ui.display.clock import key_with_unit
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.pages.page import Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
@@ -27,6 +28,11 @@ class SweepPage(Page[Sweep[Any]]):
         headlines = [dict(islice(page.headline().items(), most)) for page in self._pages]
         return with_swept(headlines, self.shown.results)
 
+    @property
+    def _unit(self) -> str | None:
+        outline = getattr(self.shown.results[0], "outline", None)
+        return outline.time_unit if outline else None
+
     def name(self) -> str:
         return self._pages[0].name()
 
@@ -44,7 +50,7 @@ class SweepPage(Page[Sweep[Any]]):
     def tables(self) -> list[TextTable]:
         rows = {}
         for value, page, row in zip(self.shown.values, self._pages, self._rows(_COLUMNS), strict=True):
-            rows[f"{value:.12g}"] = {key: page.text(each) for key, each in row.items()}
+            rows[f"{value:.12g}"] = {key_with_unit(key, self._unit): page.text(each) for key, each in row.items()}
         return [TextTable.of(self.shown.parameter, rows)]
 
     def to_pandas(self) -> Any:
@@ -64,4 +70,4 @@ class SweepPage(Page[Sweep[Any]]):
             return
         rows = [dict(page.every()) for page in self._pages] if canvas.only else self._rows(None)
         sound = [getattr(result, "reliable", True) for result in sweep.results]
-        plot_curves(canvas, title, sweep.parameter, sweep.values, rows, sound)
+        plot_curves(canvas, title, sweep.parameter, sweep.values, rows, sound, self._unit)

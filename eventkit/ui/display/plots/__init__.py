@@ -73,12 +73,17 @@ class Canvas:
             self.figure.legend(handles, labels, loc="outside lower center", ncols=across, fontsize="small")
 
 
-def each_panel(canvas: Canvas, title: str, drawers: Mapping[str, Callable[[Any], None]]) -> None:
-    """Draw the panels that `canvas` chooses."""
+def each_panel(
+    canvas: Canvas,
+    title: str,
+    drawers: Mapping[str, Callable[[Any], None]],
+    grid: Callable[[int], dict[str, Any]] = lambda _: {},
+) -> None:
+    """Draw the panels that `canvas` chooses. `grid` lays out a number of them, as for `panels`."""
     shown = canvas.chosen(list(drawers))
     if len(shown) < len(drawers) and not (canvas.only or canvas.axes):
         title += f" (the first {len(shown)} of {len(drawers):,} panels)"
-    with panels(canvas, title, shown) as axes:
+    with panels(canvas, title, shown, **grid(len(shown))) as axes:
         for axis, name in zip(axes, shown, strict=True):
             drawers[name](axis)
 

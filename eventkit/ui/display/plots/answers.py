@@ -13,6 +13,7 @@ from eventkit.statistics.intervals import Estimate
 from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Floats
 from eventkit.ui.display.answers import sections
+from eventkit.ui.display.clock import with_unit
 from eventkit.ui.display.plots import Canvas, Panels, each_panel
 from eventkit.ui.display.plots.bars import bars, ends, profile
 from eventkit.ui.display.plots.tails import tail_panels
@@ -61,7 +62,7 @@ def _panels(answers: Answers, prefix: str, brief: bool) -> Panels:
                 found |= _apart(group, prefix, f".{measure}")
             elif group:
                 name = f"{prefix}{noun.removesuffix(END_TO_END)} {measure}"
-                found[name] = partial(bars, name=name, group=group)
+                found[name] = partial(bars, name=with_unit(name, None if prefix else outline.time_unit), group=group)
     return found
 
 
@@ -100,7 +101,8 @@ def _of_families(
         for key in [key for key in group if key.startswith(f"{family.name} (average of ")]:
             del group[key]
         name = f"{prefix}{family.name}.{measure}"
-        found[name] = partial(profile, name=name, along=f"member of {family.name}", places=places, rows=rows)
+        label = with_unit(name, None if prefix else outline.time_unit)
+        found[name] = partial(profile, name=label, along=f"member of {family.name}", places=places, rows=rows)
     return found
 
 
@@ -116,7 +118,10 @@ def _of_lines(group: dict[str, Estimate], outline: Outline, prefix: str, measure
         if len(places) > 1:
             rows = ends([group.pop(name) for name in places])
             name = f"{prefix}{measure}"
-            found[f"{name} from {line[0]}"] = partial(profile, name=name, along=_ALONG_A_LINE, places=places, rows=rows)
+            label = with_unit(name, None if prefix else outline.time_unit)
+            found[f"{name} from {line[0]}"] = partial(
+                profile, name=label, along=_ALONG_A_LINE, places=places, rows=rows
+            )
     return found
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eventkit.statistics.intervals import Estimate
+from eventkit.ui.display.clock import key_with_unit
 from eventkit.ui.display.plots import Canvas, cut, each_panel, panels
 from eventkit.ui.display.plots.bars import LONGEST_LABEL, ends
 
@@ -24,6 +25,7 @@ def plot_curves(
     values: Sequence[float],
     rows: Sequence[Mapping[str, Estimate]],
     sound: Sequence[bool],
+    unit: str | None,
 ) -> None:
     """Plot a curve with its band for each estimate in `rows`. Points that are not `sound` are crosses."""
     order = np.argsort(values)
@@ -39,7 +41,7 @@ def plot_curves(
         if poor.any():
             axis.plot(x[poor], y[poor], "x", color="C3", label="collapsed")
             axis.legend()
-        axis.set(xlabel=name, ylabel=cut(key, LONGEST_LABEL), xscale=scale)
+        axis.set(xlabel=name, ylabel=cut(key_with_unit(key, unit), LONGEST_LABEL), xscale=scale)
         if scale == "linear" and not (x % 1).any():
             axis.locator_params(axis="x", integer=True)
 

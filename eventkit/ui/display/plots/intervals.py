@@ -1,24 +1,74 @@
-"""Measures along time: a step with its band for each interval."""
+"""Measures along time: a step with its band for each interval, below the columns of the timetable."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from eventkit.kernel.timetable import Timetable
 from eventkit.statistics.intervals import Estimate
-from eventkit.ui.display.plots import Canvas, cut, each_panel
+from eventkit.ui.display.clock import Clock
+from eventkit.ui.display.plots import Canvas, Panels, cut, each_panel
 from eventkit.ui.display.plots.bars import LONGEST_LABEL, ends
+
+_MOST_DOWN = 8
+"""More panels than this stand in two columns."""
+_MOST_SHIFTS = 20_000
+"""The columns of a timetable are not drawn through more shifts, which would be a smear."""
+_FEW_STEPS = 200
+"""A curve of more steps gets a thinner line."""
+# Sizes, in inches.
+_WIDTHS = (8, 13)
+_PANEL_HEIGHT = 1.35
+_MARGINS = 1.2
 
 
 def plot_intervals(
-    canvas: Canvas, title: str, label: str, edges: Sequence[float], rows: Sequence[Mapping[str, Estimate]]
+    canvas: Canvas,
+    title: str,
+    clock: Clock,
+    edges: Sequence[float],
+    curves: Mapping[str, tuple[str, Sequence[Estimate]]],
+    timetable: Timetable | None,
+    columns: Sequence[str],
 ) -> None:
-    """Plot each estimate in `rows`, which are of the intervals between `edges`. `label` is that of the time."""
+    """Plot the labelled `curves` of the intervals between `edges`, on one axis of time with these `columns`."""
 
-    def steps(axis: Any, key: str) -> None:
-        values, lows, highs = ends(row[key] for row in rows)
-        axis.stairs(values, edges, baseline=None, color="C0", linewidth=1.5)
+    def measure(axis: Any, label: str, curve: Sequence[Estimate]) -> None:
+        values, lows, highs = ends(curve)
+        axis.stairs(values, edges, baseline=None, color="C0", linewidth=1.5 if len(values) <= _FEW_STEPS else 0.7)
         axis.stairs(highs, edges, baseline=lows, fill=True, color="C0", alpha=0.3, linewidth=0)
-        axis.set(xlabel=label, ylabel=cut(key, LONGEST_LABEL))
         axis.use_sticky_edges = False
+        _label(axis, label, clock, edges)
 
-    each_panel(canvas, title, {key: partial(steps, key=key) for key in rows[0]})
+    def column(axis: Any, name: str) -> None:
+        assert timetable is not None
+        starts, _, rows = zip(*timetable.shifts(edges[0], edges[-1]), strict=True)
+        axis.stairs(timetable.columns[name][list(rows)], [*starts, edges[-1]], fill=True, color="0.75")
+        _label(axis, name, clock, edges)
+
+    is_clear = timetable is not None and timetable.shifts_at(edges[-1]) <= _MOST_SHIFTS
+    given: Panels = {name: partial(column, name=name) for name in columns if is_clear and name not in curves}
+    found: Panels = {key: partial(measure, label=label, curve=curve) for key, (label, curve) in curves.items()}
+    each_panel(canvas, title, found | given if canvas.axes else given | found, _stacked)
+
+
+def _stacked(count: int) -> dict[str, Any]:
+    across = 1 if count <= _MOST_DOWN else 2
+    down = max(2, math.ceil(count / across))
+    return {"across": across, "size": (_WIDTHS[across - 1], _MARGINS + _PANEL_HEIGHT * down)}
+
+
+def _label(axis: Any, label: str, clock: Clock, edges: Sequence[float]) -> None:
+    axis.set_title(cut(label, 2 * LONGEST_LABEL), loc="left", fontsize="medium")
+    mark_time(axis, clock)
+    axis.set_xlim(edges[0], edges[-1])
+    axis.grid(axis="x", color="0.9")
+    axis.set_axisbelow(True)
+
+
+def mark_time(axis: Any, clock: Clock) -> None:
+    """Label the horizontal axis by `clock`."""
+    if ticks := clock.ticks():
+        axis.set_xticks(list(ticks), list(ticks.values()))
+    axis.set_xlabel(clock.label)

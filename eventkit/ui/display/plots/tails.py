@@ -80,5 +80,6 @@ def _draw(axis: Any, label: str, curves: Mapping[str, Tail], least: float, resul
     for limit in result.within:
         axis.axvline(limit, color="grey", linewidth=0.6, linestyle=":")
     longest = max(_reach(tail, least) for tail in shown.values()) or 1
+    label += f" ({result.outline.time_unit})" if result.outline.time_unit else ""
     axis.set(xlabel=label, ylabel="share who take longer", yscale="log", xlim=(0, longest), ylim=(least, 1.2))
     axis.legend(fontsize=8, loc="upper right", title=f"first {_CURVES}" if len(curves) > _CURVES else None)

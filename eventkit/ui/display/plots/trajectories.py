@@ -7,7 +7,9 @@ import numpy as np
 from eventkit.kernel.space import Space
 from eventkit.statistics.summary import label, lines
 from eventkit.support.arrays import Floats
+from eventkit.ui.display.clock import Clock
 from eventkit.ui.display.plots import Canvas, panels
+from eventkit.ui.display.plots.intervals import mark_time
 from eventkit.ui.display.plots.marginals import name_ticks
 
 if TYPE_CHECKING:
@@ -53,7 +55,8 @@ def _plot_with_laws(canvas: Canvas, title: str, result: "Simulation") -> None:
                 mean = result.means[:, columns].mean(axis=1)
                 wide.plot(result.grid, mean, color="black", label=f"mean of {len(result.states):,}")
             _law(narrow, result.states[:, columns].mean(axis=1))
-            wide.set(xlabel=time_label(result), ylabel=label(name, columns))
+            wide.set_ylabel(label(name, columns))
+            _mark_time(wide, result)
             _label_values(wide, result.space)
         top, _ = pairs[0]
         if top.lines:
@@ -67,12 +70,14 @@ def _plot_with_hits(canvas: Canvas, title: str, result: "Simulation") -> None:
     with panels(canvas, title, [*(name for name, _ in shown), "hitting time"]) as (*axes, last):
         for axis, (name, columns) in zip(axes, shown, strict=True):
             _trajectories(axis, result, columns)
-            axis.set(xlabel=time_label(result), ylabel=label(name, columns))
+            axis.set_ylabel(label(name, columns))
+            _mark_time(axis, result)
             _label_values(axis, result.space)
         times = np.sort(result.times[result.hits])
         ranks = np.unique(np.linspace(0, len(times), _MOVES).astype(int))
         last.step(np.append(0, times)[ranks], ranks / len(result.hits), where="post")
-        last.set(xlabel=time_label(result), ylabel="probability of a hit by then")
+        last.set_ylabel("probability of a hit by then")
+        _mark_time(last, result)
 
 
 def _shown(canvas: Canvas, space: Space) -> list[tuple[str, slice]]:
@@ -81,8 +86,11 @@ def _shown(canvas: Canvas, space: Space) -> list[tuple[str, slice]]:
     return [(name, at) for name, at in every if {name, f"{name} at the end"} & set(canvas.only)] or every[:_LINES]
 
 
-def time_label(result: "Simulation") -> str:
-    return "steps" if result.method == "discrete" else "time"
+def _mark_time(axis: Any, result: "Simulation") -> None:
+    if result.method == "discrete":
+        axis.set_xlabel("steps")
+    else:
+        mark_time(axis, Clock.of(result.outline, [result.time if result.hits is None else 0]))
 
 
 def _trajectories(axis: Any, result: "Simulation", columns: slice) -> None:
