@@ -1,6 +1,6 @@
 """Answers for each interval of time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -40,6 +40,10 @@ class Intervals(Displayed, tuple[Interval, ...]):
     """A tuple of intervals that follow each other. A notebook shows it as a table with a row for each."""
 
     __slots__ = ()
+
+    @staticmethod
+    def of(intervals: Iterable[Interval]) -> "Intervals":
+        return Intervals(intervals)
 
     def to_pandas(self) -> Any:
         """A data frame with a row for each: the timetable's columns, and every measure with its `.low` and `.high`."""

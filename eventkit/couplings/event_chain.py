@@ -27,6 +27,7 @@ class EventChain:
 
     is_chain = True
     counters = None
+    timetable = None
 
     def __init__(self, model: Model, engine: Engine = "auto") -> None:
         require_chain(model)
@@ -87,6 +88,9 @@ class EventChain:
 
     def forward(self) -> Coupling:
         return self.coupling()
+
+    def in_row(self, row: int) -> "EventChain":
+        return self
 
     def far_states(self, count: int, random: Any) -> None:
         """Only its events show which states it can reach."""

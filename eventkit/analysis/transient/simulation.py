@@ -72,7 +72,7 @@ class Simulation(Result, Tabled):
     outline: Outline = attrs.field(kw_only=True)
     of_hits: Mapping[str, Estimate] = attrs.field(factory=dict, kw_only=True)
     over_time: Interval | None = attrs.field(default=None, kw_only=True)
-    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=lambda given: Intervals(given))
+    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=Intervals.of)
     precision: float | None = attrs.field(default=None, kw_only=True)
     reached: bool | None = attrs.field(default=None, kw_only=True)
     doubts: list[Doubt] = attrs.field(factory=list, kw_only=True, converter=distinct)

@@ -34,7 +34,7 @@ def parse(text: str) -> ast.expr:
     except (RecursionError, MemoryError):
         raise InputError(f"{quoted(text)} is nested too deeply") from None
     except (SyntaxError, ValueError) as error:
-        cause = _about_times(text) or getattr(error, "msg", error)
+        cause = _about_times(text) or str(getattr(error, "msg", error))
         raise InputError(f"cannot read the expression {quoted(text)}: {cause}") from None
 
 

@@ -34,18 +34,26 @@ def plot_intervals(
 ) -> None:
     """Plot the labelled `curves` of the intervals between `edges`, on one axis of time with these `columns`."""
 
+    def dress(axis: Any, label: str) -> None:
+        axis.set_title(cut(label, LONGEST_LABEL), loc="left", fontsize="medium")
+        mark_time(axis, clock)
+        if not (canvas.axes or axis.get_subplotspec().is_last_row()):
+            axis.set_xlabel("")
+        axis.set(xlim=(edges[0], edges[-1]), axisbelow=True)
+        axis.grid(axis="x", color="0.9")
+
     def measure(axis: Any, label: str, curve: Sequence[Estimate]) -> None:
         values, lows, highs = ends(curve)
         axis.stairs(values, edges, baseline=None, color="C0", linewidth=1.5 if len(values) <= _FEW_STEPS else 0.7)
         axis.stairs(highs, edges, baseline=lows, fill=True, color="C0", alpha=0.3, linewidth=0)
         axis.use_sticky_edges = False
-        _label(axis, label, clock, edges)
+        dress(axis, label)
 
     def column(axis: Any, name: str) -> None:
         assert timetable is not None
         starts, _, rows = zip(*timetable.shifts(edges[0], edges[-1]), strict=True)
         axis.stairs(timetable.columns[name][list(rows)], [*starts, edges[-1]], fill=True, color="0.75")
-        _label(axis, name, clock, edges)
+        dress(axis, name)
 
     is_clear = timetable is not None and timetable.shifts_at(edges[-1]) <= _MOST_SHIFTS
     given: Panels = {name: partial(column, name=name) for name in columns if is_clear and name not in curves}
@@ -57,14 +65,6 @@ def _stacked(count: int) -> dict[str, Any]:
     across = 1 if count <= _MOST_DOWN else 2
     down = max(2, math.ceil(count / across))
     return {"across": across, "size": (_WIDTHS[across - 1], _MARGINS + _PANEL_HEIGHT * down)}
-
-
-def _label(axis: Any, label: str, clock: Clock, edges: Sequence[float]) -> None:
-    axis.set_title(cut(label, 2 * LONGEST_LABEL), loc="left", fontsize="medium")
-    mark_time(axis, clock)
-    axis.set_xlim(edges[0], edges[-1])
-    axis.grid(axis="x", color="0.9")
-    axis.set_axisbelow(True)
 
 
 def mark_time(axis: Any, clock: Clock) -> None:
