@@ -41,10 +41,6 @@ class Intervals(Displayed, tuple[Interval, ...]):
 
     __slots__ = ()
 
-    @staticmethod
-    def of(intervals: Iterable[Interval]) -> "Intervals":
-        return Intervals(intervals)
-
     def to_pandas(self) -> Any:
         """A data frame with a row for each: the timetable's columns, and every measure with its `.low` and `.high`."""
         return page_of(self).to_pandas()
@@ -52,3 +48,8 @@ class Intervals(Displayed, tuple[Interval, ...]):
     def plot(self, ax: Any = None, *, only: str | Sequence[str] = (), title: str | None = None) -> "Figure":
         """Draw the measures along time, below the timetable's columns. The arguments are those of `Result.plot`."""
         return page_of(self).plot(ax, only, title)
+
+
+def as_intervals(intervals: Iterable[Interval]) -> Intervals:
+    """The converter of a result's field `intervals`."""
+    return Intervals(intervals)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.answers import Tabled
-from eventkit.analysis.intervals import Interval, Intervals
+from eventkit.analysis.intervals import Interval, Intervals, as_intervals
 from eventkit.analysis.transient.trajectories import Trajectory
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.statistics.intervals import Estimate, bounded_mean, clopper_pearson
@@ -72,7 +72,7 @@ class Simulation(Result, Tabled):
     outline: Outline = attrs.field(kw_only=True)
     of_hits: Mapping[str, Estimate] = attrs.field(factory=dict, kw_only=True)
     over_time: Interval | None = attrs.field(default=None, kw_only=True)
-    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=Intervals.of)
+    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=as_intervals)
     precision: float | None = attrs.field(default=None, kw_only=True)
     reached: bool | None = attrs.field(default=None, kw_only=True)
     doubts: list[Doubt] = attrs.field(factory=list, kw_only=True, converter=distinct)
