@@ -23,6 +23,7 @@ from eventkit.kernel.pilot import Pilot
 from eventkit.kernel.strategy import Plan
 from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler, require_couplable
 from eventkit.support.arrays import Floats
@@ -190,6 +191,7 @@ def compare(
     InputError
         If an argument is wrong, a strategy is unknown, or the model cannot be coupled.
     """
+    require_unchanging(model, "`compare`")
     n = whole("the number of samples", n, 1, _MOST_SAMPLES)
     seed = streams.resolve_seed(seed)
     max_steps = step_limit(max_steps)

@@ -13,6 +13,7 @@ from eventkit.errors import InputError, listing, located
 from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
+from eventkit.model.time_units import is_time, time_for
 from eventkit.support.doubts import Doubt
 from eventkit.support.progress import shows_progress, tell_point
 from eventkit.support.results import Result
@@ -66,7 +67,7 @@ def sweep(
     question: Callable[..., _Answer],
     model: Model | Chain,
     parameter: str,
-    values: Iterable[float],
+    values: Iterable[float | str],
     *,
     on_result: Callable[[float, _Answer], None] | None = None,
     progress: Callable[..., None] | bool | None = None,
@@ -81,7 +82,7 @@ def sweep(
     model
         A model of events, or a chain that was loaded from a file.
     parameter, values
-        The parameter's name, and at least one number. All are tried on the model before any work is done.
+        The parameter's name, and at least one number or time. All are tried on the model before any work is done.
     on_result
         Called with each value and its result, as soon as that is known.
     progress
@@ -103,7 +104,7 @@ def sweep(
     """
     if not callable(question):
         raise InputError(f"sweep takes a function first, such as eventkit.estimate, not {question!r}")
-    values = _numbers(values)
+    points = _numbers(model, values)
     taken = inspect.signature(question).parameters
     if callable(progress) or (progress and "progress" in taken):
         options["progress"] = progress
@@ -112,20 +113,21 @@ def sweep(
         default = None if seed.default is seed.empty else seed.default  # `functools.partial` may have set one
         options["seed"] = streams.resolve_seed(options.get("seed", default))
     chain = model if isinstance(model, Model) else as_chain(model)  # a model may be no chain
-    variants = [chain.with_parameters({parameter: value}) for value in values]
+    variants = [chain.with_parameters({parameter: value}) for value in points]
     results = []
-    for place, value in enumerate(values, 1):
-        tell_point(f"{parameter} = {value:g} ({place} of {len(values)})")
+    for place, value in enumerate(points, 1):
+        tell_point(f"{parameter} = {value:g} ({place} of {len(points)})")
         with located(f"at {parameter} = {value:g}"):
             result = question(variants.pop(0), **options)  # popped, to free what it compiles
         results.append(result)
         if on_result:
             on_result(value, result)
-    return Sweep(parameter, values, tuple(results), options.get("seed"))
+    return Sweep(parameter, points, tuple(results), options.get("seed"))
 
 
-def _numbers(values: Any) -> tuple[float, ...]:
+def _numbers(model: Model | Chain, values: Any) -> tuple[float, ...]:
     listed = list(values) if isinstance(values, Iterable) else []
+    listed = [time_for(model, "--sweep", value) if is_time(value) else value for value in listed]
     if not listed or not all(isinstance(value, numbers.Real) for value in listed):
         raise InputError(f"expected a list of at least one number to sweep over, not {values!r}")
     return tuple(map(float, listed))

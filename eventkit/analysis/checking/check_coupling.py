@@ -16,6 +16,7 @@ from eventkit.kernel.coupling import full_coupling
 from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
 from eventkit.model.timed import construct
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.structure.envelopes.contract.faults import Failure
 from eventkit.structure.reachable import reachable
 
@@ -54,6 +55,7 @@ def check_coupling(
     RunError
         If the model has too many states, or no single stationary law from its initial state.
     """
+    require_unchanging(model, "the check of a coupling")
     seed = streams.resolve_seed(seed)
     n = whole("n", n, 1)
     chain = as_chain(model)

@@ -21,6 +21,7 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.model.discrete import require_probabilities
 from eventkit.model.model import Model
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.sampling.sampler import require_couplable
 from eventkit.structure.reachable import Reachable, reachable
 from eventkit.structure.structure import structure_of
@@ -151,6 +152,7 @@ def mixing(
     RunError
         If there is no single stationary law; or the states are too many to list, and pairs of runs do not meet.
     """
+    require_unchanging(model, "a measure of mixing", "`simulate --time T` to see how it settles")
     chain = as_chain(model)
     require_stable(chain)
     absent: dict[str, str] = {}

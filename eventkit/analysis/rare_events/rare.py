@@ -34,6 +34,7 @@ from eventkit.kernel.coupling import step_limit
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held
 from eventkit.model.time_units import time_for
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.runtime.threads import interruptibly
 from eventkit.spelling import all_spelt, spelt
 from eventkit.statistics.intervals import Estimate, bounded_mean, student_mean
@@ -181,6 +182,7 @@ def rare(
         If no run earns the reward, runs are too long to be repeated, a queue grows without bound, or no answer as
         strong as `guarantee` can be had.
     """
+    require_unchanging(model, "`rare`", "`solve`, or `simulate --until EXPR`")
     chain = as_chain(model)
     horizon = time_for(chain, "--time", time)
     seed = streams.resolve_seed(seed)

@@ -25,6 +25,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.pilots.bias_bound import BiasBound, Subjects
 from eventkit.runtime.threads import cores, interruptibly
 from eventkit.statistics.moments import Moments
@@ -164,6 +165,7 @@ def gradient(
     RunError
         If exact samples cannot be had, step by step.
     """
+    require_unchanging(model, "a derivative", "--sweep")
     goal = Goal.of(precision, n, confidence)
     workers = Workers(cores(jobs), cluster, listener(progress))
     with located(origin(model)):

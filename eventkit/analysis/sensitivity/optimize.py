@@ -23,6 +23,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.likeness import only_scaled
@@ -129,6 +130,7 @@ def optimize(
     RunError
         If the model can be neither sampled nor solved, as the method needs.
     """
+    require_unchanging(model, "`optimize`", "--sweep")
     goal = Goal.of(precision, None if n is None else whole("n", n, 100), confidence)
     seed = streams.resolve_seed(seed)
     rounds = whole("rounds", rounds, 1, 2**15)

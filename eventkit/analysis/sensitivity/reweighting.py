@@ -21,6 +21,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.pilots.bias_bound import Subjects
 from eventkit.runtime.threads import cores
 from eventkit.statistics.moments import Moments
@@ -143,6 +144,7 @@ def reweight(
     RunError
         If exact samples cannot be had, step by step.
     """
+    require_unchanging(model, "reweighting", "--sweep")
     goal = Goal.of(None, 2 if n is None else n, confidence)
     workers = Workers(cores(jobs), cluster, listener(progress))
     with located(origin(model)):

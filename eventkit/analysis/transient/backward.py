@@ -14,6 +14,7 @@ from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.space import Space
 from eventkit.kernel.strategy import Batch
 from eventkit.model.model import Model
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.support.arrays import Floats, Ints
@@ -91,6 +92,7 @@ def backward_run(
     CoalescenceError
         If the bounds do not meet within `max_steps`.
     """
+    require_unchanging(model, "the watching of a backward run")
     sampler = Sampler.prepare(model, seed, strategy, max_steps)
     chain = sampler.chain
     coupling = sampler.plan.coupling

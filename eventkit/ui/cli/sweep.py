@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eventkit.errors import InputError
+from eventkit.model.time_units import is_time, time_for
 from eventkit.ui.cli import answers, output
 from eventkit.ui.display.answers import with_swept
 from eventkit.ui.display.clock import key_with_unit
@@ -28,8 +29,8 @@ _COLUMNS = 5
 """The most measures in a table of a curve, beside a network's waits and losses, unless they were asked for by name."""
 
 
-def parse_sweep(texts: Sequence[str], option: str = "--sweep") -> tuple[str, tuple[float, ...]]:
-    """The parameter's name and its values, in the order given."""
+def parse_sweep(texts: Sequence[str], model: object = None, option: str = "--sweep") -> tuple[str, tuple[float, ...]]:
+    """The parameter's name and its values, in the order given. They may be times, if the `model` has a unit."""
     text, *more = texts
     if more:
         raise InputError(f"{option} takes one parameter, and may be given only once; fix the others with --set")
@@ -38,16 +39,20 @@ def parse_sweep(texts: Sequence[str], option: str = "--sweep") -> tuple[str, tup
         raise InputError(f"{option} {text}: expected NAME=VALUE,VALUE,..., such as lam=1,10,100")
     values: list[float] = []
     for item in listed.split(","):
-        try:
-            value = float(item)
-        except ValueError:
-            value = math.nan
+        value = time_for(model, option, item) if is_time(item) else _number(item)
         if not math.isfinite(value):
             raise InputError(f"{option} {text}: expected finite numbers with commas between, not {item.strip()!r}")
         if value in values:
             raise InputError(f"{option} {text}: {item.strip()} is given twice")
         values.append(value)
     return name, tuple(values)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def report_curve(

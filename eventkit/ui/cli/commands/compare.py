@@ -41,9 +41,9 @@ def command(
     from eventkit.kernel.streams import resolve_seed
     from eventkit.ui.display.pages.costs import ComparisonPage
 
-    name, values = parse_sweep(sweep) if sweep else ("", ())
     seed = resolve_seed(seed)
     model = options.load(path, settings, plugins)
+    name, values = parse_sweep(sweep, model) if sweep else ("", ())
     noun = "samples" if n > 1 else "sample"
     title = f"{model.name}: {n:,} {noun} by each strategy, seed {seed}"
 

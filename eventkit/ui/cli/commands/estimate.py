@@ -71,9 +71,9 @@ def command(
         raise InputError("--gradient and --reweight take only the model's own rewards; add this one under [rewards]")
     if (percentiles or within) and (gradients or reweight):
         raise InputError("--gradient and --reweight take no --percentile or --within; --sweep does")
-    swept = parse_sweep(sweep) if sweep else None
-    reweighted = parse_sweep(reweight, "--reweight") if reweight else None
     model = options.load(path, settings, plugins)
+    swept = parse_sweep(sweep, model) if sweep else None
+    reweighted = parse_sweep(reweight, model, "--reweight") if reweight else None
     title = model.name or path.name
     common: dict[str, Any] = {
         "n": n,

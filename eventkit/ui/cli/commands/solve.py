@@ -44,7 +44,7 @@ def command(
     if sweep:
         if with_mixing:
             raise InputError("give only one of --sweep and --mixing")
-        _sweep(solved, model, title, *parse_sweep(sweep), bool(only), plot, as_json)
+        _sweep(solved, model, title, *parse_sweep(sweep, model), bool(only), plot, as_json)
         return
     report: dict[str, Any] = {}
     try:
