@@ -40,7 +40,7 @@ _WRAPPED = ("__self__", "__func__", "__wrapped__", "fget", "func", "args", "keyw
 _STEADY = frozenset(
     {"abc", "attr", "attrs", "bisect", "builtins", "collections", "dataclasses", "enum", "eventkit", "fractions"}
     | {"functools", "heapq", "itertools", "math", "numbers", "numpy", "operator", "scipy", "types", "typing"}
-    | {"copy", "warnings"}
+    | {"copy", "reprlib", "warnings"}
 )
 """Libraries whose functions and objects keep nothing that a program would change."""
 _INSTALLED = ("site-packages", "dist-packages")
@@ -158,7 +158,8 @@ class Reach:
         if _is_generated(code):
             return
         yield from filter(None, (function.__defaults__, function.__kwdefaults__, vars(function)))
-        is_authors = self._is_authors(function.__globals__.get("__name__", ""))
+        module = str(function.__globals__.get("__name__", ""))  # a wrapper's `__module__` is that of what it wraps
+        is_authors = self._is_authors(module)
         for cell in function.__closure__ or ():
             place = Cell(cell)
             yield place.read()
@@ -166,8 +167,8 @@ class Reach:
                 self._seen[id(cell)] = cell
                 self.places.append(place)
         if not is_authors:
-            self._suspect_chance(function.__module__)
-            self.shut |= not _is_steady(str(function.__module__))
+            self._suspect_chance(module)
+            self.shut |= not _is_steady(module)
             return
         if function.__defaults__:
             self.places.append(SlotAttribute(function, vars(types.FunctionType)["__defaults__"]))

@@ -1,5 +1,6 @@
 """A model keeps doing what its code did when it was built, whatever the program changes afterwards."""
 
+import dataclasses
 import functools
 import math
 import os
@@ -14,6 +15,7 @@ import pytest
 
 import eventkit
 from eventkit import InputError, Model, Queue, Timed
+from eventkit.model.reach import Reach
 from eventkit.structure.measuring.flows import declared_flag
 from eventkit_queues import Service
 
@@ -134,6 +136,18 @@ def test_a_change_that_cannot_be_put_back_is_refused(monkeypatch):
     monkeypatch.setenv("LIMIT", "6")
     with pytest.raises(InputError, match="has changed since the model was built"):
         eventkit.solve(model)
+
+
+@pytest.mark.parametrize("record", [attrs.frozen, dataclasses.dataclass(frozen=True)])
+def test_the_methods_that_a_library_writes_for_a_class_hide_nothing(record):
+    @record
+    class Empty:
+        queue: Queue
+
+        def apply(self, x):
+            x[self.queue] = 0
+
+    assert not Reach.of(Empty(Queue("a", 3))).shut
 
 
 def test_threads_see_their_own_moments(monkeypatch):
