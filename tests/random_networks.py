@@ -14,24 +14,33 @@ DISCIPLINES = [
     Discipline(("class", "-left"), preempts=True),
     Discipline(("began", "work")),
 ]
+TIMETABLE = {
+    "start": [0, 0.8, 2, 2.4],
+    "slow": [1, 2, 0.5, 1],
+    "fast": [0.25, 1, 1, 0.7],
+    "open": [0, 1, 0, 2],
+    "early": [3, 1, 0, 2],
+    "late": [0, 3, 3, 1],
+}
 
 
-def random_networks(seed, closed=True):
+def random_networks(seed, closed=True, timetabled=False):
     """Those that make sense, without end. They need not be stable, and may deadlock."""
     chance = random.Random(seed)
     while True:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", eventkit.ModelWarning)
-                network = Network(**_Maker(chance, closed).tables())
+                network = Network(**_Maker(chance, closed, timetabled).tables())
         except eventkit.InputError:
             continue
         yield network
 
 
 class _Maker:
-    def __init__(self, chance, closed):
+    def __init__(self, chance, closed, timetabled):
         self.chance = chance
+        self.timetabled = timetabled
         self.ties = chance.choice([0, 0.5, 1])
         self.stations = [f"s{number}" for number in range(chance.randint(1, 4))]
         self.classes = [f"c{number}" for number in range(chance.randint(1, 3))]
@@ -40,7 +49,17 @@ class _Maker:
     def maybe(self, probability):
         return self.chance.random() < probability
 
-    def time(self, mean):
+    def varied(self, number):
+        """With a timetable, perhaps a multiple of one of its columns."""
+        return f"{number} * {self.chance.choice(['slow', 'fast'])}" if self.timetabled and self.maybe(0.3) else number
+
+    def time(self, mean, may_stop=False):
+        law = self.fixed_time(mean)
+        if may_stop and self.timetabled and self.maybe(0.3):
+            return {"rate": f"open / {mean}"}
+        return law | {key: self.varied(law[key]) for key in ("mean", "constant", "high") if key in law}
+
+    def fixed_time(self, mean):
         if self.maybe(self.ties):
             constant = {"constant": mean * self.chance.choice([0.5, 1, 1, 2])}
             return self.chance.choice([constant, constant, {"law": "empirical", "values": [0, mean, 2 * mean]}])
@@ -63,6 +82,9 @@ class _Maker:
             station["batch"] = {"most": 3, "least": choice([1, 1, 2]), "wait": choice([0, 0.6])}
         if station["discipline"] == "ps" and self.maybe(0.6):
             station["weights"] = {name: choice([1, 2, 7.5]) for name in self.classes}
+        if self.timetabled and station["servers"] != "inf" and self.maybe(0.7):
+            station["servers"] = f"min({choice(['early', 'late'])}, {station['servers']})"
+            station["shift_end"] = "finish" if "batch" in station else choice(["finish", "interrupt"])
         return station
 
     def tables(self):
@@ -86,13 +108,17 @@ class _Maker:
             holds = chance.sample([*places, *["right"] * bool(forks)], chance.randint(1, min(len(places), 3)))
             pools[name] = {"size": chance.randint(1, 4), "holds": holds} | ({"room": 2} if self.maybe(0.4) else {})
         classes = {name: self.customers(name, stations, places, pools, branches) for name in self.classes}
-        return {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
+        tables = {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
+        return tables | (
+            {"timetable": TIMETABLE | chance.choice([{"repeat": 4}] * 5 + [{}])} if self.timetabled else {}
+        )
 
     def customers(self, name, stations, places, pools, branches):
         chance = self.chance
         is_closed = self.is_closed and name == self.classes[-1]
         left = [*self.stations, *["join"] * bool(branches)]
         shares = [0.5, 0.5] if is_closed else chance.choice([[0.6], [0.3, 0.3]])
+        shares = shares if is_closed or not self.timetabled else [f"{share} * open / 2" for share in shares]
         routing = {place: dict(zip(chance.sample(places * 2, 2), shares, strict=False)) for place in left}
         tables = {"service": {place: self.time(0.4) for place in stations}, "routing": routing | branches}
         for place, station in stations.items():
@@ -101,9 +127,11 @@ class _Maker:
         if is_closed:
             return tables | {"population": {chance.choice(self.stations): chance.randint(1, 4)}}
         group = chance.choice([{}, {}, {"group": 2}, {"group": [0.5, 0.25, 0.25]}])
-        tables["arrivals"] = {place: self.time(2.4) | group for place in chance.sample(places * 2, 2)}
+        if self.timetabled and self.maybe(0.2):
+            group = {"group": ["open / 2", "1 - open / 2"]}
+        tables["arrivals"] = {place: self.time(2.4, may_stop=True) | group for place in chance.sample(places * 2, 2)}
         waited_at = [place for place in (*stations, *pools) if stations.get(place, {}).get("discipline") != "ps"]
-        tables["patience"] = {place: self.time(0.8) for place in waited_at if self.maybe(0.3)}
+        tables["patience"] = {place: self.time(0.8, may_stop=True) for place in waited_at if self.maybe(0.3)}
         if len(self.classes) > 1 + self.is_closed and self.maybe(0.4):
             other = chance.choice([each for each in self.classes[: len(self.classes) - self.is_closed] if each != name])
             tables["becomes"] = {chance.choice(left): {other: 0.4}}

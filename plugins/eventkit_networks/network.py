@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from eventkit import InputError, Model, ModelWarning
-from eventkit.extension import Folder, located, overridden, resolve_parameters
+from eventkit.extension import Folder, Timetable, located, overridden, read_timetable
 from eventkit_networks.description.reading import read_description
+from eventkit_networks.description.rows import Rows
 from eventkit_networks.unencoded import Unencoded
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ class Network(Model):
         What reports call the model.
     time_unit
         What its times are in: "ms", "s", "min", "h" or "day". It labels results, and allows "20s" for any time.
+    timetable
+        The table `[timetable]` of a model file. Its columns are parameters that follow the clock.
 
     Attributes
     ----------
@@ -80,6 +83,7 @@ class Network(Model):
         rewards: Mapping[str, Any] | None = None,
         name: str = "",
         time_unit: str | None = None,
+        timetable: Mapping[str, Any] | Timetable | None = None,
     ) -> None:
         tables = {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
         self.name = name
@@ -88,13 +92,17 @@ class Network(Model):
         self._folder = Folder.current().with_unit(time_unit)
         self.time_unit = self._folder.time_unit
         with self._folder.entered():
-            self.parameters = resolve_parameters(parameters or {})
-            self.description = read_description(**tables, parameters=self.parameters)
-        self.unencoded = Unencoded(self, definitions or {}, rewards or {})
+            if timetable is not None:
+                timetable, parameters = read_timetable(timetable, parameters or {}, {}, self.time_unit)
+            rows = Rows.of(timetable, parameters or {})
+            self.description = read_description(**tables, rows=rows)
+        self.timetable = timetable
+        self.parameters = rows.overall
+        self.unencoded = Unencoded(self, rows, definitions or {}, rewards or {})
         rewards = {name: reward.given for name, reward in self.unencoded.rewards.items()}
         options = {"parameters": parameters or {}, "definitions": definitions, "rewards": rewards, "name": name}
         self._options: dict[str, Any] = copy.deepcopy(options | {"time_unit": time_unit})
-        self._formulas: dict[str, Any] = copy.deepcopy(tables)
+        self._formulas: dict[str, Any] = copy.deepcopy(tables) | {"timetable": timetable}
         """The tables with their expressions, which other parameters are put into."""
         for message in self.unencoded.warnings:
             warnings.warn(message, ModelWarning, stacklevel=2)
@@ -162,8 +170,12 @@ class Network(Model):
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
         if self.source is not None:
             return self.source.build(changes)
-        options: dict[str, Any] = self._options | {"parameters": overridden(self._options["parameters"], changes)}
-        return _built(self._folder, self._formulas | options)
+        timetable, parameters = self.timetable, self._options["parameters"]
+        if timetable is None:
+            parameters = overridden(parameters, changes)
+        else:
+            timetable, parameters = read_timetable(timetable, parameters, changes, self.time_unit)
+        return _built(self._folder, self._formulas | self._options | {"parameters": parameters, "timetable": timetable})
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.source is not None:

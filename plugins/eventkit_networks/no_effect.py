@@ -56,6 +56,8 @@ def _of_station(description: Description, station: Station) -> Iterator[str]:
         if len(expected) == 1:
             for key in filter(partial(getattr, station), ("setup", "weights")):
                 yield f"{key} can have no effect, as only one class comes here"
+    if station.interrupts and description.timetable is None:
+        yield "shift_end has no effect, as there is no timetable by which its servers could fall"
     if station.down_per_busy and station.failures is None:
         yield (
             f'failures delay nobody, as a "{station.discipline}" station replaces a server that fails, and it has '
@@ -69,7 +71,7 @@ def _most_waiting(description: Description, station: Station) -> float:
     room = min(station.capacity, description.crowd(station))
     if station.batch or (station.rule.preempts and station.failures):
         return room
-    return room - station.servers if station.servers < room else 0
+    return room - station.fewest if station.fewest < room else 0
 
 
 def _of_discipline(description: Description, station: Station) -> Iterator[str]:

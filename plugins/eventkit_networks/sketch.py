@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from eventkit.extension import Sketch
 from eventkit_networks.description import CustomerClass, Description, Fork, Pool, Router, Station
 from eventkit_networks.description.times import is_exponential
+from eventkit_networks.description.varying import by_row, varies
 from eventkit_networks.description.ways import Stop, steps_from
 from eventkit_networks.traffic import offered_loads
 
@@ -33,6 +34,8 @@ def sketch_of(description: Description) -> Sketch:
 
 def _of_station(station: Station) -> str:
     words = ["1 server" if station.servers == 1 else f"{station.servers:,.0f} servers"]
+    if station.fewest < station.servers:
+        words = [f"{station.fewest:,.0f} to {station.servers:,.0f} servers"]
     if station.batch:
         words.append(f"batch {station.batch.most:,}")
     if station.capacity < math.inf:
@@ -62,14 +65,19 @@ def _of_class(description: Description, customers: CustomerClass) -> Iterator[Ro
     who = f"{customers.name} " if len(description.classes) > 1 else ""
     for place in customers.arrivals:
         groups = " in groups" if place in customers.groups else ""
-        yield None, place, f"{who}rate {customers.arrival_rate(place):.3g}{groups}"
+        yield None, place, f"{who}rate {_span(customers.arrival_rate(place))}{groups}"
     yield from ((None, place, f"{who}trace") for place in customers.traces)
     for source in filter(customers.places.__contains__, (*description.stations, *description.joins)):
         for target, chance, routed in steps_from(description, Stop(customers.name, source)):
-            share = f"{100 * chance:.3g}%{'' if target else ' done'}" if chance < 1 else ""
+            share = f"{_span(100 * chance)}%{'' if target else ' done'}" if chance < 1 else ""
             change = f"as {routed[0]}" if routed and routed[0] != customers.name else ""
             yield source, target.place if target else None, ", ".join(filter(None, [f"{who}{share}".strip(), change]))
     yield from ((place, None, "impatient") for place in customers.patience)
+
+
+def _span(number: float) -> str:
+    values = by_row(number)
+    return f"{values.min():.3g} to {values.max():.3g}" if varies(number) else f"{number:.3g}"
 
 
 def _through_pools(description: Description, route: Route) -> Iterator[Route]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from eventkit.extension import Floats
 from eventkit_networks.description import Description, Station
+from eventkit_networks.description.varying import varies
 from eventkit_networks.description.ways import Stop, Ways, ways_from
 
 _LEAK = 1e-13
@@ -31,7 +32,9 @@ class Equations:
     def of(cls, description: Description) -> "Equations":
         """Those that hold if nobody is lost or gives up, and if each router shares its customers equally."""
         outside = {
-            Stop(each.name, place): each.arrival_rate(place) for each in description.classes for place in each.arrivals
+            Stop(each.name, place): float(each.arrival_rate(place))
+            for each in description.classes
+            for place in each.arrivals
         }
         return cls(outside, ways_from(description, outside))
 
@@ -94,6 +97,9 @@ def offered_loads(description: Description) -> dict[str, float]:
     for name, station in description.stations.items():
         visitors = description.visitors(station)
         load = sum(rates.get((each.name, name), 0) * load_of_one(description, station, each.name) for each in visitors)
+        if load and varies(station.on_duty, *(each.pace("service", name) for each in visitors)):
+            speeds = [float(each.pace("service", name) * station.on_duty) for each in visitors]
+            load *= station.servers / max(speeds)
         is_limited = min(station.servers, station.capacity) < math.inf
         if is_limited and math.isfinite(load) and not any(each.is_closed for each in visitors):
             loads[name] = float(load)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from eventkit.extension import Counters, Ints, Source, Space, View, parse_names
 from eventkit_networks.columns import SECTIONS, Columns, column_name, counts, owners
 from eventkit_networks.deadlock import deadlock
 from eventkit_networks.description import Description
+from eventkit_networks.description.rows import Rows
 from eventkit_networks.no_effect import without_effect
 from eventkit_networks.sketch import sketch_of
 from eventkit_networks.stability import instability
@@ -27,6 +28,12 @@ class _Network(Protocol):
     def with_parameters(self, changes: Mapping[str, Any]) -> Any: ...
 
 
+class _Row(NamedTuple):
+    parameters: Mapping[str, Any]
+    definitions: Any
+    rewards: Mapping[str, Any]
+
+
 class Unencoded:
     """The `Described` form of a network, whose columns are only the numbers of its customers.
 
@@ -38,20 +45,35 @@ class Unencoded:
         Of deadlock, and of settings that can have no effect.
     """
 
-    def __init__(self, network: _Network, definitions: Mapping[str, Any], rewards: Mapping[str, Any]) -> None:
+    def __init__(
+        self, network: _Network, rows: Rows, definitions: Mapping[str, Any], rewards: Mapping[str, Any]
+    ) -> None:
         self._network = network
         self._kept: dict[Hashable, Any] = {}
         self.name = network.name
         self.time_unit = network.time_unit
         self.description = network.description
+        self.timetable = rows.timetable
         self.parameters = network.parameters
         queues = _queues(self.description, Columns([*self.parameters, *definitions], owners(self.description)))
         self.columns = tuple(queues)
         self.space = Space(tuple(queues.values()))
         self._counts = tuple(counts(self.description, {key: [queue] for key, queue in queues.items()}))
         self.warnings = tuple(filter(None, [deadlock(self.description), *without_effect(self.description)]))
-        view = View({}, counts=self._counts)
-        self.definitions, self.rewards = parse_names(definitions, rewards, self.parameters, self.space, view)
+        self._rows, self._formulas = rows, (definitions, rewards)
+        _, self.definitions, self.rewards = self.in_row(0)
+
+    def in_row(self, row: int) -> _Row:
+        """The parameters, the definitions and the rewards while a row of the timetable holds."""
+        parameters = self._rows.parameters[row]
+
+        def parsed() -> _Row:
+            return _Row(
+                parameters, *parse_names(*self._formulas, parameters, self.space, View({}, counts=self._counts))
+            )
+
+        found: _Row = self.kept(("row", id(parameters)), parsed)  # rows that are alike have one table
+        return found
 
     @property
     def source(self) -> Source | None:

@@ -17,7 +17,7 @@ from eventkit.kernel.coupling import Halted, never_halt
 from eventkit_networks import Discipline, Network
 from eventkit_networks.customers import records
 from eventkit_networks.customers import runs as customer_runs
-from eventkit_networks.customers.backend import CustomerStepper
+from eventkit_networks.customers.backend import CustomerBackend, CustomerStepper
 from eventkit_networks.customers.reference.run import ReferenceRun
 from harness import ROOT
 from random_networks import random_networks
@@ -54,25 +54,29 @@ def constant(time):
     return {"constant": time}
 
 
-def test_the_compiled_loop_gives_the_runs_of_the_reference():
-    compared = 0
-    for seed, network in enumerate(itertools.islice(random_networks(1), 50)):
-        stepper = stepper_of(network)
-        runs = started(stepper, seed)
-        end = int(stepper.tables.ticks.rounded(np.array(25.0)))
-        for stop in (end // 3, end):
-            runs._drive(ONE, np.array([[stop]]))
-        world = ReferenceRun(stepper.tables, streams.keys(seed, 0, 1)[0], stepper.initial).run(end)
-        log = [visit[1:] for part in runs._logs for visit in part.tolist()]
-        assert log == world.visits, seed
-        totals = runs.memory.totals.reshape(-1, records.TOTALS)
-        expected = np.zeros_like(totals)
-        for place, total in world.totals.items():
-            expected[place] = total
-        assert np.array_equal(totals[:, records.WAITING :], expected[:, records.WAITING :]), seed
-        assert_zeros_are_true(network, totals)
-        compared += len(log)
-    assert compared > 5000
+@pytest.mark.parametrize("timetabled", [False, True])
+def test_the_compiled_loop_gives_the_runs_of_the_reference(timetabled):
+    networks = random_networks(1, timetabled=timetabled)
+    served = (each for each in networks if not CustomerBackend().obstacle(each.unencoded, None))
+    assert sum(compared_visits(network, seed) for seed, network in enumerate(itertools.islice(served, 40))) > 4000
+
+
+def compared_visits(network, seed):
+    stepper = stepper_of(network)
+    runs = started(stepper, seed)
+    end = int(stepper.tables.ticks.rounded(np.array(25.0)))
+    for stop in (end // 3, end):
+        runs._drive(ONE, np.array([[stop]]))
+    world = ReferenceRun(stepper.tables, streams.keys(seed, 0, 1)[0], stepper.initial).run(end)
+    log = [visit[1:] for part in runs._logs for visit in part.tolist()]
+    assert log == world.visits, seed
+    totals = runs.memory.totals.reshape(-1, records.TOTALS)
+    expected = np.zeros_like(totals)
+    for place, total in world.totals.items():
+        expected[place] = total
+    assert np.allclose(totals[:, records.WAITING :], expected[:, records.WAITING :], rtol=1e-13, atol=0), seed
+    assert_zeros_are_true(network, totals)
+    return len(log)
 
 
 def assert_zeros_are_true(network, totals):

@@ -28,6 +28,7 @@ from eventkit.kernel.stepper import Backend
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held_by_name
 from eventkit.model.time_units import time_for
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.runtime.threads import cores
 from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import key_names
@@ -165,6 +166,7 @@ def estimate(
         )
         return _Prepared(study, _percentiles(request, timed, study) if request else None)
 
+    require_unchanging(model, "`estimate`")
     needs_samples = not any(is_weaker(each.guarantee, "truncated") for each in estimators.values())
     forms = forms_of(model, backend, needs_samples or method == "regeneration", goal.precision)
     with located(origin(model)):

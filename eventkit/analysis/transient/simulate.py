@@ -34,6 +34,7 @@ from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held, held_by_name
 from eventkit.model.time_units import time_for
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.policy import FEWEST
@@ -169,6 +170,7 @@ def simulate(
         request=Request.of(percentiles, time_for(model, "--within", within)),
         every=interval,
     )
+    require_unchanging(model, "`simulate`")
     needs_chain = start == "stationary" or method != "auto"
     first, backend = first_that_serves(forms_of(model, backend, needs_chain), follows=until is None)
     report = listener(progress, truediv)

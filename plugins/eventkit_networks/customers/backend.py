@@ -41,7 +41,7 @@ class CustomerBackend:
             return "it runs only networks of stations and classes"
         if not hasattr(model, "columns"):
             return "it does not run a network's chain"
-        return next(filter(None, map(why_unserved, description.stations.values())), None)
+        return next(filter(None, (why_unserved(description, each) for each in description.stations.values())), None)
 
     def build(self, model: Any, observer: Observer) -> "CustomerStepper":
         stepper = _stepper(model, observer.needs == "customers")
@@ -54,7 +54,8 @@ class CustomerBackend:
     def slowest_time(self, model: Any, halt: Any) -> float | None:
         """The longest mean of a service or a repair."""
         description = model.description
-        times = [law.mean for each in description.classes for law in each.service.values()]
+        classes = description.classes
+        times = [law.mean / float(each.pace("service", at)) for each in classes for at, law in each.service.items()]
         failures = [each.failures for each in description.stations.values() if each.failures]
         return max([*times, *(each.down.mean for each in failures)], default=0) or None
 
@@ -129,6 +130,9 @@ class CustomerStepper:
         from eventkit_networks.customers.pairs import hand_over, paired
 
         ticks = int(self.tables.ticks.within_horizon(np.array(lag)))
+        if timetable := self.description.timetable:
+            assert timetable.repeat
+            ticks = round(lag / timetable.repeat) * int(self.tables.lengths.sum())
         runs = self._runs(paired(self.tables, self._residuals, keys, states, ticks), budget)
         leaders, followers = np.split(np.arange(2 * len(keys)), 2)
         runs.begin(leaders)

@@ -8,6 +8,7 @@ from eventkit.extension import Law
 from eventkit_networks.customers.records import DOWN, FATES, SERVED, SERVING, STATION
 from eventkit_networks.customers.steps import Step, Steps
 from eventkit_networks.description import Description
+from eventkit_networks.description.varying import varies
 
 Weighted = list[tuple[float, int]]
 Control = tuple[Weighted, float]
@@ -27,7 +28,8 @@ def _controls(graph: Steps, total: Callable[..., Weighted]) -> Iterator[tuple[st
     for step in graph.sources:
         gaps = description.by_name[step.customers].arrivals.get(step.place)
         if gaps and _is_noisy(gaps):
-            yield f"arrivals of {step.customers} at {step.place}", (total([step], FATES), 1 / gaps.mean)
+            rate = float(description.by_name[step.customers].group_rate(step.place))
+            yield f"arrivals of {step.customers} at {step.place}", (total([step], FATES), rate)
     at_station: dict[str, list[Step]] = defaultdict(list)
     of_class: dict[tuple[str, str], list[Step]] = defaultdict(list)
     for step in graph.of_kind(STATION):
@@ -35,7 +37,8 @@ def _controls(graph: Steps, total: Callable[..., Weighted]) -> Iterator[tuple[st
         of_class[step.place, step.customers].append(step)
     for name, steps in at_station.items():
         failures = description.stations[name].failures
-        if failures and (_is_noisy(failures.up) or _is_noisy(failures.down)):
+        is_paced = varies(*description.stations[name].paces.values())
+        if failures and not is_paced and (_is_noisy(failures.up) or _is_noisy(failures.down)):
             expected = total(steps, SERVING, weight=-failures.down.mean / failures.up.mean)
             yield f"repairs of {name}", (total(steps, DOWN) + expected, 0)
     for (name, customers), steps in of_class.items():
@@ -59,4 +62,5 @@ def _is_served_whole(description: Description, steps: Sequence[Step]) -> bool:
     customers = description.by_name[steps[0].customers]
     may_miss = station.name in customers.patience or station.when_full == "displace" or customers.is_closed
     goes_by_work = station.rule.is_pooled or any(trait.endswith(("work", "left")) for trait in station.rule.order)
-    return not (station.batch or station.setup or is_repeated or (may_miss and goes_by_work))
+    is_uneven = station.batch or station.setup or is_repeated or varies(customers.pace("service", station.name))
+    return not (is_uneven or (may_miss and (goes_by_work or station.interrupts)))

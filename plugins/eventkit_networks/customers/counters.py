@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from eventkit_networks.customers.records import (
     HELD,
     IMPATIENT,
     LOST,
+    ON_DUTY,
     POOL,
     PRESENT,
     ROUTER,
@@ -32,6 +33,7 @@ from eventkit_networks.customers.records import (
 from eventkit_networks.customers.steps import Step, Steps
 from eventkit_networks.customers.ticks import laws_of
 from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.varying import by_row, varies
 
 Path = tuple[str, ...]
 Weighted = list[tuple[float, int]]
@@ -61,6 +63,8 @@ class Measures:
         for step in graph.of_kind(STATION, POOL):
             self._at[step.place, None].append(step)
             self._at[step.place, step.customers].append(step)
+        self._timed: dict[str, Step] = {}
+        """The step that counts the time of each station's servers, of those for which a measure needs it."""
         self._sums = [_places(self._at[column], [PRESENT]) or (PRESENT,) for column in columns]
         self._numbers = {places: number for number, places in enumerate(self._sums)}
         tables, subjects = self._tables()
@@ -71,8 +75,16 @@ class Measures:
         self._firsts = np.cumsum([0, *map(len, self._sums[:-1])])
         self._is_time = self._gathered[self._firsts] % TOTALS < FATES
 
-    def gains(self, totals: Floats, scale: float) -> Floats:
-        """The counters by run, from the totals of its steps. Those are in ticks, of which `scale` make a time of 1."""
+    def gains(self, totals: Floats, scale: float, spans: Callable[[], Floats]) -> Floats:
+        """The counters by run, from the totals of its steps. Those are in ticks, of which `scale` make a time of 1.
+
+        `spans` gives the ticks that each run spent in each row of the timetable.
+        """
+        if self._timed:
+            in_rows = spans()
+            for name, step in self._timed.items():
+                servers = np.broadcast_to(by_row(self._servers(name)), in_rows.shape[1])
+                totals[:, step.number * TOTALS + ON_DUTY] = in_rows @ servers
         return np.add.reduceat(totals[:, self._gathered], self._firsts, axis=1) / np.where(self._is_time, scale, 1)
 
     def _sum(self, steps: Iterable[Step], *totals: int, weight: float = 1) -> Weighted:
@@ -159,16 +171,25 @@ class Measures:
         """The servers that a share is of. With "inf", each place has one."""
         if name in self.description.pools:
             return self.description.pools[name].size
-        return min(self.description.stations[name].servers, self.description.stations[name].capacity)
+        station = self.description.stations[name]
+        return station.on_duty if station.servers < math.inf else station.capacity
+
+    def _share(self, steps: Iterable[Step], total: int, places: Collection[str]) -> Quotient:
+        """A `total` of some steps, as a share of the servers at `places`. It is over 1 if they stay beyond shifts."""
+        servers = [self._servers(place) for place in places]
+        if not varies(*servers):
+            return Quotient(self._sum(steps, total, weight=1 / sum(servers)), most=1)
+        timed = [self._timed.setdefault(place, self._at[place, None][0]) for place in places]
+        return Quotient(self._sum(steps, total), self._sum(timed, ON_DUTY))
 
     def _shares(self, steps: list[Step]) -> dict[str, Quotient]:
         staffed = [step for step in steps if self._servers(step.place) < math.inf]
-        servers = sum(map(self._servers, {step.place for step in staffed}))
-        if not servers:
+        places = dict.fromkeys(step.place for step in staffed)
+        if not places:
             return {}
         return {
-            "utilisation": Quotient(self._sum(staffed, SERVING, weight=1 / servers), most=1),
-            "blocked": Quotient(self._sum(filter(self._may_be_held, staffed), HELD, weight=1 / servers), most=1),
+            "utilisation": self._share(staffed, SERVING, places),
+            "blocked": self._share(filter(self._may_be_held, staffed), HELD, places),
         }
 
     def _down(self, station: Station) -> dict[str, Quotient]:
@@ -177,8 +198,8 @@ class Measures:
         servers = self._servers(station.name)
         steps = self._at[station.name, None] if station.down_per_busy and servers < math.inf else []
         if station.failures:
-            return {"down": Quotient(self._sum(steps, DOWN, weight=1 / servers), most=1)}
-        by_little = self._sum(steps, SERVING, weight=station.down_per_busy / servers)  # they delay nobody
+            return {"down": self._share(steps, DOWN, [station.name]) if steps else Quotient([], most=1)}
+        by_little = self._sum(steps, SERVING, weight=station.down_per_busy / float(servers))  # they delay nobody
         return {"down": Quotient(by_little, most=station.down_per_busy or 1)}
 
     def _may_wait(self, step: Step) -> bool:
@@ -188,7 +209,7 @@ class Measures:
         station = self.description.stations[step.place]
         if station.batch or (station.rule.preempts and station.failures):
             return True
-        is_short = station.servers < min(station.capacity, self.description.crowd(station))
+        is_short = station.fewest < min(station.capacity, self.description.crowd(station))
         return (is_short or _rests(station)) and not station.rule.shares
 
     def _may_give_up(self, step: Step) -> bool:

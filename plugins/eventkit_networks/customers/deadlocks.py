@@ -110,6 +110,12 @@ class Deadlocks:
             moves[:, :size] |= is_trapped & (step == number) & has_room[:, targets].any(axis=1)[:, None]
         is_gathering = (nodes["style"] == BATCHING) & (nodes["busy"] < nodes["servers"]) & has_room
         moves[:, size:-1] = is_gathering & self._is_open(nodes)
+        for name, station in self.tables.description.stations.items():
+            own = nodes[:, self.tables.node_of[name]]
+            if station.fewest < station.servers:  # a later shift may serve them
+                moves[:, size + self.tables.node_of[name]] |= (own["servers"] <= own["busy"]) & (
+                    own["busy"] < station.servers
+                )
         at_gathering = np.take_along_axis(is_gathering, node - size, axis=1)
         links.append((is_customer & at_gathering, anybody, node))
         return _spread(moves, links)[:, :size]

@@ -52,6 +52,9 @@ class Memory:
         for rows, each in crowds:
             self._set_crowds(np.array(rows), each, beginning)
         self.runs["now"] = self.runs["flushed"] = beginning.times
+        self.runs["row_end"] = beginning.times + tables.lengths[0]
+        for name, value in tables.timing.items():
+            self.runs[name] = value
         self.runs["serial"] = size
         self.runs["number"] = np.arange(count)
         self.runs["margin"] = tables.margin
@@ -125,7 +128,7 @@ class Memory:
 
     def _point(self) -> None:
         """Tell each run where its arrays are."""
-        for name in ("steps", "laws", "curves", "numbers"):
+        for name in ("steps", "laws", "curves", "numbers", "paces"):
             self.runs[name] = getattr(self.tables, name).ctypes.data
         for name in ("entities", "nodes", "shares", "columns", "totals"):
             self.runs[name] = _addresses(getattr(self, name))

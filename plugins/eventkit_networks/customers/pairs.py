@@ -3,6 +3,9 @@
 A leader begins with each stream at a random point of a gap, so the streams look the same at every later time. Its
 follower begins with the streams where the leader then has them. Each customer's draws are independent of the streams
 and of each other's. So the follower's path has the law of the leader's, and both have the same customers from then on.
+
+Under a timetable the gaps are work that goes on at its pace, in which they are stationary. The lag is a whole
+number of periods, so both runs meet the same rows.
 """
 
 import math
@@ -13,11 +16,12 @@ import numpy as np
 from eventkit.extension import Floats, Ints, Words, law_table, mix, residual
 from eventkit_networks.customers.beginnings import Beginning, first_gaps, ordinary
 from eventkit_networks.customers.memory import Memory
-from eventkit_networks.customers.records import HORIZON, ROUTER, STATION
+from eventkit_networks.customers.records import HORIZON, RESERVED, ROUTER, STATION
 from eventkit_networks.customers.servers import wears
 from eventkit_networks.customers.steps import salt
 from eventkit_networks.customers.tables import Tables
 from eventkit_networks.description import CustomerClass, Description
+from eventkit_networks.description.varying import varies
 
 
 def why_unpaired(tables: Tables) -> str | None:
@@ -38,6 +42,10 @@ def _obstacles(tables: Tables) -> Iterator[str]:
     gaps = [law for each in description.classes for law in each.arrivals.values() if law.has_atoms or not law.scv]
     if len(gaps) > 1 and any(law.scv for law in gaps):
         yield "several streams of arrivals have gaps of only certain lengths, so they may keep in step with each other"
+    for each in description.classes if description.timetable else ():
+        for place, law in each.arrivals.items():
+            if (law.has_atoms and law.scv) or (not law.scv and varies(each.pace("arrivals", place))):
+                yield f"the arrivals of {each.name!r} have gaps of only certain lengths, so they may keep to the clock"
     if len(gaps) > 1 and _period(tables) > HORIZON:
         yield "the streams that have constant gaps take too long to come round together"
     for name in {step.place for step in tables.graph.of_kind(ROUTER)} & set(_turning(description)):
@@ -84,12 +92,14 @@ def residual_curves(tables: Tables) -> Floats:
 def paired(tables: Tables, curves: Floats, keys: Words, states: Ints, lag: int) -> Beginning:
     """The beginning of leaders, `lag` ticks before 0, and then of followers, who still need `hand_over`.
 
-    Streams with constant gaps share one phase, so that they keep in step as they do from an ordinary beginning.
+    Streams with constant gaps share one phase, so that they keep in step as they do from an ordinary beginning. Under a
+    timetable it is one of those that an ordinary run has at the start of some period.
     """
     beginning = ordinary(tables, np.concatenate([keys, keys]), np.concatenate([states, states]))
     gaps, turns = beginning.gaps, beginning.turns
     gaps[:] = np.maximum(first_gaps(tables, curves, np.arange(gaps.shape[1]), beginning.streams), 1)
-    phases = _uniform(beginning.roots, "the phase of constant gaps", _period(tables))
+    spacing = math.gcd(_period(tables), int(tables.lengths.sum())) if tables.description.timetable else 1
+    phases = spacing * _uniform(beginning.roots, "the phase of constant gaps", _period(tables) // spacing)
     for place, gap in _constant_gaps(tables).items():
         gaps[:, place] = gap - phases % gap
     for name in _turning(tables.description):
@@ -107,4 +117,5 @@ def hand_over(memory: Memory, leaders: Ints, followers: Ints) -> None:
     streams = memory.entities[leaders, memory.streams]
     memory.entities["key"][followers, memory.streams] = streams["key"]
     memory.entities["work"][followers, memory.streams] = memory.alarms(leaders, streams)["time"]
+    memory.entities["claim"][followers, memory.streams] = RESERVED
     memory.nodes["turn"][followers] = memory.nodes["turn"][leaders]

@@ -12,6 +12,8 @@ LONGEST = 2**61
 HORIZON = 2**60
 """No run goes further from the time 0, so none sees the end of a time that was cut."""
 UNSET = -1
+AHEAD = -(2**62) - 2**61
+"""The key in a line of one whose server's shift has ended. It is less than any that a discipline gives."""
 NOBODY = 0
 """Entity 0, which ends every list. Its links may be overwritten. Step, node and law 0 also stand for none."""
 ENTITY_BITS = 26
@@ -29,8 +31,11 @@ FREE, CUSTOMER, TICKET, FAMILY, SEAT, BATCH, REPAIR, STREAM, CLOCK = range(9)
 """Roles of an entity. A piece is a `CUSTOMER` whose `parent` is a `FAMILY`. A `TICKET` is a place in a pool, and a
 `SEAT` is a server with a memory."""
 
-ASIDE, WAITING, SERVING, DOWN, HELD, PRESENT, FATES = range(7)
-"""The totals of a step. The first five are the time that entities spent in each state. Each fate then has a count."""
+ASIDE, WAITING, SERVING, DOWN, HELD, PRESENT, ON_DUTY, FATES = range(8)
+"""The totals of a step. The first five are the time that entities spent in each state. Each fate then has a count.
+
+`ON_DUTY` is the time of a station's servers, which the loop leaves to the timetable.
+"""
 SERVED, IMPATIENT, LOST, TURNED_AWAY = map(int, (Fate.SERVED, Fate.GAVE_UP, Fate.LOST, Fate.REFUSED))
 FAILURES = FATES + len(Fate)
 TOTALS = FAILURES + 1
@@ -86,34 +91,43 @@ ENTITY = _record(
 
 STEP = _record(
     word="salt lap",
-    long="kind node column share rank mean next quit round ending law patience table count need pool keeps trace",
+    long="kind node column share rank mean next quit round ending law patience table stride "
+    "count need pool keeps trace",
 )
-"""One class at one place, as `steps.Step` has it. `table`, `keeps` and `trace` are places in the run's `numbers`."""
+"""One class at one place, as `steps.Step` has it. `table`, `keeps` and `trace` are places in the run's `numbers`.
+
+Chances that follow the timetable have a table for each row, each `stride` beyond the last.
+"""
 
 NODE = _record(
     real="safe_work",
     short="servers capacity busy present waiting clock",
     line="line door serving idle",
-    byte="style when_full is_ordered has_roster has_seats is_plain refills wears rule first_trait first_sign "
-    "second_trait second_sign tie_sign",
+    byte="style when_full is_ordered has_roster has_seats is_plain refills wears interrupts rule first_trait "
+    "first_sign second_trait second_sign tie_sign",
     long="up down setup lottery seats most least wait first_column end_column first_share end_share "
     "virtual last active timed table targets sample turn stamp",
 )
 """A station, a pool or a router. Servers that are held or down are `busy` too; under sharing, only those are."""
 
-SHARE = _record(real="weight speed", long="virtual count", line="line")
-"""The customers of one weight at a station that shares. Each has had `virtual` work done since the share was empty."""
+SHARE = _record(real="weight speed", long="virtual count law", line="line")
+"""The customers of one weight and one pace at a station that shares. Each has had `virtual` work done since the share
+was empty. `law` is that of one of them."""
 COLUMN = _record(long="count", line="roster")
 """A column of the state. Its roster has those who can be displaced or make a batch due, in order of arrival."""
-LAW = _record(long="constant number", real="scale")
-"""A time: a `constant`, or else `scale` times a draw from the law of this `number`."""
+LAW = _record(long="constant number pace", real="scale")
+"""A time: a `constant`, or else `scale` times a draw from the law of this `number`. See `paces.py` for `pace`."""
 ALARM = _record(long="time order")
 VISIT = _record(short="run subject fate", long="came response wait delay")
 
 RUN = _record(
-    long="entities steps nodes shares columns laws curves numbers totals log "
+    long="entities steps nodes shares columns laws curves numbers paces totals log "
+    "row row_end rows lengths rota rota_end is_sharing_paced "
     "now serial fired proxy free spare margin fuel rung logged log_room is_logging number flushed size",
     tree="calendar patience",
     line="leaving finishing walking arriving",
 )
-"""A run: the addresses of its tables, its clock, and the customers who are on the move at this instant."""
+"""A run: the addresses of its tables, its clock, and the customers who are on the move at this instant.
+
+It is in a `row` of its timetable until `row_end`. `lengths` and `rota` are places in its `numbers`.
+"""

@@ -1,5 +1,6 @@
 """Runs in progress, on the compiled loop."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,12 +58,20 @@ class CustomerRuns:
 
     def count(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
         stops = self._times[rows, None] + np.column_stack([looks, times])
+        began = self.memory.runs["now"][rows]
         states = self._drive(rows, self._tables.ticks.within_horizon(stops))
         self._times[rows] = stops[:, -1]
         self._require_life(rows)
         totals = self.memory.totals[rows]
         self.memory.totals[rows] = 0
-        return self._measures.gains(totals, self._tables.ticks.scale), states
+        return self._measures.gains(totals, self._tables.ticks.scale, partial(self._spans, rows, began)), states
+
+    def _spans(self, rows: Ints, began: Ints) -> Floats:
+        """By run, the ticks in each row of the timetable from when it `began` until now."""
+        lengths = self._tables.lengths
+        periods, rests = np.divmod([began, self.memory.runs["now"][rows]], lengths.sum())
+        spans = periods[..., None] * lengths + np.clip(rests[..., None] - (lengths.cumsum() - lengths), 0, lengths)
+        return np.asarray(spans[1] - spans[0], float)
 
     def visits(self, rows: Ints) -> Visits:
         log = np.concatenate([self.memory.log[:0], *self._logs]) if len(self._logs) != 1 else self._logs[0]

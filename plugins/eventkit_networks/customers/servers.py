@@ -1,10 +1,12 @@
 """What a station's servers must remember, and how they take their customers."""
 
 import math
+from itertools import product
 
 from eventkit.extension import Law
 from eventkit_networks.customers.records import BATCHING, PREEMPTING, SEATED, SHARING
 from eventkit_networks.description import Description, Station
+from eventkit_networks.description.varying import varies
 
 
 def is_memoryless(law: Law) -> bool:
@@ -34,11 +36,26 @@ def style_of(station: Station) -> int:
     return BATCHING if station.batch else SEATED
 
 
-def why_unserved(station: Station) -> str | None:
-    """Why the failures of a station have no meaning, if they have none."""
+def why_unserved(description: Description, station: Station) -> str | None:
+    """Why the failures of a station, or the order of its line, have no meaning, if they have none."""
     if wears(station) and (station.servers == math.inf or (station.rule.shares and station.servers > 1)):
         return (
             f"stations.{station.name}: failures: up: this time must be exponential, as nothing says which of the "
             "station's servers does the work"
         )
+    if varies(station.pace("up")) and (wears(station) or station.rule.shares):
+        return (
+            f"stations.{station.name}: failures: up: this time may follow the timetable only if it is exponential, and "
+            "the servers are not shared"
+        )
+    if varies(station.pace("up"), station.pace("down")) and station.down_per_busy and not station.failures:
+        return f"stations.{station.name}: failures: they delay nobody, so they may not follow the timetable"
+    traits = {trait.removeprefix("-") for trait in station.rule.order}
+    ranked = {"service": "left" in traits and station.rule.preempts, "patience": "deadline" in traits}
+    for each, key in product(description.visitors(station), filter(ranked.get, ranked)):
+        if varies(each.pace(key, station.name)):
+            return (
+                f'classes.{each.name}: {key}.{station.name}: "{station.discipline}" goes by when this time will end, '
+                "so its mean may not follow the timetable"
+            )
     return None

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 
 from eventkit.extension import Ints, Law, law_table, read_law
 from eventkit_networks.customers import records
+from eventkit_networks.customers.paces import pace_table, place_of_pace
 from eventkit_networks.customers.records import CHANCE, FORK, NEVER, POOL, ROUTER, SOURCE, STATION, UNSET
 from eventkit_networks.customers.servers import has_seats, is_memoryless, refills, style_of
 from eventkit_networks.customers.steps import Step, Steps, salt
 from eventkit_networks.customers.ticks import Ticks
-from eventkit_networks.description import Description, Station
+from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.varying import by_row, in_row, varies
 from eventkit_networks.disciplines import TRAITS
 
 Column = tuple[str, str | None]
@@ -53,6 +55,10 @@ class Tables:
         The station, pool or router of each node.
     curves, numbers
         The table that times are drawn from, and the lists of whole numbers that steps and nodes point into.
+    lengths, paces
+        The ticks in each row of the timetable, and the table that `paces.py` reads.
+    timing
+        The fields of a run that say how it follows the timetable.
     margin
         How many spare entities the loop needs for a turn.
     """
@@ -65,11 +71,13 @@ class Tables:
         self.names = ["", *description.stations, *description.pools, *description.routers]
         self.node_of = {name: number for number, name in enumerate(self.names)}
         self._ranks = {each.name: rank for rank, each in enumerate(description.classes)}
-        self._laws: dict[Law, int] = {}
+        self.lengths = self.ticks.lengths(description.timetable)
+        self._laws: dict[tuple[Law, int], int] = {}
+        self._paces: dict[tuple[float, ...], int] = {}
         self._lists: list[Ints] = [np.zeros(1, np.int64)]
         self._length = 1
         self._kept: dict[frozenset[str], int] = {}
-        self._shares: dict[tuple[str, float], int] = {}
+        self._shares: dict[tuple[str, float, int], int] = {}
 
         self.nodes = np.zeros(len(self.names), records.NODE)
         for name, node in zip(self.names[1:], self.nodes[1:], strict=True):
@@ -78,19 +86,51 @@ class Tables:
         for step in graph.all[1:]:
             _fill(self.steps[step.number], self._step(step))
         self.shares = np.zeros(len(self._shares), records.SHARE)
-        self.shares["weight"] = [weight for _, weight in self._shares]
+        self.shares["weight"] = [weight for _, weight, _ in self._shares]
+        sharing = self.steps[self.nodes["style"][self.steps["node"]] == records.SHARING]
+        self.shares["law"][sharing["share"]] = sharing["law"]
+        self.timing = self._timing()
+        self.paces = pace_table(self.lengths, list(self._paces))
         self.numbers = np.concatenate(self._lists)
         del self._lists
-        self.curves = law_table(self._laws)
+        self.curves = law_table(law for law, _ in self._laws)
         self.laws = np.zeros(len(self._laws) + 1, records.LAW)
-        for law, number in self._laws.items():
-            self.laws[number] = UNSET if law.scv else self.ticks.exactly(law.mean), number - 1, self.ticks.scale
+        for (law, pace), number in self._laws.items():
+            self.laws[number] = UNSET if law.scv else self.ticks.exactly(law.mean), number - 1, pace, self.ticks.scale
         groups = [max(sizes) for each in description.classes for sizes in each.groups.values()]
         widest = max([0, *groups, *(len(fork.to) for fork in description.forks.values())])
-        self.margin = widest + len(description.pools) + _SPARE
+        changing = [each for each in description.stations.values() if varies(each.on_duty)]
+        starting = sum(int(each.servers) * (has_seats(each) + bool(each.batch)) for each in changing)
+        self.margin = widest + len(description.pools) + starting + _SPARE
 
-    def _law(self, law: Law | None) -> int:
-        return 0 if law is None else self._laws.setdefault(law, len(self._laws) + 1)
+    def _law(self, law: Law | None, pace: float = 1.0) -> int:
+        return 0 if law is None else self._laws.setdefault((law, self._pace(pace)), len(self._laws) + 1)
+
+    def _pace(self, pace: float) -> int:
+        if not varies(pace):
+            return 0
+        return place_of_pace(len(self.lengths), self._paces.setdefault(tuple(by_row(pace).tolist()), len(self._paces)))
+
+    def _timing(self) -> dict[str, int]:
+        paced = {name for name, _, pace in self._shares if pace}
+        rows = range(len(self.lengths))
+        rota = []
+        for name, station in self.description.stations.items():
+            if (varies(station.on_duty) and self.description.visitors(station)) or name in paced:
+                rota += [self.node_of[name], *(int(min(in_row(station.on_duty, row), _UNLIMITED)) for row in rows)]
+        fields = {"rows": len(rows), "lengths": self._list(self.lengths), "rota": self._list(rota)}
+        return fields | {"rota_end": fields["rota"] + len(rota), "is_sharing_paced": bool(paced)}
+
+    def _choice(self, outcomes: Sequence[int], chances: Sequence[float]) -> dict[str, int]:
+        """The fields of a step that chooses among `outcomes`."""
+        rows = range(len(self.lengths) if varies(*chances) else 1)
+        tables = [[*thresholds([in_row(chance, row) for chance in chances]), *outcomes] for row in rows]
+        stride = 2 * len(outcomes) if len(rows) > 1 else 0
+        return {"count": len(outcomes), "table": self._list(chain.from_iterable(tables)), "stride": stride}
+
+    def _share(self, station: Station, customers: CustomerClass) -> tuple[str, float, int]:
+        pace = self._pace(customers.pace("service", station.name))
+        return station.name, station.weights.get(customers.name, 1.0), pace
 
     def _list(self, numbers: Iterable[int] | Ints) -> int:
         """Add to the `numbers`, and give where they begin."""
@@ -124,8 +164,8 @@ class Tables:
             "first_share": len(self._shares),
         }
         if station.rule.shares:
-            for weight in sorted({station.weights.get(each.name, 1.0) for each in visitors}, reverse=True):
-                self._shares[station.name, weight] = len(self._shares)
+            for share in sorted({self._share(station, each) for each in visitors}, reverse=True):
+                self._shares[share] = len(self._shares)
         return fields | {"end_share": len(self._shares)}
 
     def _order(self, station: Station) -> dict[str, Any]:
@@ -138,16 +178,19 @@ class Tables:
         return fields | {"lottery": self._law(lottery(self.ticks) if "chance" in order else None)}
 
     def _servers(self, station: Station) -> dict[str, Any]:
+        is_paced = any(varies(each.pace("service", station.name)) for each in self.description.visitors(station))
+        interrupts = station.interrupts and varies(station.on_duty) and not station.rule.shares
         fields = {
-            "servers": min(station.servers, _UNLIMITED),
+            "servers": min(in_row(station.on_duty, 0), _UNLIMITED),
+            "interrupts": interrupts,
             "style": style_of(station),
             "has_seats": has_seats(station),
-            "is_plain": not (has_seats(station) or station.failures),
-            "setup": self._law(station.setup),
+            "is_plain": not (has_seats(station) or station.failures or is_paced or interrupts),
+            "setup": self._law(station.setup, station.pace("setup")),
         }
         if failures := station.failures:
-            wears = not is_memoryless(failures.up)
-            fields |= {"up": self._law(failures.up), "down": self._law(failures.down), "wears": wears}
+            fields |= {key: self._law(time, station.pace(key)) for key, time in station.times.items()}
+            fields["wears"] = not is_memoryless(failures.up)
             fields["safe_work"] = _SAFE_SHARE * failures.up.mean * self.ticks.scale / 2**63
         if batch := station.batch:
             fields |= {"most": batch.most, "least": batch.least, "wait": self.ticks.exactly(batch.wait)}
@@ -164,7 +207,7 @@ class Tables:
             fields["keeps"] = self._kept[step.keeps]
         outcomes = [each.number for each in step.outcomes]
         if step.kind == CHANCE:
-            fields |= {"count": len(outcomes), "table": self._list([*thresholds(step.chances), *outcomes])}
+            fields |= self._choice(outcomes, step.chances)
         elif step.kind == ROUTER:
             fields |= {"node": self.node_of[step.place], "table": self._list(outcomes)}
         elif step.kind == FORK:
@@ -178,31 +221,33 @@ class Tables:
 
     def _source(self, step: Step) -> dict[str, Any]:
         customers = self.description.by_name[step.customers]
-        fields = {"law": self._law(customers.arrivals.get(step.place))}
+        fields = {"law": self._law(customers.arrivals.get(step.place), customers.pace("arrivals", step.place))}
         if sizes := customers.groups.get(step.place):
-            fields |= {"count": len(sizes), "table": self._list([*thresholds(list(sizes.values())), *sizes])}
+            fields |= self._choice(list(sizes), list(sizes.values()))
         if step.place in customers.traces:
             fields["trace"] = self._list(np.append(self.ticks.rounded(customers.traces[step.place]), NEVER))
         return fields
 
     def _visit(self, step: Step) -> dict[str, Any]:
         customers = self.description.by_name[step.customers]
-        fields = {"node": self.node_of[step.place], "patience": self._law(customers.patience.get(step.place))}
+        patience = self._law(customers.patience.get(step.place), customers.pace("patience", step.place))
+        fields = {"node": self.node_of[step.place], "patience": patience}
         if step.kind == POOL:
             pool = list(self.description.pools).index(step.place)
             return fields | {"column": self.columns[step.place, None], "pool": pool}
         station = self.description.stations[step.place]
+        pace = customers.pace("service", step.place)
         if station.batch:
             sizes = range(1, station.batch.most + 1)
-            fields["table"] = self._list([self._law(customers.time_of_batch(step.place, size)) for size in sizes])
+            fields["table"] = self._list(self._law(customers.time_of_batch(step.place, size), pace) for size in sizes)
         service = customers.service[step.place]
         return fields | {
             "column": self.columns[step.place, step.customers],
-            "law": self._law(service),
+            "law": self._law(service, pace),
             "rank": self._ranks[step.customers],
             "mean": int(self.ticks.rounded(np.array(service.mean))),
             "ending": records.FINISHED_GUARDED if step.targets else records.FINISHED,
-            "share": self._shares.get((step.place, station.weights.get(step.customers, 1.0)), 0),
+            "share": self._shares.get(self._share(station, customers), 0),
         }
 
 

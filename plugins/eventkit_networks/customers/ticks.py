@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from eventkit import RunError
-from eventkit.extension import Floats, Ints, Law
+from eventkit.extension import Floats, Ints, Law, Timetable
 from eventkit_networks.customers.records import HORIZON, LONGEST
 from eventkit_networks.description import Description
+from eventkit_networks.description.varying import by_row, varies
 from eventkit_networks.traffic import flows
 
 _TICKS_AN_EVENT = 2**24
@@ -40,7 +41,8 @@ class Ticks:
     def of(cls, description: Description) -> "Ticks":
         laws = [law for law in laws_of(description) if 0 < law.mean < math.inf]
         waits = [each.batch.wait for each in description.stations.values() if each.batch]
-        constants = {time for time in (*(law.mean for law in laws if not law.scv), *waits) if 0 < time < math.inf}
+        times = (*(law.mean for law in laws if not law.scv), *waits, *_timetabled(description))
+        constants = {time for time in times if 0 < time < math.inf}
         rate = event_rate(description)
         decimal = 10.0 ** math.floor(-math.log10(rate))
         unit = min((time for time in constants if time <= _LONGEST_UNIT * decimal), default=decimal)
@@ -65,6 +67,13 @@ class Ticks:
         """A constant of the model. Those that add up in the user's arithmetic add up in ticks."""
         return round(_fraction(time / self.unit) * self.number) if time * self.scale < LONGEST else LONGEST
 
+    def lengths(self, timetable: Timetable | None) -> Ints:
+        """The ticks in each row. Without a timetable there is one, which no run sees the end of."""
+        if timetable is None:
+            return np.array([LONGEST])
+        lengths = np.diff([0, *map(self.exactly, timetable.ends.tolist())])
+        return np.where(timetable.ends < math.inf, np.maximum(lengths, 1), LONGEST)
+
     def rounded(self, times: Floats) -> Ints:
         return np.rint(np.minimum(times * self.scale, LONGEST)).astype(np.int64)
 
@@ -77,6 +86,17 @@ class Ticks:
                 "tell its shortest times apart. Ask for a shorter run, or make those times 0"
             )
         return ticks
+
+
+def _timetabled(description: Description) -> Iterator[float]:
+    """The ends of the timetable's rows, and the constant times in each."""
+    if description.timetable is None:
+        return
+    yield from description.timetable.ends.tolist()
+    for each in description.classes:
+        for key, pace in each.paces.items():
+            if varies(pace) and not each.times[key].scv:
+                yield from (each.times[key].mean / speed for speed in by_row(pace).tolist() if speed)
 
 
 def _parts(ratio: float) -> int:
@@ -107,12 +127,13 @@ def laws_of(description: Description) -> Iterator[Law]:
 def event_rate(description: Description) -> float:
     """Roughly how many alarms ring in a unit of time."""
     nominal = flows(description)
-    rate = 0.0
+    timetable = description.timetable
+    rate = len(timetable) / timetable.repeat if timetable and timetable.repeat else 0.0
     for each in description.classes:
-        rate += sum(1 / law.mean for law in each.arrivals.values())
+        rate += sum(float(each.group_rate(place)) for place in each.arrivals)
         rate += sum(2 * len(times) / times[-1] for times in each.traces.values() if len(times) and times[-1])
-        timed = {name: law.mean for name, law in each.service.items() if law.mean}
-        servers = {name: description.stations[name].servers for name in timed}
+        timed = {name: law.mean / float(each.pace("service", name)) for name, law in each.service.items() if law.mean}
+        servers = {name: float(description.stations[name].on_duty) for name in timed}
         for name, mean in timed.items():
             offered = nominal.get((each.name, name), 0)
             most = math.inf if name in each.patience else servers[name] / mean

@@ -47,6 +47,8 @@ class CustomerClass:
         Every time that it was given, by a key such as "service.desk", whether or not it has an effect.
     unused
         By place or pool, the keys that it was given there, although its itinerary never comes to them.
+    paces
+        Under a timetable, by the same keys as `times`. The chances in other tables may then be `Varying` too.
     size
         The most customers that it can have: infinite, unless it is closed or only closed classes become it.
     """
@@ -67,18 +69,27 @@ class CustomerClass:
     times: Mapping[str, Law] = _table()
     places: frozenset[str] = frozenset()
     unused: Mapping[str, tuple[str, ...]] = _table()
+    paces: Mapping[str, float] = _table()
 
     @property
     def is_closed(self) -> bool:
         return self.size < math.inf
 
+    def pace(self, table: str, place: str) -> float:
+        """The speed at which one of its times goes on: 1, or else a `Varying`."""
+        return self.paces.get(f"{table}.{place}", 1.0)
+
+    def group_rate(self, place: str) -> float:
+        """The rate at which groups, or single customers, come to one of the places in `arrivals`."""
+        return self.pace("arrivals", place) / self.arrivals[place].mean
+
     def mean_group(self, place: str) -> float:
         """The mean number who come to `place` at once."""
-        return math.fsum(size * chance for size, chance in self.groups.get(place, {1: 1.0}).items())
+        return sum(size * chance for size, chance in self.groups.get(place, {1: 1.0}).items())
 
     def arrival_rate(self, place: str) -> float:
         """The rate at which customers come to one of the places in `arrivals`."""
-        return self.mean_group(place) / self.arrivals[place].mean
+        return self.mean_group(place) * self.pace("arrivals", place) / self.arrivals[place].mean
 
     def time_of_batch(self, station: str, size: int) -> Law:
         return self.batch_service[station][size - 1] if station in self.batch_service else self.service[station]

@@ -8,11 +8,12 @@ import attrs
 
 from eventkit import InputError
 from eventkit.extension import located
-from eventkit_networks.description.fields import Parameters, require_name, table
+from eventkit_networks.description.fields import require_name, table
 from eventkit_networks.description.forks import join_of, read_fork
 from eventkit_networks.description.mistakes import require_sense
 from eventkit_networks.description.pools import read_pool
 from eventkit_networks.description.routers import read_router
+from eventkit_networks.description.rows import Rows
 from eventkit_networks.description.stated import ClassReader
 from eventkit_networks.description.stations import read_station
 from eventkit_networks.description.visits import as_visited
@@ -23,21 +24,29 @@ Sections = Mapping[str, Mapping[str, Any]]
 
 
 def read_description(
-    stations: Any, classes: Any, parameters: Parameters, routers: Any = None, forks: Any = None, pools: Any = None
+    stations: Any, classes: Any, rows: Rows, routers: Any = None, forks: Any = None, pools: Any = None
 ) -> Description:
     given = {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
     sections = {section: _named(section, {} if tables is None else tables) for section, tables in given.items()}
     places = _places(sections)
     class_names = sections["classes"]
-    station_names = sections["stations"]
+
+    def parts(section: str, read: Callable[..., Part], *known: Any) -> dict[str, Part]:
+        return _each(sections, section, lambda name, value: rows.read(value, partial(read, name, value, *known)))
+
     network = Description(
-        _each(sections, "stations", partial(read_station, classes=class_names, parameters=parameters)),
+        parts("stations", read_station, class_names),
         (),
-        _each(sections, "routers", partial(read_router, places=places, stations=station_names, parameters=parameters)),
-        _each(sections, "forks", partial(read_fork, places=places, parameters=parameters)),
-        _each(sections, "pools", partial(read_pool, places=places, parameters=parameters)),
+        parts("routers", read_router, places, sections["stations"]),
+        parts("forks", read_fork, places),
+        parts("pools", read_pool, places),
+        timetable=rows.timetable,
     )
-    stated = _each(sections, "classes", ClassReader(network, class_names, parameters).read)
+    for name, station in network.stations.items():
+        if not station.servers:
+            when = " in some row of the timetable" if rows.timetable else ""
+            raise InputError(f"stations.{name}: servers: it must be at least 1{when}, not 0")
+    stated = parts("classes", lambda name, value, given: ClassReader(network, class_names, given).read(name, value))
     description = as_visited(attrs.evolve(network, classes=tuple(stated.values())))
     require_sense(description)
     return description

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from eventkit import InputError
 from eventkit.extension import Folder, Law, located, read_law, resolve_number
@@ -12,10 +13,11 @@ from eventkit_networks.description.batches import Batch, read_batch
 from eventkit_networks.description.fields import Parameters, count_or_infinity, table, word
 from eventkit_networks.description.read_only import ReadOnly
 from eventkit_networks.description.times import read_gap
+from eventkit_networks.description.varying import by_row
 from eventkit_networks.disciplines import BUILT_IN, Discipline
 
 WHEN_FULL = ("lose", "block", "hold", "displace")
-_KEYS = ("servers", "capacity", "discipline", "when_full", "failures", "batch", "setup", "weights")
+_KEYS = ("servers", "capacity", "discipline", "when_full", "failures", "batch", "setup", "weights", "shift_end")
 
 
 @attrs.frozen
@@ -38,6 +40,12 @@ class Station:
         The time before a server takes another class than its last.
     weights
         Under "ps", by class. One that is left out has the weight 1.
+    servers, on_duty
+        The most servers that it ever has; and those that it has, which may be `Varying`.
+    interrupts
+        Whether services are stopped when its servers fall.
+    paces
+        Under a timetable, those of "up", "down" and "setup".
     """
 
     name: str
@@ -50,6 +58,17 @@ class Station:
     batch: Batch | None = None
     setup: Law | None = None
     weights: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
+    interrupts: bool = False
+    on_duty: float = attrs.Factory(lambda self: self.servers, takes_self=True)
+    paces: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
+
+    @property
+    def fewest(self) -> float:
+        """The fewest servers that it ever has."""
+        return float(np.min(by_row(self.on_duty)))
+
+    def pace(self, key: str) -> float:
+        return self.paces.get(key, 1.0)
 
     @property
     def failures(self) -> Failures | None:
@@ -69,9 +88,10 @@ class Station:
 
 
 def read_station(name: str, value: Any, classes: Collection[str], parameters: Parameters) -> Station:
+    """It may have no servers, as it might in some row of a timetable."""
     given = table(value, _KEYS)
     with located("servers"):
-        servers = count_or_infinity(given.get("servers", 1), parameters)
+        servers = count_or_infinity(given.get("servers", 1), parameters, least=0)
     with located("capacity"):
         capacity = count_or_infinity(given.get("capacity", math.inf), parameters)
         if capacity < servers < math.inf:
@@ -88,7 +108,10 @@ def read_station(name: str, value: Any, classes: Collection[str], parameters: Pa
     with located("weights"):
         weights = _weights(given.get("weights", {}), classes, parameters)
     when_full = word(given, "when_full", WHEN_FULL)
-    return Station(name, servers, capacity, discipline, rule, when_full, times, batch, setup, weights)
+    interrupts = word(given, "shift_end", ("finish", "interrupt")) == "interrupt"
+    if interrupts and batch:
+        raise InputError("shift_end: a batch cannot go back to the line; leave it out, and the batch will finish")
+    return Station(name, servers, capacity, discipline, rule, when_full, times, batch, setup, weights, interrupts)
 
 
 def _discipline(value: Any) -> tuple[str, Discipline]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import attrs
 
+from eventkit.extension import Timetable
 from eventkit_networks.description.classes import CustomerClass
 from eventkit_networks.description.forks import Fork
 from eventkit_networks.description.pools import Pool
@@ -23,6 +24,8 @@ class Description:
     ----------
     crowds
         By station or pool, a bound on the customers and pieces who could want to be there together.
+    timetable
+        The rows by which any `Varying` number goes.
     """
 
     stations: Mapping[str, Station] = attrs.field(converter=ReadOnly)
@@ -31,6 +34,7 @@ class Description:
     forks: Mapping[str, Fork] = attrs.field(factory=dict, converter=ReadOnly)
     pools: Mapping[str, Pool] = attrs.field(factory=dict, converter=ReadOnly)
     crowds: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
+    timetable: Timetable | None = None
 
     @cached_property
     def by_name(self) -> Mapping[str, CustomerClass]:

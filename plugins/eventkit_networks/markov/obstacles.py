@@ -21,6 +21,8 @@ def require_chain(description: Description) -> None:
 
 
 def _obstacles(description: Description) -> Iterator[str]:
+    if description.timetable is not None:
+        yield "timetable: a chain has none"
     used = {place for each in description.classes for place in each.places}
     for name in filter(used.__contains__, description.forks):
         yield f"forks.{name}: a chain does not keep which pieces belong together"

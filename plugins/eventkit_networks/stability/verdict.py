@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from eventkit_networks.description import Description
 from eventkit_networks.description.ways import Step, Stop, Ways, reached, ways_of
 from eventkit_networks.stability.demands import demands_of
+from eventkit_networks.stability.periods import at_best
 from eventkit_networks.stability.splits import best_split, has_choice
 from eventkit_networks.stability.sure_flows import sure_equations
 
@@ -19,6 +20,12 @@ def instability(description: Description) -> str | None:
     for customers in description.classes:
         for place in customers.traces:
             return f"classes.{customers.name}: arrivals.{place}: a trace comes to an end, so only `simulate` takes it"
+    if description.timetable is None:
+        return _overload(description)
+    return _overload(at_best(description)) if description.timetable.repeat else None
+
+
+def _overload(description: Description) -> str | None:
     equations = sure_equations(description)
     rates = equations.solve()
     for stop, rate in rates.items():
@@ -91,8 +98,9 @@ def _refusal(description: Description, name: str, load: float) -> str:
             f"pools.{name}: the services within it take {load:.4g} times its size, which must be below 1, or its line "
             "grows without bound; make it larger, or give it a room"
         )
+    span, least = ("over a whole period ", "at least ") if description.timetable else ("", "")
     remedy = "give it a capacity" if description.stations[name].capacity == math.inf else "let it lose customers"
     return (
-        f"stations.{name}: its load is {load:.4g}, and must be below 1, or a queue grows without bound; "
+        f"stations.{name}: its load {span}is {least}{load:.4g}, and must be below 1, or a queue grows without bound; "
         f"add servers, send it less work, or {remedy}"
     )

@@ -41,7 +41,7 @@ def draw_next(run: Any, entity: Any, step: Any, law: int) -> int:
 def choose(run: Any, entity: Any, step: Any, number: int) -> int:
     """One of a step's outcomes. Its table has the least word of each, halved, and then the outcomes."""
     chance = np.int64(word_of(entity, step, number) >> np.uint64(1))
-    place = step.table
+    place = step.table + step.stride * run.row
     left = step.count
     while left > 1:
         half = left >> 1

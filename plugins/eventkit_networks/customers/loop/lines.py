@@ -7,7 +7,7 @@ from eventkit_networks.customers.loop.access import step_at
 from eventkit_networks.customers.loop.orders import rank
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.patience import be_patient, stop_waiting
-from eventkit_networks.customers.records import PREEMPTING
+from eventkit_networks.customers.records import AHEAD, PREEMPTING
 
 
 @part
@@ -31,7 +31,7 @@ def join_line(run: Any, node: Any, step: Any, customer: Any) -> None:
 def quit_line(run: Any, node: Any, customer: Any) -> None:
     node.waiting -= 1
     if node.is_ordered:
-        if node.lottery and node.line.head == customer.me and not customer.fate:
+        if node.lottery and node.line.head == customer.me and not customer.fate and customer.first != AHEAD:
             node.virtual = customer.first
         heaps.remove(run, node.line, customer)
         node.virtual *= node.waiting > 0

@@ -18,6 +18,16 @@ def append(run: Any, line: Any, entity: Any) -> None:
 
 
 @inlined
+def prepend(run: Any, line: Any, entity: Any) -> None:
+    first = line.head
+    entity.previous = NOBODY
+    entity.next = first
+    entity_at(run.entities, first).previous = entity.me
+    line.tail = line.tail if first else entity.me
+    line.head = entity.me
+
+
+@inlined
 def unlink(run: Any, line: Any, entity: Any) -> None:
     before = entity.previous
     after = entity.next
@@ -50,6 +60,17 @@ def enrol(run: Any, step: Any, customer: Any) -> None:
     if not roster.tail:
         roster.head = customer.me
     roster.tail = customer.me
+
+
+@inlined
+def enrol_first(run: Any, step: Any, customer: Any) -> None:
+    roster = column_at(run.columns, step.column).roster
+    customer.older = NOBODY
+    customer.newer = roster.head
+    entity_at(run.entities, roster.head).older = customer.me
+    if not roster.head:
+        roster.tail = customer.me
+    roster.head = customer.me
 
 
 @part

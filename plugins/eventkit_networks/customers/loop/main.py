@@ -24,6 +24,7 @@ from eventkit_networks.customers.loop.pools import give_back, take_place, wait_f
 from eventkit_networks.customers.loop.routers import route
 from eventkit_networks.customers.loop.setbacks import set_back
 from eventkit_networks.customers.loop.sharing import count_work
+from eventkit_networks.customers.loop.shifts import change_shift
 from eventkit_networks.customers.loop.stations import enter, finish_pooled, has_room, leave, staff
 from eventkit_networks.customers.loop.streams import arrive, open_stream
 from eventkit_networks.customers.loop.tally import add, become, end_journey, turn_away
@@ -202,6 +203,22 @@ def _flush(run: Any) -> None:
     run.flushed = run.now
 
 
+@inlined
+def _reach(run: Any, until: int) -> int:
+    """The same as `_proceed`, through the rows of the timetable. The start of each counts as an alarm."""
+    while True:
+        reason = _proceed(run, min(until, run.row_end - 1))
+        if reason != DONE or until < run.row_end:
+            return reason
+        if not run.fuel:
+            return PAUSED
+        run.fuel -= 1
+        run.now = run.row_end
+        if run.is_sharing_paced:  # work is counted as time at the pace at which it was done
+            _flush(run)
+        change_shift(run)
+
+
 @jit
 def drive(runs: int, rows: Any, stops: Any, states: Any, progress: Any, is_stepping: bool) -> int:
     """Take each of `rows` of the `runs` to the times in its row of `stops`, and note its `states` at all but the last.
@@ -214,8 +231,9 @@ def drive(runs: int, rows: Any, stops: Any, states: Any, progress: Any, is_stepp
         run = run_at(runs, rows[row])
         run.fuel, run.logged = progress[2], progress[3]
         if is_stepping:
-            stops[row, stop] = min(stops[row, stop], settle(run).time) if stop < states.shape[1] else run.now
-        reason = _proceed(run, stops[row, stop])
+            soonest = min(settle(run).time, run.row_end)
+            stops[row, stop] = min(stops[row, stop], soonest) if stop < states.shape[1] else run.now
+        reason = _reach(run, stops[row, stop])
         run.rung += progress[2] - run.fuel
         progress[2], progress[3] = run.fuel, run.logged
         if reason != DONE:

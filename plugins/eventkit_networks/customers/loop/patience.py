@@ -7,6 +7,7 @@ from typing import Any
 
 from eventkit_networks.customers.loop.access import alarm_at, earlier, entity_at, prefetch
 from eventkit_networks.customers.loop.draws import draw
+from eventkit_networks.customers.loop.pacing import time_for
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.trees import order_of, owner, set_leaf, take_leaf
 from eventkit_networks.customers.records import GAVE_UP, NEVER, PATIENCE_DRAW, UNSET
@@ -53,7 +54,8 @@ def be_patient(run: Any, step: Any, customer: Any) -> None:
         customer.draws += 1
     tree = run.patience
     customer.leaf = take_leaf(tree)
-    _set(run, customer.leaf, run.now + draw(run, customer, step, step.patience, number), order_of(customer, GAVE_UP))
+    patience = time_for(run, step.patience, draw(run, customer, step, step.patience, number))
+    _set(run, customer.leaf, run.now + patience, order_of(customer, GAVE_UP))
     if tree.width >= _WIDE:
         _send_for(tree, owner(run, alarm_at(tree.alarms, 1)), _FAR_LEVELS)
 

@@ -7,11 +7,12 @@ from eventkit_networks.customers.loop.access import entity_at, step_at
 from eventkit_networks.customers.loop.calendar import cancel, time_due
 from eventkit_networks.customers.loop.lines import join_line, quit_line
 from eventkit_networks.customers.loop.orders import outranks, rank
+from eventkit_networks.customers.loop.pacing import work_in
 from eventkit_networks.customers.loop.parts import part
 from eventkit_networks.customers.loop.seats import take_seat
 from eventkit_networks.customers.loop.service import free_server, work_on
 from eventkit_networks.customers.loop.tally import become
-from eventkit_networks.customers.records import UNSET, WAITING
+from eventkit_networks.customers.records import PREEMPTING, UNSET, WAITING
 
 
 @part
@@ -19,10 +20,11 @@ def interrupt(run: Any, node: Any, customer: Any) -> None:
     """Stop a customer's service, and free its server."""
     undone = time_due(run, customer) - run.now
     cancel(run, customer)
-    customer.work += undone
+    customer.work += work_in(run, step_at(run.steps, customer.step).law, undone)
     if node.wears:
         entity_at(run.entities, customer.seat).work += undone
-    heaps.remove(run, node.serving, customer)
+    if node.style == PREEMPTING:
+        heaps.remove(run, node.serving, customer)
     free_server(run, node, customer)
 
 
@@ -34,8 +36,8 @@ def wait_again(run: Any, node: Any, customer: Any) -> None:
 
 @part
 def staff_by_preemption(run: Any, node: Any) -> None:
-    """Give the servers that are up to the customers who come first."""
-    while node.waiting:
+    """Give the servers that are up to the customers who come first. None starts while some stay beyond their shift."""
+    while node.waiting and node.busy <= node.servers:
         customer = entity_at(run.entities, node.line.head)
         if node.busy >= node.servers:
             last = entity_at(run.entities, node.serving.head)

@@ -6,6 +6,7 @@ from eventkit_networks.customers.loop import lists
 from eventkit_networks.customers.loop.access import entity_at
 from eventkit_networks.customers.loop.calendar import schedule
 from eventkit_networks.customers.loop.failures import break_down, wear_out
+from eventkit_networks.customers.loop.pacing import time_for, work_in
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.tally import become
 from eventkit_networks.customers.records import FAILED, NOBODY, REPAIR, SERVING
@@ -15,8 +16,9 @@ from eventkit_networks.customers.records import FAILED, NOBODY, REPAIR, SERVING
 def work_on(run: Any, node: Any, step: Any, job: Any) -> None:
     """Let a job's server work until it has done or fails. The job's `work` is then what will be left."""
     become(run, job, SERVING)
-    time = wear_out(run, node, step, job) if node.up else job.work
-    job.work -= time
+    whole = time_for(run, step.law, job.work)
+    time = wear_out(run, node, step, job, whole) if node.up else whole
+    job.work = max(job.work - work_in(run, step.law, time), 1) if time < whole else 0
     schedule(run, job, run.now + time, FAILED if job.work else step.ending)
 
 

@@ -9,6 +9,7 @@ from eventkit_networks.customers.loop import heaps
 from eventkit_networks.customers.loop.access import entity_at, share_at, step_at
 from eventkit_networks.customers.loop.calendar import cancel, schedule
 from eventkit_networks.customers.loop.draws import draw_next
+from eventkit_networks.customers.loop.pacing import speed_now
 from eventkit_networks.customers.loop.parts import part
 from eventkit_networks.customers.loop.tally import add, become
 from eventkit_networks.customers.records import ASIDE, FAILED, LONGEST, NEVER, NOBODY, SERVING, UNSET
@@ -37,7 +38,7 @@ def count_work(run: Any, node: Any, customer: Any) -> None:
     """Count the work that a customer has had since this was last done."""
     share = share_at(run.shares, step_at(run.steps, customer.step).share)
     left = max(customer.first - _virtual_now(run, node, share), 0)
-    add(run, customer.step, SERVING, customer.work - left)
+    add(run, customer.step, SERVING, (customer.work - left) / speed_now(run, share.law))
     customer.work = left
 
 
@@ -85,7 +86,7 @@ def share_out(run: Any, node: Any) -> None:
         share = share_at(run.shares, number)
         weight += share.count * share.weight
         sharers += share.count
-    servers = node.servers - node.busy
+    servers = max(node.servers - node.busy, 0)
     node.active = min(servers, sharers)
     if node.timed:
         cancel(run, entity_at(run.entities, node.timed))
@@ -103,6 +104,7 @@ def share_out(run: Any, node: Any) -> None:
             weight -= share.count * share.weight
         else:
             share.speed = share.weight * servers / weight
+        share.speed *= speed_now(run, share.law)
         customer = entity_at(run.entities, share.line.head)
         left = max(customer.first - share.virtual, 0)
         time = left if share.speed == 1 else int(min(left / share.speed + 0.5, float(LONGEST)))

@@ -26,6 +26,7 @@ from eventkit_networks.customers.records import (
     SEATED,
     SERVING,
     SHARING,
+    UNSET,
 )
 
 
@@ -47,11 +48,14 @@ def has_room(run: Any, node: Any, step: Any, customer: Any) -> bool:
 def _start(run: Any, node: Any, step: Any, customer: Any) -> None:
     """Give a customer a server that it will keep."""
     node.busy += 1
-    customer.wait = run.now - customer.entered
+    if customer.wait == UNSET:
+        customer.wait = run.now - customer.entered
     if node.is_plain:
         become(run, customer, SERVING)
         schedule(run, customer, run.now + customer.work, step.ending)
         return
+    if node.interrupts:
+        customer.second = run.now
     if node.has_seats:
         take_seat(run, node, step, customer)
     work_on(run, node, step, customer)

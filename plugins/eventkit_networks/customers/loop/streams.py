@@ -9,6 +9,7 @@ from eventkit_networks.customers.loop.access import step_at, whole_at
 from eventkit_networks.customers.loop.calendar import schedule
 from eventkit_networks.customers.loop.draws import choose, draw
 from eventkit_networks.customers.loop.entities import create
+from eventkit_networks.customers.loop.pacing import time_for
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.tally import add
 from eventkit_networks.customers.records import CAME, CUSTOMER, FATES, MAIN_DRAW, NEXT_ARRIVAL, NEXT_MEMBER, ORDER_DRAW
@@ -25,7 +26,7 @@ def arrive(run: Any, stream: Any) -> Any:
     stream.key += np.uint64(NEXT_ARRIVAL)
     add(run, stream.step, FATES, 1)
     if step.law:
-        due = run.now + stream.work
+        due = run.now + time_for(run, step.law, stream.work)
     else:
         stream.work += 1
         due = whole_at(run.numbers, stream.work).value
@@ -46,9 +47,10 @@ def arrive(run: Any, stream: Any) -> Any:
 
 @part
 def open_stream(run: Any, step: Any, stream: Any) -> None:
-    """Set the first alarm of a stream. If it has a law, its `work` is the first gap."""
+    """Set the first alarm of a stream. If it has a law, its `work` is the first gap: as a time, if it has a `claim`."""
     if step.law:
-        schedule(run, stream, run.now + stream.work, CAME)
+        schedule(run, stream, run.now + (stream.work if stream.claim else time_for(run, step.law, stream.work)), CAME)
+        stream.claim = 0
         stream.work = draw(run, stream, step, step.law, MAIN_DRAW)
     else:
         schedule(run, stream, whole_at(run.numbers, stream.work).value, CAME)

@@ -8,7 +8,7 @@ from eventkit_networks.customers.records import ASIDE, FATES, LOST, PRESENT, TOT
 
 
 @inlined
-def add(run: Any, step: int, total: int, amount: int) -> None:
+def add(run: Any, step: int, total: int, amount: float) -> None:
     real_at(run.totals, step * TOTALS + total).value += amount
 
 

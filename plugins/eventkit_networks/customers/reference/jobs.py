@@ -1,12 +1,13 @@
 """The things that move through a reference run, and the clock and the counts that they share."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from eventkit.extension import Law, draw_time_in_python, law_table, mix
+from eventkit.extension import Ints, Law, draw_time_in_python, law_table, mix
+from eventkit_networks.customers import paces
 from eventkit_networks.customers.records import (
     ASIDE,
     FATES,
@@ -20,6 +21,7 @@ from eventkit_networks.customers.records import (
 from eventkit_networks.customers.steps import Step, salt
 from eventkit_networks.customers.tables import thresholds
 from eventkit_networks.customers.ticks import Ticks
+from eventkit_networks.description.varying import by_row, in_row, varies
 
 
 def mixed(word: int) -> int:
@@ -35,6 +37,7 @@ class Job:
     key: int = 0
     began: int = 0
     entered: int = 0
+    started: int = 0
     state: int = ASIDE
     work: int = 0
     wait: int | None = None
@@ -65,16 +68,17 @@ class Visit(NamedTuple):
 class World:
     """The clock, the alarms, the jobs that are at some place, those on the move, and all that has been counted."""
 
-    def __init__(self, ticks: Ticks) -> None:
-        self.ticks = ticks
-        self.now = 0
+    def __init__(self, ticks: Ticks, lengths: Ints) -> None:
+        self.ticks, self.lengths = ticks, lengths
+        self.now = self.row = 0
+        self.row_end = int(lengths[0])
         self.alarms: dict[Job, tuple[int, int]] = {}
         self.active: set[Job] = set()
         self.leaving: deque[Job] = deque()
         self.finishing: deque[Job] = deque()
         self.walking: deque[Job] = deque()
         self.arriving: deque[Job] = deque()
-        self.totals: Counter[tuple[int, int]] = Counter()
+        self.totals: dict[tuple[int, int], float] = defaultdict(int)
         self.visits: list[Visit] = []
         self._serial = 0
         self._tables: dict[Law, Any] = {}
@@ -103,7 +107,18 @@ class World:
         job.draws += 1
         return self.draw(job, law, job.draws - 1)
 
+    def time_for(self, pace: float, work: int) -> int:
+        return paces.time_for(*self._from_now(pace), work) if varies(pace) else work
+
+    def work_in(self, pace: float, time: int) -> int:
+        return paces.work_in(*self._from_now(pace), time) if varies(pace) else time
+
+    def _from_now(self, pace: float) -> tuple[Any, int, int, int]:
+        table = paces.pace_table(self.lengths, [by_row(pace)])
+        return table, paces.place_of_pace(len(self.lengths), 0), self.row, self.row_end - self.now
+
     def pick(self, word: int, outcomes: list[Any], chances: list[float]) -> Any:
+        chances = [in_row(chance, self.row) for chance in chances]
         return [each for each, least in zip(outcomes, thresholds(chances), strict=True) if least <= word >> 1][-1]
 
     def begin_visit(self, job: Job) -> None:

@@ -19,7 +19,7 @@ class Preempting(Seated):
         self.wait(job)
 
     def staff(self, cause: int) -> None:
-        while self.line:
+        while self.line and self.busy <= self.servers:
             if self.is_free:
                 job = min(self.line, key=self.order)
                 super().withdraw(job)
@@ -31,12 +31,10 @@ class Preempting(Seated):
             self.interrupt(last)
             self.wait(last)
 
-    def interrupt(self, job: Job) -> None:
-        undone = self.world.alarms.pop(job)[0] - self.world.now
-        job.work += undone
-        if self.wears:
-            job.seat.work += undone
-        self.release(job)
+    def send_back(self, serving: list[Job]) -> None:
+        job = max(serving, key=self.order)
+        self.interrupt(job)
+        self.wait(job)
 
     def withdraw(self, job: Job) -> None:
         self.unfinished.remove(job)

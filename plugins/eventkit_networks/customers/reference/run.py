@@ -23,7 +23,7 @@ class ReferenceRun:
 
     def __init__(self, tables: Tables, key: Words, initial: Ints) -> None:
         self.description = tables.description
-        self.world = world = World(tables.ticks)
+        self.world = world = World(tables.ticks, tables.lengths)
         steps = {step.place: step for step in tables.graph.of_kind(STATION)}
         self.stations = {name: self._station(step) for name, step in steps.items()}
         self.ways = Ways(world, self.description, self.stations)
@@ -61,6 +61,8 @@ class ReferenceRun:
                 job = world.arriving.popleft()
                 while self._come(job) and self._walk(job):
                     pass
+            elif world.row_end <= min(time, until):
+                self._change_shift()
             elif job is None or time > until:
                 break
             else:
@@ -72,6 +74,20 @@ class ReferenceRun:
             if isinstance(station, Sharing):
                 station.catch_up()
         return world
+
+    def _change_shift(self) -> None:
+        world = self.world
+        self._pass(world.row_end)
+        stations = [self.stations[name] for name in self.description.stations if name in self.stations]
+        changing = [station for station in stations if station.follows_the_clock]
+        for station in changing:
+            if isinstance(station, Sharing):
+                station.catch_up()
+        world.row = (world.row + 1) % len(world.lengths)
+        world.row_end += int(world.lengths[world.row])
+        for station in changing:
+            station.end_shifts()
+            station.staff(records.CAME)
 
     def _pass(self, until: int) -> None:
         world = self.world
@@ -87,8 +103,9 @@ class ReferenceRun:
         if stream in self._traces:
             world.alarms[stream] = next(self._traces[stream], records.NEVER), records.CAME
         else:
-            law = self.description.by_name[stream.step.customers].arrivals[stream.step.place]
-            world.alarm(stream, world.time(law, word), records.CAME)
+            customers, place = self.description.by_name[stream.step.customers], stream.step.place
+            gap = world.time(customers.arrivals[place], word)
+            world.alarm(stream, world.time_for(customers.pace("arrivals", place), gap), records.CAME)
 
     def _bring(self, stream: Job) -> Sequence[Job]:
         world, step = self.world, stream.step

@@ -23,6 +23,7 @@ from eventkit_networks.customers.reference.jobs import Job, World
 from eventkit_networks.customers.servers import has_seats, wears
 from eventkit_networks.customers.tables import lottery
 from eventkit_networks.description import Description, Station
+from eventkit_networks.description.varying import in_row, varies
 
 
 def ending(job: Job) -> int:
@@ -36,14 +37,27 @@ class Seated:
         self.world, self.description, self.station = world, description, station
         self.present = self.busy = self.seats = self.drawn = 0
         self.line: list[Job] = []
+        self.sent_back: list[Job] = []
+        """Those in the line whose servers' shifts ended, from its head on."""
         self.door: list[Job] = []
         self.idle: list[Job] = []
         self.lots: dict[Job, int] = {}
         self.repairs: set[Job] = set()
 
     @property
+    def servers(self) -> float:
+        return in_row(self.station.on_duty, self.world.row)
+
+    @property
     def is_free(self) -> bool:
-        return self.busy < self.station.servers
+        return self.busy < self.servers
+
+    @property
+    def follows_the_clock(self) -> bool:
+        return varies(self.station.on_duty)
+
+    def pace(self, job: Job, table: str = "service") -> float:
+        return self.description.by_name[job.step.customers].pace(table, self.station.name)
 
     def law(self, job: Job, table: str) -> Any:
         return getattr(self.description.by_name[job.step.customers], table).get(self.station.name)
@@ -78,23 +92,53 @@ class Seated:
             self.wait(job)
 
     def wait(self, job: Job) -> None:
-        job.state = WAITING
         if "chance" in self.station.rule.order:
             self.drawn *= bool(self.line)
             self.lots[job] = self.drawn + self.world.draw(job, lottery(self.world.ticks), ORDER_DRAW)
         self.line.append(job)
+        self.be_patient(job)
+
+    def be_patient(self, job: Job) -> None:
+        job.state = WAITING
         if law := self.law(job, "patience"):
             patience = self.world.draw(job, law, PATIENCE_DRAW) if job.wait is None else self.world.draw_next(job, law)
-            self.world.alarm(job, patience, GAVE_UP)
+            self.world.alarm(job, self.world.time_for(self.pace(job, "patience"), patience), GAVE_UP)
+
+    def end_shifts(self) -> None:
+        """Interrupt the services for which there are no servers now, if the station does that."""
+        world = self.world
+        while self.station.interrupts:
+            serving = [job for job in world.active if job.step.place == self.station.name and job.state == SERVING]
+            going_on = [job for job in serving if job.work or world.alarms[job][0] > world.now]
+            if not going_on or self.busy - len(serving) + len(going_on) <= self.servers:
+                return
+            self.send_back(going_on)
+
+    def send_back(self, serving: list[Job]) -> None:
+        job = max(serving, key=lambda job: (job.started, job.serial))
+        self.interrupt(job)
+        self.drawn *= bool(self.line)
+        self.line.insert(0, job)
+        self.sent_back.insert(0, job)
+        self.be_patient(job)
+
+    def interrupt(self, job: Job) -> None:
+        undone = self.world.alarms.pop(job)[0] - self.world.now
+        job.work += self.world.work_in(self.pace(job), undone)
+        if self.wears:
+            job.seat.work += undone
+        self.release(job)
 
     def withdraw(self, job: Job) -> None:
         """Take out one who has not finished."""
         self.line.remove(job)
+        if job in self.sent_back:
+            self.sent_back.remove(job)
         self.world.alarms.pop(job, None)
 
     def call_next(self) -> Job:
-        job = min(self.line, key=self.order)
-        self.drawn = self.lots.pop(job, 0)
+        job = self.sent_back[0] if self.sent_back else min(self.line, key=self.order)
+        self.drawn = self.lots.pop(job, self.drawn)
         self.withdraw(job)
         return job
 
@@ -104,6 +148,7 @@ class Seated:
 
     def start(self, job: Job) -> None:
         self.busy += 1
+        job.started = self.world.now
         if job.wait is None:
             job.wait = self.world.now - job.entered
         if has_seats(self.station):
@@ -112,14 +157,16 @@ class Seated:
         self.work_on(job)
 
     def seat_for(self, job: Job) -> Job:
-        ready = [seat for seat in self.idle if not self.station.setup or seat.step.customers == job.step.customers]
-        if not ready and self.seats < self.station.servers:
+        on_duty = self.idle[int(max(self.seats - self.servers, 0)) :]
+        ready = [seat for seat in on_duty if not self.station.setup or seat.step.customers == job.step.customers]
+        if not ready and self.seats < self.servers:
             self.seats += 1
             failures = self.station.failures
             return Job(job.step, 0, work=self.world.draw_next(job, failures.up) if failures and self.wears else 0)
         if not ready and self.station.setup:
-            job.work += self.world.draw(job, self.station.setup, SETUP_DRAW)
-        seat = (ready or self.idle)[0]
+            setup = self.world.draw(job, self.station.setup, SETUP_DRAW)
+            job.work += self.world.work_in(self.pace(job), self.world.time_for(self.station.pace("setup"), setup))
+        seat = (ready or on_duty)[0]
         self.idle.remove(seat)
         return seat
 
@@ -128,15 +175,16 @@ class Seated:
         return wears(self.station)
 
     def work_on(self, job: Job) -> None:
-        time = job.work
+        world = self.world
+        time = whole = world.time_for(self.pace(job), job.work)
         if self.wears:
             time = min(time, job.seat.work)
             job.seat.work -= time
         elif self.station.failures:
-            time = min(time, self.world.draw_next(job, self.station.failures.up))
+            time = min(time, world.time_for(self.station.pace("up"), world.draw_next(job, self.station.failures.up)))
         job.state = SERVING
-        job.work -= time
-        self.world.alarm(job, time, FAILED if job.work else ending(job))
+        job.work = max(job.work - world.work_in(self.pace(job), time), 1) if time < whole else 0
+        world.alarm(job, time, FAILED if job.work else ending(job))
 
     def finish(self, job: Job) -> bool:
         """Whether a job that has finished is a customer, who now seeks its way."""
@@ -162,7 +210,7 @@ class Seated:
         world, failures = self.world, self.station.failures
         assert failures is not None
         world.totals[job.step.number, FAILURES] += 1
-        time = world.draw_next(job, failures.down)
+        time = world.time_for(self.station.pace("down"), world.draw_next(job, failures.down))
         if self.wears and job.seat:
             job.seat.work = world.draw_next(job, failures.up)
         if not stays:

@@ -4,24 +4,39 @@ from eventkit_networks.customers.records import ASIDE, FAILED, LONGEST, SERVING
 from eventkit_networks.customers.reference.jobs import Job, World
 from eventkit_networks.customers.reference.seated import Seated, ending
 from eventkit_networks.description import Description, Station
+from eventkit_networks.description.varying import by_row, in_row, varies
+
+Share = tuple[float, tuple[float, ...]]
+"""A weight, and the speeds of a pace by row."""
 
 
 class Sharing(Seated):
     def __init__(self, world: World, description: Description, station: Station, clock: Job) -> None:
         super().__init__(world, description, station)
         self.clock = clock
-        self.speeds: dict[float, float] = {}
+        self.speeds: dict[Share, float] = {}
         self.last = self.working = 0
         self.is_new = True
 
-    def weight(self, job: Job) -> float:
-        return self.station.weights.get(job.step.customers, 1.0)
+    @property
+    def follows_the_clock(self) -> bool:
+        visitors = self.description.visitors(self.station)
+        return varies(self.station.on_duty, *(each.pace("service", self.station.name) for each in visitors))
+
+    def share(self, job: Job) -> Share:
+        pace = self.pace(job)
+        return self.station.weights.get(job.step.customers, 1.0), tuple(by_row(pace)) if varies(pace) else ()
+
+    def end_shifts(self) -> None:
+        """Those who are there share whatever servers there are."""
 
     def catch_up(self) -> None:
         time, self.last = self.world.now - self.last, self.world.now
         for job in self.line:
-            done = int(time * self.speeds.get(self.weight(job), 0) + 0.5)
-            self.world.totals[job.step.number, SERVING] += min(done, max(job.work, 0))
+            done = int(time * self.speeds.get(self.share(job), 0) + 0.5)
+            self.world.totals[job.step.number, SERVING] += min(done, max(job.work, 0)) / in_row(
+                self.pace(job), self.world.row
+            )
             job.work -= done
         self.clock.work = max(self.clock.work - time * self.working, 0)
 
@@ -58,13 +73,13 @@ class Sharing(Seated):
     def staff(self, cause: int) -> None:
         world = self.world
         self.catch_up()
-        self.working = int(min(self.station.servers - self.busy, len(self.line)))
+        self.working = int(min(max(self.servers - self.busy, 0), len(self.line)))
         self.speeds = self._speeds()
         for job in (*self.line, self.clock):
             world.alarms.pop(job, None)
         firsts = [
-            min((job for job in self.line if self.weight(job) == weight), key=lambda job: (job.work, job.serial))
-            for weight in self.speeds
+            min((job for job in self.line if self.share(job) == share), key=lambda job: (job.work, job.serial))
+            for share in self.speeds
         ]
         if firsts:
             first = min(firsts, key=lambda job: (self._time_left(job), job.serial))
@@ -74,20 +89,21 @@ class Sharing(Seated):
             world.alarm(self.clock, self.clock.work // max(self.working, 1), FAILED)
 
     def _time_left(self, job: Job) -> int:
-        return int(min(max(job.work, 0) / self.speeds[self.weight(job)] + 0.5, LONGEST))
+        return int(min(max(job.work, 0) / self.speeds[self.share(job)] + 0.5, LONGEST))
 
-    def _speeds(self) -> dict[float, float]:
-        """By weight. Speeds go by weight, but those that would be over 1 are 1, and the others share what is left."""
-        weights = [self.weight(job) for job in self.line]
-        counts = {weight: weights.count(weight) for weight in sorted(set(weights), reverse=True)}
-        servers, sharers, total = self.station.servers - self.busy, len(weights), 0.0
-        for weight, count in counts.items():
+    def _speeds(self) -> dict[Share, float]:
+        """Servers go by weight, but nobody has over 1, and the others share what is left. Each works at its pace."""
+        shares = [self.share(job) for job in self.line]
+        counts = {share: shares.count(share) for share in sorted(set(shares), reverse=True)}
+        servers, sharers, total = max(self.servers - self.busy, 0), len(shares), 0.0
+        for (weight, _), count in counts.items():
             total += count * weight
         speeds = {}
-        for weight, count in counts.items():
+        for (weight, paces), count in counts.items():
+            pace = paces[self.world.row] if paces else 1.0
             if servers and (sharers <= servers or weight * servers >= total):
-                speeds[weight] = 1.0
+                speeds[weight, paces] = pace
                 servers, sharers, total = servers - count, sharers - count, total - count * weight
             elif servers:
-                speeds[weight] = weight * servers / total
+                speeds[weight, paces] = weight * servers / total * pace
         return speeds

@@ -52,7 +52,7 @@ class Ways:
         targets = [self.stations[name] for name in router.to]
         if router.rule == "first-free":
             with_room = [choice for choice in choices if targets[choice].has_room]
-            free = [choice for choice in with_room if targets[choice].present < targets[choice].station.servers]
+            free = [choice for choice in with_room if targets[choice].present < targets[choice].servers]
             return (free or with_room or [choices[-1]])[0]
         if (router.sample or len(choices)) >= len(choices):
             return min(choices, key=lambda choice: (targets[choice].present, self.world.word(job, choice, step)))
@@ -85,8 +85,10 @@ class Ways:
             return False
         self.world.begin_visit(job)
         self.lines[name].append(job)
-        if patience := self.description.by_name[job.step.customers].patience.get(name):
-            self.world.alarm(job, self.world.draw(job, patience, PATIENCE_DRAW), GAVE_UP)
+        customers = self.description.by_name[job.step.customers]
+        if law := customers.patience.get(name):
+            patience = self.world.draw(job, law, PATIENCE_DRAW)
+            self.world.alarm(job, self.world.time_for(customers.pace("patience", name), patience), GAVE_UP)
         return True
 
     def give_back(self, job: Job, keeps: frozenset[str]) -> None:
