@@ -74,6 +74,7 @@ nav:
           - checking.md
       - Questions:
           - solving.md
+          - solving-in-time.md
           - estimating.md
           - waiting.md
           - optimizing.md

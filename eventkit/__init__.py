@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from eventkit.analysis.exact.mixing import mixing as mixing
     from eventkit.analysis.exact.solution import Solution as Solution
     from eventkit.analysis.exact.solve import solve as solve
+    from eventkit.analysis.exact.transient_solution import TransientSolution as TransientSolution
     from eventkit.analysis.exact_samples.samples import Samples as Samples
     from eventkit.analysis.exact_samples.samples import sample as sample
     from eventkit.analysis.exact_samples.saved import load_samples as load_samples
@@ -92,6 +93,7 @@ _HOMES = {
     "analysis.exact.mixing": ["Mixing", "mixing"],
     "analysis.exact.solution": ["Solution"],
     "analysis.exact.solve": ["solve"],
+    "analysis.exact.transient_solution": ["TransientSolution"],
     "analysis.rare_events.rare": ["RareEvent", "rare"],
     "analysis.sensitivity.gradient": ["Gradient", "gradient"],
     "analysis.sensitivity.optimize": ["Optimum", "optimize"],

@@ -100,6 +100,8 @@ class EventChain:
         with located(origin(self)):
             FullChain.require_single_law(self)
 
+    require_long_run = require_single_law
+
     def with_model(self, model: Model) -> "EventChain":
         return EventChain(model, self._engine)
 

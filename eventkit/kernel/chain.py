@@ -123,6 +123,10 @@ class FullChain(Chain, Protocol):
         if self.view and self.view.instability:
             raise InputError(self.view.instability)
 
+    def require_long_run(self) -> None:
+        """The same for the long run from `initial`, which may end in one of several closed classes."""
+        self.require_single_law()
+
     @property
     def definitions(self) -> Mapping[str, Any]:
         """Terms of the state by name, which expressions may use."""

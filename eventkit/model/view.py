@@ -25,7 +25,8 @@ class Ratio:
     It is from `least` to `most`, as far as those are given. `below` must not be negative in any state.
 
     Over a finite time, a "loss" counts for when its customer came. So if some are lost later on their way, `refused`
-    must be the part of `above` that is turned away at once.
+    must be the part of `above` that is turned away at once. If none is lost later, `pending` lets `solve` give the loss
+    over a finite time: it is the number who have come, and whom `below` has yet to count.
     """
 
     above: Terms
@@ -33,6 +34,7 @@ class Ratio:
     most: float = float("inf")
     least: float | None = None
     refused: Terms | None = attrs.field(default=None, kw_only=True)
+    pending: Terms | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if any(weight < 0 for weight, _ in (*self.above, *(self.below or ()))):

@@ -190,5 +190,6 @@ def _several_regimes(window: _Window, groups: Sequence[Ints], shown: Sequence[Me
         f"still gave{''.join(lines)}\n"
         "Those counts are not the regimes' shares of the long run, so there is no interval. If the model only switches "
         "slowly, raise --max-steps, or use `solve` if it is small. If it stays in one regime for good, it has no "
-        "single long-run law, and `solve` refuses it too; `simulate --until CONDITION` gives the chance of each"
+        "single long-run law, but `solve` weighs the regimes from the initial state, and `simulate --until CONDITION` "
+        "gives the chance of each"
     )

@@ -1,6 +1,7 @@
 """The states that a chain can reach from its initial one, and the rates between them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -12,6 +13,9 @@ from eventkit.errors import RunError
 from eventkit.kernel.chain import FullChain
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Floats, Ints, narrowest
+
+Moves = Callable[[Ints], tuple[Ints, Ints, Floats]]
+"""A function like `Chain.transitions`."""
 
 MOST_STATES = 1_200_000
 """The most states that can be listed and solved in a few gigabytes."""
@@ -52,18 +56,26 @@ _ROUNDINGS_PER_RATE = 4
 class Reachable:
     """`states` in lexical order, and `rates[i, j]` from one to another, with nothing on the diagonal.
 
-    `roundings` bounds the relative error of a row of `rates`, in units of roundoff, summed over the rows.
+    `roundings` bounds the relative error of a row of `rates`, in units of roundoff, summed over the rows, and
+    `row_roundings` that of any one row.
     """
 
     states: Ints
     rates: Any
     initial: int
     roundings: int
+    row_roundings: int
 
 
-def reachable(chain: FullChain, most: int = MOST_STATES, most_moves: float = math.inf) -> Reachable:
-    """Search outward from the initial state, and raise `RunError` as soon as more than `most` states are found."""
+def reachable(
+    chain: FullChain, most: int = MOST_STATES, most_moves: float = math.inf, moves_of: Moves | None = None
+) -> Reachable:
+    """Search outward from the initial state, and raise `RunError` as soon as more than `most` states are found.
+
+    `moves_of` stands in for the chain's `transitions`.
+    """
     space = chain.space
+    moves_of = moves_of or chain.transitions
     most = min(most, _MOST_CELLS // len(space))
     if len(space) > _MOST_COLUMNS:
         raise _refusal(chain, f"{most:,} states are reachable")
@@ -82,7 +94,7 @@ def reachable(chain: FullChain, most: int = MOST_STATES, most_moves: float = mat
         taken = slice(None, None, math.ceil(len(frontier) / size))  # states far apart share few neighbours
         states = frontier[taken]
         frontier = np.delete(frontier, taken, axis=0)
-        rows, targets, rates = chain.transitions(states)
+        rows, targets, rates = moves_of(states)
         targets = targets.astype(states.dtype, copy=False)
         # Draws may give one state thousands of moves, and nothing says so beforehand.
         roomy = _MOVES_A_COLUMN * _BLOCK_CELLS * len(states) // max(targets.size, 1)
@@ -92,7 +104,7 @@ def reachable(chain: FullChain, most: int = MOST_STATES, most_moves: float = mat
         fresh, seen = _unseen(targets, target_codes, seen)
         waiting = len(fresh) + len(frontier)
         if len(fresh) and any(len(moves) > calls and waiting <= few for calls, few in _THIN):
-            ahead = _ray(chain, states[rows], targets, fresh[0])  # or else each state would take a call
+            ahead = _ray(chain, moves_of, states[rows], targets, fresh[0])  # or else each state would take a call
             more, seen = _unseen(ahead, _codes(chain, ahead), seen)
             fresh = np.concatenate([fresh, more])
         move_count += len(rows)
@@ -102,15 +114,32 @@ def reachable(chain: FullChain, most: int = MOST_STATES, most_moves: float = mat
             raise _refusal(chain, f"{most_moves:,} moves join the reachable states")
         found.append(fresh)
         frontier = np.concatenate([frontier, fresh])
-    sources, targets, rates = map(np.concatenate, zip(*moves, strict=True))
-    real = (sources != targets) & (rates > 0)
-    pairs = np.searchsorted(seen, sources[real]), np.searchsorted(seen, targets[real])
-    matrix = scipy.sparse.csr_array((rates[real], pairs), shape=(len(seen), len(seen)))
-    additions = int(real.sum()) - matrix.nnz
     states = np.concatenate(found)
     order = np.argsort(_codes(chain, states))
+    return _joined(states[order].astype(np.int64), seen, int(np.argmin(order)), moves)
+
+
+def with_moves(chain: FullChain, found: Reachable, moves_of: Moves) -> Reachable:
+    """The states `found`, joined by other moves, which must not lead to any further state."""
+    codes = _codes(chain, found.states)
+    block = max(1, min(_BLOCK_STATES, _BLOCK_CELLS // len(chain.space) ** 2))
+    moves = []
+    for first in range(0, len(codes), block):
+        rows, targets, rates = moves_of(found.states[first : first + block])
+        moves.append((codes[first + rows], _codes(chain, targets), rates))
+    return _joined(found.states, codes, found.initial, moves)
+
+
+def _joined(states: Ints, codes: Any, initial: int, moves: list[tuple[Any, Any, Floats]]) -> Reachable:
+    """`states`, which have these `codes`, with blocks of `moves` from one code to another."""
+    sources, targets, rates = map(np.concatenate, zip(*moves, strict=True))
+    real = (sources != targets) & (rates > 0)
+    pairs = np.searchsorted(codes, sources[real]), np.searchsorted(codes, targets[real])
+    matrix = scipy.sparse.csr_array((rates[real], pairs), shape=(len(codes), len(codes)))
+    additions = int(real.sum()) - matrix.nnz
     roundings = additions + _ROUNDINGS_PER_RATE * len(states)
-    return Reachable(states[order].astype(np.int64), matrix, int(np.argmin(order)), roundings)
+    row_roundings = int(np.bincount(pairs[0]).max(initial=0)) + _ROUNDINGS_PER_RATE
+    return Reachable(states, matrix, initial, roundings, row_roundings)
 
 
 def closed_classes(rates: Any) -> tuple[Ints, Ints]:
@@ -121,7 +150,7 @@ def closed_classes(rates: Any) -> tuple[Ints, Ints]:
 
 
 def _refusal(chain: FullChain, what: str) -> RunError:
-    advice = "`sample` and `estimate` have no such limit"
+    advice = "`sample`, `estimate` and `simulate` have no such limit"
     if chain.space.unbounded.any():
         advice = "give each queue a finite capacity"
     elif chain.space.ceilings is not None:
@@ -147,13 +176,13 @@ def _unseen(states: Ints, codes: Any, seen: Any) -> tuple[Ints, Any]:
     return states[firsts[new]], np.insert(seen, places[new], codes[new])
 
 
-def _ray(chain: FullChain, sources: Ints, targets: Ints, start: Ints) -> Ints:
+def _ray(chain: FullChain, moves_of: Moves, sources: Ints, targets: Ints, start: Ints) -> Ints:
     """The states reached by repeating the move that found `start`, for as long as it is a move."""
     step = start.astype(np.int64) - sources[np.argmax((targets == start).all(axis=1))]
     ray = start + step * np.arange(max(2, _RAY // len(step) ** 2))[:, None]
     inside = ((ray >= chain.space.lowest) & (ray <= chain.space.capacities)).all(axis=1)
     ray = ray[inside].astype(start.dtype)
-    rows, reached, rates = chain.transitions(ray)
+    rows, reached, rates = moves_of(ray)
     onward = np.zeros(len(ray), bool)
     onward[rows[(reached == ray[rows] + step).all(axis=1) & (rates > 0)]] = True
     onward[-1] = False

@@ -22,6 +22,7 @@ Code = Literal[
     "levels_disagree",
     "window_unsteady",
     "heavy_tail",
+    "several_closed_classes",
 ]
 """Every code. Each has a row in `docs/doubts.md`, and none is ever renamed."""
 

@@ -86,6 +86,8 @@ def certain(estimate: Interval) -> str:
     """The digits that all values from `low` to `high` round to; or if there are not two, the bounds themselves."""
     low = estimate.low
     high = estimate.high
+    if low == high and math.isinf(low):
+        return f"{low}"
     if not math.isfinite(high - low):
         return f"> {_rounded(low, ROUND_FLOOR)}" if low > 0 else "-"
     if figure(low, DIGITS) == figure(high, DIGITS):

@@ -26,7 +26,8 @@ class MatrixChain(Displayed):
     A state is one column, `state`. Arrays of states hold its row in the matrix, counted from 0. So does `state` in
     expressions and in means, unless the states are named by numbers: then it is that number.
 
-    A reducible matrix can be run forward. Whatever needs its stationary law refuses it, naming the classes.
+    A reducible matrix can be run forward. Whatever needs its stationary law refuses it, naming the classes; but
+    if `initial` is given, `solve` gives the long run from there.
 
     Parameters
     ----------
@@ -77,6 +78,7 @@ class MatrixChain(Displayed):
         self.name = name
         self._size = matrix.shape[0]
         self._transient = transient
+        self._has_start = initial is not None
         self.space = Space((Queue("state", self._size - 1),), labels=names.labels(states, self._size))
         self._moves, self.kind = checks.moves(matrix, kind, transposed, self._called)
         with located("initial"):
@@ -100,6 +102,11 @@ class MatrixChain(Displayed):
         """Raise `InputError` if there are several closed classes, or transient states that were not accepted."""
         with located(str(self.source.path) if self.source else ""):
             self._classes.require_single_law(self._transient, self._called)
+
+    def require_long_run(self) -> None:
+        """A start that was named has a long run, whatever the classes."""
+        if not self._has_start:
+            self.require_single_law()
 
     def coupling(self) -> "MatrixCoupling":
         """The chain, slowed or hastened evenly so that its states meet soon. The stationary law is the same."""

@@ -11,7 +11,10 @@ from eventkit_matrix.checks import Namer
 
 _CLASSES_SHOWN = 5
 _STATES_SHOWN = 4
-_FORWARD = "`simulate` and `rare --before` need no stationary law"
+_FORWARD = (
+    "`simulate` and `rare --before` need no stationary law, and `solve` gives the long run from a start that is named "
+    "by initial=STATE"
+)
 
 
 @attrs.frozen(eq=False)

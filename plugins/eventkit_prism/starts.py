@@ -104,7 +104,9 @@ def require_one_law(starts: Starts, wandering: Model, file: str) -> None:
     several = f"line {starts.line}: there are {starts.number:,} initial states"
     try:
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
-            solve(wandering)
+            classes = solve(wandering).closed_classes
+        if classes:
+            raise RunError(f"they end in {len(classes):,} closed classes or absorbing states")
     except RunError as error:
         raise InputError(
             f"{several}, and several initial states must be shown to lead to one long-run law ({error}); {_ADVICE}"

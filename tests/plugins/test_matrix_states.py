@@ -166,7 +166,6 @@ def test_a_rare_win_on_shuffled_fortunes(level):
     [
         "sample",
         "solve",
-        "solve --set initial=one",
         "solve --mixing",
         "estimate",
         "estimate --method batch",

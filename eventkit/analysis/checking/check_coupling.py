@@ -7,7 +7,7 @@ from pathlib import Path
 from eventkit.analysis.checking.coupling_laws import LAWS, Broken
 from eventkit.analysis.checking.coupling_trial import LONGEST, CouplingTrial
 from eventkit.analysis.checking.report import Report
-from eventkit.analysis.exact.solve import law_of
+from eventkit.analysis.exact.recurrent import law_of
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, RunError, located, whole
 from eventkit.kernel import streams

@@ -1,12 +1,13 @@
-"""A stationary law with a bound on the error of each probability, and the means that follow from it."""
+"""A law with a bound on the error of each probability, and the means that follow from it."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from eventkit.statistics.intervals import Estimate
-from eventkit.support.arrays import Floats, Ints
+from eventkit.support.arrays import Flags, Floats, Ints
 
 ROUNDING = 2.0**-53
 """The unit roundoff: the greatest relative error of one operation on doubles."""
@@ -16,6 +17,9 @@ UNDERFLOW = 1e-306
 
 PRECISE = 1e-6
 """An error above this is worth a slower method."""
+
+USELESS = 1e-3
+"""A law whose errors sum to more than this is refused."""
 
 _MARGIN = 1 + 1e-6
 """Widens a bound to cover the rounding in computing the bound itself."""
@@ -27,6 +31,15 @@ and an addition, three for a blocked product, and one in back substitution; and 
 _ROUNDINGS_PER_TERM = 16
 """Allowed for computing a function in one state, and for multiplying it by a probability."""
 
+_ROUNDINGS_PER_SUM = 4
+"""Allowed for adding or scaling laws, and for working out the errors of the result."""
+
+_NEGLIGIBLE = 1e-130
+"""A smaller error may come from dropping tiny numbers, so it says nothing of the relative errors."""
+
+_UNEVEN = 1000
+"""A relative error of so many times the usual one is not applied to every state."""
+
 _LEAST_EXPONENT = -1100
 """Two to this power is zero as a double."""
 
@@ -35,17 +48,71 @@ _LEAST_EXPONENT = -1100
 class Law:
     """A distribution that is within `errors` of the true one, state by state.
 
-    A state whose error is zero is transient, so its probability is exactly zero.
+    Beside those errors, a total of `astray` may be too much or too little, in any states. A state whose error is zero
+    has a probability of exactly zero. A part or a multiple of a distribution is held in the same way.
     """
 
     probabilities: Floats
     errors: Floats
     method: str
+    astray: float = 0.0
+
+    @classmethod
+    def certain(cls, state: int, size: int) -> "Law":
+        """The law of being in one `state`, of `size`."""
+        probabilities = (np.arange(size) == state).astype(float)
+        return cls(probabilities, UNDERFLOW * probabilities, "")
+
+    @classmethod
+    def between(cls, low: Floats, high: Floats, relative: float, method: str, astray: float) -> "Law":
+        """The law from `low` to `high`, each of which may be off by a share `relative`. No state is ruled out."""
+        errors = (high - low) / 2 + (relative + _ROUNDINGS_PER_SUM * ROUNDING) * high
+        return cls((low + high) / 2, np.abs(errors) * _MARGIN + UNDERFLOW, method, astray * _MARGIN)
 
     @property
     def error(self) -> float:
         """A bound on the sum of the errors of all states."""
-        return float(self.errors.sum()) * _MARGIN
+        return (float(self.errors.sum()) + self.astray) * _MARGIN
+
+    def __add__(self, other: "Law") -> "Law":
+        probabilities = self.probabilities + other.probabilities
+        errors = (self.errors + other.errors) * (1 + _ROUNDINGS_PER_SUM * ROUNDING) + ROUNDING * probabilities
+        return Law(probabilities, errors, other.method or self.method, self.astray + other.astray)
+
+    def __mul__(self, factor: float) -> "Law":
+        """The law times a positive `factor`, which may be off by a few roundings."""
+        errors = (self.errors + _ROUNDINGS_PER_SUM * ROUNDING * (self.probabilities + self.errors)) * factor
+        return Law(
+            self.probabilities * factor, errors + UNDERFLOW * (self.errors > 0), self.method, self.astray * factor
+        )
+
+    def within(self, states: Flags) -> "Law":
+        """The part that lies in `states`."""
+        return attrs.evolve(self, probabilities=self.probabilities * states, errors=self.errors * states)
+
+    def mapped(self, targets: Ints, size: int) -> "Law":
+        """The law on `size` states that results from moving each state to its place in `targets`."""
+        probabilities = np.bincount(targets, self.probabilities, size).astype(float)
+        rounding = np.bincount(targets, minlength=size) * ROUNDING
+        errors = np.bincount(targets, self.errors, size) * (1 + 2 * rounding) + rounding * probabilities
+        return attrs.evolve(self, probabilities=probabilities, errors=errors)
+
+    def spread(self, places: Ints, size: int) -> "Law":
+        """The same law among `size` states, in which its own have these `places`."""
+        probabilities = np.zeros(size)
+        errors = np.zeros(size)
+        probabilities[places] = self.probabilities
+        errors[places] = self.errors
+        return attrs.evolve(self, probabilities=probabilities, errors=errors)
+
+    def split(self) -> tuple[float, float]:
+        """All the errors as two numbers: a share of each probability, and a total that is astray."""
+        sharp = (self.errors < USELESS * self.probabilities) & (self.errors > _NEGLIGIBLE)
+        shares = self.errors[sharp] / self.probabilities[sharp]
+        usual = self.errors[sharp].sum() / (self.probabilities[sharp].sum() or 1)
+        relative = min(shares.max(initial=0), _UNEVEN * usual)
+        rest = np.maximum(self.errors - relative * self.probabilities, 0).sum()
+        return float(relative) * _MARGIN, self.astray + float(rest) * _MARGIN
 
     def perturbed(self, roundings: float) -> "Law":
         """The law of a chain whose rates are off by `roundings`, summed over its rows.
@@ -69,7 +136,7 @@ class Law:
         recurrent = self.errors > 0
         values = np.asarray(values, float)[recurrent]
         value = self.probabilities[recurrent] @ values
-        error = self.slack()[recurrent] @ np.abs(values) + UNDERFLOW
+        error = self.slack()[recurrent] @ np.abs(values) + self.astray * np.abs(values).max() + UNDERFLOW
         return Estimate(*np.clip([value, value - error, value + error], values.min(), values.max()))
 
 
@@ -87,6 +154,28 @@ def from_elimination(mantissas: Floats, exponents: Ints, updates: int) -> Law:
         probabilities = weights / math.fsum(weights.tolist())
         law = Law(probabilities, np.full(len(weights), UNDERFLOW), "elimination")
         return law.perturbed(_ROUNDINGS_PER_ENTRY * (updates + len(weights)))
+
+
+def is_vague(estimate: Estimate) -> bool:
+    """Whether a value lacks digits that more work may give it. A mean whose terms cancel to zero has none to gain."""
+    if estimate.low < 0 < estimate.high or estimate.low == estimate.high:
+        return False
+    return estimate.high - estimate.low > 2 * PRECISE * min(abs(estimate.low), abs(estimate.high))
+
+
+def weighted_sum(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    """Bounds on a sum with positive `weights`, which may be off by a few roundings."""
+    terms = np.array([attrs.astuple(each) for each in estimates]) * np.array(weights)[:, None]
+    value, low, high = terms.sum(axis=0)
+    _, below, above = (len(terms) + _ROUNDINGS_PER_SUM) * ROUNDING * np.abs(terms).sum(axis=0)
+    return Estimate(value, low - below, high + above)
+
+
+def product(first: Estimate, second: Estimate) -> Estimate:
+    """Bounds on the product of two numbers, of which `second` is positive."""
+    corners = np.multiply.outer([first.low, first.high], [second.low, second.high])
+    rounding = ROUNDING * _ROUNDINGS_PER_SUM * np.abs(corners)
+    return Estimate(first.value * second.value, (corners - rounding).min(), (corners + rounding).max())
 
 
 def quotient(above: Estimate, below: Estimate) -> Estimate:

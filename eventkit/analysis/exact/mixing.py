@@ -12,7 +12,7 @@ from eventkit.analysis.exact.coupling_times import coupling_times, not_coupled
 from eventkit.analysis.exact.distances import Distances, distances, distances_from
 from eventkit.analysis.exact.law import PRECISE
 from eventkit.analysis.exact.meeting_times import meeting_times
-from eventkit.analysis.exact.solve import law_of
+from eventkit.analysis.exact.recurrent import law_of
 from eventkit.analysis.exact.stationary import Unreliable
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, located

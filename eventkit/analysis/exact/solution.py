@@ -1,15 +1,16 @@
 """The result of `solve`: a stationary law, and each reward and measure between bounds that hold its true value."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from eventkit.analysis.answers import Answers, Tabled
-from eventkit.analysis.exact.law import UNDERFLOW, Law, quotient
+from eventkit.analysis.exact.law import Law
+from eventkit.analysis.exact.measured import ratio_of, totals_of
+from eventkit.analysis.intervals import Interval, Intervals
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import Space
 from eventkit.statistics.intervals import Estimate
@@ -18,13 +19,25 @@ from eventkit.statistics.summary import lines, shown_means
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.measuring.views import leaves
 from eventkit.structure.outline import Outline
-from eventkit.structure.structure import structure_of
-from eventkit.support.arrays import Floats, Ints, narrowest
+from eventkit.support.arrays import Floats, Ints
 from eventkit.support.doubts import Doubt
-from eventkit.support.results import Guaranteed
+from eventkit.support.results import UNREPORTED, Guaranteed
 
 _MOST_VALUES = 4096
 """A marginal law with more values than this is given in ranges."""
+
+
+@attrs.frozen(repr=False)
+class ClosedClass(Estimate):
+    """The chance of ending in a closed class, which has so many `states`. The first of them is the `example`."""
+
+    states: int
+    example: str
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class SolvedInterval(Interval):
+    """An `Interval` whose every `Estimate` holds its true value."""
 
 
 @attrs.frozen(eq=False)
@@ -35,6 +48,12 @@ class Solved(Answers):
     method: str
     error: float
     mean: Mapping[str, float]
+    closed_classes: tuple[ClosedClass, ...] = attrs.field(default=(), kw_only=True, metadata=UNREPORTED)
+    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, metadata=UNREPORTED)
+
+    def _report(self) -> dict[str, Any]:
+        further = {"closed_classes": self.closed_classes, "intervals": self.intervals}
+        return super()._report() | {key: each for key, each in further.items() if each}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -57,6 +76,10 @@ class Solution(Guaranteed, Tabled):
         The same measures as those of `estimate`.
     mean
         The mean of every queue, by name.
+    closed_classes
+        If the chain may end in several, the chance of each. The law weighs their own by those chances.
+    intervals
+        Under a timetable, the tables over each part of the period. The law is then the average over a period.
     doubts, notes
         What the measures rest on that the model does not say, and what to do about it.
     """
@@ -69,6 +92,10 @@ class Solution(Guaranteed, Tabled):
     _only: Sequence[str] = attrs.field(default=(), repr=False)
     _allowance: float = attrs.field(default=0.0, repr=False)
     """For the chance of what any ceilings cut off."""
+    closed_classes: tuple[ClosedClass, ...] = attrs.field(default=(), kw_only=True)
+    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True)
+    _sections: dict[str, Any] | None = attrs.field(default=None, kw_only=True, repr=False)
+    """The measures, unless they follow from the law alone."""
 
     @property
     def space(self) -> Space:
@@ -84,7 +111,7 @@ class Solution(Guaranteed, Tabled):
 
     @property
     def errors(self) -> Floats:
-        return self._law.errors
+        return self._law.errors + self._law.astray * (self._law.errors > 0)
 
     @property
     def error(self) -> float:
@@ -112,7 +139,12 @@ class Solution(Guaranteed, Tabled):
 
     @cached_property
     def doubts(self) -> list[Doubt]:
-        return Measures(self.chain, self._only).doubts
+        several = (
+            f"The chain ends in one of {len(self.closed_classes):,} closed classes, so it has no single stationary "
+            "law. This is the long run from the initial state: each class's law, weighed by the chance of ending there."
+        )
+        own = [Doubt("several_closed_classes", several)] if self.closed_classes else []
+        return [*own, *Measures(self.chain, self._only).doubts]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -152,6 +184,8 @@ class Solution(Guaranteed, Tabled):
             method=self.method,
             error=self.error,
             mean={} if self._only else self.mean,
+            closed_classes=self.closed_classes,
+            intervals=self.intervals,
             guarantee=self.guarantee,
             ceilings=self.ceilings,
             beyond=self.beyond,
@@ -206,48 +240,20 @@ class Solution(Guaranteed, Tabled):
             probabilities=law.astype(float),
             labels=tuple(labels[first - lowest] for first in firsts.tolist()) if labels else None,
             width=width,
-            errors=errors.astype(float),
+            errors=errors.astype(float) + self._law.astray,
         )
 
     @cached_property
     def _measures(self) -> dict[str, Any]:
+        if self._sections is not None:
+            return self._sections
         measures = Measures(self.chain, self._only, exact=True)
-        signed = self.space.least.min() < 0 or self.space.values is not None
-        estimates = []
-        for measure, (above, below) in zip(measures.all, measures.pairs(self._totals(measures)), strict=True):
-            if measure.section == "estimates":
-                estimates.append(self.estimates[measure.subject])
-            else:
-                top = _enclosed(above, signed or measure.least < 0)
-                if top.low == top.high == 0 and measure.span < math.inf:  # it may be more above the ceilings
-                    top = Estimate(0, 0, self._allowance * measure.span)
-                estimates.append(quotient(top, _enclosed(below, signed=False)))
+        totals = totals_of(measures, self.space.unshifted(self.states), self._law)
+        pairs = zip(measures.all, measures.pairs(totals) if measures.all else (), strict=True)
+        estimates = [
+            self.estimates[each.subject]
+            if each.section == "estimates"
+            else ratio_of(each, self.space, pair, self._allowance)
+            for each, pair in pairs
+        ]
         return measures.arranged(estimates)
-
-    def _totals(self, measures: Measures) -> Floats:
-        """For each function of `measures`, a row of what `_sums` gives over all the recurrent states."""
-        slack = self._law.slack(additions=structure_of(self.chain).event_count + len(self.space))
-        recurrent = np.flatnonzero(self.errors)
-        kind = narrowest(max(self.space.capacities.max(), -self.space.lowest))
-        totals = np.zeros(())
-        for first in range(0, len(recurrent), measures.chunk):
-            rows = recurrent[first : first + measures.chunk]
-            states = np.ascontiguousarray(self.space.unshifted(self.states[rows]).T, kind)
-            totals = totals + measures.totals(states, partial(_sums, self.probabilities[rows], slack[rows]))
-        return totals
-
-
-def _sums(probabilities: Floats, slack: Floats, values: Any) -> Floats:
-    """For each row of `values`: its mean; a bound on that mean's error; and its sum in size, to tell if it is all 0."""
-    values = np.asarray(values, float)
-    sizes = np.abs(values)
-    return np.column_stack([values @ probabilities, sizes @ slack, sizes.sum(axis=1)])
-
-
-def _enclosed(sums: Floats, signed: bool) -> Estimate:
-    """A mean between its bounds, from its `_sums`."""
-    value, error, size = sums
-    if size == 0:
-        return Estimate.exact(0)
-    error += UNDERFLOW
-    return Estimate(value, value - error if signed else max(value - error, 0), value + error)

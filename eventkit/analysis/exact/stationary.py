@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from eventkit.analysis.exact.banded import eliminate_in_band
-from eventkit.analysis.exact.law import PRECISE, UNDERFLOW, Law
+from eventkit.analysis.exact.law import PRECISE, UNDERFLOW, USELESS, Law
 from eventkit.errors import RunError
-
-_USELESS = 1e-3
-"""A law whose errors sum to more than this is refused."""
 
 _QUICK_WORK = 1e10
 """Multiplications that take about a second. Elimination then comes first, as it keeps every probability's digits."""
@@ -76,7 +73,7 @@ def _compiled(rates: Any, suffices: Callable[[Law], bool]) -> Law:
         law = min(law, iterate(rates), key=lambda each: each.error if each else math.inf)
     if dissection and not (law and law.error <= PRECISE and suffices(law)):
         return eliminate(rates, dissection)
-    if law and law.error <= _USELESS:
+    if law and law.error <= USELESS:
         return law
     found = f"bounds its error only by {law.error:.2g}" if law else "gives no bound on its error"
     raise Unreliable(

@@ -115,6 +115,27 @@ def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Obs
     return truth
 
 
+def both_conditions(
+    chain: FullChain, until: Formula, before: Formula | None, from_initial: bool
+) -> tuple[Observable, Observable, bool]:
+    """The indicators of a hit and of a miss, and whether a hit is a return, for runs that may start `from_initial`."""
+    hint = "; did you mean --time?"
+    hit = condition(chain, "until", until, hint)
+    miss = Reward("0", 0.0, chain.space) if before is None else condition(chain, "before", before, hint)
+    returns = from_initial and holds_at_first(chain, hit)
+    if returns and holds_at_first(chain, miss):
+        raise InputError(f"{until!r} and {before!r} both hold in the initial state, so neither can come first")
+    return hit, miss, returns
+
+
+def require_fitting(until: Formula | None, before: Formula | None, every: float | None) -> None:
+    """Refuse arguments that need `until`, or do not go with it."""
+    if before is not None and until is None:
+        raise InputError("before needs until, the condition that may come first")
+    if every is not None and until is not None:
+        raise InputError("--every is for runs that all last until --time, so it does not go with --until")
+
+
 def _is_a_name(chain: FullChain, text: str) -> bool:
     names = (chain.rewards, chain.definitions, chain.space.labels or ())
     return any(text in each for each in names) or chain.space.get(text) is not None

@@ -10,7 +10,7 @@ import numpy as np
 
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.forms import first_that_serves, forms_of
-from eventkit.analysis.transient.conditions import condition, holds_at_first
+from eventkit.analysis.transient.conditions import both_conditions, require_fitting
 from eventkit.analysis.transient.course import Course, edges_of
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.analysis.transient.horizon import Horizon
@@ -339,10 +339,7 @@ def _check(start: str, strategy: Any, until: Formula | None, before: Formula | N
         raise unknown("start", start, STARTS)
     if start != "stationary" and strategy != "auto":
         raise InputError("a strategy draws exact samples, so it needs --start stationary")
-    if before is not None and until is None:
-        raise InputError("before needs until, the condition that may come first")
-    if every is not None and until is not None:
-        raise InputError("--every is for runs that all last until --time, so it does not go with --until")
+    require_fitting(until, before, every)
 
 
 def _is_cheap_to_watch(chain: FullChain, horizon: Horizon, until: Formula | None) -> bool:
@@ -360,12 +357,7 @@ def _with_stops(
     chain: FullChain, observables: list[Observable], until: Formula, before: Formula | None, start: str
 ) -> tuple[list[Observable], Stops]:
     """`observables` with the two conditions added, and the places that they have there."""
-    hint = "; did you mean --time?"
-    hit = condition(chain, "until", until, hint)
-    miss = Reward("0", 0.0, chain.space) if before is None else condition(chain, "before", before, hint)
-    returns = start == "initial" and holds_at_first(chain, hit)
-    if returns and holds_at_first(chain, miss):
-        raise InputError(f"{until!r} and {before!r} both hold in the initial state, so neither can come first")
+    hit, miss, returns = both_conditions(chain, until, before, start == "initial")
     return [*observables, hit, miss], Stops(until=len(observables), before=len(observables) + 1, returns=returns)
 
 

@@ -247,11 +247,11 @@ class Measures:
         own = self.sums.refusals.get(loss.path) if self.sums else None
         return loss.above if own is None else self.rows.sums.start + own
 
-    def arranged(self, estimates: Sequence[Estimate]) -> dict[str, Any]:
-        """The fields of `Answers`, from an estimate for each measure."""
+    def arranged(self, estimates: Sequence[Estimate], some: Sequence[Measure] | None = None) -> dict[str, Any]:
+        """The fields of `Answers`, from an estimate for each measure, or for `some` of them."""
         sections: dict[str, Any] = {"estimates": {}, "queues": {}, "events": {}, "tables": {}}
         sections["outline"] = Outline.of(self.chain, self.only)
-        for measure, estimate in zip(self.all, estimates, strict=True):
+        for measure, estimate in zip(self.all if some is None else some, estimates, strict=True):
             if measure.section == LIMITS:
                 require_within_limits(self.chain, measure.path[1], estimate)
             elif measure.path:

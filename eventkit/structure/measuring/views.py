@@ -29,7 +29,7 @@ LIMITS = "limits"
 class Sums:
     """Row `i` is the sum of `functions` with the `weights[i]`. `rows` gives those above and below each measure.
 
-    `refusals` gives the row of each measure's `refused`, if it has that.
+    `refusals` and `pending` give the rows of each measure's `refused` and `pending`, if it has those.
     """
 
     functions: tuple[Reward, ...]
@@ -37,6 +37,7 @@ class Sums:
     rows: Mapping[Path, tuple[int, int | None]]
     ratios: Mapping[Path, Ratio]
     refusals: Mapping[Path, int]
+    pending: Mapping[Path, int]
 
     @classmethod
     def of(cls, chain: FullChain) -> "Sums":
@@ -88,12 +89,13 @@ def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
 
     rows = {path: (row(each.above), None if each.below is None else row(each.below)) for path, each in ratios.items()}
     refusals = {path: row(each.refused) for path, each in ratios.items() if each.refused is not None}
+    pending = {path: row(each.pending) for path, each in ratios.items() if each.pending is not None}
     cells = [(at, place(function), weight) for at, terms in enumerate(sums) for weight, function in terms]
     weights = np.zeros((len(sums), len(place_of_term)))
     for at, column, weight in cells:
         weights[at, column] += weight
     functions = tuple(Reward("a measure", term, space) for term in place_of_term)
-    return Sums(functions, weights, rows, ratios, refusals)
+    return Sums(functions, weights, rows, ratios, refusals, pending)
 
 
 def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:

@@ -119,7 +119,8 @@ def _lost(parts: Sequence[Part]) -> Terms:
 def _at_station(parts: Sequence[Part]) -> dict[str, Ratio]:
     served = _joined([part.flows.served for part in parts])
     entering = served + _joined([part.flows.giving_up for part in parts])
-    return _measures(parts, served, entering, entering + _lost(parts))
+    measures = _measures(parts, served, entering, entering + _lost(parts))
+    return measures | {"loss": attrs.evolve(measures["loss"], pending=measures["mean"].above)}
 
 
 def _end_to_end(everywhere: Sequence[Part], origin: CustomerClass) -> dict[str, Ratio]:
@@ -133,7 +134,8 @@ def _end_to_end(everywhere: Sequence[Part], origin: CustomerClass) -> dict[str, 
     entering = _joined([part.flows.admitted for part in parts])
     refused = _joined([part.flows.turned_away for part in everywhere])
     measures = _measures(parts, _joined([part.flows.done for part in parts]), entering, entering + refused, pools)
-    return measures | {"loss": attrs.evolve(measures["loss"], refused=refused)}
+    is_lost_later = any(part.flows.lost for part in everywhere)
+    return measures | {"loss": attrs.evolve(measures["loss"], refused=refused, pending=None if is_lost_later else [])}
 
 
 def _failures(station: Station, site: Site | None) -> dict[str, Ratio]:

@@ -351,7 +351,9 @@ def test_deadlock_is_named_by_solve_and_by_sample():
             run(Model([a, b], events))
 
 
-def test_several_closed_classes_are_refused():
+def test_several_closed_classes_are_weighed():
     a, b = Queue("a", 1), Queue("b", 1)
-    with pytest.raises(eventkit.RunError, match=r"2 closed classes.*\(a = 1, b = 0\)"):
-        eventkit.solve(Model([a, b], [Timed(Arrival(a), 1, when="b == 0"), Timed(Arrival(b), 1, when="a == 0")]))
+    found = eventkit.solve(Model([a, b], [Timed(Arrival(a), 1, when="b == 0"), Timed(Arrival(b), 3, when="a == 0")]))
+    chances = {each.example: each.value for each in found.closed_classes}
+    assert chances == pytest.approx({"(a = 1, b = 0)": 1 / 4, "(a = 0, b = 1)": 3 / 4})
+    assert found.mean == pytest.approx({"a": 1 / 4, "b": 3 / 4})

@@ -23,8 +23,15 @@ _DIGITS_HOLD = "to the digits that are certain"
 
 def command(
     path: options.ModelFile,
+    time: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Solve up to this time; in steps, if time is discrete.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
+    before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
     with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
     only: Only = None,
+    rewards: options.Rewards = None,
     sweep: Sweep = None,
     guarantee: options.Guarantee = None,
     settings: options.Set = None,
@@ -35,16 +42,33 @@ def command(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve for the stationary law, up to about a million states. The seed, steps and threads are for --mixing."""
+    """Solve for the long run, a time or a hit, up to about a million states. Seed, steps and threads serve --mixing."""
     from eventkit.analysis.exact.solve import solve
+    from eventkit.ui.display.pages.answers import CLASSES, SolutionPage
 
     model = options.load(path, settings, plugins)
     title = model.name or path.name
-    solved = partial(solve, only=only or (), guarantee=cast("Guarantee | None", guarantee))
+    solved = partial(
+        solve,
+        time=time,
+        until=until,
+        before=before,
+        every=every,
+        only=only or (),
+        rewards=options.rewards(rewards or ()),
+        guarantee=cast("Guarantee | None", guarantee),
+    )
+    if time is not None or until is not None:
+        if with_mixing:
+            raise InputError("--mixing is about the long run, so it does not go with --time or --until")
+        conditions = "".join(f", {word} {text}" for word, text in (("until", until), ("before", before)) if text)
+        _report(_swept(solved, model, sweep) if sweep else solved(model), title, conditions, plot, as_json)
+        return
     if sweep:
         if with_mixing:
             raise InputError("give only one of --sweep and --mixing")
-        _sweep(solved, model, title, *parse_sweep(sweep, model), bool(only), plot, as_json)
+        curve = _swept(lambda variant: solved(variant).answers(), model, sweep)
+        _report_curve(curve, title, bool(only), plot, as_json)
         return
     report: dict[str, Any] = {}
     try:
@@ -56,49 +80,54 @@ def command(
         if not as_json:
             output.say(f"Not solved: {error}")
     else:
+        page = SolutionPage(solution)
         if as_json:
             report = solution.to_dict()
         else:
-            _show(solution, title, bool(only))
+            output.say(f"{title}: {page.heading()}, {_DIGITS_HOLD}")
+            _show(solution, bool(only))
+            answers.show(CLASSES, page.classes())
             output.doubts(solution.doubts)
         if plot and not with_mixing:
-            save_plot(solution, plot, f"{title}: the stationary law{output.caveat(solution)}")
+            save_plot(solution, plot, f"{title}: the {page.subject}{output.caveat(solution)}")
     if with_mixing:
         report["mixing"] = _mixing(model, title, plot, as_json, seed=seed, max_steps=max_steps, jobs=jobs)
     if as_json:
         output.print_json(report)
 
 
-def _sweep(
-    solved: Callable[[Any], "Solution"],
-    model: Any,
-    title: str,
-    name: str,
-    values: tuple[float, ...],
-    only: bool,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
+def _swept(solved: Callable[[Any], Any], model: Any, texts: list[str]) -> Any:
     from eventkit.analysis.sweep import sweep
+
+    name, values = parse_sweep(texts, model)
+    with output.progress("solving", len(values)) as done:
+        return sweep(solved, model, name, values, on_result=lambda value, _: done(values.index(value) + 1))
+
+
+def _report(result: Any, title: str, conditions: str, plot: Path | None, as_json: bool) -> None:
+    """Print a result as its own page has it."""
+    from eventkit.ui.display.pages import page_of
+
+    page = page_of(result)
+    if as_json:
+        output.print_json(result)
+    else:
+        output.say(f"{title}: {page.heading()}{conditions}, {_DIGITS_HOLD}\n")
+        output.page(page)
+        output.doubts(result.doubts)
+    if plot:
+        save_plot(result, plot, f"{title}\n{page.heading()}{conditions}")
+
+
+def _report_curve(curve: Any, title: str, only: bool, plot: Path | None, as_json: bool) -> None:
     from eventkit.support.results import weakest
 
-    with output.progress("solving", len(values)) as done:
-        curve = sweep(
-            lambda variant: solved(variant).answers(),
-            model,
-            name,
-            values,
-            on_result=lambda value, _: done(values.index(value) + 1),
-        )
     heading = f"{title}: exact stationary values{output.caveat(weakest(curve.results))}"
     sizes = [{"states ": f"{point.states:,}"} for point in curve.results]
     report_curve(heading, curve, sizes, only, plot, as_json, answers.certain, f", {_DIGITS_HOLD}")
 
 
-def _show(solution: "Solution", title: str, only: bool) -> None:
-    count = len(solution.states)
-    states = "1 state" if count == 1 else f"{count:,} states"
-    output.say(f"{title}: the exact stationary law on {states}{output.caveat(solution)}, {_DIGITS_HOLD}")
+def _show(solution: "Solution", only: bool) -> None:
     if only or solution.tables:
         answers.show_answers(solution.answers(), "value", answers.certain)
         return

@@ -10,6 +10,7 @@ _PAGES = {
     "Interval": "intervals.IntervalPage",
     "Intervals": "intervals.IntervalsPage",
     "Solution": "answers.SolutionPage",
+    "TransientSolution": "transient.TransientPage",
     "Sweep": "sweeps.SweepPage",
     "Drawn": "samples.SamplesPage",
     "Marginal": "samples.MarginalPage",

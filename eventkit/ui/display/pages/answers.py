@@ -5,7 +5,7 @@ from typing import Any
 
 from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.estimates import Estimates
-from eventkit.analysis.exact.solution import Solution, Solved
+from eventkit.analysis.exact.solution import Solution, Solved, SolvedInterval
 from eventkit.analysis.sensitivity.gradient import Gradient
 from eventkit.analysis.sensitivity.reweighting import Reweighted
 from eventkit.statistics.intervals import Estimate
@@ -17,6 +17,8 @@ from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import TextTable, caveat
 
+CLASSES = "closed class of"
+"""The heading of the column that names each class by one of its states."""
 _COLUMNS = ("name", "section", "subject", "measure", "value", "low", "high")
 
 
@@ -47,10 +49,10 @@ class AnswersPage(Page[Answers]):
         return dict(flat(self.shown))
 
     def text(self, estimate: Estimate) -> str:
-        return certain(estimate) if isinstance(self.shown, Solved) else cell(estimate)
+        return certain(estimate) if isinstance(self.shown, Solved | SolvedInterval) else cell(estimate)
 
     def tables(self) -> list[TextTable]:
-        heading = {Solved: "value", Gradient: "derivative"}.get(type(self.shown), "estimate")
+        heading = {Solved: "value", SolvedInterval: "value", Gradient: "derivative"}.get(type(self.shown), "estimate")
         unit = self.shown.outline.time_unit
         tables = sections(self.shown, heading)
         return [TextTable.of(title, cells(rows, self.text, unit)) for title, rows in tables.items()]
@@ -82,7 +84,16 @@ class SolutionPage(Page[Solution]):
         return self.shown.chain.name
 
     def heading(self) -> str:
-        return f"the exact stationary law on {counted(len(self.shown.states), 'state')}{caveat(self.shown)}"
+        return f"the exact {self.subject} on {counted(len(self.shown.states), 'state')}{caveat(self.shown)}"
+
+    @property
+    def subject(self) -> str:
+        return "long-run law from the initial state" if self.shown.closed_classes else "stationary law"
+
+    def classes(self) -> dict[str, dict[str, str]]:
+        """The cells of a table of the closed classes, from the likeliest."""
+        ordered = sorted(self.shown.closed_classes, key=lambda each: -each.value)
+        return {each.example: {"states": f"{each.states:,}", "probability": certain(each)} for each in ordered}
 
     def headline(self) -> Mapping[str, Estimate]:
         solution = self.shown
@@ -98,23 +109,31 @@ class SolutionPage(Page[Solution]):
 
     def tables(self) -> list[TextTable]:
         law = {name: {"probability": certain(each)} for name, each in self._law().items()}
-        return [*AnswersPage(self.shown.answers()).tables(), TextTable.of("state", law)]
+        classes = TextTable.of(CLASSES, self.classes())
+        return [*AnswersPage(self.shown.answers()).tables(), TextTable.of("state", law), classes]
 
     def frame(self) -> Frame:
         law = [(f"P({name})", "states", name, "probability", x.value, x.low, x.high) for name, x in self._law().items()]
         return Frame.of(_COLUMNS, [*_rows(self.shown.answers()), *law])
 
     def draw(self, canvas: Canvas, title: str) -> None:
-        from eventkit.ui.display.plots.marginals import plot_marginals, plot_states
-
         solution = self.shown
         if solution.outline.only or solution.tables:
             AnswersPage(solution.answers()).draw(canvas, title)
-        elif 0 < len(self._law()) <= STATES:
-            plot_states(canvas, title, {name: each.value for name, each in self._law().items()})
         else:
-            means = solution.probabilities @ solution.space.valued(solution.states)
-            plot_marginals(canvas, title, solution.outline, solution.marginals(), means)
+            draw_law(canvas, title, solution)
 
     def _law(self) -> dict[str, Estimate]:
         return {} if self.shown.outline.only else self.shown.state_probabilities()
+
+
+def draw_law(canvas: Canvas, title: str, solution: Solution) -> None:
+    """Plot the probabilities of a few named states, or else the law of each queue."""
+    from eventkit.ui.display.plots.marginals import plot_marginals, plot_states
+
+    law = solution.state_probabilities()
+    if 0 < len(law) <= STATES:
+        plot_states(canvas, title, {name: each.value for name, each in law.items()})
+    else:
+        means = solution.probabilities @ solution.space.valued(solution.states)
+        plot_marginals(canvas, title, solution.outline, solution.marginals(), means)

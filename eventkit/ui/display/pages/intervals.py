@@ -13,8 +13,8 @@ from eventkit.analysis.intervals import Interval, Intervals
 from eventkit.spelling import spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats
-from eventkit.support.figures import cell, figure
-from eventkit.ui.display.answers import Format, flat, through_time
+from eventkit.support.figures import figure
+from eventkit.ui.display.answers import flat, through_time
 from eventkit.ui.display.clock import Clock, key_with_unit
 from eventkit.ui.display.pages.answers import AnswersPage
 from eventkit.ui.display.pages.page import Frame, Page, counted, free
@@ -36,10 +36,6 @@ class IntervalPage(AnswersPage):
 
 
 class IntervalsPage(Page[Intervals]):
-    def __init__(self, shown: Intervals, text: Format | None = None) -> None:
-        super().__init__(shown)
-        self._text = text or cell
-
     def name(self) -> str:
         return self.shown[0].outline.name if self.shown else ""
 
@@ -91,6 +87,9 @@ class IntervalsPage(Page[Intervals]):
         edges = [self.shown[0].start, *(each.end for each in self.shown)]
         labelled = {names[key]: (self._label(key), curve) for key, curve in curves.items()}
         plot_intervals(canvas, title, self._clock, edges, labelled, timetable, columns)
+
+    def _text(self, estimate: Estimate) -> str:
+        return AnswersPage(self.shown[0]).text(estimate)
 
     @cached_property
     def _clock(self) -> Clock:
