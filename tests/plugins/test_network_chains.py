@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import eventkit
+from eventkit.structure.events import Events
 from eventkit_networks import Network
 from harness import follows_law
 
@@ -211,3 +212,11 @@ def test_a_pool_with_no_room_loses_those_whom_its_station_would_have_sent_back()
     found = solved(stations, {"job": line}, pools={"p": {"size": 1, "holds": ["b"], "room": 0}})
     assert found.stations["a"]["throughput"].value == close(1)
     assert found.stations["p"]["loss"].value == found.classes["job"]["loss"].value == close(0.5)
+
+
+def test_a_long_ordered_line_that_is_held_is_still_traced():
+    """Its words are shifted once for each class that may be let in, and their ranges must not grow with that."""
+    stations = {"front": {"capacity": 60}, "back": {"capacity": 3, "when_full": "hold"}}
+    each = job("front", 0.3, {"front": 1, "back": 0.7}, routing={"front": {"back": 1}})
+    events = Events.of(Network(stations, {"a": each, "b": each}))
+    assert all(update.point is not None for update in events.updates)

@@ -158,6 +158,14 @@ class Builder:
         chosen = self._emit((min(ends), max(ends)), "select", *operands)
         return common.plus(Form.of(chosen))
 
+    def choice(self, flag: Form, then: Form, otherwise: Form) -> Form:
+        """The same as `select`, with the tighter range of a least or a greatest if it is one."""
+        if flag == self.at_most(then, otherwise):
+            return self.minimum(then, otherwise)
+        if flag == self.at_most(otherwise, then):
+            return self.maximum(then, otherwise)
+        return self.select(flag, then, otherwise)
+
     def minimum(self, a: Form, b: Form) -> Form:
         return self._extreme("min", a, b)
 

@@ -188,7 +188,7 @@ class Whole(_Number):
         otherwise_form = form_of(otherwise)
         if type(flag) is not Whole or then_form is None or otherwise_form is None:
             return then if flag else otherwise
-        return wrap(self.tracer, self.tracer.builder.select(flag.form, then_form, otherwise_form))
+        return wrap(self.tracer, self.tracer.builder.choice(flag.form, then_form, otherwise_form))
 
     def _logic(self, other: Any, operation: Callable[[Form, Form], Form]) -> Any:
         """`&` or `|`, which are followed only on truth values."""
