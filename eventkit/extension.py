@@ -24,6 +24,8 @@ from eventkit.model.laws.table import draw_time_in_python, law_table
 from eventkit.model.laws.trace import read_trace
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.source import Source
+from eventkit.model.model import timetabled
+from eventkit.model.rota import Level
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_number, resolve_parameters
 from eventkit.model.reward_functions import parse_rewards
@@ -68,6 +70,7 @@ __all__ = [
     "FullChain",
     "Ints",
     "Law",
+    "Level",
     "Limit",
     "Move",
     "Observer",
@@ -110,6 +113,7 @@ __all__ = [
     "resolve_number",
     "resolve_parameters",
     "tabulated",
+    "timetabled",
     "unknown",
     "whole",
     "words",

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -44,9 +44,14 @@ def one_by_one(runs: RunState, rows: Ints, grid: Grid) -> Ints:
 
 @attrs.frozen
 class Averages:
-    """An observer of the totals of `measures`, averaged over a `Grid`, by row and run. It also watches any ceilings."""
+    """An observer of the totals of `measures`, averaged over a `Grid`, by row and run. It also watches any ceilings.
+
+    A `variant` of the model gives other rates. Unless it `is_plain`, it has other rewards, servers or weights too.
+    """
 
     measures: Measures
+    variant: Any = None
+    is_plain: bool = True
 
     @property
     def needs(self) -> Signal:
@@ -63,7 +68,7 @@ class Averages:
                 flows is not None
                 and (tried := snapshots[:, flows[(done <= flows) & (flows < done + most)] - done]).size
             ):
-                found = self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)))
+                found = self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)), self.variant)
                 totals += found * (window.looks / len(flows))
         return totals / window.looks
 
@@ -87,4 +92,4 @@ class Averages:
         """The sums over `snapshots`, which are by column, snapshot and run."""
         states = snapshots.reshape(len(snapshots), -1)
         truncation(self.measures.chain).require_clear(states.T, limits=False)  # those are among the measures
-        return self.measures.totals(states, by_run(snapshots.shape[-1]), flows=flows)
+        return self.measures.totals(states, by_run(snapshots.shape[-1]), self.variant, flows)

@@ -69,6 +69,9 @@ class _CouplingRuns:
     def expect(self, time: float) -> None:
         self.forward.expect(self._units(time))
 
+    def seek(self, step: int) -> None:
+        self.forward.seek(step)
+
     def advance(self, rows: Ints, time: float) -> None:
         self.forward.run(rows, self._units(time))
 

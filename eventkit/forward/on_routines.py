@@ -120,7 +120,7 @@ class RoutineStepper:
     @classmethod
     def of(cls, events: Events, observer: Observer, idling: Idling = "never") -> "RoutineStepper":
         sums = None
-        if isinstance(observer, Averages):
+        if isinstance(observer, Averages) and observer.variant is None:
             sums = observer.measures.cache.get(_Sums, partial(_Sums.of, observer.measures))
         return cls(events, observer, sums, idling)
 
@@ -176,6 +176,9 @@ class _RoutineRuns:
     def advance(self, rows: Ints, time: float) -> None:
         if steps := self._steps(time):
             self._run(rows, Watch(1, steps))
+
+    def seek(self, step: int) -> None:
+        self.left = step
 
     def snapshots(self, rows: Ints, grid: Grid) -> Ints:
         if not self._steps(grid.stride):

@@ -46,6 +46,10 @@ class Forward:
         else:
             self._left = float(MOST_STEPS) * self._coupling.unit
 
+    def seek(self, time: float) -> None:
+        """Set the clock to so long before the coupling's present."""
+        self._left = time
+
     def run(self, rows: Ints, time: float) -> Flags:
         """Let `time` pass for these runs, in the coupling's units, and say which are then in a single state."""
         return self.paths.advance(rows, *self.take(time), self.budget)

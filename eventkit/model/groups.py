@@ -1,7 +1,7 @@
 """The rows of a model: all its events of one shape, held as arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -40,6 +40,10 @@ class Group:
         Which of the model's `events` a row comes from, and which member of it, if it is a family.
     origins, origin_of
         What rows were built from, and the place among those of each row's own.
+    key
+        It is equal for the groups of two models if they have the same shape and thinning test.
+    scales
+        Under a timetable, the factors on `rates`, by row and by the kind of the timetable's row. See `Rota`.
     """
 
     shape: Shape
@@ -51,6 +55,8 @@ class Group:
     picks: Picks | None = None
     origins: Sequence[Origin] = attrs.field(kw_only=True)
     origin_of: Ints = attrs.field(kw_only=True)
+    key: Hashable = attrs.field(default=None, kw_only=True)
+    scales: Floats | None = attrs.field(default=None, kw_only=True)
 
     @property
     def marked(self) -> bool:
@@ -122,6 +128,7 @@ class Group:
     def of_rows(self, rows: Ints, **changes: Any) -> "Group":
         """The group of these `rows` alone, with `changes` to its fields."""
         by_row = {name: getattr(self, name)[rows] for name in ("columns", "rates", "entries", "members", "origin_of")}
+        by_row["scales"] = None if self.scales is None else self.scales[rows]
         return attrs.evolve(self, **by_row | changes)
 
     def sampled(self, rows: Ints, random: np.random.Generator) -> Ints:

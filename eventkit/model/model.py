@@ -11,19 +11,23 @@ import numpy as np
 
 from eventkit.errors import InputError, located, unknown, whole
 from eventkit.kernel.space import Family, Queue, Space
+from eventkit.kernel.timetable import Timetable
 from eventkit.model.assembly import Assembly, entry_label
 from eventkit.model.discrete import in_slots
 from eventkit.model.expressions.terms import Graph
 from eventkit.model.groups import Group, Staffing
+from eventkit.model.levels import by_rows
 from eventkit.model.loading.folder import times_in
 from eventkit.model.loading.source import Source
 from eventkit.model.moment import Moment, Settings
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_parameters
 from eventkit.model.reward_functions import Formula
+from eventkit.model.rota import Level, carrier, rota_of
 from eventkit.model.signs import Signs, watched
 from eventkit.model.time_units import read_unit
 from eventkit.model.timed import Members, Timed
+from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.timing import Clockwork, in_use
 from eventkit.model.view import View
 from eventkit.support import limits
@@ -66,6 +70,8 @@ class Model(Displayed):
         A warning says what is done with weights that do not add up to 1.
     time_unit
         What its times are in: "ms", "s", "min", "h" or "day". It labels results, and allows "20s" for any time.
+    timetable
+        Parameters that follow the clock, with the keys of a file's `[timetable]`. Expressions may use its columns.
 
     Attributes
     ----------
@@ -96,6 +102,46 @@ class Model(Displayed):
         offsets: Mapping[str, int] | None = None,
         discrete: bool = False,
         time_unit: str | None = None,
+        timetable: Mapping[str, Any] | Timetable | None = None,
+    ) -> None:
+        options: dict[str, Any] = {"rewards": rewards, "definitions": definitions, "initial": initial, "name": name}
+        options |= {"view": view, "offsets": offsets, "discrete": discrete, "time_unit": time_unit}
+        if timetable is None:
+            self._build(queues, events, parameters, **options)
+        else:
+            self._build_by_rows(tuple(queues), tuple(events), timetable, parameters or {}, options)
+        if not self.groups:
+            raise InputError("a model needs at least one event with a positive rate")
+
+    def _build_by_rows(
+        self,
+        queues: tuple[Queue | Family, ...],
+        events: tuple[Timed, ...],
+        table: Mapping[str, Any] | Timetable,
+        parameters: Mapping[str, Any],
+        options: dict[str, Any],
+    ) -> None:
+        def build(own: Mapping[str, Any], levels: Sequence[Queue]) -> Model:
+            return row_model((*queues, *levels), events, own, **options)
+
+        timetable, parameters = read_timetable(table, parameters, {}, read_unit(options["time_unit"]))
+        vars(self).update(vars(by_rows(timetable, parameters, options["time_unit"], build)))
+        self._recipe = {**self._recipe, "parameters": parameters, "timetable": timetable}
+
+    def _build(
+        self,
+        queues: Iterable[Queue | Family],
+        events: Iterable[Timed],
+        parameters: Mapping[str, Any] | None,
+        *,
+        rewards: Mapping[str, Formula] | None,
+        definitions: Mapping[str, Any] | None,
+        initial: Mapping[str, Any] | None,
+        name: str,
+        view: View | None = None,
+        offsets: Mapping[str, int] | None = None,
+        discrete: bool,
+        time_unit: str | None,
     ) -> None:
         self.time_unit = read_unit(time_unit)
         self.name = name
@@ -122,15 +168,16 @@ class Model(Displayed):
         self._servers = assembly.servers
         self._staffing = tuple(assembly.staffing)
         self._timings = in_use(assembly.timings, self.groups)
-        if discrete:
+        if discrete and self.groups:
             _require_weights(self.events)
             self.groups = assembly.moment.run(in_slots, self.groups, self.space, self.initial)
         if self._timings and (discrete or view or offsets is not None):
             raise InputError(f"{self.chain_obstacle}, which `discrete`, a view and offsets all need")
-        self.rates: Floats = np.concatenate([group.rates for group in self.groups])
+        self.rates: Floats = np.concatenate([np.zeros(0), *(group.rates for group in self.groups)])
         self.rate = math.fsum(math.fsum(group.rates) for group in self.groups)
         """The rate of all events together: steps of the uniformised chain in a unit of time."""
-        _check_ratio(self.groups, self.events)
+        if self.groups:
+            _check_ratio(self.groups, self.events)
         self._recipe: dict[str, Any] = {
             "rewards": {name: reward.given for name, reward in self.rewards.items()},
             "parameters": {**(parameters or {}), **graphs},  # so that no copy looks for their files
@@ -152,7 +199,20 @@ class Model(Displayed):
     @property
     def names(self) -> tuple[str, ...]:
         """The queues, in the order of a state's columns."""
-        return self.space.names
+        rota = rota_of(self)
+        return (rota.space if rota else self.space).names
+
+    @property
+    def timetable(self) -> Timetable | None:
+        """Its `starts`, `columns` and `repeat`, if it follows the clock."""
+        rota = rota_of(self)
+        return rota and rota.timetable
+
+    @property
+    def _written(self) -> tuple[Sequence[Queue | Family], Sequence[Timed]]:
+        """The queues and the events as they were given."""
+        rota = rota_of(self)
+        return (rota.space.parts, self.events[: rota.entries]) if rota else (self.space.parts, self.events)
 
     @property
     def chain_obstacle(self) -> str | None:
@@ -185,8 +245,13 @@ class Model(Displayed):
     def _rebuilt(self, changes: Mapping[str, Any]) -> "Model":
         if self.source is not None:
             return self.source.build(changes)
-        recipe: dict[str, Any] = {**self._recipe, "parameters": overridden(self._recipe["parameters"], changes)}
-        return Model(self.space.parts, self.events, **recipe)
+        recipe = dict(self._recipe)
+        if self.timetable is None:
+            recipe["parameters"] = overridden(recipe["parameters"], changes)
+        else:
+            read = read_timetable(self.timetable, recipe["parameters"], changes, self.time_unit)
+            recipe["timetable"], recipe["parameters"] = read
+        return Model(*self._written, **recipe)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the model as its recipe, without what was compiled for this processor."""
@@ -195,10 +260,61 @@ class Model(Displayed):
         signs = Signs.of(self.groups) if changed or self._watched else None
         if self.source is not None:
             return _unpickled, (self.source.build, [], settings, signs)
-        recipe = (self.space.parts, self.events, self._recipe)
+        recipe = (*self._written, self._recipe)
         parts, events, options = self._moment.run(copy.deepcopy, recipe) if changed else recipe
         build = partial(Model, parts, events, **options)
         return _unpickled, (build, _code_of(events, options["view"]), settings, signs)
+
+
+def row_model(
+    queues: Iterable[Queue | Family], events: Iterable[Timed], parameters: Mapping[str, Any], **options: Any
+) -> Model:
+    """The model of one row of a timetable, in which it may be that nothing can happen."""
+    model = object.__new__(Model)
+    model._build(queues, events, parameters, **options)
+    return model
+
+
+class _Encoded(Model):
+    """The carrier of a plugin's models. Only its file, if it has one, says how it depends on its parameters."""
+
+    def __init__(self, timetable: Timetable, build: Callable[[int], Model], levels: Sequence[Level]) -> None:
+        vars(self).update(vars(carrier(timetable, build, levels)))
+        self._arguments = timetable, build, levels
+
+    def _rebuilt(self, changes: Mapping[str, Any]) -> Model:
+        if self.source is None:
+            raise InputError("only a model of events, or one that was loaded from a file, can change its parameters")
+        return self.source.build(changes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (self.source.build, ()) if self.source else (_Encoded, self._arguments)
+
+
+def timetabled(timetable: Timetable, build: Callable[[int], Model], levels: Sequence[Level] = ()) -> Model:
+    """Make one model that follows a timetable, from a model for each of its rows. It is compiled once.
+
+    Parameters
+    ----------
+    timetable
+        As `read_timetable` gives it.
+    build
+        Gives the model of a row, by its number. It is asked once for rows that have the same values. All the models have
+        the same queues and the same list of events, in which a rate may be 0. Their views differ only in their weights.
+    levels
+        The last queues of those models, which only the timetable changes. Results leave them out.
+
+    Returns
+    -------
+    Model
+        A model with that `timetable`.
+
+    Raises
+    ------
+    InputError
+        If a row's model is wrong, or has other queues than the first. The message names the row.
+    """
+    return _Encoded(timetable, build, levels)
 
 
 def _code_of(events: Sequence[Timed], view: View | None, groups: Sequence[Group] = ()) -> list[Any]:

@@ -104,14 +104,12 @@ class Rows:
             gathered.origins.append(Origin(order, shape.queues))
 
     def groups(self) -> tuple[Group, ...]:
-        """All the rows. Raises `InputError` if there are none."""
-        if not self._total:
-            raise InputError("a model needs at least one event with a positive rate")
+        """All the rows."""
         table = self.pools.table()
-        return tuple(_group(each, table) for each in self._gathered.values() if each.blocks)
+        return tuple(_group(key, each, table) for key, each in self._gathered.items() if each.blocks)
 
 
-def _group(gathered: _Gathered, pools: Ints) -> Group:
+def _group(key: Hashable, gathered: _Gathered, pools: Ints) -> Group:
     rows = _Block(*map(np.concatenate, zip(*gathered.blocks, strict=True)))
     places = gathered.places
     columns = rows.columns
@@ -122,7 +120,7 @@ def _group(gathered: _Gathered, pools: Ints) -> Group:
     sizes = [len(block.rates) for block in gathered.blocks]
     origin_of = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     fields = gathered.shape, columns, rows.rates, rows.entries, rows.members, gathered.thinning, picks
-    return Group(*fields, origins=gathered.origins, origin_of=origin_of)
+    return Group(*fields, origins=gathered.origins, origin_of=origin_of, key=key)
 
 
 def _own_slots(shape: Shape) -> int:

@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from eventkit.errors import InputError, located, unknown, whole
@@ -14,11 +15,14 @@ from eventkit.model.expressions.definitions import resolve_definitions
 from eventkit.model.expressions.loops import bind_loops
 from eventkit.model.expressions.terms import width
 from eventkit.model.fields import convert, read_fields
+from eventkit.model.levels import by_rows
 from eventkit.model.loading.folder import times_in
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
-from eventkit.model.model import Model
+from eventkit.model.model import Model, row_model
 from eventkit.model.parameters import overridden, resolve_parameters
+from eventkit.model.time_units import read_unit
+from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.timed import Members, Timed, construct, timing_keys
 from eventkit.support.ragged import Uneven
 
@@ -31,6 +35,7 @@ _SECTIONS = (
     "model",
     "discrete",
     "time_unit",
+    "timetable",
     "parameters",
     "queues",
     "definitions",
@@ -130,10 +135,27 @@ def _model(document: Mapping[str, Any], source: Source) -> Model:
     for key in document:
         if key not in _SECTIONS:
             raise unknown("section", key, _SECTIONS)
-    with times_in(document.get("time_unit")):
-        parameters = resolve_parameters(overridden(_table(document, "parameters"), source.parameters))
-    queues = tuple(_queue(name, value, Scope(parameters)) for name, value in _table(document, "queues").items())
-    space = Space(queues)
+    unit = read_unit(document.get("time_unit"))
+    written = _table(document, "parameters")
+    if "timetable" in document:
+        timetable, written = read_timetable(_table(document, "timetable"), written, source.parameters, unit)
+        return by_rows(timetable, written, unit, partial(_with_parameters, row_model, document, source))
+    with times_in(unit):
+        parameters = resolve_parameters(overridden(written, source.parameters))
+    return _with_parameters(Model, document, source, parameters)
+
+
+def _with_parameters(
+    make: Callable[..., Model],
+    document: Mapping[str, Any],
+    source: Source,
+    parameters: Mapping[str, Any],
+    levels: Sequence[Queue] = (),
+) -> Model:
+    parameters = dict(parameters)
+    queues = [_queue(name, value, Scope(parameters)) for name, value in _table(document, "queues").items()]
+    queues += levels
+    space = Space(tuple(queues))
     definitions = _table(document, "definitions")
     scope = Scope(parameters | resolve_definitions(definitions, parameters, space), space)
     events = _events(document.get("events", []), scope, source.registry)
@@ -143,7 +165,7 @@ def _model(document: Mapping[str, Any], source: Source) -> Model:
     with located("discrete"):
         discrete = bool(convert(document.get("discrete", False), bool, scope))
     rewards = _table(document, "rewards")
-    return Model(
+    return make(
         queues,
         events,
         rewards=rewards,

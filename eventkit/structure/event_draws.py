@@ -4,10 +4,14 @@ Step `s` (0 is the last before time zero) is decided by a 62-bit uniform. Its le
 of a word that neighbouring steps also use; the rest come from word `-(s + 1)`. The leading bits nearly always
 decide, so compiled engines compute the rest only on a tie. The method depends on the model alone, never on
 the engine or the processor.
+
+Under a timetable there are several tables of rates, and a step's number says which it is drawn from. So one kernel
+serves every row.
 """
 
 import math
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -22,11 +26,13 @@ THRESHOLD_EVENTS = 64
 _ALIAS_EVENTS = 2**17
 """The most events for which an alias table is preferred to bands."""
 _MOST_BANDS = 16
+TABLE_BITS = 38
+"""Each table has two to this power steps, in order. The last table has all the later ones too."""
 
 
 def weights(rates: Floats) -> Ints:
     """Whole numbers in the proportions of `rates`, which sum to exactly `2**BITS`."""
-    scaled = np.rint(rates / math.fsum(rates) * 2.0**BITS).astype(np.int64).clip(1)
+    scaled = np.rint(rates / math.fsum(rates) * 2.0**BITS).astype(np.int64).clip(rates > 0)
     scaled[np.argmax(scaled)] += 2**BITS - int(scaled.sum())
     return scaled
 
@@ -112,7 +118,36 @@ class EqualRateBands:
         return self.starts[band] + member.astype(np.int64)
 
 
-Chooser = Thresholds | Alias | EqualRateBands
+@attrs.frozen(eq=False)
+class Stacked:
+    """Several `tables` of one method, with the total of the rates in each."""
+
+    tables: Sequence[Thresholds] | Sequence[Alias]
+    totals: Floats
+
+    def draw(self, keys: Words, steps: Ints) -> Ints:
+        """The event at each of `steps`, which all belong to one table."""
+        return self.tables[min(int(steps.max(initial=0)) >> TABLE_BITS, len(self.tables) - 1)].draw(keys, steps)
+
+
+Chooser = Thresholds | Alias | EqualRateBands | Stacked
+
+
+def tables_of(choice: Thresholds | Alias | Stacked) -> Sequence[Any]:
+    return choice.tables if isinstance(choice, Stacked) else [choice]
+
+
+def first_step(column: int) -> int:
+    """The first of the steps that are drawn at the rates of one column of a model's `scales`."""
+    return (column + 1) << TABLE_BITS
+
+
+def stacked(rates: Floats, scales: Floats) -> Stacked:
+    """The tables for `rates` times each column of `scales`. Those of `rates` themselves come before and after."""
+    columns = [rates, *(rates * column for column in scales.T), rates]
+    live = (each if each.any() else rates for each in columns)  # no step is drawn where nothing can happen
+    tables: Any = [_thresholds(each) if len(each) <= THRESHOLD_EVENTS else Alias.build(weights(each)) for each in live]
+    return Stacked(tables, np.array([math.fsum(each) for each in columns[1:-1]]))
 
 
 def chooser(rates: Floats) -> Chooser:

@@ -18,11 +18,11 @@ from eventkit.structure.envelopes.contract.checks import verify_claims
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
 from eventkit.structure.envelopes.plain import Plain, PlainModel, PlainSearch
 from eventkit.structure.envelopes.refusals import NoEnvelope
-from eventkit.structure.event_draws import Chooser, chooser
+from eventkit.structure.event_draws import Chooser, chooser, stacked
 from eventkit.structure.finding import updates_of
 from eventkit.structure.routines.placed import Placed
 from eventkit.structure.updates import Update
-from eventkit.support.arrays import Ints
+from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
 
 _DEADLOCK_EVENTS = 100_000
@@ -132,7 +132,14 @@ class Events:
     @cached_property
     def chooser(self) -> Chooser:
         """The means of drawing an event, with a chance in proportion to its rate."""
-        return self.cache.get(chooser, partial(chooser, self.model.rates))
+        rates = self.model.rates
+        return self.cache.get(chooser, lambda: chooser(rates) if self.scales is None else stacked(rates, self.scales))
+
+    @cached_property
+    def scales(self) -> Floats | None:
+        """Under a timetable, the `scales` of all the groups."""
+        scales = [group.scales for group in self.model.groups if group.scales is not None]
+        return np.vstack(scales) if scales else None
 
     @cached_property
     def placed(self) -> Placed | None:

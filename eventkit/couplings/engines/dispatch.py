@@ -62,7 +62,7 @@ class Dispatch:
         code = Code(arguments=7)
         queues = len(self.events.model.space)
         keys, bounds, rows, count, met, start, stop = code.arguments
-        draws = BlockDraws(code, self.events.chooser)
+        draws = BlockDraws(code, self.events.chooser, stop)
         with code.count(0, count) as place:
             row = code.array(rows, 64)[place]
             key = [code.array(keys, 64)[row * 2 + i] for i in (0, 1)]

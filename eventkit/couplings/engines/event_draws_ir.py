@@ -1,12 +1,13 @@
 """Drawing events in machine code, a vector at a time. `choice` defines what must come out."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from eventkit.kernel.streams import MEMBER_WORDS, mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
-from eventkit.structure.event_draws import BITS, Alias, Chooser, EqualRateBands, Thresholds
+from eventkit.structure.event_draws import BITS, TABLE_BITS, Alias, Chooser, EqualRateBands, Thresholds, tables_of
 from eventkit.structure.marks_ir import below
 
 BLOCK = 512
@@ -22,16 +23,33 @@ Likely = Callable[[Value], tuple[Value, Value]]
 """From a place among leading bits: the events for the vector there, and a mask of the lanes that are undecided."""
 
 
+def table_for(code: Code, choice: Any, step: Value, make: Callable[[Any], Any]) -> Array:
+    """The array that `make` gives of the table of `choice` that holds `step`, which is an argument of the kernel."""
+    arrays = np.array([make(table) for table in tables_of(choice)])
+    table = code.table(arrays)
+    if len(arrays) == 1:
+        return table
+    with code.at_entry():
+        last = code.table(np.array([len(arrays) - 1]))[0]
+        return table + (step >> TABLE_BITS).min(last) * arrays.shape[1]
+
+
+def exact_draws(code: Code, choice: Any, step: Value) -> "ThresholdDraws | AliasDraws":
+    """The draws of a kernel whose steps are all of the same table as `step`."""
+    kind = ThresholdDraws if isinstance(tables_of(choice)[0], Thresholds) else AliasDraws
+    return kind(code, choice, step)
+
+
 class ThresholdDraws:
     """Emits `Thresholds.draw`."""
 
-    def __init__(self, code: Code, chooser: Thresholds) -> None:
+    def __init__(self, code: Code, choice: Any, step: Value) -> None:
         self.code = code
-        self.chooser = chooser
-        leading = chooser.thresholds >> (BITS - chooser.lead)
-        table = code.table(leading.astype(np.uint16))
+        self.chooser = tables_of(choice)[0]
+        self._thresholds = table_for(code, choice, step, lambda each: each.thresholds)
+        table = table_for(code, choice, step, _leading_thresholds)
         with code.at_entry():
-            self._tops = [table[place] ^ _SIGN for place in range(len(leading))]
+            self._tops = [table[place] ^ _SIGN for place in range(len(self.chooser.thresholds))]
 
     def likely(self, leading: Value) -> tuple[Value, Value]:
         """The events for a vector of leading bits, and the lanes where those bits do not decide."""
@@ -51,25 +69,32 @@ class ThresholdDraws:
         """The event at `step` of the stream with this key, from all the bits of its uniform."""
         leading, rest = _uniform(start, increment, step, self.chooser.lead)
         event = Variable(self.code.constant(0))
-        thresholds = self.code.table(self.chooser.thresholds)
         with self.code.count(0, len(self.chooser.thresholds)) as place:
             reached = event.value
             uniform = (leading << (BITS - self.chooser.lead)) | rest
-            event.value = reached + (uniform >= thresholds[place]).to(64)
+            event.value = reached + (uniform >= self._thresholds[place]).to(64)
         return event.value
+
+
+def _leading_thresholds(table: Thresholds) -> Any:
+    """One that no uniform reaches is taken for a tie with the greatest."""
+    return np.minimum(table.thresholds >> (BITS - table.lead), 2**table.lead - 1).astype(np.uint16)
+
+
+def _packed_columns(alias: Alias) -> Any:
+    """One word a column: the leading bits of its threshold, above its alias."""
+    return ((alias.thresholds >> (BITS - alias.lead) << alias.bits) | alias.aliases).astype(np.uint32)
 
 
 class AliasDraws:
     """Emits `Alias.draw`."""
 
-    def __init__(self, code: Code, alias: Alias) -> None:
+    def __init__(self, code: Code, choice: Any, step: Value) -> None:
         self.code = code
-        self.alias = alias
-        self.mask = 2**alias.bits - 1
-        # One word a column: the leading bits of its threshold, above its alias.
-        leading = alias.thresholds >> (BITS - alias.lead)
-        packed = (leading << alias.bits) | alias.aliases
-        self._columns = code.table(packed.astype(np.uint32))
+        self.alias = tables_of(choice)[0]
+        self.mask = 2**self.alias.bits - 1
+        self._thresholds = table_for(code, choice, step, lambda each: each.thresholds)
+        self._columns = table_for(code, choice, step, _packed_columns)
 
     def block(self, leading: Array, count: Value) -> Likely:
         """The quick draws for `count` leading parts."""
@@ -96,7 +121,7 @@ class AliasDraws:
         leading, rest = _uniform(start, increment, step, alias.lead)
         column = leading & self.mask
         height = ((leading >> alias.bits) << (BITS - alias.lead)) | rest
-        own = height < self.code.table(alias.thresholds)[column]
+        own = height < self._thresholds[column]
         return own.choose(column, self._columns[column].to(64) & self.mask)
 
 
@@ -111,15 +136,15 @@ def _uniform(start: Value, increment: Value, step: Value, lead: int) -> tuple[Va
 
 
 class BlockDraws:
-    """Draws consecutive steps of one sample."""
+    """Draws consecutive steps of one sample, which are of the same table as `step`."""
 
-    def __init__(self, code: Code, chooser: Chooser) -> None:
+    def __init__(self, code: Code, chooser: Chooser, step: Value) -> None:
         self.code = code
         self.bands = chooser if isinstance(chooser, EqualRateBands) else None
         if isinstance(chooser, EqualRateBands):
             chooser = chooser.thresholds
-        self.lead = chooser.lead
-        self.draws = ThresholdDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
+        self.lead = tables_of(chooser)[0].lead
+        self.draws = exact_draws(code, chooser, step)
 
     def fill(self, start: Value, increment: Value, first: Value, stop: Value) -> Array:
         """The events of steps `first` to `stop - 1`, which are at most `BLOCK`."""

@@ -15,7 +15,7 @@ from eventkit.model.tracing.program import Program
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 from eventkit.runtime.machine import processor
 from eventkit.structure.conservation.laws import Laws
-from eventkit.structure.event_draws import Thresholds
+from eventkit.structure.event_draws import THRESHOLD_EVENTS, Thresholds
 from eventkit.structure.events import Events
 from eventkit.support import costs
 from eventkit.support.arrays import narrowest
@@ -45,7 +45,7 @@ _INSTRUCTIONS_A_POOL_QUEUE = 8
 def fits(events: Events) -> bool:
     """Whether this engine can run `events`."""
     return (
-        isinstance(events.chooser, Thresholds)
+        len(events) <= THRESHOLD_EVENTS
         and len(events.model.space) <= _MOST_QUEUES
         and _instructions(events) <= _MOST_INSTRUCTIONS
         and all(action.box is not None and action.box.table is None for action in events.actions)
@@ -76,14 +76,13 @@ class Lanes:
     """Emits the kernel, for `width` lanes of `bits` each. By default they fill a vector."""
 
     def __init__(self, events: Events, laws: Laws | None, arguments: int = 7, width: int = 0) -> None:
-        assert isinstance(events.chooser, Thresholds)
         self.events = events
         self.laws = laws
         self.queues = len(events.model.space)
         self.code = Code(arguments)
         self.bits = 8 * narrowest(events.reach).itemsize
         self.width = max(_LEAST_LANES, width or processor().vector_bytes * 8 // self.bits)
-        self.draws = ThresholdDraws(self.code, events.chooser)
+        self.draws = ThresholdDraws(self.code, events.chooser, self.code.arguments[6])
         self.starts = self.code.scratch(64, self.width)
         self.increments = self.code.scratch(64, self.width)
         self.drawn = self.code.scratch(8, (_SEGMENT + _STEPS_A_WORD) * self.width)

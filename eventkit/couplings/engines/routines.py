@@ -111,7 +111,7 @@ def _kernel(events: Events, idling: Idling) -> Kernel:
     cells = caller.array(calling.CELLS)
     columns = len(events.model.space)
     by_parity = int(idling == "by parity")
-    draws = BlockDraws(code, events.chooser)
+    draws = BlockDraws(code, events.chooser, stop)
     with code.count(0, runs) as run:
         key = code.array(keys, 64) + run * 2
         state = code.array(states, 64) + run * columns

@@ -40,7 +40,7 @@ def single_states(events: Events, states: Ints) -> BoxCoupling:
     assert placed is not None
     model = events.model
     rates = model.rates * rate_factors(events, states)
-    kernel = _kernel(events, chooser(rates), _bounds(events, states))
+    kernel = _kernel(events, chooser(rates) if events.scales is None else events.chooser, _bounds(events, states))
 
     def advance(keys: Words, boxes: Ints, rows: Ints, count: int, met: Flags, start: int, stop: int) -> None:
         if (boxes[rows, :, 0] != boxes[rows, :, 1]).any():
@@ -84,7 +84,7 @@ def _kernel(events: Events, choice: Chooser, bounds: Floats) -> Kernel:
     caller = Caller(code, context)
     cells = caller.array(calling.CELLS)
     columns = len(events.model.space)
-    draws = BlockDraws(code, choice)
+    draws = BlockDraws(code, choice, stop)
     with code.count(0, count) as place:
         row = code.array(rows, 64)[place]
         key = code.array(keys, 64) + row * 2

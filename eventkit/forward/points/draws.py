@@ -1,12 +1,14 @@
 """Drawing the events of many runs from a table of their leading bits, which costs the same for any number of events."""
 
+from typing import Any
+
 import numpy as np
 
-from eventkit.couplings.engines.event_draws_ir import AliasDraws, ThresholdDraws
+from eventkit.couplings.engines.event_draws_ir import exact_draws, table_for
 from eventkit.forward.points.step import MOST_EVENTS
 from eventkit.kernel.streams import mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
-from eventkit.structure.event_draws import BITS, Alias, Thresholds
+from eventkit.structure.event_draws import BITS, Alias, Thresholds, tables_of
 
 _TABLE_BITS = 14
 """The bits of the table's index. It then takes half of the nearest cache, and few of its entries are undecided."""
@@ -16,15 +18,15 @@ _LANES_A_TURN = 8
 
 
 class TableDraws:
-    """Emits `chooser.draw` for `width` lanes, and up to `steps` steps at a time."""
+    """Emits `choice.draw` for `width` lanes, and up to `steps` steps at a time. All are of the table of `step`."""
 
-    def __init__(self, code: Code, chooser: Thresholds | Alias, width: int, steps: int) -> None:
+    def __init__(self, code: Code, choice: Any, step: Value, width: int, steps: int) -> None:
         self._code = code
-        self._chooser = chooser
+        self._chooser = chooser = tables_of(choice)[0]
         self._width = width
-        self._exact = ThresholdDraws(code, chooser) if isinstance(chooser, Thresholds) else AliasDraws(code, chooser)
+        self._exact = exact_draws(code, choice, step)
         self.steps_a_word = 64 // chooser.lead
-        self._table = code.table(_table(chooser))
+        self._table = table_for(code, choice, step, _table)
         self._places = code.scratch(chooser.lead, steps * width)
         self.drawn = code.scratch(8, steps * width)
         """The event of each step and lane."""

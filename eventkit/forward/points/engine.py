@@ -96,14 +96,20 @@ class Points:
     def _frames(self, vectors: int, snapshots: int, top: int) -> Ints:
         return np.empty((vectors, snapshots, len(self.capacities), self.width), narrowest(max(self.tops(top))))
 
-    def take_snapshots(self, keys: Words, states: Ints, stretch: Stretch) -> tuple[Ints, Ints]:
-        """The `states` after `stretch`; and its snapshots, by queue, snapshot and run."""
+    def take_snapshots(
+        self, keys: Words, states: Ints, stretch: Stretch, taken: Ints | None = None
+    ) -> tuple[Ints, Ints]:
+        """The `states` after `stretch`, or after so many steps of it as are `taken`; and its snapshots.
+
+        Those are by queue, snapshot and run.
+        """
+        own = 0 if taken is None else np.ascontiguousarray(taken, np.int32)
         runs, queues = states.shape
         vectors = math.ceil(runs / self.width)
         for top in self._tops_for(states):
             moved = np.array(states, storage(self.capacities), order="C")
             frames = self._frames(vectors, stretch.snapshots, top)
-            if not self._kernel(top)(keys, moved, runs, *stretch, frames, 0, 0, 0):
+            if not self._kernel(top)(keys, moved, runs, *stretch, frames, 0, 0, 0, own):
                 break
         return moved, frames.transpose(2, 1, 0, 3).reshape(queues, stretch.snapshots, vectors * self.width)[..., :runs]
 
@@ -122,6 +128,6 @@ class Points:
             moved = np.array(states, storage(self.capacities), order="C")
             room = self._frames(1, MOST_SNAPSHOTS, top)
             sums = np.zeros((vectors, len(summands.registers), self.width))
-            if not self._kernel(top)(keys, moved, runs, *stretch, room, adder.address, adder.tables, sums):
+            if not self._kernel(top)(keys, moved, runs, *stretch, room, adder.address, adder.tables, sums, 0):
                 break
         return moved, np.hstack(list(sums))[:, :runs], top

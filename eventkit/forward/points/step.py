@@ -42,7 +42,8 @@ class Step:
         marks = max((group.thinning.marks for group in groups if group.thinning and group.thinning.whole), default=1)
         places = max((len(group.picks.slots) for group in groups if group.picks), default=0)
         queues = len(tops)
-        self.formulas = Formulas([*tops, len(events) - 1, marks - 1, FINE_MARKS - 1, *[queues - 1] * places])
+        last = len(events) - (events.scales is None)  # under a timetable, a further number stands for no event
+        self.formulas = Formulas([*tops, last, marks - 1, FINE_MARKS - 1, *[queues - 1] * places])
         self._events = events
         self._state = self.formulas.inputs[:queues]
         self._event, self._mark, self._fine_mark, *self._picked = self.formulas.inputs[queues:]

@@ -47,7 +47,7 @@ class PointStepper:
         if points is None:
             return None
         tally = None
-        if isinstance(observer, Averages):
+        if isinstance(observer, Averages) and observer.is_plain:
             tally = observer.measures.cache.get(points, partial(_tally, observer, points))
         return cls(events, points, observer, tally)
 
@@ -114,6 +114,16 @@ class _PointRuns:
             unwatched = Stretch(stretch.start, stretch.stop)
             self.lengths[own], _ = self.stepper.points.take_snapshots(self.keys[own], self.lengths[own], unwatched)
 
+    def seek(self, step: int) -> None:
+        self.left = step
+
+    def take_each(self, rows: Ints, steps: Ints, most: int) -> None:
+        """Let each run take its own number of `steps`, of the next so many."""
+        stretch = Stretch(self.left - most + int(steps.max(initial=0)), self.left - most)
+        self.left -= most
+        points = self.stepper.points
+        self.lengths[rows], _ = points.take_snapshots(self.keys[rows], self.lengths[rows], stretch, steps)
+
     def snapshots(self, rows: Ints, grid: Grid) -> Ints:
         found = np.empty((self.lengths.shape[1], grid.looks, len(rows)), self.lengths.dtype)
         start = self.left
@@ -132,7 +142,7 @@ class _PointRuns:
             return observer.record(self, rows, grid)
         totals = np.zeros((observer.measures.rows.size, len(rows)))
         for part, own, stretch in self._stretches(rows, grid):
-            moved, found = tally.run(self.keys[own], self.lengths[own], stretch)
+            moved, found = tally.run(self.keys[own], self.lengths[own], stretch, observer.variant)
             if found is None:
                 moved, found = self._looked_at(observer, own, stretch)
             self.lengths[own] = moved

@@ -9,7 +9,6 @@ from eventkit.forward.points.formulas import width_of
 from eventkit.forward.points.step import Step
 from eventkit.forward.points.summing import MOST_SNAPSHOTS
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.event_draws import EqualRateBands
 from eventkit.structure.events import Events
 from eventkit.support.arrays import narrowest
 
@@ -18,12 +17,13 @@ _SEGMENT = 64
 
 
 def stepping_kernel(events: Events, tops: Sequence[int], step: Step, width: int) -> Kernel:
-    """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums)`, on `width` lanes.
+    """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums, taken)`.
 
-    It takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after each `stride`, it
+    On `width` lanes, it takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after each `stride`, it
     adds a snapshot to `snapshots`, which is laid out by vector, snapshot, queue and lane. If `adder` is the address of
     a `summing_kernel`, `snapshots` is only room for `MOST_SNAPSHOTS` of one vector, and is emptied into `sums` as it
-    fills.
+    fills. Under a timetable, `taken` may be the address of a number for each run, which then takes only so many of the
+    last steps.
 
     It returns 1 as soon as a queue is above its top, and all that it wrote then means nothing.
     """
@@ -36,14 +36,14 @@ class _Stepping:
         self.tops = tops
         self.step = step
         self.width = width
-        self.code = Code(arguments=11)
+        self.code = Code(arguments=12)
         self.bits = 8 * narrowest(max(tops)).itemsize
-        assert not isinstance(events.chooser, EqualRateBands)
-        self.draws = TableDraws(self.code, events.chooser, width, _SEGMENT)
+        self.draws = TableDraws(self.code, events.chooser, self.code.arguments[4], width, _SEGMENT)
         self.starts = self.code.scratch(64, width)
         self.increments = self.code.scratch(64, width)
         marks = max((group.thinning.marks for group in events.model.groups if group.thinning), default=1)
         self.marks = LaneMarks(self.code, events, width_of(0, marks - 1), width, _SEGMENT)
+        self.taken = self.code.scratch(32, width)
         self.too_long = Variable(self.code.constant(0, 8, width))
         self.recorded = Variable(self.code.constant(0))
 
@@ -63,6 +63,9 @@ class _Stepping:
             for lane, row in each_lane(width):
                 self.starts[lane] = code.array(keys, 64)[row * 2]
                 self.increments[lane] = code.array(keys, 64)[row * 2 + 1]
+                if self.events.scales is not None:
+                    with code.when(code.arguments[-1].differs(0)):
+                        self.taken[lane] = code.array(code.arguments[-1], 32)[row]
                 with code.count(0, queues) as queue:
                     staged[queue * width + lane] = all_states[row * queues + queue]
             state = [
@@ -85,12 +88,15 @@ class _Stepping:
     def run(self, state: list[Variable], first_run: Value) -> None:
         """Take all the steps of one vector."""
         code = self.code
-        start, stop, first_due, stride, snapshots, adder, tables, sums = code.arguments[3:]
+        start, stop, first_due, stride, snapshots, adder, tables, sums, taken = code.arguments[3:]
         now = Variable(start)
         due = Variable(first_due)
         with code.repeat(lambda: (now.value > stop) & ~self.failed()):
             base = ((now.value - 1) & -_SEGMENT).max(stop & -self.draws.steps_a_word)
             self.draws.draw(self.starts, self.increments, base, now.value)
+            if self.events.scales is not None:
+                with code.when(taken.differs(0)):
+                    self.sit_out(base - stop, now.value - base)
             self.marks.draw(self.starts, self.increments, self.draws.drawn, base, now.value)
             with code.count(now.value - 1 - base, base.max(stop) - 1 - base, -1) as step:
                 self.take(step, state)
@@ -106,6 +112,13 @@ class _Stepping:
             with code.when(adder.differs(0) & (nearly_full | (base <= stop))):
                 code.call_kernel(adder, tables, snapshots, self.recorded.value, sums, first_run)
                 self.recorded.value = code.constant(0)
+
+    def sit_out(self, first: Value, count: Value) -> None:
+        """Put no event in the steps that a run does not take. The segment's first is `first` above the last of all."""
+        taken = self.taken.load(0, self.width)
+        with self.code.count(0, count) as step:
+            drawn = self.draws.drawn.load(step * self.width, self.width)
+            self.draws.drawn[step * self.width] = (taken > (first + step).to(32)).choose(drawn, len(self.events))
 
     def take(self, step: Value, state: list[Variable]) -> None:
         """Take one step of the segment."""

@@ -6,6 +6,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial, reduce
+from typing import Any
 
 import attrs
 import numpy as np
@@ -37,14 +38,19 @@ _INSTRUCTIONS_A_QUEUE = 6
 _MOST_FORMULAS = 20_000
 """More would take long to compile."""
 _SPARE_ROW = -1
+_NO_EVENT = -1
 
 
 @attrs.frozen(eq=False)
 class Weights:
-    """Row `rows[i]` of the totals has `weights[i]` times summand `summands[i]`. The last summand is the constant 1."""
+    """Row `rows[i]` of the totals has `weights[i]` times summand `summands[i]`. The last summand is the constant 1.
+
+    The weight is in proportion to the rate of the event `events[i]`, unless that is `_NO_EVENT`.
+    """
 
     rows: Ints
     summands: Ints
+    events: Ints
     weights: Floats
 
 
@@ -65,8 +71,8 @@ class Tally:
     def _summands(self, top: int) -> Summands:
         return self._described(top)[0]
 
-    def run(self, keys: Words, states: Ints, stretch: Stretch) -> tuple[Ints, Floats | None]:
-        """The `states` after `stretch`, and each run's totals over its snapshots.
+    def run(self, keys: Words, states: Ints, stretch: Stretch, variant: Any = None) -> tuple[Ints, Floats | None]:
+        """The `states` after `stretch`, and each run's totals over its snapshots, at the rates of any `variant`.
 
         There are no totals if the snapshots need a closer look: a reward has no value, or a ceiling is near.
         """
@@ -80,7 +86,10 @@ class Tally:
         sums = np.vstack([sums, np.full(len(states), stretch.snapshots)])
         totals = np.zeros((self._measures.rows.size + 1, len(states)))
         rows, firsts = np.unique(terms.rows, return_index=True)
-        totals[rows] = np.add.reduceat(terms.weights[:, None] * sums[terms.summands], firsts)
+        weights = terms.weights
+        if variant is not None:
+            weights = weights * np.append(variant.rates / self._measures.chain.traced.model.rates, 1)[terms.events]
+        totals[rows] = np.add.reduceat(weights[:, None] * sums[terms.summands], firsts)
         self._measures.fill_spans(totals)
         return states, None if totals[-1].any() else totals[:-1]
 
@@ -101,9 +110,12 @@ def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights
     if measures.traffic:
         flows = _Flows(terms, measures, measures.traffic)
         flows.add_utilisation()
-        for group, effect in measures.traffic.groups():
+        events = measures.chain.traced
+        for first, (group, effect) in zip(events.starts.tolist(), measures.traffic.groups(), strict=False):
             for row in range(len(group.rates)):
+                terms.event = _NO_EVENT if events.scales is None else first + row
                 flows.add_event(group, effect, row)
+        terms.event = _NO_EVENT
     if (ceilings := truncation(measures.chain).queues) is not None:
         alarms = zip(ceilings.alarms.tolist(), formulas.inputs, strict=True)
         near = [formulas.at_most(Form((), alarm), length) for alarm, length in alarms]
@@ -112,11 +124,12 @@ def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights
 
 
 class _Terms:
-    """For each row of the totals and each summand, its weight."""
+    """For each row of the totals and each summand, its weight. What is added belongs to the present `event`."""
 
     def __init__(self, formulas: Formulas) -> None:
         self.formulas = formulas
-        self._weights: dict[tuple[int, int | None], float] = defaultdict(float)
+        self.event = _NO_EVENT
+        self._weights: dict[tuple[int, int | None, int], float] = defaultdict(float)
         self._reals: set[int] = set()
 
     def add(self, row: int, weight: float, form: Form, is_real: bool = False) -> None:
@@ -124,10 +137,10 @@ class _Terms:
         if len(self.formulas.code) > _MOST_FORMULAS:
             raise Untraceable("its measures are too many")
         if not form.terms and not is_real:
-            self._weights[row, None] += weight * form.constant
+            self._weights[row, None, self.event] += weight * form.constant
             return
         register = self.formulas.register(form)
-        self._weights[row, register] += weight
+        self._weights[row, register, self.event] += weight
         if is_real:
             self._reals.add(register)
 
@@ -136,14 +149,13 @@ class _Terms:
         for key in [key for key in self._weights if key[0] == source]:
             own = self._weights.pop(key)
             for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
-                self._weights[row, key[1]] += weight * own
+                self._weights[row, key[1], key[2]] += weight * own
 
     def finished(self) -> tuple[Summands, Weights]:
-        registers = sorted({register for _, register in self._weights if register is not None})
+        registers = sorted({register for _, register, _ in self._weights if register is not None})
         places = {register: place for place, register in enumerate([*registers, None])}
-        terms = sorted((row, places[register], weight) for (row, register), weight in self._weights.items())
-        rows, summands, weights = map(np.array, zip(*terms, strict=True))
-        return Summands(self.formulas, registers, self._reals), Weights(rows, summands, weights)
+        terms = sorted((row, places[at], event, weight) for (row, at, event), weight in self._weights.items())
+        return Summands(self.formulas, registers, self._reals), Weights(*map(np.array, zip(*terms, strict=True)))
 
 
 def _add_sums(terms: _Terms, measures: Measures, sums: Sums) -> None:

@@ -170,10 +170,10 @@ class Measures:
         self.fill_spans(totals)
         return totals
 
-    def flows(self, states: Ints, total: Sum) -> Floats:
+    def flows(self, states: Ints, total: Sum, variant: Any = None) -> Floats:
         """As `totals`, but with only the rows of throughputs and firings."""
         totals = np.zeros((self.rows.size, total(np.ones((1, states.shape[1]), bool)).shape[1]))
-        self._add_flows(totals, states, total, None)
+        self._add_flows(totals, states, total, variant)
         self.fill_spans(totals)
         return totals
 
