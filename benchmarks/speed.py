@@ -38,7 +38,7 @@ def drawing(sampler: Sampler) -> str:
         run = partial(Idle(events, None).kernel(), keys, bounds, np.arange(64), 64, np.zeros(64, bool), steps // 64, 0)
     elif sampler.plan.coupling.name == "dispatch":
         code = Code(2)
-        draws, total = BlockDraws(code, events.chooser), Variable(code.constant(0, 32))
+        draws, total = BlockDraws(code, events.chooser, code.constant(0)), Variable(code.constant(0, 32))
         with code.count(0, steps, BLOCK) as first:
             total.value += draws.fill(*code.arguments, first, first + BLOCK)[total.value & BLOCK - 1]
         run = partial(code.finish(total.value), *streams.keys(1, 0, 1).view(np.int64)[0])

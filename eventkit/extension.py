@@ -25,10 +25,10 @@ from eventkit.model.laws.trace import read_trace
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.source import Source
 from eventkit.model.model import timetabled
-from eventkit.model.rota import Level
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_number, resolve_parameters
 from eventkit.model.reward_functions import parse_rewards
+from eventkit.model.rota import Level
 from eventkit.model.sections import Section
 from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.toml import parse as parse_toml

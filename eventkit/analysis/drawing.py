@@ -154,7 +154,7 @@ def _loads(chain: FullChain, sketch: Sketch | None, measured: Any) -> tuple[Mapp
         return _with_families(chain, known), f"load is the share of servers that are busy, {how}"
     if sketch:
         return sketch.loads, "load is what is offered to each server, before any loss"
-    return _with_families(chain, loads_of(chain)), "load is from the traffic equations"
+    return _with_families(chain, {} if chain.timetable else loads_of(chain)), "load is from the traffic equations"
 
 
 def _with_families(chain: FullChain, known: dict[str, float]) -> dict[str, float]:
@@ -172,7 +172,7 @@ def _solved(model: Model | Chain) -> Solution | None:
 
     if getattr(model, "chain_obstacle", None) or at_a_glance(model).space.unbounded.any():
         return None
-    if getattr(model, "chain_cost", (0, 0))[0] > _SOLVED_SECONDS:
+    if getattr(model, "timetable", None) or getattr(model, "chain_cost", (0, 0))[0] > _SOLVED_SECONDS:
         return None
     chain = as_chain(model)
     if not chain.is_chain or chain.space.unbounded.any() or structure_of(chain).outcomes > _SOLVED_MOVES:

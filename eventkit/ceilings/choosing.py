@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.dominating import proofs
+from eventkit.ceilings.peaks import from_peaks
 from eventkit.ceilings.pilot import from_pilot
 from eventkit.ceilings.product_form import from_traffic
 from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
@@ -42,6 +43,10 @@ def _for_the_tails(chain: FullChain, events: Events) -> ColumnCeilings:
     first = ColumnCeilings(space.capacities, space.capacities + 1, free, tied, 0.0, "what the model conserves")
     if not free.any():
         return placed(events.model, first, most + 1)
+    if chain.timetable:
+        heights, alarms = from_peaks(chain, free)
+        piloted = attrs.evolve(first, beyond=None, basis="the peaks of pilot runs")
+        return placed(events.model, piloted, np.where(free, heights, most + 1), np.where(free, heights - alarms, 0))
     if found := from_traffic(events):
         return placed(events.model, attrs.evolve(first, beyond=found[1], basis="the traffic equations"), found[0])
 
@@ -70,7 +75,7 @@ def _for_the_tails(chain: FullChain, events: Events) -> ColumnCeilings:
 
 def needs_no_pilot(events: Events) -> bool:
     """Whether the traffic equations or conserved totals give all the ceilings."""
-    return bool(from_traffic(events) or (conserved(events).most < UNBOUNDED).all())
+    return bool((events.scales is None and from_traffic(events)) or (conserved(events).most < UNBOUNDED).all())
 
 
 def placed(model: Model, ceilings: ColumnCeilings, heights: Ints, margins: Ints | int = 0) -> ColumnCeilings:

@@ -13,9 +13,12 @@ from eventkit.couplings.trial_run import checked_events
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain, full_chain
 from eventkit.kernel.coupling import Coupling
+from eventkit.model.discrete import ROUNDING
 from eventkit.model.groups import Group
 from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, cache_of, recalled, timings_of, with_mean_rates
+from eventkit.model.rota import in_column, rota_of, without_clock
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.structure.envelopes.refusals import NoEnvelope
 from eventkit.structure.events import Events
 from eventkit.structure.updates import Update
@@ -27,7 +30,6 @@ class EventChain:
 
     is_chain = True
     counters = None
-    timetable = None
 
     def __init__(self, model: Model, engine: Engine = "auto") -> None:
         require_chain(model)
@@ -44,6 +46,7 @@ class EventChain:
         self.rate = None if model.discrete else model.rate
         self.view = model.view
         self.time_unit = model.time_unit
+        self.timetable = model.timetable
 
     def __reduce__(self) -> tuple[Any, ...]:
         return EventChain, (self._model, self._engine)
@@ -62,6 +65,7 @@ class EventChain:
             return checked_events(self._model)
 
     def coupling(self) -> Coupling:
+        """Under a timetable, a step's number says from which rates it is drawn. See `couplings/periodic.py`."""
         events = self.traced
         with located(origin(self)):
             if events.why_no_envelopes:
@@ -70,6 +74,8 @@ class EventChain:
 
     def _without_envelopes(self) -> Coupling:
         why = self.traced.why_no_envelopes
+        if self.timetable and self.traced.has_open_rates:
+            raise NoEnvelope(f"{why}. Under a timetable, exact samples need a bound on every rate")
         if self._engine != "auto":
             raise NoEnvelope(f"{why}. Without one there is no choice of engine")
         coupling = listed_states(self)
@@ -90,7 +96,33 @@ class EventChain:
         return self.coupling()
 
     def in_row(self, row: int) -> "EventChain":
-        return self
+        """The chain while a row of its timetable holds. Its states have the levels of that row, as `entered` gives."""
+        rota = rota_of(self._model)
+        return self if rota is None else self._in_column(int(rota.kind_of[row]))
+
+    def in_any_row(self) -> "EventChain":
+        """The chain that may make the moves of any row, and change its levels. It only says what can be reached."""
+        return self if self.timetable is None else _Row(self, without_clock(self._model))
+
+    def _in_column(self, column: int) -> "EventChain":
+        return cache_of(self._model).get((_Row, column), lambda: _Row(self, in_column(self._model, column)))
+
+    def entered(self, states: Ints, row: int) -> tuple[Ints, Ints, Floats]:
+        """What `states` become as a row takes over from the one before: the row of each, a state, and its chance."""
+        rota = rota_of(self._model)
+        assert rota is not None
+        rows, chances = np.arange(len(states)), np.ones(len(states))
+        for column, steps in rota.entry(row):
+            burst = self._in_column(column)
+            for _ in range(steps):
+                moved, targets, rates = burst.transitions(states)
+                shares = rates / burst._model.rate
+                staying = 1 - np.bincount(moved, shares, len(states))
+                stay = np.flatnonzero(staying > ROUNDING)
+                states = np.vstack([targets, states[stay]])
+                sources = np.concatenate([moved, stay])
+                rows, chances = rows[sources], chances[sources] * np.concatenate([shares, staying[stay]])
+        return rows, states, chances
 
     def far_states(self, count: int, random: Any) -> None:
         """Only its events show which states it can reach."""
@@ -109,12 +141,28 @@ class EventChain:
         return self._model.with_parameters(changes)
 
     def transitions(self, states: Ints) -> tuple[Ints, Ints, Floats]:
+        require_unchanging(self, "this question")
         states = states.astype(storage(self.space.capacities), copy=False)
         pairs = zip(self._model.groups, self.traced.updates, strict=True)
         with located(origin(self)):
             moves = [_transitions(group, update, states) for group, update in pairs]
         rows, targets, rates = map(np.concatenate, zip(*moves, strict=True))
         return rows, targets, rates
+
+
+class _Row(EventChain):
+    """The chain `whole` at the rates of `model`, some of which are 0. It shares the events' code."""
+
+    def __init__(self, whole: EventChain, model: Model) -> None:
+        super().__init__(model)
+        self._whole = whole
+
+    def _trace(self) -> Events:
+        return Events(self._model, self._whole.traced.updates, self._whole.traced.actions)
+
+    def transitions(self, states: Ints) -> tuple[Ints, Ints, Floats]:
+        rows, targets, rates = super().transitions(states)
+        return rows[rates > 0], targets[rates > 0], rates[rates > 0]
 
 
 def require_chain(model: Model) -> None:

@@ -5,7 +5,7 @@ may rest on an invariant. If the outcomes of a draw cannot be listed, they start
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -56,11 +56,13 @@ def _listing(chain: FullChain) -> Listing:
     lengths = sum(group.outcomes * group.columns.shape[1] for group in groups)
     most = min(limits.FOLLOWED_STATES, _MOST_MOVES // moves, _MOST_LENGTHS // max(lengths, 1))
     try:
-        found = reachable(chain, most, _MOST_MOVES)
+        found = reachable(cast(Any, chain).in_any_row(), most, _MOST_MOVES)
     except Unlisted:
         return _whole_space(chain)
     except RunError as error:
         return Listing(too_many=str(error).partition(", too many")[0])
+    if chain.timetable:  # its rows come in one order only, so any of these may recur
+        return Listing(found.states)
     classes, closed = closed_classes(found.rates)
     if len(closed) > 1:
         one, other = (chain.space.describe(found.states[np.argmax(classes == each)]) for each in closed[:2])

@@ -16,11 +16,13 @@ from eventkit.forward.observers import Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.runs import Runs
+from eventkit.forward.shifts.stepping import PeriodStepper
 from eventkit.forward.splitting.excursions import Excursions
 from eventkit.kernel import streams
 from eventkit.kernel.chain import NO_CHAIN, FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt, full_coupling
 from eventkit.kernel.stepper import FullStepper, Observer, Stepper, full_stepper
+from eventkit.model.rota import rota_of
 from eventkit.structure.structure import structure_of
 from eventkit.structure.true_rates import acting_rates, copies
 from eventkit.support import costs, limits
@@ -62,6 +64,8 @@ class ChainBackend:
     def obstacle(self, model: FullChain, observer: Observer) -> str | None:
         if not model.is_chain:
             return NO_CHAIN
+        if isinstance(observer, Integrals) and model.timetable and observer.method == "discrete":
+            return "a timetable is in the model's own time, so the method discrete does not apply"
         if isinstance(observer, Integrals):
             return _obstacle_to_method(model, observer.method)
         if isinstance(observer, Excursions):
@@ -73,6 +77,22 @@ class ChainBackend:
         return structure_of(model).unbounded_rate
 
     def build(self, model: FullChain, observer: Observer) -> FullStepper:
+        if model.timetable and not isinstance(observer, Sojourns):
+            return full_stepper(self._by_shifts(model, observer))
+        return self._unchanging(model, observer)
+
+    def _by_shifts(self, model: FullChain, observer: Observer) -> Stepper:
+        events = model.traced
+        if isinstance(observer, Integrals) or self.drive == "jumps" or events.why_not_uniform:
+            from eventkit.forward.shifts.jumping import ShiftStepper  # which loads numba
+
+            method = observer.method if isinstance(observer, Integrals) else "auto"
+            return ShiftStepper(model, observer, "jumps" if method == "auto" else method)
+        rota = rota_of(events.model)
+        assert rota is not None
+        return PeriodStepper(self._unchanging(model, observer), rota, events.totals, observer)
+
+    def _unchanging(self, model: FullChain, observer: Observer) -> FullStepper:
         if isinstance(observer, Integrals):
             return full_stepper(self._in_true_time(model, observer))
         if isinstance(observer, Excursions):
@@ -116,7 +136,7 @@ class ChainBackend:
     def tuned(self, model: FullChain, halt: Halt, aperiodic: bool) -> "ChainBackend | None":
         """Clocks, if most steps would do nothing. If every step moves, they may have a period: clocks or idle steps."""
         events = model.traced
-        if self.drive != "steps" or events is None or events.why_not_uniform:
+        if self.drive != "steps" or events is None or events.why_not_uniform or model.timetable:
             return None
         if not without_clocks(events) and events.is_stiff and (clocks := self._cheaper_clocks(model, halt)):
             return clocks
@@ -138,7 +158,7 @@ class ChainBackend:
         groups = events.model.groups
         slowest = min(float(group.rates.min()) / copies(group) for group in groups)
         varying = [place for place, group in enumerate(groups) if group.thinning and not group.thinning.whole]
-        if not varying or events.why_not_uniform:
+        if not varying or events.why_not_uniform or model.timetable:
             return 1 / slowest
         stepper = ChainBackend().build(model, Snapshots())
         affordable = costs.RECOVERY / (stepper.cost * stepper.together)
@@ -215,6 +235,8 @@ def _follower(model: FullChain, observer: Sojourns) -> Any:
 def _obstacle_to_following(model: FullChain) -> str | None:
     if model.traced is None or not model.holds_queues:
         return "percentiles and times within a limit are for queues and events; this model has no customers"
+    if model.timetable and model.traced.has_open_rates:
+        return "under a timetable, customers are followed only where every rate has a bound"
     if model.view is not None and (slow := model.traced.uncompiled):
         return f"percentiles in a view need traced events, and {slow.shape.label} is not, because {slow.untraced}"
     if model.rate is None and structure_of(model).step_chance is None:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.forward.observers import Averages, Grid
+from eventkit.forward.observers import Averages, Cycle, Grid
 from eventkit.forward.runs import Runs
 from eventkit.kernel.counting import Visits
 from eventkit.kernel.stepper import FullStepper, Observer
+from eventkit.kernel.timetable import Timetable
+from eventkit.model.expressions.varying import Varying
 from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -34,8 +36,11 @@ class CountedRuns(Runs):
         times at which they came are on the clock that `time` reads.
     """
 
-    def __init__(self, stepper: FullStepper, observer: Observer, *others: Any, **options: Any) -> None:
-        super().__init__(stepper, observer, *others, **options)
+    def __init__(
+        self, stepper: FullStepper, observer: Observer, *others: Any, timetable: Timetable | None = None
+    ) -> None:
+        super().__init__(stepper, observer, *others)
+        self._timetable = timetable
         self.enter: Callable[[Visits, Ints], None] | None = None
         self._stepper = stepper
         self._rate = stepper.rate
@@ -50,6 +55,8 @@ class CountedRuns(Runs):
         return self.states
 
     def scatter(self, time: float) -> None:
+        if self._timetable:  # its runs must keep to the clock
+            return
         times = time * self.chance()
         self._head_starts[self.rows] += times
         self._pass(times)
@@ -57,13 +64,37 @@ class CountedRuns(Runs):
     def record(self, window: Any) -> Any:
         if not isinstance(self._observer, Averages):
             return super().record(window)
+        if isinstance(window, Cycle):
+            return self.integrals(self._observer.measures, window)
         return self.totals(self._observer.measures, window) / (window.looks * window.stride)
+
+    def integrals(self, measures: Measures, cycle: Cycle) -> Floats:
+        """The totals of `measures` over each interval of `cycle`, by interval, row and run."""
+        lengths = np.diff(cycle.edges).tolist()
+        totals = np.zeros((len(lengths), measures.rows.size, len(self.rows)))
+        for _ in range(cycle.periods):
+            begun = self.time
+            for interval, length in enumerate(lengths):
+                looks = math.ceil(length / cycle.spacing)
+                totals[interval] += self.totals(measures, Grid(looks, length / looks))
+            self.time = begun + cycle.edges[-1]  # so that rounding does not build up
+        return totals
 
     def totals(self, measures: Measures, grid: Grid) -> Floats:
         """The totals of `measures` over the time of `grid`, by row and run. Only the rewards need snapshots.
 
         Those begin at a random time within the first stride, which makes their sum unbiased whatever the path is.
         """
+        if not measures.rewards_vary:
+            return self._totals(measures, grid)
+        assert self._timetable is not None
+        totals = np.zeros(())
+        for start, end, row in self._timetable.shifts(self.time, self.time + grid.looks * grid.stride):
+            looks = math.ceil((end - start) / grid.stride)
+            totals = totals + self._totals(measures, Grid(looks, (end - start) / looks, measures.in_row(row)))
+        return totals
+
+    def _totals(self, measures: Measures, grid: Grid) -> Floats:
         count = len(self.rows)
         whole = grid.looks * grid.stride
         looks = grid.looks if needs_snapshots(self._stepper, measures) else 0
@@ -74,11 +105,11 @@ class CountedRuns(Runs):
         totals = np.zeros(())
         for _ in range(pieces):
             if measures.rewards and not looks:
-                gains, rewards = self._state.accumulate(self.rows, times, measures.reward_functions)
+                gains, rewards = self._state.accumulate(self.rows, times, measures.reward_functions(grid.variant))
             else:
                 shares = (self.chance()[:, None] + np.arange(looks)) / looks if looks else np.zeros((count, 0))
                 gains, states = self._state.count(self.rows, times, shares * time)
-                rewards = time * measures.average_rewards(states)
+                rewards = time * measures.average_rewards(states, grid.variant)
             self._hand_over()
             totals = totals + measures.counted_totals(time, gains, rewards)
         self.time += whole
@@ -130,4 +161,5 @@ class CountedRuns(Runs):
 
 def needs_snapshots(stepper: FullStepper, measures: Measures) -> bool:
     """Whether runs that measure themselves must be looked at, for the rewards among `measures`."""
-    return bool(measures.rewards) and not stepper.integrates(measures.reward_functions)
+    kinds = [each.kinds if isinstance(each, Varying) else [each] for each in measures.reward_functions()]
+    return bool(kinds) and not stepper.integrates([each for kind in kinds for each in kind])

@@ -42,6 +42,9 @@ class Log(NamedTuple):
         self.moves[0] += moves
 
 
+NO_LOG = Log(np.zeros(0), np.zeros((0, 0), np.int64), np.zeros(1, np.int64))
+
+
 class Leg(NamedTuple):
     """A window from the time `start`, which may differ by run, until `end`. The moves go into any `log`.
 

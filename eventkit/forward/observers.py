@@ -13,12 +13,31 @@ from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.defaults import declares
 
+_PILOT_LOOKS = 32
+
 
 class Grid(NamedTuple):
-    """A window of `looks` snapshots, each a time `stride` after the last."""
+    """A window of `looks` snapshots, each a time `stride` after the last, in which a `variant` of the model holds."""
 
     looks: int
     stride: float
+    variant: Any = None
+
+
+class Cycle(NamedTuple):
+    """A window of whole `periods` of a timetable, with snapshots about `spacing` apart.
+
+    Its record is the integrals of `Averages` between the `edges` of a period, by interval, row and run.
+    """
+
+    periods: int
+    edges: Floats
+    spacing: float
+
+    @classmethod
+    def plain(cls, periods: int, period: float) -> "Cycle":
+        """The window of a pilot, with one interval and few snapshots."""
+        return cls(periods, np.array([0, period]), period / _PILOT_LOOKS)
 
 
 @attrs.frozen
@@ -44,14 +63,9 @@ def one_by_one(runs: RunState, rows: Ints, grid: Grid) -> Ints:
 
 @attrs.frozen
 class Averages:
-    """An observer of the totals of `measures`, averaged over a `Grid`, by row and run. It also watches any ceilings.
-
-    A `variant` of the model gives other rates. Unless it `is_plain`, it has other rewards, servers or weights too.
-    """
+    """An observer of the totals of `measures`, averaged over a `Grid`, by row and run. It also watches any ceilings."""
 
     measures: Measures
-    variant: Any = None
-    is_plain: bool = True
 
     @property
     def needs(self) -> Signal:
@@ -63,12 +77,12 @@ class Averages:
         flows = self._tried_for_flows(runs, rows, window.looks)
         for done in range(0, window.looks, most):
             snapshots = Snapshots().record(runs, rows, Grid(min(most, window.looks - done), window.stride))
-            totals = totals + self.totals(snapshots, flows=flows is None)
+            totals = totals + self.totals(snapshots, flows is None, window.variant)
             if (
                 flows is not None
                 and (tried := snapshots[:, flows[(done <= flows) & (flows < done + most)] - done]).size
             ):
-                found = self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)), self.variant)
+                found = self.measures.flows(tried.reshape(len(tried), -1), by_run(len(rows)), window.variant)
                 totals += found * (window.looks / len(flows))
         return totals / window.looks
 
@@ -88,8 +102,8 @@ class Averages:
         """How many snapshots of so many `runs` to measure at a time."""
         return max(1, min(MOST_SNAPSHOTS, self.measures.chunk // runs))
 
-    def totals(self, snapshots: Ints, flows: bool = True) -> Floats:
-        """The sums over `snapshots`, which are by column, snapshot and run."""
+    def totals(self, snapshots: Ints, flows: bool = True, variant: Any = None, weights: Any = None) -> Floats:
+        """The sums over `snapshots`, which are by column, snapshot and run. Any `weights` are by snapshot and run."""
         states = snapshots.reshape(len(snapshots), -1)
         truncation(self.measures.chain).require_clear(states.T, limits=False)  # those are among the measures
-        return self.measures.totals(states, by_run(snapshots.shape[-1]), self.variant, flows)
+        return self.measures.totals(states, by_run(snapshots.shape[-1], weights), variant, flows)

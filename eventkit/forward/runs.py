@@ -18,7 +18,6 @@ from eventkit.support.defaults import declares
 AUTO = "auto"
 BUILT_IN = "chain"
 """The back end that is asked first."""
-_FRACTION_BITS = 53
 
 
 def find_backend(model: FullChain, observer: Observer, wanted: str | Backend = AUTO) -> tuple[str, FullBackend]:
@@ -112,9 +111,7 @@ class Runs:
     def chance(self) -> Floats:
         """A fresh number from 0 to 1 for each run that goes on, which is independent of its path."""
         self._chances += 1
-        keys = self._keys[self.rows]
-        keys[:, 0] = streams.mix(keys[:, 0] ^ np.uint64(streams.LOOK_BITS))
-        return (streams.words(keys, [self._chances]) >> np.uint64(64 - _FRACTION_BITS)) / 2**_FRACTION_BITS
+        return streams.uniforms(self._keys[self.rows], streams.LOOK_BITS, self._chances)
 
     def met(self, rows: Ints, others: Ints) -> Flags:
         """Whether each of `rows` has the whole state of its entry in `others`."""

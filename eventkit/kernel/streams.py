@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.errors import whole
-from eventkit.support.arrays import Words
+from eventkit.support.arrays import Floats, Words
 
 GOLDEN = 0x9E3779B97F4A7C15
 
@@ -39,6 +39,9 @@ STARTS, LEAD, PILOT_STARTS, PILOT_PAIRS = range(30, 34)
 FOLLOWED_STEPS, FOLLOWED_TIMES, FOLLOWED_PICKS = range(40, 43)
 LOOK_BITS = 0x6A09E667F3BCC908
 """A run's key is scrambled with these, for the random times at which it is looked at."""
+COUNT_BITS = 0x3C6EF372FE94F82B
+"""Or with these, for the number of its steps in each part of a timetable."""
+_FRACTION_BITS = 53
 
 
 def mix(z: Any) -> Any:
@@ -93,6 +96,12 @@ def words(keys: Words, counters: Any) -> Words:
         Unsigned 64-bit words.
     """
     return mix(keys[..., 0] + keys[..., 1] * np.asarray(counters, np.int64).view(np.uint64))
+
+
+def uniforms(keys: Words, bits: int, counters: Any) -> Floats:
+    """A number from 0 to 1 for each key, on the stream that comes of scrambling it with `bits`."""
+    scrambled = np.column_stack([mix(keys[:, 0] ^ np.uint64(bits)), keys[:, 1]])
+    return (words(scrambled, np.atleast_1d(counters)) >> np.uint64(64 - _FRACTION_BITS)) / 2**_FRACTION_BITS
 
 
 def mark(word: int, marks: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import attrs
@@ -19,6 +20,20 @@ class Shift(NamedTuple):
     start: float
     end: float
     row: int
+
+
+class Part(NamedTuple):
+    """A stretch of time within one `interval` of a question, and one `row`. Any `next_row` starts as it ends."""
+
+    start: float
+    end: float
+    interval: int
+    row: int
+    next_row: int | None
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
 
 
 @attrs.frozen(eq=False)
@@ -73,6 +88,19 @@ class Timetable:
         periods, rows = np.divmod(shifts, len(self))
         earlier = periods * self.repeat if self.repeat else np.where(periods > 0, math.inf, 0)
         return np.asarray(earlier + self.starts[rows])
+
+    def has_come(self, start: float, times: Any) -> Any:
+        """Whether each of `times` is at a `start` or after it, but for rounding."""
+        return (times * (1 + _ROUNDING) >= start) & (start < math.inf)
+
+    def parts(self, edges: Floats) -> list[Part]:
+        """The time from the first of `edges` to the last, cut at each of them and wherever a row starts."""
+        found = []
+        for interval, span in enumerate(pairwise(edges.tolist())):
+            for start, end, row in self.shifts(*span):
+                is_last = self.shifts_at(end) > self.shifts_at(start)
+                found.append(Part(start, end, interval, row, (row + 1) % len(self) if is_last else None))
+        return found
 
     def row_at(self, time: float) -> int:
         """The row that holds at a time. At a start, that is the row which starts."""

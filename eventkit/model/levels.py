@@ -1,7 +1,7 @@
 """Building a model of events under a timetable, with a level for each parameter that would otherwise cost code.
 
 A parameter that only scales rates needs none. One that shapes an event, as a number of servers or a threshold does,
-would give another event for each of its values. So it becomes a hidden queue of the same name, if the model allows that.
+would give another event for each of its values. So it becomes a hidden queue of the same name, if the model allows.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence

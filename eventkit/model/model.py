@@ -88,6 +88,10 @@ class Model(Displayed):
         If a queue, event, expression or length is wrong, or the rates are too far apart. The message names it.
     """
 
+    timetable: Timetable | None = None
+    """Its `starts`, `columns` and `repeat`, if it follows the clock."""
+    _recipe: dict[str, Any]
+
     def __init__(
         self,
         queues: Iterable[Queue | Family],
@@ -178,7 +182,7 @@ class Model(Displayed):
         """The rate of all events together: steps of the uniformised chain in a unit of time."""
         if self.groups:
             _check_ratio(self.groups, self.events)
-        self._recipe: dict[str, Any] = {
+        self._recipe = {
             "rewards": {name: reward.given for name, reward in self.rewards.items()},
             "parameters": {**(parameters or {}), **graphs},  # so that no copy looks for their files
             "definitions": definitions,
@@ -199,20 +203,15 @@ class Model(Displayed):
     @property
     def names(self) -> tuple[str, ...]:
         """The queues, in the order of a state's columns."""
-        rota = rota_of(self)
-        return (rota.space if rota else self.space).names
-
-    @property
-    def timetable(self) -> Timetable | None:
-        """Its `starts`, `columns` and `repeat`, if it follows the clock."""
-        rota = rota_of(self)
-        return rota and rota.timetable
+        return self.space.names
 
     @property
     def _written(self) -> tuple[Sequence[Queue | Family], Sequence[Timed]]:
         """The queues and the events as they were given."""
         rota = rota_of(self)
-        return (rota.space.parts, self.events[: rota.entries]) if rota else (self.space.parts, self.events)
+        if rota is None:
+            return self.space.parts, self.events
+        return self.space.parts[: len(self.space.parts) - len(rota.levels)], self.events[: rota.entries]
 
     @property
     def chain_obstacle(self) -> str | None:
@@ -299,8 +298,8 @@ def timetabled(timetable: Timetable, build: Callable[[int], Model], levels: Sequ
     timetable
         As `read_timetable` gives it.
     build
-        Gives the model of a row, by its number. It is asked once for rows that have the same values. All the models have
-        the same queues and the same list of events, in which a rate may be 0. Their views differ only in their weights.
+        Gives the model of a row, by its number. It is asked once for rows that have the same values. All the models
+        have the same queues and the same list of events, in which a rate may be 0. Their views differ only in weights.
     levels
         The last queues of those models, which only the timetable changes. Results leave them out.
 

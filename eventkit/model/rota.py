@@ -15,13 +15,17 @@ from eventkit.errors import InputError, located
 from eventkit.kernel.space import Queue, Space
 from eventkit.kernel.timetable import Timetable
 from eventkit.model.assembly import Assembly
-from eventkit.model.cohorts import mapped
+from eventkit.model.expressions.varying import varying
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group, Staffing
 from eventkit.model.timed import Timed
 from eventkit.model.union import Union
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
+
+_UP, _DOWN, _RISE = range(3)
+_JOBS = 3
+"""The columns of the scales that each level has."""
 
 
 class Level(NamedTuple):
@@ -37,8 +41,8 @@ class Level(NamedTuple):
 
 
 @attrs.frozen
-class _Shift:
-    """A change of a level. It never fires, but no proof may take the level for a constant."""
+class LevelChange:
+    """A change of a level. It has no rate in any row."""
 
     level: Queue
     change: int
@@ -59,12 +63,19 @@ class RowParts(NamedTuple):
     timings: Mapping[int, Any]
 
 
+class Burst(NamedTuple):
+    """So many `steps` that take no time, and are all of the one event that has a rate in a `column` of the scales."""
+
+    column: int
+    steps: int
+
+
 @attrs.frozen(eq=False)
 class Rota:
     """How a carrier follows `timetable`. Rows with the same values are of one *kind*.
 
-    The `scales` of its groups have a column for each kind, and then one for each level, in which only the event
-    `on_rise` has a rate.
+    The `scales` of its groups have a column for each kind. Then they have three for each level, in each of which only
+    one event has a rate: that which raises the level, that which lowers it, and its `on_rise`.
 
     Attributes
     ----------
@@ -72,35 +83,52 @@ class Rota:
         The kind of each row, and what each kind has.
     levels
         The last columns of the carrier.
-    space, entries
-        The other columns, and how many of the carrier's events are the model's own.
+    entries
+        How many of the carrier's events are the model's own.
     """
 
     timetable: Timetable
     kind_of: Ints
     kinds: Sequence[RowParts]
     levels: Sequence[Level]
-    space: Space
     entries: int
 
     def heights(self, row: int) -> list[int]:
         """The length of each level in a row."""
         return [int(level.values[row]) for level in self.levels]
 
-    def widened(self, states: Ints, row: int) -> Ints:
-        """`states`, one a row, with the levels."""
-        return np.hstack([states, np.tile(np.array(self.heights(row), np.int64), (len(states), 1))])
+    def levelled(self, states: Ints, row: int) -> Ints:
+        """A copy of `states`, one a row, with the levels of a row of the timetable."""
+        states = np.array(states, np.int64)
+        states[:, states.shape[1] - len(self.levels) :] = self.heights(row)
+        return states
 
-    def rises(self, row: int) -> list[tuple[int, int]]:
-        """What fires as a row starts: each column of the scales, with its number of steps."""
-        changes = np.subtract(self.heights(row), self.heights(row - 1)).tolist()
-        pairs = enumerate(zip(self.levels, changes, strict=True), len(self.kinds))
-        return [(column, change) for column, (level, change) in pairs if level.on_rise is not None and change > 0]
+    def column(self, level: Any, job: Any) -> Any:
+        """The column of the scales for one of the jobs of a level."""
+        return len(self.kinds) + _JOBS * level + job
 
-    def without_levels(self, term: Any, row: int) -> Any:
-        """`term`, with a row's numbers in place of the levels."""
-        numbers = {level.queue: float(level.values[row]) for level in self.levels}
-        return mapped(term, lambda leaf: numbers.get(leaf, leaf) if isinstance(leaf, Queue) else leaf)
+    def entry(self, row: int) -> list[Burst]:
+        """What happens as a row takes over from the one before it."""
+        changes = list(enumerate(np.subtract(self.heights(row), self.heights(row - 1)).tolist()))
+        moves = [Burst(self.column(at, _UP if change > 0 else _DOWN), abs(change)) for at, change in changes]
+        rises = [Burst(self.column(at, _RISE), change) for at, change in changes if self.levels[at].on_rise is not None]
+        return [burst for burst in moves + rises if burst.steps > 0]
+
+    def setting(self, row: int) -> list[Burst]:
+        """What gives the levels their lengths in a row, whatever they were."""
+        tops = [int(level.queue.capacity) for level in self.levels]
+        falls = [Burst(self.column(at, _DOWN), top) for at, top in enumerate(tops)]
+        return falls + [Burst(self.column(at, _UP), height) for at, height in enumerate(self.heights(row)) if height]
+
+    @property
+    def measures_alike(self) -> bool:
+        """Whether the rows differ in nothing but rates, as far as the measures of queues and events go."""
+        first = self.kinds[0]
+        return first.view is None and all(_keys(kind.staffing) == _keys(first.staffing) for kind in self.kinds)
+
+
+def _keys(staffing: Sequence[Staffing]) -> list[Any]:
+    return [(each.factor.term, each.columns.tolist(), each.read.tolist()) for each in staffing]
 
 
 def rota_of(model: Any) -> Rota | None:
@@ -108,20 +136,40 @@ def rota_of(model: Any) -> Rota | None:
     return vars(model).get("_rota")
 
 
-def without_clock(model: Any) -> Any:
-    """The carrier of `model` as an ordinary model, at its mean rates. Its levels wander, so no answer is its own."""
-    return _changed(model, _rota=None)
+def in_column(model: Any, column: int) -> Any:
+    """The carrier of `model` at the rates of one column of its scales, some of which may be 0.
 
-
-def in_kind(model: Any, kind: int) -> Any:
-    """The carrier of `model` with the rates, rewards and view of one kind of row. Some rates may be 0."""
+    If that is a kind's column, it has the kind's parameters, rewards and view too.
+    """
     rota = rota_of(model)
     assert rota is not None
-    parts = rota.kinds[kind]
-    groups = tuple(attrs.evolve(group, rates=group.rates * group.scales[:, kind]) for group in model.groups)
+    parts = rota.kinds[column if column < len(rota.kinds) else 0]
+    groups = tuple(attrs.evolve(group, rates=group.rates * group.scales[:, column]) for group in model.groups)
     named = {"parameters": parts.parameters, "definitions": parts.definitions, "rewards": parts.rewards}
     own = {"view": parts.view, "_staffing": parts.staffing, "_timings": parts.timings}
-    return _changed(model, _rota=None, **_rated(groups), **named, **own)
+    return _changed(without_clock(model), **_rated(groups), **named, **own)
+
+
+def without_clock(model: Any) -> Any:
+    """The carrier of `model` as an ordinary model, at its mean rates. Its levels wander, so no answer is its own."""
+    return _changed(model, _rota=None, timetable=None)
+
+
+def at_peak(model: Any) -> Any:
+    """`model`; or under a timetable its carrier, with each event at the greatest of its rates."""
+    rota = rota_of(model)
+    if rota is None:
+        return model
+    peaks = [group.scales[:, : len(rota.kinds)].max(axis=1) for group in model.groups]
+    groups = [attrs.evolve(group, rates=group.rates * peak) for group, peak in zip(model.groups, peaks, strict=True)]
+    return _changed(without_clock(model), **_rated(groups))
+
+
+def rewarded(model: Any, rewards: Mapping[str, Any]) -> Any:
+    """`model` with other rewards. It shares what `model` has compiled."""
+    changed = _changed(model, rewards=rewards)
+    changed._cache = model._cache
+    return changed
 
 
 def _changed(model: Any, **changes: Any) -> Any:
@@ -136,11 +184,11 @@ def _rated(groups: Sequence[Group]) -> dict[str, Any]:
 
 
 def carrier(timetable: Timetable, build: Callable[[int], Any], levels: Sequence[Level] = ()) -> Any:
-    """The carrier of the models that `build` gives for the rows. They have the same queues, of which `levels` are last."""
+    """The carrier of the models that `build` gives for the rows. Their queues are alike, and end with `levels`."""
     _, firsts, kind_of = np.unique(_table(timetable), axis=0, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
     firsts, kind_of = firsts[order], np.argsort(order)[kind_of.ravel()]
-    union = Union(len(firsts) + len(levels))
+    union = Union(len(firsts) + _JOBS * len(levels))
     kinds, servers = [], []
     first = None
     for kind, row in enumerate(firsts.tolist()):
@@ -154,10 +202,8 @@ def carrier(timetable: Timetable, build: Callable[[int], Any], levels: Sequence[
             RowParts(model.parameters, model.definitions, model.rewards, model.view, model._staffing, model._timings)
         )
     assert first is not None
-    parts = first.space.parts[: len(first.space.parts) - len(levels)]
-    shown = len(parts) if first.space.shown is None else min(first.space.shown, len(parts))
-    visible = attrs.evolve(first.space, parts=parts, offsets=None)
-    rota = Rota(timetable, kind_of, _with_servers(kinds, np.array(servers)), tuple(levels), visible, len(first.events))
+    shown = min(len(first.space.parts[: first.space.shown]), len(first.space.parts) - len(levels))
+    rota = Rota(timetable, kind_of, _with_servers(kinds, np.array(servers)), tuple(levels), len(first.events))
     return _assembled(first, rota, union, np.array(servers), attrs.evolve(first.space, shown=shown))
 
 
@@ -195,20 +241,22 @@ def _with_servers(kinds: list[RowParts], servers: Ints) -> list[RowParts]:
 
 def _assembled(first: Any, rota: Rota, union: Union, servers: Ints, space: Space) -> Any:
     shares = rota.timetable.shares if rota.timetable.repeat else np.ones(len(rota.timetable)) / len(rota.timetable)
-    groups = union.groups(np.bincount(rota.kind_of, shares), [level.on_rise for level in rota.levels])
+    rises = {level.on_rise: rota.column(at, _RISE) for at, level in enumerate(rota.levels) if level.on_rise is not None}
+    groups = union.groups(np.bincount(rota.kind_of, shares).astype(float), rises)
     if not groups:
         raise InputError("a model needs at least one event with a positive rate, in some row of its timetable")
     slowest = min(float(group.rates.min()) for group in groups)
     shifts = [
-        Timed(_Shift(level.queue, change), slowest, name=f"{level.queue.name} {change:+}")
+        Timed(LevelChange(level.queue, change), slowest, name=f"{level.queue.name} {change:+}")
         for level in rota.levels
         for change in (1, -1)
     ]
     for group in Assembly.of(shifts, space, {}).rows.groups():
-        never = np.zeros((len(group.rates), union.columns))
-        groups.append(attrs.evolve(group, entries=group.entries + len(first.events), scales=never))
+        own = rota.column(*np.divmod(group.entries, 2))
+        scales = np.equal.outer(own, np.arange(union.columns)).astype(float)
+        groups.append(attrs.evolve(group, entries=group.entries + len(first.events), scales=scales))
     groups = [attrs.evolve(group, shape=attrs.evolve(group.shape, moment=first._moment)) for group in groups]
-    initial = rota.widened(first.initial[None, : len(rota.space)], 0)[0]
+    initial = rota.levelled(first.initial[None], 0)[0]
     initial.flags.writeable = False
     timings = {entry: timing for kind in reversed(rota.kinds) for entry, timing in kind.timings.items()}
     return _changed(
@@ -216,8 +264,10 @@ def _assembled(first: Any, rota: Rota, union: Union, servers: Ints, space: Space
         **_rated(groups),
         space=space,
         parameters=_over_rows(rota),
+        rewards={name: varying([kind.rewards[name] for kind in rota.kinds], rota.kind_of) for name in first.rewards},
         initial=initial,
         events=(*first.events, *shifts),
+        timetable=rota.timetable,
         _rota=rota,
         _servers=np.where(np.ptp(servers, axis=0), 0, servers[0]),
         _staffing=tuple(each for kind in _distinct_staffing(rota.kinds) for each in kind.staffing),
@@ -237,12 +287,3 @@ def _over_rows(rota: Rota) -> dict[str, Any]:
 def _distinct_staffing(kinds: Sequence[RowParts]) -> list[RowParts]:
     """Enough kinds to show every queue whose servers vary."""
     return list({tuple(each.columns.tobytes() for each in kind.staffing): kind for kind in kinds}.values())
-
-
-def same_staffing(one: Sequence[Staffing], other: Sequence[Staffing]) -> bool:
-    """Whether the numbers of servers are the same functions of the state."""
-
-    def key(staffing: Sequence[Staffing]) -> list[Any]:
-        return [(each.factor.term, each.columns.tolist(), each.read.tolist()) for each in staffing]
-
-    return key(one) == key(other)

@@ -22,8 +22,8 @@ from eventkit.model.loading.source import Source
 from eventkit.model.model import Model, row_model
 from eventkit.model.parameters import overridden, resolve_parameters
 from eventkit.model.time_units import read_unit
-from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.timed import Members, Timed, construct, timing_keys
+from eventkit.model.timetables.reading import read_timetable
 from eventkit.support.ragged import Uneven
 
 FORMAT = 1

@@ -1,6 +1,6 @@
 """The union of the events of several models that have the same queues."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -42,15 +42,18 @@ class Union:
                 fresh = _taken(group, np.flatnonzero(is_new))
                 blocks.append(_Block(fresh, names[is_new], np.outer(fresh.rates, np.arange(self.columns) == kind)))
 
-    def groups(self, shares: Floats, on_rise: Sequence[int | None]) -> list[Group]:
-        """Each at its mean rate over kinds with these `shares`, and with the `scales` that give all the others."""
+    def groups(self, shares: Floats, rises: Mapping[int, int]) -> list[Group]:
+        """Each at its mean rate over kinds with these `shares`, and with the `scales` that give all the others.
+
+        An entry that is in `rises` has a rate only in the column that it has there.
+        """
         found = []
         for blocks in self._blocks.values():
             group = _joined([block.group for block in blocks])
             rates = np.vstack([block.rates for block in blocks])
             means = rates[:, : len(shares)] @ shares
             scales = rates / means[:, None]
-            for column, entry in enumerate(on_rise, len(shares)):
+            for entry, column in rises.items():
                 scales[group.entries == entry] = np.arange(self.columns) == column
             found.append(attrs.evolve(group, rates=means, scales=scales))
         return found
@@ -79,7 +82,7 @@ def _taken(group: Group, rows: Ints) -> Group:
 def _joined(blocks: Sequence[Group]) -> Group:
     """One group, from several of the same shape."""
     first = blocks[0]
-    by_row = {name: np.concatenate([getattr(each, name) for each in blocks]) for name in _BY_ROW}
+    by_row: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in blocks]) for name in _BY_ROW}
     earlier = np.cumsum([0, *(len(each.origins) for each in blocks)])
     origin_of = np.concatenate([each.origin_of + count for each, count in zip(blocks, earlier, strict=False)])
     picks = first.picks

@@ -21,7 +21,8 @@ def slowest_cause(stepper: FullStepper, measures: Measures, halt: Halt) -> float
     least = _LEAST_STEPS / stepper.rate
     most = max(least, costs.SLOWEST_CAUSE / stepper.cost / stepper.rate)
     rows = list(measures.causes.values())
-    run = CountedRuns(stepper, Snapshots(), streams.keys(5, 0, 1, streams.PILOT), measures.chain.initial, halt)
+    keys = streams.keys(5, 0, 1, streams.PILOT)
+    run = CountedRuns(stepper, Snapshots(), keys, measures.chain.initial, halt, timetable=measures.chain.timetable)
     seen = np.zeros(len(rows))
     elapsed = 0.0
     while seen.min(initial=_SEEN) < _SEEN and elapsed < most:

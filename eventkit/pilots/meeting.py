@@ -136,6 +136,8 @@ def first_look(pace: Pace) -> float:
     """A time that is short beside any meeting, for a pace as `Pace.first` gives it."""
     if pace.chain.counters:
         return pace.relaxation_time
+    if pace.period:
+        return pace.period
     return _FIRST_LOOK * pace.tick or pace.relaxation_time * _FIRST_SHARE
 
 

@@ -5,8 +5,10 @@ Every time here is the model's own.
 
 import math
 from collections.abc import Hashable
+from functools import partial
 
 import attrs
+import numpy as np
 
 from eventkit.forward.counted_runs import CountedRuns, needs_snapshots
 from eventkit.forward.observers import Averages, Snapshots
@@ -26,6 +28,9 @@ _STEPS_A_LOOK = 4
 """Where snapshots are cheap, the steps between two take this many times as long as one."""
 _LEAST_STEPS = 8
 """The relaxation time that is first tried, in steps, where there are no rates to go by."""
+_FEWEST_PERIODS = 64
+_MOST_PERIODS = 2**14
+"""The bounds on a pilot's run under a timetable, whatever its steps cost."""
 _MOST_RUNS = 256
 _MOST_COUNTED_RUNS = 64
 _PILOT_CELLS = 2**14
@@ -60,7 +65,8 @@ class Pace:
         slowest = backend.slowest_time(model, halt)
         if model.counters:
             slowest = max(slowest or 0, slowest_cause(pace.stepper(), Measures(model), halt))
-        return attrs.evolve(pace, relaxation_time=slowest or _LEAST_STEPS / pace.stepper().rate)
+        least = slowest or _LEAST_STEPS / pace.stepper().rate
+        return attrs.evolve(pace, relaxation_time=pace.rounded(least) if pace.period else least)
 
     def stepper(self, measures: Measures | None = None) -> FullStepper:
         """The stepper that averages `measures`, or else takes snapshots."""
@@ -82,19 +88,27 @@ class Pace:
         lag: float | None = None,
     ) -> Runs:
         """Runs for any `observer`. With a `lag` they are pairs that the stepper makes itself."""
-        kind = CountedRuns if self.chain.counters else Runs
+        kind = partial(CountedRuns, timetable=self.chain.timetable) if self.chain.counters else Runs
         return kind(stepper_for(self.chain, observer, self.backend), observer, keys, states, halt, limit, lag)
 
     @property
+    def period(self) -> float | None:
+        """That of the timetable, if there is one."""
+        return self.chain.timetable.repeat if self.chain.timetable else None
+
+    @property
     def tick(self) -> float:
-        """The time that a step stands for, if steps are counted; and otherwise 0."""
-        return self.stepper().tick
+        """The time of which runs take only multiples: a period, or a step if those are counted; and otherwise 0."""
+        return self.period or self.stepper().tick
 
     def step_limit(self, work: float, steps_a_queue: int) -> int:
         """The default limit on a pilot run's steps: those of `work` nanoseconds, and more for each queue if cheap."""
         cost = self.stepper().cost
         further = steps_a_queue * len(self.chain.space) if cost < costs.SLOWEST_COMPILED_STEP else 0
-        return int(work / cost) + further
+        if self.period is None:
+            return int(work / cost) + further
+        steps = self.period * self.stepper().rate + len(self.chain.timetable or ())
+        return int(np.clip(work / cost + further, _FEWEST_PERIODS * steps, _MOST_PERIODS * steps))
 
     def in_own_time(self) -> "Pace":
         """This pace in the chain's own steps, for a time that a user gives."""
@@ -112,6 +126,10 @@ class Pace:
         return (max(1, int(time / tick * (1 + _ROUNDING)) - 1) | 1) * tick if tick else time
 
     def stride(self, measures: Measures, most: float = math.inf, averaged: bool = True) -> float:
+        """The time in which an observation is counted out: a period, or else the `spacing` of its snapshots."""
+        return self.period or self.odd(self.spacing(measures, most, averaged))
+
+    def spacing(self, measures: Measures, most: float = math.inf, averaged: bool = True) -> float:
         """The time between snapshots. It balances what a snapshot costs against how little a close one adds.
 
         Unless they are only `averaged`, the snapshots themselves come back to Python.
@@ -122,8 +140,8 @@ class Pace:
         look = self._look_cost(stepper, measures) / self.cost
         best = min(math.sqrt(self.relaxation_time / 2 * look), self.relaxation_time / 2, most)
         if stepper.record_cost is not None or measures.counted:  # some measures, such as a throughput, change quickly
-            best = min(best, _STEPS_A_LOOK * look + stepper.tick)
-        return self.odd(best)
+            best = min(best, _STEPS_A_LOOK * look + (0 if self.period else stepper.tick))
+        return best
 
     def snapshot_cost(self, measures: Measures, stride: float, averaged: bool = True) -> float:
         """Nanoseconds for a `stride` and its snapshot."""

@@ -58,16 +58,17 @@ def _pilot(asked: Measures, backend: FullBackend, max_steps: int | None, halt: H
     limit = max_steps or overdispersed_limit(pace, len(starts))
     measures = Measures(asked.chain)
     runs = pace.runs(streams.keys(4, 0, len(starts), streams.PILOT), starts, halt, limit, measures)
-    first = limit / _FIRST_SHARE * pace.tick or first_look(pace)
-    stride = pace.rounded(first / _BLOCKS / _SNAPSHOTS)
+    first = limit / _FIRST_SHARE / pace.stepper().rate if pace.tick else first_look(pace)
+    looks = 1 if pace.period else _SNAPSHOTS  # a period is averaged over as it is
+    stride = pace.rounded(first / _BLOCKS / looks)
     window = None
     with suppress(Exhausted):
         for _ in range(_MOST_WINDOWS):
             stride = pace.odd(stride + pace.tick)
-            window = _Window(np.stack([runs.record(Grid(_SNAPSHOTS, stride)) for _ in range(_BLOCKS)]))
+            window = _Window(np.stack([runs.record(Grid(looks, stride)) for _ in range(_BLOCKS)]))
             if window.agrees:
                 settled, _ = from_forgetting(pace, max_steps, halt)  # which follows each queue, and for longer
-                relaxation_time = max(settled.relaxation_time, _BLOCKS * _SNAPSHOTS * stride)
+                relaxation_time = max(settled.relaxation_time, _BLOCKS * looks * stride)
                 return Meeting(starts, attrs.evolve(settled, relaxation_time=relaxation_time))
             stride *= 2
     if window is None:

@@ -26,9 +26,8 @@ def from_coupling(sampler: Sampler, halt: Halt) -> tuple[Pace, float]:
     found = coupling_time(sampler, halt)
     if found.rate is not None:
         return Pace.of(chain, ChainBackend("clocks", found.rate, sampled=True), found.relaxation_time), found.cost
-    return Pace.of(
-        chain, ChainBackend(sampled=True), found.relaxation_time / step_rate(chain, chain.coupling())
-    ), found.cost
+    relaxation_time = found.relaxation_time / step_rate(chain, chain.coupling())
+    return Pace.of(chain, ChainBackend(sampled=True), relaxation_time), found.cost
 
 
 def from_forgetting(first: Pace, max_steps: int | None, halt: Halt) -> tuple[Pace, Ints]:

@@ -12,6 +12,7 @@ from eventkit.couplings.engines.selection import ENGINES, Engine
 from eventkit.couplings.engines.sets import SetCoupling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.narrowed import boxes_for
+from eventkit.couplings.periodic import periodic_plan
 from eventkit.couplings.sets import DEFAULT_STATES
 from eventkit.couplings.strategies.auto import able_kinds
 from eventkit.couplings.strategies.parsing import resolve, spell
@@ -42,6 +43,8 @@ class Sampler:
         The plan as text, which gives the same plan again without a pilot.
     engine
         As it was asked for, so that another machine makes its own choice.
+    at
+        Under a timetable, the time of the period at which the samples are.
     """
 
     chain: FullChain
@@ -50,6 +53,7 @@ class Sampler:
     max_steps: int
     strategy: str
     engine: Engine = "auto"
+    at: float = 0
 
     @classmethod
     def prepare(
@@ -61,6 +65,7 @@ class Sampler:
         engine: Engine = "auto",
         *,
         allowance: float | None = None,
+        at: float = 0,
     ) -> "Sampler":
         """Compile `model`, and tune `strategy` to it.
 
@@ -78,14 +83,14 @@ class Sampler:
         def tune(halt: Halt) -> Plan:
             coupling = _or_listed(chain, boxes, halt) if isinstance(strategy, Strategy) else boxes
             pilot = Pilot(chain, coupling, max_steps, halt, kinds=kinds, obstacle=obstacle, allowance=allowance)
-            return pilot.plan(strategy)
+            return periodic_plan(pilot, strategy, at) if chain.timetable else pilot.plan(strategy)
 
         with located(origin(chain)):
             kind = boxes_for(chain)
             obstacle = kind.obstacle(chain)
             boxes = kind.build(chain)
             plan = interruptibly(tune)
-        return cls(chain, plan, seed, max_steps or plan.coupling.max_steps, spell(plan.spelling, registry), engine)
+        return cls(chain, plan, seed, max_steps or plan.coupling.max_steps, spell(plan.spelling, registry), engine, at)
 
     @classmethod
     def kept(
@@ -130,7 +135,8 @@ class Sampler:
         """The sampler's inputs, and nothing compiled: whoever unpickles it compiles for their own processor."""
         source = self.chain.source
         built = packed((source, None if source and not truncation(self.chain) else self.chain))
-        return _rebuilt, (built, packed(self.plan.spelling), self.seed, self.max_steps, self.engine, _traits(self))
+        options = self.seed, self.max_steps, self.engine, self.at
+        return _rebuilt, (built, packed(self.plan.spelling), *options, _traits(self))
 
 
 def require_couplable(chain: FullChain) -> None:
@@ -166,10 +172,10 @@ def _on_engine(chain: FullChain, engine: Engine) -> FullChain:
 
 
 def _rebuilt(
-    built: bytes, strategy: bytes, seed: int, max_steps: int, engine: Engine, traits: dict[str, str]
+    built: bytes, strategy: bytes, seed: int, max_steps: int, engine: Engine, at: float, traits: dict[str, str]
 ) -> Sampler:
     chain = _chain(built)  # first, since it loads the plugins that the strategy may come from
-    sampler = Sampler.prepare(chain, seed, pickle.loads(strategy), max_steps, engine)
+    sampler = Sampler.prepare(chain, seed, pickle.loads(strategy), max_steps, engine, at=at)
     for name, here in _traits(sampler).items():
         there = traits.get(name)
         if here and there and here != there:

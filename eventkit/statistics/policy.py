@@ -122,6 +122,13 @@ DISTRUST = 4
 What chose them was wrong, so only the samples vouch for them. If none of 1,000 reaches a quarter of the way, a
 geometric tail leaves about 1e-12 above the ceiling.
 """
+PEAK_ALARM = 2
+LEAST_SPREAD = 4
+"""Under a timetable, a queue's spread is how far above its mean a pilot saw it, but at least the second of these.
+
+Its alarm is so many further spreads up, and its ceiling one more. A pilot sees a chance of about 1e-3, so a geometric
+tail leaves about 1e-12 above the ceiling.
+"""
 MOST_DOUBLINGS = 6
 """A queue that still comes near a ceiling that has doubled so often may have no bound, and is refused."""
 AT_LIMIT = 1e-10

@@ -120,10 +120,9 @@ class EqualRateBands:
 
 @attrs.frozen(eq=False)
 class Stacked:
-    """Several `tables` of one method, with the total of the rates in each."""
+    """Several `tables` of one method."""
 
     tables: Sequence[Thresholds] | Sequence[Alias]
-    totals: Floats
 
     def draw(self, keys: Words, steps: Ints) -> Ints:
         """The event at each of `steps`, which all belong to one table."""
@@ -147,7 +146,7 @@ def stacked(rates: Floats, scales: Floats) -> Stacked:
     columns = [rates, *(rates * column for column in scales.T), rates]
     live = (each if each.any() else rates for each in columns)  # no step is drawn where nothing can happen
     tables: Any = [_thresholds(each) if len(each) <= THRESHOLD_EVENTS else Alias.build(weights(each)) for each in live]
-    return Stacked(tables, np.array([math.fsum(each) for each in columns[1:-1]]))
+    return Stacked(tables)
 
 
 def chooser(rates: Floats) -> Chooser:

@@ -1,5 +1,6 @@
 """A model's events in one numbering, each with its update and, when a coupling asks, its envelope."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -140,6 +141,12 @@ class Events:
         """Under a timetable, the `scales` of all the groups."""
         scales = [group.scales for group in self.model.groups if group.scales is not None]
         return np.vstack(scales) if scales else None
+
+    @cached_property
+    def totals(self) -> Floats:
+        """Under a timetable, the rate of all the events together in each column of the `scales`."""
+        assert self.scales is not None
+        return np.array([math.fsum(self.model.rates * column) for column in self.scales.T])
 
     @cached_property
     def placed(self) -> Placed | None:

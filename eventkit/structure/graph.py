@@ -7,6 +7,7 @@ import numpy as np
 
 from eventkit.kernel.space import UNBOUNDED, Family, Queue
 from eventkit.model.model import servers_of, staffing_of
+from eventkit.model.rota import rota_of
 from eventkit.structure.events import Events
 from eventkit.structure.links import OUTSIDE, links
 
@@ -59,7 +60,10 @@ def graph_of(events: Events) -> Graph:
     servers = servers_of(model).copy()
     for staffing in staffing_of(model):
         servers[staffing.columns] = 0
-    return [Node(part.name, _detail(part, servers[space.columns(part)])) for part in parts], edges
+    rota = rota_of(model)
+    levels = {level.queue.name for level in rota.levels} if rota else set()
+    nodes = [Node(part.name, _detail(part, servers[space.columns(part)])) for part in parts if part.name not in levels]
+    return nodes, [edge for edge in edges if not levels & {edge.source, edge.target}]
 
 
 def _parts(events: Events) -> list[Queue | Family]:

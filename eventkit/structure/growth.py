@@ -7,6 +7,7 @@ import numpy as np
 from eventkit.errors import listing
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
+from eventkit.model.rota import in_column, rota_of
 from eventkit.statistics import policy
 from eventkit.structure.events import Events
 from eventkit.structure.updates import Update
@@ -38,22 +39,38 @@ def overloaded(events: Events, column: int, earlier: Ints, states: Ints) -> bool
     drift = 0.0
     activity = 0.0
     alone = True
-    for group, update in zip(events.model.groups, events.updates, strict=True):
+    rota = rota_of(events.model)
+    own = len(events.model.space) - (len(rota.levels) if rota else 0)
+    for share, group, update, seen in _in_each_row(events, states[busy]):
         for rate, slot, columns in _events_at(group, column):
             if group.shape.draws:  # a few outcomes at random prove nothing of its rates
                 return False
-            present = states[busy][:, columns].reshape(-1, columns.shape[1]).astype(np.int64)
+            present = seen[:, columns].reshape(-1, columns.shape[1]).astype(np.int64)
             longer = present + np.tile(_FAR * (columns == column), (int(busy.sum()), 1))
             flows = _flows(group, update, present)
             if not np.array_equal(flows, _flows(group, update, longer)):
                 return False
-            drift += rate * flows[:, slot].mean()
-            activity += rate * np.abs(flows[:, slot]).mean()
-            if slot in update.written and group.columns.shape[1] > 1:
+            drift += share * rate * flows[:, slot].mean()
+            activity += share * rate * np.abs(flows[:, slot]).mean()
+            if slot in update.written and (group.columns[0] < own).sum() > 1:
                 alone = False
     if activity == 0 or drift < -_ROUNDING * activity:
         return False
     return alone or bool(states[:, column].min() > earlier[:, column].mean())
+
+
+def _in_each_row(events: Events, states: Ints) -> Iterator[tuple[float, Group, Update, Ints]]:
+    """Each group at the rates of each kind of row, with that kind's share of the time and `states` at its levels."""
+    rota = rota_of(events.model)
+    rows = [(1.0, events.model, states)]
+    if rota is not None:
+        _, firsts = np.unique(rota.kind_of, return_index=True)
+        shares = np.bincount(rota.kind_of, rota.timetable.shares)
+        rows = [(shares[at], in_column(events.model, at), rota.levelled(states, row)) for at, row in enumerate(firsts)]
+    for share, model, seen in rows:
+        for group, update in zip(model.groups, events.updates, strict=True):
+            if group.rates.any():
+                yield share, group, update, seen
 
 
 def inflow(events: Events, column: int, states: Ints) -> Floats:
@@ -95,7 +112,7 @@ def _events_at(group: Group, column: int) -> Iterator[tuple[float, int, Ints]]:
         rows = np.flatnonzero(group.touches(slot, np.array([column])))
         if group.picks is None:
             yield from ((group.rates[row], slot, group.columns[[row]]) for row in rows)
-        elif len(rows):
+        elif group.rates[rows].any():
             total = group.rates[rows].sum()
             columns = group.sampled(random.choice(rows, _PICKS, p=group.rates[rows] / total), random)
             columns[:, slot] = column

@@ -14,9 +14,9 @@ from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.statistics import policy
 from eventkit.statistics.summary import LISTED
+from eventkit.structure.event_names import event_names
 from eventkit.structure.events import Events
 from eventkit.structure.influence import neighbourhoods
-from eventkit.structure.measuring.event_names import event_names
 from eventkit.structure.true_rates import acting_rates, acting_shares, entry_rates, sampled_rates
 from eventkit.support.arrays import Floats, Ints
 

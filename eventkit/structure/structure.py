@@ -10,7 +10,9 @@ import numpy as np
 from eventkit.errors import CoalescenceError, ModelWarning
 from eventkit.kernel.chain import FullChain
 from eventkit.model.discrete import ROUNDING
+from eventkit.model.rota import rota_of
 from eventkit.structure import growth, slow_events
+from eventkit.structure.event_names import event_names
 from eventkit.structure.events import Events
 from eventkit.structure.graph import Graph, graph_of
 from eventkit.structure.influence import influences
@@ -22,6 +24,7 @@ from eventkit.support.cache import Cache
 
 Found = TypeVar("Found")
 
+_SLOWEST = 4
 _PER_SWEEP = 5
 """In a chain that has no events, a step for each column counts as this many occurrences of a typical one."""
 _MOST_STATES = 2**24
@@ -139,6 +142,10 @@ class Structure:
         alike = getattr(self.chain, "at_mean_rates", None)  # a long queue stops no clock, so only the means matter
         return alike is not None and structure_of(alike).is_overloaded(column, earlier, states)
 
+    def slowest_rates(self) -> dict[str, float]:
+        """Under a timetable, the mean rates of the few events that are slowest, by name."""
+        return {}
+
     def slow(
         self, span: float, read: Callable[[], Sequence[Ints | None]], typical: Callable[[], Ints]
     ) -> tuple[Sequence[Slow], Flags | None]:
@@ -212,10 +219,20 @@ class _OfEvents(Structure):
     def is_overloaded(self, column: int, earlier: Ints, states: Ints) -> bool:
         return growth.overloaded(self.events, column, earlier, states)
 
+    def slowest_rates(self) -> dict[str, float]:
+        model = self.events.model
+        rota = rota_of(model)
+        if rota is None or self.events.scales is None:
+            return {}
+        has_rate = self.events.scales[:, : len(rota.kinds)].any(axis=1)
+        rates = np.bincount(np.concatenate([group.entries for group in model.groups]), model.rates * has_rate)
+        named = zip(event_names(model, len(model.events)), rates.tolist(), strict=False)
+        return dict(sorted((each for each in named if each[1]), key=lambda each: each[1])[:_SLOWEST])
+
     def slow(
         self, span: float, read: Callable[[], Sequence[Ints | None]], typical: Callable[[], Ints]
     ) -> tuple[Sequence[Slow], Flags | None]:
-        if not slow_events.any_slow(self.events.model, span):
+        if self.chain.timetable or not slow_events.any_slow(self.events.model, span):  # `slowest_rates` stands in
             return [], None
         columns = read()
         classes = sorted(slow_events.slow_events(self.events, span, columns, typical), key=lambda each: each.rate)

@@ -14,6 +14,7 @@ from eventkit.model.cut import ColumnCeilings, CutModel
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.model import Model, cache_of, moment_of
 from eventkit.model.reach import Reach
+from eventkit.model.timetables.refusing import require_repeat
 from eventkit.model.view import Limit
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Ints
@@ -134,5 +135,6 @@ def unbounded_events(chain: FullChain) -> Events | None:
 
 def require_stable(chain: FullChain) -> None:
     """Refuse a question about the long run of a model of events that is known to have none."""
+    require_repeat(chain)
     if chain.view or chain.counters:
         chain.require_single_law()

@@ -12,7 +12,7 @@ from eventkit.analysis.checking.report import Entry, Part, Report
 from eventkit.analysis.checking.written import Audits, audits_of, failure_in_a_run
 from eventkit.ceilings.cutting import cut
 from eventkit.ceilings.timed_loads import require_light_loads
-from eventkit.couplings.event_chain import as_chain, origin
+from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.listed import listing_of
 from eventkit.errors import InputError, RunError, Unstable, listing
 from eventkit.forward.calendar.backend import CalendarBackend
@@ -29,6 +29,7 @@ from eventkit.model.expansion import Expansion
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, cache_of, recalled, with_mean_rates
 from eventkit.model.picks import Picked
+from eventkit.model.rota import rota_of
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
 from eventkit.model.tracing.lines import place_named
@@ -161,6 +162,10 @@ def _check_model(model: Model, seed: int) -> Report:
         events.refuse_envelopes(next(f"{label}: {part.obstacle}" for label, part in parts if part.obstacle))
     try:
         report = _with_traps(_with_guesses(report, events), events, on_boxes)
+        if rota := rota_of(model):  # its levels, and the events that change them, are none of the author's
+            report = attrs.evolve(
+                report, events=report.events[: len(report.events) - 2 * len(rota.levels)], states=None
+            )
         return attrs.evolve(report, sampled_by="envelopes" if on_boxes else _sampled_by(model))
     except InputError as error:
         return attrs.evolve(report, failures=(failure_in_a_run(error, origin(model)),))
@@ -263,7 +268,7 @@ def _with_traps(report: Report, events: Events, on_boxes: BoxEvents | None) -> R
     """`report`, with the number of reachable states and the warnings about where the model ends up."""
     from eventkit.analysis.checking.deadlock import traps  # which loads scipy
 
-    chain = as_chain(events.model)
+    chain = EventChain(events.model).in_any_row()
     found, most = _explore(chain, _moves(events))
     events = on_boxes or events
     if found is None:

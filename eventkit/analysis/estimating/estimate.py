@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import attrs
 
+from eventkit.analysis.estimating.by_interval.keys import Keys, edges_of
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.estimating.estimator import Estimator
 from eventkit.analysis.estimating.plan import AUTO, candidates, plan
@@ -28,7 +29,7 @@ from eventkit.kernel.stepper import Backend
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held_by_name
 from eventkit.model.time_units import time_for
-from eventkit.model.timetables.refusing import require_unchanging
+from eventkit.model.timetables.refusing import require_repeat
 from eventkit.runtime.threads import cores
 from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import key_names
@@ -36,6 +37,7 @@ from eventkit.support.progress import listener, shows_progress, tell
 from eventkit.support.results import Guarantee, checked_guarantee, is_weaker
 
 if TYPE_CHECKING:
+    from eventkit.analysis.estimating.by_interval.periodic import PeriodicQuestion
     from eventkit.analysis.estimating.waiting.study import Percentiles
 
 MethodName = Literal["auto", "forward", "samples", "pairs", "batch", "regeneration", "warmup"]
@@ -65,6 +67,7 @@ def estimate(
     on_stage: OnStage | None = None,
     guarantee: Guarantee | None = None,
     backend: str | Backend = "auto",
+    every: float | str | None = None,
 ) -> Estimates:
     """Estimate the rewards of `model`, and the measures of its queues and events.
 
@@ -83,7 +86,8 @@ def estimate(
         approximate. "auto" takes "forward" if exact samples are cheap, else "pairs", and else a warm-up that is
         checked from overdispersed starts. A plugin's estimator is given by its name, or as an object.
     only
-        Rewards, or measures such as "front.time" or "node[3].mean", to report in place of all.
+        Rewards, or measures such as "front.time" or "node[3].mean", to report in place of all. Under a timetable,
+        "desk.wait@10:00" is that measure in the interval that holds the time.
     rewards
         Expressions or functions of the state, by name, to report beside the model's own rewards.
     percentiles, within
@@ -111,6 +115,8 @@ def estimate(
     backend
         What runs the model forward, by name or as an object. A network has "chain" and "customers". By default it
         is the one with the stronger guarantee, unless that would cost over ten times as much.
+    every
+        Under a timetable, the length of the `intervals` of the period. By default they are its rows.
 
     Returns
     -------
@@ -134,13 +140,17 @@ def estimate(
     _check_times(length, warmup)
     workers = Workers(cores(jobs), cluster, listener(progress))
     request = Request.of(percentiles, time_for(model, "--within", within))
-    keys = key_names(only)
+    asked = Keys.of(model, key_names(only))
+    keys = asked.names
+    with located(origin(model)):
+        periodic = _periodic(model, asked, time_for(model, "--every", every), request, step_limit(max_steps))
     given = {
         "length": length is not None,
         "warmup": warmup is not None,
         "strategy": strategy != "auto",
         "cluster": cluster is not None,
         "percentiles": bool(request),
+        "timetable": periodic is not None,
     }
     estimators = candidates(model, method, [option for option in given if given[option]], weakest)
     on_stage = on_stage or (_tell_stage if progress is True else None)
@@ -164,9 +174,8 @@ def estimate(
             max_steps=step_limit(max_steps),
             automatic=method == AUTO and strategy == "auto",
         )
-        return _Prepared(study, _percentiles(request, timed, study) if request else None)
+        return _Prepared(study, _percentiles(request, timed, study) if request and not periodic else None)
 
-    require_unchanging(model, "`estimate`")
     needs_samples = not any(is_weaker(each.guarantee, "truncated") for each in estimators.values())
     forms = forms_of(model, backend, needs_samples or method == "regeneration", goal.precision)
     with located(origin(model)):
@@ -174,7 +183,24 @@ def estimate(
         chosen = plan([each.study for each in by_backend.values()], estimators, weakest, announce)
         chosen = attrs.evolve(chosen, passed_over=(*passed_over, *chosen.passed_over))
         study, following = by_backend[chosen.backend]
-        return Execution(study, estimators[chosen.method], chosen, goal, seed, workers, on_stage, following).run()
+        estimator = estimators[chosen.method]
+        return Execution(study, estimator, chosen, goal, seed, workers, on_stage, following, periodic).run()
+
+
+def _periodic(model: Any, keys: Keys, every: Any, request: Request, max_steps: int | None) -> "PeriodicQuestion | None":
+    """The question about the intervals of the period, if the model has a timetable."""
+    timetable = getattr(model, "timetable", None)
+    if timetable is None:
+        if every is not None or keys.has_times:
+            asked = "--every" if every is not None else "a time in --only"
+            raise InputError(f"{asked} needs a timetable, as a steady state is the same at all times; see `simulate`")
+        return None
+    from eventkit.analysis.estimating.by_interval.periodic import PeriodicQuestion
+
+    require_repeat(model)
+    edges = edges_of(model, timetable.repeat, every)
+    keys.spans(edges)
+    return PeriodicQuestion(edges, keys, request, max_steps)
 
 
 class _Prepared(NamedTuple):

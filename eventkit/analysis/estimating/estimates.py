@@ -7,6 +7,7 @@ import attrs
 
 from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.plans import EstimationPlan
+from eventkit.analysis.intervals import Intervals, as_intervals
 from eventkit.statistics.tails import Tail
 
 
@@ -31,6 +32,8 @@ class Estimates(Answers):
         What the pilots chose, and why stronger methods were passed over.
     percentiles, within
         Those that were asked for. The limits are those of the measures that end in `_within`, `_within_2` and so on.
+    intervals
+        Under a timetable, the same tables for each of its rows, or for each part of the period that `every` makes.
     tails
         The law of each time whose percentiles were sought, by the full key of its mean, such as "front.time".
     """
@@ -46,6 +49,7 @@ class Estimates(Answers):
     percentiles: tuple[float, ...] = attrs.field(default=(), kw_only=True)
     within: tuple[float, ...] = attrs.field(default=(), kw_only=True)
     tails: Mapping[str, Tail] = attrs.field(factory=dict, kw_only=True, repr=False)
+    intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=as_intervals, repr=False)
     plan: EstimationPlan | None = attrs.field(default=None, kw_only=True, repr=False)
 
     @property
@@ -56,6 +60,8 @@ class Estimates(Answers):
     def _report(self) -> dict[str, Any]:
         report = {**super()._report(), "approximate": self.approximate}
         del report["tails"]
+        if not self.intervals:
+            del report["intervals"]
         if not (self.percentiles or self.within):
             del report["percentiles"], report["within"]
         return report

@@ -42,7 +42,7 @@ def candidates(model: Any, method: Any, given: Collection[str], weakest: Guarant
         raise unknown("method", method, [AUTO, *known])
     called = AUTO if method == AUTO else next(iter(chosen))
     for option in given:
-        chosen = {name: each for name, each in chosen.items() if option in each.takes}
+        chosen = {name: each for name, each in chosen.items() if _takes(each, option)}
         if not chosen or (called == AUTO and option == "warmup"):  # a warm-up means another thing to each
             raise _not_taken(option, called, known)
     strong = {name: each for name, each in chosen.items() if not is_weaker(each.guarantee, weakest)}
@@ -52,8 +52,15 @@ def candidates(model: Any, method: Any, given: Collection[str], weakest: Guarant
     return dict(sorted(strong.items(), key=lambda item: get_args(Guarantee).index(item[1].guarantee)))
 
 
+def _takes(estimator: FullEstimator, option: str) -> bool:
+    """A timetable needs the stretches and the stationary states that percentiles do."""
+    return ("percentiles" if option == "timetable" else option) in estimator.takes
+
+
 def _not_taken(option: str, method: str, known: Estimators) -> InputError:
-    takers = [name for name, each in known.items() if option in each.takes]
+    takers = [name for name, each in known.items() if _takes(each, option)]
+    if option == "timetable":
+        return InputError(f"a timetable is for the methods {listing([AUTO, *takers])}, not for {method}")
     if option == "percentiles":
         return InputError(f"percentiles and limits are for the methods {listing([AUTO, *takers])}, not for {method}")
     return InputError(f"{_SPOKEN[option]} is for the methods {listing(takers)}, not for {method}")

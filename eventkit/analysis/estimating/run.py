@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 
@@ -14,7 +14,7 @@ from eventkit.analysis.estimating.plans import EstimationPlan
 from eventkit.analysis.estimating.replications import Experiment
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.estimating.verdict import Judge, Verdict
-from eventkit.analysis.workers import Workers
+from eventkit.analysis.workers import Replicator, Workers
 from eventkit.ceilings.cutting import marked, raising
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
@@ -23,9 +23,9 @@ from eventkit.pilots.pace import Pace
 from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Moments, ratios
-from eventkit.statistics.sequential import Goal, run_to_goal
+from eventkit.statistics.sequential import Goal, Series, run_to_goal
 from eventkit.statistics.summary import shown_means
-from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.measuring.measures import ONE_ROW, Measures
 from eventkit.structure.measuring.views import put
 from eventkit.structure.outline import Outline
 from eventkit.structure.truncation import truncation
@@ -33,6 +33,8 @@ from eventkit.support.doubts import Doubt
 from eventkit.support.results import doubted
 
 if TYPE_CHECKING:
+    from eventkit.analysis.estimating.by_interval.over_time import Seen
+    from eventkit.analysis.estimating.by_interval.periodic import PeriodicQuestion, Periods
     from eventkit.analysis.estimating.waiting.study import Percentiles, Times
 
 OnStage = Callable[[str, Estimates | None], None]
@@ -45,7 +47,7 @@ _SKEWED_GROWTH = 3
 class Execution:
     """A `plan` with its `estimator`, and all that the plan must not depend on.
 
-    `percentiles` makes those that were asked for, on a chain.
+    `percentiles` makes those that were asked for, on a chain. Under a timetable, `periodic` takes its place.
     """
 
     study: Study
@@ -56,6 +58,7 @@ class Execution:
     workers: Workers
     on_stage: OnStage | None
     percentiles: "Callable[[FullChain], Percentiles] | None"
+    periodic: "PeriodicQuestion | None" = None
 
     def run(self) -> Estimates:
         first = subject(self.study.chain, self.plan)
@@ -73,6 +76,8 @@ class Execution:
 
     def _on(self, chain: FullChain) -> Estimates:
         experiment = self._experiment(chain)
+        if self.periodic:
+            return self._by_interval(interruptibly(partial(self.periodic.on, experiment, self.goal.n)))
         if self.percentiles is None:
             return self._means(experiment)
         percentiles = self.percentiles(chain)
@@ -127,6 +132,35 @@ class Execution:
             moments = run_to_goal(series, goal, shortfalls)
         return self._estimates(measures, moments, judge.verdict(moments))
 
+    def _by_interval(self, periods: "Periods") -> Estimates:
+        over_time = periods.over_time
+        measures = over_time.measures
+        goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH)
+        stage = 1
+
+        def result(seen: "Seen") -> Estimates:
+            whole, *intervals = over_time.intervals(seen, goal)
+            fields = ("estimates", "queues", "events", "tables", "outline", "percentiles", "within", "tails", "doubts")
+            found = self._result(
+                measures.chain,
+                **{name: getattr(whole, name) for name in fields},
+                mean={} if whole.outline.only else _means_of_columns(measures, seen.moments),
+                n=seen.n,
+                steps=seen.moments.steps,
+                reached=over_time.reached(seen, goal),
+            )
+            return attrs.evolve(found, intervals=[attrs.evolve(each, guarantee=found.guarantee) for each in intervals])
+
+        def shortfalls(seen: "Seen") -> list[float]:
+            nonlocal stage
+            stage += 1
+            self._announce(f"stage {stage}", partial(result, seen))
+            return over_time.shortfalls(seen, goal)
+
+        self._announce("stage 1")
+        with self.workers.series(cast(Replicator, periods)) as series:
+            return result(run_to_goal(cast("Series[Seen]", series), goal, shortfalls))
+
     def _with_times(self, found: Estimates, percentiles: "Percentiles", experiment: Experiment) -> Estimates:
         def joined(times: "Times") -> Estimates:
             sections = {name: copy.deepcopy(getattr(found, name)) for name in ("queues", "tables")}
@@ -156,11 +190,10 @@ class Execution:
         return self._result(chain, **empty, outline=Outline.of(chain, percentiles.only), n=0, steps=0, reached=None)
 
     def _estimates(self, measures: Measures, moments: Moments, verdict: Verdict) -> Estimates:
-        means = moments.totals[measures.first_column :] / moments.totals[0]
         return self._result(
             measures.chain,
             **measures.arranged(verdict.estimates),
-            mean={} if self.study.only else shown_means(measures.chain.space, means),
+            mean={} if self.study.only else _means_of_columns(measures, moments),
             n=moments.n,
             steps=moments.steps,
             reached=verdict.reached,
@@ -181,6 +214,10 @@ class Execution:
             plan=self.plan,
         )
         return marked(found, chain)
+
+
+def _means_of_columns(measures: Measures, moments: Moments) -> dict[str, float]:
+    return shown_means(measures.chain.space, moments.totals[measures.rows.columns] / moments.totals[ONE_ROW])
 
 
 def _never_seen(measures: Measures, found: Sequence[Estimate]) -> Iterator[Doubt]:

@@ -211,7 +211,7 @@ class Timing:
             The plan, whose method and guarantee are filled in afterwards.
         """
         pace = self.pace
-        stride = pace.rounded(stride or self.stride)
+        stride = pace.period or pace.rounded(stride or self.stride)
         snapshots = max(1, round((length or self.length) / stride))
         survey = self.survey or Survey.of(Subjects.of(self.measures), pace, stride * snapshots, self.study.halt)
         bias_bound = survey.bias_bound(stride, snapshots, pace.relaxation_time if self.sampler else None).plain()

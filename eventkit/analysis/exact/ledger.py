@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eventkit.analysis.estimating.by_interval.over_time import of_customers
 from eventkit.analysis.exact.law import Law, weighted_sum
 from eventkit.analysis.exact.measured import ERROR, GREATEST, MEAN, ratio_of, totals_of, widened
 from eventkit.analysis.exact.region import RegionCut, values_of
 from eventkit.analysis.exact.rows import RowChains
 from eventkit.analysis.exact.solution import SolvedInterval
-from eventkit.analysis.transient.over_time import of_customers
 from eventkit.errors import InputError
 from eventkit.kernel.timetable import Shift
 from eventkit.statistics.intervals import Estimate

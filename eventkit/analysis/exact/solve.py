@@ -98,17 +98,17 @@ def _from_the_start(
     added: Mapping[str, Formula] | None,
     guarantee: Guarantee | None,
 ) -> "TransientSolution":
+    from eventkit.analysis.estimating.by_interval.keys import edges_of
     from eventkit.analysis.exact.hitting import solve_until
     from eventkit.analysis.exact.over_time import solve_over_time
     from eventkit.analysis.exact.rows import RowChains
     from eventkit.analysis.transient.conditions import require_fitting
-    from eventkit.analysis.transient.course import edges_of
     from eventkit.analysis.transient.horizon import checked_time
 
     require_fitting(until, before, every)
     discrete = chain.rate is None
     end = math.inf if until is not None and time in (None, math.inf) else checked_time(time, discrete)
-    edges = edges_of(end, every, discrete)
+    edges = edges_of(chain, end, every, discrete)
 
     def solved(higher: FullChain) -> "TransientSolution":
         if until is None:

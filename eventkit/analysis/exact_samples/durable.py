@@ -130,6 +130,7 @@ class Durable:
             files=texts(chain),
             ceilings=ceilings or None,
             beyond=beyond if ceilings and basis == "proved" else None,
+            at=sampler.at if chain.timetable else None,
         )
         self.done = self.steps = 0
         # In this order, the new record never stands beside the samples of an older run.
@@ -244,6 +245,8 @@ class Durable:
         record = self.record
         if seed is not None and seed != record.seed:
             raise InputError(f"the run has seed {record.seed}, not {seed}; leave --seed out to resume it. {_AFRESH}")
+        if sampler.at != (record.at or 0):
+            raise InputError(f"the run is at the time {record.at:g}, not {sampler.at:g}. {_AFRESH}")
         if sampler.strategy != record.strategy:
             raise InputError(f"the run has strategy {record.strategy}, not {sampler.strategy}. {_AFRESH}")
 

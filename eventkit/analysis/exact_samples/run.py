@@ -1,5 +1,6 @@
 """A run: samples 0 to `n - 1` in order, drawn here or on a cluster, and saved on the way if asked."""
 
+import numbers
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, ModelWarning, located, whole
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.model.model import Model
+from eventkit.model.time_units import time_for
+from eventkit.model.timetables.refusing import require_repeat
 from eventkit.runtime.cluster import connected
 from eventkit.runtime.threads import cores
 from eventkit.sampling.sampler import Sampler
@@ -100,6 +103,7 @@ def running(
     resume: bool,
     force: bool,
     guarantee: str | None = None,
+    at: float | str | None = None,
 ) -> Iterator[Run]:
     """The run that `eventkit.sample` describes. Whatever can be refused is refused before a file is touched."""
     if n is not None:
@@ -111,11 +115,14 @@ def running(
     chain = as_chain(model)
     with located(origin(chain)):
         require_guarantee(chain, guarantee)
-    prepare = partial(_prepared, max_steps=max_steps, engine=engine)
+        time = _time_of_period(chain, at)
     with ExitStack() as stack:
         saved = None
         if out is not None:
             saved = stack.enter_context(durable(Path(out), chain, resume, force))
+        if at is None and saved and saved.resumed:
+            time = saved.record.at or 0
+        prepare = partial(_prepared, max_steps=max_steps, engine=engine, at=time)
         client = stack.enter_context(connected(cluster))
 
         def afresh(chain: FullChain, seed: int | None) -> Sampler:
@@ -139,9 +146,23 @@ def running(
         yield Run(sampler, wanted, stream, afresh, saved, saved.done if saved else 0, saved.steps if saved else 0)
 
 
-def _prepared(chain: FullChain, seed: int | None, strategy: Any, max_steps: int | None, engine: Engine) -> Sampler:
+def _time_of_period(chain: FullChain, at: float | str | None) -> float:
+    require_repeat(chain)
+    time = time_for(chain, "--at", at)
+    if time is None:
+        return 0
+    if chain.timetable is None or chain.timetable.repeat is None:
+        raise InputError("--at is a time of the period, so it needs a model that has a timetable")
+    if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 <= float(time) <= chain.timetable.repeat:
+        raise InputError(f"--at takes a time from 0 to the period, {chain.timetable.repeat:g}, and not {at!r}")
+    return float(time % chain.timetable.repeat)
+
+
+def _prepared(
+    chain: FullChain, seed: int | None, strategy: Any, max_steps: int | None, engine: Engine, at: float
+) -> Sampler:
     """A sampler whose reason also says where any ceilings come from."""
-    sampler = Sampler.prepare(chain, seed, strategy, max_steps, engine)
+    sampler = Sampler.prepare(chain, seed, strategy, max_steps, engine, at=at)
     ceilings = truncation(chain).queues
     if ceilings is None:
         return sampler

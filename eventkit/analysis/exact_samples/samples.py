@@ -42,6 +42,7 @@ class Drawn(Guaranteed, ABC):
     reason: str
     engine: str
     guarantee: Guarantee = attrs.field(default="exact", kw_only=True)
+    at: float | None = attrs.field(default=None, kw_only=True)
     outline: Outline = attrs.field(
         default=attrs.Factory(lambda self: Outline(self.space), takes_self=True), kw_only=True
     )
@@ -58,6 +59,7 @@ class Drawn(Guaranteed, ABC):
             reason=sampler.plan.reason,
             engine=sampler.plan.coupling.name,
             outline=Outline.of(sampler.chain),
+            at=sampler.at if sampler.chain.timetable else None,
             **fields,
         )
         return marked(drawn, sampler.chain)
@@ -98,6 +100,8 @@ class Drawn(Guaranteed, ABC):
             "mean_steps": self.mean_steps,
             "mean": self.mean,
         }
+        if self.at is not None:
+            report["at"] = self.at
         if self.space.state_names:
             report["frequencies"] = dict(zip(self.space.state_names, self._frequencies().tolist(), strict=True))
         return report | self.outline.reported | self._guarantee_report()
@@ -131,6 +135,8 @@ class Samples(Drawn):
         Why it was chosen or tuned so; empty if there was no choice.
     engine : str
         The engine that ran.
+    at : float or None
+        Under a timetable, the time of the period at which the samples are.
     guarantee, ceilings, beyond, beyond_basis
         What the samples rest on, and where any unbounded queues were cut: see `Guaranteed`.
     """
@@ -211,6 +217,7 @@ def sample(
     force: bool = False,
     progress: Callable[[int], None] | bool | None = None,
     guarantee: Guarantee | None = None,
+    at: float | str | None = None,
 ) -> Samples:
     """Draw `n` independent samples from exactly the stationary law of `model`.
 
@@ -241,6 +248,8 @@ def sample(
         True shows a line on standard error. A function is called with the number of samples done so far.
     guarantee
         The weakest that will do. "exact" refuses a model that has to be cut at ceilings.
+    at
+        Under a timetable, the time of the period, such as 8.5 or "08:30". By default 0, or that of a resumed run.
 
     Returns
     -------
@@ -275,6 +284,7 @@ def sample(
         resume=resume,
         force=force,
         guarantee=guarantee,
+        at=at,
     ) as run:
         space = run.sampler.chain.space
         result_bytes = run.n * (len(space) + 1) * np.dtype(np.int64).itemsize

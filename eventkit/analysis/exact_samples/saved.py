@@ -58,7 +58,7 @@ def load_samples(path: str | os.PathLike[str], *, partial: bool = False) -> Samp
                 "finish it with --resume, or load those with partial=True"
             )
         held = gathered(files.parts(record, n, finished), n, record.space)
-    samples = Samples(record.space, n, held, record.seed, record.strategy, record.reason, record.engine)
+    samples = Samples(record.space, n, held, record.seed, record.strategy, record.reason, record.engine, at=record.at)
     if record.ceilings is None:
         return samples
     return truncated(samples, record.ceilings, record.beyond, None if record.beyond is None else "proved")

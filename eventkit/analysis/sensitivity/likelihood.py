@@ -177,7 +177,7 @@ def _counter(chooser: Chooser) -> Any:
 
     code = Code(6)
     keys, horizons, count, classes, counts, width = code.arguments
-    draws = BlockDraws(code, chooser)
+    draws = BlockDraws(code, chooser, code.constant(0))
     with code.count(0, count) as row:
         start, increment = (code.array(keys, 64)[row * 2 + i] for i in (0, 1))
         horizon = code.array(horizons, 64)[row]

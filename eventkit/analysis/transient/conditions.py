@@ -1,6 +1,7 @@
 """The targets of forward runs: conditions on the state, and which of two is met first."""
 
 import re
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -14,6 +15,7 @@ from eventkit.model.expressions.binding import Scope
 from eventkit.model.expressions.bounds import reward_range
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Span, Term
+from eventkit.model.expressions.varying import Varying, by_row, in_row
 from eventkit.model.names import require_one_meaning
 from eventkit.model.reward_functions import Formula, reward_of
 from eventkit.support.arrays import Floats
@@ -62,7 +64,11 @@ def _unquoted(text: str) -> str | None:
 
 def expression(chain: FullChain, text: Formula) -> Reward:
     """An expression or a function of the state. In arithmetic, a state's name stands for that state's number."""
-    return reward_of(text, Scope({**chain.parameters, **chain.definitions}, chain.space, states_as_numbers=True))
+
+    def parsed(row: Any) -> Reward:
+        return reward_of(text, Scope({**row.parameters, **row.definitions}, chain.space, states_as_numbers=True))
+
+    return cast(Reward, by_row(chain, parsed))
 
 
 def whole_box(space: Space) -> Floats:
@@ -105,10 +111,12 @@ def condition(chain: FullChain, what: str, text: Formula, hint: str = "") -> Obs
             if not _is_a_name(chain, text):
                 return Reward(text, _empty(space), space)
     found = observable(chain, what, text)
+    if isinstance(found, Varying):
+        return attrs.evolve(found, kinds=[_truth(each) for each in found.kinds])
     if not isinstance(found, Reward):
         return lambda states: (found(states) != 0).astype(float)
     require_possible(found, what, text, hint)
-    truth = attrs.evolve(found, term=Call("!=", (found.term, 0.0)))
+    truth = _truth(found)
     least, _ = extremes(truth, space)
     if least == 1:
         raise InputError(f"{what}: {text!r} holds in every state")
@@ -134,6 +142,10 @@ def require_fitting(until: Formula | None, before: Formula | None, every: float 
         raise InputError("before needs until, the condition that may come first")
     if every is not None and until is not None:
         raise InputError("--every is for runs that all last until --time, so it does not go with --until")
+
+
+def _truth(reward: Reward) -> Reward:
+    return attrs.evolve(reward, term=Call("!=", (reward.term, 0.0)))
 
 
 def _is_a_name(chain: FullChain, text: str) -> bool:
@@ -182,4 +194,4 @@ def _limits(reward: Reward) -> str:
 
 def holds_at_first(chain: FullChain, found: Observable) -> bool:
     """Whether `found` is other than zero in the initial state."""
-    return bool(found(np.asarray(chain.initial)[None])[0])
+    return bool(in_row(found, 0)(np.asarray(chain.initial)[None])[0])

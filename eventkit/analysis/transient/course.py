@@ -2,29 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from eventkit.errors import InputError, whole
+from eventkit.analysis.estimating.by_interval.keys import ROUNDING
 from eventkit.forward.integrals import Leg, Log, Walks
 from eventkit.forward.observers import Averages
 from eventkit.forward.runs import Runs
+from eventkit.kernel.timetable import Shift, Timetable
 from eventkit.structure.measuring.measures import Measures
-from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
-
-_ROUNDING = 1e-9
-"""Two times that are this share of the end apart are the same."""
 
 
 class Part(NamedTuple):
-    """A leg within one `period`. It may end at a `point` of the grid."""
+    """A leg within one `period`, and within one `shift` of that. It may end at a `point` of the grid."""
 
     start: float
     end: float
     period: int
+    shift: Shift
     point: int | None
 
 
@@ -36,31 +35,42 @@ class Course:
     edges: Floats
     looks: int = 0
     discrete: bool = False
+    timetable: Timetable | None = None
+
+    def _shifts(self) -> list[Shift]:
+        """The periods, each cut wherever a row of the timetable starts."""
+        spans = list(pairwise(self.edges.tolist()))
+        if self.timetable is None or not self.edges[-1]:
+            return [Shift(start, end, 0) for start, end in spans]
+        return [shift for span in spans for shift in self.timetable.shifts(*span)]
 
     def parts(self) -> Iterator[Part]:
         """The first takes no time."""
-        near = np.abs(self.edges[:, None] - self.grid) <= _ROUNDING * self.edges[-1]
-        grid = np.where(near.any(axis=0), self.edges[near.argmax(axis=0)], self.grid)
+        shifts = self._shifts()
+        cuts = np.array([0, *(shift.end for shift in shifts)])
+        near = np.abs(cuts[:, None] - self.grid) <= ROUNDING * self.edges[-1]
+        grid = np.where(near.any(axis=0), cuts[near.argmax(axis=0)], self.grid)
         points = {time: point for point, time in enumerate(grid.tolist())}
         start = 0.0
-        for cut in np.union1d(grid, self.edges).tolist():
-            yield Part(start, cut, int(np.searchsorted(self.edges[1:-1], start, side="right")), points.get(cut))
+        for cut in np.union1d(grid, cuts).tolist():
+            period, shift = (int(np.searchsorted(each[1:-1], start, side="right")) for each in (self.edges, cuts))
+            yield Part(start, cut, period, shifts[shift], points.get(cut))
             start = cut
 
     def looks_in(self, time: float) -> int:
         """The share of a run's looks that so much time gets."""
-        looks = math.ceil(self.looks * time / self.edges[-1] * (1 - _ROUNDING))
+        looks = math.ceil(self.looks * time / self.edges[-1] * (1 - ROUNDING))
         return min(looks, int(time)) if self.discrete else looks
 
 
 class Looks:
-    """Snapshots of `runs` in a period of a `course`. They are evenly spaced from each run's own random time.
+    """Snapshots of `runs` in a `shift` of a `course`. They are evenly spaced from each run's own random time.
 
     So the mean of their sum is that of the integral, whatever the model does.
     """
 
-    def __init__(self, course: Course, period: int, runs: Runs, columns: int) -> None:
-        start, end = course.edges[period : period + 2]
+    def __init__(self, course: Course, shift: Shift, runs: Runs, columns: int) -> None:
+        start, end, self._row = shift
         self.end = end
         count = course.looks_in(end - start)
         self._spacing = (end - start) / count
@@ -72,7 +82,7 @@ class Looks:
         self._runs = runs
 
     def through(self, part: Part, walks: Walks, log: Log | None) -> None:
-        """Take the runs through a `part` of the period, and extend their `walks`."""
+        """Take the runs through a `part` of the shift, and extend their `walks`."""
         every = self._runs.rows
         now = np.full(len(every), part.start)
         while len(rows := np.flatnonzero((times := self._times[self._taken, every]) < part.end)):
@@ -90,24 +100,10 @@ class Looks:
         walks.extend(slice(None) if len(rows) == len(walks.times) else rows, found)
 
     def totals(self, measures: Measures) -> Floats:
-        """The totals of `measures` over the period, by row and run."""
+        """The totals of `measures` over the shift, by row and run."""
         _, looks, runs = self._states.shape
         observer = Averages(measures)
         most = observer.most_snapshots(runs)
-        totals = (observer.totals(self._states[:, first : first + most]) for first in range(0, looks, most))
+        variant = measures.in_row(self._row) if measures.chain.timetable else None
+        totals = (observer.totals(self._states[:, at : at + most], variant=variant) for at in range(0, looks, most))
         return sum(totals, np.zeros(())) * self._spacing
-
-
-def edges_of(end: float, every: Any, discrete: bool) -> Floats:
-    """The edges of periods that last `every`, or else of one. The last may be shorter."""
-    if every is None:
-        return np.array([0, end], float)
-    if isinstance(every, bool) or not isinstance(every, int | float) or not 0 < every < math.inf:
-        raise InputError(f"--every takes a time that is positive and finite, not {every!r}")
-    if discrete:
-        whole("in discrete time, --every", every, 1)
-    periods = end / every * (1 - _ROUNDING)
-    if periods > limits.INTERVALS:
-        raise InputError(f"--every {every:g} makes over {limits.INTERVALS:,} intervals of the time {end:g}")
-    starts = [float(f"{period * every:.15g}") for period in range(math.ceil(periods))]
-    return np.array([*starts, end], float)

@@ -37,6 +37,8 @@ class Horizon:
         if discrete:
             pace, typical = 1, typical / (chain.rate or 1)
         usual = min(_OCCURRENCES / typical, _MOST_STEPS / pace)
+        if time is None and not open_ended and chain.timetable and chain.timetable.repeat:
+            time = chain.timetable.repeat
         if time is None:
             return cls(math.inf if open_ended else float(f"{usual:.1g}"), usual * pace)
         end = math.inf if open_ended and time == math.inf else checked_time(time, discrete)

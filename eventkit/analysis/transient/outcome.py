@@ -20,6 +20,7 @@ from eventkit.analysis.transient.trajectories import Blocks, Made, Stops
 from eventkit.errors import unknown
 from eventkit.forward.integrals import Walks
 from eventkit.kernel.chain import FullChain
+from eventkit.model.expressions.varying import Varying, in_row
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal, Standing
 from eventkit.structure.measuring.added_rewards import bare
@@ -103,7 +104,7 @@ class Outcome:
         estimates = {}
         for name, reward in chain.rewards.items():
             if name in self.only or not self.only:
-                estimates[name] = mean_of(reward(walks.states), *extremes(reward, space, box), confidence)
+                estimates[name] = mean_of(_at_the_end(chain, reward, walks), *extremes(reward, space, box), confidence)
         if self.dead_ends:
             self.dead_ends.prolong(walks, [chain.rewards[name] for name in blocks.accumulated])
         totals = {name: walks.totals[:, place] for place, name in enumerate(blocks.accumulated)}
@@ -139,6 +140,18 @@ class Outcome:
             of_hits=of_hits(walks.times, hits, result.time, self.request, result.confidence),
             returns=stops.returns,
         )
+
+
+def _at_the_end(chain: FullChain, reward: Any, walks: Walks) -> Floats:
+    """The value of `reward` where and when each run ended."""
+    timetable = chain.timetable
+    if timetable is None or not isinstance(reward, Varying):
+        return np.asarray(reward(walks.states))
+    rows = timetable.shifts_at(np.where(np.isinf(walks.times), timetable.starts[-1], walks.times)) % len(timetable)
+    values = np.empty(len(rows))
+    for row in np.unique(rows).tolist():
+        values[rows == row] = in_row(reward, row)(walks.states[rows == row])
+    return values
 
 
 def _certain(result: Simulation) -> Simulation:

@@ -1,19 +1,15 @@
 """Preparing the measures over a finite time: which are asked for, and how their customers are followed."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from eventkit.analysis.estimating.by_interval.followers import following_cost, with_steps_until
+from eventkit.analysis.estimating.by_interval.keys import Keys
+from eventkit.analysis.estimating.by_interval.over_time import OverTime
 from eventkit.analysis.estimating.waiting.request import Request, timed_keys
-from eventkit.analysis.estimating.waiting.timed import Followed, Timed
-from eventkit.analysis.transient.followers import Followers, following_cost, with_steps_until
-from eventkit.analysis.transient.over_time import OverTime, of_customers, table_of
 from eventkit.errors import InputError, RunError
-from eventkit.forward.customers.move_log import followed_cost
-from eventkit.forward.customers.timesheet import Layout
 from eventkit.forward.integrals import Integrals
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.runs import Runs
@@ -23,14 +19,11 @@ from eventkit.kernel.coupling import Exhausted, Halt
 from eventkit.kernel.stepper import FullStepper
 from eventkit.structure.measuring.added_rewards import bare
 from eventkit.structure.measuring.measures import Measures
-from eventkit.support import costs, time_bins
+from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
-_PATIENCE = 16
-"""By default, customers may take this many times the steps of a run to leave after its end."""
 _COSTLIER = 4
 """Unasked, a chain's customers are followed only if that is quick, or takes at most so many times a run's cost."""
-_MOST_IN_A_GROUP = 16
 _PILOT_STEPS = 100_000
 _FEWEST_LOOKS = 2
 _SPARE_LOOKS = 16
@@ -47,7 +40,7 @@ class Question:
     observer: Integrals
     edges: Floats
     by_period: bool
-    only: Sequence[str]
+    keys: Keys
     request: Request
     discrete: bool
     steps: float
@@ -86,44 +79,25 @@ class Question:
         return int(np.clip(min(affordable, self.steps + _SPARE_LOOKS), _FEWEST_LOOKS, _MOST_LOOKS))
 
     def _over_time(self, halt: Halt) -> OverTime:
-        timed = timed_keys(self.only, self.chain.rewards, self.request)
-        plain = [key for key in self.only if key not in timed]
-        shown = bool(plain) or not timed
-        measures = Measures(self.chain, plain, transient=True)
-        own = set(of_customers(measures)) if shown else set()
-        places = [place for place, each in enumerate(measures.all) if each in own]
-        found = OverTime(
-            measures, self.edges, self.by_period, tuple(self.only), shown, self.request, dict.fromkeys(places)
-        )
-        if not (places or self.request):
+        timed = timed_keys(self.keys.names, self.chain.rewards, self.request)
+        measures = Measures(self.chain, [key for key in self.keys.names if key not in timed], transient=True)
+        found = OverTime.of(measures, self.edges, self.by_period, self.keys, self.request)
+        if not (found.pools or self.request):
             return found
-        is_asked = bool(self.request or self.only)
+        is_asked = bool(self.request or self.keys.names)
         try:
-            return self._followed(found, timed, is_asked, halt)
+            return self._followed(found, is_asked, halt)
         except (InputError, RunError) as error:
             if is_asked:
                 raise
             return attrs.evolve(found, why_unfollowed=str(error))
 
-    def _followed(self, found: OverTime, only: tuple[str, ...], is_asked: bool, halt: Halt) -> OverTime:
-        name, backend = self.backend
+    def _followed(self, found: OverTime, is_asked: bool, halt: Halt) -> OverTime:
         chain = self._stepped(is_asked, halt)
-        followed = Followed.of(chain, name, self.only)
-        timed = Timed(followed, self.request, only)
-        pools = {place: followed.pools[table_of(found.measures.all[place])] for place in found.pools}
-        wanted = list(dict.fromkeys([*pools.values(), *(each.pool for each in timed.wanted)]))
-        unit = time_bins.unit_below(max(self.edges[-1], 1 / self.stepper.rate)) if self.request.percentiles else None
-        periods = len(self.edges) - 1 if self.by_period else 0
-        has_atoms = bool(chain.counters) or self.discrete
-        layout = Layout(wanted, len(followed.kinds), self.request.within, unit, periods, has_atoms)
-        step_cost = self.stepper.cost if chain.counters else followed_cost(chain.traced)
-        patience = self.max_steps or int(max(_PATIENCE * self.steps, costs.STRAGGLING_CUSTOMERS / step_cost))
-        group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + self.steps * step_cost))
-        group = min(group, _MOST_IN_A_GROUP)
-        followers = Followers(chain, followed.observer, layout, self.edges, patience, group).tried(backend, halt)
-        if not (is_asked or chain.counters):
-            self._require_cheap(chain, followers.steps)
-        return attrs.evolve(found, pools=pools, timed=timed, followers=followers, kinds=followed.kinds)
+        found = found.followed(chain, self.backend, self.steps, self.max_steps, halt)
+        if found.followers and not (is_asked or chain.counters):
+            self._require_cheap(chain, found.followers.steps)
+        return found
 
     def _stepped(self, is_asked: bool, halt: Halt) -> FullChain:
         """The model whose customers are followed. On a chain that takes every step, even those that do nothing."""

@@ -8,10 +8,11 @@ from typing import Any, Literal, cast, get_args
 import attrs
 import numpy as np
 
+from eventkit.analysis.estimating.by_interval.keys import Keys, edges_of
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.forms import first_that_serves, forms_of
 from eventkit.analysis.transient.conditions import both_conditions, require_fitting
-from eventkit.analysis.transient.course import Course, edges_of
+from eventkit.analysis.transient.course import Course
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.analysis.transient.horizon import Horizon
 from eventkit.analysis.transient.outcome import Outcome, warn_if_stuck
@@ -31,10 +32,10 @@ from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import Exhausted, step_limit
 from eventkit.kernel.stepper import Backend
 from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.varying import Varying, in_row
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held, held_by_name
 from eventkit.model.time_units import time_for
-from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
 from eventkit.statistics.policy import FEWEST
@@ -133,7 +134,8 @@ def simulate(
     percentiles, within
         Of the times of the customers who come before `time`, each followed to its end; or with `until`, of a hit.
     every
-        The length of the `intervals` of time, for each of which the measures are given too.
+        The length of the `intervals` of time, for each of which the measures are given too. Under a timetable, they are
+        by default its rows; and `time` is by default one period.
     cluster
         A Dask scheduler's address or client, to make the runs in place of threads.
 
@@ -165,12 +167,11 @@ def simulate(
         keep=whole("keep", keep),
         seed=streams.resolve_seed(seed),
         max_steps=step_limit(max_steps),
-        only=key_names(only),
+        keys=Keys.of(model, key_names(only)),
         rewards=None if rewards is None else held_by_name(rewards),
         request=Request.of(percentiles, time_for(model, "--within", within)),
         every=interval,
     )
-    require_unchanging(model, "`simulate`")
     needs_chain = start == "stationary" or method != "auto"
     first, backend = first_that_serves(forms_of(model, backend, needs_chain), follows=until is None)
     report = listener(progress, truediv)
@@ -192,10 +193,14 @@ class _Call:
     keep: int
     seed: int
     max_steps: int | None
-    only: tuple[str, ...]
+    keys: Keys
     rewards: Mapping[str, Formula] | None
     request: Request
     every: float | None
+
+    @property
+    def only(self) -> tuple[str, ...]:
+        return self.keys.names
 
     def run(self, chain: FullChain, wanted: str | Backend, jobs: int | None, cluster: Any, report: Any) -> Simulation:
         outcome = self._prepared(chain, wanted)
@@ -233,17 +238,21 @@ class _Call:
         else:
             logs = isinstance(stepper, LoopStepper) or bool(observables) or (name == BUILT_IN and is_short)
         grid = np.zeros(0) if stops else _grid(chain, horizon, discrete)
-        course = Course(grid, edges_of(horizon.end, self.every, discrete), discrete=discrete)
+        by_period = not stops and (self.every is not None or chain.timetable is not None)
+        if self.keys.has_times and not by_period:
+            raise InputError("a time in --only needs intervals: those of --every, or of a timetable, with no --until")
+        edges = edges_of(chain, horizon.end, self.every, discrete) if by_period else np.array([0, horizon.end])
+        course = Course(grid, edges, discrete=discrete, timetable=chain.timetable)
         over_time = None
-        if not stops and horizon.end > 0 and (self._wants_measures or chain.counters):
+        if not stops and horizon.end > 0 and (self._wants_measures or chain.counters or by_period):
             question = Question(
                 chain=chain,
                 backend=(name, backend),
                 stepper=stepper,
                 observer=observer,
                 edges=course.edges,
-                by_period=self.every is not None,
-                only=self.only,
+                by_period=by_period,
+                keys=self.keys,
                 request=self.request,
                 discrete=discrete,
                 steps=horizon.steps,
@@ -295,14 +304,16 @@ class _Call:
         if accumulate is None:
             is_cheap = chain.counters is not None or _is_cheap_to_watch(chain, horizon, self.until)
             accumulate = is_cheap and _can_integrate(chain, self.method, wanted)
-        return tuple(name for name in chain.rewards if accumulate and (name in self.only or not self.only))
+        names = [name for name in chain.rewards if accumulate and (name in self.only or not self.only)]
+        is_stepped = chain.counters is not None and self.until is not None  # and so cannot tell a reward the time
+        return tuple(name for name in names if not (is_stepped and isinstance(chain.rewards[name], Varying)))
 
     def _observables(
         self, chain: FullChain, accumulated: Sequence[str], horizon: Horizon
     ) -> tuple[list[Observable], Stops | None, DeadEnds | None]:
         observables: list[Observable] = [chain.rewards[name] for name in accumulated]
-        if self.until is None:
-            return observables, None, None
+        if self.until is None:  # runs that measure themselves use them only to be taken step by step
+            return [in_row(each, 0) if chain.counters else each for each in observables], None, None
         observables, stops = _with_stops(chain, observables, self.until, self.before, self.start)
         conditions = [observables[stops.until], observables[stops.before]]
         dead_ends = DeadEnds.of(bare(chain), conditions) if horizon.end == math.inf else None
@@ -326,7 +337,7 @@ def _require_room(n: int, queues: int) -> None:
 def _endless(blocks: Blocks) -> RunError:
     error = f"a forward run did not end within {blocks.max_steps:,} steps"
     stops = blocks.stops
-    if stops and blocks.end == math.inf:
+    if stops and blocks.end == math.inf and not blocks.chain.timetable:
         conditions = [blocks.observer.observables[place] for place in (stops.until, stops.before)]
         if advice := dead_end_advice(bare(blocks.chain), conditions):
             return RunError(f"{error}. {advice}")

@@ -1,15 +1,15 @@
 """Making forward runs in blocks, and keeping the trajectories of the first few."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
 
+from eventkit.analysis.estimating.by_interval.over_time import OverTime, Seen
 from eventkit.analysis.transient.course import Course, Looks, Part
-from eventkit.analysis.transient.over_time import OverTime, Seen
 from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.integrals import Integrals, Leg, Log, Walks
 from eventkit.forward.jumping.compiled_walks import LoopStepper
@@ -217,8 +217,10 @@ class Blocks:
         followers = self.over_time.followers if self.over_time else None
         observer = followers.observer if followers else Snapshots()
         stepper = stepper_for(self.chain, observer, self.backend)
-        runs = CountedRuns(stepper, observer, keys, self.chain.initial, halt, self.max_steps)
-        runs.enter = followers.entering(sheet, len(keys)) if followers else None
+        runs = CountedRuns(
+            stepper, observer, keys, self.chain.initial, halt, self.max_steps, timetable=self.chain.timetable
+        )
+        runs.enter = partial(sheet.enter, followers.cohorts(len(keys))) if followers else None
         return runs
 
     def _legs(self, runs: Runs, walks: Walks, log: Log | None, totals: Floats) -> Iterator[Part]:
@@ -239,10 +241,10 @@ class Blocks:
                 walks.states[:] = runs.states
                 walks.times[:] = part.end
             elif measures and time:
-                looks = looks or Looks(self.course, part.period, runs, len(self.chain.space))
+                looks = looks or Looks(self.course, part.shift, runs, len(self.chain.space))
                 looks.through(part, walks, log)
                 if part.end == looks.end:
-                    totals[part.period] = looks.totals(measures)
+                    totals[part.period] += looks.totals(measures)
                     totals[part.period, rows] = integrals.T - totals[: part.period, rows].sum(axis=0)  # which are exact
                     looks = None
             else:

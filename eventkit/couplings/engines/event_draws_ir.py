@@ -29,9 +29,9 @@ def table_for(code: Code, choice: Any, step: Value, make: Callable[[Any], Any]) 
     table = code.table(arrays)
     if len(arrays) == 1:
         return table
+    last = code.table(np.array([len(arrays) - 1]))  # so that the code is the same for any number
     with code.at_entry():
-        last = code.table(np.array([len(arrays) - 1]))[0]
-        return table + (step >> TABLE_BITS).min(last) * arrays.shape[1]
+        return table + (step >> TABLE_BITS).min(last[0]) * arrays.shape[1]
 
 
 def exact_draws(code: Code, choice: Any, step: Value) -> "ThresholdDraws | AliasDraws":

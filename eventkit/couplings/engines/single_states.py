@@ -52,7 +52,7 @@ def single_states(events: Events, states: Ints) -> BoxCoupling:
 
     cost = step_cost(events)
     step = Stepping(advance, cost, compiled=False)
-    scale = math.fsum(rates) / (1 - _SAT_OUT)
+    scale = math.fsum(rates) / (1 - _SAT_OUT) if events.scales is None else None
     limit = usual_limit(events, cost)
     return BoxCoupling("routines", model.space.capacities, step, cost, limit, dtype=np.dtype(np.int64), scale=scale)
 
@@ -98,7 +98,7 @@ def _kernel(events: Events, choice: Chooser, bounds: Floats) -> Kernel:
             with code.count(now.value - 1, first - 1, -1) as step:
                 event = drawn[step - first].to(64)
                 word = word_of(key[0], key[1], step)
-                takes_part = _takes_part(code, caller, columns, word)
+                takes_part = _takes_part(code, caller, columns, word) if events.scales is None else code.constant(1, 1)
                 with code.when(takes_part & _passes(code, events, caller, bounds, event, word)):
                     fire(code, events, caller, event, word)
             now.value = first

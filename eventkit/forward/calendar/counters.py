@@ -13,7 +13,7 @@ from eventkit.kernel.counting import Counters, Quotient, Weighted
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.model import Model, servers_of, staffing_of, timings_of
 from eventkit.model.sections import Path
-from eventkit.structure.measuring.event_names import event_names
+from eventkit.structure.event_names import event_names
 from eventkit.structure.measuring.flows import effect_of
 from eventkit.structure.measuring.queue_lines import MOST_LINES, QueueLines
 from eventkit.support.arrays import Flags, Ints

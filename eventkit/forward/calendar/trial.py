@@ -115,7 +115,5 @@ def followed_parts(roster: Roster, trial: TrialRun) -> Flags:
     order = np.argsort(waste, kind="stable")
     is_wasteful = np.zeros(len(events), bool)
     is_wasteful[order] = np.cumsum(waste[order]) > _WASTE * trial.rates[events].sum()
-    unbounded = roster.by_part(
-        [bool(group.thinning and group.thinning.unbounded) for group in roster.model.groups]
-    )
+    unbounded = roster.by_part([bool(group.thinning and group.thinning.unbounded) for group in roster.model.groups])
     return (is_wasteful[event_of] | unbounded.astype(bool)) & may_be_followed(roster) & ~roster.is_constant

@@ -8,6 +8,7 @@ import numpy as np
 from eventkit.errors import RunError
 from eventkit.forward.customers import following
 from eventkit.forward.customers.move_log import followed_cost
+from eventkit.forward.customers.schedule import Schedule
 from eventkit.forward.customers.sojourns import CohortWindow
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.kernel.counting import Visits
@@ -33,6 +34,7 @@ class Follower:
         self.rate = 1 if model.discrete else model.rate
         self.chance = min(model.rate, 1.0) if model.discrete else 0.0
         """The chance that a slot has a step, or 0 if time is continuous."""
+        self.schedule = Schedule.of(tracks.events)
         self.room = np.full(len(tracks.sizes(initial)), _LEAST_ROOM)
         """The room that each place has needed so far. It only spares work, so threads may overwrite it."""
         moves = tracks.moves
@@ -116,19 +118,20 @@ class _FollowedRuns:
         closed = float(cohort.length * stepper.rate)
         moves = np.empty((log.size, following.ENTRY), np.int64)
         held = places, customers, stepper.places_of(wanted)
-        clock, steps, logged = 0.0, 0, 0
+        so_far, logged = (0.0, 0, 0), 0
+        most_steps = stepper.schedule.numbers(2 * closed + cohort.patience)
         ending = following.MORE
         while ending == following.MORE:
-            ending, clock, steps, count = following.follow(
-                (log.kernel.address, log.kernel.tables.ctypes.data, log.spans(memory)),
+            ending, so_far, count = following.follow(
+                (log.kernel.address, log.kernel.tables.ctypes.data, log.spans(memory), tuple(stepper.schedule)),
                 tracks.moves,
                 self.keys[row],
                 memory,
                 held,
                 moves,
-                (closed, int(2 * closed) + cohort.patience, self.budget.halt),
+                (closed, most_steps, self.budget.halt),
                 (*self.visits[1:5], wanted, 1 / stepper.rate, stepper.chance),
-                (clock, steps),
+                so_far,
             )
             raise_failure()
             fresh = slice(max(self.handed - logged, 0), count)
@@ -141,7 +144,7 @@ class _FollowedRuns:
         if self.budget.halt[0]:
             raise Halted
         if ending in (following.DONE, following.TOO_LONG):
-            self.budget.charge(np.array([row]), steps)
+            self.budget.charge(np.array([row]), so_far[1])
             self.lengths[row] = log.state(memory)
             if ending == following.DONE:
                 return np.zeros(len(wanted), bool)

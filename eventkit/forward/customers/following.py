@@ -104,18 +104,38 @@ def _set_times(times: Any, spans: Any, clock: float, start: Any, increment: Any,
 
 
 @jit
+def _scheduled(times: Any, schedule: Any, stage: int, clock: float) -> tuple[int, int, float, int]:
+    """Turn the `times` of a block that starts at 0, with steps of mean 1, into those of a `stage` of a `Schedule`.
+
+    It gives the first of that stage's step numbers, how many steps of the block it takes, and the clock and the stage
+    that come next.
+    """
+    ends, firsts, spans, bursts = schedule
+    periods, own = divmod(stage, len(ends))
+    if bursts[own]:
+        times[:] = clock
+        return firsts[own], bursts[own], clock, stage + 1
+    for step in range(BLOCK):
+        times[step] = clock + times[step] * spans[own]
+    end = ends[own] + (periods * ends[-1] if periods else 0)
+    if times[-1] < end or end == np.inf:
+        return firsts[own], BLOCK if times[-1] < end else 0, times[-1], stage
+    return firsts[own], np.searchsorted(times, end), end, stage + 1
+
+
+@jit
 def follow(
     kernel: Any, moves: Any, keys: Any, memory: Any, held: Any, log: Any, limits: Any, visits: Any, so_far: Any
-) -> tuple[int, float, int, int]:
+) -> tuple[int, tuple[float, int, int], int]:
     """Run until all who came up to the time `closed` have left the awaited places, or until `visits` is half full.
 
-    It gives how it ended; the clock and the steps, which were `so_far`; and how many visits it logged. Those are of the
-    `wanted` subjects, and have the model's own times, in which a mean step takes `unit`.
+    It gives how it ended; the clock, the steps and the stage of any schedule, which were `so_far`; and how many visits
+    it logged. Those are of the `wanted` subjects, and have the model's own times, in which a mean step takes `unit`.
 
     The `keys` are those of the events, of the times, and of the picks of customers. Each is addressed by the step, so
     runs that share them agree once they have met.
     """
-    address, tables, spans = kernel
+    address, tables, spans, schedule = kernel
     places, customers, _ = held
     closed, most_steps, halt = limits
     subjects, fates, came, taken, wanted, unit, chance = visits
@@ -136,18 +156,24 @@ def follow(
         for field in range(_WAITED + 1):
             customers[target, field] = customers[source, field]
 
-    clock, first = so_far
+    clock, first, stage = so_far
     logged = 0
     while clock <= closed or next_unfinished(held, closed, 0) != NOWHERE:
         if first >= most_steps or halt[0]:
-            return TOO_LONG, clock, first, logged
+            return TOO_LONG, (clock, first, stage), logged
         if 2 * logged > len(came):
-            return MORE, clock, first, logged
-        entries = call(address, tables, keys.ctypes.data, memory.ctypes.data, first, log.ctypes.data)
+            return MORE, (clock, first, stage), logged
+        table = 0
+        words = keys[1, 0] + keys[1, 1] * np.uint64(first)
+        if len(schedule[0]):
+            _set_times(times, spans, 0.0, words, keys[1, 1], chance)
+            table, memory[-1], clock, stage = _scheduled(times, schedule, stage, clock)
+        entries = call(address, tables, keys.ctypes.data, memory.ctypes.data, table + first, log.ctypes.data)
         if entries < 0:
-            return FAILED, clock, first, logged
-        _set_times(times, spans, clock, keys[1, 0] + keys[1, 1] * np.uint64(first), keys[1, 1], chance)
-        clock = times[-1]
+            return FAILED, (clock, first, stage), logged
+        if not len(schedule[0]):
+            _set_times(times, spans, clock, words, keys[1, 1], chance)
+            clock = times[-1]
         last_step = -1
         draws = np.uint64(0)
         for entry in range(entries):
@@ -161,7 +187,7 @@ def follow(
             flags = moves[move, FLAGS]
             for gone in range(log[entry, COUNT]):
                 if logged + 2 > len(came):
-                    return LOG_FULL, clock, first, logged
+                    return LOG_FULL, (clock, first, stage), logged
                 begun = entered = wait = waited = _UNSET
                 spot = 0
                 if source != NOWHERE:
@@ -178,7 +204,7 @@ def follow(
                         rank = np.int64(uniform(keys[2, 0] + keys[2, 1] * np.uint64(first + step) + draws) * among)
                         rank = size - 1 - rank if pick == LAST else passed + rank
                     if not 0 <= rank < size:
-                        return MISCOUNTED, clock, first, logged
+                        return MISCOUNTED, (clock, first, stage), logged
                     spot = base + ((head + rank) & mask)
                     begun = customers[spot, _BEGUN]
                     entered = customers[spot, _ENTERED]
@@ -220,7 +246,7 @@ def follow(
                 if target != source:
                     size = places[target, _SIZE]
                     if size > places[target, _MASK]:
-                        return target, clock, first, logged
+                        return target, (clock, first, stage), logged
                     spot = places[target, _FIRST] + ((places[target, _HEAD] + size) & places[target, _MASK])
                     places[target, _SIZE] = size + 1
                 customers[spot, _BEGUN] = begun
@@ -228,4 +254,4 @@ def follow(
                 customers[spot, _WAIT] = wait
                 customers[spot, _WAITED] = waited
         first += BLOCK
-    return DONE, clock, first, logged
+    return DONE, (clock, first, stage), logged

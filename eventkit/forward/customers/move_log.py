@@ -36,7 +36,8 @@ class MoveLog:
     """The steps of `events`, which are those of the uniformised chain; or its jumps, if some rate has no known bound.
 
     A run's memory begins with two cells for each queue. Then come the mean lengths of the jumps of a block and the
-    tree of rates, if there are jumps; and then the memory of the `routines`.
+    tree of rates, if there are jumps; and then the memory of the `routines`. Under a timetable, a last
+    word says how many steps of the next block to take.
     """
 
     events: Events
@@ -66,7 +67,7 @@ class MoveLog:
 
     def memory(self, state: Ints) -> Ints:
         """The memory of a run from `state`."""
-        memory = np.zeros(self._starts[-1], np.int64)
+        memory = np.zeros(self._starts[-1] + 1, np.int64)
         memory[: self._starts[0]] = np.repeat(state, 2)
         return memory
 
@@ -103,7 +104,7 @@ class MoveLog:
     ) -> Iterator[tuple[Value, Value, Any]]:
         """A loop that gives each step of the block, its event, and whether that has passed its thinning test."""
         drawn = BlockDraws(code, self.events.chooser, first).fill(start, increment, first, first + BLOCK)
-        with code.count(0, BLOCK) as step:
+        with code.count(0, BLOCK if self.events.scales is None else memory[self._starts[-1]]) as step:
             yield step, drawn[step].to(64), code.constant(0, 1)
 
     def _jumps(

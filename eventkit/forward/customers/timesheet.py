@@ -86,12 +86,14 @@ class Layout:
 class Cohorts(NamedTuple):
     """Who counts. One who comes between two `edges` has the `weights` of its run and that stretch.
 
-    Each run counts for the observation in `owners`. Where the layout has periods, those are the stretches.
+    Each run counts for the observation in `owners`. Where the layout has periods, those are the stretches; or if there
+    is a `cycle`, the intervals between those edges, which repeat.
     """
 
     edges: Floats
     weights: Ints
     owners: Ints
+    cycle: Floats = np.zeros(0)
 
     @classmethod
     def beginning(cls, time: float, owners: Ints) -> "Cohorts":
@@ -102,7 +104,8 @@ class Cohorts(NamedTuple):
         """With a further stretch of `time`, in which only the runs `rows` have `weights`."""
         column = np.zeros((len(self.owners), 1), np.int64)
         column[rows, 0] = weights
-        return Cohorts(np.append(self.edges, self.edges[-1] + time), np.hstack([self.weights, column]), self.owners)
+        edges = np.append(self.edges, self.edges[-1] + time)
+        return self._replace(edges=edges, weights=np.hstack([self.weights, column]))
 
     @property
     def closed(self) -> Floats:
@@ -133,7 +136,7 @@ class Timesheet:
         times = [np.ascontiguousarray(each, float) for each in (visits.came, visits.times, totals)]
         _enter(
             (*numbers, *times),
-            (cohorts.edges, cohorts.weights[rows], cohorts.owners[rows]),
+            (cohorts.edges, cohorts.weights[rows], cohorts.owners[rows], cohorts.cycle),
             (*layout.by_subject, len(layout.pools), layout.periods > 0, self._group),
             (np.array(layout.within, float) * (1 + ROUNDING), (1 + ROUNDING * layout.has_atoms) / (layout.unit or 1)),
             (self.sums, self._fine, self._atoms, self._coarse, self._timely),
@@ -147,7 +150,7 @@ class Timesheet:
 @jit
 def _enter(visits: Any, cohorts: Any, layout: Any, scales: Any, counts: Any) -> None:
     runs, subjects, fates, came, times, totals = visits
-    edges, weights, owners = cohorts
+    edges, weights, owners, cycle = cohorts
     firsts, pools, width, has_periods, group = layout
     within, per_unit = scales
     sums, fine, atoms, coarse, timely = counts
@@ -163,12 +166,13 @@ def _enter(visits: Any, cohorts: Any, layout: Any, scales: Any, counts: Any) -> 
         while begun >= edges[stretch + 1]:
             stretch += 1
         weight = weights[runs[visit], stretch]
+        period = np.searchsorted(cycle, begun % cycle[-1], side="right") - 1 if len(cycle) else stretch
         owner = owners[runs[visit]]
         shared = owner // group
         fate = fates[visit]
         for listed in range(firsts[subject], firsts[subject + 1] if weight else 0):
             for by_period in range(1 + has_periods):
-                table = pools[listed] + by_period * (1 + stretch) * width
+                table = pools[listed] + by_period * (1 + period) * width
                 sums[owner, table, fate] += weight
                 for kind in range(0 if fate == _REFUSED else kinds):
                     time = times[visit, kind]

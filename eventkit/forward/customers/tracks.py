@@ -19,6 +19,7 @@ from eventkit.forward.customers.routine_moves import RoutineMoves
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.groups import Group
 from eventkit.model.model import moment_of
+from eventkit.model.rota import LevelChange
 from eventkit.model.slots import Slots
 from eventkit.model.tracing.builder import Builder, Form, Untraceable
 from eventkit.model.tracing.tracer import trace
@@ -118,7 +119,8 @@ def _traced_moves(
 
     def outputs(lengths: list[Any]) -> list[Any]:
         x = Slots(dict(zip(map(space.queue, group.columns[row].tolist()), lengths, strict=True)))
-        moves[:] = group.shape.moment.run(customers.moves, int(group.entries[row]), x)
+        is_level = isinstance(group.shape.event, LevelChange)
+        moves[:] = () if is_level else group.shape.moment.run(customers.moves, int(group.entries[row]), x)
         return [value for move in moves for value in (move.happens, move.number, 0)]
 
     try:

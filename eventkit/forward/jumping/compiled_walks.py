@@ -6,15 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eventkit.forward.integrals import Integrals, Leg, Log, Observable, Walks
+from eventkit.forward.integrals import NO_LOG, Integrals, Leg, Observable, Walks
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget
 from eventkit.structure.routines.calling import raise_failure
 from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Ints, Words
-
-_NO_LOG = Log(np.zeros(0), np.zeros((0, 0), np.int64), np.zeros(1, np.int64))
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +59,7 @@ class _LoopRuns:
         ranges = leg.ranges(len(self.stepper.observables))
         steps = np.zeros(len(rows), np.int64)
         limits = (self.budget.limit - self.budget.steps[rows], steps, self.budget.halt)
-        self.stepper.loop(words, float(leg.end), ranges, tuple(walks), tuple(leg.log or _NO_LOG), limits)
+        self.stepper.loop(words, float(leg.end), ranges, tuple(walks), tuple(leg.log or NO_LOG), limits)
         raise_failure()
         self.budget.charge(rows, steps)
         self.lengths[rows] = walks.states

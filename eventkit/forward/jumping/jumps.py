@@ -84,7 +84,7 @@ def event_stepper(chain: FullChain, observables: Sequence[Any], method: str) -> 
     observable = observing_kernel(observables, chain.space)
     sleep = method == "jumps" or (chain.rate is None and structure_of(chain).step_chance != 1)
     tables = EventTables.of(events, observable, by_jumps=sleep)
-    loop = partial(_run, tables, sleep, method == "discrete")
+    loop = partial(jump, tables, sleep, method == "discrete")
     cost = step_cost(events, len(observables))
     return LoopStepper(
         chain, method, observables, loop, cost, int(costs.PATIENCE / cost) + _TURNS * len(events), observable
@@ -92,9 +92,10 @@ def event_stepper(chain: FullChain, observables: Sequence[Any], method: str) -> 
 
 
 @jit
-def _run(
+def jump(
     tables: Any, sleep: bool, discrete: bool, words: Any, end: float, ranges: Any, runs: Any, record: Any, limits: Any
 ) -> None:
+    """The `loop` of a `LoopStepper`, after its first three arguments."""
     (
         fire,
         fire_tables,
@@ -189,7 +190,7 @@ def _run(
                     reader = readers[link]
                     if following and follows[reader]:
                         follow(reader)
-                    elif sums[leaves + reader] == 0:
+                    elif sums[leaves + reader] == 0 and awake[leaves + reader] > 0:
                         set_rate(sums, leaves + reader, awake[leaves + reader])
                         asleep -= 1
             if len(log_times) and moved:

@@ -36,7 +36,8 @@ _INSTRUCTIONS_A_POOL_QUEUE = 6
 
 def fits(events: Events) -> bool:
     """Whether this engine can run `events`."""
-    if len(events) > MOST_EVENTS or len(events.model.space) > _MOST_QUEUES or events.uncompiled is not None:
+    numbers = len(events) + (events.scales is not None)  # under a timetable, one stands for no event
+    if numbers > MOST_EVENTS or len(events.model.space) > _MOST_QUEUES or events.uncompiled is not None:
         return False
     instructions = 0
     for group, action in zip(events.model.groups, events.actions, strict=True):

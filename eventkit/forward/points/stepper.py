@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from eventkit.forward.points.engine import Points, Stretch, fits
 from eventkit.forward.points.tally import Tally
 from eventkit.kernel.coupling import MOST_STEPS, Budget
 from eventkit.kernel.stepper import Observer
+from eventkit.model.rota import rota_of
 from eventkit.model.tracing.builder import Untraceable
 from eventkit.structure.events import Events
 from eventkit.support import costs
@@ -47,7 +49,7 @@ class PointStepper:
         if points is None:
             return None
         tally = None
-        if isinstance(observer, Averages) and observer.is_plain:
+        if isinstance(observer, Averages) and _differs_only_in_rates(events, observer):
             tally = observer.measures.cache.get(points, partial(_tally, observer, points))
         return cls(events, points, observer, tally)
 
@@ -87,6 +89,11 @@ def _points(events: Events) -> Points | None:
         return None
     points = Points(events)
     return points if points.cost <= _ADVANTAGE * Dispatch(events).cost else None
+
+
+def _differs_only_in_rates(events: Events, observer: Averages) -> bool:
+    rota = rota_of(events.model)
+    return rota is None or (rota.measures_alike and not observer.measures.rewards_vary)
 
 
 def _tally(observer: Averages, points: Points) -> Tally | None:
@@ -142,9 +149,9 @@ class _PointRuns:
             return observer.record(self, rows, grid)
         totals = np.zeros((observer.measures.rows.size, len(rows)))
         for part, own, stretch in self._stretches(rows, grid):
-            moved, found = tally.run(self.keys[own], self.lengths[own], stretch, observer.variant)
+            moved, found = tally.run(self.keys[own], self.lengths[own], stretch, grid.variant)
             if found is None:
-                moved, found = self._looked_at(observer, own, stretch)
+                moved, found = self._looked_at(observer, own, stretch, grid.variant)
             self.lengths[own] = moved
             totals[:, part] += found
         return totals / grid.looks
@@ -161,7 +168,7 @@ class _PointRuns:
         for part, first, last in self.budget.slices(rows, start, self.left, self.stepper.cost):
             yield part, rows[part], Stretch(first, last, stride - (start - first) % stride, stride)
 
-    def _looked_at(self, observer: Averages, rows: Ints, stretch: Stretch) -> tuple[Ints, Floats]:
+    def _looked_at(self, observer: Averages, rows: Ints, stretch: Stretch, variant: Any) -> tuple[Ints, Floats]:
         """The result of `Tally.run`, from the snapshots themselves. An error then names the state at fault."""
         states = self.lengths[rows]
         totals = np.zeros((observer.measures.rows.size, len(rows)))
@@ -170,5 +177,5 @@ class _PointRuns:
             piece = stretch._replace(start=first, stop=max(first - length, stretch.stop))
             states, snapshots = self.stepper.points.take_snapshots(self.keys[rows], states, piece)
             if piece.snapshots:
-                totals += observer.totals(snapshots.astype(states.dtype))
+                totals += observer.totals(snapshots.astype(states.dtype), variant=variant)
         return states, totals

@@ -19,11 +19,11 @@ _SEGMENT = 64
 def stepping_kernel(events: Events, tops: Sequence[int], step: Step, width: int) -> Kernel:
     """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums, taken)`.
 
-    On `width` lanes, it takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after each `stride`, it
-    adds a snapshot to `snapshots`, which is laid out by vector, snapshot, queue and lane. If `adder` is the address of
-    a `summing_kernel`, `snapshots` is only room for `MOST_SNAPSHOTS` of one vector, and is emptied into `sums` as it
-    fills. Under a timetable, `taken` may be the address of a number for each run, which then takes only so many of the
-    last steps.
+    On `width` lanes, it takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after
+    each `stride`, it adds a snapshot to `snapshots`, which is laid out by vector, snapshot, queue and lane. If `adder`
+    is the address of a `summing_kernel`, `snapshots` is only room for `MOST_SNAPSHOTS` of one vector, and is emptied
+    into `sums` as it fills. Under a timetable, `taken` may be the address of a number for each run, which then takes
+    only so many of the last steps.
 
     It returns 1 as soon as a queue is above its top, and all that it wrote then means nothing.
     """

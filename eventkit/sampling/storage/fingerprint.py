@@ -78,6 +78,9 @@ def _traits(chain: FullChain) -> Iterator[str | bytes]:
     if source is not None:
         yield from sorted(canonical(script.content) for script in _scripts(source))
         yield from (content for _, content in sorted(source.files.items()))
+    if timetable := chain.timetable:
+        yield json.dumps(plain([timetable.starts, timetable.repeat]))
+        yield np.asarray(chain.traced.scales, "<f8").tobytes()
     if chain.traced is not None:
         for group, update in zip(chain.traced.model.groups, chain.traced.updates, strict=True):
             if group.shape.draws or group.is_open:

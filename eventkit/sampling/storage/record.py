@@ -66,11 +66,15 @@ class Record:
     ceilings: Mapping[str, int] | None = attrs.field(default=None, converter=optional(_ceilings))
     beyond: float | None = attrs.field(default=None, converter=_beyond)
     """The `beyond` of `Guaranteed`, only if it is proved. Any ceilings go inside a file of samples too."""
+    at: float | None = attrs.field(default=None, converter=optional(float))
+    """Under a timetable, the time of the period at which the samples are. That goes inside too."""
 
     def dumps(self, inside: bool = False) -> str:
         """The record as JSON, with a key a line; if `inside`, only the fields that go inside a file of samples."""
         fields = [field.name for field in attrs.fields(Record) if not inside or field.default is attrs.NOTHING]
-        fields = [name for name in fields if name not in _OF_CEILINGS]
+        fields = [name for name in fields if name not in (*_OF_CEILINGS, "at")]
+        if self.at is not None:
+            fields.append("at")
         if self.ceilings is not None:
             fields += _OF_CEILINGS
         values = {"format": FORMAT} | {name: getattr(self, name) for name in fields}

@@ -1,10 +1,12 @@
 """Rewards that are given with a question, beside the model's own."""
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any, cast
 
 from eventkit.errors import InputError
 from eventkit.kernel.chain import FullChain
+from eventkit.model.expressions.varying import by_row
 from eventkit.model.reward_functions import Formula, parse_rewards
 
 
@@ -32,7 +34,11 @@ class _Rewarded:
     def __init__(self, chain: FullChain, texts: dict[str, Formula]) -> None:
         self.chain = chain
         self.texts = texts
-        self.rewards = {**chain.rewards, **parse_rewards(texts, chain.space, {**chain.parameters, **chain.definitions})}
+        self.rewards = {**chain.rewards, **{name: by_row(chain, partial(self._parsed, name)) for name in texts}}
+
+    def _parsed(self, name: str, scope: Any) -> Any:
+        names = {**scope.parameters, **scope.definitions}
+        return parse_rewards({name: self.texts[name]}, self.chain.space, names)[name]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.chain, name)

@@ -6,6 +6,7 @@ runs measure themselves, sums of their counters take the place of all functions 
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from eventkit.errors import InputError, located, unknown
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range
+from eventkit.model.expressions.varying import Varying, in_row
+from eventkit.model.rota import rewarded
 from eventkit.model.sections import Path, leads
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import label, lines
+from eventkit.structure.event_names import event_names
 from eventkit.structure.measuring.counted import CountedSums, measure_at
-from eventkit.structure.measuring.event_names import event_names
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.queue_lines import MOST_LINES, QueueLines
 from eventkit.structure.measuring.replacements import hidden_replacements
@@ -98,6 +101,7 @@ class Measures:
         self.only = key_names(only)
         self._exact = exact
         self._transient = transient
+        self._by_departures = transient or chain.timetable is not None
         self.rewards_only = bool(self.only) and all(name in chain.rewards for name in self.only)
         self.rewards = list(dict.fromkeys(self.only if self.rewards_only else chain.rewards))
         self.counted = CountedSums(chain.counters(self.only)) if chain.counters else None
@@ -111,7 +115,7 @@ class Measures:
         self.traffic: Traffic | None = None
         if chain.traced is not None and chain.holds_queues and self._lines:
             self._events = event_names(chain.traced.model, MOST_LINES)
-            self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact, transient)
+            self.traffic = Traffic(chain.traced, self.line_of, len(self._events), exact, self._by_departures)
             for pieces in self._lines.spans:  # servers can be added up only if all are counted in the same way
                 self.traffic.staffed[pieces] = self.traffic.staffed[pieces].any()
         columns = len(space) if has_own_tables else len(self.line_of)
@@ -141,6 +145,22 @@ class Measures:
             return []
         shown = {name: columns for name, (columns, _) in self._lines.shown.items() if of_events or name in counted}
         return stated(hidden_replacements(events), events.model, shown)
+
+    def in_row(self, row: int) -> Any:
+        """The `variant` that holds in a row of the timetable."""
+
+        def variant() -> Any:
+            rewards = {name: in_row(self.chain.rewards[name], row) for name in self.rewards}
+            if self.counted:
+                return SimpleNamespace(rewards=rewards)
+            return rewarded(self.chain.in_row(row).traced.model, rewards)
+
+        return self.cache.get(("row", id(self.chain.in_row(row))), variant)
+
+    @cached_property
+    def rewards_vary(self) -> bool:
+        """Whether some reward follows the clock."""
+        return any(isinstance(each, Varying) for each in self.reward_functions())
 
     def totals(
         self, states: Ints, total: Sum, variant: Any = None, flows: bool = True, with_rewards: bool = True
@@ -203,14 +223,14 @@ class Measures:
     def is_random(self) -> bool:
         return self.counted is None or self.counted.counters.is_random
 
-    @property
-    def reward_functions(self) -> list[Any]:
-        return [self.chain.rewards[name] for name in self.rewards]
+    def reward_functions(self, variant: Any = None) -> list[Any]:
+        return [(variant or self.chain).rewards[name] for name in self.rewards]
 
-    def average_rewards(self, states: Ints) -> Floats:
+    def average_rewards(self, states: Ints, variant: Any = None) -> Floats:
         """By run and reward, the average over `states`, which are by run, look and column."""
         runs, _, columns = states.shape
-        averages = [each.reshape(runs, -1).mean(axis=1) for each in self._rewards_of(states.reshape(-1, columns))]
+        values = self._rewards_of(states.reshape(-1, columns), variant)
+        averages = [each.reshape(runs, -1).mean(axis=1) for each in values]
         return np.reshape(averages, (-1, runs)).T
 
     def counted_totals(self, time: float, gains: Floats, rewards: Floats) -> Floats:
@@ -335,7 +355,7 @@ class Measures:
                 flow = flows[line]
                 bound = np.inf if flow and self.traffic.rests_on_trials else self._bound(flow)
                 yield Measure("queues", name, "throughput", throughput, ONE_ROW, 0, bound, flow)
-                if flow or not self._transient:  # or else nobody can leave
+                if flow or not self._by_departures:  # or else nobody can leave
                     yield Measure("queues", name, "time", length, throughput, 0, np.inf, most)  # Little's law
 
     def _bound(self, flow: float) -> float:
@@ -358,13 +378,19 @@ class Measures:
                 offered = rows.offered.start + entry
                 yield Measure("events", name, "loss", refused, offered, 0, float(refusing[entry] > 0), refusing[entry])
 
+    def _ranges_of_sums(self) -> Floats:
+        chain = self.chain
+        rows = {id(each): each for each in map(chain.in_row, range(len(chain.timetable or [0])))}
+        ranges = np.array([Sums.of(each).ranges(chain.space) for each in rows.values()])
+        return np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)])
+
     def _of_view(self) -> Iterator[Measure]:
         first = self.rows.sums.start
         if self.counted:
             yield from self.counted.measures(first, ONE_ROW)
         if not self.sums:
             return
-        ranges = self.sums.ranges(self.chain.space)
+        ranges = self._ranges_of_sums()
         for path, (above, below) in self.sums.rows.items():
             ratio = self.sums.ratios[path]
             low, high = ranges[above]

@@ -44,7 +44,8 @@ class QueueLines:
         """The lines of `space`, with the members of small families, or else those that the keys `only` name."""
         singled = sorted(set(_named(space, only) if only else _in_small_families(space)))
         whole = dict(lines(space, MOST_LINES))
-        edges = sorted({len(space), *(at.start for at in whole.values()), *singled, *(at + 1 for at in singled)})
+        ends = (end for at in whole.values() for end in (at.start, at.stop))
+        edges = sorted({len(space), *ends, *singled, *(at + 1 for at in singled)})
         piece_at = {edge: piece for piece, edge in enumerate(edges)}
         spans: list[slice] = []
         shown = {}

@@ -12,6 +12,7 @@ import numpy as np
 
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, servers_of, staffing_of
+from eventkit.model.rota import at_peak
 from eventkit.structure.events import Events
 from eventkit.structure.measuring.flows import Effect, effect_of
 from eventkit.structure.measuring.routine_flows import RoutineFlows
@@ -90,7 +91,7 @@ class Traffic:
     def _greatest_flows(self) -> Floats:
         """Bounds on the rate at which customers leave a queue of each line, and then on that at which they enter."""
         flows = np.zeros((2, len(self._sizes)))
-        for group, effect in self.groups():
+        for group, effect in self.groups(at_peak(self.model)):
             if effect.routine and not group.picks:  # it may have thousands of slots
                 lines_of = self._line_of[group.columns].ravel()
                 greatest = effect.greatest_rates(group)
@@ -109,7 +110,7 @@ class Traffic:
     def rate_of(self, wanted: Callable[[Effect], bool]) -> Floats:
         """For each of the model's events, the greatest total rate of its parts whose effect is `wanted`."""
         rates = np.zeros(self._entries)
-        for group, effect in self.groups():
+        for group, effect in self.groups(at_peak(self.model)):
             if wanted(effect):
                 rates += np.bincount(self.entries_of(group), effect.greatest_rates(group), self._entries)
         return rates

@@ -18,6 +18,7 @@ from eventkit.ui.display.tables import TextTable
 
 if TYPE_CHECKING:
     from eventkit.analysis.answers import Answers
+    from eventkit.analysis.intervals import Intervals
 
 _ROWS = 40
 """The most rows in a table: about a screenful."""
@@ -42,3 +43,13 @@ def show_answers(answers: "Answers", heading: str = "estimate", text: Format = c
         show(
             title, cells(rows, text, answers.outline.time_unit), _ROWS if title in ("reward", "event") else _QUEUE_ROWS
         )
+
+
+def show_intervals(intervals: "Intervals") -> None:
+    """Print the main measures of each interval after a blank line, or nothing if there are none."""
+    if not intervals:
+        return
+    from eventkit.ui.display.pages.intervals import IntervalsPage
+
+    output.say()
+    output.page(IntervalsPage(intervals))

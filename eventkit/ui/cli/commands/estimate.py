@@ -11,6 +11,7 @@ from eventkit.ui.cli import answers, options, output
 from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.cli.status import Status
 from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
+from eventkit.ui.display import save_plot
 from eventkit.ui.display.clock import limit
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def command(
     rewards: options.Rewards = None,
     percentiles: options.Percentiles = None,
     within: options.Within = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="The intervals of a timetable's period.")] = None,
     length: Annotated[str | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
     warmup: Annotated[str | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
     sweep: Sweep = None,
@@ -95,6 +97,7 @@ def command(
         "rewards": options.rewards(rewards or ()),
         "percentiles": percentiles or (),
         "within": within or (),
+        "every": every,
     }
     if reweighted:
         from eventkit.analysis.sensitivity import reweighting
@@ -165,12 +168,15 @@ def _show_result(
     else:
         output.say(f"{title}: {result.n:,} {_described(result)}")
         answers.show_answers(result)
+        answers.show_intervals(result.intervals)
         output.doubts(result.doubts)
         for name, slope in slopes.items():
             output.say(f"\nDerivatives with respect to {name}, from {slope.n:,} exact samples{output.caveat(slope)}")
             answers.show_answers(slope, "derivative")
             output.doubts(slope.doubts)
-    if plot:
+    if plot and result.intervals:
+        save_plot(result, plot, f"{title}: {_described(result)}")
+    elif plot:
         from eventkit.ui.display.plots import Canvas
         from eventkit.ui.display.plots.answers import plot_answers
 

@@ -25,6 +25,9 @@ Out = Annotated[
 def command(
     path: options.ModelFile,
     n: Count = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The time of a timetable's period; 0 by default.")
+    ] = None,
     seed: options.Seed = None,
     strategy: options.Strategy = "auto",
     guarantee: options.Guarantee = None,
@@ -43,6 +46,7 @@ def command(
     """Draw exact samples from the stationary law."""
     from eventkit.analysis.exact_samples.run import running
     from eventkit.analysis.exact_samples.summarised import summarise
+    from eventkit.ui.display.pages.samples import at_time
 
     began = time.perf_counter()
     try:
@@ -60,6 +64,7 @@ def command(
                 resume=resume,
                 force=force,
                 guarantee=guarantee,
+                at=at,
             ) as run,
             output.progress("sampling", run.n) as report,
         ):
@@ -71,7 +76,7 @@ def command(
     seconds = time.perf_counter() - prepared
     samples = "1 exact sample" if len(result) == 1 else f"{len(result):,} exact samples"
     chain = run.sampler.chain
-    title = f"{chain.name}: {samples}{output.caveat(result)}"
+    title = f"{chain.name}: {samples}{at_time(result)}{output.caveat(result)}"
     if as_json:
         output.print_json({**result.to_dict(), "seconds": seconds})
     else:

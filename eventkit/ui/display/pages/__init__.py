@@ -7,6 +7,7 @@ from eventkit.ui.display.pages.page import Page
 
 _PAGES = {
     "Answers": "answers.AnswersPage",
+    "Estimates": "intervals.EstimatesPage",
     "Interval": "intervals.IntervalPage",
     "Intervals": "intervals.IntervalsPage",
     "Solution": "answers.SolutionPage",

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.intervals import Interval, Intervals
 from eventkit.spelling import spelt
 from eventkit.statistics.intervals import Estimate
@@ -33,6 +34,26 @@ class IntervalPage(AnswersPage):
         interval = cast(Interval, self.shown)
         clock = Clock.of(interval.outline, [interval.start, interval.end])
         return clock.heading(f"from {clock.span(interval.start, interval.end)}")
+
+
+class EstimatesPage(AnswersPage):
+    """The page of `estimate`, which under a timetable goes on with its intervals."""
+
+    @property
+    def _intervals(self) -> "IntervalsPage":
+        return IntervalsPage(cast(Estimates, self.shown).intervals)
+
+    def tables(self) -> list[TextTable]:
+        return [*super().tables(), *self._intervals.tables()]
+
+    def remarks(self) -> list[str]:
+        return [*super().remarks(), *self._intervals.remarks()]
+
+    def draw(self, canvas: Canvas, title: str) -> None:
+        if self._intervals.shown:
+            self._intervals.draw(canvas, title)
+        else:
+            super().draw(canvas, title)
 
 
 class IntervalsPage(Page[Intervals]):

@@ -13,8 +13,8 @@ from eventkit.errors import InputError
 from eventkit.kernel.space import Family, Queue
 from eventkit.model.model import Model, timings_of
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.event_names import event_names
 from eventkit.structure.graph import span
-from eventkit.structure.measuring.event_names import event_names
 from eventkit.support.figures import figure
 from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas, cut

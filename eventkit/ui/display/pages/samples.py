@@ -16,6 +16,7 @@ from eventkit.statistics.results import Marginal
 from eventkit.statistics.summary import Summary
 from eventkit.support.arrays import Ints
 from eventkit.support.figures import figure
+from eventkit.ui.display.clock import Clock
 from eventkit.ui.display.marginals import STATES, summary_table
 from eventkit.ui.display.pages.page import Frame, Page, counted, pandas
 from eventkit.ui.display.plots import Canvas
@@ -29,6 +30,14 @@ def state_table(space: Space, states: Ints) -> Any:
         return frame
     labels = list(space.labels)
     return frame.apply(lambda column: pandas().Categorical.from_codes(column - space.lowest, labels))
+
+
+def at_time(samples: Samples | Summarised) -> str:
+    """Words for the time of the period at which the samples are, if there is a timetable."""
+    timetable = samples.outline.timetable
+    if samples.at is None:
+        return ""
+    return f" at {Clock.of(samples.outline, [samples.at, *(timetable.ends if timetable else ())]).text(samples.at)}"
 
 
 class SamplesPage(Page[Samples | Summarised]):
@@ -45,7 +54,7 @@ class SamplesPage(Page[Samples | Summarised]):
 
     def heading(self) -> str:
         samples = self.shown
-        return f"{counted(len(samples), 'exact sample')}{caveat(samples)}, seed {samples.seed}"
+        return f"{counted(len(samples), 'exact sample')}{at_time(samples)}{caveat(samples)}, seed {samples.seed}"
 
     def brief(self) -> Mapping[str, Estimate]:
         return {}  # the samples may be on disk

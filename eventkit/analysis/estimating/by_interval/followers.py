@@ -75,34 +75,42 @@ class Followers:
             runs.advance(self.edges[-1])
             stuck = whole.finish(cast(CountedRuns, runs))
         else:
-            runs, stuck = whole._on_chain(sheet, keys[None], self.chain.initial, halt)
+            runs, stuck = whole.follow(sheet, whole.cohorts(1), keys[None], self.chain.initial, halt)
         return attrs.evolve(self, stuck=stuck, steps=0 if stuck else int(runs.budget.steps[0]))
 
     def sheet(self, count: int) -> Timesheet:
         return Timesheet(self.layout, count, self.group)
 
-    def entering(self, sheet: Timesheet, count: int) -> Any:
-        """The function that enters the visits of so many runs in `sheet`."""
-        weights = np.ones((count, len(self.edges) - 1), np.int64)
-        return partial(sheet.enter, Cohorts(self.edges, weights, np.arange(count)))
+    def cohorts(self, count: int) -> Cohorts:
+        """All who come between the edges in so many runs, each of which is an observation."""
+        return Cohorts(self.edges, np.ones((count, len(self.edges) - 1), np.int64), np.arange(count))
 
-    def finish(self, runs: CountedRuns) -> frozenset[int]:
-        """Let runs that follow their own customers go on from the end, and give the subjects that did not finish."""
+    def finish(self, runs: CountedRuns, closed: Floats | None = None) -> frozenset[int]:
+        """Let runs that follow their own customers go on, and give the subjects that did not finish.
+
+        They wait for those who came before the times `closed`, or else before the last edge.
+        """
         runs.budget.limit = MOST_STEPS
-        return _numbers(runs.finish(np.full(len(runs.rows), self.edges[-1]), self._wanted, self.patience))
+        closed = np.full(len(runs.rows), self.edges[-1]) if closed is None else closed
+        return _numbers(runs.finish(closed, self._wanted, self.patience))
 
     def on_chain(self, sheet: Timesheet, seed: int, first: int, states: Ints, halt: Halt) -> frozenset[int]:
         """Make runs of their own from `states`, for `sheet`, and give the subjects that did not finish."""
-        return self._on_chain(sheet, follower_keys(seed, first, len(states)), states, halt)[1]
+        return self.follow(sheet, self.cohorts(len(states)), follower_keys(seed, first, len(states)), states, halt)[1]
 
-    def _on_chain(self, sheet: Timesheet, keys: Any, states: Ints, halt: Halt) -> tuple[Runs, frozenset[int]]:
+    def follow(
+        self, sheet: Timesheet, cohorts: Cohorts, keys: Any, states: Ints, halt: Halt, from_start: bool = True
+    ) -> tuple[Runs, frozenset[int]]:
+        """The same for any `cohorts`, with the runs. For `from_start`, see `CohortWindow`."""
         follower = stepper_for(self.chain, self.observer, ChainBackend())
         runs = Runs(follower, self.observer, keys, states, halt)
         wanted = self._wanted(cast(Follower, follower).tracks.subjects)
-        window = CohortWindow(self.edges[-1], self.patience, wanted, self.entering(sheet, len(keys)), from_start=True)
+        window = CohortWindow(cohorts.edges[-1], self.patience, wanted, partial(sheet.enter, cohorts), from_start)
         stuck = _numbers(runs.record(window))
         ceilings = truncation(self.chain).queues
         if ceilings is not None and (runs.states >= ceilings.alarms).any():
+            if not from_start:
+                truncation(self.chain).require_clear(runs.states)
             stuck = frozenset([STRAYED, *range(len(wanted))])
         return runs, stuck
 

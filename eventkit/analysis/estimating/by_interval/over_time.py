@@ -1,24 +1,30 @@
-"""The measures of `estimate` over a finite time, and over each of its periods.
+"""The measures of `estimate` over a finite time or the period of a timetable, and over each of its intervals.
 
-A total is an integral over the period. But the times of customers, and their losses and giving up, count for the period
-in which they came: Little's law does not hold until all have gone.
+A total is an integral over the interval. But the times of customers, and their losses and giving up, count for the
+interval in which they came: Little's law holds only over a whole period, or once all have gone.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
 
+from eventkit.analysis.estimating.by_interval.followers import STRAYED, Followers, following_cost
+from eventkit.analysis.estimating.by_interval.keys import WHOLE, Keys
 from eventkit.analysis.estimating.verdict import Judge
-from eventkit.analysis.estimating.waiting.request import Request
-from eventkit.analysis.estimating.waiting.timed import Pool, Timed, needs_of_times
+from eventkit.analysis.estimating.waiting.request import Request, timed_keys
+from eventkit.analysis.estimating.waiting.timed import Followed, Pool, Timed, needs_of_times
 from eventkit.analysis.intervals import Interval
-from eventkit.analysis.transient.followers import STRAYED, Followers, following_cost
 from eventkit.errors import listing
-from eventkit.forward.customers.timesheet import FATES, Timesheet
+from eventkit.forward.backend import ChainBackend
+from eventkit.forward.customers.timesheet import FATES, Layout, Timesheet
+from eventkit.forward.runs import stepper_for
+from eventkit.kernel.chain import FullChain
 from eventkit.kernel.counting import Fate
+from eventkit.kernel.coupling import Halt
 from eventkit.model.sections import Path
 from eventkit.pilots.bias_bound import BiasBound
 from eventkit.statistics.intervals import Estimate
@@ -26,16 +32,20 @@ from eventkit.statistics.moments import UNKNOWN_SPAN, Measure, Moments
 from eventkit.statistics.policy import FEWEST
 from eventkit.statistics.sequential import Finding, Goal, Standing
 from eventkit.statistics.tails import Counts, TimeLaw
-from eventkit.structure.measuring.measures import ONE_ROW, Measures
+from eventkit.statistics.trend import Trend
+from eventkit.structure.measuring.measures import ONE_ROW, Measures, keys_of
 from eventkit.structure.measuring.views import put
 from eventkit.structure.outline import Outline
-from eventkit.support import costs
+from eventkit.support import costs, time_bins
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt
 
 _SHARES = ("abandoned", "loss")
 _LISTED = 4
 _GROUPS = 2 * FEWEST
+_MOST_IN_A_GROUP = 16
+_PATIENCE = 16
+"""By default, customers may take this many times the steps of a run to leave after its end."""
 
 
 @attrs.frozen(eq=False)
@@ -45,6 +55,10 @@ class Seen:
     moments: Moments
     counts: Counts | None
     stuck: frozenset[int]
+
+    @property
+    def n(self) -> int:
+        return self.moments.n
 
     def __add__(self, other: "Seen") -> "Seen":
         counts = self.counts + other.counts if self.counts and other.counts else None
@@ -75,7 +89,7 @@ class OverTime:
 
     Attributes
     ----------
-    only, shown
+    keys, shown
         The keys that were asked for, and whether any of `measures` is among them.
     timed, followers, kinds
         The percentiles and limits, and how customers are followed, or None; and the names of their times.
@@ -83,12 +97,14 @@ class OverTime:
         The subjects of each of `measures` that is of customers, by its place; or None if they are not followed.
     why_unfollowed
         Why they are not.
+    is_periodic, causes
+        Whether the whole time is a period in the steady state; and then, the rates of a chain's slowest events.
     """
 
     measures: Measures
     edges: Floats
     by_period: bool
-    only: tuple[str, ...]
+    keys: Keys
     shown: bool
     request: Request
     pools: Mapping[int, Pool | None]
@@ -96,6 +112,38 @@ class OverTime:
     followers: Followers | None = None
     kinds: tuple[str, ...] = ()
     why_unfollowed: str = ""
+    is_periodic: bool = False
+    causes: Mapping[str, float] = attrs.Factory(dict)
+
+    @classmethod
+    def of(cls, measures: Measures, edges: Floats, by_period: bool, keys: Keys, request: Request) -> "OverTime":
+        """The question on `measures`, which are those of the `keys` that are not of `request`. Nobody is followed."""
+        keys.spans(edges)
+        shown = bool(measures.only) or not keys.names
+        own = set(of_customers(measures)) if shown else set()
+        places = [place for place, each in enumerate(measures.all) if each in own]
+        return cls(measures, edges, by_period, keys, shown, request, dict.fromkeys(places))
+
+    def followed(
+        self, chain: FullChain, backend: tuple[str, Any], steps: float, max_steps: int | None, halt: Halt
+    ) -> "OverTime":
+        """The same with its customers followed on `chain`, in runs of about so many `steps`."""
+        name, options = backend
+        request, edges = self.request, self.edges
+        followed = Followed.of(chain, name, self.keys.names)
+        timed = Timed(followed, request, timed_keys(self.keys.names, self.measures.chain.rewards, request))
+        pools = {place: followed.pools[table_of(self.measures.all[place])] for place in self.pools}
+        wanted = list(dict.fromkeys([*pools.values(), *(each.pool for each in timed.wanted)]))
+        stepper = stepper_for(chain, followed.observer, options if chain.counters else ChainBackend())
+        unit = time_bins.unit_below(max(edges[-1], 1 / stepper.rate)) if request.percentiles else None
+        has_atoms = bool(chain.counters) or chain.rate is None
+        layout = Layout(wanted, len(followed.kinds), request.within, unit, len(self.spans) - 1, has_atoms)
+        patience = max_steps or int(max(_PATIENCE * steps, costs.STRAGGLING_CUSTOMERS / stepper.cost))
+        group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + steps * stepper.cost))
+        followers = Followers(chain, followed.observer, layout, edges, patience, min(group, _MOST_IN_A_GROUP))
+        return attrs.evolve(
+            self, pools=pools, timed=timed, followers=followers.tried(options, halt), kinds=followed.kinds
+        )
 
     @property
     def spans(self) -> list[tuple[float, float]]:
@@ -122,29 +170,44 @@ class OverTime:
             return self
         return attrs.evolve(self, followers=attrs.evolve(followers, group=max(1, min(followers.group, n // _GROUPS))))
 
-    def seen(self, totals: Floats, sheet: Timesheet | None, stuck: frozenset[int]) -> Seen:
-        """What runs showed that have these `totals` by period, row and run, and whose customers are in `sheet`."""
+    def seen(
+        self,
+        totals: Floats,
+        sheet: Timesheet | None,
+        stuck: frozenset[int],
+        *,
+        whole: Floats | None = None,
+        shares: Floats | None = None,
+        steps: int = 0,
+        trend: Trend | None = None,
+    ) -> Seen:
+        """What runs showed that have these `totals` by period, row and run, and whose customers are in `sheet`.
+
+        `whole` may stand in for the sum of the totals. `shares` says how much of each run's time `sheet` covers.
+        """
         counts = sheet.counts(0) if sheet and self.request else None
         stuck |= self.followers.stuck if self.followers else stuck
-        return Seen(self._moments(totals, sheet.sums if sheet else None), counts, stuck)
-
-    def _moments(self, totals: Floats, sums: Floats | None) -> Moments:
-        runs = totals.shape[-1]
-        parts = [totals.sum(axis=0), *(totals if self.by_period else ())]
-        values = np.empty((len(parts), len(self.measures.all), 2, runs))
+        whole = totals.sum(axis=0) if whole is None else whole
+        parts = [whole, *(totals if self.by_period else ())]
+        values = np.empty((len(parts), len(self.measures.all), 2, totals.shape[-1]))
         for span, part in enumerate(parts):
             values[span] = self.measures.pairs(part)
-            for place, pool in self.pools.items():
-                values[span, place] = 0 if pool is None or sums is None else self._pair(place, part, sums, span)
+            covered = part if shares is None else part * shares
+            for place, pool in self._pools_in(span).items():
+                values[span, place] = 0 if pool is None or sheet is None else self._pair(place, covered, sheet, span)
             values[span] /= part[ONE_ROW]
-        return Moments.of(values.reshape(-1, 2, runs), np.ones((1, runs)), 0, 0)
+        sums = np.vstack([whole, np.outer(list(self.causes.values()), whole[ONE_ROW])])
+        return Seen(Moments.of(values.reshape(-1, 2, totals.shape[-1]), sums, steps, 0, trend), counts, stuck)
 
-    def _pair(self, place: int, totals: Floats, sums: Floats, span: int) -> tuple[Floats, Floats]:
+    def _pools_in(self, span: int) -> Mapping[int, Pool | None]:
+        """The `pools` of the measures that come from following customers in a span."""
+        return {} if self.is_periodic and span == WHOLE else self.pools
+
+    def _pair(self, place: int, totals: Floats, sheet: Timesheet, span: int) -> tuple[Floats, Floats]:
         """What stands above and below the line of a measure of customers, by run."""
-        assert self.followers is not None
         measure = self.measures.all[place]
-        pools = self.followers.layout.places
-        own = sums[:, pools[self.pools[place] or ()] + span * len(pools)].T
+        pools = sheet.layout.places
+        own = sheet.sums[:, pools[self.pools[place] or ()] + span * len(pools)].T
         entered = own[Fate.SERVED] + own[Fate.GAVE_UP] + own[Fate.LOST]
         if measure.name == "abandoned":
             return own[Fate.GAVE_UP], entered
@@ -153,11 +216,40 @@ class OverTime:
             return refused + own[Fate.LOST], refused + entered
         return own[FATES + self.kinds.index(measure.name)], entered
 
+    def _spans_of(self, keys: Iterable[str]) -> set[int]:
+        """The spans in which the precision is for a measure that has these keys."""
+        asked = self.keys.spans(self.edges)
+        return {span for key in keys for span in asked.get(key, ())} or {WHOLE}
+
+    def _label(self, span: int) -> str:
+        return "" if span == WHOLE else f"@{self.edges[span - 1]:g}"
+
+    @property
+    def _watched(self) -> list[tuple[int, int]]:
+        """The span and the place of each measure that the precision is for."""
+        measures = self.measures
+        keys = {place: measures.all[place] for place in (measures.watched if self.shown else ())}
+        spans = {place: self._spans_of(keys_of(each.path) if each.path else [each.key]) for place, each in keys.items()}
+        return [(span, place) for place in spans for span in sorted(spans[place])]
+
+    @property
+    def watches_customers(self) -> bool:
+        """Whether the precision is for a measure that only following customers can give."""
+        return any(place in self._pools_in(span) for span, place in self._watched)
+
     def _judge(self, goal: Goal) -> Judge:
-        span = UNKNOWN_SPAN if self.measures.is_random else 0
-        each = [m._replace(span=span) if at in self.pools else m for at, m in enumerate(self.measures.all)]
-        watched = [place for place in self.measures.watched if self.shown and self.pools.get(place, ()) is not None]
-        return Judge(self.measures.chain.space, each * len(self.spans), watched, goal, BiasBound.none(), causes={})
+        measures = self.measures
+        unknown = UNKNOWN_SPAN if measures.is_random else 0
+        listed = []
+        for span in range(len(self.spans)):
+            for place, each in enumerate(measures.all):
+                each = each._replace(span=unknown) if place in self._pools_in(span) else each
+                listed.append(each._replace(subject=each.key + self._label(span), name="") if span else each)
+        known = [(span, place) for span, place in self._watched if self._pools_in(span).get(place, ()) is not None]
+        watched = [span * len(measures.all) + place for span, place in known]
+        causes = {name: row for row, name in enumerate(self.causes, measures.rows.size)}
+        causes |= measures.causes if self.is_periodic else {}
+        return Judge(measures.chain.space, listed, watched, goal, BiasBound.none(), causes=causes)
 
     def _laws(self, seen: Seen, goal: Goal, span: int) -> list[TimeLaw]:
         if not (self.timed and self.followers and seen.counts):
@@ -174,10 +266,11 @@ class OverTime:
 
     def _standing(self, seen: Seen, goal: Goal) -> Standing:
         """That of the percentiles and limits, with the finding that some customers were not followed to their end."""
-        found = self._times(seen, self._laws(seen, goal, 0))
-        wanted = self.timed.wanted if self.timed else []
+        known = [each for each in (self.timed.wanted if self.timed else ()) if not seen.stuck.intersection(each.pool)]
+        watched = [(span, each) for each in known for span in sorted(self._spans_of(each.keys))]
+        found = {span: self._times(seen, self._laws(seen, goal, span)) for span in {span for span, _ in watched}}
         needs, findings = needs_of_times(
-            {each.keys[0]: found[each.path] for each in wanted if not seen.stuck.intersection(each.pool)}, goal
+            {each.keys[0] + self._label(span): found[span][each.path] for span, each in watched}, goal
         )
         return Standing(goal, needs, [*findings, *self._unfollowed(seen)])
 
@@ -188,15 +281,23 @@ class OverTime:
         keys = [self.measures.all[place].key for place in self._unknown(seen) if self.shown]
         keys += [each.keys[0] for each in (self.timed.wanted if self.timed else ()) if seen.stuck & set(each.pool)]
         if keys:
+            where = " in the intervals" if self.is_periodic and not self.request else ""
             patience = self.followers.patience if self.followers else 0
             why = f"some had not left {patience:,} steps after the end. If they are only slow, raise --max-steps"
             if STRAYED in seen.stuck:
                 why = "a queue whose rate has no bound grew far beyond what a pilot saw. Give it a capacity"
             why = self.why_unfollowed or why
-            yield Finding(Doubt("not_followed", f"Customers were not followed for {listing(keys, _LISTED)}: {why}."))
+            message = f"Customers were not followed for {listing(keys, _LISTED)}{where}: {why}."
+            yield Finding(Doubt("not_followed", message))
 
     def shortfalls(self, seen: Seen, goal: Goal) -> list[float]:
         return [*self._judge(goal).shortfalls(seen.moments), *self._standing(seen, goal).shortfalls]
+
+    def reached(self, seen: Seen, goal: Goal) -> bool | None:
+        """Whether the precision was met, with nothing found against what it is for."""
+        times = self._standing(seen, goal)
+        is_aside = not (self.request or self.watches_customers)
+        return self._judge(goal).verdict(seen.moments).reached and (is_aside or times.reached)
 
     def intervals(self, seen: Seen, goal: Goal) -> list[Interval]:
         """The answers over each of the `spans`. The first has the doubts."""
@@ -206,12 +307,12 @@ class OverTime:
         found = []
         for span, (start, end) in enumerate(self.spans):
             estimates = verdict.estimates[span * size : (span + 1) * size]
-            for place in self._unknown(seen):
+            for place in self._unknown(seen) if self._pools_in(span) else ():
                 estimates[place] = Estimate(math.nan, measures.all[place].least, measures.all[place].most)
             sections = measures.arranged(estimates)
             if not self.shown:
                 sections = {"estimates": {}, "queues": {}, "events": {}, "tables": {}}
-            sections["outline"] = Outline.of(measures.chain, self.only)
+            sections["outline"] = Outline.of(measures.chain, self.keys.names)
             laws = self._laws(seen, goal, span)
             for path, each in self._times(seen, laws).items():
                 put(sections if path[0] == "queues" else sections["tables"], path, each)

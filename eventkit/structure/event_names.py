@@ -7,6 +7,7 @@ from typing import Any
 from eventkit.errors import listing
 from eventkit.kernel.space import Queue, Selection, Selections
 from eventkit.model.model import Model, cache_of
+from eventkit.model.rota import LevelChange
 from eventkit.model.signatures import identify
 from eventkit.model.timed import Members, Timed
 from eventkit.statistics.summary import rest_key
@@ -18,17 +19,20 @@ def event_names(model: Model, most: int) -> list[str]:
 
 
 def _names(model: Model, most: int) -> list[str]:
-    names = [timed.name or _described(timed) for timed in model.events[:most]]
+    events = [timed for timed in model.events if not isinstance(timed.event, LevelChange)]
+    hidden = {timed.event.level.name for timed in model.events if isinstance(timed.event, LevelChange)}
+    names = [timed.name or _described(timed, hidden) for timed in events[:most]]
     while len(set(names)) < len(names):
         names = [f"{name} #{entry + 1}" if names.count(name) > 1 else name for entry, name in enumerate(names)]
-    if len(model.events) > most:
+    if len(events) > most:
         names.append(rest_key(names))
     return names
 
 
-def _described(timed: Timed) -> str:
+def _described(timed: Timed, hidden: set[str]) -> str:
     queues = timed.event.fields if isinstance(timed.event, Members) else identify(timed.event).queues
-    return f"{timed.kind.__name__.lower()}({listing(dict.fromkeys(_names_in(queues)), 3)})"
+    names = dict.fromkeys(name for name in _names_in(queues) if name not in hidden)
+    return f"{timed.kind.__name__.lower()}({listing(names, 3)})"
 
 
 def _names_in(value: Any) -> Iterator[str]:

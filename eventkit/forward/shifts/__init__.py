@@ -1,0 +1,5 @@
+"""Runs of a chain under a timetable. Each of its steppers takes one of the others from row to row.
+
+- `stepping.py` counts steps, through whole periods. It is for the periodic steady state.
+- `jumping.py` keeps each run's own time, on the loop of jumps.
+"""

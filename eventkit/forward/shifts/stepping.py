@@ -1,0 +1,218 @@
+"""The stepper that takes a chain through whole periods of its timetable, by counted steps.
+
+A part of the period in which one row holds has a Poisson number N of steps. Given that, each of the N + 1 states lasts
+as long on average, so no time need be drawn. Most of the states are looked at in lockstep, a stride apart from a random
+start. One more look, at a random one of the rest, stands for all of those. So every integral is unbiased.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eventkit.couplings.periodic import in_binary
+from eventkit.errors import RunError
+from eventkit.forward.observers import Averages, Cycle, Grid
+from eventkit.kernel import streams
+from eventkit.kernel.coupling import Budget
+from eventkit.kernel.stepper import FullStepper, Observer
+from eventkit.kernel.timetable import Part
+from eventkit.model.rota import Rota
+from eventkit.structure.event_draws import TABLE_BITS, first_step
+from eventkit.support import costs
+from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.support.defaults import declares
+from eventkit.support.poisson import poisson
+
+_SURE = 3
+"""The steps in lockstep are this many standard deviations below the mean. A run that has fewer sits them out."""
+_TURNS_A_PART = 8
+_LEAST_PERIODS = 1024
+"""A run may take at least so many by default."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class PeriodStepper:
+    """A `Stepper` whose tick is a period. `steps` takes the chain's own, of which `rates` come in each kind of row."""
+
+    steps: FullStepper
+    rota: Rota
+    rates: Floats
+    observer: Observer
+    markov = True
+
+    @property
+    def name(self) -> str:
+        return self.steps.name
+
+    @property
+    def tick(self) -> float:
+        assert self.rota.timetable.repeat
+        return self.rota.timetable.repeat
+
+    @cached_property
+    def rate(self) -> float:
+        mean = float(self.rates[self.rota.kind_of] @ self.rota.timetable.shares)
+        return mean + len(self.rota.timetable) / self.tick
+
+    @property
+    def _overhead(self) -> float:
+        """Nanoseconds of Python for a period of any number of runs."""
+        return len(self.rota.timetable) * _TURNS_A_PART * costs.PYTHON_TURN
+
+    @property
+    def cost(self) -> float:
+        return self.steps.cost + len(self.rota.timetable) * costs.SNAPSHOT / (self.rate * self.tick)
+
+    @property
+    def max_steps(self) -> int:
+        periods = min(costs.PATIENCE / self._overhead, self.steps.max_steps / (self.rate * self.tick))
+        return int(max(periods, _LEAST_PERIODS) * self.rate * self.tick)
+
+    @property
+    def batch_size(self) -> int:
+        return self.steps.batch_size
+
+    @property
+    def together(self) -> int:
+        vectors = math.ceil(self._overhead / (self.rate * self.tick * self.cost * self.steps.together))
+        return min(vectors * self.steps.together, self.batch_size)
+
+    @property
+    def record_cost(self) -> float | None:
+        return self.steps.record_cost
+
+    @property
+    def stop_cost(self) -> float:
+        return self.steps.stop_cost
+
+    def start(self, keys: Words, states: Ints, budget: Budget) -> "_PeriodRuns":
+        counted = self.steps.start(keys, self.rota.levelled(states, 0), Budget.of(len(keys), budget.halt))
+        return _PeriodRuns(self, counted, keys, budget)
+
+
+@attrs.define
+class _PeriodRuns:
+    """Runs that all stand at the start of a period between calls. The steps of `counted` are charged to `budget`.
+
+    Which step numbers and draws have been `used` depends on the windows alone, and so a run's path on its key alone.
+    """
+
+    stepper: PeriodStepper
+    counted: Any
+    keys: Words
+    budget: Budget
+    used: int = 0
+    draws: int = 0
+
+    def states(self, rows: Ints) -> Ints:
+        return np.asarray(self.counted.states(rows))
+
+    def advance(self, rows: Ints, time: float) -> None:
+        parts = self.stepper.rota.timetable.parts(np.array([0, self.stepper.tick]))
+        for _ in range(self._periods(time) if len(rows) else 0):
+            for part in parts:
+                column, counts, sure, most = self._counts(rows, part)
+                is_long = counts >= sure
+                self._take(rows[is_long], column, sure)
+                self._take_each(rows, column, counts - sure * is_long, most)
+                self._enter(rows, part)
+
+    def record(self, rows: Ints, window: Any) -> Any:
+        observer = self.stepper.observer
+        if not isinstance(observer, Averages):
+            return observer.record(self, rows, window)
+        if isinstance(window, Cycle):
+            return self._integrals(observer, rows, window)
+        time = window.looks * window.stride
+        period = self.stepper.tick
+        return self._integrals(observer, rows, Cycle.plain(self._periods(time), period))[0] / time
+
+    def _periods(self, time: float) -> int:
+        return round(time / self.stepper.tick)
+
+    def _integrals(self, observer: Averages, rows: Ints, cycle: Cycle) -> Floats:
+        parts = self.stepper.rota.timetable.parts(cycle.edges)
+        totals = np.zeros((len(cycle.edges) - 1, observer.measures.rows.size, len(rows)))
+        for _ in range(cycle.periods):
+            for part in parts:
+                totals[part.interval] += part.length * self._average(observer, rows, part, cycle.spacing)
+                self._enter(rows, part)
+        return totals
+
+    def _average(self, observer: Averages, rows: Ints, part: Part, spacing: float) -> Floats:
+        """Take the runs through a `part`, and give their totals averaged over its time."""
+        variant = observer.measures.in_row(part.row)
+        column, counts, sure, most = self._counts(rows, part)
+        stride = int(np.clip(round(spacing * self.stepper.rate), 1, max(sure, 1)))
+        looks = sure // stride
+        covered = np.where(counts >= looks * stride, looks * stride, 0)
+        is_long = covered > 0
+        first = (self._uniforms(rows) * stride).astype(np.int64) * is_long
+        last = covered + (self._uniforms(rows) * (counts + 1 - covered)).astype(np.int64)
+
+        self._take_each(rows, column, first, stride)
+        snapshots = [self.states(rows).T]
+        lockstep = max(looks - 1, 0) * stride
+        totals = np.zeros((observer.measures.rows.size, len(rows)))
+        self._seek(column, lockstep)
+        if lockstep and is_long.any():
+            grid = Grid(looks - 1, stride / self.stepper.steps.rate, variant)
+            totals[:, is_long] = lockstep * self._recorded(observer, rows[is_long], grid)
+        self._take_each(rows, column, last - first - lockstep * is_long, most)
+        snapshots.append(self.states(rows).T)
+        self._take_each(rows, column, counts - last, most)
+
+        weights = np.array([stride * is_long, counts + 1 - covered], float)
+        totals += observer.totals(np.stack(snapshots, axis=1), variant=variant, weights=weights)
+        return totals / (counts + 1)
+
+    def _recorded(self, observer: Averages, rows: Ints, grid: Grid) -> Any:
+        if declares(self.counted, "record"):
+            return self.counted.record(rows, grid)
+        return observer.record(self.counted, rows, grid)
+
+    def _counts(self, rows: Ints, part: Part) -> tuple[int, Ints, int, int]:
+        """The column of a part's rates; each run's steps in it; and how many nearly all take, and none passes."""
+        column = int(self.stepper.rota.kind_of[part.row])
+        law = poisson(float(self.stepper.rates[column]) * part.length)
+        counts = law.counts(self._uniforms(rows))
+        self.budget.charge(rows, counts + 1)
+        return column, counts, max(0, math.floor(law.mean - _SURE * math.sqrt(law.mean))), law.most
+
+    def _uniforms(self, rows: Ints) -> Floats:
+        self.draws += 1
+        return streams.uniforms(self.keys[rows], streams.COUNT_BITS, self.draws)
+
+    def _enter(self, rows: Ints, part: Part) -> None:
+        for column, steps in () if part.next_row is None else self.stepper.rota.entry(part.next_row):
+            self._take(rows, column, steps)
+
+    def _seek(self, column: int, steps: int) -> int:
+        """Set aside so many fresh step numbers of a column, go to the first, and give that."""
+        self.used += steps
+        if self.used > 2**TABLE_BITS:
+            raise RunError("the run is too long for the engine's clock; bring the fastest rates closer to the rest")
+        self.counted.seek(first_step(column) + self.used)
+        return first_step(column) + self.used
+
+    def _take(self, rows: Ints, column: int, steps: int) -> None:
+        self._seek(column, steps)
+        if len(rows) and steps:
+            self.counted.advance(rows, steps / self.stepper.steps.rate)
+
+    def _take_each(self, rows: Ints, column: int, counts: Ints, most: int) -> None:
+        """Let each run take its own number of steps, which is at most `most`."""
+        room = 2 ** most.bit_length()
+        start = self._seek(column, room)
+        if not counts.any():
+            return
+        if declares(self.counted, "take_each"):
+            self.counted.take_each(rows, counts, room)
+            return
+        for taking, steps in in_binary(counts):
+            if taking.any():
+                self.counted.seek(start - steps)
+                self.counted.advance(rows[taking], steps / self.stepper.steps.rate)

@@ -1,0 +1,41 @@
+"""The Poisson law by inversion, so that a count is a function of one uniform number."""
+
+import math
+from functools import lru_cache
+
+import attrs
+import numpy as np
+
+from eventkit.support.arrays import Floats, Ints
+
+_DEVIATIONS = 9
+_SPARE = 24
+"""So many standard deviations from the mean, and so many counts more, have a chance that no float's uniform shows."""
+
+
+@attrs.frozen(eq=False)
+class Poisson:
+    """The law of this `mean`. `below[i]` is the chance of at most `least + i`."""
+
+    mean: float
+    least: int
+    below: Floats
+
+    @property
+    def most(self) -> int:
+        """The greatest count that can be drawn."""
+        return self.least + len(self.below)
+
+    def counts(self, uniforms: Floats) -> Ints:
+        return self.least + np.searchsorted(self.below, uniforms, side="right")
+
+
+@lru_cache(maxsize=4096)
+def poisson(mean: float) -> Poisson:
+    if mean == 0:
+        return Poisson(0, 0, np.zeros(0))
+    reach = _DEVIATIONS * math.sqrt(mean) + _SPARE
+    least = max(0, math.floor(mean - reach))
+    logarithms = np.append(0, np.cumsum(np.log(mean / np.arange(least + 1, math.ceil(mean + reach) + 1))))
+    below = np.cumsum(np.exp(logarithms - logarithms.max()))
+    return Poisson(mean, least, below[:-1] / below[-1])
