@@ -24,7 +24,7 @@ _USUAL_PRECISION = 0.01
 """A typical question takes so many services, at this precision."""
 
 
-class Form(NamedTuple):
+class ModelForm(NamedTuple):
     """A `model`, and the `backend` that is wanted for it."""
 
     model: Any
@@ -39,7 +39,7 @@ class Form(NamedTuple):
 class Forms(NamedTuple):
     """The forms to try, in `order`. If a chain is not among them although none was named, `why_no_chain` says why."""
 
-    order: list[Form]
+    order: list[ModelForm]
     why_no_chain: str | None = None
 
 
@@ -52,15 +52,15 @@ def forms_of(model: Any, wanted: str | Backend, needs_chain: bool = False, preci
     if wanted != AUTO:
         backend = registry.find("back end", wanted)() if isinstance(wanted, str) else wanted
         form = full_backend(backend).form(model)
-        return Forms([Form(model if form is None else full_chain(form), wanted)])
-    as_given = Form(model, AUTO)
+        return Forms([ModelForm(model if form is None else full_chain(form), wanted)])
+    as_given = ModelForm(model, AUTO)
     kinds = {} if needs_chain else registry.classes("back end")
     found = ((name, full_backend(kind()).form(model)) for name, kind in kinds.items() if name != BUILT_IN)
-    others = [Form(full_chain(form), name) for name, form in found if form is not None]
+    others = [ModelForm(full_chain(form), name) for name, form in found if form is not None]
     if not others:
         return Forms([as_given])
     why_no_chain = getattr(model, "chain_obstacle", None) or _too_costly(model, precision)
-    return Forms(others, why_no_chain) if why_no_chain else Forms([Form(model, BUILT_IN), *others])
+    return Forms(others, why_no_chain) if why_no_chain else Forms([ModelForm(model, BUILT_IN), *others])
 
 
 def first_that_serves(forms: Forms, follows: bool = False) -> tuple[FullChain, str | Backend]:

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from eventkit.ceilings.refusals import HIGHEST, SecondRegime, no_ceiling
-from eventkit.ceilings.watching import POOLED, Watch, Watcher
+from eventkit.ceilings.watching import POOLED, Lookout, Watcher
 from eventkit.forward.integrals import Leg
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call
@@ -39,7 +39,7 @@ def require_descent(watcher: Watcher, states: Ints, ceilings: Ints, bundles: lis
         total = Reward("their total", Call("sum", (tuple(map(space.queue, columns.tolist())),)), space)
         usual = np.median(states[:, columns], axis=0)
         heights = np.maximum(ceilings[columns] - usual, 1)
-        descent = _Descent(watcher, Watch.of(watcher.chain, total), states, columns, usual, heights)
+        descent = _Descent(watcher, Lookout.of(watcher.chain, total), states, columns, usual, heights)
         if (start := descent.trap()) is not None:
             company = ", with the other queues long too," if len(columns) > 1 else ""
             cause = f"it is seldom long, but from {start:,}{company} it does not come down, so there is a second regime"
@@ -54,7 +54,7 @@ class _Descent:
     """
 
     watcher: Watcher
-    watch: Watch
+    watch: Lookout
     states: Ints
     columns: Ints
     usual: Floats

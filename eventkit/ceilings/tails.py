@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from eventkit.ceilings.watching import POOLED, Watch, Watcher
+from eventkit.ceilings.watching import POOLED, Lookout, Watcher
 from eventkit.forward.integrals import Leg
 from eventkit.forward.runs import Runs
 from eventkit.model.expressions.rewards import Reward
@@ -65,12 +65,12 @@ class Bundle:
     columns: Ints
 
     @cached_property
-    def _watch(self) -> Watch:
+    def _watch(self) -> Lookout:
         """A watch on the longest of the first few."""
         space = self.watcher.chain.space
         queues = tuple(space.queue(column) for column in self.columns[:POOLED].tolist())
         longest = Reward("the longest queue", Call("max", (queues,)) if len(queues) > 1 else queues[0], space)
-        return Watch.of(self.watcher.chain, longest)
+        return Lookout.of(self.watcher.chain, longest)
 
     def tail(self, states: Ints, weights: Floats, span: float, floor: int, least: float) -> QueueTail:
         """The tail down to the chance `least`, from `states` that each stand for a share of the time in `weights`.

@@ -50,14 +50,14 @@ class Window(NamedTuple):
         return self.states.reshape(-1, self.states.shape[2])
 
 
-class Watch(NamedTuple):
+class Lookout(NamedTuple):
     """An observer with its stepper, which needs no bound on the rates if the events allow. Callers limit the work."""
 
     stepper: FullStepper
     observer: Integrals
 
     @classmethod
-    def of(cls, chain: FullChain, *observables: Observable) -> "Watch":
+    def of(cls, chain: FullChain, *observables: Observable) -> "Lookout":
         observer = Integrals(observables)
         return cls(stepper_for(chain, observer, ChainBackend("jumps")), observer)
 
@@ -70,17 +70,17 @@ class Watcher:
     events: Events
     halt: Halt
     random: np.random.Generator
-    plain: Watch
+    plain: Lookout
 
     @classmethod
     def of(cls, chain: FullChain, events: Events) -> "Watcher":
-        return cls(chain, events, never_halt(), np.random.default_rng(0), Watch.of(chain))
+        return cls(chain, events, never_halt(), np.random.default_rng(0), Lookout.of(chain))
 
     def keys(self, count: int) -> Words:
         """Fresh keys for so many runs."""
         return streams.keys(int(self.random.integers(2**63)), 0, count, streams.PILOT)
 
-    def start(self, watch: Watch, states: Ints) -> Runs:
+    def start(self, watch: Lookout, states: Ints) -> Runs:
         """A run from each of `states`."""
         return Runs(*watch, self.keys(len(states)), states, self.halt)
 

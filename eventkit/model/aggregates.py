@@ -18,7 +18,7 @@ from eventkit.kernel.space import Queue
 from eventkit.model.cohorts import mapped
 from eventkit.model.expressions import conditions
 from eventkit.model.expressions.lookups import is_whole
-from eventkit.model.expressions.terms import UNDEFINED, Call, Table, Term, fold, leaves, members, queues_in, width
+from eventkit.model.expressions.terms import UNDEFINED, Call, RateTable, Term, fold, leaves, members, queues_in, width
 from eventkit.support import limits
 from eventkit.support.arrays import Ints
 
@@ -27,21 +27,21 @@ _LONGEST_TABLE = 256
 _GREATEST_ENTRY = 2**20
 
 
-class Join(enum.IntEnum):
+class Reduction(enum.IntEnum):
     SUM = 0
     MIN = 1
     MAX = 2
 
 
-_JOINS = {"+": Join.SUM, "sum": Join.SUM, "min": Join.MIN, "max": Join.MAX}
-_NAMES = {Join.SUM: "+", Join.MIN: "min", Join.MAX: "max"}
-_REDUCTIONS: dict[Join, Any] = {Join.SUM: np.sum, Join.MIN: np.min, Join.MAX: np.max}
+_JOINS = {"+": Reduction.SUM, "sum": Reduction.SUM, "min": Reduction.MIN, "max": Reduction.MAX}
+_NAMES = {Reduction.SUM: "+", Reduction.MIN: "min", Reduction.MAX: "max"}
+_REDUCTIONS: dict[Reduction, Any] = {Reduction.SUM: np.sum, Reduction.MIN: np.min, Reduction.MAX: np.max}
 
 
 class Aggregate(NamedTuple):
     """The `join` of the entries of `table` at the lengths of `queues`; or of the lengths, if it is empty."""
 
-    join: Join
+    join: Reduction
     table: tuple[int, ...]
     queues: tuple[Queue, ...]
 
@@ -116,7 +116,7 @@ def _joins(term: Call) -> bool:
     return term.name in _JOINS and width(term) is None
 
 
-def _joined(term: Term, join: Join) -> Iterator[Term]:
+def _joined(term: Term, join: Reduction) -> Iterator[Term]:
     """The items of `term`, however its joins of this sort are nested."""
     if not isinstance(term, Call) or _JOINS.get(term.name) is not join:
         yield term
@@ -129,7 +129,7 @@ def _table(item: Term, queue: Queue) -> tuple[int, ...] | None:
     """The values of `item` by the length of its `queue`, if they are few and not negative; () for the length itself."""
     if isinstance(item, Queue):
         return ()
-    if queue.capacity > _LONGEST_TABLE or any(isinstance(leaf, Table) for leaf in leaves(item)):
+    if queue.capacity > _LONGEST_TABLE or any(isinstance(leaf, RateTable) for leaf in leaves(item)):
         return None
     anyone = Queue("any", queue.capacity)
     return _values(mapped(item, lambda leaf: anyone if isinstance(leaf, Queue) else leaf), anyone)

@@ -41,7 +41,7 @@ class Global(NamedTuple):
         return self.read() is value
 
 
-class Cell(NamedTuple):
+class ClosureCell(NamedTuple):
     """A variable of a closure."""
 
     cell: types.CellType

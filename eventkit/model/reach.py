@@ -15,7 +15,7 @@ import numpy as np
 
 from eventkit.kernel.space import Queue
 from eventkit.model.anonymity import CHANCE, is_library
-from eventkit.model.places import ArrayEntries, Cell, ClassAttributes, Contents, Global, Place, SlotAttribute
+from eventkit.model.places import ArrayEntries, ClassAttributes, ClosureCell, Contents, Global, Place, SlotAttribute
 from eventkit.model.tracing.blind_spots import Blind, blind_spots
 
 _NUMBERS = frozenset({int, float, np.int64, np.float64})
@@ -161,7 +161,7 @@ class Reach:
         module = str(function.__globals__.get("__name__", ""))  # a wrapper's `__module__` is that of what it wraps
         is_authors = self._is_authors(module)
         for cell in function.__closure__ or ():
-            place = Cell(cell)
+            place = ClosureCell(cell)
             yield place.read()
             if is_authors and id(cell) not in self._seen:
                 self._seen[id(cell)] = cell

@@ -6,7 +6,6 @@ from functools import cache, lru_cache
 from typing import Any
 
 import attrs
-import llvmlite.binding as llvm
 
 from eventkit.errors import InputError
 
@@ -28,6 +27,8 @@ class Processor:
 
 def processor() -> Processor:
     """The host, or the older x86-64 level that the environment variable EVENTKIT_CPU names."""
+    import llvmlite.binding as llvm  # which is slow to load
+
     host = _host()
     level = os.environ.get("EVENTKIT_CPU")
     if not level:
@@ -40,6 +41,8 @@ def processor() -> Processor:
 
 @cache
 def _host() -> Processor:
+    import llvmlite.binding as llvm
+
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -58,6 +61,8 @@ def _host() -> Processor:
 @lru_cache(256)
 def assemble(text: str, name: str, target: Processor, optimised: bool) -> tuple[int, Any]:
     """The address of the function `name` in the module `text`, and an object that keeps its code alive."""
+    import llvmlite.binding as llvm
+
     with _lock:
         triple = llvm.get_process_triple()
         level = 2 if optimised else 0
@@ -74,6 +79,8 @@ def assemble(text: str, name: str, target: Processor, optimised: bool) -> tuple[
 
 
 def _optimise(module: Any, machine: Any) -> None:
+    import llvmlite.binding as llvm
+
     options = llvm.create_pipeline_tuning_options(speed_level=1)
     # Kernels are written with their own vectors, so these passes would only slow compilation.
     options.loop_unrolling = False

@@ -132,7 +132,7 @@ class Moments:
 
 
 @attrs.frozen(eq=False)
-class Intervals:
+class MeasureIntervals:
     """For each measure a `value`, the ends of its interval, its `variance`, and the bounds that it cannot pass."""
 
     value: Floats
@@ -143,22 +143,22 @@ class Intervals:
     most: Floats
 
     @np.errstate(invalid="ignore")
-    def with_sides(self, below: Floats, above: Floats) -> "Intervals":
+    def with_sides(self, below: Floats, above: Floats) -> "MeasureIntervals":
         """The same values, with ends that far from them, or at the bounds."""
         low = np.fmax(self.value - below, self.least)
         high = np.fmin(self.value + above, self.most)
         return attrs.evolve(self, low=low, high=high)
 
-    def select(self, places: Sequence[int]) -> "Intervals":
+    def select(self, places: Sequence[int]) -> "MeasureIntervals":
         """The intervals of the measures at `places`."""
-        return Intervals(*(field[list(places)] for field in attrs.astuple(self, recurse=False)))
+        return MeasureIntervals(*(field[list(places)] for field in attrs.astuple(self, recurse=False)))
 
     def estimates(self) -> list[Estimate]:
         return [Estimate(*each) for each in zip(self.value, self.low, self.high, strict=True)]
 
 
 @np.errstate(all="ignore")
-def ratios(moments: Moments, measures: Sequence[Measure], confidence: float, burst: float = 1) -> Intervals:
+def ratios(moments: Moments, measures: Sequence[Measure], confidence: float, burst: float = 1) -> MeasureIntervals:
     """An interval for each of `measures`, the ratio of its first two means.
 
     Where a span is unknown, `burst` is the share of an observation that one episode of something rare may take.
@@ -182,7 +182,7 @@ def ratios(moments: Moments, measures: Sequence[Measure], confidence: float, bur
     np.copyto(sides, np.where(near_the_top, [far, near], [near, far]), where=near_a_bound)
     np.copyto(sides, intervals.unseen_share(n, confidence) * reach, where=all_alike)
     np.copyto(sides, np.inf, where=undefined)
-    return Intervals(value, value, value, variance, least, most).with_sides(*sides)
+    return MeasureIntervals(value, value, value, variance, least, most).with_sides(*sides)
 
 
 def _own_range(value: Floats, least: Floats, most: Floats) -> Floats:

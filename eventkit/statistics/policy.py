@@ -196,8 +196,6 @@ CONTROL_SKEWNESS = 1
 
 CONVINCING_RUNS = 20
 """The runs that must show something for the pilot to believe it, since a few lucky ones would overstate it."""
-UNSEEN_SHARE = 1e-3
-"""An event that cannot be forced has not had its chance if it fires in fewer runs than this, about one a stage."""
 FALLS_SHORT = 3
 """A level whose trials give this many times less than another's usually do has missed something, as misses err low."""
 SHORT_ERRORS = 2.5

@@ -11,7 +11,7 @@ import numpy as np
 
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
-from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
+from eventkit.statistics.moments import Measure, MeasureIntervals, Moments, ratios
 from eventkit.statistics.trend import Trend
 from eventkit.support import time_bins
 from eventkit.support.arrays import Floats, Ints
@@ -104,7 +104,7 @@ class TimeLaw:
 
     times: Floats
     beyond: Floats
-    shares: Intervals
+    shares: MeasureIntervals
     atoms: Floats | None = None
 
     @property

@@ -17,7 +17,7 @@ from eventkit.structure.changing import may_change
 from eventkit.structure.envelopes.actions import BoxAction
 from eventkit.structure.envelopes.contract.checks import verify_claims
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
-from eventkit.structure.envelopes.plain import Plain, PlainModel, PlainSearch
+from eventkit.structure.envelopes.plain import PlainCase, PlainModel, PlainSearch
 from eventkit.structure.envelopes.refusals import NoEnvelope
 from eventkit.structure.event_draws import Chooser, chooser, stacked
 from eventkit.structure.finding import updates_of
@@ -66,7 +66,7 @@ class Events:
     def __len__(self) -> int:
         return len(self.model.rates)
 
-    def plain(self, given: Sequence[Sequence[Plain]] = ()) -> "Events":
+    def plain(self, given: Sequence[Sequence[PlainCase]] = ()) -> "Events":
         """The same chain, with traced events in place of any routines. Its `model` may have more groups.
 
         Unless they are `given`, they are sought the first time. Raises `NoEnvelope` if that fails.
@@ -75,7 +75,7 @@ class Events:
             return self
         return self.cache.get(PlainModel, partial(self._made_plain, given))
 
-    def _made_plain(self, found: Sequence[Sequence[Plain]]) -> "Events":
+    def _made_plain(self, found: Sequence[Sequence[PlainCase]]) -> "Events":
         search = PlainSearch()
         for group, update in zip(self.model.groups, self.updates, strict=True):
             if group.is_open:  # which is refused at once

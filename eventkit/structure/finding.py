@@ -12,7 +12,7 @@ from eventkit.model.model import Model
 from eventkit.model.shapes import Misfire, Shape
 from eventkit.model.tracing.builder import Untraceable
 from eventkit.model.tracing.states import every_state
-from eventkit.model.tracing.tracer import Effort, trace
+from eventkit.model.tracing.tracer import TracingEffort, trace
 from eventkit.structure import updates
 from eventkit.structure.envelopes.contract.checks import verify_update
 from eventkit.structure.routines.jobs import Job
@@ -50,7 +50,7 @@ class Search:
     def has_given_up(self, shape: Shape) -> bool:
         return self._spent[type(shape.event)] >= costs.TRACING
 
-    def traced(self, group: Group) -> Update:
+    def update(self, group: Group) -> Update:
         """The update of `group` by tracing or from a tiny table. It has no program if neither is quick."""
         shape = group.shape
         kind = type(shape.event)
@@ -59,14 +59,14 @@ class Search:
         if self.has_given_up(shape):
             return Update(shape, untraced=self._reasons.get(kind, _TOO_SLOW))
         is_patient = updates.asks_for_tracing(shape)
-        effort = Effort(math.inf if is_patient else costs.TRACING - self._spent[kind])
+        effort = TracingEffort(math.inf if is_patient else costs.TRACING - self._spent[kind])
         try:
             update = effort.run(_by_tracing, shape)
             if update.point is None and not shape.draws and shape.size <= _IN_PYTHON:
                 effort.spent += shape.size * costs.PYTHON_STEP
                 update = updates.tabulated(shape, update.untraced)
         except Misfire as misfire:
-            if not shape.draws and Effort(costs.TRACING).run(_can_be_traced, shape):
+            if not shape.draws and TracingEffort(costs.TRACING).run(_can_be_traced, shape):
                 raise
             self.misfires[shape] = misfire
             update = Update(shape, untraced="it fails in some states")
@@ -108,7 +108,7 @@ def updates_of(model: Model) -> list[Update]:
     search = Search()
     wide = too_wide(model.groups)
     found = [
-        Update(group.shape, untraced=wide[group.shape]) if group.shape in wide else search.traced(group)
+        Update(group.shape, untraced=wide[group.shape]) if group.shape in wide else search.update(group)
         for group in model.groups
     ]
     wanted = [

@@ -54,6 +54,11 @@ class Structure:
         return False
 
     @property
+    def lacks_envelopes(self) -> bool:
+        """Whether it has an event for which no envelope can be found."""
+        return False
+
+    @property
     def is_matrix(self) -> bool:
         """Whether it has no events, and its state is one number that is small enough for tables by state."""
         space = self.chain.space
@@ -173,6 +178,10 @@ class _OfEvents(Structure):
     @property
     def has_open_rates(self) -> bool:
         return self.events.has_open_rates
+
+    @property
+    def lacks_envelopes(self) -> bool:
+        return self.events.why_no_envelopes is not None
 
     @property
     def step_rate(self) -> float:

@@ -21,7 +21,7 @@ _WRITTEN_OUT = 1e15
 """A larger number has more digits than a float holds, and gets an exponent."""
 
 
-class Interval(Protocol):
+class Bracketed(Protocol):
     """A value and the ends of its interval, as an `Estimate` has them."""
 
     @property
@@ -61,7 +61,7 @@ def number(value: float, digits: int = 4) -> str:
     return "-" if math.isnan(value) else figure(value, digits)
 
 
-def cell(estimate: Interval) -> str:
+def cell(estimate: Bracketed) -> str:
     """An estimate as `value ± half-width` where that is fair, and else the value with its interval."""
     value = estimate.value
     low = estimate.low
@@ -82,7 +82,7 @@ def cell(estimate: Interval) -> str:
     return f"{value:,.{max(places, 0)}f} ± {half:,.{max(places, 0)}f}"
 
 
-def certain(estimate: Interval) -> str:
+def certain(estimate: Bracketed) -> str:
     """The digits that all values from `low` to `high` round to; or if there are not two, the bounds themselves."""
     low = estimate.low
     high = estimate.high

@@ -117,7 +117,7 @@ def test_a_parameter_within_a_rate_is_refused_beside_an_open_one():
 def test_a_rare_length(model, law):
     level = int(np.argmax(law[::-1].cumsum()[::-1] < 1e-6))
     found = eventkit.rare(model, f"queue >= {level}", "queue", precision=0.15, seed=1)
-    assert holds(found.estimate, law[level:].sum())
+    assert holds(found.estimates[f"queue >= {level}"], law[level:].sum())
 
 
 def test_mixing_takes_no_bound_from_steps_that_are_not_the_chain_s():

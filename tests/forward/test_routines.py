@@ -195,25 +195,28 @@ def test_a_seed_gives_the_same_on_threads_and_from_a_pickle(case):
 def test_an_event_may_use_the_members_of_a_family_that_it_holds():
     services = [Timed(Service(each), 1) for each in node]
     means = [eventkit.solve(Model([node], [Timed(kind, 2), *services])).mean for kind in (Batch(node), Batch(node[:]))]
-    assert np.allclose(means[0]["node"], means[1]["node"]) and means[0]["node"][0] > 0
+    assert means[0] == pytest.approx(means[1]) and means[0]["node[0]"] > 0
 
 
 def test_a_rate_with_no_bound_over_a_wide_neighbourhood():
     @attrs.frozen
-    class Flip:
+    class Turn:
         own: Queue
         others: tuple
+        side: int
 
         def rate_factor(self, x):
-            agreeing = len([other for other in self.others if x[other] == x[self.own]])
-            return math.exp(-coupling * agreeing)
+            agreeing = len([other for other in self.others if x[other] == self.side])
+            return math.exp(coupling * agreeing)
 
         def apply(self, x):
-            x[self.own] = 1 - x[self.own]
+            x[self.own] = self.side
 
     size, coupling = 24, 0.05
     spin = Family("spin", 1, size)
-    events = [Timed(Flip(own, tuple(other for other in spin if other != own)), 1) for own in spin]
+    events = [
+        Timed(Turn(own, tuple(other for other in spin if other != own), side), 1) for own in spin for side in (0, 1)
+    ]
     model = Model([spin], events, rewards={"order": f"(2 * sum(spin) - {size}) ** 2"})
     up = np.arange(size + 1)
     law = stats.binom.pmf(up, size, 0.5) * np.exp(-coupling * up * (size - up))  # the Curie-Weiss model

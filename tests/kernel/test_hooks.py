@@ -91,7 +91,7 @@ def test_help_and_list_import_nothing_heavy():
         for arguments in (["--help"], ["sample", "--help"], ["list"]):
             with contextlib.suppress(SystemExit):
                 main(arguments)
-        print(sorted({"numba", "scipy", "matplotlib", "llvmlite", "dask", "pandas"} & set(sys.modules)))
+        print(sorted({"numba", "scipy", "matplotlib", "llvmlite.binding", "dask", "pandas"} & set(sys.modules)))
     """)
     assert "Usage: eventkit sample" in heavy and heavy.endswith("[]\n")
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.checking.counts import counts
-from eventkit.analysis.checking.report import Part
+from eventkit.analysis.checking.report import EventPart
 from eventkit.errors import InputError
 from eventkit.model.agreement import MISTRACED
 from eventkit.model.groups import Group
@@ -18,7 +18,7 @@ from eventkit.structure.envelopes.contract.checks import Examination, as_claimed
 from eventkit.structure.envelopes.contract.faults import Failure, without_label
 from eventkit.structure.envelopes.contract.trials import BoxTrial, Effort, LawVerdict
 from eventkit.structure.envelopes.envelope import Envelope, envelope_of
-from eventkit.structure.envelopes.plain import Plain
+from eventkit.structure.envelopes.plain import PlainCase
 from eventkit.structure.monotonicity import is_monotone
 from eventkit.structure.updates import Update, update_of
 from eventkit.support.arrays import Ints
@@ -47,8 +47,8 @@ class Audit:
     Any `envelopes` are those of its `plain` events. `acts` says whether the event was seen to change a state.
     """
 
-    part: Part
-    plain: tuple[Plain, ...] = ()
+    part: EventPart
+    plain: tuple[PlainCase, ...] = ()
     envelopes: tuple[Envelope, ...] = ()
     failure: Failure | None = None
     doubts: tuple[str, ...] = ()
@@ -69,20 +69,20 @@ def audit(group: Group, shapes: int, seed: int, update: Update | None = None) ->
         if failure is None:
             law = "traced" if MISTRACED in str(refusal) else "envelope"
             failure = Failure(shape.label, law, without_label(shape, refusal))
-        return Audit(Part(name, checks={failure.law: "failed"}), failure=failure)
+        return Audit(EventPart(name, checks={failure.law: "failed"}), failure=failure)
 
     trial = examination.box_trial(envelope)
     checks: dict[str, str] = {}
     for verdict in _verdicts(examination, update, trial, shapes):
         if verdict.failure:
             checks[verdict.law] = "failed"
-            return Audit(Part(name, checks=checks), failure=verdict.failure)
+            return Audit(EventPart(name, checks=checks), failure=verdict.failure)
         strongest_so_far = checks.get(verdict.law, "random")
         checks[verdict.law] = max(verdict.method, strongest_so_far, key=METHODS.index)
     if envelope.origin == "monotone":  # both laws follow from the claim
         checks = dict.fromkeys(("encloses", "points"), checks["monotone"]) | checks
 
-    part = Part(
+    part = EventPart(
         name,
         envelope=envelope.origin,
         zones=len(envelope.zones) or None,
@@ -99,7 +99,7 @@ def audit(group: Group, shapes: int, seed: int, update: Update | None = None) ->
     acts = (states != images).any(axis=1)
     if len(states) == shape.size:  # a sample could miss the few states in which a rate is not 0
         acts &= group.shares(states) > 0
-    return Audit(part, (Plain(1, update),), (envelope,), doubts=doubts, acts=bool(acts.any()))
+    return Audit(part, (PlainCase(1, update),), (envelope,), doubts=doubts, acts=bool(acts.any()))
 
 
 def python_failure(shape: Shape, shapes: int, seed: int) -> Failure | None:
@@ -186,7 +186,7 @@ def _hulls(sets: Ints) -> Ints:
     return np.hstack([sets.min(axis=1), sets.max(axis=1)])
 
 
-def merged(alike: list[Part]) -> Part:
+def merged(alike: list[EventPart]) -> EventPart:
     """One part for several, with the weakest of each finding."""
     checks: dict[str, str] = {}
     for part in alike:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.checking.audit import Audit, merged
-from eventkit.analysis.checking.report import Entry, Part, Report
+from eventkit.analysis.checking.report import Entry, EventPart, Report
 from eventkit.analysis.checking.written import Audits, audits_of, failure_in_a_run
 from eventkit.ceilings.cutting import cut
 from eventkit.ceilings.timed_loads import require_light_loads
@@ -38,6 +38,7 @@ from eventkit.structure.envelopes.contract.faults import Failure
 from eventkit.structure.events import BoxEvents, Events
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.replacements import hidden_replacements
+from eventkit.structure.structure import structure_of
 from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 
@@ -179,7 +180,7 @@ def _sampled_by(model: Model) -> str | None:
         return None
     if listing_of(chain).states is not None:
         return "states"
-    return None if chain.traced.why_no_envelopes else "envelopes"
+    return None if structure_of(chain).lacks_envelopes else "envelopes"
 
 
 def _with_guesses(report: Report, events: Events) -> Report:
@@ -356,7 +357,7 @@ def _count_sets_of_queues(pieces: list[_Piece]) -> int:
     return len({columns.tobytes() for piece in pieces for columns in piece.group.columns[piece.rows]})
 
 
-def _parts(model: Model, pieces: list[_Piece], members: int) -> tuple[Part, ...]:
+def _parts(model: Model, pieces: list[_Piece], members: int) -> tuple[EventPart, ...]:
     """A part for each class, with those that failed apart; and for each set of queues too, if those are few."""
     one_by_one = members == 1 and _count_sets_of_queues(pieces) <= _LISTED
     total_rate = sum(float(group.rates[rows].sum()) for group, _, rows in pieces)
@@ -373,7 +374,7 @@ def _parts(model: Model, pieces: list[_Piece], members: int) -> tuple[Part, ...]
             )
             parts.append(part)
 
-    alike: dict[tuple[str, tuple[str, ...], str | None], list[Part]] = defaultdict(list)
+    alike: dict[tuple[str, tuple[str, ...], str | None], list[EventPart]] = defaultdict(list)
     for part in parts:
         alike[part.name, part.queues, part.envelope].append(part)
     return tuple(merged(each) for each in alike.values())

@@ -12,7 +12,7 @@ _SHOWN_FAILURES = 10
 
 
 @attrs.frozen
-class Part:
+class EventPart:
     """The findings on one of the plain events that an event expands into, or on several of one class.
 
     Several events show their most zones and their least tightness, and the weakest of each other finding.
@@ -95,7 +95,7 @@ class Entry:
 
     label: str
     members: int
-    parts: tuple[Part, ...]
+    parts: tuple[EventPart, ...]
 
 
 @attrs.frozen(repr=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 
 from eventkit.analysis.checking.audit import Audit, audit, merged, python_failure
-from eventkit.analysis.checking.report import Part
+from eventkit.analysis.checking.report import EventPart
 from eventkit.couplings.trial_run import checked_events
 from eventkit.errors import InputError, ModelWarning
 from eventkit.model.groups import Group
@@ -69,7 +69,7 @@ def _of_faulty(model: Model, seed: int, error: InputError) -> list[Audit]:
         elif is_blamed and (failure := python_failure(group.shape, shapes, seed)):
             found.append(_failed(group, failure))
         else:
-            found.append(Audit(Part(type(group.shape.event).__name__)))
+            found.append(Audit(EventPart(type(group.shape.event).__name__)))
     if not any(each.failure for each in found):
         at = next((at for at, group in enumerate(model.groups) if str(error).startswith(group.shape.label)), 0)
         found[at] = _failed(model.groups[at], failure_in_a_run(error))
@@ -78,7 +78,7 @@ def _of_faulty(model: Model, seed: int, error: InputError) -> list[Audit]:
 
 def _is_traced(search: Search, group: Group) -> bool:
     try:
-        return search.traced(group).point is not None
+        return search.update(group).point is not None
     except InputError:  # which only a thorough audit can explain
         return not group.shape.draws
 
@@ -90,7 +90,7 @@ def failure_in_a_run(error: InputError, file: str = "") -> Failure:
 
 
 def _failed(group: Group, failure: Failure) -> Audit:
-    return Audit(Part(type(group.shape.event).__name__, checks={failure.law: "failed"}), failure=failure)
+    return Audit(EventPart(type(group.shape.event).__name__, checks={failure.law: "failed"}), failure=failure)
 
 
 @attrs.define
@@ -128,9 +128,9 @@ class _Written:
         found = self._with_envelopes(update) if kind not in self.obstacles else None
         if found is None:
             checks = {"deterministic": "random", "range": "unreached" if kind in self.failing else "random"}
-            part = Part(type(shape.event).__name__, checks=checks, obstacle=self.obstacles[kind])
+            part = EventPart(type(shape.event).__name__, checks=checks, obstacle=self.obstacles[kind])
             acts = bool((outcomes.after != states).any()) or len(kind.routines) > 1 or shape.size > len(states)
-            found = Audit(part, acts=acts or shape.draws or group.thinning is not None)
+            found = Audit(part, acts=acts or group.marked)
         is_compiled = kind.is_whole(Job.STEP) or not routine.gives_up(states)
         reason = update.untraced if is_compiled else kind.problem
         part = attrs.evolve(

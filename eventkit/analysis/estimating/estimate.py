@@ -15,7 +15,7 @@ from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.estimating.run import Execution, OnStage
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.estimating.waiting.request import Request, timed_keys
-from eventkit.analysis.forms import Form, Forms, forms_of
+from eventkit.analysis.forms import Forms, ModelForm, forms_of
 from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import with_steps
 from eventkit.couplings.event_chain import origin
@@ -159,7 +159,7 @@ def estimate(
         if on_stage:
             on_stage(stage, None)
 
-    def prepared(form: Form) -> _Prepared:
+    def prepared(form: ModelForm) -> _Prepared:
         chain = form.chain
         timed = timed_keys(keys, chain.rewards, request)
         stepped = with_steps(chain, partial(announce, "seeking ceilings"))
@@ -208,7 +208,7 @@ class _Prepared(NamedTuple):
     percentiles: "Callable[[FullChain], Percentiles] | None"
 
 
-def _prepare(forms: Forms, prepared: Callable[[Form], _Prepared]) -> tuple[dict[str, _Prepared], list[PassedOver]]:
+def _prepare(forms: Forms, prepared: Callable[[ModelForm], _Prepared]) -> tuple[dict[str, _Prepared], list[PassedOver]]:
     """The question on each back end, by name. A chain that turns out not to serve is passed over for the others."""
     first, *others = forms.order
     why_no_chain = forms.why_no_chain

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from eventkit.analysis.estimating.plans import EstimationPlan
-from eventkit.analysis.estimating.replications import Experiment, Replications, SignedStates, Stretch
+from eventkit.analysis.estimating.replications import Experiment, Replications, SignedStates, WeightedStretch
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.workers import Workers
 from eventkit.errors import InputError
@@ -79,11 +79,11 @@ class FullEstimator(Estimator, Protocol):
         count = replications.count
         return SignedStates(runs.states, np.ones(count, np.int64), np.arange(count))
 
-    def stretches(self, replications: Replications) -> Iterator[Stretch]:
+    def stretches(self, replications: Replications) -> Iterator[WeightedStretch]:
         """The stretches whose customers count, where runs follow those themselves. Each is gone through as it comes."""
         runs = replications.start()
         runs.advance(replications.plan.warmup)
-        yield Stretch(runs, replications.plan.snapshots, np.ones(replications.count, np.int64))
+        yield WeightedStretch(runs, replications.plan.snapshots, np.ones(replications.count, np.int64))
 
 
 def full_estimator(estimator: Any) -> FullEstimator:

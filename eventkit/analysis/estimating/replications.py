@@ -36,7 +36,7 @@ class SignedStates(NamedTuple):
     observations: Ints
 
 
-class Stretch(NamedTuple):
+class WeightedStretch(NamedTuple):
     """So many `looks` of the plan's stride, through which the `runs` that go on are to be taken.
 
     Each of those has one of the whole `weights`. Run `i` counts for the observation `i` modulo their number, whose
@@ -154,7 +154,7 @@ class Replications:
             self._trend = Trend.of(before, runs.states)
         return totals
 
-    def weighted(self, stretches: Iterable[Stretch]) -> Floats:
+    def weighted(self, stretches: Iterable[WeightedStretch]) -> Floats:
         """The totals of each observation, from the `stretches` that make it up."""
         totals = np.zeros((self.experiment.measures.rows.size, self.count))
         for runs, looks, weights in stretches:

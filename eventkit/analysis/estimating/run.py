@@ -33,7 +33,7 @@ from eventkit.support.doubts import Doubt
 from eventkit.support.results import doubted
 
 if TYPE_CHECKING:
-    from eventkit.analysis.estimating.by_interval.over_time import Seen
+    from eventkit.analysis.estimating.by_interval.over_time import Showing
     from eventkit.analysis.estimating.by_interval.periodic import PeriodicQuestion, Periods
     from eventkit.analysis.estimating.waiting.study import Percentiles, Times
 
@@ -138,7 +138,7 @@ class Execution:
         goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH)
         stage = 1
 
-        def result(seen: "Seen") -> Estimates:
+        def result(seen: "Showing") -> Estimates:
             whole, *intervals = over_time.intervals(seen, goal)
             fields = ("estimates", "queues", "events", "tables", "outline", "percentiles", "within", "tails", "doubts")
             found = self._result(
@@ -151,7 +151,7 @@ class Execution:
             )
             return attrs.evolve(found, intervals=[attrs.evolve(each, guarantee=found.guarantee) for each in intervals])
 
-        def shortfalls(seen: "Seen") -> list[float]:
+        def shortfalls(seen: "Showing") -> list[float]:
             nonlocal stage
             stage += 1
             self._announce(f"stage {stage}", partial(result, seen))
@@ -159,7 +159,7 @@ class Execution:
 
         self._announce("stage 1")
         with self.workers.series(cast(Replicator, periods)) as series:
-            return result(run_to_goal(cast("Series[Seen]", series), goal, shortfalls))
+            return result(run_to_goal(cast("Series[Showing]", series), goal, shortfalls))
 
     def _with_times(self, found: Estimates, percentiles: "Percentiles", experiment: Experiment) -> Estimates:
         def joined(times: "Times") -> Estimates:

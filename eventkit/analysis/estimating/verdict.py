@@ -10,7 +10,7 @@ from eventkit.kernel.space import Space
 from eventkit.pilots.bias_bound import BiasBound
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate, cochran_factor, skewed_side
-from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
+from eventkit.statistics.moments import Measure, MeasureIntervals, Moments, ratios
 from eventkit.statistics.sequential import Finding, Goal, Standing, roughly
 from eventkit.statistics.trend import Trend
 from eventkit.structure.growth import named
@@ -52,7 +52,7 @@ class Judge:
     watched: Sequence[int]
     goal: Goal
     bias_bound: BiasBound
-    intervals: Callable[[Moments, Sequence[Measure], float], Intervals] = ratios
+    intervals: Callable[[Moments, Sequence[Measure], float], MeasureIntervals] = ratios
     independent_stretches: bool = False
     causes: Mapping[str, int] | None = None
     length: float = 1
@@ -98,7 +98,7 @@ class Judge:
         return np.count_nonzero(self.bias_bound.affects[:, list(places)], axis=0) > 0
 
     @np.errstate(all="ignore")
-    def _seen(self, moments: Moments, places: Sequence[int]) -> Intervals:
+    def _seen(self, moments: Moments, places: Sequence[int]) -> MeasureIntervals:
         """Intervals from what was seen. A few great excursions after slow events may have made that skewed."""
         moments = moments.select(places)
         found = self.intervals(moments, [self.measures[place] for place in places], self.goal.confidence)
@@ -120,7 +120,7 @@ class Judge:
         return np.where(self._affected(places), factors, 0)
 
     @np.errstate(all="ignore")
-    def _factors(self, moments: Moments, found: Intervals) -> list[float]:
+    def _factors(self, moments: Moments, found: MeasureIntervals) -> list[float]:
         """How many times this run would bring each watched interval, as `found`, to the precision and make it hold."""
         assert self.goal.precision is not None
         factors = np.array([self.goal.shortfall(each) for each in found.estimates()])

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse import csgraph
 
-from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, USELESS, Law
+from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, USELESS, BoundedLaw
 from eventkit.analysis.exact.stationary import Unreliable, stationary
 from eventkit.structure.reachable import closed_classes
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -24,8 +24,8 @@ class Absorbed(NamedTuple):
     `classes` has the communicating class of each state, and `closed` whether that is closed.
     """
 
-    end: Law
-    times: Law
+    end: BoundedLaw
+    times: BoundedLaw
     classes: Ints
     closed: Flags
 
@@ -42,7 +42,7 @@ def reached_from(rates: Any, state: int) -> Ints:
     return np.sort(csgraph.breadth_first_order(rates, state, return_predecessors=False))
 
 
-def absorbed(rates: Any, roundings: float, start: Law, suffices: Callable[[Absorbed], bool] = bool) -> Absorbed:
+def absorbed(rates: Any, roundings: float, start: BoundedLaw, suffices: Callable[[Absorbed], bool] = bool) -> Absorbed:
     """The fate of `start`, under `rates` whose rows are off by `roundings` in all.
 
     The bounds on the `times` hold only for a start in one state. `suffices` is as for `stationary`.
@@ -55,17 +55,17 @@ def absorbed(rates: Any, roundings: float, start: Law, suffices: Callable[[Absor
     if not start.probabilities[~closed].any():
         nothing = np.zeros(size)
         end = attrs.evolve(start.within(closed), astray=start.astray + float(start.errors[~closed].sum()))
-        return Absorbed(end, Law(nothing, nothing, start.method), classes, closed)
+        return Absorbed(end, BoundedLaw(nothing, nothing, start.method), classes, closed)
     pace = float(rates.data.max())
     renewed = _renewed(without_moves(rates, closed), closed, start.probabilities / total, pace)
     kept = reached_from(renewed, size)
     possible = np.isin(np.arange(size), kept) | start.errors[start.probabilities == 0].any()
 
-    def fate(cycle: Law) -> Absorbed:
+    def fate(cycle: BoundedLaw) -> Absorbed:
         cycle = cycle.perturbed(roundings + 2).spread(kept, size + 1)
         visits = _per_cycle(cycle, np.append(closed, False)) * total
         errors = visits.errors + (relative + size * ROUNDING) * (visits.probabilities + visits.errors)
-        visits = Law(visits.probabilities[:size], (errors[:size] + UNDERFLOW) * possible, visits.method)
+        visits = BoundedLaw(visits.probabilities[:size], (errors[:size] + UNDERFLOW) * possible, visits.method)
         end = attrs.evolve(visits.within(closed), astray=astray)
         return Absorbed(end, visits.within(~closed) * (1 / pace), classes, closed)
 
@@ -89,10 +89,10 @@ def _renewed(rates: Any, closed: Flags, start: Floats, pace: float) -> Any:
 
 
 @np.errstate(all="ignore")
-def _per_cycle(cycle: Law, closed: Flags) -> Law:
+def _per_cycle(cycle: BoundedLaw, closed: Flags) -> BoundedLaw:
     """`cycle` over the chance of the `closed` states. One of them is visited in each cycle."""
     ended = cycle.probabilities[closed].sum()
     doubt = cycle.slack()[closed].sum()
     visits = cycle.probabilities / ended
     errors = (cycle.errors + visits * doubt) / max(ended - doubt, 0) + ROUNDING * visits
-    return Law(visits, errors, cycle.method)
+    return BoundedLaw(visits, errors, cycle.method)

@@ -15,7 +15,7 @@ import scipy.sparse as sparse
 from scipy.sparse import csgraph
 
 from eventkit.analysis.exact.iteration import Balance
-from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, Law
+from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, BoundedLaw
 from eventkit.support.arrays import Floats, Ints
 
 _LEAST_GAP = 1e5
@@ -31,7 +31,7 @@ _PROVED = 0.9
 """The share of that limit which the flow must be shown to stay under. The rest covers rounding."""
 
 
-def aggregate(rates: Any, solve: Callable[[Any], Law]) -> Law | None:
+def aggregate(rates: Any, solve: Callable[[Any], BoundedLaw]) -> BoundedLaw | None:
     """The law of an irreducible chain, or None if it has no slow switches or no bound was proved.
 
     `solve` gives the law of the small chain of blocks.
@@ -63,8 +63,8 @@ def _blocks(rates: Any) -> Ints | None:
 
 
 def _solve_blocks(
-    rates: Any, switches: Any, blocks: Ints, members: list[Ints], solve: Callable[[Any], Law]
-) -> Law | None:
+    rates: Any, switches: Any, blocks: Ints, members: list[Ints], solve: Callable[[Any], BoundedLaw]
+) -> BoundedLaw | None:
     balances = {number: Balance(rates[each][:, each]) for number, each in enumerate(members) if len(each) > 1}
     within = np.ones(len(blocks))
     for number, balance in balances.items():
@@ -93,7 +93,7 @@ def _solve_blocks(
     if not ((flow <= _PROVED * limit).all() and math.isfinite(limit.sum())):
         return None
     errors = mass * errors + mass_errors * (within + errors) + UNDERFLOW
-    return Law(mass * within, errors, "aggregation").perturbed(1)
+    return BoundedLaw(mass * within, errors, "aggregation").perturbed(1)
 
 
 def _between_blocks(switches: Any, blocks: Ints, weights: Floats) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph
 
-from eventkit.analysis.exact.law import Law, from_elimination
+from eventkit.analysis.exact.law import BoundedLaw, from_elimination
 from eventkit.support.arrays import Floats, Ints
 
 _MOST_WORK = 5e8
@@ -22,7 +22,7 @@ _RESCALE_BEYOND = 100
 """Back substitution rescales its weights when the binary exponent of one passes this."""
 
 
-def eliminate_in_band(rates: Any) -> Law | None:
+def eliminate_in_band(rates: Any) -> BoundedLaw | None:
     """The law of an irreducible chain, or None if its band is too large or its numbers leave the range of doubles."""
     size = rates.shape[0]
     if size * _STATE_WORK > _MOST_WORK:

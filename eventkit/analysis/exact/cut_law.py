@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from eventkit.analysis.exact.law import Law
+from eventkit.analysis.exact.law import BoundedLaw
 from eventkit.analysis.exact.solution import ClosedClass
 from eventkit.ceilings.choosing import placed
 from eventkit.couplings.event_chain import EventChain
@@ -33,7 +33,7 @@ class Listed(NamedTuple):
     """States, one a row, and a law on them. It may weigh several `closed_classes`."""
 
     states: Ints
-    law: Law
+    law: BoundedLaw
     closed_classes: tuple[ClosedClass, ...] = ()
 
 
@@ -125,7 +125,7 @@ def _compared(classes: tuple[ClosedClass, ...], lower: tuple[ClosedClass, ...]) 
     return tuple(attrs.evolve(each, low=max(each.low - by, 0), high=min(each.high + by, 1)) for each, by in pairs)
 
 
-def _beyond(law: Law, lengths: Ints, level: int, width: int) -> tuple[float, bool]:
+def _beyond(law: BoundedLaw, lengths: Ints, level: int, width: int) -> tuple[float, bool]:
     """The chance of a queue's being above `level + width`, if its tail goes on as it falls on either side of `level`.
 
     Also whether the law is precise enough to show that. If not, the chance is a bound on its being above `level`.

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse import linalg
 
-from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, Law
+from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, BoundedLaw
 from eventkit.runtime.jit import jit
 from eventkit.support.arrays import Floats, Ints
 
@@ -90,7 +90,7 @@ class Balance:
         inflow = self._entering @ weights
         return outflow - inflow, self._rounding * (outflow + inflow) + UNDERFLOW
 
-    def certify(self, guess: Floats, imbalance: Floats | float = 0.0) -> Law | None:
+    def certify(self, guess: Floats, imbalance: Floats | float = 0.0) -> BoundedLaw | None:
         """`guess`, a distribution, with a proved bound on the error of each state; or None if none was found.
 
         Scale the true law to agree with `guess` at a likely state j. The error on the other states solves e A = r,
@@ -109,7 +109,7 @@ class Balance:
         spread = math.fsum(excess.tolist()) + abs(math.fsum(guess.tolist()) - 1) + _SPARE_ROUNDINGS * ROUNDING
         if not spread < 1 / 2:
             return None
-        return Law(guess, (excess + spread * guess) / (1 - spread) + UNDERFLOW, "iteration")
+        return BoundedLaw(guess, (excess + spread * guess) / (1 - spread) + UNDERFLOW, "iteration")
 
     def _dominate(self, least: Floats, guess: Floats, anchor: int) -> Floats | None:
         """Weights that are 0 at `anchor`, and whose net outflow is surely at least `least` at every other state."""
@@ -155,7 +155,7 @@ class Balance:
         return flows * scale
 
 
-def iterate(rates: Any) -> Law | None:
+def iterate(rates: Any) -> BoundedLaw | None:
     """The law of an irreducible chain by iteration, or None if no bound on its error could be proved."""
     with np.errstate(all="ignore"):  # a Krylov method may break down; the proof then fails
         balance = Balance(rates)

@@ -45,7 +45,7 @@ _LEAST_EXPONENT = -1100
 
 
 @attrs.frozen(eq=False)
-class Law:
+class BoundedLaw:
     """A distribution that is within `errors` of the true one, state by state.
 
     Beside those errors, a total of `astray` may be too much or too little, in any states. A state whose error is zero
@@ -58,13 +58,13 @@ class Law:
     astray: float = 0.0
 
     @classmethod
-    def certain(cls, state: int, size: int) -> "Law":
+    def certain(cls, state: int, size: int) -> "BoundedLaw":
         """The law of being in one `state`, of `size`."""
         probabilities = (np.arange(size) == state).astype(float)
         return cls(probabilities, UNDERFLOW * probabilities, "")
 
     @classmethod
-    def between(cls, low: Floats, high: Floats, relative: float, method: str, astray: float) -> "Law":
+    def between(cls, low: Floats, high: Floats, relative: float, method: str, astray: float) -> "BoundedLaw":
         """The law from `low` to `high`, each of which may be off by a share `relative`. No state is ruled out."""
         errors = (high - low) / 2 + (relative + _ROUNDINGS_PER_SUM * ROUNDING) * high
         return cls((low + high) / 2, np.abs(errors) * _MARGIN + UNDERFLOW, method, astray * _MARGIN)
@@ -74,30 +74,30 @@ class Law:
         """A bound on the sum of the errors of all states."""
         return (float(self.errors.sum()) + self.astray) * _MARGIN
 
-    def __add__(self, other: "Law") -> "Law":
+    def __add__(self, other: "BoundedLaw") -> "BoundedLaw":
         probabilities = self.probabilities + other.probabilities
         errors = (self.errors + other.errors) * (1 + _ROUNDINGS_PER_SUM * ROUNDING) + ROUNDING * probabilities
-        return Law(probabilities, errors, other.method or self.method, self.astray + other.astray)
+        return BoundedLaw(probabilities, errors, other.method or self.method, self.astray + other.astray)
 
-    def __mul__(self, factor: float) -> "Law":
+    def __mul__(self, factor: float) -> "BoundedLaw":
         """The law times a positive `factor`, which may be off by a few roundings."""
         errors = (self.errors + _ROUNDINGS_PER_SUM * ROUNDING * (self.probabilities + self.errors)) * factor
-        return Law(
+        return BoundedLaw(
             self.probabilities * factor, errors + UNDERFLOW * (self.errors > 0), self.method, self.astray * factor
         )
 
-    def within(self, states: Flags) -> "Law":
+    def within(self, states: Flags) -> "BoundedLaw":
         """The part that lies in `states`."""
         return attrs.evolve(self, probabilities=self.probabilities * states, errors=self.errors * states)
 
-    def mapped(self, targets: Ints, size: int) -> "Law":
+    def mapped(self, targets: Ints, size: int) -> "BoundedLaw":
         """The law on `size` states that results from moving each state to its place in `targets`."""
         probabilities = np.bincount(targets, self.probabilities, size).astype(float)
         rounding = np.bincount(targets, minlength=size) * ROUNDING
         errors = np.bincount(targets, self.errors, size) * (1 + 2 * rounding) + rounding * probabilities
         return attrs.evolve(self, probabilities=probabilities, errors=errors)
 
-    def spread(self, places: Ints, size: int) -> "Law":
+    def spread(self, places: Ints, size: int) -> "BoundedLaw":
         """The same law among `size` states, in which its own have these `places`."""
         probabilities = np.zeros(size)
         errors = np.zeros(size)
@@ -114,7 +114,7 @@ class Law:
         rest = np.maximum(self.errors - relative * self.probabilities, 0).sum()
         return float(relative) * _MARGIN, self.astray + float(rest) * _MARGIN
 
-    def perturbed(self, roundings: float) -> "Law":
+    def perturbed(self, roundings: float) -> "BoundedLaw":
         """The law of a chain whose rates are off by `roundings`, summed over its rows.
 
         By the Markov chain tree theorem, a probability is proportional to a sum of products, each with at most one
@@ -140,7 +140,7 @@ class Law:
         return Estimate(*np.clip([value, value - error, value + error], values.min(), values.max()))
 
 
-def from_elimination(mantissas: Floats, exponents: Ints, updates: int) -> Law:
+def from_elimination(mantissas: Floats, exponents: Ints, updates: int) -> BoundedLaw:
     """The law in proportion to `mantissas * 2**exponents`, as found by elimination without subtraction.
 
     `updates` is the number of rows that a pivot changed, summed over the pivots. Each elimination is exact for a chain
@@ -152,7 +152,7 @@ def from_elimination(mantissas: Floats, exponents: Ints, updates: int) -> Law:
     with np.errstate(under="ignore"):
         weights = np.ldexp(mantissas, exponents.astype(np.intc))
         probabilities = weights / math.fsum(weights.tolist())
-        law = Law(probabilities, np.full(len(weights), UNDERFLOW), "elimination")
+        law = BoundedLaw(probabilities, np.full(len(weights), UNDERFLOW), "elimination")
         return law.perturbed(_ROUNDINGS_PER_ENTRY * (updates + len(weights)))
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventkit.analysis.estimating.by_interval.over_time import of_customers
-from eventkit.analysis.exact.law import Law, weighted_sum
+from eventkit.analysis.exact.law import BoundedLaw, weighted_sum
 from eventkit.analysis.exact.measured import ERROR, GREATEST, MEAN, ratio_of, totals_of, widened
 from eventkit.analysis.exact.region import RegionCut, values_of
 from eventkit.analysis.exact.rows import RowChains
@@ -80,7 +80,7 @@ class Ledger:
         self._has_pending = any(each.most and chosen.pending(each) is not None for each in chosen.all)
         self._earned: list[dict[str, list[_Earned]]] = [{name: [] for name in chosen.rewards} for _ in edges[1:]]
 
-    def add(self, interval: int, shift: Shift, average: Law) -> None:
+    def add(self, interval: int, shift: Shift, average: BoundedLaw) -> None:
         """Enter a part of an interval, with the `average` law in it."""
         length = shift.end - shift.start
         measures = self._chosen.by_row[shift.row]
@@ -92,7 +92,7 @@ class Ledger:
             extremes = np.array([values[possible].min(), values[possible].max()])
             entries.append(_Earned(length, reward, average.mean(values), extremes))
 
-    def mark(self, edge: int, law: Law) -> None:
+    def mark(self, edge: int, law: BoundedLaw) -> None:
         """Enter the law at one of the edges."""
         if self._has_pending:
             self._at_edges[edge] = totals_of(self._chosen.first, self._states, law)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.analysis.exact.law import UNDERFLOW, Law, quotient
+from eventkit.analysis.exact.law import UNDERFLOW, BoundedLaw, quotient
 from eventkit.kernel.space import Space
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Measure
@@ -18,7 +18,7 @@ MEAN, ERROR, GREATEST = range(3)
 """The totals of a function: its mean, a bound on the error of that, and one on its size in any state."""
 
 
-def totals_of(measures: Measures, states: Ints, law: Law, parts: int = 1) -> Floats:
+def totals_of(measures: Measures, states: Ints, law: BoundedLaw, parts: int = 1) -> Floats:
     """For each function of `measures`, its totals over the `states` that `law` allows.
 
     The totals of so many `parts` of a law may be added up.

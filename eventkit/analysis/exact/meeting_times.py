@@ -54,7 +54,7 @@ def meeting_times(chain: FullChain, seed: int, max_steps: int | None, jobs: int 
 def _times(chain: FullChain, seed: int, max_steps: int | None, jobs: int | None) -> Floats:
     pace = interruptibly(partial(_pace, chain, max_steps))
     stepper = pace.stepper()
-    if chain.rate is None and chain.traced is not None and stepper.tick != 1 / structure_of(chain).step_rate:
+    if chain.rate is None and structure_of(chain).event_count and stepper.tick != 1 / structure_of(chain).step_rate:
         raise CoalescenceError("the chain may have a period, and then pairs of runs say nothing of its slots")
     lag = pace.rounded(_RELAXATION_TIMES * pace.relaxation_time)
     count = _count((lag + pace.relaxation_time) * pace.cost)

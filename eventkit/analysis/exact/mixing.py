@@ -238,7 +238,7 @@ def _with_coupling(
     result: Mixing, absent: dict[str, str], chain: FullChain, max_steps: int | None, jobs: int | None
 ) -> Mixing:
     """Add the bound from the times for all states to meet."""
-    if chain.traced is not None and chain.traced.why_no_envelopes:
+    if structure_of(chain).lacks_envelopes:
         absent["coupling"] = "some event has no envelope"
         return result
     try:

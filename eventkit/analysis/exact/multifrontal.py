@@ -12,7 +12,7 @@ import numpy as np
 from eventkit.analysis.exact import fronts
 from eventkit.analysis.exact.dissection import Dissection
 from eventkit.analysis.exact.fronts import Wide
-from eventkit.analysis.exact.law import Law, from_elimination
+from eventkit.analysis.exact.law import BoundedLaw, from_elimination
 from eventkit.support.arrays import Floats, Ints
 
 _PANEL = 96
@@ -28,7 +28,7 @@ _SAFE_SPREAD = 1000
 """A product of two mantissas and two to minus this is still a normal double."""
 
 
-def eliminate(rates: Any, dissection: Dissection) -> Law:
+def eliminate(rates: Any, dissection: Dissection) -> BoundedLaw:
     """The law of an irreducible chain, with a small relative error in every probability."""
     panels = list(_panels(rates, dissection))
     size = rates.shape[0]

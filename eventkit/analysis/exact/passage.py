@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from eventkit.analysis.exact.law import PRECISE, USELESS, Law
+from eventkit.analysis.exact.law import PRECISE, USELESS, BoundedLaw
 from eventkit.analysis.exact.settled import leap, leap_error
 from eventkit.analysis.exact.squaring import TimeSpan
 from eventkit.analysis.exact.stationary import Unreliable
@@ -44,7 +44,7 @@ class Passage:
         self._spans: dict[float, TimeSpan] = {}
         self._times_asked: Counter[float] = Counter()
 
-    def carry(self, law: Law, time: float) -> Carried:
+    def carry(self, law: BoundedLaw, time: float) -> Carried:
         """What becomes of `law` in this `time`. Raises `Unreliable` if no affordable method bounds that usefully."""
         steps = self._chain.rate * time
         if steps == 0:
@@ -57,7 +57,7 @@ class Passage:
             return self._span(steps).carry(law)
         return self._in_legs(law, steps)
 
-    def _in_legs(self, law: Law, steps: float) -> Carried:
+    def _in_legs(self, law: BoundedLaw, steps: float) -> Carried:
         """Take steps until the law settles, or until squaring would have been cheaper."""
         patience = min(self._squaring_cost(steps), _PATIENCE)
         average = None

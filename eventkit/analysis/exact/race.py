@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from eventkit.analysis.exact.absorption import Absorbed, absorbed, reached_from, without_moves
-from eventkit.analysis.exact.law import Law, is_vague, product, quotient, weighted_sum
+from eventkit.analysis.exact.law import BoundedLaw, is_vague, product, quotient, weighted_sum
 from eventkit.analysis.exact.region import RegionCut, StateRegion, values_of
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Flags, Ints
@@ -25,13 +25,13 @@ class Race:
     region: StateRegion
     all_rates: Any
     places: Ints
-    start: Law
+    start: BoundedLaw
     hits: Flags
     stops: Flags
     time: float
 
     @classmethod
-    def of(cls, region: StateRegion, start: Law, hits: Flags, stops: Flags, time: float) -> "Race":
+    def of(cls, region: StateRegion, start: BoundedLaw, hits: Flags, stops: Flags, time: float) -> "Race":
         """The race on the region's own states."""
         return cls(region, region.found.rates, np.arange(len(hits)), start, hits, stops, time)
 
@@ -55,7 +55,7 @@ class Race:
         stops = np.append(race.stops, other[copied])
         start = len(until) + int(np.searchsorted(copied, initial))
         kept = reached_from(without_moves(both, stops), start)
-        law = Law.certain(int(np.searchsorted(kept, start)), len(kept))
+        law = BoundedLaw.certain(int(np.searchsorted(kept, start)), len(kept))
         return cls(region, both[kept][:, kept], places[kept], law, hits[kept], stops[kept], time)
 
     @cached_property
@@ -63,11 +63,11 @@ class Race:
         return self.region.cut(self.on_states(self.end.within(self._escapes)))
 
     @property
-    def end(self) -> Law:
+    def end(self) -> BoundedLaw:
         """The law of the last node. One that never stops counts where it enters a closed class."""
         return self._fate.end if self.time == math.inf else self._carried.end
 
-    def on_states(self, law: Law) -> Law:
+    def on_states(self, law: BoundedLaw) -> BoundedLaw:
         return law.mapped(self.places, len(self.region.states))
 
     def chance(self, nodes: Flags) -> Estimate:
@@ -113,7 +113,7 @@ class Race:
     def _fate(self) -> Absorbed:
         return self._absorbed(self.start)
 
-    def _absorbed(self, start: Law) -> Absorbed:
+    def _absorbed(self, start: BoundedLaw) -> Absorbed:
         def suffices(fate: Absorbed) -> bool:
             return not any(is_vague(fate.end.mean(each.astype(float))) for each in (self.hits, ~self.hits))
 
@@ -155,7 +155,7 @@ class Race:
         return attrs.evolve(self, region=self.region.lowered())
 
 
-def _integral(times: Law, values: Any) -> Estimate:
+def _integral(times: BoundedLaw, values: Any) -> Estimate:
     """The sum of `values`, each times its state's weight in `times`, which need not add up to 1."""
     total = float(times.probabilities @ values)
     error = float(times.slack() @ np.abs(values) + times.astray * np.abs(values).max())

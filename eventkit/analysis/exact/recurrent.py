@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, Law
+from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, BoundedLaw
 from eventkit.analysis.exact.solution import ClosedClass
 from eventkit.errors import RunError, listing
 from eventkit.kernel.chain import FullChain
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 _EXAMPLES = 4
 """Closed classes that a refusal names."""
 
-Suffices = Callable[[Law], bool]
+Suffices = Callable[[BoundedLaw], bool]
 
 
-def law_of(chain: FullChain, found: "Reachable") -> Law:
+def law_of(chain: FullChain, found: "Reachable") -> BoundedLaw:
     """The stationary law on all the states `found`. Raises `RunError` unless they hold just one closed class."""
     members = _closed_classes(found)
     if len(members) > 1:
@@ -33,7 +33,7 @@ def law_of(chain: FullChain, found: "Reachable") -> Law:
     return _of_one_class(chain, found, members[0], bool)
 
 
-def long_run(chain: FullChain, found: "Reachable", suffices: Suffices) -> tuple[Law, tuple[ClosedClass, ...]]:
+def long_run(chain: FullChain, found: "Reachable", suffices: Suffices) -> tuple[BoundedLaw, tuple[ClosedClass, ...]]:
     """The long-run law from the initial state, and the closed classes if they are several. See `stationary`."""
     members = _closed_classes(found)
     if len(members) == 1:
@@ -42,13 +42,15 @@ def long_run(chain: FullChain, found: "Reachable", suffices: Suffices) -> tuple[
 
     within = _within_each(found, members)
 
-    def weighed(fate: Absorbed) -> Law:
+    def weighed(fate: Absorbed) -> BoundedLaw:
         chances = fate.end.mapped(fate.classes, len(fate.classes))
         chance, doubt = chances.probabilities[fate.classes], chances.errors[fate.classes]
         errors = (doubt + 2 * ROUNDING * chance) * (within.probabilities + within.errors) + chance * within.errors
-        return Law(chance * within.probabilities, (errors + UNDERFLOW) * fate.closed, fate.end.method, chances.astray)
+        return BoundedLaw(
+            chance * within.probabilities, (errors + UNDERFLOW) * fate.closed, fate.end.method, chances.astray
+        )
 
-    start = Law.certain(found.initial, len(found.states))
+    start = BoundedLaw.certain(found.initial, len(found.states))
     fate = absorbed(found.rates, found.roundings, start, lambda fate: suffices(weighed(fate)))
     chances = fate.end.mapped(fate.classes, len(fate.classes))
     classes = []
@@ -70,10 +72,10 @@ def _closed_classes(found: "Reachable") -> list[Ints]:
     return sorted(np.split(states, np.flatnonzero(np.diff(classes[states])) + 1), key=lambda each: each[0])
 
 
-def _of_one_class(chain: FullChain, found: "Reachable", recurrent: Ints, suffices: Suffices) -> Law:
+def _of_one_class(chain: FullChain, found: "Reachable", recurrent: Ints, suffices: Suffices) -> BoundedLaw:
     from eventkit.analysis.exact.stationary import stationary
 
-    def on_all_states(law: Law) -> Law:
+    def on_all_states(law: BoundedLaw) -> BoundedLaw:
         return law.perturbed(found.roundings).spread(recurrent, len(found.states))
 
     if len(recurrent) == 1:
@@ -82,7 +84,7 @@ def _of_one_class(chain: FullChain, found: "Reachable", recurrent: Ints, suffice
     return on_all_states(stationary(rates, lambda law: suffices(on_all_states(law))))
 
 
-def _within_each(found: "Reachable", members: list[Ints]) -> Law:
+def _within_each(found: "Reachable", members: list[Ints]) -> BoundedLaw:
     """The stationary laws of all the closed classes, side by side."""
     from eventkit.analysis.exact.stationary import stationary
 
@@ -94,4 +96,4 @@ def _within_each(found: "Reachable", members: list[Ints]) -> Law:
             law = stationary(found.rates[each][:, each]).perturbed(found.row_roundings * len(each))
             probabilities[each] = law.probabilities
             errors[each] = law.errors
-    return Law(probabilities, errors, "")
+    return BoundedLaw(probabilities, errors, "")

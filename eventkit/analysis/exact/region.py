@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.exact.cut_law import beyond_ceilings
-from eventkit.analysis.exact.law import Law, is_vague
+from eventkit.analysis.exact.law import BoundedLaw, is_vague
 from eventkit.analysis.exact.passage import Passage
 from eventkit.analysis.exact.rows import RowChains
 from eventkit.errors import RunError, located
@@ -81,8 +81,8 @@ class StateRegion:
         return self.found.states
 
     @property
-    def start(self) -> Law:
-        return Law.certain(self.found.initial, len(self.states))
+    def start(self) -> BoundedLaw:
+        return BoundedLaw.certain(self.found.initial, len(self.states))
 
     @property
     def heights(self) -> Ints:
@@ -103,7 +103,7 @@ class StateRegion:
         room = self.room - np.ceil(LOWERED_BY * self.room).astype(np.int64)
         return attrs.evolve(self, room=room, outside=_outside(self.chain, room, self.states))
 
-    def cut(self, escaped: Law) -> "RegionCut":
+    def cut(self, escaped: BoundedLaw) -> "RegionCut":
         """The harm done by the ceilings, from the law of the outside states that were entered.
 
         If that is too great, the work is begun again.
@@ -138,15 +138,15 @@ class RegionCut:
         ceilings |= {name: limit.height for name, limit in truncation(self.region.chain).limits.items()}
         return {"guarantee": "truncated", "ceilings": ceilings, "beyond": self.beyond, "beyond_basis": "proved"}
 
-    def widened(self, law: Law) -> Law:
+    def widened(self, law: BoundedLaw) -> BoundedLaw:
         """`law`, for the whole model. What went beyond the ceilings is missing from one place and is in another."""
         return attrs.evolve(law, astray=law.astray + 2 * self.beyond)
 
-    def chance(self, law: Law, states: Flags) -> Estimate:
+    def chance(self, law: BoundedLaw, states: Flags) -> Estimate:
         found = law.mean(states.astype(float))
         return Estimate(found.value, max(found.low - self.beyond, 0), min(found.high + self.beyond, 1))
 
-    def mean(self, law: Law, reward: Any, values: Floats) -> Estimate:
+    def mean(self, law: BoundedLaw, reward: Any, values: Floats) -> Estimate:
         """The mean of `values`, which are those of `reward` or zero, allowing for what it is beyond the ceilings."""
         return self.allowed_for(law.mean(values), reward, values[law.errors > 0])
 

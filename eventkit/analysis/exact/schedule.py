@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from eventkit.analysis.exact.law import Law
+from eventkit.analysis.exact.law import BoundedLaw
 from eventkit.analysis.exact.ledger import Ledger
 from eventkit.analysis.exact.passage import Passage
 from eventkit.analysis.exact.region import StateRegion
@@ -27,7 +27,7 @@ class RowSchedule:
             self._passages[row] = region.passage(region.found.rates)
         return self._passages[row]
 
-    def through(self, law: Law, edges: Floats, ledger: Ledger) -> Law:
+    def through(self, law: BoundedLaw, edges: Floats, ledger: Ledger) -> BoundedLaw:
         """The law at the last of the `edges`, from `law` at the first. The time between is entered in the `ledger`."""
         ledger.mark(0, law)
         for interval, (start, end) in enumerate(pairwise(edges.tolist())):

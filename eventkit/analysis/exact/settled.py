@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from eventkit.analysis.exact.law import Law
+from eventkit.analysis.exact.law import BoundedLaw
 from eventkit.analysis.exact.uniformisation import FLUSHED, METHOD, Carried, Steps
 
 _ERRORS_A_STEP = 4
@@ -25,7 +25,7 @@ def leap_error(chain: Steps, steps: float) -> float:
     return math.expm1(min(_ERRORS_A_STEP * chain.error * steps, 1)) + _FORMULAS
 
 
-def leap(chain: Steps, law: Law, steps: float, tail: float) -> Carried | None:
+def leap(chain: Steps, law: BoundedLaw, steps: float, tail: float) -> Carried | None:
     """What becomes of `law` in so many `steps`; or None if more than `tail` of it would go astray."""
     live = np.where(chain.absorbing, 0, law.probabilities)
     after = chain.matrix @ live
@@ -42,7 +42,7 @@ def leap(chain: Steps, law: Law, steps: float, tail: float) -> Carried | None:
     dead = law.probabilities - live
     end = dead + left * live + lived * absorbed
     average = dead + lived / steps * live + lived_on_average * absorbed
-    return Carried(*(Law.between(each, each, relative, METHOD, astray) for each in (end, average)))
+    return Carried(*(BoundedLaw.between(each, each, relative, METHOD, astray) for each in (end, average)))
 
 
 def _decayed(decay: float, steps: float, discrete: bool) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.answers import Answers, Tabled
-from eventkit.analysis.exact.law import Law
+from eventkit.analysis.exact.law import BoundedLaw
 from eventkit.analysis.exact.measured import ratio_of, totals_of
 from eventkit.analysis.intervals import Interval, Intervals
 from eventkit.kernel.chain import FullChain
@@ -88,7 +88,7 @@ class Solution(Guaranteed, Tabled):
     states: Ints
     probabilities: Floats
     estimates: Mapping[str, Estimate]
-    _law: Law = attrs.field(repr=False)
+    _law: BoundedLaw = attrs.field(repr=False)
     _only: Sequence[str] = attrs.field(default=(), repr=False)
     _allowance: float = attrs.field(default=0.0, repr=False)
     """For the chance of what any ceilings cut off."""

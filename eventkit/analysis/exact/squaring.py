@@ -10,7 +10,7 @@ import math
 import attrs
 import numpy as np
 
-from eventkit.analysis.exact.law import ROUNDING, Law
+from eventkit.analysis.exact.law import ROUNDING, BoundedLaw
 from eventkit.analysis.exact.uniformisation import Carried, Steps, series
 from eventkit.support.arrays import Floats
 
@@ -59,10 +59,12 @@ class _Stochastic:
         errors = (1 - share) * self.errors + share * other.errors + _SPARE_ROUNDINGS * ROUNDING * entries
         return _Stochastic.of(entries, errors)
 
-    def carry(self, law: Law) -> Law:
+    def carry(self, law: BoundedLaw) -> BoundedLaw:
         probabilities = law.probabilities @ self.entries
         errors = law.errors @ self.entries + (law.probabilities + law.errors) @ self.errors
-        return Law(probabilities, (errors + self.rounding * probabilities) * _MARGIN + _LEAST**2, METHOD, law.astray)
+        return BoundedLaw(
+            probabilities, (errors + self.rounding * probabilities) * _MARGIN + _LEAST**2, METHOD, law.astray
+        )
 
 
 @attrs.frozen(eq=False)
@@ -88,7 +90,7 @@ class TimeSpan:
             span = span._then(span)
         return span
 
-    def carry(self, law: Law) -> Carried:
+    def carry(self, law: BoundedLaw) -> Carried:
         """What becomes of `law`."""
         return Carried(self.end.carry(law), self.average.carry(law))
 

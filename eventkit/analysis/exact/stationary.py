@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.analysis.exact.banded import eliminate_in_band
-from eventkit.analysis.exact.law import PRECISE, UNDERFLOW, USELESS, Law
+from eventkit.analysis.exact.law import PRECISE, UNDERFLOW, USELESS, BoundedLaw
 from eventkit.errors import RunError
 
 _QUICK_WORK = 1e10
@@ -30,7 +30,7 @@ class Unreliable(RunError):
     """No affordable method bounds the error of the law usefully."""
 
 
-def stationary(rates: Any, suffices: Callable[[Law], bool] = lambda law: True) -> Law:
+def stationary(rates: Any, suffices: Callable[[BoundedLaw], bool] = lambda law: True) -> BoundedLaw:
     """Solve the balance equations of an irreducible chain.
 
     Parameters
@@ -52,11 +52,11 @@ def stationary(rates: Any, suffices: Callable[[Law], bool] = lambda law: True) -
         If no affordable method gives a useful bound.
     """
     if rates.shape[0] == 1:
-        return Law(np.ones(1), np.full(1, UNDERFLOW), "elimination")
+        return BoundedLaw(np.ones(1), np.full(1, UNDERFLOW), "elimination")
     return eliminate_in_band(rates) or _compiled(rates, suffices)
 
 
-def _compiled(rates: Any, suffices: Callable[[Law], bool]) -> Law:
+def _compiled(rates: Any, suffices: Callable[[BoundedLaw], bool]) -> BoundedLaw:
     """The methods that need numba, which is slow to load."""
     from eventkit.analysis.exact.aggregation import aggregate
     from eventkit.analysis.exact.dissection import dissect

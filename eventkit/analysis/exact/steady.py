@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.exact.cut_law import Listed, beyond_ceilings, cut_law
-from eventkit.analysis.exact.law import Law, is_vague
+from eventkit.analysis.exact.law import BoundedLaw, is_vague
 from eventkit.analysis.exact.recurrent import long_run
 from eventkit.analysis.exact.solution import Solution
 from eventkit.ceilings.cutting import can_rise, cut, raising
@@ -54,7 +54,7 @@ def _listed(chain: FullChain, answer: _Answer | None = None) -> Listed:
     found = reachable(chain)
     tell(f"solving on {len(found.states):,} states")
 
-    def suffices(law: Law) -> bool:
+    def suffices(law: BoundedLaw) -> bool:
         return answer is None or not any(map(is_vague, answer(Listed(found.states, law))._reported()))
 
     return Listed(found.states, *long_run(chain, found, suffices))

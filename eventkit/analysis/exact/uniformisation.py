@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from eventkit.analysis.exact.law import ROUNDING, Law
+from eventkit.analysis.exact.law import ROUNDING, BoundedLaw
 from eventkit.support.arrays import Floats
 
 METHOD = "uniformisation"
@@ -33,8 +33,8 @@ _SPARE_ROUNDINGS = 12
 class Carried(NamedTuple):
     """The law at the `end` of a time, and the `average` of the laws over that time."""
 
-    end: Law
-    average: Law
+    end: BoundedLaw
+    average: BoundedLaw
 
 
 class StepWeights(NamedTuple):
@@ -82,7 +82,7 @@ class Steps:
             return StepWeights(is_last.astype(float), ~is_last / steps, 0.0)
         return _poisson(steps, tail)
 
-    def carry(self, law: Law, weights: StepWeights) -> Carried:
+    def carry(self, law: BoundedLaw, weights: StepWeights) -> Carried:
         """What becomes of `law`."""
         relative = math.expm1(self.error * len(weights.end))
         if self.discrete:
@@ -95,7 +95,7 @@ class Steps:
             low = high = series(self.matrix, law.probabilities, weights)
         left_out = weights.tail * law.probabilities.sum() + FLUSHED * self.size * len(weights.end)
         astray += left_out * (1 + relative)
-        return Carried(*(Law.between(*pair, relative, METHOD, astray) for pair in zip(low, high, strict=True)))
+        return Carried(*(BoundedLaw.between(*pair, relative, METHOD, astray) for pair in zip(low, high, strict=True)))
 
 
 def series(matrix: Any, start: Floats, weights: StepWeights) -> tuple[Floats, Floats]:

@@ -29,9 +29,9 @@ from eventkit.forward.splitting.excursions import (
     TIMED_OUT,
     Base,
     ExcursionStepper,
-    Outcome,
     Outing,
     Places,
+    RunEnds,
     Task,
     TooLong,
 )
@@ -51,7 +51,7 @@ Orders = tuple[int, ...]
 
 
 @attrs.frozen(eq=False)
-class Question:
+class RareQuestion:
     """The quantity asked for: a stationary mean, or else the chance of a hit from `initial` within `horizon`."""
 
     stationary: bool
@@ -124,7 +124,7 @@ class Climb:
         Nanoseconds so far, on a nominal machine.
     """
 
-    question: Question
+    question: RareQuestion
     stepper: ExcursionStepper
     base: Base
     random: np.random.Generator
@@ -159,7 +159,7 @@ class Climb:
             places = outcome.ends.take(outcome.fates == TIMED_OUT)
             if self.cost > self.patience and not self.question.max_steps:
                 raise TooLong(f"forward runs did not end within {self.steps:,} steps")
-        exit_runs = Outcome.join(outcomes)
+        exit_runs = RunEnds.join(outcomes)
         self.earn(weight * exit_runs.gains, 0)
         self.admit(exit_runs.exits, weight * exit_runs.crossings.astype(float), 0)
         self.branch(exit_runs, np.full(len(exit_runs.gains), weight), opening.orders, 0)
@@ -218,7 +218,7 @@ class Climb:
         end: float | None = None,
         forced: int = 0,
         exit_run: bool = False,
-    ) -> Outcome:
+    ) -> RunEnds:
         """Make a batch of runs, by default up to the horizon, and count what they cost."""
         limit = self.question.max_steps
         batch_steps = _NO_LIMIT if limit else int(self.patience / self.stepper.cost)
@@ -228,7 +228,7 @@ class Climb:
         keys = np.full((len(starts.times), 2), GOLDEN, np.uint64)
         keys[:, 0] = self.random.integers(2**64, size=len(keys), dtype=np.uint64)
         runs = Runs(self.stepper, self.stepper.observer, keys, starts.states, self.halt)
-        outcome: Outcome = runs.record(Outing(starts, self.base, task, self.random, self.stepper.cost))
+        outcome: RunEnds = runs.record(Outing(starts, self.base, task, self.random, self.stepper.cost))
         if self.halt[0]:
             raise Halted
         if task.exceeded(outcome.steps):
@@ -244,11 +244,11 @@ class Climb:
         self.cost += costs.PYTHON_BATCH + self.cost_of(outcome)
         return outcome
 
-    def cost_of(self, outcome: Outcome) -> float:
+    def cost_of(self, outcome: RunEnds) -> float:
         """The nominal nanoseconds of a batch of runs."""
         return float(outcome.steps.sum() * self.stepper.cost + len(outcome.steps) * self.stepper.start_cost)
 
-    def settle(self, runs: Particles, outcome: Outcome, orders: Orders, order: int) -> Particles:
+    def settle(self, runs: Particles, outcome: RunEnds, orders: Orders, order: int) -> Particles:
         """Count what `runs` of this `order` earned, branch from them, and give those that reached their ceiling."""
         self.earn(runs.weights * outcome.gains, order)
         self.branch(outcome, runs.weights, orders, order)
@@ -260,7 +260,7 @@ class Climb:
             self.away += float(runs.weights @ np.where(stays > window, stays, 0)) / horizon
         return Particles(outcome.ends, runs.weights, outcome.levels).take(outcome.fates == CLIMBED)
 
-    def branch(self, outcome: Outcome, weights: Floats, orders: Orders, order: int) -> None:
+    def branch(self, outcome: RunEnds, weights: Floats, orders: Orders, order: int) -> None:
         """Fire each forced band at a random moment of each run, and weigh the branch by its likelihood ratio."""
         moments = outcome.moments
         for band, added in enumerate(orders):

@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.rare_events.crosscheck import Check, cross_check, level_text, maker
 from eventkit.analysis.rare_events.levels import alike, candidates, near
-from eventkit.analysis.rare_events.multilevel import Question
+from eventkit.analysis.rare_events.multilevel import RareQuestion
 from eventkit.analysis.rare_events.parts import RewardPart, parts_of
 from eventkit.analysis.rare_events.plans import SplittingPlan
 from eventkit.analysis.rare_events.repetitions import repeat, standing, values_of
@@ -224,7 +224,7 @@ def rare(
             advice = advice or f"{_advice(before, horizon)}, or raise --max-steps"
             raise RunError(f"{error}. {advice}") from None
 
-        verdict = judge(repetitions, _doubts(chain, schemes, check, values))
+        verdict = judge(repetitions, _doubts(schemes, check, values))
         main = max(range(len(schemes)), key=lambda place: schemes[place].size)
         stages = schemes[main].main_levels.stages
         bounds = extremes(target, chain.space) if question.stationary else (0, 1)
@@ -275,7 +275,7 @@ def _reward_name(chain: FullChain, reward: Formula | None) -> Formula:
 
 def _question(
     chain: FullChain, reward: Formula, before: Formula | None, time: Any, max_steps: int | None
-) -> tuple[Question, list[Observable]]:
+) -> tuple[RareQuestion, list[Observable]]:
     """The question, and the conditions that end a run: that the reward is earned, and `before`."""
     stationary = before is None and time is None
     stops = []
@@ -295,12 +295,12 @@ def _question(
             whole("in discrete time, the time", time, 1, 2**52)
     horizon = math.inf if time is None else float(time)
     initial = np.asarray(chain.initial, np.int64)
-    return Question(stationary, initial, leaving, horizon, discrete, max_steps), stops
+    return RareQuestion(stationary, initial, leaving, horizon, discrete, max_steps), stops
 
 
 def _planner(
     chain: FullChain,
-    question: Question,
+    question: RareQuestion,
     reward: Observable,
     stops: Sequence[Observable],
     seed: int,
@@ -374,15 +374,9 @@ def _estimate(values: Floats, bounds: tuple[float, float], confidence: float) ->
     return Estimate(*np.clip([found.value, found.low, found.high], *bounds))
 
 
-def _doubts(chain: FullChain, schemes: Sequence[Scheme], check: Check | None, values: Floats) -> list[Doubt]:
+def _doubts(schemes: Sequence[Scheme], check: Check | None, values: Floats) -> list[Doubt]:
     """The doubts that more repetitions would not dispel."""
     doubts = []
-    if unseen := schemes[0].stepper.bands.slowest(chain, max(scheme.unseen for scheme in schemes)):
-        message = (
-            f"{listing(unseen)} may have been too slow to be seen, so the interval may be wrong. Slow events are "
-            "sampled by importance only if all of the model's events compile"
-        )
-        doubts.append(Doubt("slow_event_unseen", message))
     if check and not check.agrees:
         doubts.append(check.doubt(level_text(schemes), values))
     if any(scheme.unsteady for scheme in schemes):

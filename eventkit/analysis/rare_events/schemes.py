@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.rare_events.levels import candidates, near
-from eventkit.analysis.rare_events.multilevel import Climb, Levels, Opening, Question
+from eventkit.analysis.rare_events.multilevel import Climb, Levels, Opening, RareQuestion
 from eventkit.analysis.rare_events.parts import RewardPart
 from eventkit.analysis.rare_events.starts import Starts, base_set
 from eventkit.analysis.rare_events.tuning import LEAST_EFFORT, STARTS, SplittingPilot
@@ -69,14 +69,12 @@ class Scheme:
         The order whose levels are reported: the one with most levels among those that lead to much of the answer.
     size
         About how large the part is.
-    unseen
-        How many of the slowest bands seldom fire and cannot be forced.
     longest
         The most nanoseconds that the runs of any stage take on average.
     """
 
     level: str
-    question: Question
+    question: RareQuestion
     stepper: ExcursionStepper
     base: Base
     opening: Opening
@@ -84,7 +82,6 @@ class Scheme:
     otherwise: Levels
     main: int
     size: float
-    unseen: int
     longest: float
 
     @property
@@ -135,7 +132,7 @@ class Planner:
     """Makes the schemes for one question. `stops` are the observables `HIT` and `BEFORE`, as far as it has them."""
 
     chain: FullChain
-    question: Question
+    question: RareQuestion
     observer: Excursions
     stops: Sequence[Observable]
     starts: Starts | None
@@ -292,7 +289,6 @@ class Planner:
             otherwise,
             main,
             size,
-            pilot.unseen,
             pilot.longest,
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eventkit.analysis.rare_events.multilevel import SMALLEST_WEIGHT, Climb, Levels, Opening, Orders, Stage
 from eventkit.analysis.rare_events.particles import STRATA, Particles
-from eventkit.forward.splitting.excursions import CLIMBED, TIMED_OUT, Outcome, TooLong
+from eventkit.forward.splitting.excursions import CLIMBED, TIMED_OUT, RunEnds, TooLong
 from eventkit.statistics import policy
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
@@ -73,8 +73,6 @@ class SplittingPilot:
         About how large the answer is known to be at least.
     prospects
         By order, the most that a run can expect to earn for each unit of its weight.
-    unseen
-        How many of the slowest bands seldom fire and cannot be forced.
     """
 
     climb: Climb
@@ -83,7 +81,6 @@ class SplittingPilot:
     known: float
     stages: dict[int, list[_PlacedStage]] = attrs.Factory(dict)
     prospects: dict[int, float] = attrs.Factory(dict)
-    unseen: int = 0
     _highest_rate: float = 0
     _orders: Orders = ()
     _best_yield: float = 0
@@ -135,9 +132,6 @@ class SplittingPilot:
     def _forced(self, duration: float, limit: float = _SLOW) -> Orders:
         """The bands that seldom fire in a run of this `duration`, as the order that each adds."""
         chances = self.climb.stepper.bands.rates * max(duration, SMALLEST_WEIGHT)
-        if not self.climb.stepper.can_force:
-            self.unseen = max(self.unseen, int(np.count_nonzero(np.cumsum(chances) < policy.UNSEEN_SHARE)))
-            return ()
         slow = chances[np.cumsum(chances) < limit]
         for chance in slow[len(self._orders) :]:  # a band keeps its first order, so that the orders are few
             self._orders += (max(1, round(-math.log10(max(chance, SMALLEST_WEIGHT)))),)
@@ -209,7 +203,7 @@ class SplittingPilot:
 
     def _trial(
         self, pool: Particles, effort: int, orders: Orders, ceiling: float = math.inf
-    ) -> tuple[Particles, Outcome]:
+    ) -> tuple[Particles, RunEnds]:
         runs = pool.resampled(self.climb.random, effort, 0, self.climb.question.excursion_end)
         return runs, self.climb.run(runs.places, ceiling=ceiling, forced=len(orders))
 
@@ -247,7 +241,7 @@ class SplittingPilot:
         ahead = pool.levels[pool.levels > runs.levels.min()]  # light runs that entered this order further up
         return float(ahead.min(initial=math.inf)), min(effort, EFFORT)
 
-    def _prospect(self, trial: Outcome) -> float:
+    def _prospect(self, trial: RunEnds) -> float:
         if not self.climb.question.stationary:
             return 1
         rates = np.abs(trial.gains) / np.maximum(trial.durations, SMALLEST_WEIGHT)
@@ -304,11 +298,11 @@ def _least_weight(known: float, prospect: float) -> float:
     return max(SMALLEST_WEIGHT, known / (2 * EFFORT * prospect) if prospect else 0)
 
 
-def _hurried(outcome: Outcome) -> bool:
+def _hurried(outcome: RunEnds) -> bool:
     """Whether the horizon cut short more than a few of these runs."""
     return bool(np.mean(outcome.fates == TIMED_OUT) > _SHARE / 2)
 
 
-def _sojourn(exit_runs: Outcome) -> float:
+def _sojourn(exit_runs: RunEnds) -> float:
     """The mean time that `exit_runs` stayed in the base set before they left it or stopped."""
     return float(exit_runs.durations.sum() / np.maximum(exit_runs.crossings, 1).sum())

@@ -15,11 +15,10 @@ import numpy as np
 
 from eventkit.couplings.engines.diagrams.coupling import DiagramCoupling
 from eventkit.couplings.event_chain import as_chain, origin
-from eventkit.couplings.listed import listing_of
+from eventkit.couplings.letters import Letters
 from eventkit.couplings.narrowed import boxes_for, needed_laws
 from eventkit.errors import InputError, RunError, located
 from eventkit.kernel import streams
-from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.strategy import Batch, draw
 from eventkit.model.model import Model
@@ -28,7 +27,8 @@ from eventkit.pilots.pace import Pace
 from eventkit.pilots.run_length import from_coupling
 from eventkit.runtime.threads import interruptibly
 from eventkit.sampling.sampler import Sampler
-from eventkit.structure.event_draws import THRESHOLD_EVENTS, Chooser, chooser
+from eventkit.structure.event_draws import THRESHOLD_EVENTS, Chooser
+from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
@@ -53,7 +53,7 @@ class WordSampler:
     """An event of each class."""
     cost: float
     pace: Pace
-    letters: "_Letters"
+    letters: "Letters"
 
     @classmethod
     def prepare(cls, model: Model, variants: Sequence[Model], seed: int | None, max_steps: int | None) -> "WordSampler":
@@ -62,7 +62,7 @@ class WordSampler:
         _require_one_start(model, variants, sampler)
         pace, cost = interruptibly(partial(from_coupling, sampler))
         coupling = as_chain(model).coupling()
-        letters = _Letters.of(as_chain(model))
+        letters = Letters.of(as_chain(model))
         steps = pace.relaxation_time * letters.total(model)
         if not pace.tick:  # the word is one of steps, so none can be skipped
             cost = 2 * steps * coupling.cost
@@ -114,40 +114,11 @@ class WordSampler:
         return states, counts.astype(float), budget.steps
 
 
-@attrs.frozen(eq=False)
-class _Letters:
-    """What the `chooser` of the chain's own coupling draws. Each letter is a case of one of the model's `events`.
-
-    An event that draws has several, and an open rate is drawn at the model's rate times one of the `factors`.
-    """
-
-    chooser: Chooser
-    events: Ints
-    factors: Floats | None = None
-
-    @classmethod
-    def of(cls, chain: FullChain) -> "_Letters":
-        from eventkit.couplings.engines.single_states import rate_factors
-
-        events = chain.traced
-        if not events.why_no_envelopes:
-            plain = events.plain()
-            return cls(plain.chooser, plain.model.written if events.placed else np.arange(len(events)))
-        states = listing_of(chain).states
-        assert states is not None
-        factors = rate_factors(events, states)
-        return cls(chooser(events.model.rates * factors), np.arange(len(events)), factors)
-
-    def total(self, model: Model) -> float:
-        """The rate of steps in `model`, which is a variant."""
-        return model.rate if self.factors is None else math.fsum(model.rates * self.factors)
-
-
 def _require_one_start(model: Model, variants: Sequence[Model], sampler: Sampler) -> None:
     """Refuse variants that start elsewhere, if the samples are of only what the model's initial state leads to."""
     if all(np.array_equal(model.initial, variant.initial) for variant in variants):
         return
-    from_initial = isinstance(sampler.plan.coupling, DiagramCoupling) or sampler.chain.traced.why_no_envelopes
+    from_initial = isinstance(sampler.plan.coupling, DiagramCoupling) or structure_of(sampler.chain).lacks_envelopes
     if from_initial or needed_laws(sampler.chain) is not None:
         raise InputError(
             "the parameter also changes [initial], on which the long run of this model may depend; use --sweep for it"

@@ -29,7 +29,7 @@ from eventkit.model.model import Model
 from eventkit.pilots.bias_bound import Subjects
 from eventkit.pilots.meeting import Coupled
 from eventkit.pilots.pace import Pace
-from eventkit.statistics.moments import Intervals, Measure, Moments
+from eventkit.statistics.moments import Measure, MeasureIntervals, Moments
 from eventkit.statistics.policy import ENOUGH_OBSERVED_FIRINGS
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.changing import seeded_images
@@ -218,17 +218,17 @@ class Perturbed:
         (affected,) = influences(events_of(model), [changed], subjects.read())
         return Judge(model.space, self.functions.all, watched, goal, bias_bound, self._intervals(affected))
 
-    def _intervals(self, affected: Flags) -> Callable[[Moments, Sequence[Measure], float], Intervals]:
+    def _intervals(self, affected: Flags) -> Callable[[Moments, Sequence[Measure], float], MeasureIntervals]:
         """Intervals, but none for a measure that may be `affected`, varies, and has hardly been seen to respond."""
         places = {measure: place for place, measure in enumerate(self.functions.all)}
 
-        def intervals(moments: Moments, measures: Sequence[Measure], confidence: float) -> Intervals:
+        def intervals(moments: Moments, measures: Sequence[Measure], confidence: float) -> MeasureIntervals:
             found = derivatives(moments, measures, confidence)
             own = np.array([places[measure] for measure in measures], np.int64)
             varies = moments.products[:, 0, 0] > _ROUNDING * moments.n * moments.means[:, 0] ** 2
             seldom = (moments.totals[_FIRED] < ENOUGH_OBSERVED_FIRINGS) | (moments.totals[_DIFFERED + own] < _TOUCHED)
             half = np.where(affected[own] & varies & seldom, np.inf, found.high - found.value)
-            return Intervals(
+            return MeasureIntervals(
                 found.value, found.value - half, found.value + half, found.variance, found.least, found.most
             )
 

@@ -7,7 +7,7 @@ import numpy as np
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.errors import InputError
 from eventkit.statistics.intervals import student_side
-from eventkit.statistics.moments import Intervals, Measure, Moments, ratios
+from eventkit.statistics.moments import Measure, MeasureIntervals, Moments, ratios
 from eventkit.support.arrays import Flags, Floats
 
 _ROUNDING = 1e-24
@@ -24,7 +24,7 @@ def own_slopes(nudged: Nudged, measures: Sequence[Measure], below: Floats, value
 
 
 @np.errstate(all="ignore")
-def derivatives(moments: Moments, measures: Sequence[Measure], confidence: float) -> Intervals:
+def derivatives(moments: Moments, measures: Sequence[Measure], confidence: float) -> MeasureIntervals:
     """The derivative of each ratio a / b, by the quotient rule and the delta method.
 
     A measure that has not been well seen gets no interval.
@@ -34,7 +34,7 @@ def derivatives(moments: Moments, measures: Sequence[Measure], confidence: float
     variance = moments.variance(-db / b**2, (a * db / b**2 - value) / b, 1 / b, -a / b**2)
     half = np.where(_well_seen(moments, measures, confidence), student_side(variance, moments.n, confidence), np.inf)
     unbounded = np.full_like(value, np.inf)
-    return Intervals(value, value - half, value + half, variance, -unbounded, unbounded)
+    return MeasureIntervals(value, value - half, value + half, variance, -unbounded, unbounded)
 
 
 def _well_seen(moments: Moments, measures: Sequence[Measure], confidence: float) -> Flags:

@@ -17,7 +17,7 @@ from eventkit.structure.measuring.measures import Measures
 from eventkit.support.arrays import Floats, Ints
 
 
-class Part(NamedTuple):
+class LegPart(NamedTuple):
     """A leg within one `period`, and within one `shift` of that. It may end at a `point` of the grid."""
 
     start: float
@@ -44,7 +44,7 @@ class Course:
             return [Shift(start, end, 0) for start, end in spans]
         return [shift for span in spans for shift in self.timetable.shifts(*span)]
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[LegPart]:
         """The first takes no time."""
         shifts = self._shifts()
         cuts = np.array([0, *(shift.end for shift in shifts)])
@@ -54,7 +54,7 @@ class Course:
         start = 0.0
         for cut in np.union1d(grid, cuts).tolist():
             period, shift = (int(np.searchsorted(each[1:-1], start, side="right")) for each in (self.edges, cuts))
-            yield Part(start, cut, period, shifts[shift], points.get(cut))
+            yield LegPart(start, cut, period, shifts[shift], points.get(cut))
             start = cut
 
     def looks_in(self, time: float) -> int:
@@ -81,7 +81,7 @@ class Looks:
         self._states = np.empty((columns, count, len(runs.rows)), np.int64)
         self._runs = runs
 
-    def through(self, part: Part, walks: Walks, log: Log | None) -> None:
+    def through(self, part: LegPart, walks: Walks, log: Log | None) -> None:
         """Take the runs through a `part` of the shift, and extend their `walks`."""
         every = self._runs.rows
         now = np.full(len(every), part.start)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, cast
 import attrs
 import numpy as np
 
-from eventkit.analysis.estimating.by_interval.over_time import OverTime, Seen
-from eventkit.analysis.transient.course import Course, Looks, Part
+from eventkit.analysis.estimating.by_interval.over_time import OverTime, Showing
+from eventkit.analysis.transient.course import Course, LegPart, Looks
 from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.integrals import Integrals, Leg, Log, Walks
 from eventkit.forward.jumping.compiled_walks import LoopStepper
@@ -80,7 +80,7 @@ class Made:
 
     blocks: tuple[_Block, ...]
     sums: Floats
-    seen: Seen | None
+    seen: Showing | None
 
     def __add__(self, other: "Made") -> "Made":
         seen = self.seen + other.seen if self.seen and other.seen else None
@@ -223,7 +223,7 @@ class Blocks:
         runs.enter = partial(sheet.enter, followers.cohorts(len(keys))) if followers else None
         return runs
 
-    def _legs(self, runs: Runs, walks: Walks, log: Log | None, totals: Floats) -> Iterator[Part]:
+    def _legs(self, runs: Runs, walks: Walks, log: Log | None, totals: Floats) -> Iterator[LegPart]:
         """Take `runs` through each part of the course in turn. It extends their `walks`, and fills any `totals`."""
         measures = self.over_time.measures if self.over_time else None
         names = self.accumulated if measures else ()

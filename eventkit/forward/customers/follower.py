@@ -8,7 +8,7 @@ import numpy as np
 from eventkit.errors import RunError
 from eventkit.forward.customers import following
 from eventkit.forward.customers.move_log import followed_cost
-from eventkit.forward.customers.schedule import Schedule
+from eventkit.forward.customers.schedule import StageTable
 from eventkit.forward.customers.sojourns import CohortWindow
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.kernel.counting import Visits
@@ -34,7 +34,7 @@ class Follower:
         self.rate = 1 if model.discrete else model.rate
         self.chance = min(model.rate, 1.0) if model.discrete else 0.0
         """The chance that a slot has a step, or 0 if time is continuous."""
-        self.schedule = Schedule.of(tracks.events)
+        self.schedule = StageTable.of(tracks.events)
         self.room = np.full(len(tracks.sizes(initial)), _LEAST_ROOM)
         """The room that each place has needed so far. It only spares work, so threads may overwrite it."""
         moves = tracks.moves

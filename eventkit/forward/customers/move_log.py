@@ -14,6 +14,7 @@ from eventkit.forward.customers.cases import Case, run, switch
 from eventkit.forward.customers.following import COUNT, ENTRY, MOVE
 from eventkit.forward.customers.rate_tree_ir import RateTree
 from eventkit.forward.customers.routine_moves import RoutineMoves
+from eventkit.kernel.chain import FullChain
 from eventkit.kernel.streams import GOLDEN, mix
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 from eventkit.structure.actions import passing
@@ -29,6 +30,11 @@ _FEW_MOVES = 6
 def followed_cost(events: Events) -> float:
     """Typical nanoseconds for a step whose customers are followed."""
     return costs.FOLLOWED_STEP + (step_cost(events) if events.placed else 0)
+
+
+def cost_of_following(chain: FullChain) -> float:
+    """The same for a chain of events."""
+    return followed_cost(chain.traced)
 
 
 @attrs.frozen(eq=False, slots=False)

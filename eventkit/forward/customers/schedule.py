@@ -12,7 +12,7 @@ from eventkit.structure.events import Events
 from eventkit.support.arrays import Floats, Ints
 
 
-class Schedule(NamedTuple):
+class StageTable(NamedTuple):
     """The stages of one period, of which there are none without a timetable. Time is counted in mean steps.
 
     A stage has the step numbers from its entry in `firsts` on. It is a row, which lasts until its entry in `ends` and
@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
     bursts: Ints
 
     @classmethod
-    def of(cls, events: Events) -> "Schedule":
+    def of(cls, events: Events) -> "StageTable":
         rota = rota_of(events.model)
         stages = [] if rota is None else list(_stages(rota, events))
         ends, firsts, spans, bursts = np.array(stages, float).reshape(-1, len(cls._fields)).T.copy()

@@ -95,7 +95,7 @@ class Places(NamedTuple):
         return Places(self.states.copy(), self.times.copy(), self.leaving.copy())
 
 
-class Outcome(NamedTuple):
+class RunEnds(NamedTuple):
     """Each run's outcome. An exit run counts only its time in the base set, and an excursion all of its time."""
 
     ends: Places
@@ -114,7 +114,7 @@ class Outcome(NamedTuple):
     """Where one of those crossings led, drawn uniformly."""
 
     @classmethod
-    def blank(cls, starts: Places, task: Task) -> "Outcome":
+    def blank(cls, starts: Places, task: Task) -> "RunEnds":
         size = len(starts.times)
         unused = starts.take(np.zeros(0, np.int64))
         return cls(
@@ -131,7 +131,7 @@ class Outcome(NamedTuple):
         )
 
     @classmethod
-    def join(cls, outcomes: Sequence["Outcome"]) -> "Outcome":
+    def join(cls, outcomes: Sequence["RunEnds"]) -> "RunEnds":
         """The runs of all `outcomes`, one after another."""
         fields: list[Any] = []
         for pieces in zip(*outcomes, strict=True):
@@ -151,7 +151,7 @@ class Outing(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Excursions:
-    """An observer whose record of an `Outing` is its `Outcome`. Runs give up once their steps pass the task's limits.
+    """An observer whose record of an `Outing` is its `RunEnds`. Runs give up once their steps pass the task's limits.
 
     `near` are the queues that bear most on the reward. Observers of one chain that differ only in their `observables`
     may share a `cache`, which holds what is costly to derive.
@@ -162,9 +162,9 @@ class Excursions:
     cache: Cache = attrs.Factory(Cache)
     needs: Signal = attrs.field(default="jumps", init=False)
 
-    def record(self, runs: Any, rows: Ints, window: Outing) -> Outcome:
+    def record(self, runs: Any, rows: Ints, window: Outing) -> RunEnds:
         task = window.task
-        outcome = Outcome.blank(window.starts, task)
+        outcome = RunEnds.blank(window.starts, task)
         times = outcome.ends.times
         live = np.arange(len(rows))
         inside = np.zeros(len(rows), bool)
@@ -187,7 +187,7 @@ class Excursions:
                 outcome.steps[live[:1]] = task.batch_steps + 1
         return outcome
 
-    def _look(self, outcome: Outcome, live: Ints, inside: Flags, batch: Outing) -> tuple[Ints, Floats]:
+    def _look(self, outcome: RunEnds, live: Ints, inside: Flags, batch: Outing) -> tuple[Ints, Floats]:
         """Read the observables of the `live` runs, and give those that go on, with the `GAIN` of each."""
         base, task = batch.base, batch.task
         ends = outcome.ends
@@ -225,7 +225,6 @@ class ExcursionStepper(FullStepper, Protocol):
 
     observer: Excursions
     bands: Bands
-    can_force: bool
     start_cost: float
     """Typical nanoseconds to start a run."""
 

@@ -13,7 +13,7 @@ from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.splitting import excursion_loop
 from eventkit.forward.splitting.bands import TOPS, Bands
-from eventkit.forward.splitting.excursions import Excursions, Outcome, Outing
+from eventkit.forward.splitting.excursions import Excursions, Outing, RunEnds
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Halt
 from eventkit.kernel.stepper import FullStepper, RunState
@@ -43,8 +43,8 @@ class _CompiledExcursions:
     keys: Words
     halt: Halt
 
-    def record(self, rows: Ints, window: Outing) -> Outcome:
-        outcome = Outcome.blank(window.starts, window.task)
+    def record(self, rows: Ints, window: Outing) -> RunEnds:
+        outcome = RunEnds.blank(window.starts, window.task)
         excursion_loop.run(*self.tables, window.base, window.task, self.keys[:, 0].take(rows), outcome, self.halt)
         raise_failure()
         return outcome
@@ -54,7 +54,6 @@ class EventExcursions:
     """An `ExcursionStepper` for a model of events."""
 
     name = "jumps"
-    can_force = True
 
     def __init__(self, events: Events, observer: Excursions) -> None:
         self.observer = observer
@@ -98,7 +97,6 @@ class MatrixExcursions:
     """An `ExcursionStepper` for a chain whose state is one number."""
 
     name = "jumps"
-    can_force = True
     cost = costs.MATRIX_STEP
     start_cost = float(costs.EXCURSION_START)
 
@@ -133,7 +131,6 @@ class PlainExcursions:
     """An `ExcursionStepper` on the chain's own `steps`, which comes back to Python after each. It forces nothing."""
 
     name = "uniformisation"
-    can_force = False
 
     def __init__(self, chain: FullChain, observer: Excursions, steps: FullStepper) -> None:
         self.observer = observer

@@ -9,7 +9,7 @@ import numpy as np
 from eventkit.errors import InputError, listing
 from eventkit.kernel.space import Queue, Selection, Space
 from eventkit.model.expressions.ranges import Range, term_range
-from eventkit.model.expressions.terms import ROUNDINGS, Call, Lookup, Queues, Span, Table, Term, leaves
+from eventkit.model.expressions.terms import ROUNDINGS, Call, Lookup, Queues, RateTable, Span, Term, leaves
 from eventkit.support.arrays import Floats, Ints
 
 _MOST_LENGTHS = 2**20
@@ -116,7 +116,7 @@ def is_whole(term: Term) -> bool:
             return all(map(is_whole, term))
         case Lookup(_, table):
             return is_whole(table)
-        case Table():
+        case RateTable():
             return False
         case float() | np.ndarray():
             return bool(np.all(term == np.floor(term)))

@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.errors import InputError, listing
 from eventkit.kernel.event import maximum, minimum
 from eventkit.kernel.space import Queue
-from eventkit.model.expressions.terms import UNDEFINED, Call, Table, Term, is_truth
+from eventkit.model.expressions.terms import UNDEFINED, Call, RateTable, Term, is_truth
 from eventkit.support import limits
 from eventkit.support.watch import forbid, shown
 
@@ -334,4 +334,4 @@ def tabulated(function: Callable[[Any], Any]) -> Term:
                 queues = tuple(lengths)
                 break
         else:
-            return Table(queues, np.reshape(values, sizes)) if queues else values[0]
+            return RateTable(queues, np.reshape(values, sizes)) if queues else values[0]

@@ -5,7 +5,7 @@ Whatever does not depend on the state is worked out at once. A term is:
 * a float, or an array of floats with one for each member of a family of events;
 * a `Queue`, a `Selection` (a queue for each member) or a `Span` (several queues of one family);
 * a `Lookup`, for a state whose names are numbers, or a variable that comes with a matrix;
-* a `Table` or an `Opaque`, for a rate or a reward in Python that cannot be traced;
+* a `RateTable` or an `Opaque`, for a rate or a reward in Python that cannot be traced;
 * a tuple of single terms, or a matrix, which is a tuple of tuples of floats, of any lengths;
 * a `Call` of one of `OPERATIONS` on terms, some of which depend on the state.
 """
@@ -132,7 +132,7 @@ class Lookup:
 
 
 @attrs.frozen(eq=False)
-class Table:
+class RateTable:
     """A number for each state of `queues`, which have an axis each. Only a rate that cannot be traced is one."""
 
     queues: tuple[Queue, ...]
@@ -153,7 +153,7 @@ class Graph(tuple[tuple[float, ...], ...]):
 
 Constant: TypeAlias = float | Floats
 Queues: TypeAlias = Queue | Selection | Span
-Leaf: TypeAlias = Constant | Queues | Lookup | Table | Opaque
+Leaf: TypeAlias = Constant | Queues | Lookup | RateTable | Opaque
 Term: TypeAlias = Leaf | Call | tuple["Term", ...]
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
@@ -173,7 +173,7 @@ def leaves(term: Term) -> Iterator[Leaf]:
 
 def queues_in(term: Term) -> tuple[Queue, ...]:
     """The distinct queues in a term whose spans are spelt out."""
-    found = (leaf.queues if isinstance(leaf, Table) else (leaf,) for leaf in leaves(term))
+    found = (leaf.queues if isinstance(leaf, RateTable) else (leaf,) for leaf in leaves(term))
     return tuple(dict.fromkeys(each for own in found for each in own if isinstance(each, Queue)))
 
 

@@ -23,7 +23,7 @@ _INDEXES = {"", "id", "index", "edge", "no", "row"}
 """What a first column that only counts the rows is called."""
 
 
-class Row(NamedTuple):
+class EdgeRow(NamedTuple):
     cells: list[str]
     line: int
 
@@ -33,18 +33,18 @@ class EdgeTable:
     """The `rows` of edges, all equally wide; and the `header` above them, which is empty if there is none."""
 
     header: list[str]
-    rows: list[Row]
+    rows: list[EdgeRow]
 
     @classmethod
     def of(cls, text: str, has_header: bool | None) -> "EdgeTable":
         """The table in `text`. Comments, empty rows, titles and repeats of the header are passed over."""
         text = _ATTRIBUTES.sub("", _COMMENT.sub("", unicodedata.normalize("NFKC", text)))
         delimiter = _delimiter(text)
-        rows = [Row(each.cells, each.line) for each in records(f"{text}\n".encode(), delimiter)]
+        rows = [EdgeRow(each.cells, each.line) for each in records(f"{text}\n".encode(), delimiter)]
         if not rows:
             raise InputError("it holds no edges")
         while not any(row.cells[0] for row in rows):  # a sheet's table need not begin in its first column
-            rows = [Row(row.cells[1:], row.line) for row in rows]
+            rows = [EdgeRow(row.cells[1:], row.line) for row in rows]
         width = Counter(len(row.cells) for row in rows[-_SAMPLE:][::-1]).most_common(1)[0][0]
         above = _rows_above(rows, has_header)
         header = rows[above - 1].cells if above and _filled(rows[above - 1]) > 1 else []
@@ -95,7 +95,7 @@ def letters_of(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _filled(row: Row) -> int:
+def _filled(row: EdgeRow) -> int:
     return len(row.cells) - row.cells.count("")
 
 
@@ -104,7 +104,7 @@ def _delimiter(text: str) -> str:
     return next((mark for mark in _DELIMITERS if 2 * sum(mark in line for line in lines) > len(lines)), " ")
 
 
-def _rows_above(rows: list[Row], has_header: bool | None) -> int:
+def _rows_above(rows: list[EdgeRow], has_header: bool | None) -> int:
     """How many rows are titles or the header."""
     if has_header is False:
         return 0
@@ -126,6 +126,6 @@ def _rows_above(rows: list[Row], has_header: bool | None) -> int:
     return first
 
 
-def _is_words(row: Row) -> bool:
+def _is_words(row: EdgeRow) -> bool:
     """Whether `row` cannot be an edge between numbers, even with a slip in one of them."""
     return not any(map(is_number, row.cells[:2])) or (not row.cells[0] and len(row.cells) > 2)

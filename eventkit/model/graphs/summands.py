@@ -7,7 +7,7 @@ import numpy as np
 
 from eventkit.kernel.space import Queue, Selection, Space
 from eventkit.model.expressions.ranges import Range, term_range
-from eventkit.model.expressions.terms import Call, Constant, Table, Term, call, is_constant, leaves, members
+from eventkit.model.expressions.terms import Call, Constant, RateTable, Term, call, is_constant, leaves, members
 from eventkit.model.rates import split
 
 NARROW = 4
@@ -49,7 +49,7 @@ def _mentions(term: Term) -> int:
     """How often `term` mentions a queue. Counting stops once it is not narrow."""
     count = 0
     for leaf in leaves(term):
-        count += NARROW + 1 if isinstance(leaf, Table) else not is_constant(leaf)
+        count += NARROW + 1 if isinstance(leaf, RateTable) else not is_constant(leaf)
         if count > NARROW:
             break
     return count

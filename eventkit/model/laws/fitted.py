@@ -20,7 +20,7 @@ _FEW_PHASES = 12
 _HALVINGS = 44
 
 
-class Step(NamedTuple):
+class PhaseExit(NamedTuple):
     """A way out of `phase`, at `rate`: on to the next phase, or else to the end of the time."""
 
     phase: int
@@ -57,28 +57,28 @@ class Fitted(Law):
         return 2 if self.scv > 1 + _ROUNDING else math.ceil((1 - _ROUNDING) / self.scv)
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def steps(self) -> tuple[PhaseExit, ...]:
         """The ways out of each phase, in order. The time begins in phase 0."""
         steps = self._two_speeds() if self.scv > 1 + _ROUNDING else self._erlang_mixture()
         return tuple(step for step in steps if step.rate > 0)
 
-    def _two_speeds(self) -> Iterator[Step]:
+    def _two_speeds(self) -> Iterator[PhaseExit]:
         """Two phases, each of which accounts for half of the mean."""
         first = 2 / self.mean
         onward = 1 / (2 * self.scv)
-        yield Step(0, first * onward, ends=False)
-        yield Step(0, first * (1 - onward), ends=True)
-        yield Step(1, first * onward, ends=True)
+        yield PhaseExit(0, first * onward, ends=False)
+        yield PhaseExit(0, first * (1 - onward), ends=True)
+        yield PhaseExit(1, first * onward, ends=True)
 
-    def _erlang_mixture(self) -> Iterator[Step]:
+    def _erlang_mixture(self) -> Iterator[PhaseExit]:
         """Equal phases, of which the last is skipped with some chance."""
         k, skipped = self.needed, self._skipped
         rate = (k - skipped) / self.mean
         for phase in range(k - 1):
             early = skipped if phase == k - 2 else 0
-            yield Step(phase, rate * (1 - early), ends=False)
-            yield Step(phase, rate * early, ends=True)
-        yield Step(k - 1, rate, ends=True)
+            yield PhaseExit(phase, rate * (1 - early), ends=False)
+            yield PhaseExit(phase, rate * early, ends=True)
+        yield PhaseExit(k - 1, rate, ends=True)
 
     @property
     def _skipped(self) -> float:

@@ -11,7 +11,7 @@ from eventkit.support.arrays import Floats
 
 
 @attrs.frozen
-class Gamma(Law):
+class GammaLaw(Law):
     """A gamma law, whose shape is 1 over its `scv`."""
 
     mean: float
@@ -37,12 +37,12 @@ class Gamma(Law):
 
     @property
     def standard(self) -> tuple[Law, float]:
-        return Gamma(1.0, self.scv), self.mean
+        return GammaLaw(1.0, self.scv), self.mean
 
 
 def gamma(mean: float, sd: float | None = None, scv: float | None = None, shape: float | None = None) -> Law:
     """A gamma law, by its `mean`, and its `sd`, `scv` or `shape`."""
     one_of(sd=sd, scv=scv, shape=shape)
     if shape is None:
-        return Gamma(mean, scv_from(mean, sd, scv))
-    return Gamma(positive("mean", mean), within_reach(1 / positive("shape", shape)))
+        return GammaLaw(mean, scv_from(mean, sd, scv))
+    return GammaLaw(positive("mean", mean), within_reach(1 / positive("shape", shape)))

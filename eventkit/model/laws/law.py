@@ -73,7 +73,7 @@ class Law(Protocol):
     @property
     def text(self) -> str:
         """A few words for a picture or a message."""
-        return described(type(self).__name__.casefold(), self)
+        return described(type(self).__name__.casefold().removesuffix("law") or "law", self)
 
     @property
     def standard(self) -> tuple["Law", float]:

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eventkit.errors import InputError
-from eventkit.model.logs.layout import Layout, Record, records
+from eventkit.model.logs.layout import LogLayout, LogRow, records
 from eventkit.support.arrays import Ints
 
 Bytes = NDArray[np.uint8]
@@ -39,7 +39,7 @@ class Block(NamedTuple):
         return self.cells[row].tobytes().rstrip(b"\0").decode(errors="replace").strip()
 
 
-def blocks(data: bytes, layout: Layout) -> Iterator[Block]:
+def blocks(data: bytes, layout: LogLayout) -> Iterator[Block]:
     """The wanted cell of each row. Empty rows, comments and repeats of the header are passed over."""
     start, line = layout.start, layout.line
     last_rows = _last_lines(data, start)
@@ -68,7 +68,7 @@ def _last_lines(data: bytes, start: int) -> int:
     return end + 1
 
 
-def _rows_until(data: bytes, layout: Layout, start: int, line: int, end: int) -> list[Record]:
+def _rows_until(data: bytes, layout: LogLayout, start: int, line: int, end: int) -> list[LogRow]:
     rows = []
     for row in records(data, layout.delimiter, start, line):
         rows.append(row)
@@ -77,7 +77,7 @@ def _rows_until(data: bytes, layout: Layout, start: int, line: int, end: int) ->
     return rows
 
 
-def _picked(rows: list[Record], layout: Layout) -> Block:
+def _picked(rows: list[LogRow], layout: LogLayout) -> Block:
     kept = [row for row in rows if row.cells != layout.header and not _is_comment(row, layout)]
     for row in kept:
         if len(row.cells) != layout.width:
@@ -88,19 +88,19 @@ def _picked(rows: list[Record], layout: Layout) -> Block:
     return Block(cells.view(np.uint8).reshape(len(kept), cells.itemsize), np.array([row.line for row in kept], int))
 
 
-def _is_comment(row: Record, layout: Layout) -> bool:
+def _is_comment(row: LogRow, layout: LogLayout) -> bool:
     """Whether `row` is a comment. A ticket such as #12, or a spreadsheet's #N/A, does not make one."""
     first = row.cells[0]
     return first.startswith("# ") if layout.width == 1 else first.startswith("#") and len(row.cells) != layout.width
 
 
-def _refuse_summary(data: bytes, layout: Layout, last: list[Record]) -> None:
+def _refuse_summary(data: bytes, layout: LogLayout, last: list[LogRow]) -> None:
     """Raise `InputError` for a row of totals at the end, which would pass for one more time."""
     first = next(records(data, layout.delimiter, layout.start, layout.line), None)
     if first is None or layout.is_keyed:
         return
 
-    def others(row: Record) -> list[str]:
+    def others(row: LogRow) -> list[str]:
         return [cell.rstrip(":") for place, cell in enumerate(row.cells) if cell and place != layout.place]
 
     for row in last:
@@ -111,7 +111,7 @@ def _refuse_summary(data: bytes, layout: Layout, last: list[Record]) -> None:
             raise InputError(f"line {row.line}: this looks like a total or a summary of the rows above; delete it")
 
 
-def _split_alike(text: bytes, layout: Layout, line: int) -> Block | None:
+def _split_alike(text: bytes, layout: LogLayout, line: int) -> Block | None:
     """The cells of lines that are each one row of the usual width, or None if any may be something else."""
     if layout.delimiter == " " or (layout.width == 1 and b"#" in text):
         return None
@@ -141,7 +141,7 @@ def _split_alike(text: bytes, layout: Layout, line: int) -> Block | None:
     return Block(cells, np.arange(line, line + count))
 
 
-def _may_repeat_header(text: bytes, layout: Layout) -> bool:
+def _may_repeat_header(text: bytes, layout: LogLayout) -> bool:
     """Whether a name that has a digit in it, and so is not told from a time by that, comes again."""
     name = layout.header[layout.place] if layout.header else ""
     return any(map(str.isdigit, name)) and name.encode() in text

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from eventkit.errors import InputError
 from eventkit.model.logs.cells import Block, blocks
-from eventkit.model.logs.layout import Layout
+from eventkit.model.logs.layout import LogLayout
 from eventkit.model.logs.shapes import Notation, by_shape
 
 Values = NDArray[Any]
@@ -25,7 +25,7 @@ class Column:
     """The values of a column in each notation that fits it."""
 
     data: bytes = attrs.field(repr=False)
-    layout: Layout
+    layout: LogLayout
     readings: dict[Notation, Values]
 
     def place(self, row: int) -> str:
@@ -37,7 +37,7 @@ class Column:
         return f"line {block.lines[row]}: {block.text(row)!r}"
 
 
-def read_column(data: bytes, layout: Layout, notations: Sequence[Notation], expected: str) -> Column:
+def read_column(data: bytes, layout: LogLayout, notations: Sequence[Notation], expected: str) -> Column:
     """The wanted column of the UTF-8 text `data`. `expected` describes all the `notations` to the user."""
     parts: dict[Notation, list[Values]] = {notation: [] for notation in notations}
     rows = 0

@@ -25,7 +25,7 @@ _UNITS = re.compile(
 """What may stand below the name of a column."""
 
 
-class Record(NamedTuple):
+class LogRow(NamedTuple):
     """The cells of a row, the number of its first line, and the place and the line that follow it."""
 
     cells: list[str]
@@ -35,7 +35,7 @@ class Record(NamedTuple):
 
 
 @attrs.frozen
-class Layout:
+class LogLayout:
     """The rows begin at byte `start`, on `line`. Each has `width` cells, of which that at `place` is wanted."""
 
     delimiter: str
@@ -48,7 +48,7 @@ class Layout:
     """Whether another column tells each row from a summary of the rows."""
 
 
-def records(data: bytes, delimiter: str, start: int = 0, line: int = 1, *, strict: bool = True) -> Iterator[Record]:
+def records(data: bytes, delimiter: str, start: int = 0, line: int = 1, *, strict: bool = True) -> Iterator[LogRow]:
     """The rows from byte `start` on that hold something. `data` is UTF-8, and ends with a line end."""
     end = start
 
@@ -65,13 +65,13 @@ def records(data: bytes, delimiter: str, start: int = 0, line: int = 1, *, stric
         for raw in reader:
             cells = [cell.strip() for cell in raw]
             if any(cells):
-                yield Record(cells, first, end, line + reader.line_num)
+                yield LogRow(cells, first, end, line + reader.line_num)
             first = line + reader.line_num
     except csv.Error as error:
         raise InputError(f"line {first}: cannot read the row: {error}; is a quote left open?") from None
 
 
-def find_layout(data: bytes, column: str | None) -> Layout:
+def find_layout(data: bytes, column: str | None) -> LogLayout:
     """The layout of a log. Whatever is above the row that names `column` is passed over."""
     top = _top(data)
     if not any(top.values()):
@@ -87,15 +87,15 @@ def find_layout(data: bytes, column: str | None) -> Layout:
     return _below(data, delimiter, header, places[0])
 
 
-def _top(data: bytes) -> dict[str, list[Record]]:
+def _top(data: bytes) -> dict[str, list[LogRow]]:
     """The first lines as each delimiter would split them. Each is read alone, in case a title has a quote."""
-    top: dict[str, list[Record]] = {delimiter: [] for delimiter in WHOLE_LINES + _DELIMITERS + " "}
+    top: dict[str, list[LogRow]] = {delimiter: [] for delimiter in WHOLE_LINES + _DELIMITERS + " "}
     start = 0
     for line in range(1, _TOP_LINES + 1):
         end = data.find(b"\n", start) + 1
         text = data[start : min(end, start + _TOP_WIDTH)].rstrip(b"\n") + b"\n"
         for delimiter, rows in top.items():
-            rows += [Record(row.cells, line, end, line + 1) for row in records(text, delimiter, strict=False)]
+            rows += [LogRow(row.cells, line, end, line + 1) for row in records(text, delimiter, strict=False)]
         if end == len(data):
             break
         start = end
@@ -107,7 +107,7 @@ def _key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().removeprefix("#").split())
 
 
-def _header(top: dict[str, list[Record]], column: str) -> tuple[str, Record]:
+def _header(top: dict[str, list[LogRow]], column: str) -> tuple[str, LogRow]:
     """The widest row that names `column`, with its delimiter. Spaces separate cells only where nothing else does."""
     naming = [
         (delimiter, row)
@@ -120,12 +120,12 @@ def _header(top: dict[str, list[Record]], column: str) -> tuple[str, Record]:
     return max(naming, key=lambda found: (found[0] != " ", len(found[1].cells)))
 
 
-def _is_spaced(top: dict[str, list[Record]]) -> bool:
+def _is_spaced(top: dict[str, list[LogRow]]) -> bool:
     """Whether the rows of data have spaces in them, and no other delimiter but perhaps a decimal comma."""
     return len(top[" "][-1].cells) > 1 and all(len(rows[-1].cells) == 1 for mark in "\t;|" if (rows := top[mark]))
 
 
-def _names(top: dict[str, list[Record]]) -> list[str]:
+def _names(top: dict[str, list[LogRow]]) -> list[str]:
     """The cells of the row that is most like a header: the first of those with the most names."""
     names = [
         [cell for cell in row.cells if cell and not cell[0].isdigit()]
@@ -135,7 +135,7 @@ def _names(top: dict[str, list[Record]]) -> list[str]:
     return max(names, key=len)
 
 
-def _below(data: bytes, delimiter: str, header: Record, place: int) -> Layout:
+def _below(data: bytes, delimiter: str, header: LogRow, place: int) -> LogLayout:
     """The layout of the rows below `header`, and below a row of units if there is one."""
     cells = header.cells
     if delimiter == " " and cells[0] == "#":
@@ -149,10 +149,12 @@ def _below(data: bytes, delimiter: str, header: Record, place: int) -> Layout:
     is_padded = rows and all(
         len(row.cells) == len(rows[0].cells) >= named and not any(row.cells[named:]) for row in rows
     )
-    return Layout(delimiter, cells, place, len(rows[0].cells) if is_padded else len(cells), above.end, above.next_line)
+    return LogLayout(
+        delimiter, cells, place, len(rows[0].cells) if is_padded else len(cells), above.end, above.next_line
+    )
 
 
-def _only_column(top: dict[str, list[Record]]) -> Layout:
+def _only_column(top: dict[str, list[LogRow]]) -> LogLayout:
     """The layout of a log whose column is not named. It has one time to a line, perhaps below one line of words."""
     rows = top[WHOLE_LINES]
     first = rows[0]
@@ -160,5 +162,5 @@ def _only_column(top: dict[str, list[Record]]) -> Layout:
     if len(names) > 1:
         raise InputError(f'say which column holds the times, as in column = "{names[-1]}"; there are {listing(names)}')
     if re.search(r"\d", first.cells[0]):
-        return Layout(WHOLE_LINES, [], 0, 1, 0, 1)
-    return Layout(WHOLE_LINES, first.cells, 0, 1, first.end, first.next_line)
+        return LogLayout(WHOLE_LINES, [], 0, 1, 0, 1)
+    return LogLayout(WHOLE_LINES, first.cells, 0, 1, first.end, first.next_line)

@@ -15,7 +15,7 @@ from eventkit.model.loading.folder import Folder
 from eventkit.model.logs.cells import blocks
 from eventkit.model.logs.column import Column, read_column
 from eventkit.model.logs.durations import Durations
-from eventkit.model.logs.layout import Layout, find_layout, records
+from eventkit.model.logs.layout import LogLayout, find_layout, records
 from eventkit.model.logs.numbers import Numbers, Percentages
 from eventkit.model.logs.reading import MARKS, agreed, chosen, from_first, plain_text
 from eventkit.model.logs.shapes import Notation
@@ -79,7 +79,7 @@ def _sheet(content: bytes, file: str, unit: str | None, marks: tuple[str, ...], 
     return Sheet(starts, places, first_day, columns)
 
 
-def _layout(data: bytes) -> Layout:
+def _layout(data: bytes) -> LogLayout:
     """The layout of the sheet, with the place of its starts."""
     for name in _STARTS:
         with suppress(InputError):
@@ -87,7 +87,7 @@ def _layout(data: bytes) -> Layout:
     return find_layout(data, _STARTS[0])
 
 
-def _below_units(data: bytes, layout: Layout) -> Layout:
+def _below_units(data: bytes, layout: LogLayout) -> LogLayout:
     """`layout` without a first row that has no digit, and so gives the units of the columns."""
     first = next(records(data, layout.delimiter, layout.start, layout.line), None)
     if first is None or re.search(r"\d", "".join(first.cells)):
@@ -105,12 +105,12 @@ class _Cells:
     """One column as text, with the line of each cell."""
 
     data: bytes = attrs.field(repr=False)
-    layout: Layout
+    layout: LogLayout
     texts: list[str]
     lines: list[int]
 
     @classmethod
-    def of(cls, data: bytes, layout: Layout, place: int) -> "_Cells":
+    def of(cls, data: bytes, layout: LogLayout, place: int) -> "_Cells":
         layout = attrs.evolve(layout, place=place)
         cells = [(block.text(row), line) for block in blocks(data, layout) for row, line in enumerate(block.lines)]
         return cls(data, layout, [text for text, _ in cells], [int(line) for _, line in cells])

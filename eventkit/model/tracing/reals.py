@@ -16,7 +16,7 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions, ranges
 from eventkit.model.expressions.lookups import is_whole
-from eventkit.model.expressions.terms import MIRRORED, TRUTHS, Call, Table, Term, members, queues_in
+from eventkit.model.expressions.terms import MIRRORED, TRUTHS, Call, RateTable, Term, members, queues_in
 from eventkit.model.tracing.builder import ONE, ZERO, Builder, Form, Untraceable
 from eventkit.model.tracing.intervals import Interval, enclose
 from eventkit.model.tracing.program import Program
@@ -102,7 +102,7 @@ class RealBounds:
         """The bounds of a term that holds one value."""
         if isinstance(term, int | float):
             return self.constant(float(term))
-        if isinstance(term, Table):
+        if isinstance(term, RateTable):
             return self._table(term.values, [self.box[queue] for queue in term.queues])
         if (whole := self._whole(term)) is not None:
             return self._converted(whole)

@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 
 
 @attrs.define
-class Effort:
+class TracingEffort:
     """The nominal nanoseconds that tracing may take, and those that it has."""
 
     allowed: float
@@ -46,7 +46,7 @@ class Effort:
             _effort.reset(token)
 
 
-_effort: ContextVar[Effort | None] = ContextVar("effort", default=None)
+_effort: ContextVar[TracingEffort | None] = ContextVar("effort", default=None)
 
 
 @attrs.frozen

@@ -17,14 +17,14 @@ from eventkit.kernel.space import Queue
 from eventkit.runtime.compiler import operators, sequences
 from eventkit.runtime.compiler.emitter import Emitter, Join
 from eventkit.runtime.compiler.library import arrays, iterators, keyed, lists, mathematics, primitives
-from eventkit.runtime.compiler.scopes import Closure, Scope, is_generator, names_in
+from eventkit.runtime.compiler.scopes import Closure, CodeScope, is_generator, names_in
 from eventkit.runtime.compiler.sources import definition_of
 from eventkit.runtime.compiler.values import (
     NONE,
-    Bound,
+    BoundMethod,
+    Compound,
     Const,
     Primitive,
-    Record,
     Scalar,
     Stream,
     Transient,
@@ -117,7 +117,7 @@ def call(emitter: Emitter, callee: Value, arguments: Sequence[Value], keywords: 
         return _of_primitive(emitter, function, arguments, keywords)
     if isinstance(function, Closure):
         return _inlined(emitter, function, arguments, keywords)
-    if isinstance(function, Bound):
+    if isinstance(function, BoundMethod):
         return call(emitter, Const(function.function), [function.owner, *arguments], keywords)
     if isinstance(function, types.MethodType):
         return call(emitter, Const(function.__func__), [Const(function.__self__), *arguments], keywords)
@@ -194,7 +194,7 @@ def _record(emitter: Emitter, cls: type, arguments: Sequence[Value], keywords: K
         emitter.fail()
     fields.apply_defaults()
     items = [each if isinstance(each, Value) else Const(each) for each in fields.arguments.values()]
-    return Record(tuple(items), cls, tuple(fields.arguments))
+    return Compound(tuple(items), cls, tuple(fields.arguments))
 
 
 def closure_of(function: types.FunctionType) -> Closure:
@@ -242,7 +242,7 @@ def _run(emitter: Emitter, closure: Closure, values: Keywords, yields: Callable[
     place = emitter.place
     with emitter.at(definition):
         first = next((values[each.arg] for each in (*definition.args.posonlyargs, *definition.args.args)), None)
-        scope = Scope(
+        scope = CodeScope(
             closure.function, emitter.site, names_in(definition), closure.scope, returns, first, yields=yields
         )
         scope.forget(emitter.variables)
@@ -261,6 +261,6 @@ def _run(emitter: Emitter, closure: Closure, values: Keywords, yields: Callable[
 
 def _is_transient(value: Value) -> bool:
     """Whether `value` may hold a closure or a generator, which goes on seeing the variables of its scope."""
-    if isinstance(value, Record):
+    if isinstance(value, Compound):
         return any(map(_is_transient, value.items))
     return isinstance(value, Const) and isinstance(value.value, Transient)

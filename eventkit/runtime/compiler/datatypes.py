@@ -17,11 +17,11 @@ from eventkit.runtime.compiler.values import (
     NOTHING,
     NUMBERS,
     UNBOUND,
+    Compound,
     Const,
     Growing,
     Mark,
     Maybe,
-    Record,
     Scalar,
     Table,
     Transient,
@@ -110,13 +110,13 @@ class Types:
         if all(isinstance(kind, Const) for kind in kinds):
             return Const(value)
         if fields is not None:
-            return Record(tuple(kinds), type(value), tuple(fields))
+            return Compound(tuple(kinds), type(value), tuple(fields))
         table = CONFLICT if type(value) is tuple and len(kinds) <= _SHORT else self._table(kinds, value)
-        return Record(tuple(kinds)) if table == CONFLICT and type(value) is tuple else table
+        return Compound(tuple(kinds)) if table == CONFLICT and type(value) is tuple else table
 
     def general(self, kind: Type) -> Type:
         """The type that also holds other values like those of `kind`."""
-        if isinstance(kind, Record):
+        if isinstance(kind, Compound):
             return attrs.evolve(kind, items=tuple(map(self.general, kind.items)))
         if not isinstance(kind, Const) or kind == NONE or isinstance(kind.value, Mark):
             return kind
@@ -126,11 +126,11 @@ class Types:
         if scalar := scalar_type(value):
             return scalar
         if type(value) is range:
-            return Record((Scalar.INT,) * 3, range)
+            return Compound((Scalar.INT,) * 3, range)
         if (fields := fields_of(value)) is not None:
-            return self.general(Record(tuple(map(Const, fields.values())), type(value), tuple(fields)))
+            return self.general(Compound(tuple(map(Const, fields.values())), type(value), tuple(fields)))
         if type(value) is tuple and len(value) <= _SHORT:
-            return self.general(Record(tuple(map(Const, value))))
+            return self.general(Compound(tuple(map(Const, value))))
         if isinstance(value, str | enum.Enum) and not isinstance(value, int):
             return Scalar.SYMBOL
         return CONFLICT if items_of(value) is None else self.as_table(value)
@@ -161,7 +161,7 @@ class Types:
             if present != [a, b]:
                 inner = self.general(self.join(*present))
                 return CONFLICT if inner == CONFLICT else Maybe(inner, absent)
-        if isinstance(a, Record) and isinstance(b, Record) and _alike(a, b):
+        if isinstance(a, Compound) and isinstance(b, Compound) and _alike(a, b):
             return attrs.evolve(a, items=tuple(map(self.join, a.items, b.items)))
         if isinstance(a, Const) or isinstance(b, Const):
             wider = [self.general(each) if isinstance(each, Const) else each for each in (a, b)]
@@ -171,9 +171,9 @@ class Types:
         return self._of_collections(a, b)
 
     def _of_collections(self, a: Type, b: Type) -> Type:
-        if not (isinstance(a, Record | Table | Growing) and isinstance(b, Record | Table | Growing)):
+        if not (isinstance(a, Compound | Table | Growing) and isinstance(b, Compound | Table | Growing)):
             return CONFLICT
-        if a.cls is not b.cls or any(isinstance(each, Record) and each.cls is not tuple for each in (a, b)):
+        if a.cls is not b.cls or any(isinstance(each, Compound) and each.cls is not tuple for each in (a, b)):
             return CONFLICT
         item = self.join(self.item_of(a), self.item_of(b))
         sites = [site for each in (a, b) if isinstance(each, Growing) for site in each.sites]
@@ -183,10 +183,10 @@ class Types:
             both = Growing(frozenset(sites), a.cls)
             self.hold(both, item)
             return both
-        lengths = {len(each.items) if isinstance(each, Record) else getattr(each, "length", None) for each in (a, b)}
+        lengths = {len(each.items) if isinstance(each, Compound) else getattr(each, "length", None) for each in (a, b)}
         return Table(item, lengths.pop() if len(lengths) == 1 else None, a.cls)
 
-    def item_of(self, kind: Record | Table | Growing) -> Type:
+    def item_of(self, kind: Compound | Table | Growing) -> Type:
         """The type that holds each item of a collection."""
         if isinstance(kind, Growing):
             return self.items.get(next(iter(kind.sites)), NOTHING)
@@ -215,7 +215,7 @@ def _without(kind: Type, absent: Const) -> Type:
     return NOTHING if kind == absent else kind
 
 
-def _alike(a: Record, b: Record) -> bool:
+def _alike(a: Compound, b: Compound) -> bool:
     return (a.cls, a.names, len(a.items)) == (b.cls, b.names, len(b.items))
 
 
@@ -258,7 +258,7 @@ class Image:
             case Maybe() if value is not kind.absent.value:
                 self.words[at] = 1
                 self._put(kind.inner, value, at + 1)
-            case Record():
+            case Compound():
                 for item, part in zip(kind.items, parts_of(value), strict=True):
                     self._put(item, part, at)
                     at += size_of(item)
@@ -281,7 +281,7 @@ def starts_of(rows: Any) -> Any:
 
 
 def parts_of(value: Any) -> list[Any]:
-    """The items of `value` as a `Record`."""
+    """The items of `value` as a `Compound`."""
     if type(value) is range:
         return [value.start, value.stop, value.step]
     fields = fields_of(value)

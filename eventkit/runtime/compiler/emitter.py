@@ -14,11 +14,11 @@ from eventkit.runtime.compiler.values import (
     NONE,
     NOTHING,
     UNBOUND,
+    Compound,
     Const,
     Dynamic,
     Growing,
     Maybe,
-    Record,
     Scalar,
     Table,
     Type,
@@ -41,7 +41,7 @@ _ODDS = 1000
 """How much likelier a check is to pass than to fail, as a hint for the layout of the code."""
 
 
-class Problem(NamedTuple):
+class Unfollowed(NamedTuple):
     """Something that the compiler could not follow, and where it stands."""
 
     what: str
@@ -161,7 +161,7 @@ class Emitter:
         self.variables: dict[Hashable, Value] = {}
         self.site: tuple[Hashable, ...] = ()
         self.place = "", 0
-        self.problems: list[Problem] = []
+        self.problems: list[Unfollowed] = []
         self.handlers: list[tuple[Any, Join]] = []
         self.loops = 0
         self.unrolled = 1
@@ -188,7 +188,7 @@ class Emitter:
         try:
             yield
         except Unsupported as problem:
-            self.problems.append(Problem(str(problem), *self.place))
+            self.problems.append(Unfollowed(str(problem), *self.place))
             self.fail()
 
     def fail(self, error: type | None = None) -> NoReturn:
@@ -291,7 +291,7 @@ class Emitter:
             return [self.constant(0)] * size_of(kind)
         if isinstance(kind, Maybe):
             return self._as_maybe(value, kind)
-        if isinstance(kind, Record):
+        if isinstance(kind, Compound):
             items = map(Const, parts_of(value.value)) if isinstance(value, Const) else getattr(value, "items", ())
             return [word for item, each in zip(items, kind.items, strict=True) for word in self.words(item, each)]
         if kind is Scalar.LENGTH and self.histories:
@@ -346,7 +346,7 @@ class Emitter:
             own = self.types.as_table(value.value)
             assert isinstance(own, Table)
             value = Dynamic(own, tuple(self.words(value, own)))
-        if isinstance(value, Record):
+        if isinstance(value, Compound):
             address = self.allocate(len(value.items) * size_of(item))
             for place, each in enumerate(value.items):
                 self.store(item, address, place, each)

@@ -10,12 +10,12 @@ from eventkit.kernel.event import maximum, minimum
 from eventkit.runtime.compiler import calls, numbers, operators, sequences
 from eventkit.runtime.compiler.emitter import Emitter
 from eventkit.runtime.compiler.library import keyed, lists
-from eventkit.runtime.compiler.scopes import Closure, Scope, names_in
+from eventkit.runtime.compiler.scopes import Closure, CodeScope, names_in
 from eventkit.runtime.compiler.sequences import Body
 from eventkit.runtime.compiler.sources import Definition
 from eventkit.runtime.compiler.values import (
     NONE,
-    Bound,
+    BoundMethod,
     Const,
     Growing,
     Stream,
@@ -54,7 +54,7 @@ _UNARY = {ast.USub: ("*", -1), ast.UAdd: ("*", 1), ast.Invert: ("^", -1)}
 """Each as a binary operator and its second operand."""
 
 
-def evaluate(emitter: Emitter, scope: Scope, node: ast.expr | None) -> Value:
+def evaluate(emitter: Emitter, scope: CodeScope, node: ast.expr | None) -> Value:
     match node:
         case None:
             return NONE
@@ -67,7 +67,7 @@ def evaluate(emitter: Emitter, scope: Scope, node: ast.expr | None) -> Value:
         return _compound(emitter, scope, node)
 
 
-def _compound(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
+def _compound(emitter: Emitter, scope: CodeScope, node: ast.expr) -> Value:
     value_of = partial(evaluate, emitter, scope)
     match node:
         case ast.Attribute(ast.Call(ast.Name("super"), []), name):
@@ -111,7 +111,7 @@ def _compound(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
     return _collection(emitter, scope, node)
 
 
-def _collection(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
+def _collection(emitter: Emitter, scope: CodeScope, node: ast.expr) -> Value:
     match node:
         case ast.Tuple(items):
             return _tuple(emitter, scope, items)
@@ -133,7 +133,7 @@ def _collection(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
     raise Unsupported(f"the expression {ast.unparse(node)}")
 
 
-def condition(emitter: Emitter, scope: Scope, node: ast.expr) -> Word | bool:
+def condition(emitter: Emitter, scope: CodeScope, node: ast.expr) -> Word | bool:
     """Whether `node` is true. The operands of `and` and `or` need then have no type in common."""
     if not isinstance(node, ast.BoolOp):
         return operators.test(emitter, evaluate(emitter, scope, node))
@@ -151,7 +151,7 @@ def _first_decisive(emitter: Emitter, operands: Sequence[Any], stops_at_true: bo
     return emitter.branch(operators.test(emitter, value), rest, lambda: value)
 
 
-def _chain(emitter: Emitter, scope: Scope, left: Value, signs: list[ast.cmpop], others: list[ast.expr]) -> Value:
+def _chain(emitter: Emitter, scope: CodeScope, left: Value, signs: list[ast.cmpop], others: list[ast.expr]) -> Value:
     right = evaluate(emitter, scope, others[0])
     sign = signs[0]
     with emitter.at(len(signs)):
@@ -171,7 +171,7 @@ def _chain(emitter: Emitter, scope: Scope, left: Value, signs: list[ast.cmpop], 
 
 
 def _called(
-    emitter: Emitter, scope: Scope, function: Value, arguments: list[ast.expr], keywords: list[ast.keyword]
+    emitter: Emitter, scope: CodeScope, function: Value, arguments: list[ast.expr], keywords: list[ast.keyword]
 ) -> Value:
     packed = _tuple(emitter, scope, arguments)
     given = sequences.known_items(packed)
@@ -183,7 +183,7 @@ def _called(
     return calls.call(emitter, function, given, by_name)
 
 
-def _inherited(emitter: Emitter, scope: Scope, name: str) -> Value:
+def _inherited(emitter: Emitter, scope: CodeScope, name: str) -> Value:
     """`super().name`."""
     owner = scope.first_argument
     cls = None if owner is None else class_of(owner)
@@ -195,24 +195,24 @@ def _inherited(emitter: Emitter, scope: Scope, name: str) -> Value:
     found = next((vars(base)[name] for base in bases if name in vars(base)), None)
     if not inspect.isfunction(found):
         raise Unsupported(f"super().{name}")
-    return Const(Bound(found, owner))
+    return Const(BoundMethod(found, owner))
 
 
-def closure(emitter: Emitter, scope: Scope, node: Definition) -> Value:
+def closure(emitter: Emitter, scope: CodeScope, node: Definition) -> Value:
     defaults = [evaluate(emitter, scope, each) for each in node.args.defaults]
     named = zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True)
     by_name = {each.arg: evaluate(emitter, scope, default) for each, default in named if default}
     return Const(Closure(node, scope.function, scope, defaults, by_name))
 
 
-def _item(emitter: Emitter, scope: Scope, node: ast.expr) -> Value:
+def _item(emitter: Emitter, scope: CodeScope, node: ast.expr) -> Value:
     """The value of an item of a display; or if it is starred, its items."""
     if isinstance(node, ast.Starred):
         return operators.iterable(emitter, evaluate(emitter, scope, node.value))
     return evaluate(emitter, scope, node)
 
 
-def _tuple(emitter: Emitter, scope: Scope, nodes: Sequence[ast.expr]) -> Value:
+def _tuple(emitter: Emitter, scope: CodeScope, nodes: Sequence[ast.expr]) -> Value:
     parts = [(isinstance(each, ast.Starred), _item(emitter, scope, each)) for each in nodes]
     known = [sequences.spread(emitter, value) if starred else [value] for starred, value in parts]
     if None in known:
@@ -228,12 +228,12 @@ def _list(emitter: Emitter, parts: Sequence[tuple[bool, Value]]) -> Value:
     return found
 
 
-def _inner(emitter: Emitter, scope: Scope, clauses: list[ast.comprehension]) -> Scope:
+def _inner(emitter: Emitter, scope: CodeScope, clauses: list[ast.comprehension]) -> CodeScope:
     names = frozenset(name for clause in clauses for name in names_in(clause.target))
-    return Scope(scope.function, emitter.site, names, scope, first_argument=scope.first_argument)
+    return CodeScope(scope.function, emitter.site, names, scope, first_argument=scope.first_argument)
 
 
-def _generator(emitter: Emitter, scope: Scope, parts: list[ast.expr], clauses: list[ast.comprehension]) -> Value:
+def _generator(emitter: Emitter, scope: CodeScope, parts: list[ast.expr], clauses: list[ast.comprehension]) -> Value:
     """The stream of a comprehension, whose item is its one part, or else the tuple of its `parts`."""
     first = operators.iterable(emitter, evaluate(emitter, scope, clauses[0].iter))
     inner = _inner(emitter, scope, clauses)
@@ -248,7 +248,7 @@ def _generator(emitter: Emitter, scope: Scope, parts: list[ast.expr], clauses: l
     return Const(Stream(each, emitter.loops))
 
 
-def _through(emitter: Emitter, scope: Scope, items: Value, clauses: list[ast.comprehension], give: Any) -> None:
+def _through(emitter: Emitter, scope: CodeScope, items: Value, clauses: list[ast.comprehension], give: Any) -> None:
     """Emit `give` within the loops and the conditions of `clauses`, the first of which is over `items`."""
     clause = clauses[0]
 
@@ -269,7 +269,7 @@ def _through(emitter: Emitter, scope: Scope, items: Value, clauses: list[ast.com
         sequences.for_each(emitter, items, turn)
 
 
-def _listed(emitter: Emitter, scope: Scope, item: ast.expr, clauses: list[ast.comprehension]) -> Value:
+def _listed(emitter: Emitter, scope: CodeScope, item: ast.expr, clauses: list[ast.comprehension]) -> Value:
     """A list comprehension. One over a table has its room beforehand, and filters names without a branch."""
     clause = clauses[0]
     is_simple = len(clauses) == 1 and len(clause.ifs) <= isinstance(item, ast.Name)
@@ -294,14 +294,14 @@ def _listed(emitter: Emitter, scope: Scope, item: ast.expr, clauses: list[ast.co
     return found
 
 
-def _peek(emitter: Emitter, scope: Scope, node: ast.expr) -> Value | None:
+def _peek(emitter: Emitter, scope: CodeScope, node: ast.expr) -> Value | None:
     """The items of `node`, if it is a mere name or attribute, which may be evaluated twice."""
     if not isinstance(node, ast.Name | ast.Attribute):
         return None
     return operators.iterable(emitter, evaluate(emitter, scope, node))
 
 
-def assign(emitter: Emitter, scope: Scope, target: ast.expr, value: Value) -> None:
+def assign(emitter: Emitter, scope: CodeScope, target: ast.expr, value: Value) -> None:
     value_of = partial(evaluate, emitter, scope)
     if isinstance(target, ast.Name):
         scope.write(emitter, target.id, value)
@@ -340,7 +340,7 @@ def _unpacked(emitter: Emitter, value: Value, targets: list[ast.expr]) -> list[V
     return found
 
 
-def constant(emitter: Emitter, scope: Scope, node: ast.expr) -> Any:
+def constant(emitter: Emitter, scope: CodeScope, node: ast.expr) -> Any:
     """The Python value of an expression that must be known while compiling."""
     value = evaluate(emitter, scope, node)
     if not (is_constant(value) and isinstance(value, Const)):

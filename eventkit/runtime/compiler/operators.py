@@ -16,14 +16,14 @@ from eventkit.runtime.compiler.emitter import Emitter
 from eventkit.runtime.compiler.library import arrays, keyed, lists, mathematics
 from eventkit.runtime.compiler.values import (
     NONE,
-    Bound,
+    BoundMethod,
+    Compound,
     Const,
     Dynamic,
     Growing,
     Mark,
     Maybe,
     Primitive,
-    Record,
     Scalar,
     Stream,
     Transient,
@@ -121,7 +121,7 @@ def binary(emitter: Emitter, sign: str, a: Value, b: Value, is_authors: bool = F
     if numbers.number_type(a) and numbers.number_type(b):
         on_numbers = numbers.followed if is_authors else numbers.arithmetic
         return emitter.call(mathematics.power, a, b) if sign == "**" else on_numbers(emitter, sign, a, b)
-    if isinstance(a, Record) and a.cls is tuple and sign == "*" and isinstance(b, Const):
+    if isinstance(a, Compound) and a.cls is tuple and sign == "*" and isinstance(b, Const):
         return tuple_of(a.items * b.value)
     if method := method_of(a, f"__{name}__"):
         return emitter.call(method, a, b)
@@ -233,7 +233,7 @@ def subscript(emitter: Emitter, container: Value, index: Value) -> Value:
         return emitter.call(method, container, index)
     if class_of(container) is np.ndarray and sequences.is_sequence(index):
         return emitter.call(arrays.at, container, index)
-    if isinstance(container, Record) and issubclass(container.cls, tuple) and isinstance(index, Const):
+    if isinstance(container, Compound) and issubclass(container.cls, tuple) and isinstance(index, Const):
         place = folded(emitter, range(len(container.items)).__getitem__, index)
         return container.items[getattr(place, "value", 0)]
     return sequences.item_at(emitter, container, sequences.place_of(emitter, container, index))
@@ -245,7 +245,7 @@ def sliced(emitter: Emitter, container: Value, ends: list[Value]) -> Value:
         part = folded(emitter, slice, *ends)
         if is_constant(container):
             return folded(emitter, operator.getitem, container, part)
-        if isinstance(container, Record) and issubclass(container.cls, tuple) and isinstance(part, Const):
+        if isinstance(container, Compound) and issubclass(container.cls, tuple) and isinstance(part, Const):
             return tuple_of(container.items[part.value])
     return emitter.call(lists.sliced, container, *ends)
 
@@ -262,10 +262,10 @@ def attribute(emitter: Emitter, owner: Value, name: str) -> Value:
     owner = emitter.present(owner)
     if type_of(owner) is Scalar.QUEUE and isinstance(owner, Dynamic) and name == "capacity":
         return whole(emitter.capacities[owner.word])
-    if isinstance(owner, Record) and name in owner.names:
+    if isinstance(owner, Compound) and name in owner.names:
         return owner.items[owner.names.index(name)]
     if method := method_of(owner, name):
-        return Const(Bound(method, owner))
+        return Const(BoundMethod(method, owner))
     cls = class_of(owner)
     if cls is np.ndarray and name in ("size", "shape") and not isinstance(owner, Const):
         length = sequences.length_of(emitter, owner)
@@ -275,7 +275,7 @@ def attribute(emitter: Emitter, owner: Value, name: str) -> Value:
         return emitter.call(member.fget if isinstance(member, property) else member.func, owner)
     if is_constant(owner):
         return folded(emitter, operator.attrgetter(name), owner)
-    if isinstance(owner, Record) and not inspect.isdatadescriptor(member) and member is not Mark.UNBOUND:
+    if isinstance(owner, Compound) and not inspect.isdatadescriptor(member) and member is not Mark.UNBOUND:
         return folded(emitter, operator.attrgetter(name), Const(cls))
     held = getattr(owner, "value", None)
     raise Unsupported(f"the attribute {name}" + ("" if isinstance(held, Transient) else f" of {described(owner)}"))

@@ -18,7 +18,7 @@ _LIBRARY = "eventkit."
 
 
 @attrs.define(eq=False)
-class Scope:
+class CodeScope:
     """The variables `names` of code within `function`, whose values the emitter holds under `site`.
 
     Attributes
@@ -34,7 +34,7 @@ class Scope:
     function: Any
     site: Hashable
     names: frozenset[str]
-    parent: "Scope | None"
+    parent: "CodeScope | None"
     returns: Join | None = None
     first_argument: Value | None = None
     loops: list[tuple[Join, Join]] = attrs.Factory(list)
@@ -50,7 +50,7 @@ class Scope:
         if self.is_authors:
             emitter.place = self.function.__code__.co_filename, node.lineno
 
-    def _owner(self, name: str) -> "Scope | None":
+    def _owner(self, name: str) -> "CodeScope | None":
         if name in self.names:
             return self
         return self.parent and self.parent._owner(name)
@@ -93,7 +93,7 @@ class Closure(Transient):
 
     definition: Definition
     function: FunctionType
-    scope: Scope | None
+    scope: CodeScope | None
     defaults: list[Value]
     keyword_defaults: dict[str, Value]
 

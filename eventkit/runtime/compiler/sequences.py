@@ -11,10 +11,10 @@ from eventkit.runtime.compiler.emitter import ITEMS, LENGTH, ROOM, Emitter, Join
 from eventkit.runtime.compiler.values import (
     CONFLICT,
     NOTHING,
+    Compound,
     Const,
     Dynamic,
     Growing,
-    Record,
     Stream,
     Table,
     Type,
@@ -38,7 +38,7 @@ _FIRST_ROOM = 8
 
 def known_items(value: Value) -> list[Value] | None:
     """The items of a collection, if they can be told apart while compiling."""
-    if isinstance(value, Record):
+    if isinstance(value, Compound):
         return list(value.items) if issubclass(value.cls, tuple) else None
     if not isinstance(value, Const) or (type(value.value) is range and len(value.value) > _MOST_COPIES):
         return None
@@ -59,7 +59,7 @@ def is_sequence(value: Value) -> bool:
     kind = type_of(value)
     if isinstance(kind, Const):
         return isinstance(kind.value, tuple | range | str) or items_of(kind.value) is not None
-    return isinstance(kind, Table | Growing) or (isinstance(kind, Record) and issubclass(kind.cls, tuple | range))
+    return isinstance(kind, Table | Growing) or (isinstance(kind, Compound) and issubclass(kind.cls, tuple | range))
 
 
 def length_of(emitter: Emitter, value: Value) -> Value:
@@ -67,14 +67,14 @@ def length_of(emitter: Emitter, value: Value) -> Value:
         raise Unsupported(f"the length of {described(value)}")
     if isinstance(value, Const):
         return Const(len(value.value))
-    if isinstance(value, Record):
+    if isinstance(value, Compound):
         return whole(_range_length(emitter, value)) if value.cls is range else Const(len(value.items))
     if isinstance(value.type, Table):
         return whole(value.words[1]) if value.type.length is None else Const(value.type.length)
     return whole(emitter.head(value.word)[LENGTH])
 
 
-def _range_length(emitter: Emitter, value: Record) -> Word:
+def _range_length(emitter: Emitter, value: Compound) -> Word:
     start, stop, step = value.items
     if step == Const(1):
         return numbers.arithmetic(emitter, "-", stop, start).word.max(0)
@@ -85,8 +85,8 @@ def _range_length(emitter: Emitter, value: Record) -> Word:
 def item_at(emitter: Emitter, value: Value, place: Word) -> Value:
     """The item at a `place` that is known to be within the sequence."""
     if isinstance(value, Const) and type(value.value) is range:
-        value = Record(tuple(Const(getattr(value.value, name)) for name in ("start", "stop", "step")), range)
-    if isinstance(value, Record) and value.cls is range:
+        value = Compound(tuple(Const(getattr(value.value, name)) for name in ("start", "stop", "step")), range)
+    if isinstance(value, Compound) and value.cls is range:
         start, _, step = (numbers.as_whole(emitter, each) for each in value.items)
         return whole(start + place * step)
     item, address = _row(emitter, value)
@@ -103,7 +103,7 @@ def _row(emitter: Emitter, value: Value) -> tuple[Type, Word]:
     kind = type_of(value)
     if isinstance(kind, Const):
         kind = types.as_table(kind.value)
-    elif isinstance(kind, Record):
+    elif isinstance(kind, Compound):
         kind = Table(types.general(types.item_of(kind)), None, tuple)
     if not isinstance(kind, Table) or kind.item == CONFLICT:
         raise Unsupported("a place that varies, among things of different types")
@@ -170,7 +170,7 @@ def _counted(emitter: Emitter, value: Value, body: Body) -> None:
         body(item_at(emitter, value, place))
 
     with emitter.at(counter):
-        done.follow(partial(emitter.loop, turn, may_not_end=isinstance(value, Const | Record)))
+        done.follow(partial(emitter.loop, turn, may_not_end=isinstance(value, Const | Compound)))
     for edge in done.edges:
         edge.variables.pop(counter, None)
     done.arrive()

@@ -8,17 +8,17 @@ from functools import partial
 from eventkit.runtime.compiler import operators, sequences
 from eventkit.runtime.compiler.emitter import Emitter, Join
 from eventkit.runtime.compiler.expressions import SIGNS, assign, closure, condition, constant, evaluate
-from eventkit.runtime.compiler.scopes import Scope
+from eventkit.runtime.compiler.scopes import CodeScope
 from eventkit.runtime.compiler.values import Const, Unsupported, Value, class_of
 
 
-def run(emitter: Emitter, scope: Scope, statements: Sequence[ast.stmt]) -> None:
+def run(emitter: Emitter, scope: CodeScope, statements: Sequence[ast.stmt]) -> None:
     for statement in statements:
         scope.locate(emitter, statement)
         _run_one(emitter, scope, statement)
 
 
-def _run_one(emitter: Emitter, scope: Scope, node: ast.stmt) -> None:
+def _run_one(emitter: Emitter, scope: CodeScope, node: ast.stmt) -> None:
     value_of = partial(evaluate, emitter, scope)
     block = partial(run, emitter, scope)
     match node:
@@ -74,7 +74,7 @@ def _imported(emitter: Emitter, name: str) -> Value:
     return operators.folded(emitter, importlib.import_module, Const(name))
 
 
-def _augment(emitter: Emitter, scope: Scope, node: ast.AugAssign) -> None:
+def _augment(emitter: Emitter, scope: CodeScope, node: ast.AugAssign) -> None:
     value_of = partial(evaluate, emitter, scope)
     target = node.target
     changed = partial(operators.in_place, emitter, SIGNS[type(node.op)], is_authors=scope.is_authors)
@@ -88,7 +88,7 @@ def _augment(emitter: Emitter, scope: Scope, node: ast.AugAssign) -> None:
         operators.set_item(emitter, container, index, changed(old, value_of(node.value)))
 
 
-def _loop(emitter: Emitter, scope: Scope, node: ast.For | ast.While) -> None:
+def _loop(emitter: Emitter, scope: CodeScope, node: ast.For | ast.While) -> None:
     broken = Join(emitter)
 
     def turn(item: Value | None = None) -> None:
@@ -123,7 +123,7 @@ def _repeat(emitter: Emitter, goes_on: Callable[[], object], turn: Callable[[], 
     done.arrive()
 
 
-def _attempt(emitter: Emitter, scope: Scope, node: ast.Try) -> None:
+def _attempt(emitter: Emitter, scope: CodeScope, node: ast.Try) -> None:
     """A `try`. An error that compiled code does not tell apart gives up, and so is handled by Python."""
     caught = [
         (constant(emitter, scope, each.type) if each.type else Exception, Join(emitter)) for each in node.handlers
@@ -149,7 +149,7 @@ def _attempt(emitter: Emitter, scope: Scope, node: ast.Try) -> None:
     after.arrive()
 
 
-def _match(emitter: Emitter, scope: Scope, subject: Value, cases: list[ast.match_case]) -> None:
+def _match(emitter: Emitter, scope: CodeScope, subject: Value, cases: list[ast.match_case]) -> None:
     after = Join(emitter)
 
     def attempt(case: ast.match_case, missed: Join) -> None:
@@ -169,7 +169,7 @@ def _match(emitter: Emitter, scope: Scope, subject: Value, cases: list[ast.match
     after.arrive()
 
 
-def _fit(emitter: Emitter, scope: Scope, pattern: ast.pattern, subject: Value, missed: Join) -> None:
+def _fit(emitter: Emitter, scope: CodeScope, pattern: ast.pattern, subject: Value, missed: Join) -> None:
     """Go on where `subject` fits `pattern`, with its names bound; and elsewhere leave for `missed`."""
 
     def require(value: Value) -> None:

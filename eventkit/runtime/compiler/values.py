@@ -77,7 +77,7 @@ class Maybe:
 
 
 @attrs.frozen
-class Record:
+class Compound:
     """A short tuple, or an object of the class `cls` with these `names`. As a type, its `items` are types."""
 
     items: tuple[Any, ...]
@@ -102,7 +102,7 @@ class Growing:
     cls: type
 
 
-Type = Const | Scalar | Maybe | Record | Table | Growing
+Type = Const | Scalar | Maybe | Compound | Table | Growing
 
 
 @attrs.frozen(eq=False)
@@ -117,7 +117,7 @@ class Dynamic:
         return self.words[0]
 
 
-Value = Const | Record | Dynamic
+Value = Const | Compound | Dynamic
 
 
 @attrs.define(eq=False)
@@ -140,7 +140,7 @@ class Primitive(Transient):
 
 
 @attrs.frozen(eq=False)
-class Bound(Transient):
+class BoundMethod(Transient):
     """A method with the object that it was taken from."""
 
     function: Any
@@ -171,11 +171,11 @@ def is_constant(value: Value) -> bool:
 def tuple_of(items: Sequence[Value]) -> Value:
     if all(map(is_constant, items)):
         return Const(tuple(item.value for item in items if isinstance(item, Const)))
-    return Record(tuple(items))
+    return Compound(tuple(items))
 
 
 def type_of(value: Value) -> Type:
-    if isinstance(value, Record):
+    if isinstance(value, Compound):
         return attrs.evolve(value, items=tuple(map(type_of, value.items)))
     return value.type if isinstance(value, Dynamic) else value
 
@@ -185,7 +185,7 @@ def class_of(value: Value) -> type | None:
     if isinstance(value, Const):
         return type(value.value)
     kind = type_of(value)
-    return kind.cls if isinstance(kind, Record | Table | Growing) else None
+    return kind.cls if isinstance(kind, Compound | Table | Growing) else None
 
 
 def described(value: Value) -> str:
@@ -203,7 +203,7 @@ def size_of(kind: Type) -> int:
             return 0
         case Maybe():
             return 1 + size_of(kind.inner)
-        case Record():
+        case Compound():
             return sum(map(size_of, kind.items))
         case Table():
             return 2
@@ -213,7 +213,7 @@ def size_of(kind: Type) -> int:
 def from_words(kind: Type, words: Sequence[Word]) -> Value:
     if isinstance(kind, Const):
         return kind
-    if not isinstance(kind, Record):
+    if not isinstance(kind, Compound):
         return Dynamic(kind, tuple(words))
     items = []
     for item in kind.items:

@@ -19,7 +19,7 @@ from eventkit.model.groups import Group
 from eventkit.model.model import Model
 from eventkit.model.shapes import Shape
 from eventkit.model.tracing.states import every_state, probes
-from eventkit.model.tracing.tracer import Effort
+from eventkit.model.tracing.tracer import TracingEffort
 from eventkit.structure import updates
 from eventkit.structure.envelopes import refusals
 from eventkit.structure.envelopes.contract.checks import verify_update
@@ -36,7 +36,7 @@ _CELL_PROBES = 8
 """States that find most cells before any is traced."""
 
 
-class Plain(NamedTuple):
+class PlainCase(NamedTuple):
     """The `update` of a plain event, which has this `chance` in a firing of the event that it stands for."""
 
     chance: float
@@ -51,11 +51,11 @@ class PlainSearch:
     _spent: Counter[Kind] = attrs.Factory(Counter)
     _done: Counter[Kind] = attrs.Factory(Counter)
 
-    def of(self, update: Update) -> list[Plain]:
+    def of(self, update: Update) -> list[PlainCase]:
         """The plain events for `update`. Raises `NoEnvelope` if there are none with envelopes."""
         shape = update.shape
         if update.routine is None:
-            return [Plain(1, update)]
+            return [PlainCase(1, update)]
         if update.routine.group.is_open:
             raise refusals.open_rate(shape)
         if len(shape.queues) > limits.TRACED_QUEUES:
@@ -64,7 +64,7 @@ class PlainSearch:
         # The shapes that are done tell how long the rest would take, so a long wait is refused before it begins.
         if self._spent[kind] * len(kind.routines) > self.allowed * max(self._done[kind], 1):
             raise refusals.many_shapes(shape, len(kind.routines))
-        effort = Effort(self.allowed - self._spent[kind])
+        effort = TracingEffort(self.allowed - self._spent[kind])
         try:
             return effort.run(_by_cells, shape, effort) if shape.draws else [effort.run(_whole, update, effort)]
         except NoEnvelope:
@@ -78,7 +78,7 @@ class PlainSearch:
             self._done[kind] += 1
 
 
-def _whole(update: Update, effort: Effort) -> Plain:
+def _whole(update: Update, effort: TracingEffort) -> PlainCase:
     shape = update.shape
     found = attrs.evolve(update, routine=None) if _is_hopeless(update) else _traced(shape, effort)
     if found.point is None and updates.is_small(shape):
@@ -88,7 +88,7 @@ def _whole(update: Update, effort: Effort) -> Plain:
     if found.point is None:
         envelope_of(found)  # which refuses, unless the author has made a claim
     verify_update(found, len(update.routine.kind.routines) if update.routine else 1)
-    return Plain(1, found)
+    return PlainCase(1, found)
 
 
 def _is_hopeless(update: Update) -> bool:
@@ -97,15 +97,15 @@ def _is_hopeless(update: Update) -> bool:
     return is_first and any(words in update.untraced for words in _LIMITS)
 
 
-def _traced(shape: Shape, effort: Effort) -> Update:
+def _traced(shape: Shape, effort: TracingEffort) -> Update:
     effort.spent += costs.TRACED_SHAPE + costs.PYTHON_SLOT * updates.PROBES * len(shape.queues)
     return UpdateSearch.of(shape).by_tracing()
 
 
-def _by_cells(shape: Shape, effort: Effort) -> list[Plain]:
+def _by_cells(shape: Shape, effort: TracingEffort) -> list[PlainCase]:
     """A trace or a table covers every state, so a cell that gets one without a `Cut` is a true cell."""
     waiting = _probed_cells(shape)
-    found: list[Plain] = []
+    found: list[PlainCase] = []
     while waiting:
         cell = waiting.pop()
         before = effort.spent
@@ -114,14 +114,14 @@ def _by_cells(shape: Shape, effort: Effort) -> list[Plain]:
         except Cut as cut:
             waiting += cell.halves(cut)
         else:
-            found.append(Plain(cell.chance, update))
+            found.append(PlainCase(cell.chance, update))
         cells = len(found) + len(waiting)
         if cells > limits.CELLS or effort.spent + (effort.spent - before) * len(waiting) > effort.allowed:
             raise refusals.many_outcomes(shape, cells)
     return found
 
 
-def _of_cell(shape: Shape, effort: Effort, cells: int) -> Update:
+def _of_cell(shape: Shape, effort: TracingEffort, cells: int) -> Update:
     update = _traced(shape, effort)
     if update.point is None:
         table = shape.size * costs.PYTHON_FIRING
@@ -166,7 +166,7 @@ def _within(shape: Shape, cell: Cell) -> Shape:
 class PlainModel(Model):
     """The model `written`, with the `plain` events of each of its groups in place of that group."""
 
-    def __init__(self, written: Model, plain: Sequence[Sequence[Plain]]) -> None:
+    def __init__(self, written: Model, plain: Sequence[Sequence[PlainCase]]) -> None:
         vars(self).update(vars(written))
         pairs = zip(written.groups, plain, strict=True)
         self.groups = tuple(group_of(group, each) for group, own in pairs for each in own)
@@ -179,7 +179,7 @@ class PlainModel(Model):
         self._cache = Cache()
 
 
-def group_of(group: Group, plain: Plain) -> Group:
+def group_of(group: Group, plain: PlainCase) -> Group:
     """The rows of `group`, for one of its plain events."""
     if plain.update.shape is group.shape:
         return group

@@ -9,7 +9,7 @@ import attrs
 from eventkit.model.shapes import Shape, takes_draw
 from eventkit.runtime.compiler import calls, numbers, operators
 from eventkit.runtime.compiler.datatypes import Types
-from eventkit.runtime.compiler.emitter import Emitter, Problem
+from eventkit.runtime.compiler.emitter import Emitter, Unfollowed
 from eventkit.runtime.compiler.function import settled
 from eventkit.runtime.compiler.histories import Histories
 from eventkit.runtime.compiler.lengths import Lengths
@@ -29,11 +29,11 @@ class Compiled(NamedTuple):
     """A routine's `kernel`, and the `problems` at which it gives up."""
 
     kernel: Kernel
-    problems: list[Problem]
+    problems: list[Unfollowed]
 
 
 @attrs.frozen
-class Plan:
+class Commission:
     """What is compiled: a `job` for events like `shape`, whose records hold `fields` of this type."""
 
     job: Job
@@ -44,7 +44,7 @@ class Plan:
     """Whether the customers who are replaced are to be found from how `apply` works out its lengths."""
 
 
-def compiled(plan: Plan, types: Types) -> Compiled:
+def compiled(plan: Commission, types: Types) -> Compiled:
     """The routine that does the job. Call it at the model's moment, since it reads the event's globals."""
     passes: list[tuple[Caller, Lengths]] = []
 
@@ -89,7 +89,7 @@ def _fall_back(caller: Caller, job: Job) -> Any:
     return code.call_kernel(caller[calling.FALLBACK], code.constant(job), *code.arguments)
 
 
-def _body(emitter: Emitter, plan: Plan, caller: Caller, lengths: Lengths) -> None:
+def _body(emitter: Emitter, plan: Commission, caller: Caller, lengths: Lengths) -> None:
     code = emitter.code
     _, record, word = code.arguments
     fields = emitter.load(plan.fields, record + 8 * calling.FIELDS)

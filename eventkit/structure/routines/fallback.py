@@ -27,7 +27,7 @@ _REMEMBERED = 2**20
 _SLOTS = 16
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     """What a job gives, the lengths `after` it, and by slot the customers who are `replaced`."""
 
     result: int
@@ -35,29 +35,31 @@ class Outcome(NamedTuple):
     replaced: dict[int, int]
 
 
-def in_python(group: Group, job: Job, lengths: Lengths, word: int, script: list[Choice]) -> Outcome:
+def in_python(group: Group, job: Job, lengths: Lengths, word: int, script: list[Choice]) -> JobResult:
     """Do `job` for an event of `group`. Raises `InputError` if its code fails."""
     shape = group.shape
     chance: Chance = partial(ScriptedDraw, script) if job.lists else partial(RandomDraw, word % 2**64)
-    if not Shape.enabled(shape, lengths):
-        return Outcome(IDLE, lengths, {})
+    if not shape.attempt(partial(Shape.enabled, shape, lengths), "in its condition", lengths):
+        return JobResult(IDLE, lengths, {})
     if job is Job.SHARE:
-        return Outcome(int(np.float64(_share(group, lengths)).view(np.int64)), lengths, {})
+        return JobResult(int(np.float64(_share(group, lengths)).view(np.int64)), lengths, {})
     if job is Job.STEP and group.thinning is not None and not group.is_open:
         (factor,) = group.thinning.factor.values(np.array([lengths], np.int64)[:, group.thinning.slots])
         if not (word % 2**64 >> MARK_SHIFT) * (group.thinning.bound / FINE_MARKS) < factor:
-            return Outcome(PASSED_OVER if factor > 0 else IDLE, lengths, {})
+            return JobResult(PASSED_OVER if factor > 0 else IDLE, lengths, {})
     if job is Job.STEP and group.is_open and not _share(group, lengths):
-        return Outcome(IDLE, lengths, {})
+        return JobResult(IDLE, lengths, {})
     after = shape.apply(lengths, chance)
     if not job.tallies:
-        return Outcome(ACTED, after, {})
+        return JobResult(ACTED, after, {})
     flags = 0
     for name, bit in FLAGS.items():
         if declares(shape.event, name):
             flags += bit * bool(*shape.attempt(partial(shape.flag, name, lengths, chance), f"in {name}", lengths))
     counts = shape.attempt(partial(shape.replaced, lengths, chance), "in replaced", lengths) if shape.renewed else ()
-    return Outcome(flags, after, {slot: int(count) for slot, count in zip(shape.renewed, counts, strict=True) if count})
+    return JobResult(
+        flags, after, {slot: int(count) for slot, count in zip(shape.renewed, counts, strict=True) if count}
+    )
 
 
 def _share(group: Group, lengths: Lengths) -> float:
@@ -91,7 +93,7 @@ class Fallback:
             calling.note_failure(error)
             return FAILED
 
-    def _outcome(self, number: int, job: Job, lengths: Lengths) -> Outcome:
+    def _outcome(self, number: int, job: Job, lengths: Lengths) -> JobResult:
         return in_python(self._groups[number], job, lengths, 0, [])
 
     def _do(self, job: Job, context: Any, record: Any, word: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from eventkit.kernel.space import Queue
 from eventkit.kernel.streams import FINE_MARKS, GOLDEN, mix
-from eventkit.model.aggregates import Aggregated, Join
+from eventkit.model.aggregates import Aggregated, Reduction
 from eventkit.model.draws import UNIFORM_BITS, ListedDraw, RandomDraw, skewed
 from eventkit.model.expressions.terms import Term
 from eventkit.model.factors import Factor
@@ -52,7 +52,7 @@ class Job(enum.IntEnum):
 
 IDLE, ACTED, PASSED_OVER = range(3)
 FLAGS = {"moves_customer": 1, "refused": 2, "holds_customer": 4}
-_SUM, _MIN = int(Join.SUM), int(Join.MIN)
+_SUM, _MIN = int(Reduction.SUM), int(Reduction.MIN)
 MARK_SHIFT = 65 - FINE_MARKS.bit_length()
 
 

@@ -18,7 +18,7 @@ from eventkit.model.signatures import identify, queue_objects
 from eventkit.model.tracing.lines import place_in_code
 from eventkit.model.tracing.states import probes
 from eventkit.runtime.compiler.datatypes import Image, Types
-from eventkit.runtime.compiler.values import CONFLICT, Record, Scalar, Type
+from eventkit.runtime.compiler.values import CONFLICT, Compound, Scalar, Type
 from eventkit.runtime.ir import Kernel
 from eventkit.structure.routines import calling, emitting, on_states
 from eventkit.structure.routines.calling import Context
@@ -43,7 +43,7 @@ _TRIAL_LENGTHS = 2**19
 """The lengths in the states of the trials of one kind, which set their number between those two."""
 
 
-class Trial(NamedTuple):
+class ProbedTallies(NamedTuple):
     """The tallies that were `found` in some telling `states`, and the slots where those replaced were ever `unsure`."""
 
     states: Ints
@@ -89,7 +89,7 @@ class Kind:
     def _compile(self, job: Job) -> None:
         shape = self.routines[0].group.shape
         unique = cache(lambda: all(each.queues_are_unique() for each in self.routines))
-        plan = emitting.Plan(job, shape, self.fields, unique, self.counts_departures)
+        plan = emitting.Commission(job, shape, self.fields, unique, self.counts_departures)
         self._kernels[job], problems = shape.moment.run(emitting.compiled, plan, self.types)
         if problems and not self.problem:
             what, file, line = problems[0]
@@ -205,7 +205,7 @@ class Routine:
         return Job.STEP if job is Job.APPLY and self.group.thinning is None else job
 
     @cached_property
-    def trial(self) -> Trial:
+    def trial(self) -> ProbedTallies:
         """Its firings on some probes, with draws that favour what is unlikely."""
         slots = len(self.reachable)
         count = int(np.clip(_TRIAL_LENGTHS // (max(slots, 1) * len(self.kind.routines)), _FEWEST_TRIALS, _MOST_TRIALS))
@@ -213,7 +213,7 @@ class Routine:
         if self.group.shape.draws:
             states = np.resize(states, (count, slots))
         unsure = np.zeros(slots, np.int64)
-        return Trial(states, self.run(Job.TALLY, states, unsure=unsure), unsure > 0)
+        return ProbedTallies(states, self.run(Job.TALLY, states, unsure=unsure), unsure > 0)
 
     @cached_property
     def most_moved(self) -> list[int]:
@@ -357,4 +357,4 @@ def _admitting(kinds: Sequence[Kind], fields: Fields) -> Kind | None:
 
 
 def _conflicts(kind: Type) -> int:
-    return sum(map(_conflicts, kind.items)) if isinstance(kind, Record) else kind == CONFLICT
+    return sum(map(_conflicts, kind.items)) if isinstance(kind, Compound) else kind == CONFLICT

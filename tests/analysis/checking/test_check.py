@@ -79,10 +79,11 @@ def test_python_has_the_last_word():
             super().envelope(lower, upper)
 
     assert [failure.law for failure in eventkit.check(Sly(*pair(4))).failures] == ["encloses"]
-    assert [failure.law for failure in eventkit.check(faulty.TypeTest(*pair(2000)), seed=1).failures] == ["traced"]
+    part = only_part(faulty.TypeTest(*pair(2000)))
+    assert (part.runs, part.exact) == ("python", False) and "something else on symbols" in part.obstacle
 
 
-def test_an_event_with_no_envelope_or_no_effect_fails():
+def test_an_event_with_no_envelope_passes_and_one_with_no_effect_fails():
     class Opaque(faulty.OnPair):
         def apply(self, x):
             x[self.a] = int(x[self.b])
@@ -91,8 +92,8 @@ def test_an_event_with_no_envelope_or_no_effect_fails():
         def apply(self, x):
             max(x[self.a] - 1, 0)
 
-    (failure,) = eventkit.check(Opaque(*pair(1000)), seed=1).failures
-    assert failure.law == "envelope" and "converts a length" in failure.message
+    part = only_part(Opaque(*pair(1000)))
+    assert not part.exact and "converts a length" in part.obstacle
     assert [failure.law for failure in eventkit.check(Forgetful(*pair(3))).failures] == ["acts"]
     report = eventkit.check(around(Forgetful(*pair(3)), pair(3)))
     assert report.ok and report.warnings[0] == "no state was found that is changed by event 1 (forgetful)"
@@ -113,11 +114,12 @@ def test_zones_monotonicity_and_compilation_are_reported():
 
     a, b = pair(5)
     parts = map(only_part, (Transfer(a, b), Negative(source=a, target=b), Halve(a, b), Halve(*pair(999))))
+    reason = f"it converts a length to a plain number (test_check.py, line {Halve.apply.__code__.co_firstlineno + 1})"
     assert [(p.envelope, p.zones, p.monotone, p.tightness, p.compiled, p.checks["range"], p.reason) for p in parts] == [
         ("zones", 3, True, 1, True, "exhaustive", ""),
         ("zones", 3, False, 1, True, "exhaustive", ""),
-        ("table", None, True, 1, True, "exhaustive", "it converts a length to a plain number"),
-        ("monotone", None, True, 1, False, "random", "it converts a length to a plain number"),
+        ("table", None, True, 1, True, "exhaustive", reason),
+        ("monotone", None, True, 1, True, "random", reason),
     ]
 
 

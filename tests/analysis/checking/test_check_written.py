@@ -1,7 +1,5 @@
 """`check` on events that run as they are written."""
 
-import json
-
 import attrs
 import pytest
 
@@ -34,7 +32,7 @@ def test_an_event_with_no_envelope_passes_and_its_line_is_named():
     assert report.ok and report.sampled_by is None
     assert (part.runs, part.exact, part.envelope, part.compiled) == ("compiled", False, None, True)
     assert part.line == f"test_check_written.py, line {ServeAt.apply.__code__.co_firstlineno + 1}"
-    assert json.loads(report.to_json())["events"][0]["parts"][0]["line"] == part.line
+    assert report.to_dict()["events"][0]["parts"][0]["line"] == part.line
     remarks = "\n".join(ReportPage(report).remarks())
     assert part.line in remarks and "cannot be sampled exactly" in remarks and "each value in turn" in remarks
 

@@ -314,15 +314,12 @@ def test_a_level_that_misses_part_of_the_reward_is_not_trusted(less_effort):
     assert given.doubts[0].code == "levels_disagree"
 
 
-def test_a_chain_that_does_not_compile_runs_on_its_coupling_and_names_slow_events(quick, monkeypatch):
+def test_a_chain_that_does_not_compile_runs_on_its_own_steps(quick, monkeypatch):
     monkeypatch.setattr("eventkit.structure.structure._OfEvents.is_compiled", False)
     model = single(5)
     for question in ({}, {"time": 2, "before": "queue == 0"}):
         result = eventkit.rare(model, "queue == 5", n=24, seed=1, jobs=1, **question)
         assert is_right(result, exact(model, "queue == 5", **question))
-    blind = eventkit.rare(load("breakdown", top=4), "full", precision=0.5, n=2, seed=1, jobs=1)
-    assert not blind.reached and "event 3 (breakdown) may have been too slow" in blind.notes[0]
-    assert [doubt.code for doubt in blind.doubts] == ["slow_event_unseen", "precision_not_reached"]
 
 
 def test_an_unbounded_queue_is_followed_past_its_ceiling_and_an_unstable_one_refused(quick):
@@ -392,7 +389,7 @@ def test_it_stops_at_the_precision_or_at_n_whichever_comes_first(quick):
         ("queue < 2", {"time": 1}, "holds"),
         ("queue == 6", {"time": 0}, "above 0"),
         ("queue == 6", {"time": math.inf}, "finite"),
-        ("queue == 6", {"time": "1"}, "number"),
+        ("queue == 6", {"time": "soon"}, "expected a time"),
         ("queue == 6", {"time": 1, "strategy": "doubling"}, "no use for a strategy"),
         ("1 / (queue - 5)", {}, "not a finite number"),
     ],

@@ -78,9 +78,9 @@ def test_a_wrong_start_is_refused(start, message):
         eventkit.runs(GNET, 3, start=start)
 
 
-@pytest.mark.parametrize("time", [-1, math.inf, math.nan, "1"])
+@pytest.mark.parametrize("time", [-1, math.inf, math.nan, "soon"])
 def test_a_wrong_time_is_refused_and_leaves_the_runs_whole(time):
     runs = eventkit.runs(GNET, 3)
-    with pytest.raises(InputError, match="finite number"):
+    with pytest.raises(InputError, match=r"finite number|expected a time"):
         runs.advance(time)
     assert (runs.states == GNET.initial).all()

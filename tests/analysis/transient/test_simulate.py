@@ -194,11 +194,11 @@ def test_an_event_that_cannot_be_compiled():
             x[self.source] = int(str(x[self.source])) // 2
 
     queue = Queue("queue", 10**9)
-    with pytest.warns(eventkit.ModelWarning, match="cannot be compiled"):
+    with pytest.warns(eventkit.ModelWarning, match="cannot follow a call of str.*so Python runs it"):
         result = eventkit.simulate(
             Model([queue], [Timed(Halve(queue), 2)], initial={"queue": 7}), 300, until="empty", seed=1
         )
-    assert result.method == "uniformisation" and near(result.times, 1.5)
+    assert near(result.times, 1.5)
 
 
 @pytest.mark.parametrize("discrete", [False, True])

@@ -340,7 +340,10 @@ def test_claims_are_used_where_tracing_would_explode():
         (lambda x, a, b: a.name == "a", "reads a queue's name"),
         (lambda x, a, b: sorted((a, b), key=str) and None, "reads a queue's name"),
         (lambda x, a, b: 1 / x[a], "from a = 0, b = 0 it raises ZeroDivisionError.*test_tracing.py, line"),
-        (lambda x, a, b: x.__setitem__(a, list(range(901))[x[b]]), "declare `monotone = True`"),
+        (
+            lambda x, a, b: x.__setitem__(a, list(range(901))[x[b]]),
+            "as an index.*compare that length with each value in turn",
+        ),
     ],
 )
 def test_a_faulty_event_is_named_with_its_state(function, message):

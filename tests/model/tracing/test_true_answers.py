@@ -156,9 +156,12 @@ def test_a_rate_that_matches_on_a_switch_has_the_right_mean():
 LARGE = Queue("a", 10**6), Queue("b", 10**6)
 
 
-@pytest.mark.parametrize("kind", [Asks, AsksOfRate])
-def test_a_test_of_type_among_too_many_states_is_found_at_its_constants(kind):
-    with pytest.raises(InputError, match="cannot be traced"):
+@pytest.mark.filterwarnings("ignore:.*so Python runs it")
+@pytest.mark.parametrize(
+    ("kind", "why"), [(Asks, "on symbols .* at a = 17, b = 23"), (AsksOfRate, "no bound is known")]
+)
+def test_a_test_of_type_among_too_many_states_is_found_at_its_constants(kind, why):
+    with pytest.raises(InputError, match=f"no envelope, because .*{why}"):
         _ = as_chain(Model(LARGE, [Timed(kind(QUESTIONS["type"], *LARGE), 1)])).traced.on_boxes()
 
 

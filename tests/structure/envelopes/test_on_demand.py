@@ -9,7 +9,7 @@ import pytest
 
 import eventkit
 import faulty
-from eventkit import InputError, Model, ModelWarning, Queue, Timed
+from eventkit import InputError, Model, Queue, Timed
 from eventkit.couplings.clocks import Clocks, on_clocks
 from eventkit.couplings.event_chain import EventChain, as_chain, forward_steps
 from eventkit.kernel import streams
@@ -157,12 +157,11 @@ def test_an_event_with_no_envelope_answers_forward_questions(build, large, small
     monkeypatch.setattr("eventkit.support.limits.ZONES", 8)  # so that tracing gives up sooner
     model, truth = build(large), eventkit.solve(build(small)).mean[queue]
     assert eventkit.solve(model).mean[queue] == pytest.approx(truth)
-    with pytest.warns(ModelWarning, match="cannot be compiled"):
-        ends = eventkit.simulate(model, 400, time=8, seed=1).states[:, model.space.names.index(queue)]
+    ends = eventkit.simulate(model, 400, time=8, seed=1).states[:, model.space.names.index(queue)]
     assert abs(ends.mean() - truth) < SIGMAS * ends.std() / math.sqrt(len(ends))
     result = eventkit.estimate(model, 200, only=f"{queue}.mean", seed=1, jobs=1)
-    assert result.method == "pairs" and "cannot be traced" in result.plan.passed_over[0].reason
+    assert result.method == "pairs" and "is not traced" in result.plan.passed_over[0].reason
     found = result.queues[queue]["mean"]
     assert abs(found.value - truth) < SIGMAS * (found.high - found.low) / 4
-    with pytest.raises(InputError, match=r"cannot be traced.*give it an `envelope`"):
+    with pytest.raises(InputError, match=r"no envelope.*To give it one"):
         eventkit.sample(model, 1, seed=1)

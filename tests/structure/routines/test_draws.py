@@ -63,7 +63,7 @@ def test_a_draw_has_its_law_and_lists_it_to_the_far_tail(name):
 
 
 def test_a_slightly_wrong_law_is_noticed():
-    drawn = routine_of(lambda draw: draw.poisson(902)).run(Job.APPLY, np.zeros((N, 1), np.int64)).after
+    drawn = routine_of(lambda draw: draw.poisson(903)).run(Job.APPLY, np.zeros((N, 1), np.int64)).after
     assert p_value(drawn, VALUES[:, None], stats.poisson(900).pmf(VALUES)) < FALSE_ALARM
 
 

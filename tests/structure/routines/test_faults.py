@@ -138,8 +138,8 @@ def test_a_loop_that_never_ends_is_an_error(kind, impatient):
     ids=["simulate", "rare", "estimate", "solve"],
 )
 def test_every_command_reports_a_fault_that_the_trial_run_missed(ask, monkeypatch):
-    monkeypatch.setitem(globals(), "RARE", 22)
-    with pytest.raises(InputError, match=r"node\[0\] = 22, node\[1\] = 21.*raises RuntimeError"):
+    monkeypatch.setitem(globals(), "RARE", 23)
+    with pytest.raises(InputError, match=r"node\[0\] = 23, node\[1\] = 22.*raises RuntimeError"):
         ask(model_of(Raises, 90))
     calling.raise_failure()  # none is left over for a later call
 

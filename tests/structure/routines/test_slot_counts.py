@@ -88,7 +88,7 @@ def test_geo_geo_1_has_its_throughput_and_its_geometric_time(form, least):
     assert {key: solution.queues["q"][key].value for key in exact} == pytest.approx(exact)
     exact["time_within"] = 1 - (1 - ends) ** (4 - least)
     asked = {"within": 3, "percentiles": 90, "confidence": 1 - FALSE_ALARM, "seed": 1, "jobs": 1}
-    found = eventkit.estimate(model, 48, length=4000, **asked)
+    found = eventkit.estimate(model, 48, length=25_000, **asked)
     for key, value in exact.items():
         estimate = found.queues["q"][key]
         assert estimate.low <= value <= estimate.high and estimate.high - estimate.low < 0.3 * value

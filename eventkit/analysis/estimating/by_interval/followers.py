@@ -13,7 +13,7 @@ from eventkit.errors import InputError
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.customers.follower import Follower
-from eventkit.forward.customers.move_log import followed_cost
+from eventkit.forward.customers.move_log import cost_of_following
 from eventkit.forward.customers.sojourns import CohortWindow, Sojourns
 from eventkit.forward.customers.timesheet import Cohorts, Layout, Timesheet
 from eventkit.forward.integrals import Integrals, Leg
@@ -124,7 +124,7 @@ def _numbers(flags: Flags) -> frozenset[int]:
 
 def following_cost(chain: FullChain, steps: float) -> float:
     """Nanoseconds to follow the customers of one run through so many steps."""
-    step = costs.LOGGED_STEP if chain.counters else followed_cost(chain.traced)
+    step = costs.LOGGED_STEP if chain.counters else cost_of_following(chain)
     return costs.FOLLOWED_RUN + len(chain.space) * costs.FOLLOWED_QUEUE + steps * step
 
 
@@ -142,5 +142,5 @@ def with_steps_until(chain: FullChain, end: float, halt: Halt) -> FullChain:
         raise InputError(structure_of(chain).unbounded_rate)
     anywhere = ColumnCeilings(peaks, peaks, unbounded, np.zeros_like(unbounded), None, "pilot runs")
     heights = policy.DISTRUST * (peaks + _LEAST_HEIGHT)
-    model = chain.traced.model
+    model = truncation(chain).model
     return EventChain(CutModel(model, placed(model, anywhere, heights, heights // 2)))

@@ -16,7 +16,7 @@ from eventkit.analysis.estimating.by_interval.followers import STRAYED, Follower
 from eventkit.analysis.estimating.by_interval.keys import WHOLE, Keys
 from eventkit.analysis.estimating.verdict import Judge
 from eventkit.analysis.estimating.waiting.request import Request, timed_keys
-from eventkit.analysis.estimating.waiting.timed import Followed, Pool, Timed, needs_of_times
+from eventkit.analysis.estimating.waiting.timed import Followed, Pool, TimedMeasures, needs_of_times
 from eventkit.analysis.intervals import Interval
 from eventkit.errors import listing
 from eventkit.forward.backend import ChainBackend
@@ -49,7 +49,7 @@ _PATIENCE = 16
 
 
 @attrs.frozen(eq=False)
-class Seen:
+class Showing:
     """What some runs showed: `moments` of the measures, `counts` of times, and the subjects that were `stuck`."""
 
     moments: Moments
@@ -60,9 +60,9 @@ class Seen:
     def n(self) -> int:
         return self.moments.n
 
-    def __add__(self, other: "Seen") -> "Seen":
+    def __add__(self, other: "Showing") -> "Showing":
         counts = self.counts + other.counts if self.counts and other.counts else None
-        return Seen(self.moments + other.moments, counts, self.stuck | other.stuck)
+        return Showing(self.moments + other.moments, counts, self.stuck | other.stuck)
 
 
 def table_of(measure: Measure) -> Path:
@@ -108,7 +108,7 @@ class OverTime:
     shown: bool
     request: Request
     pools: Mapping[int, Pool | None]
-    timed: Timed | None = None
+    timed: TimedMeasures | None = None
     followers: Followers | None = None
     kinds: tuple[str, ...] = ()
     why_unfollowed: str = ""
@@ -131,7 +131,7 @@ class OverTime:
         name, options = backend
         request, edges = self.request, self.edges
         followed = Followed.of(chain, name, self.keys.names)
-        timed = Timed(followed, request, timed_keys(self.keys.names, self.measures.chain.rewards, request))
+        timed = TimedMeasures(followed, request, timed_keys(self.keys.names, self.measures.chain.rewards, request))
         pools = {place: followed.pools[table_of(self.measures.all[place])] for place in self.pools}
         wanted = list(dict.fromkeys([*pools.values(), *(each.pool for each in timed.wanted)]))
         stepper = stepper_for(chain, followed.observer, options if chain.counters else ChainBackend())
@@ -180,7 +180,7 @@ class OverTime:
         shares: Floats | None = None,
         steps: int = 0,
         trend: Trend | None = None,
-    ) -> Seen:
+    ) -> Showing:
         """What runs showed that have these `totals` by period, row and run, and whose customers are in `sheet`.
 
         `whole` may stand in for the sum of the totals. `shares` says how much of each run's time `sheet` covers.
@@ -197,7 +197,7 @@ class OverTime:
                 values[span, place] = 0 if pool is None or sheet is None else self._pair(place, covered, sheet, span)
             values[span] /= part[ONE_ROW]
         sums = np.vstack([whole, np.outer(list(self.causes.values()), whole[ONE_ROW])])
-        return Seen(Moments.of(values.reshape(-1, 2, totals.shape[-1]), sums, steps, 0, trend), counts, stuck)
+        return Showing(Moments.of(values.reshape(-1, 2, totals.shape[-1]), sums, steps, 0, trend), counts, stuck)
 
     def _pools_in(self, span: int) -> Mapping[int, Pool | None]:
         """The `pools` of the measures that come from following customers in a span."""
@@ -251,20 +251,20 @@ class OverTime:
         causes |= measures.causes if self.is_periodic else {}
         return Judge(measures.chain.space, listed, watched, goal, BiasBound.none(), causes=causes)
 
-    def _laws(self, seen: Seen, goal: Goal, span: int) -> list[TimeLaw]:
+    def _laws(self, seen: Showing, goal: Goal, span: int) -> list[TimeLaw]:
         if not (self.timed and self.followers and seen.counts):
             return []
         burst = float(self.measures.is_random)
         return self.timed.laws(seen.counts, self.followers.layout, burst, goal.confidence, span - 1 if span else None)
 
-    def _times(self, seen: Seen, laws: Sequence[TimeLaw]) -> dict[Path, Estimate]:
+    def _times(self, seen: Showing, laws: Sequence[TimeLaw]) -> dict[Path, Estimate]:
         if self.timed is None:
             return {}
         unknown = (each for each in self.timed.wanted if seen.stuck.intersection(each.pool))
         bounds = {each.path: 1 if each.statistic.percent is None else math.inf for each in unknown}
         return self.timed.estimates(laws) | {path: Estimate(math.nan, 0, most) for path, most in bounds.items()}
 
-    def _standing(self, seen: Seen, goal: Goal) -> Standing:
+    def _standing(self, seen: Showing, goal: Goal) -> Standing:
         """That of the percentiles and limits, with the finding that some customers were not followed to their end."""
         known = [each for each in (self.timed.wanted if self.timed else ()) if not seen.stuck.intersection(each.pool)]
         watched = [(span, each) for each in known for span in sorted(self._spans_of(each.keys))]
@@ -274,10 +274,10 @@ class OverTime:
         )
         return Standing(goal, needs, [*findings, *self._unfollowed(seen)])
 
-    def _unknown(self, seen: Seen) -> list[int]:
+    def _unknown(self, seen: Showing) -> list[int]:
         return [place for place, pool in self.pools.items() if pool is None or seen.stuck.intersection(pool)]
 
-    def _unfollowed(self, seen: Seen) -> Iterator[Finding]:
+    def _unfollowed(self, seen: Showing) -> Iterator[Finding]:
         keys = [self.measures.all[place].key for place in self._unknown(seen) if self.shown]
         keys += [each.keys[0] for each in (self.timed.wanted if self.timed else ()) if seen.stuck & set(each.pool)]
         if keys:
@@ -290,16 +290,16 @@ class OverTime:
             message = f"Customers were not followed for {listing(keys, _LISTED)}{where}: {why}."
             yield Finding(Doubt("not_followed", message))
 
-    def shortfalls(self, seen: Seen, goal: Goal) -> list[float]:
+    def shortfalls(self, seen: Showing, goal: Goal) -> list[float]:
         return [*self._judge(goal).shortfalls(seen.moments), *self._standing(seen, goal).shortfalls]
 
-    def reached(self, seen: Seen, goal: Goal) -> bool | None:
+    def reached(self, seen: Showing, goal: Goal) -> bool | None:
         """Whether the precision was met, with nothing found against what it is for."""
         times = self._standing(seen, goal)
         is_aside = not (self.request or self.watches_customers)
         return self._judge(goal).verdict(seen.moments).reached and (is_aside or times.reached)
 
-    def intervals(self, seen: Seen, goal: Goal) -> list[Interval]:
+    def intervals(self, seen: Showing, goal: Goal) -> list[Interval]:
         """The answers over each of the `spans`. The first has the doubts."""
         measures = self.measures
         verdict = self._judge(goal).verdict(seen.moments)

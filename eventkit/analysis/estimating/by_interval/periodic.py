@@ -13,7 +13,7 @@ import numpy as np
 
 from eventkit.analysis.estimating.by_interval.followers import following_cost
 from eventkit.analysis.estimating.by_interval.keys import Keys
-from eventkit.analysis.estimating.by_interval.over_time import OverTime, Seen
+from eventkit.analysis.estimating.by_interval.over_time import OverTime, Showing
 from eventkit.analysis.estimating.replications import Experiment, Replications
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.estimating.waiting.windows import follower_keys
@@ -104,7 +104,7 @@ class Periods:
     def most(self) -> int:
         return max(1, min(self.experiment.most, _CELLS // self.over_time.cells // self.experiment.estimator.runs_each))
 
-    def observe(self, first: int, count: int, halt: Halt) -> Seen:
+    def observe(self, first: int, count: int, halt: Halt) -> Showing:
         experiment, over_time = self.experiment, self.over_time
         followers = over_time.followers if first < self.followed else None
         sheet = followers.sheet(count) if followers else None

@@ -18,7 +18,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.plans import EstimationPlan
-from eventkit.analysis.estimating.replications import Replications, SignedStates, Stretch
+from eventkit.analysis.estimating.replications import Replications, SignedStates, WeightedStretch
 from eventkit.analysis.estimating.study import Study
 from eventkit.errors import CoalescenceError
 from eventkit.kernel import streams
@@ -64,7 +64,7 @@ class Pairs:
     def observe(self, replications: Replications) -> Floats:
         return replications.weighted(self.stretches(replications))
 
-    def stretches(self, replications: Replications) -> Iterator[Stretch]:
+    def stretches(self, replications: Replications) -> Iterator[WeightedStretch]:
         """The leaders' blocks, with the differences between the runs of each pair until they have met."""
         plan = replications.plan
         count = replications.count
@@ -81,12 +81,12 @@ class Pairs:
             weights[pairs.apart] += min(block, blocks)
             weights[count + pairs.apart] -= min(block, blocks)
             runs.rows = np.concatenate([np.arange(count) if block < blocks else pairs.apart, count + pairs.apart])
-            yield Stretch(runs, part, weights[runs.rows])
+            yield WeightedStretch(runs, part, weights[runs.rows])
             done += part
             pairs.look()
         if done < plan.snapshots:
             runs.rows = np.arange(count)
-            yield Stretch(runs, plan.snapshots - done, np.ones(count, np.int64))
+            yield WeightedStretch(runs, plan.snapshots - done, np.ones(count, np.int64))
 
     def stationary_states(self, replications: Replications) -> SignedStates:
         """Each leader after a lag; and after each further lag, until its pair meets, the leader less the follower."""

@@ -11,10 +11,10 @@ from eventkit.analysis.estimating.replications import Experiment
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.estimating.verdict import drift, seldom_seen
 from eventkit.analysis.estimating.waiting.request import Request
-from eventkit.analysis.estimating.waiting.timed import Followed, Timed, needs_of_times
+from eventkit.analysis.estimating.waiting.timed import Followed, TimedMeasures, needs_of_times
 from eventkit.analysis.estimating.waiting.windows import OwnWindows, Windows
 from eventkit.analysis.workers import Replicator, Workers
-from eventkit.forward.customers.move_log import followed_cost
+from eventkit.forward.customers.move_log import cost_of_following
 from eventkit.forward.customers.timesheet import Layout
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
@@ -52,7 +52,7 @@ class Percentiles:
         self._chain = chain
         self.request = request
         self.only = only
-        self._timed = Timed(Followed.of(chain, backend, only), request, only)
+        self._timed = TimedMeasures(Followed.of(chain, backend, only), request, only)
 
     def run(
         self,
@@ -82,7 +82,7 @@ class Percentiles:
     def _windows(self, experiment: Experiment, study: Study, goal: Goal) -> Windows:
         """The windows on a chain, whose lengths are worked out in steps."""
         rate = self._chain.rate or 1
-        step_cost = followed_cost(self._chain.traced)
+        step_cost = cost_of_following(self._chain)
         patience = study.max_steps or int(costs.PATIENCE / step_cost)
         layout = self._layout(1 / rate, has_atoms=self._chain.rate is None)
         windows = Windows(self._chain, self._timed.followed.observer, experiment, layout, study.length or 0, patience)
@@ -116,7 +116,7 @@ class _Slowest(NamedTuple):
 
 @attrs.frozen(eq=False)
 class _Judge:
-    timed: Timed
+    timed: TimedMeasures
     windows: Windows
     goal: Goal
 

@@ -71,7 +71,7 @@ class Wanted(NamedTuple):
         return law.within(limit) if percent is None else law.percentile(percent)
 
 
-class Timed:
+class TimedMeasures:
     """The measures that `request` asks of the customers who are `followed`, or of those the ones whose keys are `only`.
 
     Attributes

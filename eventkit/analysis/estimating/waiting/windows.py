@@ -14,7 +14,7 @@ from eventkit.analysis.estimating.replications import Experiment, Replications
 from eventkit.forward.backend import ChainBackend
 from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.customers.follower import Follower
-from eventkit.forward.customers.move_log import followed_cost
+from eventkit.forward.customers.move_log import cost_of_following
 from eventkit.forward.customers.sojourns import CohortWindow, Sojourns, never_left
 from eventkit.forward.customers.timesheet import Cohorts, Layout, Timesheet
 from eventkit.forward.observers import Grid
@@ -55,7 +55,7 @@ class Windows:
 
     @property
     def cost(self) -> float:
-        return self.overhead + self.length * (self.chain.rate or 1) * followed_cost(self.chain.traced)
+        return self.overhead + self.length * (self.chain.rate or 1) * cost_of_following(self.chain)
 
     @property
     def together(self) -> int:

@@ -8,10 +8,10 @@ from eventkit.runtime.compiler import numbers, sequences
 from eventkit.runtime.compiler.emitter import ITEMS, LENGTH, Emitter
 from eventkit.runtime.compiler.values import (
     NOTHING,
+    Compound,
     Const,
     Dynamic,
     Primitive,
-    Record,
     Scalar,
     Stream,
     Table,
@@ -129,7 +129,7 @@ def picked(emitter: Emitter, pools: Value, places: Value) -> Value:
 
 @Primitive
 def range_of(_: Emitter, *ends: Value) -> Value:
-    return Record(ends, range)
+    return Compound(ends, range)
 
 
 @Primitive

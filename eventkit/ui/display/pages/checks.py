@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from eventkit.analysis.checking.report import Entry, Part, Report
+from eventkit.analysis.checking.report import Entry, EventPart, Report
 from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
 from eventkit.ui.display.pages.page import Frame, Page, counted
@@ -87,7 +87,7 @@ def _labels_by_note(entries: tuple[Entry, ...]) -> dict[str, list[str]]:
     return notes
 
 
-def _marks(part: Part) -> Iterator[str]:
+def _marks(part: EventPart) -> Iterator[str]:
     """Notes that a part's rate reads the state, and that it picks queues."""
     if part.rate_bound is not None:
         endless = "has no known bound" if part.obstacle else "has no bound"
@@ -101,7 +101,7 @@ def _marks(part: Part) -> Iterator[str]:
         yield f"{part.name} picks {part.picks} {'queues' if part.picks > 1 else 'queue'} at random"
 
 
-def _note(part: Part) -> str:
+def _note(part: EventPart) -> str:
     """Why a part runs on a slow path or has a fallback for an envelope. It is empty if neither is so."""
     if part.runs == "python":
         return f"Python runs {part.name}, slowly, because {part.reason}"
@@ -140,13 +140,13 @@ def _with_count(name: str, count: int) -> str:
     return f"{name} x {count:,}" if count > 1 else name
 
 
-def _envelope(part: Part) -> str:
+def _envelope(part: EventPart) -> str:
     if part.envelope == "zones" and part.zones:
         return f"{part.zones} zones" if part.zones > 1 else "1 zone"
     return part.envelope or ("none" if part.obstacle else "")
 
 
-def _checks(part: Part) -> str:
+def _checks(part: EventPart) -> str:
     if not part.ok:
         return "FAILED"
     if not part.checks:
@@ -157,7 +157,7 @@ def _checks(part: Part) -> str:
     return "ok, random" if any(part.checks.get(law) == "random" for law in laws) else "ok"
 
 
-def _facts(part: Part) -> tuple[str, ...]:
+def _facts(part: EventPart) -> tuple[str, ...]:
     """The cells "monotone" and "tight", if they were measured."""
     if part.tightness is None:
         return ()
