@@ -163,5 +163,5 @@ def test_an_event_with_no_envelope_answers_forward_questions(build, large, small
     assert result.method == "pairs" and "is not traced" in result.plan.passed_over[0].reason
     found = result.queues[queue]["mean"]
     assert abs(found.value - truth) < SIGMAS * (found.high - found.low) / 4
-    with pytest.raises(InputError, match=r"no envelope.*To give it one"):
-        eventkit.sample(model, 1, seed=1)
+    drawn = eventkit.sample(model, 400, seed=1).states[:, model.space.names.index(queue)]  # by its recurrent states
+    assert abs(drawn.mean() - truth) < SIGMAS * drawn.std() / math.sqrt(len(drawn))
