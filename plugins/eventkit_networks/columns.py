@@ -24,8 +24,19 @@ class Columns:
     def __init__(self, taken: Iterable[str], owners: Mapping[str, str] | None = None) -> None:
         self.shown: list[Queue] = []
         self.hidden: list[Queue] = []
+        self.levels: list[Queue] = []
         self.taken = set(taken)
         self._owners = owners or {}
+
+    @property
+    def all(self) -> list[Queue]:
+        return [*self.shown, *self.hidden, *self.levels]
+
+    def level(self, name: str, capacity: Any) -> Queue:
+        """A counter that only the timetable changes."""
+        self.new(name, capacity)
+        self.levels.append(self.hidden.pop())
+        return self.levels[-1]
 
     def new(self, name: str, capacity: Any, station: str | None = None) -> Queue:
         """A queue of the customers at a `station`, or else a counter."""

@@ -136,11 +136,13 @@ class Network(Model):
         return Encoding(self.description, [*self.parameters, *(self._options["definitions"] or {})], ceilings)
 
     def _chain(self, encoding: "Encoding") -> Model:
+        from eventkit_networks.markov.rows import chain_by_rows
         from eventkit_networks.markov.view import view_of
 
-        queues = [*encoding.columns.shown, *encoding.columns.hidden]
-        view = view_of(encoding, self._under)
-        return Model(queues, encoding.events, initial=encoding.initial(), view=view, **self._options)
+        options = self._options | {"initial": encoding.initial(), "view": view_of(encoding, self._under)}
+        if self.timetable is not None:
+            return chain_by_rows(encoding, encoding.columns.all, options)
+        return Model(encoding.columns.all, encoding.events, **options)
 
     def _under(self, ceilings: Mapping[str, int]) -> Model:
         """The same network as a chain, with these ceilings by station."""

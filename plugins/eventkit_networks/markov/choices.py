@@ -81,7 +81,7 @@ class Shortest(_ByLength):
 
 @attrs.frozen
 class FirstFree(_ByLength):
-    """Each station has its `seats` for service and its `rooms` in all, or None if there is no end to them."""
+    """Each station has at most its `seats` for service and its `rooms` in all, or None if there is no end to them."""
 
     seats: tuple[int | None, ...]
     rooms: tuple[int | None, ...]
@@ -89,7 +89,8 @@ class FirstFree(_ByLength):
     def chance(self, x: State) -> Any:
         lengths = self._lengths(x)
         chance: Any = int(self.number == len(lengths) - 1)
-        for limits in (self.rooms, self.seats):  # each test overrules those before it, so the first preference is last
+        seats = [x[each.level] if each.level else most for each, most in zip(self.stations, self.seats, strict=True)]
+        for limits in (self.rooms, seats):  # each test overrules those before it, so the first preference is last
             for number, limit in reversed(list(enumerate(limits))):
                 is_own = int(number == self.number)
                 chance = is_own if limit is None else where(lengths[number] < limit, is_own, chance)

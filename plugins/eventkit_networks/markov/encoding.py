@@ -6,9 +6,10 @@ from itertools import product
 from typing import Any
 
 from eventkit import InputError, Queue, Timed
-from eventkit.extension import located
+from eventkit.extension import Level, located
 from eventkit_networks.columns import Columns, owners
 from eventkit_networks.description import CustomerClass, Description, Failures
+from eventkit_networks.description.varying import by_row
 from eventkit_networks.description.ways import Stop
 from eventkit_networks.markov.blocking import Blocking
 from eventkit_networks.markov.counters import NOBODY, Cell
@@ -16,6 +17,7 @@ from eventkit_networks.markov.events import (
     Age,
     Arrival,
     Clock,
+    ComeOnDuty,
     Finish,
     GiveUp,
     Idle,
@@ -55,6 +57,8 @@ class Encoding:
         The network as it was given; the same with a class for each lineage; and those by name.
     gates
         By pool.
+    levels
+        The servers that follow a timetable. Rates and the weights of flows may then be `Varying`.
     """
 
     def __init__(self, stated: Description, taken: Iterable[str], ceilings: Mapping[str, int]) -> None:
@@ -70,6 +74,7 @@ class Encoding:
         self._blocking = Blocking(self.sites, self.columns)
         self._routers = Routers(self.description, self.sites, self.columns)
         self._add_events()
+        self.levels = [self._level(site, site.layout.level) for site in self.sites.values() if site.layout.level]
 
     def _sites(self, ceilings: Mapping[str, int]) -> dict[str, Site]:
         sites = {}
@@ -97,9 +102,18 @@ class Encoding:
         if not self.sites:
             self._add_idling()
 
+    def _level(self, site: Site, queue: Queue) -> Level:
+        """The level of a station's servers. One whose customers keep their servers gets an event for a rise."""
+        values = by_row(site.station.on_duty).astype(int)
+        if not isinstance(site.layout, Seated):
+            return Level(queue, values)
+        any_rate = 1 / site.classes[0].service[site.name].mean
+        self._add(ComeOnDuty(site.layout), any_rate, f"a server comes on duty at {site.name}")
+        return Level(queue, values, len(self.events) - 1)
+
     def initial(self) -> dict[str, int]:
         """The customers who start at each station, having come in the order of the classes."""
-        x: Any = dict.fromkeys([*self.columns.shown, *self.columns.hidden], 0)
+        x: Any = dict.fromkeys(self.columns.all, 0) | {level.queue: int(level.values[0]) for level in self.levels}
         for customers in self.description.classes:
             for name, number in (*customers.population.items(), *customers.initial.items()):
                 route = self._way_in(Outcome(Stop(customers.name, name)))
@@ -147,7 +161,7 @@ class Encoding:
         outcomes = list(through_routers(self.description, Outcome(Stop(customers.name, place))))
         ways = [(outcome.target, self._way_in(outcome)) for outcome in outcomes if outcome.target]
         is_limited = any(self._ledger.limit(stop, route) for stop, route in ways)
-        time = phased(customers.arrivals[place])
+        time = phased(customers.arrivals[place]).at(customers.pace("arrivals", place))
         for rate, clock in self._clock(time, f"{place}_{customers.name}_arrival"):
             for (stop, route), (size, chance) in product(ways, customers.groups.get(place, {1: 1.0}).items()):
                 self._add(Arrival(route, clock, size), rate * chance, f"{customers.name} arrives at {stop.place}")
@@ -160,7 +174,7 @@ class Encoding:
         customers = site.classes[kind]
         layout = site.layout
         seats = len(layout.seats[kind]) if isinstance(layout, Preemptive) else 0
-        time = phased(customers.service[site.name])
+        time = phased(customers.service[site.name]).at(customers.pace("service", site.name))
         for seat in range(max(seats, 1)):
             for rate, phases in time.advances():
                 for event in _advances(layout, Cell(kind, seat=seat), phases):
@@ -191,10 +205,10 @@ class Encoding:
         layout = site.layout
         if site.name not in customers.patience or not site.has_waiting:
             return
-        patience = phased(customers.patience[site.name])
+        patience = phased(customers.patience[site.name]).at(customers.pace("patience", site.name))
         giving_up = self.flows[site.name, customers.name].giving_up
         if patience.phases == 1:
-            giving_up.append((1 / customers.patience[site.name].mean, partial(layout.waiting, kind=kind)))
+            giving_up.append((patience.steps[0].rate, partial(layout.waiting, kind=kind)))
         for step in patience.steps:
             for waiter in _waiters(layout, kind, step.phase):
                 if step.target is not None:
@@ -212,7 +226,7 @@ class Encoding:
 
     def _add_lobby_patience(self, customers: CustomerClass, pool: str, gate: Gate) -> None:
         if pool in customers.patience and gate.lobby and gate.lobby.customers == customers.name:
-            rate = 1 / customers.patience[pool].mean
+            rate = customers.pace("patience", pool) / customers.patience[pool].mean
             self._add(LeaveLobby(gate.lobby.queue), rate, f"{customers.name} gives up at {pool}")
             self.flows[pool, customers.name].giving_up.append((rate, gate.waiting))
 
@@ -222,10 +236,11 @@ class Encoding:
         if isinstance(layout, Seated):
             phases = [phased(each.service[site.name]).phases for each in site.classes]
             cells = [Cell(kind, phase) for kind, count in enumerate(phases) for phase in range(count)]
-        for rate, clock in self._clock(phased(failures.up), f"{site.name}_wear", layout):
+        up = phased(failures.up).at(site.station.pace("up"))
+        for rate, clock in self._clock(up, f"{site.name}_wear", layout):
             for cell in cells:
                 self._add(Shift(layout, cell, cell._replace(repair=1), clock), rate, f"{site.name} fails")
-        for step in phased(failures.down).steps:
+        for step in phased(failures.down).at(site.station.pace("down")).steps:
             for cell in cells:
                 new = cell if step.target is None else cell._replace(repair=step.target + 1)
                 name = f"{site.name} is mended" if step.ends else f"the repair of {site.name} goes on"

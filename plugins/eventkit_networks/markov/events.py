@@ -160,6 +160,16 @@ class Shift(NetworkEvent):
 
 
 @attrs.frozen
+class ComeOnDuty(NetworkEvent):
+    """A station's servers have risen by one. It has no rate of its own."""
+
+    station: Seated
+
+    def act(self, x: State, trail: Trail | None) -> None:
+        self.station.take_on(x, trail)
+
+
+@attrs.frozen
 class Finish(NetworkEvent):
     """A service ends at the first station of `chain`. The customer takes `route`, or else leaves the network.
 

@@ -34,7 +34,9 @@ class Layout(ABC):
     counts
         For each class, all its customers at the station.
     servers
-        None if there is one for everybody who can come.
+        The most that it ever has; or None if there is one for everybody who can come.
+    level
+        The queue that holds the servers on duty, if they follow a timetable.
     capacities
         For each class, the number at the station with which it finds no room; None if it always does.
     cells
@@ -45,6 +47,10 @@ class Layout(ABC):
     servers: int | None
     capacities: tuple[int | None, ...]
     cells: Cells
+    level: Queue | None = None
+
+    def on_duty(self, x: State) -> Any:
+        return self.servers if self.level is None else x[self.level]
 
     def present(self, x: State) -> Any:
         return total(x[queue] for queue in self.counts)

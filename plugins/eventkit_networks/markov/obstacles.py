@@ -1,9 +1,11 @@
 """The parts of a network that no chain is made of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from eventkit import InputError
 from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.times import is_exponential
+from eventkit_networks.description.varying import varies
 from eventkit_networks.markov.phases import require_phases
 
 _DISCIPLINES = ("fcfs", "priority", "preemptive", "ps", "random")
@@ -21,8 +23,6 @@ def require_chain(description: Description) -> None:
 
 
 def _obstacles(description: Description) -> Iterator[str]:
-    if description.timetable is not None:
-        yield "timetable: a chain has none"
     used = {place for each in description.classes for place in each.places}
     for name in filter(used.__contains__, description.forks):
         yield f"forks.{name}: a chain does not keep which pieces belong together"
@@ -57,6 +57,28 @@ def _of_station(description: Description, station: Station) -> Iterator[str]:
         yield "weights: a chain shares the servers only equally"
     if station.when_full == "displace" and description.fills(station) and len(visitors) > 1:
         yield "when_full: a chain does not keep who came last, whom another would displace"
+    if varies(station.on_duty) and not station.rule.shares:
+        yield from _of_shifts(station, visitors)
+
+
+def _of_shifts(station: Station, visitors: Sequence[CustomerClass]) -> Iterator[str]:
+    """Of a station whose servers follow the timetable, and are not shared."""
+    is_mixed = len(visitors) > 1
+    if station.rule.preempts:
+        if not station.interrupts and (is_mixed or station.failures):
+            yield 'servers: a chain does not keep whom a preemptive server stays on for; write shift_end = "interrupt"'
+    elif station.interrupts:
+        if is_mixed or station.failures or _needs_order(station, visitors[0]):
+            yield "shift_end: a chain does not keep who started last, and would be interrupted"
+    elif is_mixed and station.discipline == "random":
+        yield "servers: a chain cannot draw the classes that several servers take as they come on duty"
+
+
+def _needs_order(station: Station, customers: CustomerClass) -> bool:
+    """Whether it matters whom a station of one class interrupts, and that may not be the last to have come."""
+    patience = customers.patience.get(station.name)
+    is_shuffled = station.discipline == "random" and not is_exponential(customers.service[station.name])
+    return is_shuffled or not (patience is None or is_exponential(patience))
 
 
 def _of_class(description: Description, customers: CustomerClass) -> Iterator[str]:

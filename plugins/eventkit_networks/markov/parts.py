@@ -1,5 +1,6 @@
 """Each class at each station and pool, with the functions of the state that its measures are made of."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -22,7 +23,7 @@ class Part:
     Attributes
     ----------
     servers
-        Those that a share is of. With "inf", each place has one.
+        Those that a share is of. With "inf", each place has one. They may be `Varying`.
     queues
         Those that add up to the number present.
     visit
@@ -62,7 +63,7 @@ def _at_station(encoding: Encoding, site: Site, kind: int) -> Part:
     return Part(
         site.name,
         lineage,
-        min(site.station.servers, site.station.capacity),
+        site.station.on_duty if site.station.servers < math.inf else site.station.capacity,
         encoding.flows[site.name, name],
         (layout.counts[kind],),
         [*waiting],

@@ -40,6 +40,10 @@ class Phased:
     def phases(self) -> int:
         return self.steps[-1].phase + 1
 
+    def at(self, pace: float) -> "Phased":
+        """The same phases, gone through at a `pace` that may follow the timetable."""
+        return Phased(tuple(step._replace(rate=pace * step.rate) for step in self.steps))
+
     def advances(self) -> Iterator[tuple[float, range]]:
         """The steps on to the next phase: each rate, with the consecutive phases that have it."""
         onward = enumerate(step for step in self.steps if step.target == step.phase + 1)

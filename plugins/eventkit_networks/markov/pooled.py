@@ -20,7 +20,7 @@ class _Pooled(Layout):
     def _pool(self, x: State) -> Any:
         assert self.servers is not None
         away = [cell for cell in self.cells.cells if not cell.serves]
-        return maximum(self.servers - self.cells.count(x, away), 0) if away else self.servers
+        return maximum(self.on_duty(x) - self.cells.count(x, away), 0) if away else self.on_duty(x)
 
     def _unfinished(self, x: State, kind: int) -> Any:
         count = x[self.counts[kind]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from eventkit import State, maximum, minimum
+from eventkit import Queue, State, maximum, minimum, where
 from eventkit_networks.markov.counters import Cell, Flag, Line, add, never, take, total, without
 from eventkit_networks.markov.layout import ANYWHERE, Layout, Places, Waiter
 from eventkit_networks.markov.trail import Trail
@@ -31,10 +31,25 @@ class Seated(Layout):
         For each class, how its order is kept; None if its number is enough.
     at_random
         Whether the next customer is drawn at random.
+    taken
+        With one class and a `level`, the servers that are occupied, some of which may be beyond their shift.
     """
 
     orders: tuple[Order | None, ...]
     at_random: bool
+    taken: Queue | None = None
+
+    @property
+    def _is_lone(self) -> bool:
+        """Whether it always has just one server."""
+        return self.servers == 1 and self.level is None
+
+    def _seats(self, x: State) -> Any:
+        """With one class, how many are seated if enough are there. `taken` alone would give couplings wider bounds."""
+        return self.on_duty(x) if self.taken is None else maximum(self.on_duty(x), x[self.taken])
+
+    def _occupied(self, x: State) -> Any:
+        return x[self.taken] if self.taken else self.cells.count(x, self.cells.cells)
 
     @property
     def _is_plain(self) -> bool:
@@ -43,7 +58,7 @@ class Seated(Layout):
     def _seated(self, x: State, kind: int) -> Any:
         if not self._is_plain:
             return self.cells.count(x, self.cells.of_kind(kind))
-        return x[self.counts[kind]] if self.servers is None else minimum(x[self.counts[kind]], self.servers)
+        return x[self.counts[kind]] if self.servers is None else minimum(x[self.counts[kind]], self._seats(x))
 
     def _besides(self, x: State, kind: int, cells: list[Cell]) -> Any:
         """The servers of a class that are in none of `cells`."""
@@ -54,7 +69,7 @@ class Seated(Layout):
     def count(self, x: State, cell: Cell) -> Any:
         if cell in self.cells.cells:
             return self.cells.count(x, [cell])
-        if self.servers == 1:
+        if self._is_lone:
             busy = x[self.counts[0]] > 0
             return busy & (x[self.cells.queues[0]] == 0) if self.cells.cells else busy
         return self._besides(x, cell.kind, self.cells.of_kind(cell.kind))
@@ -68,7 +83,7 @@ class Seated(Layout):
     def waiting(self, x: State, kind: int) -> Any:
         if self.servers is None:
             return 0
-        return maximum(x[self.counts[kind]] - (self.servers if self._is_plain else self._seated(x, kind)), 0)
+        return maximum(x[self.counts[kind]] - (self._seats(x) if self._is_plain else self._seated(x, kind)), 0)
 
     def _in_line(self, x: State, kind: int) -> Any:
         """The customers who wait in the same place as a class."""
@@ -103,11 +118,18 @@ class Seated(Layout):
                 trail.enter(starts, self.counts[kind], self._seat(Cell(kind)), starts=True)
                 trail.enter(waits, self.counts[kind], self._room(kind), starts=False)
         add(x, self.counts[kind], flag)
+        self._reseat(x, flag, freed=0)
+
+    def _reseat(self, x: State, flag: Flag, freed: int) -> None:
+        """Bring `taken` up to date with the count, where `flag` is 1 and so many servers were `freed`."""
+        if self.taken is not None:
+            seats = maximum(self.on_duty(x), x[self.taken] - freed)
+            x[self.taken] = where(flag, minimum(x[self.counts[0]], seats), x[self.taken])
 
     def _is_free(self, x: State) -> Flag:
         if self.servers is None:
             return True
-        return (x[self.counts[0]] if self._is_plain else self.cells.count(x, self.cells.cells)) < self.servers
+        return (x[self.counts[0]] if self._is_plain else self._occupied(x)) < self.on_duty(x)
 
     def shift(self, x: State, cell: Cell, new: Cell, flag: Flag, trail: Trail | None) -> None:
         self.cells.take(x, cell, flag)
@@ -119,12 +141,28 @@ class Seated(Layout):
         if never(flag):
             return
         has_successor = self.servers is not None and (trail or not self._is_plain or self.orders[0])
-        chosen = self._next(x, flag, choice) if has_successor else []
+        stays_on = flag if self.level is None else flag & (self._occupied(x) <= self.on_duty(x))
+        chosen = self._next(x, stays_on, choice) if has_successor else []
         self.cells.take(x, cell, flag)
         take(x, self.counts[cell.kind], flag)
+        self._reseat(x, flag, freed=1)
         if trail:
-            pick = "at" if cell.held or self.servers == 1 else "any"
+            pick = "at" if cell.held or self._is_lone else "any"
             trail.leave(flag, self.counts[cell.kind], self._seat(cell), pick=pick)
+        self._start(x, chosen, trail)
+
+    def take_on(self, x: State, trail: Trail | None) -> None:
+        """Let a server that has just come on duty start a service, if it has a customer and no other has its place."""
+        is_free = self._occupied(x) < self.on_duty(x)
+        if self.taken is None:
+            self._start(x, self._next(x, is_free, None), trail)
+            return
+        starts = is_free & (x[self.taken] < x[self.counts[0]])
+        add(x, self.taken, starts)
+        self._start(x, [starts], trail)
+
+    def _start(self, x: State, chosen: list[Flag], trail: Trail | None) -> None:
+        """Seat the next of the class that is `chosen`, if any is."""
         served_from: dict[Hashable, tuple[Line, Flag]] = {}
         for kind, starts in enumerate(chosen):
             self.cells.add(x, Cell(kind), starts)
@@ -177,7 +215,7 @@ class Seated(Layout):
         take(x, queue, flag)
 
     def _seat(self, cell: Cell) -> Hashable:
-        return self.place("server") if self.servers == 1 else self.place(cell)
+        return self.place("server") if self._is_lone else self.place(cell)
 
     def _room(self, kind: int) -> Hashable:
         order = self.orders[kind]
@@ -186,7 +224,7 @@ class Seated(Layout):
     def places(self) -> Places:
         kinds = range(len(self.counts))
         places: Places = {self._room(kind): partial(self._in_line, kind=kind) for kind in kinds}
-        if self.servers == 1:
+        if self._is_lone:
             return places | {self.place("server"): lambda x: self.present(x) > 0}
         cells = [*map(Cell, kinds), *self.cells.cells]
         return places | {self._seat(cell): partial(self.count, cell=cell) for cell in cells}

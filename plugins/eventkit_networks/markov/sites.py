@@ -10,6 +10,7 @@ import attrs
 from eventkit import InputError, Queue
 from eventkit_networks.columns import Columns, column_name
 from eventkit_networks.description import CustomerClass, Description, Station
+from eventkit_networks.description.varying import varies
 from eventkit_networks.description.ways import Stop, next_places
 from eventkit_networks.markov.counters import NOBODY, Cell, Cells, Line
 from eventkit_networks.markov.layout import Layout
@@ -70,7 +71,8 @@ class Site:
     def has_waiting(self) -> bool:
         """Whether an open customer can be without a server."""
         servers = self.layout.servers
-        return servers is not None and (servers < self.station.capacity or isinstance(self.layout, Preemptive))
+        is_short = self.station.fewest < self.station.capacity
+        return servers is not None and (is_short or isinstance(self.layout, Preemptive))
 
     @property
     def draws(self) -> bool:
@@ -105,7 +107,11 @@ class _Plan:
     def _servers(self) -> int | None:
         """The servers, or None if there is one for everybody. A single server is kept as such, as it may wear."""
         servers = self.station.servers
-        return int(servers) if servers < self._room or servers == 1 or self._pool_fails else None
+        return int(servers) if servers < self._room or servers == 1 or self._pool_fails or self._has_shifts else None
+
+    @property
+    def _has_shifts(self) -> bool:
+        return varies(self.station.on_duty)
 
     @property
     def _pool_fails(self) -> bool:
@@ -116,8 +122,10 @@ class _Plan:
     def _discipline(self) -> str:
         """The simplest that does the same as the station's."""
         discipline = self.station.discipline
-        if self._pool_fails:
+        if self._pool_fails or (self._has_shifts and self.station.rule.shares):
             return discipline
+        if self._has_shifts and self.station.interrupts:  # with one class, the last to start is the last in order
+            return "preemptive"
         if self._servers is None or self._room == 1:
             return "priority"
         if len(self.classes) == 1 and discipline == "preemptive":  # nobody has anybody to interrupt
@@ -145,6 +153,7 @@ class _Plan:
             "counts": counts,
             "servers": self._servers,
             "capacities": tuple(capacity or (None if each.is_closed else ceiling) for each in self.classes),
+            "level": self.columns.level(f"{name}_on_duty", self._servers) if self._has_shifts else None,
         }
         layout: Layout
         if self._discipline == "ps":
@@ -154,6 +163,8 @@ class _Plan:
             layout = Preemptive(**common, cells=cells, seats=tuple(map(self._seats, self.classes)))
         else:
             cells = self._cells(self._seated_cells(), counts)
+            if self._has_shifts and len(self.classes) == 1:
+                common["taken"] = self.columns.new(f"{name}_taken", self._servers)
             layout = Seated(**common, cells=cells, orders=self._orders(room), at_random=self._discipline == "random")
         return Site(self.station, self.classes, self._held_for, layout, ceiling, highest, refusal)
 
@@ -167,7 +178,7 @@ class _Plan:
     def _ordered(self) -> list[tuple[int, ...]]:
         """The classes of each line whose order matters."""
         kinds = range(len(self.classes))
-        if self._servers is None or self._servers >= self._room:
+        if self._servers is None or self.station.fewest >= self._room:
             return []
         if self._discipline == "fcfs" and len(self.classes) > 1:
             return [tuple(kinds)]
@@ -181,7 +192,7 @@ class _Plan:
         """The first ceiling, the highest that the line's words can hold, and why none serves in the long run."""
         tokens = max(sum(map(self._patience_phases, kinds)) for kinds in self._ordered())
         _, digits, _ = Line.shape(tokens, _MOST_WORDS**2)
-        most = _MOST_WORDS * digits - 2 * self._closed
+        most = _MOST_WORDS * digits - 2 * self._closed - int(self.station.servers - self.station.fewest)
         longest = longest_line(self.description, self.station)
         refusal = None
         if longest == math.inf:
@@ -206,7 +217,7 @@ class _Plan:
         for kinds in self._ordered():
             sizes = [self._patience_phases(kind) for kind in kinds]
             stem = self.station.name if len(kinds) > 1 else self._name(self.classes[kinds[0]])
-            line = new_line(self.columns, f"{stem}_order", sum(sizes), int(room - self.station.servers))
+            line = new_line(self.columns, f"{stem}_order", sum(sizes), int(room - self.station.fewest))
             for place, kind in enumerate(kinds):
                 orders[kind] = Order(line, kinds, sum(sizes[:place]), sum(sizes[: place + 1]) - 1)
         return tuple(orders)
@@ -242,7 +253,7 @@ class _Plan:
     def _cells(self, given: Iterable[Cell], counts: tuple[Queue, ...]) -> Cells:
         cells = tuple(given)
         shared = self._discipline == "ps"
-        if self._servers == 1 and not shared:
+        if self._servers == 1 and not (shared or self._has_shifts):
             queues = [self.columns.new(f"{self.station.name}_server", len(cells))] if cells else []
             return Cells(cells, tuple(queues), single=True)
         queues = []

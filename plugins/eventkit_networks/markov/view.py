@@ -11,11 +11,13 @@ from eventkit import Model, Queue, State
 from eventkit.extension import Limit, Move, Ratio, View
 from eventkit_networks.columns import SECTIONS, counts
 from eventkit_networks.description import CustomerClass, Station
+from eventkit_networks.description.varying import varies
 from eventkit_networks.markov.encoding import Encoding
 from eventkit_networks.markov.events import NetworkEvent
-from eventkit_networks.markov.flows import Terms
+from eventkit_networks.markov.flows import Terms, always
 from eventkit_networks.markov.layout import Places
 from eventkit_networks.markov.parts import Part, parts_of
+from eventkit_networks.markov.pooled import Preemptive
 from eventkit_networks.markov.sites import Site
 from eventkit_networks.markov.trail import BETWEEN, Trail, Visit
 from eventkit_networks.sketch import sketch_of
@@ -28,7 +30,8 @@ _ratio = partial(Ratio, least=0)
 
 
 def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model]) -> View:
-    """Customers are not followed where there is a pool, since a visit to that spans their visits to stations."""
+    """Customers are not followed where a pool spans their visits to stations, or the end of a shift interrupts them."""
+    is_interrupted = any(isinstance(site.layout, Preemptive) and site.layout.level for site in encoding.sites.values())
     parts = parts_of(encoding)
     tables: dict[Path, dict[str, Ratio]] = {}
     subjects: dict[Path, list[Hashable]] = {}
@@ -42,7 +45,7 @@ def view_of(encoding: Encoding, with_limits: Callable[[Mapping[str, int]], Model
     return View(
         {(*path, name): ratio for path, table in tables.items() for name, ratio in table.items()},
         len(encoding.columns.shown),
-        None if encoding.gates else followed,
+        None if encoding.gates or is_interrupted else followed,
         dict(_limits(encoding)),
         with_limits=with_limits,
         instability=_instability(encoding),
@@ -75,6 +78,9 @@ def _joined(*sums: Sequence[Terms]) -> Terms:
 
 
 def _share(terms: Terms, servers: float) -> Ratio:
+    """It is over 1 if servers stay beyond their shifts."""
+    if varies(servers):
+        return _ratio(terms, [(servers, always)])
     return _ratio([(weight / servers, function) for weight, function in terms] if servers < math.inf else [], most=1)
 
 
@@ -143,7 +149,7 @@ def _failures(station: Station, site: Site | None) -> dict[str, Ratio]:
         return {}
     if not (site and station.down_per_busy):
         return {"down": _ratio([], most=1)}
-    servers = min(station.servers, station.capacity)
+    servers = station.on_duty if station.servers < math.inf else station.capacity
     if station.failures:
         return {"down": _share([(1.0, site.layout.down)], servers)}
     by_little = _share([(station.down_per_busy, site.layout.busy)], servers)  # the state does not keep them

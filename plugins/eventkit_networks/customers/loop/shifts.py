@@ -37,7 +37,7 @@ def _is_later(node: Any, customer: Any, other: Any) -> bool:
     """Whether one in service is interrupted before another. Where it keeps its server, `second` is when it started."""
     if node.style == PREEMPTING:
         return (customer.first - other.first or customer.second - other.second or customer.tie - other.tie) < 0
-    return (customer.second - other.second or customer.serial - other.serial) > 0
+    return (customer.second - other.second or customer.entered - other.entered or customer.serial - other.serial) > 0
 
 
 @part

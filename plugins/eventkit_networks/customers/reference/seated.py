@@ -115,7 +115,7 @@ class Seated:
             self.send_back(going_on)
 
     def send_back(self, serving: list[Job]) -> None:
-        job = max(serving, key=lambda job: (job.started, job.serial))
+        job = max(serving, key=lambda job: (job.started, job.entered, job.serial))
         self.interrupt(job)
         self.drawn *= bool(self.line)
         self.line.insert(0, job)
