@@ -43,7 +43,8 @@ class Controls:
     def applied(self, totals: Floats) -> Floats:
         """`totals`, by row and observation, with the same means and less noise."""
         excesses = totals[self.rows] - self.rates[:, None] * totals[ONE_ROW]
-        for multiples, excess in zip(self.multiples.T, excesses, strict=True):  # a product's rounding varies by machine
+        by_control = self.multiples[: len(totals)].T
+        for multiples, excess in zip(by_control, excesses, strict=True):  # a product's rounding varies by machine
             totals = totals - multiples[:, None] * excess
         return totals
 
@@ -54,7 +55,7 @@ def fit_controls(pace: Pace, measures: Measures, window: Grid, halt: Halt) -> Co
     if not offered or pace.stepper().doubts:
         return None
     window = Grid(min(window.looks, math.ceil(_LONGEST_WINDOW * pace.relaxation_time / window.stride)), window.stride)
-    rounds = math.ceil(max(_WINDOWS_A_CONTROL * len(offered), _FEWEST_WINDOWS) / _RUNS)
+    rounds = math.ceil(windows_for(len(offered)) / _RUNS)
     cost = _RUNS * rounds * window.looks * pace.snapshot_cost(measures, window.stride)
     looks = min(window.looks, int(window.looks * costs.CONTROLS / cost))  # shorter windows give nearly the same fit
     if looks < window.looks and looks * window.stride < pace.relaxation_time:
@@ -62,6 +63,18 @@ def fit_controls(pace: Pace, measures: Measures, window: Grid, halt: Halt) -> Co
     runs = pace.runs(streams.keys(6, 0, _RUNS, streams.PILOT), pace.chain.initial, halt, measures=measures)
     runs.advance(_WARM_UP * pace.relaxation_time)
     totals = np.hstack([runs.record(Grid(looks, window.stride)) for _ in range(rounds)])
+    return fitted(measures, totals)
+
+
+def windows_for(controls: int) -> int:
+    """How many windows a pilot needs to fit so many controls."""
+    return max(_WINDOWS_A_CONTROL * controls, _FEWEST_WINDOWS)
+
+
+def fitted(measures: Measures, totals: Floats) -> Controls | None:
+    """The controls for `totals`, by row and window. Any rows beyond those of `measures` are controlled too."""
+    assert measures.counted is not None
+    offered = measures.counted.controls
     rows = measures.rows.sums.start + np.array([row for row, _ in offered.values()])
     rates = np.array([rate for _, rate in offered.values()])
     excesses = totals[rows] - rates[:, None] * totals[ONE_ROW]
@@ -87,7 +100,7 @@ def _is_well_seen(excesses: Floats) -> Flags:
 
 def _is_controlled(measures: Measures, totals: Floats) -> Flags:
     """By row. What is rare keeps its own counts, as its interval rests on them; so do the causes and the columns."""
-    is_controlled = np.zeros(len(totals), bool)
+    is_controlled = np.arange(len(totals)) >= measures.rows.size
     is_controlled[measures.rows.rewards] = is_controlled[measures.rows.sums] = True
     is_controlled[list(measures.causes.values())] = False
     return is_controlled & (totals != 0).all(axis=1)

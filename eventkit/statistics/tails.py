@@ -5,6 +5,7 @@ the law is taken to be even, unless it has an atom there, as constant times give
 """
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -51,14 +52,26 @@ class Counts:
 
     @classmethod
     def of(
-        cls, fine: Ints, coarse: Ints, timely: Ints, steps: int, trend: Trend | None = None, atoms: Floats | None = None
+        cls,
+        fine: Ints,
+        coarse: Ints,
+        timely: Any,
+        steps: int,
+        trend: Trend | None = None,
+        atoms: Floats | None = None,
+        everyone: Floats | None = None,
     ) -> "Counts":
-        """`coarse` and `timely` are by observation, by row, and by bin or by limit."""
+        """`coarse` and `timely` are by observation, by row, and by bin or by limit.
+
+        `everyone` is what `timely` is a share of, if control variates have changed that.
+        """
         customers = coarse.sum(axis=2, keepdims=True)
         above = np.concatenate([customers - np.cumsum(coarse, axis=2), timely], axis=2)
         values = np.empty((*above.shape[1:], 2, len(above)))
         values[:, :, 0] = above.transpose(1, 2, 0)
         values[:, :, 1] = customers.transpose(1, 2, 0)
+        if everyone is not None:
+            values[:, coarse.shape[2] :, 1] = everyone.transpose(1, 2, 0)
         moments = Moments.of(values.reshape(-1, 2, len(above)), np.ones((1, len(above))), steps, 0, trend)
         return cls(fine, moments, atoms)
 

@@ -142,9 +142,27 @@ class Timesheet:
             (self.sums, self._fine, self._atoms, self._coarse, self._timely),
         )
 
-    def counts(self, steps: int, trend: Trend | None = None) -> Counts:
+    def by_group(self, totals: Floats) -> Floats:
+        """`totals`, by row and observation, summed over each group."""
+        return np.add.reduceat(totals, np.arange(0, totals.shape[1], self._group), axis=1)
+
+    def lateness(self) -> Floats:
+        """By group: for each time and limit, those who missed it over the whole time; and then all who came."""
+        rows = len(self.layout.pools) * self.layout.kinds
+        timely = self._timely[:, :rows]
+        everyone = np.broadcast_to(self._coarse[:, :rows].sum(axis=2, keepdims=True), timely.shape)
+        return np.stack([everyone - timely, everyone], axis=1).reshape(len(timely), -1).T.astype(float)
+
+    def counts(self, steps: int, trend: Trend | None = None, lateness: Floats | None = None) -> Counts:
+        """Its counts, with another `lateness` if control variates have given one."""
         atoms = self._atoms if self._atoms.size else None
-        return Counts.of(self._fine, self._coarse, self._timely, steps, trend, atoms)
+        if lateness is None:
+            return Counts.of(self._fine, self._coarse, self._timely, steps, trend, atoms)
+        timely = self._timely.astype(float)
+        everyone = np.zeros_like(timely) + self._coarse.sum(axis=2, keepdims=True)
+        late, came = lateness.T.reshape(len(timely), 2, -1, timely.shape[2]).swapaxes(0, 1)
+        timely[:, : late.shape[1]], everyone[:, : late.shape[1]] = came - late, came
+        return Counts.of(self._fine, self._coarse, timely, steps, trend, atoms, everyone)
 
 
 @jit
@@ -155,18 +173,24 @@ def _enter(visits: Any, cohorts: Any, layout: Any, scales: Any, counts: Any) -> 
     within, per_unit = scales
     sums, fine, atoms, coarse, timely = counts
     kinds = times.shape[1]
-    stretch = 0
+    stretch = period = 0
+    opens = closes = 0.0
     for visit in range(len(runs)):
         subject = subjects[visit]
         begun = came[visit] * (1 + _EARLY)
-        if subject >= len(firsts) - 1 or not edges[0] <= begun < edges[-1]:
+        if subject >= len(firsts) - 1 or firsts[subject] == firsts[subject + 1] or not edges[0] <= begun < edges[-1]:
             continue
         while begun < edges[stretch]:
             stretch -= 1
         while begun >= edges[stretch + 1]:
             stretch += 1
         weight = weights[runs[visit], stretch]
-        period = np.searchsorted(cycle, begun % cycle[-1], side="right") - 1 if len(cycle) else stretch
+        if not len(cycle):
+            period = stretch
+        elif not opens <= begun < closes:  # most come in the same interval as the last did
+            earlier = np.floor(begun / cycle[-1]) * cycle[-1]
+            period = min(max(np.searchsorted(cycle, begun - earlier, side="right") - 1, 0), len(cycle) - 2)
+            opens, closes = earlier + cycle[period], earlier + cycle[period + 1]
         owner = owners[runs[visit]]
         shared = owner // group
         fate = fates[visit]

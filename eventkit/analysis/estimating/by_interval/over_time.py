@@ -27,6 +27,7 @@ from eventkit.kernel.counting import Fate
 from eventkit.kernel.coupling import Halt
 from eventkit.model.sections import Path
 from eventkit.pilots.bias_bound import BiasBound
+from eventkit.pilots.controls import Controls
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import UNKNOWN_SPAN, Measure, Moments
 from eventkit.statistics.policy import FEWEST
@@ -176,18 +177,23 @@ class OverTime:
         sheet: Timesheet | None,
         stuck: frozenset[int],
         *,
-        whole: Floats | None = None,
+        controls: Controls | None = None,
         shares: Floats | None = None,
         steps: int = 0,
         trend: Trend | None = None,
     ) -> Showing:
         """What runs showed that have these `totals` by period, row and run, and whose customers are in `sheet`.
 
-        `whole` may stand in for the sum of the totals. `shares` says how much of each run's time `sheet` covers.
+        Any `controls` are for the whole time, and go on with its `lateness` if they have further rows. `shares` says
+        how much of each run's time `sheet` covers.
         """
-        counts = sheet.counts(0) if sheet and self.request else None
+        whole = totals.sum(axis=0)
+        lateness = None
+        if sheet and controls and len(controls.multiples) > len(whole):
+            lateness = controls.applied(np.vstack([sheet.by_group(whole), sheet.lateness()]))[len(whole) :]
+        counts = sheet.counts(0, lateness=lateness) if sheet and self.request else None
         stuck |= self.followers.stuck if self.followers else stuck
-        whole = totals.sum(axis=0) if whole is None else whole
+        whole = controls.applied(whole) if controls else whole
         parts = [whole, *(totals if self.by_period else ())]
         values = np.empty((len(parts), len(self.measures.all), 2, totals.shape[-1]))
         for span, part in enumerate(parts):

@@ -20,8 +20,10 @@ from eventkit.analysis.estimating.waiting.windows import follower_keys
 from eventkit.errors import InputError, RunError
 from eventkit.forward.counted_runs import CountedRuns
 from eventkit.forward.customers.timesheet import Cohorts, Timesheet
-from eventkit.forward.observers import Cycle
+from eventkit.forward.observers import Cycle, Grid
+from eventkit.kernel import streams
 from eventkit.kernel.coupling import Halt
+from eventkit.pilots.controls import Controls, fitted, windows_for
 from eventkit.statistics.policy import FEWEST
 from eventkit.statistics.trend import Trend
 from eventkit.structure.measuring.added_rewards import bare
@@ -29,6 +31,8 @@ from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
+_TURNS_AN_INTERVAL = 32
+"""Runs that go together take at least so many turns of Python for an interval, which itself needs about three."""
 _CELLS = 2**22
 """The numbers that are held at a time, over all the runs."""
 
@@ -59,7 +63,8 @@ class PeriodicQuestion:
                 raise
             return Periods(experiment, attrs.evolve(found, why_unfollowed=str(error)), spacing)
         if is_needed or measures.counted:
-            return Periods(experiment, found.for_runs(n or FEWEST**2), spacing, math.inf, plan.snapshots)
+            found = found.for_runs(n or FEWEST**2)
+            return Periods(experiment, found, spacing, math.inf, plan.snapshots).with_controls(halt)
         return self._unasked(Periods(experiment, found, spacing), steps / plan.snapshots)
 
     def _unasked(self, periods: "Periods", steps: float) -> "Periods":
@@ -77,7 +82,8 @@ class PeriodicQuestion:
 class Periods:
     """The `Replicator` of what `over_time` measures, with snapshots about `spacing` apart.
 
-    The customers of the first `followed` observations are followed, who come within `followed_periods`.
+    The customers of the first `followed` observations are followed, who come within `followed_periods`. Any `controls`
+    stand in for the plan's.
     """
 
     experiment: Experiment
@@ -85,6 +91,7 @@ class Periods:
     spacing: float
     followed: float = 0
     followed_periods: int = 0
+    controls: Controls | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False) | {"over_time": attrs.evolve(self.over_time, timed=None)}
@@ -98,7 +105,10 @@ class Periods:
 
     @property
     def together(self) -> int:
-        return min(self.experiment.together, self.most)
+        """Each interval of each period comes back to Python, and enough runs must share that."""
+        turns = self.experiment.plan.snapshots * (len(self.over_time.edges) - 1) * _TURNS_AN_INTERVAL
+        vector = self.experiment.together
+        return min(math.ceil(turns * costs.PYTHON_TURN / self.cost / vector) * vector, self.most)
 
     @property
     def most(self) -> int:
@@ -118,9 +128,26 @@ class Periods:
             followed = int(min(count, self.followed - first))
             stuck = self._follow(Replications(experiment, first, followed, halt), sheet, replications)
             shares = (np.arange(count) < followed) * self.followed_periods / experiment.plan.snapshots
-        fitted = experiment.plan.fitted
-        whole = fitted.applied(totals.sum(axis=0)) if fitted else None
-        return over_time.seen(totals, sheet, stuck, whole=whole, shares=shares, steps=replications.steps, trend=trend)
+        controls = self.controls or experiment.plan.fitted
+        steps = replications.steps
+        return over_time.seen(totals, sheet, stuck, controls=controls, shares=shares, steps=steps, trend=trend)
+
+    def with_controls(self, halt: Halt) -> "Periods":
+        """The same with the plan's controls fitted again, so that they serve the shares within a limit too."""
+        experiment, followers = self.experiment, self.over_time.followers
+        if not (experiment.plan.fitted and self.over_time.request.within and followers):
+            return self
+        keys = streams.keys(8, 0, windows_for(len(experiment.plan.controls)), streams.PILOT)
+        runs = cast(CountedRuns, experiment.pace.watched(followers.observer, keys, followers.chain.initial, halt))
+        runs.advance(experiment.plan.warmup)
+        length = experiment.plan.relaxation_time
+        sheet = Timesheet(attrs.evolve(followers.layout, unit=None, periods=0), len(keys))
+        cohorts = Cohorts.beginning(runs.time, runs.rows).extended(length, runs.rows, np.ones(len(keys), np.int64))
+        runs.enter = partial(sheet.enter, cohorts)
+        looks = math.ceil(length / self.spacing)
+        totals = runs.totals(experiment.measures, Grid(looks, length / looks))
+        followers.finish(runs, cohorts.closed)
+        return attrs.evolve(self, controls=fitted(experiment.measures, np.vstack([totals, sheet.lateness()])))
 
     def _observed(
         self, replications: Replications, sheet: Timesheet | None
