@@ -187,7 +187,7 @@ class _PeriodicPaths:
     def _through(self, rows: Ints, cell: int, budget: Budget) -> None:
         piece, is_last = self.past.piece_of(cell)
         offset = cell * self.past.room % 2**TABLE_BITS
-        counts = piece.steps.counts(streams.uniforms(self.keys[rows], streams.COUNT_BITS, cell))
+        counts = piece.steps.counts(streams.uniforms(self.keys.take(rows, axis=0), streams.COUNT_BITS, cell))
         for taking, steps in in_binary(counts):
             self._take(rows[taking], first_step(piece.column) + offset + steps, steps, budget)
         for column, steps in piece.bursts if is_last else ():

@@ -100,8 +100,9 @@ def words(keys: Words, counters: Any) -> Words:
 
 def uniforms(keys: Words, bits: int, counters: Any) -> Floats:
     """A number from 0 to 1 for each key, on the stream that comes of scrambling it with `bits`."""
-    scrambled = np.column_stack([mix(keys[:, 0] ^ np.uint64(bits)), keys[:, 1]])
-    return (words(scrambled, np.atleast_1d(counters)) >> np.uint64(64 - _FRACTION_BITS)) / 2**_FRACTION_BITS
+    start = mix(keys[:, 0] ^ np.uint64(bits))
+    word = mix(start + keys[:, 1] * np.asarray(counters, np.int64).view(np.uint64))
+    return (word >> np.uint64(64 - _FRACTION_BITS)).view(np.int64) / 2**_FRACTION_BITS
 
 
 def mark(word: int, marks: int) -> int:

@@ -114,7 +114,7 @@ class _PointRuns:
     left: int = MOST_STEPS
 
     def states(self, rows: Ints) -> Ints:
-        return self.lengths[rows]
+        return self.lengths.take(rows, axis=0)
 
     def advance(self, rows: Ints, time: float) -> None:
         for _, own, stretch in self._stretches(rows, Grid(1, time)):
@@ -129,7 +129,7 @@ class _PointRuns:
         stretch = Stretch(self.left - most + int(steps.max(initial=0)), self.left - most)
         self.left -= most
         points = self.stepper.points
-        self.lengths[rows], _ = points.take_snapshots(self.keys[rows], self.lengths[rows], stretch, steps)
+        self.lengths[rows], _ = points.take_snapshots(self.keys.take(rows, axis=0), self.states(rows), stretch, steps)
 
     def snapshots(self, rows: Ints, grid: Grid) -> Ints:
         found = np.empty((self.lengths.shape[1], grid.looks, len(rows)), self.lengths.dtype)

@@ -90,6 +90,11 @@ class _Stepping:
         code = self.code
         start, stop, first_due, stride, snapshots, adder, tables, sums, taken = code.arguments[3:]
         now = Variable(start)
+        if self.events.scales is not None:
+            with code.when(taken.differs(0)):
+                now.value = stop
+                with code.count(0, self.width) as lane:
+                    now.value = now.value.max(stop + self.taken[lane].to(64))
         due = Variable(first_due)
         with code.repeat(lambda: (now.value > stop) & ~self.failed()):
             base = ((now.value - 1) & -_SEGMENT).max(stop & -self.draws.steps_a_word)

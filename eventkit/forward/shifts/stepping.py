@@ -26,7 +26,9 @@ from eventkit.support.arrays import Floats, Ints, Words
 from eventkit.support.defaults import declares
 from eventkit.support.poisson import poisson
 
-_SURE = 3
+_LEAST_LOCKSTEP = 256
+"""Fewer steps are not worth the calls that looks in lockstep need."""
+_SURE = 3.5
 """The steps in lockstep are this many standard deviations below the mean. A run that has fewer sits them out."""
 _TURNS_A_PART = 8
 _LEAST_PERIODS = 1024
@@ -146,28 +148,36 @@ class _PeriodRuns:
         """Take the runs through a `part`, and give their totals averaged over its time."""
         variant = observer.measures.in_row(part.row)
         column, counts, sure, most = self._counts(rows, part)
-        stride = int(np.clip(round(spacing * self.stepper.rate), 1, max(sure, 1)))
+        if not sure:
+            return observer.totals(self._look(rows, column, 0, counts, most)[:, None], variant=variant)
+        stride = int(np.clip(round(spacing * self.stepper.rate), 1, sure))
         looks = sure // stride
-        covered = np.where(counts >= looks * stride, looks * stride, 0)
-        is_long = covered > 0
+        is_long = counts >= looks * stride
+        covered = looks * stride * is_long
         first = (self._uniforms(rows) * stride).astype(np.int64) * is_long
-        last = covered + (self._uniforms(rows) * (counts + 1 - covered)).astype(np.int64)
-
         self._take_each(rows, column, first, stride)
-        snapshots = [self.states(rows).T]
-        lockstep = max(looks - 1, 0) * stride
+        at_first = self.states(rows).T
+
+        lockstep = (looks - 1) * stride
         totals = np.zeros((observer.measures.rows.size, len(rows)))
         self._seek(column, lockstep)
         if lockstep and is_long.any():
             grid = Grid(looks - 1, stride / self.stepper.steps.rate, variant)
             totals[:, is_long] = lockstep * self._recorded(observer, rows[is_long], grid)
-        self._take_each(rows, column, last - first - lockstep * is_long, most)
-        snapshots.append(self.states(rows).T)
-        self._take_each(rows, column, counts - last, most)
 
+        done = first + lockstep * is_long
+        in_the_rest = self._look(rows, column, covered - done, counts - done, most)
         weights = np.array([stride * is_long, counts + 1 - covered], float)
-        totals += observer.totals(np.stack(snapshots, axis=1), variant=variant, weights=weights)
+        totals += observer.totals(np.stack([at_first, in_the_rest], axis=1), variant=variant, weights=weights)
         return totals / (counts + 1)
+
+    def _look(self, rows: Ints, column: int, least: Any, counts: Ints, most: int) -> Ints:
+        """Take each run's `counts` of steps. Give its state, by column, after a random number from `least` on."""
+        before = least + (self._uniforms(rows) * (counts + 1 - least)).astype(np.int64)
+        self._take_each(rows, column, before, most)
+        states = self.states(rows).T
+        self._take_each(rows, column, counts - before, most)
+        return states
 
     def _recorded(self, observer: Averages, rows: Ints, grid: Grid) -> Any:
         if declares(self.counted, "record"):
@@ -180,11 +190,12 @@ class _PeriodRuns:
         law = poisson(float(self.stepper.rates[column]) * part.length)
         counts = law.counts(self._uniforms(rows))
         self.budget.charge(rows, counts + 1)
-        return column, counts, max(0, math.floor(law.mean - _SURE * math.sqrt(law.mean))), law.most
+        sure = math.floor(law.mean - _SURE * math.sqrt(law.mean))
+        return column, counts, sure if sure >= _LEAST_LOCKSTEP else 0, law.most
 
     def _uniforms(self, rows: Ints) -> Floats:
         self.draws += 1
-        return streams.uniforms(self.keys[rows], streams.COUNT_BITS, self.draws)
+        return streams.uniforms(self.keys.take(rows, axis=0), streams.COUNT_BITS, self.draws)
 
     def _enter(self, rows: Ints, part: Part) -> None:
         for column, steps in () if part.next_row is None else self.stepper.rota.entry(part.next_row):

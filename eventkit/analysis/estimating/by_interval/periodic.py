@@ -31,8 +31,8 @@ from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
-_TURNS_AN_INTERVAL = 32
-"""Runs that go together take at least so many turns of Python for an interval, which itself needs about three."""
+_TURNS_A_PART = 128
+"""Runs that go together take as long as so many turns of Python for a part of the period, which needs about ten."""
 _CELLS = 2**22
 """The numbers that are held at a time, over all the runs."""
 
@@ -105,8 +105,10 @@ class Periods:
 
     @property
     def together(self) -> int:
-        """Each interval of each period comes back to Python, and enough runs must share that."""
-        turns = self.experiment.plan.snapshots * (len(self.over_time.edges) - 1) * _TURNS_AN_INTERVAL
+        """Each part of each period comes back to Python, and enough runs must share that."""
+        measures = self.experiment.measures
+        parts = max(len(self.over_time.edges) - 1, 0 if measures.counted else len(measures.chain.timetable or ()))
+        turns = self.experiment.plan.snapshots * parts * _TURNS_A_PART
         vector = self.experiment.together
         return min(math.ceil(turns * costs.PYTHON_TURN / self.cost / vector) * vector, self.most)
 
