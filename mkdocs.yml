@@ -67,6 +67,7 @@ nav:
           - logs.md
           - events.md
           - timed-events.md
+          - timetables.md
           - graphs.md
           - slots.md
           - closed.md
