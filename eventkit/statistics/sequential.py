@@ -46,7 +46,7 @@ class Goal:
     """Stop at `n` observations, or at intervals of relative half-width `precision`, whichever comes first.
 
     If it is `lenient`, what needs far more work than something else does is out of reach sooner. No stage
-    makes the run over `growth` times as long.
+    makes the run over `growth` times as long, and the first has the `fewest` observations or more.
     """
 
     precision: float | None
@@ -54,6 +54,7 @@ class Goal:
     confidence: float
     lenient: bool = False
     growth: int = _MOST_GROWTH
+    fewest: int = 0
 
     @classmethod
     def of(cls, precision: float | None, n: int | None, confidence: float) -> "Goal":
@@ -71,7 +72,7 @@ class Goal:
         """The size of the first stage, if an observation takes `cost` nanoseconds."""
         if self.precision is None and self.n:
             return self.n
-        size = max(policy.FEWEST, int(costs.FIRST_STAGE / cost) // _LANES * _LANES)
+        size = max(policy.FEWEST, self.fewest, int(costs.FIRST_STAGE / cost) // _LANES * _LANES)
         return min(size, self.n or _MOST)
 
     def shortfall(self, estimate: Estimate) -> float:

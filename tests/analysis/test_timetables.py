@@ -217,6 +217,14 @@ def test_percentiles_count_for_the_interval_in_which_customers_came():
         assert interval.queues["q"]["time_p90"].high < 1.2 * math.log(10) / mu
 
 
+def test_customers_are_followed_through_rows_that_have_few_steps():
+    q = Queue("q", 12)
+    table = {"repeat": 4, "start": (np.arange(40) / 10).tolist(), "lam": [0.5, 1.5] * 20}
+    model = Model([q], [Timed(Arrival(q), "lam"), Timed(Service(q, servers=12), 1)], timetable=table)
+    found = eventkit.simulate(model, 3000, only=["q.time"], confidence=SURE, seed=8).queues["q"]["time"]
+    assert holds(found, 1) and found.high < 1.1
+
+
 def test_a_seed_repeats_on_any_threads_and_after_pickling(the_desk):
     def report(model, jobs):
         return eventkit.estimate(model, 300, method="pairs", within=1, seed=9, jobs=jobs).to_dict()

@@ -135,7 +135,7 @@ class Execution:
     def _by_interval(self, periods: "Periods") -> Estimates:
         over_time = periods.over_time
         measures = over_time.measures
-        goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH)
+        goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH, fewest=periods.free)
         stage = 1
 
         def result(seen: "Showing") -> Estimates:

@@ -179,7 +179,8 @@ class Timing:
         if self.study.length is not None:
             return self.study.length
         pace = self.pace
-        affordable = costs.FEWEST_REPLICATIONS / FEWEST / (pace.relaxation_time * pace.cost)
+        paid_for = max(FEWEST, pace.stepper().together if pace.period else 0)
+        affordable = costs.FEWEST_REPLICATIONS / paid_for / (pace.relaxation_time * pace.cost)
         overhead = self.sample_cost + pace.stepper(self.measures).window_cost
         worthy_of_start = min(_RUN_TO_START * overhead, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
         return max(

@@ -119,7 +119,7 @@ class _FollowedRuns:
         moves = np.empty((log.size, following.ENTRY), np.int64)
         held = places, customers, stepper.places_of(wanted)
         so_far, logged = (0.0, 0, 0), 0
-        most_steps = stepper.schedule.numbers(2 * closed + cohort.patience)
+        most_steps = stepper.schedule.steps_in(2 * closed + cohort.patience)
         ending = following.MORE
         while ending == following.MORE:
             ending, so_far, count = following.follow(

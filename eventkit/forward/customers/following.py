@@ -34,6 +34,8 @@ _BEGUN, _ENTERED, _WAIT, _WAITED = range(4)
 """A customer: when its journey and its visit began, its wait in this visit, and those in earlier ones."""
 _UNSET = -1.0
 """The start of what began before the run, and a wait that is not over."""
+_AMPLE = 2
+"""A stage is given times for this many times the steps that it is likely to have left."""
 _MANTISSA_BITS = 52
 _ROOT_OF_A_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LOG_OF_TWO = math.log(2)
@@ -90,7 +92,7 @@ def _set_times(times: Any, spans: Any, clock: float, start: Any, increment: Any,
 
     In discrete time, a slot has a step with this `chance`.
     """
-    for step in range(BLOCK):
+    for step in range(len(times)):
         times[step] = -logarithm(uniform(start + increment * np.uint64(step + 1)))
     for step in range(len(spans)):
         times[step] *= spans[step]
@@ -98,14 +100,14 @@ def _set_times(times: Any, spans: Any, clock: float, start: Any, increment: Any,
         scale = -1 / np.log1p(-chance) if chance < 1 else 0.0
         for step in range(BLOCK):
             times[step] = 1 + np.floor(times[step] * scale)
-    for step in range(BLOCK):
+    for step in range(len(times)):
         clock += times[step]
         times[step] = clock
 
 
 @jit
-def _scheduled(times: Any, schedule: Any, stage: int, clock: float) -> tuple[int, int, float, int]:
-    """Turn the `times` of a block that starts at 0, with steps of mean 1, into those of a `stage` of a `Schedule`.
+def _scheduled(times: Any, schedule: Any, stage: int, clock: float, start: Any, increment: Any) -> tuple[Any, ...]:
+    """Fill `times` with those of the steps that follow `clock` in a `stage` of a `Schedule`.
 
     It gives the first of that stage's step numbers, how many steps of the block it takes, and the clock and the stage
     that come next.
@@ -113,14 +115,18 @@ def _scheduled(times: Any, schedule: Any, stage: int, clock: float) -> tuple[int
     ends, firsts, spans, bursts = schedule
     periods, own = divmod(stage, len(ends))
     if bursts[own]:
-        times[:] = clock
+        times[: bursts[own]] = clock
         return firsts[own], bursts[own], clock, stage + 1
-    for step in range(BLOCK):
-        times[step] = clock + times[step] * spans[own]
     end = ends[own] + (periods * ends[-1] if periods else 0)
-    if times[-1] < end or end == np.inf:
-        return firsts[own], BLOCK if times[-1] < end else 0, times[-1], stage
-    return firsts[own], np.searchsorted(times, end), end, stage + 1
+    if spans[own] == np.inf:
+        return firsts[own], 0, end, stage + (end < np.inf)
+    likely = times[: int(min(_AMPLE * (1 + (end - clock) / spans[own]), BLOCK))]
+    _set_times(likely, spans[:0], 0.0, start, increment, 0.0)
+    for step in range(len(likely)):
+        likely[step] = clock + likely[step] * spans[own]
+    if likely[-1] < end:
+        return firsts[own], len(likely), likely[-1], stage
+    return firsts[own], np.searchsorted(likely, end), end, stage + 1
 
 
 @jit
@@ -163,11 +169,11 @@ def follow(
             return TOO_LONG, (clock, first, stage), logged
         if 2 * logged > len(came):
             return MORE, (clock, first, stage), logged
-        table = 0
+        table, count = 0, BLOCK
         words = keys[1, 0] + keys[1, 1] * np.uint64(first)
         if len(schedule[0]):
-            _set_times(times, spans, 0.0, words, keys[1, 1], chance)
-            table, memory[-1], clock, stage = _scheduled(times, schedule, stage, clock)
+            table, count, clock, stage = _scheduled(times, schedule, stage, clock, words, keys[1, 1])
+            memory[-1] = count
         entries = call(address, tables, keys.ctypes.data, memory.ctypes.data, table + first, log.ctypes.data)
         if entries < 0:
             return FAILED, (clock, first, stage), logged
@@ -253,5 +259,5 @@ def follow(
                 customers[spot, _ENTERED] = entered
                 customers[spot, _WAIT] = wait
                 customers[spot, _WAITED] = waited
-        first += BLOCK
+        first += count + (count < BLOCK)  # a time that passed the end of a stage is known to be long, so it is spent
     return DONE, (clock, first, stage), logged

@@ -109,8 +109,9 @@ class MoveLog:
         self, code: Code, memory: Array, writer: "_Writer", start: Value, increment: Value, first: Value
     ) -> Iterator[tuple[Value, Value, Any]]:
         """A loop that gives each step of the block, its event, and whether that has passed its thinning test."""
-        drawn = BlockDraws(code, self.events.chooser, first).fill(start, increment, first, first + BLOCK)
-        with code.count(0, BLOCK if self.events.scales is None else memory[self._starts[-1]]) as step:
+        count = BLOCK if self.events.scales is None else memory[self._starts[-1]]
+        drawn = BlockDraws(code, self.events.chooser, first).fill(start, increment, first, first + count)
+        with code.count(0, count) as step:
             yield step, drawn[step].to(64), code.constant(0, 1)
 
     def _jumps(

@@ -31,10 +31,12 @@ class StageTable(NamedTuple):
         ends, firsts, spans, bursts = np.array(stages, float).reshape(-1, len(cls._fields)).T.copy()
         return cls(ends, firsts.astype(np.int64), spans, bursts.astype(np.int64))
 
-    def numbers(self, steps: float) -> int:
-        """How many step numbers so many mean steps may use, since each stage leaves a part of its last block."""
-        periods = steps / self.ends[-1] + 1 if len(self.ends) else 0
-        return int(steps + periods * len(self.ends) * BLOCK)
+    def steps_in(self, time: float) -> int:
+        """About the most steps in a `time`, counting the bursts, and one for each stage."""
+        periods = time / self.ends[-1] + 1 if len(self.ends) else 0
+        rows = self.bursts == 0
+        lengths = np.diff(np.minimum(self.ends[rows], time), prepend=0)
+        return int(time + (lengths / self.spans[rows]).sum() + periods * (len(self.ends) + self.bursts.sum()))
 
 
 def _stages(rota: Rota, events: Events) -> Iterator[tuple[float, int, float, int]]:

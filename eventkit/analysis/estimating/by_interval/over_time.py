@@ -98,8 +98,9 @@ class OverTime:
         The subjects of each of `measures` that is of customers, by its place; or None if they are not followed.
     why_unfollowed
         Why they are not.
-    is_periodic, causes
-        Whether the whole time is a period in the steady state; and then, the rates of a chain's slowest events.
+    length, causes
+        If the whole time is a period in the steady state: the time that an observation covers, and the rates of a
+        chain's slowest events.
     """
 
     measures: Measures
@@ -113,7 +114,7 @@ class OverTime:
     followers: Followers | None = None
     kinds: tuple[str, ...] = ()
     why_unfollowed: str = ""
-    is_periodic: bool = False
+    length: float | None = None
     causes: Mapping[str, float] = attrs.Factory(dict)
 
     @classmethod
@@ -145,6 +146,10 @@ class OverTime:
         return attrs.evolve(
             self, pools=pools, timed=timed, followers=followers.tried(options, halt), kinds=followed.kinds
         )
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.length is not None
 
     @property
     def spans(self) -> list[tuple[float, float]]:
@@ -202,7 +207,7 @@ class OverTime:
             for place, pool in self._pools_in(span).items():
                 values[span, place] = 0 if pool is None or sheet is None else self._pair(place, covered, sheet, span)
             values[span] /= part[ONE_ROW]
-        sums = np.vstack([whole, np.outer(list(self.causes.values()), whole[ONE_ROW])])
+        sums = np.vstack([whole, np.outer(list(self.causes.values()), whole[ONE_ROW])]) / whole[ONE_ROW]
         return Showing(Moments.of(values.reshape(-1, 2, totals.shape[-1]), sums, steps, 0, trend), counts, stuck)
 
     def _pools_in(self, span: int) -> Mapping[int, Pool | None]:
@@ -255,7 +260,9 @@ class OverTime:
         watched = [span * len(measures.all) + place for span, place in known]
         causes = {name: row for row, name in enumerate(self.causes, measures.rows.size)}
         causes |= measures.causes if self.is_periodic else {}
-        return Judge(measures.chain.space, listed, watched, goal, BiasBound.none(), causes=causes)
+        return Judge(
+            measures.chain.space, listed, watched, goal, BiasBound.none(), causes=causes, length=self.length or 1
+        )
 
     def _laws(self, seen: Showing, goal: Goal, span: int) -> list[TimeLaw]:
         if not (self.timed and self.followers and seen.counts):

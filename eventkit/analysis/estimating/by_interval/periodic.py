@@ -31,8 +31,9 @@ from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
-_TURNS_A_PART = 128
-"""Runs that go together take as long as so many turns of Python for a part of the period, which needs about ten."""
+_TURNS_A_PART = 8
+_SHARING = 16
+"""Runs that go together take this many times as long as the Python that they share."""
 _CELLS = 2**22
 """The numbers that are held at a time, over all the runs."""
 
@@ -50,7 +51,7 @@ class PeriodicQuestion:
         """The observations of `experiment`, of which there are to be at most `n`."""
         measures, plan = experiment.measures, experiment.plan
         found = OverTime.of(measures, self.edges, True, self.keys, self.request)
-        found = attrs.evolve(found, is_periodic=True, causes=structure_of(measures.chain).slowest_rates())
+        found = attrs.evolve(found, length=plan.length, causes=structure_of(measures.chain).slowest_rates())
         spacing = experiment.pace.spacing(measures)
         if not (found.pools or self.request):
             return Periods(experiment, found, spacing)
@@ -104,13 +105,17 @@ class Periods:
         return experiment.cost + following + self.over_time.cells * costs.TAIL_CELL
 
     @property
-    def together(self) -> int:
-        """Each part of each period comes back to Python, and enough runs must share that."""
+    def free(self) -> int:
+        """How many runs take as long as the Python between the parts of the period, which all of them share."""
         measures = self.experiment.measures
         parts = max(len(self.over_time.edges) - 1, 0 if measures.counted else len(measures.chain.timetable or ()))
         turns = self.experiment.plan.snapshots * parts * _TURNS_A_PART
-        vector = self.experiment.together
-        return min(math.ceil(turns * costs.PYTHON_TURN / self.cost / vector) * vector, self.most)
+        return min(math.ceil(turns * costs.PYTHON_TURN / self.cost), self.most)
+
+    @property
+    def together(self) -> int:
+        vector = self.experiment.pace.stepper().together
+        return min(math.ceil(_SHARING * self.free / vector) * vector, self.most)
 
     @property
     def most(self) -> int:
