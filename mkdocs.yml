@@ -93,6 +93,7 @@ nav:
           - clusters.md
       - Other chains:
           - prism.md
+          - properties.md
           - chains.md
           - ising.md
           - monte-carlo.md

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from eventkit.analysis.exact_samples.samples import Samples as Samples
     from eventkit.analysis.exact_samples.samples import sample as sample
     from eventkit.analysis.exact_samples.saved import load_samples as load_samples
+    from eventkit.analysis.properties import Properties as Properties
     from eventkit.analysis.rare_events.rare import RareEvent as RareEvent
     from eventkit.analysis.rare_events.rare import rare as rare
     from eventkit.analysis.sensitivity.gradient import Gradient as Gradient
@@ -94,6 +95,7 @@ _HOMES = {
     "analysis.exact.solution": ["Solution"],
     "analysis.exact.solve": ["solve"],
     "analysis.exact.transient_solution": ["TransientSolution"],
+    "analysis.properties": ["Properties"],
     "analysis.rare_events.rare": ["RareEvent", "rare"],
     "analysis.sensitivity.gradient": ["Gradient", "gradient"],
     "analysis.sensitivity.optimize": ["Optimum", "optimize"],

@@ -27,6 +27,7 @@ from eventkit.model.loading.source import Source
 from eventkit.model.model import timetabled
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_number, resolve_parameters
+from eventkit.model.properties import Property, PropertyReader
 from eventkit.model.reward_functions import parse_rewards
 from eventkit.model.rota import Level
 from eventkit.model.sections import Section
@@ -77,6 +78,8 @@ __all__ = [
     "Pairing",
     "Paths",
     "PhaseType",
+    "Property",
+    "PropertyReader",
     "Quotient",
     "Ratio",
     "Replications",

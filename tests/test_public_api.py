@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+import types
 import typing
 
 import pytest
@@ -44,8 +45,9 @@ def test_a_question_gives_an_exported_result(name):
     returned = typing.get_type_hints(FUNCTIONS[name])["return"]
     if typing.get_origin(returned) is list:
         (returned,) = typing.get_args(returned)
-    returned = typing.get_origin(returned) or returned
-    assert getattr(eventkit, returned.__name__) is returned and issubclass(returned, eventkit.Result)
+    for each in typing.get_args(returned) if isinstance(returned, types.UnionType) else [returned]:
+        each = typing.get_origin(each) or each
+        assert getattr(eventkit, each.__name__) is each and issubclass(each, eventkit.Result)
 
 
 def test_type_checkers_see_the_names_that_load_lazily():

@@ -33,6 +33,11 @@ class Hooks:
         raise NotImplementedError
 
     @_hookspec
+    def eventkit_properties(self) -> Mapping[str, type]:
+        """Classes of `PropertyReader`, by the suffix of the models' files whose properties they read."""
+        raise NotImplementedError
+
+    @_hookspec
     def eventkit_backends(self) -> Mapping[str, type]:
         """Classes of `Backend`, by the name that `--backend` gives. Each is built with no arguments."""
         raise NotImplementedError

@@ -23,6 +23,7 @@ Code = Literal[
     "window_unsteady",
     "heavy_tail",
     "several_closed_classes",
+    "property_refused",
 ]
 """Every code. Each has a row in `docs/doubts.md`, and none is ever renamed."""
 

@@ -104,6 +104,25 @@ def parse_expression(text: str) -> Expression:
         ) from None
 
 
+def parse_with_labels(text: str, start: str, line: int) -> Any:
+    """Some declarations or an expression from a `line` of properties. A label is a name there, with its quotes."""
+    text = "\n" * (line - 1) + text
+    parser: Any = _parser().parse_interactive(start=start)
+    last = None
+    try:
+        for token in _parser().lex(text):
+            is_used = token.type == "QUOTED" and last != "label"
+            parser.feed_token(token.update(type="NAME") if is_used else token)
+            last = token
+        return parser.feed_eof(last)
+    except UnexpectedCharacters as error:
+        raise InputError(f"line {line}: the character {error.char!r} has no meaning here") from None
+    except UnexpectedToken as error:
+        if error.token.type == "$END":
+            raise InputError(f"line {line}: {text.strip()[-_SHOWN_CHARACTERS:]!r} ends too soon") from None
+        raise _misfit(error, text) from None
+
+
 def _parse(text: str, start: str) -> Any:
     return _parser().parse(text, start=start)
 

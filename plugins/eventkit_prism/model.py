@@ -20,7 +20,7 @@ _CONSTANTS = ("inf", "true", "false")
 
 def read(source: Source) -> Model:
     declarations = parse_file(source.text)
-    discrete = _is_discrete(declarations)
+    discrete = is_discrete(declarations)
     definitions = [each for each in declarations if isinstance(each, syntax.Constant | syntax.Formula)]
     scope = Scope(definitions, source.parameters)
     system, several = starts.started(system_of(declarations, scope, discrete), declarations, scope)
@@ -63,7 +63,7 @@ def _model(system: System, **details: Any) -> Model:
     )
 
 
-def _is_discrete(declarations: Sequence[syntax.Declaration]) -> bool:
+def is_discrete(declarations: Sequence[syntax.Declaration]) -> bool:
     types = [each for each in declarations if isinstance(each, syntax.ModelType)]
     if not declarations:
         raise InputError("the file holds no model")

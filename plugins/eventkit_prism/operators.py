@@ -8,7 +8,7 @@ from eventkit_prism import terms
 from eventkit_prism.terms import ONE, ZERO, Term, computed, constant, widest
 
 _OPERANDS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
-_FUNCTIONS = ("min", "max", *_OPERANDS)
+FUNCTIONS = ("min", "max", *_OPERANDS)
 _LONG_CHAIN = 32
 """A sum of more terms is regrouped, so that it does not nest deeply."""
 _HALF = constant(0.5, "double")
@@ -75,8 +75,8 @@ def applied(operation: str, operands: Sequence[Term]) -> Term:
 
 
 def _function(name: str, operands: Sequence[Term]) -> Term:
-    if name not in _FUNCTIONS:
-        raise unknown("function", name, _FUNCTIONS)
+    if name not in FUNCTIONS:
+        raise unknown("function", name, FUNCTIONS)
     if not operands or len(operands) != _OPERANDS.get(name, len(operands)):
         raise InputError(f"the number of arguments of {name} must be {_OPERANDS.get(name, '1 or more')}")
     require("int" if name == "mod" else "double", f"each argument of {name}", *operands)

@@ -47,9 +47,18 @@ class Renaming:
 
 
 class Scope:
-    """The names of one file. `settings` give open constants their values, and override those of others."""
+    """The names of one file. `settings` give open constants their values, and override those of others.
 
-    def __init__(self, definitions: Iterable[syntax.Constant | syntax.Formula], settings: Mapping[str, Any]) -> None:
+    Errors advise setting an open constant with `setter`.
+    """
+
+    def __init__(
+        self,
+        definitions: Iterable[syntax.Constant | syntax.Formula],
+        settings: Mapping[str, Any],
+        setter: str = "--set",
+    ) -> None:
+        self._setter = setter
         self._lines: dict[str, int] = {}
         self.constants: dict[str, syntax.Constant] = {}
         self.formulas: dict[str, syntax.Formula] = {}
@@ -80,6 +89,13 @@ class Scope:
         with at(name.line):
             if len(self._variables) > limits.VARIABLES:
                 raise InputError(f"a model may have at most {limits.VARIABLES:,} variables")
+
+    def add_built_in(self, name: str, term: Term) -> None:
+        """Give a meaning to `name`, unless a formula has it."""
+        self._variables[name] = term
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._lines
 
     def parameters(self) -> dict[str, Any]:
         """Each constant that has a value. One that nothing needs may stay open."""
@@ -137,7 +153,7 @@ class Scope:
             return self._variables[name]
         if name in self.constants:
             return self._constant(name, depth)
-        raise unknown("name", name, self._lines)
+        raise unknown("label" if name.startswith('"') else "name", name, self._lines)
 
     @contextmanager
     def _defining(self, name: str) -> Iterator[None]:
@@ -157,7 +173,7 @@ class Scope:
             elif declared.value is not None:
                 term = self._term(declared.value, self.plain, depth)
             else:
-                raise InputError(f"the constant {name!r} has no value; give {self._missing()} with --set")
+                raise InputError(f"the constant {name!r} has no value; give {self._missing()} with {self._setter}")
             operators.require(declared.type, f"the constant {name!r}", term)
             if not term.is_constant:
                 raise InputError(f"the constant {name!r} must not depend on a variable")

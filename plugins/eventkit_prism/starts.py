@@ -17,7 +17,7 @@ from eventkit_prism.modules import Command, System, Update, Variable
 from eventkit_prism.scope import Scope, at
 from eventkit_prism.terms import ONE, Term, compared, constant, every
 
-_ADVICE = "to choose one, 'init ... endinit' must give each variable a value"
+ADVICE = "to choose one, 'init ... endinit' must give each variable a value"
 
 
 class Starts(NamedTuple):
@@ -59,7 +59,7 @@ def _listed(
     sizes = [max(high - low + 1, 0) for low, high in ranges.values()]
     count = math.prod(sizes)
     if count > limits.STARTS:
-        raise InputError(f"several initial states are sought among at most {limits.STARTS:,} states; {_ADVICE}")
+        raise InputError(f"several initial states are sought among at most {limits.STARTS:,} states; {ADVICE}")
     states = np.empty((count, len(sizes)), np.int64)
     numbers = np.arange(count)
     for column, (low, _) in reversed(list(enumerate(ranges.values()))):
@@ -109,11 +109,11 @@ def require_one_law(starts: Starts, wandering: Model, file: str) -> None:
             raise RunError(f"they end in {len(classes):,} closed classes or absorbing states")
     except RunError as error:
         raise InputError(
-            f"{several}, and several initial states must be shown to lead to one long-run law ({error}); {_ADVICE}"
+            f"{several}, and several initial states must be shown to lead to one long-run law ({error}); {ADVICE}"
         ) from None
     warnings.warn(
         f"{file}: {several}. They all lead to one long-run law, but forward runs start from the one with the least "
-        f"values; {_ADVICE}",
+        f"values; {ADVICE}",
         ModelWarning,
         stacklevel=1,
     )

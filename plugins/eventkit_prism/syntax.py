@@ -125,6 +125,10 @@ class Rewards:
     name: Name
     items: tuple[RewardItem, ...]
 
+    @property
+    def of_states(self) -> tuple[RewardItem, ...]:
+        return tuple(item for item in self.items if item.action is None)
+
 
 @attrs.frozen
 class Initial:

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, overload
 
 from eventkit.analysis.exact.solution import Solution as Solution
 from eventkit.analysis.exact.steady import solve_steady
+from eventkit.analysis.properties import Properties, asked_alone
 from eventkit.ceilings.cutting import raising, require_guarantee
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.model.model import Model
+from eventkit.model.properties import Written
 from eventkit.model.reward_functions import Formula, held, held_by_name
 from eventkit.model.time_units import time_for
+from eventkit.model.timetables.refusing import require_unchanging
 from eventkit.structure.measuring.added_rewards import with_rewards
 from eventkit.structure.measuring.measures import Measures, key_names
 from eventkit.support.progress import shows_progress
@@ -22,7 +25,26 @@ if TYPE_CHECKING:
     from eventkit.analysis.exact.transient_solution import TransientSolution
 
 
-@shows_progress
+@overload
+def solve(model: Model | Chain, *, properties: Written, **options: Any) -> Properties: ...
+
+
+@overload
+def solve(
+    model: Model | Chain,
+    *,
+    time: float | str | None = ...,
+    until: Formula | None = ...,
+    before: Formula | None = ...,
+    every: float | str | None = ...,
+    only: Sequence[str] = ...,
+    rewards: Mapping[str, Formula] | None = ...,
+    progress: bool = ...,
+    guarantee: Guarantee | None = ...,
+) -> Solution: ...
+
+
+@shows_progress  # type: ignore[misc]  # the `options` of properties are some of these
 def solve(
     model: Model | Chain,
     *,
@@ -32,9 +54,11 @@ def solve(
     every: float | str | None = None,
     only: Sequence[str] = (),
     rewards: Mapping[str, Formula] | None = None,
+    properties: Written | None = None,
+    constants: Mapping[str, Any] | None = None,
     progress: bool = False,
     guarantee: Guarantee | None = None,
-) -> Solution:
+) -> Solution | Properties:
     """Solve a chain on the states reachable from the initial one, up to about a million.
 
     Parameters
@@ -49,6 +73,9 @@ def solve(
         Rewards, or measures such as "front.time", to report in place of all.
     rewards
         Further rewards by name, each an expression or a function of the state.
+    properties, constants
+        For a PRISM model, in place of all those: texts of properties or paths of their files, and the values of the
+        constants that they declare.
     progress
         Whether to show a line on standard error, with the time and the stage.
     guarantee
@@ -59,7 +86,7 @@ def solve(
     Solution
         The law, the rewards and the measures. The `low` and `high` of each value enclose the true one.
         Unbounded queues are cut at `ceilings`, and the bounds then include an estimate of the harm that this does.
-        With `time` or `until`, it is a `TransientSolution`.
+        With `time` or `until`, it is a `TransientSolution`. With `properties`, the result is `Properties`.
 
     Raises
     ------
@@ -70,6 +97,22 @@ def solve(
         the `guarantee` cannot be had.
     """
     chain = as_chain(model)
+    others = {
+        "--time": time,
+        "--until": until,
+        "--before": before,
+        "--every": every,
+        "--only": only,
+        "--reward": rewards,
+    }
+    asked = asked_alone(chain, properties, constants, others)
+    if asked:
+        from eventkit.analysis.exact.of_properties import solve_properties
+
+        with located(origin(chain)):
+            require_guarantee(chain, guarantee)
+            return solve_properties(chain, asked)
+    require_unchanging(chain, "`solve`")
     only = key_names(only)
     added = None if rewards is None else held_by_name(rewards)
     interval = time_for(model, "--every", every)

@@ -15,12 +15,14 @@ from eventkit.analysis.transient.conditions import extremes
 from eventkit.analysis.transient.dead_ends import DeadEnds
 from eventkit.analysis.transient.endings import ending_box
 from eventkit.analysis.transient.hitting import HITTING_TIME, keys_of_hits, of_hits
+from eventkit.analysis.transient.of_properties import value_of
 from eventkit.analysis.transient.simulation import Simulation, mean_of
 from eventkit.analysis.transient.trajectories import Blocks, Made, Stops
 from eventkit.errors import unknown
 from eventkit.forward.integrals import Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.model.expressions.varying import Varying, in_row
+from eventkit.model.properties import Property
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal, Standing
 from eventkit.structure.measuring.added_rewards import bare
@@ -44,6 +46,7 @@ class Outcome:
     request: Request
     has_before: bool
     dead_ends: DeadEnds | None
+    asked: Property | None = None
 
     def __attrs_post_init__(self) -> None:
         known = [*self.blocks.chain.rewards, _PROBABILITY, HITTING_TIME, *keys_of_hits(self.request)]
@@ -83,6 +86,9 @@ class Outcome:
         return Standing(self.goal, {key: needs.get(key, math.inf) for key in watched})
 
     def _watched(self, found: Simulation) -> Iterator[tuple[str, Estimate]]:
+        if self.asked:
+            yield self.asked.text, value_of(self.asked, found)
+            return
         if self.only or found.probability is None:
             yield from ((f"{name} at the end", each) for name, each in found.estimates.items())
         if found.probability is None:

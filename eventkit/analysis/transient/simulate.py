@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from operator import truediv
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, cast, get_args, overload
 
 import attrs
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from eventkit.analysis.estimating.by_interval.keys import Keys, edges_of
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.forms import first_that_serves, forms_of
-from eventkit.analysis.transient.conditions import both_conditions, require_fitting
+from eventkit.analysis.properties import REWARD, Answered, Properties, answer_each, asked_alone
+from eventkit.analysis.transient.conditions import both_conditions, expression, require_fitting
 from eventkit.analysis.transient.course import Course
 from eventkit.analysis.transient.dead_ends import DeadEnds, dead_end_advice
 from eventkit.analysis.transient.horizon import Horizon
+from eventkit.analysis.transient.of_properties import for_runs, value_of
 from eventkit.analysis.transient.outcome import Outcome, warn_if_stuck
 from eventkit.analysis.transient.questions import Question
 from eventkit.analysis.transient.simulation import Simulation
@@ -34,6 +36,7 @@ from eventkit.kernel.stepper import Backend
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.varying import Varying, in_row
 from eventkit.model.model import Model
+from eventkit.model.properties import Property, Written
 from eventkit.model.reward_functions import Formula, held, held_by_name
 from eventkit.model.time_units import time_for
 from eventkit.runtime.threads import interruptibly
@@ -62,7 +65,40 @@ _WATCHED_STEPS = 5000
 """The most steps in any other run for which it is."""
 
 
-@shows_progress
+@overload
+def simulate(model: Model | Chain, n: int | None = ..., *, properties: Written, **options: Any) -> Properties: ...
+
+
+@overload
+def simulate(
+    model: Model | Chain,
+    n: int | None = ...,
+    *,
+    time: float | str | None = ...,
+    until: Formula | None = ...,
+    before: Formula | None = ...,
+    start: Start = ...,
+    strategy: Any = ...,
+    method: SimulationMethod = ...,
+    backend: str | Backend = ...,
+    accumulate: bool | None = ...,
+    keep: int = ...,
+    confidence: float = ...,
+    seed: int | None = ...,
+    jobs: int | None = ...,
+    max_steps: int | None = ...,
+    progress: Callable[[int, int], None] | bool | None = ...,
+    precision: float | None = ...,
+    only: Sequence[str] = ...,
+    rewards: Mapping[str, Formula] | None = ...,
+    percentiles: float | Sequence[float] = ...,
+    within: float | str | Sequence[float | str] = ...,
+    every: float | str | None = ...,
+    cluster: Any = ...,
+) -> Simulation: ...
+
+
+@shows_progress  # type: ignore[misc]  # the `options` of properties are some of these
 def simulate(
     model: Model | Chain,
     n: int | None = None,
@@ -88,7 +124,9 @@ def simulate(
     within: float | str | Sequence[float | str] = (),
     every: float | str | None = None,
     cluster: Any = None,
-) -> Simulation:
+    properties: Written | None = None,
+    constants: Mapping[str, Any] | None = None,
+) -> Simulation | Properties:
     """Make independent runs forward in time. They need no stationary law, unless they start from it.
 
     Parameters
@@ -138,11 +176,14 @@ def simulate(
         by default its rows; and `time` is by default one period.
     cluster
         A Dask scheduler's address or client, to make the runs in place of threads.
+    properties, constants
+        As for `solve`, but none of the long run. Each gets runs of its own, to which any `precision` applies.
 
     Returns
     -------
     Simulation
         Where and when each run ended, the means of the rewards and, with `until`, the chance and time of a hit.
+        With `properties`, the result is `Properties`.
 
     Raises
     ------
@@ -151,6 +192,14 @@ def simulate(
     RunError
         If a run passes `max_steps`, since dropping it would bias the rest; or if no exact sample can be drawn.
     """
+    others: dict[str, Any] = {"--time": time, "--until": until, "--before": before, "--every": every, "--only": only}
+    others |= {
+        "--reward": rewards,
+        "--percentile": percentiles,
+        "--within": within,
+        "--start": start != "initial" or None,
+    }
+    asked = asked_alone(model, properties, constants, others)
     until, before = held(until, "until"), held(before, "before")
     interval = time_for(model, "--every", every)
     _check(start, strategy, until, before, interval)
@@ -175,7 +224,17 @@ def simulate(
     needs_chain = start == "stationary" or method != "auto"
     first, backend = first_that_serves(forms_of(model, backend, needs_chain), follows=until is None)
     report = listener(progress, truediv)
-    return raising(first, lambda chain: call.run(with_rewards(chain, call.rewards), backend, jobs, cluster, report))
+
+    def run(call: _Call) -> Simulation:
+        return raising(first, lambda chain: call.run(with_rewards(chain, call.rewards), backend, jobs, cluster, report))
+
+    def answer(each: Property) -> Answered:
+        runs = run(call.for_property(each))
+        return Answered(value_of(each, runs), doubts=runs.doubts)
+
+    if not asked:
+        return run(call)
+    return answer_each([*map(for_runs, asked)], answer, model_name=first.name, seed=call.seed, confidence=confidence)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -197,6 +256,21 @@ class _Call:
     rewards: Mapping[str, Formula] | None
     request: Request
     every: float | None
+    asked: Property | None = None
+
+    def for_property(self, asked: Property) -> "_Call":
+        is_timed = asked.kind in ("at_end", "accumulated")
+        return attrs.evolve(
+            self,
+            asked=asked,
+            time=asked.end,
+            until=None if is_timed else asked.until,
+            before=None if is_timed else asked.before,
+            keys=Keys.of(None, (REWARD,)),
+            rewards={REWARD: asked.reward},
+            accumulate=asked.kind in ("accumulated", "until_hit"),
+            keep=0,
+        )
 
     @property
     def only(self) -> tuple[str, ...]:
@@ -281,11 +355,12 @@ class _Call:
         goal = self.goal if self.goal.n or self.goal.precision else attrs.evolve(self.goal, n=_usual_count(blocks))
         blocks = attrs.evolve(blocks, over_time=over_time and over_time.for_runs(goal.n or _USUAL_RUNS))
         method = stepper.name if name == BUILT_IN else name
-        return Outcome(blocks, goal, method, self.only, self.request, self.before is not None, dead_ends)
+        return Outcome(blocks, goal, method, self.only, self.request, self.before is not None, dead_ends, self.asked)
 
     @property
     def _wants_measures(self) -> bool:
-        return any((self.time is not None, self.only, self.request, self.every is not None, self.goal.precision))
+        given = (self.time is not None, self.only, self.request, self.every is not None, self.goal.precision)
+        return any(given) and self.asked is None
 
     def _horizon(self, chain: FullChain, wanted: str | Backend, discrete: bool) -> Horizon:
         rate = (
@@ -294,7 +369,12 @@ class _Call:
             else None
         )
         horizon = Horizon.of(chain, self.time, self.until is not None, discrete, rate)
-        if horizon.end == 0 and self.until is None and (self.only or self.request or self.every is not None):
+        if (
+            horizon.end == 0
+            and self.until is None
+            and not self.asked
+            and (self.only or self.request or self.every is not None)
+        ):
             raise InputError("nothing can be measured over a time of 0")
         return horizon
 
@@ -314,7 +394,11 @@ class _Call:
         observables: list[Observable] = [chain.rewards[name] for name in accumulated]
         if self.until is None:  # runs that measure themselves use them only to be taken step by step
             return [in_row(each, 0) if chain.counters else each for each in observables], None, None
-        observables, stops = _with_stops(chain, observables, self.until, self.before, self.start)
+        if self.asked:
+            stops = Stops(len(observables), len(observables) + 1, returns=False, opens=self.asked.start)
+            observables += [expression(chain, self.asked.until), expression(chain, self.asked.before)]
+        else:
+            observables, stops = _with_stops(chain, observables, self.until, self.before, self.start)
         conditions = [observables[stops.until], observables[stops.before]]
         dead_ends = DeadEnds.of(bare(chain), conditions) if horizon.end == math.inf else None
         if dead_ends:

@@ -46,25 +46,40 @@ class Stops:
     """The conditions that end a run, by their places among the observables.
 
     A run is a hit if `until` holds, and a miss if `before` does. With `returns`, runs start where `until` holds,
-    and must first leave there. `dead_end` holds where neither ever will.
+    and must first leave there. `dead_end` holds where neither ever will. If the time at which `until` `opens` is
+    given, it counts only from then on, and no run must first leave anything.
     """
 
     until: int
     before: int
     returns: bool
     dead_end: int | None = None
+    opens: float | None = None
 
-    def race(self, runs: Runs, end: float, log: Log | None) -> Walks:
+    def race(self, runs: Runs, end: float, log: Log | None, discrete: bool) -> Walks:
         """Run until one holds. A run that starts where `before` does must first leave there."""
         alive = {} if self.dead_end is None else {self.dead_end: 1}
-        if self.returns:
-            walks: Walks = runs.record(Leg(end, above={self.until: 0}, below={self.before: 1}, log=log))
+        if self.opens is not None:
+            walks: Walks = self._waited(runs, self.opens, log, discrete)
+        elif self.returns:
+            walks = runs.record(Leg(end, above={self.until: 0}, below={self.before: 1}, log=log))
             runs.rows = np.flatnonzero(walks.values[:, self.until] == 0)
             walks.values[:, self.until] = 0
         else:
             walks = runs.record(Leg(end, above={self.before: 0}, below={self.until: 1} | alive, log=log))
         rest = Leg(end, below={self.until: 1, self.before: 1} | alive, start=walks.times[runs.rows], log=log)
         walks.extend(runs.rows, runs.record(rest))
+        return walks
+
+    def _waited(self, runs: Runs, time: float, log: Log | None, discrete: bool) -> Walks:
+        """Run until `time`, and keep as the `rows` of `runs` those in which `before` held at no earlier time."""
+        if not time:
+            return cast(Walks, runs.record(Leg(0, log=log)))
+        last = time - 1 if discrete else time
+        walks: Walks = runs.record(Leg(last, below={self.before: 1}, log=log))
+        runs.rows = np.flatnonzero(walks.values[:, self.before] == 0)
+        walks.values[:, self.until] = 0
+        walks.extend(runs.rows, runs.record(Leg(time, start=last, log=log)))
         return walks
 
 
@@ -198,7 +213,7 @@ class Blocks:
                 sums[part.point] = chain.space.valued(walks.states).sum(axis=0, dtype=float)
                 on_grid[:, part.point] = walks.states[:kept]
         if self.stops:
-            walks.extend(slice(None), self.stops.race(runs, self.end, log))
+            walks.extend(slice(None), self.stops.race(runs, self.end, log, self.course.discrete))
         trajectories = self._trajectories(walks, log, on_grid)
         if self.logs and isinstance(runs, CountedRuns):
             trajectories = [self._again(keys[[row]], on_grid[[row]], halt) for row in range(kept)]

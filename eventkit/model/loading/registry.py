@@ -21,13 +21,14 @@ _OFFERS = {
     "eventkit_couplings": "coupling",
     "eventkit_strategies": "strategy",
     "eventkit_readers": "file type",
+    "eventkit_properties": "language of properties",
     "eventkit_backends": "back end",
     "eventkit_estimators": "method",
     "eventkit_laws": "law",
     "eventkit_disciplines": "discipline",
 }
 """The hooks, each with the word for what it offers."""
-_WHEN_ASKED = ("back end", "method", "law", "discipline")
+_WHEN_ASKED = ("back end", "method", "law", "discipline", "language of properties")
 """The offers that are slow to import, and so are collected only when they are needed."""
 
 

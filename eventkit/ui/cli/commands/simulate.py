@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from eventkit.errors import InputError
-from eventkit.ui.cli import options, output
+from eventkit.ui.cli import options, output, properties
 from eventkit.ui.cli.sweep import Only
 from eventkit.ui.display import save_plot
 
@@ -33,6 +33,8 @@ def command(
     percentiles: options.Percentiles = None,
     within: options.Within = None,
     every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    texts: properties.Texts = None,
+    files: properties.Files = None,
     start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
     strategy: options.Strategy = "auto",
     method: Annotated[str, typer.Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
@@ -57,10 +59,13 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run forward in time: measures up to a time, the law then, trajectories and hitting times."""
-    model = options.load(path, settings, plugins)
+    asked = properties.load(path, settings, plugins, files, texts)
+    model = asked.model
+    if asked.arguments and out:
+        raise InputError("each property has runs of its own, so there are none for --out")
     if backward:
         given = any(option is not None for option in (n, time, until, before, out, accumulate, precision, every))
-        given = given or any((only, rewards, percentiles, within, cluster))
+        given = given or any((only, rewards, percentiles, within, cluster, asked.arguments))
         if given or start != "initial" or method != "auto" or backend != "auto":
             raise InputError("--backward watches one run from the past, and takes no options for forward runs")
         _backward(model, seed, strategy, max_steps, plot, as_json)
@@ -95,7 +100,11 @@ def command(
             within=within or (),
             every=every,
             cluster=cluster,
+            **asked.arguments,
         )
+    if asked.arguments:
+        _report_properties(result, plot, as_json)
+        return
     columns = save(out, result.space, result.trajectories, force) if out else []
     description = _description(result, until, before)
     if as_json:
@@ -107,6 +116,20 @@ def command(
             _show_saved(result, out, columns)
     if plot:
         save_plot(result, plot, f"{model.name}\n{description}")
+
+
+def _report_properties(result: Any, plot: Path | None, as_json: bool) -> None:
+    from eventkit.ui.display.pages import page_of
+
+    page = page_of(result)
+    if as_json:
+        output.print_json(result)
+    else:
+        output.say(f"{page.title()}\n")
+        output.page(page)
+        output.doubts(result.doubts)
+    if plot:
+        save_plot(result, plot, page.title())
 
 
 def _description(result: "Simulation", until: str | None, before: str | None) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from eventkit.errors import InputError, RunError
-from eventkit.ui.cli import answers, options, output
+from eventkit.ui.cli import answers, options, output, properties
 from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.marginals import marginal_table
@@ -29,6 +29,8 @@ def command(
     until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
     before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
     every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    texts: properties.Texts = None,
+    files: properties.Files = None,
     with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
     only: Only = None,
     rewards: options.Rewards = None,
@@ -46,10 +48,12 @@ def command(
     from eventkit.analysis.exact.solve import solve
     from eventkit.ui.display.pages.answers import CLASSES, SolutionPage
 
-    model = options.load(path, settings, plugins)
+    asked = properties.load(path, settings, plugins, files, texts)
+    model = asked.model
     title = model.name or path.name
-    solved = partial(
+    solved: Callable[..., Any] = partial(
         solve,
+        **asked.arguments,
         time=time,
         until=until,
         before=before,
@@ -58,16 +62,16 @@ def command(
         rewards=options.rewards(rewards or ()),
         guarantee=cast("Guarantee | None", guarantee),
     )
-    if time is not None or until is not None:
+    if time is not None or until is not None or asked.arguments:
         if with_mixing:
-            raise InputError("--mixing is about the long run, so it does not go with --time or --until")
+            raise InputError("--mixing is about the long run, so it does not go with --time, --until or a property")
         conditions = "".join(f", {word} {text}" for word, text in (("until", until), ("before", before)) if text)
-        _report(_swept(solved, model, sweep) if sweep else solved(model), title, conditions, plot, as_json)
+        _report(_swept(solved, asked, sweep) if sweep else solved(model), title, conditions, plot, as_json)
         return
     if sweep:
         if with_mixing:
             raise InputError("give only one of --sweep and --mixing")
-        curve = _swept(lambda variant: solved(variant).answers(), model, sweep)
+        curve = _swept(lambda variant: solved(variant).answers(), asked, sweep)
         _report_curve(curve, title, bool(only), plot, as_json)
         return
     report: dict[str, Any] = {}
@@ -96,10 +100,15 @@ def command(
         output.print_json(report)
 
 
-def _swept(solved: Callable[[Any], Any], model: Any, texts: list[str]) -> Any:
-    from eventkit.analysis.sweep import sweep
+def _swept(solved: Callable[..., Any], asked: properties.Asked, texts: list[str]) -> Any:
+    from eventkit.analysis.sweep import Sweep, sweep
 
+    model = asked.model
     name, values = parse_sweep(texts, model)
+    if name in asked.declared:
+        return Sweep(
+            name, values, tuple(solved(model, constants=asked.arguments["constants"] | {name: each}) for each in values)
+        )
     with output.progress("solving", len(values)) as done:
         return sweep(solved, model, name, values, on_result=lambda value, _: done(values.index(value) + 1))
 

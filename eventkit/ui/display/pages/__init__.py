@@ -12,6 +12,7 @@ _PAGES = {
     "Intervals": "intervals.IntervalsPage",
     "Solution": "answers.SolutionPage",
     "TransientSolution": "transient.TransientPage",
+    "Properties": "properties.PropertiesPage",
     "Sweep": "sweeps.SweepPage",
     "Drawn": "samples.SamplesPage",
     "Marginal": "samples.MarginalPage",
