@@ -1,6 +1,7 @@
 """The customer back end beside independent answers, on random networks.
 
     python benchmarks/customers_agree.py chain 0 300    # every measure beside `solve`, with phase-type times
+    python benchmarks/customers_agree.py clock 0 100    # beside the chain under a timetable, interval by interval
     python benchmarks/customers_agree.py ciw 0 30       # beside Ciw, with times of any law
     python benchmarks/customers_agree.py naive 0 2000   # beside a naive simulation, where nothing is left to chance
 
@@ -22,7 +23,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from networks_agree import LIMIT, by_ciw
 
 from replayed_networks import differences, replayed
-from solvable_networks import Chance, built, measures, scores, with_phases
+from solvable_networks import Chance, built, measures, scores, with_a_timetable, with_phases
 
 SUSPECT = 4.5
 MOST_STATES = 3e6
@@ -40,6 +41,21 @@ def by_chain(seed):
     except (eventkit.InputError, eventkit.RunError):
         return None
     return tables, {key: (each.value, 0) for key, each in measures(exact).items() if np.isfinite(each.value)}
+
+
+def under_a_timetable(seed):
+    """The same, with the chain's estimates of the periodic steady state and their standard errors."""
+    tables = with_a_timetable(seed)
+    network = built(tables)
+    if network is None or network.chain_obstacle:
+        return None
+    try:
+        found = measures(eventkit.estimate(network, n=400, backend="chain", seed=seed, jobs=1))
+    except (eventkit.InputError, eventkit.RunError) as error:
+        print(f"network {seed}, as a chain: {error}", flush=True)
+        return None
+    finite = {key: each for key, each in found.items() if np.isfinite(each.value + each.high - each.low)}
+    return tables, {key: (each.value, (each.high - each.low) / 2 / 1.96) for key, each in finite.items()}
 
 
 def _time(chance, low, high, *, atoms=True):
@@ -102,6 +118,7 @@ def compare(source, seeds):
             continue
         tables, known = case
         asked = {"within": LIMIT, "only": list(known), "n": 200} if source is beside_ciw else {}
+        asked |= {"n": 200} if source is under_a_timetable else {}
         try:
             result = eventkit.estimate(built(tables), backend="customers", precision=0.005, seed=seed, jobs=1, **asked)
         except (eventkit.InputError, eventkit.RunError) as error:
@@ -137,11 +154,11 @@ def compare_exactly(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("beside", choices=["chain", "ciw", "naive"])
+    parser.add_argument("beside", choices=["chain", "clock", "ciw", "naive"])
     parser.add_argument("seeds", type=int, nargs=2)
     given = parser.parse_args()
     warnings.simplefilter("ignore", eventkit.ModelWarning)
     if given.beside == "naive":
         compare_exactly(range(*given.seeds))
     else:
-        compare({"chain": by_chain, "ciw": beside_ciw}[given.beside], range(*given.seeds))
+        compare({"chain": by_chain, "clock": under_a_timetable, "ciw": beside_ciw}[given.beside], range(*given.seeds))

@@ -82,6 +82,30 @@ def with_phases(seed):
     return tables
 
 
+def with_a_timetable(seed):
+    """A network of `with_phases`, some of whose servers, means and routes follow a period that is short."""
+    tables, chance = with_phases(seed), Chance([seed, 1])
+
+    def paced(time):
+        if "mean" in time and chance.happens(0.4):
+            time["mean"] = f"{time['mean']} * {chance.pick('slow', 'quick')}"
+
+    for station in tables["stations"].values():
+        if chance.happens(0.7):
+            station["servers"] = f"min({chance.pick('early', 'late')}, {station['capacity']})"
+            may_interrupt = len(tables["classes"]) == 1 and "failures" not in station and chance.happens(0.5)
+            station["shift_end"] = "interrupt" if may_interrupt or station["discipline"] == "preemptive" else "finish"
+        paced(station.get("failures", {}).get("down", {}))
+    for customers in tables["classes"].values():
+        for key in ("arrivals", "service", "patience"):
+            for time in customers.get(key, {}).values():
+                paced(time)
+        if "arrivals" in customers and chance.happens(0.4):
+            customers["routing"]["a"] = {place: f"{share} * quick" for place, share in customers["routing"]["a"].items()}
+    columns = {"slow": [1, 3, 1.5], "quick": [0.4, 1, 0.7], "early": [3, 1, 0], "late": [0, 1, 2]}
+    return tables | {"timetable": {"start": [0, 1, 2.5], "repeat": 3.5, **columns}}
+
+
 def built(tables):
     """The network, or None if it is refused or could deadlock."""
     with warnings.catch_warnings(record=True) as said:
@@ -103,7 +127,10 @@ def measures(result):
             elif hasattr(entry, "items"):
                 yield from within(entry, f"{key}{name}.")
 
-    return dict(within(result.tables, ""))
+    found = dict(within(result.tables, ""))
+    for interval in getattr(result, "intervals", None) or ():
+        found |= {f"{key}@{interval.start:g}": each for key, each in measures(interval).items()}
+    return found
 
 
 def scores(found, known):

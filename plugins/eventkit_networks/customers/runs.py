@@ -22,6 +22,9 @@ _FUEL = 2**20
 _LONGEST_INSTANT = 2**22
 """More alarms than this at one instant, beside a few for each customer, show a loop that takes no time."""
 _ALARMS_EACH = 64
+_SEARCH_GROWTH = 1.05
+_ALARMS_A_SEARCH = 2000
+"""A deadlock is sought again when the stretches have grown by that factor, or each run has had this many alarms."""
 _ROW, _STOP, _FUEL_LEFT, _LOGGED = range(4)
 
 
@@ -37,6 +40,9 @@ class CustomerRuns:
         self._measures = measures
         self._budget = budget
         self._deadlocks = Deadlocks.of(tables)
+        self._stretches = 0
+        self._searched = (0, 0)
+        """The stretches and the alarms of all runs, when they were last searched for a deadlock."""
         self._times = np.zeros(len(beginning.roots))
         self._logs: list[Any] = []
         self._instant = (-1, 0, 0)
@@ -61,7 +67,8 @@ class CustomerRuns:
         began = self.memory.runs["now"][rows]
         states = self._drive(rows, self._tables.ticks.within_horizon(stops))
         self._times[rows] = stops[:, -1]
-        self._require_life(rows)
+        if self._deadlocks and self._is_search_due(rows):
+            self._require_life(rows)
         totals = self.memory.totals[rows]
         self.memory.totals[rows] = 0
         return self._measures.gains(totals, self._tables.ticks.scale, partial(self._spans, rows, began)), states
@@ -122,6 +129,16 @@ class CustomerRuns:
                 memory.grow(row)
             else:
                 self._require_time(row)
+
+    def _is_search_due(self, rows: Ints) -> bool:
+        """Whether to look for a deadlock after this stretch. One lasts, so among many short stretches a few will do."""
+        self._stretches += 1
+        stretches, alarms = self._searched
+        rung = int(self.memory.runs["rung"].sum())
+        is_due = self._stretches >= _SEARCH_GROWTH * stretches or rung - alarms >= _ALARMS_A_SEARCH * len(rows)
+        if is_due:
+            self._searched = self._stretches, rung
+        return is_due
 
     def _require_life(self, rows: Ints) -> None:
         if self._deadlocks and len(rows):
