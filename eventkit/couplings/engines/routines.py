@@ -63,12 +63,17 @@ class Seen(NamedTuple):
     sums: Floats
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class RoutineEngine:
-    """Steps of `events`, which must have a total rate that covers every state."""
+    """Steps of `events`, which must have a total rate that covers every state.
+
+    They are hasty until one gives up. That call is then made again with steps that can be undone, as are all later
+    ones. Both give the same states.
+    """
 
     events: Events
     _kernel: Kernel
+    _has_stumbled: bool = False
 
     @classmethod
     def of(cls, events: Events, idling: Idling = "never") -> "RoutineEngine":
@@ -78,9 +83,10 @@ class RoutineEngine:
         self, keys: Words, states: Ints, start: int, watch: Watch, stretches: Iterator[tuple[slice, int, int]]
     ) -> Seen:
         """Move `states` from the step `start` down. `stretches` cut that into calls, as `Budget.slices` does."""
-        assert self.events.placed is not None
+        placed = self.events.placed
+        assert placed is not None
         runs, columns = states.shape
-        context = self.events.placed.context()
+        context = placed.context()
         sums = np.zeros((runs, 2, 0 if watch.servers is None else columns))
         seen = Seen(np.empty((runs, watch.kept, columns), np.int64), np.zeros((runs, watch.reward_count)), sums)
         rewards = (watch.rewards.address, watch.rewards.tables) if watch.rewards else (0, 0)
@@ -90,8 +96,16 @@ class RoutineEngine:
             whole = np.zeros(sums[part].shape, np.int64)
             own = keys[part], states[part], len(whole), seen.kept[part], seen.rewards[part], whole
             plan = start, first, last, *watch[:3], *rewards, watch.reward_count, scratch, servers, len(servers)
-            self._kernel(context.words, *own, *plan)
-            calling.raise_failure()
+            is_done = False
+            if placed.may_hurry and not self._has_stumbled:
+                before = states[part].copy(), seen.rewards[part].copy(), 0
+                is_done = self._kernel(context.words, placed.calls(Job.HASTY), *own, *plan) != FAILED
+                if not is_done:
+                    self._has_stumbled = True
+                    states[part], seen.rewards[part], whole[:] = before
+            if not is_done:
+                self._kernel(context.words, placed.calls(Job.STEP), *own, *plan)
+                calling.raise_failure()
             sums[part] += whole
         return seen
 
@@ -104,9 +118,10 @@ def step_cost(events: Events) -> float:
 
 
 def _kernel(events: Events, idling: Idling) -> Kernel:
-    code = Code(arguments=19)
-    context, keys, states, runs, kept, rewards, sums, origin, start, stop, looks, stride, keeps = code.arguments[:13]
-    reward_kernel, reward_tables, reward_count, values, servers, summed = code.arguments[13:]
+    code = Code(arguments=20)
+    context, calls, keys, states, runs, kept, rewards, sums = code.arguments[:8]
+    origin, start, stop, looks, stride, keeps = code.arguments[8:14]
+    reward_kernel, reward_tables, reward_count, values, servers, summed = code.arguments[14:]
     caller = Caller(code, context)
     cells = caller.array(calling.CELLS)
     columns = len(events.model.space)
@@ -132,7 +147,7 @@ def _kernel(events: Events, idling: Idling) -> Kernel:
                 word = word_of(key[0], key[1], step) if events.marked or idling != "never" else step
                 acts = (mix(word + _IDLE_WORDS) & (IDLE_EVERY - 1)).differs(parity.value)
                 with nullcontext() if idling == "never" else code.when(acts):
-                    fire(code, events, caller, drawn[step - first].to(64), word)
+                    fire(code, events, caller, code.array(calls, 64), drawn[step - first].to(64), word)
                     parity.value ^= by_parity
                 until_look.value -= 1
                 with code.when(until_look.value.equals(0), likely=False):
@@ -163,9 +178,9 @@ def _add(code: Code, totals: Array, values: Array, count: Value) -> None:
         totals[at] = Value(code, code.builder.fadd(*both)).viewed(64)
 
 
-def fire(code: Code, events: Events, caller: Caller, event: Value, word: Value) -> None:
-    assert events.placed is not None
-    call = code.table(events.placed.calls(Job.STEP)) + event * CALL
+def fire(code: Code, events: Events, caller: Caller, calls: Array, event: Value, word: Value) -> None:
+    """Emit a step. `calls` are those of a job that takes one."""
+    call = calls + event * CALL
     switch = Switch(events)
     for is_traced in code.cases(call[ROUTINE].equals(0).to(64), 1 + bool(switch.cases)):
         if is_traced:

@@ -37,6 +37,8 @@ class Lengths(Transient):
     unsure
         If those are to be found from the histories of lengths: the address of a flag for each column, which is set
         where their count is unsure; or 0.
+    is_hasty
+        Whether nothing is logged, so that nothing can be undone. No length may then be out of range even for a while.
     """
 
     cells: Array
@@ -47,6 +49,7 @@ class Lengths(Transient):
     strayed: Variable
     departures: Array | None = None
     unsure: Word | None = None
+    is_hasty: bool = False
 
     def column(self, emitter: Emitter, queue: Value) -> Word:
         queue = emitter.present(queue)
@@ -75,6 +78,10 @@ class Lengths(Transient):
 
     def write(self, emitter: Emitter, column: Word, length: Value) -> None:
         new = numbers.as_whole(emitter, length)
+        if self.is_hasty:
+            emitter.require(~self.tops[column].below(new))
+            self.cells[column * 2] = new
+            return
         old = self.cells[column * 2]
         is_news = old.equals(self.cells[column * 2 + 1]) & new.differs(old)
         self.strayed.value |= self.tops[column].below(new)

@@ -63,6 +63,7 @@ def compiled(plan: Commission, types: Types) -> Compiled:
             strayed=Variable(code.constant(0, 1)),
             departures=caller.array(calling.DEPARTURES) if plan.job.tallies else None,
             unsure=caller[calling.TRIAL],
+            is_hasty=plan.job is Job.HASTY,
         )
         if plan.job.tallies and plan.counts_departures:
             emitter.histories = Histories(code, lengths.cells, emitter.capacities)
@@ -84,6 +85,8 @@ def in_python_only(job: Job) -> Kernel:
 
 def _fall_back(caller: Caller, job: Job) -> Any:
     code = caller.code
+    if job is Job.HASTY:
+        return code.constant(FAILED)
     with code.when(caller[calling.FALLBACK].equals(0)):
         code.give(FAILED)
     return code.call_kernel(caller[calling.FALLBACK], code.constant(job), *code.arguments)
@@ -112,7 +115,7 @@ def _body(emitter: Emitter, plan: Commission, caller: Caller, lengths: Lengths) 
         result = numbers.as_whole(emitter, emitter.call(jobs.tally, fields, x, Const(ask), Const(declared)))
     else:
         mark = numbers.real(emitter, emitter.builder.sitofp((word >> jobs.MARK_SHIFT).raw, FLOAT))
-        marks = [mark] if plan.job is Job.STEP else []
+        marks = [mark] if plan.job in (Job.STEP, Job.HASTY) else []
         result = numbers.as_whole(emitter, emitter.call(jobs.fire, fields, x, Const(ask), *marks))
     lengths.finish(emitter)
     caller[calling.RESULT] = result

@@ -35,6 +35,8 @@ class Job(enum.IntEnum):
     """Fire if the word also passes the thinning test, and else give `PASSED_OVER`. An open rate need only not be 0."""
     SHARE = 5
     """Give the bits of the share of its rate at which it happens."""
+    HASTY = 6
+    """A `STEP` that keeps no log. Where it gives up, its writes stay and Python is not asked."""
 
     @property
     def lists(self) -> bool:

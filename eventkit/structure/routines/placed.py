@@ -54,6 +54,12 @@ class Placed:
     def context(self) -> Context:
         return Context.of(self.capacities, self.tops, self.slots, self.fallback.address)
 
+    @cached_property
+    def may_hurry(self) -> bool:
+        """Whether every routine can take a `HASTY` step. They cannot be mixed with steps that keep a log."""
+        kinds = {each.kind for each in self.routines if each}
+        return all(kind.is_whole(job) for job in (Job.STEP, Job.HASTY) for kind in kinds)
+
     @property
     def fixed(self) -> Ints:
         """The words of a context that are the same for every thread."""

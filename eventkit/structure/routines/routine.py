@@ -286,6 +286,7 @@ class Routine:
         except Unlisted:
             return ""
         listed = scripts()
+        defining = Job.STEP if job is Job.HASTY else job
         spent = np.cumsum(found.work.clip(0) + costs.PYTHON_SLOT * states.shape[1])
         for at in range(min(len(spent), _CHECKED_OUTCOMES, 1 + int(np.searchsorted(spent, most_work)))):
             if found.failed[at]:
@@ -295,9 +296,8 @@ class Routine:
             lengths = tuple(states[found.rows[at]].tolist())
             where = f"from {self.group.shape.describe(lengths)}"
             try:
-                expected = in_python(
-                    self.group, job, lengths, on_states.word_of(0, at), next(listed, []) if job.lists else []
-                )
+                script = next(listed, []) if job.lists else []
+                expected = in_python(self.group, defining, lengths, on_states.word_of(0, at), script)
             except InputError:
                 return f"{where}, where Python fails"
             results = np.array([expected.result, found.results[at]], np.int64)
