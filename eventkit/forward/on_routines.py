@@ -59,7 +59,7 @@ class _Sums:
             return None
         if truncation(chain).queues or truncation(chain).limits or any(is_opaque(each.term) for each in rewards):
             return None
-        return cls(measures, observing_kernel(rewards, chain.space), bool(others))
+        return cls(measures, observing_kernel(rewards, chain.space, averaged=True), bool(others))
 
     @cached_property
     def rest_cost(self) -> float:

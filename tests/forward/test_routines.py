@@ -12,7 +12,9 @@ from scipy import linalg, stats
 
 import eventkit
 from eventkit import Family, Model, Queue, Timed
-from eventkit.couplings.event_chain import events_of
+from eventkit.couplings.engines.routines import RoutineEngine
+from eventkit.couplings.event_chain import as_chain, events_of
+from eventkit.structure.routines.placed import Placed
 from eventkit.support import limits
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM, ROOT, Z
@@ -190,6 +192,33 @@ def test_a_seed_gives_the_same_on_threads_and_from_a_pickle(case):
     alone = eventkit.estimate(model, 256, method="pairs", seed=1, jobs=1)
     shared = eventkit.estimate(pickle.loads(pickle.dumps(model)), 256, method="pairs", seed=1, jobs=2)
     assert (alone.estimates, alone.queues, alone.events) == (shared.estimates, shared.queues, shared.events)
+
+
+@pytest.mark.parametrize("burst", [1, 40], ids=["never strays", "strays midway"])
+def test_hasty_steps_give_what_careful_ones_do(burst, monkeypatch):
+    @attrs.frozen
+    class Overshoots:
+        queues: tuple
+
+        def apply(self, x, draw):
+            queue = self.queues[x[self.queues[0]] % len(self.queues)]
+            x[queue] += burst if x[queue] == 10 else draw.bernoulli(0.1 * (x[queue] < 10))
+            x[queue] = min(x[queue], 10)
+
+    def estimated():
+        line = Family("line", 11, 7)
+        events = [Timed(Overshoots(line[:]), 8), *(Timed(Service(each), 0.2) for each in line)]
+        model = Model([line], events, rewards={"r": "sum(line) + 0.5 * line[1] + line[2]"})
+        only = ["r", *(f"{each.name}.mean" for each in line)]
+        result = eventkit.estimate(model, 32, method="warmup", warmup=1, length=400, only=only, seed=1)
+        means = [result.queues[each.name]["mean"].value for each in line]
+        assert result.estimates["r"].value == pytest.approx(sum(means) + 0.5 * means[1] + means[2])
+        return result.queues, as_chain(model).traced
+
+    hasty, events = estimated()
+    assert events.placed.may_hurry and RoutineEngine.of(events)._has_stumbled == (burst > 1)
+    monkeypatch.setattr(Placed, "may_hurry", False)
+    assert estimated()[0] == hasty
 
 
 def test_an_event_may_use_the_members_of_a_family_that_it_holds():

@@ -176,12 +176,16 @@ class Timing:
     @property
     def length(self) -> float:
         """The length of a replication: the user's, or else several relaxation times, as far as they are cheap."""
+        return self.length_after(0)
+
+    def length_after(self, lead: float) -> float:
+        """The same for a replication that first spends a further `lead` nanoseconds."""
         if self.study.length is not None:
             return self.study.length
         pace = self.pace
         paid_for = max(FEWEST, pace.stepper().together if pace.period else 0)
         affordable = costs.FEWEST_REPLICATIONS / paid_for / (pace.relaxation_time * pace.cost)
-        overhead = self.sample_cost + pace.stepper(self.measures).window_cost
+        overhead = lead + self.sample_cost + pace.stepper(self.measures).window_cost
         worthy_of_start = min(_RUN_TO_START * overhead, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
         return max(
             pace.relaxation_time * min(_RELAXATION_TIMES, max(_FEWEST_RELAXATION_TIMES, affordable)), worthy_of_start

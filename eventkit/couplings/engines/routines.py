@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -27,6 +27,8 @@ to an odd number idle on other steps than the rest. Each run has the same law, a
 changes that parity."""
 IDLE_EVERY = 8
 """A run idles on one step in so many, on average. It is a power of two."""
+_LANES = 4
+"""The columns whose lengths are added up side by side."""
 _NOTHING = np.zeros((0, 0), np.int64)
 _IDLE_WORDS = 0x2545F4914F6CDD1D
 """Added to a step's word to decide whether it idles, far from what its draws add."""
@@ -155,10 +157,8 @@ def _kernel(events: Events, idling: Idling) -> Kernel:
                     with code.when(reward_count > 0):
                         code.call_kernel(reward_kernel, reward_tables, caller[calling.CELLS], values, values, values)
                         _add(code, code.array(rewards, 64) + run * reward_count, code.array(values, 64), reward_count)
-                    own = code.array(sums, 64) + run * summed * 2
-                    with code.count(0, summed) as column:
-                        own[column] += cells[column * 2]
-                        own[summed + column] += cells[column * 2].min(code.array(servers, 64)[column])
+                    with code.when(summed > 0):
+                        _add_lengths(code.array(sums, 64) + run * columns * 2, cells, code.array(servers, 64), columns)
                     credit.value += keeps
                     with code.when(credit.value >= looks):
                         copy = code.array(kept, 64) + (run * keeps + place.value) * columns
@@ -176,6 +176,21 @@ def _add(code: Code, totals: Array, values: Array, count: Value) -> None:
     with code.count(0, count) as at:
         both = [code.builder.bitcast(each[at].raw, FLOAT) for each in (totals, values)]
         totals[at] = Value(code, code.builder.fadd(*both)).viewed(64)
+
+
+def _add_lengths(sums: Array, cells: Array, servers: Array, columns: int) -> None:
+    """Add each length to the first `columns` sums, and the part of it that `servers` hold to the rest."""
+
+    def add(column: Any, lanes: int) -> None:
+        lengths = cells.load(column * 2, 2 * lanes).shuffled(range(0, 2 * lanes, 2))
+        sums[column] = sums.load(column, lanes) + lengths
+        sums[column + columns] = sums.load(column + columns, lanes) + lengths.min(servers.load(column, lanes))
+
+    rest = columns % _LANES
+    with sums.code.count(0, columns - rest, _LANES) as column:
+        add(column, _LANES)
+    for last in range(columns - rest, columns):
+        add(last, 1)
 
 
 def fire(code: Code, events: Events, caller: Caller, calls: Array, event: Value, word: Value) -> None:

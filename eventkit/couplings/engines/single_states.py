@@ -85,6 +85,8 @@ def _kernel(events: Events, choice: Chooser, bounds: Floats) -> Kernel:
     cells = caller.array(calling.CELLS)
     columns = len(events.model.space)
     draws = BlockDraws(code, choice, stop)
+    assert events.placed is not None
+    calls = code.table(events.placed.calls(Job.STEP))
     with code.count(0, count) as place:
         row = code.array(rows, 64)[place]
         key = code.array(keys, 64) + row * 2
@@ -100,7 +102,7 @@ def _kernel(events: Events, choice: Chooser, bounds: Floats) -> Kernel:
                 word = word_of(key[0], key[1], step)
                 takes_part = _takes_part(code, caller, columns, word) if events.scales is None else code.constant(1, 1)
                 with code.when(takes_part & _passes(code, events, caller, bounds, event, word)):
-                    fire(code, events, caller, code.table(events.placed.calls(Job.STEP)), event, word)
+                    fire(code, events, caller, calls, event, word)
             now.value = first
         with code.count(0, columns) as column:
             box[column * 2] = box[column * 2 + 1] = cells[column * 2]

@@ -16,10 +16,15 @@ from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
 
 Items = Callable[[Value], Any]
 """Emits the value at an index. A single value is the same at every index, and is computed only once."""
+_LANES = 4
+"""The lengths that are added up side by side."""
 
 
-def observing_kernel(rewards: Sequence[Reward], space: Space) -> Kernel:
-    """A function `(bounds, values, unused, unused)` for `jit.call`: it writes a 64-bit state's rewards as floats."""
+def observing_kernel(rewards: Sequence[Reward], space: Space, averaged: bool = False) -> Kernel:
+    """A function `(bounds, values, unused, unused)` for `jit.call`: it writes a 64-bit state's rewards as floats.
+
+    A reward that is only `averaged` may be rounded differently, so a long sum need not wait for each term in turn.
+    """
     code = Code(4)
     emitter, values = _Emitter(code, space, code.array(code.arguments[0], 64)), code.array(code.arguments[1], 64)
     remembered = []
@@ -28,9 +33,19 @@ def observing_kernel(rewards: Sequence[Reward], space: Space) -> Kernel:
             remembered.append(RememberedReward(reward))
             remembered[-1].emit(code, code.arguments[0], code.arguments[1] + 8 * place)
         else:
-            values[place] = Value(code, emitter.single(reward.term)).viewed(64)
+            terms = _summands(reward.term) if averaged else [reward.term]
+            values[place] = Value(code, emitter.added(terms)).viewed(64)
     kernel = code.finish()
     return attrs.evolve(kernel, alive=(kernel, remembered))
+
+
+def _summands(term: Term) -> list[Term]:
+    """The terms of `a + b + ...`, from the last to the first."""
+    found = []
+    while isinstance(term, Call) and term.name == "+":
+        term, last = term.arguments
+        found.append(last)
+    return [*found, term]
 
 
 @attrs.frozen
@@ -54,6 +69,13 @@ class _Emitter:
             case Call(name, arguments):
                 return self.operate(name, *map(self.single, arguments))
         return FLOAT(term)
+
+    def added(self, terms: Sequence[Term]) -> Any:
+        """The sum of `terms`, by halves."""
+        if len(terms) == 1:
+            return self.single(terms[0])
+        middle = len(terms) // 2
+        return self.operate("+", self.added(terms[:middle]), self.added(terms[middle:]))
 
     def items(self, term: Term) -> Items:
         builder = self.code.builder
@@ -86,15 +108,32 @@ class _Emitter:
         index = builder.fptosi(builder.select(valid, place, FLOAT(0)), ir.IntType(64))
         return builder.select(valid, entries(Value(self.code, index)), FLOAT(np.nan))
 
+    def cells(self, span: Span) -> Array:
+        return self.bounds + 2 * (self.space.columns(span.family).start + span.indices.start)
+
     def length(self, span: Span, index: Value) -> Value:
-        return self.bounds[(index + (self.space.columns(span.family).start + span.indices.start)) * 2]
+        return self.cells(span)[index * 2]
+
+    def total(self, span: Span) -> Value:
+        """The sum of the lengths. Their second cells come along in the vectors, and are left out at the end."""
+        code = self.code
+        size = len(span.indices)
+        in_vectors = size - size % _LANES
+        sums = Variable(code.constant(0, 64, 2 * _LANES))
+        with code.count(0, in_vectors, _LANES) as index:
+            sums.value += self.cells(span).load(index * 2, 2 * _LANES)
+        parts = [sums.value.shuffled([2 * lane]).viewed(64) for lane in range(_LANES)]
+        parts += [self.cells(span)[2 * index] for index in range(in_vectors, size)]
+        return sum(parts[1:], parts[0])
 
     def reduce(self, name: str, term: Term) -> Any:
         code = self.code
-        if isinstance(term, Span):  # whole numbers add several times faster
+        if isinstance(term, Span) and name == "sum":
+            return code.builder.sitofp(self.total(term).raw, FLOAT)
+        if isinstance(term, Span):  # whole numbers are several times faster
             total = Variable(self.length(term, code.constant(0)))
             with code.count(1, width(term)) as index:
-                total.value = getattr(total.value, name.replace("sum", "__add__"))(self.length(term, index))
+                total.value = getattr(total.value, name)(self.length(term, index))
             return code.builder.sitofp(total.value.raw, FLOAT)
         items = self.items(term)
         total = Variable(Value(code, items(code.constant(0))))

@@ -32,6 +32,9 @@ from eventkit.support.results import Guarantee
 
 _LOOKS = 4
 """How often pairs are looked at in the follower's first block, so that those that have met can stop."""
+_MARGIN = 1.25
+"""The lag over the pilot's longest meeting. A run from far out takes about that long every time, and one that is still
+on its way after the lag adds far more to the variance than a longer lag costs."""
 _LEAST_SNAPSHOTS = 8
 """Snapshots in a lag that the user gave, so that it is kept to within a few percent."""
 
@@ -52,13 +55,17 @@ class Pairs:
         if pace.stepper().markov:  # runs from all the starts meet, so a deadlock that one ends in takes all the mass
             structure_of(pace.chain).warn_of_deadlock(typical_states(pace, study.halt, 1)[-1])
         stride = timing.stride
+        meeting_cost = pace.relaxation_time * pace.cost  # two runs, for half a relaxation time
         lag = pace.relaxation_time
+        length = timing.length
+        if pace.stepper().markov:
+            lag *= _MARGIN
+            length = timing.length_after(lag * pace.cost + meeting_cost)
         if study.warmup is not None:
             lag = study.warmup or stride
             stride = min(stride, pace.stride(timing.measures, lag / _LEAST_SNAPSHOTS))
         lag = max(1, round(lag / stride)) * stride
-        plan = timing.plan(warmup=lag, length=max(1, round(timing.length / lag)) * lag, stride=stride)
-        meeting_cost = pace.relaxation_time * pace.cost  # two runs, for half a relaxation time
+        plan = timing.plan(warmup=lag, length=max(1, round(length / lag)) * lag, stride=stride)
         return attrs.evolve(plan, cost=plan.cost + meeting_cost, start_cost=3 * plan.start_cost)
 
     def observe(self, replications: Replications) -> Floats:
