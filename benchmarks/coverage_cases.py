@@ -8,6 +8,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import coverage_general
+import coverage_periodic
 import hard_cases
 import numpy as np
 from scipy import optimize, stats
@@ -218,10 +219,17 @@ def general_cases():
         yield Case(label, ask, values, SOME)
 
 
+def periodic_cases():
+    """Timetables, over the period and in one of its rows."""
+    for label, ask, values in coverage_periodic.questions():
+        yield Case(label, ask, values, SOME)
+
+
 STUDIES = {
     "queue": queue_cases,
     "slow": slow_cases,
     "ladder": order_cases,
     "percentiles": percentile_cases,
     "general": general_cases,
+    "periodic": periodic_cases,
 }

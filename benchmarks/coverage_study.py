@@ -17,7 +17,6 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, reduce
-from operator import getitem
 from pathlib import Path
 from statistics import fmean, median
 from typing import NamedTuple
@@ -53,6 +52,10 @@ def cases_of(study):
     return list(STUDIES[study]())
 
 
+def part_of(whole, key):
+    return whole[key] if hasattr(whole, "__getitem__") else getattr(whole, key)
+
+
 def claims(result, estimates):
     if result.reached is None:
         return all(math.isfinite(each.high - each.low) for each in estimates) and not result.notes
@@ -67,7 +70,7 @@ def run(study, place, seed):
     except Exception as error:
         error.add_note(f"in the study {study!r}, the case {case.label!r}, at seed {seed}")
         raise
-    found = {path: reduce(getitem, path[1:], getattr(result, path[0])) for path in case.exact}
+    found = {path: reduce(part_of, path, result) for path in case.exact}
     judged = not case.may_doubt or claims(result, found.values())
     n = result.n if hasattr(result, "n") else len(result.states)
     return Run(found, judged, n, time.process_time() - began)
@@ -98,7 +101,7 @@ def rows(study, case, runs):
         yield ROW.format(
             study,
             case.label,
-            ".".join(path[1:]),
+            ".".join(map(str, path[1:])),
             f"{value:.5g}",
             f"{fmean(each.value for each in found):.5g}",
             f"{median(each.high - each.low for each in found):.3g}",

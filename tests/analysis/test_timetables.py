@@ -15,8 +15,8 @@ from eventkit import InputError, Model, Queue, RunError, Timed
 from eventkit.couplings.event_chain import as_chain
 from eventkit.support.poisson import poisson
 from eventkit_queues import Arrival, Service
-from tests.harness import FALSE_ALARM, p_value
-from tests.periodic import DESK, LINE, DrawnSwap, desk, line
+from harness import FALSE_ALARM, p_value
+from periodic import DESK, LINE, DrawnSwap, desk, line
 
 SURE = 1 - FALSE_ALARM
 SHIFTS = [(0, 8), (8, 12), (12, 18), (18, 24)]

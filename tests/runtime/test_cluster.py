@@ -23,6 +23,7 @@ from eventkit.runtime.parallel import spread
 from eventkit.sampling.sampler import Sampler
 from harness import ROOT
 from networks import gnet, tandem
+from periodic import desk
 
 TANDEM = ROOT / "examples" / "tandem.toml"
 FLUSHED = TANDEM.read_text() + '[[events]]\nkind = "flush"\ntarget = "back"\nrate = 1\n'
@@ -137,6 +138,15 @@ def test_rewards_that_are_lambdas_reach_the_workers(client):
     options = {"n": 200, "rewards": rewards, "method": "samples", "seed": 1}
     there = eventkit.estimate(eventkit.load(TANDEM), cluster=client, **options)
     assert there.estimates == eventkit.estimate(eventkit.load(TANDEM), jobs=1, **options).estimates
+
+
+def test_a_timetable_reaches_the_workers(client):
+    model = desk()
+    here, there = (eventkit.sample(model, 500, at=9, seed=1, cluster=cluster) for cluster in (None, client))
+    assert np.array_equal(here.states, there.states)
+    for question in (eventkit.estimate, eventkit.simulate):
+        here, there = (question(model, 64, within=1, seed=1, cluster=cluster) for cluster in (None, client))
+        assert repr(here.to_dict()) == repr(there.to_dict())
 
 
 def test_a_plugin_file_reaches_workers_that_cannot_read_it(client, write):
