@@ -107,6 +107,12 @@ class EventChain:
     def _in_column(self, column: int) -> "EventChain":
         return cache_of(self._model).get((_Row, column), lambda: _Row(self, in_column(self._model, column)))
 
+    def levelled(self, states: Ints, row: int) -> Ints:
+        """A copy of `states` with the levels of a row of its timetable."""
+        rota = rota_of(self._model)
+        assert rota is not None
+        return rota.levelled(states, row)
+
     def entered(self, states: Ints, row: int) -> tuple[Ints, Ints, Floats]:
         """What `states` become as a row takes over from the one before: the row of each, a state, and its chance."""
         rota = rota_of(self._model)

@@ -66,6 +66,11 @@ class Timetable:
         return np.append(self.starts[1:], self.repeat or math.inf)
 
     @property
+    def bounds(self) -> Floats:
+        """The start and the end of the first period."""
+        return np.array([0, self.ends[-1]])
+
+    @property
     def shares(self) -> Floats:
         """The share of the long run for which each row holds."""
         if self.repeat is None:

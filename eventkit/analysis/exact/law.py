@@ -64,6 +64,11 @@ class BoundedLaw:
         return cls(probabilities, UNDERFLOW * probabilities, "")
 
     @classmethod
+    def nowhere(cls, size: int) -> "BoundedLaw":
+        """The empty part of a law on `size` states."""
+        return cls(np.zeros(size), np.zeros(size), "")
+
+    @classmethod
     def between(cls, low: Floats, high: Floats, relative: float, method: str, astray: float) -> "BoundedLaw":
         """The law from `low` to `high`, each of which may be off by a share `relative`. No state is ruled out."""
         errors = (high - low) / 2 + (relative + _ROUNDINGS_PER_SUM * ROUNDING) * high
@@ -130,6 +135,14 @@ class BoundedLaw:
         """
         roundings = len(self.probabilities) + additions + _ROUNDINGS_PER_TERM
         return (self.errors + roundings * ROUNDING * self.probabilities) * _MARGIN
+
+    def total(self, values: Floats) -> Estimate:
+        """The sum of `values`, each times its state's probability. Those need not add up to 1."""
+        sizes = np.abs(values) * (self.errors > 0)
+        total = float(self.probabilities @ values)
+        error = float(self.slack() @ sizes + self.astray * sizes.max())
+        low = total - error if (values < 0).any() else max(total - error, 0)
+        return Estimate(total, low, total + error)
 
     def mean(self, values: Floats) -> Estimate:
         """The mean of a function with a value for each state, between bounds that hold the true mean."""

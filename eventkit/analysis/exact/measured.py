@@ -18,10 +18,10 @@ MEAN, ERROR, GREATEST = range(3)
 """The totals of a function: its mean, a bound on the error of that, and one on its size in any state."""
 
 
-def totals_of(measures: Measures, states: Ints, law: BoundedLaw, parts: int = 1) -> Floats:
+def totals_of(measures: Measures, states: Ints, law: BoundedLaw, parts: int = 1, variant: Any = None) -> Floats:
     """For each function of `measures`, its totals over the `states` that `law` allows.
 
-    The totals of so many `parts` of a law may be added up.
+    The totals of so many `parts` of a law may be added up. A `variant` has the rates of a row of a timetable.
     """
     space = measures.chain.space
     slack = law.slack(additions=structure_of(measures.chain).event_count + len(space) + parts)
@@ -31,7 +31,7 @@ def totals_of(measures: Measures, states: Ints, law: BoundedLaw, parts: int = 1)
     for first in range(0, len(possible), measures.chunk):
         rows = possible[first : first + measures.chunk]
         sums = partial(_sums, law.probabilities[rows], slack[rows])
-        totals = measures.totals(np.ascontiguousarray(states[rows].T, kind), sums)
+        totals = measures.totals(np.ascontiguousarray(states[rows].T, kind), sums, variant, with_rewards=False)
         found[:, :GREATEST] += totals[:, :GREATEST]
         found[:, GREATEST] = np.maximum(found[:, GREATEST], totals[:, GREATEST])
     return widened(found, law.astray)

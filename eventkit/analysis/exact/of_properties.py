@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
+from eventkit.analysis.estimating.by_interval.keys import Keys
 from eventkit.analysis.exact.absorption import without_moves
 from eventkit.analysis.exact.hitting import holds
 from eventkit.analysis.exact.over_time import solve_over_time
@@ -21,6 +22,7 @@ from eventkit.analysis.transient.conditions import expression
 from eventkit.kernel.chain import FullChain
 from eventkit.model.properties import Property
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.measuring.added_rewards import with_rewards
 from eventkit.support.arrays import Flags
 from eventkit.support.results import Guaranteed
 
@@ -58,7 +60,9 @@ def solve_properties(chain: FullChain, asked: Sequence[Property]) -> Properties:
 
 def _over_time(chain: FullChain, asked: Property) -> Answered:
     edges = np.array([0, asked.end])
-    found = solve_over_time(RowChains(chain, {REWARD: asked.reward}), edges, False, (REWARD,))
+    found = solve_over_time(
+        RowChains(with_rewards(chain, {REWARD: asked.reward})), edges, False, Keys.of(chain, [REWARD])
+    )
     value = (found.estimates if asked.kind == "at_end" else found.accumulated)[REWARD]
     return Answered(value, found)
 

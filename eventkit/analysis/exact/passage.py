@@ -4,11 +4,16 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sparse
+
+from eventkit.analysis.exact.absorption import reached_from
 from eventkit.analysis.exact.law import PRECISE, USELESS, BoundedLaw
 from eventkit.analysis.exact.settled import leap, leap_error
-from eventkit.analysis.exact.squaring import TimeSpan
+from eventkit.analysis.exact.squaring import BoundedMatrix, TimeSpan, squaring_cost
 from eventkit.analysis.exact.stationary import Unreliable
-from eventkit.analysis.exact.uniformisation import FLUSHED, Carried, Steps
+from eventkit.analysis.exact.uniformisation import FLUSHED, Carried, Steps, series
+from eventkit.support.arrays import Flags, Floats
 from eventkit.support.progress import tell
 
 TAIL = 1e-20
@@ -27,10 +32,11 @@ _MOST_DENSE = 2500
 _CALL = 8e-6
 _MOVE = 1.5e-9
 _CELL = 3e-9
+_FEWEST_STEPS = 50
 _SHORT_SPAN = 100
 """The steps that squaring takes from every state, before it squares."""
 _QUICK = 2
-_PATIENCE = 600
+PATIENCE = 600
 """The most that is spent on one stretch of time."""
 
 
@@ -38,6 +44,7 @@ class Passage:
     """Time in the chain with these `rates`, each off by up to `roundings`. A `deep` one keeps tiny probabilities."""
 
     def __init__(self, rates: Any, roundings: int, discrete: bool, deep: bool = False) -> None:
+        self._rates = rates
         self._chain = Steps(rates, roundings, discrete)
         self._tail = FLUSHED if deep else TAIL
         self._step_cost = (1 + discrete) * (_CALL + _MOVE * self._chain.matrix.nnz + _CELL * self._chain.size)
@@ -49,17 +56,56 @@ class Passage:
         steps = self._chain.rate * time
         if steps == 0:
             return Carried(law, law)
+        possible = self.reach(law.errors > 0)
+        return Carried(*(each.within(possible) for each in self._carried(law, steps)))
+
+    def reach(self, states: Flags) -> Flags:
+        """The states that these can lead to."""
+        if states.all() or not (states @ self._rates)[~states].any():
+            return states
+        first = sparse.csr_array(states[None].astype(float))
+        graph = sparse.block_array([[self._rates, sparse.csr_array((len(states), 1))], [first, None]], format="csr")
+        reached = np.zeros(len(states) + 1, bool)
+        reached[reached_from(graph, len(states))] = True
+        return reached[:-1]
+
+    def back(self, values: Floats, time: float) -> Floats:
+        """From each state, a lower bound on the mean of `values` after a continuous `time`. None may be negative."""
+        steps = self._chain.rate * time
+        if not steps:
+            return values
+        if steps in self._spans or self._squaring_cost(steps) < self.cost(time) or self.cost(time) > PATIENCE:
+            return self._span(steps).end.back(values)
+        weights = self._chain.weights(steps, self._tail)
+        end, _ = series(self._chain.matrix.T, values, weights._replace(average=0 * weights.average))
+        return end * math.exp(-2 * self._chain.error * len(weights.end))
+
+    def matrix(self, time: float) -> BoundedMatrix:
+        """The law after this `time` from each state."""
+        steps = self._chain.rate * time
+        if not steps:
+            return BoundedMatrix.identity(self._chain.size)
+        return (self._spans.get(steps) or TimeSpan.of(self._chain, steps)).end
+
+    def cost(self, time: float) -> float:
+        """The seconds that it takes to step through this `time`."""
+        return (self._chain.rate * time + _FEWEST_STEPS) * self._step_cost
+
+    def matrix_cost(self, time: float) -> float:
+        return self._squaring_cost(self._chain.rate * time)
+
+    def _carried(self, law: BoundedLaw, steps: float) -> Carried:
         self._times_asked[steps] += 1
         squaring = self._squaring_cost(steps)
         if steps in self._spans or squaring < min(_QUICK, self._times_asked[steps] * steps * self._step_cost):
             return self._span(steps).carry(law)
-        if leap_error(self._chain, steps) > (PRECISE if squaring < _PATIENCE else USELESS):
+        if leap_error(self._chain, steps) > (PRECISE if squaring < PATIENCE else USELESS):
             return self._span(steps).carry(law)
         return self._in_legs(law, steps)
 
     def _in_legs(self, law: BoundedLaw, steps: float) -> Carried:
         """Take steps until the law settles, or until squaring would have been cheaper."""
-        patience = min(self._squaring_cost(steps), _PATIENCE)
+        patience = min(self._squaring_cost(steps), PATIENCE)
         average = None
         left = steps
         while left:
@@ -84,11 +130,11 @@ class Passage:
         size = self._chain.size
         if size > _MOST_DENSE or steps == math.inf:
             return math.inf
-        squarings = (1 + self._chain.discrete) * math.log2(2 + steps)
-        return squarings * size * (_CALL + _CELL * size**2) + _SHORT_SPAN * (_CALL + size * (self._step_cost - _CALL))
+        short = _SHORT_SPAN * (_CALL + size * (self._step_cost - _CALL))
+        return short + (1 + self._chain.discrete) * squaring_cost(size, steps)
 
     def _span(self, steps: float) -> TimeSpan:
-        if self._squaring_cost(steps) > _PATIENCE:
+        if self._squaring_cost(steps) > PATIENCE:
             raise Unreliable(
                 f"the law cannot be found reliably: the time holds {steps:.2g} steps at the fastest rate, which are "
                 f"too many to take, and its {self._chain.size:,} states are too many for squaring. Shorten --time, "

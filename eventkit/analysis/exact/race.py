@@ -10,7 +10,7 @@ import scipy.sparse as sparse
 
 from eventkit.analysis.exact.absorption import Absorbed, absorbed, reached_from, without_moves
 from eventkit.analysis.exact.law import BoundedLaw, is_vague, product, quotient, weighted_sum
-from eventkit.analysis.exact.region import RegionCut, StateRegion, values_of
+from eventkit.analysis.exact.region import RegionCut, StateRegion, compared, values_of
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Flags, Ints
 
@@ -37,23 +37,14 @@ class Race:
 
     @classmethod
     def from_initial(cls, region: StateRegion, until: Flags, before: Flags, time: float) -> "Race":
-        """The race of `simulate`, in which a run must first leave the states of a condition that holds at its start.
-
-        Those states get a second node each, for the time before it has left.
-        """
+        """The race of `simulate`, in which a run must first leave the states of a condition that holds at its start."""
         initial = region.found.initial
         race = cls.of(region, region.start, until, until | before, time)
         if not race.stops[initial]:
             return race
-        holding, other = (until, before) if until[initial] else (before, until)
-        copied = np.flatnonzero(holding)
-        rates = region.found.rates
-        leaving = rates[copied] @ sparse.diags_array((~holding).astype(float))
-        both = sparse.block_array([[rates, None], [leaving, rates[copied][:, copied]]], format="csr")
-        places = np.append(race.places, copied)
-        hits = np.append(until, until[copied] & ~until[initial])
-        stops = np.append(race.stops, other[copied])
-        start = len(until) + int(np.searchsorted(copied, initial))
+        both, hits, stops = with_a_first_stay(region.found.rates, until, before, until[initial])
+        places = np.tile(race.places, 2)
+        start = len(until) + initial
         kept = reached_from(without_moves(both, stops), start)
         law = BoundedLaw.certain(int(np.searchsorted(kept, start)), len(kept))
         return cls(region, both[kept][:, kept], places[kept], law, hits[kept], stops[kept], time)
@@ -122,12 +113,12 @@ class Race:
     def _time_of_a_hit(self) -> Estimate:
         """The time in a state counts by the chance of a hit from there. A second race, from those times, sums that."""
         fate = self._fate
-        whole = _integral(fate.times, np.ones(len(self.hits)))
+        whole = fate.times.total(np.ones(len(self.hits)))
         if not (fate.end.errors[~self.hits].any() and whole.value):
             return whole
         hits = self.hits.astype(float)
         scale = Estimate.exact(whole.value)
-        later = _integral(self._absorbed(fate.times * (1 / whole.value)).end, hits)
+        later = self._absorbed(fate.times * (1 / whole.value)).end.total(hits)
         return product(quotient(later, fate.end.mean(hits)), scale)
 
     def _total(self, name: str, reward: Any) -> Estimate:
@@ -138,26 +129,28 @@ class Race:
         gains, losses = (values[endless] > 0).any(), (values[endless] < 0).any()
         if gains or losses:
             return Estimate.exact(math.nan if gains and losses else math.inf if gains else -math.inf)
-        return _integral(fate.times, values)
+        return fate.times.total(values)
 
     def _allowing_for_ceilings(self, mean: Any) -> Estimate:
         """A `mean` of the race, widened by its change under lower ceilings, since the time beyond them has no bound."""
         found = mean(self)
         if not (self.cut.beyond and math.isfinite(found.value)):
             return found
-        harm = abs(found.value - mean(self._lowered).value)
-        if not math.isfinite(harm):
-            return Estimate(found.value, -math.inf, math.inf)
-        return Estimate(found.value, found.low - harm, found.high + harm)
+        return compared(found, mean(self._lowered))
 
     @cached_property
     def _lowered(self) -> "Race":
         return attrs.evolve(self, region=self.region.lowered())
 
 
-def _integral(times: BoundedLaw, values: Any) -> Estimate:
-    """The sum of `values`, each times its state's weight in `times`, which need not add up to 1."""
-    total = float(times.probabilities @ values)
-    error = float(times.slack() @ np.abs(values) + times.astray * np.abs(values).max())
-    low = total - error if (values < 0).any() else max(total - error, 0)
-    return Estimate(total, low, total + error)
+def with_a_first_stay(rates: Any, until: Flags, before: Flags, returns: bool) -> tuple[Any, Flags, Flags]:
+    """The rates, the hits and the stops of a race with a second node for each state, in which runs begin.
+
+    They stay among those until they leave the condition that holds at first: `until` if it `returns`, or else `before`.
+    """
+    holding, other = (until, before) if returns else (before, until)
+    within = without_moves(rates, ~holding)
+    leaving, staying = (within @ sparse.diags_array(each.astype(float)) for each in (~holding, holding))
+    both = sparse.block_array([[rates, None], [leaving, staying]], format="csr")
+    both.eliminate_zeros()
+    return both, np.append(until, until & (not returns)), np.append(until | before, other)

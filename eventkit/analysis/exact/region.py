@@ -24,6 +24,7 @@ from eventkit.structure.reachable import Moves, Reachable, reachable, with_moves
 from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.progress import tell
+from eventkit.support.results import Basis
 
 Test = Callable[[Ints], Flags]
 """Whether something holds in each of some states."""
@@ -34,7 +35,6 @@ _GROWTH = (1.2, 2)
 """The least and the greatest factor by which the room under a ceiling grows."""
 _AIM = BEYOND / 100
 _CHEAP_STATES = 50_000
-"""Up to so many states, the work is done again to give a small value more digits."""
 _NEVER = 1e-140
 """A smaller chance of passing a ceiling may be no more than an allowance for underflow."""
 
@@ -74,7 +74,7 @@ class StateRegion:
 
     @property
     def chain(self) -> FullChain:
-        return self.rows[0]
+        return self.rows.whole
 
     @property
     def states(self) -> Ints:
@@ -90,10 +90,14 @@ class StateRegion:
 
     def in_row(self, row: int) -> "StateRegion":
         """The same states, with the moves of one row."""
-        if len(self.rows.used) == 1:
-            return self
-        moves_of = partial(_not_leaving, self.ends, self.rows[row].transitions)
-        return attrs.evolve(self, found=with_moves(self.chain, self.found, moves_of))
+        return attrs.evolve(self, found=self._with(partial(self.rows.in_row, row))) if self.chain.timetable else self
+
+    def entering(self, row: int) -> Any:
+        """The chances of the moves from state to state as a row starts."""
+        return self._with(partial(self.rows.entering, row)).rates
+
+    def _with(self, moves_of: Moves) -> Reachable:
+        return with_moves(self.chain, self.found, partial(_not_leaving, self.ends, moves_of))
 
     def passage(self, rates: Any) -> Passage:
         return Passage(rates, self.found.row_roundings, self.chain.rate is None, self.deep)
@@ -127,6 +131,7 @@ class RegionCut:
 
     region: StateRegion
     beyond: float
+    basis: Basis = "proved"
 
     @property
     def guarantee(self) -> dict[str, Any]:
@@ -136,7 +141,7 @@ class RegionCut:
         space = self.region.chain.space
         ceilings = {space.names[column]: int(self.region.heights[column]) for column in np.flatnonzero(space.unbounded)}
         ceilings |= {name: limit.height for name, limit in truncation(self.region.chain).limits.items()}
-        return {"guarantee": "truncated", "ceilings": ceilings, "beyond": self.beyond, "beyond_basis": "proved"}
+        return {"guarantee": "truncated", "ceilings": ceilings, "beyond": self.beyond, "beyond_basis": self.basis}
 
     def widened(self, law: BoundedLaw) -> BoundedLaw:
         """`law`, for the whole model. What went beyond the ceilings is missing from one place and is in another."""
@@ -160,6 +165,14 @@ class RegionCut:
         return beyond_ceilings(wider, reward, values, self.region.heights.astype(float), tops, self.beyond)
 
 
+def compared(found: Estimate, lowered: Estimate) -> Estimate:
+    """A mean that has no bound beyond the ceilings, widened by how far it is from that under `lowered` ones."""
+    harm = abs(found.value - lowered.value)
+    if not math.isfinite(harm):
+        return Estimate(found.value, -math.inf, math.inf)
+    return Estimate(found.value, found.low - harm, found.high + harm)
+
+
 def values_of(name: str, reward: Any, states: Ints, needed: Flags) -> Floats:
     """The value of a reward in the `states` where it is `needed`, and 0 in the others, where it may have none."""
     values = np.zeros(len(states))
@@ -169,13 +182,22 @@ def values_of(name: str, reward: Any, states: Ints, needed: Flags) -> Floats:
     return values
 
 
-def under_ceilings(rows: RowChains, work: Callable[[StateRegion], Answer], stops: Test | None = None) -> Answer:
+def under_ceilings(
+    rows: RowChains,
+    work: Callable[[StateRegion], Answer],
+    stops: Test | None = None,
+    first: Ints | None = None,
+    cheap: int = _CHEAP_STATES,
+) -> Answer:
     """`work` on a region whose ceilings suffice. The states where `stops` holds need not be left.
 
+    It begins under any `first` ceilings. Up to `cheap` states, it is done again to give a small value more digits.
     Raises `NearCeiling` for a limit of the model's encoding.
     """
-    chain = rows[0]
+    chain = rows.whole
     room = np.full(len(chain.space), _FIRST_ROOM)
+    if first is not None:
+        room = np.maximum(room, first - chain.initial) * chain.space.unbounded
     answer = None
     advice = ""
     while True:
@@ -196,7 +218,7 @@ def under_ceilings(rows: RowChains, work: Callable[[StateRegion], Answer], stops
             raise
         rises = (answer.beyond or 0) > _NEVER
         next_size = len(region.states) * 2.0 ** (rises * chain.space.unbounded.sum())
-        is_last = next_size > _CHEAP_STATES or (region.deep and not (rises and chain.space.unbounded.any()))
+        is_last = next_size > cheap or (region.deep and not (rises and chain.space.unbounded.any()))
         if is_last or not any(map(is_vague, answer._asked())):
             return answer
         room = room * 2**rises
@@ -214,12 +236,12 @@ def _not_leaving(ends: Test, transitions: Moves, states: Ints) -> tuple[Ints, In
 
 
 def _region(rows: RowChains, room: Ints, stops: Test | None, deep: bool) -> StateRegion:
-    outside = partial(_outside, rows[0], room)
+    outside = partial(_outside, rows.whole, room)
 
     def ends(states: Ints) -> Flags:
         return outside(states) if stops is None else outside(states) | stops(states)
 
-    found = reachable(rows[0], moves_of=partial(_not_leaving, ends, rows.transitions))
+    found = reachable(rows.whole, moves_of=partial(_not_leaving, ends, rows.in_any_row))
     return StateRegion(rows, ends, found, room, outside(found.states), deep)
 
 

@@ -1,55 +1,57 @@
-"""A chain in each row of its timetable. One without a timetable has a single row, which holds for ever."""
+"""A chain in each row of its timetable, on one list of states. One without a timetable has a single row for ever."""
 
-import math
-from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from eventkit.kernel.chain import FullChain
-from eventkit.kernel.timetable import Shift, Timetable
-from eventkit.model.reward_functions import Formula
-from eventkit.structure.measuring.added_rewards import with_rewards
+from eventkit.kernel.timetable import Timetable
 from eventkit.support.arrays import Floats, Ints
 
 _UNCHANGING = Timetable(np.zeros(1), {})
 
 
 class RowChains:
-    """The rows of `chain`, each with the `added` rewards. Of rows that are equal, the first stands for all.
+    """The rows of the chain `whole`. States are listed with the hidden levels of the first, whichever row holds."""
 
-    Attributes
-    ----------
-    used
-        The rows that hold at some time before the `end`.
-    """
-
-    def __init__(self, chain: FullChain, added: Mapping[str, Formula] | None = None, end: float = math.inf) -> None:
-        self.whole = with_rewards(chain, added)
-        self.timetable = chain.timetable or _UNCHANGING
-        self._chain = chain
-        self._added = added
-        self._chains = {} if chain.timetable else {0: self.whole}
+    def __init__(self, whole: FullChain) -> None:
+        self.whole = whole
+        self.timetable = whole.timetable or _UNCHANGING
+        self._events: Any = whole if whole.timetable else None  # only a chain of events has a timetable
         firsts: dict[tuple[float, ...], int] = {}
-        values = (tuple(self.timetable.values(row).values()) for row in range(len(self.timetable)))
-        self._first_equal = [firsts.setdefault(each, row) for row, each in enumerate(values)]
-        self.used = [row for row in firsts.values() if not row or self.timetable.starts[row] < end]
+        rows = range(len(self.timetable))
+        self._first_equal = [firsts.setdefault(tuple(self.timetable.values(row).values()), row) for row in rows]
+        self.distinct = list(firsts.values())
+        """The rows that are equal to none before them."""
+        initial = np.asarray(whole.initial)[None]
+        self._by_levels = list({self.levelled(initial, row).tobytes(): row for row in self.distinct}.values())
+        self._any: Any = whole if self._events is None else self._events.in_any_row()
 
-    def __getitem__(self, row: int) -> FullChain:
-        if row not in self._chains:
-            self._chains[row] = with_rewards(self._chain.in_row(row), self._added)
-        return self._chains[row]
+    def first_equal(self, row: int) -> int:
+        return self._first_equal[row]
 
-    def row_at(self, time: float) -> int:
-        return self._first_equal[self.timetable.row_at(time)]
+    def levelled(self, states: Ints, row: int) -> Ints:
+        """`states` as they are while a row holds."""
+        return self._events.levelled(states, row) if self._events else states
 
-    def shifts(self, start: float, end: float) -> Iterator[Shift]:
-        """The time from `start` to `end`, cut wherever a row starts."""
-        return (each._replace(row=self._first_equal[each.row]) for each in self.timetable.shifts(start, end))
+    def in_any_row(self, states: Ints) -> tuple[Ints, Ints, Floats]:
+        """Every move that `states` can make in any row or between two. Under a timetable, its rate means nothing."""
+        if not self._events:
+            return self._any.transitions(states)
+        sources, targets, rates = self._any.transitions(
+            np.vstack([self.levelled(states, row) for row in self._by_levels])
+        )
+        sources %= len(states)
+        targets = self.levelled(targets, 0)
+        moving = (targets != states[sources]).any(axis=1)
+        return sources[moving], targets[moving], rates[moving]
 
-    def transitions(self, states: Ints) -> tuple[Ints, Ints, Floats]:
-        """The moves of all the `used` rows together."""
-        if len(self.used) == 1:
-            return self[0].transitions(states)
-        moves = [self[row].transitions(states) for row in self.used]
-        rows, targets, rates = map(np.concatenate, zip(*moves, strict=True))
-        return rows, targets, rates
+    def in_row(self, row: int, states: Ints) -> tuple[Ints, Ints, Floats]:
+        """The moves of `states` while a row holds."""
+        sources, targets, rates = self.whole.in_row(row).transitions(self.levelled(states, row))
+        return sources, self.levelled(targets, 0), rates
+
+    def entering(self, row: int, states: Ints) -> tuple[Ints, Ints, Floats]:
+        """The moves of `states` as a row takes over from the one before, each with its chance."""
+        sources, targets, chances = self._events.entered(self.levelled(states, row - 1), row)
+        return sources, self.levelled(targets, 0), chances

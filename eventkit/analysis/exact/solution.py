@@ -96,6 +96,8 @@ class Solution(Guaranteed, Tabled):
     intervals: Intervals = attrs.field(default=Intervals(), kw_only=True)
     _sections: dict[str, Any] | None = attrs.field(default=None, kw_only=True, repr=False)
     """The measures, unless they follow from the law alone."""
+    _spans: Sequence[int] = attrs.field(default=(), kw_only=True, repr=False)
+    """The numbers of the intervals in which measures were asked for, from 1."""
 
     @property
     def space(self) -> Space:
@@ -212,8 +214,13 @@ class Solution(Guaranteed, Tabled):
         """The values that were named, or else the rewards and any measure of an event that is zero in every state."""
         events = [estimate for row in self.events.values() for estimate in row.values()]
         if self._only:
-            return list(self._reported())
+            return [*self._reported(), *self._in_spans()]
         return [*self.estimates.values(), *(estimate for estimate in events if not estimate.value)]
+
+    def _in_spans(self) -> Iterator[Estimate]:
+        for interval in (self.intervals[span - 1] for span in self._spans):
+            sections = {name: getattr(interval, name) for name in ("estimates", "queues", "events", "tables")}
+            yield from (estimate for _, estimate in leaves(sections))
 
     def _marginal(self, columns: slice) -> Marginal[float]:
         lengths = self.states[:, columns]

@@ -1,13 +1,14 @@
 """The answers of a chain that is small enough to list, with a bound on every error."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
 
+from eventkit.analysis.estimating.by_interval.keys import Keys, edges_of
 from eventkit.analysis.exact.solution import Solution as Solution
 from eventkit.analysis.exact.steady import solve_steady
 from eventkit.analysis.properties import Properties, asked_alone
-from eventkit.ceilings.cutting import raising, require_guarantee
+from eventkit.ceilings.cutting import cut, raising, require_guarantee
 from eventkit.couplings.event_chain import as_chain, origin
 from eventkit.errors import InputError, located
 from eventkit.kernel.chain import Chain, FullChain
@@ -15,14 +16,14 @@ from eventkit.model.model import Model
 from eventkit.model.properties import Written
 from eventkit.model.reward_functions import Formula, held, held_by_name
 from eventkit.model.time_units import time_for
-from eventkit.model.timetables.refusing import require_unchanging
-from eventkit.structure.measuring.added_rewards import with_rewards
+from eventkit.structure.measuring.added_rewards import bare, with_rewards
 from eventkit.structure.measuring.measures import Measures, key_names
+from eventkit.structure.truncation import require_stable
 from eventkit.support.progress import shows_progress
 from eventkit.support.results import Guarantee
 
-if TYPE_CHECKING:
-    from eventkit.analysis.exact.transient_solution import TransientSolution
+_Solver = Callable[[FullChain], Solution]
+"""Solves a chain, which is given again under higher limits if its encoding's are reached."""
 
 
 @overload
@@ -66,7 +67,8 @@ def solve(
     model
         A model or a chain, such as `load` returns.
     time, until, before
-        As for `simulate`: when to stop, and the conditions of a hit and of a miss. With none, it is the long run.
+        As for `simulate`: when to stop, and the conditions of a hit and of a miss. With none, it is the long run,
+        or a timetable's periodic steady state.
     every
         The length of the `intervals` of the `time`, or of a timetable's period, for each of which measures are given.
     only
@@ -112,17 +114,29 @@ def solve(
         with located(origin(chain)):
             require_guarantee(chain, guarantee)
             return solve_properties(chain, asked)
-    require_unchanging(chain, "`solve`")
-    only = key_names(only)
+    keys = Keys.of(chain, key_names(only))
     added = None if rewards is None else held_by_name(rewards)
     interval = time_for(model, "--every", every)
+    by_interval = until is None and (interval is not None or chain.timetable is not None)
+    if keys.has_times and not by_interval:
+        raise InputError("a time in --only needs intervals: those of --every, or of a timetable, with no --until")
     if any(each is not None for each in (time, until, before)):
-        end = time_for(model, "--time", time)
-        return _from_the_start(
-            chain, end, held(until, "until"), held(before, "before"), interval, only, added, guarantee
-        )
-    if interval is not None:
+        conditions = held(until, "until"), held(before, "before")
+        solved = _from_the_start(chain, time_for(model, "--time", time), *conditions, interval, keys)
+    elif chain.timetable:
+        solved = _over_a_period(chain, interval, keys)
+    elif interval is not None:
         raise InputError("--every needs --time, or a timetable whose period it can divide")
+    else:
+        return _in_the_long_run(chain, keys.names, added, guarantee)
+    with located(origin(chain)):
+        require_guarantee(chain, guarantee)
+        return raising(chain, lambda higher: solved(with_rewards(higher, added)))
+
+
+def _in_the_long_run(
+    chain: FullChain, only: Sequence[str], added: Mapping[str, Formula] | None, guarantee: Guarantee | None
+) -> Solution:
     if only:
         Measures(with_rewards(chain, added), only)  # which refuses unknown names before any work
     with located(origin(chain)):
@@ -131,17 +145,19 @@ def solve(
         return solve_steady(chain, only, added)
 
 
+def _over_a_period(chain: FullChain, every: float | None, keys: Keys) -> _Solver:
+    from eventkit.analysis.exact.periodic import solve_periodic
+    from eventkit.analysis.exact.rows import RowChains
+
+    require_stable(chain)
+    assert chain.timetable is not None
+    edges = edges_of(chain, chain.timetable.ends[-1], every)
+    return lambda higher: solve_periodic(RowChains(higher), edges, keys, cut(bare(higher)).space.capacities)
+
+
 def _from_the_start(
-    chain: FullChain,
-    time: float | None,
-    until: Formula | None,
-    before: Formula | None,
-    every: float | None,
-    only: Sequence[str],
-    added: Mapping[str, Formula] | None,
-    guarantee: Guarantee | None,
-) -> "TransientSolution":
-    from eventkit.analysis.estimating.by_interval.keys import edges_of
+    chain: FullChain, time: float | None, until: Formula | None, before: Formula | None, every: float | None, keys: Keys
+) -> _Solver:
     from eventkit.analysis.exact.hitting import solve_until
     from eventkit.analysis.exact.over_time import solve_over_time
     from eventkit.analysis.exact.rows import RowChains
@@ -151,13 +167,8 @@ def _from_the_start(
     require_fitting(until, before, every)
     discrete = chain.rate is None
     end = math.inf if until is not None and time in (None, math.inf) else checked_time(time, discrete)
+    if until is not None:
+        return lambda higher: solve_until(higher, until, before, end, keys.names)
     edges = edges_of(chain, end, every, discrete)
-
-    def solved(higher: FullChain) -> "TransientSolution":
-        if until is None:
-            return solve_over_time(RowChains(higher, added, end), edges, every is not None, only)
-        return solve_until(with_rewards(higher, added), until, before, end, only)
-
-    with located(origin(chain)):
-        require_guarantee(chain, guarantee)
-        return raising(chain, solved)
+    by_interval = every is not None or (chain.timetable is not None and end > 0)
+    return lambda higher: solve_over_time(RowChains(higher), edges, by_interval, keys)

@@ -62,7 +62,7 @@ class TransientSolution(Solution):
     def _asked(self) -> list[Estimate]:
         named = [each for _, each in leaves(self._measures)] if self._only else []
         of_hits = [each for each in (self.probability, self.hitting_time) if each]
-        return of_hits or [*self.estimates.values(), *self.accumulated.values(), *named]
+        return of_hits or [*self.estimates.values(), *self.accumulated.values(), *named, *self._in_spans()]
 
     def _report(self) -> dict[str, Any]:
         report = {

@@ -46,6 +46,7 @@ def command(
 ) -> None:
     """Solve for the long run, a time or a hit, up to about a million states. Seed, steps and threads serve --mixing."""
     from eventkit.analysis.exact.solve import solve
+    from eventkit.model.timetables.refusing import require_unchanging
     from eventkit.ui.display.pages.answers import CLASSES, SolutionPage
 
     asked = properties.load(path, settings, plugins, files, texts)
@@ -68,6 +69,8 @@ def command(
         conditions = "".join(f", {word} {text}" for word, text in (("until", until), ("before", before)) if text)
         _report(_swept(solved, asked, sweep) if sweep else solved(model), title, conditions, plot, as_json)
         return
+    if with_mixing:
+        require_unchanging(model, "--mixing")
     if sweep:
         if with_mixing:
             raise InputError("give only one of --sweep and --mixing")
@@ -91,6 +94,7 @@ def command(
             output.say(f"{title}: {page.heading()}, {_DIGITS_HOLD}")
             _show(solution, bool(only))
             answers.show(CLASSES, page.classes())
+            answers.show_intervals(solution.intervals)
             output.doubts(solution.doubts)
         if plot and not with_mixing:
             save_plot(solution, plot, f"{title}: the {page.subject}{output.caveat(solution)}")

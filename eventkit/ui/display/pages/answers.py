@@ -1,6 +1,6 @@
 """The pages of `estimate`, `solve`, `gradient` and `reweight`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from eventkit.analysis.answers import Answers
@@ -13,6 +13,7 @@ from eventkit.structure.measuring.views import leaves
 from eventkit.support.figures import cell, certain
 from eventkit.ui.display.answers import cells, flat, leading, sections
 from eventkit.ui.display.marginals import STATES
+from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.pages.page import Frame, Page, counted
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import TextTable, caveat
@@ -88,6 +89,8 @@ class SolutionPage(Page[Solution]):
 
     @property
     def subject(self) -> str:
+        if self.shown.intervals:
+            return "periodic steady state"
         return "long-run law from the initial state" if self.shown.closed_classes else "stationary law"
 
     def classes(self) -> dict[str, dict[str, str]]:
@@ -110,7 +113,12 @@ class SolutionPage(Page[Solution]):
     def tables(self) -> list[TextTable]:
         law = {name: {"probability": certain(each)} for name, each in self._law().items()}
         classes = TextTable.of(CLASSES, self.classes())
-        return [*AnswersPage(self.shown.answers()).tables(), TextTable.of("state", law), classes]
+        return [
+            *AnswersPage(self.shown.answers()).tables(),
+            TextTable.of("state", law),
+            classes,
+            *self._by_interval().tables(),
+        ]
 
     def frame(self) -> Frame:
         law = [(f"P({name})", "states", name, "probability", x.value, x.low, x.high) for name, x in self._law().items()]
@@ -118,10 +126,18 @@ class SolutionPage(Page[Solution]):
 
     def draw(self, canvas: Canvas, title: str) -> None:
         solution = self.shown
-        if solution.outline.only or solution.tables:
+        if solution.intervals:
+            self._by_interval().draw(canvas, title)
+        elif solution.outline.only or solution.tables:
             AnswersPage(solution.answers()).draw(canvas, title)
         else:
             draw_law(canvas, title, solution)
+
+    def remarks(self) -> Sequence[str]:
+        return self._by_interval().remarks()
+
+    def _by_interval(self) -> Page[Any]:
+        return page_of(self.shown.intervals)
 
     def _law(self) -> dict[str, Estimate]:
         return {} if self.shown.outline.only else self.shown.state_probabilities()
