@@ -59,7 +59,7 @@ class Settled(NamedTuple):
     periods: float
 
 
-class Cycle:
+class PeriodCycle:
     """The `legs` of a period, in order, which begin from the law `start`."""
 
     def __init__(self, legs: Sequence[Wait | Jump], start: BoundedLaw) -> None:

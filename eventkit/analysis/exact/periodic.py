@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.by_interval.keys import Keys
-from eventkit.analysis.exact.cycle import Cycle
+from eventkit.analysis.exact.cycle import PeriodCycle
 from eventkit.analysis.exact.jump import Jump
 from eventkit.analysis.exact.law import BoundedLaw
 from eventkit.analysis.exact.ledger import Chosen, Ledger
@@ -34,7 +34,7 @@ def solve_periodic(rows: RowChains, edges: Floats, keys: Keys, ceilings: Ints) -
         _require_one_class(region)
         schedule = RowSchedule(region)
         afresh = Jump.to(np.where(region.outside, region.found.initial, np.arange(len(region.states))))
-        start, periods = Cycle([*schedule.legs(rows.timetable.bounds), afresh], region.start).settled(region.deep)
+        start, periods = PeriodCycle([*schedule.legs(rows.timetable.bounds), afresh], region.start).settled(region.deep)
         ledger = Ledger(chosen, region.states)
         escaped = schedule.through(start, edges, ledger).within(region.outside)
         cut = attrs.evolve(region.cut(_estimated(escaped, periods)), basis="estimated")

@@ -17,7 +17,8 @@ class RowChains:
     def __init__(self, whole: FullChain) -> None:
         self.whole = whole
         self.timetable = whole.timetable or _UNCHANGING
-        self._events: Any = whole if whole.timetable else None  # only a chain of events has a timetable
+        chain: Any = whole
+        self._events = chain if whole.timetable else None  # only a chain of events has a timetable
         firsts: dict[tuple[float, ...], int] = {}
         rows = range(len(self.timetable))
         self._first_equal = [firsts.setdefault(tuple(self.timetable.values(row).values()), row) for row in rows]
@@ -25,7 +26,7 @@ class RowChains:
         """The rows that are equal to none before them."""
         initial = np.asarray(whole.initial)[None]
         self._by_levels = list({self.levelled(initial, row).tobytes(): row for row in self.distinct}.values())
-        self._any: Any = whole if self._events is None else self._events.in_any_row()
+        self._any = chain.in_any_row() if whole.timetable else chain
 
     def first_equal(self, row: int) -> int:
         return self._first_equal[row]

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from eventkit.analysis.exact.absorption import without_moves
-from eventkit.analysis.exact.cycle import Cycle, Wait
+from eventkit.analysis.exact.cycle import PeriodCycle, Wait
 from eventkit.analysis.exact.jump import Jump
 from eventkit.analysis.exact.law import BoundedLaw, quotient, weighted_sum
 from eventkit.analysis.exact.passage import Passage
@@ -46,7 +46,7 @@ class _Rules(NamedTuple):
 
 
 @attrs.define
-class Ending:
+class RaceEnding:
     """Sums over the runs that have ended, with the `law` of their states and of those that `escaped`.
 
     `hit` is the chance of a hit, and `timed` the mean of its time, which counts as 0 for any other run.
@@ -73,10 +73,10 @@ class TimedRace:
     before: Any
     rewards: Mapping[str, Any]
 
-    def ending(self, time: float) -> Ending:
+    def ending(self, time: float) -> RaceEnding:
         """What becomes of the runs from the initial state by this `time`, which may be infinite."""
         nowhere = BoundedLaw.nowhere(self._size)
-        ending = Ending(nowhere, nowhere, dict.fromkeys(self.rewards, _ZERO), dict.fromkeys(self.rewards, _ZERO))
+        ending = RaceEnding(nowhere, nowhere, dict.fromkeys(self.rewards, _ZERO), dict.fromkeys(self.rewards, _ZERO))
         timetable = self.region.rows.timetable
         law = BoundedLaw.certain(self.region.found.initial + self._size * (self._holding is not None), self._nodes)
         finite = time if time < math.inf else 0 if timetable.repeat else timetable.starts[-1]
@@ -87,7 +87,7 @@ class TimedRace:
             self._enter(law, self._is_live, timetable.row_at(time), ending)
         return ending
 
-    def _through(self, law: BoundedLaw, parts: list[Part], ending: Ending) -> BoundedLaw:
+    def _through(self, law: BoundedLaw, parts: list[Part], ending: RaceEnding) -> BoundedLaw:
         for part in parts:
             rules = self._rules(part.row)
             law, average = rules.passage.carry(law, part.length)
@@ -102,7 +102,7 @@ class TimedRace:
                 law = self._ended(law, part.next_row, part.end, ending)
         return law
 
-    def _ended(self, law: BoundedLaw, row: int, time: float, ending: Ending) -> BoundedLaw:
+    def _ended(self, law: BoundedLaw, row: int, time: float, ending: RaceEnding) -> BoundedLaw:
         """`law` with the runs taken away that have ended by this `time`."""
         rules = self._rules(row)
         hit = law.total(rules.hits.astype(float))
@@ -113,13 +113,13 @@ class TimedRace:
         self._enter(law, rules.stops | escapes, row, ending)
         return rules.ended.end(law)
 
-    def _enter(self, law: BoundedLaw, nodes: Flags, row: int, ending: Ending) -> None:
+    def _enter(self, law: BoundedLaw, nodes: Flags, row: int, ending: RaceEnding) -> None:
         """Count the runs that end in these `nodes`."""
         ending.law += self._on_states(law.within(nodes))
         for name in self.rewards:
             ending.at_end[name] = weighted_sum([ending.at_end[name], self._total(law, name, row, nodes)], [1, 1])
 
-    def _for_ever(self, law: BoundedLaw, ending: Ending) -> None:
+    def _for_ever(self, law: BoundedLaw, ending: RaceEnding) -> None:
         """All the periods at once: one that begins from the sum of the laws in which each of them begins."""
         timetable = self.region.rows.timetable
         last = len(timetable) - 1
@@ -128,7 +128,7 @@ class TimedRace:
             timetable.parts(timetable.bounds) if timetable.repeat else [Part(start, start + self._pace, 0, last, None)]
         )
         law = law.within(self._is_live)
-        cycle = Cycle(list(self._legs(parts)), law)
+        cycle = PeriodCycle(list(self._legs(parts)), law)
         live = cycle.possible & self._is_live
         for span in cycle.doubled():
             left = (span.end.entries + span.end.errors)[np.ix_(live, live)].sum(axis=1).max(initial=0)

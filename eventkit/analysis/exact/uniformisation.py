@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.linalg.blas import daxpy
 
 from eventkit.analysis.exact.law import ROUNDING, BoundedLaw
 from eventkit.support.arrays import Floats
@@ -99,20 +100,20 @@ class Steps:
 
 
 def series(matrix: Any, start: Floats, weights: StepWeights) -> tuple[Floats, Floats]:
-    """The two weighted sums of the powers of `matrix` on `start`, which may have several columns."""
-    end = np.zeros_like(start)
-    average = np.zeros_like(start)
+    """The two weighted sums of the powers of `matrix` on `start`, which may have several columns and is not negative."""
+    end = np.zeros(start.size)
+    average = np.zeros(start.size)
     term = start
     for step, (at_end, on_average) in enumerate(zip(weights.end.tolist(), weights.average.tolist(), strict=True)):
         if step:
             term = matrix @ term
         if step % _FLUSH_EVERY == 1:
-            term[np.abs(term) < FLUSHED] = 0
+            term *= term >= FLUSHED
         if at_end:
-            end += at_end * term
+            end = daxpy(term.ravel(), end, a=at_end)
         if on_average:
-            average += on_average * term
-    return end, average
+            average = daxpy(term.ravel(), average, a=on_average)
+    return end.reshape(start.shape), average.reshape(start.shape)
 
 
 def _with_diagonal(moves: Any, diagonal: Floats) -> Any:

@@ -197,7 +197,7 @@ def test_a_miss_under_a_timetable_of_equal_loads():
 
 
 def test_what_has_no_periodic_steady_state():
-    with pytest.raises(eventkit.InputError, match="does not repeat.*finite `time`"):
+    with pytest.raises(eventkit.InputError, match=r"does not repeat.*finite `time`"):
         eventkit.solve(switch([2, 5], 3, repeat=None))
     a, b = Queue("a", 1), Queue("b", 1)
     events = [Timed(Arrival(a), "lam", when="b == 0"), Timed(Arrival(b), 1, when="a == 0")]
