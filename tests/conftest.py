@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 import textwrap
 
 import attrs
@@ -9,6 +10,11 @@ from eventkit.ui.cli import main
 
 YOUNG_OBJECTS = 50_000
 """Allocations between collections. At Python's 700, the collector takes a twelfth of the suite's time."""
+
+
+def pytest_configure(config):
+    """The tests, and the commands that they start, share a cache that is not the user's."""
+    os.environ["EVENTKIT_CACHE"] = str(config.rootpath / "build" / "test-cache")
 
 
 def pytest_collection_finish():

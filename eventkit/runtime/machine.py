@@ -2,12 +2,13 @@
 
 import os
 import threading
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import attrs
 
 from eventkit.errors import InputError
+from eventkit.runtime import disk_cache
 
 _LEVELS = {"x86-64": 16, "x86-64-v2": 16, "x86-64-v3": 32, "x86-64-v4": 64}
 """The bytes in a vector at each level of x86-64."""
@@ -61,21 +62,56 @@ def _host() -> Processor:
 @lru_cache(256)
 def assemble(text: str, name: str, target: Processor, optimised: bool) -> tuple[int, Any]:
     """The address of the function `name` in the module `text`, and an object that keeps its code alive."""
+    key = disk_cache.key_of(text, optimised, toolchain(target))
+    code = disk_cache.kept(key, partial(_object_code, text, target, optimised))
+    return link(code, name, target)
+
+
+def toolchain(target: Processor) -> tuple[object, ...]:
+    """All that machine code for `target` depends on, beside its source."""
+    import llvmlite
+    import llvmlite.binding as llvm
+
+    return target, llvm.get_process_triple(), llvm.llvm_version_info, llvmlite.__version__
+
+
+def link(code: bytes, name: str, target: Processor) -> tuple[int, Any]:
+    """The address of the function `name` in an object file, and an object that keeps its code alive."""
     import llvmlite.binding as llvm
 
     with _lock:
-        triple = llvm.get_process_triple()
-        level = 2 if optimised else 0
-        machine = llvm.Target.from_triple(triple).create_target_machine(target.name, target.features, level, jit=True)
-        module = llvm.parse_assembly(text)
-        module.triple = triple
-        module.data_layout = str(machine.target_data)
-        module.verify()
-        if optimised:
-            _optimise(module, machine)
-        engine = llvm.create_mcjit_compiler(module, machine)
+        machine = _machine(target, optimised=False)
+        engine = llvm.create_mcjit_compiler(_parsed("", machine), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return engine.get_function_address(name), engine
+
+
+def _object_code(text: str, target: Processor, optimised: bool) -> bytes:
+    with _lock:
+        machine = _machine(target, optimised)
+        module = _parsed(text, machine)
+        if optimised:
+            _optimise(module, machine)
+        return machine.emit_object(module)
+
+
+def _machine(target: Processor, optimised: bool) -> Any:
+    import llvmlite.binding as llvm
+
+    level = 2 if optimised else 0
+    kind = llvm.Target.from_triple(llvm.get_process_triple())
+    return kind.create_target_machine(target.name, target.features, level, jit=True)
+
+
+def _parsed(text: str, machine: Any) -> Any:
+    import llvmlite.binding as llvm
+
+    module = llvm.parse_assembly(text)
+    module.triple = llvm.get_process_triple()
+    module.data_layout = str(machine.target_data)
+    module.verify()
+    return module
 
 
 def _optimise(module: Any, machine: Any) -> None:
