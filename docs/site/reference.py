@@ -8,8 +8,6 @@ import re
 from importlib import import_module
 from typing import Any
 
-import typer
-
 from eventkit.ui.cli import _application
 
 
@@ -27,12 +25,12 @@ def _names(name: str) -> str:
 
 
 def _commands() -> str:
-    group: Any = typer.main.get_command(_application([]))
+    group = _application([])
     return "\n\n".join(_command(name, command) for name, command in group.commands.items())
 
 
 def _command(name: str, command: Any) -> str:
-    shown = [parameter for parameter in command.params if not parameter.hidden]
+    shown = command.params
     arguments = [_spelling(parameter) for parameter in shown if parameter.param_type_name == "argument"]
     usage = " ".join(["eventkit", name, *arguments, "[OPTIONS]"])
     lines = [f"## {name}", "", inspect.cleandoc(command.help), "", f"```sh\n{usage}\n```"]
@@ -59,6 +57,6 @@ def _meaning(parameter: Any) -> str:
 def _default(parameter: Any) -> str:
     if parameter.required:
         return "required"
-    if parameter.default is None or parameter.default is False or parameter.show_default is False:
+    if parameter.default is None or parameter.default is False:
         return ""
     return f"`{parameter.default}`"

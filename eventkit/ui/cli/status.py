@@ -7,8 +7,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-import typer
-
 from eventkit.support.doubts import Doubt
 from eventkit.ui.cli import answers, output
 
@@ -57,7 +55,7 @@ class Status:
 
     def exit_if_interrupted(self) -> None:
         if self._interrupted:
-            raise typer.Exit(_INTERRUPTED)
+            raise SystemExit(_INTERRUPTED)
 
     def __enter__(self) -> "Status":
         if sys.stderr.isatty():

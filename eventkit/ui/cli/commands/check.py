@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import typer
-
 from eventkit.ui.cli import options, output
 
 if TYPE_CHECKING:
@@ -29,4 +27,4 @@ def command(
         output.say(f"{page.title()}\n")
         output.page(page)
     if not report.ok:
-        raise typer.Exit(1)
+        raise SystemExit(1)
