@@ -8,6 +8,8 @@ import re
 from importlib import import_module
 from typing import Any
 
+import typer
+
 from eventkit.ui.cli import _application
 
 
@@ -25,12 +27,12 @@ def _names(name: str) -> str:
 
 
 def _commands() -> str:
-    group = _application([])
+    group: Any = typer.main.get_command(_application([]))
     return "\n\n".join(_command(name, command) for name, command in group.commands.items())
 
 
 def _command(name: str, command: Any) -> str:
-    shown = command.params
+    shown = [parameter for parameter in command.params if not parameter.hidden]
     arguments = [_spelling(parameter) for parameter in shown if parameter.param_type_name == "argument"]
     usage = " ".join(["eventkit", name, *arguments, "[OPTIONS]"])
     lines = [f"## {name}", "", inspect.cleandoc(command.help), "", f"```sh\n{usage}\n```"]
@@ -57,6 +59,6 @@ def _meaning(parameter: Any) -> str:
 def _default(parameter: Any) -> str:
     if parameter.required:
         return "required"
-    if parameter.default is None or parameter.default is False:
+    if parameter.default is None or parameter.default is False or parameter.show_default is False:
         return ""
     return f"`{parameter.default}`"

@@ -5,7 +5,6 @@ Those that give a *side* give the distance from the estimate to an end. Most tak
 
 import math
 import re
-from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -59,42 +58,16 @@ def normal(confidence: float) -> float:
 def student(confidence: float, freedom: int) -> float:
     """The two-sided quantile of Student's law (Student, 1908).
 
-    With many degrees of freedom it comes from Fisher's expansion (1925), and otherwise from Newton's method. Neither
-    loads scipy, which would take longer than a short run.
+    With many degrees of freedom it comes from Fisher's expansion (1925), which spares loading scipy.
     """
     if freedom == 0:
         return math.inf
     if freedom < _EXPANSION_FROM:
-        return _student_by_newton(confidence, freedom)
+        from scipy.special import stdtrit
+
+        return float(stdtrit(freedom, (1 + confidence) / 2))
     z = normal(confidence)
     return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-
-
-@lru_cache(256)
-def _student_by_newton(confidence: float, freedom: int) -> float:
-    """The quantile is sqrt(freedom) tan(angle), and the angle has a density in proportion to cos ** (freedom - 1).
-
-    So the chance is concave in the angle, and Newton's steps from 0 rise to the root without passing it.
-    """
-    peak = 2 * math.gamma((freedom + 1) / 2) / math.gamma(freedom / 2) / math.sqrt(math.pi)
-    angle = 0.0
-    while True:
-        step = (confidence - _chance_within(angle, freedom)) / (peak * math.cos(angle) ** (freedom - 1))
-        if not angle < angle + step < math.pi / 2:
-            return math.sqrt(freedom) * math.tan(angle)
-        angle += step
-
-
-def _chance_within(angle: float, freedom: int) -> float:
-    """The integral of cos ** (freedom - 1) up to `angle`, as a share of that up to a right angle; by parts."""
-    sine, cosine = math.sin(angle), math.cos(angle)
-    is_odd = freedom % 2
-    chance = angle * 2 / math.pi if is_odd else 0.0
-    term = sine * cosine * 2 / math.pi if is_odd else sine
-    for power in range(is_odd + 1, freedom, 2):
-        chance += term
-        term *= cosine**2 * power / (power + 1)
-    return chance
 
 
 def student_side(variance: Any, n: int, confidence: float) -> Any:

@@ -1,6 +1,6 @@
 """The queues that a measure reads, and those of them that an event can ever influence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,6 @@ _HOPS = 3
 """How many events away from a queue that is reported by itself another queue still counts as its neighbour."""
 _SEARCHED = 2e7
 """The most links, over all searches, that are followed to rule out an influence."""
-_SWEPT = 10_000
-"""Up to so many, sweeping over all links again and again is quicker than loading scipy."""
 
 
 def columns_read(measures: Measures, measure: Measure) -> Ints | None:
@@ -91,37 +89,24 @@ def influences(events: Events, sources: Sequence[Ints], read: Sequence[Ints | No
     links = sum(group.columns.size + (sum(group.picks.sizes) if group.picks else 0) for group in events.model.groups)
     if all(columns is None for columns in read) or links * len(sources) > _SEARCHED:
         return found
-    tails, heads, size = _graph(events, sources)
-    for row, reached in enumerate(_reached(tails, heads, size, range(size - len(sources), size))):
+    from scipy.sparse.csgraph import breadth_first_order
+
+    graph = _graph(events, sources)
+    first_source = graph.shape[0] - len(sources)
+    for row in range(len(sources)):
+        reached = np.zeros(graph.shape[0], bool)
+        reached[breadth_first_order(graph, first_source + row, return_predecessors=False)] = True
         found[row] = [columns is None or reached[columns].any() for columns in read]
     return found
 
 
-def _reached(tails: Ints, heads: Ints, size: int, starts: range) -> Iterator[Flags]:
-    """For each of `starts`, the nodes to which links lead from it."""
-    if len(tails) * len(starts) <= _SWEPT:
-        for start in starts:
-            reached = np.arange(size) == start
-            while (is_new := reached[tails] & ~reached[heads]).any():
-                reached[heads[is_new]] = True
-            yield reached
-        return
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    graph = csr_array((np.ones(len(tails)), (tails, heads)), (size, size))
-    for start in starts:
-        reached = np.zeros(size, bool)
-        reached[breadth_first_order(graph, start, return_predecessors=False)] = True
-        yield reached
-
-
-def _graph(events: Events, sources: Sequence[Ints]) -> tuple[Ints, Ints, int]:
+def _graph(events: Events, sources: Sequence[Ints]) -> Any:
     """Links from a queue to the events that read it, from an event to the queues it writes, and from each source.
 
-    Gives their tails and heads, and the number of nodes. Those are the queues, the events, the ways into and out of
-    each pool that is picked from, and the sources.
+    The nodes are the queues, the events, the ways into and out of each pool that is picked from, and the sources.
     """
+    from scipy.sparse import csr_array
+
     queues = len(events.model.space)
     tails = []
     heads = []
@@ -145,4 +130,6 @@ def _graph(events: Events, sources: Sequence[Ints]) -> tuple[Ints, Ints, int]:
     for node, numbers in enumerate(sources, size):
         tails.append(np.full(len(numbers), node))
         heads.append(queues + numbers)
-    return np.concatenate(tails).astype(np.int32), np.concatenate(heads).astype(np.int32), size + len(sources)
+    ends = np.concatenate(tails).astype(np.int32), np.concatenate(heads).astype(np.int32)
+    size += len(sources)
+    return csr_array((np.ones(len(ends[0])), ends), (size, size))

@@ -5,21 +5,33 @@ import gc
 import sys
 import warnings
 from importlib import import_module
+from typing import Annotated, Any
 
-import click
+import typer
+from typer.core import TyperCommand
 
 from eventkit.errors import InputError, RunError
 from eventkit.spelling import command_line
 from eventkit.ui.cli import commands
-from eventkit.ui.cli.parameters import parameters_of
 from eventkit.version import __version__
 
 _COMMANDS = ("sample", "estimate", "solve", "simulate", "rare", "optimize", "compare", "check", "draw", "list", "new")
-_PURPOSE = "Exact samples from the stationary law of a queueing network, or of another Markov chain."
 _RUN_FAILED = 1
 _BAD_INPUT = 2
 _ALLOCATIONS_A_COLLECTION = 100_000
 """The garbage collector's threshold. At Python's own, searching the modules takes a fifth of a short run."""
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"eventkit {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the release.")] = False,
+) -> None:
+    """Exact samples from the stationary law of a queueing network, or of another Markov chain."""
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -54,44 +66,37 @@ def _run(arguments: list[str]) -> None:
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _RUN_FAILED)
 
 
-def _application(arguments: list[str]) -> click.Group:
+def _application(arguments: list[str]) -> typer.Typer:
     """The application with the command that `arguments` name, since each takes time to set up; or else with all."""
-    app = _Group(help=_PURPOSE)
-    click.version_option(__version__, message="eventkit %(version)s", help="Show the release.")(app)
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
     names = [arguments[0]] if arguments and arguments[0] in _COMMANDS else _COMMANDS
     for name in names:
         command = import_module(f"{commands.__name__}.{name}").command
         summary = command.__doc__.partition("\n")[0]
-        parameters = parameters_of(command)
-        app.add_command(_Command(name, callback=command, params=parameters, help=command.__doc__, short_help=summary))
+        app.command(name, cls=_Command, short_help=summary)(command)
     return app
 
 
-class _Group(click.Group):
-    """Commands that are listed in the order in which they were added."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
-
-
-class _Command(click.Command):
+class _Command(TyperCommand):
     """A command that answers a flag of other commands with their names."""
 
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         try:
             return super().parse_args(ctx, args)
-        except click.NoSuchOption as error:
-            takers = _commands_taking(error.option_name)
-            if not takers:
+        except Exception as error:  # where its class lives depends on the release of typer
+            flag = getattr(error, "option_name", None)
+            takers = _commands_taking(flag) if flag else []
+            if not takers or self.name in takers:
                 raise
             *others, last = (f"`eventkit {name}`" for name in takers)
             advice = f"{', '.join(others)} and {last} do" if others else f"{last} does"
-            raise InputError(f"{self.name} does not take {error.option_name}; {advice}") from None
+            raise InputError(f"{self.name} does not take {flag}; {advice}") from None
 
 
 def _commands_taking(flag: str) -> list[str]:
-    known = _application([]).commands
-    return [name for name, command in known.items() if any(flag in each.opts for each in command.params)]
+    group: Any = typer.main.get_command(_application([]))
+    return [name for name, command in group.commands.items() if any(flag in each.opts for each in command.params)]
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

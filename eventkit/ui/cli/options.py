@@ -6,10 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import click
+import typer
 
 from eventkit.errors import InputError
-from eventkit.ui.cli.parameters import Argument, Option
 
 if TYPE_CHECKING:
     from eventkit.kernel.chain import Chain
@@ -40,40 +39,40 @@ def _whole(text: str | int) -> int:
         number = float(text)
         if number.is_integer():
             return int(number)
-    raise click.BadParameter(f"{text!r} is not a whole number")
+    raise typer.BadParameter(f"{text!r} is not a whole number")
 
 
 def count(*names: str, help: str) -> Any:
     """An option for a whole number that may be large, and so may be written as 1e6."""
-    return Option(*names, parser=_whole, metavar="N", help=help)
+    return typer.Option(*names, parser=_whole, metavar="N", help=help)
 
 
-ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
-Plugin = Annotated[list[str] | None, Option("--plugin", metavar="FILE", help="Load a Python file or module.")]
-Seed = Annotated[int | None, Option(help="Repeats a run. By default one is drawn and reported.")]
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.", show_default=False)]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
+Plugin = Annotated[list[str] | None, typer.Option("--plugin", metavar="FILE", help="Load a Python file or module.")]
+Seed = Annotated[int | None, typer.Option(help="Repeats a run. By default one is drawn and reported.")]
 Guarantee = Annotated[
     str | None,
-    Option(metavar="NAME", help="The weakest that will do: exact, truncated, unbiased or approximate."),
+    typer.Option(metavar="NAME", help="The weakest that will do: exact, truncated, unbiased or approximate."),
 ]
-Backend = Annotated[str, Option(metavar="NAME", help="What runs the model forward: chain, or a plugin's.")]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="What runs the model forward: chain, or a plugin's.")]
 Rewards = Annotated[
-    list[str] | None, Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
+    list[str] | None, typer.Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
 ]
 Percentiles = Annotated[
-    list[float] | None, Option("--percentile", metavar="P", help="Add a percentile of customers' times: 99.")
+    list[float] | None, typer.Option("--percentile", metavar="P", help="Add a percentile of customers' times: 99.")
 ]
 Within = Annotated[
-    list[str] | None, Option("--within", metavar="TIME", help="Add the share of customers who take no longer.")
+    list[str] | None, typer.Option("--within", metavar="TIME", help="Add the share of customers who take no longer.")
 ]
-Explain = Annotated[bool, Option("--explain", help="Print the plan: what the pilots chose, and why.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", callback=_picture, help="Draw a picture of the result.")]
+Explain = Annotated[bool, typer.Option("--explain", help="Print the plan: what the pilots chose, and why.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_picture, help="Draw a picture of the result.")]
 MaxSteps = Annotated[int | None, count(help="Stop with an error if one sample needs more steps.")]
-Confidence = Annotated[float, Option(help="The chance that an interval holds the true value.")]
-Jobs = Annotated[int | None, Option(help="Threads. By default, one a core.")]
-Cluster = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Spread the work over a Dask cluster.")]
-Strategy = Annotated[str, Option(metavar="NAME[:OPTION=VALUE,...]", help="See `eventkit list`.")]
+Confidence = Annotated[float, typer.Option(help="The chance that an interval holds the true value.")]
+Jobs = Annotated[int | None, typer.Option(help="Threads. By default, one a core.")]
+Cluster = Annotated[str | None, typer.Option(metavar="tcp://HOST:PORT", help="Spread the work over a Dask cluster.")]
+Strategy = Annotated[str, typer.Option(metavar="NAME[:OPTION=VALUE,...]", help="See `eventkit list`.")]
 
 
 def assignment(option: str, text: str) -> tuple[str, str]:

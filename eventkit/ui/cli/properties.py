@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import typer
+
 from eventkit.ui.cli import options
-from eventkit.ui.cli.parameters import Option
 
 Texts = Annotated[
-    list[str] | None, Option("--property", metavar="TEXT", help="A property of a PRISM model, or its name.")
+    list[str] | None, typer.Option("--property", metavar="TEXT", help="A property of a PRISM model, or its name.")
 ]
-Files = Annotated[list[Path] | None, Option("--properties", metavar="FILE", help="A file of such properties.")]
+Files = Annotated[list[Path] | None, typer.Option("--properties", metavar="FILE", help="A file of such properties.")]
 
 
 class Asked(NamedTuple):

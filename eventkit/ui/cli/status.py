@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+import typer
+
 from eventkit.support.doubts import Doubt
 from eventkit.ui.cli import answers, output
 
@@ -55,7 +57,7 @@ class Status:
 
     def exit_if_interrupted(self) -> None:
         if self._interrupted:
-            raise SystemExit(_INTERRUPTED)
+            raise typer.Exit(_INTERRUPTED)
 
     def __enter__(self) -> "Status":
         if sys.stderr.isatty():

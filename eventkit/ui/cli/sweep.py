@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from eventkit.errors import InputError
 from eventkit.model.time_units import is_time, time_for
 from eventkit.ui.cli import answers, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.display.answers import with_swept
 from eventkit.ui.display.clock import key_with_unit
 
@@ -17,12 +18,12 @@ if TYPE_CHECKING:
     from eventkit.analysis.answers import Answers
 
 Sweep = Annotated[
-    list[str] | None, Option("--sweep", metavar="NAME=VALUE,...", help="Repeat for each value of a parameter.")
+    list[str] | None, typer.Option("--sweep", metavar="NAME=VALUE,...", help="Repeat for each value of a parameter.")
 ]
 
 
 Only = Annotated[
-    list[str] | None, Option(metavar="NAME", help="Report only this reward, or a measure such as front.time.")
+    list[str] | None, typer.Option(metavar="NAME", help="Report only this reward, or a measure such as front.time.")
 ]
 _COLUMNS = 5
 """The most measures in a table of a curve, beside a network's waits and losses, unless they were asked for by name."""

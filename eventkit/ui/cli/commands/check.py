@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import typer
+
 from eventkit.ui.cli import options, output
 
 if TYPE_CHECKING:
@@ -27,4 +29,4 @@ def command(
         output.say(f"{page.title()}\n")
         output.page(page)
     if not report.ok:
-        raise SystemExit(1)
+        raise typer.Exit(1)

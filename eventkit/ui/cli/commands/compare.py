@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from eventkit.errors import RunError
 from eventkit.ui.cli import options, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.cli.sweep import Sweep, parse_sweep
 from eventkit.ui.display import save_plot
 
@@ -23,10 +24,10 @@ def command(
     n: Annotated[int, options.count("-n", "--samples", help="How many samples for each strategy.")] = 1000,
     strategies: Annotated[
         list[str] | None,
-        Option("--strategy", metavar="NAME[:OPTION=VALUE,...]", help="Repeat it for each. By default, all."),
+        typer.Option("--strategy", metavar="NAME[:OPTION=VALUE,...]", help="Repeat it for each. By default, all."),
     ] = None,
     sweep: Sweep = None,
-    patience: Annotated[float, Option(metavar="SECONDS", help="When to give up on a strategy.")] = 2,
+    patience: Annotated[float, typer.Option(metavar="SECONDS", help="When to give up on a strategy.")] = 2,
     seed: options.Seed = None,
     settings: options.Set = None,
     plugins: options.Plugin = None,

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any
 
+import typer
+
 from eventkit.errors import unknown
 from eventkit.ui.cli import options, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.cli.status import Status
 from eventkit.ui.display import save_plot
 
@@ -14,7 +15,7 @@ _HELP = "auto, which solves a small model or takes the traffic equations; estima
 
 def command(
     path: options.ModelFile,
-    loads: Annotated[str, Option(metavar="SOURCE", help=_HELP)] = "auto",
+    loads: Annotated[str, typer.Option(metavar="SOURCE", help=_HELP)] = "auto",
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     settings: options.Set = None,

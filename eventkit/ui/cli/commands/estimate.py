@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from eventkit.errors import InputError
 from eventkit.ui.cli import answers, options, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.cli.status import Status
 from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
@@ -27,10 +28,10 @@ _REWEIGHT = "Estimate at nearby values of a rate parameter, all from one set of 
 
 def command(
     path: options.ModelFile,
-    precision: Annotated[float | None, Option(help="Relative half-width; 0.01 unless -n is given.")] = None,
+    precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.01 unless -n is given.")] = None,
     n: Annotated[int | None, options.count("-n", help="The most independent observations.")] = None,
     confidence: options.Confidence = 0.95,
-    method: Annotated[str, Option(metavar="NAME", help=_METHOD)] = "auto",
+    method: Annotated[str, typer.Option(metavar="NAME", help=_METHOD)] = "auto",
     guarantee: options.Guarantee = None,
     backend: options.Backend = "auto",
     explain: options.Explain = False,
@@ -38,14 +39,14 @@ def command(
     rewards: options.Rewards = None,
     percentiles: options.Percentiles = None,
     within: options.Within = None,
-    every: Annotated[str | None, Option(metavar="TIME", help="The intervals of a timetable's period.")] = None,
-    length: Annotated[str | None, Option(metavar="TIME", help="Of a replication or a batch.")] = None,
-    warmup: Annotated[str | None, Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="The intervals of a timetable's period.")] = None,
+    length: Annotated[str | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
+    warmup: Annotated[str | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
     sweep: Sweep = None,
     gradients: Annotated[
-        list[str] | None, Option("--gradient", metavar="NAME", help="Differentiate by a rate parameter too.")
+        list[str] | None, typer.Option("--gradient", metavar="NAME", help="Differentiate by a rate parameter too.")
     ] = None,
-    reweight: Annotated[list[str] | None, Option(metavar="NAME=VALUE,...", help=_REWEIGHT)] = None,
+    reweight: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE,...", help=_REWEIGHT)] = None,
     seed: options.Seed = None,
     strategy: options.Strategy = "auto",
     jobs: options.Jobs = None,

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Annotated
 
+import typer
+
 from eventkit.ui.cli import options, output
-from eventkit.ui.cli.parameters import Argument
 
 
 def command(
-    name: Annotated[str, Argument(metavar="NAME", help="Names the folder and the event.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Names the folder and the event.", show_default=False)],
     as_json: options.Json = False,
 ) -> None:
     """Write an installable plugin package, with one event, a model and tests."""

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, cast
 
+import typer
+
 from eventkit.errors import InputError
 from eventkit.ui.cli import answers, options, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
@@ -19,12 +20,12 @@ _COST = "A reward, or an expression of queues, rewards and parameters, whose sta
 
 def command(
     path: options.ModelFile,
-    cost: Annotated[str, Option(metavar="EXPR", help=_COST)],
-    vary: Annotated[list[str], Option(metavar="NAME=LOW:HIGH", help="A rate parameter and its bounds.")],
+    cost: Annotated[str, typer.Option(metavar="EXPR", help=_COST)],
+    vary: Annotated[list[str], typer.Option(metavar="NAME=LOW:HIGH", help="A rate parameter and its bounds.")],
     n: Annotated[int | None, options.count("-n", "--samples", help="Samples in each of the last rounds.")] = None,
-    precision: Annotated[float, Option(help="The share of the cost that may be left to gain.")] = 0.01,
-    method: Annotated[str, Option(metavar="NAME", help=_METHOD)] = "auto",
-    rounds: Annotated[int, Option(help="The most rounds of sampling and minimising.")] = 100,
+    precision: Annotated[float, typer.Option(help="The share of the cost that may be left to gain.")] = 0.01,
+    method: Annotated[str, typer.Option(metavar="NAME", help=_METHOD)] = "auto",
+    rounds: Annotated[int, typer.Option(help="The most rounds of sampling and minimising.")] = 100,
     confidence: options.Confidence = 0.95,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -79,7 +80,7 @@ def command(
     if plot:
         save_plot(best, plot, title)
     if not best.confirmed:
-        raise SystemExit(1)
+        raise typer.Exit(1)
 
 
 @contextmanager

@@ -4,8 +4,9 @@ import time
 import warnings
 from typing import TYPE_CHECKING, Annotated, cast
 
+import typer
+
 from eventkit.ui.cli import options, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.display import save_plot
 
@@ -16,21 +17,23 @@ if TYPE_CHECKING:
 
 def command(
     path: options.ModelFile,
-    reward: Annotated[str | None, Option(metavar="NAME", help="A reward's name, or an expression.")] = None,
+    reward: Annotated[str | None, typer.Option(metavar="NAME", help="A reward's name, or an expression.")] = None,
     level: Annotated[
-        str | None, Option(metavar="EXPR", help="What grows on the way there. By default a pilot chooses.")
+        str | None, typer.Option(metavar="EXPR", help="What grows on the way there. By default a pilot chooses.")
     ] = None,
     before: Annotated[
         str | None,
-        Option(metavar="empty|EXPR", help="Give the chance of getting there before this, from the initial state."),
+        typer.Option(
+            metavar="empty|EXPR", help="Give the chance of getting there before this, from the initial state."
+        ),
     ] = None,
     horizon: Annotated[
         str | None,
-        Option(
+        typer.Option(
             "--time", metavar="TIME", help="Give the chance of getting there within this time, from the initial state."
         ),
     ] = None,
-    precision: Annotated[float | None, Option(help="Relative half-width; 0.05 unless -n is given.")] = None,
+    precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.05 unless -n is given.")] = None,
     n: Annotated[int | None, options.count("-n", help="The most independent repetitions.")] = None,
     confidence: options.Confidence = 0.95,
     strategy: options.Strategy = "auto",

@@ -5,8 +5,9 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
+import typer
+
 from eventkit.ui.cli import options, output
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.marginals import summary_table
 
@@ -17,26 +18,28 @@ if TYPE_CHECKING:
 Count = Annotated[int | None, options.count("-n", "--samples", help="How many: 1000, or a resumed run's own number.")]
 Out = Annotated[
     Path | None,
-    Option(metavar="FILE", callback=options.writable, help="Save them as they come: .csv, .npz or .parquet."),
+    typer.Option(metavar="FILE", callback=options.writable, help="Save them as they come: .csv, .npz or .parquet."),
 ]
 
 
 def command(
     path: options.ModelFile,
     n: Count = None,
-    at: Annotated[str | None, Option(metavar="TIME", help="The time of a timetable's period; 0 by default.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The time of a timetable's period; 0 by default.")
+    ] = None,
     seed: options.Seed = None,
     strategy: options.Strategy = "auto",
     guarantee: options.Guarantee = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     out: Out = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with the run at --out, or extend it.")] = False,
-    force: Annotated[bool, Option("--force", help="Overwrite --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run at --out, or extend it.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite --out.")] = False,
     settings: options.Set = None,
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
-    engine: Annotated[str, Option(help="auto, lanes, dispatch or reference; all give the same.")] = "auto",
+    engine: Annotated[str, typer.Option(help="auto, lanes, dispatch or reference; all give the same.")] = "auto",
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:

@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
+import typer
+
 from eventkit.errors import InputError
 from eventkit.ui.cli import options, output, properties
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.cli.sweep import Only
 from eventkit.ui.display import save_plot
 
@@ -19,30 +20,34 @@ if TYPE_CHECKING:
 def command(
     path: options.ModelFile,
     n: Annotated[int | None, options.count("-n", help="How many runs. By default 1,000, or fewer if long.")] = None,
-    time: Annotated[str | None, Option(metavar="TIME", help="When to stop; in steps, if time is discrete.")] = None,
-    until: Annotated[str | None, Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
-    before: Annotated[str | None, Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
-    precision: Annotated[float | None, Option(help="Relative half-width to go on to; -n is then the most.")] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="TIME", help="When to stop; in steps, if time is discrete.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
+    before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
+    precision: Annotated[
+        float | None, typer.Option(help="Relative half-width to go on to; -n is then the most.")
+    ] = None,
     only: Only = None,
     rewards: options.Rewards = None,
     percentiles: options.Percentiles = None,
     within: options.Within = None,
-    every: Annotated[str | None, Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
     texts: properties.Texts = None,
     files: properties.Files = None,
-    start: Annotated[str, Option(help="initial, or stationary for an exact sample.")] = "initial",
+    start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
     strategy: options.Strategy = "auto",
-    method: Annotated[str, Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
+    method: Annotated[str, typer.Option(help="auto, jumps, uniformisation or discrete.")] = "auto",
     backend: options.Backend = "auto",
     accumulate: Annotated[
-        bool | None, Option(help="Integrate the rewards over time. By default, unless that would be slow.")
+        bool | None, typer.Option(help="Integrate the rewards over time. By default, unless that would be slow.")
     ] = None,
-    keep: Annotated[int, Option(help="How many trajectories to plot or save.")] = 1,
+    keep: Annotated[int, typer.Option(help="How many trajectories to plot or save.")] = 1,
     out: Annotated[
-        Path | None, Option(metavar="FILE.csv", callback=options.writable, help="Save the trajectories.")
+        Path | None, typer.Option(metavar="FILE.csv", callback=options.writable, help="Save the trajectories.")
     ] = None,
-    force: Annotated[bool, Option("--force", help="Overwrite --out.")] = False,
-    backward: Annotated[bool, Option("--backward", help="Watch the bounds of one backward run instead.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite --out.")] = False,
+    backward: Annotated[bool, typer.Option("--backward", help="Watch the bounds of one backward run instead.")] = False,
     confidence: options.Confidence = 0.95,
     seed: options.Seed = None,
     jobs: options.Jobs = None,

@@ -5,9 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
+import typer
+
 from eventkit.errors import InputError, RunError
 from eventkit.ui.cli import answers, options, output, properties
-from eventkit.ui.cli.parameters import Option
 from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.marginals import marginal_table
@@ -23,14 +24,14 @@ _DIGITS_HOLD = "to the digits that are certain"
 def command(
     path: options.ModelFile,
     time: Annotated[
-        str | None, Option(metavar="TIME", help="Solve up to this time; in steps, if time is discrete.")
+        str | None, typer.Option(metavar="TIME", help="Solve up to this time; in steps, if time is discrete.")
     ] = None,
-    until: Annotated[str | None, Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
-    before: Annotated[str | None, Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
-    every: Annotated[str | None, Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
+    before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
     texts: properties.Texts = None,
     files: properties.Files = None,
-    with_mixing: Annotated[bool, Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
+    with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
     only: Only = None,
     rewards: options.Rewards = None,
     sweep: Sweep = None,
