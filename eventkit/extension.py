@@ -20,6 +20,7 @@ from eventkit.model.laws.fitted import Fitted
 from eventkit.model.laws.law import Law, PhaseType
 from eventkit.model.laws.reading import read_law
 from eventkit.model.laws.residual import residual
+from eventkit.model.laws.scaling import has_same_shape
 from eventkit.model.laws.table import draw_time_in_python, law_table
 from eventkit.model.laws.trace import read_trace
 from eventkit.model.loading.folder import Folder
@@ -98,6 +99,7 @@ __all__ = [
     "draw_time",
     "draw_time_in_python",
     "find_reachable",
+    "has_same_shape",
     "heavy_tail",
     "jit",
     "law_table",

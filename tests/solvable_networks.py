@@ -101,7 +101,8 @@ def with_a_timetable(seed):
             for time in customers.get(key, {}).values():
                 paced(time)
         if "arrivals" in customers and chance.happens(0.4):
-            customers["routing"]["a"] = {place: f"{share} * quick" for place, share in customers["routing"]["a"].items()}
+            onward = customers["routing"]["a"]
+            onward |= {place: f"{share} * quick" for place, share in onward.items()}
     columns = {"slow": [1, 3, 1.5], "quick": [0.4, 1, 0.7], "early": [3, 1, 0], "late": [0, 1, 2]}
     return tables | {"timetable": {"start": [0, 1, 2.5], "repeat": 3.5, **columns}}
 

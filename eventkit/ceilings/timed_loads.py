@@ -11,6 +11,8 @@ def loads_of(chain: FullChain) -> dict[str, float]:
     """`traffic_loads`, for a chain or for the form of a model whose events have times."""
     if not hasattr(chain, "at_mean_rates"):
         return traffic_loads(chain)
+    if chain.timetable:  # its servers need not be those of any one row
+        return {}
     if not chain.space.unbounded.all() or chain.at_mean_rates is None or chain.has_races:  # type: ignore[attr-defined]
         return {}
     return traffic_loads(chain.at_mean_rates)

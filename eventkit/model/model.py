@@ -29,6 +29,7 @@ from eventkit.model.time_units import read_unit
 from eventkit.model.timed import Members, Timed
 from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.timing import Clockwork, in_use
+from eventkit.model.union import with_rows
 from eventkit.model.view import View
 from eventkit.support import limits
 from eventkit.support.arrays import Floats, Ints
@@ -36,6 +37,8 @@ from eventkit.support.cache import Cache
 from eventkit.support.results import Displayed
 
 _FIELDS = "give the events what varies as fields"
+
+RowValues = tuple[Sequence[float], Mapping[str, Any], View | None]
 
 
 class Model(Displayed):
@@ -171,6 +174,7 @@ class Model(Displayed):
         self.groups = assembly.rows.groups()
         self._servers = assembly.servers
         self._staffing = tuple(assembly.staffing)
+        self._stated_timings = assembly.timings
         self._timings = in_use(assembly.timings, self.groups)
         if discrete and self.groups:
             _require_weights(self.events)
@@ -275,11 +279,13 @@ def row_model(
 
 
 class _Encoded(Model):
-    """The carrier of a plugin's models. Only its file, if it has one, says how it depends on its parameters."""
+    """The carrier of a plugin's model. Only its file, if it has one, says how it depends on its parameters."""
 
-    def __init__(self, timetable: Timetable, build: Callable[[int], Model], levels: Sequence[Level]) -> None:
-        vars(self).update(vars(carrier(timetable, build, levels)))
-        self._arguments = timetable, build, levels
+    def __init__(
+        self, timetable: Timetable, model: Model, in_row: Callable[[int], RowValues], levels: Sequence[Level]
+    ) -> None:
+        vars(self).update(vars(carrier(timetable, lambda row: _with_values(model, *in_row(row)), levels)))
+        self._arguments = timetable, model, in_row, levels
 
     def _rebuilt(self, changes: Mapping[str, Any]) -> Model:
         if self.source is None:
@@ -290,18 +296,38 @@ class _Encoded(Model):
         return (self.source.build, ()) if self.source else (_Encoded, self._arguments)
 
 
-def timetabled(timetable: Timetable, build: Callable[[int], Model], levels: Sequence[Level] = ()) -> Model:
-    """Make one model that follows a timetable, from a model for each of its rows. It is compiled once.
+def _with_values(model: Model, factors: Sequence[float], parameters: Mapping[str, Any], view: View | None) -> Model:
+    """`model` in one row of a timetable. Its events are not looked at again."""
+    by_entry = np.array(factors, float)
+    if by_entry.shape != (len(model.events),) or not (np.isfinite(by_entry) & (by_entry >= 0)).all():
+        raise InputError(f"expected a factor of 0 or more for each of its {len(model.events)} events")
+    scaled = (attrs.evolve(group, rates=group.rates * by_entry[group.entries]) for group in model.groups)
+    changed = object.__new__(Model)
+    vars(changed).update(vars(model), view=view)
+    changed.groups = tuple(with_rows(group, np.flatnonzero(group.rates)) for group in scaled if group.rates.any())
+    with times_in(model.time_unit):
+        changed.parameters = resolve_parameters(parameters)
+    formulas = model._recipe["definitions"] or {}, model._recipe["rewards"]
+    changed.definitions, changed.rewards = parse_names(*formulas, changed.parameters, model.space, view)
+    return changed
+
+
+def timetabled(
+    timetable: Timetable, model: Model, in_row: Callable[[int], RowValues], levels: Sequence[Level] = ()
+) -> Model:
+    """Make a model follow a timetable. It is built and compiled once, however many rows there are.
 
     Parameters
     ----------
     timetable
         As `read_timetable` gives it.
-    build
-        Gives the model of a row, by its number. It is asked once for rows that have the same values. All the models
-        have the same queues and the same list of events, in which a rate may be 0. Their views differ only in weights.
+    model
+        It has every event that any row has, at a positive rate.
+    in_row
+        Gives three things for a row, by its number: the factor on the rate of each event, which may be 0; the
+        parameters of the definitions and the rewards; and the view, which differs from the model's only in weights.
     levels
-        The last queues of those models, which only the timetable changes. Results leave them out.
+        The last queues of the model, which only the timetable changes. Results leave them out.
 
     Returns
     -------
@@ -311,9 +337,9 @@ def timetabled(timetable: Timetable, build: Callable[[int], Model], levels: Sequ
     Raises
     ------
     InputError
-        If a row's model is wrong, or has other queues than the first. The message names the row.
+        If a row's factors, parameters or rewards are wrong. The message names the row.
     """
-    return _Encoded(timetable, build, levels)
+    return _Encoded(timetable, model, in_row, levels)
 
 
 def _code_of(events: Sequence[Timed], view: View | None, groups: Sequence[Group] = ()) -> list[Any]:

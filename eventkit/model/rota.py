@@ -19,6 +19,7 @@ from eventkit.model.expressions.varying import varying
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group, Staffing
 from eventkit.model.timed import Timed
+from eventkit.model.timing import in_use
 from eventkit.model.union import Union
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.cache import Cache
@@ -124,11 +125,14 @@ class Rota:
     def measures_alike(self) -> bool:
         """Whether the rows differ in nothing but rates, as far as the measures of queues and events go."""
         first = self.kinds[0]
-        return first.view is None and all(_keys(kind.staffing) == _keys(first.staffing) for kind in self.kinds)
+        return first.view is None and all(
+            staffing_keys(kind.staffing) == staffing_keys(first.staffing) for kind in self.kinds
+        )
 
 
-def _keys(staffing: Sequence[Staffing]) -> list[Any]:
-    return [(each.factor.term, each.columns.tolist(), each.read.tolist()) for each in staffing]
+def staffing_keys(staffing: Sequence[Staffing]) -> list[Any]:
+    """For each, a value that is the same for the same staffing in another row."""
+    return [(each.factor.term, each.columns.tobytes(), each.read.tobytes()) for each in staffing]
 
 
 def rota_of(model: Any) -> Rota | None:
@@ -146,7 +150,7 @@ def in_column(model: Any, column: int) -> Any:
     parts = rota.kinds[column if column < len(rota.kinds) else 0]
     groups = tuple(attrs.evolve(group, rates=group.rates * group.scales[:, column]) for group in model.groups)
     named = {"parameters": parts.parameters, "definitions": parts.definitions, "rewards": parts.rewards}
-    own = {"view": parts.view, "_staffing": parts.staffing, "_timings": parts.timings}
+    own = {"view": parts.view, "_staffing": parts.staffing}
     return _changed(without_clock(model), **_rated(groups), **named, **own)
 
 
@@ -199,7 +203,9 @@ def carrier(timetable: Timetable, build: Callable[[int], Any], levels: Sequence[
         union.add(model.groups, kind)
         servers.append(model._servers)
         kinds.append(
-            RowParts(model.parameters, model.definitions, model.rewards, model.view, model._staffing, model._timings)
+            RowParts(
+                model.parameters, model.definitions, model.rewards, model.view, model._staffing, model._stated_timings
+            )
         )
     assert first is not None
     shown = min(len(first.space.parts[: first.space.shown]), len(first.space.parts) - len(levels))
@@ -258,7 +264,6 @@ def _assembled(first: Any, rota: Rota, union: Union, servers: Ints, space: Space
     groups = [attrs.evolve(group, shape=attrs.evolve(group.shape, moment=first._moment)) for group in groups]
     initial = rota.levelled(first.initial[None], 0)[0]
     initial.flags.writeable = False
-    timings = {entry: timing for kind in reversed(rota.kinds) for entry, timing in kind.timings.items()}
     return _changed(
         first,
         **_rated(groups),
@@ -271,8 +276,14 @@ def _assembled(first: Any, rota: Rota, union: Union, servers: Ints, space: Space
         _rota=rota,
         _servers=np.where(np.ptp(servers, axis=0), 0, servers[0]),
         _staffing=tuple(each for kind in _distinct_staffing(rota.kinds) for each in kind.staffing),
-        _timings=timings,
+        _timings=in_use(_fullest_timings(rota.kinds), groups),
     )
+
+
+def _fullest_timings(kinds: Sequence[RowParts]) -> dict[int, Any]:
+    """For each event with a time, the first of its timings that has the fewest members whose rate is 0."""
+    stated = [pair for kind in reversed(kinds) for pair in kind.timings.items()]
+    return dict(sorted(stated, key=lambda pair: (pair[0], np.mean(pair[1].rates > 0))))
 
 
 def _over_rows(rota: Rota) -> dict[str, Any]:

@@ -68,6 +68,10 @@ class Clockwork:
         """One over the mean time, in the shape of `law_of`. For a time that is always 0 it is 1, as a stand-in."""
         return np.asarray(np.array([1 / (law.mean or 1) for law in self.laws])[self.law_of])
 
+    def places(self, members: Ints) -> Ints:
+        """The place among the `laws` of that of each of these members."""
+        return np.asarray(self.law_of[members] if self.law_of.ndim else np.full(len(members), self.law_of))
+
     @property
     def is_exponential(self) -> bool:
         """Whether the event is just one at those `rates`."""

@@ -39,7 +39,7 @@ class Union:
                 block.rates[there, kind] = group.rates[here]
                 is_new[here] = False
             if is_new.any():
-                fresh = _taken(group, np.flatnonzero(is_new))
+                fresh = with_rows(group, np.flatnonzero(is_new))
                 blocks.append(_Block(fresh, names[is_new], np.outer(fresh.rates, np.arange(self.columns) == kind)))
 
     def groups(self, shares: Floats, rises: Mapping[int, int]) -> list[Group]:
@@ -75,7 +75,8 @@ def _as_items(rows: Ints) -> Any:
     return np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
 
 
-def _taken(group: Group, rows: Ints) -> Group:
+def with_rows(group: Group, rows: Ints) -> Group:
+    """`group` with only these rows."""
     return group.of_rows(rows, picks=group.picks and attrs.evolve(group.picks, starts=group.picks.starts[rows]))
 
 

@@ -141,7 +141,7 @@ class Network(Model):
 
         options = self._options | {"initial": encoding.initial(), "view": view_of(encoding, self._under)}
         if self.timetable is not None:
-            return chain_by_rows(encoding, encoding.columns.all, options)
+            return chain_by_rows(encoding, options)
         return Model(encoding.columns.all, encoding.events, **options)
 
     def _under(self, ceilings: Mapping[str, int]) -> Model:

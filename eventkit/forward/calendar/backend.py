@@ -10,7 +10,6 @@ from eventkit.forward.integrals import Integrals
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.stepper import Observer
 from eventkit.model.model import Model, timings_of
-from eventkit.model.timetables.refusing import require_unchanging
 
 if TYPE_CHECKING:
     from eventkit.forward.calendar.machine import Machine
@@ -25,8 +24,6 @@ class CalendarBackend:
     """Whether the question is about the long run, so that a deadlock is an error."""
 
     def form(self, model: Any) -> TimedForm | None:
-        if isinstance(model, Model) and timings_of(model):
-            require_unchanging(model, "an event that has a time")
         return TimedForm(model) if isinstance(model, Model) and timings_of(model) else None
 
     def obstacle(self, model: Any, observer: Observer) -> str | None:

@@ -12,7 +12,7 @@ from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.reals_ir import bits_of
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
-from eventkit.model.model import servers_of, staffing_of
+from eventkit.model.model import servers_of
 from eventkit.model.tracing.program import Program
 from eventkit.structure.measuring.flows import Effect, effect_of
 
@@ -104,7 +104,7 @@ def _by_programs(batch: RowBatch, group: Group, effect: Effect) -> RowBatch:
 
 def _of_staffing(gauges: Gauges) -> Iterator[RowBatch]:
     first = len(gauges.roster.events)
-    for staffing in staffing_of(gauges.roster.model):
+    for staffing in gauges.roster.staffing:
         program, whole = _program(staffing.factor)
         plan = BatchPlan("staffing", has_factor=True, read=tuple(range(staffing.read.shape[1])), whole=whole)
         least = servers_of(gauges.roster.model)[staffing.columns]

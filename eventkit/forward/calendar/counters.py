@@ -11,7 +11,7 @@ from eventkit.forward.calendar.enabling import is_enabled, telling_states
 from eventkit.forward.calendar.roster import Roster
 from eventkit.kernel.counting import Counters, Quotient, Weighted
 from eventkit.kernel.space import UNBOUNDED
-from eventkit.model.model import Model, servers_of, staffing_of, timings_of
+from eventkit.model.model import Model, servers_of, timings_of
 from eventkit.model.sections import Path
 from eventkit.structure.event_names import event_names
 from eventkit.structure.measuring.flows import effect_of
@@ -74,8 +74,9 @@ def counters_of(roster: Roster, only: Sequence[str], causes: Sequence[int]) -> C
         ("queues", name): range(columns.start, columns.stop) for name, (columns, _) in lines.shown.items()
     }
     names = event_names(model, MOST_LINES)
-    counted = {names[at]: int(tallies.of_events(np.array(at))) + OfEvent.ANY for at in causes if at < MOST_LINES}
-    controls = {names[at]: (excess, 0.0) for at, excess in _controls(roster, tallies) if at < MOST_LINES}
+    listed = min(len(names), MOST_LINES)  # those that change the levels of a timetable come later
+    counted = {names[at]: int(tallies.of_events(np.array(at))) + OfEvent.ANY for at in causes if at < listed}
+    controls = {names[at]: (excess, 0.0) for at, excess in _controls(roster, tallies) if at < listed}
     return Counters(tallies.size, measures, subjects, ("time",), counted, _is_random(roster), controls=controls)
 
 
@@ -100,7 +101,7 @@ def _of_queues(roster: Roster, tallies: Tallies, lines: QueueLines) -> Iterator[
     space = roster.model.space
     servers = servers_of(roster.model)
     staffed = np.zeros(len(space), bool)
-    for staffing in staffing_of(roster.model):
+    for staffing in roster.staffing:
         staffed[staffing.columns] = True
     is_left = _may_be_left(roster)
 

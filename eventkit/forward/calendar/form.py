@@ -13,6 +13,7 @@ from eventkit.forward.calendar.roster import NO_QUEUE, Roster
 from eventkit.kernel.counting import Counters
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.model import Model, cache_of, recalled, timings_of, with_mean_rates
+from eventkit.model.rota import rota_of
 from eventkit.statistics.summary import lines
 from eventkit.structure.events import Events
 from eventkit.structure.heavy_tails import heavy_tail
@@ -46,6 +47,7 @@ class TimedForm:
         self.rewards = model.rewards
         self.initial = model.initial
         self.time_unit = model.time_unit
+        self.timetable = model.timetable
         self.source = model.source
         self.findings = self.kept(Cache, Cache)
 
@@ -54,6 +56,10 @@ class TimedForm:
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:
         return self.model.with_parameters(changes)
+
+    def in_row(self, row: int) -> Any:
+        rota = rota_of(self.model)
+        return rota.kinds[rota.kind_of[row]] if rota else self
 
     def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """What `make` gives, made once for the model."""

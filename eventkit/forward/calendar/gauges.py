@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from eventkit.forward.calendar.roster import Roster
-from eventkit.model.model import staffing_of
 from eventkit.support.arrays import Flags, Ints
 
 
@@ -55,7 +54,7 @@ class Gauges:
 
     @cached_property
     def _staffed_rows(self) -> Ints:
-        return np.concatenate([np.zeros(0, np.int64), *(each.columns for each in staffing_of(self.roster.model))])
+        return np.concatenate([np.zeros(0, np.int64), *(each.columns for each in self.roster.staffing)])
 
     @cached_property
     def staffed(self) -> Ints:
@@ -104,7 +103,7 @@ class Gauges:
         varies[: len(roster.events)] &= ~roster.is_constant
         varies &= ~np.isin(self.gauge_of, roster.renewals)
         blocks = [np.delete(group.columns, group.picked, axis=1) for group in roster.model.groups]
-        blocks += [staffing.read for staffing in staffing_of(roster.model)]
+        blocks += [staffing.read for staffing in roster.staffing]
         widths = np.concatenate([np.full(len(block), block.shape[1]) for block in blocks])
         read = np.repeat(varies, widths)
         columns = np.concatenate([block.ravel() for block in blocks])[read]

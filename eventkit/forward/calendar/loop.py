@@ -34,7 +34,7 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                 break
             now = run.now if run.unread else min(run.followed_due, run.steady_due, run.heap[0].due)
             if run.looks[run.looked] < now:
-                _look(shared, run, now)
+                _look(shared, run, min(now, run.end + 1))
             if now > run.end:
                 break
             repeats = run.repeats + (not run.unread) if now == run.now else 1
@@ -59,7 +59,7 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
                     if lack != DONE:
                         return place, lack
                 if timer == NONE and now != run.followed_due:
-                    run.steady_due = _next_point(now, run.steady_gap, shared.steady_rates[1])
+                    run.steady_due = next_point(now, run.steady_gap, shared.steady_rates[1])
                     run.steady_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.STEADY_GAP))
                 run.now = now
                 run.repeats = repeats
@@ -80,7 +80,7 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             if status != DONE:
                 return place, status
             if shared.followed_count:
-                run.followed_due = _next_point(now, run.followed_gap, run.rates[1])
+                run.followed_due = next_point(now, run.followed_gap, run.rates[1])
                 run.followed_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.FOLLOWED_GAP))
     return len(addresses), DONE
 
@@ -126,7 +126,7 @@ def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
 
 
 @inner
-def _next_point(now: int, gap: float, rate: float) -> int:
+def next_point(now: int, gap: float, rate: float) -> int:
     """The next point of a Poisson process, from an exponential `gap` of mean 1. It is always at a later tick."""
     return now + max(whole_ticks(gap / rate), 1) if rate else NEVER
 

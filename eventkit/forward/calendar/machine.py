@@ -12,6 +12,7 @@ from eventkit.forward.calendar.firing_ir import firing_kernel
 from eventkit.forward.calendar.gauges import Gauges, Lists
 from eventkit.forward.calendar.moves_ir import moves_kernel
 from eventkit.forward.calendar.roster import NO_QUEUE
+from eventkit.forward.calendar.rows import Setting
 from eventkit.forward.customers.tracks import Tracks
 from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.model.laws.fitted import Fitted
@@ -40,19 +41,17 @@ class Machine:
         timers = roster.timers._replace(law=roster.timers.law + 1, resume=roster.timers.resume.astype(np.int64))
         patient = np.flatnonzero(timers.patient != NO_QUEUE)
         by_queue = Lists.of(timers.patient[patient], patient, len(roster.model.space))
-        steady_rates = rate_tree(roster.model.rates[gauges.steady] / roster.scale)
-        fields = timers._asdict() | {
+        first = _of_setting(gauges, roster.setting(0))
+        fields = timers._asdict() | first
+        fields |= {
             "fire": kernel.address,
             "fire_tables": kernel.tables,
             "queues": len(roster.model.space),
             "timers": len(timers.law),
             "laws": roster.events.cache.get(law_table, lambda: law_table([Fitted(1.0), *roster.laws])),
-            "means": roster.means * roster.scale,
             "controls": Tallies.of(roster.model).of_events(roster.timer_entries) + OfEvent.CONTROL,
-            "scale": roster.scale,
             "steady": gauges.steady,
-            "steady_leaves": len(steady_rates) // 2,
-            "steady_rates": steady_rates,
+            "steady_leaves": len(first["steady_rates"]) // 2,
             "followed": gauges.followed,
             "followed_count": len(gauges.followed),
             "followed_leaves": gauges.leaves,
@@ -73,6 +72,11 @@ class Machine:
         ways = np.ascontiguousarray(tracks.moves, np.int64)
         more = {"list_moves": kernel.address, "list_moves_tables": kernel.tables, "ways": ways, "following": following}
         return attrs.evolve(self, fields={**self.fields, **more}, tracks=tracks, kernels=(*self.kernels, kernel))
+
+    def in_kind(self, kind: int) -> Mapping[str, Any]:
+        """The fields that differ by the kind of a timetable's row. Its own are those of the first."""
+        make = partial(_of_setting, self.gauges, self.gauges.roster.setting(kind))
+        return self.gauges.roster.events.cache.get((_of_setting, self.gauges, kind), make)
 
     def observing(self, rewards: Sequence[Any]) -> Kernel:
         """The kernel that works out `rewards`. They are kept with it, so that no others take their identities."""
@@ -97,6 +101,18 @@ class Machine:
     def most_listed(self) -> int:
         """A bound on the gauges that the kernel lists. A timer of patience may be listed for each of its queues."""
         return len(self.gauges) + len(self.fields["patient_timers"]) * self.gauges.roster.events.widest
+
+
+def _of_setting(gauges: Gauges, setting: Setting) -> dict[str, Any]:
+    roster = gauges.roster
+    scales = setting.stretches * roster.scale
+    return {
+        "totals": setting.totals,
+        "scales": scales,
+        "is_frozen": setting.is_frozen.astype(np.int64),
+        "means": roster.means * scales,
+        "steady_rates": rate_tree(roster.model.rates[gauges.steady] * setting.shares[gauges.steady] / roster.scale),
+    }
 
 
 def rate_tree(rates: Floats) -> Floats:

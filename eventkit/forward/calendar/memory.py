@@ -46,7 +46,7 @@ class Memory:
         self._notes = np.zeros(records.NOTE_WORDS * (events.widest + 1), np.int64)
         self._context = events.placed and events.placed.context()
         fill_in(runs, listed=self._listed, notes=self._notes, context=self._context.words if self._context else 0)
-        fill_in(runs, most_repeats=_FIRST_REPEATS, followed_due=NEVER, free=NONE, unread=True)
+        fill_in(runs, most_repeats=_FIRST_REPEATS, followed_due=NEVER, row_end=NEVER, free=NONE, unread=True)
         runs["number"] = np.arange(count)
         runs["start"], runs["increment"] = keys.T
         runs["now"] = starts
@@ -55,7 +55,8 @@ class Memory:
         runs["steady_due"] = runs["now"] + np.clip(first / rate + 0.5, 1, LAST).astype(np.int64) if rate else NEVER
         runs["taken"] = runs["fresh"] = machine.heads
 
-        customers = states if machine.following else states[:, :0]
+        levels = len(machine.gauges.roster.rows.rota.levels) if machine.gauges.roster.rows else 0
+        customers = states[:, : states.shape[1] - levels if machine.following else 0]
         self._make_room(machine.heads + 2 * timers + int(customers.sum(axis=1).max(initial=0)) + _SPARE_NODES)
         heads = np.arange(machine.heads)
         self.nodes["before"][:, heads] = self.nodes["after"][:, heads] = heads

@@ -38,6 +38,7 @@ class Readings:
         self.listed = Variable(code.constant(0))
         self._code, self._gauges, self._routines = code, gauges, routines
         self._bounds, self._readings, self._rates, self._list = map(array, ("bounds", "readings", "rates", "listed"))
+        self._shares = array("shares") if gauges.roster.rows else None
         self._zero = Float(code.constant(0))
         self._gains, self._time = array("gains"), time
         self._base_rates = gauges.roster.base_rates[gauges.rated] / gauges.roster.scale
@@ -52,7 +53,7 @@ class Readings:
         code, gauges = self._code, self._gauges
         reading = self._zero
         for probe in gauges.probes.at(gauge):
-            reading = self._of_program(self.probes.site(code, probe)).max(reading)
+            reading = self._of_program(self.probes.site(code, probe), code.constant(probe)).max(reading)
         if gauges.first_followed <= gauge < gauges.first_staffed:
             self._set_rate(code.constant(gauge), reading)
         else:
@@ -67,7 +68,7 @@ class Readings:
         with code.repeat(lambda: (link.value < first[gauge + 1]) & (reading.value.equals(0) | is_staffed)):
             probe = probes[link.value]
             for site in self.probes.sites(code, probe):
-                own = self._of_routine(site, probe) if site.batch.plan.by_routine else self._of_program(site)
+                own = self._of_routine(site, probe) if site.batch.plan.by_routine else self._of_program(site, probe)
                 reading.value = own.max(Float(reading.value)).bits
             link.value += 1
         is_a_rate = (gauge >= gauges.first_followed) & ~is_staffed
@@ -99,13 +100,17 @@ class Readings:
         self.listed.value += (reading.bits.differs(self._readings[gauge]) | always).to(64)
         self._readings[gauge] = reading.bits
 
-    def _of_program(self, site: Site) -> Float:
+    def _in_row(self, factor: Float, probe: Value) -> Float:
+        """A probe's `factor`, with what the row of a timetable makes of it."""
+        return factor if self._shares is None else factor * Float(self._shares[probe])
+
+    def _of_program(self, site: Site, probe: Value) -> Float:
         """A probe's factor where it is enabled, and else 0. An exponential part that has yet to pick always is."""
         code = self._code
         plan: BatchPlan = site.batch.plan
         picks = site.batch.picks
         lengths = [self._bounds[column * 2] for column in site.columns()]
-        factor = factor_at(site, lengths) if plan.has_factor else self._zero.like(1)
+        factor = self._in_row(factor_at(site, lengths) if plan.has_factor else self._zero.like(1), probe)
         if plan.role == "staffing":
             return factor.max(Float.of(site.tag))
         if picks is None:
@@ -130,6 +135,7 @@ class Readings:
         factor = self._zero.like(1)
         if plan.has_factor:
             factor = self._routines.share(part, code.constant(0)) * Float(site.constants["bound"][0])
+        factor = self._in_row(factor, part)
         if plan.role == "followed" and plan.by_chance:
             return factor
         if plan.role == "timed":

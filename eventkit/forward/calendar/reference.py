@@ -57,7 +57,10 @@ class PlainRun:
         self._kept: list[list[int]] = [[] for _ in roster.timers.law]
         self._ahead = [0] * len(roster.timers.law)
         self._draws: dict[int, int] = {}
-        self._steady = rate_tree(roster.model.rates[self._gauges.steady] / roster.scale)
+        self._row = 0
+        self._row_end = self._end_of_row()
+        self._setting = roster.setting(0)
+        self._steady = self._steady_rates()
         first, self._steady_gap, self._followed_gap = first_gaps(key[None])[0].tolist()
         self._steady_due = self._next_point(first, self._steady[1])
         self._settle()
@@ -68,6 +71,9 @@ class PlainRun:
             clocks = ((due, timer, rank) for timer, own in enumerate(self._clocks) for rank, due in enumerate(own))
             due, timer, rank = min(clocks, default=(NEVER, 0, 0))
             now = min(due, self._steady_due, self._followed_due)
+            if self._row_end <= min(now, end):
+                self._change_shift()
+                continue
             if now > end:
                 return
             if now > self._now:
@@ -84,9 +90,39 @@ class PlainRun:
                 timers = self._roster.timers
                 first, stop = timers.first[timer : timer + 2]
                 del self._clocks[timer][rank]
-                part = timers.parts[first + np.searchsorted(timers.totals[first : stop - 1], chance, side="right")]
+                totals = self._setting.totals[first : stop - 1]
+                part = timers.parts[first + np.searchsorted(totals, chance, side="right")]
                 self._fire(part, clock=(timer, rank))
             self._settle()
+
+    def _end_of_row(self) -> int:
+        length = int(self._roster.rows.lengths[self._row]) if self._roster.rows else 0
+        return self._now + length if length else NEVER
+
+    def _steady_rates(self) -> Floats:
+        steady = self._gauges.steady
+        return rate_tree(self._roster.model.rates[steady] * self._setting.shares[steady] / self._roster.scale)
+
+    def _start_of(self, timer: int) -> int:
+        """The tick from which the clocks of a timer run."""
+        return min(self._row_end, LAST) if self._setting.is_frozen[timer] else self._now
+
+    def _change_shift(self) -> None:
+        assert self._roster.rows
+        rota, before = self._roster.rows.rota, self._setting
+        self._now, self._repeats, self._draws = self._row_end, 0, {}
+        self._row = (self._row + 1) % len(rota.timetable)
+        self._row_end = self._end_of_row()
+        self._setting = self._roster.setting(rota.kind_of[self._row])
+        self.state = rota.levelled(np.array([self.state]), self._row)[0].tolist()
+        for timer, ratio in enumerate((self._setting.stretches / before.stretches).tolist()):
+            left = [_whole((due - self._now) * ratio) for due in self._clocks[timer]]
+            self._clocks[timer] = [self._start_of(timer) + each for each in left]
+            self._kept[timer] = [_whole(each * ratio) for each in self._kept[timer]]
+        self._steady = self._steady_rates()
+        self._steady_due = self._next_point(self._steady_gap, self._steady[1])
+        self._steady_gap = self._draw(0, self._word(records.STEADY_GAP))
+        self._settle()
 
     def _word(self, purpose: int) -> int:
         return self._word_of_tick(records.WORDS_A_FIRING * self._repeats + purpose)
@@ -175,7 +211,7 @@ class PlainRun:
         lengths = [self.state[column] for column in group.columns[row].tolist()]
         is_timed = self._roster.is_timed[part]
         on_refusal = self._roster.on_refusal[place] or not is_timed
-        factor = _factor(group, lengths)
+        factor = _factor(group, lengths) * self._setting.shares[part]
         if not 0 < factor < math.inf:
             return 0.0
         if (group.picks or group.shape.draws) and not is_timed:
@@ -188,15 +224,17 @@ class PlainRun:
         ahead = 0 if queue == NO_QUEUE else self.state[queue] - wanted
         del clocks[: max(ahead - self._ahead[timer], 0)]  # their customers are now served
         while len(clocks) > wanted:
-            left = clocks.pop() - self._now
+            left = clocks.pop() - self._start_of(timer)
             if timers.resume[timer]:
                 kept.append(left)
         for started in range(wanted - len(clocks)):
             if not kept:
                 self._draws[timer] = self._draws.get(timer, -1) + 1
                 word = self._word_of_tick(((timer + 1) << records.TIMER_BITS) + self._draws[timer])
-                kept.append(_whole(self._draw(timers.law[timer] + 1, word) * self._roster.scale))
-            clocks.insert(0 if started < self._ahead[timer] - ahead else len(clocks), self._now + kept.pop())
+                scale = self._setting.stretches[timer] * self._roster.scale
+                kept.append(_whole(self._draw(timers.law[timer] + 1, word) * scale))
+            place = 0 if started < self._ahead[timer] - ahead else len(clocks)
+            clocks.insert(place, self._start_of(timer) + kept.pop())
         self._ahead[timer] = ahead
 
 

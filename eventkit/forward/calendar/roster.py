@@ -1,6 +1,6 @@
 """The parts of a model's events, sorted by what times them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.forward.calendar.enabling import is_always_enabled, is_source, patient_slot
+from eventkit.forward.calendar.rows import Rows, Setting
 from eventkit.forward.calendar.ticks import ticks_a_unit
 from eventkit.forward.customers.departures import departures_of
 from eventkit.kernel.event import declared
 from eventkit.model.assembly import entry_label
-from eventkit.model.groups import Group
+from eventkit.model.groups import Group, Staffing
 from eventkit.model.laws.law import Law
-from eventkit.model.model import Model, timings_of
+from eventkit.model.model import Model, staffing_of, timings_of
+from eventkit.model.rota import rota_of
 from eventkit.structure.events import Events
 from eventkit.support.arrays import Flags, Floats, Ints
 
@@ -51,6 +53,23 @@ class Roster:
     def model(self) -> Model:
         return self.events.model
 
+    @cached_property
+    def rows(self) -> Rows | None:
+        """Those of its timetable, if it has one."""
+        rota = rota_of(self.model)
+        return rota and Rows(self, rota)
+
+    @property
+    def staffing(self) -> Sequence[Staffing]:
+        return self.rows.staffing if self.rows else staffing_of(self.model)
+
+    def setting(self, kind: int) -> Setting:
+        """What holds in a kind of row. Without a timetable there is only one."""
+        if self.rows:
+            return self.rows.settings[kind]
+        timers = len(self.timers.law)
+        return Setting(np.ones(len(self.events)), self.timers.totals, np.ones(timers), np.zeros(timers, bool))
+
     def groups(self) -> Iterator[tuple[int, Group, slice]]:
         """Each group with its place, and the numbers of its parts."""
         for place, group in enumerate(self.model.groups):
@@ -67,6 +86,10 @@ class Roster:
     @cached_property
     def entries(self) -> Ints:
         return np.concatenate([group.entries for group in self.model.groups]).astype(np.int64)
+
+    @cached_property
+    def _members(self) -> Ints:
+        return np.concatenate([group.members for group in self.model.groups])
 
     @cached_property
     def is_timed(self) -> Flags:
@@ -91,10 +114,9 @@ class Roster:
 
     @cached_property
     def timers(self) -> Timers:
-        members = np.concatenate([group.members for group in self.model.groups])
         parts = np.flatnonzero(self.is_timed)
-        parts = parts[np.lexsort((members[parts], self.entries[parts]))]
-        entries, members = self.entries[parts], members[parts]
+        parts = parts[np.lexsort((self._members[parts], self.entries[parts]))]
+        entries, members = self.entries[parts], self._members[parts]
         heads = np.flatnonzero(np.diff(entries, prepend=-1) | np.diff(members, prepend=-1))
         first = np.append(heads, len(parts))
         law = np.zeros(len(heads), np.int64)
@@ -102,7 +124,7 @@ class Roster:
         earlier = 0
         for entry, timing in timings_of(self.model).items():
             own = slice(*np.searchsorted(entries[heads], [entry, entry + 1]))
-            law[own] = earlier + (timing.law_of[members[heads[own]]] if timing.law_of.ndim else timing.law_of)
+            law[own] = earlier + timing.places(members[heads[own]])
             resume[own] = timing.resume
             earlier += len(timing.laws)
         totals = np.ones(len(parts))
@@ -130,10 +152,15 @@ class Roster:
         found[self.timers.parts] = np.repeat(np.arange(len(self.timers.law)), np.diff(self.timers.first))
         return found
 
-    @property
+    @cached_property
     def timer_entries(self) -> Ints:
         """The event that each timer comes from."""
         return self.entries[self.timers.parts[self.timers.first[:-1]]]
+
+    @cached_property
+    def timer_members(self) -> Ints:
+        """The member of its event's family that each timer is."""
+        return self._members[self.timers.parts[self.timers.first[:-1]]]
 
     @cached_property
     def is_constant(self) -> Flags:
@@ -160,7 +187,8 @@ class Roster:
     def renewals(self) -> Ints:
         """The timers that always have one clock, and so fire at the points of a renewal process of their own."""
         timers = self.timers
-        return np.flatnonzero(np.logical_or.reduceat(self.is_constant[timers.parts], timers.first[:-1]))
+        is_constant = np.logical_or.reduceat(self.is_constant[timers.parts], timers.first[:-1])
+        return np.flatnonzero(is_constant & ~self.rows.may_stop if self.rows else is_constant)
 
     @cached_property
     def means(self) -> Floats:
@@ -179,4 +207,8 @@ class Roster:
         """The ticks in a unit of time."""
         exponential = np.bincount(self.entries, self.base_rates * ~self.is_timed)
         longest = max(self.means.max(), 1 / exponential[exponential > 0].min(initial=self.fastest))
-        return ticks_a_unit(self.laws, self.fastest, float(longest))
+        if self.rows is None:
+            return ticks_a_unit(self.laws, self.fastest, float(longest))
+        timetable = self.rows.rota.timetable
+        ends = [*timetable.starts[1:].tolist(), *filter(None, [timetable.repeat])]
+        return ticks_a_unit(list(self.rows.laws()), self.fastest, max([float(longest), *ends]), ends)

@@ -72,7 +72,7 @@ class CalendarRuns:
     def count(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
         gains, seen = self._go_through(rows, times, looks)
         self._times[rows] += times
-        return self._completed(rows, gains), seen
+        return gains, seen
 
     def accumulate(self, rows: Ints, times: Floats, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
         """What `count` gains, and the integral of each of `rewards`, by run and reward."""
@@ -81,7 +81,7 @@ class CalendarRuns:
         for row in np.flatnonzero(~np.isfinite(walks.values).all(axis=1))[:1]:
             for reward in rewards:
                 reward(walks.states[[row]])  # which says what is wrong
-        return self._completed(rows, gains), walks.totals
+        return gains, walks.totals
 
     def integrate(self, rows: Ints, leg: Leg, walks: Walks) -> None:
         times = np.maximum(leg.end - walks.times, 0)
@@ -110,7 +110,7 @@ class CalendarRuns:
         return gains
 
     def _watch(self, rows: Ints, times: Floats, observables: Sequence[Any], leg: Leg, walks: Walks) -> Floats:
-        """Let `times` pass, as far as `leg` allows the `observables`, and add that to `walks`. Gives the raw gains."""
+        """Let `times` pass, as far as `leg` allows the `observables`, and add that to `walks`. Gives the gains."""
         runs = self.memory.runs
         kernel = self._machine.observing(observables)
         room = len(leg.log.times) if leg.log else 0
@@ -119,14 +119,15 @@ class CalendarRuns:
         log_states = np.repeat(walks.states[:1], room + 1, axis=0)
         values, totals = np.zeros((2, len(rows), len(observables) + 1))
         runs["values"][rows], runs["totals"][rows] = row_addresses(values), row_addresses(totals)
-        runs["peak"][rows], runs["observed"][rows] = walks.peaks, runs["end"][rows]
+        begins = runs["end"][rows]
+        runs["peak"][rows], runs["observed"][rows] = walks.peaks, begins
         fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=len(observables))
         fill_in(self._shared, ranges=ranges, log_ticks=log_ticks, log_states=log_states, log_room=room, logged=0)
         try:
             gains, _ = self._go_through(rows, times, np.zeros((len(rows), 0)))
         finally:
             self._shared["observe"] = 0
-        begins, stopped = runs["begin"][rows], runs["stopped"][rows] != 0
+        stopped = runs["stopped"][rows] != 0
         if leg.log:
             logged = int(self._shared["logged"][0])
             moved = walks.times[0] + (log_ticks[: min(logged, room)] - begins[0]) / self._scale
@@ -175,17 +176,28 @@ class CalendarRuns:
         return np.minimum(self._origin + np.rint(np.minimum(times * self._scale, LAST)).astype(np.int64), LAST)
 
     def _go_through(self, rows: Ints, times: Floats, looks: Floats) -> tuple[Floats, Ints]:
-        """Let `times` pass. It gives the counters as the kernel keeps them, and the states at `looks`."""
-        runs, tallies, budget = self.memory.runs, self._machine.tallies, self._budget
+        """Let `times` pass. It gives what the counters gain, and the states at `looks`."""
+        runs = self.memory.runs
         ends = np.maximum(self._tick_at(self._times[rows] + times), runs["end"][rows])
         if (ends == LAST).any() and not self._shared["observe"][0]:
             raise self._troubles.too_long()
         ticks = np.full((len(rows), looks.shape[1] + 1), NEVER)
         ticks[:, :-1] = np.minimum(self._tick_at(self._times[rows, None] + looks), ends[:, None])
-        gains, seen = np.zeros((len(rows), tallies.size)), np.empty((*looks.shape, tallies.queues), np.int64)
-        stretch = {"begin": runs["end"][rows], "end": ends, "allowed": budget.limit - budget.steps[rows]}
-        stretch |= {"gains": row_addresses(gains), "looks": row_addresses(ticks), "seen": row_addresses(seen)}
-        for field, value in {**stretch, "steps": 0, "looked": 0, "stopped": 0}.items():
+        seen = np.empty((*looks.shape, self._machine.tallies.queues), np.int64)
+        runs["looks"][rows], runs["seen"][rows] = row_addresses(ticks), row_addresses(seen)
+        runs["looked"][rows] = runs["stopped"][rows] = 0
+        return self._reach(rows, ends), seen
+
+    def _reach(self, rows: Ints, ends: Ints) -> Floats:
+        """Take runs to these ticks, unless they are stopped, and give what their counters gain."""
+        return self._stretch(rows, ends, ends)
+
+    def _stretch(self, rows: Ints, ends: Ints, lasts: Ints) -> Floats:
+        """The same within one row of a timetable. Nothing fires after the ticks `lasts`."""
+        runs, tallies, budget = self.memory.runs, self._machine.tallies, self._budget
+        gains = np.zeros((len(rows), tallies.size))
+        stretch = {"begin": runs["end"][rows], "end": lasts, "allowed": budget.limit - budget.steps[rows]}
+        for field, value in {**stretch, "gains": row_addresses(gains), "steps": 0}.items():
             runs[field][rows] = value
         fill_in(self._shared, halt=budget.halt)
         addresses = self.memory.addresses[rows]
@@ -196,14 +208,16 @@ class CalendarRuns:
             if status != records.DONE:
                 self._attend_to(rows[place], gains[place], status)
         budget.charge(rows, runs["steps"][rows])
-        self._check_ends(rows[runs["stopped"][rows] == 0])
+        has_ended = runs["stopped"][rows] == 0
+        runs["end"][rows[has_ended]] = ends[has_ended]
+        self._check_ends(rows[has_ended])
         is_long = runs["steps"][rows] >= _STEPS_A_QUEUE * tallies.queues
         self._troubles.look_for_blocking(self.states(rows[is_long]), gains[is_long, tallies.of_queues(OfQueue.LEFT)])
-        return gains, seen
+        return self._completed(rows, gains)
 
     def _check_ends(self, rows: Ints) -> None:
         runs = self.memory.runs
-        is_stuck = self.memory.next_due(rows) == NEVER
+        is_stuck = (self.memory.next_due(rows) == NEVER) & (runs["row_end"][rows] == NEVER)
         if ((runs["end"][rows] == LAST) & ~is_stuck).any():
             raise self._troubles.too_long()
         for place in np.flatnonzero(is_stuck | (runs["quiet"][rows] >= _SUSPECT)).tolist():

@@ -21,6 +21,7 @@ from eventkit.forward.calendar.memory import Memory
 from eventkit.forward.calendar.records import ENTRY, NODE
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.runs import CalendarRuns
+from eventkit.forward.calendar.shifts import runs_on
 from eventkit.forward.calendar.ticks import FIRST_GAPS, LAST, chances_before
 from eventkit.forward.calendar.troubles import Troubles
 from eventkit.kernel.coupling import Budget
@@ -93,8 +94,10 @@ class CalendarStepper:
         if not len(roster.renewals) and roster.is_timed.all():
             return "no event is exponential or runs on by itself, so two runs share nothing that could make them meet"
         regular = roster.timer_entries[roster.renewals[[law.has_atoms for law in self._gaps]]]
+        events = listing(map(roster.label, dict.fromkeys(regular.tolist())))
+        if len(regular) and roster.rows:
+            return f"the gaps of {events} have only certain lengths, so they may keep to the timetable"
         if len(regular) > 1:
-            events = listing(map(roster.label, dict.fromkeys(regular.tolist())))
             return f"several clocks of {events} keep in step with each other, so runs that start apart stay apart"
         return None
 
@@ -111,24 +114,34 @@ class CalendarStepper:
 
     def start(self, keys: Words, states: Ints, budget: Budget) -> CalendarRuns:
         memory = Memory(self.machine, keys, states, 0)
-        return CalendarRuns(self.machine, self.troubles, memory, budget, self.observables)
+        return runs_on(self.machine, self.troubles, memory, budget, self.observables)
 
     def start_pairs(self, keys: Words, states: Ints, lag: float, budget: Budget) -> CalendarRuns:
         """Constant times are even numbers of ticks, and the lag is odd. So a cycle of them never seems to have met."""
         if lag * self._roster.scale >= LAST:
             raise self.troubles.too_long()
-        origin = round(lag * self._roster.scale) | 1
+        first, origin = self._beginnings(lag)
         leaders, followers = np.arange(2 * len(keys)).reshape(2, -1)
-        starts = np.repeat([0, origin], len(keys))
+        starts = np.repeat([first, origin], len(keys))
         memory = Memory(self.machine, np.concatenate([keys, keys]), np.concatenate([states, states]), starts)
-        runs = CalendarRuns(self.machine, self.troubles, memory, budget, self.observables, origin)
+        runs = runs_on(self.machine, self.troubles, memory, budget, self.observables, origin)
         self._keep(memory, leaders, self._first_gaps(keys))
         runs.lead(leaders)
         clocks = memory.nodes["after"][leaders[:, None], self._roster.renewals]
-        self._keep(memory, followers, memory.nodes["time"][leaders[:, None], clocks] - origin)
+        is_frozen = self._roster.setting(0).is_frozen[self._roster.renewals]
+        thaws = np.where(is_frozen, memory.runs["row_end"][leaders, None], origin)
+        self._keep(memory, followers, memory.nodes["time"][leaders[:, None], clocks] - thaws)
         for field in ("steady_due", "steady_gap"):
             memory.runs[field][followers] = memory.runs[field][leaders]
         return runs
+
+    def _beginnings(self, lag: float) -> tuple[int, int]:
+        """The ticks at which a leader and its follower begin. Under a timetable, each is at the start of a period."""
+        rows = self._roster.rows
+        if rows is None:
+            return 0, round(lag * self._roster.scale) | 1
+        assert rows.rota.timetable.repeat
+        return 1, round(lag / rows.rota.timetable.repeat) * int(rows.lengths.sum())
 
     def _first_gaps(self, keys: Words) -> Ints:
         """By run and renewal stream, ticks from the equilibrium law."""
@@ -139,7 +152,7 @@ class CalendarStepper:
         for law in np.unique(law_of).tolist():
             first = roster.events.cache.get((residual, law), lambda law=law: residual(roster.laws[law]))  # type: ignore[misc]
             gaps[:, law_of == law] = first.quantile(chances[:, law_of == law])
-        return np.rint(np.minimum(gaps * roster.scale, LAST)).astype(np.int64)
+        return np.rint(np.minimum(gaps * self.machine.fields["scales"][roster.renewals], LAST)).astype(np.int64)
 
     def _keep(self, memory: Memory, rows: Ints, ticks: Ints) -> None:
         """Give each renewal stream of these runs a kept clock, which will be its first."""

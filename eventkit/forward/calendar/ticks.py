@@ -29,14 +29,14 @@ _DENOMINATOR = 10**6
 _ROUNDING = 1e-15
 
 
-def ticks_a_unit(laws: Sequence[Law], fastest: float, longest: float) -> float:
+def ticks_a_unit(laws: Sequence[Law], fastest: float, longest: float, starts: Sequence[float] = ()) -> float:
     """The ticks in a unit of the model's time, whose events fire at a rate of at most about `fastest`.
 
     Constant and listed times that are decimals or simple fractions, or such multiples of one of them, are then each an
-    even number of ticks. `longest` is the longest mean time.
+    even number of ticks, and so are the `starts` of a timetable. `longest` is the longest mean time.
     """
     wanted = max(min(_USUAL * fastest, _LONGEST / longest), _FEWEST * fastest)
-    atoms = list(dict.fromkeys(atom for law in laws for atom in _atoms(law) if atom > 0))
+    atoms = list(dict.fromkeys([*(atom for law in laws for atom in _atoms(law) if atom > 0), *starts]))
     finest = 1 / (_MOST * fastest)
     quanta = [_quantum(atoms, unit, finest) for unit in (1.0, *atoms[:1])]
     _, quantum = max(quanta, key=lambda each: each[0])

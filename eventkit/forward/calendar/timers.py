@@ -34,6 +34,12 @@ def stop(run: Any, timer: int, node: int) -> None:
     give_back(run, node)
 
 
+@inner
+def start_of(shared: Any, run: Any, timer: int) -> int:
+    """The tick from which a timer's clocks run: now, unless they stand still in this row of the timetable."""
+    return min(run.row_end, LAST) if shared.is_frozen[timer] else run.now
+
+
 @inlined
 def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
     """Give a timer `wanted` clocks. False says that the nodes ran out, and that it must be called again.
@@ -52,7 +58,7 @@ def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
             break
         node = head.after if state.ahead < ahead else head.before
         state.ahead += state.ahead < ahead
-        left = nodes[node].time - run.now
+        left = nodes[node].time - start_of(shared, run, timer)
         stop(run, timer, node)
         if shared.resume[timer]:
             node = take(run)
@@ -69,11 +75,11 @@ def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
             state.draws = state.draws + 1 if state.tick == run.now else 0
             state.tick = run.now
             word = word_at(stream, ((timer + 1) << TIMER_BITS) + state.draws)
-            nodes[node].time = whole_ticks(draw(shared.laws, shared.law[timer], word) * shared.scale)
+            nodes[node].time = whole_ticks(draw(shared.laws, shared.law[timer], word) * shared.scales[timer])
             run.gains[shared.controls[timer]] += nodes[node].time - shared.means[timer]
         at_front = state.ahead > ahead
         state.ahead -= at_front
-        nodes[node].time += run.now
+        nodes[node].time += start_of(shared, run, timer)
         nodes[node].owner = NONE
         nodes[node].order = nodes[head.after].order - 1 if at_front else nodes[head.before].order + 1
         link(nodes, timer, timer if at_front else head.before, node)

@@ -11,6 +11,7 @@ from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.memory import Memory
 from eventkit.forward.calendar.roster import NO_QUEUE, Roster
 from eventkit.forward.calendar.runs import CalendarRuns
+from eventkit.forward.calendar.shifts import runs_on
 from eventkit.forward.calendar.ticks import LAST
 from eventkit.forward.calendar.troubles import Troubles
 from eventkit.kernel import streams
@@ -55,7 +56,7 @@ class TrialRun(NamedTuple):
         budget = Budget.of(1, never_halt(), _OVERRUN * wanted)
         keys = streams.keys(0, 0, 1, streams.PILOT)
         initial = roster.model.initial[None]
-        runs = CalendarRuns(machine, Troubles(roster, "ignored"), Memory(machine, keys, initial, 0), budget)
+        runs = runs_on(machine, Troubles(roster, "ignored"), Memory(machine, keys, initial, 0), budget)
         found = cls(np.zeros(machine.tallies.size), [], 0, initial)
         time = _LOOKS / roster.fastest
         with suppress(Exhausted):

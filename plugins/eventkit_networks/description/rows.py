@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from eventkit import InputError
-from eventkit.extension import Floats, Law, Timetable, located, resolve_parameters
+from eventkit.extension import Floats, Law, Timetable, has_same_shape, located, resolve_parameters
 from eventkit_networks.description.classes import CustomerClass
 from eventkit_networks.description.fields import Parameters
 from eventkit_networks.description.stations import Station
@@ -23,9 +23,8 @@ from eventkit_networks.description.varying import Varying, by_row
 Part = TypeVar("Part")
 Key = TypeVar("Key")
 
-_CHANCES = np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])
 _ROUNDING = 1e-7
-"""Two laws differ only in scale if their quantiles at those chances do, to within this share."""
+"""Two paces are the same if they agree to within this share."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -134,7 +133,7 @@ class Rows:
         if quickest.mean == 0 < means.max():
             raise InputError("a time may be 0 in every row of the timetable, or in none")
         for row, law in enumerate(laws):
-            if law.mean < math.inf and not _has_same_shape(law, quickest):
+            if law.mean < math.inf and not has_same_shape(law, quickest):
                 raise InputError(
                     f"only the mean of a time may follow the timetable, and its shape in row {row + 1} differs from "
                     f"that in row {laws.index(quickest) + 1}; give it a fixed scv, or let all its times scale together"
@@ -177,10 +176,3 @@ def _require_fixed(rows: Sequence[Any], *keys: str) -> None:
                     f"{key}: it differs between rows 1 and {row + 1} of the timetable, which may set only servers, "
                     "probabilities and the means of times"
                 )
-
-
-def _has_same_shape(law: Law, other: Law) -> bool:
-    if law.standard[0] == other.standard[0] or law.scv == other.scv == 0:
-        return True
-    shapes = [each.quantile(_CHANCES) / each.mean for each in (law, other)]
-    return math.isclose(law.scv, other.scv, rel_tol=_ROUNDING) and np.allclose(shapes[0], shapes[1], _ROUNDING, 0)

@@ -20,6 +20,9 @@ class Varying(float):
         number.by_row = by_row
         return number
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Varying, (float(self), self.by_row)
+
     def __add__(self, other: float) -> "Varying":
         return Varying(float(self) + float(other), self.by_row + by_row(other))
 

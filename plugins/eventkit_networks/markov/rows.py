@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import attrs
 
-from eventkit import Model, Queue
-from eventkit.extension import Ratio, View, timetabled
+from eventkit import Model
+from eventkit.extension import Ratio, Timetable, View, timetabled
 from eventkit_networks.description.varying import in_row
 from eventkit_networks.markov.encoding import Encoding
 
@@ -15,19 +15,23 @@ _SUMS = ("above", "below", "refused", "pending")
 """The fields of a `Ratio` that hold terms."""
 
 
-def chain_by_rows(encoding: Encoding, queues: Sequence[Queue], options: Mapping[str, Any]) -> Model:
-    """The model that follows the timetable. `options` are the other arguments of `Model`."""
+def chain_by_rows(encoding: Encoding, options: Mapping[str, Any]) -> Model:
+    """The model that follows the timetable. `options` are the keywords of `Model`."""
     timetable = encoding.stated.timetable
     assert timetable is not None
-    return timetabled(timetable, partial(_model_of_row, encoding, queues, options), encoding.levels)
+    rates = [cast(float, each.rate) for each in encoding.events]
+    events = [attrs.evolve(each, rate=float(rate)) for each, rate in zip(encoding.events, rates, strict=True)]
+    first = {"parameters": timetable.values(0) | options["parameters"], "view": _view_in_row(options["view"], 0)}
+    model = Model(encoding.columns.all, events, **{**options, **first})
+    values = partial(_values_in_row, timetable, rates, options["parameters"], options["view"])
+    return timetabled(timetable, model, values, encoding.levels)
 
 
-def _model_of_row(encoding: Encoding, queues: Sequence[Queue], options: Mapping[str, Any], row: int) -> Model:
-    timetable = encoding.stated.timetable
-    assert timetable is not None
-    events = [attrs.evolve(each, rate=in_row(cast(float, each.rate), row)) for each in encoding.events]
-    own = {"parameters": timetable.values(row) | options["parameters"], "view": _view_in_row(options["view"], row)}
-    return Model(queues, events, **{**options, **own})
+def _values_in_row(
+    timetable: Timetable, rates: Sequence[float], parameters: Mapping[str, Any], view: View, row: int
+) -> tuple[list[float], dict[str, Any], View]:
+    factors = [in_row(rate, row) / float(rate) if rate else 0.0 for rate in rates]
+    return factors, timetable.values(row) | dict(parameters), _view_in_row(view, row)
 
 
 def _view_in_row(view: View, row: int) -> View:

@@ -4,13 +4,14 @@ import attrs
 import numpy as np
 import pytest
 
-from eventkit import Family, Model, Queue, Timed
+from eventkit import Family, Model, Queue, Timed, load
 from eventkit.forward.calendar.gauges import Gauges
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.reference import PlainRun
 from eventkit.forward.calendar.trial import may_be_followed
 from eventkit.kernel import streams
 from eventkit_queues import JSQ, Abandon, Arrival, Breakdown, Catastrophe, Negative, Route, Service, Station, Transfer
+from harness import ROOT
 from timed_models import LOGNORMAL, Retry, Sweep, constant, start, stepper_of
 
 TIES = {"law": "empirical", "values": [0, 0.1, 0.2, 0.3, 1.2]}
@@ -95,8 +96,12 @@ def as_written():
     return Model([nodes], events)
 
 
+def shifts():
+    return load(ROOT / "tests" / "models" / "timed-shifts.toml")
+
+
 @pytest.mark.filterwarnings("ignore:.* may take a customer who is in service")
-@pytest.mark.parametrize("make", [patience, line_with_ties, many_servers, picks, as_written])
+@pytest.mark.parametrize("make", [patience, line_with_ties, many_servers, picks, as_written, shifts])
 def test_the_compiled_loop_makes_the_same_runs(make):
     model = make()
     following = make is not as_written
