@@ -54,7 +54,7 @@ class InPython:
 
 
 class RowBatch(NamedTuple):
-    """Rows that differ only in their `columns`, their pools' `starts` and their `tags`.
+    """RowSettings that differ only in their `columns`, their pools' `starts` and their `tags`.
 
     Attributes
     ----------

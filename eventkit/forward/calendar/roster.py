@@ -9,7 +9,7 @@ import numpy as np
 
 from eventkit.errors import InputError
 from eventkit.forward.calendar.enabling import is_always_enabled, is_source, patient_slot
-from eventkit.forward.calendar.rows import Rows, Setting
+from eventkit.forward.calendar.rows import RowSettings, Setting
 from eventkit.forward.calendar.ticks import ticks_a_unit
 from eventkit.forward.customers.departures import departures_of
 from eventkit.kernel.event import declared
@@ -54,10 +54,10 @@ class Roster:
         return self.events.model
 
     @cached_property
-    def rows(self) -> Rows | None:
+    def rows(self) -> RowSettings | None:
         """Those of its timetable, if it has one."""
         rota = rota_of(self.model)
-        return rota and Rows(self, rota)
+        return rota and RowSettings(self, rota)
 
     @property
     def staffing(self) -> Sequence[Staffing]:

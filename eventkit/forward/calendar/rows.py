@@ -36,7 +36,7 @@ class Setting(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Rows:
+class RowSettings:
     """The rows of `rota`, as a part of the `Roster` of its model."""
 
     roster: Any

@@ -9,7 +9,7 @@ from eventkit.forward.calendar.lists import rise, unschedule
 from eventkit.forward.calendar.loop import EXPONENTIAL, next_point
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.records import RUN, SHARED
-from eventkit.forward.calendar.rows import Rows
+from eventkit.forward.calendar.rows import RowSettings
 from eventkit.forward.calendar.runs import CalendarRuns
 from eventkit.forward.calendar.ticks import NEVER
 from eventkit.forward.calendar.timers import draw, start_of, whole_ticks, word_at
@@ -29,7 +29,7 @@ class ShiftRuns(CalendarRuns):
         super().__init__(*arguments)
         rows = self._machine.gauges.roster.rows
         assert rows is not None
-        self._rows: Rows = rows
+        self._rows: RowSettings = rows
         runs = self.memory.runs
         self._row = np.zeros(len(runs), np.int64)
         """The row of the timetable that each run is in."""

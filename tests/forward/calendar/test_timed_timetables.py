@@ -95,5 +95,5 @@ def test_a_period_that_is_overloaded_as_a_whole_is_refused_and_an_hour_is_not():
         return queue("lam", constant(1), "c", timetable={"start": [0, 2], "repeat": 8, "lam": [rush, 0], "c": [0, 2]})
 
     assert holds(eventkit.estimate(model(3), 64, **SURE).queues["q"]["throughput"], 6 / 8, 0.1)
-    with pytest.raises(eventkit.EventkitError, match="unstable at q"):
+    with pytest.raises(eventkit.RunError, match="unstable at q"):
         eventkit.estimate(model(8), seed=1, jobs=1, max_steps=30_000)
