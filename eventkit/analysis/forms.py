@@ -70,9 +70,15 @@ def first_that_serves(forms: Forms, follows: bool = False) -> tuple[FullChain, s
         with suppress(InputError):
             chain = form.chain
             structure_of(chain)  # which traces its events
-            if not follows or chain.view is None or chain.view.customers:
+            if not follows or times_its_customers(chain):
                 return chain, form.backend
     return last.chain, last.backend
+
+
+def times_its_customers(chain: FullChain) -> bool:
+    """Whether it can give every measure of the customers who come in a given time."""
+    view = chain.view
+    return view is None or (view.customers is not None and not any(each.resumes for each in view.measures.values()))
 
 
 def _too_costly(model: Any, precision: float | None) -> str | None:

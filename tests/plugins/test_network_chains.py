@@ -220,3 +220,14 @@ def test_a_long_ordered_line_that_is_held_is_still_traced():
     each = job("front", 0.3, {"front": 1, "back": 0.7}, routing={"front": {"back": 1}})
     events = Events.of(Network(stations, {"a": each, "b": each}))
     assert all(update.point is not None for update in events.updates)
+
+
+def test_a_wait_that_is_interrupted_counts_in_full_over_a_finite_time():
+    """By Cobham, the lower class takes (1 + 0.7 / 0.3) / 0.6 in all, of which 1 is its service."""
+    classes = {"high": job("a", 0.4, {"a": 1}), "low": job("a", 0.3, {"a": 1})}
+    network = Network({"a": {"discipline": "preemptive"}}, classes)
+    options = {"time": 5000, "only": "low.wait", "seed": 1, "jobs": 1}
+    assert eventkit.simulate(network, 200, **options).classes["low"]["wait"].value == pytest.approx(41 / 9, rel=0.06)
+    forced = eventkit.simulate(network, 32, backend="chain", **options)
+    assert math.isnan(forced.classes["low"]["wait"].value)
+    assert [doubt.code for doubt in forced.doubts] == ["not_followed"]

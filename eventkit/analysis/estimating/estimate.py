@@ -15,7 +15,7 @@ from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.estimating.run import Execution, OnStage
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.estimating.waiting.request import Request, timed_keys
-from eventkit.analysis.forms import Forms, ModelForm, forms_of
+from eventkit.analysis.forms import Forms, ModelForm, forms_of, times_its_customers
 from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import with_steps
 from eventkit.couplings.event_chain import origin
@@ -214,7 +214,10 @@ def _prepare(forms: Forms, prepared: Callable[[ModelForm], _Prepared]) -> tuple[
     why_no_chain = forms.why_no_chain
     found = []
     try:
-        found.append(prepared(first))
+        if others and first.chain.timetable and not times_its_customers(first.chain):
+            why_no_chain = "it cannot give all the times of the customers who come in each interval"
+        else:
+            found.append(prepared(first))
     except (InputError, CoalescenceError) as error:
         if not others:
             raise

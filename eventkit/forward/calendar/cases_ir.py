@@ -54,7 +54,7 @@ class InPython:
 
 
 class RowBatch(NamedTuple):
-    """RowSettings that differ only in their `columns`, their pools' `starts` and their `tags`.
+    """Rows that differ only in their `columns`, their pools' `starts` and their `tags`.
 
     Attributes
     ----------

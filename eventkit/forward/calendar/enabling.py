@@ -62,7 +62,7 @@ def is_always_enabled(group: Group, update: Update, on_refusal: bool) -> bool:
 
 
 def picked_lengths(group: Group) -> Ints:
-    """RowSettings of lengths for the picked slots. An event that has yet to pick is enabled if it would be with any of them.
+    """Rows of lengths for the picked slots. An event that has yet to pick is enabled if it would be with any of them.
 
     They are all the lengths if those are few, and else the nearest to empty and full.
     """

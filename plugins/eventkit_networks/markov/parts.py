@@ -12,6 +12,7 @@ from eventkit_networks.markov.counters import total
 from eventkit_networks.markov.encoding import Encoding
 from eventkit_networks.markov.flows import Flows, Terms
 from eventkit_networks.markov.lineages import Lineage
+from eventkit_networks.markov.pooled import Preemptive
 from eventkit_networks.markov.sites import Site
 from eventkit_networks.markov.trail import Visit
 
@@ -28,6 +29,8 @@ class Part:
         Those that add up to the number present.
     visit
         None at a pool.
+    is_interrupted
+        Whether one who has begun its service may have to wait again.
     """
 
     place: str
@@ -39,6 +42,7 @@ class Part:
     serving: Terms
     held: Terms
     visit: Visit | None
+    is_interrupted: bool = False
 
     @property
     def present(self) -> Terms:
@@ -70,6 +74,7 @@ def _at_station(encoding: Encoding, site: Site, kind: int) -> Part:
         [*serving],
         [*held],
         Visit(site.name, name, lineage.origin, turn == site.name),
+        isinstance(layout, Preemptive) and bool(kind or site.station.failures or layout.level),
     )
 
 

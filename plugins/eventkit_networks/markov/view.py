@@ -106,7 +106,7 @@ def _measures(
         "waiting": _ratio(waiting),
         **({} if is_unlimited else shares),
         "throughput": _ratio(throughput),
-        "wait": _ratio(waiting, entering),
+        "wait": _ratio(waiting, entering, resumes=any(part.is_interrupted for part in parts)),
         "response": _ratio(present, entering),
         "loss": _ratio(_lost(everywhere), offered, most=1),
         "abandoned": _ratio(_joined([part.flows.giving_up for part in everywhere]), entering, most=1),

@@ -70,6 +70,11 @@ def table_of(measure: Measure) -> Path:
     return measure.path[:-1] or (measure.section, measure.subject)
 
 
+def _resumes(chain: FullChain, measure: Measure) -> bool:
+    ratio = chain.view and chain.view.measures.get(measure.path)
+    return bool(ratio and ratio.resumes)
+
+
 def of_customers(measures: Measures) -> list[Measure]:
     """Those of `measures` that only following customers can give over a finite time."""
     if measures.counted is None:
@@ -135,6 +140,7 @@ class OverTime:
         followed = Followed.of(chain, name, self.keys.names)
         timed = TimedMeasures(followed, request, timed_keys(self.keys.names, self.measures.chain.rewards, request))
         pools = {place: followed.pools[table_of(self.measures.all[place])] for place in self.pools}
+        resumed = dict.fromkeys(place for place in pools if _resumes(chain, self.measures.all[place]))
         wanted = list(dict.fromkeys([*pools.values(), *(each.pool for each in timed.wanted)]))
         stepper = stepper_for(chain, followed.observer, options if chain.counters else ChainBackend())
         unit = time_bins.unit_below(max(edges[-1], 1 / stepper.rate)) if request.percentiles else None
@@ -144,7 +150,12 @@ class OverTime:
         group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + steps * stepper.cost))
         followers = Followers(chain, followed.observer, layout, edges, patience, min(group, _MOST_IN_A_GROUP))
         return attrs.evolve(
-            self, pools=pools, timed=timed, followers=followers.tried(options, halt), kinds=followed.kinds
+            self,
+            pools={**pools, **resumed},
+            timed=timed,
+            followers=followers.tried(options, halt),
+            kinds=followed.kinds,
+            why_unfollowed="a chain does not add up a time that is interrupted; leave out --backend" if resumed else "",
         )
 
     @property
