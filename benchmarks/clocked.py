@@ -36,7 +36,10 @@ MEASURES = {
     "batching": ("classes", "query", "response"),
     "transfer-line": ("classes", "part", "throughput"),
     "autoscaler": ("estimates", "backlog"),
+    "contact-centre": ("stations", "desk", "wait_within"),
+    "emergency": ("classes", "minor", "stations", "doctor", "wait"),
 }
+OPTIONS = {"contact-centre": {"within": "20s"}}
 SECONDS = 1.0
 SEEDS = range(1, 6)
 EVENTS = 500_000
@@ -50,14 +53,14 @@ def to_precision(found: Run, path: tuple[str, ...]) -> float:
 def compare(name: str, program: Path) -> tuple[float, float]:
     """Print a row, and give the ratios with controls and without."""
     model, path = eventkit.load(FOLDER / f"{name}.toml"), MEASURES[name]
-    only = [".".join(path[1:])]
-    n = observations(model, only)
+    asked = {"only": [".".join(part for part in path[1:] if part != "stations")], **OPTIONS.get(name, {})}
+    n = observations(model, **asked)
     theirs, ours, plain = [], [], []
     for seed in SEEDS:
-        theirs.append(json.loads(subprocess.check_output([program, name, str(SECONDS)])))
-        ours.append(run(model, n=n, only=only, seed=seed))
+        theirs.append(json.loads(subprocess.check_output([program, name, str(SECONDS)], cwd=FOLDER)))
+        ours.append(run(model, n=n, seed=seed, **asked))
         with mock.patch.object(costs, "CONTROLS", 0):
-            plain.append(run(model, n=n, only=only, seed=seed))
+            plain.append(run(model, n=n, seed=seed, **asked))
     in_cpp = statistics.mean(report["seconds_to_1%"] for report in theirs)
     controlled, uncontrolled = (statistics.mean(to_precision(each, path) for each in runs) for runs in (ours, plain))
     row(

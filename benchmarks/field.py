@@ -52,11 +52,11 @@ def run(chain: object, **options: object) -> Run:
     return Run(result, began["stage 1"], time.process_time() - began["stage 1"])
 
 
-def observations(chain: object, only: list[str]) -> int:
+def observations(chain: object, only: list[str], **options: object) -> int:
     """How many take about `SECONDS`."""
     n = LEAST_OBSERVATIONS
-    run(chain, n=n, only=only, seed=0)  # compiles these measures
-    while (seconds := run(chain, n=n, only=only, seed=0).seconds) < SECONDS / 8:
+    run(chain, n=n, only=only, seed=0, **options)  # compiles these measures
+    while (seconds := run(chain, n=n, only=only, seed=0, **options).seconds) < SECONDS / 8:
         n *= 4
     return LEAST_OBSERVATIONS * math.ceil(n * SECONDS / seconds / LEAST_OBSERVATIONS)
 
