@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 ARGUMENTS = {
     "-n": "n",
+    "--at": "at",
     "--backend": "backend",
     "--before": "before",
     "--every": "every",

@@ -14,7 +14,8 @@ from eventkit.errors import NoSingleLaw, RunError, how_many
 from eventkit.kernel.chain import FullChain
 from eventkit.model.draws import Unlisted
 from eventkit.model.tracing.states import count_states, every_state
-from eventkit.support import limits
+from eventkit.structure.routines.on_states import listing_within
+from eventkit.support import costs, limits
 from eventkit.support.arrays import Ints
 
 _MOST_MOVES = 2**22
@@ -56,7 +57,8 @@ def _listing(chain: FullChain) -> Listing:
     lengths = sum(group.outcomes * group.columns.shape[1] for group in groups)
     most = min(limits.FOLLOWED_STATES, _MOST_MOVES // moves, _MOST_LENGTHS // max(lengths, 1))
     try:
-        found = reachable(cast(Any, chain).in_any_row(), most, _MOST_MOVES)
+        with listing_within(costs.LISTED_DRAWS):
+            found = reachable(cast(Any, chain).in_any_row(), most, _MOST_MOVES)
     except Unlisted:
         return _whole_space(chain)
     except RunError as error:

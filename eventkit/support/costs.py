@@ -62,6 +62,10 @@ PATIENT_TRACING = 2e10
 """The tracing of such events that exact samples may wait for, for each kind."""
 TRACED_SHAPE = 1e7
 """Checking a traced shape, and deriving its envelope."""
+LISTED_WORD = 5
+"""Each word of an outcome that a routine lists."""
+PYTHON_OUTCOME = 1.5e5
+"""An outcome that Python has to list for a routine."""
 PYTHON_FIRING = 2e4
 """One firing, in Python, of an event that draws."""
 PYTHON_STEP = 5000.0
@@ -195,6 +199,8 @@ NARROWED_TRIAL = 2e7
 """Finding whether narrowed boxes meet, on a closed model whose states are few enough to follow instead."""
 COMPILED_CALL = 4e7
 """One call of compiled code, short enough for Ctrl-C to be felt."""
+LISTED_DRAWS = 5e8
+"""Listing the outcomes of draws, in a search for the states of a model that may turn out to be too large."""
 PILOT_TRIALS = 2e7
 """A pilot's trials after the first, together."""
 CEILING_GLANCE = 1e7

@@ -38,7 +38,9 @@ from eventkit.structure.envelopes.contract.faults import Failure
 from eventkit.structure.events import BoxEvents, Events
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.replacements import hidden_replacements
+from eventkit.structure.routines.on_states import listing_within
 from eventkit.structure.structure import structure_of
+from eventkit.support import costs
 from eventkit.support.arrays import Ints
 from eventkit.support.defaults import declares
 
@@ -260,7 +262,8 @@ def _explore(chain: FullChain, moves: int) -> tuple["Reachable | None", int]:
     if moves * len(chain.space) >= _MOVES:  # even one state's successors are too large to hold
         return None, most
     try:
-        return reachable(chain, most, 2 * _MOVES), most
+        with listing_within(costs.LISTED_DRAWS):
+            return reachable(chain, most, 2 * _MOVES), most
     except (RunError, Unlisted):
         return None, most
 

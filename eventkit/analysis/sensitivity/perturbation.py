@@ -148,7 +148,7 @@ class Perturbed:
                 columns = np.broadcast_to(group.columns, (len(states), *group.columns.shape))
             lengths = states[every[:, None, None], columns].astype(np.int64)
             flat = lengths.reshape(-1, lengths.shape[2])
-            seed = int(streams.words(keys[0], -2 - place) >> np.uint64(2))
+            seed = int(streams.words(keys[:1], -2 - place)[0]) >> 2
             images = seeded_images(update, flat, seed).reshape(lengths.shape)
             acts = (images != lengths).any(axis=2)
             below, rates, above = (each.rates[rows] * each.shares(flat).reshape(acts.shape) * acts for each in groups)

@@ -1,7 +1,9 @@
 """Calls: a function in Python is inlined, and a built-in is worked out at once or replaced by the library's."""
 
 import ast
+import bisect
 import collections
+import copy
 import dataclasses
 import functools
 import inspect
@@ -16,7 +18,7 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.runtime.compiler import operators, sequences
 from eventkit.runtime.compiler.emitter import Emitter, Join
-from eventkit.runtime.compiler.library import arrays, iterators, keyed, lists, mathematics, primitives
+from eventkit.runtime.compiler.library import arrays, deques, heaps, iterators, keyed, lists, mathematics, primitives
 from eventkit.runtime.compiler.scopes import Closure, CodeScope, is_generator, names_in
 from eventkit.runtime.compiler.sources import definition_of
 from eventkit.runtime.compiler.values import (
@@ -48,8 +50,9 @@ _LONGEST = 40_000
 _PURE_MODULES = ("math", "_operator", "itertools", "_bisect")
 _PURE = {abs, all, any, bool, divmod, float, frozenset, getattr, hasattr, int, isinstance, len, max, min, pow, range}
 _PURE |= {round, str, sum, tuple, type}
-_NEVER_FOLDED = {itertools.count, itertools.cycle, itertools.repeat, np.array, np.asarray, np.copy, np.zeros}
-"""What they give has no end, or may be changed afterwards."""
+_NEVER_FOLDED = {itertools.count, itertools.cycle, itertools.groupby, itertools.repeat}
+_NEVER_FOLDED |= {bisect.insort_left, bisect.insort_right, np.array, np.asarray, np.copy, np.full, np.ones, np.zeros}
+"""What they give has no end or does not last, or they or later code may change it."""
 
 
 @Primitive
@@ -89,18 +92,17 @@ def _range(*ends: Any) -> Any:
 
 _LIBRARY: dict[Any, Any] = {
     **arrays.FUNCTIONS,
+    **heaps.FUNCTIONS,
     **iterators.FUNCTIONS,
+    **keyed.FUNCTIONS,
     **mathematics.FUNCTIONS,
-    collections.Counter: keyed.counter_of,
-    collections.deque: lambda items=(): primitives.viewed(lists.list_of(items), collections.deque),
-    dict: keyed.dict_of,
-    frozenset: keyed.set_of,
+    collections.deque: deques.deque_of,
+    copy.copy: lambda items: items.copy(),
     getattr: _attribute,
     isinstance: _is_instance,
     len: _length,
     list: lists.list_of,
     range: _range,
-    set: keyed.set_of,
     sorted: lists.sorted_,
     tuple: lists.tuple_of,
     type: _type,

@@ -13,7 +13,7 @@ import numpy as np
 from eventkit.kernel.space import Queue
 from eventkit.runtime.compiler import numbers, sequences
 from eventkit.runtime.compiler.emitter import Emitter
-from eventkit.runtime.compiler.library import arrays, keyed, lists, mathematics
+from eventkit.runtime.compiler.library import arrays, deques, keyed, lists, mathematics
 from eventkit.runtime.compiler.values import (
     NONE,
     BoundMethod,
@@ -48,6 +48,7 @@ _METHODS: list[tuple[Any, dict[str, Any]]] = [
     (dict | types.MappingProxyType, keyed.OF_DICTS),
     (set | frozenset, keyed.OF_SETS),
     (np.ndarray, arrays.METHODS),
+    (deques.BoundedDeque, deques.OF_BOUNDED),
     (list | tuple | range | collections.deque, lists.METHODS),
     (Stream, {"__contains__": lists.contains}),
 ]

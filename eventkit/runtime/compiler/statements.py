@@ -53,7 +53,9 @@ def _run_one(emitter: Emitter, scope: CodeScope, node: ast.stmt) -> None:
             _match(emitter, scope, value_of(subject), cases)
         case ast.FunctionDef(name, decorator_list=[]):
             scope.write(emitter, name, closure(emitter, scope, node))
-        case ast.Delete([ast.Subscript(container, index) as target]) if not isinstance(index, ast.Slice):
+        case ast.Delete([ast.Subscript(_, ast.Slice()) as target]):
+            assign(emitter, scope, target, Const(()))
+        case ast.Delete([ast.Subscript(container, index) as target]):
             with emitter.at(target):
                 items = value_of(container)
                 emitter.call(operators.required(items, "__delitem__"), items, value_of(index))

@@ -1,5 +1,9 @@
 """A routine on many states of its own slots."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import NamedTuple
 
@@ -9,7 +13,7 @@ from eventkit.kernel.streams import GOLDEN, mix
 from eventkit.runtime.ir import Code, Kernel, Variable
 from eventkit.structure.routines import calling
 from eventkit.structure.routines.calling import FAILED, Caller, Context
-from eventkit.support import limits
+from eventkit.support import costs, limits
 from eventkit.support.arrays import Floats, Ints
 
 _ROW, _CHANCE, _RESULT, _WORK, _AFTER = range(5)
@@ -35,7 +39,29 @@ class Outcomes(NamedTuple):
 
 
 class TooMany(Exception):
-    """One state has more outcomes than can be listed."""
+    """One state has more outcomes than can be listed, or all those so far have used up their allowance."""
+
+
+_allowance: ContextVar[float] = ContextVar("allowance", default=math.inf)
+
+
+@contextmanager
+def listing_within(nanoseconds: float) -> Iterator[None]:
+    """A context in which finding outcomes may take so long in all, for a search that can be given up."""
+    token = _allowance.set(nanoseconds)
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
+def _charge(found: Ints) -> None:
+    """Take the time for these outcomes from the allowance. One for which no work was counted was Python's."""
+    work = found[:, _WORK]
+    spent = costs.ROUTINE_INSTRUCTION * work.sum() + costs.LISTED_WORD * found.size
+    _allowance.set(_allowance.get() - spent - costs.PYTHON_OUTCOME * np.count_nonzero(work == 0))
+    if _allowance.get() < 0:
+        raise TooMany
 
 
 def word_of(seed: int, row: int) -> int:
@@ -55,6 +81,7 @@ def outcomes(routine: int, record: int, context: Context, states: Ints, seed: in
         found = np.empty((room, width), np.int64)
         count = _kernel()(routine, record, context.words, states, done, len(states), slots, seed, found, room, width)
         calling.raise_failure()
+        _charge(found if count == _FULL else found[:count])
         if count == _FULL:  # the outcomes of the last state that it came to are not all there
             count = int(np.searchsorted(found[:, _ROW], found[-1, _ROW]))
             if not count and room > limits.LISTED_OUTCOMES:

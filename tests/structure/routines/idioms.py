@@ -411,3 +411,77 @@ def draws(self, x, draw):
     queue = draw.choice(self.queues)
     add(x, queue, draw.poisson(0.7) - draw.binomial(x[queue], 0.3))
     add(x, self.queues[draw.integer(3)], draw.bernoulli(0.4) - (draw.uniform() < 0.2))
+
+
+@idiom
+def a_list_that_closes_up(self, x):
+    jobs = [x[queue] for queue in self.queues if x[queue] % 2]
+    del jobs[:1]
+    for queue, job in itertools.zip_longest(self.queues, jobs, fillvalue=0):
+        x[queue] = job
+
+
+@idiom
+def more_of_itertools(self, x):
+    lengths = [x[queue] for queue in self.queues]
+    runs = [(busy, len(list(run))) for busy, run in itertools.groupby(lengths, key=lambda length: length > 500)]
+    x[self.queues[0]] = max(runs)[1] + len(runs)
+    x[self.queues[1]] = len(list(itertools.dropwhile(lambda length: length < 300, lengths)))
+    odd = list(itertools.filterfalse(lambda length: length % 2 == 0, lengths))[:5]
+    x[self.queues[2]] = sum(itertools.starmap(operator.mul, itertools.combinations_with_replacement(odd, 2))) % 997
+    ways = itertools.chain(itertools.combinations(odd, 3), itertools.permutations(odd, 3))
+    x[self.queues[3]] = sum(turn * (a + 2 * b + 3 * c) for turn, (a, b, c) in enumerate(ways)) % 997
+
+
+@idiom
+def a_heap(self, x):
+    heap = [(x[queue], place) for place, queue in enumerate(self.queues)]
+    heapq.heapify(heap)
+    least, place = heapq.heappop(heap)
+    heapq.heappush(heap, (least // 2 + 300, place))
+    heapq.heapreplace(heap, heapq.heappushpop(heap, (400, 0)))
+    for queue, (length, _) in zip(self.queues, heap, strict=True):
+        x[queue] = length
+
+
+@idiom
+def dicts_with_defaults(self, x):
+    by_level, counts, seen = collections.defaultdict(list), collections.defaultdict(int), collections.Counter()
+    for queue in self.queues:
+        by_level[x[queue] // 250].append(queue)
+        counts[x[queue] % 3] += 1
+        seen.update([x[queue] % 2, 1])
+    fullest = by_level[max(by_level)][0]
+    x[fullest] = len(by_level[1]) + len(by_level) + max(counts, key=counts.get) + seen.total()
+
+
+@idiom
+def caches_of_the_library(self, x):
+    cache = collections.OrderedDict.fromkeys(x[queue] for queue in self.queues)
+    cache.move_to_end(x[self.queues[0]])
+    cache.move_to_end(x[self.queues[2]], last=False)
+    recent = collections.deque(cache, maxlen=3)
+    recent.extendleft([7, 8])
+    recent.append(cache.popitem(last=False)[0])
+    for queue, item in zip(self.queues, recent, strict=False):
+        x[queue] = item
+
+
+@idiom
+def the_algebra_of_sets(self, x):
+    levels, ordered = {x[queue] % 4 for queue in self.queues}, []
+    for queue in self.queues:
+        bisect.insort(ordered, x[queue])
+    x[self.queues[0]] = (
+        len(levels ^ {1, 5}) + 8 * levels.isdisjoint({2}) + 16 * (levels >= {0, 3}) + 32 * (levels <= {0, 1})
+    )
+    x[self.queues[1]] = ordered[2]
+
+
+@idiom
+def more_of_numpy(self, x, draw):
+    lengths = np.array([x[queue] for queue in self.queues])
+    weights = lengths + np.ones(len(lengths))
+    place = np.searchsorted(np.cumsum(weights), draw.uniform() * weights.sum(), side="right")
+    x[self.queues[place]] = np.bincount(lengths % 3, minlength=3)[2] + np.diff(np.sort(lengths)).max() // 2
+    x[self.queues[0]] = np.roll(lengths, 2)[0] // np.full(2, 2).prod()

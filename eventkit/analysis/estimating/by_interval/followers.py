@@ -130,16 +130,17 @@ def following_cost(chain: FullChain, steps: float) -> float:
 
 def with_steps_until(chain: FullChain, end: float, halt: Halt) -> FullChain:
     """`chain`; but if a rate has no bound, cut far above what a pilot's runs reach by well after the time `end`."""
-    if not structure_of(chain).unbounded_rate:
+    structure = structure_of(chain)
+    if not structure.unbounded_rate or structure.has_open_rates:  # those are followed by jumps
         return chain
+    unbounded = chain.space.unbounded
+    if not unbounded.any():
+        raise InputError(structure.unbounded_rate)
     stepper = stepper_for(chain, Integrals(), ChainBackend())
     keys = streams.keys(0, 0, _PILOT_RUNS, streams.PILOT)
     runs = Runs(stepper, Integrals(), keys, chain.initial, halt, stepper.max_steps // _PILOT_RUNS)
     leg = Leg(_PILOT_SPAN * end / _PILOT_LOOKS)
     peaks = np.max([chain.initial, *(runs.record(leg).states.max(axis=0) for _ in range(_PILOT_LOOKS))], axis=0)
-    unbounded = chain.space.unbounded
-    if not unbounded.any():
-        raise InputError(structure_of(chain).unbounded_rate)
     anywhere = ColumnCeilings(peaks, peaks, unbounded, np.zeros_like(unbounded), None, "pilot runs")
     heights = policy.DISTRUST * (peaks + _LEAST_HEIGHT)
     model = truncation(chain).model

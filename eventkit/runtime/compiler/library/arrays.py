@@ -1,5 +1,7 @@
 """The commonest functions of numpy, on numbers and on arrays of one dimension."""
 
+import bisect
+import itertools
 import math
 from typing import Any
 
@@ -78,6 +80,20 @@ def argsort(items: Any, kind: Any = None) -> Any:
     return array(sorted(range(len(items)), key=lambda place: items[place]))
 
 
+def bincount(items: Any, minlength: Any = 0) -> Any:
+    counts = [0] * max(minlength, max(items, default=-1) + 1)
+    for item in items:
+        if item < 0:
+            raise ValueError
+        counts[item] += 1
+    return array(counts)
+
+
+def searchsorted(items: Any, sought: Any, side: Any = "left") -> Any:
+    search = bisect.bisect_left if side == "left" else bisect.bisect_right
+    return each(lambda one, _: search(items, one), sought)
+
+
 METHODS = {
     "all": lambda items: all(_flat(items)),
     "any": lambda items: any(_flat(items)),
@@ -92,6 +108,8 @@ METHODS = {
     "mean": lambda items: total(items) / len(items),
     "min": lambda items: min(_flat(items)),
     "nonzero": where,
+    "prod": lambda items: math.prod(_flat(items)),
+    "searchsorted": searchsorted,
     "sum": total,
 }
 FUNCTIONS: dict[Any, Any] = {
@@ -100,12 +118,18 @@ FUNCTIONS: dict[Any, Any] = {
     np.arange: lambda *ends: array(range(*ends)),
     np.array: array,
     np.asarray: array,
+    np.bincount: bincount,
     np.count_nonzero: lambda items: len(flatnonzero(items)),
+    np.diff: lambda items: array([later - earlier for earlier, later in itertools.pairwise(items)]),
     np.exp: lambda items: each(lambda item, _: math.exp(item), items),
     np.flatnonzero: flatnonzero,
+    np.full: lambda size, item, dtype=None: array([item] * size, dtype),
     np.log: lambda items: each(lambda item, _: math.log(item), items),
     np.maximum: lambda a, b: each(max, a, b),
     np.minimum: lambda a, b: each(min, a, b),
+    np.ones: lambda size, dtype=float: array([1] * size, dtype),
+    np.roll: lambda items, shift: array([items[(place - shift) % len(items)] for place in range(len(items))]),
+    np.sort: lambda items: array(sorted(items)),
     np.sqrt: lambda items: each(lambda item, _: math.sqrt(item), items),
     np.where: where,
     np.zeros: lambda size, dtype=float: array([0] * size, dtype),

@@ -5,7 +5,6 @@ import builtins
 import functools
 import heapq
 import itertools
-import operator
 import sys
 from typing import Any
 
@@ -185,21 +184,80 @@ def takewhile(function: Any, items: Any) -> Any:
         yield item
 
 
+def dropwhile(function: Any, items: Any) -> Any:
+    is_dropping = True
+    for item in items:
+        is_dropping = is_dropping and bool(function(item))
+        if not is_dropping:
+            yield item
+
+
+def groupby(items: Any, key: Any = None) -> Any:
+    listed = list(items)
+    keys = listed if key is None else [key(item) for item in listed]
+    first = 0
+    for stop in range(1, len(keys) + 1):
+        if stop == len(keys) or keys[stop] != keys[first]:
+            yield keys[first], iter(listed[first:stop])
+            first = stop
+
+
+def zip_longest(*lists: Any, fillvalue: Any = None) -> Any:
+    pools = _each_listed(*lists)
+    for place in range(max(len(pool) for pool in pools)):
+        yield from _filled((), place, fillvalue, pools)
+
+
+def _each_listed(first: Any, *others: Any) -> Any:
+    return (sequence(first), *(_each_listed(*others) if others else ()))
+
+
+def _filled(found: Any, place: Any, missing: Any, pools: Any) -> Any:
+    """One tuple of `found` and the items at `place`. Each case has its own code, as `missing` may differ in type."""
+    if not pools:
+        yield found
+    elif place < len(pools[0]):
+        yield from _filled((*found, item_at(pools[0], place)), place, missing, pools[1:])
+    else:
+        yield from _filled((*found, missing), place, missing, pools[1:])
+
+
 def pairwise(items: Any) -> Any:
     listed = sequence(items)
     return ((listed[place - 1], listed[place]) for place in range(1, len(listed)))
 
 
-def _arranged(arrange: Any, items: Any, size: Any, is_wanted: Any) -> Any:
-    """The tuples that `arrange` makes of `items`. If their number varies, only the pairs that are wanted."""
+def _arranged(arrange: Any, items: Any, size: Any, next_places: Any) -> Any:
+    """The tuples that `arrange` makes of `items`. If their number varies, `next_places` says how."""
     pool = sequence(items)
     if is_known(len(pool)):
         taken = len(pool) if size is None else size
         yield from (picked((pool,) * taken, places) for places in arrange(range(len(pool)), taken))
-    elif is_known(size) and size == 2:
-        yield from ((pool[a], pool[b]) for a in range(len(pool)) for b in range(len(pool)) if is_wanted(a, b))
+    elif is_known(size) and size is not None:
+        yield from (picked((pool,) * size, places) for places in _places((), len(pool), size, next_places))
     else:
         refuse("an arrangement of a number of things that varies")
+
+
+def _places(taken: Any, count: Any, size: Any, next_places: Any) -> Any:
+    """The ways to go on from the places that are `taken`, of `count`, until there are `size`."""
+    if len(taken) == size:
+        yield taken
+    else:
+        for place in next_places(taken, count) if taken else range(count):
+            yield from _places((*taken, place), count, size, next_places)
+
+
+def _later(taken: Any, count: Any) -> Any:
+    return range(taken[-1] + 1, count)
+
+
+def _no_earlier(taken: Any, count: Any) -> Any:
+    return range(taken[-1], count)
+
+
+def _unused(taken: Any, count: Any) -> Any:
+    return (place for place in range(count) if place not in taken)
 
 
 def product(*lists: Any, repeat: Any = 1) -> Any:
@@ -240,20 +298,32 @@ FUNCTIONS: dict[Any, Any] = {
     builtins.zip: zip_,
     bisect.bisect_left: lambda items, item: bisect_(items, item, lambda own, sought: own < sought),
     bisect.bisect_right: lambda items, item: bisect_(items, item, lambda own, sought: not sought < own),
+    bisect.insort_left: lambda items, item: items.insert(bisect.bisect_left(items, item), item),
+    bisect.insort_right: lambda items, item: items.insert(bisect.bisect_right(items, item), item),
     functools.reduce: reduce,
     heapq.nlargest: lambda n, iterable, key=None: sorted(iterable, key=key, reverse=True)[: max(n, 0)],
     heapq.nsmallest: lambda n, iterable, key=None: sorted(iterable, key=key)[: max(n, 0)],
     itertools.accumulate: accumulate,
     itertools.chain: lambda *lists: (item for items in lists for item in items),
     itertools.chain.from_iterable: lambda lists: (item for items in lists for item in items),
-    itertools.combinations: lambda items, r: _arranged(itertools.combinations, items, r, operator.lt),
+    itertools.combinations: lambda items, r: _arranged(itertools.combinations, items, r, _later),
+    itertools.combinations_with_replacement: lambda items, r: _arranged(
+        itertools.combinations_with_replacement, items, r, _no_earlier
+    ),
     itertools.compress: lambda items, flags: (item for item, flag in zip_(items, flags) if flag),
     itertools.count: count,
     itertools.cycle: cycle,
+    itertools.dropwhile: dropwhile,
+    itertools.filterfalse: lambda function, items: (
+        item for item in items if not (item if function is None else function(item))
+    ),
+    itertools.groupby: groupby,
     itertools.islice: islice,
     itertools.pairwise: pairwise,
-    itertools.permutations: lambda items, r=None: _arranged(itertools.permutations, items, r, operator.ne),
+    itertools.permutations: lambda items, r=None: _arranged(itertools.permutations, items, r, _unused),
     itertools.product: product,
     itertools.repeat: repeat,
+    itertools.starmap: lambda function, items: (function(*arguments) for arguments in items),
     itertools.takewhile: takewhile,
+    itertools.zip_longest: zip_longest,
 }

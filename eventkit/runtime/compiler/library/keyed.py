@@ -1,12 +1,36 @@
 """Dicts, as lists of pairs in their order; and sets, as lists of members in no order that code may rest on."""
 
-from collections import Counter
+from collections import Counter, OrderedDict, defaultdict
+from functools import cache
 from typing import Any
 
+from eventkit.runtime.compiler.emitter import Emitter
 from eventkit.runtime.compiler.library import lists
-from eventkit.runtime.compiler.library.primitives import UNSET, fresh, is_a, is_given, refuse, viewed
+from eventkit.runtime.compiler.library.primitives import UNSET, fresh, is_a, is_given, viewed
+from eventkit.runtime.compiler.values import Const, Primitive, Unsupported, Value, class_of
 
 _ABSENT = -1
+
+
+class _Defaulting(dict[Any, Any]):
+    """A `defaultdict`. There is a subclass for each `factory`."""
+
+
+@cache
+def _defaulting(factory: type) -> type:
+    return type("defaultdict", (_Defaulting,), {"factory": factory})
+
+
+@Primitive
+def _class_for(_: Emitter, factory: Value) -> Value:
+    if not (isinstance(factory, Const) and factory.value in (int, float, list, set)):
+        raise Unsupported("a defaultdict of other things than int, float, list or set")
+    return Const(_defaulting(factory.value))
+
+
+@Primitive
+def _factory(_: Emitter, mapping: Value) -> Value:
+    return Const(vars(class_of(mapping))["factory"])
 
 
 def _place(mapping: Any, key: Any) -> Any:
@@ -38,7 +62,9 @@ def look_up(mapping: Any, key: Any) -> Any:
         return get(mapping, key, 0)
     place = _place(mapping, key)
     if place == _ABSENT:
-        raise KeyError
+        if not is_a(mapping, _Defaulting):
+            raise KeyError
+        lists.append(mapping, (key, _factory(mapping)()))  # and that place is the last
     return items(mapping)[place][1]
 
 
@@ -65,11 +91,24 @@ def pop(mapping: Any, key: Any, default: Any = UNSET) -> Any:
     return default
 
 
+def popitem(mapping: Any, last: Any = True) -> Any:
+    if not mapping:
+        raise KeyError
+    return lists.pop(items(mapping), -1 if last else 0)
+
+
+def move_to_end(mapping: Any, key: Any, last: Any = True) -> None:
+    pair = key, pop(mapping, key)
+    lists.insert(items(mapping), len(mapping) if last else 0, pair)
+
+
 def update(mapping: Any, more: Any) -> None:
     if is_a(mapping, Counter):
-        refuse("an update of a Counter")
-    for key, value in items(more) if is_a(more, dict) else more:
-        mapping[key] = value
+        for key, count in items(more) if is_a(more, dict) else ((thing, 1) for thing in more):
+            mapping[key] += count
+    else:
+        for key, value in items(more) if is_a(more, dict) else more:
+            mapping[key] = value
 
 
 def dict_of(pairs: Any = ()) -> Any:
@@ -79,11 +118,8 @@ def dict_of(pairs: Any = ()) -> Any:
 
 
 def counter_of(things: Any = ()) -> Any:
-    if is_a(things, dict):
-        return viewed(dict_of(things), Counter)
     found = fresh(Counter)
-    for thing in things:
-        found[thing] += 1
+    update(found, things)
     return found
 
 
@@ -145,7 +181,10 @@ OF_DICTS = {
     "items": items,
     "keys": keys,
     "most_common": most_common,
+    "move_to_end": move_to_end,
     "pop": pop,
+    "popitem": popitem,
+    "total": lambda counter: sum(values(counter)),
     "setdefault": setdefault,
     "update": update,
     "values": values,
@@ -162,13 +201,28 @@ OF_SETS = {
     "difference": lambda members, others: _where_shared(members, others, False),
     "discard": discard,
     "intersection": lambda members, others: _where_shared(members, others, True),
+    "isdisjoint": lambda members, others: not _where_shared(members, others, True),
     "issubset": is_subset,
+    "issuperset": lambda members, others: is_subset(others, members),
     "remove": remove,
     "union": union,
     "update": add_all,
     "__and__": lambda members, others: _where_shared(members, others, True),
     "__contains__": lambda members, member: lists.contains(viewed(members, list), member),
     "__eq__": lambda members, others: len(members) == len(others) and is_subset(members, others),
+    "__ge__": lambda members, others: is_subset(others, members),
+    "__le__": is_subset,
     "__or__": union,
     "__sub__": lambda members, others: _where_shared(members, others, False),
+    "__xor__": lambda members, others: (members - others) | (others - members),
+}
+FUNCTIONS: dict[Any, Any] = {
+    Counter: counter_of,
+    OrderedDict: lambda pairs=(): viewed(dict_of(pairs), OrderedDict),
+    OrderedDict.fromkeys: lambda names, value=None: OrderedDict((name, value) for name in names),
+    defaultdict: lambda factory: fresh(_class_for(factory)),
+    dict: dict_of,
+    dict.fromkeys: lambda names, value=None: dict_of((name, value) for name in names),
+    frozenset: set_of,
+    set: set_of,
 }

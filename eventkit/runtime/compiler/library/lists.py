@@ -215,6 +215,11 @@ def appendleft(items: Any, item: Any) -> None:
     insert(items, 0, item)
 
 
+def extendleft(items: Any, more: Any) -> None:
+    for item in list_of(more):
+        items.appendleft(item)
+
+
 def popleft(items: Any) -> Any:
     return pop(items, 0)
 
@@ -226,6 +231,7 @@ METHODS = {
     "copy": copy,
     "count": count,
     "extend": extend,
+    "extendleft": extendleft,
     "index": index,
     "insert": insert,
     "pop": pop,
