@@ -11,11 +11,12 @@ Path = tuple[str, ...]
 
 END_TO_END = ", end to end"
 _TAKEN = frozenset({
-    "answers", "approximate", "beyond", "beyond_basis", "ceilings", "chain", "confidence", "doubts", "effective",
-    "error", "errors", "estimates", "events", "gradient", "guarantee", "intervals", "limits", "marginals", "mean",
-    "method", "mixing", "n", "names", "notes", "observations", "outline", "parameter", "percentiles", "plan", "plot",
-    "precision", "probabilities", "queues", "reached", "reliable", "rewards", "seed", "space", "state_probabilities",
-    "states", "steps", "tables", "tails", "time_unit", "to_dict", "to_pandas", "unsolved", "value", "within",
+    "answers", "approximate", "beyond", "beyond_basis", "ceilings", "chain", "closed_classes", "confidence", "doubts",
+    "effective", "error", "errors", "estimates", "events", "gradient", "guarantee", "intervals", "limits", "marginals",
+    "mean", "method", "mixing", "n", "names", "notes", "observations", "outline", "parameter", "percentiles", "plan",
+    "plot", "precision", "probabilities", "queues", "reached", "reliable", "rewards", "seed", "space",
+    "state_probabilities", "states", "steps", "tables", "tails", "time_unit", "to_dict", "to_pandas", "unsolved",
+    "value", "within",
 })  # fmt: skip
 """The keys and members of the results that hold tables. A test keeps the list complete."""
 

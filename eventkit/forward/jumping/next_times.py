@@ -137,7 +137,7 @@ def _run(tables: Any, keys: Any, states: Any, times: Any, found: Any, limits: An
     moved = np.empty(states.shape[1], np.int32)
     part = np.zeros(1)
     shares = np.ones(count)
-    levels = np.empty(count)
+    levels = np.zeros(count)
     words = np.empty(count, np.uint64)
     due = np.full(leaves, np.inf)
     soonest = np.arange(2 * leaves) - leaves
@@ -150,7 +150,9 @@ def _run(tables: Any, keys: Any, states: Any, times: Any, found: Any, limits: An
             if call(tables.share, tables.share_tables, box.ctypes.data, event, address, changed.ctypes.data):
                 return False
             shares[event] = part[0]
-            level = math.ldexp(1.0, (math.frexp(part[0])[1] + 1) // 2 * 2) if part[0] else 0.0
+            level = levels[event]
+            if not level / 4 <= part[0] < level:
+                level = math.ldexp(1.0, (math.frexp(part[0])[1] + 1) // 2 * 2) if part[0] else 0.0
         if level != levels[event] or has_fired:
             levels[event] = level
             due[event] = np.inf
