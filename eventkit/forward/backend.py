@@ -119,7 +119,7 @@ class ChainBackend:
         if model.traced is not None and not model.traced.why_not_uniform:
             from eventkit.forward.points.stepper import PointStepper
 
-            if stepper := PointStepper.of(model.traced, observer):
+            if stepper := PointStepper.of(model.traced, observer, sharing=self.drive == "steps"):
                 return full_stepper(stepper)
         if self.drive == "steps" and model.traced is None:
             coupling = model.coupling()

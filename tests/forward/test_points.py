@@ -14,6 +14,7 @@ from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.observers import Averages, Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.points.engine import Points
+from eventkit.forward.points.shared_draws import Draws
 from eventkit.forward.points.stepper import PointStepper
 from eventkit.forward.points.tally import Tally
 from eventkit.forward.runs import Runs
@@ -31,7 +32,7 @@ KEYS = streams.keys(7, 0, RUNS)
 
 def on_points(chain, observer, starts, keys=KEYS):
     """Runs on the point engine, whether or not it is the quickest."""
-    points = chain.traced.cache.get("any points", lambda: Points(chain.traced))
+    points = chain.traced.cache.get("any points", lambda: Points(Draws.own(chain.traced)))
     tally = Tally(observer.measures, points) if isinstance(observer, Averages) else None
     return Runs(PointStepper(chain.traced, points, observer, tally), observer, keys, starts, never_halt())
 

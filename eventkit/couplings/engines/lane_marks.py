@@ -34,9 +34,13 @@ class Slot(NamedTuple):
 
 
 class LaneMarks:
-    """The marks and the picks of a segment of `steps`, for `width` lanes of `bits` each."""
+    """The marks and the picks of a segment of `steps`, for `width` lanes of `bits` each.
 
-    def __init__(self, code: Code, events: Events, bits: int, width: int, steps: int) -> None:
+    So many `further` draws are numbered after the events. They have fine marks, if any event does.
+    """
+
+    def __init__(self, code: Code, events: Events, bits: int, width: int, steps: int, further: int = 0) -> None:
+        self._further = further
         self._code = code
         self._events = events
         self._bits = bits
@@ -79,6 +83,8 @@ class LaneMarks:
                 greatest = within.choose(greatest.like(group.thinning.marks - 1), greatest)
             else:
                 fine = within if fine is None else fine | within
+        if fine is not None and self._further:
+            fine |= (drawn - len(self._events)).below(self._further)
         marks = below(words, greatest.to(64) + 1)
         self._marks[step * self._width] = marks if fine is None else fine.choose(fine_mark(words), marks)
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from eventkit.couplings.engines.event_draws_ir import exact_draws, table_for
-from eventkit.forward.points.step import MOST_EVENTS
+from eventkit.forward.points.shared_draws import MOST_DRAWS
 from eventkit.kernel.streams import mix
 from eventkit.runtime.ir import Array, Code, Value, Variable
 from eventkit.structure.event_draws import BITS, Alias, Thresholds, tables_of
 
 _TABLE_BITS = 14
 """The bits of the table's index. It then takes half of the nearest cache, and few of its entries are undecided."""
-_UNDECIDED = MOST_EVENTS
+_UNDECIDED = MOST_DRAWS
 _LANES_A_TURN = 8
 """Lanes that are looked up in one turn of a loop."""
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit.couplings.engines.boxes import storage
-from eventkit.forward.points.step import MOST_EVENTS, Step
+from eventkit.forward.points.shared_draws import MOST_DRAWS, Draws
+from eventkit.forward.points.step import Step
 from eventkit.forward.points.stepping import stepping_kernel
 from eventkit.forward.points.summing import MOST_SNAPSHOTS, Summands, summing_kernel
 from eventkit.kernel.space import UNBOUNDED
@@ -37,7 +38,7 @@ _INSTRUCTIONS_A_POOL_QUEUE = 6
 def fits(events: Events) -> bool:
     """Whether this engine can run `events`."""
     numbers = len(events) + (events.scales is not None)  # under a timetable, one stands for no event
-    if numbers > MOST_EVENTS or len(events.model.space) > _MOST_QUEUES or events.uncompiled is not None:
+    if numbers > MOST_DRAWS or len(events.model.space) > _MOST_QUEUES or events.uncompiled is not None:
         return False
     instructions = 0
     for group, action in zip(events.model.groups, events.actions, strict=True):
@@ -62,10 +63,11 @@ class Stretch(NamedTuple):
 
 
 class Points:
-    """The kernels of `events`, each compiled when it is first needed. It is shared between threads."""
+    """The kernels for `draws`, each compiled when it is first needed. It is shared between threads."""
 
-    def __init__(self, events: Events) -> None:
-        self._events = events
+    def __init__(self, draws: Draws) -> None:
+        events = draws.events
+        self.draws = draws
         self._cache = Cache()
         self.width = max(_LEAST_LANES, processor().vector_bytes)
         self.capacities = events.model.space.capacities
@@ -82,10 +84,10 @@ class Points:
         return tops
 
     def _step(self, top: int) -> Step:
-        return self._cache.get((Step, top), lambda: Step(self._events, self.tops(top)))
+        return self._cache.get((Step, top), lambda: Step(self.draws, self.tops(top)))
 
     def _kernel(self, top: int) -> Callable[..., int]:
-        return self._cache.get(top, lambda: stepping_kernel(self._events, self.tops(top), self._step(top), self.width))
+        return self._cache.get(top, lambda: stepping_kernel(self.draws, self.tops(top), self._step(top), self.width))
 
     def _tops_for(self, states: Ints) -> Iterator[int]:
         """The kernels to try on `states`. One that they are likely to outgrow is passed over."""

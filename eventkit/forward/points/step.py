@@ -10,13 +10,10 @@ from typing import NamedTuple
 
 from eventkit.forward.points.changes import QueueChanges
 from eventkit.forward.points.formulas import Formulas, width_of
+from eventkit.forward.points.shared_draws import Draws
 from eventkit.kernel.streams import FINE_MARKS
 from eventkit.model.groups import Group
 from eventkit.model.tracing.builder import ONE, ZERO, Form
-from eventkit.structure.events import Events
-
-MOST_EVENTS = 255
-"""An event's number is one byte, and one value is kept for a draw that is undecided."""
 
 
 class _Option(NamedTuple):
@@ -27,9 +24,9 @@ class _Option(NamedTuple):
 
 
 class Step:
-    """The step of `events`, for states whose queues are at most `tops`.
+    """The step of the events of `draws`, for states whose queues are at most `tops`.
 
-    Its inputs are the queues, then the event, its whole mark and its fine mark, and then the columns that it picks.
+    Its inputs are the queues, then the draw, its whole mark and its fine mark, and then the columns that it picks.
 
     Attributes
     ----------
@@ -37,16 +34,18 @@ class Step:
         The register and the bits of each new length, and then of whether any is above its top.
     """
 
-    def __init__(self, events: Events, tops: Sequence[int]) -> None:
+    def __init__(self, draws: Draws, tops: Sequence[int]) -> None:
+        events = draws.events
         groups = events.model.groups
         marks = max((group.thinning.marks for group in groups if group.thinning and group.thinning.whole), default=1)
         places = max((len(group.picks.slots) for group in groups if group.picks), default=0)
         queues = len(tops)
-        last = len(events) - (events.scales is None)  # under a timetable, a further number stands for no event
+        last = len(draws.rates) - (events.scales is None)  # under a timetable, a further number stands for no event
         self.formulas = Formulas([*tops, last, marks - 1, FINE_MARKS - 1, *[queues - 1] * places])
         self._events = events
+        self._draws = draws
         self._state = self.formulas.inputs[:queues]
-        self._event, self._mark, self._fine_mark, *self._picked = self.formulas.inputs[queues:]
+        self._draw, self._mark, self._fine_mark, *self._picked = self.formulas.inputs[queues:]
         self._changes = QueueChanges(self.formulas)
         acting = self._acting()
         for event in range(len(events)):
@@ -75,6 +74,20 @@ class Step:
             lengths.append(length)
         return lengths
 
+    def _is_drawn(self, event: int) -> Form:
+        """Whether the step is for `event`. A shared draw is, only within the event's box."""
+        formulas = self.formulas
+        draws = self._draws
+        own = formulas.equals(self._draw, event)
+        shared = [formulas.equals(self._draw, number) for number in draws.shared_by(event)]
+        if not shared:
+            return own
+        drawn = formulas.either(own, reduce(formulas.either, shared))
+        for length, low, high in zip(self._state, draws.low[event].tolist(), draws.high[event].tolist(), strict=True):
+            is_within = formulas.both(formulas.at_most(Form((), low), length), formulas.at_most(length, Form((), high)))
+            drawn = formulas.both(drawn, is_within)
+        return drawn
+
     def _acting(self) -> list[Form]:
         """For each event, whether it is drawn and passes any thinning test of floats.
 
@@ -82,7 +95,7 @@ class Step:
         event.
         """
         formulas = self.formulas
-        acting = [formulas.equals(self._event, event) for event in range(len(self._events))]
+        acting = [self._is_drawn(event) for event in range(len(self._events))]
         alike: dict[Hashable, dict[int, _Option]] = defaultdict(dict)
         for event, drawn in enumerate(acting):
             group, _, row = self._events.find(event)

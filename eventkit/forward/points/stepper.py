@@ -13,6 +13,7 @@ from eventkit.couplings.engines.selection import usual_limit
 from eventkit.errors import RunError
 from eventkit.forward.observers import Averages, Grid
 from eventkit.forward.points.engine import Points, Stretch, fits
+from eventkit.forward.points.shared_draws import Draws
 from eventkit.forward.points.tally import Tally
 from eventkit.kernel.coupling import MOST_STEPS, Budget
 from eventkit.kernel.stepper import Observer
@@ -43,9 +44,9 @@ class PointStepper:
     stop_cost = costs.SNAPSHOT_TURN
 
     @classmethod
-    def of(cls, events: Events, observer: Observer) -> "PointStepper | None":
-        """The stepper, if it runs `events` faster than boxes would."""
-        points = events.cache.get(Points, partial(_points, events))
+    def of(cls, events: Events, observer: Observer, sharing: bool = False) -> "PointStepper | None":
+        """The stepper, if it runs `events` faster than boxes would. With `sharing`, it may take fewer steps."""
+        points = _points(events, sharing)
         if points is None:
             return None
         tally = None
@@ -59,7 +60,7 @@ class PointStepper:
 
     @property
     def rate(self) -> float:
-        return self.events.model.rate
+        return self.points.draws.rate
 
     @property
     def tick(self) -> float:
@@ -84,11 +85,17 @@ class PointStepper:
         return _PointRuns(self, np.ascontiguousarray(keys, np.uint64), np.array(states, storage(capacities)), budget)
 
 
-def _points(events: Events) -> Points | None:
-    if not fits(events):
+def _points(events: Events, sharing: bool) -> Points | None:
+    if not events.cache.get(fits, partial(fits, events)):
         return None
-    points = Points(events)
-    return points if points.cost <= _ADVANTAGE * Dispatch(events).cost else None
+    draws = events.cache.get(Draws, partial(Draws.shared, events)) if sharing else Draws.own(events)
+    return events.cache.get((Points, len(draws.sharers)), partial(_if_faster, draws))
+
+
+def _if_faster(draws: Draws) -> Points | None:
+    points = Points(draws)
+    on_boxes = Dispatch(draws.events).cost * (draws.events.model.rate / draws.rate)
+    return points if points.cost <= _ADVANTAGE * on_boxes else None
 
 
 def _differs_only_in_rates(events: Events, observer: Averages) -> bool:

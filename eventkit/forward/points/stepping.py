@@ -6,17 +6,17 @@ from eventkit.couplings.engines.boxes import storage
 from eventkit.couplings.engines.lane_marks import LaneMarks
 from eventkit.forward.points.draws import TableDraws
 from eventkit.forward.points.formulas import width_of
+from eventkit.forward.points.shared_draws import Draws
 from eventkit.forward.points.step import Step
 from eventkit.forward.points.summing import MOST_SNAPSHOTS
 from eventkit.runtime.ir import Array, Code, Kernel, Value, Variable
-from eventkit.structure.events import Events
 from eventkit.support.arrays import narrowest
 
 _SEGMENT = 64
 """Steps that are drawn at a time."""
 
 
-def stepping_kernel(events: Events, tops: Sequence[int], step: Step, width: int) -> Kernel:
+def stepping_kernel(draws: Draws, tops: Sequence[int], step: Step, width: int) -> Kernel:
     """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums, taken)`.
 
     On `width` lanes, it takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after
@@ -27,22 +27,22 @@ def stepping_kernel(events: Events, tops: Sequence[int], step: Step, width: int)
 
     It returns 1 as soon as a queue is above its top, and all that it wrote then means nothing.
     """
-    return _Stepping(events, tops, step, width).kernel()
+    return _Stepping(draws, tops, step, width).kernel()
 
 
 class _Stepping:
-    def __init__(self, events: Events, tops: Sequence[int], step: Step, width: int) -> None:
-        self.events = events
+    def __init__(self, draws: Draws, tops: Sequence[int], step: Step, width: int) -> None:
+        self.events = events = draws.events
         self.tops = tops
         self.step = step
         self.width = width
         self.code = Code(arguments=12)
         self.bits = 8 * narrowest(max(tops)).itemsize
-        self.draws = TableDraws(self.code, events.chooser, self.code.arguments[4], width, _SEGMENT)
+        self.draws = TableDraws(self.code, draws.chooser, self.code.arguments[4], width, _SEGMENT)
         self.starts = self.code.scratch(64, width)
         self.increments = self.code.scratch(64, width)
         marks = max((group.thinning.marks for group in events.model.groups if group.thinning), default=1)
-        self.marks = LaneMarks(self.code, events, width_of(0, marks - 1), width, _SEGMENT)
+        self.marks = LaneMarks(self.code, events, width_of(0, marks - 1), width, _SEGMENT, len(draws.sharers))
         self.taken = self.code.scratch(32, width)
         self.too_long = Variable(self.code.constant(0, 8, width))
         self.recorded = Variable(self.code.constant(0))
