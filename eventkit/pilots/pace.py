@@ -25,7 +25,7 @@ from eventkit.support.arrays import Ints, Words
 _RELAXATION_TIMES_A_RUN = 4
 """About how long a run is, for a guess at how many share the Python around a snapshot."""
 _STEPS_A_LOOK = 4
-"""Where snapshots are cheap, the steps between two take this many times as long as one."""
+"""The steps between two snapshots take at most this many times as long as one."""
 _LEAST_STEPS = 8
 """The relaxation time that is first tried, in steps, where there are no rates to go by."""
 _FEWEST_PERIODS = 64
@@ -139,7 +139,7 @@ class Pace:
         stepper = self.stepper(measures if averaged else None)
         look = self._look_cost(stepper, measures) / self.cost
         best = min(math.sqrt(self.relaxation_time / 2 * look), self.relaxation_time / 2, most)
-        if stepper.record_cost is not None or measures.counted:  # some measures, such as a throughput, change quickly
+        if averaged or measures.counted:  # some measures, such as a throughput, change quickly
             best = min(best, _STEPS_A_LOOK * look + (0 if self.period else stepper.tick))
         return best
 

@@ -15,6 +15,9 @@ VECTOR_INSTRUCTION = 0.2
 """Lanes: one vector instruction, which all its lanes share."""
 SWITCH = 9
 """Dispatch: drawing an event and reaching its case, by a branch that is mostly mispredicted."""
+FORESEEN_SWITCH = 1
+MISPREDICTION = 40
+"""Dispatch: the same where nearly all steps are of one shape, and what each step of another adds."""
 SWITCH_INSTRUCTION = 0.12
 """Dispatch: one instruction of the event's box program."""
 TABLE = 1.5

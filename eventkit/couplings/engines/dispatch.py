@@ -48,7 +48,9 @@ class Dispatch:
     def cost(self) -> float:
         """Nanoseconds for a step."""
         shares = self.events.model.rates / self.events.model.rate
-        by_event = costs.SWITCH + costs.SWITCH_INSTRUCTION * self.events.sizes
+        commonest = float(np.add.reduceat(shares, self.events.starts[:-1]).max())
+        branch = min(costs.SWITCH, costs.FORESEEN_SWITCH + costs.MISPREDICTION * (1 - commonest))
+        by_event = branch + costs.SWITCH_INSTRUCTION * self.events.sizes
         if self.shortcut:
             each_slot = costs.TABLE_SLOT + costs.TABLE_TEST * self.shortcut.tests
             by_event[self.shortcut.covered] = costs.TABLE + self.shortcut.slots * each_slot

@@ -38,6 +38,8 @@ from eventkit.support.doubts import Doubt
 _FLOWS_EVERY = 16
 _CELLS = 2**19
 """Numbers in an array of states that is taken at one time, so that it stays in the processor's cache."""
+_FEW_RUNS = 8
+"""With fewer runs, numpy is quicker to add up each by itself than to loop over so short an axis."""
 ONE_ROW = 0
 """The row of the totals that holds the constant 1."""
 MOST_SNAPSHOTS = 255
@@ -429,6 +431,9 @@ def by_run(runs: int, mask: Any = None) -> Sum:
         if mask is not None:
             values = values * mask
         fits_16_bits = values.itemsize == 1 and values.shape[1] <= MOST_SNAPSHOTS
-        return values.sum(axis=1, dtype=np.int16 if fits_16_bits else float)
+        dtype = np.int16 if fits_16_bits else float
+        if 1 < runs < _FEW_RUNS:
+            return np.column_stack([values[..., run].sum(axis=1, dtype=dtype) for run in range(runs)])
+        return values.sum(axis=1, dtype=dtype)
 
     return total

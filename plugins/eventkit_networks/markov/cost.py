@@ -20,8 +20,8 @@ _SLOT_SECONDS = 0.02
 """Tracing and compiling one event for one counter of its station. Stations of the same build share that."""
 _WORD_SECONDS = 1.0
 """The same for one word of an ordered line, whose digits take far more code."""
-_PAIR_SECONDS = 1e-3
-"""The pilots and the measures of a large network, for each pair of its stations."""
+_STATION_SECONDS = 5e-3
+"""The measures of one station."""
 _SLOT_NANOSECONDS = 0.02
 """A step of runs in lanes, for each event and counter."""
 _STEP_NANOSECONDS = 10
@@ -50,7 +50,7 @@ def cost_of(encoding: Encoding) -> tuple[float, float]:
         steps += cast(float, timed.rate) * (busy[site] if site and not isinstance(timed.event, _SINGLE) else 1)
     builds = {(site.layout.servers, site.layout.capacities, slots[site], _words(site)) for site in sites}
     choices = sum(len(router.to) ** 2 for router in encoding.description.routers.values())
-    seconds = _LEAST_SECONDS + _SLOT_SECONDS * choices + _PAIR_SECONDS * len(sites) ** 2
+    seconds = _LEAST_SECONDS + _SLOT_SECONDS * choices + _STATION_SECONDS * len(sites)
     seconds += sum(_SLOT_SECONDS * count + _WORD_SECONDS * words for *_, count, words in builds)
     longest = max(map(_words, sites), default=0)
     step = min(_SLOT_NANOSECONDS * (sum(slots.values()) + choices), _STEP_NANOSECONDS) + _WORD_NANOSECONDS * longest
