@@ -87,4 +87,4 @@ def _too_costly(model: Any, precision: float | None) -> str | None:
         return "no chain of it has a long run"
     services = _USUAL_SERVICES * (_USUAL_PRECISION / (precision or _USUAL_PRECISION)) ** 2
     ratio = (seconds * _NANOSECONDS + services * service) / (costs.OWN_FORM + services * costs.OWN_SERVICE)
-    return f"it would take about {roughly(ratio)} times as long" if ratio > costs.WORTH_A_CHAIN else None
+    return f"it would take about {roughly(ratio)} times as long" if ratio > costs.WORTH_A_GUARANTEE else None

@@ -41,6 +41,10 @@ _LAGS_OF_A_SEARCH = 4
 _LOOKS_A_LAG = 8
 _MOST_LAGS = 40
 """Runs that have stopped take no steps, so the lags that are tried are counted too."""
+_LAGS_OF_AN_ANSWER = 8
+"""The pilots and the shortest run take about this many lags, for each of the fewest observations."""
+
+Foresee = Callable[[float], None]
 
 
 class Coupled:
@@ -113,9 +117,21 @@ class Meeting:
     pace: Pace
 
 
-def find_meeting(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
-    """Run the pilot, which depends on the chain alone. Raises `CoalescenceError` if some pair does not meet."""
-    return remembered(chain, (Meeting, identity(backend), max_steps), partial(_pilot, chain, backend, max_steps, halt))
+def find_meeting(
+    chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt, foresee: Foresee = lambda cost: None
+) -> Meeting:
+    """Run the pilot, which depends on the chain alone. Raises `CoalescenceError` if some pair does not meet.
+
+    As it goes, `foresee` hears the least nanoseconds that an answer from pairs will take, and may raise to stop it.
+    """
+    pilot = partial(_pilot, chain, backend, max_steps, halt, foresee)
+    found = remembered(chain, (Meeting, identity(backend), max_steps), pilot)
+    foresee(_least_cost(found.pace, found.pace.relaxation_time))
+    return found
+
+
+def _least_cost(pace: Pace, lag: float) -> float:
+    return _LAGS_OF_AN_ANSWER * max(policy.FEWEST, pace.stepper().together) * lag * pace.cost
 
 
 def overdispersed_starts(pace: Pace, halt: Halt) -> Ints:
@@ -146,7 +162,7 @@ def overdispersed_limit(pace: Pace, runs: int) -> int:
     return pace.step_limit(costs.MEETING / runs, _STEPS_A_QUEUE)
 
 
-def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt) -> Meeting:
+def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: Halt, foresee: Foresee) -> Meeting:
     """First every start must meet the initial state. Then the lag grows until lagged pairs meet about as soon.
 
     The second part finds whatever is slow and yet alike in all the starts, such as a queue that is still filling.
@@ -156,10 +172,10 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
         raise CoalescenceError(unpaired)
     starts = overdispersed_starts(pace, halt)
     if not pace.stepper().markov:
-        pace = attrs.evolve(pace, relaxation_time=_own_lag(pace, max_steps, halt))
+        pace = attrs.evolve(pace, relaxation_time=_own_lag(pace, max_steps, halt, foresee))
         _require_return(pace, starts, max_steps, halt)
         return Meeting(starts, pace)
-    trials = _Trials(pace, starts, max_steps, halt)
+    trials = _Trials(pace, starts, max_steps, halt, foresee)
     lag = trials.longest(np.broadcast_to(chain.initial, starts.shape))
     while True:
         longest = trials.longest(trials.led(lag))
@@ -168,7 +184,7 @@ def _pilot(chain: FullChain, backend: FullBackend, max_steps: int | None, halt: 
         lag = longest
 
 
-def _own_lag(pace: Pace, max_steps: int | None, halt: Halt) -> float:
+def _own_lag(pace: Pace, max_steps: int | None, halt: Halt, foresee: Foresee) -> float:
     """A lag within which all of some pairs meet, on a stepper that makes its own. A few scouts try each lag first.
 
     A leader that has had too short a lag is still climbing, and its follower then seldom catches it in one.
@@ -187,6 +203,7 @@ def _own_lag(pace: Pace, max_steps: int | None, halt: Halt) -> float:
 
     lag = pace.relaxation_time
     for _ in range(_MOST_LAGS):
+        foresee(_least_cost(pace, lag))
         share, steps = share_met(_SCOUTS, lag)
         if share == 1 and share_met(policy.FEWEST - _SCOUTS, lag)[0] == 1:
             return lag
@@ -217,8 +234,9 @@ def _require_return(pace: Pace, starts: Ints, max_steps: int | None, halt: Halt)
 class _Trials:
     """Rounds of pairs, whose followers are the `starts`."""
 
-    def __init__(self, pace: Pace, starts: Ints, max_steps: int | None, halt: Halt) -> None:
+    def __init__(self, pace: Pace, starts: Ints, max_steps: int | None, halt: Halt, foresee: Foresee) -> None:
         self._pace = pace
+        self._foresee = foresee
         stepper = pace.stepper()
         self._starts = starts
         self._halt = halt
@@ -263,6 +281,10 @@ class _Trials:
     def _meet(self, keys: Words, leaders: Ints, followers: Ints, limit: int) -> tuple[Floats, int]:
         """When each pair meets, and the most steps that one took to do so."""
         pairs = Coupled.of(self._pace, keys, leaders, followers, self._halt, limit)
-        times = pairs.meeting_times(first_look(self._pace))
+
+        def seen(_: Ints) -> None:
+            self._foresee(_least_cost(self._pace, pairs.runs.time))
+
+        times = pairs.meeting_times(first_look(self._pace), seen=seen)
         has_met = np.tile(np.isfinite(times), 2)
         return times, int(pairs.runs.budget.steps[has_met].max(initial=0))

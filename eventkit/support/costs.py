@@ -234,8 +234,10 @@ LOOKS_OVER_TIME = 1e8
 OWN_FORM = 2.5e8
 OWN_SERVICE = 100
 """A back end that has its own form of a model takes this to begin, and this for each service."""
-WORTH_A_CHAIN = 10
-"""A chain may give a stronger guarantee, so it is taken unless it costs over this many times as much."""
+WORTH_A_GUARANTEE = 10
+"""A form or a method that may give a stronger guarantee is taken, unless it costs over this many times as much."""
+ANY_ESTIMATE = 2e8
+"""No method is taken to cost less, since every one has its pilots and its compiling."""
 FIRST_STAGE = 3e6
 """The first stage on the way to a precision."""
 STAGE_BLOCK = 3e7

@@ -15,6 +15,7 @@ from eventkit.analysis.estimating.plans import PassedOver
 from eventkit.analysis.estimating.run import Execution, OnStage
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.estimating.waiting.request import Request, timed_keys
+from eventkit.analysis.estimating.weighing import Weighing
 from eventkit.analysis.forms import Forms, ModelForm, forms_of, times_its_customers
 from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import with_steps
@@ -84,7 +85,8 @@ def estimate(
         "forward" averages independent runs that start from exact samples, and "samples" takes the samples alone.
         "pairs" removes the bias of each run by a second that meets it. "batch", "regeneration" and "warmup" are
         approximate. "auto" takes "forward" if exact samples are cheap, else "pairs", and else a warm-up that is
-        checked from overdispersed starts. A plugin's estimator is given by its name, or as an object.
+        checked from overdispersed starts. It also takes that if it reaches the precision over ten times sooner.
+        A plugin's estimator is given by its name, or as an object.
     only
         Rewards, or measures such as "front.time" or "node[3].mean", to report in place of all. Under a timetable,
         "desk.wait@10:00" is that measure in the interval that holds the time.
@@ -180,11 +182,15 @@ def estimate(
     forms = forms_of(model, backend, needs_samples or method == "regeneration", goal.precision)
     with located(origin(model)):
         by_backend, passed_over = _prepare(forms, prepared)
-        chosen = plan([each.study for each in by_backend.values()], estimators, weakest, announce)
+        studies = [each.study for each in by_backend.values()]
+        is_weighed = goal.precision is not None and not (request or periodic)
+        weighing = Weighing(studies[0], estimators, goal if is_weighed else None)
+        chosen = plan(studies, estimators, weakest, announce, weighing.require_worth)
         chosen = attrs.evolve(chosen, passed_over=(*passed_over, *chosen.passed_over))
         study, following = by_backend[chosen.backend]
         estimator = estimators[chosen.method]
-        return Execution(study, estimator, chosen, goal, seed, workers, on_stage, following, periodic).run()
+        execution = Execution(study, estimator, chosen, goal, seed, workers, on_stage, following, periodic)
+        return weighing.marked(execution.run())
 
 
 def _periodic(model: Any, keys: Keys, every: Any, request: Request, max_steps: int | None) -> "PeriodicQuestion | None":

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import attrs
 
 from eventkit.analysis.estimating.estimator import FullEstimator, full_estimator
-from eventkit.analysis.estimating.plans import EstimationPlan, PassedOver
+from eventkit.analysis.estimating.plans import EstimationPlan, PassedOver, TooCostly
 from eventkit.analysis.estimating.study import Study
 from eventkit.ceilings.cutting import cut, marked
 from eventkit.ceilings.refusals import SecondRegime
@@ -19,6 +19,7 @@ from eventkit.kernel.coupling import Halt
 from eventkit.model.loading.source import registry_of
 from eventkit.runtime.threads import interruptibly
 from eventkit.spelling import spelt
+from eventkit.statistics.policy import FEWEST
 from eventkit.support.results import Guarantee, Guaranteed, is_weaker
 
 AUTO = "auto"
@@ -67,21 +68,29 @@ def _not_taken(option: str, method: str, known: Estimators) -> InputError:
 
 
 def plan(
-    studies: Sequence[Study], estimators: Estimators, weakest: Guarantee, announce: Callable[[str], None]
+    studies: Sequence[Study],
+    estimators: Estimators,
+    weakest: Guarantee,
+    announce: Callable[[str], None],
+    require_worth: Callable[[str, float], None] = lambda method, cost: None,
 ) -> EstimationPlan:
     """The first plan with a guarantee that is no weaker than `weakest`. Each estimator tries each of `studies` in turn.
 
-    Those are of one model, on several back ends.
+    Those are of one model, on several back ends. `require_worth` raises `TooCostly` to pass over a method for its cost.
     """
     passed_over: list[PassedOver] = []
     trials = list(product(estimators.items(), studies))
     for place, ((name, estimator), study) in enumerate(trials, start=1):
         announce(estimator.stage if study.automatic else "running pilots")
-        asked = attrs.evolve(study, has_fallback=place < len(trials))
+        asked = attrs.evolve(study, has_fallback=place < len(trials), require_worth=partial(require_worth, name))
         try:
             found = interruptibly(partial(_planned, asked, name, estimator))
             if is_weaker(found.guarantee, weakest):
                 raise CoalescenceError(f"it must cut {listing(found.ceilings or ())} at ceilings, so it is truncated")
+        except TooCostly as costly:
+            passed_over.append(
+                PassedOver(name if study is studies[0] else f"{name} on {study.backend[0]}", str(costly))
+            )
         except CoalescenceError as error:
             reason = spelt(error.cause.removeprefix(f"{origin(study.chain)}: "))
             if study is studies[0]:
@@ -99,6 +108,7 @@ def _planned(study: Study, name: str, estimator: FullEstimator, halt: Halt) -> E
     found = estimator.plan(attrs.evolve(study, halt=halt))
     if not isinstance(found, EstimationPlan):
         raise InputError(f"the method {name} must plan by `study.timing().plan()`, and not give {found!r}")
+    study.require_worth(FEWEST * found.cost)
     rests_on = marked(Guaranteed(guarantee=estimator.guarantee), subject(study.chain, found))
     return attrs.evolve(
         found,

@@ -14,6 +14,10 @@ Start = Literal["exact", "paired", "overdispersed", "initial"]
 at the initial state. Runs that measure themselves all start there, and only their pilots come from afar."""
 
 
+class TooCostly(Exception):
+    """A method might serve, but is not worth its cost. That depends on the question, so no model remembers it."""
+
+
 @attrs.frozen
 class PassedOver:
     """A `method` or a back end that may give a stronger guarantee, and the `reason` that it was not taken."""

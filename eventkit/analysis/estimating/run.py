@@ -41,6 +41,8 @@ OnStage = Callable[[str, Estimates | None], None]
 
 _SKEWED_GROWTH = 3
 """Where intervals allow for skewness, a short run overstates what is needed, so stages grow only by this factor."""
+_MANY_WATCHED = 32
+"""So it does with more measures than this, since the widest of their intervals owes much to chance."""
 
 
 @attrs.frozen(eq=False)
@@ -128,7 +130,8 @@ class Execution:
 
         self._announce("stage 1")
         with self.estimator.series(experiment, self.goal, attrs.evolve(self.workers, glance=show)) as series:
-            goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH) if measures.counted else self.goal
+            overstates = measures.counted or len(measures.watched) > _MANY_WATCHED
+            goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH) if overstates else self.goal
             moments = run_to_goal(series, goal, shortfalls)
         return self._estimates(measures, moments, judge.verdict(moments))
 

@@ -1,7 +1,7 @@
 """A model and a question, with the pilots from which an estimator makes its plan. Nothing here takes a seed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, get_args
 
@@ -65,6 +65,7 @@ class Study:
     backend: tuple[str, FullBackend]
     strategy: Any
     max_steps: int | None
+    require_worth: Callable[[float], None] = attrs.field(default=lambda cost: None)
     halt: Halt = attrs.Factory(never_halt)
     cache: Cache = attrs.Factory(Cache)
 
@@ -130,7 +131,7 @@ class Study:
         if start == "overdispersed":
             return find_agreement(measures, backend, self.max_steps, self.halt).pace
         try:
-            return find_meeting(self.chain, backend, self.max_steps, self.halt).pace
+            return find_meeting(self.chain, backend, self.max_steps, self.halt, self.require_worth).pace
         except CoalescenceError:
             if not self.has_fallback:  # the model may be to blame: this names regimes, and queues that grow
                 find_agreement(measures, backend, self.max_steps, self.halt)
