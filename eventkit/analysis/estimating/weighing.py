@@ -4,23 +4,25 @@ Some runs meet only long after the chain has relaxed. The fewest observations ar
 needs. The weakest method is tried only once such a cost comes in sight, and for a small share of it.
 """
 
+import math
 from contextlib import suppress
+from functools import partial
 
 import attrs
 
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.estimating.plan import Estimators, plan
-from eventkit.analysis.estimating.plans import EstimationPlan, TooCostly
+from eventkit.analysis.estimating.plans import TooCostly
 from eventkit.analysis.estimating.run import Execution
 from eventkit.analysis.estimating.study import Study
 from eventkit.analysis.workers import Workers
 from eventkit.errors import RunError
-from eventkit.forward.observers import Snapshots
-from eventkit.forward.runs import stepper_for
-from eventkit.kernel.coupling import MOST_STEPS
+from eventkit.kernel.coupling import Halt
+from eventkit.pilots.pace import Pace
+from eventkit.pilots.run_length import from_forgetting
+from eventkit.runtime.threads import interruptibly
 from eventkit.statistics import policy
 from eventkit.statistics.sequential import Goal
-from eventkit.structure.measuring.added_rewards import bare
 from eventkit.support import costs
 from eventkit.support.doubts import Doubt
 from eventkit.support.results import doubted, is_weaker
@@ -72,20 +74,22 @@ class Weighing:
         return doubted(result, *result.doubts, Doubt("guarantee_given_up", message))
 
     def _serves_within(self, method: str, goal: Goal, cost: float) -> bool:
-        """Whether a trial of `method` reaches the precision at this `cost`. Short pilots first see if it may."""
-        study = self.study
-        step = stepper_for(bare(study.chain), Snapshots(), study.backend[1]).cost
-        steps = min(int(cost / (policy.FEWEST * _LEAST_RUN * step)), study.max_steps or MOST_STEPS)
+        """Whether a trial of `method` reaches the precision at this `cost`."""
+        estimator = self.estimators[method]
         with suppress(RunError):
-            self._planned(attrs.evolve(study, max_steps=max(steps, 1)), method)
-            found = self._planned(study, method)
+            interruptibly(partial(self._require_settling, cost))
+            found = plan([self.study], {method: estimator}, "approximate", lambda _: None)
             n = int(cost / found.cost)
             if n < policy.FEWEST:
                 return False
-            goal = attrs.evolve(goal, n=min(n, goal.n or n))
-            trial = Execution(study, self.estimators[method], found, goal, _TRIAL_SEED, Workers(1), None, None)
+            affordable = attrs.evolve(goal, n=min(n, goal.n or n))
+            trial = Execution(self.study, estimator, found, affordable, _TRIAL_SEED, Workers(1), None, None)
             return bool(trial.run().reached)
         return False
 
-    def _planned(self, study: Study, method: str) -> EstimationPlan:
-        return plan([study], {method: self.estimators[method]}, "approximate", lambda _: None)
+    def _require_settling(self, cost: float, halt: Halt) -> None:
+        """Raise `RunError` unless runs forget their start soon enough for this `cost`. That spares longer pilots."""
+        _, backend = self.study.backend
+        pace = Pace.first(self.study.chain, backend, halt, aperiodic=True)
+        steps = cost / (policy.FEWEST * _LEAST_RUN * pace.stepper().cost)
+        from_forgetting(pace, math.ceil(steps), halt)

@@ -1,6 +1,7 @@
 """The measures of a `View`, as weighted sums of a few functions of the state."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -18,6 +19,7 @@ from eventkit.model.reach import Reach
 from eventkit.model.view import Function, Limit, Path, Ratio, Terms, View
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.measuring.alike import Alike
 from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 
@@ -25,7 +27,7 @@ LIMITS = "limits"
 """The section of the measures that watch a view's limits. They are never reported."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Sums:
     """Row `i` is the sum of `functions` with the `weights[i]`. `rows` gives those above and below each measure.
 
@@ -56,7 +58,11 @@ class Sums:
 
     def values(self, states: Ints) -> Floats:
         """A row for each function, from `states` that have a row for each queue."""
-        return np.array([function(states.T) for function in self.functions])
+        return self._alike.values(states)
+
+    @cached_property
+    def _alike(self) -> Alike:
+        return Alike(self.functions)
 
     def ranges(self, space: Space) -> Floats:
         """A lower and an upper bound on each row."""

@@ -15,6 +15,7 @@ from eventkit_networks.markov.seated import Seated
 from eventkit_networks.markov.sites import Site
 from eventkit_networks.traffic import flows
 
+_NANOSECONDS = 1e9
 _LEAST_SECONDS = 0.4
 _SLOT_SECONDS = 0.02
 """Tracing and compiling one event for one counter of its station. Stations of the same build share that."""
@@ -22,6 +23,10 @@ _WORD_SECONDS = 1.0
 """The same for one word of an ordered line, whose digits take far more code."""
 _STATION_SECONDS = 5e-3
 """The measures of one station."""
+_PAIR_SERVICES = 6e4
+_PAIR_NANOSECONDS = 8e5
+"""For each pair of stations, the services in a large network's pilots and shortest run; and how long those of a back
+end that follows customers take, whose runs meet sooner. Only the excess counts against the chain."""
 _SLOT_NANOSECONDS = 0.02
 """A step of runs in lanes, for each event and counter."""
 _STEP_NANOSECONDS = 10
@@ -55,7 +60,9 @@ def cost_of(encoding: Encoding) -> tuple[float, float]:
     longest = max(map(_words, sites), default=0)
     step = min(_SLOT_NANOSECONDS * (sum(slots.values()) + choices), _STEP_NANOSECONDS) + _WORD_NANOSECONDS * longest
     services = sum(_services(encoding, site) for site in sites)
-    return seconds, step * steps / services if services else step
+    service = step * steps / services if services else step
+    seconds += len(sites) ** 2 * max(_PAIR_SERVICES * service - _PAIR_NANOSECONDS, 0) / _NANOSECONDS
+    return seconds, service
 
 
 def _station_of(event: Any) -> Layout | None:
