@@ -82,7 +82,7 @@ class Weighing:
             n = int(cost / found.cost)
             if n < policy.FEWEST:
                 return False
-            affordable = attrs.evolve(goal, n=min(n, goal.n or n))
+            affordable = attrs.evolve(goal, n=n)
             trial = Execution(self.study, estimator, found, affordable, _TRIAL_SEED, Workers(1), None, None)
             return bool(trial.run().reached)
         return False
