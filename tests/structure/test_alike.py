@@ -5,7 +5,7 @@ import pytest
 
 from eventkit import Family, InputError, Model, Queue, Timed
 from eventkit.model.expressions.rewards import Reward
-from eventkit.structure.measuring.alike import Alike
+from eventkit.structure.measuring.alike import ByPattern
 from eventkit_queues import Arrival
 
 FIRST = Queue("a", 9)
@@ -13,7 +13,7 @@ SPACE = Model([FIRST, Queue("b", 9), Family("c", 3, 9)], [Timed(Arrival(FIRST), 
 
 
 def alike(*texts):
-    return Alike([Reward.parse(text, SPACE, {}) for text in texts])
+    return ByPattern([Reward.parse(text, SPACE, {}) for text in texts])
 
 
 def test_each_function_has_its_own_row():

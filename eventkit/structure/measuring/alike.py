@@ -18,7 +18,7 @@ Pattern = float | str | tuple[str, tuple["Pattern", ...]]
 """A number, any queue, or an operation with the patterns of its arguments."""
 
 
-class Alike:
+class ByPattern:
     """`functions`, sorted by their patterns."""
 
     def __init__(self, functions: Sequence[Reward]) -> None:

@@ -19,7 +19,7 @@ from eventkit.model.reach import Reach
 from eventkit.model.view import Function, Limit, Path, Ratio, Terms, View
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
-from eventkit.structure.measuring.alike import Alike
+from eventkit.structure.measuring.alike import ByPattern
 from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 
@@ -61,8 +61,8 @@ class Sums:
         return self._alike.values(states)
 
     @cached_property
-    def _alike(self) -> Alike:
-        return Alike(self.functions)
+    def _alike(self) -> ByPattern:
+        return ByPattern(self.functions)
 
     def ranges(self, space: Space) -> Floats:
         """A lower and an upper bound on each row."""
