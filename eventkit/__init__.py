@@ -7,7 +7,7 @@ the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from eventkit.support import pages
+from eventkit.support import birth, pages  # noqa: F401 (`birth` notes the time)
 from eventkit.version import __version__ as __version__
 
 if TYPE_CHECKING:

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from eventkit.analysis.estimating.replications import Replications
     from eventkit.analysis.estimating.study import Study, Timing
     from eventkit.runtime.jit import jit
+    from eventkit.runtime.kept_loops import kept_loop
     from eventkit.structure.drawing_times import draw_time
     from eventkit.structure.heavy_tails import heavy_tail
 
@@ -102,6 +103,7 @@ __all__ = [
     "has_same_shape",
     "heavy_tail",
     "jit",
+    "kept_loop",
     "law_table",
     "located",
     "may_hold",
@@ -131,6 +133,7 @@ _LAZY = {
     "draw_time": "eventkit.structure.drawing_times",
     "heavy_tail": "eventkit.structure.heavy_tails",
     "jit": "eventkit.runtime.jit",
+    "kept_loop": "eventkit.runtime.kept_loops",
     "find_reachable": "eventkit.analysis.checking.witnesses",
     "may_hold": "eventkit.analysis.checking.witnesses",
 }

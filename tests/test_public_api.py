@@ -19,7 +19,7 @@ FUNCTIONS = {
     for name in module.__all__
     if inspect.isfunction(value := getattr(module, name))
 }
-NEVER_RAISE = {"jit", "maximum", "minimum", "never", "mix", "unknown", "where", "words"}
+NEVER_RAISE = {"jit", "kept_loop", "maximum", "minimum", "never", "mix", "unknown", "where", "words"}
 NEVER_RAISE |= {"draw_time_in_python", "has_same_shape", "heavy_tail", "residual"}
 NOT_QUESTIONS = {"load", "maximum", "minimum", "pick", "runs", "where"}
 

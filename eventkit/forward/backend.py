@@ -84,7 +84,7 @@ class ChainBackend:
     def _by_shifts(self, model: FullChain, observer: Observer) -> Stepper:
         events = model.traced
         if isinstance(observer, Integrals) or self.drive == "jumps" or events.why_not_uniform:
-            from eventkit.forward.shifts.jumping import ShiftStepper  # which loads numba
+            from eventkit.forward.shifts.jumping import ShiftStepper
 
             method = observer.method if isinstance(observer, Integrals) else "auto"
             return ShiftStepper(model, observer, "jumps" if method == "auto" else method)
@@ -100,7 +100,7 @@ class ChainBackend:
         if isinstance(observer, Sojourns):
             return full_stepper(model.traced.cache.get(observer, partial(_follower, model, observer)))
         if self.drive == "jumps" and model.rate is None and model.traced is not None:
-            from eventkit.forward.jumping.jumps import event_stepper  # which loads numba
+            from eventkit.forward.jumping.jumps import event_stepper
 
             return full_stepper(event_stepper(model, (), "jumps"))
         if self.drive == "jumps":
@@ -182,7 +182,7 @@ class ChainBackend:
         wide = method == "auto" and not observer.observables and self.drive != "jumps" and _is_wide(model)
         if wide or not structure.is_compiled or (structure.is_matrix and method == "uniformisation"):
             return PoissonClock(_own_steps(model), method == "discrete", len(observer.observables))
-        from eventkit.forward.jumping.jumps import event_stepper  # which loads numba
+        from eventkit.forward.jumping.jumps import event_stepper
         from eventkit.forward.jumping.matrix_rows import matrix_stepper
 
         compiled = matrix_stepper if structure.is_matrix else event_stepper

@@ -9,6 +9,7 @@ import numbers
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -57,12 +58,21 @@ def _function_traits(function: FunctionType, seen: set[Any]) -> Iterator[bytes]:
     if function in seen or _in_library(function.__module__ or ""):
         return
     seen.add(function)
+    yield _source(function.__code__.co_filename)
     names = _names(function.__code__)
     yield from _traits((function.__code__, function.__defaults__), names, seen)
     yield from _named_traits(function.__globals__, names, seen)
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # the cell is empty
             yield from _traits(cell.cell_contents, names, seen)
+
+
+def _source(file: str) -> bytes:
+    """The text of a file, which has what the code of its functions does not show, such as their decorators."""
+    try:
+        return Path(file).read_bytes()
+    except OSError:
+        return b""
 
 
 def _named_traits(namespace: dict[str, Any], names: tuple[str, ...], seen: set[Any]) -> Iterator[bytes]:

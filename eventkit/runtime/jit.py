@@ -1,22 +1,25 @@
 """numba, for loops heavy in control flow. Import this module only where it is used: numba is slow to load."""
 
 import functools
-import hashlib
 import os
 import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
-from numba.core.caching import FunctionCache
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
 from eventkit.errors import InputError
 from eventkit.kernel import streams
 from eventkit.runtime import dependencies
-from eventkit.version import __version__
+from eventkit.support import disk_cache
 
 
 def jit(function: Callable[..., Any]) -> Any:
@@ -35,8 +38,7 @@ def jit(function: Callable[..., Any]) -> Any:
     if numba.config.DISABLE_JIT:
         return _refusing(function)
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(Exception):  # as when there is no folder to write in
-        compiled._cache = _Cache(function)
+    compiled._cache = _Cache(function)
     return compiled
 
 
@@ -53,38 +55,30 @@ def _refusing(function: Callable[..., Any]) -> Callable[..., Any]:
     return refuse
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, made to cost only time when it is stale, read-only, full or damaged.
+class _Cache(NullCache):  # type: ignore[misc]
+    """Takes the place of numba's cache, which watches only one file and would run whatever machine code it found."""
 
-    numba would run whatever machine code it finds, so each entry is stored with a checksum.
-    """
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
+        with suppress(Exception):  # numba's workings are private, so a failure must cost only time
             context.refresh()
-            payload, checksum = self._cache_file.load(self._index_key(signature, context.codegen()))
-            if self._checksum(signature, payload) == checksum:
-                return self._impl.rebuild(context, pickle.loads(payload))
+            payload = disk_cache.read(self._key(signature, context.codegen()))
+            if payload is not None:
+                return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):
-            if not self._impl.check_cachable(result):
-                return
-            os.makedirs(self.cache_path, exist_ok=True)
-            key = self._index_key(signature, result.codegen)
-            payload = self._cache_file._dump(self._impl.reduce(result))
-            entry = (payload, self._checksum(signature, payload))
-            try:
-                self._cache_file.save(key, entry)
-            except Exception:  # a damaged index: start it again
-                self.flush()
-                self._cache_file.save(key, entry)
+            if not result.lifted and not result.library.has_dynamic_globals:
+                disk_cache.write(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
 
-    def _checksum(self, signature: Any, payload: bytes) -> bytes:
-        """A hash of the machine code, and of all that it was compiled from."""
-        origin = f"{__version__} {signature}".encode() + dependencies.digest(self._py_func)
-        return hashlib.sha256(origin + payload).digest()
+    def _key(self, signature: Any, codegen: Any) -> str:
+        settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+        tools = sys.version, numba.__version__, np.__version__, codegen.magic_tuple(), settings
+        source = self._function.__module__, dependencies.digest(self._function)
+        return disk_cache.key_of(source, str(signature), tools)
 
 
 mix = jit(streams.mix)

@@ -3,13 +3,16 @@
 import os
 import threading
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
 from eventkit.errors import InputError
-from eventkit.runtime import disk_cache
+from eventkit.support import disk_cache
 
+Effort = Literal["hurry", "optimise", "optimised already"]
+
+_CODE_LEVELS = {"hurry": 0, "optimise": 2, "optimised already": 3}
 _LEVELS = {"x86-64": 16, "x86-64-v2": 16, "x86-64-v3": 32, "x86-64-v4": 64}
 """The bytes in a vector at each level of x86-64."""
 _LEAST_VECTOR_BYTES = 16
@@ -62,9 +65,25 @@ def _host() -> Processor:
 @lru_cache(256)
 def assemble(text: str, name: str, target: Processor, optimised: bool) -> tuple[int, Any]:
     """The address of the function `name` in the module `text`, and an object that keeps its code alive."""
-    key = disk_cache.key_of(text, optimised, toolchain(target))
-    code = disk_cache.kept(key, partial(_object_code, text, target, optimised))
-    return link(code, name, target)
+    return link(object_code(text, target, "optimise" if optimised else "hurry"), name, target)
+
+
+def object_code(text: str, target: Processor, effort: Effort) -> bytes:
+    """The object file of the module `text`, which is kept on disk."""
+    key = disk_cache.key_of(text, effort, toolchain(target))
+    return disk_cache.kept(key, partial(_compile, text, target, effort))
+
+
+def drop_unused(module: Any) -> None:
+    """Delete the internal functions and variables of a parsed module that nothing reaches."""
+    import llvmlite.binding as llvm
+
+    with _lock:
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.add_strip_dead_prototype_pass()
+        machine = _machine(processor(), "hurry")
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
 
 
 def toolchain(target: Processor) -> tuple[object, ...]:
@@ -80,28 +99,27 @@ def link(code: bytes, name: str, target: Processor) -> tuple[int, Any]:
     import llvmlite.binding as llvm
 
     with _lock:
-        machine = _machine(target, optimised=False)
+        machine = _machine(target, "hurry")
         engine = llvm.create_mcjit_compiler(_parsed("", machine), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return engine.get_function_address(name), engine
 
 
-def _object_code(text: str, target: Processor, optimised: bool) -> bytes:
+def _compile(text: str, target: Processor, effort: Effort) -> bytes:
     with _lock:
-        machine = _machine(target, optimised)
+        machine = _machine(target, effort)
         module = _parsed(text, machine)
-        if optimised:
+        if effort == "optimise":
             _optimise(module, machine)
         return machine.emit_object(module)
 
 
-def _machine(target: Processor, optimised: bool) -> Any:
+def _machine(target: Processor, effort: Effort) -> Any:
     import llvmlite.binding as llvm
 
-    level = 2 if optimised else 0
     kind = llvm.Target.from_triple(llvm.get_process_triple())
-    return kind.create_target_machine(target.name, target.features, level, jit=True)
+    return kind.create_target_machine(target.name, target.features, _CODE_LEVELS[effort], jit=True)
 
 
 def _parsed(text: str, machine: Any) -> Any:

@@ -5,6 +5,7 @@ Those that give a *side* give the distance from the estimate to an end. Most tak
 
 import math
 import re
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -12,6 +13,7 @@ import attrs
 import numpy as np
 
 from eventkit.statistics import policy
+from eventkit.support import disk_cache, stamps
 from eventkit.support.arrays import Floats
 from eventkit.support.figures import DIGITS, cell, certain
 
@@ -63,11 +65,22 @@ def student(confidence: float, freedom: int) -> float:
     if freedom == 0:
         return math.inf
     if freedom < _EXPANSION_FROM:
-        from scipy.special import stdtrit
-
-        return float(stdtrit(freedom, (1 + confidence) / 2))
+        return float(_students(confidence)[freedom])
     z = normal(confidence)
     return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+
+
+@lru_cache(64)
+def _students(confidence: float) -> Floats:
+    """Student's quantiles by their degrees of freedom. They are kept, as scipy is slow to load."""
+
+    def make() -> bytes:
+        from scipy.special import stdtrit
+
+        return stdtrit(np.arange(_EXPANSION_FROM), (1 + confidence) / 2).astype("<f8").tobytes()
+
+    key = disk_cache.key_of("Student", float(confidence), _EXPANSION_FROM, stamps.installation("scipy"))
+    return np.frombuffer(disk_cache.kept(key, make), "<f8")
 
 
 def student_side(variance: Any, n: int, confidence: float) -> Any:

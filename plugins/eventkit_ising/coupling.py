@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from eventkit.extension import Budget
-from eventkit_ising import loops
+from eventkit.extension import Budget, kept_loop
 from eventkit_ising.graphs import Graph
 
 Ints = NDArray[Any]
 Floats = NDArray[np.float64]
-_RULES = {"sweep": loops.SWEEP, "single": loops.SINGLE, "simultaneous": loops.SIMULTANEOUS}
+SWEEP, SINGLE, SIMULTANEOUS = range(3)
+_RULES = {"sweep": SWEEP, "single": SINGLE, "simultaneous": SIMULTANEOUS}
+_ON_GRID = kept_loop("eventkit_ising.loops", "on_grid")
+_ON_GRAPH = kept_loop("eventkit_ising.loops", "on_graph")
 _PATIENCE = 1e10
 """By default, a sample is given up on when it has taken this many nanoseconds, ..."""
 _LEAST_SWEEPS = 10_000
@@ -58,7 +60,7 @@ class SpinCoupling:
     def start(self, keys: Ints) -> "Bounds":
         bounds = np.full((len(keys), 2, self.size), -1, np.int8)
         flat = bounds.reshape(len(keys), 2 * self.size)
-        loop = loops.on_grid if self.name == "grid" else loops.on_graph
+        loop = _ON_GRID if self.name == "grid" else _ON_GRAPH
         return Bounds(bounds, partial(loop, self.tables, np.ascontiguousarray(keys, np.uint64), flat), self.cost)
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from eventkit.extension import jit, mix
+from eventkit_ising.coupling import SIMULTANEOUS, SINGLE
 
-SWEEP, SINGLE, SIMULTANEOUS = range(3)
 _U = np.uint64
 """Indices are unsigned, which spares numba a test for negative ones."""
 _BITS = 12

@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from eventkit.extension import Budget
-from eventkit_matrix import loops
+from eventkit_matrix import kept
 
 Ints = NDArray[Any]
 WORK = 2**20
 """The moves in one compiled call, after which Ctrl-C is felt."""
 _HOLDING = 1 / 8
 """The least chance of staying put, which rules out periods and near periods."""
-_NO_STAY = loops.WHOLE >> 51
+_NO_STAY = kept.WHOLE >> 51
 """A smaller chance of staying put is only what rounding left over."""
 _MOST_STEPS = 10**9
 """By default, a sample is given up on after this many steps, ..."""
@@ -51,9 +51,11 @@ class MatrixCoupling:
         table = tabulate(moves, scale)
         starts, targets, ends = table
         lowered = starts, targets, ends.copy()
-        if loops.make_monotone(lowered):
+        if kept.make_monotone(lowered):
             return cls(lowered, scale, monotone=True)
-        return cls(loops.aliased(table), scale, monotone=False)
+        cells = np.empty(2 * len(targets), np.uint64)
+        kept.fill_aliases(table, cells)
+        return cls((starts, targets, cells), scale, monotone=False)
 
     @property
     def name(self) -> str:
@@ -98,17 +100,17 @@ def fastest(moves: Any) -> MatrixCoupling:
 def tabulate(moves: Any, scale: float) -> tuple[Ints, Ints, Ints]:
     """The table that `loops` describes. Sums are taken in integers, so that small probabilities keep their share."""
     size = moves.shape[0]
-    scaled = np.rint(moves.data / scale * loops.WHOLE)
+    scaled = np.rint(moves.data / scale * kept.WHOLE)
     shares = sparse.csr_array((scaled, moves.indices, moves.indptr), moves.shape).astype(np.int64)
-    staying = loops.WHOLE - shares.sum(axis=1)
+    staying = kept.WHOLE - shares.sum(axis=1)
     staying[staying <= _NO_STAY] = 0
     shares = shares + sparse.diags_array(staying, dtype=np.int64).tocsr()
     shares.eliminate_zeros()
     shares.sort_indices()
     totals = np.cumsum(np.append(0, shares.data).view(np.uint64))  # it wraps around, and differences are still exact
     before_row = np.repeat(totals[shares.indptr[:size]], np.diff(shares.indptr))
-    ends = np.minimum(totals[1:] - before_row, loops.WHOLE)
-    ends[shares.indptr[1:] - 1] = loops.WHOLE
+    ends = np.minimum(totals[1:] - before_row, kept.WHOLE)
+    ends[shares.indptr[1:] - 1] = kept.WHOLE
     return shares.indptr.astype(np.uint32), shares.indices.astype(np.uint32), ends
 
 
@@ -145,14 +147,16 @@ class Sets:
         times = np.full(len(rows), first)
         while len(left):
             extra = np.zeros(len(left), np.int64)
-            done = loops.follow(coupling.table, coupling.monotone, self.keys, sets, left, times, last, extra, WORK)
+            done = kept.follow(coupling.table, coupling.monotone, self.keys, sets, left, times, last, extra, WORK)
             budget.charge(left[: done + 1], extra[: done + 1])
             left = left[done:]
             times = times[done:]
         return self.counts[rows] == 1
 
     def box(self, rows: Ints) -> tuple[Ints, Ints]:
-        lower, upper = loops.extremes(self.members, self.counts, self._checked(rows))
+        rows = self._checked(rows)
+        lower, upper = found = np.empty((2, len(rows), 1), np.int64)
+        kept.extremes(self.members, self.counts, rows, found)
         return lower, upper
 
     def _assign(self, rows: Ints, states: Ints) -> None:

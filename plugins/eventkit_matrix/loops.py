@@ -2,7 +2,7 @@
 
 A `table` is three arrays, `starts`, `targets` and `ends`. Row `i` is the places from `starts[i]` up to
 `starts[i + 1]`, in order of target; a draw below `WHOLE` takes the first place whose end is above it. That keeps
-the order of states, which a monotone chain needs. Any other has the faster table that `aliased` makes.
+the order of states, which a monotone chain needs. Any other has the faster table that `fill_aliases` makes.
 """
 
 from typing import Any
@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from eventkit.extension import jit, mix
+from eventkit_matrix.kept import WHOLE
 
-WHOLE = 2**62
-"""A probability of 1, in the integers that draws are compared with."""
 _ROUNDING = WHOLE >> 49
 """The most that a few roundings of a float can add to a sum of probabilities."""
 _U = np.uint64
@@ -51,10 +50,9 @@ def _next_alone(table: Any, state: Any, word: Any) -> Any:
 
 
 @jit
-def aliased(table: Any) -> Any:
-    """Walker's table: a row's places are equally likely, and each holds a cut and the targets on either side."""
+def fill_aliases(table: Any, cells: Any) -> None:
+    """Walker's table: a row's places are equally likely, and each has two `cells`: a cut, and the targets beside it."""
     starts, targets, ends = table
-    cells = np.empty(2 * len(targets), np.uint64)
     shares = np.empty(len(targets))
     queue = np.empty(len(targets), np.int64)
     for state in range(len(starts) - 1):
@@ -83,7 +81,6 @@ def aliased(table: Any) -> Any:
             shares[giver] = (shares[giver] + shares[taker]) - 1
             if shares[giver] < 1:
                 rich += 1
-    return starts, targets, cells
 
 
 @jit
@@ -155,9 +152,8 @@ def follow(
 
 
 @jit
-def extremes(members: Any, counts: Any, rows: Any) -> Any:
-    """The least member of each set in `rows`, and the greatest."""
-    found = np.empty((2, len(rows), 1), np.int64)
+def extremes(members: Any, counts: Any, rows: Any, found: Any) -> None:
+    """Write in `found` the least member of each set in `rows`, and the greatest."""
     for at, row in enumerate(rows):
         low = high = members[row, 0]
         for state in members[row, : counts[row]]:
@@ -165,7 +161,6 @@ def extremes(members: Any, counts: Any, rows: Any) -> Any:
             high = max(high, state)
         found[0, at, 0] = low
         found[1, at, 0] = high
-    return found
 
 
 @jit

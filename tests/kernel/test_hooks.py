@@ -1,6 +1,5 @@
 """Plugins, the public names, start-up, platforms and the compile cache."""
 
-import importlib
 import os
 import subprocess
 import sys
@@ -94,67 +93,6 @@ def test_help_and_list_import_nothing_heavy():
         print(sorted({"numba", "scipy", "matplotlib", "llvmlite.binding", "dask", "pandas"} & set(sys.modules)))
     """)
     assert "Usage: eventkit sample" in heavy and heavy.endswith("[]\n")
-
-
-@pytest.fixture
-def afresh(tmp_path, monkeypatch):
-    """Imports a module of `tmp_path` as a new process would, with an empty compile cache at first."""
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.syspath_prepend(tmp_path)
-
-    def forget():
-        for file in tmp_path.glob("*.py"):
-            sys.modules.pop(file.stem, None)
-
-    def load(name):
-        forget()
-        importlib.invalidate_caches()
-        return importlib.import_module(name)
-
-    yield load
-    forget()
-
-
-def test_a_damaged_or_unwritable_compile_cache_costs_only_time(write, tmp_path, afresh):
-    write("from eventkit.extension import jit\n\n@jit\ndef twice(x):\n    return 2 * x\n", "compiled.py")
-    cache = tmp_path / "cache"
-
-    def run():
-        twice = afresh("compiled").twice
-        return twice(21), len(twice.stats.cache_hits)
-
-    assert run() == (42, 0)
-    (data,), (index,) = cache.rglob("*.nbc"), cache.rglob("*.nbi")
-    content = bytearray(data.read_bytes())
-    content[len(content) // 8] ^= 1
-    data.write_bytes(content)
-    assert run() == (42, 0)
-    index.write_bytes(b"damaged")
-    assert run() == (42, 0) and run() == (42, 1)
-    index.unlink()
-    index.mkdir()  # now it can be neither read nor written, even by root
-    assert run() == (42, 0)
-
-
-def test_the_compile_cache_follows_the_release_and_the_code_that_is_called(write, afresh, monkeypatch):
-    inner = "from eventkit.extension import jit\nSTEP = {}\n@jit\ndef shifted(x):\n    return x {} STEP\n"
-    write("import inner\n@inner.jit\ndef twice(x):\n    return 2 * inner.shifted(x)\n", "outer.py")
-
-    def run(step, sign):
-        write(inner.format(step, sign), "inner.py")
-        twice = afresh("outer").twice
-        return twice(10), "cached" if twice.stats.cache_hits else "compiled"
-
-    assert run(1, "+") == (22, "compiled")
-    elsewhere = "from outer import twice; print(twice(10), len(twice.stats.cache_hits))"
-    assert python(elsewhere, PYTHONPATH=os.pathsep.join(sys.path), PYTHONDONTWRITEBYTECODE="1") == "22 1\n"
-    assert run(2, "+") == (24, "compiled")
-    assert run(2, "-") == (16, "compiled")
-    assert run(2, "-") == (16, "cached")
-    monkeypatch.setattr("eventkit.runtime.jit.__version__", "99.0")
-    assert run(2, "-") == (16, "compiled")
 
 
 def test_without_numbas_compiler_a_command_works_or_says_why_not():

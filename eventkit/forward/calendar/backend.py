@@ -49,7 +49,7 @@ class CalendarBackend:
         return CalendarBackend(long_run=True)
 
     def _stepper(self, model: TimedForm, observer: Observer) -> "CalendarStepper":
-        from eventkit.forward.calendar.stepper import CalendarStepper  # which loads numba
+        from eventkit.forward.calendar.stepper import CalendarStepper
         from eventkit.forward.calendar.troubles import Troubles
 
         machine = model.kept(CalendarBackend, partial(_machine, model))

@@ -71,7 +71,7 @@ class TimedForm:
 
     @property
     def trial(self) -> "TrialRun":
-        from eventkit.forward.calendar.trial import TrialRun  # which loads numba
+        from eventkit.forward.calendar.trial import TrialRun
 
         return self.kept(TrialRun, partial(TrialRun.of, self.roster))
 

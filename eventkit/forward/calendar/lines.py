@@ -9,8 +9,8 @@ from eventkit.forward.calendar.owners import disturb, owner
 from eventkit.forward.calendar.records import DONE, NO_LOG, NO_NODES, NONE
 from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.forward.calendar.timers import stop, word_at
-from eventkit.forward.customers.following import FIELDS, FLAGS, GIVES_UP, LAST, NOWHERE, PICK, SOURCE, TARGET, USUAL
-from eventkit.runtime.structs import inner
+from eventkit.forward.customers.move_fields import FIELDS, FLAGS, GIVES_UP, LAST, NOWHERE, PICK, SOURCE, TARGET, USUAL
+from eventkit.runtime.struct_access import inner
 
 
 @inner

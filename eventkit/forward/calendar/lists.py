@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from eventkit.forward.calendar.records import NONE
+from eventkit.forward.calendar.records import CHILDREN, NONE
 from eventkit.forward.calendar.ticks import NEVER
-from eventkit.runtime.structs import inlined, inner, prefetch
+from eventkit.runtime.struct_access import inlined, inner, prefetch
 
-CHILDREN = 4
-"""The children of an entry in the heap. Beyond its last entry are at least as many that are never due."""
 _CACHED = 2000
 """A heap of more entries is not in the nearest cache."""
 

@@ -7,19 +7,17 @@ import numpy as np
 from eventkit.forward.calendar import records
 from eventkit.forward.calendar.counters import OfQueue
 from eventkit.forward.calendar.lines import chance_of, lack_of_room, move_customers
-from eventkit.forward.calendar.records import DONE, NO_PART, NONE, RUN, SHARED
+from eventkit.forward.calendar.records import DONE, LONG_QUIET, NO_PART, NONE, RUN, SHARED
 from eventkit.forward.calendar.ticks import NEVER
 from eventkit.forward.calendar.timers import adjust, draw, stop, whole_ticks, word_at
 from eventkit.forward.jumping.choosing import entry_at
 from eventkit.runtime.jit import call, jit, mix
-from eventkit.runtime.structs import address_of, inlined, inner
+from eventkit.runtime.struct_access import address_of, inlined, inner, reader
 
 EXPONENTIAL = 0
 """The place in the table of laws of the exponential with mean 1."""
-LONG_QUIET = 2**12
-"""After so many firings that move nobody, Python is asked whether any can."""
 _BUSY, _SERVERS = int(OfQueue.BUSY), int(OfQueue.SERVERS)
-_run_at, _shared_at = RUN.at, SHARED.at
+_run_at, _shared_at = reader(RUN), reader(SHARED)
 
 
 @jit

@@ -6,9 +6,8 @@ import numpy as np
 
 from eventkit.errors import RunError
 from eventkit.forward.calendar import records
-from eventkit.forward.calendar.lists import CHILDREN
 from eventkit.forward.calendar.machine import Machine
-from eventkit.forward.calendar.records import NONE
+from eventkit.forward.calendar.records import CHILDREN, NONE
 from eventkit.forward.calendar.ticks import LAST, NEVER, first_gaps
 from eventkit.model.model import servers_of
 from eventkit.runtime.ir import CACHE_LINE_BYTES

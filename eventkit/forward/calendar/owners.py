@@ -9,7 +9,7 @@ the timer runs out and its owner stays.
 from typing import Any
 
 from eventkit.forward.calendar.lists import at_rank
-from eventkit.runtime.structs import inner
+from eventkit.runtime.struct_access import inner
 
 _NODE_BITS = 27
 _NODE_MASK = 2**_NODE_BITS - 1

@@ -23,6 +23,11 @@ NOTE_WORDS = 3
 ORDER_BITS = 37
 """The bits of a clock's `order` below those of its timer."""
 
+CHILDREN = 4
+"""The children of an entry in the heap. Beyond its last entry are at least as many that are never due."""
+LONG_QUIET = 2**12
+"""After so many firings that move nobody, Python is asked whether any can."""
+
 DONE, OUT_OF_STEPS, NO_NODES, NO_LOG, QUIET, LOOPING, FRACTION, FAULT = range(8)
 """Why the loop came back."""
 

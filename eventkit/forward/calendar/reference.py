@@ -16,7 +16,7 @@ from eventkit.forward.calendar.machine import Machine, rate_tree
 from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.forward.calendar.routines_ir import trial_words
 from eventkit.forward.calendar.ticks import LAST, NEVER, first_gaps
-from eventkit.forward.customers import following
+from eventkit.forward.customers import move_fields
 from eventkit.kernel import streams
 from eventkit.model.draws import RandomDraw
 from eventkit.model.groups import Group
@@ -168,23 +168,23 @@ class PlainRun:
 
     def _move(self, way: Ints, among: int, passed: int, gone: int, clock: tuple[int, int] | None) -> None:
         """One customer's move, after `gone` others have made the same."""
-        source, target = way[following.SOURCE], way[following.TARGET]
-        if source == following.NOWHERE:
+        source, target = way[move_fields.SOURCE], way[move_fields.TARGET]
+        if source == move_fields.NOWHERE:
             self._came[target].append(self._now)
             return
         line = self._came[source]
         passed = max(min(passed, len(line) - 1), 0)
-        among = min(max(among - gone, 1) if among else way[following.USUAL], len(line) - passed)
-        rank = len(line) - among if way[following.PICK] == following.LAST else passed
+        among = min(max(among - gone, 1) if among else way[move_fields.USUAL], len(line) - passed)
+        rank = len(line) - among if way[move_fields.PICK] == move_fields.LAST else passed
         if clock and not gone and len(self._clocks[clock[0]]) + 1 == among:
             rank += clock[1]
         else:
             rank += int(_chance(_word_at(_word_at(self._word(records.LEAVERS), int(source)), gone)) * among)
         came = line.pop(rank)
-        if target != following.NOWHERE:
+        if target != move_fields.NOWHERE:
             line.insert(passed, came)
             return
-        self.visits.append(Visit(int(source), bool(way[following.FLAGS] & following.GIVES_UP), came, self._now))
+        self.visits.append(Visit(int(source), bool(way[move_fields.FLAGS] & move_fields.GIVES_UP), came, self._now))
         for timer in np.flatnonzero(self._roster.timers.patient == source).tolist():
             if clock and timer == clock[0]:
                 continue

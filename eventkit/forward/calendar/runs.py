@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.errors import RunError
-from eventkit.forward.calendar import loop, records
+from eventkit.forward.calendar import records
 from eventkit.forward.calendar.counters import OfEvent, OfQueue
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.memory import Memory
@@ -18,6 +18,7 @@ from eventkit.forward.integrals import Leg, Walks
 from eventkit.kernel.counting import Fate, Visits
 from eventkit.kernel.coupling import Budget
 from eventkit.model.expressions.rewards import Reward
+from eventkit.runtime.kept_loops import kept_loop
 from eventkit.runtime.structs import fill_in, row_addresses
 from eventkit.structure.routines.calling import raise_failure
 from eventkit.support.arrays import Flags, Floats, Ints
@@ -28,6 +29,11 @@ _STEPS_A_QUEUE = 50
 """In a stretch of so many steps for each queue, one that is full and that nobody leaves is looked at."""
 _SUSPECT = 32
 """A run that ends a stretch after so many firings that moved nobody is looked at for a deadlock."""
+
+_LOOP = "eventkit.forward.calendar.loop"
+_advance = kept_loop(_LOOP, "advance")
+_have_met = kept_loop(_LOOP, "have_met")
+_earliest = kept_loop(_LOOP, "earliest")
 
 
 class CalendarRuns:
@@ -149,7 +155,7 @@ class CalendarRuns:
         met &= memory.runs["unread"][rows] + memory.runs["unread"][others] == 0
         for field in ("end", "steady_due", "steady_gap", "followed_due", "followed_gap"):
             met &= memory.runs[field][rows] == memory.runs[field][others]
-        loop.have_met(self._machine.heads, memory.addresses[rows], memory.addresses[others], met)
+        _have_met(self._machine.heads, memory.addresses[rows], memory.addresses[others], met)
         return met
 
     def visits(self, rows: Ints) -> Visits:
@@ -166,7 +172,7 @@ class CalendarRuns:
 
     def earliest(self, rows: Ints) -> Floats:
         ticks = np.full((len(rows), self._machine.tallies.queues), NEVER)
-        loop.earliest(self._machine.heads - ticks.shape[1], self.memory.addresses[rows], ticks)
+        _earliest(self._machine.heads - ticks.shape[1], self.memory.addresses[rows], ticks)
         return np.where(ticks == NEVER, np.inf, self._time_of(ticks))
 
     def _time_of(self, ticks: Ints) -> Floats:
@@ -203,7 +209,7 @@ class CalendarRuns:
         addresses = self.memory.addresses[rows]
         place, status = 0, None
         while status not in (records.DONE, records.OUT_OF_STEPS):
-            place, status = loop.advance(self._shared.ctypes.data, addresses, place)
+            place, status = _advance(self._shared.ctypes.data, addresses, place)
             raise_failure()
             if status != records.DONE:
                 self._attend_to(rows[place], gains[place], status)
@@ -242,7 +248,7 @@ class CalendarRuns:
         elif status == records.LOOPING:
             run["most_repeats"] = self._troubles.longer_loop(int(run["repeats"]), gains, state)
         elif status == records.QUIET:
-            run["quiet"] = -_SUSPECT * loop.LONG_QUIET
+            run["quiet"] = -_SUSPECT * records.LONG_QUIET
             if self._troubles.look_for_deadlock(state) and run["end"] == LAST:
                 run["steady_due"] = run["followed_due"] = memory.heap["due"][row, 0] = NEVER  # nothing can change
 

@@ -4,22 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.forward.calendar import records
-from eventkit.forward.calendar.lists import rise, unschedule
-from eventkit.forward.calendar.loop import EXPONENTIAL, next_point
 from eventkit.forward.calendar.machine import Machine
-from eventkit.forward.calendar.records import RUN, SHARED
 from eventkit.forward.calendar.rows import RowSettings
 from eventkit.forward.calendar.runs import CalendarRuns
 from eventkit.forward.calendar.ticks import NEVER
-from eventkit.forward.calendar.timers import draw, start_of, whole_ticks, word_at
-from eventkit.runtime.jit import jit, mix
+from eventkit.runtime.kept_loops import kept_loop
 from eventkit.runtime.structs import fill_in
 from eventkit.support.arrays import Floats, Ints
 
 _STEPS_A_SHIFT = 50
 """The start of a row is charged as so many steps, since it takes a turn of Python."""
-_run_at, _shared_at = RUN.at, SHARED.at
+_start_row = kept_loop("eventkit.forward.calendar.shifts_loop", "start_row")
 
 
 class ShiftRuns(CalendarRuns):
@@ -80,31 +75,3 @@ class ShiftRuns(CalendarRuns):
 def runs_on(machine: Machine, *arguments: Any) -> CalendarRuns:
     """The runs of a model, with or without a timetable. The arguments are those of `CalendarRuns`."""
     return (ShiftRuns if machine.gauges.roster.rows else CalendarRuns)(machine, *arguments)
-
-
-@jit
-def _start_row(shared_address: int, addresses: Any, ratios: Any) -> None:
-    """Stretch what is left of each timer's clocks by its entry in `ratios`, and draw the next steady point afresh."""
-    shared = _shared_at(shared_address)
-    for address in addresses:
-        run = _run_at(address)
-        nodes = run.nodes
-        for timer in range(shared.timers):
-            if ratios[timer] == 1 and not shared.is_frozen[timer]:
-                continue
-            node = nodes[timer].after
-            while node != timer:
-                unschedule(run, node)
-                left = whole_ticks((nodes[node].time - run.now) * ratios[timer])
-                nodes[node].time = start_of(shared, run, timer) + left
-                run.clocks += 1
-                rise(run.heap, nodes, run.clocks - 1, node)
-                node = nodes[node].after
-            kept = shared.timers + timer
-            node = nodes[kept].after
-            while node != kept:
-                nodes[node].time = whole_ticks(nodes[node].time * ratios[timer])
-                node = nodes[node].after
-        stream = mix(run.start + run.increment * np.uint64(run.now))
-        run.steady_due = next_point(run.now, run.steady_gap, shared.steady_rates[1])
-        run.steady_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, records.STEADY_GAP))

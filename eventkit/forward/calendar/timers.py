@@ -11,7 +11,7 @@ from eventkit.forward.calendar.ticks import LAST
 from eventkit.kernel.streams import GOLDEN
 from eventkit.model.laws.table import draw_time_in_python
 from eventkit.runtime.jit import mix
-from eventkit.runtime.structs import inlined, inner
+from eventkit.runtime.struct_access import inlined, inner
 
 draw = inlined(draw_time_in_python)
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from eventkit.errors import RunError
-from eventkit.forward.customers import following
+from eventkit.forward.customers import following, move_fields
 from eventkit.forward.customers.move_log import followed_cost
 from eventkit.forward.customers.schedule import StageTable
 from eventkit.forward.customers.sojourns import CohortWindow
@@ -40,9 +40,9 @@ class Follower:
         moves = tracks.moves
         self._is_plain = tracks.events.model.view is None
         """Whether each place has one subject. In a view, a visit may go through several, and a journey through all."""
-        leaving = moves[moves[:, following.VISIT] != following.NOWHERE]
-        self._sources = leaving[:, following.SOURCE]
-        self._subjects = leaving[:, following.VISIT] // len(self.kinds)
+        leaving = moves[moves[:, move_fields.VISIT] != move_fields.NOWHERE]
+        self._sources = leaving[:, move_fields.SOURCE]
+        self._subjects = leaving[:, move_fields.VISIT] // len(self.kinds)
 
     def places_of(self, subjects: Flags) -> Flags:
         """The places in which the customers of these subjects may be."""
@@ -63,8 +63,8 @@ class Follower:
 def _unfinished(held: tuple[Any, ...], closed: float) -> Flags:
     """The awaited places that hold one who came up to the time `closed`."""
     found = np.zeros(len(held[0]), bool)
-    place = following.NOWHERE
-    while (place := following.next_unfinished(held, closed, place + 1)) != following.NOWHERE:
+    place = move_fields.NOWHERE
+    while (place := following.next_unfinished(held, closed, place + 1)) != move_fields.NOWHERE:
         found[place] = True
     return found
 
@@ -116,7 +116,7 @@ class _FollowedRuns:
         room = np.maximum(stepper.room, _room_for(sizes))
         places, customers = following.rings(sizes, room, cohort.from_start)
         closed = float(cohort.length * stepper.rate)
-        moves = np.empty((log.size, following.ENTRY), np.int64)
+        moves = np.empty((log.size, move_fields.ENTRY), np.int64)
         held = places, customers, stepper.places_of(wanted)
         so_far, logged = (0.0, 0, 0), 0
         most_steps = stepper.schedule.steps_in(2 * closed + cohort.patience)

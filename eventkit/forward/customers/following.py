@@ -9,24 +9,34 @@ from typing import Any
 import numpy as np
 
 from eventkit.couplings.engines.event_draws_ir import BLOCK
+from eventkit.forward.customers.move_fields import (
+    ANY,
+    AT,
+    BEGINS,
+    COUNT,
+    ENTERS,
+    FLAGS,
+    GIVES_UP,
+    IS_LOST,
+    JOURNEY,
+    LAST,
+    MOVE,
+    MOVES_UP,
+    NOWHERE,
+    NUMBER,
+    PASSED,
+    PICK,
+    SOURCE,
+    STARTS,
+    STEP,
+    TARGET,
+    USUAL,
+    VISIT,
+)
 from eventkit.forward.jumping.choosing import uniform
 from eventkit.kernel.counting import Fate
 from eventkit.kernel.streams import GOLDEN
 from eventkit.runtime.jit import call, jit
-
-STEP, MOVE, COUNT, NUMBER, PASSED = range(5)
-"""The words of an entry in the log of moves: the step within its block, the move, how often it is made, its number, and
-how many customers at the head of the place are passed over."""
-ENTRY = 5
-SOURCE, TARGET, PICK, USUAL, FLAGS, VISIT, JOURNEY = range(7)
-"""The fields of a move, as in `view.Move`. `USUAL` stands for a number of 0. A subject is given by its first row."""
-FIELDS = 7
-AT, AMONG, LAST, ANY = range(4)
-"""With `ANY`, the order of the first `USUAL` customers does not matter."""
-GIVES_UP, IS_LOST, BEGINS, ENTERS, STARTS, MOVES_UP = 1, 2, 4, 8, 16, 32
-"""Flags of a move. One who `MOVES_UP` stays in its place, and goes ahead of all who were not passed over."""
-NOWHERE = -1
-"""No place, or no subject."""
 
 _FIRST, _MASK, _HEAD, _SIZE = range(4)
 """A place is a ring of customers, whose room is a power of two."""

@@ -11,7 +11,7 @@ from eventkit.couplings.engines.event_draws_ir import BLOCK, BlockDraws
 from eventkit.couplings.engines.firing import follows_state
 from eventkit.couplings.engines.routines import step_cost
 from eventkit.forward.customers.cases import Case, run, switch
-from eventkit.forward.customers.following import COUNT, ENTRY, MOVE
+from eventkit.forward.customers.move_fields import COUNT, ENTRY, MOVE
 from eventkit.forward.customers.rate_tree_ir import RateTree
 from eventkit.forward.customers.routine_moves import RoutineMoves
 from eventkit.kernel.chain import FullChain

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.forward.customers import following
+from eventkit.forward.customers import move_fields
 from eventkit.forward.customers.cases import Case
 from eventkit.forward.customers.departures import Departures
-from eventkit.forward.customers.following import NOWHERE
+from eventkit.forward.customers.move_fields import NOWHERE
 from eventkit.model.expressions.terms import Call, Term, queues_in
 from eventkit.model.groups import Group
 from eventkit.model.model import Model, servers_of, staffing_of
@@ -21,22 +21,22 @@ from eventkit.support.arrays import Flags, Ints
 
 JOINS, IS_HELD, LEAVES, GIVES_UP, GIVES_UP_LAST = range(5)
 """The moves at a queue. The last is for an impatient event that does not say who leaves."""
-_FLAGS = (following.ENTERS, following.MOVES_UP, 0, following.GIVES_UP, following.GIVES_UP)
+_FLAGS = (move_fields.ENTERS, move_fields.MOVES_UP, 0, move_fields.GIVES_UP, move_fields.GIVES_UP)
 
 
 def queue_moves(model: Model, departures: Sequence[Departures], subjects: Ints) -> Ints:
     """A row of fields for each move at each queue, whose times count for its own of `subjects`."""
     columns = np.arange(len(model.space))
-    moves = np.full((len(_FLAGS), len(columns), following.FIELDS), NOWHERE)
-    moves[:LEAVES, :, following.TARGET] = columns
-    moves[IS_HELD:, :, following.SOURCE] = columns
-    moves[LEAVES:, :, following.VISIT] = subjects
-    moves[:, :, following.FLAGS] = np.array(_FLAGS)[:, None]
-    moves[:, :, following.PICK] = np.where(_servers_are_alike(model, departures), following.ANY, following.AMONG)
-    moves[:, :, following.USUAL] = np.maximum(servers_of(model), 1)
-    moves[GIVES_UP_LAST, :, following.PICK] = following.LAST
-    moves[GIVES_UP_LAST, :, following.USUAL] = 1
-    return moves.reshape(-1, following.FIELDS)
+    moves = np.full((len(_FLAGS), len(columns), move_fields.FIELDS), NOWHERE)
+    moves[:LEAVES, :, move_fields.TARGET] = columns
+    moves[IS_HELD:, :, move_fields.SOURCE] = columns
+    moves[LEAVES:, :, move_fields.VISIT] = subjects
+    moves[:, :, move_fields.FLAGS] = np.array(_FLAGS)[:, None]
+    moves[:, :, move_fields.PICK] = np.where(_servers_are_alike(model, departures), move_fields.ANY, move_fields.AMONG)
+    moves[:, :, move_fields.USUAL] = np.maximum(servers_of(model), 1)
+    moves[GIVES_UP_LAST, :, move_fields.PICK] = move_fields.LAST
+    moves[GIVES_UP_LAST, :, move_fields.USUAL] = 1
+    return moves.reshape(-1, move_fields.FIELDS)
 
 
 def _servers_are_alike(model: Model, departures: Sequence[Departures]) -> Flags:

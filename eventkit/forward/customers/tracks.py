@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError
-from eventkit.forward.customers import following
+from eventkit.forward.customers import move_fields
 from eventkit.forward.customers.cases import Case
 from eventkit.forward.customers.departures import departures_of
-from eventkit.forward.customers.following import NOWHERE
 from eventkit.forward.customers.guessed_orders import guessed_orders
+from eventkit.forward.customers.move_fields import NOWHERE
 from eventkit.forward.customers.move_log import MoveLog
 from eventkit.forward.customers.queue_moves import queue_case, queue_moves
 from eventkit.forward.customers.routine_moves import RoutineMoves
@@ -32,7 +32,7 @@ from eventkit.structure.updates import Update
 from eventkit.support.arrays import Ints
 from eventkit.support.doubts import Doubt
 
-_PICKS = {"at": following.AT, "among": following.AMONG, "last": following.LAST, "any": following.ANY}
+_PICKS = {"at": move_fields.AT, "among": move_fields.AMONG, "last": move_fields.LAST, "any": move_fields.ANY}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -102,7 +102,7 @@ def _of_view(events: Events, customers: Customers) -> Tracks:
         return np.array([moment_of(events.model).run(size, x) for size in customers.places.values()], np.int64)
 
     pools = {path: tuple(subjects[each] for each in pool) for path, pool in customers.subjects.items()}
-    fields = np.array(list(codes), np.int64).reshape(-1, following.FIELDS)
+    fields = np.array(list(codes), np.int64).reshape(-1, move_fields.FIELDS)
     return Tracks(events, cases, fields, sizes, kinds, len(subjects), pools)
 
 
@@ -133,19 +133,19 @@ def _traced_moves(
 def _fields(
     move: Move, places: Mapping[Hashable, int], subjects: Mapping[Hashable, int], kinds: int
 ) -> tuple[int, ...]:
-    fields = [0] * following.FIELDS
-    for field, place in ((following.SOURCE, move.source), (following.TARGET, move.target)):
+    fields = [0] * move_fields.FIELDS
+    for field, place in ((move_fields.SOURCE, move.source), (move_fields.TARGET, move.target)):
         fields[field] = NOWHERE if place is None else places[place]
-    for field, subject in ((following.VISIT, move.leaves), (following.JOURNEY, move.ends)):
+    for field, subject in ((move_fields.VISIT, move.leaves), (move_fields.JOURNEY, move.ends)):
         fields[field] = NOWHERE if subject is None else kinds * subjects[subject]
-    fields[following.PICK] = _PICKS[move.pick]
-    fields[following.USUAL] = UNBOUNDED
-    fields[following.FLAGS] = (
-        following.GIVES_UP * move.gives_up
-        + following.IS_LOST * move.is_lost
-        + following.BEGINS * move.begins
-        + following.ENTERS * move.enters
-        + following.STARTS * move.starts
+    fields[move_fields.PICK] = _PICKS[move.pick]
+    fields[move_fields.USUAL] = UNBOUNDED
+    fields[move_fields.FLAGS] = (
+        move_fields.GIVES_UP * move.gives_up
+        + move_fields.IS_LOST * move.is_lost
+        + move_fields.BEGINS * move.begins
+        + move_fields.ENTERS * move.enters
+        + move_fields.STARTS * move.starts
     )
     return tuple(fields)
 

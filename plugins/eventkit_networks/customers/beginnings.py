@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit import InputError
-from eventkit.extension import Floats, Ints, Words, mix
-from eventkit_networks.customers.loop.draws import draw_all
+from eventkit.extension import Floats, Ints, Words, kept_loop, mix
 from eventkit_networks.customers.records import NEXT_ARRIVAL, UNSET
 from eventkit_networks.customers.steps import Step, salt
 from eventkit_networks.customers.tables import Tables
+
+draw_all = kept_loop("eventkit_networks.customers.loop.draws", "draw_all")
 
 
 class Crowd(NamedTuple):

@@ -131,3 +131,6 @@ RUN = _record(
 
 It is in a `row` of its timetable until `row_end`. `lengths` and `rota` are places in its `numbers`.
 """
+
+DONE, PAUSED, CROWDED = range(3)
+"""Why the loop stops. It is `PAUSED` when its fuel is spent or its log is full, and `CROWDED` if it needs more room."""

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from eventkit import RunError
-from eventkit.extension import Budget, Flags, Floats, Ints, Visits
+from eventkit.extension import Budget, Flags, Floats, Ints, Visits, kept_loop
 from eventkit_networks.customers import records
 from eventkit_networks.customers.beginnings import Beginning
 from eventkit_networks.customers.counters import Measures
 from eventkit_networks.customers.deadlocks import Deadlocks
-from eventkit_networks.customers.loop.main import CROWDED, DONE, drive
 from eventkit_networks.customers.meeting import have_met
 from eventkit_networks.customers.memory import Memory
-from eventkit_networks.customers.records import CUSTOMER, TICKET
+from eventkit_networks.customers.records import CROWDED, CUSTOMER, DONE, TICKET
 from eventkit_networks.customers.tables import Tables
 
 _FUEL = 2**20
@@ -26,6 +25,8 @@ _SEARCH_GROWTH = 1.05
 _ALARMS_A_SEARCH = 2000
 """A deadlock is sought again when the stretches have grown by that factor, or each run has had this many alarms."""
 _ROW, _STOP, _FUEL_LEFT, _LOGGED = range(4)
+
+drive = kept_loop("eventkit_networks.customers.loop.main", "drive")
 
 
 class CustomerRuns:

@@ -14,6 +14,7 @@ from eventkit.couplings.engines.narrowed import NarrowedCoupling
 from eventkit.couplings.engines.narrowing_ir import LawTables
 from eventkit.kernel.coupling import Budget, Exhausted
 from eventkit.runtime.ir import Kernel
+from eventkit.runtime.kept_loops import kept_loop
 from eventkit.runtime.machine import processor
 from eventkit.structure.conservation.laws import Laws
 from eventkit.structure.events import Events
@@ -21,6 +22,7 @@ from eventkit.support import costs
 from eventkit.support.arrays import Flags, Ints
 from eventkit.support.cache import Cache
 
+_ONE_BOX = kept_loop("eventkit.couplings.engines.clocks.one_box", "run")
 _OCCURRENCES_PER_EVENT = 1000
 """Allowed on top of the patience, since in a large model every event must occur many times."""
 _FEWEST_SIDE_BY_SIDE = 16
@@ -91,13 +93,11 @@ class _Stepper:
             words = np.array([int(each) % 2**64 for each in times], np.uint64)
             kernel(boxes.keys, boxes.bounds, rows, len(rows), np.empty(len(rows), bool), words, *limits)
         elif len(rows):
-            from eventkit.couplings.engines.clocks import one_box
-
             fire = (self._fire.address, self._fire.tables.ctypes.data)
             narrowing = (narrow.address, narrow.tables.ctypes.data, period) if narrow else (0, 0, 0)
             batch = (boxes.bounds.ctypes.data, boxes.bounds[0].nbytes, boxes.keys, rows)
             tables = (cells.shifts, cells.speeds, cells.thresholds, *events.readers)
-            one_box.run(*fire, *narrowing, *batch, *times, *tables, events.widest, self._sleep, *limits)
+            _ONE_BOX(*fire, *narrowing, *batch, *times, *tables, events.widest, self._sleep, *limits)
         budget.charge(rows, steps)
         lower, upper = boxes.box(rows)
         return (lower == upper).all(axis=1)

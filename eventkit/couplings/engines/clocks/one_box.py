@@ -82,7 +82,8 @@ def run(
     changed = np.empty(widest + 1, np.int32)  # where `fire` lists the queues that it changed
     # A tournament: leaf `count + e` is event e, and each node above holds the earlier of its two children.
     winners = np.empty(2 * count, np.int32)
-    winners[count:] = np.arange(count)
+    for event in range(count):  # a slice would need numba to report an error, so the loop could not be kept
+        winners[count + event] = event
 
     def earlier(a: Any, b: Any) -> Any:
         """Whichever event occurs next. `|` and `&` spare the processor branches that it could not predict."""

@@ -34,7 +34,9 @@ from eventkit_networks.customers.records import (
     BATCH_DUE,
     CAME,
     CHANCE,
+    CROWDED,
     CUSTOMER,
+    DONE,
     END,
     FINISHED,
     FINISHED_GUARDED,
@@ -44,6 +46,7 @@ from eventkit_networks.customers.records import (
     KIND_SHIFT,
     MAIN_DRAW,
     NOBODY,
+    PAUSED,
     POOL,
     PREEMPTING,
     PRESENT,
@@ -53,9 +56,6 @@ from eventkit_networks.customers.records import (
     STATION,
     TICKET,
 )
-
-DONE, PAUSED, CROWDED = range(3)
-"""Why the loop stops. It is `PAUSED` when its fuel is spent or its log is full, and `CROWDED` if it needs more room."""
 
 
 @inlined
