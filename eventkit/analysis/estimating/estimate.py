@@ -181,7 +181,7 @@ def estimate(
     needs_samples = not any(is_weaker(each.guarantee, "truncated") for each in estimators.values())
     forms = forms_of(model, backend, needs_samples or method == "regeneration", goal.precision)
     with located(origin(model)):
-        by_backend, passed_over = _prepare(forms, prepared)
+        by_backend, passed_over = _prepare(forms, request, prepared)
         studies = [each.study for each in by_backend.values()]
         is_weighed = goal.precision is not None and not (request or periodic)
         weighing = Weighing(studies[0], estimators, goal if is_weighed else None)
@@ -214,14 +214,16 @@ class _Prepared(NamedTuple):
     percentiles: "Callable[[FullChain], Percentiles] | None"
 
 
-def _prepare(forms: Forms, prepared: Callable[[ModelForm], _Prepared]) -> tuple[dict[str, _Prepared], list[PassedOver]]:
+def _prepare(
+    forms: Forms, request: Request, prepared: Callable[[ModelForm], _Prepared]
+) -> tuple[dict[str, _Prepared], list[PassedOver]]:
     """The question on each back end, by name. A chain that turns out not to serve is passed over for the others."""
     first, *others = forms.order
     why_no_chain = forms.why_no_chain
     found = []
     try:
-        if others and first.chain.timetable and not times_its_customers(first.chain):
-            why_no_chain = "it cannot give all the times of the customers who come in each interval"
+        if others and (reason := _why_not_by_interval(first, request)):
+            why_no_chain = reason
         else:
             found.append(prepared(first))
     except (InputError, CoalescenceError) as error:
@@ -231,6 +233,15 @@ def _prepare(forms: Forms, prepared: Callable[[ModelForm], _Prepared]) -> tuple[
     found += map(prepared, others)
     passed_over = [PassedOver(f"the back end {BUILT_IN}", why_no_chain)] if why_no_chain else []
     return {each.study.backend[0]: each for each in found}, passed_over
+
+
+def _why_not_by_interval(chain: ModelForm, request: Request) -> str | None:
+    """Why a chain that has a timetable is left to a back end that follows its customers as it runs, if it is."""
+    if chain.backend != BUILT_IN or getattr(chain.model, "timetable", None) is None:
+        return None
+    if request:
+        return "under a timetable it takes several times as long over the law of a time"
+    return None if times_its_customers(chain.chain) else "it cannot give all the times of each interval's customers"
 
 
 def _percentiles(request: Request, only: tuple[str, ...], study: Study) -> Callable[[FullChain], "Percentiles"]:

@@ -1,6 +1,6 @@
 """The observer of customers' times: those who come within a window are each followed to their end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import attrs
@@ -30,11 +30,17 @@ class Sojourns:
     """An observer of customers' times. `only` has the keys that single out members of families.
 
     On a chain, its record of a `CohortWindow` says of each subject whether some of its customers never left. A run
-    there has three keys: those of its events, its times and its picks of customers. Other runs are `Following`.
+    there has three keys: those of its events, its times and its picks of customers. Other runs are `Following`,
+    and need log only the `subjects`, if those are given.
     """
 
     only: tuple[str, ...]
+    subjects: frozenset[int] | None = None
     needs: Signal = attrs.field(default="customers", init=False)
+
+    def of(self, pools: Iterable[Iterable[int]]) -> "Sojourns":
+        """The same for only the subjects in these `pools`."""
+        return attrs.evolve(self, subjects=frozenset[int]().union(*pools))
 
     def record(self, runs: Any, rows: Ints, window: CohortWindow) -> Flags:
         raise InputError("customers cannot be told from states, so only the back end's own runs can record them")

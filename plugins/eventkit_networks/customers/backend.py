@@ -44,7 +44,7 @@ class CustomerBackend:
         return next(filter(None, (why_unserved(description, each) for each in description.stations.values())), None)
 
     def build(self, model: Any, observer: Observer) -> "CustomerStepper":
-        stepper = _stepper(model, observer.needs == "customers")
+        stepper = _stepper(model, observer.needs == "customers", getattr(observer, "subjects", None))
         observables = getattr(observer, "observables", None)
         return stepper if observables is None else attrs.evolve(stepper, observables=observables)
 
@@ -66,15 +66,15 @@ def _tables(description: Description, columns: tuple[Column, ...]) -> Tables:
 
 
 @lru_cache(maxsize=8)
-def _stepper(model: Any, following: bool) -> "CustomerStepper":
-    return CustomerStepper(model.description, model.columns, model.initial, following)
+def _stepper(model: Any, following: bool, subjects: frozenset[int] | None) -> "CustomerStepper":
+    return CustomerStepper(model.description, model.columns, model.initial, following, subjects=subjects)
 
 
 @attrs.frozen(eq=False, slots=False)
 class CustomerStepper:
     """Runs of one network, which log their visits if they are `following` customers, or else may watch `observables`.
 
-    A step is one alarm.
+    A step is one alarm. If `subjects` are given, no others are logged.
     """
 
     description: Description
@@ -82,6 +82,7 @@ class CustomerStepper:
     initial: Ints
     following: bool
     observables: Sequence[Any] | None = None
+    subjects: frozenset[int] | None = None
     name = "customers"
     cost = _ALARM
     window_cost = _WINDOW
@@ -119,6 +120,11 @@ class CustomerStepper:
 
         return residual_curves(self.tables)
 
+    @cached_property
+    def _followed(self) -> Ints:
+        steps = range(len(self.tables.steps))
+        return np.array([self.subjects is None or step in self.subjects for step in steps], np.int64)
+
     def start(self, keys: Words, states: Ints, budget: Budget) -> "CustomerRuns":
         from eventkit_networks.customers.beginnings import ordinary
 
@@ -146,5 +152,5 @@ class CustomerStepper:
 
         given = self.tables, measures_of(self.description, self.columns), beginning, budget
         if self.observables is None:
-            return CustomerRuns(*given, self.following)
+            return CustomerRuns(*given, self._followed if self.following else None)
         return WatchedRuns(*given, self.observables)

@@ -20,7 +20,9 @@ _LOG_ROOM = 2**16
 class Memory:
     """The records of some runs. A run's entities are nobody, the stations' clocks, the streams, and then all others."""
 
-    def __init__(self, tables: Tables, beginning: Beginning, is_logging: bool) -> None:
+    def __init__(self, tables: Tables, beginning: Beginning, followed: Ints | None) -> None:
+        """`followed` says of each step whether its visits are logged, if any are."""
+        self._followed = np.zeros(0, np.int64) if followed is None else followed
         self.tables = tables
         count = len(beginning.roots)
         self.runs = np.zeros(count, records.RUN)
@@ -29,7 +31,7 @@ class Memory:
         self.shares = _copies(tables.shares, count)
         self.columns = np.zeros((count, len(tables.columns)), records.COLUMN)
         self.totals = np.zeros((count, len(tables.steps) * records.TOTALS))
-        self.log = np.empty(is_logging * (_LOG_ROOM + tables.margin), records.VISIT)
+        self.log = np.empty((followed is not None) * (_LOG_ROOM + tables.margin), records.VISIT)
 
         clocked = _clocked(tables)
         self.streams = slice(1 + len(clocked), 1 + len(clocked) + len(tables.graph.sources))
@@ -135,6 +137,7 @@ class Memory:
         for name, alarms in self.trees.items():
             self.runs[name]["alarms"] = _addresses(alarms)
         self.runs["log"] = self.log.ctypes.data
+        self.runs["followed"] = self._followed.ctypes.data
         self.runs["size"] = self.entities.shape[1]
 
 

@@ -121,7 +121,7 @@ ALARM = _record(long="time order")
 VISIT = _record(short="run subject fate", long="came response wait delay")
 
 RUN = _record(
-    long="entities steps nodes shares columns laws curves numbers paces totals log "
+    long="entities steps nodes shares columns laws curves numbers paces totals log followed "
     "row row_end rows lengths rota rota_end is_sharing_paced "
     "now serial fired proxy free spare margin fuel rung logged log_room is_logging number flushed size",
     tree="calendar patience",

@@ -30,13 +30,13 @@ drive = kept_loop("eventkit_networks.customers.loop.main", "drive")
 
 
 class CustomerRuns:
-    """Runs that count their measures, and log their visits from the time 0 on if they are `following` customers."""
+    """Runs that count their measures, and log their visits from the time 0 on at any steps that are `followed`."""
 
     def __init__(
-        self, tables: Tables, measures: Measures, beginning: Beginning, budget: Budget, following: bool
+        self, tables: Tables, measures: Measures, beginning: Beginning, budget: Budget, followed: Ints | None
     ) -> None:
-        self.memory = Memory(tables, beginning, following)
-        self._following = following
+        self.memory = Memory(tables, beginning, followed)
+        self._following = followed is not None
         self._tables = tables
         self._measures = measures
         self._budget = budget
@@ -82,16 +82,12 @@ class CustomerRuns:
         return np.asarray(spans[1] - spans[0], float)
 
     def visits(self, rows: Ints) -> Visits:
-        log = np.concatenate([self.memory.log[:0], *self._logs]) if len(self._logs) != 1 else self._logs[0]
+        from eventkit_networks.customers.visits import visits_in
+
         places = np.full(len(self._times), -1)
         places[rows] = np.arange(len(rows))
-        is_asked = places[log["run"]] >= 0
-        self._logs = [] if is_asked.all() else [log[~is_asked]]
-        log = log[is_asked] if self._logs else log
-        scale = self._tables.ticks.scale
-        times, totals = (np.column_stack([log[wait], log["response"]]) / scale for wait in ("wait", "delay"))
-        subjects, fates = log["subject"].astype(np.int64), log["fate"].astype(np.int64)
-        return Visits(places[log["run"]], subjects, fates, log["came"] / scale, times, totals)
+        visits, self._logs = visits_in(self._logs, places, self._tables.ticks.scale)
+        return visits
 
     def earliest(self, rows: Ints) -> Floats:
         entities = self.memory.entities

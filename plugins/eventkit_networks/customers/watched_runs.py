@@ -26,7 +26,7 @@ class WatchedRuns(CustomerRuns):
         budget: Budget,
         observables: Sequence[Observable],
     ) -> None:
-        super().__init__(tables, measures, beginning, budget, following=False)
+        super().__init__(tables, measures, beginning, budget, followed=None)
         self._beginning = beginning
         self._observables = observables
         self._is_ahead = np.zeros(len(self._times), bool)
@@ -62,7 +62,7 @@ class WatchedRuns(CustomerRuns):
 
     def _rewind(self, rows: Ints) -> None:
         if self._is_ahead[rows].any():
-            self.memory = Memory(self._tables, self._beginning, is_logging=False)
+            self.memory = Memory(self._tables, self._beginning, followed=None)
             ends = np.minimum(self._tables.ticks.rounded(self._times), HORIZON)
             self._drive(np.arange(len(ends)), ends[:, None])
             self.memory.totals[:] = 0

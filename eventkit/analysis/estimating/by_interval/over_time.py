@@ -142,13 +142,14 @@ class OverTime:
         pools = {place: followed.pools[table_of(self.measures.all[place])] for place in self.pools}
         resumed = dict.fromkeys(place for place in pools if _resumes(chain, self.measures.all[place]))
         wanted = list(dict.fromkeys([*pools.values(), *(each.pool for each in timed.wanted)]))
-        stepper = stepper_for(chain, followed.observer, options if chain.counters else ChainBackend())
+        observer = followed.observer.of(wanted) if chain.counters else followed.observer
+        stepper = stepper_for(chain, observer, options if chain.counters else ChainBackend())
         unit = time_bins.unit_below(max(edges[-1], 1 / stepper.rate)) if request.percentiles else None
         has_atoms = bool(chain.counters) or chain.rate is None
         layout = Layout(wanted, len(followed.kinds), request.within, unit, len(self.spans) - 1, has_atoms)
         patience = max_steps or int(max(_PATIENCE * steps, costs.STRAGGLING_CUSTOMERS / stepper.cost))
         group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + steps * stepper.cost))
-        followers = Followers(chain, followed.observer, layout, edges, patience, min(group, _MOST_IN_A_GROUP))
+        followers = Followers(chain, observer, layout, edges, patience, min(group, _MOST_IN_A_GROUP))
         return attrs.evolve(
             self,
             pools={**pools, **resumed},

@@ -104,7 +104,8 @@ class Percentiles:
         layout = self._layout(time_bins.unit_below(plan.relaxation_time), has_atoms=True)
         wanted = min(_RUN_TO_OVERHEAD * layout.cells * costs.TAIL_CELL, costs.LONGER_REPLICATIONS / FEWEST)
         times = 1 if study.length else math.ceil(wanted / (plan.length * plan.time_cost))
-        return OwnWindows(self._chain, self._timed.followed.observer, experiment, layout, times * plan.length, patience)
+        observer = self._timed.followed.observer.of(layout.pools)
+        return OwnWindows(self._chain, observer, experiment, layout, times * plan.length, patience)
 
 
 class _Slowest(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from eventkit_networks.customers.loop.access import column_at, real_at, visit_at
+from eventkit_networks.customers.loop.access import column_at, real_at, visit_at, whole_at
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.records import ASIDE, FATES, LOST, PRESENT, TOTALS, TURNED_AWAY, UNSET, WAITING
 
@@ -24,6 +24,8 @@ def become(run: Any, entity: Any, state: int) -> None:
 
 @part
 def _log(run: Any, step: int, fate: int, came: int, wait: int, delay: int) -> None:
+    if not whole_at(run.followed, step).value:
+        return
     visit = visit_at(run.log, run.logged)
     run.logged += 1
     visit.run = run.number
