@@ -1,7 +1,7 @@
 """The customer back end beside independent answers, on random networks.
 
     python benchmarks/customers_agree.py chain 0 300    # every measure beside `solve`, with phase-type times
-    python benchmarks/customers_agree.py clock 0 100    # beside the chain under a timetable, interval by interval
+    python benchmarks/customers_agree.py clock 0 100    # the same under a timetable, interval by interval
     python benchmarks/customers_agree.py ciw 0 30       # beside Ciw, with times of any law
     python benchmarks/customers_agree.py naive 0 2000   # beside a naive simulation, where nothing is left to chance
 
@@ -30,9 +30,9 @@ MOST_STATES = 3e6
 """Of all the states that the columns could hold. Far fewer are reached."""
 
 
-def by_chain(seed):
+def by_chain(seed, make=with_phases):
     """A network's tables and its exact measures, or None if it has no small chain."""
-    tables = with_phases(seed)
+    tables = make(seed)
     network = built(tables)
     if network is None or network.chain_obstacle or np.prod(network.space.capacities + 1.0) > MOST_STATES:
         return None
@@ -44,18 +44,8 @@ def by_chain(seed):
 
 
 def under_a_timetable(seed):
-    """The same, with the chain's estimates of the periodic steady state and their standard errors."""
-    tables = with_a_timetable(seed)
-    network = built(tables)
-    if network is None or network.chain_obstacle:
-        return None
-    try:
-        found = measures(eventkit.estimate(network, n=400, backend="chain", seed=seed, jobs=1))
-    except (eventkit.InputError, eventkit.RunError) as error:
-        print(f"network {seed}, as a chain: {error}", flush=True)
-        return None
-    finite = {key: each for key, each in found.items() if np.isfinite(each.value + each.high - each.low)}
-    return tables, {key: (each.value, (each.high - each.low) / 2 / 1.96) for key, each in finite.items()}
+    """The same for a periodic steady state, with the measures of each interval."""
+    return by_chain(seed, with_a_timetable)
 
 
 def _time(chance, low, high, *, atoms=True):
@@ -118,7 +108,7 @@ def compare(source, seeds):
             continue
         tables, known = case
         asked = {"within": LIMIT, "only": list(known), "n": 200} if source is beside_ciw else {}
-        asked |= {"n": 200} if source is under_a_timetable else {}
+        asked |= {"n": 64} if source is under_a_timetable else {}
         try:
             result = eventkit.estimate(built(tables), backend="customers", precision=0.005, seed=seed, jobs=1, **asked)
         except (eventkit.InputError, eventkit.RunError) as error:

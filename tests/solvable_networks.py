@@ -83,7 +83,7 @@ def with_phases(seed):
 
 
 def with_a_timetable(seed):
-    """A network of `with_phases`, some of whose servers, means and routes follow a period that is short."""
+    """A network of `with_phases`, some of whose servers, means and routes follow the clock."""
     tables, chance = with_phases(seed), Chance([seed, 1])
 
     def paced(time):
@@ -104,7 +104,7 @@ def with_a_timetable(seed):
             onward = customers["routing"]["a"]
             onward |= {place: f"{share} * quick" for place, share in onward.items()}
     columns = {"slow": [1, 3, 1.5], "quick": [0.4, 1, 0.7], "early": [3, 1, 0], "late": [0, 1, 2]}
-    return tables | {"timetable": {"start": [0, 1, 2.5], "repeat": 3.5, **columns}}
+    return tables | {"timetable": {"start": [0, 4, 10], "repeat": 14, **columns}}
 
 
 def built(tables):

@@ -139,7 +139,8 @@ class Network(Model):
         from eventkit_networks.markov.rows import chain_by_rows
         from eventkit_networks.markov.view import view_of
 
-        options = self._options | {"initial": encoding.initial(), "view": view_of(encoding, self._under)}
+        view = view_of(encoding, self._under)
+        options: dict[str, Any] = self._options | {"initial": encoding.initial(), "view": view}
         if self.timetable is not None:
             return chain_by_rows(encoding, options)
         return Model(encoding.columns.all, encoding.events, **options)

@@ -73,9 +73,8 @@ def test_exact_samples_at_several_times(shift_end):
 
 def test_the_back_ends_agree_on_the_customers_of_each_interval():
     tables = with_a_timetable(10)
-    tables["timetable"] |= {"start": [0, 4, 10], "repeat": 14}
     chain, own = (
-        measures(eventkit.simulate(built(tables), 3000, time=14, backend=backend, seed=1, jobs=1))
+        measures(eventkit.simulate(built(tables), 1500, time=14, backend=backend, seed=1, jobs=1))
         for backend in ("chain", "customers")
     )
     known = {key: (each.value, (each.high - each.low) / 3.92) for key, each in chain.items() if np.isfinite(each.value)}

@@ -57,7 +57,7 @@ class Roster:
     def rows(self) -> RowSettings | None:
         """Those of its timetable, if it has one."""
         rota = rota_of(self.model)
-        return rota and RowSettings(self, rota)
+        return RowSettings(self, rota) if rota else None
 
     @property
     def staffing(self) -> Sequence[Staffing]:
