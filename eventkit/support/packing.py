@@ -9,7 +9,7 @@ from eventkit.errors import InputError
 def packed(value: Any) -> bytes:
     """Pickle `value`, with the code of any classes that a worker could not import."""
     try:
-        from cloudpickle import dumps
+        from eventkit.support.code_packing import dumps
     except ImportError:
         from pickle import dumps
     try:

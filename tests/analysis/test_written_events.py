@@ -54,6 +54,24 @@ def test_solve_cuts_an_unbounded_queue_whose_event_draws():
     assert eventkit.solve(retries(math.inf)).mean["queue"] == pytest.approx(1, rel=1e-8)
 
 
+def test_simulate_follows_customers_beside_an_open_rate():
+    @attrs.frozen
+    class Serve:
+        queue: Queue
+
+        def rate_factor(self, x):
+            return len([2 for _ in range(min(x[self.queue], 1))])
+
+        def apply(self, x):
+            x[self.queue] = max(x[self.queue] - 1, 0)
+
+    queue = Queue("queue", 10**6)
+    model = Model([queue], [Timed(Arrival(queue), 1), Timed(Serve(queue), 2)])
+    assert model.groups[1].is_open
+    found = eventkit.simulate(model, 32, time=2000, percentiles=90, seed=1).queues["queue"]
+    assert holds(found["time"], 1) and holds(found["time_p90"], np.log(10))
+
+
 def test_solve_and_sample_cut_an_unbounded_queue_whose_rate_is_open():
     model = written.open_rate(math.inf, 1.5)
     mean = mean_of(written.open_rate_law(200, 1.5))

@@ -151,6 +151,22 @@ def test_too_many_outcomes_and_unlisted_ones_have_their_own_advice():
         eventkit.sample(written.bursts(10**6), 1)
 
 
+def test_the_search_for_states_gives_up_on_draws_that_mostly_change_nothing(monkeypatch):
+    @attrs.frozen
+    class Poke:
+        queues: tuple
+
+        def apply(self, x, draw):
+            first, second = draw.choice(self.queues), draw.choice(self.queues)
+            x[first] -= x[first] > x[second] + 500
+
+    monkeypatch.setattr("eventkit.support.costs.LISTED_DRAWS", 1e7)
+    node = Family("node", 1000, 24)
+    model = Model([node], [Timed(Poke(node[:]), 1), *(Timed(Arrival(each), 1) for each in node)])
+    with pytest.raises(InputError, match=r"over 256 outcomes.*any of about 1e72 states may be reachable"):
+        states_of(model)
+
+
 def test_estimate_starts_from_exact_samples_only_where_they_are_cheap():
     found = eventkit.estimate(written.slotted(2, 50), seed=1, precision=0.05, only="first")
     assert found.guarantee == "exact"

@@ -18,9 +18,11 @@ from distributed import Client, LocalCluster, Security
 
 import eventkit
 import unbounded
+from eventkit.couplings.event_chain import events_of
 from eventkit.runtime import cluster, threads, workforce
 from eventkit.runtime.parallel import spread
 from eventkit.sampling.sampler import Sampler
+from eventkit.support.packing import packed
 from harness import ROOT
 from networks import gnet, tandem
 from periodic import desk
@@ -130,6 +132,42 @@ def test_a_model_built_in_python_travels_with_its_classes(client):
     model = eventkit.Model(base.space.parts, [*base.events, eventkit.Timed(Flush(base.space.queue(1)), 0.1)])
     assert_as_one_thread(model, 100_000, client)
     assert client.status == "running"
+
+
+SCRIPT = """
+import attrs, eventkit, eventkit_queues
+
+def drawn(x, queues, draw):
+    return queues[(x[queues[0]] + draw.integer(2)) % len(queues)]
+
+@attrs.frozen
+class Join:
+    queues: tuple
+
+    def apply(self, x, draw):
+        queue = drawn(x, self.queues, draw)
+        x[queue] = min(x[queue] + 1, queue.capacity)
+
+node = eventkit.Family("node", 1000, 3)
+services = [eventkit.Timed(eventkit_queues.Service(each), 2) for each in node]
+model = eventkit.Model([node], [eventkit.Timed(Join(node[:]), 1), *services])
+"""
+
+
+def test_workers_compile_an_event_of_a_script_that_they_cannot_read(client, write):
+    path = write(SCRIPT, "script.py")
+    script = {"__name__": "__main__"}
+    exec(compile(SCRIPT, path, "exec"), script)
+    model = script["model"]
+    here = eventkit.estimate(model, 64, length=100, seed=1, jobs=1)
+    path.unlink()
+    there = eventkit.estimate(model, 64, length=100, seed=1, cluster=client)
+    assert here.plan.stepper == "compiled" and there.queues == here.queues
+
+    def problem(shipped):
+        return events_of(pickle.loads(shipped)).updates[0].routine.kind.problem
+
+    assert client.submit(problem, packed(model)).result() == ""
 
 
 @pytest.mark.filterwarnings("ignore:the reward .* cannot be traced")
