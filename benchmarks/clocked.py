@@ -28,7 +28,7 @@ from eventkit.kernel.coupling import Budget, never_halt
 from eventkit.structure.measuring.views import leaves
 from eventkit.support import costs
 from eventkit_networks import Network
-from eventkit_networks.customers.backend import CustomerStepper
+from eventkit_networks.customers.stepper import CustomerStepper
 
 FOLDER = Path(__file__).parent.parent / "examples"
 MEASURES = {

@@ -1,6 +1,6 @@
 """Public names for plugins that bring a reader, a chain, a coupling, a back end or an estimator of their own.
 
-`jit` is numba's compiler with eventkit's settings. It and the searches are slow to import, so they load when used.
+`jit` is numba's compiler with eventkit's settings. It and others that are slow to import load when used.
 """
 
 from importlib import import_module
@@ -16,23 +16,15 @@ from eventkit.kernel.stepper import Backend, Observer, Pairing, RunState, Steppe
 from eventkit.kernel.streams import mix, words
 from eventkit.kernel.timetable import Timetable
 from eventkit.model.expressions.rewards import tabulated
-from eventkit.model.laws.fitted import Fitted
 from eventkit.model.laws.law import Law, PhaseType
-from eventkit.model.laws.reading import read_law
-from eventkit.model.laws.residual import residual
-from eventkit.model.laws.scaling import has_same_shape
-from eventkit.model.laws.table import draw_time_in_python, law_table
-from eventkit.model.laws.trace import read_trace
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.source import Source
 from eventkit.model.model import timetabled
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_number, resolve_parameters
-from eventkit.model.properties import Property, PropertyReader
 from eventkit.model.reward_functions import parse_rewards
 from eventkit.model.rota import Level
 from eventkit.model.sections import Section
-from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words
@@ -44,6 +36,14 @@ if TYPE_CHECKING:
     from eventkit.analysis.estimating.estimator import Estimator
     from eventkit.analysis.estimating.replications import Replications
     from eventkit.analysis.estimating.study import Study, Timing
+    from eventkit.model.laws.fitted import Fitted
+    from eventkit.model.laws.reading import read_law
+    from eventkit.model.laws.residual import residual
+    from eventkit.model.laws.scaling import has_same_shape
+    from eventkit.model.laws.table import draw_time_in_python, law_table
+    from eventkit.model.laws.trace import read_trace
+    from eventkit.model.properties import Property, PropertyReader
+    from eventkit.model.timetables.reading import read_timetable
     from eventkit.runtime.jit import jit
     from eventkit.runtime.kept_loops import kept_loop
     from eventkit.structure.drawing_times import draw_time
@@ -127,15 +127,25 @@ __all__ = [
 ]  # fmt: skip
 _LAZY = {
     "Estimator": "eventkit.analysis.estimating.estimator",
+    "Fitted": "eventkit.model.laws.fitted",
+    "Property": "eventkit.model.properties",
+    "PropertyReader": "eventkit.model.properties",
     "Replications": "eventkit.analysis.estimating.replications",
     "Study": "eventkit.analysis.estimating.study",
     "Timing": "eventkit.analysis.estimating.study",
     "draw_time": "eventkit.structure.drawing_times",
+    "draw_time_in_python": "eventkit.model.laws.table",
+    "find_reachable": "eventkit.analysis.checking.witnesses",
+    "has_same_shape": "eventkit.model.laws.scaling",
     "heavy_tail": "eventkit.structure.heavy_tails",
     "jit": "eventkit.runtime.jit",
     "kept_loop": "eventkit.runtime.kept_loops",
-    "find_reachable": "eventkit.analysis.checking.witnesses",
+    "law_table": "eventkit.model.laws.table",
     "may_hold": "eventkit.analysis.checking.witnesses",
+    "read_law": "eventkit.model.laws.reading",
+    "read_timetable": "eventkit.model.timetables.reading",
+    "read_trace": "eventkit.model.laws.trace",
+    "residual": "eventkit.model.laws.residual",
 }
 
 

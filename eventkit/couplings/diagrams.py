@@ -10,7 +10,6 @@ import attrs
 
 from eventkit.couplings.boxes import Boxes
 from eventkit.couplings.engines.diagrams.allowance import Room
-from eventkit.couplings.engines.diagrams.moves import why_no_diagrams
 from eventkit.couplings.event_chain import EventChain
 from eventkit.errors import whole
 from eventkit.kernel.chain import FullChain
@@ -50,6 +49,8 @@ class Diagrams:
             return Boxes().obstacle(chain)
         if chain.traced is None:
             return "decision diagrams are for models of events; this chain has none"
+        from eventkit.couplings.engines.diagrams.moves import why_no_diagrams
+
         return chain.traced.why_no_envelopes or why_no_diagrams(chain.traced.plain())
 
     def promising(self, chain: FullChain) -> bool:

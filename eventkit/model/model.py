@@ -27,7 +27,6 @@ from eventkit.model.rota import Level, carrier, rota_of
 from eventkit.model.signs import Signs, watched
 from eventkit.model.time_units import read_unit
 from eventkit.model.timed import Members, Timed
-from eventkit.model.timetables.reading import read_timetable
 from eventkit.model.timing import Clockwork, in_use
 from eventkit.model.union import with_rows
 from eventkit.model.view import View
@@ -128,6 +127,8 @@ class Model(Displayed):
         parameters: Mapping[str, Any],
         options: dict[str, Any],
     ) -> None:
+        from eventkit.model.timetables.reading import read_timetable
+
         def build(own: Mapping[str, Any], levels: Sequence[Queue]) -> Model:
             return row_model((*queues, *levels), events, own, **options)
 
@@ -252,6 +253,8 @@ class Model(Displayed):
         if self.timetable is None:
             recipe["parameters"] = overridden(recipe["parameters"], changes)
         else:
+            from eventkit.model.timetables.reading import read_timetable
+
             read = read_timetable(self.timetable, recipe["parameters"], changes, self.time_unit)
             recipe["timetable"], recipe["parameters"] = read
         return Model(*self._written, **recipe)

@@ -10,7 +10,6 @@ from eventkit.errors import InputError, located, unknown
 from eventkit.model.expressions.binding import Scope, bind
 from eventkit.model.expressions.indexing import listed
 from eventkit.model.expressions.terms import Graph, Term, number
-from eventkit.model.graphs.edges import read_graph
 from eventkit.model.loading.folder import Folder
 
 _MATRIX_DEPTH = 2
@@ -99,6 +98,8 @@ def resolve_number(value: Any, parameters: Mapping[str, Any]) -> float:
 
 def _resolve(value: Any, earlier: dict[str, Term], depth: int = 0) -> Term:
     if isinstance(value, Mapping) and "edges" in value and not depth:
+        from eventkit.model.graphs.edges import read_graph
+
         return read_graph(value, Scope(earlier))
     if isinstance(value, Graph) and not depth:
         return value

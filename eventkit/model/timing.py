@@ -18,7 +18,6 @@ from eventkit.model.expressions.terms import Call, Term, is_constant, queues_in
 from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
 from eventkit.model.laws.law import Law
-from eventkit.model.laws.reading import read_law
 from eventkit.model.loading.folder import current_unit
 from eventkit.model.picks import Picked
 from eventkit.model.signatures import identify
@@ -55,6 +54,8 @@ class Clockwork:
             if timed.resume:
                 raise InputError("resume is for an event with a time; at a rate, there is nothing to keep")
             return None
+        from eventkit.model.laws.reading import read_law
+
         with located("time"), timed.folder.with_unit(current_unit()).entered() if timed.folder else nullcontext():
             _require_fixed(timed.time, scope)
             if isinstance(timed.event, Members):
@@ -114,6 +115,8 @@ def _require_fixed(time: Any, scope: Scope) -> None:
 
 def _by_member(time: Any, names: Mapping[str, Any], indices: Sequence[str]) -> tuple[list[Law], Ints]:
     """The distinct laws of a family whose `indices` are among the `names`, and the place of each member's."""
+    from eventkit.model.laws.reading import read_law
+
     if isinstance(time, list | tuple):
         return [read_law(each, names, may_never_end=True) for each in time], np.arange(len(time))
     table = time if isinstance(time, Mapping) else {}

@@ -23,7 +23,6 @@ from eventkit.model.model import Model, row_model
 from eventkit.model.parameters import overridden, resolve_parameters
 from eventkit.model.time_units import read_unit
 from eventkit.model.timed import Members, Timed, construct, timing_keys
-from eventkit.model.timetables.reading import read_timetable
 from eventkit.support.ragged import Uneven
 
 FORMAT = 1
@@ -138,6 +137,8 @@ def _model(document: Mapping[str, Any], source: Source) -> Model:
     unit = read_unit(document.get("time_unit"))
     written = _table(document, "parameters")
     if "timetable" in document:
+        from eventkit.model.timetables.reading import read_timetable
+
         timetable, written = read_timetable(_table(document, "timetable"), written, source.parameters, unit)
         return by_rows(timetable, written, unit, partial(_with_parameters, row_model, document, source))
     with times_in(unit):

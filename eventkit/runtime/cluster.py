@@ -3,7 +3,6 @@
 A task is a pure function of its range, so when a worker dies the scheduler runs it elsewhere and nothing changes.
 """
 
-import logging
 import pickle
 import re
 import threading
@@ -46,6 +45,8 @@ def connected(cluster: Any) -> Iterator[Any]:
         yield cluster
         return
     client = _client_for(cluster)
+    import logging
+
     log = logging.getLogger("distributed.client")
     level = log.level
     log.setLevel(logging.CRITICAL)  # Dask logs tracebacks for a lost scheduler, which we report in a line

@@ -26,7 +26,6 @@ from eventkit.model.loading.source import registry_of
 from eventkit.model.model import Model
 from eventkit.runtime.parallel import spread
 from eventkit.runtime.threads import interruptibly
-from eventkit.sampling.storage.fingerprint import classes, code
 from eventkit.structure.truncation import require_stable, truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Ints
@@ -192,6 +191,8 @@ def _chain(built: bytes) -> FullChain:
 
 def _traits(sampler: Sampler) -> dict[str, str]:
     """The traits that must come out the same when a sampler is rebuilt, or its samples could silently differ."""
+    from eventkit.sampling.storage.fingerprint import classes, code
+
     coupling = sampler.plan.coupling
     imported = [kind for kind in classes(sampler.chain) if kind.__module__ != "__main__"]
     codes = {f"the code of {kind.__module__}.{kind.__qualname__}": code(kind) for kind in imported}

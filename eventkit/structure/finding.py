@@ -116,7 +116,7 @@ def updates_of(model: Model) -> list[Update]:
         for number, (group, update) in enumerate(zip(model.groups, found, strict=True))
         if update.point is None or search.is_unwieldy(update) or counts_departures(model, group)
     ]
-    routines = routines_of(model, wanted)
+    routines = routines_of(model, wanted) if wanted else {}
     replacing = {routine.kind for routine in routines.values() if _replaces(routine)}
     for number, routine in routines.items():
         update = found[number]

@@ -14,7 +14,8 @@ from eventkit.kernel import streams
 from eventkit.kernel.coupling import never_halt
 from eventkit.support import costs
 from eventkit_networks import Network
-from eventkit_networks.customers.backend import CustomerBackend, CustomerStepper
+from eventkit_networks.customers.backend import CustomerBackend
+from eventkit_networks.customers.stepper import CustomerStepper
 from harness import ROOT, Z
 from random_networks import random_networks
 

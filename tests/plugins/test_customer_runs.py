@@ -17,8 +17,9 @@ from eventkit.kernel.coupling import Halted, never_halt
 from eventkit_networks import Discipline, Network
 from eventkit_networks.customers import records
 from eventkit_networks.customers import runs as customer_runs
-from eventkit_networks.customers.backend import CustomerBackend, CustomerStepper
+from eventkit_networks.customers.backend import CustomerBackend
 from eventkit_networks.customers.reference.run import ReferenceRun
+from eventkit_networks.customers.stepper import CustomerStepper
 from harness import ROOT
 from random_networks import random_networks
 

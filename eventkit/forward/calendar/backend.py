@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from eventkit.forward.calendar.form import TimedForm
 from eventkit.forward.integrals import Integrals
 from eventkit.kernel.coupling import Halt
 from eventkit.kernel.stepper import Observer
 from eventkit.model.model import Model, timings_of
 
 if TYPE_CHECKING:
+    from eventkit.forward.calendar.form import TimedForm
     from eventkit.forward.calendar.machine import Machine
     from eventkit.forward.calendar.stepper import CalendarStepper
 
@@ -23,10 +23,16 @@ class CalendarBackend:
     long_run: bool = False
     """Whether the question is about the long run, so that a deadlock is an error."""
 
-    def form(self, model: Any) -> TimedForm | None:
-        return TimedForm(model) if isinstance(model, Model) and timings_of(model) else None
+    def form(self, model: Any) -> "TimedForm | None":
+        if not (isinstance(model, Model) and timings_of(model)):
+            return None
+        from eventkit.forward.calendar.form import TimedForm
+
+        return TimedForm(model)
 
     def obstacle(self, model: Any, observer: Observer) -> str | None:
+        from eventkit.forward.calendar.form import TimedForm
+
         if not isinstance(model, TimedForm):
             return "it runs only a model of events in which some event has a time"
         events = model.roster.events
@@ -39,16 +45,16 @@ class CalendarBackend:
             return f"following customers needs compiled events, and {events.why_uncompiled}"
         return None
 
-    def build(self, model: TimedForm, observer: Observer) -> "CalendarStepper":
+    def build(self, model: "TimedForm", observer: Observer) -> "CalendarStepper":
         stepper = model.kept((self, observer.needs == "customers"), partial(self._stepper, model, observer))
         if isinstance(observer, Integrals) and observer.observables:
             return attrs.evolve(stepper, observables=observer.observables)
         return stepper
 
-    def tuned(self, model: TimedForm, halt: Halt, aperiodic: bool) -> "CalendarBackend":
+    def tuned(self, model: "TimedForm", halt: Halt, aperiodic: bool) -> "CalendarBackend":
         return CalendarBackend(long_run=True)
 
-    def _stepper(self, model: TimedForm, observer: Observer) -> "CalendarStepper":
+    def _stepper(self, model: "TimedForm", observer: Observer) -> "CalendarStepper":
         from eventkit.forward.calendar.stepper import CalendarStepper
         from eventkit.forward.calendar.troubles import Troubles
 
@@ -58,7 +64,7 @@ class CalendarBackend:
         return CalendarStepper(model, machine, Troubles(model.roster, "error" if self.long_run else "warning"))
 
 
-def _machine(model: TimedForm) -> "Machine":
+def _machine(model: "TimedForm") -> "Machine":
     from eventkit.forward.calendar.gauges import Gauges
     from eventkit.forward.calendar.machine import Machine
     from eventkit.forward.calendar.trial import followed_parts

@@ -8,7 +8,6 @@ import numpy as np
 from eventkit.errors import InputError, located
 from eventkit.model.laws.keys import one_of
 from eventkit.model.laws.law import Law
-from eventkit.model.logs.reading import read_durations
 from eventkit.support.arrays import Floats
 
 
@@ -62,6 +61,8 @@ def empirical(
     if file is not None:
         if weights is not None:
             raise InputError("weights go with values, not with a file, whose rows are equally likely")
+        from eventkit.model.logs.reading import read_durations
+
         return Empirical(read_durations(file, column, unit, decimal))
     for key, given in {"column": column, "unit": unit, "decimal": decimal}.items():
         if given is not None:

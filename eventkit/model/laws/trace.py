@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from eventkit.model.laws.reading import arguments
-from eventkit.model.logs.reading import read_moments
 from eventkit.support.arrays import Floats
 
 
@@ -26,4 +25,6 @@ def read_trace(value: Mapping[str, Any]) -> Floats:
     InputError
         If a key is wrong, or a row of the log. The message gives its line.
     """
+    from eventkit.model.logs.reading import read_moments
+
     return read_moments(**arguments(read_moments, value, {}))

@@ -16,7 +16,7 @@ from eventkit.runtime.compiler.lengths import Lengths
 from eventkit.runtime.compiler.values import Const, Primitive, Scalar, Type, Unreachable, Value
 from eventkit.runtime.floats_ir import FLOAT
 from eventkit.runtime.ir import Code, Kernel, Variable
-from eventkit.structure.routines import calling, jobs
+from eventkit.structure.routines import calling, job_code, jobs
 from eventkit.structure.routines.calling import FAILED, Caller
 from eventkit.structure.routines.jobs import Job
 from eventkit.support.defaults import declares
@@ -104,19 +104,19 @@ def _body(emitter: Emitter, plan: Commission, caller: Caller, lengths: Lengths) 
         if not takes_draw(plan.shape.event, name.value):
             return calls.call(emitter, method, [x], {})
         is_skewed = caller[calling.TRIAL].differs(0) if plan.job.tallies else code.constant(0, 1)
-        draw = jobs.ScriptDraw(caller) if plan.job.lists else jobs.WordDraw(word, is_skewed)
+        draw = job_code.ScriptDraw(caller) if plan.job.lists else job_code.WordDraw(word, is_skewed)
         return calls.call(emitter, method, [x, Const(draw)], {})
 
     if plan.job is Job.SHARE:
-        result = emitter.words(emitter.call(jobs.share, fields, x), Scalar.FLOAT)[0]
+        result = emitter.words(emitter.call(job_code.share, fields, x), Scalar.FLOAT)[0]
         emitter.require(lengths.logged.value.equals(0))
     elif plan.job.tallies:
         declared = tuple(name for name in (*jobs.FLAGS, "replaced") if declares(plan.shape.event, name))
-        result = numbers.as_whole(emitter, emitter.call(jobs.tally, fields, x, Const(ask), Const(declared)))
+        result = numbers.as_whole(emitter, emitter.call(job_code.tally, fields, x, Const(ask), Const(declared)))
     else:
         mark = numbers.real(emitter, emitter.builder.sitofp((word >> jobs.MARK_SHIFT).raw, FLOAT))
         marks = [mark] if plan.job in (Job.STEP, Job.HASTY) else []
-        result = numbers.as_whole(emitter, emitter.call(jobs.fire, fields, x, Const(ask), *marks))
+        result = numbers.as_whole(emitter, emitter.call(job_code.fire, fields, x, Const(ask), *marks))
     lengths.finish(emitter)
     caller[calling.RESULT] = result
     caller[calling.WORK] = emitter.work.value + emitter.size // _STRAIGHT

@@ -10,7 +10,6 @@ import numpy as np
 from eventkit.kernel.space import UNBOUNDED
 from eventkit.model.groups import Group
 from eventkit.model.model import Model
-from eventkit.runtime.compiler.datatypes import starts_of
 from eventkit.runtime.ir import Code, Kernel
 from eventkit.structure.marks_ir import with_picks
 from eventkit.structure.routines import calling
@@ -85,6 +84,8 @@ class Placed:
                 kernel = _picking(group, routine, kernel)
                 records = np.hstack([group.columns, group.picks.starts]).astype(np.int64)
             own[:, ROUTINE] = kernel.address
+            from eventkit.runtime.compiler.datatypes import starts_of
+
             own[:, RECORD] = starts_of(records)
             alive += kernel, records
         return calls, alive

@@ -5,7 +5,7 @@ import warnings
 import zlib
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -17,17 +17,20 @@ from eventkit.model.model import Model
 from eventkit.model.signatures import identify, queue_objects
 from eventkit.model.tracing.lines import place_in_code
 from eventkit.model.tracing.states import probes
-from eventkit.runtime.compiler.datatypes import Image, Types
-from eventkit.runtime.compiler.values import CONFLICT, Compound, Scalar, Type
 from eventkit.runtime.ir import Kernel
-from eventkit.structure.routines import calling, emitting, on_states
+from eventkit.structure.routines import calling, on_states
 from eventkit.structure.routines.calling import Context
 from eventkit.structure.routines.fallback import Fallback, in_python
-from eventkit.structure.routines.jobs import Fields, Job
+from eventkit.structure.routines.jobs import Job
 from eventkit.structure.routines.on_states import Outcomes
 from eventkit.support import costs, limits
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.defaults import declares
+
+if TYPE_CHECKING:  # most models have no routine, and so never import the compiler
+    from eventkit.runtime.compiler.datatypes import Image, Types
+    from eventkit.runtime.compiler.values import Type
+    from eventkit.structure.routines.job_code import Fields
 
 _PROBES = 96
 _PROBED_SHAPES = 8
@@ -65,8 +68,8 @@ class Kind:
         States that a run has reached, by routine. Its code is checked on those too.
     """
 
-    types: Types
-    fields: Type
+    types: "Types"
+    fields: "Type"
     fallback: Fallback
     counts_departures: bool
     routines: list["Routine"] = attrs.Factory(list)
@@ -87,6 +90,8 @@ class Kind:
             return self._kernels[job]
 
     def _compile(self, job: Job) -> None:
+        from eventkit.structure.routines import emitting
+
         shape = self.routines[0].group.shape
         unique = cache(lambda: all(each.queues_are_unique() for each in self.routines))
         plan = emitting.Commission(job, shape, self.fields, unique, self.counts_departures)
@@ -117,6 +122,8 @@ class Kind:
 
     def check(self, job: Job, states: dict["Routine", Ints]) -> bool:
         """Whether the code of `job` agrees with Python on `states`. If not, Python does that job from now on."""
+        from eventkit.structure.routines import emitting
+
         for routine, own in states.items():
             difference = routine.difference(job, own, _CHECKED_WORK // len(states))
             if difference:
@@ -163,7 +170,7 @@ class Routine:
     kind: Kind
     group: Group
     number: int
-    fields: Fields
+    fields: "Fields"
 
     @property
     def cost(self) -> float:
@@ -171,8 +178,11 @@ class Routine:
         return self.kind.cost
 
     @cached_property
-    def image(self) -> Image:
+    def image(self) -> "Image":
         """Its record, with slots for queues."""
+        from eventkit.runtime.compiler.datatypes import Image
+        from eventkit.runtime.compiler.values import Scalar
+
         queues = self.group.shape.queues
         image = Image(self.kind.types, {queue: slot for slot, queue in enumerate(queues)}, [self.number, 0])
         image.add(self.kind.fields, [self.fields])
@@ -312,6 +322,9 @@ class Routine:
 
 def routines_of(model: Model, numbers: Iterable[int]) -> dict[int, Routine]:
     """The routines of these groups, by their numbers. Nothing is compiled yet."""
+    from eventkit.runtime.compiler.datatypes import Types
+    from eventkit.structure.routines.job_code import Fields
+
     fallback = Fallback(model, placed=False)
     kinds: dict[Hashable, list[Kind]] = {}
     programs: dict[Any, Any] = {}
@@ -337,7 +350,7 @@ def counts_departures(model: Model, group: Group) -> bool:
     return of_queues and not any(declares(group.shape.event, name) for name in ("replaced", "moves_customer"))
 
 
-def _key(group: Group, fields: Fields) -> tuple[Any, ...]:
+def _key(group: Group, fields: "Fields") -> tuple[Any, ...]:
     """What the shapes of one kind have in common: their classes, their functions and their programs."""
     shape = group.shape
     programs = [each and (id(each.program), len(each.queues)) for each in (fields.when, fields.factor)]
@@ -345,7 +358,7 @@ def _key(group: Group, fields: Fields) -> tuple[Any, ...]:
     return type(shape.event), code, *programs, fields.bound is None, tuple(map(type, shape.rated))
 
 
-def _admitting(kinds: Sequence[Kind], fields: Fields) -> Kind | None:
+def _admitting(kinds: Sequence[Kind], fields: "Fields") -> Kind | None:
     """The first of `kinds` whose type can be widened to hold `fields` too, once that is done."""
     for kind in kinds:
         own = kind.types.of_data(fields)
@@ -356,5 +369,7 @@ def _admitting(kinds: Sequence[Kind], fields: Fields) -> Kind | None:
     return None
 
 
-def _conflicts(kind: Type) -> int:
+def _conflicts(kind: "Type") -> int:
+    from eventkit.runtime.compiler.values import CONFLICT, Compound
+
     return sum(map(_conflicts, kind.items)) if isinstance(kind, Compound) else kind == CONFLICT

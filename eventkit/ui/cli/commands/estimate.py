@@ -58,7 +58,6 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Estimate rewards, lengths, throughputs, times and losses, with confidence intervals."""
-    from eventkit.analysis import sweep as sweeps
     from eventkit.analysis.estimating.estimate import estimate
     from eventkit.kernel.streams import resolve_seed
 
@@ -100,6 +99,7 @@ def command(
         "every": every,
     }
     if reweighted:
+        from eventkit.analysis import sweep as sweeps
         from eventkit.analysis.sensitivity import reweighting
 
         with output.progress("estimating", 1) as report:
