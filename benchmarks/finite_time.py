@@ -2,8 +2,8 @@
 
     python benchmarks/finite_time.py [--storm PYTHON] [CASE ...]
 
-Each runs in a fresh process on one thread, so its CPU time and memory include starting up. Both list the states, and give
-a reward's mean at the time. Storm needs `stormpy`, which may be installed for another `PYTHON`.
+Each runs in a fresh process on one thread, so its CPU time and memory include starting up. Both list the states,
+and give a reward's mean at the time. Storm needs `stormpy`, which may be installed for another `PYTHON`.
 """
 
 import argparse

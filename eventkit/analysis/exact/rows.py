@@ -18,7 +18,7 @@ class RowChains:
         self.whole = whole
         self.timetable = whole.timetable or _UNCHANGING
         chain: Any = whole
-        self._events = chain if whole.timetable else None  # only a chain of events has a timetable
+        self._events: Any = chain if whole.timetable else None  # only a chain of events has a timetable
         firsts: dict[tuple[float, ...], int] = {}
         rows = range(len(self.timetable))
         self._first_equal = [firsts.setdefault(tuple(self.timetable.values(row).values()), row) for row in rows]

@@ -100,7 +100,7 @@ class Steps:
 
 
 def series(matrix: Any, start: Floats, weights: StepWeights) -> tuple[Floats, Floats]:
-    """The two weighted sums of the powers of `matrix` on `start`, which may have several columns and is not negative."""
+    """The two weighted sums of the powers of `matrix` on `start`, which is not negative, and may be a matrix."""
     end = np.zeros(start.size)
     average = np.zeros(start.size)
     term = start
