@@ -26,7 +26,8 @@ class Ratio:
 
     Over a finite time, a "loss" counts for when its customer came. So if some are lost later on their way, `refused`
     must be the part of `above` that is turned away at once. If none is lost later, `pending` lets `solve` give the loss
-    over a finite time: it is the number who have come, and whom `below` has yet to count.
+    over a finite time: it is the number who have come, and whom `below` has yet to count. If a throughput, or the
+    `below` of such a loss, counts customers some time before they leave, `held` is the number who are between the two.
 
     A mean time that `resumes` after interruptions is more than the moves of its customers show, so it has no value over
     a finite time.
@@ -39,6 +40,7 @@ class Ratio:
     refused: Terms | None = attrs.field(default=None, kw_only=True)
     pending: Terms | None = attrs.field(default=None, kw_only=True)
     resumes: bool = attrs.field(default=False, kw_only=True)
+    held: Terms | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if any(weight < 0 for weight, _ in (*self.above, *(self.below or ()))):

@@ -22,7 +22,7 @@ from eventkit.kernel.timetable import Part
 from eventkit.model.expressions.varying import in_row
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Measure
-from eventkit.structure.measuring.measures import Measures
+from eventkit.structure.measuring.measures import ONE_ROW, Measures
 from eventkit.support.arrays import Floats, Ints
 
 
@@ -52,7 +52,8 @@ class Chosen:
         self.balanced = balanced
         self.measures = Measures(rows.whole, keys.names, exact=True, transient=not balanced)
         self.rewards = [name for name in rows.whole.rewards if name in keys.names or not keys.names]
-        later = [each for each in of_customers(self.measures) if self.pending(each) is None]
+        pending = self.measures.sums.pending if self.measures.sums else {}
+        later = [each for each in of_customers(self.measures) if each.path not in pending]
         self.timely = [each for each in self.measures.all if each not in later]
         spans = keys.spans(edges)
         self.spans = sorted({span for each in spans.values() for span in each} - {WHOLE})
@@ -64,10 +65,19 @@ class Chosen:
                     "`simulate` and `estimate` give it"
                 )
 
-    def pending(self, measure: Measure) -> int | None:
-        """The row of the totals for those who have come, and whom a loss has yet to count; None if there is none."""
-        row = self.measures.sums.pending.get(measure.path) if self.measures.sums else None
-        return None if row is None else self.measures.rows.sums.start + row
+    def stocks(self, measure: Measure) -> list[tuple[int, int]]:
+        """The rows of the totals whose growth in a time adds to the flow of `measure`, each with its sign."""
+        sums = self.measures.sums
+        signed = ((sums.pending, 1), (sums.held, -1)) if sums else ()
+        return [(self.measures.rows.sums.start + rows[measure.path], sign) for rows, sign in signed if measure.path in rows]
+
+    def initial(self, measure: Measure) -> int | None:
+        """For a loss, the row for the customers of its table. Those who are there at first count as having come."""
+        sums = self.measures.sums
+        mean = (*measure.path[:-1], "mean")
+        if self.balanced or sums is None or measure.path not in sums.pending or mean not in sums.rows:
+            return None
+        return self.measures.rows.sums.start + sums.rows[mean][0]
 
 
 class Ledger:
@@ -80,7 +90,7 @@ class Ledger:
         self._parts = int(chosen.rows.timetable.shifts_at(self._edges[-1])) + len(self._edges)
         self._totals = np.zeros((len(self._edges) - 1, chosen.measures.rows.size, GREATEST + 1))
         self._at_edges = np.zeros((len(self._edges), *self._totals.shape[1:]))
-        self._has_pending = any(each.most and chosen.pending(each) is not None for each in chosen.timely)
+        self._has_stocks = any(chosen.stocks(each) for each in chosen.timely)
         self._earned: list[dict[str, list[_Earned]]] = [{name: [] for name in chosen.rewards} for _ in self._totals]
         self._average = BoundedLaw.nowhere(len(states))
 
@@ -100,7 +110,7 @@ class Ledger:
 
     def mark(self, edge: int, law: BoundedLaw) -> None:
         """Enter the law at one of the edges."""
-        if self._has_pending:
+        if self._has_stocks:
             row = self._chosen.rows.timetable.row_at(self._edges[edge])
             self._at_edges[edge] = self._totals_of(self._chosen.rows.levelled(self._states, row), row, law)
 
@@ -128,9 +138,12 @@ class Ledger:
         estimates = []
         for each in measures:
             pair = totals[[each.above, each.below]]
-            if not balanced and (row := chosen.pending(each)) is not None:
-                pair[1, MEAN] += after[row, MEAN] - before[row, MEAN]
-                pair[1, ERROR:] += after[row, ERROR:] + before[row, ERROR:]
+            flow = pair[0 if each.below == ONE_ROW else 1]
+            for row, sign in () if balanced else chosen.stocks(each):
+                flow[MEAN] += sign * (after[row, MEAN] - before[row, MEAN])
+                flow[ERROR:] += after[row, ERROR:] + before[row, ERROR:]
+            if not first and (present := chosen.initial(each)) is not None:
+                flow += before[present]
             if each.section == "estimates":
                 estimates.append(self._mean(each.subject, first, last, cut))
             else:

@@ -31,7 +31,7 @@ LIMITS = "limits"
 class Sums:
     """Row `i` is the sum of `functions` with the `weights[i]`. `rows` gives those above and below each measure.
 
-    `refusals` and `pending` give the rows of each measure's `refused` and `pending`, if it has those.
+    `refusals`, `pending` and `held` give the rows of those further sums of each measure that has them.
     """
 
     functions: tuple[Reward, ...]
@@ -40,6 +40,7 @@ class Sums:
     ratios: Mapping[Path, Ratio]
     refusals: Mapping[Path, int]
     pending: Mapping[Path, int]
+    held: Mapping[Path, int]
 
     @classmethod
     def of(cls, chain: FullChain) -> "Sums":
@@ -96,12 +97,13 @@ def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
     rows = {path: (row(each.above), None if each.below is None else row(each.below)) for path, each in ratios.items()}
     refusals = {path: row(each.refused) for path, each in ratios.items() if each.refused is not None}
     pending = {path: row(each.pending) for path, each in ratios.items() if each.pending is not None}
+    held = {path: row(each.held) for path, each in ratios.items() if each.held is not None}
     cells = [(at, place(function), weight) for at, terms in enumerate(sums) for weight, function in terms]
     weights = np.zeros((len(sums), len(place_of_term)))
     for at, column, weight in cells:
         weights[at, column] += weight
     functions = tuple(Reward("a measure", term, space) for term in place_of_term)
-    return Sums(functions, weights, rows, ratios, refusals, pending)
+    return Sums(functions, weights, rows, ratios, refusals, pending, held)
 
 
 def require_within_limits(chain: FullChain, name: str, reached: Estimate) -> None:

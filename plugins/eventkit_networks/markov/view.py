@@ -126,7 +126,9 @@ def _at_station(parts: Sequence[Part]) -> dict[str, Ratio]:
     served = _joined([part.flows.served for part in parts])
     entering = served + _joined([part.flows.giving_up for part in parts])
     measures = _measures(parts, served, entering, entering + _lost(parts))
-    return measures | {"loss": attrs.evolve(measures["loss"], pending=measures["mean"].above)}
+    held = _joined([part.held for part in parts if part.visit])
+    loss = attrs.evolve(measures["loss"], pending=measures["mean"].above, held=held)
+    return measures | {"throughput": attrs.evolve(measures["throughput"], held=held), "loss": loss}
 
 
 def _end_to_end(everywhere: Sequence[Part], origin: CustomerClass) -> dict[str, Ratio]:
@@ -136,7 +138,9 @@ def _end_to_end(everywhere: Sequence[Part], origin: CustomerClass) -> dict[str, 
     if rounds := _joined([part.flows.served for part in parts if part.visit and part.visit.turn]):
         measures = _measures(parts, rounds, rounds, rounds, pools)
         size = sum(origin.population.values())
-        return measures | {"mean": attrs.evolve(measures["mean"], least=size, most=size)}
+        held = _joined([part.held for part in parts if part.visit and part.visit.turn])
+        throughput = attrs.evolve(measures["throughput"], held=held)
+        return measures | {"mean": attrs.evolve(measures["mean"], least=size, most=size), "throughput": throughput}
     entering = _joined([part.flows.admitted for part in parts])
     refused = _joined([part.flows.turned_away for part in everywhere])
     measures = _measures(parts, _joined([part.flows.done for part in parts]), entering, entering + refused, pools)

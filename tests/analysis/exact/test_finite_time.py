@@ -205,6 +205,27 @@ def test_measures_by_interval_in_a_model_and_in_a_network():
         eventkit.solve(network, time=1, only="desk.wait")
 
 
+def test_a_customer_who_is_held_has_not_left():
+    """Its states are those at the two stations: 00, 10, 01, 11, and 11 with the first held."""
+    rates = np.zeros((5, 5))
+    rates[[0, 1, 2, 2, 3, 3, 4], [1, 2, 3, 0, 4, 1, 2]] = [3, 4, 3, 0.5, 4, 0.5, 0.5]
+    law = exponential(generator(rates), 2)[1][0] / 2
+    job = {"arrivals": {"a": {"rate": 3}}, "service": {"a": {"rate": 4}, "b": {"rate": 0.5}}, "routing": {"a": {"b": 1}}}
+    network = Network(stations={"a": {"capacity": 1}, "b": {"capacity": 1, "when_full": "hold"}}, classes={"job": job})
+    first = eventkit.solve(network, time=2).stations["a"]
+    assert holds(first["throughput"], 4 * law[1] + law[4] / 2)
+    assert holds(first["loss"], law[[1, 3, 4]].sum())
+
+
+def test_those_who_are_there_at_first_came_at_0():
+    rates = np.array([[0, 3], [2, 0]])
+    refused = 3 * exponential(generator(rates), 1)[1][1, 1]
+    job = {"arrivals": {"a": {"rate": 3}}, "service": {"a": {"rate": 2}}, "initial": {"a": 1}}
+    found = eventkit.solve(Network(stations={"a": {"capacity": 1}}, classes={"job": job}), time=1)
+    assert holds(found.stations["a"]["loss"], refused / (3 + 1))
+    assert holds(found.classes["job"]["loss"], refused / (3 + 1))
+
+
 def test_an_overloaded_network_with_no_capacity():
     classes = {"job": {"arrivals": {"desk": {"rate": 40}}, "service": {"desk": {"mean": 1}}}}
     found = eventkit.solve(Network(stations={"desk": {}}, classes=classes), time=10)
