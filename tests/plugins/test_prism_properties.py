@@ -186,6 +186,7 @@ def test_a_file_with_constants_labels_and_names(cli, small, write):
     assert [each["code"] for each in report["doubts"]] == ["property_refused"]
     points = cli("solve", *question, "--property", "soon", "--sweep", "T=1,2", "--json").json["points"]
     assert points[1]["properties"] == [soon] != points[0]["properties"]
+    assert "at 2 values of T" in cli("solve", *question, "--sweep", "T=1,2").out
     simulated = cli("simulate", *question, "--set", "T=2", "--seed", 1).out
     assert "soon" in simulated and "about the long run" in simulated
     assert "small.props: line 2: the constant 'T' has no value; give T=..." in cli("solve", *question).err

@@ -69,7 +69,9 @@ class Chosen:
         """The rows of the totals whose growth in a time adds to the flow of `measure`, each with its sign."""
         sums = self.measures.sums
         signed = ((sums.pending, 1), (sums.held, -1)) if sums else ()
-        return [(self.measures.rows.sums.start + rows[measure.path], sign) for rows, sign in signed if measure.path in rows]
+        return [
+            (self.measures.rows.sums.start + rows[measure.path], sign) for rows, sign in signed if measure.path in rows
+        ]
 
     def initial(self, measure: Measure) -> int | None:
         """For a loss, the row for the customers of its table. Those who are there at first count as having come."""

@@ -208,7 +208,10 @@ def under_ceilings(
             answer = work(region)
         except _TooLow as alarm:
             room = alarm.room
-            advice = f". Under lower ceilings, the chance of passing one was {alarm.escaped:.2g}"
+            advice = (
+                f". Under lower ceilings, the chance of passing one was {alarm.escaped:.2g}. A shorter --time needs "
+                "fewer states, and so does a hit whose --before stops long queues"
+            )
             continue
         except RunError as error:
             if answer is not None:

@@ -11,9 +11,14 @@ import numpy as np
 
 from eventkit.analysis.exact.law import BoundedLaw
 from eventkit.analysis.exact.uniformisation import FLUSHED, METHOD, Carried, Steps
+from eventkit.support.arrays import Floats
 
 _ERRORS_A_STEP = 4
 """In units of a step's own error: the misfit that is allowed, and the step that tests it, each counted twice."""
+
+_SMOOTHING_STEPS = 64
+_ROUGHNESS = 1e-11
+"""The share by which a law may differ from its shape after those steps, which even out its own roundings."""
 
 _SERIES_BELOW = 1e-5
 _FORMULAS = 1e-9
@@ -22,27 +27,37 @@ _FORMULAS = 1e-9
 
 def leap_error(chain: Steps, steps: float) -> float:
     """The relative error of a leap over so many `steps`."""
-    return math.expm1(min(_ERRORS_A_STEP * chain.error * steps, 1)) + _FORMULAS
+    return math.expm1(min(_ERRORS_A_STEP * chain.error * steps, 1)) + _FORMULAS + 2 * _ROUGHNESS
 
 
 def leap(chain: Steps, law: BoundedLaw, steps: float, tail: float) -> Carried | None:
     """What becomes of `law` in so many `steps`; or None if more than `tail` of it would go astray."""
-    live = np.where(chain.absorbing, 0, law.probabilities)
+    given = np.where(chain.absorbing, 0, law.probabilities)
+    live = _smoothed(chain, given)
+    rough = np.maximum(np.abs(given - live) - _ROUGHNESS * live, 0).sum()
     after = chain.matrix @ live
     absorbed = np.where(chain.absorbing, after, 0)
     decay = math.fsum(absorbed.tolist()) / (math.fsum(live.tolist()) or 1)
     misfit = np.maximum(np.abs(after - absorbed - (1 - decay) * live) - chain.error * live, 0).sum()
-    if misfit * steps > tail or decay > 1 / 2:
+    if misfit * steps + rough > tail or decay > 1 / 2:
         return None
     share, astray = law.split()
     relative = leap_error(chain, steps)
     relative += share * (1 + relative)
-    astray += (misfit + FLUSHED * chain.size) * steps * (1 + relative) ** 2
+    astray += ((misfit + FLUSHED * chain.size) * steps + rough) * (1 + relative) ** 2
     left, lived, lived_on_average = _decayed(decay, steps, chain.discrete)
-    dead = law.probabilities - live
+    dead = law.probabilities - given
     end = dead + left * live + lived * absorbed
     average = dead + lived / steps * live + lived_on_average * absorbed
     return Carried(*(BoundedLaw.between(each, each, relative, METHOD, astray) for each in (end, average)))
+
+
+def _smoothed(chain: Steps, live: Floats) -> Floats:
+    """The shape of what is not absorbed after a few more steps, with the total of `live`."""
+    shape = live
+    for _ in range(_SMOOTHING_STEPS):
+        shape = np.where(chain.absorbing, 0, chain.matrix @ shape)
+    return shape * (live.sum() / shape.sum()) if shape.sum() > FLUSHED else live
 
 
 def _decayed(decay: float, steps: float, discrete: bool) -> tuple[float, float, float]:

@@ -110,6 +110,12 @@ def test_fast_flips_and_a_rare_failure(time, method, monkeypatch):
     assert holds(found.accumulated["failed"], integral[0, 2], digits=5)
 
 
+def test_a_large_chain_leaps_once_it_has_settled(monkeypatch):
+    monkeypatch.setattr(passage, "_MOST_DENSE", 0)
+    monkeypatch.setattr(passage, "PATIENCE", 2)
+    assert holds(eventkit.solve(eventkit.load(TANDEM), time=1e7).estimates["refused"], 1 / 21, digits=4)
+
+
 def test_two_regimes_over_a_huge_time():
     rates = np.array([[0, 1e6, 0, 0], [1e6, 0, 1e-9, 0], [0, 0, 0, 3e5], [2e-9, 0, 1e5, 0]])
     end, _ = exponential(generator(rates), 1e9)
@@ -210,7 +216,11 @@ def test_a_customer_who_is_held_has_not_left():
     rates = np.zeros((5, 5))
     rates[[0, 1, 2, 2, 3, 3, 4], [1, 2, 3, 0, 4, 1, 2]] = [3, 4, 3, 0.5, 4, 0.5, 0.5]
     law = exponential(generator(rates), 2)[1][0] / 2
-    job = {"arrivals": {"a": {"rate": 3}}, "service": {"a": {"rate": 4}, "b": {"rate": 0.5}}, "routing": {"a": {"b": 1}}}
+    job = {
+        "arrivals": {"a": {"rate": 3}},
+        "service": {"a": {"rate": 4}, "b": {"rate": 0.5}},
+        "routing": {"a": {"b": 1}},
+    }
     network = Network(stations={"a": {"capacity": 1}, "b": {"capacity": 1, "when_full": "hold"}}, classes={"job": job})
     first = eventkit.solve(network, time=2).stations["a"]
     assert holds(first["throughput"], 4 * law[1] + law[4] / 2)

@@ -43,7 +43,7 @@ class SweepPage(Page[Sweep[Any]]):
         text = f"{type(first).__name__} at {counted(len(sweep.values), 'value')} of {sweep.parameter}, {span}"
         if isinstance(first, Guaranteed):
             text += caveat(weakest(sweep.results)) or " (exact)"
-        if hasattr(first, "confidence"):
+        if getattr(first, "confidence", None):
             text += f", {100 * first.confidence:g}% intervals"
         return text if sweep.seed is None else f"{text}, seed {sweep.seed}"
 
