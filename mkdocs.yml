@@ -78,6 +78,7 @@ nav:
           - solving-in-time.md
           - estimating.md
           - waiting.md
+          - controls.md
           - optimizing.md
           - simulating.md
           - over-time.md

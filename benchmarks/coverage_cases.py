@@ -16,10 +16,12 @@ from scipy import optimize, stats
 import eventkit
 from eventkit.analysis.estimating.estimator import full_estimator
 from eventkit.analysis.estimating.methods import eventkit_estimators
+from eventkit.support import costs
 from eventkit_networks import Network
 from eventkit_queues import Arrival, Erlang, Service
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+MODELS = Path(__file__).parent.parent / "tests" / "models"
 AUTO_METHODS = ("forward", "pairs", "warmup")
 LOAD = 0.95
 ROOM = 40
@@ -213,6 +215,39 @@ def percentile_cases():
             yield Case(f"{label}, {method}", ask, values, SOME if quick else FEW, FEW if quick else 0)
 
 
+def with_controls(model, **options):
+    """What `estimate` gives if controls are taken however short the run is. That is the worst case for them."""
+    with mock.patch.object(costs, "WORTH_CONTROLS", 0), mock.patch("eventkit.pilots.generator._PILOT_SHARE", math.inf):
+        return eventkit.estimate(model, **options)
+
+
+def controlled_cases():
+    """Controls from the generator, where a quadratic is exact but for something that runs seldom see."""
+    for capacity, load, n in ((20, 0.7, 256), (30, 0.7, 256), (40, 0.7, 2000), (ROOM, LOAD, 64)):
+        law = geometric_law(capacity, load)
+        mean = law @ np.arange(capacity + 1)
+        values = {("queues", "queue", "mean"): mean, ("queues", "queue", "time"): mean / (load * (1 - law[-1]))}
+        for method in AUTO_METHODS if capacity == 30 else ["forward"]:
+            ask = partial(with_controls, single_queue(capacity, load), n=n, method=method)
+            yield Case(f"M/M/1/{capacity}, {load}, {method}", ask, values, SOME, FEW if capacity == 20 else 0)
+
+    law = geometric_law(ROOM, 0.7)
+    for level in (15, 25):
+        ask = partial(with_controls, single_queue(ROOM, 0.7), precision=0.1, rewards={"high": f"queue >= {level}"})
+        yield Case(f"a chance of {law[level:].sum():.0e}", ask, {("estimates", "high"): law[level:].sum()}, SOME)
+
+    for outage in ((1e-6, 1e-3, 200), (2e-5, 3e-3, 100), (1e-3, 2e-2, 30)):
+        ask = partial(with_controls, hard_cases.breakdown(*outage), precision=0.05, only="length")
+        values = {("estimates", "length"): hard_cases.breakdown_length(*outage)}
+        yield Case(f"outages at {outage[0]:g}", ask, values, FEW, may_doubt=True)
+
+    for threshold, top in ((10, 18), (16, 24)):
+        regimes = eventkit.load(MODELS / "two-regimes.toml", {"threshold": threshold, "top": top, "room": 5})
+        values = {("queues", "jobs", "mean"): eventkit.solve(regimes).queues["jobs"]["mean"].value}
+        ask = partial(with_controls, regimes, precision=0.03, only="jobs.mean")
+        yield Case(f"a regime above {threshold}", ask, values, SOME, may_doubt=True)
+
+
 def general_cases():
     """Times of any law, on the back ends that keep more than their columns."""
     for label, ask, values in coverage_general.questions():
@@ -230,6 +265,7 @@ STUDIES = {
     "slow": slow_cases,
     "ladder": order_cases,
     "percentiles": percentile_cases,
+    "controls": controlled_cases,
     "general": general_cases,
     "periodic": periodic_cases,
 }

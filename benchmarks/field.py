@@ -48,7 +48,7 @@ def run(chain: object, **options: object) -> Run:
         if stage == "stage 1" and so_far is None:
             began[stage] = time.process_time()
 
-    result = eventkit.estimate(chain, jobs=1, on_stage=on_stage, **options)
+    result = eventkit.estimate(chain, jobs=1, on_stage=on_stage, **{"controls": "off", **options})
     return Run(result, began["stage 1"], time.process_time() - began["stage 1"])
 
 

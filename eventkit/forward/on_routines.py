@@ -120,7 +120,7 @@ class RoutineStepper:
     @classmethod
     def of(cls, events: Events, observer: Observer, idling: Idling = "never") -> "RoutineStepper":
         sums = None
-        if isinstance(observer, Averages) and events.scales is None:
+        if isinstance(observer, Averages) and events.scales is None and observer.measures.features is None:
             sums = observer.measures.cache.get(_Sums, partial(_Sums.of, observer.measures))
         return cls(events, observer, sums, idling)
 

@@ -32,20 +32,22 @@ _LONGEST_WINDOW = 12
 class Controls:
     """The controls of these `names` are in some `rows` of the totals, and gain `rates` on average in a unit of time.
 
-    `multiples` are by row of the totals and by control.
+    `multiples` are by each of the rows `targets`, and by control. A run must cover the `time` that their pilot did.
     """
 
     names: tuple[str, ...]
     rows: Ints
     rates: Floats
+    targets: Ints
     multiples: Floats
+    time: float = 0
 
     def applied(self, totals: Floats) -> Floats:
         """`totals`, by row and observation, with the same means and less noise."""
         excesses = totals[self.rows] - self.rates[:, None] * totals[ONE_ROW]
-        by_control = self.multiples[: len(totals)].T
-        for multiples, excess in zip(by_control, excesses, strict=True):  # a product's rounding varies by machine
-            totals = totals - multiples[:, None] * excess
+        own = self.targets < len(totals)
+        totals = totals.copy()
+        totals[self.targets[own]] -= self.multiples[own] @ excesses
         return totals
 
 
@@ -84,9 +86,9 @@ def fitted(measures: Measures, totals: Floats) -> Controls | None:
     centred = excesses[is_usable] - excesses[is_usable].mean(axis=1, keepdims=True)
     scales = centred.std(axis=1)
     fit = np.linalg.lstsq(centred.T / scales, (totals - totals[:, :1]).T, rcond=None)[0].T / scales
-    fit[~_is_controlled(measures, totals)] = 0
+    targets = np.flatnonzero(_is_controlled(measures, totals))
     names = tuple(name for name, usable in zip(offered, is_usable, strict=True) if usable)
-    return Controls(names, rows[is_usable], rates[is_usable], policy.CONTROL_SHARE * fit)
+    return Controls(names, rows[is_usable], rates[is_usable], targets, policy.CONTROL_SHARE * fit[targets])
 
 
 @np.errstate(invalid="ignore", divide="ignore")

@@ -189,6 +189,12 @@ CONTROL_SHARE = 0.9
 and the tenth that is kept then holds the interval open."""
 CONTROL_ERRORS = 4
 """A control whose mean in the pilot is so many standard errors from the known one rests on something unseen."""
+GENERATOR_ERRORS = 8
+"""The same for a sum of controls from the generator. Its pilot may have only eight runs, and the test is a last guard
+against a tail so heavy that a feature has no mean."""
+CONTROL_LEFT = 0.9
+"""A total keeps its controls from the generator only if they leave less than this share of its variance, in runs that
+had no part in the fit."""
 CONTROL_SKEWNESS = 1
 """A control that is more skewed than this in the pilot's windows is too seldom seen for its fit to be trusted."""
 

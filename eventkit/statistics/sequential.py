@@ -46,7 +46,8 @@ class Goal:
     """Stop at `n` observations, or at intervals of relative half-width `precision`, whichever comes first.
 
     If it is `lenient`, what needs far more work than something else does is out of reach sooner. No stage
-    makes the run over `growth` times as long, and the first has the `fewest` observations or more.
+    makes the run over `growth` times as long, and the first has the `fewest` observations or more. They come in
+    multiples of those that go `together`.
     """
 
     precision: float | None
@@ -55,6 +56,7 @@ class Goal:
     lenient: bool = False
     growth: int = _MOST_GROWTH
     fewest: int = 0
+    together: int = 1
 
     @classmethod
     def of(cls, precision: float | None, n: int | None, confidence: float) -> "Goal":
@@ -73,7 +75,7 @@ class Goal:
         if self.precision is None and self.n:
             return self.n
         size = max(policy.FEWEST, self.fewest, int(costs.FIRST_STAGE / cost) // _LANES * _LANES)
-        return min(size, self.n or _MOST)
+        return min(math.ceil(size / self.together) * self.together, self.n or _MOST)
 
     def shortfall(self, estimate: Estimate) -> float:
         """About how many times its observations would make `estimate` precise enough. Infinite if it may be 0."""
@@ -97,8 +99,8 @@ class Goal:
                 wanted = max(wanted, self.n or costs.LONG_SHOT / cost)
         if wanted <= done:
             return done
-        if _LANES * cost < costs.STAGE_BLOCK:
-            wanted = math.ceil(wanted / _LANES) * _LANES
+        together = _LANES if _LANES * cost < costs.STAGE_BLOCK else self.together
+        wanted = math.ceil(wanted / together) * together
         return max(done, math.ceil(min(wanted, int(limit), self.growth * done)))
 
     def _patience(self, spent: float, shortfalls: Sequence[float]) -> float:

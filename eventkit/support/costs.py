@@ -173,6 +173,12 @@ COUNTED_SNAPSHOT = 60
 """A snapshot of such a run."""
 COUNTED_MEASURE = 100
 """Each of its measures, from its counters to their moments."""
+FEATURE_CELL = 3
+CELLS_A_MOVE = 30
+"""A number in the drifts of features; and how many such a move counts as, beside its columns."""
+FITTED_CELL = 30
+FITTED_PRODUCT = 0.03
+"""A total of one stretch in a fit; and the product of two."""
 VIEW_FUNCTION = 6
 """One function of a model's view on one state, in an array."""
 PYTHON_EVENT = 300
@@ -280,6 +286,10 @@ FEWEST_REPLICATIONS = 1e9
 """The most that the fewest replications should take."""
 LONGER_REPLICATIONS = 2.5e8
 """The most that they should take, where they are lengthened only to make their starts pay."""
+WORTH_CONTROLS = 4e8
+"""A run that would be shorter gets no controls from the generator, whose code must first be compiled."""
+GENERATOR_PILOT = 5e9
+"""The most that their pilot may take."""
 CONTROLS = 2.5e8
 """The most that the pilot of control variates may take."""
 CENTRING = 1e7

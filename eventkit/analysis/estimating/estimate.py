@@ -20,7 +20,7 @@ from eventkit.analysis.forms import Forms, ModelForm, forms_of, times_its_custom
 from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import with_steps
 from eventkit.couplings.event_chain import origin
-from eventkit.errors import CoalescenceError, InputError, located
+from eventkit.errors import CoalescenceError, InputError, located, unknown
 from eventkit.forward.observers import Snapshots
 from eventkit.forward.runs import BUILT_IN, find_backend
 from eventkit.kernel import streams
@@ -69,6 +69,7 @@ def estimate(
     guarantee: Guarantee | None = None,
     backend: str | Backend = "auto",
     every: float | str | None = None,
+    controls: bool | Literal["auto", "off"] = "auto",
 ) -> Estimates:
     """Estimate the rewards of `model`, and the measures of its queues and events.
 
@@ -119,6 +120,8 @@ def estimate(
         is the one with the stronger guarantee, unless that would cost over ten times as much.
     every
         Under a timetable, the length of the `intervals` of the period. By default they are its rows.
+    controls
+        "auto" takes control variates where they would pay, which keeps the guarantee. "off" or False takes none.
 
     Returns
     -------
@@ -140,6 +143,8 @@ def estimate(
     weakest = checked_guarantee(guarantee)
     length, warmup = time_for(model, "--length", length), time_for(model, "--warmup", warmup)
     _check_times(length, warmup)
+    if controls not in ("auto", "off", True, False):
+        raise unknown("setting of controls", controls, ("auto", "off"))
     workers = Workers(cores(jobs), cluster, listener(progress))
     request = Request.of(percentiles, time_for(model, "--within", within))
     asked = Keys.of(model, key_names(only))
@@ -174,6 +179,7 @@ def estimate(
             warmup=warmup,
             strategy=strategy,
             max_steps=step_limit(max_steps),
+            controls=controls in ("auto", True),
             automatic=method == AUTO and strategy == "auto",
         )
         return _Prepared(study, _percentiles(request, timed, study) if request and not periodic else None)

@@ -7,6 +7,7 @@ import attrs
 
 from eventkit.pilots.bias_bound import BiasBound
 from eventkit.pilots.controls import Controls
+from eventkit.structure.measuring.features import Features
 from eventkit.support.results import UNREPORTED, Guarantee
 
 Start = Literal["exact", "paired", "overdispersed", "initial"]
@@ -83,7 +84,8 @@ class EstimationPlan:
     """Nominal nanoseconds for a unit of time, for the start of an observation, and for the whole of one."""
     bias_bound: BiasBound = attrs.field(repr=False, metadata=UNREPORTED)
     fitted: Controls | None = attrs.field(default=None, repr=False, metadata=UNREPORTED)
-    """The `controls`, with the multiples that a pilot fitted."""
+    features: Features | None = attrs.field(default=None, repr=False, metadata=UNREPORTED)
+    """The `controls`, with the multiples that a pilot fitted; and what they are the drifts of, on a chain."""
 
     @property
     def snapshots(self) -> int:

@@ -1,12 +1,14 @@
 """Carrying out a plan. The method never changes; only ceilings may be raised, with the same seed."""
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 
+from eventkit.analysis.estimating.controlled import controlled
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.estimating.estimator import FullEstimator
 from eventkit.analysis.estimating.plan import plan, subject
@@ -81,13 +83,18 @@ class Execution:
         if self.periodic:
             return self._by_interval(interruptibly(partial(self.periodic.on, experiment, self.goal.n)))
         if self.percentiles is None:
-            return self._means(experiment)
+            return self._controlled()._means(chain)
         percentiles = self.percentiles(chain)
         if self.study.only or not percentiles.only:
-            return self._with_times(self._means(experiment), percentiles, experiment)
+            return self._with_times(self._controlled()._means(chain), percentiles, experiment)
         if truncation(chain).limits:  # only the means watch those
-            self._means(experiment)
+            self._means(chain)
         return self._with_times(self._nothing(chain, percentiles), percentiles, experiment)
+
+    def _controlled(self) -> "Execution":
+        """The same with any controls from the generator. Only the means can use them."""
+        found = interruptibly(partial(controlled, self.study, self.estimator, self.plan, self.goal))
+        return attrs.evolve(self, plan=found)
 
     def _experiment(self, chain: FullChain) -> Experiment:
         plan = self.plan
@@ -98,13 +105,15 @@ class Execution:
         elif plan.start != "initial" and not chain.counters:
             pace = Pace(chain, plan.options, plan.relaxation_time, plan.time_cost)
             starts = interruptibly(lambda halt: overdispersed_starts(pace, halt))
-        return Experiment(self.estimator, plan, self.study.measures_on(chain), self.seed, sampler, starts)
+        measures = self.study.measures_on(chain).with_features(plan.features)
+        return Experiment(self.estimator, plan, measures, self.seed, sampler, starts)
 
     def _announce(self, stage: str, so_far: Callable[[], Estimates] | None = None) -> None:
         if self.on_stage:
             self.on_stage(stage, so_far and attrs.evolve(so_far(), reached=False))
 
-    def _means(self, experiment: Experiment) -> Estimates:
+    def _means(self, chain: FullChain) -> Estimates:
+        experiment = self._experiment(chain)
         measures = experiment.measures
         judge = Judge(
             measures.chain.space,
@@ -114,7 +123,7 @@ class Execution:
             self.plan.bias_bound,
             partial(ratios, burst=min(self.plan.relaxation_time / self.plan.length, 1) if measures.counted else 1),
             independent_stretches=not self.estimator.independent,
-            causes=measures.causes if measures.counted else None,
+            causes=measures.causes if measures.counted or measures.features else None,
             length=self.plan.length,
         )
         stage = 1
@@ -132,6 +141,9 @@ class Execution:
         with self.estimator.series(experiment, self.goal, attrs.evolve(self.workers, glance=show)) as series:
             overstates = measures.counted or len(measures.watched) > _MANY_WATCHED
             goal = attrs.evolve(self.goal, growth=_SKEWED_GROWTH) if overstates else self.goal
+            if self.plan.fitted and measures.features:
+                fewest = math.ceil(self.plan.fitted.time / self.plan.length)
+                goal = attrs.evolve(goal, fewest=fewest, together=experiment.together)
             moments = run_to_goal(series, goal, shortfalls)
         return self._estimates(measures, moments, judge.verdict(moments))
 

@@ -65,6 +65,7 @@ class Study:
     backend: tuple[str, FullBackend]
     strategy: Any
     max_steps: int | None
+    controls: bool = True
     require_worth: Callable[[float], None] = attrs.field(default=lambda cost: None)
     halt: Halt = attrs.Factory(never_halt)
     cache: Cache = attrs.Factory(Cache)
@@ -222,7 +223,8 @@ class Timing:
         survey = self.survey or Survey.of(Subjects.of(self.measures), pace, stride * snapshots, self.study.halt)
         bias_bound = survey.bias_bound(stride, snapshots, pace.relaxation_time if self.sampler else None).plain()
         start_cost = self.sample_cost + warmup * pace.cost
-        controls = fit_controls(pace, self.measures, Grid(snapshots, stride), self.study.halt)
+        window = Grid(snapshots, stride)
+        controls = fit_controls(pace, self.measures, window, self.study.halt) if self.study.controls else None
         return EstimationPlan(
             backend=self.study.backend[0],
             stepper=pace.stepper().name,

@@ -130,7 +130,7 @@ class Points:
             adder = summands.cache.get(self.width, partial(summing_kernel, summands, self.tops(top), self.width))
             moved = np.array(states, storage(self.capacities), order="C")
             room = self._frames(1, MOST_SNAPSHOTS, top)
-            sums = np.zeros((vectors, len(summands.registers), self.width))
+            sums = np.zeros((vectors, len(summands), self.width))
             if not self._kernel(top)(keys, moved, runs, *stretch, room, adder.address, adder.tables, sums, 0):
                 break
         return moved, np.hstack(list(sums))[:, :runs], top

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from eventkit.forward.points.crossed import Crossed
 from eventkit.forward.points.formulas import WIDTHS, Formulas
+from eventkit.forward.points.products import Products
 from eventkit.runtime.ir import Array, Code, Kernel, Value
 from eventkit.support.arrays import narrowest
 from eventkit.support.cache import Cache
@@ -22,8 +24,13 @@ class Summands:
     formulas: Formulas
     registers: list[int]
     reals: set[int]
+    further: Sequence[Crossed | Products] = ()
+    """Those whose sums follow the registers', and are added up by loops of their own."""
     cache: Cache = attrs.field(factory=Cache, init=False)
     """The summands' kernel."""
+
+    def __len__(self) -> int:
+        return len(self.registers) + sum(map(len, self.further))
 
     def bits(self, register: int) -> int:
         """The bits in which a register is added up. The widest are floats."""
@@ -39,7 +46,8 @@ class Summands:
     @property
     def work(self) -> int:
         """About how many instructions a snapshot takes, on as many lanes as a vector has bytes."""
-        return self.formulas.work(self.outputs) + sum(2 * bits // 8 for _, bits in self.outputs)
+        further = sum(each.work(self.formulas) for each in self.further)
+        return further + self.formulas.work(self.outputs) + sum(2 * bits // 8 for _, bits in self.outputs)
 
 
 def summing_kernel(summands: Summands, tops: Sequence[int], width: int) -> Kernel:
@@ -55,18 +63,23 @@ def summing_kernel(summands: Summands, tops: Sequence[int], width: int) -> Kerne
     for bits, room in rooms.items():
         with code.count(0, len(places[bits])) as row:
             room[row * width] = code.constant(0, bits, width)
+    states = code.array(snapshots, 8 * narrowest(max(tops)).itemsize)
     with code.count(0, taken) as snapshot:
-        state = code.array(snapshots, 8 * narrowest(max(tops)).itemsize) + snapshot * (len(tops) * width)
+        state = states + snapshot * (len(tops) * width)
         inputs = [state.load(queue * width, width) for queue in range(len(tops))]
         values = summands.formulas.emit(code, inputs, outputs)
         for bits, room in rooms.items():
             for at, output in enumerate(places[bits]):
                 _add(code, room + at * width, values[output], summands.registers[output] in summands.reals)
-    totals = code.array(sums, _FLOAT) + first_run * len(outputs)
+    totals = code.array(sums, _FLOAT) + first_run * len(summands)
     for bits, room in rooms.items():
         with code.count(0, len(places[bits])) as row:
             place = code.table(np.array(places[bits], np.int64))[row]
             _add(code, totals + place * width, room.load(row * width, width), bits == _FLOAT)
+    first = len(outputs)
+    for further in summands.further:
+        further.emit(code, summands.formulas, states, taken, totals + first * width, width)
+        first += len(further)
     return code.finish()
 
 

@@ -3,8 +3,6 @@
 `Measures.totals` defines what must come out.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -12,14 +10,15 @@ import attrs
 import numpy as np
 
 from eventkit.errors import InputError
+from eventkit.forward.points.drifts import add_drifts
 from eventkit.forward.points.engine import FIRST_TOP, Points, Stretch
 from eventkit.forward.points.formulas import Formulas
 from eventkit.forward.points.summing import Summands
+from eventkit.forward.points.terms import NO_EVENT, WeightedTerms, Weights
 from eventkit.kernel.space import Queue
 from eventkit.model.expressions import conditions
 from eventkit.model.expressions.rewards import Reward
 from eventkit.model.expressions.terms import Call, Term, is_opaque, members, queues_in
-from eventkit.model.factors import Factor
 from eventkit.model.groups import Group
 from eventkit.model.model import staffing_of
 from eventkit.model.tracing.builder import ONE, ZERO, Form, Untraceable
@@ -35,23 +34,7 @@ from eventkit.support.cache import Cache
 
 _INSTRUCTIONS_A_QUEUE = 6
 """Storing one length in a snapshot."""
-_MOST_FORMULAS = 20_000
-"""More would take long to compile."""
 _SPARE_ROW = -1
-_NO_EVENT = -1
-
-
-@attrs.frozen(eq=False)
-class Weights:
-    """Row `rows[i]` of the totals has `weights[i]` times summand `summands[i]`. The last summand is the constant 1.
-
-    The weight is in proportion to the rate of the event `events[i]`, unless that is `_NO_EVENT`.
-    """
-
-    rows: Ints
-    summands: Ints
-    events: Ints
-    weights: Floats
 
 
 class Tally:
@@ -96,7 +79,7 @@ class Tally:
 
 def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights]:
     """The terms of each row of the totals, and of a further one that counts the snapshots near a ceiling."""
-    terms = _Terms(formulas)
+    terms = WeightedTerms(formulas)
     terms.add(ONE_ROW, 1, ONE)
     for row, name in enumerate(measures.rewards, measures.rows.rewards.start):
         _add_reward(terms, row, measures.chain.rewards[name])
@@ -113,9 +96,11 @@ def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights
         events = measures.chain.traced
         for first, (group, effect) in zip(events.starts.tolist(), measures.traffic.groups(), strict=False):
             for row in range(len(group.rates)):
-                terms.event = _NO_EVENT if events.scales is None else first + row
+                terms.event = NO_EVENT if events.scales is None else first + row
                 flows.add_event(group, effect, row)
-        terms.event = _NO_EVENT
+        terms.event = NO_EVENT
+    if measures.features:
+        add_drifts(terms, measures)
     if (ceilings := truncation(measures.chain).queues) is not None:
         alarms = zip(ceilings.alarms.tolist(), formulas.inputs, strict=True)
         near = [formulas.at_most(Form((), alarm), length) for alarm, length in alarms]
@@ -123,42 +108,7 @@ def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights
     return terms.finished()
 
 
-class _Terms:
-    """For each row of the totals and each summand, its weight. What is added belongs to the present `event`."""
-
-    def __init__(self, formulas: Formulas) -> None:
-        self.formulas = formulas
-        self.event = _NO_EVENT
-        self._weights: dict[tuple[int, int | None, int], float] = defaultdict(float)
-        self._reals: set[int] = set()
-
-    def add(self, row: int, weight: float, form: Form, is_real: bool = False) -> None:
-        """Add a whole number, or else the bits of a float."""
-        if len(self.formulas.code) > _MOST_FORMULAS:
-            raise Untraceable("its measures are too many")
-        if not form.terms and not is_real:
-            self._weights[row, None, self.event] += weight * form.constant
-            return
-        register = self.formulas.register(form)
-        self._weights[row, register, self.event] += weight
-        if is_real:
-            self._reals.add(register)
-
-    def share_out(self, source: int, rows: Ints, weights: Floats) -> None:
-        """Empty the row `source` into each of `rows`, times its weight."""
-        for key in [key for key in self._weights if key[0] == source]:
-            own = self._weights.pop(key)
-            for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
-                self._weights[row, key[1], key[2]] += weight * own
-
-    def finished(self) -> tuple[Summands, Weights]:
-        registers = sorted({register for _, register, _ in self._weights if register is not None})
-        places = {register: place for place, register in enumerate([*registers, None])}
-        terms = sorted((row, places[at], event, weight) for (row, at, event), weight in self._weights.items())
-        return Summands(self.formulas, registers, self._reals), Weights(*map(np.array, zip(*terms, strict=True)))
-
-
-def _add_sums(terms: _Terms, measures: Measures, sums: Sums) -> None:
+def _add_sums(terms: WeightedTerms, measures: Measures, sums: Sums) -> None:
     for column, length in enumerate(terms.formulas.inputs):
         terms.add(measures.rows.columns.start + column, 1, length)
     for function, weights in zip(sums.functions, sums.weights.T, strict=True):
@@ -167,7 +117,7 @@ def _add_sums(terms: _Terms, measures: Measures, sums: Sums) -> None:
         terms.share_out(_SPARE_ROW, measures.rows.sums.start + rows, weights[rows])
 
 
-def _add_reward(terms: _Terms, row: int, reward: object) -> None:
+def _add_reward(terms: WeightedTerms, row: int, reward: object) -> None:
     if not isinstance(reward, Reward) or is_opaque(reward.term):
         raise Untraceable("a reward is not an expression")
     try:
@@ -178,7 +128,7 @@ def _add_reward(terms: _Terms, row: int, reward: object) -> None:
     _add_term(terms, row, 1, term, lengths)
 
 
-def _add_term(terms: _Terms, row: int, weight: float, term: Term, lengths: dict[Queue, Form]) -> None:
+def _add_term(terms: WeightedTerms, row: int, weight: float, term: Term, lengths: dict[Queue, Form]) -> None:
     """Add `weight` times `term`. Sums and constant factors are taken apart, which mostly leaves whole numbers."""
     add = partial(_add_term, terms, row, lengths=lengths)
     if isinstance(term, float):
@@ -208,7 +158,7 @@ def _add_term(terms: _Terms, row: int, weight: float, term: Term, lengths: dict[
 class _Flows:
     """Adds what `Traffic` does."""
 
-    terms: _Terms
+    terms: WeightedTerms
     measures: Measures
     traffic: Traffic
 
@@ -218,7 +168,7 @@ class _Flows:
         servers = [Form((), count) for count in self.traffic.servers.tolist()]
         for staffing in staffing_of(self.traffic.model):
             for column, read in zip(staffing.columns.tolist(), staffing.read.tolist(), strict=True):
-                count = self._whole(staffing.factor, [formulas.inputs[each] for each in read])
+                count = self.terms.whole(staffing.factor, [formulas.inputs[each] for each in read])
                 servers[column] = formulas.maximum(servers[column], count)
         for column, line in enumerate(self.measures.line_of.tolist()):
             share = self.measures.shares[column]
@@ -229,11 +179,6 @@ class _Flows:
             else:
                 self.terms.add(rows.utilisations.start + line, share / max(servers[column].constant, 1), busy)
 
-    def _whole(self, factor: Factor, lengths: Sequence[Form]) -> Form:
-        if factor.whole is None:
-            raise Untraceable("a number of servers is not whole")
-        return self.terms.formulas.inline(factor.whole, lengths)[0]
-
     def add_event(self, group: Group, effect: Effect, row: int) -> None:
         if group.picks is not None:
             raise Untraceable("an event's picks are too many to list")
@@ -241,7 +186,7 @@ class _Flows:
         rows = self.measures.rows
         columns = group.columns[row].tolist()
         before = [formulas.inputs[column] for column in columns]
-        add = partial(self._add_at_rate, group, before)
+        add = partial(self.terms.add_at_rate, group, before)
         after = self._apply(effect.after, before)
         renewals = self._apply(effect.replaced, before) if effect.replaced else []
         replaced = dict(zip(effect.renewed, renewals, strict=True))
@@ -272,20 +217,3 @@ class _Flows:
 
     def _flag(self, function: SlotFunction | None, before: list[Form]) -> Form:
         return ZERO if function is None else self.terms.formulas.nonzero(self._apply(function, before)[0])
-
-    def _add_at_rate(self, group: Group, before: list[Form], row: int, rate: float, count: Form) -> None:
-        """Add `count` times the event's rate, of which a thinning test lets through only a share."""
-        formulas = self.terms.formulas
-        thinning = group.thinning
-        if thinning is None or count == ZERO:
-            self.terms.add(row, rate, count)
-            return
-        read = [before[slot] for slot in thinning.slots]
-        if thinning.whole:
-            level = formulas.clamp(self._whole(thinning.factor, read), thinning.marks)
-            self.terms.add(row, rate / thinning.bound, formulas.counted(count, level))
-            return
-        (factor,) = formulas.inline(thinning.factor.program, read)
-        level = formulas.real("max", factor, formulas.real_constant(0.0))
-        level = formulas.real("min", level, formulas.real_constant(thinning.bound))
-        self.terms.add(row, rate / thinning.bound, formulas.real("*", formulas.real("of", count), level), is_real=True)

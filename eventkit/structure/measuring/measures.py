@@ -5,7 +5,7 @@ runs measure themselves, sums of their counters take the place of all functions 
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,6 +23,7 @@ from eventkit.statistics.moments import Measure
 from eventkit.statistics.summary import label, lines
 from eventkit.structure.event_names import event_names
 from eventkit.structure.measuring.counted import CountedSums, measure_at
+from eventkit.structure.measuring.features import Features
 from eventkit.structure.measuring.guesses import stated
 from eventkit.structure.measuring.queue_lines import MOST_LINES, QueueLines
 from eventkit.structure.measuring.replacements import hidden_replacements
@@ -49,7 +50,7 @@ MOST_SNAPSHOTS = 255
 class _Layout:
     """The rows of the totals that hold each function of the state."""
 
-    def __init__(self, rewards: int, lines: int, events: int, sums: int, columns: int) -> None:
+    def __init__(self, rewards: int, lines: int, events: int, sums: int, controls: int, columns: int) -> None:
         self.size = ONE_ROW + 1
         self.rewards = self._take(rewards)
         self.lengths = self._take(lines)
@@ -61,6 +62,7 @@ class _Layout:
         self.offered = self._take(events)
         self.carried = self._take(events)
         self.sums = self._take(sums)
+        self.controls = self._take(controls)
         self.columns = self._take(columns)
 
     def _take(self, count: int) -> slice:
@@ -84,6 +86,8 @@ class Measures:
         What takes the place of those lines and flows, if the model has a view.
     counted, causes
         What takes their place if runs measure themselves; and by name, the row of each thing that must be seen.
+    features
+        The functions whose drifts are control variates, or None.
     cache
         What is compiled for them.
     first_column
@@ -93,7 +97,12 @@ class Measures:
     """
 
     def __init__(
-        self, chain: FullChain, only: Sequence[str] = (), exact: bool = False, transient: bool = False
+        self,
+        chain: FullChain,
+        only: Sequence[str] = (),
+        exact: bool = False,
+        transient: bool = False,
+        features: Features | None = None,
     ) -> None:
         if not transient:
             require_stable(chain)
@@ -102,6 +111,7 @@ class Measures:
         self.cache = Cache()
         self.only = key_names(only)
         self._exact = exact
+        self.features = features
         self._transient = transient
         self._by_departures = transient or chain.timetable is not None
         self.rewards_only = bool(self.only) and all(name in chain.rewards for name in self.only)
@@ -122,7 +132,7 @@ class Measures:
                 self.traffic.staffed[pieces] = self.traffic.staffed[pieces].any()
         columns = len(space) if has_own_tables else len(self.line_of)
         sums = len(self.sums or self.counted or ())
-        self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), sums, columns)
+        self.rows = _Layout(len(self.rewards), len(self._lines), len(self._events), sums, len(features or ()), columns)
         self.first_column = self.rows.columns.start
         causes = self.counted.causes if self.counted else {}
         self.causes = {name: self.rows.sums.start + row for name, row in causes.items()}
@@ -132,10 +142,20 @@ class Measures:
         work = self.traffic.work if self.traffic else []
         functions = len(self.sums.functions) if self.sums else 0
         self.cost = sum(work) + (len(space) + 4) * (2 + len(self.rewards)) + functions * costs.VIEW_FUNCTION
-        self.chunk = max(1, int(_CELLS / max(len(space), 4, functions, max(work, default=0) / 4)))
+        cells = features.cells if features else 0
+        self.cost += cells * costs.FEATURE_CELL
+        self.chunk = max(1, int(_CELLS / max(len(space), 4, functions, max(work, default=0) / 4, cells / 4)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Measures, (self.chain, self.only, self._exact, self._transient)
+        return Measures, (self.chain, self.only, self._exact, self._transient, self.features)
+
+    def with_features(self, features: Features | None) -> "Measures":
+        """The same measures, with a row of the totals for the generator on each of `features`."""
+        if features is None:
+            return self
+        return self.cache.get(
+            features, partial(Measures, self.chain, self.only, self._exact, self._transient, features)
+        )
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -187,6 +207,8 @@ class Measures:
             totals[rows.sums] = sums.weights @ total(sums.values(states))
         if self.traffic:
             self.traffic.add_utilisation(totals[rows.utilisations], totals[rows.servers], states, total, variant)
+        if self.features:
+            totals[rows.controls] = total(self.features.generated(self.chain, states))
         if flows:
             self._add_flows(totals, states, total, variant)
         self.fill_spans(totals)

@@ -60,6 +60,12 @@ class Trials:
             factors = group.shares(before.reshape(len(before), -1).T).reshape(before.shape[1:])
         return cls(columns, before, group.rates / tries, factors, total)
 
+    @property
+    def weights(self) -> Floats:
+        """The rate of each try in each state."""
+        rates = np.repeat(self.rates, self.before.shape[1] // len(self.rates))[:, None]
+        return np.broadcast_to(rates if self._factors is None else rates * self._factors, self.before.shape[1:])
+
     def total(self, counts: Any) -> Any:
         if self._factors is not None:
             counts = counts * self._factors

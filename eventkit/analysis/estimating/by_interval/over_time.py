@@ -206,7 +206,7 @@ class OverTime:
         """
         whole = totals.sum(axis=0)
         lateness = None
-        if sheet and controls and len(controls.multiples) > len(whole):
+        if sheet and controls and controls.targets.max(initial=0) >= len(whole):
             lateness = controls.applied(np.vstack([sheet.by_group(whole), sheet.lateness()]))[len(whole) :]
         counts = sheet.counts(0, lateness=lateness) if sheet and self.request else None
         stuck |= self.followers.stuck if self.followers else stuck

@@ -34,6 +34,7 @@ def command(
     method: Annotated[str, typer.Option(metavar="NAME", help=_METHOD)] = "auto",
     guarantee: options.Guarantee = None,
     backend: options.Backend = "auto",
+    controls: Annotated[str, typer.Option(metavar="auto|off", help="Control variates, where they pay.")] = "auto",
     explain: options.Explain = False,
     only: Only = None,
     rewards: options.Rewards = None,
@@ -97,6 +98,7 @@ def command(
         "percentiles": percentiles or (),
         "within": within or (),
         "every": every,
+        "controls": controls,
     }
     if reweighted:
         from eventkit.analysis import sweep as sweeps

@@ -1,0 +1,216 @@
+"""The pilot that fits control variates from a chain's generator, where a run is long enough to repay it.
+
+A reward h plus Qf has the mean of h for any f, and hardly varies if f nearly solves Poisson's equation. Here f is a
+sum of features. Its multiples are those that best explain the averages of h over short stretches of the pilot's runs.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from eventkit.errors import InputError
+from eventkit.forward.observers import Grid
+from eventkit.kernel import streams
+from eventkit.kernel.chain import FullChain
+from eventkit.kernel.coupling import Halt
+from eventkit.model.draws import Unlisted
+from eventkit.pilots.bias_bound import BiasBound
+from eventkit.pilots.controls import Controls
+from eventkit.pilots.pace import Pace
+from eventkit.statistics import policy
+from eventkit.statistics.intervals import normal
+from eventkit.statistics.regression import held_out_fit
+from eventkit.statistics.sequential import Goal
+from eventkit.structure.measuring.census import Census
+from eventkit.structure.measuring.features import Features, Polynomials
+from eventkit.structure.measuring.measures import ONE_ROW, Measures
+from eventkit.structure.structure import structure_of
+from eventkit.support import costs
+from eventkit.support.arrays import Floats, Ints
+
+_FEWEST_RUNS = 8
+_STRETCHES_A_RELAXATION_TIME = 8
+_STRETCHES_A_FEATURE = 8
+_FEWEST_STRETCHES = 512
+_GLANCES = 2
+"""The relaxation times for which runs are watched, to guess how long the question would take without controls."""
+_LEAST_SHARE = 0.003
+_PILOT_SHARE = 0.15
+"""The least and the most of that which the fit takes."""
+_BEYOND_REACH = 10
+_LEAST_GAIN = 1.3
+"""Controls are taken if they seem to make the run this many times as quick."""
+_WIDEST = 128
+"""The most columns that each have features of their own."""
+_MOST_FEATURES = 1400
+_MOST_MOVES = 2**14
+_KNOTS = (0.1, 0.35, 0.65, 0.9)
+_MOST_CAPS = 160
+_FEW_LENGTHS = 6
+"""A quadratic does well enough on so few."""
+_NEAR = 1.1
+_HIGHEST_COUNT = 32
+
+
+class Sizes(NamedTuple):
+    """What a plan says of its observations without controls."""
+
+    length: float
+    stride: float
+    cost: float
+    bias_bound: BiasBound
+
+
+class Fit(NamedTuple):
+    """The `controls`, which need `measures` that have their features, and snapshots that are `stride` apart.
+
+    The question then seems to need so much `time` of the model.
+    """
+
+    controls: Controls
+    measures: Measures
+    stride: float
+    time: float
+
+
+def fit_generator(
+    pace: Pace, measures: Measures, sizes: Sizes, goal: Goal, keeps_stride: bool, halt: Halt
+) -> Fit | None:
+    """The fit, unless the question would be over before it paid, or no features help."""
+    if goal.n is not None and goal.n * sizes.cost < costs.WORTH_CONTROLS:
+        return None
+    if _FEWEST_STRETCHES / _STRETCHES_A_RELAXATION_TIME * pace.relaxation_time * pace.cost > costs.GENERATOR_PILOT:
+        return None
+    count = max(_FEWEST_RUNS, pace.stepper().together)
+    runs = pace.runs(streams.keys(9, 0, count, streams.PILOT), pace.chain.initial, halt, measures=measures)
+    runs.advance(pace.rounded(pace.relaxation_time))
+    glance = Grid(math.ceil(pace.relaxation_time / sizes.stride), sizes.stride)
+    seen = [(runs.record(glance), runs.states) for _ in range(_GLANCES)]
+    totals, states = np.hstack([each for each, _ in seen]), np.vstack([each for _, each in seen])
+    observations = _observations(measures, totals, glance.looks * glance.stride / sizes.length, goal)
+    observations = np.minimum(observations, costs.OUT_OF_REACH * _BEYOND_REACH / sizes.cost)
+    work = sizes.cost * observations.max(initial=0)
+    if work < max(costs.WORTH_CONTROLS, _LEAST_GAIN**2 * policy.FEWEST * sizes.cost):
+        return None
+    trial = _Trial(
+        pace, sizes, runs.states, observations * sizes.length, keeps_stride, goal.precision is not None, halt
+    )
+    for features in _candidates(pace.chain, states):
+        wider = measures.with_features(features)
+        if trial.cost(wider) <= min(_PILOT_SHARE * work, costs.GENERATOR_PILOT):
+            return trial.fitted(measures, wider)
+    return None
+
+
+@np.errstate(all="ignore")
+def _observations(measures: Measures, totals: Floats, share: float, goal: Goal) -> Floats:
+    """About how many each watched measure needs, from the `totals` of stretches that are this `share` of one."""
+    if goal.precision is None:
+        return np.full(len(measures.watched), float(goal.n or 0))
+    above, below = measures.pairs(totals)[measures.watched].swapaxes(0, 1)
+    values = above.mean(axis=1) / below.mean(axis=1)
+    spreads = (above - values[:, None] * below).var(axis=1) / above.mean(axis=1) ** 2
+    needed = share * np.nan_to_num(spreads, posinf=0) * (normal(goal.confidence) / goal.precision) ** 2
+    return np.minimum(needed, goal.n or math.inf)
+
+
+def _candidates(chain: FullChain, states: Ints) -> Iterator[Features]:
+    """Sets of features for a chain that comes to these `states`, one a row. The richest is first."""
+    structure = structure_of(chain)
+    columns = len(chain.space)
+    if columns > _WIDEST or structure.outcomes > _MOST_MOVES:
+        census = chain.traced and Census.of(chain.traced, int(np.clip(states.max(), 1, _HIGHEST_COUNT)))
+        yield from [census] if census and len(census) <= _MOST_FEATURES else []
+        return
+    try:
+        rows, targets, _ = chain.transitions(states)
+    except (Unlisted, InputError):
+        return
+    changed = (targets != states[rows]).astype(float)
+    moves = max(structure.outcomes, len(rows) / len(states))
+    caps = _caps(chain, states)
+    for wanted in (np.ones((columns, columns)), changed.T @ changed, np.eye(columns), np.zeros((columns, columns))):
+        features = Polynomials(columns, np.argwhere(np.triu(wanted)), caps, moves)
+        if len(features) <= _MOST_FEATURES:
+            yield features
+
+
+def _caps(chain: FullChain, states: Ints) -> Ints:
+    """Knots for each column that comes near its capacity, where a quadratic would be a poor fit; unless too many do."""
+    caps = []
+    for column, top in enumerate(chain.space.capacities.tolist()):
+        lengths = states[:, column]
+        knots = {1, top - 1, *np.quantile(lengths, _KNOTS).astype(int).tolist()}
+        if _FEW_LENGTHS < top <= _NEAR * lengths.max():
+            caps += [(column, knot) for knot in sorted(knots) if 0 < knot < top]
+    return np.array(caps if len(caps) <= _MOST_CAPS else [], np.int64).reshape(-1, 2)
+
+
+def _stretches(wider: Measures) -> int:
+    return max(_STRETCHES_A_FEATURE * len(wider.features or ()), _FEWEST_STRETCHES)
+
+
+@attrs.frozen(eq=False)
+class _Trial:
+    """The stretches of runs from `starts`, which have forgotten the initial state.
+
+    Without controls, each watched measure would need the time in `needed`.
+    """
+
+    pace: Pace
+    sizes: Sizes
+    starts: Ints
+    needed: Floats
+    keeps_stride: bool
+    to_precision: bool
+    halt: Halt
+
+    def _grid(self, wider: Measures) -> Grid:
+        stride = self.sizes.stride if self.keeps_stride else self.pace.stride(wider)
+        least = _LEAST_SHARE * self.needed.max() / _stretches(wider)
+        return Grid(math.ceil(max(self.pace.relaxation_time / _STRETCHES_A_RELAXATION_TIME, least) / stride), stride)
+
+    def _rounds(self, wider: Measures) -> int:
+        """Enough stretches of each run for the fit, and to see each slow event in it."""
+        grid, slow = self._grid(wider), self.sizes.bias_bound.observed_firings
+        for_slow = policy.ENOUGH_OBSERVED_FIRINGS / max(slow.min(initial=math.inf), 1e-300) / grid.looks
+        return math.ceil(max(_stretches(wider), for_slow) / len(self.starts))
+
+    def cost(self, wider: Measures) -> float:
+        grid = self._grid(wider)
+        stretch = grid.looks * self.pace.snapshot_cost(wider, grid.stride) + costs.FITTED_CELL * wider.rows.size
+        return (
+            self._rounds(wider) * len(self.starts) * (stretch + costs.FITTED_PRODUCT * len(wider.features or ()) ** 2)
+        )
+
+    def fitted(self, plain: Measures, wider: Measures) -> Fit | None:
+        assert wider.features is not None
+        pace, grid, rounds = self.pace, self._grid(wider), self._rounds(wider)
+        runs = pace.runs(streams.keys(10, 0, len(self.starts), streams.PILOT), self.starts, self.halt, measures=wider)
+        totals = np.stack([runs.record(grid) for _ in range(rounds)], axis=-1)
+        rows = np.arange(wider.rows.size)
+        own = rows[wider.rows.controls]
+        others = np.setdiff1d(rows, [ONE_ROW, *own])
+        multiples, left = held_out_fit(totals[own], totals[others])
+        shares = np.ones(len(rows))
+        shares[others] = left + (1 - policy.CONTROL_SHARE) ** 2
+        times = self.needed * shares[[wider.all[place].above for place in wider.watched]]
+        time = float(times.max() if self.to_precision else np.exp(np.log(times).mean()))  # or else none decides
+        slower = pace.snapshot_cost(wider, grid.stride) / grid.stride
+        slower /= pace.snapshot_cost(plain, self.sizes.stride) / self.sizes.stride
+        if time * slower * _LEAST_GAIN > self.needed.max():
+            return None
+        helps = multiples.any(axis=1)
+        covered = rounds * len(self.starts) * grid.looks * grid.stride
+        controls = Controls(
+            wider.features.names,
+            own,
+            np.zeros(len(own)),
+            others[helps],
+            policy.CONTROL_SHARE * multiples[helps],
+            covered,
+        )
+        return Fit(controls, wider, grid.stride, time)
