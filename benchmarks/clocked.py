@@ -15,7 +15,6 @@ import sys
 import time
 from itertools import pairwise
 from pathlib import Path
-from unittest import mock
 
 import baseline
 import numpy as np
@@ -26,7 +25,6 @@ import eventkit
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, never_halt
 from eventkit.structure.measuring.views import leaves
-from eventkit.support import costs
 from eventkit_networks import Network
 from eventkit_networks.customers.stepper import CustomerStepper
 
@@ -58,9 +56,8 @@ def compare(name: str, program: Path) -> tuple[float, float]:
     theirs, ours, plain = [], [], []
     for seed in SEEDS:
         theirs.append(json.loads(subprocess.check_output([program, name, str(SECONDS)], cwd=FOLDER)))
-        ours.append(run(model, n=n, seed=seed, **asked))
-        with mock.patch.object(costs, "CONTROLS", 0):
-            plain.append(run(model, n=n, seed=seed, **asked))
+        ours.append(run(model, n=n, seed=seed, controls="auto", **asked))
+        plain.append(run(model, n=n, seed=seed, **asked))
     in_cpp = statistics.mean(report["seconds_to_1%"] for report in theirs)
     controlled, uncontrolled = (statistics.mean(to_precision(each, path) for each in runs) for runs in (ours, plain))
     row(

@@ -46,6 +46,13 @@ if __name__ == "__main__":
             with tempfile.TemporaryDirectory() as cache:
                 first, again = (pool.apply(seconds, (name, precision, seed, cache)) for seed in SEEDS[:2])
             ratios.append((MINUTE / first, MINUTE / again))
-            row(name, f"{precision:.3%}", f"{first:.2f}", f"**{MINUTE / first:.0f}**", f"{again:.2f}", f"{MINUTE / again:.0f}")
+            row(
+                name,
+                f"{precision:.3%}",
+                f"{first:.2f}",
+                f"**{MINUTE / first:.0f}**",
+                f"{again:.2f}",
+                f"{MINUTE / again:.0f}",
+            )
     for label, each in zip(("First call", "Again"), zip(*ratios, strict=True), strict=True):
         print(f"\n{label}: geometric mean {statistics.geometric_mean(each):.0f}, least {min(each):.0f}.")

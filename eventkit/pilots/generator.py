@@ -122,7 +122,7 @@ def _candidates(chain: FullChain, states: Ints) -> Iterator[Features]:
     structure = structure_of(chain)
     columns = len(chain.space)
     if columns > _WIDEST or structure.outcomes > _MOST_MOVES:
-        census = chain.traced and Census.of(chain.traced, int(np.clip(states.max(), 1, _HIGHEST_COUNT)))
+        census = Census.of(chain, int(np.clip(states.max(), 1, _HIGHEST_COUNT)))
         yield from [census] if census and len(census) <= _MOST_FEATURES else []
         return
     try:

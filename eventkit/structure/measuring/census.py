@@ -32,9 +32,10 @@ class Census:
     cells: float
 
     @classmethod
-    def of(cls, events: Events, top: int) -> "Census | None":
-        """The census, unless some event is not traced."""
-        if events.placed:
+    def of(cls, chain: FullChain, top: int) -> "Census | None":
+        """The census, if the chain has events and all are traced."""
+        events = chain.traced
+        if events is None or events.placed:
             return None
         space = events.model.space
         part_of = np.repeat(

@@ -19,6 +19,8 @@ class Features(Protocol):
 
     def __len__(self) -> int: ...
 
+    def __hash__(self) -> int: ...
+
     @property
     def names(self) -> tuple[str, ...]:
         """What they are, for a plan."""

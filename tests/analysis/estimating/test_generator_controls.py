@@ -79,7 +79,7 @@ def test_the_drifts_of_a_census_are_those_of_the_moves(rates):
     rows, targets, weights = chain.transitions(states)
     changes = [(targets >= level).sum(axis=1) - (states[rows] >= level).sum(axis=1) for level in (1, 2)]
     expected = [np.bincount(rows, weights * change, len(states)) for change in changes]
-    assert np.allclose(Census.of(chain.traced, 2).generated(chain, states.T), expected)
+    assert np.allclose(Census.of(chain, 2).generated(chain, states.T), expected)
 
 
 def test_a_fit_is_kept_only_where_it_helps_runs_that_it_has_not_seen():
