@@ -8,6 +8,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import coverage_general
+import coverage_kinds
 import coverage_periodic
 import hard_cases
 import numpy as np
@@ -254,6 +255,12 @@ def general_cases():
         yield Case(label, ask, values, SOME)
 
 
+def kind_cases():
+    """Routes as controls, shared draws, and a warm-up in place of costly pairs."""
+    for label, ask, values in coverage_kinds.questions():
+        yield Case(label, ask, values, SOME)
+
+
 def periodic_cases():
     """Timetables, over the period and in one of its rows."""
     for label, ask, values in coverage_periodic.questions():
@@ -268,4 +275,5 @@ STUDIES = {
     "controls": controlled_cases,
     "general": general_cases,
     "periodic": periodic_cases,
+    "kinds": kind_cases,
 }

@@ -37,7 +37,7 @@ class ByPattern:
                 values[rows] = _value(pattern, (states[each].astype(float) for each in columns))
         for row in self._single:
             values[row] = self._functions[row](states.T)
-        for row in np.flatnonzero(~np.isfinite(values).all(axis=1)):
+        for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
             self._functions[row](states.T)  # which raises the error that names the state
         return values
 

@@ -6,10 +6,11 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+import attrs
 import numpy as np
 
 from eventkit.extension import Counters, Floats, Quotient
-from eventkit_networks.customers.controls import controls_of
+from eventkit_networks.customers.controls import chosen, controls_of
 from eventkit_networks.customers.records import (
     CHANCE,
     DOWN,
@@ -44,8 +45,9 @@ _OF_NOBODY = ("mean", "waiting", "utilisation", "blocked", "throughput", "wait",
 
 
 def counters_of(form: Any, only: Any = ()) -> Counters:
-    """The counters of a network's `unencoded` form. They are the same whichever measures are wanted."""
-    return measures_of(form.description, form.columns).counters
+    """The counters of a network's `unencoded` form. Only their controls depend on which measures are wanted."""
+    measures = measures_of(form.description, form.columns)
+    return attrs.evolve(measures.counters, controls=chosen(measures.controls, only))
 
 
 @lru_cache(maxsize=8)
@@ -69,8 +71,9 @@ class Measures:
         self._numbers = {places: number for number, places in enumerate(self._sums)}
         tables, subjects = self._tables()
         measures = {(*path, name): each for path, table in tables.items() for name, each in table.items()}
-        known: dict[str, Any] = {"causes": self._causes(), "controls": controls_of(graph, self._sum)}
-        self.counters = Counters(len(self._sums), measures, subjects, is_random=self._is_random(), **known)
+        causes = self._causes()
+        self.controls = list(controls_of(graph, self._sum))
+        self.counters = Counters(len(self._sums), measures, subjects, causes=causes, is_random=self._is_random())
         self._gathered = np.concatenate(self._sums)
         self._firsts = np.cumsum([0, *map(len, self._sums[:-1])])
         self._is_time = self._gathered[self._firsts] % TOTALS < FATES

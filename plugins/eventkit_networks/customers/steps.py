@@ -82,6 +82,8 @@ class Steps:
         By class, the end of the journeys that begin in it.
     starts
         By place and class, the first step of one who is there when a run begins.
+    before
+        The steps that lead to each.
     """
 
     def __init__(self, description: Description) -> None:
@@ -103,7 +105,7 @@ class Steps:
             stop = Stop(step.customers, step.place)
             if not step.is_piece and (step.place, step.customers) not in self.starts:
                 self.starts[step.place, step.customers] = self._toward(stop, step.origin)
-        self._before = self._predecessors()
+        self.before = self._predecessors()
         self._mark_laps()
         self._mark_guards()
 
@@ -193,7 +195,7 @@ class Steps:
         found = dict.fromkeys(steps)
         pending = list(found)
         for step in pending:
-            for each in self._before[step] if step.kind in _PASSING else ():
+            for each in self.before[step] if step.kind in _PASSING else ():
                 if each not in found:
                     found[each] = None
                     pending.append(each)
@@ -223,7 +225,7 @@ class Steps:
         targets: dict[Step, set[str]] = defaultdict(set)
         for target in self.of_kind(STATION):
             if self.description.fills(self.description.stations[target.place]):
-                for step in self._back_from(self._before[target]):
+                for step in self._back_from(self.before[target]):
                     targets[step].add(target.place)
                     target.is_direct &= step.kind in (STATION, CHANCE, ROUTER)
         for step in self.of_kind(STATION):
