@@ -70,9 +70,12 @@ def _shapes_events(name: str, values: Floats, rows: Sequence[Parameters], build:
     """Whether its two greatest values give other shapes. A rate of 0 merely leaves some out."""
     row = rows[int(values.argmax())]
     try:
-        one, other = (_shapes(build({**row, name: value}, ())) for value in np.unique(values)[-2:].tolist())
+        models = [build({**row, name: value}, ()) for value in np.unique(values)[-2:].tolist()]
     except InputError:
         return True
+    if not np.array_equal(*(model.space.capacities for model in models)):
+        raise InputError(f"timetable: {name} follows the clock, so it may set no capacity or count of queues")
+    one, other = map(_shapes, models)
     return not (one <= other or other <= one)
 
 

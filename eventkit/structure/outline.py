@@ -30,8 +30,8 @@ class Outline:
         The rewards that are true or false, so that their means are all probabilities.
     lines
         Nodes of a sketch, or queues outside families, that customers pass one after another, by name and in that order.
-    only
-        The measures that were asked for by name, if any were.
+    only, moments
+        The measures that were asked for by name, if any were; and the times at which some were.
     sections
         How the tables of its view are shown, by name.
     time_unit, timetable
@@ -44,6 +44,7 @@ class Outline:
     conditions: frozenset[str] = frozenset()
     lines: tuple[tuple[str, ...], ...] = ()
     only: tuple[str, ...] = ()
+    moments: tuple[float, ...] = attrs.field(default=(), kw_only=True)
     sections: Mapping[str, Section] = attrs.Factory(dict)
     time_unit: str | None = None
     timetable: Timetable | None = None

@@ -306,6 +306,16 @@ def test_times_of_the_period_need_a_timetable(cli, arguments):
     assert "timetable" in cli(arguments[0], "examples/tandem.toml", *arguments[1:]).err
 
 
+@pytest.mark.parametrize("command", [["solve"], ["estimate", "-n", 64]])
+def test_a_sweep_shows_the_interval_that_is_asked_for(write, cli, command):
+    assert "q.mean@08:00" in cli(*command, write(FILE), "--sweep", "c=4,5", "--only", "q.mean@08:00").out
+
+
+def test_a_column_may_set_no_capacity(write, cli):
+    path = write(FILE.replace("q = 15", 'q = "10 + c"'))
+    assert "c follows the clock, so it may set no capacity" in cli("estimate", path).err
+
+
 def test_the_command_shows_and_plots_the_intervals(write, cli, tmp_path):
     path = write(FILE)
     assert "08:00 to 12:00" in cli("estimate", path, "-n", 64, "--seed", 1, "--plot", tmp_path / "day.png").out

@@ -203,7 +203,7 @@ def _periodic(model: Any, keys: Keys, every: Any, request: Request, max_steps: i
     """The question about the intervals of the period, if the model has a timetable."""
     timetable = getattr(model, "timetable", None)
     if timetable is None:
-        if every is not None or keys.has_times:
+        if every is not None or keys.moments:
             asked = "--every" if every is not None else "a time in --only"
             raise InputError(f"{asked} needs a timetable, as a steady state is the same at all times; see `simulate`")
         return None

@@ -109,7 +109,8 @@ class Solution(Guaranteed, Tabled):
 
     @property
     def outline(self) -> Outline:
-        return Outline.of(self.chain, self._only)
+        moments = tuple(self.intervals[span - 1].start for span in self._spans)
+        return attrs.evolve(Outline.of(self.chain, self._only), moments=moments)
 
     @property
     def errors(self) -> Floats:

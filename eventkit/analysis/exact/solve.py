@@ -118,7 +118,7 @@ def solve(
     added = None if rewards is None else held_by_name(rewards)
     interval = time_for(model, "--every", every)
     by_interval = until is None and (interval is not None or chain.timetable is not None)
-    if keys.has_times and not by_interval:
+    if keys.moments and not by_interval:
         raise InputError("a time in --only needs intervals: those of --every, or of a timetable, with no --until")
     if any(each is not None for each in (time, until, before)):
         conditions = held(until, "until"), held(before, "before")

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from eventkit.support.figures import cell
-from eventkit.ui.display.clock import with_unit
+from eventkit.ui.display.clock import Clock, with_unit
 
 if TYPE_CHECKING:
     from eventkit.analysis.answers import Answers
@@ -110,12 +110,23 @@ def leading(answers: "Answers", only: bool, most: int | None = _CURVES) -> dict[
     """A curve's estimates: those asked for, or else any percentiles and the rewards, or else the leading measures."""
     from eventkit.model.sections import leads
 
-    found = dict(flat(answers)) if only else {**_timed(answers), **answers.estimates}
+    found = _at_moments(answers) | dict(flat(answers)) if only else {**_timed(answers), **answers.estimates}
     if not found:
         averaged = tuple(f"{name}[" for name in answers.queues)
         found = {f"{name}.mean": row["mean"] for name, row in answers.queues.items() if not name.startswith(averaged)}
         found |= {".".join(path): each for path, each in _leaves(answers) if leads(path, answers.outline.sections)}
     return dict(islice(found.items() or flat(answers), most))
+
+
+def _at_moments(answers: "Answers") -> dict[str, "Estimate"]:
+    """The estimates in each interval that holds a time which was asked for, under the keys that `--only` takes."""
+    intervals, moments = getattr(answers, "intervals", ()), answers.outline.moments
+    found = {}
+    for moment in moments if intervals else ():
+        interval = next(each for each in reversed(intervals) if each.start <= moment)
+        label = Clock.of(answers.outline, [moment, intervals[-1].end]).text(moment)
+        found |= {f"{key}@{label}": each for key, each in flat(interval)}
+    return found
 
 
 def through_time(intervals: Sequence["Answers"]) -> list[str]:

@@ -5,10 +5,13 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from eventkit.errors import InputError, whole
+from eventkit.kernel.chain import FullChain
 from eventkit.model.time_units import time_for
+from eventkit.structure.outline import Outline
 from eventkit.support import limits
 from eventkit.support.arrays import Floats
 
@@ -36,8 +39,11 @@ class Keys(NamedTuple):
         return cls(tuple(times), times)
 
     @property
-    def has_times(self) -> bool:
-        return any(time is not None for times in self.times.values() for time in times)
+    def moments(self) -> tuple[float, ...]:
+        return tuple(sorted({time for times in self.times.values() for time in times if time is not None}))
+
+    def outline(self, chain: FullChain) -> Outline:
+        return attrs.evolve(Outline.of(chain, self.names), moments=self.moments)
 
     def spans(self, edges: Floats) -> dict[str, tuple[int, ...]]:
         """By name, the numbers of the spans that it is asked in."""

@@ -36,7 +36,6 @@ from eventkit.statistics.tails import Counts, TimeLaw
 from eventkit.statistics.trend import Trend
 from eventkit.structure.measuring.measures import ONE_ROW, Measures, keys_of
 from eventkit.structure.measuring.views import put
-from eventkit.structure.outline import Outline
 from eventkit.support import costs, time_bins
 from eventkit.support.arrays import Floats
 from eventkit.support.doubts import Doubt
@@ -337,7 +336,7 @@ class OverTime:
             sections = measures.arranged(estimates)
             if not self.shown:
                 sections = {"estimates": {}, "queues": {}, "events": {}, "tables": {}}
-            sections["outline"] = Outline.of(measures.chain, self.keys.names)
+            sections["outline"] = self.keys.outline(measures.chain)
             laws = self._laws(seen, goal, span)
             for path, each in self._times(seen, laws).items():
                 put(sections if path[0] == "queues" else sections["tables"], path, each)
