@@ -25,6 +25,7 @@ from eventkit.support.results import UNREPORTED, Guaranteed
 
 _MOST_VALUES = 4096
 """A marginal law with more values than this is given in ranges."""
+_WHOLE_PERIOD_ONLY = "Customers' times and fates are given for the whole period alone. `estimate` has them by interval."
 
 
 @attrs.frozen(repr=False)
@@ -147,6 +148,8 @@ class Solution(Guaranteed, Tabled):
             "law. This is the long run from the initial state: each class's law, weighed by the chance of ending there."
         )
         own = [Doubt("several_closed_classes", several)] if self.closed_classes else []
+        if self._only and self.intervals and len(_estimates_of(self.intervals[0])) < len(_estimates_of(self)):
+            own.append(Doubt("not_followed", _WHOLE_PERIOD_ONLY))
         return [*own, *Measures(self.chain, self._only).doubts]
 
     @property
@@ -219,9 +222,8 @@ class Solution(Guaranteed, Tabled):
         return [*self.estimates.values(), *(estimate for estimate in events if not estimate.value)]
 
     def _in_spans(self) -> Iterator[Estimate]:
-        for interval in (self.intervals[span - 1] for span in self._spans):
-            sections = {name: getattr(interval, name) for name in ("estimates", "queues", "events", "tables")}
-            yield from (estimate for _, estimate in leaves(sections))
+        for span in self._spans:
+            yield from _estimates_of(self.intervals[span - 1])
 
     def _marginal(self, columns: slice) -> Marginal[float]:
         lengths = self.states[:, columns]
@@ -265,3 +267,8 @@ class Solution(Guaranteed, Tabled):
             for each, pair in pairs
         ]
         return measures.arranged(estimates)
+
+
+def _estimates_of(answers: Answers | Solution) -> list[Estimate]:
+    sections = {name: getattr(answers, name) for name in ("estimates", "queues", "events", "tables")}
+    return [estimate for _, estimate in leaves(sections)]

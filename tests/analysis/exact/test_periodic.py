@@ -148,6 +148,7 @@ def test_a_network_whose_servers_come_and_go(write, cli, tmp_path):
     shown = cli("solve", path, "--plot", tmp_path / "day.png").out
     assert "the exact periodic steady state" in shown and "12:00" in shown
     assert [each["start"] for each in cli("solve", path, "--json").json["intervals"]] == [0, 8, 12, 18]
+    assert "[not_followed]" in cli("solve", path, "--only", "desk.wait").out and not found.doubts
     assert "needs each customer to be followed" in cli("solve", path, "--only", "desk.wait@10:00").err
 
 
