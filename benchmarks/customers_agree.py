@@ -44,8 +44,12 @@ def by_chain(seed, make=with_phases):
 
 
 def under_a_timetable(seed):
-    """The same for a periodic steady state, with the measures of each interval."""
-    return by_chain(seed, with_a_timetable)
+    """The same for a period and its intervals, but for rounds, which the back ends count at different moments."""
+    if (case := by_chain(seed, with_a_timetable)) is None:
+        return None
+    tables, known = case
+    rounds = tuple(f"classes.{name}.throughput@" for name, each in tables["classes"].items() if "population" in each)
+    return tables, {key: value for key, value in known.items() if not key.startswith(rounds)}
 
 
 def _time(chance, low, high, *, atoms=True):

@@ -126,3 +126,13 @@ def test_the_emergency_department_agrees_with_its_baseline():
     assert within(wait(found, "urgent"), 0.0672, 0.0002)
     assert within(wait(found.intervals[0], "minor"), 0.549, 0.005)
     assert within(wait(found.intervals[3], "minor"), 0.393, 0.003)
+
+
+def test_the_loss_of_an_interval_counts_those_who_are_held_once():
+    """Arrivals are Poisson, so the share that is lost is that of the time for which the station is full."""
+    stations = {"a": {"capacity": 2}, "b": {"servers": "c", "capacity": 3, "when_full": "hold"}}
+    call = {"arrivals": {"a": {"rate": 2}}, "service": {"a": {"rate": 4}, "b": {"rate": 1}}, "routing": {"a": {"b": 1}}}
+    for each in eventkit.solve(
+        Network(stations, {"call": call}, rewards={"full": "a == 2"}, timetable=TABLE)
+    ).intervals:
+        assert each.stations["a"]["loss"].value == pytest.approx(each.estimates["full"].value, rel=1e-6)
