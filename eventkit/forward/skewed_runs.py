@@ -97,7 +97,7 @@ def _kernel(events: Events, optimised: bool) -> Kernel:
             reader = readers[link].to(64)
             with code.when(tree[reader + leaves].equals(0)):
                 _set(code, tree, reader + leaves, own[reader])
-    return code.finish(optimised=optimised)
+    return code.finish(effort="optimise" if optimised else "hurry")
 
 
 def _by_kernel(code: Code, events: Events, event: Value, word: Value, count: Variable, changed: Array) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 
 from eventkit.runtime.floats_ir import FLOAT, operate
-from eventkit.runtime.machine import assemble, processor
+from eventkit.runtime.machine import Effort, assemble, processor
 from eventkit.support.operations import REAL_OPERATIONS, Operations
 
 CACHE_LINE_BYTES = 64
@@ -351,11 +351,11 @@ class Code:
         value = Value(self, number)
         return value.viewed(64, value.lanes)
 
-    def finish(self, result: Value | None = None, optimised: bool = True) -> "Kernel":
-        """Compile the function, which returns `result`, or else 0. Code that is little used need not be `optimised`."""
+    def finish(self, result: Value | None = None, effort: Effort = "optimise") -> "Kernel":
+        """Compile the function, which returns `result`, or else 0."""
         returned = self.constant(0) if result is None else result.to(64)
         self.builder.ret(returned.raw)
-        address, engine = assemble(str(self.module), "kernel", processor(), optimised)
+        address, engine = assemble(str(self.module), "kernel", processor(), effort)
         tables = [values for values, _ in self._tables.values()]
         addresses = np.array([each.ctypes.data for each in tables], np.int64)
         prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * (len(self.arguments) + 1))

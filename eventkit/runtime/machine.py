@@ -10,9 +10,13 @@ import attrs
 from eventkit.errors import InputError
 from eventkit.support import disk_cache
 
-Effort = Literal["hurry", "optimise", "optimised already"]
+Effort = Literal["hurry", "tidy", "optimise", "optimised already"]
+"""To "hurry" suits code that is little used. To "tidy" suits long stretches of vector code with no calls, which run
+no faster if they are optimised in full, and take twice as long to compile."""
 
-_CODE_LEVELS = {"hurry": 0, "optimise": 2, "optimised already": 3}
+_CODE_LEVELS = {"hurry": 0, "tidy": 2, "optimise": 2, "optimised already": 3}
+_TIDYING = ("sroa", "new_gvn", "instruction_combine", "simplify_cfg")
+_DROPPING = ("global_dead_code_eliminate", "strip_dead_prototype")
 _LEVELS = {"x86-64": 16, "x86-64-v2": 16, "x86-64-v3": 32, "x86-64-v4": 64}
 """The bytes in a vector at each level of x86-64."""
 _LEAST_VECTOR_BYTES = 16
@@ -63,9 +67,9 @@ def _host() -> Processor:
 
 
 @lru_cache(256)
-def assemble(text: str, name: str, target: Processor, optimised: bool) -> tuple[int, Any]:
+def assemble(text: str, name: str, target: Processor, effort: Effort) -> tuple[int, Any]:
     """The address of the function `name` in the module `text`, and an object that keeps its code alive."""
-    return link(object_code(text, target, "optimise" if optimised else "hurry"), name, target)
+    return link(object_code(text, target, effort), name, target)
 
 
 def object_code(text: str, target: Processor, effort: Effort) -> bytes:
@@ -76,14 +80,8 @@ def object_code(text: str, target: Processor, effort: Effort) -> bytes:
 
 def drop_unused(module: Any) -> None:
     """Delete the internal functions and variables of a parsed module that nothing reaches."""
-    import llvmlite.binding as llvm
-
     with _lock:
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_global_dead_code_eliminate_pass()
-        passes.add_strip_dead_prototype_pass()
-        machine = _machine(processor(), "hurry")
-        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        _run_passes(module, _machine(processor(), "hurry"), _DROPPING)
 
 
 def toolchain(target: Processor) -> tuple[object, ...]:
@@ -112,6 +110,8 @@ def _compile(text: str, target: Processor, effort: Effort) -> bytes:
         module = _parsed(text, machine)
         if effort == "optimise":
             _optimise(module, machine)
+        elif effort == "tidy":
+            _run_passes(module, machine, _TIDYING)
         return machine.emit_object(module)
 
 
@@ -130,6 +130,15 @@ def _parsed(text: str, machine: Any) -> Any:
     module.data_layout = str(machine.target_data)
     module.verify()
     return module
+
+
+def _run_passes(module: Any, machine: Any, names: tuple[str, ...]) -> None:
+    import llvmlite.binding as llvm
+
+    passes = llvm.create_new_module_pass_manager()
+    for name in names:
+        getattr(passes, f"add_{name}_pass")()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1)))
 
 
 def _optimise(module: Any, machine: Any) -> None:

@@ -76,7 +76,7 @@ class _Stepping:
             for lane, row in each_lane((count - first).min(width)):
                 with code.count(0, queues) as queue:
                     all_states[row * queues + queue] = staged[queue * width + lane]
-        return code.finish(self.failed())
+        return code.finish(self.failed(), "tidy")
 
     def failed(self) -> Value:
         return self.too_long.value.differs(0).mask().differs(0)

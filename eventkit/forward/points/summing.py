@@ -80,7 +80,7 @@ def summing_kernel(summands: Summands, tops: Sequence[int], width: int) -> Kerne
     for further in summands.further:
         further.emit(code, summands.formulas, states, taken, totals + first * width, width)
         first += len(further)
-    return code.finish()
+    return code.finish(effort="tidy")
 
 
 def _add(code: Code, total: Array, value: Value, is_real: bool) -> None:
