@@ -38,7 +38,8 @@ def firing_kernel(gauges: Gauges, optimised: bool = True) -> Kernel:
         emitter.fire_spelt_out()
     else:
         emitter.fire_by_tables()
-    kernel = emitter.code.finish(emitter.readings.listed.value * 2 + emitter.touched.value.to(64), optimised)
+    result = emitter.readings.listed.value * 2 + emitter.touched.value.to(64)
+    kernel = emitter.code.finish(result, "optimise" if optimised else "hurry")
     return attrs.evolve(kernel, alive=(kernel, emitter.firings.batches))
 
 
