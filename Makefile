@@ -25,6 +25,7 @@ bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/controls.py
 	$(BIN)/python benchmarks/clocked.py
 	$(BIN)/python benchmarks/timetables.py
+	$(BIN)/python benchmarks/natural.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/strategies.py
 	$(BIN)/python benchmarks/scale.py

@@ -1,17 +1,19 @@
 """`estimate` on `examples/gallery/` against a C simulator of each model: `python benchmarks/natural.py [MODEL ...]`.
 
 The first run is the CPU time of a fresh process that builds the model and estimates it to 1%, imports and compiling
-included. Then both programs run on one thread, in turn, for about `SECONDS` with each of `SEEDS`. The time to an
+included, with empty caches. Then both programs run on one thread, in turn, for about `SECONDS` with each of `SEEDS`. The time to an
 interval of 1% is the CPU time of a whole call, scaled by the square of its half-width.
 """
 
 import importlib
 import json
 import math
+import os
 import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -33,7 +35,9 @@ sys.path.insert(0, str(FOLDER))
 def in_a_process(code: str) -> tuple[float, str]:
     """The CPU seconds of a fresh Python that runs `code`, and what it prints."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    printed = subprocess.check_output([sys.executable, "-c", code], cwd=FOLDER, text=True)
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"EVENTKIT_CACHE": empty, "NUMBA_CACHE_DIR": empty}
+        printed = subprocess.check_output([sys.executable, "-c", code], cwd=FOLDER, env=environment, text=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
 
@@ -46,9 +50,10 @@ def timed(model: eventkit.Model, **options: object) -> tuple[float, eventkit.Est
 
 def to_precision(model: eventkit.Model, only: list[str]) -> float:
     """The CPU seconds that an interval of 1% takes, once the model is compiled."""
-    timed(model, n=FEWEST_OBSERVATIONS, only=only, seed=0)
-    seconds, _ = timed(model, n=FEWEST_OBSERVATIONS, only=only, seed=0)
-    n = FEWEST_OBSERVATIONS * math.ceil(SECONDS / seconds)
+    n = FEWEST_OBSERVATIONS
+    timed(model, n=n, only=only, seed=0)
+    while (seconds := timed(model, n=n, only=only, seed=0)[0]) < SECONDS / 2:
+        n *= math.ceil(SECONDS / seconds)
     found = []
     for seed in SEEDS:
         seconds, result = timed(model, n=n, only=only, seed=seed)
@@ -83,5 +88,5 @@ def building() -> None:
 
 
 if __name__ == "__main__":
+    building()  # first, as a child's peak memory is at least its parent's
     compare(sys.argv[1:] or sorted(path.stem for path in FOLDER.glob("*.py")))
-    building()
