@@ -42,6 +42,8 @@ _PERIOD_LEAD = 7
 """In discrete time, this many times as many steps come first, as a cycle may take a while to begin."""
 _MANY_EVENTS = 2000
 """Beyond this, the tree of rates that skipping needs is slower than drawing events by a table."""
+_LOOSE = 100
+"""Bounds this many times the usual rates are worth a trial of next times."""
 _ALIKE = 10
 """Rates are alike if their mean is less than this many times their median."""
 
@@ -50,10 +52,11 @@ _ALIKE = 10
 class ChainBackend:
     """Runs a Markov chain on its events, its matrix or its own coupling."""
 
-    drive: Literal["steps", "own steps", "clocks", "jumps"] = "steps"
-    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; or jumps,
-    which need no bound on the rates but cannot go in pairs. `Integrals` then go by jumps wherever they can. In discrete
-    time, clocks and jumps run the chain in continuous time that has the same long run."""
+    drive: Literal["steps", "own steps", "clocks", "next times", "jumps"] = "steps"
+    """For the long run: the steps of the chain's coupling, which may be lazy or sweeps; its own; clocks; next times,
+    which follow the true rates; or jumps, which do so too but cannot go in pairs. `Integrals` then go by jumps
+    wherever they can. In discrete time, clocks and jumps run the chain in continuous time that has the same long
+    run."""
     rate: float | None = None
     """On clocks, the occurrences that were seen in a unit of time."""
     sampled: bool = False
@@ -108,7 +111,7 @@ class ChainBackend:
         if self.drive == "clocks":
             clocks = Clocks().build(model) if self.sampled else on_clocks(model.traced)
             return full_stepper(CouplingStepper(full_coupling(clocks), self.rate or structure_of(model).step_rate))
-        if structure_of(model).has_open_rates:
+        if self.drive == "next times" or structure_of(model).has_open_rates:
             from eventkit.forward.jumping.next_times import NextTimeStepper  # which loads numba
 
             return full_stepper(model.traced.cache.get(NextTimeStepper, partial(NextTimeStepper.of, model.traced)))
@@ -134,10 +137,15 @@ class ChainBackend:
         return attrs.evolve(self, drive="own steps") if self.drive == "steps" else None
 
     def tuned(self, model: FullChain, halt: Halt, aperiodic: bool) -> "ChainBackend | None":
-        """Clocks, if most steps would do nothing. If every step moves, they may have a period: clocks or idle steps."""
+        """Next times or clocks, if most steps would do nothing.
+
+        If every step moves, they may have a period: clocks or idle steps.
+        """
         events = model.traced
         if self.drive != "steps" or events is None or events.why_not_uniform or model.timetable:
             return None
+        if _has_loose_bounds(model) and self._are_next_times_cheaper(model, halt):
+            return ChainBackend("next times")
         if not without_clocks(events) and events.is_stiff and (clocks := self._cheaper_clocks(model, halt)):
             return clocks
         if not (aperiodic or model.rate is None or events.placed):
@@ -202,6 +210,18 @@ class ChainBackend:
             return None
         return ChainBackend("clocks", (int(run.budget.steps[0]) + 1) / time)
 
+    def _are_next_times_cheaper(self, model: FullChain, halt: Halt) -> bool:
+        """Whether they get through some firings of a typical event sooner than steps would."""
+        steps = self.build(model, Snapshots())
+        next_times = ChainBackend("next times").build(model, Snapshots())
+        time = _TRIAL_FIRINGS / structure_of(model).usual_rates()[1]
+        break_even = int(min(time * steps.rate * steps.cost / next_times.cost, _TRIAL_STEPS))
+        try:
+            _trial(model, next_times, halt, break_even).advance(time)
+        except Exhausted:
+            return False
+        return True
+
     def _trial_states(self, model: FullChain, looks: int, steps: int, halt: Halt) -> Ints:
         """The states of one run after each of `looks` stretches of so many `steps`, one a row."""
         stepper = self.build(model, Snapshots())
@@ -256,6 +276,12 @@ def _obstacle_to_method(model: FullChain, method: str) -> str | None:
     if method == "jumps":
         return "only a matrix or a model of events can run by jumps; use uniformisation"
     return structure.unbounded_rate
+
+
+def _has_loose_bounds(chain: FullChain) -> bool:
+    """Whether the rates that read the state are drawn at bounds far above what all the rates usually come to."""
+    bounds = sum(float(group.rates.sum()) for group in chain.traced.model.groups if group.thinning and not group.picks)
+    return chain.rate is not None and bounds > 0 and bounds > _LOOSE * structure_of(chain).usual_rates()[0]
 
 
 def _is_wide(chain: FullChain) -> bool:

@@ -254,6 +254,17 @@ def test_a_rate_with_no_bound_over_a_wide_neighbourhood():
     assert result.estimates["order"].low <= law @ (2 * up - size) ** 2 / law.sum() <= result.estimates["order"].high
 
 
+@pytest.mark.parametrize(("capacity", "stepper"), [(1000, "next times"), (5, "points")])
+def test_a_loose_bound_gives_way_to_the_true_rates(capacity, stepper):
+    line = Family("line", capacity, 2)
+    events = [Timed(Arrival(each), 2) for each in line] + [Timed(Service(each), f"{each} ** 2") for each in line]
+    model = Model([line], events, rewards={"r": "sum(line)"})
+    weights = np.cumprod([1, *(2 / length**2 for length in range(1, min(capacity, 30) + 1))])
+    truth = 2 * np.average(range(len(weights)), weights=weights)
+    result = eventkit.estimate(model, precision=0.03, confidence=SURE, method="pairs", seed=1)
+    assert result.plan.stepper == stepper and result.estimates["r"].low <= truth <= result.estimates["r"].high
+
+
 KNOWN = {
     "join_idle_queue": (0.9661, 0.0008),
     "matching": (5 / 9, 0),
