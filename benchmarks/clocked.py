@@ -4,7 +4,8 @@ Both run on one thread, in turn. The time to an interval of 1% on the model's fi
 scaled by the square of its half-width. It leaves out what is done once: the C++ its warm-up, and eventkit its pilots.
 The C++ uses no control variates, so the ratio is also given without eventkit's.
 
-With no model named, it then gives the time for an event in large networks, beside that in small ones of the same kind.
+With no model named, it then gives the time for an event in large networks, beside that in small ones of the same kind;
+and the time for a service beside Ciw's.
 """
 
 import json
@@ -13,6 +14,7 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -41,6 +43,7 @@ OPTIONS = {"contact-centre": {"within": "20s"}}
 SECONDS = 1.0
 SEEDS = range(1, 6)
 EVENTS = 500_000
+CIW_TIME = 10_000
 
 
 def to_precision(found: Run, path: tuple[str, ...]) -> float:
@@ -73,7 +76,8 @@ def compare(name: str, program: Path) -> tuple[float, float]:
     return in_cpp / controlled, in_cpp / uncontrolled
 
 
-def tandem(stations: int) -> Network:
+def tandem(stations: int) -> tuple[dict, dict]:
+    """Its stations and its classes."""
     names = [f"s{number}" for number in range(stations)]
     customers = {
         "arrivals": {names[0]: {"rate": 0.8}},
@@ -81,7 +85,7 @@ def tandem(stations: int) -> Network:
         "service": {name: {"law": "lognormal", "mean": 1, "scv": 1} for name in names},
         "routing": {name: {following: 1} for name, following in pairwise(names)},
     }
-    return Network({name: {} for name in names}, {"job": customers})
+    return {name: {} for name in names}, {"job": customers}
 
 
 def line(length: int, discipline: str = "fcfs", patience: dict | None = None) -> Network:
@@ -111,11 +115,27 @@ def nanoseconds(networks: list[Network]) -> list[tuple[float, int]]:
     return [(each, int(state.states(rows).sum())) for each, (state, _, _) in zip(best, runs, strict=True)]
 
 
+def beside_ciw() -> None:
+    """Print the time for a service in five stations in tandem. Ciw keeps each visit, so eventkit follows them too."""
+    from in_ciw import simulation
+
+    began = time.process_time()
+    theirs = simulation(*tandem(5), seed=1)
+    theirs.simulate_until_max_time(CIW_TIME)
+    in_ciw = (time.process_time() - began) / len(theirs.get_all_records()) * 1e9
+    ask = partial(eventkit.estimate, Network(*tandem(5)), percentiles=99, only="job.response_p99", seed=1, jobs=1)
+    ask(n=32)  # which runs the pilots
+    began = time.process_time()
+    services = ask(n=256).steps * 5 / 6  # a customer has an arrival and five services
+    own = (time.process_time() - began) / services * 1e9
+    print(f"\nA service takes {in_ciw:,.0f} ns in Ciw and {own:.0f} here, which is {in_ciw / own:,.0f} times as fast.")
+
+
 def scaling() -> None:
     header("network", "small, ns an event", "large, ns an event", "ratio", "customers in the large")
     sizes = (5, 100_000)
     kinds = {
-        "5 and 1,000 stations in tandem": [tandem(5), tandem(1000)],
+        "5 and 1,000 stations in tandem": [Network(*tandem(size)) for size in (5, 1000)],
         "a line": [line(size) for size in sizes],
         "with constant patience": [line(size, patience={"constant": size / 2}) for size in sizes],
         "with exponential patience": [line(size, patience={"mean": size}) for size in sizes],
@@ -138,3 +158,4 @@ if __name__ == "__main__":
     print(f"Without controls, {statistics.geometric_mean(plain):.2f} and {min(plain):.2f}.")
     if not sys.argv[1:]:
         scaling()
+        beside_ciw()
