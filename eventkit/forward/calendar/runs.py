@@ -18,6 +18,7 @@ from eventkit.forward.integrals import Leg, Walks
 from eventkit.kernel.counting import Fate, Visits
 from eventkit.kernel.coupling import Budget
 from eventkit.model.expressions.rewards import Reward
+from eventkit.model.expressions.varying import in_row
 from eventkit.runtime.kept_loops import kept_loop
 from eventkit.runtime.structs import fill_in, row_addresses
 from eventkit.structure.routines.calling import raise_failure
@@ -53,6 +54,7 @@ class CalendarRuns:
         self._troubles = troubles
         self._budget = budget
         self._observables = observables
+        self._watched: Sequence[Any] | None = None
         self._origin = origin
         self._scale = machine.gauges.roster.scale
         self._times = np.zeros(len(memory.runs))
@@ -118,7 +120,6 @@ class CalendarRuns:
     def _watch(self, rows: Ints, times: Floats, observables: Sequence[Any], leg: Leg, walks: Walks) -> Floats:
         """Let `times` pass, as far as `leg` allows the `observables`, and add that to `walks`. Gives the gains."""
         runs = self.memory.runs
-        kernel = self._machine.observing(observables)
         room = len(leg.log.times) if leg.log else 0
         ranges = leg.ranges(len(observables))
         log_ticks = np.zeros(room + 1, np.int64)
@@ -127,11 +128,13 @@ class CalendarRuns:
         runs["values"][rows], runs["totals"][rows] = row_addresses(values), row_addresses(totals)
         begins = runs["end"][rows]
         runs["peak"][rows], runs["observed"][rows] = walks.peaks, begins
-        fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=len(observables))
+        self._watched = observables
+        self._observe_in(0)
         fill_in(self._shared, ranges=ranges, log_ticks=log_ticks, log_states=log_states, log_room=room, logged=0)
         try:
             gains, _ = self._go_through(rows, times, np.zeros((len(rows), 0)))
         finally:
+            self._watched = None
             self._shared["observe"] = 0
         stopped = runs["stopped"][rows] != 0
         if leg.log:
@@ -147,6 +150,12 @@ class CalendarRuns:
         walks.times[:] = np.where(stopped, walks.times + times, leg.end)
         self._times[rows] += times
         return gains
+
+    def _observe_in(self, row: int) -> None:
+        """Let the loop work out what is being watched, if anything is, as that is in a row of the timetable."""
+        if self._watched is not None:
+            kernel = self._machine.observing([in_row(each, row) for each in self._watched])
+            fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=len(self._watched))
 
     def met(self, rows: Ints, others: Ints) -> Flags:
         memory = self.memory

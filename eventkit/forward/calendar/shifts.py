@@ -39,6 +39,7 @@ class ShiftRuns(CalendarRuns):
         kind = self._rows.rota.kind_of[row]
         fill_in(self._shared, **self._machine.in_kind(kind))
         self.memory.runs["shares"][runs] = self._rows.settings[kind].shares.ctypes.data
+        self._observe_in(row)
 
     def _reach(self, rows: Ints, ends: Ints) -> Floats:
         runs = self.memory.runs

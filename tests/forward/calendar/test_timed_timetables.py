@@ -84,6 +84,12 @@ def test_clocks_that_stretch_and_stop_are_phases_at_other_rates():
     assert holds(steady.queues["q"]["utilisation"], busy / (2.5 / 4), 0.02)
 
 
+def test_a_condition_follows_the_clock():
+    """Customers come at 1, 2 and so on, and the limit falls below their number at 3.5."""
+    model = queue(constant(1), constant(100), timetable={"start": [0, 3.5], "limit": [7.5, 1.5]})
+    assert eventkit.simulate(model, 4, until="q > limit", seed=1, jobs=1).times.tolist() == [3.5] * 4
+
+
 def test_only_the_mean_may_follow_the_clock():
     table = {"start": [0, 1], "repeat": 2, "v": [0.5, 1]}
     with pytest.raises(InputError, match=r"event 2 .*only its mean may follow the timetable, and its shape in row 2"):
