@@ -39,8 +39,9 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(capsys):
-    """Runs the command line in this process."""
+def cli(capsys, monkeypatch):
+    """Runs the command line in this process. It keeps no plans, since a test may have patched what they rest on."""
+    monkeypatch.setattr("eventkit.model.loading.findings._key", lambda *_: None)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stopped:

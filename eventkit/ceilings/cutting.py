@@ -20,6 +20,7 @@ from eventkit.errors import CoalescenceError, InputError, RunError, listing, loc
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.model.cut import ColumnCeilings, CutModel
+from eventkit.model.loading.findings import findings_of
 from eventkit.statistics.policy import DISTRUST, MOST_DOUBLINGS
 from eventkit.structure.growth import changes_far_out
 from eventkit.structure.structure import structure_of
@@ -103,8 +104,9 @@ def first_ceilings(chain: FullChain) -> ColumnCeilings:
     """The ceilings to start with, for a model of events with an unbounded queue. They are found once."""
     events = unbounded_events(chain)
     assert events is not None
+    find = partial(findings_of(events.model).get, "ceilings", partial(choose, chain, events))
     with located(origin(chain)):
-        return events.cache.get(choose, partial(choose, chain, events))
+        return events.cache.get(choose, find)
 
 
 def require_plain_ceilings(chain: FullChain) -> None:

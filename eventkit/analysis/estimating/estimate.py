@@ -27,6 +27,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import Chain, FullChain
 from eventkit.kernel.coupling import step_limit
 from eventkit.kernel.stepper import Backend
+from eventkit.model.loading.findings import findings_of
 from eventkit.model.model import Model
 from eventkit.model.reward_functions import Formula, held_by_name
 from eventkit.model.time_units import time_for
@@ -191,11 +192,15 @@ def estimate(
         studies = [each.study for each in by_backend.values()]
         is_weighed = goal.precision is not None and not (request or periodic)
         weighing = Weighing(studies[0], estimators, goal if is_weighed else None)
-        chosen = plan(studies, estimators, weakest, announce, weighing.require_worth)
+        findings = findings_of(model)
+        chosen, weighing.given_up = findings.get(
+            "plan", lambda: (plan(studies, estimators, weakest, announce, weighing.require_worth), weighing.given_up)
+        )
         chosen = attrs.evolve(chosen, passed_over=(*passed_over, *chosen.passed_over))
         study, following = by_backend[chosen.backend]
         estimator = estimators[chosen.method]
-        execution = Execution(study, estimator, chosen, goal, seed, workers, on_stage, following, periodic)
+        study.adopt(chosen)
+        execution = Execution(study, estimator, chosen, goal, seed, workers, on_stage, following, periodic, findings)
         return weighing.marked(execution.run())
 
 

@@ -20,6 +20,7 @@ from eventkit.analysis.workers import Replicator, Workers
 from eventkit.ceilings.cutting import marked, raising
 from eventkit.errors import listing
 from eventkit.kernel.chain import FullChain
+from eventkit.model.loading.findings import Findings
 from eventkit.pilots.meeting import overdispersed_starts
 from eventkit.pilots.pace import Pace
 from eventkit.runtime.threads import interruptibly
@@ -63,6 +64,7 @@ class Execution:
     on_stage: OnStage | None
     percentiles: "Callable[[FullChain], Percentiles] | None"
     periodic: "PeriodicQuestion | None" = None
+    findings: Findings = attrs.Factory(Findings)
 
     def run(self) -> Estimates:
         first = subject(self.study.chain, self.plan)
@@ -76,7 +78,8 @@ class Execution:
         """The same method, planned for `chain` under higher ceilings."""
         study = attrs.evolve(self.study, chain=chain)
         found = plan([study], {self.plan.method: self.estimator}, "approximate", self._announce)
-        return attrs.evolve(self, study=study, plan=attrs.evolve(found, raised=True, passed_over=self.plan.passed_over))
+        raised = attrs.evolve(found, raised=True, passed_over=self.plan.passed_over)
+        return attrs.evolve(self, study=study, plan=raised, findings=Findings())
 
     def _on(self, chain: FullChain) -> Estimates:
         experiment = self._experiment(chain)
@@ -93,8 +96,8 @@ class Execution:
 
     def _controlled(self) -> "Execution":
         """The same with any controls from the generator. Only the means can use them."""
-        found = interruptibly(partial(controlled, self.study, self.estimator, self.plan, self.goal))
-        return attrs.evolve(self, plan=found)
+        pilot = partial(controlled, self.study, self.estimator, self.plan, self.goal)
+        return attrs.evolve(self, plan=self.findings.get("controls", partial(interruptibly, pilot)))
 
     def _experiment(self, chain: FullChain) -> Experiment:
         plan = self.plan
@@ -104,7 +107,7 @@ class Execution:
             sampler = attrs.evolve(self.study.sampler_on(chain), seed=self.seed)
         elif plan.start != "initial" and not chain.counters:
             pace = Pace(chain, plan.options, plan.relaxation_time, plan.time_cost)
-            starts = interruptibly(lambda halt: overdispersed_starts(pace, halt))
+            starts = self.findings.get("starts", partial(interruptibly, partial(overdispersed_starts, pace)))
         measures = self.study.measures_on(chain).with_features(plan.features)
         return Experiment(self.estimator, plan, measures, self.seed, sampler, starts)
 

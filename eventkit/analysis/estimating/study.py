@@ -152,6 +152,13 @@ class Study:
         own = partial(structure_of(chain).cache.get, (Measures, tuple(self.only)), make)
         return self.cache.get((Measures, id(chain)), make if self.rewards else own)
 
+    def adopt(self, plan: EstimationPlan) -> None:
+        """Take the sampler of a `plan` whose pilots may have run in another process."""
+        if plan.start == "exact":
+            chain = cut(self.chain)
+            make = partial(Sampler.prepare, bare(chain), 0, plan.strategy, self.max_steps)
+            self.cache.get((Sampler, id(chain)), make)
+
     def sampler_on(self, chain: FullChain, cheap: bool = False) -> Sampler:
         """The sampler that the pilots took for `chain`; or if there is none yet, a new one. Its seed is 0."""
         make = partial(Sampler.kept, bare(chain), 0, self.strategy, self.max_steps)

@@ -46,7 +46,7 @@ class Weighing:
     goal: Goal | None
     _allowance: float = costs.ANY_ESTIMATE
     _is_enough: bool = False
-    _given_up: list[str] = attrs.Factory(list)
+    given_up: list[str] = attrs.Factory(list)
 
     def require_worth(self, method: str, cost: float) -> None:
         """Raise `TooCostly` if `method` is not worth a `cost` of so many nanoseconds, or more."""
@@ -56,13 +56,13 @@ class Weighing:
         while cost > costs.WORTH_A_GUARANTEE * self._allowance:
             self._is_enough = self._is_enough or self._serves_within(weakest, self.goal, _RUN_SHARE * self._allowance)
             if self._is_enough:
-                self._given_up.append(method)
+                self.given_up.append(method)
                 raise TooCostly(f"it would take over {costs.WORTH_A_GUARANTEE} times as long as {weakest}")
             self._allowance *= _GROWTH
 
     def marked(self, result: Estimates) -> Estimates:
         """`result`, with a doubt if a stronger guarantee was given up for its cost."""
-        guarantees = {method: self.estimators[method].guarantee for method in self._given_up}
+        guarantees = {method: self.estimators[method].guarantee for method in self.given_up}
         stronger = [method for method, each in guarantees.items() if is_weaker(result.guarantee, each)]
         if not stronger or not is_weaker(result.guarantee, "truncated"):
             return result

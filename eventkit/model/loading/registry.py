@@ -59,6 +59,14 @@ class Registry:
                 owner = self.offers("strategy")[name].plugin
                 raise InputError(f"plugin {offer.plugin}: the coupling {name!r} has the name of a strategy of {owner}")
 
+    @property
+    def built_in_packages(self) -> tuple[str, ...] | None:
+        """The packages of its plugins, or None if any is not of eventkit's own distribution."""
+        points = _entry_points()
+        if self.plugins or len({id(point.dist) for point in points}) != 1:
+            return None
+        return tuple(sorted({point.module.partition(".")[0] for point in points}))
+
     def offers(self, what: str) -> dict[str, Offer]:
         """Each offer of a "kind", "coupling", "strategy", "file type", "back end", "method" or "law", by name."""
         if what not in self._offers:
@@ -128,9 +136,13 @@ def _collect(hook: pluggy.HookCaller, what: str) -> dict[str, Offer]:
 
 
 @cache
+def _entry_points() -> list[importlib.metadata.EntryPoint]:
+    return sorted(importlib.metadata.entry_points(group="eventkit"), key=lambda point: point.value)
+
+
+@cache
 def _installed() -> list[tuple[str, object]]:
-    points = importlib.metadata.entry_points(group="eventkit")
-    return [(point.value, _run(point.value, point.load)) for point in sorted(points, key=lambda point: point.value)]
+    return [(point.value, _run(point.value, point.load)) for point in _entry_points()]
 
 
 def _captured(plugin: object) -> object:

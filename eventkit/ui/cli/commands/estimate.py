@@ -61,6 +61,8 @@ def command(
     """Estimate rewards, lengths, throughputs, times and losses, with confidence intervals."""
     from eventkit.analysis.estimating.estimate import estimate
     from eventkit.kernel.streams import resolve_seed
+    from eventkit.model.loading.findings import keeping_findings
+    from eventkit.runtime.machine import processor
 
     if sum(1 for given in (sweep, gradients, reweight) if given) > 1:
         raise InputError("give only one of --sweep, --gradient and --reweight")
@@ -119,7 +121,8 @@ def command(
 
                 status.on_stage(f"derivatives by {name}", None)
                 slopes[name] = gradient(model, name, precision=precision, **common, progress=status.progress)
-            status.add(estimate(model, **plain, progress=status.progress, on_stage=status.on_stage))
+            with keeping_findings(model, plain | {"seed": None, "jobs": None, "processor": processor()}):
+                status.add(estimate(model, **plain, progress=status.progress, on_stage=status.on_stage))
         _show_result(title, status.results[0], slopes, plot, as_json)
         if explain and not as_json:
             show_plan("Plan", status.results[0].plan)
