@@ -246,7 +246,7 @@ def _for_excursions(model: FullChain, observer: Excursions) -> Any:
 
 
 def _follower(model: FullChain, observer: Sojourns) -> Any:
-    from eventkit.forward.customers.follower import Follower  # which loads numba
+    from eventkit.forward.customers.follower import Follower
     from eventkit.forward.customers.tracks import Tracks
 
     return Follower(Tracks.of(model.traced, observer.only), model.initial)

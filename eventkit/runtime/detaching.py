@@ -58,7 +58,7 @@ def detach(function: Any, arguments: tuple[Any, ...], parameters: list[str]) -> 
     function.compile(signature)
     compiled = function.overloads[signature]
     returned = compiled.signature.return_type
-    result = _numpy_type(returned)
+    result = np.dtype(bool) if returned == numba.boolean else _numpy_type(returned)
     if result is None and returned != numba.types.none:
         return None
     name = compiled.fndesc.mangled_name
@@ -71,10 +71,12 @@ def detach(function: Any, arguments: tuple[Any, ...], parameters: list[str]) -> 
 
 
 def _numpy_type(kind: Any) -> np.dtype[Any] | None:
-    if isinstance(kind, numba.types.UniTuple) and kind.dtype in (numba.int64, numba.float64):
-        return np.dtype((kind.dtype.name, kind.count))
+    """The type of a number of 64 bits, or of a tuple of such numbers and tuples; or None for any other."""
+    if isinstance(kind, numba.types.BaseAnonymousTuple):
+        items = [_numpy_type(each) for each in kind]
+        return None if any(each is None for each in items) else np.dtype([("", each) for each in items])
     kind = numba.types.unliteral(kind)
-    return np.dtype(kind.name) if kind in (numba.boolean, numba.int64, numba.uint64, numba.float64) else None
+    return np.dtype(kind.name) if kind in (numba.int64, numba.uint64, numba.float64) else None
 
 
 def _alone(text: str, name: str) -> Any:

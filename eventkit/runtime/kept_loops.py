@@ -109,10 +109,7 @@ class _Detached:
         if self._function(room, ctypes.byref(error), *fields) > 0:
             kind, arguments, _ = pickle.loads(ctypes.string_at(error.contents.pickled, error.contents.size))
             raise kind(*arguments or ())
-        if self._result is None:
-            return None
-        (found,) = np.frombuffer(room.raw, self._result, 1).tolist()
-        return tuple(found) if self._result.shape else found
+        return None if self._result is None else np.frombuffer(room.raw, self._result, 1).item()
 
 
 def _flatten(value: Any, fields: list[Any]) -> Any:

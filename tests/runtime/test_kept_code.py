@@ -26,7 +26,7 @@ WITH_ARRAYS = """
             scratch[at] = values[at, 1] * factor
         for at in range(len(values)):
             out[at] = -scratch[-1 - at] if is_negated else scratch[-1 - at]
-        return len(values), values[0, 1]
+        return len(values), (factor, values[0, 1])
 
     @jit
     def made(size):
@@ -100,7 +100,7 @@ def test_a_kept_loop_takes_arrays_and_tuples_and_raises_its_errors(write, restar
     for _ in range(2):
         restart()
         scaled, out = kept_loop("loops.arrays", "scaled"), np.zeros(3)
-        assert scaled((values, True), out, 0.5) == (3, 2) and out.tolist() == [-5, -3, -1]
+        assert scaled((values, True), out, 0.5) == (3, (0.5, 2)) and out.tolist() == [-5, -3, -1]
         with pytest.raises(ValueError, match="no factor"):
             scaled((values, True), out, 0.0)
     assert "loops.arrays" not in sys.modules

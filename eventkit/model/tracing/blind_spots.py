@@ -8,6 +8,7 @@ from types import CodeType
 
 _NUMBER_TYPES = frozenset({"int", "bool", "float", "integer"})
 _IDENTITY = frozenset({"type", "id", "is_", "is_not"})
+_TELLING = frozenset({dis.opmap["PUSH_EXC_INFO"], dis.opmap["IS_OP"]})
 
 
 class Blind(enum.Flag):
@@ -28,7 +29,8 @@ class Blind(enum.Flag):
 def blind_spots(code: CodeType) -> Blind:
     """The blind spots of `code`, and of the functions defined within it."""
     found = Blind.NONE
-    for before, step in pairwise(dis.get_instructions(code)):
+    is_plain = _TELLING.isdisjoint(code.co_code[::2])  # as most code is, and disassembly is slow
+    for before, step in pairwise(() if is_plain else dis.get_instructions(code)):
         if step.opname == "PUSH_EXC_INFO":
             found |= Blind.HANDLER
         elif step.opname == "IS_OP":

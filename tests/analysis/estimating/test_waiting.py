@@ -9,7 +9,7 @@ from scipy import linalg, stats
 
 import eventkit
 from eventkit import Family, InputError, Model, Queue, RunError, Timed
-from eventkit.forward.customers.following import logarithm
+from eventkit.forward.customers.following_loop import logarithm
 from eventkit.statistics.tails import Counts
 from eventkit.support import time_bins
 from eventkit_networks import Network
