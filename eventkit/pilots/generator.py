@@ -95,9 +95,9 @@ def fit_generator(
     work = sizes.cost * observations.max(initial=0)
     if work < max(costs.WORTH_CONTROLS, _LEAST_GAIN**2 * policy.FEWEST * sizes.cost):
         return None
-    trial = _Trial(
-        pace, sizes, runs.states, observations * sizes.length, keeps_stride, goal.precision is not None, halt
-    )
+    needed = observations * sizes.length
+    noise = _noise(measures, totals, glance)
+    trial = _Trial(pace, sizes, runs.states, needed, noise, keeps_stride, goal.precision is not None, halt)
     for features in _candidates(pace.chain, states):
         wider = measures.with_features(features)
         if trial.cost(wider) <= min(_PILOT_SHARE * work, costs.GENERATOR_PILOT):
@@ -110,11 +110,22 @@ def _observations(measures: Measures, totals: Floats, share: float, goal: Goal) 
     """About how many each watched measure needs, from the `totals` of stretches that are this `share` of one."""
     if goal.precision is None:
         return np.full(len(measures.watched), float(goal.n or 0))
+    needed = share * _spreads(measures, totals) * (normal(goal.confidence) / goal.precision) ** 2
+    return np.minimum(needed, goal.n or math.inf)
+
+
+@np.errstate(all="ignore")
+def _spreads(measures: Measures, totals: Floats) -> Floats:
+    """The relative variance of each watched measure among the `totals` of stretches; or 0 if it has none."""
     above, below = measures.pairs(totals)[measures.watched].swapaxes(0, 1)
     values = above.mean(axis=1) / below.mean(axis=1)
-    spreads = (above - values[:, None] * below).var(axis=1) / above.mean(axis=1) ** 2
-    needed = share * np.nan_to_num(spreads, posinf=0) * (normal(goal.confidence) / goal.precision) ** 2
-    return np.minimum(needed, goal.n or math.inf)
+    return np.nan_to_num((above - values[:, None] * below).var(axis=1) / above.mean(axis=1) ** 2, posinf=0)
+
+
+def _noise(measures: Measures, totals: Floats, grid: Grid) -> Floats:
+    """That variance for a unit of time, from stretches on `grid`. It is infinite where nothing was seen."""
+    spreads = _spreads(measures, totals)
+    return np.where(spreads > 0, spreads * grid.looks * grid.stride, np.inf)
 
 
 def _candidates(chain: FullChain, states: Ints) -> Iterator[Features]:
@@ -157,13 +168,15 @@ def _stretches(wider: Measures) -> int:
 class _Trial:
     """The stretches of runs from `starts`, which have forgotten the initial state.
 
-    Without controls, each watched measure would need the time in `needed`.
+    Without controls, each watched measure would need the time in `needed`, and has this `noise`. It has more where
+    controls call for snapshots that are further apart than it takes to change.
     """
 
     pace: Pace
     sizes: Sizes
     starts: Ints
     needed: Floats
+    noise: Floats
     keeps_stride: bool
     to_precision: bool
     halt: Halt
@@ -198,6 +211,9 @@ class _Trial:
         shares = np.ones(len(rows))
         shares[others] = left + (1 - policy.CONTROL_SHARE) ** 2
         times = self.needed * shares[[wider.all[place].above for place in wider.watched]]
+        if grid.stride > self.sizes.stride:
+            noise = _spreads(wider, totals.reshape(len(rows), -1)) * grid.looks * grid.stride
+            times = times * np.maximum(noise / self.noise, 1)
         time = float(times.max() if self.to_precision else np.exp(np.log(times).mean()))  # or else none decides
         slower = pace.snapshot_cost(wider, grid.stride) / grid.stride
         slower /= pace.snapshot_cost(plain, self.sizes.stride) / self.sizes.stride
