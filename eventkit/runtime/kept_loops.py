@@ -26,6 +26,8 @@ _SCALARS: dict[type, str] = {
     **dict.fromkeys((int, np.int64, np.uint64), "i64"),
     **dict.fromkeys((float, np.float64), "double"),
 }
+_TYPE_FLAGS = 0x1 | 0x2 | 0x100 | 0x400
+"""The flags of an array that are part of its type in numba: in C's order, in Fortran's, aligned, and writeable."""
 _RESULT_BYTES = 8
 """The room that a function with no result writes to."""
 
@@ -116,12 +118,12 @@ def _flatten(value: Any, fields: list[Any]) -> Any:
     """Add the `fields` of an argument, and give all that its type depends on. Raises `TypeError` if it is not plain."""
     kind = type(value)
     if kind is np.ndarray:
-        flags = value.flags
-        owners = None, None  # so nothing counts references to it
-        fields += (*owners, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
-        return kind, value.ndim, value.dtype, flags.c_contiguous, flags.f_contiguous, flags.writeable, flags.aligned
+        fields += (None, None, value.size, value.itemsize, value.ctypes.data)  # with no owner, so none is counted
+        fields += value.shape
+        fields += value.strides
+        return kind, value.ndim, value.dtype, value.flags.num & _TYPE_FLAGS
     if isinstance(value, tuple):
-        return kind, *(_flatten(each, fields) for each in value)
+        return kind, *[_flatten(each, fields) for each in value]
     if kind not in _SCALARS or (kind is int and not -(2**63) <= value < 2**63):
         raise TypeError
     fields.append(value.item() if isinstance(value, np.generic) else value)
