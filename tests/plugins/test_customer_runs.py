@@ -62,6 +62,15 @@ def test_the_compiled_loop_gives_the_runs_of_the_reference(timetabled):
     assert sum(compared_visits(network, seed) for seed, network in enumerate(itertools.islice(served, 40))) > 4000
 
 
+def test_long_lines_in_random_order_are_those_of_the_reference():
+    """Two lines grow beyond the length at which they go on shelves, lose some by patience, and run empty."""
+    table = {"start": [0, 5, 15, 17], "lam": [160, 0, 200, 0], "c": [2, 3, 1, 3]}
+    stations = {name: {"discipline": "random", "servers": "c", "shift_end": "interrupt"} for name in "ab"}
+    job = {"service": {name: {"rate": 18} for name in "ab"}, "patience": {"a": {"mean": 12}}}
+    job["arrivals"] = {name: {"rate": "lam"} for name in "ab"}
+    assert compared_visits(Network(stations, {"job": job}, timetable=table), 1) > 3000
+
+
 def compared_visits(network, seed):
     stepper = stepper_of(network)
     runs = started(stepper, seed)

@@ -30,6 +30,7 @@ class Memory:
         self.nodes["turn"] = beginning.turns
         self.shares = _copies(tables.shares, count)
         self.columns = np.zeros((count, len(tables.columns)), records.COLUMN)
+        self.shelves = np.zeros((count, records.SHELVES if tables.nodes["lottery"].any() else 1), records.LINE)
         self.totals = np.zeros((count, len(tables.steps) * records.TOTALS))
         self.log = np.empty((followed is not None) * (_LOG_ROOM + tables.margin), records.VISIT)
 
@@ -132,7 +133,7 @@ class Memory:
         """Tell each run where its arrays are."""
         for name in ("steps", "laws", "curves", "numbers", "paces"):
             self.runs[name] = getattr(self.tables, name).ctypes.data
-        for name in ("entities", "nodes", "shares", "columns", "totals"):
+        for name in ("entities", "nodes", "shares", "columns", "shelves", "totals"):
             self.runs[name] = _addresses(getattr(self, name))
         for name, alarms in self.trees.items():
             self.runs[name]["alarms"] = _addresses(alarms)

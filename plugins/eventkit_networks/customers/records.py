@@ -12,6 +12,10 @@ LONGEST = 2**61
 HORIZON = 2**60
 """No run goes further from the time 0, so none sees the end of a time that was cut."""
 UNSET = -1
+LOTTERY_TICKS = 2**28
+"""The mean of the exponential times by which a line is put in random order."""
+SHELVES = 2**12
+"""The lists of a run that has a line in random order. See `loop/shelves.py`."""
 AHEAD = -(2**62) - 2**61
 """The key in a line of one whose server's shift has ended. It is less than any that a discipline gives."""
 NOBODY = 0
@@ -101,12 +105,12 @@ Chances that follow the timetable have a table for each row, each `stride` beyon
 
 NODE = _record(
     real="safe_work",
-    short="servers capacity busy present waiting clock",
+    short="me servers capacity busy present waiting shelved fetched clock",
     line="line door serving idle",
     byte="style when_full is_ordered has_roster has_seats is_plain refills wears interrupts rule first_trait "
     "first_sign second_trait second_sign tie_sign",
     long="up down setup lottery seats most least wait first_column end_column first_share end_share "
-    "virtual last active timed table targets sample turn stamp",
+    "virtual horizon last active timed table targets sample turn stamp",
 )
 """A station, a pool or a router. Servers that are held or down are `busy` too; under sharing, only those are."""
 
@@ -121,7 +125,7 @@ ALARM = _record(long="time order")
 VISIT = _record(short="run subject fate", long="came response wait delay")
 
 RUN = _record(
-    long="entities steps nodes shares columns laws curves numbers paces totals log followed "
+    long="entities steps nodes shares columns shelves laws curves numbers paces totals log followed "
     "row row_end rows lengths rota rota_end is_sharing_paced "
     "now serial fired proxy free spare margin fuel rung logged log_room is_logging number flushed size",
     tree="calendar patience",

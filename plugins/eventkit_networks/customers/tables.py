@@ -22,8 +22,6 @@ Column = tuple[str, str | None]
 
 _UNLIMITED = 2**30
 """Stands for infinitely many servers or places."""
-_LOTTERY_TICKS = 2**28
-"""The mean of the exponential times by which a line is put in random order."""
 _SAFE_SHARE = 0.99
 """Leaves room for rounding in a lower bound on the time to a failure."""
 _SPARE = 8
@@ -43,7 +41,7 @@ def branch_salts(description: Description, step: Step) -> list[int]:
 
 
 def lottery(ticks: Ticks) -> Law:
-    return read_law({"mean": _LOTTERY_TICKS / ticks.scale}, {})
+    return read_law({"mean": records.LOTTERY_TICKS / ticks.scale}, {})
 
 
 class Tables:
@@ -80,6 +78,7 @@ class Tables:
         self._shares: dict[tuple[str, float, int], int] = {}
 
         self.nodes = np.zeros(len(self.names), records.NODE)
+        self.nodes["me"] = np.arange(len(self.names))
         for name, node in zip(self.names[1:], self.nodes[1:], strict=True):
             _fill(node, self._node(name))
         self.steps = np.zeros(len(graph.all), records.STEP)

@@ -2,18 +2,21 @@
 
 from typing import Any
 
-from eventkit_networks.customers.loop import heaps, lists
+from eventkit_networks.customers.loop import heaps, lists, shelves
 from eventkit_networks.customers.loop.access import step_at
 from eventkit_networks.customers.loop.orders import rank
 from eventkit_networks.customers.loop.parts import inlined, part
 from eventkit_networks.customers.loop.patience import be_patient, stop_waiting
-from eventkit_networks.customers.records import AHEAD, PREEMPTING
+from eventkit_networks.customers.records import AHEAD, PREEMPTING, UNSET
 
 
 @part
 def _in_order(run: Any, node: Any, customer: Any) -> None:
     rank(run, node, customer, False)
-    heaps.push(run, node.line, customer)
+    if shelves.is_long(node):
+        shelves.shelve(run, node, customer)
+    else:
+        heaps.push(run, node.line, customer)
 
 
 @inlined
@@ -33,7 +36,12 @@ def quit_line(run: Any, node: Any, customer: Any) -> None:
     if node.is_ordered:
         if node.lottery and node.line.head == customer.me and not customer.fate and customer.first != AHEAD:
             node.virtual = customer.first
-        heaps.remove(run, node.line, customer)
+        if customer.child == UNSET:
+            shelves.unshelve(run, node, customer)
+        else:
+            heaps.remove(run, node.line, customer)
+        if node.shelved:
+            shelves.restock(run, node)
         node.virtual *= node.waiting > 0
     else:
         lists.unlink(run, node.line, customer)
