@@ -80,6 +80,7 @@ class Looks:
         self._taken = np.zeros(len(runs.rows), np.int64)
         self._states = np.empty((columns, count, len(runs.rows)), np.int64)
         self._runs = runs
+        self._first = runs.states
 
     def through(self, part: LegPart, walks: Walks, log: Log | None) -> None:
         """Take the runs through a `part` of the shift, and extend their `walks`."""
@@ -106,4 +107,5 @@ class Looks:
         most = observer.most_snapshots(runs)
         variant = measures.in_row(self._row) if measures.chain.timetable else None
         totals = (observer.totals(self._states[:, at : at + most], variant=variant) for at in range(0, looks, most))
-        return sum(totals, np.zeros(())) * self._spacing
+        left = measures.held(self._first) - measures.held(self._runs.states)
+        return sum(totals, np.zeros(())) * self._spacing + left

@@ -140,9 +140,15 @@ class _PeriodRuns:
         totals = np.zeros((len(cycle.edges) - 1, observer.measures.rows.size, len(rows)))
         for _ in range(cycle.periods):
             for part in parts:
+                totals[part.interval] += self._held(observer, rows)
                 totals[part.interval] += part.length * self._average(observer, rows, part, cycle.spacing)
                 self._enter(rows, part)
+                totals[part.interval] -= self._held(observer, rows)
         return totals
+
+    def _held(self, observer: Averages, rows: Ints) -> Floats | float:
+        measures = observer.measures
+        return measures.held(self.states(rows)) if measures.sums and measures.sums.held else 0
 
     def _average(self, observer: Averages, rows: Ints, part: Part, spacing: float) -> Floats:
         """Take the runs through a `part`, and give their totals averaged over its time."""

@@ -214,6 +214,16 @@ class Measures:
         self.fill_spans(totals)
         return totals
 
+    def held(self, states: Ints) -> Floats:
+        """What the totals have counted too soon in `states`, one a row: customers who were served, but have not left."""
+        totals = np.zeros((self.rows.size, len(states)))
+        for path, row in self.sums.held.items() if self.sums else ():
+            assert self.sums is not None
+            above, below = self.sums.rows[path]
+            counted = above if below is None else below
+            totals[self.rows.sums.start + counted] = self.sums.weights[row] @ self.sums.values(states.T)
+        return totals
+
     def flows(self, states: Ints, total: Sum, variant: Any = None) -> Floats:
         """As `totals`, but with only the rows of throughputs and firings."""
         totals = np.zeros((self.rows.size, total(np.ones((1, states.shape[1]), bool)).shape[1]))

@@ -225,6 +225,9 @@ def test_a_customer_who_is_held_has_not_left():
     first = eventkit.solve(network, time=2).stations["a"]
     assert holds(first["throughput"], 4 * law[1] + law[4] / 2)
     assert holds(first["loss"], law[[1, 3, 4]].sum())
+    for backend in ("chain", "customers"):
+        rough = eventkit.simulate(network, time=2, n=4000, seed=1, backend=backend).stations["a"]["throughput"]
+        assert abs(rough.value - first["throughput"].value) < 3 * (rough.high - rough.value)
 
 
 def test_those_who_are_there_at_first_came_at_0():
