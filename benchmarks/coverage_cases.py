@@ -218,7 +218,8 @@ def percentile_cases():
 
 def with_controls(model, **options):
     """What `estimate` gives if controls are taken however short the run is. That is the worst case for them."""
-    with mock.patch.object(costs, "WORTH_CONTROLS", 0), mock.patch("eventkit.pilots.generator._PILOT_SHARE", math.inf):
+    shares = mock.patch.multiple("eventkit.pilots.generator", _PILOT_SHARE=math.inf, _SHARE_FOR_CODE=math.inf)
+    with mock.patch.object(costs, "WORTH_CONTROLS", 0), shares:
         return eventkit.estimate(model, **options)
 
 

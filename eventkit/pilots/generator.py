@@ -40,13 +40,16 @@ _GLANCES = 2
 _LEAST_SHARE = 0.003
 _PILOT_SHARE = 0.15
 """The least and the most of that which the fit takes."""
+_SHARE_FOR_CODE = 0.5
+_COPIES = 2
+"""The most that compiling may take; and how often each event's instructions are in that code."""
 _BEYOND_REACH = 10
 _LEAST_GAIN = 1.3
 """Controls are taken if they seem to make the run this many times as quick."""
 _WIDEST = 128
 """The most columns that each have features of their own."""
 _MOST_FEATURES = 1400
-_MOST_MOVES = 2**14
+_MOST_MOVES = 2**12
 _KNOTS = (0.1, 0.35, 0.65, 0.9)
 _MOST_CAPS = 160
 _FEW_LENGTHS = 6
@@ -90,42 +93,36 @@ def fit_generator(
     glance = Grid(math.ceil(pace.relaxation_time / sizes.stride), sizes.stride)
     seen = [(runs.record(glance), runs.states) for _ in range(_GLANCES)]
     totals, states = np.hstack([each for each, _ in seen]), np.vstack([each for _, each in seen])
-    observations = _observations(measures, totals, glance.looks * glance.stride / sizes.length, goal)
-    observations = np.minimum(observations, costs.OUT_OF_REACH * _BEYOND_REACH / sizes.cost)
-    work = sizes.cost * observations.max(initial=0)
+    noise = _noise(measures, totals, glance)
+    needed = _needed(noise, goal, sizes)
+    work = sizes.cost * needed.max(initial=0) / sizes.length
     if work < max(costs.WORTH_CONTROLS, _LEAST_GAIN**2 * policy.FEWEST * sizes.cost):
         return None
-    needed = observations * sizes.length
-    noise = _noise(measures, totals, glance)
-    trial = _Trial(pace, sizes, runs.states, needed, noise, keeps_stride, goal.precision is not None, halt)
+    trial = _Trial(pace, sizes, runs.states, noise, needed, keeps_stride, goal.precision is not None, halt)
     for features in _candidates(pace.chain, states):
         wider = measures.with_features(features)
         if trial.cost(wider) <= min(_PILOT_SHARE * work, costs.GENERATOR_PILOT):
-            return trial.fitted(measures, wider)
+            compiling = _COPIES * structure_of(pace.chain).instructions * costs.COMPILED_INSTRUCTION
+            is_worth_it = pace.stepper(wider).record_cost is None or compiling < _SHARE_FOR_CODE * work
+            return trial.fitted(measures, wider) if is_worth_it else None
     return None
 
 
 @np.errstate(all="ignore")
-def _observations(measures: Measures, totals: Floats, share: float, goal: Goal) -> Floats:
-    """About how many each watched measure needs, from the `totals` of stretches that are this `share` of one."""
-    if goal.precision is None:
-        return np.full(len(measures.watched), float(goal.n or 0))
-    needed = share * _spreads(measures, totals) * (normal(goal.confidence) / goal.precision) ** 2
-    return np.minimum(needed, goal.n or math.inf)
-
-
-@np.errstate(all="ignore")
-def _spreads(measures: Measures, totals: Floats) -> Floats:
-    """The relative variance of each watched measure among the `totals` of stretches; or 0 if it has none."""
+def _noise(measures: Measures, totals: Floats, grid: Grid) -> Floats:
+    """The relative variance of each watched measure over a unit of time, if these stretches are independent."""
     above, below = measures.pairs(totals)[measures.watched].swapaxes(0, 1)
     values = above.mean(axis=1) / below.mean(axis=1)
-    return np.nan_to_num((above - values[:, None] * below).var(axis=1) / above.mean(axis=1) ** 2, posinf=0)
+    variances = (above - values[:, None] * below).var(axis=1) / above.mean(axis=1) ** 2
+    return np.nan_to_num(variances, posinf=0) * grid.looks * grid.stride
 
 
-def _noise(measures: Measures, totals: Floats, grid: Grid) -> Floats:
-    """That variance for a unit of time, from stretches on `grid`. It is infinite where nothing was seen."""
-    spreads = _spreads(measures, totals)
-    return np.where(spreads > 0, spreads * grid.looks * grid.stride, np.inf)
+def _needed(noise: Floats, goal: Goal, sizes: Sizes) -> Floats:
+    """About how much of the model's time each watched measure needs without controls."""
+    most = sizes.length * (goal.n or _BEYOND_REACH * costs.OUT_OF_REACH / sizes.cost)
+    if goal.precision is None:
+        return np.full(len(noise), most)
+    return np.minimum(noise * (normal(goal.confidence) / goal.precision) ** 2, most)
 
 
 def _candidates(chain: FullChain, states: Ints) -> Iterator[Features]:
@@ -137,6 +134,8 @@ def _candidates(chain: FullChain, states: Ints) -> Iterator[Features]:
         yield from [census] if census and len(census) <= _MOST_FEATURES else []
         return
     try:
+        if len(chain.transitions(states[:1])[0]) > _MOST_MOVES:
+            return
         rows, targets, _ = chain.transitions(states)
     except (Unlisted, InputError):
         return
@@ -168,15 +167,15 @@ def _stretches(wider: Measures) -> int:
 class _Trial:
     """The stretches of runs from `starts`, which have forgotten the initial state.
 
-    Without controls, each watched measure would need the time in `needed`, and has this `noise`. It has more where
-    controls call for snapshots that are further apart than it takes to change.
+    Without controls, each watched measure has its `noise`, and would need the time in `needed`. If the run is not
+    `to_precision`, none of them decides its length.
     """
 
     pace: Pace
     sizes: Sizes
     starts: Ints
-    needed: Floats
     noise: Floats
+    needed: Floats
     keeps_stride: bool
     to_precision: bool
     halt: Halt
@@ -208,25 +207,18 @@ class _Trial:
         own = rows[wider.rows.controls]
         others = np.setdiff1d(rows, [ONE_ROW, *own])
         multiples, left = held_out_fit(totals[own], totals[others])
-        shares = np.ones(len(rows))
-        shares[others] = left + (1 - policy.CONTROL_SHARE) ** 2
-        times = self.needed * shares[[wider.all[place].above for place in wider.watched]]
-        if grid.stride > self.sizes.stride:
-            noise = _spreads(wider, totals.reshape(len(rows), -1)) * grid.looks * grid.stride
-            times = times * np.maximum(noise / self.noise, 1)
-        time = float(times.max() if self.to_precision else np.exp(np.log(times).mean()))  # or else none decides
-        slower = pace.snapshot_cost(wider, grid.stride) / grid.stride
-        slower /= pace.snapshot_cost(plain, self.sizes.stride) / self.sizes.stride
-        if time * slower * _LEAST_GAIN > self.needed.max():
-            return None
         helps = multiples.any(axis=1)
         covered = rounds * len(self.starts) * grid.looks * grid.stride
-        controls = Controls(
-            wider.features.names,
-            own,
-            np.zeros(len(own)),
-            others[helps],
-            policy.CONTROL_SHARE * multiples[helps],
-            covered,
-        )
-        return Fit(controls, wider, grid.stride, time)
+        used = policy.CONTROL_SHARE * multiples[helps]
+        controls = Controls(wider.features.names, own, np.zeros(len(own)), others[helps], used, covered)
+
+        shares = np.ones(len(rows))
+        shares[others] = left + (1 - policy.CONTROL_SHARE) ** 2
+        own_shares = shares[[wider.all[place].above for place in wider.watched]]
+        controlled = controls.applied(totals.reshape(len(rows), -1))
+        noise = _noise(wider, controlled, grid)  # snapshots may now be further apart
+        times = self.needed * np.maximum(own_shares, noise / np.where(self.noise > 0, self.noise, np.inf))
+        time = float(times.max() if self.to_precision else np.exp(np.log(times).mean()))
+        slower = pace.snapshot_cost(wider, grid.stride) / grid.stride
+        slower /= pace.snapshot_cost(plain, self.sizes.stride) / self.sizes.stride
+        return Fit(controls, wider, grid.stride, time) if time * slower * _LEAST_GAIN < self.needed.max() else None

@@ -7,8 +7,8 @@ from eventkit.support.arrays import Floats
 
 _HELD_OUT = 4
 """One run in so many."""
-_RIDGE = 1e-8
-"""Added to the correlations, since some controls may be sums of others."""
+_RIDGE = 3e-4
+"""Added to the correlations. A control may be a sum of others except in a rare state, and would get a huge multiple."""
 _ROUNDING = 1e-9
 
 

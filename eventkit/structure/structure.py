@@ -107,6 +107,11 @@ class Structure:
         """The number of moves that its events can make from one state, with every pick spelt out."""
         return 0
 
+    @property
+    def instructions(self) -> int:
+        """The instructions of all those moves, as far as they are traced."""
+        return 0
+
     def graph(self) -> Graph | None:
         """The queues and the ways between them; or None if it has no queues, or no events that show those ways."""
         return None
@@ -206,6 +211,11 @@ class _OfEvents(Structure):
     @property
     def outcomes(self) -> int:
         return sum(group.outcomes for group in self.events.model.groups)
+
+    @property
+    def instructions(self) -> int:
+        pairs = zip(self.events.model.groups, self.events.updates, strict=True)
+        return sum(group.outcomes * len(update.point.code) for group, update in pairs if update.point)
 
     def graph(self) -> Graph | None:
         return graph_of(self.events) if self.chain.holds_queues else None

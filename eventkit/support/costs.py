@@ -173,7 +173,7 @@ COUNTED_SNAPSHOT = 60
 """A snapshot of such a run."""
 COUNTED_MEASURE = 100
 """Each of its measures, from its counters to their moments."""
-FEATURE_CELL = 3
+FEATURE_CELL = 6
 CELLS_A_MOVE = 30
 """A number in the drifts of features; and how many such a move counts as, beside its columns."""
 FITTED_CELL = 30

@@ -215,7 +215,7 @@ class Measures:
         return totals
 
     def held(self, states: Ints) -> Floats:
-        """What the totals have counted too soon in `states`, one a row: customers who were served, but have not left."""
+        """What the totals have counted too soon in `states`, one a row: those who were served, but have not left."""
         totals = np.zeros((self.rows.size, len(states)))
         for path, row in self.sums.held.items() if self.sums else ():
             assert self.sums is not None

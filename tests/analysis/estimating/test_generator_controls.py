@@ -44,6 +44,7 @@ def eager(monkeypatch):
     """Controls are taken in runs that are short enough for a test."""
     monkeypatch.setattr(costs, "WORTH_CONTROLS", 0)
     monkeypatch.setattr("eventkit.pilots.generator._PILOT_SHARE", 100)
+    monkeypatch.setattr("eventkit.pilots.generator._SHARE_FOR_CODE", np.inf)
 
 
 def polynomials(chain):
@@ -130,3 +131,13 @@ def test_the_setting_is_checked(cli):
     assert cli("estimate", TANDEM, "-n", 64, "--controls", "off", "--json").json["plan"]["controls"] == []
     with pytest.raises(InputError, match="controls"):
         eventkit.estimate(eventkit.load(TANDEM), controls="on")
+
+
+def test_a_control_that_is_a_sum_of_others_but_for_a_rare_state_gets_no_huge_multiple():
+    first, second, noise = np.random.default_rng(1).normal(size=(3, 64, 8))
+    nearly_their_sum = first + second
+    nearly_their_sum[40, 0] += 0.003  # a glimpse of that state, in a run that is fitted
+    nearly_their_sum[0, 0] += 3  # a long stay, in one that is held out
+    noise[40, 0] = 3
+    _, left = held_out_fit(np.array([first, second, nearly_their_sum]), np.array([first + 0.1 * noise]))
+    assert left[0] < 0.05
