@@ -2,7 +2,8 @@
 
     python benchmarks/slow_kinds.py [CASE ...]
 
-Each runs in a fresh process on one thread, with no cache of machine code, so its CPU time includes starting up.
+Each runs in a fresh process on one thread, so its CPU time includes starting up and compiling. The cases share a cache
+that is empty at first, so the first that needs one of eventkit's own loops also pays for that.
 """
 
 import os
@@ -83,9 +84,10 @@ def main() -> None:
     if len(names) == 1:
         run(*names)
         return
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "EVENTKIT_CACHE": "off"}
-    for name in names:
-        subprocess.run([sys.executable, __file__, name], env=environment, check=False)
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "EVENTKIT_CACHE": cache}
+        for name in names:
+            subprocess.run([sys.executable, __file__, name], env=environment, check=False)
 
 
 if __name__ == "__main__":

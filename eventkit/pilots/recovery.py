@@ -75,6 +75,15 @@ def typical_states(pace: Pace, halt: Halt, most_runs: int = _RUNS) -> Ints:
     )
 
 
+def late_state(pace: Pace, halt: Halt) -> Ints:
+    """The state of one run after as long as `typical_states` takes; or if that is dear, after one relaxation time."""
+    affordable = costs.RECOVERY / (pace.cost * pace.stepper().together)
+    time = np.clip(affordable / pace.relaxation_time, 1, 1 + _LOOKS / _LOOKS_A_RELAXATION_TIME) * pace.relaxation_time
+    walk = pace.runs(streams.keys(2, 0, 1, streams.PILOT), pace.chain.initial, halt)
+    state: Ints = walk.advance(pace.rounded(float(time)))[0]
+    return state
+
+
 def recoveries(pace: Pace, classes: Sequence[Slow], look: Callable[[Ints], None], halt: Halt) -> list[Recovery]:
     """The recovery of each of `classes`. Only the first are tried, as many as are cheap.
 

@@ -23,7 +23,7 @@ from eventkit.analysis.estimating.study import Study
 from eventkit.errors import CoalescenceError
 from eventkit.kernel import streams
 from eventkit.pilots.meeting import Coupled
-from eventkit.pilots.recovery import typical_states
+from eventkit.pilots.recovery import late_state
 from eventkit.statistics import policy
 from eventkit.structure.structure import structure_of
 from eventkit.support import costs
@@ -53,7 +53,7 @@ class Pairs:
         timing = study.timing("paired")
         pace = timing.pace
         if pace.stepper().markov:  # runs from all the starts meet, so a deadlock that one ends in takes all the mass
-            structure_of(pace.chain).warn_of_deadlock(typical_states(pace, study.halt, 1)[-1])
+            structure_of(pace.chain).warn_of_deadlock(late_state(pace, study.halt))
         stride = timing.stride
         meeting_cost = pace.relaxation_time * pace.cost  # two runs, for half a relaxation time
         lag = pace.relaxation_time
