@@ -12,8 +12,9 @@ from eventkit.extension import Budget
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Exhausted, never_halt
 from eventkit_networks import Network
-from eventkit_networks.customers.backend import CustomerBackend, CustomerStepper
+from eventkit_networks.customers.backend import CustomerBackend
 from eventkit_networks.customers.counters import measures_of
+from eventkit_networks.customers.stepper import CustomerStepper
 from harness import FALSE_ALARM
 from random_networks import random_networks
 
