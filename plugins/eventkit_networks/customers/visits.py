@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.extension import Ints, Visits, jit
+from eventkit.extension import Ints, Visits, kept_loop
 
 _KINDS = 2
 """A visit has a wait and a response."""
+_convert = kept_loop("eventkit_networks.customers.loop.conversion", "convert")
 
 
 def visits_in(logs: Sequence[Any], places: Ints, scale: float) -> tuple[Visits, list[Any]]:
@@ -25,20 +26,3 @@ def visits_in(logs: Sequence[Any], places: Ints, scale: float) -> tuple[Visits, 
             others.append(log[places[log["run"]] < 0])
     runs, subjects, fates = numbers[:, :count]
     return Visits(runs, subjects, fates, came[:count], times[:count], totals[:count]), others
-
-
-@jit
-def _convert(log: Any, places: Any, scale: float, numbers: Any, came: Any, times: Any, totals: Any, count: int) -> int:
-    """Write from the place `count` on, and give the next."""
-    for visit in log:
-        if places[visit.run] < 0:
-            continue
-        numbers[0, count] = places[visit.run]
-        numbers[1, count] = visit.subject
-        numbers[2, count] = visit.fate
-        came[count] = visit.came / scale
-        times[count, 0] = visit.wait / scale
-        totals[count, 0] = visit.delay / scale
-        times[count, 1] = totals[count, 1] = visit.response / scale
-        count += 1
-    return count
