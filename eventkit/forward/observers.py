@@ -40,6 +40,17 @@ class Cycle(NamedTuple):
         return cls(periods, np.array([0, period]), period / _PILOT_LOOKS)
 
 
+class Legs(NamedTuple):
+    """Stretches, one after another, in which each run takes its own number of `steps`. Those are by leg and run.
+
+    A leg's steps are numbered down to its entry in `stops`. A run is looked at when so many of them are `left`.
+    """
+
+    stops: Ints
+    steps: Ints
+    left: Ints
+
+
 @attrs.frozen
 class Snapshots:
     """An observer of the states on a `Grid`, by column, snapshot and run. It is for the long run."""

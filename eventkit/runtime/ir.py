@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -222,6 +222,10 @@ class Code:
     def at_entry(self) -> Any:
         """A context for work that is done once, before all else."""
         return self.builder.goto_block(self._entry)
+
+    def as_soon_as(self, needed: Value) -> Any:
+        """That context if what is `needed` is an argument of the kernel. Otherwise the work is done here."""
+        return self.at_entry() if any(needed is each for each in self.arguments) else nullcontext()
 
     def constant(self, value: Any, bits: int = 64, lanes: int = 0) -> Value:
         """A number, the same number in each of `lanes`, or a vector of a sequence of numbers."""

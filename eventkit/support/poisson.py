@@ -40,10 +40,15 @@ class Poisson:
         return np.searchsorted(self.below, np.arange(_GUIDES + 1) / _GUIDES, side="right")
 
 
+def certain(count: int) -> Poisson:
+    """A law in the same form that always gives `count`."""
+    return Poisson(count, count, np.zeros(0))
+
+
 @lru_cache(maxsize=1024)
 def poisson(mean: float) -> Poisson:
     if mean == 0:
-        return Poisson(0, 0, np.zeros(0))
+        return certain(0)
     reach = _DEVIATIONS * math.sqrt(mean) + _SPARE
     least = max(0, math.floor(mean - reach))
     logarithms = np.append(0, np.cumsum(np.log(mean / np.arange(least + 1, math.ceil(mean + reach) + 1))))

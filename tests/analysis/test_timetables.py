@@ -13,6 +13,12 @@ from scipy.linalg import expm
 import eventkit
 from eventkit import InputError, Model, Queue, RunError, Timed
 from eventkit.couplings.event_chain import as_chain
+from eventkit.forward.observers import Legs, Snapshots
+from eventkit.forward.points.stepper import PointStepper
+from eventkit.forward.shifts import stepping
+from eventkit.kernel import streams
+from eventkit.kernel.coupling import Budget, never_halt
+from eventkit.structure.event_draws import first_step
 from eventkit.support.poisson import poisson
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM, p_value
@@ -167,6 +173,35 @@ def test_estimates_of_intervals_that_cut_across_rows(model):
         assert holds(each.queues["a"]["mean"], LINE.average(lambda x, **_: x[0], each.start, each.end))
         assert holds(each.estimates["r"], LINE.average(lambda x, mu, **_: mu * x[1], each.start, each.end))
         assert each.queues["a"]["mean"].high < 1.1 * each.queues["a"]["mean"].value
+
+
+@pytest.mark.parametrize("limits", [{"_SHORT_PART": 0}, {"_LEAST_LEG": 1, "_MOST_LEGS": 2**12}])
+def test_estimates_with_one_row_a_call_and_with_many_legs_a_row(monkeypatch, limits):
+    for name, value in limits.items():
+        monkeypatch.setattr(stepping, name, value)
+    found = eventkit.estimate(desk(), 2000, method="pairs", confidence=SURE, seed=4)
+    for interval in found.intervals:
+        _require_desk(interval, interval.start, interval.end)
+
+
+def test_legs_in_one_call_are_the_steps_taken_one_by_one(the_desk):
+    runs, generator = 70, np.random.default_rng(1)
+    stepper = PointStepper.of(as_chain(the_desk).traced, Snapshots())
+    starts = np.tile([4, 2], (runs, 1))
+    together, alone = (
+        stepper.start(streams.keys(1, 0, runs), starts, Budget.of(runs, never_halt())) for _ in range(2)
+    )
+    stops = np.array([first_step(column) + 1000 * leg + 3 for leg, column in enumerate([1, 3, 0, 2, 1])])
+    steps = generator.integers(0, 150, (len(stops), runs)) * (stops != stops[2])[:, None]
+    left = generator.integers(0, steps + 1)
+    looks = together.take_legs(np.arange(runs), Legs(stops, steps, left))
+    for run, leg in itertools.product(range(runs), range(len(stops))):
+        row = np.array([run])
+        alone.seek(stops[leg] + steps[leg, run])
+        alone.advance(row, (steps[leg, run] - left[leg, run]) * stepper.tick)
+        assert (alone.states(row)[0] == looks[:, leg, run]).all()
+        alone.advance(row, left[leg, run] * stepper.tick)
+    assert (alone.lengths == together.lengths).all() and len(np.unique(looks[0])) > 10
 
 
 def _infinite_servers(**table):

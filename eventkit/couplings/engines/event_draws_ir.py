@@ -24,13 +24,13 @@ Likely = Callable[[Value], tuple[Value, Value]]
 
 
 def table_for(code: Code, choice: Any, step: Value, make: Callable[[Any], Any]) -> Array:
-    """The array that `make` gives of the table of `choice` that holds `step`, which is an argument of the kernel."""
+    """The array that `make` gives of the table of `choice` that holds `step`."""
     arrays = np.array([make(table) for table in tables_of(choice)])
     table = code.table(arrays)
     if len(arrays) == 1:
         return table
     last = code.table(np.array([len(arrays) - 1]))  # so that the code is the same for any number
-    with code.at_entry():
+    with code.as_soon_as(step):
         return table + (step >> TABLE_BITS).min(last[0]) * arrays.shape[1]
 
 
@@ -48,7 +48,7 @@ class ThresholdDraws:
         self.chooser = tables_of(choice)[0]
         self._thresholds = table_for(code, choice, step, lambda each: each.thresholds)
         table = table_for(code, choice, step, _leading_thresholds)
-        with code.at_entry():
+        with code.as_soon_as(step):
             self._tops = [table[place] ^ _SIGN for place in range(len(self.chooser.thresholds))]
 
     def likely(self, leading: Value) -> tuple[Value, Value]:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eventkit.couplings.engines.boxes import storage
+from eventkit.forward.observers import Legs
 from eventkit.forward.points.shared_draws import MOST_DRAWS, Draws
 from eventkit.forward.points.step import Step
 from eventkit.forward.points.stepping import stepping_kernel
@@ -27,6 +28,7 @@ _MOST_QUEUES = 256
 _MOST_INSTRUCTIONS = 8000
 """More, over all the events, would take long to compile."""
 _LEAST_LANES = 16
+_NO_LEGS = (0, 0, 0)
 
 # The cost model counts instructions on lanes of one byte, and is fitted to the field models in docs/performance.md.
 _INSTRUCTIONS_A_STEP = 200
@@ -99,22 +101,30 @@ class Points:
     def _frames(self, vectors: int, snapshots: int, top: int) -> Ints:
         return np.empty((vectors, snapshots, len(self.capacities), self.width), narrowest(max(self.tops(top))))
 
-    def take_snapshots(
-        self, keys: Words, states: Ints, stretch: Stretch, taken: Ints | None = None
-    ) -> tuple[Ints, Ints]:
-        """The `states` after `stretch`, or after so many steps of it as are `taken`; and its snapshots.
+    def take_snapshots(self, keys: Words, states: Ints, stretch: Stretch) -> tuple[Ints, Ints]:
+        """The `states` after `stretch`; and its snapshots, by queue, snapshot and run."""
+        return self._snapshots(keys, states, stretch, stretch.snapshots, _NO_LEGS)
 
-        Those are by queue, snapshot and run.
-        """
-        own = 0 if taken is None else np.ascontiguousarray(taken, np.int32)
+    def take_legs(self, keys: Words, states: Ints, legs: Legs) -> tuple[Ints, Ints]:
+        """The same for `legs`, which have a snapshot each."""
+        count, runs = legs.steps.shape
+        own = np.zeros((count, 2, math.ceil(runs / self.width) * self.width), np.int32)
+        own[:, 0, :runs] = legs.steps
+        own[:, 1, :runs] = legs.left
+        by_vector = np.ascontiguousarray(own.reshape(count, 2, -1, self.width).transpose(2, 0, 1, 3))
+        return self._snapshots(keys, states, Stretch(0, 0), count, (count, np.array(legs.stops, np.int64), by_vector))
+
+    def _snapshots(
+        self, keys: Words, states: Ints, stretch: Stretch, snapshots: int, legs: tuple[Any, ...]
+    ) -> tuple[Ints, Ints]:
         runs, queues = states.shape
         vectors = math.ceil(runs / self.width)
         for top in self._tops_for(states):
             moved = np.array(states, storage(self.capacities), order="C")
-            frames = self._frames(vectors, stretch.snapshots, top)
-            if not self._kernel(top)(keys, moved, runs, *stretch, frames, 0, 0, 0, own):
+            frames = self._frames(vectors, snapshots, top)
+            if not self._kernel(top)(keys, moved, runs, *stretch, frames, 0, 0, 0, *legs):
                 break
-        return moved, frames.transpose(2, 1, 0, 3).reshape(queues, stretch.snapshots, vectors * self.width)[..., :runs]
+        return moved, frames.transpose(2, 1, 0, 3).reshape(queues, snapshots, vectors * self.width)[..., :runs]
 
     def add_up(
         self, keys: Words, states: Ints, stretch: Stretch, summands_to: Callable[[int], Summands]
@@ -131,6 +141,6 @@ class Points:
             moved = np.array(states, storage(self.capacities), order="C")
             room = self._frames(1, MOST_SNAPSHOTS, top)
             sums = np.zeros((vectors, len(summands), self.width))
-            if not self._kernel(top)(keys, moved, runs, *stretch, room, adder.address, adder.tables, sums, 0):
+            if not self._kernel(top)(keys, moved, runs, *stretch, room, adder.address, adder.tables, sums, *_NO_LEGS):
                 break
         return moved, np.hstack(list(sums))[:, :runs], top

@@ -11,7 +11,7 @@ from eventkit.couplings.engines.boxes import batch_size, storage
 from eventkit.couplings.engines.dispatch import Dispatch
 from eventkit.couplings.engines.selection import usual_limit
 from eventkit.errors import RunError
-from eventkit.forward.observers import Averages, Grid
+from eventkit.forward.observers import Averages, Grid, Legs
 from eventkit.forward.points.engine import Points, Stretch, fits
 from eventkit.forward.points.shared_draws import Draws
 from eventkit.forward.points.tally import Tally
@@ -131,12 +131,11 @@ class _PointRuns:
     def seek(self, step: int) -> None:
         self.left = step
 
-    def take_each(self, rows: Ints, steps: Ints, most: int) -> None:
-        """Let each run take its own number of `steps`, of the next so many."""
-        stretch = Stretch(self.left - most + int(steps.max(initial=0)), self.left - most)
-        self.left -= most
-        points = self.stepper.points
-        self.lengths[rows], _ = points.take_snapshots(self.keys.take(rows, axis=0), self.states(rows), stretch, steps)
+    def take_legs(self, rows: Ints, legs: Legs) -> Ints:
+        """The snapshots of `legs`, by column, leg and run."""
+        keys = self.keys.take(rows, axis=0)
+        self.lengths[rows], snapshots = self.stepper.points.take_legs(keys, self.states(rows), legs)
+        return snapshots
 
     def snapshots(self, rows: Ints, grid: Grid) -> Ints:
         found = np.empty((self.lengths.shape[1], grid.looks, len(rows)), self.lengths.dtype)

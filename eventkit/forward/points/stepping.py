@@ -1,6 +1,7 @@
 """The kernel that moves a vector of states, and takes snapshots of them on the way."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from eventkit.couplings.engines.boxes import storage
 from eventkit.couplings.engines.lane_marks import LaneMarks
@@ -17,17 +18,27 @@ _SEGMENT = 64
 
 
 def stepping_kernel(draws: Draws, tops: Sequence[int], step: Step, width: int) -> Kernel:
-    """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums, taken)`.
+    """A function `(keys, states, count, start, stop, due, stride, snapshots, adder, tables, sums, legs, stops, own)`.
 
     On `width` lanes, it takes `count` states from step `start - 1` down to `stop`. After `due` steps, and then after
     each `stride`, it adds a snapshot to `snapshots`, which is laid out by vector, snapshot, queue and lane. If `adder`
     is the address of a `summing_kernel`, `snapshots` is only room for `MOST_SNAPSHOTS` of one vector, and is emptied
-    into `sums` as it fills. Under a timetable, `taken` may be the address of a number for each run, which then takes
-    only so many of the last steps.
+    into `sums` as it fills.
+
+    Under a timetable there may be some `legs` instead, which end at `stops`. `own` has two numbers, by vector, leg,
+    number and lane: how many steps the run takes, and how many of them are left at the leg's one snapshot.
 
     It returns 1 as soon as a queue is above its top, and all that it wrote then means nothing.
     """
     return _Stepping(draws, tops, step, width).kernel()
+
+
+class _Leg(NamedTuple):
+    """If it `exists`: for each lane, the steps that are `taken`, and those that are left when it `looks`."""
+
+    exists: Value
+    taken: Array
+    looks: Array
 
 
 class _Stepping:
@@ -36,14 +47,13 @@ class _Stepping:
         self.tops = tops
         self.step = step
         self.width = width
-        self.code = Code(arguments=12)
+        self.code = Code(arguments=14)
         self.bits = 8 * narrowest(max(tops)).itemsize
-        self.draws = TableDraws(self.code, draws.chooser, self.code.arguments[4], width, _SEGMENT)
+        self.chooser = draws.chooser
         self.starts = self.code.scratch(64, width)
         self.increments = self.code.scratch(64, width)
         marks = max((group.thinning.marks for group in events.model.groups if group.thinning), default=1)
         self.marks = LaneMarks(self.code, events, width_of(0, marks - 1), width, _SEGMENT, len(draws.sharers))
-        self.taken = self.code.scratch(32, width)
         self.too_long = Variable(self.code.constant(0, 8, width))
         self.recorded = Variable(self.code.constant(0))
 
@@ -63,15 +73,15 @@ class _Stepping:
             for lane, row in each_lane(width):
                 self.starts[lane] = code.array(keys, 64)[row * 2]
                 self.increments[lane] = code.array(keys, 64)[row * 2 + 1]
-                if self.events.scales is not None:
-                    with code.when(code.arguments[-1].differs(0)):
-                        self.taken[lane] = code.array(code.arguments[-1], 32)[row]
                 with code.count(0, queues) as queue:
                     staged[queue * width + lane] = all_states[row * queues + queue]
             state = [
                 Variable(staged.load(queue * width, width).to(width_of(0, top))) for queue, top in enumerate(self.tops)
             ]
-            self.run(state, first)
+            if self.events.scales is None:
+                self.run(state, first, code.arguments[3], code.arguments[4])
+            else:
+                self.run_legs(state, first)
             self.store(state, staged)
             for lane, row in each_lane((count - first).min(width)):
                 with code.count(0, queues) as queue:
@@ -85,32 +95,47 @@ class _Stepping:
         for queue, length in enumerate(state):
             snapshot[queue * self.width] = length.value
 
-    def run(self, state: list[Variable], first_run: Value) -> None:
-        """Take all the steps of one vector."""
+    def next_snapshot(self) -> Array:
+        snapshots = self.code.array(self.code.arguments[7], self.bits)
+        return snapshots + self.recorded.value * (len(self.tops) * self.width)
+
+    def run_legs(self, state: list[Variable], first_run: Value) -> None:
+        """Take one vector through each leg; or if there is none, from `start` to `stop`."""
         code = self.code
-        start, stop, first_due, stride, snapshots, adder, tables, sums, taken = code.arguments[3:]
-        now = Variable(start)
-        if self.events.scales is not None:
-            with code.when(taken.differs(0)):
-                now.value = stop
+        legs, stops, own = code.arguments[-3:]
+        has_legs = legs.differs(0)
+        with code.count(0, legs.max(1)) as number:
+            start, stop = map(Variable, code.arguments[3:5])
+            taken = code.array(own, 32) + (first_run * legs + number * self.width) * 2
+            with code.when(has_legs):
+                start.value = stop.value = code.array(stops, 64)[number]
                 with code.count(0, self.width) as lane:
-                    now.value = now.value.max(stop + self.taken[lane].to(64))
+                    start.value = start.value.max(stop.value + taken[lane].to(64))
+                self.store(state, self.next_snapshot())
+            self.run(state, first_run, start.value, stop.value, _Leg(has_legs, taken, taken + self.width))
+            self.recorded.value += has_legs.to(64)
+
+    def run(self, state: list[Variable], first_run: Value, start: Value, stop: Value, leg: _Leg | None = None) -> None:
+        """Take the steps of one vector."""
+        code = self.code
+        first_due, stride, snapshots, adder, tables, sums = code.arguments[5:11]
+        draws = TableDraws(code, self.chooser, stop, self.width, _SEGMENT)
+        now = Variable(start)
         due = Variable(first_due)
         with code.repeat(lambda: (now.value > stop) & ~self.failed()):
-            base = ((now.value - 1) & -_SEGMENT).max(stop & -self.draws.steps_a_word)
-            self.draws.draw(self.starts, self.increments, base, now.value)
-            if self.events.scales is not None:
-                with code.when(taken.differs(0)):
-                    self.sit_out(base - stop, now.value - base)
-            self.marks.draw(self.starts, self.increments, self.draws.drawn, base, now.value)
+            base = ((now.value - 1) & -_SEGMENT).max(stop & -draws.steps_a_word)
+            draws.draw(self.starts, self.increments, base, now.value)
+            if leg:
+                self.sit_out(leg, draws.drawn, base - stop, now.value - base)
+            self.marks.draw(self.starts, self.increments, draws.drawn, base, now.value)
             with code.count(now.value - 1 - base, base.max(stop) - 1 - base, -1) as step:
-                self.take(step, state)
+                self.take(draws.drawn, step, state)
+                if leg:
+                    self.look(leg, base + step - stop, state)
                 due.value -= 1
                 with code.when(due.value.equals(0)):
                     due.value = stride
-                    self.store(
-                        state, code.array(snapshots, self.bits) + self.recorded.value * (len(state) * self.width)
-                    )
+                    self.store(state, self.next_snapshot())
                     self.recorded.value += 1
             now.value = base
             nearly_full = self.recorded.value > MOST_SNAPSHOTS - _SEGMENT
@@ -118,16 +143,25 @@ class _Stepping:
                 code.call_kernel(adder, tables, snapshots, self.recorded.value, sums, first_run)
                 self.recorded.value = code.constant(0)
 
-    def sit_out(self, first: Value, count: Value) -> None:
+    def sit_out(self, leg: _Leg, drawn: Array, first: Value, count: Value) -> None:
         """Put no event in the steps that a run does not take. The segment's first is `first` above the last of all."""
-        taken = self.taken.load(0, self.width)
-        with self.code.count(0, count) as step:
-            drawn = self.draws.drawn.load(step * self.width, self.width)
-            self.draws.drawn[step * self.width] = (taken > (first + step).to(32)).choose(drawn, len(self.events))
+        with self.code.when(leg.exists), self.code.count(0, count) as step:
+            is_taken = leg.taken.load(0, self.width) > (first + step).to(32)
+            drawn[step * self.width] = is_taken.choose(drawn.load(step * self.width, self.width), len(self.events))
 
-    def take(self, step: Value, state: list[Variable]) -> None:
+    def look(self, leg: _Leg, left: Value, state: list[Variable]) -> None:
+        """Put in the leg's snapshot the runs that are to be looked at when so many steps are `left`."""
+        with self.code.when(leg.exists):
+            is_due = leg.looks.load(0, self.width).equals(left.to(32))
+            with self.code.when(is_due.mask().differs(0)):
+                snapshot = self.next_snapshot()
+                for queue, length in enumerate(state):
+                    old = snapshot.load(queue * self.width, self.width)
+                    snapshot[queue * self.width] = is_due.choose(length.value.to(self.bits), old)
+
+    def take(self, drawn: Array, step: Value, state: list[Variable]) -> None:
         """Take one step of the segment."""
-        event = self.draws.drawn.load(step * self.width, self.width)
+        event = drawn.load(step * self.width, self.width)
         mark = self.marks.mark(step)
         inputs = [*(length.value for length in state), event, mark, mark, *self.marks.picked(step)]
         *lengths, above = self.step.formulas.emit(self.code, inputs, self.step.outputs)

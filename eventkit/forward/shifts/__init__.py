@@ -1,5 +1,6 @@
 """Runs of a chain under a timetable. Each of its steppers takes one of the others from row to row.
 
 - `stepping.py` counts steps, through whole periods. It is for the periodic steady state.
+- `pieces.py` lists the steps of a period whose rows are short, so that one call takes many rows.
 - `jumping.py` keeps each run's own time, on the loop of jumps.
 """

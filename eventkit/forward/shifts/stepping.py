@@ -6,7 +6,8 @@ start. One more look, at a random one of the rest, stands for all of those. So e
 """
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -14,7 +15,8 @@ import numpy as np
 
 from eventkit.couplings.periodic import in_binary
 from eventkit.errors import RunError
-from eventkit.forward.observers import Averages, Cycle, Grid
+from eventkit.forward.observers import Averages, Cycle, Grid, Legs
+from eventkit.forward.shifts.pieces import Pieces
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget
 from eventkit.kernel.stepper import FullStepper, Observer
@@ -23,11 +25,18 @@ from eventkit.model.rota import Rota
 from eventkit.structure.event_draws import TABLE_BITS, first_step
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.support.cache import Cache
 from eventkit.support.defaults import declares
 from eventkit.support.poisson import poisson
 
 _LEAST_LOCKSTEP = 256
 """Fewer steps are not worth the calls that looks in lockstep need."""
+_SHORT_PART = 4096
+"""Where parts have fewer steps on average, a period is taken in `Pieces`."""
+_LEAST_LEG = 512
+"""A part is cut into legs for closer looks, but only if it has more steps than this."""
+_MOST_LEGS = 2**19
+"""In one call, over all its runs."""
 _SURE = 3.5
 """The steps in lockstep are this many standard deviations below the mean. A run that has fewer sits them out."""
 _TURNS_A_PART = 8
@@ -43,6 +52,7 @@ class PeriodStepper:
     rota: Rota
     rates: Floats
     observer: Observer
+    _cache: Cache = attrs.Factory(Cache)
     markov = True
 
     @property
@@ -90,6 +100,11 @@ class PeriodStepper:
     def stop_cost(self) -> float:
         return self.steps.stop_cost
 
+    def pieces(self, edges: Floats, steps: float) -> Pieces:
+        """A period that is cut at `edges`, in legs of up to so many `steps`."""
+        cut = partial(self.rota.timetable.parts, edges)
+        return self._cache.get((edges.tobytes(), steps), lambda: Pieces.of(self.rota, self.rates, cut(), steps))
+
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_PeriodRuns":
         counted = self.steps.start(keys, self.rota.levelled(states, 0), Budget.of(len(keys), budget.halt))
         return _PeriodRuns(self, counted, keys, budget)
@@ -113,7 +128,12 @@ class _PeriodRuns:
         return np.asarray(self.counted.states(rows))
 
     def advance(self, rows: Ints, time: float) -> None:
-        parts = self.stepper.rota.timetable.parts(np.array([0, self.stepper.tick]))
+        edges = np.array([0, self.stepper.tick])
+        if self._is_short(1):
+            for _ in self._in_pieces(rows, self.stepper.pieces(edges, _SHORT_PART), self._periods(time)):
+                pass
+            return
+        parts = self.stepper.rota.timetable.parts(edges)
         for _ in range(self._periods(time) if len(rows) else 0):
             for part in parts:
                 column, counts, sure, most = self._counts(rows, part)
@@ -135,9 +155,44 @@ class _PeriodRuns:
     def _periods(self, time: float) -> int:
         return round(time / self.stepper.tick)
 
+    def _is_short(self, intervals: int) -> bool:
+        """Whether a period of so many `intervals` is taken in pieces."""
+        parts = max(len(self.stepper.rota.timetable), intervals)
+        return declares(self.counted, "take_legs") and self.stepper.rate * self.stepper.tick < _SHORT_PART * parts
+
+    def _in_pieces(self, rows: Ints, pieces: Pieces, periods: int, chunk: int = 0) -> Iterator[tuple[slice, Ints]]:
+        """Take the runs through `periods`. Give some of them at a time, and their looks by column, period, leg and run.
+
+        A piece then has about a `chunk` of looks. Without one, they mean nothing.
+        """
+        used, draws = self.used, self.draws
+        self._seek(0, periods * pieces.room)
+        self.draws += 2 * periods * len(pieces)
+        most = min(chunk * len(pieces.all), _MOST_LEGS) or _MOST_LEGS
+        for some, runs in pieces.calls(periods, len(rows), most) if periods else ():
+            own = rows[runs]
+            legs = pieces.drawn(self.keys[own], some, used, draws, looking=chunk > 0)
+            self.budget.charge(own, legs.steps.sum(axis=0) + len(legs.stops))
+            yield runs, self.counted.take_legs(own, legs).reshape(-1, len(some), len(pieces), len(own))
+
+    def _add_pieces(self, totals: Floats, observer: Averages, rows: Ints, cycle: Cycle) -> None:
+        measures = observer.measures
+        pieces = self.stepper.pieces(cycle.edges, max(cycle.spacing * self.stepper.rate, _LEAST_LEG))
+        dtype = self.states(rows[:0]).dtype
+        for runs, looks in self._in_pieces(rows, pieces, cycle.periods, measures.chunk):
+            for legs, _, _, part in pieces.all:
+                if part is not None:
+                    own = looks[:, :, legs].astype(dtype).reshape(len(looks), -1, looks.shape[-1])
+                    found = observer.totals(own, variant=measures.in_row(part.row))
+                    totals[part.interval, :, runs] += part.length / (legs.stop - legs.start) * found
+
     def _integrals(self, observer: Averages, rows: Ints, cycle: Cycle) -> Floats:
+        measures = observer.measures
+        totals = np.zeros((len(cycle.edges) - 1, measures.rows.size, len(rows)))
+        if self._is_short(len(totals)) and not measures.holds:
+            self._add_pieces(totals, observer, rows, cycle)
+            return totals
         parts = self.stepper.rota.timetable.parts(cycle.edges)
-        totals = np.zeros((len(cycle.edges) - 1, observer.measures.rows.size, len(rows)))
         for _ in range(cycle.periods):
             for part in parts:
                 totals[part.interval] += self._held(observer, rows)
@@ -147,8 +202,7 @@ class _PeriodRuns:
         return totals
 
     def _held(self, observer: Averages, rows: Ints) -> Floats | float:
-        measures = observer.measures
-        return measures.held(self.states(rows)) if measures.sums and measures.sums.held else 0
+        return observer.measures.held(self.states(rows)) if observer.measures.holds else 0
 
     def _average(self, observer: Averages, rows: Ints, part: Part, spacing: float) -> Floats:
         """Take the runs through a `part`, and give their totals averaged over its time."""
@@ -180,6 +234,8 @@ class _PeriodRuns:
     def _look(self, rows: Ints, column: int, least: Any, counts: Ints, most: int) -> Ints:
         """Take each run's `counts` of steps. Give its state, by column, after a random number from `least` on."""
         before = least + (self._uniforms(rows) * (counts + 1 - least)).astype(np.int64)
+        if declares(self.counted, "take_legs"):
+            return self._leg(rows, column, counts, most, counts - before)
         self._take_each(rows, column, before, most)
         states = self.states(rows).T
         self._take_each(rows, column, counts - before, most)
@@ -220,15 +276,18 @@ class _PeriodRuns:
         if len(rows) and steps:
             self.counted.advance(rows, steps / self.stepper.steps.rate)
 
+    def _leg(self, rows: Ints, column: int, counts: Ints, most: int, left: Ints) -> Ints:
+        """`_take_each` in one call. It gives the states, by column, when so many steps are `left`."""
+        room = 2 ** most.bit_length()
+        legs = Legs(np.array([self._seek(column, room) - room]), counts[None], left[None])
+        return np.asarray(self.counted.take_legs(rows, legs)[:, 0], self.states(rows[:0]).dtype)
+
     def _take_each(self, rows: Ints, column: int, counts: Ints, most: int) -> None:
         """Let each run take its own number of steps, which is at most `most`."""
-        room = 2 ** most.bit_length()
-        start = self._seek(column, room)
-        if not counts.any():
+        if declares(self.counted, "take_legs"):
+            self._leg(rows, column, counts, most, np.full(len(rows), -1))
             return
-        if declares(self.counted, "take_each"):
-            self.counted.take_each(rows, counts, room)
-            return
+        start = self._seek(column, 2 ** most.bit_length())
         for taking, steps in in_binary(counts):
             if taking.any():
                 self.counted.seek(start - steps)

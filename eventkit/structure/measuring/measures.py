@@ -214,6 +214,11 @@ class Measures:
         self.fill_spans(totals)
         return totals
 
+    @property
+    def holds(self) -> bool:
+        """Whether any total counts customers who may be `held`."""
+        return bool(self.sums and self.sums.held)
+
     def held(self, states: Ints) -> Floats:
         """What the totals have counted too soon in `states`, one a row: those who were served, but have not left."""
         totals = np.zeros((self.rows.size, len(states)))

@@ -120,8 +120,9 @@ def leading(answers: "Answers", only: bool, most: int | None = _CURVES) -> dict[
 
 def _at_moments(answers: "Answers") -> dict[str, "Estimate"]:
     """The estimates in each interval that holds a time which was asked for, under the keys that `--only` takes."""
-    intervals, moments = getattr(answers, "intervals", ()), answers.outline.moments
-    found = {}
+    intervals: Any = getattr(answers, "intervals", ())
+    moments = answers.outline.moments
+    found: dict[str, Estimate] = {}
     for moment in moments if intervals else ():
         interval = next(each for each in reversed(intervals) if each.start <= moment)
         label = Clock.of(answers.outline, [moment, intervals[-1].end]).text(moment)
