@@ -8,6 +8,7 @@ its warm-up, and for eventkit all that comes before the first stage, which has c
 import json
 import math
 import multiprocessing
+import os
 import statistics
 import subprocess
 import sys
@@ -112,6 +113,7 @@ def compare(name: str, program: Path) -> float:
 
 
 if __name__ == "__main__":
+    os.environ["EVENTKIT_CACHE"] = "off"  # so that compiling is timed
     names = sys.argv[1:] or sorted(path.stem for path in FOLDER.glob("*.toml"))
     program = baseline.program("field_baseline.c")
     header(

@@ -110,6 +110,7 @@ def custom_events() -> None:
 
 
 if __name__ == "__main__":
+    os.environ["EVENTKIT_CACHE"] = "off"  # so that compiling is timed
     print(f"{processor().name}, {8 * processor().vector_bytes}-bit vectors, eventkit {eventkit.__version__}")
     header("model", "engine", "load s", "compile and pilot s", "samples a CPU second", "baseline", "ratio",
            "steps a sample", "ns a step", "ns to draw", "mean population, ours / baseline", "digest")  # fmt: skip

@@ -11,7 +11,7 @@ def packed(value: Any) -> bytes:
     try:
         from eventkit.support.code_packing import dumps
     except ImportError:
-        from pickle import dumps
+        from pickle import dumps  # type: ignore[assignment]
     try:
         return dumps(value)
     except (pickle.PicklingError, TypeError, AttributeError) as error:

@@ -50,7 +50,7 @@ _LONGEST = 40_000
 _PURE_MODULES = ("math", "_operator", "itertools", "_bisect")
 _PURE = {abs, all, any, bool, divmod, float, frozenset, getattr, hasattr, int, isinstance, len, max, min, pow, range}
 _PURE |= {round, str, sum, tuple, type}
-_NEVER_FOLDED = {itertools.count, itertools.cycle, itertools.groupby, itertools.repeat}
+_NEVER_FOLDED: set[Any] = {itertools.count, itertools.cycle, itertools.groupby, itertools.repeat}
 _NEVER_FOLDED |= {bisect.insort_left, bisect.insort_right, np.array, np.asarray, np.copy, np.full, np.ones, np.zeros}
 """What they give has no end or does not last, or they or later code may change it."""
 
