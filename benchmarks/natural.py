@@ -1,8 +1,8 @@
 """`estimate` on `examples/gallery/` against a C simulator of each model: `python benchmarks/natural.py [MODEL ...]`.
 
 The first run is the CPU time of a fresh process that builds the model and estimates it to 1%, imports and compiling
-included, with empty caches. Then both programs run on one thread, in turn, for about `SECONDS` with each of `SEEDS`. The time to an
-interval of 1% is the CPU time of a whole call, scaled by the square of its half-width.
+included, with empty caches. Then both programs run on one thread, in turn, for about `SECONDS` with each of `SEEDS`.
+The time to an interval of 1% is the CPU time of a whole call, scaled by the square of its half-width.
 """
 
 import importlib
