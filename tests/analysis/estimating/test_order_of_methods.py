@@ -170,10 +170,11 @@ def interrupt():
 
 def test_ctrl_c_prints_the_whole_stages_so_far(cli, at_stage):
     at_stage(2, interrupt)
-    outcome = cli("estimate", TANDEM, "--precision", 0.001, "--seed", 1, "--json")
+    command = "estimate", TANDEM, "--controls", "off", "--seed", 1, "--json"  # controls depend on the goal
+    outcome = cli(*command, "--precision", 0.001)
     report = json.loads(outcome.out)
     assert outcome.status == 130 and report["reached"] is False and "Interrupted" in report["notes"][0]
-    assert report["estimates"] == cli("estimate", TANDEM, "-n", report["n"], "--seed", 1, "--json").json["estimates"]
+    assert report["estimates"] == cli(*command, "-n", report["n"]).json["estimates"]
 
 
 def test_ctrl_c_keeps_the_points_of_a_sweep_and_says_if_there_are_none(cli, at_stage):
