@@ -4,6 +4,7 @@ With EVENTKIT_CPU=x86-64-v3 (AVX2) or x86-64, both are compiled for that level. 
 first samples, and must not change with it.
 """
 
+import os
 import sys
 import time
 import zlib
