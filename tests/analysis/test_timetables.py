@@ -188,9 +188,7 @@ def test_legs_in_one_call_are_the_steps_taken_one_by_one(the_desk):
     runs, generator = 70, np.random.default_rng(1)
     stepper = PointStepper.of(as_chain(the_desk).traced, Snapshots())
     starts = np.tile([4, 2], (runs, 1))
-    together, alone = (
-        stepper.start(streams.keys(1, 0, runs), starts, Budget.of(runs, never_halt())) for _ in range(2)
-    )
+    together, alone = (stepper.start(streams.keys(1, 0, runs), starts, Budget.of(runs, never_halt())) for _ in range(2))
     stops = np.array([first_step(column) + 1000 * leg + 3 for leg, column in enumerate([1, 3, 0, 2, 1])])
     steps = generator.integers(0, 150, (len(stops), runs)) * (stops != stops[2])[:, None]
     left = generator.integers(0, steps + 1)
