@@ -18,7 +18,7 @@ from eventkit.version import __version__
 _COMMANDS = ("sample", "estimate", "solve", "simulate", "rare", "optimize", "compare", "check", "draw", "list", "new")
 _RUN_FAILED = 1
 _BAD_INPUT = 2
-_ALLOCATIONS_A_COLLECTION = 100_000
+_ALLOCATIONS_A_COLLECTION = 500_000
 """The garbage collector's threshold. At Python's own, searching the modules takes a fifth of a short run."""
 
 
