@@ -49,6 +49,8 @@ class Case(NamedTuple):
     """Whether a run may decline to claim its answer. Such a run is not judged."""
     calibrated: bool = False
     """Whether its intervals must not hold too often either."""
+    known_limit: bool = False
+    """Whether the manual says that intervals fail on such a model. The row shows by how much."""
 
 
 def by_method(method, model, **options):
@@ -247,7 +249,8 @@ def controlled_cases():
         regimes = eventkit.load(MODELS / "two-regimes.toml", {"threshold": threshold, "top": top, "room": 5})
         values = {("queues", "jobs", "mean"): eventkit.solve(regimes).queues["jobs"]["mean"].value}
         ask = partial(with_controls, regimes, precision=0.03, only="jobs.mean")
-        yield Case(f"a regime above {threshold}", ask, values, SOME, may_doubt=True)
+        is_seldom_entered = threshold == 16  # most runs stop before they see it, and take no controls
+        yield Case(f"a regime above {threshold}", ask, values, SOME, may_doubt=True, known_limit=is_seldom_entered)
 
 
 def general_cases():

@@ -17,7 +17,7 @@ from measure import header, row
 import eventkit
 
 ROWS = 24
-STEPS_A_ROW = (30, 100, 1000, 10_000)
+STEPS_A_ROW = (100, 1000, 10_000)
 SEEDS = range(1, 3)
 
 
