@@ -4,9 +4,11 @@ import attrs
 import numpy as np
 
 from eventkit.couplings.engines.boxes import BoxCoupling, BoxPaths, Stepping
-from eventkit.forward.observers import Grid, one_by_one
+from eventkit.forward.observers import Grid, Legs, one_by_one
+from eventkit.forward.shifts.box_legs import take_legs
 from eventkit.kernel.coupling import Budget, FullCoupling
 from eventkit.kernel.forward import Forward
+from eventkit.runtime.ir import Kernel
 from eventkit.support import costs
 from eventkit.support.arrays import Ints, Words
 
@@ -52,6 +54,9 @@ class CouplingStepper:
     def start(self, keys: Words, states: Ints, budget: Budget) -> "_CouplingRuns":
         forward = Forward(self.coupling, keys, budget)
         forward.place(states)
+        paths = forward.paths
+        if isinstance(paths, BoxPaths) and isinstance(paths.step, Stepping) and isinstance(paths.step.kernel, Kernel):
+            return _KernelRuns(self, forward, paths, paths.step.kernel)
         return _CouplingRuns(self, forward)
 
 
@@ -85,3 +90,14 @@ class _CouplingRuns:
             return one_by_one(self, rows, grid)
         start, stop = self.forward.take(grid.looks * stride)
         return paths.step.take_snapshots(paths, np.asarray(rows), int(start), int(stop), stride, self.forward.budget)
+
+
+@attrs.frozen(eq=False)
+class _KernelRuns(_CouplingRuns):
+    """Runs whose `boxes` are moved by a `kernel` that other machine code can call."""
+
+    boxes: BoxPaths
+    kernel: Kernel
+
+    def take_legs(self, rows: Ints, legs: Legs) -> Ints:
+        return take_legs(self.kernel, self.boxes, rows, legs)

@@ -12,12 +12,15 @@ from scipy.linalg import expm
 
 import eventkit
 from eventkit import InputError, Model, Queue, RunError, Timed
+from eventkit.couplings.engines.boxes import BoxCoupling, Stepping
+from eventkit.couplings.engines.dispatch import Dispatch
 from eventkit.couplings.event_chain import as_chain
 from eventkit.forward.observers import Legs, Snapshots
+from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.points.stepper import PointStepper
 from eventkit.forward.shifts import stepping
 from eventkit.kernel import streams
-from eventkit.kernel.coupling import Budget, never_halt
+from eventkit.kernel.coupling import Budget, full_coupling, never_halt
 from eventkit.structure.event_draws import first_step
 from eventkit.support.poisson import poisson
 from eventkit_queues import Arrival, Service
@@ -184,9 +187,25 @@ def test_estimates_with_one_row_a_call_and_with_many_legs_a_row(monkeypatch, lim
         _require_desk(interval, interval.start, interval.end)
 
 
-def test_legs_in_one_call_are_the_steps_taken_one_by_one(the_desk):
+def _on_dispatch(events, _observer):
+    dispatch = Dispatch(events)
+    step = Stepping(dispatch.kernel(), dispatch.cost)
+    coupling = BoxCoupling("dispatch", events.model.space.capacities, step, step.cost, 10**9, dtype=dispatch.storage)
+    return CouplingStepper(full_coupling(coupling), events.model.rate)
+
+
+def test_estimates_on_an_engine_of_boxes(monkeypatch):
+    monkeypatch.setattr(PointStepper, "of", lambda events, observer, sharing: _on_dispatch(events, observer))
+    found = eventkit.estimate(desk(), 2000, method="pairs", confidence=SURE, seed=4)
+    assert found.plan.stepper == "dispatch"
+    for interval in found.intervals:
+        _require_desk(interval, interval.start, interval.end)
+
+
+@pytest.mark.parametrize("build", [PointStepper.of, _on_dispatch])
+def test_legs_in_one_call_are_the_steps_taken_one_by_one(the_desk, build):
     runs, generator = 70, np.random.default_rng(1)
-    stepper = PointStepper.of(as_chain(the_desk).traced, Snapshots())
+    stepper = build(as_chain(the_desk).traced, Snapshots())
     starts = np.tile([4, 2], (runs, 1))
     together, alone = (stepper.start(streams.keys(1, 0, runs), starts, Budget.of(runs, never_halt())) for _ in range(2))
     stops = np.array([first_step(column) + 1000 * leg + 3 for leg, column in enumerate([1, 3, 0, 2, 1])])
@@ -199,7 +218,7 @@ def test_legs_in_one_call_are_the_steps_taken_one_by_one(the_desk):
         alone.advance(row, (steps[leg, run] - left[leg, run]) * stepper.tick)
         assert (alone.states(row)[0] == looks[:, leg, run]).all()
         alone.advance(row, left[leg, run] * stepper.tick)
-    assert (alone.lengths == together.lengths).all() and len(np.unique(looks[0])) > 10
+    assert (alone.states(np.arange(runs)) == together.states(np.arange(runs))).all() and len(np.unique(looks[0])) > 10
 
 
 def _infinite_servers(**table):

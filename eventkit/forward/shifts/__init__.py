@@ -2,5 +2,6 @@
 
 - `stepping.py` counts steps, through whole periods. It is for the periodic steady state.
 - `pieces.py` lists the steps of a period whose rows are short, so that one call takes many rows.
+- `box_legs.py` makes such a call on an engine of boxes.
 - `jumping.py` keeps each run's own time, on the loop of jumps.
 """

@@ -36,7 +36,9 @@ _SHORT_PART = 4096
 _LEAST_LEG = 512
 """A part is cut into legs for closer looks, but only if it has more steps than this."""
 _MOST_LEGS = 2**19
-"""In one call, over all its runs."""
+_MOST_CELLS = 2**24
+_MOST_STEPS = 2**27
+"""In one call, over all its runs: the legs, the numbers in their looks, and the steps."""
 _SURE = 3.5
 """The steps in lockstep are this many standard deviations below the mean. A run that has fewer sits them out."""
 _TURNS_A_PART = 8
@@ -168,7 +170,10 @@ class _PeriodRuns:
         used, draws = self.used, self.draws
         self._seek(0, periods * pieces.room)
         self.draws += 2 * periods * len(pieces)
-        most = min(chunk * len(pieces.all), _MOST_LEGS) or _MOST_LEGS
+        columns = self.states(rows[:0]).shape[1]
+        steps_a_leg = self.stepper.rate * self.stepper.tick / len(pieces)
+        most = min(_MOST_LEGS, _MOST_CELLS // columns, int(_MOST_STEPS / steps_a_leg))
+        most = min(most, chunk * len(pieces.all)) or most
         for some, runs in pieces.calls(periods, len(rows), most) if periods else ():
             own = rows[runs]
             legs = pieces.drawn(self.keys[own], some, used, draws, looking=chunk > 0)
