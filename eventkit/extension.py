@@ -19,12 +19,12 @@ from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.laws.law import Law, PhaseType
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.source import Source
-from eventkit.model.model import timetabled
 from eventkit.model.names import parse_names
 from eventkit.model.parameters import overridden, resolve_number, resolve_parameters
 from eventkit.model.reward_functions import parse_rewards
 from eventkit.model.rota import Level
 from eventkit.model.sections import Section
+from eventkit.model.timetabled import timetabled
 from eventkit.model.toml import parse as parse_toml
 from eventkit.model.view import Count, Customers, Limit, Move, Ratio, Sketch, View
 from eventkit.support.arrays import Flags, Floats, Ints, Words

@@ -78,7 +78,7 @@ class Past:
             column = int(rota.kind_of[part.row])
             mean = float(chain.traced.totals[column]) * part.length
             cells = max(1, math.ceil(mean / most))
-            bursts = [] if part.next_row is None else rota.entry(part.next_row)
+            bursts = rota.after(part)
             pieces.append(_Piece(part.row, column, cells, poisson(mean / cells), max(1, round(mean / cells)), bursts))
         edges = np.cumsum([0, *(each.cells * each.length for each in pieces)])
         firsts = np.cumsum([0, *(each.cells for each in pieces)])

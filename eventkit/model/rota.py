@@ -13,7 +13,7 @@ import numpy as np
 
 from eventkit.errors import InputError, located
 from eventkit.kernel.space import Queue, Space
-from eventkit.kernel.timetable import Timetable
+from eventkit.kernel.timetable import Part, Timetable
 from eventkit.model.assembly import Assembly
 from eventkit.model.expressions.varying import varying
 from eventkit.model.factors import Factor
@@ -114,6 +114,10 @@ class Rota:
         moves = [Burst(self.column(at, _UP if change > 0 else _DOWN), abs(change)) for at, change in changes]
         rises = [Burst(self.column(at, _RISE), change) for at, change in changes if self.levels[at].on_rise is not None]
         return [burst for burst in moves + rises if burst.steps > 0]
+
+    def after(self, part: Part) -> list[Burst]:
+        """What happens as `part` ends, which is nothing unless a row starts then."""
+        return [] if part.next_row is None else self.entry(part.next_row)
 
     def setting(self, row: int) -> list[Burst]:
         """What gives the levels their lengths in a row, whatever they were."""

@@ -1,7 +1,6 @@
 """numba, for loops heavy in control flow. Import this module only where it is used: numba is slow to load."""
 
 import functools
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from numba.extending import intrinsic
 from eventkit.errors import InputError
 from eventkit.kernel import streams
 from eventkit.runtime import dependencies
-from eventkit.support import disk_cache
+from eventkit.support import disk_cache, stamps
 
 
 def jit(function: Callable[..., Any]) -> Any:
@@ -75,8 +74,7 @@ class _Cache(NullCache):  # type: ignore[misc]
                 disk_cache.write(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
 
     def _key(self, signature: Any, codegen: Any) -> str:
-        settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-        tools = sys.version, numba.__version__, np.__version__, codegen.magic_tuple(), settings
+        tools = sys.version, numba.__version__, np.__version__, codegen.magic_tuple(), stamps.numba_settings()
         source = self._function.__module__, dependencies.digest(self._function)
         return disk_cache.key_of(source, str(signature), tools)
 

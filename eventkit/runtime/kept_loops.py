@@ -5,7 +5,6 @@ argument. `detaching.py` checks that the compiled function takes just those.
 """
 
 import ctypes
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -85,9 +84,8 @@ class _Loop:
         source = stamps.stamp("eventkit", self._module.partition(".")[0])
         if source is None:
             return None
-        settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         tools = sys.version, np.__version__, stamps.installation("numba"), machine.toolchain(machine.processor())
-        return disk_cache.key_of(self._module, self._name, kinds, source, settings, tools)
+        return disk_cache.key_of(self._module, self._name, kinds, source, stamps.numba_settings(), tools)
 
 
 class _Error(ctypes.Structure):

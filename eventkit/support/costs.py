@@ -147,6 +147,8 @@ WATCHED_STEP_QUEUE = 2
 """Looking at a run from Python: the part for each queue."""
 PYTHON_TURN = 5e4
 """One turn of a loop in Python, however few runs it moves."""
+TURNS_A_PART = 8
+"""Such turns for each part of a timetable's period."""
 SNAPSHOT_TURN = 5e3
 """One turn of the bare loop that takes snapshots of compiled boxes."""
 PYTHON_BATCH = 1e5

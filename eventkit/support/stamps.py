@@ -26,6 +26,11 @@ def installation(library: str) -> str:
         return ""
 
 
+def numba_settings() -> list[tuple[str, str]]:
+    """The environment variables that may change what numba compiles."""
+    return sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+
+
 @cache
 def _stamp(package: str) -> str:
     try:

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.exact.jump import Jump
-from eventkit.analysis.exact.law import ROUNDING, UNDERFLOW, USELESS, BoundedLaw
+from eventkit.analysis.exact.law import NEGLIGIBLE, ROUNDING, UNDERFLOW, USELESS, BoundedLaw
 from eventkit.analysis.exact.passage import PATIENCE, Passage
-from eventkit.analysis.exact.squaring import METHOD, NEGLIGIBLE, BoundedMatrix, TimeSpan, product_cost
+from eventkit.analysis.exact.squaring import METHOD, BoundedMatrix, TimeSpan, product_cost
 from eventkit.analysis.exact.stationary import Unreliable
 from eventkit.support.arrays import Flags, Floats
 from eventkit.support.progress import tell

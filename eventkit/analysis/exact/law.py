@@ -34,8 +34,8 @@ _ROUNDINGS_PER_TERM = 16
 _ROUNDINGS_PER_SUM = 4
 """Allowed for adding or scaling laws, and for working out the errors of the result."""
 
-_NEGLIGIBLE = 1e-130
-"""A smaller error may come from dropping tiny numbers, so it says nothing of the relative errors."""
+NEGLIGIBLE = 1e-130
+"""A smaller error or chance may come of dropping tiny numbers, so it says nothing of the true ones."""
 
 _UNEVEN = 1000
 """A relative error of so many times the usual one is not applied to every state."""
@@ -112,7 +112,7 @@ class BoundedLaw:
 
     def split(self) -> tuple[float, float]:
         """All the errors as two numbers: a share of each probability, and a total that is astray."""
-        sharp = (self.errors < USELESS * self.probabilities) & (self.errors > _NEGLIGIBLE)
+        sharp = (self.errors < USELESS * self.probabilities) & (self.errors > NEGLIGIBLE)
         shares = self.errors[sharp] / self.probabilities[sharp]
         usual = self.errors[sharp].sum() / (self.probabilities[sharp].sum() or 1)
         relative = min(shares.max(initial=0), _UNEVEN * usual)

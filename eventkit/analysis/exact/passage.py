@@ -10,7 +10,7 @@ import scipy.sparse as sparse
 from eventkit.analysis.exact.absorption import reached_from
 from eventkit.analysis.exact.law import PRECISE, USELESS, BoundedLaw
 from eventkit.analysis.exact.settled import leap, leap_error
-from eventkit.analysis.exact.squaring import BoundedMatrix, TimeSpan, squaring_cost
+from eventkit.analysis.exact.squaring import CALL, CELL, BoundedMatrix, TimeSpan, squaring_cost
 from eventkit.analysis.exact.stationary import Unreliable
 from eventkit.analysis.exact.uniformisation import FLUSHED, Carried, Steps, series
 from eventkit.support.arrays import Flags, Floats
@@ -29,9 +29,7 @@ _MOST_DENSE = 2500
 """The most states for squaring, whose matrices then take half a gigabyte."""
 
 # Costs in seconds. They choose a method, and so must not be measured as the program runs.
-_CALL = 8e-6
 _MOVE = 1.5e-9
-_CELL = 3e-9
 _FEWEST_STEPS = 50
 _SHORT_SPAN = 100
 """The steps that squaring takes from every state, before it squares."""
@@ -47,7 +45,7 @@ class Passage:
         self._rates = rates
         self._chain = Steps(rates, roundings, discrete)
         self._tail = FLUSHED if deep else TAIL
-        self._step_cost = (1 + discrete) * (_CALL + _MOVE * self._chain.matrix.nnz + _CELL * self._chain.size)
+        self._step_cost = (1 + discrete) * (CALL + _MOVE * self._chain.matrix.nnz + CELL * self._chain.size)
         self._spans: dict[float, TimeSpan] = {}
         self._times_asked: Counter[float] = Counter()
 
@@ -130,7 +128,7 @@ class Passage:
         size = self._chain.size
         if size > _MOST_DENSE or steps == math.inf:
             return math.inf
-        short = _SHORT_SPAN * (_CALL + size * (self._step_cost - _CALL))
+        short = _SHORT_SPAN * (CALL + size * (self._step_cost - CALL))
         return short + (1 + self._chain.discrete) * squaring_cost(size, steps)
 
     def _span(self, steps: float) -> TimeSpan:

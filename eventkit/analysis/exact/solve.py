@@ -117,9 +117,7 @@ def solve(
     keys = Keys.of(chain, key_names(only))
     added = None if rewards is None else held_by_name(rewards)
     interval = time_for(model, "--every", every)
-    by_interval = until is None and (interval is not None or chain.timetable is not None)
-    if keys.moments and not by_interval:
-        raise InputError("a time in --only needs intervals: those of --every, or of a timetable, with no --until")
+    keys.require_intervals(until is None and (interval is not None or chain.timetable is not None))
     if any(each is not None for each in (time, until, before)):
         conditions = held(until, "until"), held(before, "before")
         solved = _from_the_start(chain, time_for(model, "--time", time), *conditions, interval, keys)

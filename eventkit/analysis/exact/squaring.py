@@ -19,16 +19,13 @@ METHOD = "squaring"
 _LEAST = 1e-150
 """A smaller entry is dropped, and no error is smaller, so that no product underflows."""
 
-NEGLIGIBLE = 1e-130
-"""A chance that may be no more than the sum of such errors."""
-
 _CENTRED_STEPS = 2**12
 _CENTRED_STATES = 100
 """A span of more steps gets the tighter bound, and so does any of fewer states."""
 
 # Costs in seconds. They choose a method, and so must not be measured as the program runs.
-_CALL = 8e-6
-_CELL = 3e-9
+CALL = 8e-6
+CELL = 3e-9
 _TERM = 2.5e-10
 _CALLS_A_PRODUCT = 8
 _PASSES_A_PRODUCT = 8
@@ -135,8 +132,8 @@ def _one_step(chain: Steps) -> TimeSpan:
 
 def product_cost(size: int, centred: bool) -> float:
     """The seconds to join two spans on so many states."""
-    plain = 2 * (_CALLS_A_PRODUCT * _CALL + _PASSES_A_PRODUCT * _CELL * size**2 + _TERM * size**3)
-    return plain + centred * size * (_CALL + _CELL * size**2)
+    plain = 2 * (_CALLS_A_PRODUCT * CALL + _PASSES_A_PRODUCT * CELL * size**2 + _TERM * size**3)
+    return plain + centred * size * (CALL + CELL * size**2)
 
 
 def squaring_cost(size: int, steps: float) -> float:

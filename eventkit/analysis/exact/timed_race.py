@@ -17,11 +17,10 @@ import scipy.sparse as sparse
 from eventkit.analysis.exact.absorption import without_moves
 from eventkit.analysis.exact.cycle import PeriodCycle, Wait
 from eventkit.analysis.exact.jump import Jump
-from eventkit.analysis.exact.law import BoundedLaw, quotient, weighted_sum
+from eventkit.analysis.exact.law import NEGLIGIBLE, BoundedLaw, quotient, weighted_sum
 from eventkit.analysis.exact.passage import Passage
 from eventkit.analysis.exact.race import with_a_first_stay
 from eventkit.analysis.exact.region import StateRegion, values_of
-from eventkit.analysis.exact.squaring import NEGLIGIBLE
 from eventkit.analysis.exact.stationary import Unreliable
 from eventkit.kernel.timetable import Part
 from eventkit.model.expressions.varying import in_row

@@ -313,8 +313,7 @@ class _Call:
             logs = isinstance(stepper, LoopStepper) or bool(observables) or (name == BUILT_IN and is_short)
         grid = np.zeros(0) if stops else _grid(chain, horizon, discrete)
         by_period = not stops and (self.every is not None or chain.timetable is not None)
-        if self.keys.moments and not by_period:
-            raise InputError("a time in --only needs intervals: those of --every, or of a timetable, with no --until")
+        self.keys.require_intervals(by_period)
         edges = edges_of(chain, horizon.end, self.every, discrete) if by_period else np.array([0, horizon.end])
         course = Course(grid, edges, discrete=discrete, timetable=chain.timetable)
         over_time = None

@@ -4,4 +4,5 @@
 - `pieces.py` lists the steps of a period whose rows are short, so that one call takes many rows.
 - `box_legs.py` makes such a call on an engine of boxes.
 - `jumping.py` keeps each run's own time, on the loop of jumps.
+- `recording.py` gives the record of a window, for both.
 """

@@ -15,6 +15,7 @@ from eventkit.forward.integrals import NO_LOG, Integrals, Leg, Log, Observable, 
 from eventkit.forward.jumping.jumps import EventTables, jump, step_cost
 from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.forward.observers import Averages, Cycle
+from eventkit.forward.shifts.recording import record_periods
 from eventkit.kernel import streams
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Budget, Exhausted
@@ -113,16 +114,9 @@ class _ShiftRuns:
         Integrals(self.stepper.observables).record(self, rows, Leg(end, start=end - times))
 
     def record(self, rows: Ints, window: Any) -> Any:
-        observer = self.stepper.observer
-        if not isinstance(observer, Averages):
-            return observer.record(self, rows, window)
-        if isinstance(window, Cycle):
-            return self._integrals(observer, rows, window)
-        time, period = window.looks * window.stride, self._timetable.repeat
-        assert period is not None
-        return self._integrals(observer, rows, Cycle.plain(round(time / period), period))[0] / time
+        return record_periods(self, self.stepper.observer, rows, window, self._timetable.repeat)
 
-    def _integrals(self, observer: Averages, rows: Ints, cycle: Cycle) -> Floats:
+    def integrals(self, observer: Averages, rows: Ints, cycle: Cycle) -> Floats:
         """The record of `cycle`, from snapshots that are evenly spaced from a random time in each of its parts."""
         totals = np.zeros((len(cycle.edges) - 1, observer.measures.rows.size, len(rows)))
         for part in self._timetable.parts(cycle.edges) * cycle.periods:

@@ -53,7 +53,7 @@ class Pieces:
             mean = float(rates[column]) * part.length
             count = max(1, math.ceil(mean / steps))
             add(count, column, poisson(mean / count), part)
-            for burst in () if part.next_row is None else rota.entry(part.next_row):
+            for burst in rota.after(part):
                 add(1, burst.column, certain(burst.steps))
         counts = [piece.legs.stop - piece.legs.start for piece in pieces]
         rooms = np.repeat([2 ** piece.law.most.bit_length() for piece in pieces], counts)

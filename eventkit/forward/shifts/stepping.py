@@ -17,6 +17,7 @@ from eventkit.couplings.periodic import in_binary
 from eventkit.errors import RunError
 from eventkit.forward.observers import Averages, Cycle, Grid, Legs
 from eventkit.forward.shifts.pieces import Pieces
+from eventkit.forward.shifts.recording import record_periods
 from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget
 from eventkit.kernel.stepper import FullStepper, Observer
@@ -41,7 +42,6 @@ _MOST_STEPS = 2**27
 """In one call, over all its runs: the legs, the numbers in their looks, and the steps."""
 _SURE = 3.5
 """The steps in lockstep are this many standard deviations below the mean. A run that has fewer sits them out."""
-_TURNS_A_PART = 8
 _LEAST_PERIODS = 1024
 """A run may take at least so many by default."""
 
@@ -74,7 +74,7 @@ class PeriodStepper:
     @property
     def _overhead(self) -> float:
         """Nanoseconds of Python for a period of any number of runs."""
-        return len(self.rota.timetable) * _TURNS_A_PART * costs.PYTHON_TURN
+        return len(self.rota.timetable) * costs.TURNS_A_PART * costs.PYTHON_TURN
 
     @property
     def cost(self) -> float:
@@ -145,14 +145,7 @@ class _PeriodRuns:
                 self._enter(rows, part)
 
     def record(self, rows: Ints, window: Any) -> Any:
-        observer = self.stepper.observer
-        if not isinstance(observer, Averages):
-            return observer.record(self, rows, window)
-        if isinstance(window, Cycle):
-            return self._integrals(observer, rows, window)
-        time = window.looks * window.stride
-        period = self.stepper.tick
-        return self._integrals(observer, rows, Cycle.plain(self._periods(time), period))[0] / time
+        return record_periods(self, self.stepper.observer, rows, window, self.stepper.tick)
 
     def _periods(self, time: float) -> int:
         return round(time / self.stepper.tick)
@@ -191,7 +184,7 @@ class _PeriodRuns:
                     found = observer.totals(own, variant=measures.in_row(part.row))
                     totals[part.interval, :, runs] += part.length / (legs.stop - legs.start) * found
 
-    def _integrals(self, observer: Averages, rows: Ints, cycle: Cycle) -> Floats:
+    def integrals(self, observer: Averages, rows: Ints, cycle: Cycle) -> Floats:
         measures = observer.measures
         totals = np.zeros((len(cycle.edges) - 1, measures.rows.size, len(rows)))
         if self._is_short(len(totals)) and not measures.holds:
@@ -265,7 +258,7 @@ class _PeriodRuns:
         return streams.uniforms(self.keys.take(rows, axis=0), streams.COUNT_BITS, self.draws)
 
     def _enter(self, rows: Ints, part: Part) -> None:
-        for column, steps in () if part.next_row is None else self.stepper.rota.entry(part.next_row):
+        for column, steps in self.stepper.rota.after(part):
             self._take(rows, column, steps)
 
     def _seek(self, column: int, steps: int) -> int:

@@ -222,8 +222,9 @@ class Measures:
     def held(self, states: Ints) -> Floats:
         """What the totals have counted too soon in `states`, one a row: those who were served, but have not left."""
         totals = np.zeros((self.rows.size, len(states)))
-        for path, row in self.sums.held.items() if self.sums else ():
-            assert self.sums is not None
+        if self.sums is None:
+            return totals
+        for path, row in self.sums.held.items():
             above, below = self.sums.rows[path]
             counted = above if below is None else below
             totals[self.rows.sums.start + counted] = self.sums.weights[row] @ self.sums.values(states.T)

@@ -111,3 +111,15 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+def report(result: Any, heading: str, as_json: bool) -> None:
+    """Print a result as JSON; or else under `heading`, as its own page has it."""
+    if as_json:
+        print_json(result)
+        return
+    from eventkit.ui.display.pages import page_of
+
+    say(f"{heading}\n")
+    page(page_of(result))
+    doubts(result.doubts)

@@ -42,6 +42,11 @@ class Keys(NamedTuple):
     def moments(self) -> tuple[float, ...]:
         return tuple(sorted({time for times in self.times.values() for time in times if time is not None}))
 
+    def require_intervals(self, has_intervals: bool) -> None:
+        """Raise `InputError` if some are asked at a time, and the question has no intervals."""
+        if self.moments and not has_intervals:
+            raise InputError("a time in --only needs intervals: those of --every, or of a timetable, with no --until")
+
     def outline(self, chain: FullChain) -> Outline:
         return attrs.evolve(Outline.of(chain, self.names), moments=self.moments)
 

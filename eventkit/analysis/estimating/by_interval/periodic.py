@@ -31,7 +31,6 @@ from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats
 
-_TURNS_A_PART = 8
 _SHARING = 16
 """Runs that go together take this many times as long as the Python that they share."""
 _CELLS = 2**22
@@ -109,7 +108,7 @@ class Periods:
         """How many runs take as long as the Python between the parts of the period, which all of them share."""
         measures = self.experiment.measures
         parts = max(len(self.over_time.edges) - 1, 0 if measures.counted else len(measures.chain.timetable or ()))
-        turns = self.experiment.plan.snapshots * parts * _TURNS_A_PART
+        turns = self.experiment.plan.snapshots * parts * costs.TURNS_A_PART
         return min(math.ceil(turns * costs.PYTHON_TURN / self.cost), self.most)
 
     @property

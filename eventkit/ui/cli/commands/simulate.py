@@ -121,15 +121,10 @@ def command(
 def _report_properties(result: Any, plot: Path | None, as_json: bool) -> None:
     from eventkit.ui.display.pages import page_of
 
-    page = page_of(result)
-    if as_json:
-        output.print_json(result)
-    else:
-        output.say(f"{page.title()}\n")
-        output.page(page)
-        output.doubts(result.doubts)
+    title = page_of(result).title()
+    output.report(result, title, as_json)
     if plot:
-        save_plot(result, plot, page.title())
+        save_plot(result, plot, title)
 
 
 def _description(result: "Simulation", until: str | None, before: str | None) -> str:

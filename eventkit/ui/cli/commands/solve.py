@@ -121,15 +121,10 @@ def _report(result: Any, title: str, conditions: str, plot: Path | None, as_json
     """Print a result as its own page has it."""
     from eventkit.ui.display.pages import page_of
 
-    page = page_of(result)
-    if as_json:
-        output.print_json(result)
-    else:
-        output.say(f"{title}: {page.heading()}{conditions}, {_DIGITS_HOLD}\n")
-        output.page(page)
-        output.doubts(result.doubts)
+    heading = f"{page_of(result).heading()}{conditions}"
+    output.report(result, f"{title}: {heading}, {_DIGITS_HOLD}", as_json)
     if plot:
-        save_plot(result, plot, f"{title}\n{page.heading()}{conditions}")
+        save_plot(result, plot, f"{title}\n{heading}")
 
 
 def _report_curve(curve: Any, title: str, only: bool, plot: Path | None, as_json: bool) -> None:
