@@ -23,6 +23,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.coupling import Budget, full_coupling, never_halt
 from eventkit.structure.event_draws import first_step
 from eventkit.support.poisson import poisson
+from eventkit_networks import Network
 from eventkit_queues import Arrival, Service
 from harness import FALSE_ALARM, p_value
 from periodic import DESK, LINE, DrawnSwap, desk, line
@@ -185,6 +186,19 @@ def test_estimates_with_one_row_a_call_and_with_many_legs_a_row(monkeypatch, lim
     found = eventkit.estimate(desk(), 2000, method="pairs", confidence=SURE, seed=4)
     for interval in found.intervals:
         _require_desk(interval, interval.start, interval.end)
+
+
+def test_a_held_customer_counts_for_the_interval_in_which_it_leaves():
+    service = {"a": {"rate": 4}, "b": {"rate": 0.5}}
+    network = Network(
+        stations={"a": {"capacity": 1}, "b": {"capacity": 1, "when_full": "hold"}},
+        classes={"job": {"arrivals": {"a": {"rate": "lam"}}, "service": service, "routing": {"a": {"b": 1}}}},
+        timetable={"repeat": 6, "start": [0, 2], "lam": [3, 0]},
+    )
+    found = eventkit.estimate(network, 4000, backend="chain", only="a.throughput", confidence=SURE, seed=1)
+    for rough, exact in zip(found.intervals, eventkit.solve(network).intervals, strict=True):
+        throughput = rough.stations["a"]["throughput"]
+        assert holds(throughput, exact.stations["a"]["throughput"].value) and throughput.high < 1.1 * throughput.value
 
 
 def _on_dispatch(events, _observer):
