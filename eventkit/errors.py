@@ -41,6 +41,10 @@ class Unstable(RunError):
     """A queue grows without bound, so there is no stationary law."""
 
 
+class Overloaded(InputError):
+    """The model itself shows that it has no long run, as when a station's load is 1 or more."""
+
+
 class CoalescenceError(RunError):
     """A sample did not coalesce, or none can. The run stops, since dropping or redrawing one would bias the law.
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from eventkit.errors import InputError
+from eventkit.errors import InputError, Overloaded
 from eventkit.kernel.counting import Counters
 from eventkit.kernel.coupling import Coupling
 from eventkit.kernel.space import Space
@@ -121,7 +121,7 @@ class FullChain(Chain, Protocol):
     def require_single_law(self) -> None:
         """Raise an error if the chain knows that it has no single stationary law."""
         if self.view and self.view.instability:
-            raise InputError(self.view.instability)
+            raise Overloaded(self.view.instability)
 
     def require_long_run(self) -> None:
         """The same for the long run from `initial`, which may end in one of several closed classes."""

@@ -24,6 +24,8 @@ Code = Literal[
     "heavy_tail",
     "several_closed_classes",
     "property_refused",
+    "unstable_point",
+    "unanswered_point",
     "guarantee_given_up",
 ]
 """Every code. Each has a row in `docs/doubts.md`, and none is ever renamed."""

@@ -60,6 +60,9 @@ ZONES = 512
 TABULATED_STATES = 300_000
 """States on which an event or a rate that cannot be traced is run in Python, to fill a table."""
 
+SWEPT_POINTS = 10_000
+"""Values in a range A..B of a sweep, and points in a grid. The model is built for each before any work."""
+
 SERVERS = 2**62
 """Servers at one queue, so that the count fits a 64-bit integer."""
 

@@ -6,7 +6,7 @@ import typer
 
 from eventkit.errors import RunError
 from eventkit.ui.cli import options, output
-from eventkit.ui.cli.sweep import Sweep, parse_sweep
+from eventkit.ui.cli.sweep import Sweep, parse_grid, require_finished
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
@@ -43,28 +43,36 @@ def command(
 
     seed = resolve_seed(seed)
     model = options.load(path, settings, plugins)
-    name, values = parse_sweep(sweep, model) if sweep else ("", ())
+    points = parse_grid(sweep, model) if sweep else []
     noun = "samples" if n > 1 else "sample"
     title = f"{model.name}: {n:,} {noun} by each strategy, seed {seed}"
 
-    def measure(model: Any, seed: int) -> "Comparison":
+    def measure(model: Any) -> "Comparison":
         with output.progress("comparing", 1) as report:
             return compare(
                 model, n, strategies=strategies, seed=seed, patience=patience, max_steps=max_steps, progress=report
             )
 
-    def show_point(value: float, result: "Comparison") -> None:
-        if value == values[0]:
+    def show_point(place: int, outcome: "Comparison | sweeps.Unanswered") -> None:
+        if not place:
             output.say(title)
-        output.say(f"\n{name} = {value:.12g}\n")
-        output.page(ComparisonPage(result))
+        output.say(f"\n{sweeps.described(points[place])}\n")
+        if isinstance(outcome, sweeps.Unanswered):
+            output.say(f"No result: {outcome.reason}")
+        else:
+            output.page(ComparisonPage(outcome))
 
     whole: Comparison | sweeps.Sweep[Comparison]
-    if values:
-        whole = sweeps.sweep(measure, model, name, values, seed=seed, on_result=None if as_json else show_point)
+    if points:
+        found = []
+        for place, outcome in enumerate(sweeps.outcomes(lambda variant, _: measure(variant), model, points)):
+            found.append(outcome)
+            if not as_json:
+                show_point(place, outcome)
+        whole = sweeps.gathered(points, found, seed)
         results = whole.results
     else:
-        whole = measure(model, seed)
+        whole = measure(model)
         results = (whole,)
         if not as_json:
             output.say(f"{title}\n")
@@ -75,5 +83,6 @@ def command(
         output.say(f"\n{_LEGEND}")
     if plot:
         save_plot(whole, plot, title)
+    require_finished(whole)
     if not all(result.finished for result in results):
         raise RunError(f"{path}: no strategy finished; try a larger --patience or --max-steps, or `eventkit check`")

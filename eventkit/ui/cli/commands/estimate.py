@@ -1,6 +1,6 @@
 """`eventkit estimate`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +10,7 @@ from eventkit.errors import InputError
 from eventkit.ui.cli import answers, options, output
 from eventkit.ui.cli.plans import show_plan
 from eventkit.ui.cli.status import Status
-from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
+from eventkit.ui.cli.sweep import Only, Sweep, parse_grid, parse_sweep, report_curve, require_finished
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.clock import limit
 
@@ -76,7 +76,7 @@ def command(
     if (percentiles or within) and (gradients or reweight):
         raise InputError("--gradient and --reweight take no --percentile or --within; --sweep does")
     model = options.load(path, settings, plugins)
-    swept = parse_sweep(sweep, model) if sweep else None
+    swept = parse_grid(sweep, model) if sweep else None
     reweighted = parse_sweep(reweight, model, "--reweight") if reweight else None
     title = model.name or path.name
     common: dict[str, Any] = {
@@ -112,7 +112,7 @@ def command(
         nearby = sweeps.Sweep(*reweighted, tuple(points), common["seed"])
         report_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
     elif swept:
-        _sweep(title, model, *swept, plain, plot, as_json, explain)
+        _sweep(title, model, swept, plain, plot, as_json, explain)
     else:
         slopes: dict[str, Gradient] = {}
         with Status(bool(only)) as status:
@@ -132,8 +132,7 @@ def command(
 def _sweep(
     title: str,
     model: Any,
-    name: str,
-    values: tuple[float, ...],
+    points: Sequence[Mapping[str, float]],
     plain: Mapping[str, Any],
     plot: Path | None,
     as_json: bool,
@@ -146,19 +145,26 @@ def _sweep(
     only = bool(plain["only"])
     status = Status(only)
 
-    def on_stage(stage: str, so_far: "Estimates | None") -> None:
-        status.on_stage(f"{name} = {values[len(status.results)]:g}, {stage}", so_far)
+    def ask(variant: Any, point: Mapping[str, float]) -> "Estimates":
+        def on_stage(stage: str, so_far: "Estimates | None") -> None:
+            status.on_stage(f"{sweeps.described(point)}, {stage}", so_far)
 
+        on_stage("preparing", None)
+        status.add(estimate(variant, **plain, progress=status.progress, on_stage=on_stage))
+        return status.results[-1]
+
+    found: list[Estimates | sweeps.Unanswered] = []
     with status:
-        watching: dict[str, Any] = {"progress": status.progress, "on_stage": on_stage}
-        sweeps.sweep(estimate, model, name, values, **plain, **watching, on_result=lambda _, each: status.add(each))
-    curve = sweeps.Sweep(name, values[: len(status.results)], tuple(status.results), plain["seed"])
+        found.extend(sweeps.outcomes(ask, model, points))
+    found += [each for each in status.results[-1:] if each not in found]  # which Ctrl-C cut short
+    curve = sweeps.gathered(points, found, plain["seed"])
     sizes = [{"n ": f"{point.n:,}"} for point in curve.results]
     report_curve(f"{title}: {_described(weakest(curve.results))}", curve, sizes, only, plot, as_json)
     if explain and not as_json:
-        for value, point in zip(curve.values, curve.results, strict=True):
-            show_plan(f"Plan at {name} = {value:g}", point.plan)
+        for settings, point in zip(curve.settings, curve.results, strict=True):
+            show_plan(f"Plan at {sweeps.described(settings)}", point.plan)
     status.exit_if_interrupted()
+    require_finished(curve)
 
 
 def _show_result(

@@ -1,6 +1,6 @@
 """`eventkit solve`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -9,7 +9,7 @@ import typer
 
 from eventkit.errors import InputError, RunError
 from eventkit.ui.cli import answers, options, output, properties
-from eventkit.ui.cli.sweep import Only, Sweep, parse_sweep, report_curve
+from eventkit.ui.cli.sweep import Only, Sweep, parse_grid, report_curve, require_finished
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.marginals import marginal_table
 
@@ -67,7 +67,9 @@ def command(
         if with_mixing:
             raise InputError("--mixing is about the long run, so it does not go with --time, --until or a property")
         conditions = "".join(f", {word} {text}" for word, text in (("until", until), ("before", before)) if text)
-        _report(_swept(solved, asked, sweep) if sweep else solved(model), title, conditions, plot, as_json)
+        result = _swept(solved, asked, sweep) if sweep else solved(model)
+        _report(result, title, conditions, plot, as_json)
+        require_finished(result)
         return
     if with_mixing:
         require_unchanging(model, "--mixing")
@@ -76,6 +78,7 @@ def command(
             raise InputError("give only one of --sweep and --mixing")
         curve = _swept(lambda variant: solved(variant).answers(), asked, sweep)
         _report_curve(curve, title, bool(only), plot, as_json)
+        require_finished(curve)
         return
     report: dict[str, Any] = {}
     try:
@@ -105,16 +108,19 @@ def command(
 
 
 def _swept(solved: Callable[..., Any], asked: properties.Asked, texts: list[str]) -> Any:
-    from eventkit.analysis.sweep import Sweep, sweep
+    from eventkit.analysis.sweep import gathered, outcomes
 
-    model = asked.model
-    name, values = parse_sweep(texts, model)
-    if name in asked.declared:
-        return Sweep(
-            name, values, tuple(solved(model, constants=asked.arguments["constants"] | {name: each}) for each in values)
-        )
-    with output.progress("solving", len(values)) as done:
-        return sweep(solved, model, name, values, on_result=lambda value, _: done(values.index(value) + 1))
+    def ask(variant: Any, point: Mapping[str, float]) -> Any:
+        constants = {name: value for name, value in point.items() if name in asked.declared}
+        return solved(variant, constants=asked.arguments["constants"] | constants) if constants else solved(variant)
+
+    points = parse_grid(texts, asked.model)
+    found = []
+    with output.progress("solving", len(points)) as done:
+        for outcome in outcomes(ask, asked.model, points, asked.declared):
+            found.append(outcome)
+            done(len(found))
+    return gathered(points, found, None)
 
 
 def _report(result: Any, title: str, conditions: str, plot: Path | None, as_json: bool) -> None:

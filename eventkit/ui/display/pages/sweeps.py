@@ -4,7 +4,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from eventkit.analysis.sweep import Sweep
+from eventkit.analysis.sweep import Sweep, in_order
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.results import Guaranteed, weakest
 from eventkit.ui.display.answers import with_swept
@@ -12,6 +12,7 @@ from eventkit.ui.display.clock import key_with_unit
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.pages.page import Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
+from eventkit.ui.display.sweeps import curves_of, sweep_table
 from eventkit.ui.display.tables import TextTable, caveat
 
 _COLUMNS = 8
@@ -39,8 +40,10 @@ class SweepPage(Page[Sweep[Any]]):
     def heading(self) -> str:
         sweep = self.shown
         first = sweep.results[0]
-        span = f"{min(sweep.values):g} to {max(sweep.values):g}"
-        text = f"{type(first).__name__} at {counted(len(sweep.values), 'value')} of {sweep.parameter}, {span}"
+        asked = [settings for settings, _ in in_order(sweep)]
+        axes = {name: {settings[name] for settings in asked} for name in asked[0]}
+        spans = [f"{counted(len(at), 'value')} of {name}, {min(at):g} to {max(at):g}" for name, at in axes.items()]
+        text = f"{type(first).__name__} at {', by '.join(spans)}"
         if isinstance(first, Guaranteed):
             text += caveat(weakest(sweep.results)) or " (exact)"
         if getattr(first, "confidence", None):
@@ -48,16 +51,19 @@ class SweepPage(Page[Sweep[Any]]):
         return text if sweep.seed is None else f"{text}, seed {sweep.seed}"
 
     def tables(self) -> list[TextTable]:
-        rows = {}
-        for value, page, row in zip(self.shown.values, self._pages, self._rows(_COLUMNS), strict=True):
-            rows[f"{value:.12g}"] = {key_with_unit(key, self._unit): page.text(each) for key, each in row.items()}
-        return [TextTable.of(self.shown.parameter, rows)]
+        cells = [
+            {key_with_unit(key, self._unit): page.text(each) for key, each in row.items()}
+            for page, row in zip(self._pages, self._rows(_COLUMNS), strict=True)
+        ]
+        return [sweep_table(self.shown, cells)]
 
     def to_pandas(self) -> Any:
-        """The results' own tables one below another, with the parameter as the first level of the index."""
-        tables = [result.to_pandas() for result in self.shown.results]
-        name = free(self.shown.parameter, tables[0].index.names)
-        return pandas().concat(tables, keys=self.shown.values, names=[name])
+        """The results' own tables one below another, with the parameters as the first levels of the index."""
+        sweep = self.shown
+        tables = [result.to_pandas() for result in sweep.results]
+        names = [free(name, tables[0].index.names) for name in (sweep.parameter, *sweep.others)]
+        keys = [tuple(settings.values()) for settings in sweep.settings] if sweep.others else sweep.values
+        return pandas().concat(tables, keys=keys, names=names)
 
     def draw(self, canvas: Canvas, title: str) -> None:
         from eventkit.analysis.compare import Comparison
@@ -66,8 +72,8 @@ class SweepPage(Page[Sweep[Any]]):
 
         sweep = self.shown
         if isinstance(sweep.results[0], Comparison):
-            plot_sweep(canvas, title, sweep.parameter, sweep.values, sweep.results)
+            plot_sweep(canvas, title, curves_of(sweep), sweep.results)
             return
         rows = [dict(page.every()) for page in self._pages] if canvas.only else self._rows(None)
         sound = [getattr(result, "reliable", True) for result in sweep.results]
-        plot_curves(canvas, title, sweep.parameter, sweep.values, rows, sound, self._unit)
+        plot_curves(canvas, title, curves_of(sweep), rows, sound, self._unit)

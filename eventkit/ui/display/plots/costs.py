@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from eventkit.analysis.compare import Comparison, Distribution
 from eventkit.ui.display.plots import Canvas, each_panel, panels
+from eventkit.ui.display.sweeps import Curves
 
 _PANELS = ("steps", "seconds", "coupling time")
 _DASHES = ("-", "--", "-.", ":")
@@ -44,25 +46,29 @@ def plot_survival(canvas: Canvas, title: str, result: Comparison) -> None:
         _legend(canvas, steps)
 
 
-def plot_sweep(
-    canvas: Canvas, title: str, parameter: str, values: Sequence[float], results: Sequence[Comparison]
-) -> None:
+def plot_sweep(canvas: Canvas, title: str, curves: Curves, results: Sequence[Comparison]) -> None:
     """Plot each strategy's mean cost against the parameter, and the coupling time's survival curve at each value."""
-    order = sorted(range(len(values)), key=lambda place: values[place])
-    values = [values[place] for place in order]
-    results = [results[place] for place in order]
-    scale = "log" if 0 < _WIDE_RATIO * values[0] < values[-1] else "linear"
+    parameter = curves.along
+    answered = {
+        label: [(value, results[place]) for value, place in points if place is not None]
+        for label, points in curves.points.items()
+    }
+    every = [(label, value, result) for label, points in answered.items() for value, result in points]
+    ordered = sorted(value for _, value, _ in every)
+    scale = "log" if 0 < _WIDE_RATIO * ordered[0] < ordered[-1] else "linear"
     with panels(canvas, title, _PANELS) as (steps, seconds, coupling):
-        for place, name in enumerate(results[0].strategies):
-            costs = [result.strategies[name] for result in results]
+        for place, (name, others) in enumerate(product(results[0].strategies, answered)):
+            values = [value for value, _ in answered[others]]
+            costs = [result.strategies[name] for _, result in answered[others]]
             style = _style(place) | {"marker": "."}
-            label = name if any(cost.samples for cost in costs) else f"{name} (no result)"
+            label = f"{name}, {others}" if others else name
+            label += "" if any(cost.samples for cost in costs) else " (no result)"
             steps.plot(values, [cost.steps.mean if cost.steps else math.nan for cost in costs], label=label, **style)
             seconds.plot(values, [cost.seconds or math.nan for cost in costs], **style)
-        for place, (value, result) in enumerate(zip(values, results, strict=True)):
-            darkness = (place + 1) / len(values)
+        for place, (others, value, result) in enumerate(every):
+            darkness = (place + 1) / len(every)
             grey = str(_LIGHTEST_GREY * (1 - darkness))
-            _survival(coupling, result.coupling_time, place, f"{value:g}", color=grey)
+            _survival(coupling, result.coupling_time, place, f"{value:g}, {others}".removesuffix(", "), color=grey)
         for axis, label in ((steps, "mean steps a sample"), (seconds, "seconds a sample, in a batch")):
             axis.set(xlabel=parameter, ylabel=label)
             if _has_positive_point(axis):
