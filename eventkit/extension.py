@@ -13,7 +13,7 @@ from eventkit.kernel.coupling import Budget, Coupling, Exhausted, Paths
 from eventkit.kernel.event import never
 from eventkit.kernel.space import Space
 from eventkit.kernel.stepper import Backend, Observer, Pairing, RunState, Stepper
-from eventkit.kernel.streams import mix, words
+from eventkit.kernel.streams import mix, salt, words
 from eventkit.kernel.timetable import Timetable
 from eventkit.model.expressions.rewards import tabulated
 from eventkit.model.laws.law import Law, PhaseType
@@ -119,6 +119,7 @@ __all__ = [
     "residual",
     "resolve_number",
     "resolve_parameters",
+    "salt",
     "tabulated",
     "timetabled",
     "unknown",

@@ -20,7 +20,7 @@ FUNCTIONS = {
     if inspect.isfunction(value := getattr(module, name))
 }
 NEVER_RAISE = {"jit", "kept_loop", "maximum", "minimum", "never", "mix", "unknown", "where", "words"}
-NEVER_RAISE |= {"draw_time_in_python", "has_same_shape", "heavy_tail", "residual"}
+NEVER_RAISE |= {"draw_time_in_python", "has_same_shape", "heavy_tail", "residual", "salt"}
 NOT_QUESTIONS = {"load", "maximum", "minimum", "pick", "runs", "where"}
 
 

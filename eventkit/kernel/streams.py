@@ -8,6 +8,7 @@ Beside its event, each step has a word of its own, which is addressed in the sam
 by which a rate depends on the state, and any queues that the event picks at random.
 """
 
+import hashlib
 import secrets
 from typing import Any
 
@@ -60,6 +61,22 @@ def mix(z: Any) -> Any:
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
     return z ^ (z >> 31)
+
+
+def salt(name: str) -> int:
+    """The word that stands for a name in the address of a draw. It is the same in every process.
+
+    Parameters
+    ----------
+    name
+        That of a source of randomness.
+
+    Returns
+    -------
+    int
+        An unsigned 64-bit word.
+    """
+    return int.from_bytes(hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest(), "little")
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -120,6 +120,44 @@ def test_draws_stay_as_they_are_when_a_station_is_added():
     np.testing.assert_allclose(*found, atol=1e-5)
 
 
+def stays_at(station, stations, **job):
+    """When the first customers came to a station and how long they stayed."""
+    job = {"arrivals": {"a": {"rate": 0.5}}, "service": {name: {"mean": 1} for name in stations}} | job
+    came, stays, _ = visits_to(Network(stations, {"job": job}), ("stations", station), 300)
+    return np.column_stack([came, stays])[np.argsort(came)][:30]
+
+
+def test_customers_go_the_same_ways_however_a_file_lists_them():
+    found = [
+        stays_at("b", {name: {} for name in order}, routing={"a": dict.fromkeys(order[1:], 0.4)})
+        for order in ("abc", "acb")
+    ]
+    np.testing.assert_allclose(*found, atol=1e-5)
+
+
+def test_a_new_loop_changes_the_draws_only_of_those_who_go_round_it():
+    stations = {"a": {}, "b": {}}
+    straight = stays_at("b", stations, routing={"a": {"b": 1}})
+    looped = stays_at("b", stations, routing={"a": {"b": 1}, "b": {"a": 1e-6}})
+    np.testing.assert_allclose(straight, looped, atol=1e-5)
+
+
+def test_a_customer_has_the_same_service_with_more_servers():
+    needs = stays_at("a", {"a": {"servers": 20}})
+    left = 0
+    for (came, need), visit in zip(needs, stays_at("a", {"a": {}}), strict=True):
+        left = max(left, came) + need
+        assert visit == pytest.approx([came, left - came], abs=1e-5)
+
+
+def test_names_that_run_together_have_their_own_streams():
+    jobs = {"x": "y comes to z", "x comes to y": "z"}
+    classes = {name: {"arrivals": {at: {"rate": 0.5}}, "service": {at: {"mean": 1}}} for name, at in jobs.items()}
+    network = Network({at: {} for at in jobs.values()}, classes)
+    first, second = (visits_to(network, ("classes", name), 50)[0] for name in jobs)
+    assert first[0] != second[0]
+
+
 @pytest.mark.parametrize(
     ("first", "second", "gap"),
     [(0.1, 0.2, 0.3), ("1/3", "2/3", 1), ("sqrt(2)", "2*sqrt(2)", "3*sqrt(2)"), (1e-9, 2e-9, 3e-9)],

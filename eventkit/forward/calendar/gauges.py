@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from eventkit.forward.calendar.roster import Roster
+from eventkit.forward.calendar.sources import Sources
 from eventkit.support.arrays import Flags, Ints
 
 
@@ -46,6 +47,10 @@ class Gauges:
     @cached_property
     def steady(self) -> Ints:
         return np.flatnonzero(~self.is_followed & ~self.roster.is_timed)
+
+    @cached_property
+    def sources(self) -> Sources:
+        return Sources(self.roster, self.steady)
 
     @cached_property
     def rated(self) -> Ints:

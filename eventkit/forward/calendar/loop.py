@@ -9,9 +9,9 @@ from eventkit.forward.calendar.counters import OfQueue
 from eventkit.forward.calendar.lines import chance_of, lack_of_room, move_customers
 from eventkit.forward.calendar.records import DONE, LONG_QUIET, NO_PART, NONE, RUN, SHARED
 from eventkit.forward.calendar.ticks import NEVER
-from eventkit.forward.calendar.timers import adjust, draw, stop, whole_ticks, word_at
+from eventkit.forward.calendar.timers import adjust, draw, stop, tick_start, whole_ticks, word_for
 from eventkit.forward.jumping.choosing import entry_at
-from eventkit.runtime.jit import call, jit, mix
+from eventkit.runtime.jit import call, jit
 from eventkit.runtime.struct_access import address_of, inlined, inner, reader
 
 EXPONENTIAL = 0
@@ -41,25 +41,32 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             if repeats > run.most_repeats or run.quiet >= LONG_QUIET:
                 return place, records.LOOPING if repeats > run.most_repeats else records.QUIET
 
-            stream = mix(run.start + run.increment * np.uint64(now))
-            words = records.WORDS_A_FIRING * repeats
-            picks = np.int64(word_at(stream, words + records.PICKS))
+            start, number, picks = np.uint64(0), 0, 0
             part = NO_PART
             timer = NONE
             moves = 0
             clock = run.heap[0].node
             if not run.unread:
-                part, timer = _choose(shared, run, now, chance_of(word_at(stream, words + records.CHOICE)))
+                source, fired = _next_source(shared, run, now)
+                if source == NONE or run.sources[source].by_tick:
+                    start, number = tick_start(run, now), repeats
+                else:
+                    start, number = run.sources[source].start, fired
+                picks = np.int64(word_for(run, start, number, records.PICKS))
+                part = _choose(shared, run, source, start, number)
+                timer = source if source < shared.timers else NONE
                 if shared.list_moves:
                     bounds, log = address_of(run.bounds), address_of(shared.moves)
                     moves = call(shared.list_moves, shared.list_moves_tables, bounds, part, picks, log)
                     lack = lack_of_room(shared, run, moves) if moves >= 0 else records.FAULT
                     if lack != DONE:
                         return place, lack
-                if timer == NONE and now != run.followed_due:
-                    run.steady_due = next_point(now, run.steady_gap, shared.steady_rates[1])
-                    run.steady_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.STEADY_GAP))
                 run.now = now
+                run.source = source
+                if source != NONE:
+                    run.sources[source].fired = fired
+                if source >= shared.timers:
+                    renew(shared, run, source - shared.timers)
                 run.repeats = repeats
                 run.steps += 1
 
@@ -69,29 +76,64 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             touched = outcome & 1
             run.quiet = 0 if touched else run.quiet + 1
             if touched and moves:
-                move_customers(shared, run, moves, timer, clock, word_at(stream, words + records.LEAVERS))
+                move_customers(shared, run, moves, timer, clock, word_for(run, start, number, records.LEAVERS))
             if timer != NONE:
                 stop(run, timer, clock)
                 run.timers[timer].took_from, run.timers[timer].takes_from = run.timers[timer].takes_from, 0
-            status = _heed(shared, run, outcome >> 1, timer, stream)
+            status = _heed(shared, run, outcome >> 1, timer)
             run.unread = status != DONE
             if status != DONE:
                 return place, status
             if shared.followed_count:
                 run.followed_due = next_point(now, run.followed_gap, run.rates[1])
-                run.followed_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, words + records.FOLLOWED_GAP))
+                word = word_for(run, tick_start(run, now), repeats, records.TIME)
+                run.followed_gap = draw(shared.laws, EXPONENTIAL, word)
     return len(addresses), DONE
 
 
 @inlined
-def _choose(shared: Any, run: Any, now: int, chance: float) -> tuple[int, int]:
-    """The part that fires `now`, and its timer if it has one."""
+def _next_source(shared: Any, run: Any, now: int) -> tuple[int, int]:
+    """The source that fires `now`, unless a followed part does; and the number of that firing.
+
+    A timer's firings pass over as many numbers as its clocks have.
+    """
     if now == run.followed_due:
-        return shared.followed[_leaf_at(run.rates, shared.followed_leaves, chance)], NONE
+        return NONE, 0
     if now == run.steady_due:
-        return shared.steady[_leaf_at(shared.steady_rates, shared.steady_leaves, chance)], NONE
+        source = shared.timers + run.points[1].node
+        return source, run.sources[source].fired + 1
     timer = run.nodes[run.heap[0].node].order >> records.ORDER_BITS
-    return shared.parts[entry_at(shared.totals, shared.first[timer], shared.first[timer + 1] - 1, chance)], timer
+    return timer, max(run.sources[timer].fired, run.sources[timer].drawn - run.nodes[timer].place) + 1
+
+
+@inlined
+def _choose(shared: Any, run: Any, source: int, start: Any, number: int) -> Any:
+    """The part of a source that fires."""
+    if source == NONE:
+        chance = chance_of(word_for(run, start, number, records.CHOICE))
+        return shared.followed[_leaf_at(run.rates, shared.followed_leaves, chance)]
+    place, last = shared.first[source], shared.first[source + 1] - 1
+    if place < last:
+        place = entry_at(shared.totals, place, last, chance_of(word_for(run, start, number, records.CHOICE)))
+    return shared.parts[place]
+
+
+@inlined
+def renew(shared: Any, run: Any, process: int) -> None:
+    """Set the next point of a Poisson process of steady parts. Of two that are due together, the first is sooner."""
+    source = run.sources[shared.timers + process]
+    due = next_point(run.now, source.gap, shared.steady_rates[process])
+    source.drawn += 1
+    source.gap = draw(shared.laws, EXPONENTIAL, word_for(run, source.start, source.drawn, records.TIME))
+    node = shared.steady_leaves + process
+    while node > 1:
+        run.points[node].due, run.points[node].node = due, process
+        other = run.points[node ^ 1]
+        is_beaten = other.due - (node & 1) < due
+        due = other.due if is_beaten else due
+        process = other.node if is_beaten else process
+        node >>= 1
+    run.steady_due, run.points[1].node = due, process
 
 
 @inner
@@ -107,7 +149,7 @@ def _leaf_at(sums: Any, leaves: int, chance: float) -> int:
 
 
 @inlined
-def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
+def _heed(shared: Any, run: Any, listed: int, fired: int) -> int:
     """Act on the readings of the gauges that are listed, and on that of a timer that has `fired`."""
     run.listed[listed] = fired
     status = DONE
@@ -118,7 +160,7 @@ def _heed(shared: Any, run: Any, listed: int, fired: int, stream: Any) -> int:
             _staff(shared, run, shared.staffed[gauge - shared.first_staffed], reading)
         elif reading != int(reading):
             return records.FRACTION
-        elif not adjust(shared, run, gauge, int(reading), stream):
+        elif not adjust(shared, run, gauge, int(reading)):
             status = records.NO_NODES
     return status
 

@@ -18,7 +18,6 @@ from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.model.laws.fitted import Fitted
 from eventkit.model.laws.table import law_table
 from eventkit.runtime.ir import Kernel
-from eventkit.support.arrays import Floats, sum_tree
 
 
 @attrs.frozen(eq=False)
@@ -41,8 +40,8 @@ class Machine:
         timers = roster.timers._replace(law=roster.timers.law + 1, resume=roster.timers.resume.astype(np.int64))
         patient = np.flatnonzero(timers.patient != NO_QUEUE)
         by_queue = Lists.of(timers.patient[patient], patient, len(roster.model.space))
-        first = _of_setting(gauges, roster.setting(0))
-        fields = timers._asdict() | first
+        sources = gauges.sources
+        fields = timers._asdict() | _of_setting(gauges, roster.setting(0))
         fields |= {
             "fire": kernel.address,
             "fire_tables": kernel.tables,
@@ -50,8 +49,11 @@ class Machine:
             "timers": len(timers.law),
             "laws": roster.events.cache.get(law_table, lambda: law_table([Fitted(1.0), *roster.laws])),
             "controls": Tallies.of(roster.model).of_events(roster.timer_entries) + OfEvent.CONTROL,
-            "steady": gauges.steady,
-            "steady_leaves": len(first["steady_rates"]) // 2,
+            "feeders": sources.feeders,
+            "processes": sources.processes,
+            "parts": np.append(timers.parts, sources.parts),
+            "first": np.append(timers.first[:-1], len(timers.parts) + sources.first),
+            "steady_leaves": 1 << max(sources.processes - 1, 0).bit_length(),
             "followed": gauges.followed,
             "followed_count": len(gauges.followed),
             "followed_leaves": gauges.leaves,
@@ -106,15 +108,11 @@ class Machine:
 def _of_setting(gauges: Gauges, setting: Setting) -> dict[str, Any]:
     roster = gauges.roster
     scales = setting.stretches * roster.scale
+    steady_rates, steady_totals = gauges.sources.rates(setting.shares)
     return {
-        "totals": setting.totals,
+        "totals": np.append(setting.totals, steady_totals),
         "scales": scales,
         "is_frozen": setting.is_frozen.astype(np.int64),
         "means": roster.means * scales,
-        "steady_rates": rate_tree(roster.model.rates[gauges.steady] * setting.shares[gauges.steady] / roster.scale),
+        "steady_rates": steady_rates,
     }
-
-
-def rate_tree(rates: Floats) -> Floats:
-    """A tree of the sums of `rates`, of which there may be none."""
-    return sum_tree(rates) if len(rates) else np.zeros(2)

@@ -38,7 +38,9 @@ class Memory:
         self.rates = np.zeros((count, 2 * machine.gauges.leaves))
         self.timers = np.zeros((count, timers), records.TIMER.dtype)
         self.timers["tick"] = NONE
-        for name in ("bounds", "readings", "servers", "rates", "timers"):
+        runs["now"] = starts
+        self._open_sources(machine, keys, states)
+        for name in ("bounds", "readings", "servers", "rates", "timers", "sources", "points"):
             runs[name] = row_addresses(getattr(self, name))
         self._listed = np.zeros(machine.most_listed + 1, np.int64)
         events = machine.gauges.roster.events
@@ -48,10 +50,7 @@ class Memory:
         fill_in(runs, most_repeats=_FIRST_REPEATS, followed_due=NEVER, row_end=NEVER, free=NONE, unread=True)
         runs["number"] = np.arange(count)
         runs["start"], runs["increment"] = keys.T
-        runs["now"] = starts
-        first, runs["steady_gap"], runs["followed_gap"] = first_gaps(keys).T
-        rate = machine.fields["steady_rates"][1]
-        runs["steady_due"] = runs["now"] + np.clip(first / rate + 0.5, 1, LAST).astype(np.int64) if rate else NEVER
+        runs["followed_gap"], runs["source"] = first_gaps(keys), NONE
         runs["taken"] = runs["fresh"] = machine.heads
 
         levels = len(machine.gauges.roster.rows.rota.levels) if machine.gauges.roster.rows else 0
@@ -62,6 +61,28 @@ class Memory:
         self.nodes["order"][:, :timers] = (2 * heads[:timers] + 1) << (records.ORDER_BITS - 1)
         rows, queues = np.nonzero(customers)
         self.fill(rows, 2 * timers + queues, customers[rows, queues].astype(np.int64), runs["now"][rows])
+
+    def _open_sources(self, machine: Machine, keys: Words, states: Ints) -> None:
+        """Give each source its key, and each Poisson process its first point."""
+        sources = machine.gauges.sources
+        own = sources.keys(keys)
+        self.sources = np.zeros(own.shape[:2], records.SOURCE.dtype)
+        self.sources["start"] = own[..., 0]
+        self.sources["drawn"] = self.sources["fired"] = sources.first_numbers(states)
+        steady = own[:, sources.timers :]
+        self.sources["gap"][:, sources.timers :] = first_gaps(steady, back=2)
+        rates, leaves = machine.fields["steady_rates"], machine.fields["steady_leaves"]
+        self.points = np.zeros((len(keys), 2 * leaves), records.ENTRY.dtype)
+        self.points["due"] = NEVER
+        self.points["node"][:, leaves:] = np.arange(leaves)
+        live = np.flatnonzero(rates)
+        gaps = np.clip(first_gaps(steady[:, live]) / rates[live] + 0.5, 1, LAST).astype(np.int64)
+        self.points["due"][:, leaves + live] = self.runs["now"][:, None] + gaps
+        while leaves > 1:
+            left, right = (self.points[:, leaves + side : 2 * leaves : 2] for side in range(2))
+            self.points[:, leaves // 2 : leaves] = np.where(right["due"] < left["due"], right, left)
+            leaves //= 2
+        self.runs["steady_due"] = self.points["due"][:, 1]
 
     def _make_room(self, room: int) -> None:
         count = len(self.runs)

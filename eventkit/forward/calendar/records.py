@@ -8,14 +8,17 @@ _WHOLE, _REAL = np.int64, np.float64
 _WHOLES, _REALS = Pointer(_WHOLE), Pointer(_REAL)
 
 NONE = -1
-"""No node, or no timer."""
+"""No node, no timer, or no source."""
 NO_PART = -1
 
-CHOICE, PICKS, LEAVERS, STEADY_GAP, FOLLOWED_GAP = range(5)
-WORDS_A_FIRING = 5
-"""Each tick has a stream of words. Each firing within it has these, and before them so has the start of a run."""
+CHOICE, PICKS, LEAVERS, TIME = range(4)
+WORDS_A_FIRING = 4
+"""Each tick has a stream of words. Each firing within it has these, and before them so has the start of a run.
+
+So has each number of a source. A tick's `TIME` is the next gap of the followed parts.
+"""
 TIMER_BITS = 36
-"""The clocks that timer `t` starts within a tick have the words from `(t + 1) << TIMER_BITS` on."""
+"""Where timer `t` takes the words of a tick, its clocks have the numbers from `(t + 1) << TIMER_BITS` on."""
 MARK_BITS = 53
 """The leading bits of a word that decide whether a steady part passes its thinning test."""
 NOTE_WORDS = 3
@@ -48,6 +51,14 @@ TIMER = Struct(
     takes_from=_WHOLE,  # the head of the queue in which `owner` found a customer in this firing, or else 0
     took_from=_WHOLE,  # the same for its last firing
 )
+SOURCE = Struct(
+    start=np.uint64,  # that of its key, whose increment is the run's
+    drawn=_WHOLE,  # the number of the last time that it drew
+    fired=_WHOLE,  # that of its last firing
+    by_tick=_WHOLE,  # whether it takes the words of the tick instead, as it does in a pair that has yet to meet
+    gap=_REAL,  # for a Poisson process, an exponential of mean 1, drawn ahead so that its firing need not wait
+)
+"""See `sources.py`."""
 MOVE = Struct(
     way=_WHOLE,  # its row in `Tracks.moves`
     length=_WHOLE,  # that of its queue, before the firing
@@ -67,8 +78,8 @@ RUN = Struct(
     quiet=_WHOLE,  # the firings since a customer last came or went
     steady_due=_WHOLE,
     followed_due=_WHOLE,
-    steady_gap=_REAL,  # exponentials of mean 1, drawn a firing ahead so that the next need not wait for them
-    followed_gap=_REAL,
+    followed_gap=_REAL,  # an exponential of mean 1, drawn a firing ahead so that the next need not wait for it
+    source=_WHOLE,  # that of its last firing in this row of the timetable, if it had one
     unread=_WHOLE,  # whether its gauges must be read afresh
     row_end=_WHOLE,  # when the next row of its timetable starts, or never
     shares=_REALS,  # as in the `Setting` of its row
@@ -83,6 +94,8 @@ RUN = Struct(
     servers=_REALS,
     rates=_REALS,  # a tree of sums of the followed parts' rates
     timers=Pointer(TIMER),
+    sources=Pointer(SOURCE),
+    points=Pointer(ENTRY),  # a tree in which each entry is the sooner of two, and the leaves are the Poisson processes
     nodes=Pointer(NODE),
     heap=Pointer(ENTRY),
     # The stretch of time that it is going through.
@@ -112,10 +125,10 @@ SHARED = Struct(
     fire_tables=_WHOLE,
     queues=_WHOLE,
     timers=_WHOLE,
-    first=_WHOLES,  # these six are as in `Timers`
+    first=_WHOLES,  # these three are as in `Timers`, but for all the sources
     parts=_WHOLES,
     totals=_REALS,
-    law=_WHOLES,
+    law=_WHOLES,  # these three are as in `Timers`
     resume=_WHOLES,
     patient=_WHOLES,
     scales=_REALS,  # for each timer, the ticks in a unit of its law's time
@@ -123,9 +136,10 @@ SHARED = Struct(
     means=_REALS,  # of each timer
     controls=_WHOLES,  # the counter of each timer's control
     laws=_REALS,  # the table of laws, whose first is the exponential with mean 1
-    steady=_WHOLES,
+    feeders=_WHOLES,  # these three are from `Sources`
+    processes=_WHOLE,
+    steady_rates=_REALS,
     steady_leaves=_WHOLE,
-    steady_rates=_REALS,  # a tree of sums
     followed=_WHOLES,
     followed_count=_WHOLE,
     followed_leaves=_WHOLE,

@@ -12,9 +12,10 @@ import numpy as np
 
 from eventkit.forward.calendar import records
 from eventkit.forward.calendar.enabling import picked_lengths
-from eventkit.forward.calendar.machine import Machine, rate_tree
-from eventkit.forward.calendar.roster import NO_QUEUE
+from eventkit.forward.calendar.machine import Machine
+from eventkit.forward.calendar.roster import NO_QUEUE, Timers
 from eventkit.forward.calendar.routines_ir import trial_words
+from eventkit.forward.calendar.sources import Sources
 from eventkit.forward.calendar.ticks import LAST, NEVER, first_gaps
 from eventkit.forward.customers import move_fields
 from eventkit.kernel import streams
@@ -23,7 +24,7 @@ from eventkit.model.groups import Group
 from eventkit.model.laws.table import draw_time_in_python
 from eventkit.structure.routines.fallback import in_python
 from eventkit.structure.routines.jobs import FLAGS, Job
-from eventkit.support.arrays import Floats, Ints, Words
+from eventkit.support.arrays import Floats, Ints, Words, sum_tree
 
 
 class Visit(NamedTuple):
@@ -56,13 +57,19 @@ class PlainRun:
         """When each clock of each timer is due, in the order of their customers."""
         self._kept: list[list[int]] = [[] for _ in roster.timers.law]
         self._ahead = [0] * len(roster.timers.law)
-        self._draws: dict[int, int] = {}
+        self._sources = sources = machine.gauges.sources
+        self._keys = sources.keys(key[None])[0]
+        self._drawn: list[int] = sources.first_numbers(state[None])[0].tolist()
+        self._fired = list(self._drawn)
+        self._source = records.NONE
         self._row = 0
         self._row_end = self._end_of_row()
         self._setting = roster.setting(0)
-        self._steady = self._steady_rates()
-        first, self._steady_gap, self._followed_gap = first_gaps(key[None])[0].tolist()
-        self._steady_due = self._next_point(first, self._steady[1])
+        self._rates, self._totals = sources.rates(self._setting.shares)
+        steady = self._keys[sources.timers :]
+        self._points = list(map(self._next_point, first_gaps(steady), self._rates))
+        self._gaps = first_gaps(steady, back=2).tolist()
+        (self._followed_gap,) = first_gaps(key[None]).tolist()
         self._settle()
 
     def advance_to(self, end: int) -> None:
@@ -70,38 +77,44 @@ class PlainRun:
         while True:
             clocks = ((due, timer, rank) for timer, own in enumerate(self._clocks) for rank, due in enumerate(own))
             due, timer, rank = min(clocks, default=(NEVER, 0, 0))
-            now = min(due, self._steady_due, self._followed_due)
+            now = min(due, *self._points, self._followed_due)
             if self._row_end <= min(now, end):
                 self._change_shift()
                 continue
             if now > end:
                 return
             if now > self._now:
-                self._now, self._repeats, self._draws = now, 0, {}
+                self._now, self._repeats = now, 0
             self._repeats += 1
-            chance = _chance(self._word(records.CHOICE))
             if now == self._followed_due:
-                self._fire(self._gauges.followed[_leaf_at(self._followed, chance)])
-            elif now == self._steady_due:
-                self._steady_due = self._next_point(self._steady_gap, self._steady[1])
-                self._steady_gap = self._draw(0, self._word(records.STEADY_GAP))
-                self._fire(self._gauges.steady[_leaf_at(self._steady, chance)], is_thinned=True)
+                self._source = records.NONE
+                self._fire(self._gauges.followed[_leaf_at(self._followed, _chance(self._word(records.CHOICE)))])
+            elif now in self._points:
+                process = self._points.index(now)
+                self._source = self._sources.timers + process
+                self._fired[self._source] += 1
+                self._renew(process)
+                self._fire(self._choose(self._sources, process, self._totals), is_thinned=True)
             else:
-                timers = self._roster.timers
-                first, stop = timers.first[timer : timer + 2]
+                self._source = timer
+                self._fired[timer] = max(self._fired[timer], self._drawn[timer] - len(self._clocks[timer])) + 1
                 del self._clocks[timer][rank]
-                totals = self._setting.totals[first : stop - 1]
-                part = timers.parts[first + np.searchsorted(totals, chance, side="right")]
-                self._fire(part, clock=(timer, rank))
+                self._fire(self._choose(self._roster.timers, timer, self._setting.totals), clock=(timer, rank))
             self._settle()
+
+    def _choose(self, among: Sources | Timers, which: int, totals: Floats) -> int:
+        """One of the parts of a timer or a process."""
+        first, stop = among.first[which : which + 2]
+        chance = _chance(self._word(records.CHOICE))
+        return int(among.parts[first + np.searchsorted(totals[first : stop - 1], chance, side="right")])
+
+    def _renew(self, process: int) -> None:
+        self._points[process] = self._next_point(self._gaps[process], self._rates[process])
+        self._gaps[process] = self._draw(0, self._time_word(self._sources.timers + process))
 
     def _end_of_row(self) -> int:
         length = int(self._roster.rows.lengths[self._row]) if self._roster.rows else 0
         return self._now + length if length else NEVER
-
-    def _steady_rates(self) -> Floats:
-        steady = self._gauges.steady
-        return rate_tree(self._roster.model.rates[steady] * self._setting.shares[steady] / self._roster.scale)
 
     def _start_of(self, timer: int) -> int:
         """The tick from which the clocks of a timer run."""
@@ -110,7 +123,7 @@ class PlainRun:
     def _change_shift(self) -> None:
         assert self._roster.rows
         rota, before = self._roster.rows.rota, self._setting
-        self._now, self._repeats, self._draws = self._row_end, 0, {}
+        self._now, self._repeats, self._source = self._row_end, 0, records.NONE
         self._row = (self._row + 1) % len(rota.timetable)
         self._row_end = self._end_of_row()
         self._setting = self._roster.setting(rota.kind_of[self._row])
@@ -119,16 +132,24 @@ class PlainRun:
             left = [_whole((due - self._now) * ratio) for due in self._clocks[timer]]
             self._clocks[timer] = [self._start_of(timer) + each for each in left]
             self._kept[timer] = [_whole(each * ratio) for each in self._kept[timer]]
-        self._steady = self._steady_rates()
-        self._steady_due = self._next_point(self._steady_gap, self._steady[1])
-        self._steady_gap = self._draw(0, self._word(records.STEADY_GAP))
+        self._rates, self._totals = self._sources.rates(self._setting.shares)
+        for process in range(self._sources.processes):
+            self._renew(process)
         self._settle()
 
     def _word(self, purpose: int) -> int:
-        return self._word_of_tick(records.WORDS_A_FIRING * self._repeats + purpose)
+        """One of the words of the present firing."""
+        if self._source == records.NONE or purpose == records.TIME:
+            key = np.append(streams.words(self._key, [self._now]), self._key[1])
+            return _word_for(key, self._repeats, purpose)
+        return _word_for(self._keys[self._source], self._fired[self._source], purpose)
 
-    def _word_of_tick(self, number: int) -> int:
-        return _word_at(int(streams.words(self._key, [self._now])[0]), number)
+    def _time_word(self, source: int) -> int:
+        """That of the next time that a source draws."""
+        self._drawn[source] += 1
+        if source < self._sources.timers and self._source == self._sources.feeders[source]:
+            self._drawn[source] = max(self._drawn[source], self._fired[self._source])
+        return _word_for(self._keys[source], self._drawn[source], records.TIME)
 
     def _draw(self, law: int, word: int) -> float:
         return draw_time_in_python(self._laws, law, np.uint64(word))
@@ -201,9 +222,10 @@ class PlainRun:
             self._adjust(timer, int(max(map(self._reading, parts))))
         followed = self._gauges.followed
         readings = np.array([self._reading(part) for part in followed.tolist()])
-        self._followed = rate_tree(readings * (roster.base_rates[followed] / roster.scale))
+        rates = readings * (roster.base_rates[followed] / roster.scale)
+        self._followed = sum_tree(rates) if len(rates) else np.zeros(2)
         self._followed_due = self._next_point(self._followed_gap, self._followed[1])
-        self._followed_gap = self._draw(0, self._word(records.FOLLOWED_GAP))
+        self._followed_gap = self._draw(0, self._word(records.TIME))
 
     def _reading(self, part: int) -> float:
         """A part's factor where it is enabled, and else 0."""
@@ -229,8 +251,7 @@ class PlainRun:
                 kept.append(left)
         for started in range(wanted - len(clocks)):
             if not kept:
-                self._draws[timer] = self._draws.get(timer, -1) + 1
-                word = self._word_of_tick(((timer + 1) << records.TIMER_BITS) + self._draws[timer])
+                word = self._time_word(timer)
                 scale = self._setting.stretches[timer] * self._roster.scale
                 kept.append(_whole(self._draw(timers.law[timer] + 1, word) * scale))
             place = 0 if started < self._ahead[timer] - ahead else len(clocks)
@@ -255,6 +276,10 @@ def _is_enabled(group: Group, lengths: list[int], on_refusal: bool) -> bool:
 def _factor(group: Group, lengths: Sequence[int]) -> float:
     thinning = group.thinning
     return 1.0 if thinning is None else float(thinning.factor.values(np.array([lengths])[:, thinning.slots])[0])
+
+
+def _word_for(key: Words, number: int, purpose: int) -> int:
+    return int(streams.words(key, [records.WORDS_A_FIRING * number + purpose])[0])
 
 
 def _word_at(stream: int, number: int) -> int:

@@ -15,6 +15,7 @@ from eventkit.forward.customers.departures import departures_of
 from eventkit.kernel.event import declared
 from eventkit.model.assembly import entry_label
 from eventkit.model.groups import Group, Staffing
+from eventkit.model.labels import Labels
 from eventkit.model.laws.law import Law
 from eventkit.model.model import Model, staffing_of, timings_of
 from eventkit.model.rota import rota_of
@@ -92,6 +93,10 @@ class Roster:
         return np.concatenate([group.members for group in self.model.groups])
 
     @cached_property
+    def labels(self) -> Labels:
+        return Labels.of(self.model)
+
+    @cached_property
     def is_timed(self) -> Flags:
         return np.isin(self.entries, list(timings_of(self.model)))
 
@@ -115,7 +120,7 @@ class Roster:
     @cached_property
     def timers(self) -> Timers:
         parts = np.flatnonzero(self.is_timed)
-        parts = parts[np.lexsort((self._members[parts], self.entries[parts]))]
+        parts = parts[np.lexsort((self.labels.parts[parts], self._members[parts], self.entries[parts]))]
         entries, members = self.entries[parts], self._members[parts]
         heads = np.flatnonzero(np.diff(entries, prepend=-1) | np.diff(members, prepend=-1))
         first = np.append(heads, len(parts))

@@ -158,13 +158,16 @@ class CalendarRuns:
             fill_in(self._shared, observe=kernel.address, observe_tables=kernel.tables, observables=len(self._watched))
 
     def met(self, rows: Ints, others: Ints) -> Flags:
+        """Pairs that have met go back to numbering their draws, both as the first of them has counted."""
         memory = self.memory
         ahead = memory.timers["ahead"]
         met: Flags = (self.states(rows) == self.states(others)).all(axis=1) & (ahead[rows] == ahead[others]).all(axis=1)
         met &= memory.runs["unread"][rows] + memory.runs["unread"][others] == 0
-        for field in ("end", "steady_due", "steady_gap", "followed_due", "followed_gap"):
+        for field in ("end", "steady_due", "followed_due", "followed_gap"):
             met &= memory.runs[field][rows] == memory.runs[field][others]
         _have_met(self._machine.heads, memory.addresses[rows], memory.addresses[others], met)
+        memory.sources["by_tick"][rows[met]] = False
+        memory.sources[others[met]] = memory.sources[rows[met]]
         return met
 
     def visits(self, rows: Ints) -> Visits:

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
-from eventkit.forward.calendar import records
 from eventkit.forward.calendar.lists import rise, unschedule
-from eventkit.forward.calendar.loop import EXPONENTIAL, next_point
-from eventkit.forward.calendar.records import RUN, SHARED
-from eventkit.forward.calendar.timers import draw, start_of, whole_ticks, word_at
-from eventkit.runtime.jit import jit, mix
+from eventkit.forward.calendar.loop import renew
+from eventkit.forward.calendar.records import NONE, RUN, SHARED
+from eventkit.forward.calendar.timers import start_of, whole_ticks
+from eventkit.runtime.jit import jit
 from eventkit.runtime.struct_access import reader
 
 _run_at, _shared_at = reader(RUN), reader(SHARED)
@@ -17,7 +14,7 @@ _run_at, _shared_at = reader(RUN), reader(SHARED)
 
 @jit
 def start_row(shared_address: int, addresses: Any, ratios: Any) -> None:
-    """Stretch what is left of each timer's clocks by its entry in `ratios`, and draw the next steady point afresh."""
+    """Stretch what is left of each timer's clocks by its entry in `ratios`, and draw the next steady points afresh."""
     shared = _shared_at(shared_address)
     for address in addresses:
         run = _run_at(address)
@@ -38,6 +35,6 @@ def start_row(shared_address: int, addresses: Any, ratios: Any) -> None:
             while node != kept:
                 nodes[node].time = whole_ticks(nodes[node].time * ratios[timer])
                 node = nodes[node].after
-        stream = mix(run.start + run.increment * np.uint64(run.now))
-        run.steady_due = next_point(run.now, run.steady_gap, shared.steady_rates[1])
-        run.steady_gap = draw(shared.laws, EXPONENTIAL, word_at(stream, records.STEADY_GAP))
+        run.source = NONE
+        for process in range(shared.processes):
+            renew(shared, run, process)

@@ -1,10 +1,13 @@
 """The stepper on the calendar, and its pairs of runs.
 
-A run is driven by renewal streams, by one Poisson stream for its steady parts, and by words that are addressed by the
-tick at which they are drawn. No word is used twice, so each is independent of the past. In a pair, each renewal stream
-begins with a gap from its equilibrium law, so that all the streams are stationary. The follower takes them up where the
-leader has them at the time 0. It therefore has the law that the leader had from its own start; and from the first tick
-at which the two agree in their queues and clocks, they draw the same words for ever.
+A run is driven by the words of its sources, and by words that are addressed by the tick of their use. No word is used
+twice, so each is independent of the past. In a pair, each renewal stream begins with a gap from its equilibrium
+law, so that all the autonomous sources are stationary. The follower takes them up where the leader has them at the time
+0. It therefore has the law that the leader had from its own start.
+
+The other timers have drawn more times in one run than in the other, so from the time 0 they take the words of the tick.
+From the first tick at which the two agree in their queues and clocks, they then draw the same words. Once that is seen,
+both go on with the leader's numbers, which are those that a like model has too.
 """
 
 from collections.abc import Sequence
@@ -18,11 +21,11 @@ from eventkit.errors import listing
 from eventkit.forward.calendar.form import TimedForm
 from eventkit.forward.calendar.machine import Machine
 from eventkit.forward.calendar.memory import Memory
-from eventkit.forward.calendar.records import ENTRY, NODE
+from eventkit.forward.calendar.records import ENTRY, NODE, SOURCE
 from eventkit.forward.calendar.roster import Roster
 from eventkit.forward.calendar.runs import CalendarRuns
 from eventkit.forward.calendar.shifts import runs_on
-from eventkit.forward.calendar.ticks import FIRST_GAPS, LAST, chances_before
+from eventkit.forward.calendar.ticks import LAST, chances_before
 from eventkit.forward.calendar.troubles import Troubles
 from eventkit.kernel.coupling import Budget
 from eventkit.model.expressions.rewards import Reward
@@ -81,6 +84,7 @@ class CalendarStepper:
         size = nodes * (NODE.dtype.itemsize + ENTRY.dtype.itemsize) + 8 * (
             2 * machine.tallies.size + 4 * len(machine.gauges)
         )
+        size += len(machine.gauges.sources) * (SOURCE.dtype.itemsize + 4 * ENTRY.dtype.itemsize)
         return int(np.clip(_BATCH_BYTES // size, 2, _MOST_RUNS))
 
     @cached_property
@@ -131,8 +135,12 @@ class CalendarStepper:
         is_frozen = self._roster.setting(0).is_frozen[self._roster.renewals]
         thaws = np.where(is_frozen, memory.runs["row_end"][leaders, None], origin)
         self._keep(memory, followers, memory.nodes["time"][leaders[:, None], clocks] - thaws)
-        for field in ("steady_due", "steady_gap"):
-            memory.runs[field][followers] = memory.runs[field][leaders]
+        autonomous = self.machine.gauges.sources.autonomous
+        memory.sources["by_tick"] = True
+        memory.sources["by_tick"][:, autonomous] = False
+        memory.sources[followers[:, None], autonomous] = memory.sources[leaders[:, None], autonomous]
+        memory.points[followers] = memory.points[leaders]
+        memory.runs["steady_due"][followers] = memory.runs["steady_due"][leaders]
         return runs
 
     def _beginnings(self, lag: float) -> tuple[int, int]:
@@ -146,7 +154,7 @@ class CalendarStepper:
     def _first_gaps(self, keys: Words) -> Ints:
         """By run and renewal stream, ticks from the equilibrium law."""
         roster = self._roster
-        chances = chances_before(keys, FIRST_GAPS, len(roster.renewals))
+        chances = chances_before(self.machine.gauges.sources.keys(keys)[:, roster.renewals])
         law_of = roster.timers.law[roster.renewals]
         gaps = np.zeros(chances.shape)
         for law in np.unique(law_of).tolist():

@@ -14,7 +14,6 @@ from eventkit.support.arrays import Floats, Words
 NEVER = 2**63 - 1
 LAST = 2**61
 """The last tick that a run can reach. No time is longer, so a sum of two never overflows."""
-FIRST_GAPS = 3
 
 _USUAL = 2**24
 _FEWEST = 2**14
@@ -45,15 +44,17 @@ def ticks_a_unit(laws: Sequence[Law], fastest: float, longest: float, starts: Se
     return 2.0 ** max(1, math.ceil(math.log2(wanted * quantum))) / quantum
 
 
-def chances_before(keys: Words, first: int, count: int) -> Floats:
-    """For each key, numbers strictly between 0 and 1. They come from ticks before 0, which no run has."""
-    words = streams.words(keys[:, None], -1 - first - np.arange(count))
-    return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+def chances_before(keys: Words, back: int = 1) -> Floats:
+    """For each key, a number strictly between 0 and 1, from the word so far `back` before 0.
+
+    No run has such a tick, and no autonomous source such a number.
+    """
+    return ((streams.words(keys, -back) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def first_gaps(keys: Words) -> Floats:
-    """For each key, exponentials of mean 1: the first two gaps of the steady parts, and the first of the followed."""
-    return -np.log(chances_before(keys, 0, FIRST_GAPS))
+def first_gaps(keys: Words, back: int = 1) -> Floats:
+    """The same as exponentials of mean 1."""
+    return -np.log(chances_before(keys, back))
 
 
 def _atoms(law: Law) -> Iterable[float]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eventkit.forward.calendar.lists import give_back, link, rise, take, unlink, unschedule
-from eventkit.forward.calendar.records import NONE, TIMER_BITS
+from eventkit.forward.calendar.records import NONE, TIME, TIMER_BITS, WORDS_A_FIRING
 from eventkit.forward.calendar.roster import NO_QUEUE
 from eventkit.forward.calendar.ticks import LAST
 from eventkit.kernel.streams import GOLDEN
@@ -19,6 +19,18 @@ draw = inlined(draw_time_in_python)
 @inner
 def word_at(stream: Any, number: int) -> Any:
     return mix(stream + np.uint64(GOLDEN) * np.uint64(number))
+
+
+@inlined
+def tick_start(run: Any, tick: int) -> Any:
+    """Where the words of a tick start."""
+    return mix(run.start + run.increment * np.uint64(tick))
+
+
+@inlined
+def word_for(run: Any, start: Any, number: int, purpose: int) -> Any:
+    """One of the words of a firing within a tick, or of a source's number."""
+    return mix(start + run.increment * np.uint64(WORDS_A_FIRING * number + purpose))
 
 
 @inner
@@ -41,7 +53,7 @@ def start_of(shared: Any, run: Any, timer: int) -> int:
 
 
 @inlined
-def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
+def adjust(shared: Any, run: Any, timer: int, wanted: int) -> bool:
     """Give a timer `wanted` clocks. False says that the nodes ran out, and that it must be called again.
 
     Clocks start and stop at the end of its list. But those of patience also do so at the front, where their customers
@@ -74,7 +86,14 @@ def adjust(shared: Any, run: Any, timer: int, wanted: int, stream: Any) -> bool:
             node = take(run)
             state.draws = state.draws + 1 if state.tick == run.now else 0
             state.tick = run.now
-            word = word_at(stream, ((timer + 1) << TIMER_BITS) + state.draws)
+            source = run.sources[timer]
+            source.drawn += 1
+            if run.source == shared.feeders[timer]:
+                source.drawn = max(source.drawn, run.sources[run.source].fired)
+            start, number = source.start, source.drawn
+            if source.by_tick:
+                start, number = tick_start(run, run.now), ((timer + 1) << TIMER_BITS) + state.draws
+            word = word_for(run, start, number, TIME)
             nodes[node].time = whole_ticks(draw(shared.laws, shared.law[timer], word) * shared.scales[timer])
             run.gains[shared.controls[timer]] += nodes[node].time - shared.means[timer]
         at_front = state.ahead > ahead

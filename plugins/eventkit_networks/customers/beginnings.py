@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eventkit import InputError
-from eventkit.extension import Floats, Ints, Words, kept_loop, mix
+from eventkit.extension import Floats, Ints, Words, kept_loop, mix, salt
 from eventkit_networks.customers.records import NEXT_ARRIVAL, UNSET
-from eventkit_networks.customers.steps import Step, salt
+from eventkit_networks.customers.steps import Step
 from eventkit_networks.customers.tables import Tables
 
 draw_all = kept_loop("eventkit_networks.customers.loop.draws", "draw_all")
@@ -88,6 +88,6 @@ def crowds_of(tables: Tables, state: Ints, initial: Ints | None) -> list[Crowd]:
             continue
         if (place, name) not in tables.graph.starts:
             raise InputError(f"a run cannot start with {name!r} at {place}, as only the pieces of a fork come there")
-        crowds.append(Crowd(tables.graph.starts[place, name], number, f"{name} starts at {place}"))
+        crowds.append(Crowd(tables.graph.starts[place, name], number, f"{name}.starts at.{place}"))
     ranks = list(description.by_name)
     return sorted(crowds, key=lambda crowd: ranks.index(crowd.step.customers))

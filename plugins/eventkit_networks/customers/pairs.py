@@ -13,12 +13,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eventkit.extension import Floats, Ints, Words, law_table, mix, residual
+from eventkit.extension import Floats, Ints, Words, law_table, mix, residual, salt
 from eventkit_networks.customers.beginnings import Beginning, first_gaps, ordinary
 from eventkit_networks.customers.memory import Memory
 from eventkit_networks.customers.records import HORIZON, RESERVED, ROUTER, STATION
 from eventkit_networks.customers.servers import wears
-from eventkit_networks.customers.steps import salt
 from eventkit_networks.customers.tables import Tables
 from eventkit_networks.description import CustomerClass, Description
 from eventkit_networks.description.varying import varies
@@ -99,7 +98,7 @@ def paired(tables: Tables, curves: Floats, keys: Words, states: Ints, lag: int) 
     gaps, turns = beginning.gaps, beginning.turns
     gaps[:] = np.maximum(first_gaps(tables, curves, np.arange(gaps.shape[1]), beginning.streams), 1)
     spacing = math.gcd(_period(tables), int(tables.lengths.sum())) if tables.description.timetable else 1
-    phases = spacing * _uniform(beginning.roots, "the phase of constant gaps", _period(tables) // spacing)
+    phases = spacing * _uniform(beginning.roots, ".the phase of constant gaps", _period(tables) // spacing)
     for place, gap in _constant_gaps(tables).items():
         gaps[:, place] = gap - phases % gap
     for name in _turning(tables.description):

@@ -4,13 +4,13 @@ Steps are kept apart by the class in which a customer came, and by the forks tha
 only know its step, and all that is measured is a sum over steps.
 """
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 
 import attrs
 
-from eventkit_networks.customers.records import CHANCE, END, FORK, JOIN, POOL, ROUTER, SOURCE, STATION
+from eventkit.extension import salt
+from eventkit_networks.customers.records import CHANCE, END, FORK, JOIN, NEXT_LAP, POOL, ROUTER, SOURCE, STATION
 from eventkit_networks.description import CustomerClass, Description
 from eventkit_networks.description.ways import Step as Way
 from eventkit_networks.description.ways import Stop, is_joined, steps_from
@@ -29,6 +29,7 @@ class Step:
         The station, pool, router or fork; the customer's class there; and the class in which it came.
     name
         What its draws are addressed by. It speaks of no other step, so they stay as they are if the network grows.
+        Its parts are joined by full stops, which no name in a network has.
     next, quit, round
         Where one goes on to; where one goes who gives up or is lost; and the `END` of a closed class that turns here.
     outcomes, chances
@@ -37,6 +38,9 @@ class Step:
         The pools whose places a customer keeps on coming here, or None for all.
     laps
         Whether a customer's draws move on here. Every loop has such a step.
+    lapped
+        How often they have moved on for one who comes here by the shortest way. Its `salt` undoes that, so that a new
+        loop changes the draws only of those who go round it.
     targets
         The stations that can be full and can come next after this one. Its customers are then *guarded*: each keeps
         its server until it knows that it can go on.
@@ -58,6 +62,7 @@ class Step:
     chances: list[float] = attrs.Factory(list)
     keeps: frozenset[str] | None = None
     laps: bool = False
+    lapped: int = 0
     targets: frozenset[str] = frozenset()
     is_direct: bool = True
 
@@ -65,10 +70,9 @@ class Step:
     def following(self) -> list["Step"]:
         return [*self.outcomes, self.next] if self.next else self.outcomes
 
-
-def salt(name: str) -> int:
-    """The word that stands for a name in the address of a draw."""
-    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+    def salt(self, detail: str = "") -> int:
+        """What is added to a customer's key for its draws here, or for some `detail` of them."""
+        return (salt(self.name + detail) - self.lapped * NEXT_LAP) % 2**64
 
 
 class Steps:
@@ -107,6 +111,7 @@ class Steps:
                 self.starts[step.place, step.customers] = self._toward(stop, step.origin)
         self.before = self._predecessors()
         self._mark_laps()
+        self._count_laps()
         self._mark_guards()
 
     def of_kind(self, *kinds: int) -> list[Step]:
@@ -118,7 +123,7 @@ class Steps:
 
     def _for(self, kind: int, place: str, stop: Stop, origin: str, name: str) -> Step:
         step = self._new(kind, place, customers=stop.customers, origin=origin, is_piece=bool(stop.within))
-        step.name = f"{stop.customers} {name} {stop.place}"
+        step.name = f"{stop.customers}.{name}.{stop.place}"
         step.quit = self._join if stop.within else self.ends[origin]
         return step
 
@@ -174,6 +179,8 @@ class Steps:
             step.next = self._toward(routed[0].target, step.origin, stop.place)
 
     def _choose(self, step: Step, ways: list[Way], source: str | None) -> None:
+        """The outcomes are in the order of their names, and the way out is last, however the file lists them."""
+        ways = sorted(ways, key=lambda way: (way.target is None, way.target))
         step.outcomes = [self._toward(way.target, step.origin, source) for way in ways]
         step.chances = [way.chance for way in ways]
 
@@ -220,6 +227,18 @@ class Steps:
                     closing.append(step)
         for step in self._back_from(closing):
             step.laps = step.kind in (STATION, FORK)
+
+    def _count_laps(self) -> None:
+        """Go breadth first from the streams, and then from where customers start. A piece has a new key."""
+        seen: set[Step] = set()
+        for root in (*self.sources, *self.starts.values()):
+            pending = [(root, 0)]
+            for step, lapped in pending:
+                if step not in seen:
+                    seen.add(step)
+                    step.lapped = lapped + step.laps
+                    pending += [(each, 0 if step.kind == FORK else step.lapped) for each in step.outcomes]
+                    pending += [(step.next, step.lapped)] if step.next else []
 
     def _mark_guards(self) -> None:
         targets: dict[Step, set[str]] = defaultdict(set)

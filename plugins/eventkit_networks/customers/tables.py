@@ -12,7 +12,7 @@ from eventkit_networks.customers import records
 from eventkit_networks.customers.paces import pace_table, place_of_pace
 from eventkit_networks.customers.records import CHANCE, FORK, NEVER, POOL, ROUTER, SOURCE, STATION, UNSET
 from eventkit_networks.customers.servers import has_seats, is_memoryless, refills, style_of
-from eventkit_networks.customers.steps import Step, Steps, salt
+from eventkit_networks.customers.steps import Step, Steps
 from eventkit_networks.customers.ticks import Ticks
 from eventkit_networks.description import CustomerClass, Description, Station
 from eventkit_networks.description.varying import by_row, in_row, varies
@@ -37,7 +37,8 @@ def thresholds(chances: Sequence[float]) -> list[int]:
 def branch_salts(description: Description, step: Step) -> list[int]:
     """The words that give the pieces of a fork their keys: by their first place, and how many went there before."""
     places = description.forks[step.place].to
-    return [salt(f"{step.name} piece {places[:at].count(place)} {place}") >> 1 for at, place in enumerate(places)]
+    words = [step.salt(f".piece {places[:at].count(place)}.{place}") for at, place in enumerate(places)]
+    return np.array(words, np.uint64).view(np.int64).tolist()
 
 
 def lottery(ticks: Ticks) -> Law:
@@ -199,7 +200,7 @@ class Tables:
     def _step(self, step: Step) -> dict[str, Any]:
         links = {"next": step.next, "quit": step.quit, "round": step.round}
         fields: dict[str, Any] = {name: other.number for name, other in links.items() if other}
-        fields |= {"kind": step.kind, "salt": salt(step.name), "lap": records.NEXT_LAP * step.laps}
+        fields |= {"kind": step.kind, "salt": step.salt(), "lap": records.NEXT_LAP * step.laps}
         if step.keeps is not None:
             if step.keeps not in self._kept:
                 self._kept[step.keeps] = self._list(name in step.keeps for name in self.description.pools)

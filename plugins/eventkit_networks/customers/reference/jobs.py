@@ -18,7 +18,7 @@ from eventkit_networks.customers.records import (
     SERVED,
     WAITING,
 )
-from eventkit_networks.customers.steps import Step, salt
+from eventkit_networks.customers.steps import Step
 from eventkit_networks.customers.tables import thresholds
 from eventkit_networks.customers.ticks import Ticks
 from eventkit_networks.description.varying import by_row, in_row, varies
@@ -91,7 +91,7 @@ class World:
         self.alarms[job] = self.now + after, kind
 
     def word(self, job: Job, number: int, step: Step | None = None) -> int:
-        return mixed(job.key + salt((step or job.step).name) + number * NEXT_DRAW)
+        return mixed(job.key + (step or job.step).salt() + number * NEXT_DRAW)
 
     def time(self, law: Law, word: int) -> int:
         if not law.scv:

@@ -14,7 +14,7 @@ from eventkit_networks.customers.reference.preempting import Preempting
 from eventkit_networks.customers.reference.seated import Seated
 from eventkit_networks.customers.reference.sharing import Sharing
 from eventkit_networks.customers.reference.ways import Ways
-from eventkit_networks.customers.steps import Step, salt
+from eventkit_networks.customers.steps import Step
 from eventkit_networks.customers.tables import Tables
 
 
@@ -30,7 +30,7 @@ class ReferenceRun:
         root = mixed(int(key[0]) + mixed(int(key[1])))
         self._traces: dict[Job, Iterator[int]] = {}
         for step in tables.graph.sources:
-            stream = Job(step, world.serial(), mixed(root + salt(step.name)))
+            stream = Job(step, world.serial(), mixed(root + step.salt()))
             customers = self.description.by_name[step.customers]
             if step.place in customers.traces:
                 self._traces[stream] = iter(tables.ticks.rounded(customers.traces[step.place]).tolist())
