@@ -65,7 +65,7 @@ def test_a_pair_that_has_met_stays_together_and_draws_as_a_single_run_does():
     pair.advance(both, 60)
     assert pair.met(both[:1], both[1:]).all()
     led, single = (each[-10:] for each in (visits(model, time=0, runs=pair), visits(model, time=130)))
-    assert led + [10, 0] == pytest.approx(single, abs=TICKS)
+    assert np.add(led, [10, 0]) == pytest.approx(single, abs=TICKS)
 
 
 def test_sources_that_look_alike_have_their_own_streams():
