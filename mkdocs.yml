@@ -5,6 +5,7 @@ site_dir: build/site
 strict: true
 use_directory_urls: false  # so that the pages also open without a server
 exclude_docs: site/*.py
+not_in_nav: benchmarks/
 extra_css: [site/style.css]
 watch: [README.md, CONTRIBUTING.md, CHANGELOG.md, eventkit, plugins]
 
@@ -53,76 +54,50 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorial:
-      - tutorial.md
-      - guarantees.md
-      - other-tools.md
+  - Tutorials:
+      - tutorial-capacity.md
+      - tutorial-chains.md
   - Guides:
-      - Modelling:
+      - Describe a system:
           - networks.md
-          - nodes.md
-          - customers.md
-          - model-files.md
           - times.md
-          - logs.md
-          - events.md
-          - timed-events.md
           - timetables.md
-          - graphs.md
-          - slots.md
-          - closed.md
-          - unbounded.md
-          - checking.md
-      - Questions:
-          - solving.md
-          - solving-in-time.md
+          - model-files.md
+          - plugins.md
+          - prism.md
+          - chains.md
+      - Get an answer:
           - estimating.md
-          - waiting.md
-          - controls.md
-          - optimizing.md
+          - solving.md
           - simulating.md
-          - over-time.md
           - rare-events.md
           - mixing.md
-      - Python:
-          - python-api.md
-          - notebooks.md
-      - Perfect samples:
-          - strategies.md
-          - diagrams.md
+          - sampling.md
           - long-runs.md
-          - clusters.md
-      - Other chains:
-          - prism.md
-          - properties.md
-          - chains.md
-          - ising.md
+      - Make a decision:
+          - optimizing.md
+      - Program:
+          - python-api.md
           - monte-carlo.md
-      - Background:
-          - exactness.md
-          - heuristics.md
-          - papers.md
-          - performance.md
-  - Extending:
-      - plugins.md
-      - compiling.md
-      - exact-events.md
-      - strategy-plugins.md
-      - coupling-plugins.md
-      - reader-plugins.md
-      - estimator-plugins.md
-      - backend-plugins.md
+          - extending.md
+  - Background:
+      - guarantees.md
+      - exactness.md
+      - methods.md
+      - performance.md
+      - other-tools.md
       - architecture.md
       - CONTRIBUTING.md
   - Reference:
       - reference/command-line.md
+      - doubts.md
+      - reference/events.md
+      - reference/python-events.md
       - reference/eventkit.md
       - reference/extension.md
       - reference/packages.md
       - reference/json.md
-      - doubts.md
-      - reference/saved-runs.md
-      - files-and-limits.md
-      - glossary.md
+      - reference/files.md
+      - reference/glossary.md
       - bibliography.md
       - CHANGELOG.md

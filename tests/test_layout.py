@@ -34,7 +34,7 @@ def test_public_classes_have_distinct_names():
     assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 
 
-@pytest.mark.parametrize("page", ["docs/architecture.md", "docs/heuristics.md", "CONTRIBUTING.md"])
+@pytest.mark.parametrize("page", ["docs/architecture.md", "docs/methods.md", "CONTRIBUTING.md"])
 def test_the_files_that_a_guide_names_are_there(page):
     named = re.findall(r"`([\w/]+(?:/|\.py))`", (ROOT / page).read_text(encoding="utf-8"))
     folders = ("eventkit", "plugins", "tests", "benchmarks", "docs")

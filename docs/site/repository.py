@@ -17,6 +17,7 @@ PAGES = {
     "index.md": ROOT / "README.md",
     "CONTRIBUTING.md": ROOT / "CONTRIBUTING.md",
     "CHANGELOG.md": ROOT / "CHANGELOG.md",
+    "benchmarks/results/papers.md": ROOT / "benchmarks" / "results" / "papers.md",
 }
 """The pages of the site whose source is outside `docs/`."""
 

@@ -1,4 +1,4 @@
-"""The thresholds that bear on whether an answer is right, or on what it claims. `docs/heuristics.md` has the tests.
+"""The thresholds that bear on whether an answer is right, or on what it claims. `docs/methods.md` has the tests.
 
 Figures that bear only on speed stay beside their code, or in `support/costs.py`. Some of those decide which guarantee
 is tried, though never whether it holds:

@@ -1,4 +1,9 @@
-"""The tests of whether runs have settled, and of whether they grow. `docs/heuristics.md` says who uses which."""
+"""The tests of whether runs have settled, and of whether they grow. `docs/methods.md` lists the other tests.
+
+Callers differ in their tolerance. A pilot's false alarm only doubles the pilot, so it is strict. A false alarm in the
+run ends the run, so there the evidence must be overwhelming. Runs whose clocks may be regular go on for a random
+further time before each test, or a cycle would look like a drift.
+"""
 
 import math
 from statistics import NormalDist

@@ -9,7 +9,7 @@ with a release.
 """
 
 # Estimates for the two compiled engines of boxes. These are fitted to the timings of both engines on models of
-# growing size, under "Lanes or dispatch" in docs/performance.md.
+# growing size, under "Lanes or dispatch" in benchmarks/results/tables.md.
 
 VECTOR_INSTRUCTION = 0.2
 """Lanes: one vector instruction, which all its lanes share."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import runpy
 
 import numpy as np
 import pytest
@@ -101,3 +102,18 @@ def test_a_field_model_gives_its_value(name):
     first = next(iter(model.rewards))
     found = eventkit.estimate(model, precision=0.1, method="batch", only=[first], seed=1, jobs=1).estimates[first]
     assert abs(found.value - FIELD[name]) <= Z / 1.96 * (found.high - found.low) / 2
+
+
+def test_the_back_ends_of_a_desk_give_pollaczek_and_khinchines_means():
+    own = runpy.run_path(str(ROOT / "examples" / "own_backend.py"))
+    plain = eventkit.estimate(own["Desk"](), 200, length=200, backend=own["Work"](), seed=1, jobs=1)
+    paired = eventkit.estimate(own["CountedDesk"](), 100, backend=own["Departures"](), seed=1, jobs=1)
+    assert (plain.guarantee, paired.guarantee) == ("approximate", "unbiased")
+    for found, exact in ((plain.queues["line"]["mean"], 0.75), (paired.queues["line"]["time"], 1.5)):
+        assert abs(found.value - exact) <= Z / 1.96 * (found.high - found.low) / 2
+
+
+def test_the_urn_keeps_the_laws_of_a_coupling_and_is_half_full():
+    urn = runpy.run_path(str(ROOT / "examples" / "own_chain.py"))["Urn"]
+    eventkit.check_coupling("boxes", urn(4), n=2000, seed=1).assert_ok()
+    assert agrees(eventkit.sample(urn(20), 1000, seed=1, jobs=1).states[:, 0], 10)

@@ -29,7 +29,18 @@ def check_coupling(
 ) -> Report:
     """Check that a kind of coupling keeps its laws on a small model, by following each state by itself.
 
-    Only states that are reachable from the initial one are placed, so the model may be a closed network.
+    Only states that are reachable from the initial one are placed, so the model may be a closed network. A set is
+    seen only through its box, and runs last at most 4,096 steps. The laws are these:
+
+    - `restart`: the restarted set holds every recurrent state.
+    - `single`, `flags`: a single state stays single, and `advance` says that a set is single just when it is.
+    - `batch`, `order`: a sample depends neither on the rest of its batch nor on the order of the rows.
+    - `cuts`: a state's path depends neither on how the past is cut nor on what was run before.
+    - `enclosure`: a set holds the image of each of its states.
+    - `budget`, `halt`: steps are charged, the limit is kept, and Ctrl-C is felt.
+    - `rebuild`, `shares_steps`: building it twice gives the same, and the claim is true if it is made.
+    - `stationary`: states drawn from the solved law keep that law. A correct coupling fails this less than once in
+      10^9 checks, and 20,000 runs see a probability that is off by about 0.025.
 
     Parameters
     ----------

@@ -31,7 +31,7 @@ _MOST_QUEUES = 128
 _MOST_INSTRUCTIONS = 4000
 """More, over all the events, would take long to compile."""
 
-# The cost model, fitted to the crossover in docs/performance.md. It counts instructions on lanes of one byte.
+# The cost model, fitted to the crossover in benchmarks/strategies.py. It counts instructions on lanes of one byte.
 _INSTRUCTIONS_AN_EVENT = 8
 """Comparing the draw with an event's threshold, and masking its update."""
 _INSTRUCTIONS_A_STEP = 50

@@ -30,7 +30,7 @@ _MOST_INSTRUCTIONS = 8000
 _LEAST_LANES = 16
 _NO_LEGS = (0, 0, 0)
 
-# The cost model counts instructions on lanes of one byte, and is fitted to the field models in docs/performance.md.
+# The cost model counts instructions on lanes of one byte, and is fitted to the models of benchmarks/field.py.
 _INSTRUCTIONS_A_STEP = 200
 """Generating the random bits, and looking up the events."""
 _INSTRUCTIONS_FOR_MARKS = 240

@@ -25,7 +25,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 @attrs.frozen(kw_only=True)
 class Options:
-    """The keys of the table, which `docs/graphs.md` describes."""
+    """The keys of the table, which `docs/model-files.md` describes."""
 
     edges: str
     directed: bool = False

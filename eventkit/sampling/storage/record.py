@@ -1,4 +1,4 @@
-"""The record of a saved run: what was sampled, how, and how far it got. See docs/reference/saved-runs.md."""
+"""The record of a saved run: what was sampled, how, and how far it got. See docs/reference/files.md."""
 
 import json
 import math

@@ -1,4 +1,7 @@
-"""A network as its author describes it: immutable data that knows nothing of phases, stability or any encoding."""
+"""A network as its author describes it: immutable data that knows nothing of phases, stability or any encoding.
+
+`ways.py` walks the ways of customers and their pieces. The checks of the whole network, and its loads, rest on that.
+"""
 
 from eventkit_networks.description.batches import Batch
 from eventkit_networks.description.classes import CustomerClass
