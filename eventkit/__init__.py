@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from eventkit.analysis.checking.report import Report as Report
     from eventkit.analysis.compare import Comparison as Comparison
     from eventkit.analysis.compare import compare as compare
+    from eventkit.analysis.decisions.rivals import Difference as Difference
+    from eventkit.analysis.decisions.rivals import Rival as Rival
     from eventkit.analysis.drawing import Drawing as Drawing
     from eventkit.analysis.drawing import draw as draw
     from eventkit.analysis.estimating.estimate import estimate as estimate
@@ -87,6 +89,7 @@ _HOMES = {
     "analysis.checking.check_coupling": ["check_coupling"],
     "analysis.checking.report": ["Report"],
     "analysis.compare": ["Comparison", "compare"],
+    "analysis.decisions.rivals": ["Difference", "Rival"],
     "analysis.drawing": ["Drawing", "draw"],
     "analysis.estimating.estimate": ["estimate"],
     "analysis.estimating.estimates": ["Estimates"],

@@ -42,6 +42,12 @@ class Forms(NamedTuple):
     order: list[ModelForm]
     why_no_chain: str | None = None
 
+    def paired(self) -> "Forms":
+        """The forms for a design that is held against others. A chain serves only if nothing else does."""
+        if len(self.order) == 1:
+            return self
+        return Forms(self.order[1:], "it keeps the randomness of several designs less well in step")
+
 
 def forms_of(model: Any, wanted: str | Backend, needs_chain: bool = False, precision: float | None = None) -> Forms:
     """The forms of `model` for the back end that is `wanted`, and for a question at this `precision`.

@@ -1,9 +1,9 @@
 """Independent observations, made on threads or a cluster so that they depend on the seed alone."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import Any, Protocol
+from itertools import islice
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 
@@ -54,30 +54,68 @@ class Workers:
     @contextmanager
     def series(self, replicator: Replicator) -> Iterator[Series[Moments]]:
         """The observations of `replicator`, over one connection to the cluster if there is one."""
+        with self.connected() as workers:
+            yield workers.observations(replicator)
+
+    @contextmanager
+    def connected(self) -> Iterator["Workers"]:
+        """The same workers, with one connection to the cluster if there is one."""
+        with connected(self.cluster) as client:
+            yield attrs.evolve(self, cluster=client)
+
+    def observations(self, replicator: Replicator) -> "Observations":
+        """None of the observations of `replicator` yet."""
         together = replicator.together
         vectors = max(1, int(costs.STAGE_BLOCK / replicator.cost) // together)
-        with connected(self.cluster) as client:
-            yield _Observations(
-                replicator, min(replicator.most, vectors * together), attrs.evolve(self, cluster=client)
-            )
+        return Observations(replicator, min(replicator.most, vectors * together), self)
+
+    def extend(self, several: Sequence["Observations"], wanted: int) -> None:
+        """Take each of `several` to `wanted` observations. Their blocks are spread together."""
+        short = [each for each in several if each.done < wanted]
+        stages = _Stages([_Stage(each.replicator, range(each.done, wanted, each.block)) for each in short])
+        shown = max((max(each.done, FEWEST / _GLANCES, costs.GLANCE / each.cost) for each in short), default=0)
+        parts = spread(stages, 0, stages.blocks, most=_BLOCKS_A_TASK, jobs=self.jobs, cluster=self.cluster)
+        with closing(parts):
+            for part in parts:
+                for place, moments in part:
+                    own = short[place]
+                    own.moments = own.moments + moments if own.moments else moments
+                if self.progress:
+                    self.progress(sum(each.done for each in short) / (wanted * len(short)))
+                if self.glance and own.moments and _GLANCES * shown <= own.done < wanted:
+                    shown = own.done
+                    self.glance(own.moments)
+
+
+class _Stage(NamedTuple):
+    """Observations in blocks that begin at `starts`, so that sums do not depend on who takes which block."""
+
+    replicator: Replicator
+    starts: range
 
 
 @attrs.frozen
-class _Stage:
-    """Observations `first` to `stop - 1` in blocks of `size`, so that sums do not depend on who takes which block."""
+class _Stages:
+    """The blocks of several `stages`, numbered one after another."""
 
-    replicator: Replicator
-    first: int
-    stop: int
-    size: int
+    stages: Sequence[_Stage]
 
-    def __call__(self, block: int, blocks: int, halt: Halt) -> list[Moments]:
-        starts = range(self.first, self.stop, self.size)[block : block + blocks]
-        return [self.replicator.observe(start, min(self.size, self.stop - start), halt) for start in starts]
+    @property
+    def blocks(self) -> int:
+        return sum(len(stage.starts) for stage in self.stages)
+
+    def __call__(self, block: int, blocks: int, halt: Halt) -> list[tuple[int, Moments]]:
+        """The moments of some blocks, each after the place of its stage."""
+        found: list[tuple[int, Moments]] = []
+        for place, (replicator, starts) in enumerate(self.stages):
+            for start in islice(starts[block:], blocks - len(found)):
+                found.append((place, replicator.observe(start, min(starts.step, starts.stop - start), halt)))
+            block = max(0, block - len(starts))
+        return found
 
 
 @attrs.define
-class _Observations:
+class Observations:
     """Independent observations as a `Series`."""
 
     replicator: Replicator
@@ -94,20 +132,6 @@ class _Observations:
         return self.replicator.cost
 
     def extend(self, wanted: int) -> Moments:
-        workers = self.workers
-        stage = _Stage(self.replicator, self.done, wanted, self.block)
-        blocks = math.ceil((wanted - self.done) / self.block)
-        shown = max(self.done, FEWEST / _GLANCES, costs.GLANCE / self.cost)
-        with closing(
-            spread(stage, 0, blocks, most=_BLOCKS_A_TASK, jobs=workers.jobs, cluster=workers.cluster)
-        ) as parts:
-            for part in parts:
-                for moments in part:
-                    self.moments = self.moments + moments if self.moments else moments
-                if workers.progress:
-                    workers.progress(self.done / wanted)
-                if workers.glance and self.moments and _GLANCES * shown <= self.done < wanted:
-                    shown = self.done
-                    workers.glance(self.moments)
+        self.workers.extend([self], wanted)
         assert self.moments is not None
         return self.moments

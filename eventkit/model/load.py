@@ -37,6 +37,11 @@ def load(
     InputError
         If the file cannot be read, or it, a parameter or a plugin is wrong.
     """
+    return load_with(path, parameters or {}, Registry(plugins))
+
+
+def load_with(path: str | os.PathLike[str], parameters: Mapping[str, Any], registry: Registry) -> Model | Chain:
+    """The same with plugins that are loaded already."""
     try:
         with open(path, "rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -44,4 +49,4 @@ def load(
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"{path}: a model file may hold at most {limits.FILE_BYTES >> 20} MiB")
-    return Source(Path(path), content, parameters or {}, Registry(plugins)).build()
+    return Source(Path(path), content, parameters, registry).build()

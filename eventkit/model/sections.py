@@ -16,7 +16,7 @@ _TAKEN = frozenset({
     "mean", "method", "mixing", "n", "names", "notes", "observations", "outline", "parameter", "percentiles", "plan",
     "plot", "precision", "probabilities", "queues", "reached", "reliable", "rewards", "seed", "space",
     "state_probabilities", "states", "steps", "tables", "tails", "time_unit", "to_dict", "to_pandas", "unsolved",
-    "value", "within",
+    "value", "versus", "within",
 })  # fmt: skip
 """The keys and members of the results that hold tables. A test keeps the list complete."""
 

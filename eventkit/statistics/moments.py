@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from eventkit.statistics import intervals, policy
+from eventkit.statistics.grouped import Grouped, by_group
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.trend import Trend
 from eventkit.support.arrays import Floats
@@ -59,6 +60,8 @@ class Moments:
         What the observations cost, and how many states they looked at.
     trend
         How each queue changed over the observations, if they did not start from exact samples.
+    groups
+        By measure and variable, the sum over each group of the observations, if estimates are to be `Grouped`.
     """
 
     n: int
@@ -69,25 +72,39 @@ class Moments:
     steps: int
     snapshots: int
     trend: Trend | None = None
+    groups: Floats | None = None
 
     @classmethod
-    def of(cls, values: Floats, totals: Floats, steps: int, snapshots: int, trend: Trend | None = None) -> "Moments":
+    def of(
+        cls,
+        values: Floats,
+        totals: Floats,
+        steps: int,
+        snapshots: int,
+        trend: Trend | None = None,
+        grouped: bool = False,
+    ) -> "Moments":
         """The moments of `values[measure, variable, observation]`, with the sums of `totals[row, observation]`."""
         means = values.mean(axis=-1)
         centred = values - means[..., None]
         products = np.einsum("mir,mjr->mij", centred, centred)
         numerators = centred[:, ::2]
         cubes = np.einsum("mir,mir,mir->mi", numerators, numerators, numerators)
-        return cls(values.shape[-1], means, products, cubes, totals.sum(axis=-1), int(steps), int(snapshots), trend)
+        groups = by_group(values) if grouped else None
+        sums = totals.sum(axis=-1)
+        return cls(values.shape[-1], means, products, cubes, sums, int(steps), int(snapshots), trend, groups)
 
     def __add__(self, other: "Moments") -> "Moments":
-        """The moments of both sets of observations, by the updates of Chan, Golub and LeVeque (1979)."""
+        """The moments of these observations and then the `other`, by the updates of Chan, Golub and LeVeque (1979)."""
         n = self.n + other.n
         weight = self.n * other.n / n
         gap = other.means - self.means
         products = self.products + other.products + weight * gap[:, :, None] * gap[:, None]
         cubes = self.cubes + other.cubes + weight * (self.n - other.n) / n * gap[:, ::2] ** 3
         cubes += 3 * gap[:, ::2] * (self.n * other._squares - other.n * self._squares) / n
+        groups = None
+        if self.groups is not None and other.groups is not None:
+            groups = self.groups + np.roll(other.groups, self.n, axis=-1)
         return Moments(
             n=n,
             means=self.means + gap * (other.n / n),
@@ -97,6 +114,7 @@ class Moments:
             steps=self.steps + other.steps,
             snapshots=self.snapshots + other.snapshots,
             trend=self.trend + other.trend if self.trend and other.trend else None,
+            groups=groups,
         )
 
     @property
@@ -106,7 +124,8 @@ class Moments:
     def select(self, places: Sequence[int]) -> "Moments":
         """The moments of the measures at `places`."""
         at = list(places)
-        return attrs.evolve(self, means=self.means[at], products=self.products[at], cubes=self.cubes[at])
+        groups = None if self.groups is None else self.groups[at]
+        return attrs.evolve(self, means=self.means[at], products=self.products[at], cubes=self.cubes[at], groups=groups)
 
     def variance(self, *slopes: Floats) -> Floats:
         """The variance of a function of the first few means that has these `slopes`. Mere rounding gives zero."""
@@ -133,7 +152,10 @@ class Moments:
 
 @attrs.frozen(eq=False)
 class MeasureIntervals:
-    """For each measure a `value`, the ends of its interval, its `variance`, and the bounds that it cannot pass."""
+    """For each measure a `value`, the ends of its interval, its `variance`, and the bounds that it cannot pass.
+
+    If its `n` observations were grouped, it has the `deviations` of each group too.
+    """
 
     value: Floats
     low: Floats
@@ -141,6 +163,8 @@ class MeasureIntervals:
     variance: Floats
     least: Floats
     most: Floats
+    deviations: Floats | None = None
+    n: int = 0
 
     @np.errstate(invalid="ignore")
     def with_sides(self, below: Floats, above: Floats) -> "MeasureIntervals":
@@ -151,10 +175,19 @@ class MeasureIntervals:
 
     def select(self, places: Sequence[int]) -> "MeasureIntervals":
         """The intervals of the measures at `places`."""
-        return MeasureIntervals(*(field[list(places)] for field in attrs.astuple(self, recurse=False)))
+        fields = attrs.asdict(self, recurse=False, filter=lambda _, value: isinstance(value, np.ndarray))
+        return attrs.evolve(self, **{name: field[list(places)] for name, field in fields.items()})
 
     def estimates(self) -> list[Estimate]:
-        return [Estimate(*each) for each in zip(self.value, self.low, self.high, strict=True)]
+        ends = zip(self.value, self.low, self.high, strict=True)
+        if self.deviations is None:
+            return [Estimate(*each) for each in ends]
+        errors = np.sqrt(self.variance).tolist()
+        are_clipped = ((self.low <= self.least) | (self.high >= self.most)).tolist()
+        return [
+            Grouped(*each, self.deviations[place], self.n, errors[place], are_clipped[place])
+            for place, each in enumerate(ends)
+        ]
 
 
 @np.errstate(all="ignore")
@@ -182,7 +215,11 @@ def ratios(moments: Moments, measures: Sequence[Measure], confidence: float, bur
     np.copyto(sides, np.where(near_the_top, [far, near], [near, far]), where=near_a_bound)
     np.copyto(sides, intervals.unseen_share(n, confidence) * reach, where=all_alike)
     np.copyto(sides, np.inf, where=undefined)
-    return MeasureIntervals(value, value, value, variance, least, most).with_sides(*sides)
+    deviations = None
+    if moments.groups is not None:
+        ratio = moments.means[:, :1] / denominator[:, None]
+        deviations = (moments.groups[:, 0] - ratio * moments.groups[:, 1]) / (n * denominator[:, None])
+    return MeasureIntervals(value, value, value, variance, least, most, deviations, n).with_sides(*sides)
 
 
 def _own_range(value: Floats, least: Floats, most: Floats) -> Floats:

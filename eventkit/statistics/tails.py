@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from eventkit.statistics import policy
+from eventkit.statistics.grouped import Grouped
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.moments import Measure, MeasureIntervals, Moments, ratios
 from eventkit.statistics.trend import Trend
@@ -60,6 +61,7 @@ class Counts:
         trend: Trend | None = None,
         atoms: Floats | None = None,
         everyone: Floats | None = None,
+        grouped: bool = False,
     ) -> "Counts":
         """`coarse` and `timely` are by observation, by row, and by bin or by limit.
 
@@ -72,7 +74,7 @@ class Counts:
         values[:, :, 1] = customers.transpose(1, 2, 0)
         if everyone is not None:
             values[:, coarse.shape[2] :, 1] = everyone.transpose(1, 2, 0)
-        moments = Moments.of(values.reshape(-1, 2, len(above)), np.ones((1, len(above))), steps, 0, trend)
+        moments = Moments.of(values.reshape(-1, 2, len(above)), np.ones((1, len(above))), steps, 0, trend, grouped)
         return cls(fine, moments, atoms)
 
     @property
@@ -145,7 +147,18 @@ class TimeLaw:
         value = self._time_of(share)
         least = self._end(low, surely_short[-1] + 1, share, -1) if len(surely_short) else 0
         most = self._end(high, surely_long[0], share, 1) if len(surely_long) else math.inf
-        return Estimate(value, min(least, value), max(most, value))
+        found = Estimate(value, min(least, value), max(most, value))
+        return found if self.shares.deviations is None else self._tail_at(share, crossing).moving(found)
+
+    def _tail_at(self, share: float, crossing: int) -> Grouped:
+        """The tail where it is `share`, which is within the coarse bin `crossing`, from that at the two ends."""
+        ends = self.shares.select([max(crossing - 1, 0), crossing])
+        before, after = ends.value
+        part = float(np.clip((before - share) / (before - after), 0, 1)) if before > after else 1
+        weights = np.array([1 - part, part])
+        assert ends.deviations is not None
+        error = float(weights @ np.sqrt(ends.variance))
+        return Grouped(share, weights @ ends.low, weights @ ends.high, weights @ ends.deviations, ends.n, error)
 
     def _end(self, band: Floats, place: int, share: float, side: int) -> float:
         """The time at which a side of the `band` falls to `share`, which it does within the coarse bin `place`."""

@@ -27,6 +27,8 @@ Code = Literal[
     "unstable_point",
     "unanswered_point",
     "guarantee_given_up",
+    "not_compared",
+    "infeasible",
 ]
 """Every code. Each has a row in `docs/doubts.md`, and none is ever renamed."""
 

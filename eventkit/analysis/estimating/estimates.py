@@ -1,7 +1,7 @@
 """The result of `estimate`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -9,6 +9,9 @@ from eventkit.analysis.answers import Answers
 from eventkit.analysis.estimating.plans import EstimationPlan
 from eventkit.analysis.intervals import Intervals, as_intervals
 from eventkit.statistics.tails import Tail
+
+if TYPE_CHECKING:
+    from eventkit.analysis.decisions.rivals import Rival
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +39,8 @@ class Estimates(Answers):
         Under a timetable, the same tables for each of its rows, or for each part of the period that `every` makes.
     tails
         The law of each time whose percentiles were sought, by the full key of its mean, such as "front.time".
+    versus
+        A `Rival` for each other design that was asked for.
     """
 
     mean: Mapping[str, float] = attrs.field(repr=False)
@@ -51,6 +56,7 @@ class Estimates(Answers):
     tails: Mapping[str, Tail] = attrs.field(factory=dict, kw_only=True, repr=False)
     intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, converter=as_intervals, repr=False)
     plan: EstimationPlan | None = attrs.field(default=None, kw_only=True, repr=False)
+    versus: tuple["Rival", ...] = attrs.field(default=(), kw_only=True, repr=False)
 
     @property
     def observations(self) -> str:
@@ -60,8 +66,9 @@ class Estimates(Answers):
     def _report(self) -> dict[str, Any]:
         report = {**super()._report(), "approximate": self.approximate}
         del report["tails"]
-        if not self.intervals:
-            del report["intervals"]
+        for key in ("intervals", "versus"):
+            if not report[key]:
+                del report[key]
         if not (self.percentiles or self.within):
             del report["percentiles"], report["within"]
         return report

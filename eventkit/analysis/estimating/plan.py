@@ -26,6 +26,8 @@ AUTO = "auto"
 """The name that leaves the method to the pilots."""
 _SPOKEN = {"length": "a length", "warmup": "a warm-up", "strategy": "a strategy", "cluster": "a cluster"}
 """The options that not every estimator takes, in words."""
+_IMPLIED = {"timetable": "percentiles", "versus": "cluster"}
+"""A timetable needs the stretches that percentiles do, and a comparison a cluster's numbered observations."""
 
 Estimators = Mapping[str, FullEstimator]
 
@@ -54,14 +56,14 @@ def candidates(model: Any, method: Any, given: Collection[str], weakest: Guarant
 
 
 def _takes(estimator: FullEstimator, option: str) -> bool:
-    """A timetable needs the stretches and the stationary states that percentiles do."""
-    return ("percentiles" if option == "timetable" else option) in estimator.takes
+    return _IMPLIED.get(option, option) in estimator.takes
 
 
 def _not_taken(option: str, method: str, known: Estimators) -> InputError:
     takers = [name for name, each in known.items() if _takes(each, option)]
-    if option == "timetable":
-        return InputError(f"a timetable is for the methods {listing([AUTO, *takers])}, not for {method}")
+    if option in _IMPLIED:
+        subject = "a timetable" if option == "timetable" else "a comparison"
+        return InputError(f"{subject} is for the methods {listing([AUTO, *takers])}, not for {method}")
     if option == "percentiles":
         return InputError(f"percentiles and limits are for the methods {listing([AUTO, *takers])}, not for {method}")
     return InputError(f"{_SPOKEN[option]} is for the methods {listing(takers)}, not for {method}")

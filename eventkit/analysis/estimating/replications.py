@@ -50,7 +50,10 @@ class WeightedStretch(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Experiment:
-    """The `Replicator` that carries out a plan. Its runs start from `sampler`, or else from one of `starts`."""
+    """The `Replicator` that carries out a plan. Its runs start from `sampler`, or else from one of `starts`.
+
+    Its estimates are `grouped` if they are to be combined with others.
+    """
 
     estimator: Any
     plan: EstimationPlan
@@ -58,6 +61,7 @@ class Experiment:
     seed: int
     sampler: Sampler | None
     starts: Ints
+    grouped: bool = False
 
     @property
     def pace(self) -> Pace:
@@ -82,7 +86,7 @@ class Experiment:
         totals = self.plan.fitted.applied(totals) if self.plan.fitted else totals
         trend = replications.drift()
         snapshots = replications.snapshots or totals[ONE_ROW].sum()
-        return Moments.of(self.measures.pairs(totals), totals, replications.steps, snapshots, trend)
+        return Moments.of(self.measures.pairs(totals), totals, replications.steps, snapshots, trend, self.grouped)
 
 
 class Replications:

@@ -49,13 +49,16 @@ class Study:
     Attributes
     ----------
     length, warmup
-        The times that the user gave, or None.
+        The times that the user gave, or that several designs are to share; or None.
+    stride
+        The time between snapshots that several designs are to share, or None.
     automatic, has_fallback
         Whether the method was left to `auto`; and whether that has another to try if this one refuses.
     """
 
     length: float | None
     warmup: float | None
+    stride: float | None = None
     automatic: bool = False
     has_fallback: bool = False
 
@@ -203,6 +206,8 @@ class Timing:
     @property
     def stride(self) -> float:
         """The time between snapshots that gives most for its cost."""
+        if self.study.stride is not None:
+            return self.study.stride
         given = self.study.length
         return self.pace.stride(self.measures, math.inf if given is None else given / _FEWEST_SNAPSHOTS)
 

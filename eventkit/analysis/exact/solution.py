@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -22,6 +22,9 @@ from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Floats, Ints
 from eventkit.support.doubts import Doubt
 from eventkit.support.results import UNREPORTED, Guaranteed
+
+if TYPE_CHECKING:
+    from eventkit.analysis.decisions.rivals import Rival
 
 _MOST_VALUES = 4096
 """A marginal law with more values than this is given in ranges."""
@@ -51,9 +54,10 @@ class Solved(Answers):
     mean: Mapping[str, float]
     closed_classes: tuple[ClosedClass, ...] = attrs.field(default=(), kw_only=True, metadata=UNREPORTED)
     intervals: Intervals = attrs.field(default=Intervals(), kw_only=True, metadata=UNREPORTED)
+    versus: tuple["Rival", ...] = attrs.field(default=(), kw_only=True, metadata=UNREPORTED)
 
     def _report(self) -> dict[str, Any]:
-        further = {"closed_classes": self.closed_classes, "intervals": self.intervals}
+        further = {"closed_classes": self.closed_classes, "intervals": self.intervals, "versus": self.versus}
         return super()._report() | {key: each for key, each in further.items() if each}
 
 
@@ -81,6 +85,8 @@ class Solution(Guaranteed, Tabled):
         If the chain may end in several, the chance of each. The law weighs their own by those chances.
     intervals
         Under a timetable, the tables over each part of the period. The law is then the average over a period.
+    versus
+        A `Rival` for each other design that was asked for.
     doubts, notes
         What the measures rest on that the model does not say, and what to do about it.
     """
@@ -95,6 +101,8 @@ class Solution(Guaranteed, Tabled):
     """For the chance of what any ceilings cut off."""
     closed_classes: tuple[ClosedClass, ...] = attrs.field(default=(), kw_only=True)
     intervals: Intervals = attrs.field(default=Intervals(), kw_only=True)
+    versus: tuple["Rival", ...] = attrs.field(default=(), kw_only=True)
+    _of_rivals: tuple[Doubt, ...] = attrs.field(default=(), kw_only=True, repr=False)
     _sections: dict[str, Any] | None = attrs.field(default=None, kw_only=True, repr=False)
     """The measures, unless they follow from the law alone."""
     _spans: Sequence[int] = attrs.field(default=(), kw_only=True, repr=False)
@@ -150,7 +158,7 @@ class Solution(Guaranteed, Tabled):
         own = [Doubt("several_closed_classes", several)] if self.closed_classes else []
         if self._only and self.intervals and len(_estimates_of(self.intervals[0])) < len(_estimates_of(self)):
             own.append(Doubt("not_followed", _WHOLE_PERIOD_ONLY))
-        return [*own, *Measures(self.chain, self._only).doubts]
+        return [*own, *Measures(self.chain, self._only).doubts, *self._of_rivals]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -192,6 +200,7 @@ class Solution(Guaranteed, Tabled):
             mean={} if self._only else self.mean,
             closed_classes=self.closed_classes,
             intervals=self.intervals,
+            versus=self.versus,
             guarantee=self.guarantee,
             ceilings=self.ceilings,
             beyond=self.beyond,

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, overload
+from functools import partial
+from typing import TYPE_CHECKING, Any, overload
 
 from eventkit.analysis.estimating.by_interval.keys import Keys, edges_of
 from eventkit.analysis.exact.solution import Solution as Solution
@@ -21,6 +22,9 @@ from eventkit.structure.measuring.measures import Measures, key_names
 from eventkit.structure.truncation import require_stable
 from eventkit.support.progress import shows_progress
 from eventkit.support.results import Guarantee
+
+if TYPE_CHECKING:
+    from eventkit.analysis.decisions.designs import Versus
 
 _Solver = Callable[[FullChain], Solution]
 """Solves a chain, which is given again under higher limits if its encoding's are reached."""
@@ -42,6 +46,7 @@ def solve(
     rewards: Mapping[str, Formula] | None = ...,
     progress: bool = ...,
     guarantee: Guarantee | None = ...,
+    versus: "Versus" = ...,
 ) -> Solution: ...
 
 
@@ -59,6 +64,7 @@ def solve(
     constants: Mapping[str, Any] | None = None,
     progress: bool = False,
     guarantee: Guarantee | None = None,
+    versus: "Versus" = (),
 ) -> Solution | Properties:
     """Solve a chain on the states reachable from the initial one, up to about a million.
 
@@ -82,6 +88,8 @@ def solve(
         Whether to show a line on standard error, with the time and the stage.
     guarantee
         The weakest that will do. "exact" refuses a model that has to be cut at ceilings.
+    versus
+        Other designs to solve too, as for `estimate`. Their differences from `model` have bounds that hold.
 
     Returns
     -------
@@ -106,8 +114,16 @@ def solve(
         "--every": every,
         "--only": only,
         "--reward": rewards,
+        "--versus": versus,
     }
     asked = asked_alone(chain, properties, constants, others)
+    if versus not in ((), [], None):
+        from eventkit.analysis.decisions.designs import Designs
+        from eventkit.analysis.decisions.versus import solved_versus
+
+        question: dict[str, Any] = {"time": time, "until": until, "before": before, "every": every, "only": only}
+        solve_one = partial(solve, **question, rewards=rewards, guarantee=guarantee)
+        return solved_versus(Designs.of(model, versus), solve_one)
     if asked:
         from eventkit.analysis.exact.of_properties import solve_properties
 

@@ -53,7 +53,7 @@ class TransientSolution(Solution):
 
     @cached_property
     def doubts(self) -> list[Doubt]:
-        return self.over_time.doubts if self.over_time else []
+        return [*(self.over_time.doubts if self.over_time else ()), *self._of_rivals]
 
     @cached_property
     def _measures(self) -> dict[str, Any]:
@@ -84,4 +84,6 @@ class TransientSolution(Solution):
             report |= tables if any(tables.values()) else {}
         if self.intervals:
             report["intervals"] = self.intervals
+        if self.versus:
+            report["versus"] = self.versus
         return report | {"doubts": self.doubts, "notes": self.notes} | self._guarantee_report()

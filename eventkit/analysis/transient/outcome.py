@@ -14,7 +14,7 @@ from eventkit.analysis.estimating.waiting.timed import needs_of_times
 from eventkit.analysis.transient.conditions import extremes
 from eventkit.analysis.transient.dead_ends import DeadEnds
 from eventkit.analysis.transient.endings import ending_box
-from eventkit.analysis.transient.hitting import HITTING_TIME, keys_of_hits, of_hits
+from eventkit.analysis.transient.hitting import HITTING_TIME, grouped_hits, keys_of_hits, of_hits
 from eventkit.analysis.transient.of_properties import value_of
 from eventkit.analysis.transient.simulation import Simulation, mean_of
 from eventkit.analysis.transient.trajectories import Blocks, Made, Stops
@@ -23,6 +23,7 @@ from eventkit.forward.integrals import Walks
 from eventkit.kernel.chain import FullChain
 from eventkit.model.expressions.varying import Varying, in_row
 from eventkit.model.properties import Property
+from eventkit.statistics.grouped import Grouped
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal, Standing
 from eventkit.structure.measuring.added_rewards import bare
@@ -37,7 +38,10 @@ _PROBABILITY = "probability"
 
 @attrs.frozen(eq=False)
 class Outcome:
-    """The results of `blocks`, which run by `method`. The rest is as `simulate` was given it."""
+    """The results of `blocks`, which run by `method`. The rest is as `simulate` was given it.
+
+    Its estimates are `grouped` if they are to be combined with others.
+    """
 
     blocks: Blocks
     goal: Goal
@@ -47,6 +51,7 @@ class Outcome:
     has_before: bool
     dead_ends: DeadEnds | None
     asked: Property | None = None
+    grouped: bool = False
 
     def __attrs_post_init__(self) -> None:
         known = [*self.blocks.chain.rewards, _PROBABILITY, HITTING_TIME, *keys_of_hits(self.request)]
@@ -134,7 +139,25 @@ class Outcome:
             box=None if box is None else space.shifted(box),
         )
         result = self._with_hits(result, walks, blocks.stops) if blocks.stops else result
-        return result if is_random else _certain(result)
+        if not is_random:
+            return _certain(result)
+        return self._grouped(result, walks) if self.grouped else result
+
+    def _grouped(self, result: Simulation, walks: Walks) -> Simulation:
+        """`result` with `Grouped` estimates of what is read where the runs end."""
+        chain = self.blocks.chain
+        ends = {name: _at_the_end(chain, chain.rewards[name], walks) for name in result.estimates}
+        changes: dict[str, Any] = {
+            "estimates": {name: Grouped.of(each, ends[name]) for name, each in result.estimates.items()},
+            "accumulated": {name: Grouped.of(each, result.totals[name]) for name, each in result.accumulated.items()},
+        }
+        if result.hits is not None and result.probability:
+            hits = result.hits.astype(float)
+            times = np.where(result.hits, walks.times, 0)
+            changes["probability"] = Grouped.of(result.probability, hits)
+            changes["hitting_time"] = result.hitting_time and Grouped.of(result.hitting_time, times, hits)
+            changes["of_hits"] = grouped_hits(result.of_hits, walks.times, result.hits, self.request, result.confidence)
+        return attrs.evolve(result, **changes)
 
     def _with_hits(self, result: Simulation, walks: Walks, stops: Stops) -> Simulation:
         hits = walks.values[:, stops.until] != 0

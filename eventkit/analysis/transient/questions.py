@@ -46,6 +46,7 @@ class Question:
     steps: float
     n: int
     max_steps: int | None
+    grouped: bool = False
 
     def prepared(self, halt: Halt) -> tuple[OverTime, int]:
         """What is to be measured, and how many snapshots of each run that gets."""
@@ -82,6 +83,7 @@ class Question:
         timed = timed_keys(self.keys.names, self.chain.rewards, self.request)
         measures = Measures(self.chain, [key for key in self.keys.names if key not in timed], transient=True)
         found = OverTime.of(measures, self.edges, self.by_period, self.keys, self.request)
+        found = attrs.evolve(found, grouped=self.grouped)
         if not (found.pools or self.request):
             return found
         is_asked = bool(self.request or self.keys.names)

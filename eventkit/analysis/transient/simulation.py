@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -18,6 +18,9 @@ from eventkit.structure.outline import Outline
 from eventkit.support.arrays import Flags, Floats, Ints
 from eventkit.support.doubts import Doubt, distinct
 from eventkit.support.results import Result
+
+if TYPE_CHECKING:
+    from eventkit.analysis.decisions.rivals import Rival
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +49,7 @@ class Simulation(Result, Tabled):
         With a `time` and no `until`: the tables of `estimate` over that time, and over each part that `every` makes.
     queues, events, tables, averages
         Those of `over_time`, and its averages of the rewards. Each of the `tables` is an attribute too.
-    precision, reached, doubts, notes
+    precision, reached, doubts, notes, versus
         As in `Estimates`.
     """
 
@@ -76,6 +79,7 @@ class Simulation(Result, Tabled):
     precision: float | None = attrs.field(default=None, kw_only=True)
     reached: bool | None = attrs.field(default=None, kw_only=True)
     doubts: list[Doubt] = attrs.field(factory=list, kw_only=True, converter=distinct)
+    versus: tuple["Rival", ...] = attrs.field(default=(), kw_only=True, repr=False)
     _box: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
     """The least and the greatest value that each column can have at the end, if more is known than its range."""
 
@@ -130,6 +134,8 @@ class Simulation(Result, Tabled):
             report |= {"percentiles": whole.percentiles, "within": whole.within}
         if self.intervals:
             report["intervals"] = self.intervals
+        if self.versus:
+            report["versus"] = self.versus
         standing = {"precision": self.precision, "reached": self.reached, "doubts": self.doubts, "notes": self.notes}
         return report | dict(self.of_hits) | standing
 

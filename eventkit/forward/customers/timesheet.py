@@ -36,6 +36,8 @@ class Layout:
         How many parts of the time are counted by themselves, after the whole.
     has_atoms
         Whether many customers may take the very same time.
+    grouped
+        Whether its estimates are to be `Grouped`.
     """
 
     pools: Sequence[tuple[int, ...]]
@@ -44,6 +46,7 @@ class Layout:
     unit: float | None
     periods: int = 0
     has_atoms: bool = False
+    grouped: bool = False
 
     @property
     def tables(self) -> int:
@@ -154,9 +157,9 @@ class Timesheet:
         """Its counts, with another `lateness` if control variates have given one."""
         atoms = self._atoms if self._atoms.size else None
         if lateness is None:
-            return Counts.of(self._fine, self._coarse, self._timely, steps, trend, atoms)
+            return Counts.of(self._fine, self._coarse, self._timely, steps, trend, atoms, None, self.layout.grouped)
         timely = self._timely.astype(float)
         everyone = np.zeros_like(timely) + self._coarse.sum(axis=2, keepdims=True)
         late, came = lateness.T.reshape(len(timely), 2, -1, timely.shape[2]).swapaxes(0, 1)
         timely[:, : late.shape[1]], everyone[:, : late.shape[1]] = came - late, came
-        return Counts.of(self._fine, self._coarse, timely, steps, trend, atoms, everyone)
+        return Counts.of(self._fine, self._coarse, timely, steps, trend, atoms, everyone, self.layout.grouped)

@@ -65,6 +65,10 @@ Percentiles = Annotated[
 Within = Annotated[
     list[str] | None, typer.Option("--within", metavar="TIME", help="Add the share of customers who take no longer.")
 ]
+Versus = Annotated[
+    list[str] | None,
+    typer.Option("--versus", metavar="FILE|NAME=VALUE,...", help="Compare another design: a model file, or settings."),
+]
 Explain = Annotated[bool, typer.Option("--explain", help="Print the plan: what the pilots chose, and why.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_picture, help="Draw a picture of the result.")]

@@ -105,6 +105,8 @@ class OverTime:
     length, causes
         If the whole time is a period in the steady state: the time that an observation covers, and the rates of a
         chain's slowest events.
+    grouped
+        Whether its estimates are to be `Grouped`.
     """
 
     measures: Measures
@@ -120,6 +122,7 @@ class OverTime:
     why_unfollowed: str = ""
     length: float | None = None
     causes: Mapping[str, float] = attrs.Factory(dict)
+    grouped: bool = False
 
     @classmethod
     def of(cls, measures: Measures, edges: Floats, by_period: bool, keys: Keys, request: Request) -> "OverTime":
@@ -145,10 +148,12 @@ class OverTime:
         stepper = stepper_for(chain, observer, options if chain.counters else ChainBackend())
         unit = time_bins.unit_below(max(edges[-1], 1 / stepper.rate)) if request.percentiles else None
         has_atoms = bool(chain.counters) or chain.rate is None
-        layout = Layout(wanted, len(followed.kinds), request.within, unit, len(self.spans) - 1, has_atoms)
+        layout = Layout(wanted, len(followed.kinds), request.within, unit, len(self.spans) - 1, has_atoms, self.grouped)
         patience = max_steps or int(max(_PATIENCE * steps, costs.STRAGGLING_CUSTOMERS / stepper.cost))
         group = math.ceil(layout.cells * costs.TAIL_CELL / (costs.COUNTED_RUN + steps * stepper.cost))
-        followers = Followers(chain, observer, layout, edges, patience, min(group, _MOST_IN_A_GROUP))
+        followers = Followers(
+            chain, observer, layout, edges, patience, 1 if self.grouped else min(group, _MOST_IN_A_GROUP)
+        )
         return attrs.evolve(
             self,
             pools={**pools, **resumed},
@@ -219,7 +224,8 @@ class OverTime:
                 values[span, place] = 0 if pool is None or sheet is None else self._pair(place, covered, sheet, span)
             values[span] /= part[ONE_ROW]
         sums = np.vstack([whole, np.outer(list(self.causes.values()), whole[ONE_ROW])]) / whole[ONE_ROW]
-        return Showing(Moments.of(values.reshape(-1, 2, totals.shape[-1]), sums, steps, 0, trend), counts, stuck)
+        moments = Moments.of(values.reshape(-1, 2, totals.shape[-1]), sums, steps, 0, trend, self.grouped)
+        return Showing(moments, counts, stuck)
 
     def _pools_in(self, span: int) -> Mapping[int, Pool | None]:
         """The `pools` of the measures that come from following customers in a span."""

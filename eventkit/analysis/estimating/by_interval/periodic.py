@@ -50,7 +50,8 @@ class PeriodicQuestion:
         """The observations of `experiment`, of which there are to be at most `n`."""
         measures, plan = experiment.measures, experiment.plan
         found = OverTime.of(measures, self.edges, True, self.keys, self.request)
-        found = attrs.evolve(found, length=plan.length, causes=structure_of(measures.chain).slowest_rates())
+        causes = structure_of(measures.chain).slowest_rates()
+        found = attrs.evolve(found, length=plan.length, causes=causes, grouped=experiment.grouped)
         spacing = experiment.pace.spacing(measures)
         if not (found.pools or self.request):
             return Periods(experiment, found, spacing)

@@ -63,6 +63,7 @@ class Pairs:
             length = timing.length_after(lag * pace.cost + meeting_cost)
         if study.warmup is not None:
             lag = study.warmup or stride
+        if study.warmup is not None and study.stride is None:
             stride = min(stride, pace.stride(timing.measures, lag / _LEAST_SNAPSHOTS))
         lag = max(1, round(lag / stride)) * stride
         plan = timing.plan(warmup=lag, length=max(1, round(length / lag)) * lag, stride=stride)

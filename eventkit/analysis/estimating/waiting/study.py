@@ -1,8 +1,8 @@
 """Following customers until the percentiles and the shares that were asked for are precise enough."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,14 +13,13 @@ from eventkit.analysis.estimating.verdict import drift, seldom_seen
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.estimating.waiting.timed import Followed, TimedMeasures, needs_of_times
 from eventkit.analysis.estimating.waiting.windows import OwnWindows, Windows
-from eventkit.analysis.workers import Replicator, Workers
 from eventkit.forward.customers.move_log import cost_of_following
 from eventkit.forward.customers.timesheet import Layout
 from eventkit.kernel.chain import FullChain
 from eventkit.model.view import Path
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.policy import ENOUGH_OBSERVED_FIRINGS, FEWEST
-from eventkit.statistics.sequential import Finding, Goal, Series, Standing, run_to_goal
+from eventkit.statistics.sequential import Finding, Goal, Standing
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
 from eventkit.support import costs, time_bins
 from eventkit.support.doubts import Doubt
@@ -54,37 +53,32 @@ class Percentiles:
         self.only = only
         self._timed = TimedMeasures(Followed.of(chain, backend, only), request, only)
 
-    def run(
-        self,
-        experiment: Experiment,
-        study: Study,
-        goal: Goal,
-        workers: Workers,
-        show: Callable[[Callable[[], Times]], None],
-    ) -> Times:
-        """Follow customers from the starts of `experiment`. `show` is given a function for the times so far."""
+    def windows(self, experiment: Experiment, study: Study, goal: Goal) -> Windows | None:
+        """The observations that follow customers from the starts of `experiment`; None if no customer can come."""
         if not self._timed.wanted:
-            return Times(self._timed.unvisited, {}, 0, 0, True if goal.precision else None, ())
+            return None
         make = self._own_windows if self._chain.counters else self._windows
-        judge = _Judge(self._timed, make(experiment, study, goal), goal)
+        return make(experiment, study, goal)
 
-        def shortfalls(counts: Counts) -> list[float]:
-            show(lambda: judge.times(counts))
-            return judge.shortfalls(counts)
+    def shortfalls(self, windows: Windows, counts: Counts, goal: Goal) -> list[float]:
+        return _Judge(self._timed, windows, goal).shortfalls(counts)
 
-        with workers.series(cast(Replicator, judge.windows)) as series:
-            return judge.times(run_to_goal(cast(Series[Counts], series), goal, shortfalls))
+    def times(self, windows: Windows | None, counts: Counts | None, goal: Goal) -> Times:
+        if windows is None or counts is None:
+            return Times(self._timed.unvisited, {}, 0, 0, True if goal.precision else None, ())
+        return _Judge(self._timed, windows, goal).times(counts)
 
-    def _layout(self, unit: float, has_atoms: bool) -> Layout:
+    def _layout(self, experiment: Experiment, unit: float, has_atoms: bool) -> Layout:
         pools = list(dict.fromkeys(each.pool for each in self._timed.wanted))
-        return Layout(pools, len(self._timed.followed.kinds), self.request.within, unit, has_atoms=has_atoms)
+        kinds = len(self._timed.followed.kinds)
+        return Layout(pools, kinds, self.request.within, unit, has_atoms=has_atoms, grouped=experiment.grouped)
 
     def _windows(self, experiment: Experiment, study: Study, goal: Goal) -> Windows:
         """The windows on a chain, whose lengths are worked out in steps."""
         rate = self._chain.rate or 1
         step_cost = cost_of_following(self._chain)
         patience = study.max_steps or int(costs.PATIENCE / step_cost)
-        layout = self._layout(1 / rate, has_atoms=self._chain.rate is None)
+        layout = self._layout(experiment, 1 / rate, has_atoms=self._chain.rate is None)
         windows = Windows(self._chain, self._timed.followed.observer, experiment, layout, study.length or 0, patience)
         if study.length is not None:
             return windows
@@ -101,7 +95,7 @@ class Percentiles:
         """The plan's own replications, each several times as long if that pays for its moments."""
         plan = experiment.plan
         patience = study.max_steps or experiment.pace.stepper().max_steps
-        layout = self._layout(time_bins.unit_below(plan.relaxation_time), has_atoms=True)
+        layout = self._layout(experiment, time_bins.unit_below(plan.relaxation_time), has_atoms=True)
         wanted = min(_RUN_TO_OVERHEAD * layout.cells * costs.TAIL_CELL, costs.LONGER_REPLICATIONS / FEWEST)
         times = 1 if study.length else math.ceil(wanted / (plan.length * plan.time_cost))
         observer = self._timed.followed.observer.of(layout.pools)

@@ -43,6 +43,7 @@ def command(
     every: Annotated[str | None, typer.Option(metavar="TIME", help="The intervals of a timetable's period.")] = None,
     length: Annotated[str | None, typer.Option(metavar="TIME", help="Of a replication or a batch.")] = None,
     warmup: Annotated[str | None, typer.Option(metavar="TIME", help="Discarded by pairs, batch and warmup.")] = None,
+    versus: options.Versus = None,
     sweep: Sweep = None,
     gradients: Annotated[
         list[str] | None, typer.Option("--gradient", metavar="NAME", help="Differentiate by a rate parameter too.")
@@ -64,8 +65,8 @@ def command(
     from eventkit.model.loading.findings import keeping_findings
     from eventkit.runtime.machine import processor
 
-    if sum(1 for given in (sweep, gradients, reweight) if given) > 1:
-        raise InputError("give only one of --sweep, --gradient and --reweight")
+    if sum(1 for given in (versus, sweep, gradients, reweight) if given) > 1:
+        raise InputError("give only one of --versus, --sweep, --gradient and --reweight")
     is_plain = (precision, length, warmup, strategy) == (None, None, None, "auto") and method in ("auto", "forward")
     if reweight and not is_plain:
         raise InputError("--reweight takes -n exact samples, so no --precision, --method, --length or --strategy")
@@ -111,6 +112,17 @@ def command(
         sizes = [{"effective n": _effective(point)} for point in points]
         nearby = sweeps.Sweep(*reweighted, tuple(points), common["seed"])
         report_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
+    elif versus:
+        with Status(bool(only)) as status:
+            status.add(estimate(model, **plain, versus=versus, progress=status.progress, on_stage=status.on_stage))
+        (compared,) = status.results
+        heading = f"{title}: {compared.n:,} paired {_described(compared)}"
+        output.report(compared, heading, as_json)
+        if plot:
+            save_plot(compared, plot, heading)
+        if explain and not as_json:
+            show_plan("Plan", compared.plan)
+        status.exit_if_interrupted()
     elif swept:
         _sweep(title, model, swept, plain, plot, as_json, explain)
     else:

@@ -33,6 +33,7 @@ def command(
     percentiles: options.Percentiles = None,
     within: options.Within = None,
     every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    versus: options.Versus = None,
     texts: properties.Texts = None,
     files: properties.Files = None,
     start: Annotated[str, typer.Option(help="initial, or stationary for an exact sample.")] = "initial",
@@ -63,9 +64,11 @@ def command(
     model = asked.model
     if asked.arguments and out:
         raise InputError("each property has runs of its own, so there are none for --out")
+    if versus and out:
+        raise InputError("--out saves the trajectories of one design, so it does not go with --versus")
     if backward:
         given = any(option is not None for option in (n, time, until, before, out, accumulate, precision, every))
-        given = given or any((only, rewards, percentiles, within, cluster, asked.arguments))
+        given = given or any((only, rewards, percentiles, within, cluster, versus, asked.arguments))
         if given or start != "initial" or method != "auto" or backend != "auto":
             raise InputError("--backward watches one run from the past, and takes no options for forward runs")
         _backward(model, seed, strategy, max_steps, plot, as_json)
@@ -100,6 +103,7 @@ def command(
             within=within or (),
             every=every,
             cluster=cluster,
+            versus=versus or (),
             **asked.arguments,
         )
     if asked.arguments:
@@ -144,9 +148,9 @@ def _description(result: "Simulation", until: str | None, before: str | None) ->
 
 
 def _show(result: "Simulation") -> None:
-    from eventkit.ui.display.pages.runs import SimulationPage
+    from eventkit.ui.display.pages import page_of
 
-    output.page(SimulationPage(result))
+    output.page(page_of(result))
     output.doubts(result.doubts)
 
 

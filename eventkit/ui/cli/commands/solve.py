@@ -34,6 +34,7 @@ def command(
     with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
     only: Only = None,
     rewards: options.Rewards = None,
+    versus: options.Versus = None,
     sweep: Sweep = None,
     guarantee: options.Guarantee = None,
     settings: options.Set = None,
@@ -62,8 +63,11 @@ def command(
         only=only or (),
         rewards=options.rewards(rewards or ()),
         guarantee=cast("Guarantee | None", guarantee),
+        versus=versus or (),
     )
-    if time is not None or until is not None or asked.arguments:
+    if versus and (sweep or with_mixing):
+        raise InputError("give only one of --versus, --sweep and --mixing")
+    if time is not None or until is not None or asked.arguments or versus:
         if with_mixing:
             raise InputError("--mixing is about the long run, so it does not go with --time, --until or a property")
         conditions = "".join(f", {word} {text}" for word, text in (("until", until), ("before", before)) if text)

@@ -13,6 +13,7 @@ _PAGES = {
     "Solution": "answers.SolutionPage",
     "TransientSolution": "transient.TransientPage",
     "Properties": "properties.PropertiesPage",
+    "Rival": "versus.RivalPage",
     "Sweep": "sweeps.SweepPage",
     "Drawn": "samples.SamplesPage",
     "Marginal": "samples.MarginalPage",
@@ -36,4 +37,7 @@ _PAGES = {
 def page_of(shown: object) -> Page[Any]:
     own = [kind.__name__ for kind in type(shown).__mro__ if kind.__module__.startswith("eventkit.")]
     module, name = next(_PAGES[kind] for kind in own if kind in _PAGES).split(".")
-    return getattr(import_module(f"{__name__}.{module}"), name)(shown)
+    page = getattr(import_module(f"{__name__}.{module}"), name)(shown)
+    if module != "versus" and getattr(shown, "versus", None):
+        return import_module(f"{__name__}.versus").VersusPage(shown, page)
+    return page

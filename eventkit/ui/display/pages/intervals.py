@@ -15,7 +15,7 @@ from eventkit.spelling import spelt
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats
 from eventkit.support.figures import figure
-from eventkit.ui.display.answers import flat, through_time
+from eventkit.ui.display.answers import Format, flat, through_time
 from eventkit.ui.display.clock import Clock, key_with_unit
 from eventkit.ui.display.pages.answers import AnswersPage
 from eventkit.ui.display.pages.page import Frame, Page, counted, free
@@ -57,6 +57,13 @@ class EstimatesPage(AnswersPage):
 
 
 class IntervalsPage(Page[Intervals]):
+    """`text` stands in for the intervals' own way to show an estimate."""
+
+    def __init__(self, shown: Intervals, text: Format | None = None, with_columns: bool = True) -> None:
+        super().__init__(shown)
+        self._format = text
+        self._with_columns = with_columns
+
     def name(self) -> str:
         return self.shown[0].outline.name if self.shown else ""
 
@@ -110,7 +117,7 @@ class IntervalsPage(Page[Intervals]):
         plot_intervals(canvas, title, self._clock, edges, labelled, timetable, columns)
 
     def _text(self, estimate: Estimate) -> str:
-        return AnswersPage(self.shown[0]).text(estimate)
+        return (self._format or AnswersPage(self.shown[0]).text)(estimate)
 
     @cached_property
     def _clock(self) -> Clock:
@@ -137,7 +144,7 @@ class IntervalsPage(Page[Intervals]):
 
     @cached_property
     def _short(self) -> dict[str, str]:
-        return _short_keys(self._every, self.shown[0].tables)
+        return short_keys(self._every, self.shown[0].tables)
 
     def _label(self, key: str) -> str:
         return key_with_unit(self._short[key], self._clock.unit)
@@ -146,7 +153,7 @@ class IntervalsPage(Page[Intervals]):
     def _columns(self) -> dict[str, Floats]:
         """The mean over each interval of each column of the timetable that varies."""
         timetable = self.shown[0].outline.timetable if self.shown else None
-        if timetable is None:
+        if timetable is None or not self._with_columns:
             return {}
         varying = {name: column for name, column in timetable.columns.items() if column.min() < column.max()}
         means = {name: np.empty(len(self.shown)) for name in varying}
@@ -167,7 +174,7 @@ class IntervalsPage(Page[Intervals]):
                 yield from (self._text(curve[place]), self._spans[place])
 
 
-def _short_keys(keys: Collection[str], tables: Mapping[str, object]) -> dict[str, str]:
+def short_keys(keys: Collection[str], tables: Mapping[str, object]) -> dict[str, str]:
     """Each key without the names of its `tables`, as `minor.doctor.wait`, unless another would be the same."""
     short = {}
     for key in keys:
