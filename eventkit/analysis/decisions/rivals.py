@@ -43,7 +43,7 @@ class Difference(Answers):
     def of(cls, result: Any, first: Any, confidence: float) -> "Difference":
         """`result` less `first`. Their estimates are `Grouped`, unless they were solved for."""
         less = partial(paired, lambda each, other: bare(difference(each, other, confidence)))
-        guarantee = _weaker(result, first)
+        guarantee = _weaker_guarantee(result, first)
         further = [name for name in OF_RUNS if is_transient(first) and hasattr(first, name)]
         tables = {name: less(getattr(result, name), getattr(first, name)) for name in (*TABLES, *further)}
         intervals = [
@@ -59,7 +59,7 @@ class Difference(Answers):
         return cls(**tables, intervals=intervals, outline=first.outline, guarantee=guarantee)
 
     def _report(self) -> dict[str, Any]:
-        report = {"estimates": self.estimates, "queues": self.queues, "events": self.events}
+        report: dict[str, Any] = {"estimates": self.estimates, "queues": self.queues, "events": self.events}
         report |= self.tables if any(self.tables.values()) else {}
         if is_transient(self):
             report |= {name: getattr(self, name) for name in OF_RUNS if name != "of_hits"} | dict(self.of_hits)
@@ -132,6 +132,8 @@ def rivals_of(names: Sequence[str], results: Sequence[Any], confidence: float) -
     )
 
 
-def _weaker(result: Any, other: Any) -> Guarantee:
-    own, others = (getattr(each, "guarantee", "exact") for each in (result, other))
+def _weaker_guarantee(result: Any, other: Any) -> Guarantee:
+    """That of two results. Runs from a given state are exact."""
+    own: Guarantee = getattr(result, "guarantee", "exact")
+    others: Guarantee = getattr(other, "guarantee", "exact")
     return own if is_weaker(own, others) else others

@@ -18,6 +18,8 @@ from eventkit.support.doubts import Doubt, distinct
 
 ANY_PRECISION = 0.99
 """The precision that a design is held to by itself, which leaves only its diagnostics."""
+FAULTS = ("still_drifting", "correlated_batches", "slow_event_unseen", "skewed", "not_followed")
+"""The codes of the doubts that an interval may not hold."""
 _ITS_OWN = "precision_not_reached"
 
 
@@ -33,7 +35,7 @@ def doubts_of(rivals: Sequence[Rival], first: Any) -> Iterator[Doubt]:
     """The doubts of each rival that the first design does not have too, and about what could not be compared."""
     for rival in rivals:
         own = [each for each in rival.result.doubts if each not in first.doubts]
-        yield from (Doubt(each.code, f"With {rival.design}: {each.message}") for each in own)  # type: ignore[arg-type]
+        yield from (Doubt(each.code, f"With {rival.design}: {each.message}") for each in own)
         if not alike(rival.result, first):
             message = f"{rival.design} has other intervals of time, so only the whole is compared; --every sets them."
             yield Doubt("not_compared", message)
@@ -58,7 +60,7 @@ class Lockstep:
 
     def extend(self, wanted: int) -> list[Any]:
         advance(self.trials, wanted, self.workers)
-        results = []
+        results: list[Any] = []
         for name, trial in zip(self.designs.names, self.trials, strict=True):
             with located(f"with {name}" if results else ""):
                 results.append(trial.result(wanted, own_goal(self.goal)))
@@ -107,10 +109,6 @@ class Lockstep:
         return _doubted(result, doubts, precision=self.goal.precision, reached=reached)
 
 
-FAULTS = ("still_drifting", "correlated_batches", "slow_event_unseen", "skewed", "not_followed")
-"""The codes of the doubts that an interval may not hold."""
-
-
 def _doubted(result: Any, doubts: Sequence[Doubt], **changes: Any) -> Any:
     if "notes" in attrs.fields_dict(type(result)):
         changes["notes"] = tuple(each.message for each in distinct(doubts))
@@ -119,7 +117,7 @@ def _doubted(result: Any, doubts: Sequence[Doubt], **changes: Any) -> Any:
 
 def _watched_pairs(first: Any, rival: Rival) -> Iterator[tuple[str, Estimate, Estimate, Estimate]]:
     """Each measure that the precision is for: its key, its estimates in the two designs, and their difference."""
-    spans = [(first, rival.result, rival.difference)]
+    spans: list[tuple[Any, Any, Any]] = [(first, rival.result, rival.difference)]
     if rival.difference.intervals:
         every = zip(first.intervals, rival.result.intervals, rival.difference.intervals, strict=True)
         spans += [each for each in every if any(each[0].start <= at < each[0].end for at in first.outline.moments)]
@@ -130,7 +128,7 @@ def _watched_pairs(first: Any, rival: Rival) -> Iterator[tuple[str, Estimate, Es
 
 def solved_versus(designs: Designs, solve: Callable[[Any], Any]) -> Any:
     """The solution of the first design, with those of the others under `versus`."""
-    results = []
+    results: list[Any] = []
     for name, model in zip(*designs, strict=True):
         with located(f"with {name}" if results else ""):
             results.append(solve(model))

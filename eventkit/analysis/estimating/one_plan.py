@@ -87,9 +87,8 @@ def _by_one_method(inquiry: Inquiry, designs: Designs) -> list[Execution]:
             own = own_plan(inquiry, models[place])
         if is_weaker(own.estimator.guarantee, inquiry.strongest):
             inquiry = attrs.evolve(inquiry, strongest=own.estimator.guarantee)
-            reasons += [
-                PassedOver(each.method, f"with {name}, {each.reason}") for each in own.plan.passed_over if place
-            ]
+            if place:
+                reasons += [PassedOver(each.method, f"with {name}, {each.reason}") for each in own.plan.passed_over]
             found.clear()
         found[place] = own
     first, *others = (found[place] for place in range(len(models)))

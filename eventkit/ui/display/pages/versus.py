@@ -46,7 +46,7 @@ class VersusPage(Page[Any]):
         return f"against {listing(each.design for each in self.shown.versus)}; {self.own.heading()}"
 
     def headline(self) -> Mapping[str, Estimate]:
-        found = {}
+        found: dict[str, Estimate] = {}
         for rival in self.shown.versus:
             rows = self.rows(rival)
             found |= {f"{self.short[key]}, {rival.design}": rows[key].change for key in self._main if key in rows}

@@ -12,6 +12,10 @@ from eventkit.ui.display.plots.intervals import mark_time
 
 _ACROSS = 3
 """The most names in a row of the legend."""
+# Sizes, in inches.
+_WIDTH = 8
+_PANEL_HEIGHT = 2.4
+_MARGINS = 0.6
 
 
 def plot_versus(canvas: Canvas, title: str, first: Any, panels: Mapping[str, tuple[str, str]]) -> None:
@@ -34,4 +38,9 @@ def plot_versus(canvas: Canvas, title: str, first: Any, panels: Mapping[str, tup
         axis.set(ylabel=cut(label, LONGEST_LABEL))
         axis.legend(fontsize="small", ncols=_ACROSS, loc="lower left", bbox_to_anchor=(0, 1))
 
-    each_panel(canvas, title, {name: partial(measure, key=key, label=label) for name, (key, label) in panels.items()})
+    drawers = {name: partial(measure, key=key, label=label) for name, (key, label) in panels.items()}
+    each_panel(canvas, title, drawers, _stacked if first.intervals else lambda _: {})
+
+
+def _stacked(count: int) -> dict[str, Any]:
+    return {"across": 1, "size": (_WIDTH, _MARGINS + _PANEL_HEIGHT * count)}
