@@ -22,6 +22,7 @@ from eventkit.kernel import streams
 from eventkit.kernel.chain import NO_CHAIN, FullChain
 from eventkit.kernel.coupling import MOST_STEPS, Coupling, Exhausted, Halt, full_coupling
 from eventkit.kernel.stepper import FullStepper, Observer, Stepper, full_stepper
+from eventkit.model.layout import layout_of
 from eventkit.model.rota import rota_of
 from eventkit.structure.structure import structure_of
 from eventkit.structure.true_rates import acting_rates, copies
@@ -90,7 +91,7 @@ class ChainBackend:
             from eventkit.forward.shifts.jumping import ShiftStepper
 
             method = observer.method if isinstance(observer, Integrals) else "auto"
-            return ShiftStepper(model, observer, "jumps" if method == "auto" else method)
+            return ShiftStepper(model, observer, _usual_method(model) if method == "auto" else method)
         rota = rota_of(events.model)
         assert rota is not None
         return PeriodStepper(self._unchanging(model, observer), rota, events.totals, observer)
@@ -194,7 +195,7 @@ class ChainBackend:
         from eventkit.forward.jumping.matrix_rows import matrix_stepper
 
         compiled = matrix_stepper if structure.is_matrix else event_stepper
-        return compiled(model, observer.observables, "jumps" if method == "auto" else method)
+        return compiled(model, observer.observables, _usual_method(model) if method == "auto" else method)
 
     def _cheaper_clocks(self, model: FullChain, halt: Halt) -> "ChainBackend | None":
         """Clocks, if they get through some firings of the slowest event sooner than steps would."""
@@ -276,6 +277,14 @@ def _obstacle_to_method(model: FullChain, method: str) -> str | None:
     if method == "jumps":
         return "only a matrix or a model of events can run by jumps; use uniformisation"
     return structure.unbounded_rate
+
+
+def _usual_method(chain: FullChain) -> str:
+    """Jumps; but an aligned model shares only its steps with others, so it takes those unless most would do nothing."""
+    events = chain.traced
+    if events is None or not layout_of(events.model) or events.why_not_uniform:
+        return "jumps"
+    return "jumps" if events.is_stiff or _has_loose_bounds(chain) else "uniformisation"
 
 
 def _has_loose_bounds(chain: FullChain) -> bool:

@@ -4,7 +4,6 @@ Its events are those of the uncut model, and still see queues of capacity `inf`.
 chain whatever their code does, and no customer counts as refused. Only what they leave behind is cut.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 from eventkit.kernel.event import minimum
 from eventkit.kernel.space import Space
 from eventkit.model.groups import Group
+from eventkit.model.layout import set_groups
 from eventkit.model.model import Model, moment_of
 from eventkit.model.shapes import ANY_CHANCE, Chance, Lengths, Shape
 from eventkit.model.thinning import OpenRate, ThinningTest
@@ -102,9 +102,7 @@ class CutModel(Model):
         self.uncut = uncut
         self.ceilings = ceilings
         self.space = attrs.evolve(uncut.space, ceilings=ceilings.heights)
-        self.groups = tuple(part for group in uncut.groups for part in _cut_group(group, ceilings))
-        self.rates = np.concatenate([group.rates for group in self.groups])
-        self.rate = math.fsum(math.fsum(group.rates) for group in self.groups)
+        set_groups(self, [part for group in uncut.groups for part in _cut_group(group, ceilings)])
         self._cache = Cache()
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Model:

@@ -32,10 +32,11 @@ class Labels(NamedTuple):
         members = np.concatenate([group.members for group in model.groups])
         queues = _queue_words(model.space)
         parts = np.concatenate([_part_words(group, queues) for group in model.groups])
-        return cls(_numbered(_entry_words(model, entries, members)[entries], members), parts)
+        return cls(numbered(_entry_words(model, entries, members)[entries], members), parts)
 
 
-def _numbered(words: Any, numbers: Ints) -> Words:
+def numbered(words: Any, numbers: Ints) -> Words:
+    """A word for each of `numbers`, within its entry in `words`."""
     return np.asarray(mix(words + numbers.astype(np.uint64) * np.uint64(GOLDEN)))
 
 
@@ -66,11 +67,11 @@ def _first_columns(model: Any, entries: Ints, members: Ints) -> Ints:
 def _queue_words(space: Space) -> Words:
     sizes = [len(part) if isinstance(part, Family) else 1 for part in space.parts]
     words = np.array([salt(part.name) for part in space.parts], np.uint64)
-    return _numbered(np.repeat(words, sizes), np.concatenate([np.arange(size) for size in sizes]))
+    return numbered(np.repeat(words, sizes), np.concatenate([np.arange(size) for size in sizes]))
 
 
 def _part_words(group: Group, queues: Words) -> Words:
     """By the class of each row's event, and its queues."""
     columns = np.delete(group.columns, group.picked, axis=1)
-    slots = _numbered(queues[columns], np.arange(columns.shape[1]))
+    slots = numbered(queues[columns], np.arange(columns.shape[1]))
     return np.asarray(slots.sum(axis=1, dtype=np.uint64) + np.uint64(salt(type(group.shape.event).__name__)))

@@ -9,6 +9,7 @@ from eventkit.couplings.engines.routines import step_cost as routine_cost
 from eventkit.forward.jumping.compiled_walks import LoopStepper
 from eventkit.forward.jumping.rewards_ir import observing_kernel
 from eventkit.kernel.chain import FullChain
+from eventkit.model.layout import layout_of
 from eventkit.runtime.ir import Kernel
 from eventkit.runtime.kept_loops import kept_loop
 from eventkit.structure.events import Events
@@ -47,7 +48,8 @@ class EventTables(NamedTuple):
         if not (by_jumps and follows.any()):
             follows = follows[:0]
         addresses = (*_addresses(fire), *_addresses(observable), *_addresses(share))
-        return cls(*addresses, tree, *events.readers, room(events), follows, events.marked)
+        marked = events.marked or bool(layout_of(events.model))  # aligned models must take the same words
+        return cls(*addresses, tree, *events.readers, room(events), follows, marked)
 
 
 def _addresses(kernel: Kernel) -> tuple[int, int]:
