@@ -49,8 +49,6 @@ class Case(NamedTuple):
     """Whether a run may decline to claim its answer. Such a run is not judged."""
     calibrated: bool = False
     """Whether its intervals must not hold too often either."""
-    known_limit: bool = False
-    """Whether the manual says that intervals fail on such a model. The row shows by how much."""
 
 
 def by_method(method, model, **options):
@@ -249,8 +247,16 @@ def controlled_cases():
         regimes = eventkit.load(MODELS / "two-regimes.toml", {"threshold": threshold, "top": top, "room": 5})
         values = {("queues", "jobs", "mean"): eventkit.solve(regimes).queues["jobs"]["mean"].value}
         ask = partial(with_controls, regimes, precision=0.03, only="jobs.mean")
-        is_seldom_entered = threshold == 16  # most runs stop before they see it, and take no controls
-        yield Case(f"a regime above {threshold}", ask, values, SOME, may_doubt=True, known_limit=is_seldom_entered)
+        yield Case(f"a regime above {threshold}", ask, values, SOME, may_doubt=True)
+
+
+def regime_cases():
+    """A second regime that the fewest observations often miss, beside a queue that takes longer to drift back."""
+    regimes = eventkit.load(MODELS / "two-regimes.toml", {"threshold": 16, "top": 24})
+    values = {("queues", "jobs", "mean"): eventkit.solve(regimes, only="jobs.mean").queues["jobs"]["mean"].value}
+    for method in AUTO_METHODS:
+        ask = partial(by_method, method, regimes, precision=0.1, only="jobs.mean")
+        yield Case(f"seldom entered, {method}", ask, values, SOME)
 
 
 def general_cases():
@@ -277,6 +283,7 @@ STUDIES = {
     "ladder": order_cases,
     "percentiles": percentile_cases,
     "controls": controlled_cases,
+    "regimes": regime_cases,
     "general": general_cases,
     "periodic": periodic_cases,
     "kinds": kind_cases,

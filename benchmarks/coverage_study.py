@@ -87,7 +87,7 @@ def verdict(case, covered, judged):
     if case.calibrated:
         chance = 2 * min(chance, law.sf(covered - 1))
     if chance < FALSE_ALARM:
-        return "too seldom, a known limit" if case.known_limit else FAILED
+        return FAILED
     return "unlikely" if chance < UNLIKELY else "ok"
 
 

@@ -1,9 +1,12 @@
-"""A bound on the bias from slow events that a run may have missed.
+"""A bound on the bias from slow events, and from stays in a second regime, that a run may have missed.
 
 An event of rate r fires about r T times in observations that cover a time T. Until that is some tens of times,
 their spread says nothing of it. But if a firing changes the state for a time D, it changes at most a share r D of
 the stationary law, and so a mean by at most that share of its range. That is the *bias bound*, by which an interval
 is widened until the event has been seen. With exact samples, D is at most the coupling time.
+
+How often a second regime is entered is not known. But a run is unlikely to miss more than a few stays that were due,
+so the bound is what so many would add, until the run varies as much as very many would make it.
 """
 
 import math
@@ -16,6 +19,8 @@ import numpy as np
 
 from eventkit.kernel.coupling import Halt
 from eventkit.model.model import Model
+from eventkit.pilots.controls import Controls
+from eventkit.pilots.lingering import Regime, seldom_stays
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.recovery import Recovery, recoveries, typical_states
 from eventkit.statistics import policy
@@ -94,6 +99,12 @@ class Survey:
             (time for time, rate in zip(times, self.rates, strict=True) if rate * time > policy.WEIGHTY), default=0
         )
 
+    def regimes(self, pace: Pace, from_afar: bool, measures: Measures, halt: Halt) -> list[Regime]:
+        """The regimes that are seldom entered. One is put down to any slow event whose effect lasted as long."""
+        lasting = np.array([effect.durations.max(initial=0) for effect in self.recoveries])
+        stays = seldom_stays(pace, from_afar, measures, halt)
+        return [Regime.of(stay, ~self.affects[lasting >= stay.duration].any(axis=0), measures) for stay in stays]
+
     def bias_bound(self, stride: float, snapshots: float, coupling_time: float | None = None) -> "BiasBound":
         """The bias bound of observations that each take about so many `snapshots`, which each stand for a `stride`.
 
@@ -118,6 +129,7 @@ class Survey:
             affects=self.affects[rare],
             spans=self.spans,
             unbiased=coupling_time is not None,
+            stride=stride,
         )
 
 
@@ -155,6 +167,8 @@ class BiasBound:
         As in `Survey`.
     unbiased
         Whether the observations are independent and have the very mean that is estimated.
+    stride, regimes
+        The time that a snapshot stands for, and the regimes that are seldom entered.
     """
 
     classes: Sequence[Slow | Named]
@@ -165,6 +179,8 @@ class BiasBound:
     affects: Flags
     spans: Floats
     unbiased: bool
+    stride: float = 1
+    regimes: Sequence[Regime] = ()
 
     @classmethod
     def none(cls) -> "BiasBound":
@@ -179,6 +195,11 @@ class BiasBound:
     def weighted(self, weights: Floats) -> "BiasBound":
         """The bias bound for something other than these samples' own mean, on which each class has this weight."""
         return attrs.evolve(self, weights=weights, unbiased=False)
+
+    def controlled(self, measures: Measures, controls: Controls, stride: float) -> "BiasBound":
+        """The bound for snapshots that are `stride` apart and have `controls`, which take away much of a stay too."""
+        regimes = [Regime.of(each.stay, each.matters, measures, controls) for each in self.regimes]
+        return attrs.evolve(self, stride=stride, regimes=regimes)
 
     def speedups(self, variants: Sequence[Model]) -> Floats:
         """By class and by variant of the model, how many times as fast the class is there."""
@@ -196,12 +217,34 @@ class BiasBound:
         """How many times as many observations would see every class enough."""
         return float(policy.ENOUGH_OBSERVED_FIRINGS / (moments.snapshots * self.observed_firings.min(initial=math.inf)))
 
-    @np.errstate(all="ignore")
     def biases(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
-        """The most that unseen events add to each measure, in runs that are `factors` times as long as this one.
+        """The most that what is unseen adds to each measure, in runs that are `factors` times as long as this one.
 
         `moments` are those of the measures at `places`. The result has a row for each, and a column for each factor.
         """
+        asked = moments, places, factors, confidence
+        return self.of_events(*asked) + self.of_regimes(*asked).max(axis=0, initial=0)
+
+    @np.errstate(all="ignore")
+    def of_regimes(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
+        """The same for each of the regimes alone, on a first axis."""
+        found = np.zeros((len(self.regimes), len(places), len(factors)))
+        missed = -math.log((1 - confidence) / 2)  # the most stays that can be due, if none may come
+        for biases, regime in zip(found, self.regimes, strict=True):
+            numerator, denominator = moments.means.T
+            value = numerator / denominator
+            above, below = regime.pairs[list(places)].T
+            share = max(regime.stay.duration / self.stride, 1) / moments.snapshots
+            one_stay = np.abs(moments.reach(share * (above - value * below)))
+            most_stays = moments.variance(1 / denominator, -value / denominator) / (2 * one_stay**2)
+            is_unseen = np.outer(most_stays, factors) < policy.ENOUGH_STAYS
+            is_unseen &= regime.matters[list(places), None]
+            np.copyto(biases, np.outer(missed * one_stay, 1 / factors), where=is_unseen)
+        return found
+
+    @np.errstate(all="ignore")
+    def of_events(self, moments: Moments, places: Sequence[int], factors: Floats, confidence: float) -> Floats:
+        """The same for the slow events alone."""
         if not self.classes:
             return np.zeros((len(places), len(factors)))
         snapshots = moments.snapshots * factors

@@ -82,6 +82,19 @@ WEIGHTY = 1e-6
 OUTWEIGHED = 0.01
 """A part of an event that is slower than this share of its average part is not seen along with the rest."""
 
+# Regimes that are seldom entered
+
+WEIGHTY_STAY = 4
+"""A stay counts if it moves an average over a relaxation time by so many standard deviations of a usual one over a
+quarter of that. The usual noise of the fewest replications hides several lesser ones."""
+MEMORYLESS = 0.6
+"""Stays are memoryless if their standard deviation is this share of their mean. Fewer than one in 100 sets of 32
+exponential times have less, and a run that drifts back from where chance hardly takes it has far less."""
+SHORTEST_STAY = 3
+"""The fewest looks that a stay lasts on average, since the rounding to looks makes a shorter one seem memoryless."""
+ENOUGH_STAYS = 100
+"""Stays in a regime after which the observations' own spread accounts for it. Their sum then has a skewness of 0.2."""
+
 # Intervals
 
 FEWEST = 32

@@ -282,6 +282,8 @@ OVERLOADED = 1e9
 """By default, a queue that is plainly overloaded ends the pilot after this."""
 RECOVERY = 3e8
 """Finding typical states, and as much again for following pairs of runs from them."""
+LINGERING = 3e7
+"""Following runs from overdispersed starts to see whether they linger, beyond the fewest."""
 HORIZON_TRIAL = 2e7
 """Each trial of a first horizon."""
 FEWEST_REPLICATIONS = 1e9

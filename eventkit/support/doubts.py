@@ -11,6 +11,7 @@ Code = Literal[
     "still_drifting",
     "correlated_batches",
     "slow_event_unseen",
+    "regime_unseen",
     "skewed",
     "never_seen",
     "no_customers",

@@ -49,6 +49,7 @@ def controlled(study: Study, estimator: FullEstimator, plan: EstimationPlan, goa
         stride=fit.stride,
         cost=plan.start_cost + length / fit.stride * pace.snapshot_cost(fit.measures, fit.stride),
         controls=fit.controls.names,
+        bias_bound=plan.bias_bound.controlled(fit.measures, fit.controls, fit.stride),
         fitted=fit.controls,
         features=fit.measures.features,
     )

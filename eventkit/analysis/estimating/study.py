@@ -234,6 +234,7 @@ class Timing:
         snapshots = max(1, round((length or self.length) / stride))
         survey = self.survey or Survey.of(Subjects.of(self.measures), pace, stride * snapshots, self.study.halt)
         bias_bound = survey.bias_bound(stride, snapshots, pace.relaxation_time if self.sampler else None).plain()
+        regimes = survey.regimes(pace, self.start != "initial", self.measures, self.study.halt)
         start_cost = self.sample_cost + warmup * pace.cost
         window = Grid(snapshots, stride)
         controls = fit_controls(pace, self.measures, window, self.study.halt) if self.study.controls else None
@@ -253,6 +254,6 @@ class Timing:
             time_cost=pace.cost,
             start_cost=start_cost,
             cost=start_cost + snapshots * pace.snapshot_cost(self.measures, stride),
-            bias_bound=bias_bound,
+            bias_bound=attrs.evolve(bias_bound, regimes=regimes),
             fitted=controls,
         )

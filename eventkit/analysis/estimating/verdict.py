@@ -78,7 +78,11 @@ class Judge:
         halves = (found.high - found.low) / 2
         skewed = self._skew_factors(moments, everything) > 1
         standing = self._standing(moments)
-        others = [*self._unseen_doubts(moments, biases > policy.IMMATERIAL * halves), *self._skew_doubts(skewed)]
+        others = [
+            *self._unseen_doubts(moments, biases > policy.IMMATERIAL * halves),
+            *self._regime_doubts(moments, halves[list(self.watched)]),
+            *self._skew_doubts(skewed),
+        ]
         doubts = standing.doubts
         doubts[len(standing.findings) : len(standing.findings)] = others  # the precision comes last
         if biases.any():
@@ -124,14 +128,15 @@ class Judge:
         """How many times this run would bring each watched interval, as `found`, to the precision and make it hold."""
         assert self.goal.precision is not None
         factors = np.array([self.goal.shortfall(each) for each in found.estimates()])
-        if self._affected(self.watched).any():
+        if self.bias_bound.regimes or self._affected(self.watched).any():
             own = moments.select(self.watched)
             biases = self.bias_bound.biases(own, self.watched, _FACTORS, self.goal.confidence)
             # Each is a share of the half-width that is allowed.
             noise = np.sqrt(factors[:, None] / _FACTORS)
             missed = np.where(biases > 0, biases / (self.goal.precision * np.abs(found.value[:, None])), 0)
             will_do = noise + missed <= 1
-            factors = np.where(will_do.any(axis=1), _FACTORS[will_do.argmax(axis=1)], np.inf)
+            sought = np.where(will_do.any(axis=1), _FACTORS[will_do.argmax(axis=1)], np.inf)
+            factors = np.where(self._affected(self.watched).any() | (biases[:, 0] > 0), sought, factors)
             factors = np.maximum(factors, self._skew_factors(moments, self.watched))
         return list(factors.tolist())
 
@@ -166,6 +171,20 @@ class Judge:
             f"Too slow to have been seen {policy.ENOUGH_OBSERVED_FIRINGS} times, which takes about "
             f"{roughly(shortfall)} times this run: {names}. The intervals are widened by what that could change.",
         )
+
+    def _regime_doubts(self, moments: Moments, halves: Floats) -> Iterator[Doubt]:
+        """Name a regime if some watched interval owes more to it than the `halves` that the run's own noise gives."""
+        own = moments.select(self.watched)
+        biases = self.bias_bound.of_regimes(own, self.watched, np.ones(1), self.goal.confidence)[..., 0]
+        stays = [each.stay for each, bias in zip(self.bias_bound.regimes, biases, strict=True) if (bias > halves).any()]
+        if stays:
+            stay = max(stays, key=lambda each: each.duration)
+            yield Doubt(
+                "regime_unseen",
+                f"There is a second regime at {stay.name}, in which runs stay for a time of about "
+                f"{roughly(stay.duration)}. This run was seldom or never in it, so the intervals are widened by what "
+                "a few stays could change.",
+            )
 
     def _skew_doubts(self, skewed: Flags) -> Iterator[Doubt]:
         keys = [self.measures[place].key for place in self.watched if skewed[place]]

@@ -65,6 +65,7 @@ def test_a_run_waits_for_the_breakdowns_and_would_miss_without_that(monkeypatch)
     assert all(result.reached for result in results)
     assert sum(holds(result, value) for result in results) >= least
     monkeypatch.setattr("eventkit.structure.slow_events.any_slow", lambda *_: False)
+    monkeypatch.setattr("eventkit.pilots.bias_bound.seldom_stays", lambda *_: ())
     monkeypatch.setattr(costs, "FIRST_STAGE", 0)
     assert sum(holds(result, value) for result in runs(40)) < least
 
