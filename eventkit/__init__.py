@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from eventkit.analysis.checking.report import Report as Report
     from eventkit.analysis.compare import Comparison as Comparison
     from eventkit.analysis.compare import compare as compare
+    from eventkit.analysis.converting import convert as convert
     from eventkit.analysis.decisions.rivals import Difference as Difference
     from eventkit.analysis.decisions.rivals import Rival as Rival
     from eventkit.analysis.drawing import Drawing as Drawing
@@ -89,6 +90,7 @@ _HOMES = {
     "analysis.checking.check_coupling": ["check_coupling"],
     "analysis.checking.report": ["Report"],
     "analysis.compare": ["Comparison", "compare"],
+    "analysis.converting": ["convert"],
     "analysis.decisions.rivals": ["Difference", "Rival"],
     "analysis.drawing": ["Drawing", "draw"],
     "analysis.estimating.estimate": ["estimate"],

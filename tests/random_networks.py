@@ -8,12 +8,14 @@ import eventkit
 from eventkit_networks import Discipline, Network
 
 DISCIPLINES = [
-    *("fcfs", "fcfs", "priority", "preemptive", "ps", "ps", "random", "lcfs", "shortest", "srpt"),
+    *("fcfs", "fcfs", "priority", "preemptive", "ps", "ps", "random", "lcfs", "shortest", "srpt", "gps"),
     Discipline(("deadline", "-mean")),
     Discipline("-arrival", preempts=True),
     Discipline(("class", "-left"), preempts=True),
     Discipline(("began", "work")),
 ]
+SHARING = ("ps", "gps")
+BURSTS = {"d0": [[-1.5, 0.3], [0.1, -0.2]], "d1": [[1, 0.2], [0, 0.1]]}
 TIMETABLE = {
     "start": [0, 0.8, 2, 2.4],
     "slow": [1, 2, 0.5, 1],
@@ -74,14 +76,16 @@ class _Maker:
             station["capacity"] = choice([0, 1, 3]) + (2 if station["servers"] == "inf" else station["servers"])
             station["when_full"] = choice(["lose", "block", "hold", "hold", "displace"])
         if self.maybe(0.3):
-            may_wear = station["servers"] == 1 or (station["servers"] != "inf" and station["discipline"] != "ps")
+            may_wear = station["servers"] == 1 or (station["servers"] != "inf" and station["discipline"] not in SHARING)
             station["failures"] = {"up": self.time(2) if may_wear else {"mean": 2}, "down": self.time(0.4)}
         if keeps_servers and self.maybe(0.3):
             station["setup"] = self.time(0.2)
         if keeps_servers and self.maybe(0.3):
             station["batch"] = {"most": 3, "least": choice([1, 1, 2]), "wait": choice([0, 0.6])}
-        if station["discipline"] == "ps" and self.maybe(0.6):
+        if station["discipline"] in SHARING and self.maybe(0.6):
             station["weights"] = {name: choice([1, 2, 7.5]) for name in self.classes}
+        if station["discipline"] in ("priority", "preemptive") and self.maybe(0.4):
+            station["priorities"] = {name: choice([0, 1]) for name in self.classes}
         if self.timetabled and station["servers"] != "inf" and self.maybe(0.7):
             station["servers"] = f"min({choice(['early', 'late'])}, {station['servers']})"
             station["shift_end"] = "finish" if "batch" in station else choice(["finish", "interrupt"])
@@ -92,10 +96,12 @@ class _Maker:
         stations = {name: self.station() for name in self.stations}
         routers, forks, pools, branches = {}, {}, {}, {}
         if len(stations) > 1 and self.maybe(0.5):
-            rule = chance.choice(["shortest", "shortest", "round-robin", "first-free"])
+            rule = chance.choice(["shortest", "shortest", "round-robin", "first-free", "fastest", "overflow"])
             routers["router"] = {"to": chance.sample(self.stations, max(2, len(stations) - 1)), "rule": rule}
             if rule == "shortest" and self.maybe(0.6):
                 routers["router"]["sample"] = chance.choice([1, 2])
+            if rule == "round-robin" and self.maybe(0.3):
+                routers["router"]["to"].append(self.stations[0])
         if self.maybe(0.4):
             forks["fork"] = {"to": ["left", "right"], "join": "join", "need": chance.choice([1, 2, 2])}
             branches = {"left": {"join": 1}, "right": {"left": 0.25, "join": 0.75}}
@@ -107,6 +113,7 @@ class _Maker:
         for name in itertools.islice(["pool", "tank"], chance.choice([0, 0, 1, 1, 2])):
             holds = chance.sample([*places, *["right"] * bool(forks)], chance.randint(1, min(len(places), 3)))
             pools[name] = {"size": chance.randint(1, 4), "holds": holds} | ({"room": 2} if self.maybe(0.4) else {})
+            pools[name] |= {"classes": [chance.choice(self.classes)]} if self.maybe(0.25) else {}
         classes = {name: self.customers(name, stations, places, pools, branches) for name in self.classes}
         tables = {"stations": stations, "classes": classes, "routers": routers, "forks": forks, "pools": pools}
         return tables | (
@@ -124,13 +131,17 @@ class _Maker:
         for place, station in stations.items():
             if "batch" in station and self.maybe(0.5):
                 tables["service"][place] = {"constant": "0.2 + 0.1 * batch"}
+            elif station["discipline"] in ("fcfs", "random", *SHARING) and not self.timetabled and self.maybe(0.2):
+                tables["service"][place] = [self.time(mean) for mean in (0.6, 0.2, 0.4)]
         if is_closed:
             return tables | {"population": {chance.choice(self.stations): chance.randint(1, 4)}}
         group = chance.choice([{}, {}, {"group": 2}, {"group": [0.5, 0.25, 0.25]}])
         if self.timetabled and self.maybe(0.2):
             group = {"group": ["open / 2", "1 - open / 2"]}
         tables["arrivals"] = {place: self.time(2.4, may_stop=True) | group for place in chance.sample(places * 2, 2)}
-        waited_at = [place for place in (*stations, *pools) if stations.get(place, {}).get("discipline") != "ps"]
+        if self.maybe(0.15):
+            tables["arrivals"][chance.choice(places)] = BURSTS | group
+        waited_at = [place for place in (*stations, *pools) if stations.get(place, {}).get("discipline") not in SHARING]
         tables["patience"] = {place: self.time(0.8, may_stop=True) for place in waited_at if self.maybe(0.3)}
         if len(self.classes) > 1 + self.is_closed and self.maybe(0.4):
             other = chance.choice([each for each in self.classes[: len(self.classes) - self.is_closed] if each != name])

@@ -21,7 +21,7 @@ FUNCTIONS = {
 }
 NEVER_RAISE = {"jit", "kept_loop", "maximum", "minimum", "never", "mix", "unknown", "where", "words"}
 NEVER_RAISE |= {"draw_time_in_python", "has_same_shape", "heavy_tail", "residual", "salt"}
-NOT_QUESTIONS = {"load", "maximum", "minimum", "pick", "runs", "where"}
+NOT_QUESTIONS = {"convert", "load", "maximum", "minimum", "pick", "runs", "where"}
 
 
 def sections(function):

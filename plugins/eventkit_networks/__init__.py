@@ -17,7 +17,7 @@ _MODULES = {"Discipline": "disciplines", "Network": "network"}
 
 @eventkit.hookimpl
 def eventkit_readers() -> dict[str, Callable[["Source"], Any]]:
-    return {"network": _read}
+    return {"network": _read, ".jsimg": _read_jmt, ".jsimw": _read_jmt}
 
 
 @eventkit.hookimpl
@@ -36,6 +36,12 @@ def eventkit_backends() -> dict[str, type]:
 
 def _read(source: "Source") -> Any:
     from eventkit_networks.files import read
+
+    return read(source)
+
+
+def _read_jmt(source: "Source") -> Any:
+    from eventkit_networks.jmt.reading import read
 
     return read(source)
 

@@ -31,6 +31,8 @@ class Discipline:
         Whether one who comes first in that order interrupts the last of those in service, who later resumes.
     shares
         Whether all are served at once, in no order.
+    by_class
+        Whether the servers are shared among the classes that are present, and each class's part among its customers.
 
     Raises
     ------
@@ -41,6 +43,7 @@ class Discipline:
     order: tuple[str, ...] = attrs.field(default=("arrival",), converter=_order)
     preempts: bool = attrs.field(default=False, kw_only=True)
     shares: bool = attrs.field(default=False, kw_only=True)
+    by_class: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         traits = [str(each).removeprefix("-") for each in self.order]
@@ -53,6 +56,8 @@ class Discipline:
             raise InputError('the order "chance" stands alone, and cannot preempt')
         if self.shares and (self.order != ("arrival",) or self.preempts):
             raise InputError("a discipline that shares has no order, and does not preempt")
+        if self.by_class and not self.shares:
+            raise InputError("only a discipline that shares can do so by class")
 
     @property
     def is_pooled(self) -> bool:
@@ -65,6 +70,7 @@ BUILT_IN: dict[str, Callable[[], Discipline]] = {
     "priority": lambda: Discipline("class"),
     "preemptive": lambda: Discipline("class", preempts=True),
     "ps": lambda: Discipline(shares=True),
+    "gps": lambda: Discipline(shares=True, by_class=True),
     "random": lambda: Discipline("chance"),
     "lcfs": lambda: Discipline("-arrival"),
     "shortest": lambda: Discipline("work"),

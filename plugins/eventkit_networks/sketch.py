@@ -58,7 +58,9 @@ def _of_join(description: Description, name: str) -> str:
 
 
 def _of_pool(pool: Pool) -> str:
-    return f"{pool.size:,} place{'s' * (pool.size > 1)}" + (f", room {pool.room:,}" if pool.room < math.inf else "")
+    whose = f" for {' and '.join(pool.classes)}" if pool.classes else ""
+    room = f", room {pool.room:,}" if pool.room < math.inf else ""
+    return f"{pool.size:,} place{'s' * (pool.size > 1)}{whose}{room}"
 
 
 def _of_class(description: Description, customers: CustomerClass) -> Iterator[Route]:
@@ -110,5 +112,7 @@ def _times(description: Description) -> Iterator[tuple[str, str]]:
     for customers in description.classes:
         for key, time in customers.times.items():
             if not is_exponential(time):
-                size = " for a full batch" if key.removeprefix("service.") in customers.batch_service else ""
+                place, size = key.removeprefix("service."), ""
+                if place in customers.batch_service:
+                    size = " for a full batch" if description.stations[place].batch else " with many present"
                 yield f"{customers.name}: {key}", time.text + size

@@ -81,7 +81,10 @@ def load_of_one(description: Description, station: Station, customers: str) -> f
 
     A batch is then full, and its time is at least that of the quickest class.
     """
-    time = description.by_name[customers].service[station.name].mean
+    own = description.by_name[customers]
+    time = own.service[station.name].mean
+    if description.crowd(station) < math.inf or station.capacity < math.inf:  # the last of its times may never apply
+        time = min(each.mean for each in own.times_at(station.name))
     if station.batch:
         size = int(min(station.batch.most, station.capacity))
         time = min(each.time_of_batch(station.name, size).mean for each in description.visitors(station)) / size

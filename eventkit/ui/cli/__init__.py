@@ -15,7 +15,9 @@ from eventkit.spelling import command_line
 from eventkit.ui.cli import commands
 from eventkit.version import __version__
 
-_COMMANDS = ("sample", "estimate", "solve", "simulate", "rare", "optimize", "compare", "check", "draw", "list", "new")
+_COMMANDS = (
+    "sample", "estimate", "solve", "simulate", "rare", "optimize", "compare", "check", "draw", "convert", "list", "new"
+)  # fmt: skip
 _RUN_FAILED = 1
 _BAD_INPUT = 2
 _ALLOCATIONS_A_COLLECTION = 500_000

@@ -45,8 +45,8 @@ def chosen(controls: Sequence[Control], only: Collection[str]) -> dict[str, tupl
     If there are too many, arrivals and the stations that are named come first, and the work that is left makes one.
     """
     if len(controls) > _MOST:
-        named = {None, *(part for key in only for part in key.split("."))}
-        ordered = sorted(controls, key=lambda each: each.station not in named)
+        keys = " ".join(f".{key}." for key in only)
+        ordered = sorted(controls, key=lambda each: each.station is not None and f".{each.station}." not in keys)
         left = [term for each in ordered[_MOST - 1 :] if each.kind == "work" for term in each.terms]
         last = Control("work", "the other stations", None, left) if left else ordered[_MOST - 1]
         controls = [*ordered[: _MOST - 1], last]
@@ -131,5 +131,8 @@ def _is_served_whole(description: Description, steps: Sequence[Step]) -> bool:
     customers = description.by_name[steps[0].customers]
     may_miss = station.name in customers.patience or station.when_full == "displace" or customers.is_closed
     goes_by_work = station.rule.is_pooled or any(trait.endswith(("work", "left")) for trait in station.rule.order)
-    is_uneven = station.batch or station.setup or is_repeated or varies(customers.pace("service", station.name))
+    is_by_load = station.name in customers.batch_service
+    is_uneven = (
+        station.batch or is_by_load or station.setup or is_repeated or varies(customers.pace("service", station.name))
+    )
     return not (is_uneven or (may_miss and (goes_by_work or station.interrupts)))

@@ -247,7 +247,7 @@ class Measures:
         return (
             any(law.scv for law in laws_of(description))
             or any(len(step.outcomes) > 1 for step in self.graph.of_kind(CHANCE))
-            or any(description.routers[step.place].rule == "shortest" for step in self.graph.of_kind(ROUTER))
+            or any(description.routers[step.place].draws for step in self.graph.of_kind(ROUTER))
             or any(len(sizes) > 1 for each in description.classes for sizes in each.groups.values())
             or any("chance" in station.rule.order for station in description.stations.values())
         )

@@ -128,7 +128,7 @@ class Deadlocks:
             is_open[:, [node_of[name] for name in each.service]] |= not each.is_closed
         for pool in description.pools.values():
             own = nodes[:, node_of[pool.name]]
-            held = [node_of[place] for place in pool.holds if place in node_of]
+            held = [node_of[place] for place in pool.holds if place in node_of and pool.classes is None]
             is_open[:, held] &= (own["busy"] < own["servers"])[:, None]
         return is_open
 

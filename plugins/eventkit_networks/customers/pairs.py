@@ -69,6 +69,8 @@ def _is_turned_from_outside(tables: Tables, router: str) -> bool:
 def _stirs(customers: CustomerClass, place: str) -> bool:
     """Whether the number that a stream brings in a long time is as likely to leave any remainder as another."""
     law = customers.arrivals[place]
+    if place in customers.bursts:  # its phase may tell the remainder
+        return False
     return law.scv > 0 and not law.has_atoms and math.gcd(*customers.groups.get(place, [1])) == 1
 
 
@@ -114,7 +116,8 @@ def _uniform(roots: Words, name: str, size: int) -> Ints:
 def hand_over(memory: Memory, leaders: Ints, followers: Ints) -> None:
     """Give followers that have not begun the streams and the turns of their leaders, which stand at the time 0."""
     streams = memory.entities[leaders, memory.streams]
-    memory.entities["key"][followers, memory.streams] = streams["key"]
+    for field in ("key", "count"):
+        memory.entities[field][followers, memory.streams] = streams[field]
     memory.entities["work"][followers, memory.streams] = memory.alarms(leaders, streams)["time"]
     memory.entities["claim"][followers, memory.streams] = RESERVED
     memory.nodes["turn"][followers] = memory.nodes["turn"][leaders]

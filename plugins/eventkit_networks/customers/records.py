@@ -48,8 +48,8 @@ SEATED, BATCHING, PREEMPTING, SHARING = range(4)
 """Styles of station. The last two pool their servers."""
 WHEN_FULL = ("lose", "displace", "block", "hold")
 LOSE, DISPLACE, BLOCK, HOLD = range(4)
-RULES = ("shortest", "round-robin", "first-free")
-SHORTEST, ROUND_ROBIN, FIRST_FREE = range(3)
+RULES = ("shortest", "round-robin", "first-free", "fastest", "overflow")
+SHORTEST, ROUND_ROBIN, FIRST_FREE, FASTEST, OVERFLOW = range(5)
 BY_ARRIVAL, BY_CLASS, BY_MEAN, BY_BEGINNING, BY_WORK, BY_LEFT, BY_DEADLINE, BY_CHANCE = range(8)
 """The traits of `disciplines.TRAITS`."""
 RESERVED, BARRED = 1, 2
@@ -96,11 +96,12 @@ ENTITY = _record(
 STEP = _record(
     word="salt lap",
     long="kind node column share rank mean next quit round ending law patience table stride "
-    "count need pool keeps trace",
+    "count need pool keeps trace phases",
 )
-"""One class at one place, as `steps.Step` has it. `table`, `keeps` and `trace` are places in the run's `numbers`.
+"""One class at one place, as `steps.Step` has it. `table`, `keeps`, `trace` and `phases` are in the run's `numbers`.
 
-Chances that follow the timetable have a table for each row, each `stride` beyond the last.
+Chances that follow the timetable have a table for each row, each `stride` beyond the last. A station's step has a
+`count` if its table has a time for each number present.
 """
 
 NODE = _record(
@@ -108,7 +109,7 @@ NODE = _record(
     short="me servers capacity busy present waiting shelved fetched clock",
     line="line door serving idle",
     byte="style when_full is_ordered has_roster has_seats is_plain refills wears interrupts rule first_trait "
-    "first_sign second_trait second_sign tie_sign",
+    "first_sign second_trait second_sign tie_sign by_class",
     long="up down setup lottery seats most least wait first_column end_column first_share end_share "
     "virtual horizon last active timed table targets sample turn stamp",
 )

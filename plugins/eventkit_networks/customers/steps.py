@@ -134,8 +134,8 @@ class Steps:
             source.next = self._toward(stop, customers.name)
             yield source
 
-    def _pools(self, place: str | None) -> list[str]:
-        return [pool.name for pool in self.description.pools_of(place)]
+    def _pools(self, place: str | None, customers: str | None = None) -> list[str]:
+        return [pool.name for pool in self.description.pools_of(place, customers)]
 
     def _toward(self, stop: Stop | None, origin: str, source: str | None = None) -> Step:
         """The first step on the way to a stop from the place `source`: the first pool that is needed, if any is."""
@@ -145,7 +145,7 @@ class Steps:
             return self._join
         step = self._at(stop, origin)
         had = {pool for place in (source, *(fork for fork, _ in stop.within)) for pool in self._pools(place)}
-        needed = [pool for pool in self._pools(stop.place) if pool not in had and step.kind != CHANCE]
+        needed = [pool for pool in self._pools(stop.place, stop.customers) if pool not in had and step.kind != CHANCE]
         for pool in reversed(needed):
             if (pool, step) not in self._known:
                 asking = self._known[pool, step] = self._for(POOL, pool, stop, origin, f"asks {pool} for")
@@ -160,7 +160,7 @@ class Steps:
             kind = kinds.get(self.description.kind_of(stop.place) or "", CHANCE)
             step = self._known[stop, origin] = self._for(kind, stop.place, stop, origin, "at")
             if kind in (STATION, FORK):
-                step.keeps = frozenset(self._pools(stop.place))
+                step.keeps = frozenset(self._pools(stop.place, stop.customers))
             if stop.place == next(iter(self.description.by_name[origin].population), None) and not stop.within:
                 step.round = self.ends[origin]
             self._pending.append((step, stop))

@@ -19,6 +19,8 @@ from eventkit_networks.description.varying import by_row, in_row, varies
 from eventkit_networks.disciplines import TRAITS
 
 Column = tuple[str, str | None]
+Share = tuple[str, float, int, str]
+"""A station, a weight, a pace, and the class if the station shares by class."""
 
 _UNLIMITED = 2**30
 """Stands for infinitely many servers or places."""
@@ -69,14 +71,13 @@ class Tables:
         self.ticks = Ticks.of(description)
         self.names = ["", *description.stations, *description.pools, *description.routers]
         self.node_of = {name: number for number, name in enumerate(self.names)}
-        self._ranks = {each.name: rank for rank, each in enumerate(description.classes)}
         self.lengths = self.ticks.lengths(description.timetable)
         self._laws: dict[tuple[Law, int], int] = {}
         self._paces: dict[tuple[float, ...], int] = {}
         self._lists: list[Ints] = [np.zeros(1, np.int64)]
         self._length = 1
         self._kept: dict[frozenset[str], int] = {}
-        self._shares: dict[tuple[str, float, int], int] = {}
+        self._shares: dict[Share, int] = {}
 
         self.nodes = np.zeros(len(self.names), records.NODE)
         self.nodes["me"] = np.arange(len(self.names))
@@ -86,7 +87,7 @@ class Tables:
         for step in graph.all[1:]:
             _fill(self.steps[step.number], self._step(step))
         self.shares = np.zeros(len(self._shares), records.SHARE)
-        self.shares["weight"] = [weight for _, weight, _ in self._shares]
+        self.shares["weight"] = [weight for _, weight, _, _ in self._shares]
         sharing = self.steps[self.nodes["style"][self.steps["node"]] == records.SHARING]
         self.shares["law"][sharing["share"]] = sharing["law"]
         self.timing = self._timing()
@@ -112,7 +113,7 @@ class Tables:
         return place_of_pace(len(self.lengths), self._paces.setdefault(tuple(by_row(pace).tolist()), len(self._paces)))
 
     def _timing(self) -> dict[str, int]:
-        paced = {name for name, _, pace in self._shares if pace}
+        paced = {name for name, _, pace, _ in self._shares if pace}
         rows = range(len(self.lengths))
         rota = []
         for name, station in self.description.stations.items():
@@ -128,9 +129,10 @@ class Tables:
         stride = 2 * len(outcomes) if len(rows) > 1 else 0
         return {"count": len(outcomes), "table": self._list(chain.from_iterable(tables)), "stride": stride}
 
-    def _share(self, station: Station, customers: CustomerClass) -> tuple[str, float, int]:
+    def _share(self, station: Station, customers: CustomerClass) -> Share:
         pace = self._pace(customers.pace("service", station.name))
-        return station.name, station.weights.get(customers.name, 1.0), pace
+        own = customers.name if station.rule.by_class else ""
+        return station.name, station.weights.get(customers.name, 1.0), pace, own
 
     def _list(self, numbers: Iterable[int] | Ints) -> int:
         """Add to the `numbers`, and give where they begin."""
@@ -162,6 +164,7 @@ class Tables:
             "end_column": first + len(visitors),
             "has_roster": displaces or bool(station.batch and station.rule.order != ("arrival",)),
             "first_share": len(self._shares),
+            "by_class": station.rule.by_class,
         }
         if station.rule.shares:
             for share in sorted({self._share(station, each) for each in visitors}, reverse=True):
@@ -179,13 +182,14 @@ class Tables:
 
     def _servers(self, station: Station) -> dict[str, Any]:
         is_paced = any(varies(each.pace("service", station.name)) for each in self.description.visitors(station))
+        is_by_load = any(station.name in each.batch_service for each in self.description.visitors(station))
         interrupts = station.interrupts and varies(station.on_duty) and not station.rule.shares
         fields = {
             "servers": min(in_row(station.on_duty, 0), _UNLIMITED),
             "interrupts": interrupts,
             "style": style_of(station),
             "has_seats": has_seats(station),
-            "is_plain": not (has_seats(station) or station.failures or is_paced or interrupts),
+            "is_plain": not (has_seats(station) or station.failures or is_paced or interrupts or is_by_load),
             "setup": self._law(station.setup, station.pace("setup")),
         }
         if failures := station.failures:
@@ -209,7 +213,7 @@ class Tables:
         if step.kind == CHANCE:
             fields |= self._choice(outcomes, step.chances)
         elif step.kind == ROUTER:
-            fields |= {"node": self.node_of[step.place], "table": self._list(outcomes)}
+            fields |= {"node": self.node_of[step.place], "table": self._list([*outcomes, *self._slowness(step)])}
         elif step.kind == FORK:
             table = self._list([*outcomes, *branch_salts(self.description, step)])
             fields |= {"count": len(outcomes), "table": table, "need": self.description.forks[step.place].need}
@@ -219,11 +223,24 @@ class Tables:
             fields |= self._visit(step)
         return fields
 
+    def _slowness(self, step: Step) -> list[int]:
+        """Under "fastest", how many of a router's stations are faster than each, for the class of `step`."""
+        router = self.description.routers[step.place]
+        if router.rule != "fastest":
+            return []
+        means = [self.description.by_name[step.customers].service[name].mean for name in router.to]
+        return np.searchsorted(sorted(means), means).tolist()
+
     def _source(self, step: Step) -> dict[str, Any]:
         customers = self.description.by_name[step.customers]
         fields = {"law": self._law(customers.arrivals.get(step.place), customers.pace("arrivals", step.place))}
         if sizes := customers.groups.get(step.place):
             fields |= self._choice(list(sizes), list(sizes.values()))
+        if bursts := customers.bursts.get(step.place):
+            rows = [
+                [self._law(stay), *thresholds(rates)] for stay, rates in zip(bursts.stays, bursts.rates, strict=True)
+            ]
+            fields["phases"] = self._list([len(rows), *thresholds(bursts.shares), *chain.from_iterable(rows)])
         if step.place in customers.traces:
             fields["trace"] = self._list(np.append(self.ticks.rounded(customers.traces[step.place]), NEVER))
         return fields
@@ -240,11 +257,13 @@ class Tables:
         if station.batch:
             sizes = range(1, station.batch.most + 1)
             fields["table"] = self._list(self._law(customers.time_of_batch(step.place, size), pace) for size in sizes)
+        elif times := customers.batch_service.get(step.place):
+            fields |= {"count": len(times), "table": self._list(self._law(time, pace) for time in times)}
         service = customers.service[step.place]
         return fields | {
             "column": self.columns[step.place, step.customers],
             "law": self._law(service, pace),
-            "rank": self._ranks[step.customers],
+            "rank": self.description.rank(station, step.customers),
             "mean": int(self.ticks.rounded(np.array(service.mean))),
             "ending": records.FINISHED_GUARDED if step.targets else records.FINISHED,
             "share": self._shares.get(self._share(station, customers), 0),

@@ -119,6 +119,7 @@ def laws_of(description: Description) -> Iterator[Law]:
     for each in description.classes:
         sizes: Iterable[Law] = chain.from_iterable(each.batch_service.values())
         yield from chain(each.arrivals.values(), each.service.values(), each.patience.values(), sizes)
+        yield from (stay for bursts in each.bursts.values() for stay in bursts.stays)
     for station in description.stations.values():
         yield from (station.failures.up, station.failures.down) if station.failures else ()
         yield from (station.setup,) if station.setup else ()

@@ -45,4 +45,6 @@ def _waits(description: Description) -> Iterator[tuple[Pool, Pool, Stop]]:
 def _pools_at(description: Description, stop: Stop) -> list[Pool]:
     """Those of its place, and of the forks that it is a piece of."""
     places = {stop.place, *(fork for fork, _ in stop.within)}
-    return [pool for pool in description.pools.values() if not places.isdisjoint(pool.holds)]
+    return [
+        pool for pool in description.pools.values() if pool.counts(stop.customers) and not places.isdisjoint(pool.holds)
+    ]

@@ -40,6 +40,7 @@ def _fits_in_pools(description: Description, loop: Sequence[str]) -> bool:
     return bool(description.forks) or all(
         sum(description.stations[name].capacity for name in loop if name in pool.holds) <= pool.size
         for pool in description.pools.values()
+        if pool.classes is None
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from eventkit.extension import Floats, Law
+from eventkit_networks.description.bursts import Bursts
 from eventkit_networks.description.read_only import ReadOnly
 
 
@@ -24,6 +25,8 @@ class CustomerClass:
         The time between arrivals, at any kind of place.
     traces
         The times of arrivals that are replayed from a log, at places that are not in `arrivals`.
+    bursts
+        The processes of those `arrivals` whose gaps depend on each other.
     groups
         The chance of each number who come at once, for the `arrivals` and `traces` that are not of one at a time.
     population, initial
@@ -31,7 +34,8 @@ class CustomerClass:
     service
         The time at each station. At one that works in batches, it is that of a full batch.
     batch_service
-        The times of batches of 1, 2, ... up to a full one, at the stations where the size matters.
+        The times of batches of 1, 2, ... up to a full one, at the stations where the size matters. At a station without
+        batches, they are those of a service that starts with 1, 2, ... present, and the last serves for any more.
     patience
         By station or by pool.
     becomes
@@ -57,6 +61,7 @@ class CustomerClass:
     size: float
     arrivals: Mapping[str, Law] = _table()
     traces: Mapping[str, Floats] = _table()
+    bursts: Mapping[str, Bursts] = _table()
     groups: Mapping[str, Mapping[int, float]] = _table()
     population: Mapping[str, int] = _table()
     initial: Mapping[str, int] = _table()
@@ -90,6 +95,10 @@ class CustomerClass:
     def arrival_rate(self, place: str) -> float:
         """The rate at which customers come to one of the places in `arrivals`."""
         return self.mean_group(place) * self.pace("arrivals", place) / self.arrivals[place].mean
+
+    def times_at(self, station: str) -> tuple[Law, ...]:
+        """Every time that a service there may have."""
+        return self.batch_service.get(station, (self.service[station],))
 
     def time_of_batch(self, station: str, size: int) -> Law:
         return self.batch_service[station][size - 1] if station in self.batch_service else self.service[station]

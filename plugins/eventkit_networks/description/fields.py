@@ -52,13 +52,14 @@ def required(given: Mapping[str, Any], key: str, example: str) -> Any:
     return given[key]
 
 
-def place_list(value: Any, places: Collection[str]) -> tuple[str, ...]:
-    """`value` as a list of at least one of `places`."""
+def name_list(value: Any, names: Collection[str], kind: str = "place") -> tuple[str, ...]:
+    """`value` as a list of at least one of `names`, which are those of places or of classes."""
     if isinstance(value, str) or not isinstance(value, Sequence) or not value:
-        raise InputError(f'expected a list of places, as in ["a", "b"], not {value!r}')
+        kinds = "classes" if kind == "class" else "places"
+        raise InputError(f'expected a list of {kinds}, as in ["a", "b"], not {value!r}')
     for name in value:
-        if not isinstance(name, str) or name not in places:
-            raise unknown("place", name, places)
+        if not isinstance(name, str) or name not in names:
+            raise unknown(kind, name, names)
     return tuple(value)
 
 
@@ -71,8 +72,10 @@ def require_distinct(names: Sequence[str]) -> None:
 
 
 def require_name(name: Any) -> str:
-    if not isinstance(name, str) or not name.strip() or set(name) & set(".[]"):
-        raise InputError(f"a name must be some text without a full stop or a square bracket, not {name!r}")
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"a name must be some text, not {name!r}")
+    if "stations" in name.split(".")[1:]:
+        raise InputError(f"the name {name!r} would read as the key of a class at a station; leave out its full stop")
     return name
 
 

@@ -7,7 +7,7 @@ import attrs
 
 from eventkit import InputError
 from eventkit.extension import located
-from eventkit_networks.description.fields import Parameters, count, place_list, require_name, required, table
+from eventkit_networks.description.fields import Parameters, count, name_list, require_name, required, table
 
 _KEYS = ("to", "join", "need")
 
@@ -37,7 +37,7 @@ def read_fork(name: str, value: Any, places: Collection[str], parameters: Parame
     given = table(value, _KEYS)
     targets = required(given, "to", '["a", "b"]')
     with located("to"):
-        to = place_list(targets, places)
+        to = name_list(targets, places)
     with located("need"):
         need = count(given.get("need", len(to)), parameters)
         if need > len(to):

@@ -28,6 +28,7 @@ def require_sense(description: Description) -> None:
         with located(f"pools.{pool.name}"):
             _check_pool(description, pool)
             _require_fork_held(description, pool, ways)
+            _require_lasting_classes(description, pool, ways)
 
 
 def _require_joins(description: Description, ways: Ways) -> None:
@@ -71,7 +72,7 @@ def _require_time(description: Description, ways: Ways) -> None:
 def _can_be_instant(description: Description, ways: Ways, instant: dict[Stop, list[Stop]], stop: Stop) -> bool:
     if stop.place in description.stations:
         customers = description.by_name[stop.customers]
-        return all(time.mean == 0 for time in customers.batch_service.get(stop.place, [customers.service[stop.place]]))
+        return all(time.mean == 0 for time in customers.times_at(stop.place))
     if fork := description.forks.get(stop.place):
         pieces = [step.target for step in ways[stop] if step.target is not None and step.routed is None]
         at_once = [any(is_joined(description, each) for each in reached([piece], instant)) for piece in pieces]
@@ -104,7 +105,9 @@ def _require_ways_in(description: Description, ways: Ways) -> None:
                     f"stations.{station.name}: when_full: one from {source.name} cannot be served again apart from its "
                     'batch; write "hold"'
                 )
-            pools = [pool for pool in description.pools_of(target.place) if stop.place not in pool.holds]
+            pools = [
+                pool for pool in description.pools_of(target.place, target.customers) if stop.place not in pool.holds
+            ]
             waits = [pool.name for pool in pools if pool.size < description.crowds[pool.name]]
             if description.by_name[stop.customers].is_closed and (source is None or waits):
                 origin = waits[0] if source else stop.place
@@ -152,12 +155,31 @@ def _check_pool(description: Description, pool: Pool) -> None:
         )
 
 
+def _require_lasting_classes(description: Description, pool: Pool, ways: Ways) -> None:
+    """Refuse a pool within which a customer can change between a class that it counts and one that it does not."""
+    for stop in ways if pool.classes else ():
+        if {stop.place, *(fork for fork, _ in stop.within)}.isdisjoint(pool.holds):
+            continue
+        for target in filter(None, next_places(description, stop)):
+            if pool.counts(target.customers) != pool.counts(stop.customers) and (
+                target.place in pool.holds or target.within
+            ):
+                raise InputError(
+                    f"classes: within it {stop.customers!r} can become {target.customers!r}, and it counts only one of "
+                    "those; name both, or neither"
+                )
+
+
 def _require_fork_held(description: Description, pool: Pool, ways: Ways) -> None:
     """Refuse a pool in which several pieces of one customer could each ask for a place."""
     branches: dict[str, set[int]] = {}
     for stop in ways:
         is_covered = any(fork in pool.holds for fork, _ in stop.within)
-        if stop.place in pool.holds and not is_covered and not is_joined(description, stop):
+        if (
+            pool in description.pools_of(stop.place, stop.customers)
+            and not is_covered
+            and not is_joined(description, stop)
+        ):
             for fork, branch in stop.within:
                 branches.setdefault(fork, set()).add(branch)
     for fork, held in branches.items():

@@ -39,7 +39,7 @@ def read_description(
         (),
         parts("routers", read_router, places, sections["stations"]),
         parts("forks", read_fork, places),
-        parts("pools", read_pool, places),
+        parts("pools", read_pool, places, class_names),
         timetable=rows.timetable,
     )
     for name, station in network.stations.items():

@@ -7,9 +7,9 @@ import attrs
 
 from eventkit import InputError
 from eventkit.extension import located
-from eventkit_networks.description.fields import Parameters, count, place_list, require_distinct, required, table, word
+from eventkit_networks.description.fields import Parameters, count, name_list, require_distinct, required, table, word
 
-RULES = ("shortest", "round-robin", "first-free")
+RULES = ("shortest", "round-robin", "first-free", "fastest", "overflow")
 
 
 @attrs.frozen
@@ -18,9 +18,13 @@ class Router:
 
     - "shortest" takes the station with the fewest present, and breaks ties at random. With `sample`, it looks at only
       that many, picked at random without replacement.
-    - "round-robin" takes each place in turn, from the first. All classes share the turns.
+    - "round-robin" takes each place in turn, from the first. All classes share the turns, and a place may have
+      several.
     - "first-free" takes the first station with fewer present than servers; failing that, the first that is not full;
       and failing that, the last.
+    - "overflow" takes the first station that is not full; and failing that, the last.
+    - "fastest" takes the station with the least mean service for the class, among the empty ones if there are any. It
+      breaks ties at random.
 
     A customer who is leaving one of the stations no longer counts as present there.
     """
@@ -30,6 +34,11 @@ class Router:
     rule: str
     sample: int | None = None
 
+    @property
+    def draws(self) -> bool:
+        """Whether it may choose at random."""
+        return self.rule in ("shortest", "fastest")
+
 
 def read_router(
     name: str, value: Any, places: Collection[str], stations: Collection[str], parameters: Parameters
@@ -38,9 +47,9 @@ def read_router(
     rule = word(given, "rule", RULES)
     targets = required(given, "to", '["a", "b"]')
     with located("to"):
-        to = place_list(targets, places)
-        require_distinct(to)
+        to = name_list(targets, places)
         if rule != "round-robin":
+            require_distinct(to)
             _require_stations(to, stations, rule)
     with located("sample"):
         sample = count(given["sample"], parameters) if "sample" in given else None

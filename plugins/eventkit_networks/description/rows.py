@@ -85,7 +85,7 @@ class Rows:
         return merged
 
     def _station(self, rows: Sequence[Station]) -> Station:
-        _require_fixed(rows, "capacity", "batch", "weights")
+        _require_fixed(rows, "capacity", "batch", "weights", "priorities")
         times, paces = {}, {}
         for key in rows[0].times:
             with located(f"failures: {key}"):
@@ -101,7 +101,7 @@ class Rows:
         return attrs.evolve(rows[0], servers=most, on_duty=self._number(servers), times=times, setup=setup, paces=paces)
 
     def _class(self, rows: Sequence[CustomerClass]) -> CustomerClass:
-        _require_fixed(rows, "population", "initial")
+        _require_fixed(rows, "population", "initial", "bursts")
         first = rows[0]
         tables: dict[str, dict[str, Any]] = {}
         times, paces = {}, {}
@@ -143,7 +143,7 @@ class Rows:
     def _batches(self, rows: Sequence[tuple[Law, ...]], pace: float) -> tuple[Law, ...]:
         times = [self._time(laws) for laws in zip(*rows, strict=True)]
         if not all(np.allclose(by_row(own), by_row(pace), _ROUNDING, 0) for law, own in times if law.mean):
-            raise InputError("the times of batches of all sizes must follow the timetable in proportion")
+            raise InputError("the times for all numbers of customers must follow the timetable in proportion")
         return tuple(law for law, _ in times)
 
     def _chances(self, rows: Sequence[Mapping[Key, float]], weights: Floats) -> dict[Key, float]:

@@ -11,15 +11,17 @@ import numpy as np
 from eventkit import InputError
 from eventkit.extension import Floats, Law, located, read_law, read_trace
 from eventkit_networks.description.batches import read_service
+from eventkit_networks.description.bursts import Bursts, read_bursts
 from eventkit_networks.description.classes import CustomerClass
 from eventkit_networks.description.fields import Parameters, chances, count, table
+from eventkit_networks.description.stations import read_by_load
 from eventkit_networks.description.times import read_gap
 from eventkit_networks.description.whole import Description
 
 Value = TypeVar("Value")
 
 _KEYS = ("arrivals", "population", "initial", "service", "routing", "becomes", "patience")
-_OF_A_TIME = {"mean", "rate", "constant", "law", "trace"}
+_OF_A_TIME = {"mean", "rate", "constant", "law", "trace", "d0"}
 _ADVICE = {
     ("pool", ""): "; name a place that it holds",
     ("router", "routing"): "; its `to` says where they go",
@@ -50,7 +52,9 @@ class ClassReader:
         services = self._by_place(given, "service", stations, self._service)
         patience = self._by_place(given, "patience", {**stations, **network.pools}, self._patience)
         changes = self._by_place(given, "becomes", left, self._changes)
-        arrivals = {place: time for place, (time, _) in sources.items() if not isinstance(time, np.ndarray)}
+        bursts = {place: time for place, (time, _) in sources.items() if isinstance(time, Bursts)}
+        gaps = {place: time.gap if isinstance(time, Bursts) else time for place, (time, _) in sources.items()}
+        arrivals = {place: time for place, time in gaps.items() if not isinstance(time, np.ndarray)}
         service = {station: times[-1] for station, times in services.items()}
         times = {"arrivals": arrivals, "service": service, "patience": patience}
         return CustomerClass(
@@ -58,6 +62,7 @@ class ClassReader:
             sum(population.values()) or math.inf,
             arrivals=arrivals,
             traces={place: times for place, (times, _) in sources.items() if isinstance(times, np.ndarray)},
+            bursts=bursts,
             groups={place: sizes for place, (_, sizes) in sources.items() if sizes.keys() != {1}},
             population=population,
             initial=self._by_place(given, "initial", self._places, self._count),
@@ -99,19 +104,25 @@ class ClassReader:
         return count(value, self.parameters, least=0)
 
     def _service(self, value: Any, station: str) -> tuple[Law, ...]:
+        if isinstance(value, list | tuple):
+            return read_by_load(value, self.network.stations[station], self.parameters)
         return read_service(value, self.network.stations[station].batch, self.parameters)
 
     def _patience(self, value: Any, place: str) -> Law:
         return read_law(value, self.parameters, may_never_end=True)
 
-    def _source(self, value: Any, place: str) -> tuple[Law | Floats, dict[int, float]]:
-        """The time between arrivals or their trace, and the chance of each number who come at once."""
+    def _source(self, value: Any, place: str) -> tuple[Law | Floats | Bursts, dict[int, float]]:
+        """The time between arrivals, their trace or their process, and the chance of each number who come at once."""
         group = 1
         if isinstance(value, Mapping):
             value = dict(value)
             group = value.pop("group", 1)
-        is_trace = isinstance(value, Mapping) and "trace" in value
-        time = read_trace(value) if is_trace else read_gap(value, self.parameters)
+        keys = set(value) if isinstance(value, Mapping) else set()
+        time: Law | Floats | Bursts
+        if keys & {"d0", "d1"}:
+            time = read_bursts(value, self.parameters)
+        else:
+            time = read_trace(value) if "trace" in keys else read_gap(value, self.parameters)
         with located("group"):
             return time, self._group(group)
 

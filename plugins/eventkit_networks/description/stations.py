@@ -1,7 +1,7 @@
 """Stations: where customers wait and are served."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,14 +10,16 @@ import numpy as np
 from eventkit import InputError
 from eventkit.extension import Folder, Law, located, read_law, resolve_number
 from eventkit_networks.description.batches import Batch, read_batch
-from eventkit_networks.description.fields import Parameters, count_or_infinity, table, word
+from eventkit_networks.description.fields import Parameters, count, count_or_infinity, required, table, word
 from eventkit_networks.description.read_only import ReadOnly
 from eventkit_networks.description.times import read_gap
 from eventkit_networks.description.varying import by_row
 from eventkit_networks.disciplines import BUILT_IN, Discipline
 
 WHEN_FULL = ("lose", "block", "hold", "displace")
-_KEYS = ("servers", "capacity", "discipline", "when_full", "failures", "batch", "setup", "weights", "shift_end")
+_KEYS = (
+    "servers", "capacity", "discipline", "when_full", "failures", "batch", "setup", "weights", "priorities", "shift_end"
+)  # fmt: skip
 
 
 @attrs.frozen
@@ -39,7 +41,9 @@ class Station:
     setup
         The time before a server takes another class than its last.
     weights
-        Under "ps", by class. One that is left out has the weight 1.
+        Under "ps" and "gps", by class. One that is left out has the weight 1.
+    priorities
+        By class, if they are not the order of the classes. The highest goes first, and one that is left out has 0.
     servers, on_duty
         The most servers that it ever has; and those that it has, which may be `Varying`.
     interrupts
@@ -61,6 +65,7 @@ class Station:
     interrupts: bool = False
     on_duty: float = attrs.Factory(lambda self: self.servers, takes_self=True)
     paces: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
+    priorities: Mapping[str, int] = attrs.field(factory=dict, converter=ReadOnly)
 
     @property
     def fewest(self) -> float:
@@ -111,11 +116,36 @@ def read_station(name: str, value: Any, classes: Collection[str], parameters: Pa
     interrupts = word(given, "shift_end", ("finish", "interrupt")) == "interrupt"
     if interrupts and batch:
         raise InputError("shift_end: a batch cannot go back to the line; leave it out, and the batch will finish")
-    return Station(name, servers, capacity, discipline, rule, when_full, times, batch, setup, weights, interrupts)
+    with located("priorities"):
+        priorities = _priorities(given.get("priorities", {}), classes, parameters)
+        if priorities and when_full == "displace":
+            raise InputError('"displace" goes by the order of the classes, so leave them out')
+    station = Station(name, servers, capacity, discipline, rule, when_full, times, batch, setup, weights, interrupts)
+    return attrs.evolve(station, priorities=priorities)
+
+
+def read_by_load(times: Sequence[Any], station: Station, parameters: Parameters) -> tuple[Law, ...]:
+    """The times of a service that starts with 1, 2, ... present."""
+    if not times:
+        raise InputError("expected a time, or a list of the times with 1, 2, ... present")
+    if station.batch:
+        raise InputError("the time of a batch goes by its size, as `batch`, and not by the number present")
+    traits = {trait.removeprefix("-") for trait in station.rule.order}
+    if station.rule.preempts or station.interrupts or traits & {"mean", "work", "left"}:
+        raise InputError(
+            "a time that goes by the number present needs a station that neither interrupts nor goes by it"
+        )
+    laws = []
+    for present, time in enumerate(times, 1):
+        with located(f"with {present} present"):
+            laws.append(read_law(time, parameters))
+    return tuple(laws)
 
 
 def _discipline(value: Any) -> tuple[str, Discipline]:
     """Its name and its rule. One that does what a built-in one does has that one's name."""
+    if isinstance(value, Mapping):
+        value = _own_discipline(value)
     name = "its own" if isinstance(value, Discipline) else str(value).strip()
     if isinstance(value, Discipline):
         rule = value
@@ -128,10 +158,23 @@ def _discipline(value: Any) -> tuple[str, Discipline]:
     return next((each for each, make in BUILT_IN.items() if make() == rule), name), rule
 
 
+def _own_discipline(value: Mapping[str, Any]) -> Discipline:
+    given = table(value, ("order", "preempts"))
+    order = required(given, "order", '["class", "-arrival"]')
+    if not isinstance(order, str | list | tuple):
+        raise InputError(f"order: expected a trait or a list of traits, not {order!r}")
+    preempts = given.get("preempts", False)
+    if not isinstance(preempts, bool):
+        raise InputError(f"preempts: expected true or false, not {preempts!r}")
+    return Discipline(order, preempts=preempts)
+
+
 def _require_fit(discipline: str, rule: Discipline, given: Collection[str]) -> None:
     """Refuse a key that has no meaning under the `discipline`."""
     if "weights" in given and not rule.shares:
         raise InputError(f'weights: they share out the servers under discipline = "ps", and this is "{discipline}"')
+    if "priorities" in given and not {"class", "-class"} & set(rule.order):
+        raise InputError(f'priorities: they need a discipline that goes by class, and this is "{discipline}"')
     for key in ("batch", "setup"):
         if key in given and rule.is_pooled:
             raise InputError(f'{key}: it needs a server that stays with its customers, which "{discipline}" has not')
@@ -147,6 +190,14 @@ def _failures(value: Any, parameters: Parameters) -> dict[str, Law]:
         down = read_law(given["down"], parameters)
     with located("up"):
         return {"down": down, "up": read_gap(given["up"], parameters)}
+
+
+def _priorities(value: Any, classes: Collection[str], parameters: Parameters) -> dict[str, int]:
+    priorities = {}
+    for name, given in table(value, classes, "class").items():
+        with located(name):
+            priorities[name] = count(given, parameters, least=0)
+    return priorities
 
 
 def _weights(value: Any, classes: Collection[str], parameters: Parameters) -> dict[str, float]:

@@ -102,7 +102,7 @@ def _cut(
 ) -> CustomerClass:
     name = stated.name
     places = actual.comes[name]
-    waits_at = _with_pools(network, places)
+    waits_at = _with_pools(network, name, places)
     changes = {place: _positive(each) for place, each in stated.becomes.items() if place in places}
     left = [place for place in network.places if place in actual.leaves[name]]
     return attrs.evolve(
@@ -117,7 +117,7 @@ def _cut(
         routing={place: _positive(stated.routing.get(place, {None: 1.0})) for place in left},
         itinerary={place: tuple(onward) for place, onward in expected.comes[name].items()},
         places=frozenset(places),
-        unused=_unused(stated, _with_pools(network, expected.comes[name]), expected.leaves[name]),
+        unused=_unused(stated, _with_pools(network, name, expected.comes[name]), expected.leaves[name]),
     )
 
 
@@ -125,8 +125,8 @@ def _at(table: Mapping[str, Value], places: Collection[str]) -> dict[str, Value]
     return {place: value for place, value in table.items() if place in places}
 
 
-def _with_pools(network: Description, places: Collection[str]) -> set[str]:
-    return {*places, *(pool.name for pool in network.pools.values() if any(each in places for each in pool.holds))}
+def _with_pools(network: Description, customers: str, places: Collection[str]) -> set[str]:
+    return {*places, *(pool.name for place in places for pool in network.pools_of(place, customers))}
 
 
 def _unused(stated: CustomerClass, comes: Collection[str], leaves: Collection[str]) -> dict[str, tuple[str, ...]]:
@@ -162,7 +162,7 @@ def _crowds(stated: Description, rounds: Mapping[str, Ways], opened: Ways) -> di
         outlived |= losing_forks(stated, ways) if ways is opened else set()
         branches = defaultdict(set)
         for stop in ways:
-            for name in (stop.place, *(pool.name for pool in stated.pools_of(stop.place))):
+            for name in (stop.place, *(pool.name for pool in stated.pools_of(stop.place, stop.customers))):
                 branches[name].add(stop.within)
         for name in branches.keys() & crowds.keys():
             forks = {fork for within in branches[name] for fork, _ in within}
@@ -170,5 +170,6 @@ def _crowds(stated: Description, rounds: Mapping[str, Ways], opened: Ways) -> di
             crowds[name] += size * together
             pieces[name] = max(pieces.get(name, 1), together)
     for name in stated.stations:
-        crowds[name] = min([crowds[name], *(pool.size * pieces[name] for pool in stated.pools_of(name))])
+        sizes = [pool.size for pool in stated.pools_of(name) if pool.classes is None]
+        crowds[name] = min([crowds[name], *(size * pieces[name] for size in sizes)])
     return crowds

@@ -83,7 +83,8 @@ def losing_forks(description: Description, stops: Iterable[Stop]) -> set[str]:
     losing: set[str] = set()
     for stop in (stop for stop in stops if stop.within):
         forks = {fork for fork, _ in stop.within}
-        limits = {pool.name: pool.room for pool in description.pools_of(stop.place) if forks.isdisjoint(pool.holds)}
+        pools = description.pools_of(stop.place, stop.customers)
+        limits = {pool.name: pool.room for pool in pools if forks.isdisjoint(pool.holds)}
         if stop.place in description.stations:
             limits[stop.place] = description.stations[stop.place].capacity
         patience = description.by_name[stop.customers].patience

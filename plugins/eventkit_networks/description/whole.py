@@ -57,12 +57,20 @@ class Description:
     def visitors(self, station: Station) -> list[CustomerClass]:
         return [each for each in self.classes if station.name in each.service]
 
-    def users(self, pool: Pool) -> list[CustomerClass]:
-        return [each for each in self.classes if not each.places.isdisjoint(pool.holds)]
+    def rank(self, station: Station, customers: str) -> int:
+        """Where a class stands in the order of priority at `station`. The least goes first."""
+        return -station.priorities.get(customers, 0) if station.priorities else self._numbers[customers]
 
-    def pools_of(self, place: str | None) -> list[Pool]:
-        """The pools that hold `place`. None is the outside."""
-        return self._holders.get(place, [])
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.by_name)}
+
+    def users(self, pool: Pool) -> list[CustomerClass]:
+        return [each for each in self.classes if pool.counts(each.name) and not each.places.isdisjoint(pool.holds)]
+
+    def pools_of(self, place: str | None, customers: str | None = None) -> list[Pool]:
+        """The pools that hold `place`, for that class or else for any. None is the outside."""
+        return [pool for pool in self._holders.get(place, []) if customers is None or pool.counts(customers)]
 
     @cached_property
     def _holders(self) -> dict[str | None, list[Pool]]:
@@ -74,7 +82,8 @@ class Description:
 
     def reported_for(self, customers: CustomerClass) -> list[str]:
         """The stations and then the pools on the itinerary of a class, each of which has a table of its own for it."""
-        pools = [name for name, pool in self.pools.items() if not customers.itinerary.keys().isdisjoint(pool.holds)]
+        own = [pool for pool in self.pools.values() if pool.counts(customers.name)]
+        pools = [pool.name for pool in own if not customers.itinerary.keys().isdisjoint(pool.holds)]
         return [*filter(customers.itinerary.__contains__, self.stations), *pools]
 
     def crowd(self, station: Station) -> float:

@@ -85,12 +85,14 @@ class FirstFree(_ByLength):
 
     seats: tuple[int | None, ...]
     rooms: tuple[int | None, ...]
+    prefers_seats: bool = True
 
     def chance(self, x: State) -> Any:
         lengths = self._lengths(x)
         chance: Any = int(self.number == len(lengths) - 1)
         seats = [x[each.level] if each.level else most for each, most in zip(self.stations, self.seats, strict=True)]
-        for limits in (self.rooms, seats):  # each test overrules those before it, so the first preference is last
+        tests = [self.rooms, seats] if self.prefers_seats else [self.rooms]
+        for limits in tests:  # each test overrules those before it, so the first preference is last
             for number, limit in reversed(list(enumerate(limits))):
                 is_own = int(number == self.number)
                 chance = is_own if limit is None else where(lengths[number] < limit, is_own, chance)

@@ -29,6 +29,11 @@ def _obstacles(description: Description) -> Iterator[str]:
     for name in filter(used.__contains__, description.routers):
         if _ways_through(description, name) > _MOST_TARGETS:
             yield f"routers.{name}: a chain can choose among at most {_MOST_TARGETS} stations"
+        if description.routers[name].rule == "fastest":
+            yield f'routers.{name}: rule: a chain has no rule "fastest"'
+    for name, pool in description.pools.items():
+        if pool.classes is not None:
+            yield f"pools.{name}: classes: a chain's pool counts every class"
     for name in filter(used.__contains__, description.stations):
         yield from (f"stations.{name}: {each}" for each in _of_station(description, description.stations[name]))
     for customers in description.classes:
@@ -55,6 +60,9 @@ def _of_station(description: Description, station: Station) -> Iterator[str]:
         yield "setup: a chain does not keep the last class of each server"
     if len({station.weights.get(each.name, 1) for each in visitors}) > 1:
         yield "weights: a chain shares the servers only equally"
+    ranks = [description.rank(station, each.name) for each in visitors]
+    if ranks != sorted(set(ranks)):
+        yield "priorities: a chain gives each class a priority of its own, in the order of the classes"
     if station.when_full == "displace" and description.fills(station) and len(visitors) > 1:
         yield "when_full: a chain does not keep who came last, whom another would displace"
     if varies(station.on_duty) and not station.rule.shares:
@@ -84,6 +92,10 @@ def _needs_order(station: Station, customers: CustomerClass) -> bool:
 def _of_class(description: Description, customers: CustomerClass) -> Iterator[str]:
     for place in customers.traces:
         yield f"arrivals.{place}: a trace is replayed, and a chain draws its arrivals"
+    for place in customers.bursts:
+        yield f"arrivals.{place}: a chain takes gaps that are independent of each other"
+    for place in customers.batch_service:
+        yield f"service.{place}: a chain does not keep how many were there when a service started"
     for place, sizes in customers.groups.items():
         if place in description.routers:
             yield f"arrivals.{place}: group: a chain makes one choice of a router at a time"

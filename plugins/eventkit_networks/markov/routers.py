@@ -36,7 +36,8 @@ class Routers:
         if router.rule == "shortest":
             return Shortest(layouts, number, own, router.sample or len(sites))
         seats = tuple(_finite(min(site.station.servers, site.station.capacity)) for site in sites)
-        return FirstFree(layouts, number, own, seats, tuple(_finite(site.station.capacity) for site in sites))
+        rooms = tuple(_finite(site.station.capacity) for site in sites)
+        return FirstFree(layouts, number, own, seats, rooms, prefers_seats=router.rule == "first-free")
 
 
 def _finite(limit: float) -> int | None:

@@ -51,7 +51,7 @@ def _of_pool(description: Description, pool: Pool, rates: Mapping[Stop, float]) 
     times = {
         stop: _least_stay(description, stop)
         for stop in rates
-        if stop.place in pool.holds and stop.place in description.stations
+        if stop.place in pool.holds and stop.place in description.stations and pool.counts(stop.customers)
     }
     work: dict[tuple[tuple[str, int], ...], float] = defaultdict(float)
     for stop, time in times.items():
@@ -74,4 +74,4 @@ def _least_stay(description: Description, stop: Stop) -> float:
     """The mean time of its service, or of the quickest batch that it can be in."""
     station = description.stations[stop.place]
     classes = description.visitors(station) if station.batch else [description.by_name[stop.customers]]
-    return min(time.mean for each in classes for time in each.batch_service.get(stop.place, [each.service[stop.place]]))
+    return min(time.mean for each in classes for time in each.times_at(stop.place))

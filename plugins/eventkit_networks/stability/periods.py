@@ -54,7 +54,7 @@ def _overtime(station: Station, visitors: list[CustomerClass]) -> float:
     """The most work that a server does on average after its shift has ended."""
     if station.interrupts or station.rule.shares:
         return 0
-    times = [time for each in visitors for time in each.batch_service.get(station.name, [each.service[station.name]])]
+    times = [time for each in visitors for time in each.times_at(station.name)]
     repairs = station.failures.down.mean / station.failures.up.mean if station.failures else 0
     stoppages = [station.failures.down] if station.failures else []
     return max(map(_rest, times)) * (1 + repairs) + sum(map(_rest, stoppages))

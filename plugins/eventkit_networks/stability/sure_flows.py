@@ -37,7 +37,7 @@ class _Sure:
         """Whether all who come from `source`, or from outside if that is None, get into `target` and stay."""
         description = self.description
         patience = description.by_name[target.customers].patience
-        entered = [pool for pool in description.pools_of(target.place) if source not in pool.holds]
+        entered = [pool for pool in description.pools_of(target.place, target.customers) if source not in pool.holds]
         if target.place in patience or any(pool.name in patience or description.overflows(pool) for pool in entered):
             return False
         station = description.stations.get(target.place)

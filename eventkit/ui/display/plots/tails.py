@@ -10,6 +10,7 @@ import numpy as np
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.model.sections import END_TO_END, Section
 from eventkit.statistics.tails import Tail
+from eventkit.structure.measuring.views import leaves
 from eventkit.ui.display.plots import Panels, cut
 
 _CURVES = 10
@@ -35,8 +36,10 @@ def _grouped(result: Estimates) -> dict[str, dict[str, Tail]]:
     """Curves by the label of their panel. Those of nested tables are left out, unless there is nothing else."""
     groups: dict[str, dict[str, Tail]] = {}
     nested: dict[str, dict[str, Tail]] = {}
+    paths = {".".join(path[:-1]): path[:-1] for path, _ in leaves(result.tables)}  # names may have full stops
     for key, tail in result.tails.items():
-        *path, kind = key.split(".")
+        place, _, kind = key.rpartition(".")
+        path = paths.get(place) or place.split(".")
         subject = ".".join(path[1:])
         if kind == "time":
             groups.setdefault("time in the queue", {})[".".join(path)] = tail

@@ -1,4 +1,7 @@
-"""Routers. A router's table has the node of each target, and each of its steps has the step that leads there."""
+"""Routers. A router's table has the node of each target, and each of its steps has the step that leads there.
+
+Under "fastest", a step's table goes on with how many of the targets are faster than each.
+"""
 
 from typing import Any
 
@@ -7,7 +10,7 @@ import numpy as np
 from eventkit_networks.customers.loop.access import node_at, whole_at
 from eventkit_networks.customers.loop.draws import word_of
 from eventkit_networks.customers.loop.parts import inlined, part
-from eventkit_networks.customers.records import NEVER, ROUND_ROBIN, SHORTEST
+from eventkit_networks.customers.records import FASTEST, FIRST_FREE, NEVER, OVERFLOW, ROUND_ROBIN
 
 _HALF = np.uint64(32)
 
@@ -18,17 +21,19 @@ def _target(run: Any, router: Any, choice: int) -> Any:
 
 
 @inlined
-def _shortest(run: Any, router: Any, step: Any, customer: Any) -> int:
-    """The target with the fewest present. Each target has a word of the customer's, and the least settles a tie."""
+def _best(run: Any, router: Any, step: Any, customer: Any) -> int:
+    """The shortest or the fastest target. Each target has a word of the customer's, and the least settles a tie."""
     best = 0
-    fewest = NEVER
+    lowest = NEVER
     least = np.uint64(0)
     for choice in range(router.targets):
-        present = _target(run, router, choice).present
-        if present <= fewest:
+        score = _target(run, router, choice).present
+        if router.rule == FASTEST:
+            score = (score > 0) * router.targets + whole_at(run.numbers, step.table + router.targets + choice).value
+        if score <= lowest:
             word = word_of(customer, step, choice)
-            if present < fewest or word < least:
-                best, fewest, least = choice, present, word
+            if score < lowest or word < least:
+                best, lowest, least = choice, score, word
     return best
 
 
@@ -57,7 +62,7 @@ def _first_free(run: Any, router: Any) -> int:
     with_room = router.targets - 1
     for choice in range(router.targets):
         target = _target(run, router, choice)
-        if target.present < min(target.servers, target.capacity):
+        if router.rule == FIRST_FREE and target.present < min(target.servers, target.capacity):
             return choice
         if target.present < target.capacity:
             with_room = min(with_room, choice)
@@ -71,10 +76,10 @@ def route(run: Any, step: Any, customer: Any) -> int:
     if router.rule == ROUND_ROBIN:
         choice = router.turn
         router.turn = choice + 1 if choice + 1 < router.targets else 0
-    elif router.rule != SHORTEST:
+    elif router.rule in (FIRST_FREE, OVERFLOW):
         choice = _first_free(run, router)
     elif router.sample < router.targets:
         choice = _shortest_sampled(run, router, step, customer)
     else:
-        choice = _shortest(run, router, step, customer)
+        choice = _best(run, router, step, customer)
     return whole_at(run.numbers, step.table + choice).value

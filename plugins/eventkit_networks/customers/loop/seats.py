@@ -21,7 +21,7 @@ def take_seat(run: Any, node: Any, step: Any, job: Any) -> None:
     for _ in range(node.seats - node.servers):
         longest = entity_at(run.entities, longest.next)
     seat = longest
-    while seat.me and node.setup and step_at(run.steps, seat.step).rank != step.rank:
+    while seat.me and node.setup and step_at(run.steps, seat.step).column != step.column:
         seat = entity_at(run.entities, seat.next)
     if seat.me:
         lists.unlink(run, node.idle, seat)

@@ -77,6 +77,24 @@ def stop_sharing(run: Any, node: Any, customer: Any) -> None:
 
 
 @part
+def _level(run: Any, node: Any, servers: int) -> float:
+    """By class: the servers for each unit of weight, once those that some classes cannot use have gone to the rest."""
+    level = 0.0
+    while True:
+        left = servers
+        weight = 0.0
+        for number in range(node.first_share, node.end_share):
+            share = share_at(run.shares, number)
+            if share.count <= level * share.weight:
+                left -= share.count
+            else:
+                weight += share.weight
+        if weight == 0 or left / weight <= level:
+            return level
+        level = left / weight
+
+
+@part
 def share_out(run: Any, node: Any) -> None:
     """Set the speeds and the alarms. The heaviest come first, so what they cannot use goes to the others."""
     catch_up(run, node)
@@ -88,6 +106,7 @@ def share_out(run: Any, node: Any) -> None:
         sharers += share.count
     servers = max(node.servers - node.busy, 0)
     node.active = min(servers, sharers)
+    level = _level(run, node, servers) if node.by_class else 0.0
     if node.timed:
         cancel(run, entity_at(run.entities, node.timed))
     soonest = NEVER
@@ -97,7 +116,9 @@ def share_out(run: Any, node: Any) -> None:
         share.speed = 0.0
         if not (share.count and servers):
             continue
-        if sharers <= servers or share.weight * servers >= weight:
+        if node.by_class:
+            share.speed = min(level * share.weight / share.count, 1.0)
+        elif sharers <= servers or share.weight * servers >= weight:
             share.speed = 1.0
             servers -= share.count
             sharers -= share.count

@@ -3,7 +3,7 @@
 from typing import Any
 
 from eventkit_networks.customers.loop import heaps, lists
-from eventkit_networks.customers.loop.access import entity_at, step_at
+from eventkit_networks.customers.loop.access import entity_at, step_at, whole_at
 from eventkit_networks.customers.loop.batches import alight, staff_in_batches
 from eventkit_networks.customers.loop.blocking import displace, open_door
 from eventkit_networks.customers.loop.calendar import schedule
@@ -44,6 +44,12 @@ def has_room(run: Any, node: Any, step: Any, customer: Any) -> bool:
     return True
 
 
+@part
+def _draw_by_load(run: Any, node: Any, step: Any, customer: Any) -> None:
+    law = whole_at(run.numbers, step.table + min(node.present, step.count) - 1).value
+    customer.work = draw(run, customer, step, law, MAIN_DRAW)
+
+
 @inlined
 def _start(run: Any, node: Any, step: Any, customer: Any) -> None:
     """Give a customer a server that it will keep."""
@@ -54,6 +60,8 @@ def _start(run: Any, node: Any, step: Any, customer: Any) -> None:
         become(run, customer, SERVING)
         schedule(run, customer, run.now + customer.work, step.ending)
         return
+    if step.count:
+        _draw_by_load(run, node, step, customer)
     if node.interrupts:
         customer.second = run.now
     if node.has_seats:
@@ -78,6 +86,8 @@ def enter(run: Any, node: Any, step: Any, customer: Any) -> None:
     if node.has_roster:
         lists.enrol(run, step, customer)
     if node.style == SHARING:
+        if step.count:
+            _draw_by_load(run, node, step, customer)
         start_sharing(run, node, step, customer)
     else:
         join_line(run, node, step, customer)

@@ -18,6 +18,10 @@ from eventkit_networks.customers.steps import Step
 from eventkit_networks.customers.tables import Tables
 
 
+def _picked(world: World, word: int, weights: Sequence[float]) -> int:
+    return world.pick(word, list(range(len(weights))), list(weights))
+
+
 class ReferenceRun:
     """One run from the description's own start, which the columns `initial` stand for."""
 
@@ -29,12 +33,16 @@ class ReferenceRun:
         self.ways = Ways(world, self.description, self.stations)
         root = mixed(int(key[0]) + mixed(int(key[1])))
         self._traces: dict[Job, Iterator[int]] = {}
+        self._phases: dict[Job, int] = {}
         for step in tables.graph.sources:
             stream = Job(step, world.serial(), mixed(root + step.salt()))
             customers = self.description.by_name[step.customers]
             if step.place in customers.traces:
                 self._traces[stream] = iter(tables.ticks.rounded(customers.traces[step.place]).tolist())
+            if bursts := customers.bursts.get(step.place):
+                self._phases[stream] = _picked(world, world.word(stream, records.MAIN_DRAW), bursts.shares)
             self._await(stream, mixed(stream.key))
+            stream.key += records.NEXT_ARRIVAL if bursts else 0
         for crowd in crowds_of(tables, initial, initial):
             world.walking.extend(Job(crowd.step, 0, int(key)) for key in crowd.keys(np.array([root], np.uint64))[0])
 
@@ -102,10 +110,23 @@ class ReferenceRun:
         world = self.world
         if stream in self._traces:
             world.alarms[stream] = next(self._traces[stream], records.NEVER), records.CAME
+        elif stream in self._phases:
+            world.alarm(stream, self._gap_in_bursts(stream), records.CAME)
         else:
             customers, place = self.description.by_name[stream.step.customers], stream.step.place
             gap = world.time(customers.arrivals[place], word)
             world.alarm(stream, world.time_for(customers.pace("arrivals", place), gap), records.CAME)
+
+    def _gap_in_bursts(self, stream: Job) -> int:
+        bursts = self.description.by_name[stream.step.customers].bursts[stream.step.place]
+        stream.draws, gap, arrives = records.LATER_DRAWS, 0, 0
+        while not arrives:
+            phase = self._phases[stream]
+            gap += self.world.draw_next(stream, bursts.stays[phase])
+            move = _picked(self.world, self.world.word(stream, stream.draws), bursts.rates[phase])
+            stream.draws += 1
+            arrives, self._phases[stream] = divmod(move, len(bursts.rates))
+        return gap
 
     def _bring(self, stream: Job) -> Sequence[Job]:
         world, step = self.world, stream.step

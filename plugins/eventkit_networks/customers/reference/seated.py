@@ -63,7 +63,7 @@ class Seated:
         return getattr(self.description.by_name[job.step.customers], table).get(self.station.name)
 
     def rank(self, job: Job) -> int:
-        return list(self.description.by_name).index(job.step.customers)
+        return self.description.rank(self.station, job.step.customers)
 
     def left(self, job: Job) -> int:
         return job.work
@@ -151,10 +151,15 @@ class Seated:
         job.started = self.world.now
         if job.wait is None:
             job.wait = self.world.now - job.entered
+        self.draw_by_load(job)
         if has_seats(self.station):
             job.seat = self.seat_for(job)
             job.seat.step = job.step
         self.work_on(job)
+
+    def draw_by_load(self, job: Job) -> None:
+        if (times := self.law(job, "batch_service")) and not self.station.batch:
+            job.work = self.world.draw(job, times[min(self.present, len(times)) - 1])
 
     def seat_for(self, job: Job) -> Job:
         on_duty = self.idle[int(max(self.seats - self.servers, 0)) :]

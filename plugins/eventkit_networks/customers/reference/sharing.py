@@ -6,8 +6,8 @@ from eventkit_networks.customers.reference.seated import Seated, ending
 from eventkit_networks.description import Description, Station
 from eventkit_networks.description.varying import by_row, in_row, varies
 
-Share = tuple[float, tuple[float, ...]]
-"""A weight, and the speeds of a pace by row."""
+Share = tuple[float, tuple[float, ...], str]
+"""A weight, the speeds of a pace by row, and the class if the station shares by class."""
 
 
 class Sharing(Seated):
@@ -25,7 +25,8 @@ class Sharing(Seated):
 
     def share(self, job: Job) -> Share:
         pace = self.pace(job)
-        return self.station.weights.get(job.step.customers, 1.0), tuple(by_row(pace)) if varies(pace) else ()
+        own = job.step.customers if self.station.rule.by_class else ""
+        return self.station.weights.get(job.step.customers, 1.0), tuple(by_row(pace)) if varies(pace) else (), own
 
     def end_shifts(self) -> None:
         """Those who are there share whatever servers there are."""
@@ -41,6 +42,10 @@ class Sharing(Seated):
         self.clock.work = max(self.clock.work - time * self.working, 0)
 
     def take_in(self, job: Job) -> None:
+        self.draw_by_load(job)
+        self.share_with(job)
+
+    def share_with(self, job: Job) -> None:
         self.catch_up()
         job.state, job.wait = ASIDE, 0
         self.line.append(job)
@@ -61,7 +66,7 @@ class Sharing(Seated):
 
     def serve_again(self, job: Job) -> None:
         self.busy -= 1
-        self.take_in(job)
+        self.share_with(job)
 
     def fail(self, job: Job) -> None:
         assert self.station.failures is not None
@@ -96,14 +101,25 @@ class Sharing(Seated):
         shares = [self.share(job) for job in self.line]
         counts = {share: shares.count(share) for share in sorted(set(shares), reverse=True)}
         servers, sharers, total = max(self.servers - self.busy, 0), len(shares), 0.0
-        for (weight, _), count in counts.items():
+        for (weight, _, _), count in counts.items():
             total += count * weight
         speeds = {}
-        for (weight, paces), count in counts.items():
+        for share, count in counts.items():
+            weight, paces, _ = share
             pace = paces[self.world.row] if paces else 1.0
-            if servers and (sharers <= servers or weight * servers >= total):
-                speeds[weight, paces] = pace
+            if servers and self.station.rule.by_class:
+                speeds[share] = min(_level(counts, servers) * weight / count, 1.0) * pace
+            elif servers and (sharers <= servers or weight * servers >= total):
+                speeds[share] = pace
                 servers, sharers, total = servers - count, sharers - count, total - count * weight
             elif servers:
-                speeds[weight, paces] = weight * servers / total * pace
+                speeds[share] = weight * servers / total * pace
         return speeds
+
+
+def _level(counts: dict[Share, int], servers: float, level: float = 0.0) -> float:
+    """By class: the servers for each unit of weight, which rise from `level` as classes have a server for everybody."""
+    wanting = [share for share, count in counts.items() if count > level * share[0]]
+    left = servers - sum(count for share, count in counts.items() if share not in wanting)
+    higher = left / sum(weight for weight, _, _ in wanting) if wanting else level
+    return _level(counts, servers, higher) if higher > level else level

@@ -50,10 +50,15 @@ class Ways:
             self.turns[router.name] += 1
             return (self.turns[router.name] - 1) % len(choices)
         targets = [self.stations[name] for name in router.to]
-        if router.rule == "first-free":
+        if router.rule in ("first-free", "overflow"):
             with_room = [choice for choice in choices if targets[choice].has_room]
             free = [choice for choice in with_room if targets[choice].present < targets[choice].servers]
-            return (free or with_room or [choices[-1]])[0]
+            preferred = free if router.rule == "first-free" else []
+            return (preferred or with_room or [choices[-1]])[0]
+        if router.rule == "fastest":
+            service = self.description.by_name[step.customers].service
+            scores = [(each.present > 0, service[each.station.name].mean) for each in targets]
+            return min(choices, key=lambda choice: (scores[choice], self.world.word(job, choice, step)))
         if (router.sample or len(choices)) >= len(choices):
             return min(choices, key=lambda choice: (targets[choice].present, self.world.word(job, choice, step)))
         seen: dict[int, None] = {}
