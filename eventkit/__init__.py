@@ -145,7 +145,7 @@ _HOMES = {
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
-pages.register(lambda shown: import_module("eventkit.ui.display.pages").page_of(shown))
+pages.register(lambda name: import_module(f"eventkit.ui.{name}"))
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from eventkit.errors import InputError
 from eventkit.kernel.chain import Chain
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
+from eventkit.model.loading.text import note_read
 from eventkit.model.model import Model
 from eventkit.support import limits
 
@@ -47,6 +48,7 @@ def load_with(path: str | os.PathLike[str], parameters: Mapping[str, Any], regis
             content = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    note_read(path)
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"{path}: a model file may hold at most {limits.FILE_BYTES >> 20} MiB")
     return Source(Path(path), content, parameters, registry).build()

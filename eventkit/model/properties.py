@@ -11,7 +11,7 @@ import attrs
 from eventkit.errors import InputError, listing, unknown
 from eventkit.model.loading.registry import Registry
 from eventkit.model.loading.source import Source
-from eventkit.model.loading.text import decode
+from eventkit.model.loading.text import decode, note_read
 from eventkit.support import limits
 
 Written = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -96,6 +96,7 @@ def _text_of(path: Path) -> str:
     try:
         with open(path, "rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
+        note_read(path)
         return decode(content, str(path))
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None

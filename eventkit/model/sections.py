@@ -15,6 +15,7 @@ _TAKEN = frozenset({
     "effective", "error", "errors", "estimates", "events", "gradient", "guarantee", "intervals", "limits", "marginals",
     "mean", "method", "mixing", "n", "names", "notes", "observations", "outline", "parameter", "percentiles", "plan",
     "plot", "precision", "probabilities", "queues", "reached", "reliable", "rewards", "seed", "space",
+    "save_report", "save_table",
     "state_probabilities", "states", "steps", "tables", "tails", "time_unit", "to_dict", "to_pandas", "unsolved",
     "value", "versus", "within",
 })  # fmt: skip

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from eventkit.errors import InputError
 from eventkit.support.figures import printable
+from eventkit.support.pages import note_call
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
@@ -21,6 +22,8 @@ _FIRST_PAUSE = 5.0
 _LONGEST_PAUSE = 30.0
 """Elsewhere each update is a new line, after a pause of twice the last."""
 _NOTEBOOK_WIDTH = 110
+_WATCHERS = ("progress", "on_result", "on_stage")
+"""The arguments that only watch the work."""
 
 
 class Meter:
@@ -73,10 +76,20 @@ _current: ContextVar[Meter | None] = ContextVar("meter", default=None)
 
 
 def shows_progress(question: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-    """Run `question` under a `Meter` whenever its keyword `progress` is True. One within another shares that."""
+    """Run `question` under a `Meter` whenever its keyword `progress` is True. One within another shares that.
+
+    The call is noted too, for the report of its result.
+    """
+    positional = question.__code__.co_varnames[: question.__code__.co_argcount]
 
     @wraps(question)
     def asked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Value:
+        result = watched(*arguments, **options)
+        given = dict(zip(positional, arguments, strict=False)) | options
+        note_call(result, question.__name__, {name: given[name] for name in given if name not in _WATCHERS})
+        return result
+
+    def watched(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Value:
         progress = options.get("progress")
         if not (progress is None or isinstance(progress, bool) or callable(progress)):
             raise InputError(f"progress must be True, False or a function, not {progress!r}")

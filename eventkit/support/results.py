@@ -1,6 +1,7 @@
 """The base of every result, and the guarantee that a stationary answer carries."""
 
 import math
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, get_args
@@ -10,7 +11,7 @@ import numpy as np
 
 from eventkit.errors import unknown
 from eventkit.support.doubts import Doubt, distinct
-from eventkit.support.pages import page_of
+from eventkit.support.pages import page_of, reports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,6 +89,40 @@ class Result(Displayed):
             If an argument is wrong, or matplotlib is not installed.
         """
         return page_of(self).plot(ax, only, title)
+
+    def save_table(self, path: str | os.PathLike[str]) -> None:
+        """Write every value as CSV, as `--table` does: one a row, with its design, time, bounds and guarantee.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .csv. The file appears whole, in place of any that has the name.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written there, or is a file that was read as a model or for one.
+        RunError
+            If the writing fails. Any earlier file is then unchanged.
+        """
+        reports().save_table(self, path)
+
+    def save_report(self, path: str | os.PathLike[str], model: Any = None) -> None:
+        """Write a page for people to read, as `--report` does. It needs no network and no other file.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .html. The file appears whole, in place of any that has the name.
+        model
+            The model to show. By default it is the one that was asked, if that is from a file or is still in use.
+
+        Raises
+        ------
+        InputError, RunError
+            As for `save_table`.
+        """
+        reports().save_report(self, path, model)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as its command's `--json` prints it, less the command's own `seconds` and `out`.

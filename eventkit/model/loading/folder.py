@@ -10,7 +10,7 @@ import attrs
 
 from eventkit.errors import InputError, located
 from eventkit.model.loading.registry import Registry
-from eventkit.model.loading.text import decode
+from eventkit.model.loading.text import decode, note_read
 from eventkit.model.time_units import in_unit, read_unit
 from eventkit.support import limits
 
@@ -93,6 +93,7 @@ def _read(path: Path, name: str) -> bytes:
             raise InputError(f"{name}: it is not a file")
         if path.stat().st_size > limits.DATA_BYTES:
             raise InputError(f"{name}: a data file may hold at most {limits.DATA_BYTES >> 30} GiB")
+        note_read(path)
         return path.read_bytes()
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):

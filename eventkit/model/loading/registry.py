@@ -15,6 +15,7 @@ import pluggy
 
 from eventkit.errors import InputError, unknown
 from eventkit.kernel.hooks import Hooks
+from eventkit.model.loading.text import note_read
 
 _OFFERS = {
     "eventkit_events": "kind",
@@ -154,6 +155,7 @@ def _captured(plugin: object) -> object:
         return name
     if not Path(name).is_file():
         raise InputError(f"plugin {name}: there is no such file")
+    note_read(name)
     return Script(name, _run(name, Path(name).read_bytes))
 
 

@@ -9,7 +9,7 @@ import attrs
 from eventkit.errors import InputError, located
 from eventkit.model.loading.folder import Folder
 from eventkit.model.loading.registry import Registry
-from eventkit.model.loading.text import decode
+from eventkit.model.loading.text import decode, note_read
 
 
 @attrs.frozen(eq=False)
@@ -47,6 +47,7 @@ class Source:
             try:
                 with open(path, "rb") as file:
                     self.companions[suffix] = file.read()
+                note_read(path)
             except FileNotFoundError:
                 self.companions[suffix] = None
             except OSError as error:

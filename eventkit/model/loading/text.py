@@ -1,7 +1,9 @@
-"""The one place where a user's bytes become text."""
+"""The one place where a user's bytes become text, and the list of the files that they came from."""
 
 import codecs
+import os
 import warnings
+from pathlib import Path
 
 from eventkit.errors import InputError, ModelWarning
 
@@ -17,6 +19,17 @@ _HEAD_BYTES = 400
 """How much of a file without a mark is looked at to tell its encoding."""
 _END_PADDING = "\x1a\0"
 """The bytes that old programs leave at the end of a file: the end-of-file character of DOS, and zeros."""
+
+_read: set[str] = set()
+
+
+def note_read(path: str | os.PathLike[str]) -> None:
+    """Note that a file is an input, so that no table or report replaces it."""
+    _read.add(os.path.abspath(path))
+
+
+def files_read() -> list[Path]:
+    return list(map(Path, sorted(_read)))
 
 
 def decode(content: bytes, name: str) -> str:

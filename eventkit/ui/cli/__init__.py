@@ -62,7 +62,7 @@ def _run(arguments: list[str]) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="eventkit")
+            app(arguments, prog_name="eventkit", obj=arguments)
     except (InputError, RunError, OSError, MemoryError) as error:
         print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _RUN_FAILED)

@@ -1,7 +1,7 @@
 """The options that commands share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -72,6 +72,10 @@ Versus = Annotated[
 Explain = Annotated[bool, typer.Option("--explain", help="Print the plan: what the pilots chose, and why.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_picture, help="Draw a picture of the result.")]
+Table = Annotated[Path | None, typer.Option("--table", metavar="FILE.csv", help="Save every value, one a row.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Save a page for people to read and print.")
+]
 MaxSteps = Annotated[int | None, count(help="Stop with an error if one sample needs more steps.")]
 Confidence = Annotated[float, typer.Option(help="The chance that an interval holds the true value.")]
 Jobs = Annotated[int | None, typer.Option(help="Threads. By default, one a core.")]
@@ -93,6 +97,15 @@ def load(path: Path, settings: list[str] | None, plugins: list[str] | None) -> "
 
     parameters = dict(assignment("--set", text) for text in settings or ())
     return load(path, parameters, plugins or ())
+
+
+def saver(context: typer.Context, model: object) -> Callable[..., None]:
+    """What saves results as `--table` and `--report` ask. Their files are checked now, before the work."""
+    if context.params["table_file"] is None and context.params["report_file"] is None:
+        return lambda *_: None
+    from eventkit.ui.cli.saving import Saver
+
+    return Saver(context, model).save
 
 
 def rewards(texts: Iterable[str]) -> dict[str, str]:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from eventkit.statistics.summary import Summary
     from eventkit.structure.outline import Outline
 
-_CONFIDENCE = 0.95
+CONFIDENCE = 0.95
 """The confidence of the intervals of a `Summary`."""
 
 STATES = 40
@@ -65,7 +65,7 @@ def marginal_table(
 def summary_table(outline: "Outline", summary: "Summary") -> TextTable:
     """The marginal laws of samples, or the frequencies of their commonest states if those have names."""
     if not summary.space.state_names:
-        return marginal_table(outline, summary.marginals(), confidence=_CONFIDENCE)
+        return marginal_table(outline, summary.marginals(), confidence=CONFIDENCE)
     shown = summary.commonest(STATES)
     rows = [(name, figure(share.value), interval(share.low, share.high)) for name, share in shown.items()]
     others = len(summary.frequencies) - len(shown)

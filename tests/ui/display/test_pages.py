@@ -71,7 +71,8 @@ def tags(html):
 def test_every_result_has_every_view(name):
     result = RESULTS[name]()
     assert len(repr(result)) < 300
-    assert tags(result._repr_html_()) <= {"div", "p", "strong", "table", "thead", "tbody", "tr", "th", "td", "img"}
+    allowed = {"div", "style", "p", "strong", "table", "thead", "tbody", "tr", "th", "td", "img"}
+    assert tags(result._repr_html_()) <= allowed
     assert len(result._repr_html_()) > 200 and len(result.to_pandas()) and result.to_dict()
     figure = Figure(figsize=(3, 2))
     axis = figure.add_subplot()

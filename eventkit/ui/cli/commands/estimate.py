@@ -1,6 +1,6 @@
 """`eventkit estimate`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,6 +27,7 @@ _REWEIGHT = "Estimate at nearby values of a rate parameter, all from one set of 
 
 
 def command(
+    context: typer.Context,
     path: options.ModelFile,
     precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.01 unless -n is given.")] = None,
     n: Annotated[int | None, options.count("-n", help="The most independent observations.")] = None,
@@ -57,6 +58,8 @@ def command(
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
     plot: options.Plot = None,
+    table_file: options.Table = None,
+    report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Estimate rewards, lengths, throughputs, times and losses, with confidence intervals."""
@@ -77,6 +80,7 @@ def command(
     if (percentiles or within) and (gradients or reweight):
         raise InputError("--gradient and --reweight take no --percentile or --within; --sweep does")
     model = options.load(path, settings, plugins)
+    save = options.saver(context, model)
     swept = parse_grid(sweep, model) if sweep else None
     reweighted = parse_sweep(reweight, model, "--reweight") if reweight else None
     title = model.name or path.name
@@ -112,6 +116,7 @@ def command(
         sizes = [{"effective n": _effective(point)} for point in points]
         nearby = sweeps.Sweep(*reweighted, tuple(points), common["seed"])
         report_curve(f"{title}: {_reweighted(points[0])}", nearby, sizes, bool(only), plot, as_json)
+        save(nearby)
     elif versus:
         with Status(bool(only)) as status:
             status.add(estimate(model, **plain, versus=versus, progress=status.progress, on_stage=status.on_stage))
@@ -122,9 +127,10 @@ def command(
             save_plot(compared, plot, heading)
         if explain and not as_json:
             show_plan("Plan", compared.plan)
+        save(compared)
         status.exit_if_interrupted()
     elif swept:
-        _sweep(title, model, swept, plain, plot, as_json, explain)
+        _sweep(title, model, swept, plain, plot, as_json, explain, save)
     else:
         slopes: dict[str, Gradient] = {}
         with Status(bool(only)) as status:
@@ -138,6 +144,7 @@ def command(
         _show_result(title, status.results[0], slopes, plot, as_json)
         if explain and not as_json:
             show_plan("Plan", status.results[0].plan)
+        save(status.results[0], *slopes.values())
         status.exit_if_interrupted()
 
 
@@ -149,6 +156,7 @@ def _sweep(
     plot: Path | None,
     as_json: bool,
     explain: bool,
+    save: Callable[..., None],
 ) -> None:
     from eventkit.analysis import sweep as sweeps
     from eventkit.analysis.estimating.estimate import estimate
@@ -175,6 +183,7 @@ def _sweep(
     if explain and not as_json:
         for settings, point in zip(curve.settings, curve.results, strict=True):
             show_plan(f"Plan at {sweeps.described(settings)}", point.plan)
+    save(curve)
     status.exit_if_interrupted()
     require_finished(curve)
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    context: typer.Context,
     path: options.ModelFile,
     reward: Annotated[str | None, typer.Option(metavar="NAME", help="A reward's name, or an expression.")] = None,
     level: Annotated[
@@ -45,12 +46,15 @@ def command(
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
     plot: options.Plot = None,
+    table_file: options.Table = None,
+    report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Estimate a very small probability by multilevel splitting and importance sampling."""
     from eventkit.analysis.rare_events.rare import DoubtWarning, rare
 
     model = options.load(path, settings, plugins)
+    save = options.saver(context, model)
     began = time.perf_counter()
     with output.progress("multilevel splitting", 1) as report, warnings.catch_warnings():
         if not as_json:  # they are printed below the tables
@@ -81,6 +85,7 @@ def command(
             show_plan("Plan", result.plan)
     if plot:
         save_plot(result, plot, model.name or path.name)
+    save(result)
 
 
 def _show(name: str, result: "RareEvent", seconds: float) -> None:

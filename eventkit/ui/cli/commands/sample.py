@@ -23,6 +23,7 @@ Out = Annotated[
 
 
 def command(
+    context: typer.Context,
     path: options.ModelFile,
     n: Count = None,
     at: Annotated[
@@ -41,6 +42,8 @@ def command(
     max_steps: options.MaxSteps = None,
     engine: Annotated[str, typer.Option(help="auto, lanes, dispatch or reference; all give the same.")] = "auto",
     plot: options.Plot = None,
+    table_file: options.Table = None,
+    report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Draw exact samples from the stationary law."""
@@ -49,10 +52,12 @@ def command(
     from eventkit.ui.display.pages.samples import at_time
 
     began = time.perf_counter()
+    model = options.load(path, settings, plugins)
+    save = options.saver(context, model)
     try:
         with (
             running(
-                options.load(path, settings, plugins),
+                model,
                 n,
                 seed=seed,
                 strategy=strategy,
@@ -89,6 +94,7 @@ def command(
             output.say(f"Saved: {out}")
     if plot:
         save_plot(result, plot, title)
+    save(result)
 
 
 def _show_cost(result: "Summarised", preparing: float, sampling: float) -> None:

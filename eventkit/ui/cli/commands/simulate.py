@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    context: typer.Context,
     path: options.ModelFile,
     n: Annotated[int | None, options.count("-n", help="How many runs. By default 1,000, or fewer if long.")] = None,
     time: Annotated[
@@ -57,11 +58,14 @@ def command(
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
     plot: options.Plot = None,
+    table_file: options.Table = None,
+    report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Run forward in time: measures up to a time, the law then, trajectories and hitting times."""
     asked = properties.load(path, settings, plugins, files, texts)
     model = asked.model
+    save_files = options.saver(context, model)
     if asked.arguments and out:
         raise InputError("each property has runs of its own, so there are none for --out")
     if versus and out:
@@ -69,6 +73,7 @@ def command(
     if backward:
         given = any(option is not None for option in (n, time, until, before, out, accumulate, precision, every))
         given = given or any((only, rewards, percentiles, within, cluster, versus, asked.arguments))
+        given = given or any((table_file, report_file))
         if given or start != "initial" or method != "auto" or backend != "auto":
             raise InputError("--backward watches one run from the past, and takes no options for forward runs")
         _backward(model, seed, strategy, max_steps, plot, as_json)
@@ -108,6 +113,7 @@ def command(
         )
     if asked.arguments:
         _report_properties(result, plot, as_json)
+        save_files(result)
         return
     columns = save(out, result.space, result.trajectories, force) if out else []
     description = _description(result, until, before)
@@ -120,6 +126,7 @@ def command(
             _show_saved(result, out, columns)
     if plot:
         save_plot(result, plot, f"{model.name}\n{description}")
+    save_files(result)
 
 
 def _report_properties(result: Any, plot: Path | None, as_json: bool) -> None:

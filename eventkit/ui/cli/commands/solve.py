@@ -22,6 +22,7 @@ _DIGITS_HOLD = "to the digits that are certain"
 
 
 def command(
+    context: typer.Context,
     path: options.ModelFile,
     time: Annotated[
         str | None, typer.Option(metavar="TIME", help="Solve up to this time; in steps, if time is discrete.")
@@ -43,6 +44,8 @@ def command(
     max_steps: options.MaxSteps = None,
     jobs: options.Jobs = None,
     plot: options.Plot = None,
+    table_file: options.Table = None,
+    report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Solve for the long run, a time or a hit, up to about a million states. Seed, steps and threads serve --mixing."""
@@ -52,6 +55,7 @@ def command(
 
     asked = properties.load(path, settings, plugins, files, texts)
     model = asked.model
+    save = options.saver(context, model)
     title = model.name or path.name
     solved: Callable[..., Any] = partial(
         solve,
@@ -73,6 +77,7 @@ def command(
         conditions = "".join(f", {word} {text}" for word, text in (("until", until), ("before", before)) if text)
         result = _swept(solved, asked, sweep) if sweep else solved(model)
         _report(result, title, conditions, plot, as_json)
+        save(result)
         require_finished(result)
         return
     if with_mixing:
@@ -82,9 +87,11 @@ def command(
             raise InputError("give only one of --sweep and --mixing")
         curve = _swept(lambda variant: solved(variant).answers(), asked, sweep)
         _report_curve(curve, title, bool(only), plot, as_json)
+        save(curve)
         require_finished(curve)
         return
     report: dict[str, Any] = {}
+    results: list[Any] = []
     try:
         solution = solved(model)
     except RunError as error:
@@ -94,6 +101,7 @@ def command(
         if not as_json:
             output.say(f"Not solved: {error}")
     else:
+        results.append(solution)
         page = SolutionPage(solution)
         if as_json:
             report = solution.to_dict()
@@ -106,9 +114,11 @@ def command(
         if plot and not with_mixing:
             save_plot(solution, plot, f"{title}: the {page.subject}{output.caveat(solution)}")
     if with_mixing:
-        report["mixing"] = _mixing(model, title, plot, as_json, seed=seed, max_steps=max_steps, jobs=jobs)
+        results.append(_mixing(model, title, plot, as_json, seed=seed, max_steps=max_steps, jobs=jobs))
+        report["mixing"] = results[-1]
     if as_json:
         output.print_json(report)
+    save(*results)
 
 
 def _swept(solved: Callable[..., Any], asked: properties.Asked, texts: list[str]) -> Any:
@@ -161,7 +171,7 @@ def _show(solution: "Solution", only: bool) -> None:
     answers.show("event", answers.cells(solution.events, answers.certain, unit))
 
 
-def _mixing(model: Any, title: str, plot: Path | None, as_json: bool, **limits: Any) -> dict[str, Any]:
+def _mixing(model: Any, title: str, plot: Path | None, as_json: bool, **limits: Any) -> Any:
     from eventkit.analysis.exact.mixing import mixing
     from eventkit.ui.display.pages.mixing import MixingPage
 
@@ -172,4 +182,4 @@ def _mixing(model: Any, title: str, plot: Path | None, as_json: bool, **limits: 
         output.page(page)
     if plot:
         save_plot(result, plot, title)
-    return result.to_dict()
+    return result

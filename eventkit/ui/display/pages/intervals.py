@@ -70,7 +70,7 @@ class IntervalsPage(Page[Intervals]):
     def heading(self) -> str:
         if not self.shown:
             return "none"
-        span = self._clock.heading(self._clock.span(self.shown[0].start, self.shown[-1].end))
+        span = self.clock.heading(self.clock.span(self.shown[0].start, self.shown[-1].end))
         return f"{counted(len(self.shown), 'interval')} from {span}"
 
     def tables(self) -> list[TextTable]:
@@ -78,11 +78,11 @@ class IntervalsPage(Page[Intervals]):
             return []
         if self._is_long:
             return [self._extremes()]
-        columns = dict(islice(self._columns.items(), _MOST_COLUMNS))
-        header = [self._clock.heading("interval"), *columns, *map(self._label, self._main)]
+        columns = dict(islice(self.columns.items(), _MOST_COLUMNS))
+        header = [self.clock.heading("interval"), *columns, *map(self._label, self._main)]
         texts = [[figure(value) for value in column] for column in columns.values()]
         texts += [[self._text(each) for each in curve] for curve in self._main.values()]
-        return [LongTable(header, list(zip(self._spans, *texts, strict=True)))]
+        return [LongTable(header, list(zip(self.spans, *texts, strict=True)))]
 
     def remarks(self) -> list[str]:
         advice = "--only lists a measure in each, and --every makes longer ones"
@@ -97,9 +97,9 @@ class IntervalsPage(Page[Intervals]):
             measures[f"{key}.high"] = [each.high for each in curve]
         starts, ends = [each.start for each in self.shown], [each.end for each in self.shown]
         columns: dict[str, object] = {}
-        for name, values in {"start": starts, "end": ends, "interval": self._spans}.items():
+        for name, values in {"start": starts, "end": ends, "interval": self.spans}.items():
             columns[free(name, measures)] = values
-        for name, means in self._columns.items():
+        for name, means in self.columns.items():
             columns[free(name, columns | measures)] = means
         return Frame(columns | measures, (next(iter(columns)),))
 
@@ -111,21 +111,24 @@ class IntervalsPage(Page[Intervals]):
         curves = self._every if canvas.only else self._main
         names = {key: self._short[key] if self._short[key] in canvas.only else key for key in curves}
         timetable = self.shown[0].outline.timetable
-        columns = list(self._columns)[: None if canvas.only else _MOST_COLUMNS]
-        edges = [self.shown[0].start, *(each.end for each in self.shown)]
+        columns = list(self.columns)[: None if canvas.only else _MOST_COLUMNS]
         labelled = {names[key]: (self._label(key), curve) for key, curve in curves.items()}
-        plot_intervals(canvas, title, self._clock, edges, labelled, timetable, columns)
+        plot_intervals(canvas, title, self.clock, self.edges, labelled, timetable, columns)
 
     def _text(self, estimate: Estimate) -> str:
         return (self._format or AnswersPage(self.shown[0]).text)(estimate)
 
     @cached_property
-    def _clock(self) -> Clock:
+    def clock(self) -> Clock:
         return Clock.of(self.shown[0].outline, [each.end for each in self.shown])
 
+    @property
+    def edges(self) -> list[float]:
+        return [self.shown[0].start, *(each.end for each in self.shown)]
+
     @cached_property
-    def _spans(self) -> list[str]:
-        return [self._clock.span(each.start, each.end) for each in self.shown]
+    def spans(self) -> list[str]:
+        return [self.clock.span(each.start, each.end) for each in self.shown]
 
     @property
     def _is_long(self) -> bool:
@@ -147,10 +150,10 @@ class IntervalsPage(Page[Intervals]):
         return short_keys(self._every, self.shown[0].tables)
 
     def _label(self, key: str) -> str:
-        return key_with_unit(self._short[key], self._clock.unit)
+        return key_with_unit(self._short[key], self.clock.unit)
 
     @cached_property
-    def _columns(self) -> dict[str, Floats]:
+    def columns(self) -> dict[str, Floats]:
         """The mean over each interval of each column of the timetable that varies."""
         timetable = self.shown[0].outline.timetable if self.shown else None
         if timetable is None or not self._with_columns:
@@ -164,14 +167,14 @@ class IntervalsPage(Page[Intervals]):
         return means
 
     def _extremes(self) -> TextTable:
-        header = (f"of {len(self.shown):,} intervals", "lowest", self._clock.heading("in"), "highest", "in")
+        header = (f"of {len(self.shown):,} intervals", "lowest", self.clock.heading("in"), "highest", "in")
         return TextTable(header, [(self._label(key), *self._ends(curve)) for key, curve in self._main.items()])
 
     def _ends(self, curve: list[Estimate]) -> Iterator[str]:
         values = np.array([each.value for each in curve])
         if not np.isnan(values).all():
             for place in (int(np.nanargmin(values)), int(np.nanargmax(values))):
-                yield from (self._text(curve[place]), self._spans[place])
+                yield from (self._text(curve[place]), self.spans[place])
 
 
 def short_keys(keys: Collection[str], tables: Mapping[str, object]) -> dict[str, str]:

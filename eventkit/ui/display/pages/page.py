@@ -113,7 +113,7 @@ class Page(Generic[Shown]):
         return f"<{type(self.shown).__name__}: {'; '.join(filter(None, parts))}>".replace("\n", " ")
 
     def html(self) -> str:
-        parts = [f"<p><strong>{_escaped(self.title())}</strong></p>"]
+        parts = [f"<style>\n{styles()}</style>", f"<p><strong>{_escaped(self.title())}</strong></p>"]
         parts += [_html_table(table) for table in self.tables() if table.rows]
         for note in (*self.notes(), *self.remarks()):
             parts.append(f'<p style="white-space: pre-wrap">{_escaped(note)}</p>')
@@ -131,6 +131,13 @@ class Page(Generic[Shown]):
             title = "" if canvas.axes else self.title()
         self.draw(canvas, title)
         return canvas.figure
+
+
+def styles() -> str:
+    """The style sheet of tables, which reports share. It sets no colour of text, so it suits any notebook's theme."""
+    from importlib.resources import files
+
+    return files(__package__).joinpath("tables.css").read_text(encoding="utf-8")
 
 
 def pandas() -> Any:

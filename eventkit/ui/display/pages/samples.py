@@ -42,7 +42,7 @@ def at_time(samples: Samples | Summarised) -> str:
 
 class SamplesPage(Page[Samples | Summarised]):
     @cached_property
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
         if isinstance(self.shown, Summarised):
             return self.shown.summary
         summary = Summary(self.shown.space)
@@ -63,11 +63,11 @@ class SamplesPage(Page[Samples | Summarised]):
         if not len(self.shown):
             return {}
         if self.shown.space.state_names:
-            return self._summary.commonest(STATES)
-        return {f"{line.name}.mean": line.estimate for line in self._summary.lines}
+            return self.summary.commonest(STATES)
+        return {f"{line.name}.mean": line.estimate for line in self.summary.lines}
 
     def tables(self) -> list[TextTable]:
-        return [summary_table(self.shown.outline, self._summary)] if len(self.shown) else []
+        return [summary_table(self.shown.outline, self.summary)] if len(self.shown) else []
 
     def remarks(self) -> list[str]:
         return [f"Strategy: {self.shown.strategy}"]
@@ -85,7 +85,7 @@ class SamplesPage(Page[Samples | Summarised]):
         if self.shown.space.state_names:
             plot_states(canvas, title, {name: share.value for name, share in self.headline().items()})
         else:
-            plot_marginals(canvas, title, self.shown.outline, self._summary.marginals(), self._summary.means)
+            plot_marginals(canvas, title, self.shown.outline, self.summary.marginals(), self.summary.means)
 
 
 class MarginalPage(Page[Marginal[Any]]):

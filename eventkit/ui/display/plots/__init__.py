@@ -16,7 +16,7 @@ from eventkit.support.figures import printable
 Panels = dict[str, Callable[[Any], None]]
 """By the name of each panel, what draws it on an axis."""
 
-_STYLE = {
+STYLE = {
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -97,7 +97,7 @@ def panels(canvas: Canvas, title: str, names: Sequence[str], **grid: Any) -> Ite
     """
     matplotlib = _matplotlib()
     shown = canvas.chosen(names)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         axes = list(canvas.axes[: len(shown)]) or _new_axes(len(shown), **(grid if shown == list(names) else {}))
         canvas.figure = axes[0].figure
         while canvas.figure.figure is not canvas.figure:  # out of a subfigure

@@ -43,22 +43,38 @@ def plot_intervals(
         axis.grid(axis="x", color="0.9")
 
     def measure(axis: Any, label: str, curve: Sequence[Estimate]) -> None:
-        values, lows, highs = ends(curve)
-        axis.stairs(values, edges, baseline=None, color="C0", linewidth=1.5 if len(values) <= _FEW_STEPS else 0.7)
-        axis.stairs(highs, edges, baseline=lows, fill=True, color="C0", alpha=0.3, linewidth=0)
-        axis.use_sticky_edges = False
+        draw_steps(axis, edges, curve)
         dress(axis, label)
 
     def column(axis: Any, name: str) -> None:
         assert timetable is not None
-        starts, _, rows = zip(*timetable.shifts(edges[0], edges[-1]), strict=True)
-        axis.stairs(timetable.columns[name][list(rows)], [*starts, edges[-1]], fill=True, color="0.75")
+        draw_column(axis, timetable, name, edges)
         dress(axis, name)
 
-    is_clear = timetable is not None and timetable.shifts_at(edges[-1]) <= _MOST_SHIFTS
-    given: Panels = {name: partial(column, name=name) for name in columns if is_clear and name not in curves}
+    drawn = columns if is_clear(timetable, edges[-1]) else ()
+    given: Panels = {name: partial(column, name=name) for name in drawn if name not in curves}
     found: Panels = {key: partial(measure, label=label, curve=curve) for key, (label, curve) in curves.items()}
     each_panel(canvas, title, found | given if canvas.axes else given | found, _stacked)
+
+
+def draw_steps(
+    axis: Any, edges: Sequence[float], curve: Sequence[Estimate], colour: str = "C0", label: str | None = None
+) -> None:
+    values, lows, highs = ends(curve)
+    width = 1.5 if len(values) <= _FEW_STEPS else 0.7
+    axis.stairs(values, edges, baseline=None, color=colour, linewidth=width, label=label)
+    axis.stairs(highs, edges, baseline=lows, fill=True, color=colour, alpha=0.3, linewidth=0)
+    axis.use_sticky_edges = False
+
+
+def draw_column(axis: Any, timetable: Timetable, name: str, edges: Sequence[float]) -> None:
+    starts, _, rows = zip(*timetable.shifts(edges[0], edges[-1]), strict=True)
+    axis.stairs(timetable.columns[name][list(rows)], [*starts, edges[-1]], fill=True, color="0.75")
+
+
+def is_clear(timetable: Timetable | None, end: float) -> bool:
+    """Whether there is a timetable whose columns can be drawn up to the time `end`."""
+    return timetable is not None and bool(timetable.shifts_at(end) <= _MOST_SHIFTS)
 
 
 def _stacked(count: int) -> dict[str, Any]:

@@ -1,0 +1,96 @@
+"""The tables of a report, cut into pieces that fit across a page."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from eventkit.support.figures import figure
+from eventkit.ui.display.pages.intervals import IntervalsPage
+from eventkit.ui.display.pages.page import counted
+from eventkit.ui.display.tables import TextTable
+from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.readings import Reading, Values, repeats
+from eventkit.ui.reports.wording import Cell, cell_of, headed
+
+_ACROSS = 6
+"""The most columns of numbers that fit across a printed page."""
+_MOST_ROWS = 200
+_FEW_SUBJECTS = 4
+"""Up to this many subjects are columns, so that the long names of measures can be rows."""
+
+
+class Grid(NamedTuple):
+    """A table whose first `text_columns` hold words. A `note` stands below it."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    text_columns: int = 1
+    note: str = ""
+
+
+def pieces(whole: Grid) -> Iterator[Grid]:
+    """The first rows of a table, in pieces of about equal width that each repeat its columns of words."""
+    words = whole.text_columns
+    numbers = len(whole.header) - words
+    across = math.ceil(numbers / math.ceil(numbers / _ACROSS)) if numbers else 1
+    left_out = len(whole.rows) - _MOST_ROWS
+    note = f"{whole.note} This leaves out {counted(left_out, 'more row')}.".strip() if left_out > 0 else whole.note
+    for first in range(words, max(len(whole.header), words + 1), across):
+        kept = [*range(words), *range(first, min(first + across, len(whole.header)))]
+        rows = [[row[place] for place in kept] for row in whole.rows[:_MOST_ROWS]]
+        title = f"{whole.title}, continued" if whole.title and first > words else whole.title
+        if rows:
+            yield Grid(title, [whole.header[place] for place in kept], rows, words, note)
+
+
+def of_text(table: TextTable, title: str = "") -> Iterator[Grid]:
+    rows = [[Cell(text) for text in (*row, *[""] * (len(table.header) - len(row)))] for row in table.rows]
+    return pieces(Grid(title, table.header, rows, table.text_columns))
+
+
+def by_table(values: Values) -> dict[str, list[Measure]]:
+    """The measures of each table that is no mere repeat, but for those that are exactly 0 for all its subjects."""
+    tables: dict[str, list[Measure]] = {}
+    telling = {(measure.table, measure.name) for measure, each in values.items() if not each.low == each.high == 0}
+    repeated = repeats(values)
+    for measure in values:
+        tables.setdefault(measure.table, []).append(measure)
+    return {
+        title: [each for each in measures if (title, each.name) in telling] or measures
+        for title, measures in tables.items()
+        if not all(each in repeated for each in measures)
+    }
+
+
+def of_reading(reading: Reading) -> Iterator[Grid]:
+    """A table of subjects and measures for each kind of subject."""
+    for title, measures in by_table(reading.values).items():
+        cells = {
+            (each.subject, headed(each.name, each)): cell_of(each, reading.values[each], reading.confidence)
+            for each in measures
+        }
+        subjects = list(dict.fromkeys(subject for subject, _ in cells))
+        names = list(dict.fromkeys(name for _, name in cells))
+        if len(subjects) <= _FEW_SUBJECTS and len(subjects) < len(names):
+            rows = [[Cell(name), *(cells.get((each, name), Cell("")) for each in subjects)] for name in names]
+            yield from pieces(Grid(title, ["", *(each or "value" for each in subjects)], rows))
+        else:
+            rows = [[Cell(each), *(cells.get((each, name), Cell("")) for name in names)] for each in subjects]
+            yield from pieces(Grid(title, ["", *names], rows))
+
+
+def of_intervals(title: str, reading: Reading, measures: Sequence[Measure], note: str = "") -> Iterator[Grid]:
+    """A row for each interval, with the timetable's columns and these `measures`."""
+    if not reading.intervals:
+        return
+    page = IntervalsPage(reading.intervals)
+    given = islice(page.columns.items(), _ACROSS)
+    columns: dict[str, Sequence[Cell]] = {name: [Cell(figure(each)) for each in means] for name, means in given}
+    for measure in measures:
+        cells = [cell_of(measure, values.get(measure), reading.confidence) for values in reading.by_interval]
+        if any(each.text for each in cells):
+            columns[headed(measure.label, measure)] = cells
+    rows = list(zip(map(Cell, page.spans), *columns.values(), strict=True))
+    yield from pieces(Grid(title, [page.clock.heading("interval"), *columns], rows, note=note))

@@ -1,0 +1,197 @@
+"""Measures by their names in words, with their units."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+
+from eventkit.structure.measuring.measures import labels
+from eventkit.structure.outline import Outline
+from eventkit.ui.display.clock import limit
+
+REWARDS = "The model's own measures"
+"""The title of the table of rewards."""
+AT_THE_END = "at the end"
+ACCUMULATED = "accumulated"
+
+
+@attrs.frozen
+class Measure:
+    """What a number stands for.
+
+    Attributes
+    ----------
+    key, quantity
+        The name that `--only` takes; and what was found of it, unless that is its plain value. They alone tell
+        measures apart.
+    table, subject, name
+        The title of its table, and its place there, such as "Stations", "desk" and "mean wait".
+    phrase
+        All that for a sentence, such as "the mean wait at desk".
+    unit, is_share
+        Such as "min" or "per min", if the model has one; and whether it is a share or a probability.
+    """
+
+    key: str
+    quantity: str = ""
+    table: str = attrs.field(default="", kw_only=True, eq=False)
+    subject: str = attrs.field(default="", kw_only=True, eq=False)
+    name: str = attrs.field(default="", kw_only=True, eq=False)
+    phrase: str = attrs.field(default="", kw_only=True, eq=False)
+    unit: str = attrs.field(default="", kw_only=True, eq=False)
+    is_share: bool = attrs.field(default=False, kw_only=True, eq=False)
+
+    @property
+    def label(self) -> str:
+        """The phrase, for a heading."""
+        return self.phrase.removeprefix("the ")
+
+
+class _Words(NamedTuple):
+    name: str
+    dimension: str = ""
+    """"share", "time" or "rate"; or none, for a count."""
+
+
+_WORDS = {
+    "mean": _Words("mean number present"),
+    "waiting": _Words("mean number waiting"),
+    "utilisation": _Words("share of servers busy", "share"),
+    "blocked": _Words("share of servers blocked", "share"),
+    "down": _Words("share of servers broken down", "share"),
+    "throughput": _Words("throughput", "rate"),
+    "time": _Words("mean time spent", "time"),
+    "wait": _Words("mean wait", "time"),
+    "response": _Words("mean response time", "time"),
+    "loss": _Words("share who are lost", "share"),
+    "abandoned": _Words("share who give up", "share"),
+    "empty": _Words("chance of being empty", "share"),
+    "full": _Words("chance of being full", "share"),
+    "hitting_time": _Words("mean time until it happens", "time"),
+}
+_OF_EVENTS = {
+    "rate": _Words("rate", "rate"),
+    "carried": _Words("rate of those who get through", "rate"),
+    "loss": _Words("share who find no room", "share"),
+}
+_OF_VARIABLES = {
+    "mean": _Words("mean value"),
+    "empty": _Words("chance of the least value", "share"),
+    "full": _Words("chance of the greatest value", "share"),
+}
+_TIMES = {
+    "wait": ("the wait", "share who wait at most"),
+    "response": ("the response time", "share who are done within"),
+    "time": ("the time spent", "share who leave within"),
+    "hitting_time": ("the time until it happens", "chance that it happens within"),
+}
+"""Of each time, the words for its percentiles and for its share within a limit."""
+_OF_A_TIME = re.compile(rf"(?P<time>{'|'.join(_TIMES)})_(?:p(?P<percent>[\d.]+)|within(?:_(?P<limit>\d+))?)")
+_ORDINALS = {"1": "st", "2": "nd", "3": "rd"}
+
+
+class Namer:
+    """Names the measures of a model with this `outline`, where shares were asked for `within` these limits."""
+
+    def __init__(self, outline: Outline, within: Sequence[float] = ()) -> None:
+        self._outline = outline
+        self._within = within
+        self._labels = labels(outline.space)
+
+    def reward(self, name: str, quantity: str = "") -> Measure:
+        is_condition = name in self._outline.conditions
+        if quantity == ACCUMULATED:
+            phrase = f"the total time for which “{name}” holds" if is_condition else f"the total of “{name}” over time"
+            unit = self._unit("time") if is_condition else ""
+            return Measure(
+                name, quantity, table=REWARDS, subject=name, name="total over time", phrase=phrase, unit=unit
+            )
+        if quantity == AT_THE_END:
+            phrase = f"the chance that “{name}” holds" if is_condition else f"the mean of “{name}”"
+        else:
+            phrase = f"the share of the time that “{name}” holds" if is_condition else f"the mean of “{name}”"
+        heading = f"mean {quantity}".strip()
+        phrase = f"{phrase} {quantity}".strip()
+        return Measure(name, quantity, table=REWARDS, subject=name, name=heading, phrase=phrase, is_share=is_condition)
+
+    def queue(self, queue: str, measure: str, quantity: str = "") -> Measure:
+        subject = self._labels.get(queue, queue)
+        title = f"{self._outline.noun.capitalize()}s {quantity}".strip()
+        if self._outline.holds_queues:
+            words, place = self._words(measure), f"at {subject}"
+        else:
+            words, place = _OF_VARIABLES.get(measure) or self._words(measure), f"of {subject}"
+        return self._measure(Measure(f"{queue}.{measure}", quantity), title, subject, words, f"{place} {quantity}")
+
+    def event(self, event: str, measure: str) -> Measure:
+        words = _OF_EVENTS.get(measure) or self._words(measure)
+        return self._measure(Measure(f"{event}.{measure}"), "Events", event, words, f"for the event “{event}”")
+
+    def of_view(self, path: Sequence[str]) -> Measure:
+        """The measure at `path` in the tables of the model's view."""
+        sections = [self._outline.section(table) for table in path[:-1:2]]
+        subject = " at ".join(path[1::2])
+        title = "By " + " and ".join(section.noun for section in sections)
+        if len(sections) > 1:
+            place = f"for {sections[0].noun} {subject}"
+        elif sections[0].end_to_end:
+            title, place = f"{title}, end to end", f"for {sections[0].noun} “{subject}” (end to end)"
+        else:
+            place = f"at {subject}"
+        return self._measure(Measure(".".join(path)), title, subject, self._words(path[-1]), place)
+
+    def of_hits(self, key: str) -> Measure:
+        words = _Words("chance that it happens", "share") if key == "probability" else self._words(key)
+        return self._measure(Measure(key), "Whether and when it happens", "", words, "")
+
+    def state(self, name: str, quantity: str = "") -> Measure:
+        words = _Words("probability", "share")
+        title = f"States {quantity}".strip()
+        return self._measure(Measure(f"P({name})", quantity), title, name, words, f"of the state “{name}” {quantity}")
+
+    def _measure(self, bare: Measure, table: str, subject: str, words: _Words, place: str) -> Measure:
+        return attrs.evolve(
+            bare,
+            table=table,
+            subject=subject,
+            name=words.name,
+            phrase=f"the {words.name} {place}".strip(),
+            unit=self._unit(words.dimension),
+            is_share=words.dimension == "share",
+        )
+
+    def _unit(self, dimension: str) -> str:
+        unit = self._outline.time_unit
+        return {"time": unit, "rate": f"per {unit}"}.get(dimension, "") if unit else ""
+
+    def _words(self, measure: str) -> _Words:
+        timed = _OF_A_TIME.fullmatch(measure)
+        if not timed:
+            return _WORDS.get(measure) or _Words(measure.replace("_", " "))
+        time, share = _TIMES[timed["time"]]
+        if timed["percent"]:
+            return _Words(f"{_ordinal(timed['percent'])} percentile of {time}", "time")
+        place = int(timed["limit"] or 1) - 1
+        within = limit(self._within[place], self._outline.time_unit) if place < len(self._within) else "the limit"
+        return _Words(f"{share} {within}", "share")
+
+
+def plain_measure(key: str, table: str = "", phrase: str = "", quantity: str = "") -> Measure:
+    """A measure of which nothing is known but its name."""
+    return Measure(key, quantity, table=table, subject=key, name="value", phrase=phrase or f"“{key}”")
+
+
+def derivative(measure: Measure, parameter: str) -> Measure:
+    return attrs.evolve(
+        measure,
+        quantity=f"derivative by {parameter}",
+        table=f"{measure.table}: change for each unit of {parameter}",
+        phrase=f"the change in {measure.phrase} for each unit of {parameter}",
+        is_share=False,
+    )
+
+
+def _ordinal(number: str) -> str:
+    is_teen = number[-2:-1] == "1"
+    return number + ("th" if is_teen else _ORDINALS.get(number[-1], "th"))

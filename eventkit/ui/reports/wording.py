@@ -1,0 +1,101 @@
+"""Values as a reader would say them: with few digits, with their units, and shares in per cent."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from eventkit.statistics.intervals import Estimate
+from eventkit.support.figures import cell, certain, figure
+from eventkit.ui.reports.measures import Measure
+
+_LEAST_IN_PER_CENT = 1e-5
+"""A smaller share is shown as it is, with an exponent."""
+_DIGITS = 3
+"""The significant figures in a sentence, unless its interval needs more."""
+_TIGHT = 100
+"""A value that is this many times the width of its interval gets one more."""
+_TABLE_DIGITS = 4
+_NUMBER = re.compile(r"\d[\d,.]*(?:e[+-]\d+)?")
+_MARGIN = re.compile(r" (?=[±(])")
+
+
+class Statement(NamedTuple):
+    """A sentence that has its `point` between the words `before` and `after` it, and a `detail` in smaller type."""
+
+    before: str
+    point: str = ""
+    after: str = "."
+    detail: str = ""
+
+
+class Cell(NamedTuple):
+    """The `text` of a table's cell, the `margin` of its error, and a `mark` such as "better"."""
+
+    text: str
+    margin: str = ""
+    mark: str = ""
+
+
+def in_per_cent(measure: Measure, estimates: Iterable[Estimate]) -> bool:
+    sizes = [abs(each.value or each.high) for each in estimates if math.isfinite(each.value)]
+    return measure.is_share and not 0 < max(sizes, default=0) < _LEAST_IN_PER_CENT
+
+
+def hundredfold(estimate: Estimate) -> Estimate:
+    return Estimate(100 * estimate.value, 100 * estimate.low, 100 * estimate.high)
+
+
+def cell_of(measure: Measure, estimate: Estimate | None, confidence: float | None) -> Cell:
+    """A value for a table, whose heading has its unit. Without a `confidence`, only digits that are certain show."""
+    if estimate is None:
+        return Cell("")
+    is_per_cent = in_per_cent(measure, [estimate])
+    shown = hundredfold(estimate) if is_per_cent else estimate
+    if math.isfinite(shown.value) and (math.isnan(shown.low) or _is_sharp(shown)):
+        text = figure(shown.value, _TABLE_DIGITS)
+    else:
+        text = cell(shown) if confidence else certain(shown)
+    return Cell(*_MARGIN.split(_NUMBER.sub(r"\g<0>%", text) if is_per_cent else text, maxsplit=1))
+
+
+def amount(measure: Measure, estimate: Estimate, is_difference: bool = False) -> tuple[str, str]:
+    """A value with its unit for a sentence; and its interval, if that is wide enough to show."""
+    if math.isnan(estimate.value):
+        return "not known", ""
+    unit = f" {measure.unit}" if measure.unit else ""
+    if in_per_cent(measure, [estimate]):
+        estimate, unit = hundredfold(estimate), " percentage points" if is_difference else "%"
+    width = estimate.high - estimate.low
+    if width == math.inf and math.isinf(estimate.low):
+        return figure(estimate.value, _DIGITS) + unit, "with an unknown margin of error"
+    digits = _DIGITS + 1 if abs(estimate.value) > _TIGHT * width else _DIGITS
+    value, low, high = (figure(each, digits) for each in (estimate.value, estimate.low, estimate.high))
+    if low == high or figure(estimate.low, _DIGITS) == figure(estimate.high, _DIGITS):
+        return figure(estimate.value, _DIGITS) + unit, ""
+    return value + unit, f"between {low}{'%' if unit == '%' else ''} and {high}{unit}"
+
+
+def statement(measure: Measure, estimate: Estimate, more: str = "") -> Statement:
+    """What the value of `measure` is, and any `more` to be said of it."""
+    value, interval = amount(measure, estimate)
+    return Statement(f"{capital(measure.phrase)} is ", value, f" ({interval})." if interval else ".", more)
+
+
+def headed(words: str, measure: Measure) -> str:
+    """`words` for a heading, with the unit of `measure`."""
+    return f"{words} ({measure.unit})" if measure.unit else words
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def joined(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _is_sharp(estimate: Estimate) -> bool:
+    """Whether the whole interval is lost in rounding for a table."""
+    return estimate.high - estimate.low <= abs(estimate.value) * 10.0 ** -(_TABLE_DIGITS + 1)
