@@ -76,6 +76,7 @@ nav:
           - long-runs.md
       - Make a decision:
           - optimizing.md
+          - reports.md
       - Program:
           - python-api.md
           - monte-carlo.md

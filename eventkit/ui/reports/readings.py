@@ -70,8 +70,8 @@ def reading_of(result: Any, like: Any = None) -> Reading:
     guarantee = getattr(like, "guarantee", "exact")  # forward runs start from the state that the question names
     confidence = CONFIDENCE if isinstance(like, Drawn) else getattr(like, "confidence", None)
     if not isinstance(result, Answers | Solution | Simulation | Drawn):
-        values = _without_outline(result)
-        return Reading(values, list(values), guarantee, confidence)
+        plain = _without_outline(result)
+        return Reading(plain, list(plain), guarantee, confidence)
     namer = Namer(result.outline, getattr(getattr(like, "over_time", None) or like, "within", ()))
     values, leading = _values(result, namer)
     intervals = getattr(result, "intervals", Intervals())

@@ -16,6 +16,7 @@ _DIGITS = 3
 _TIGHT = 100
 """A value that is this many times the width of its interval gets one more."""
 _TABLE_DIGITS = 4
+_MOST_DIGITS = 9
 _NUMBER = re.compile(r"\d[\d,.]*(?:e[+-]\d+)?")
 _MARGIN = re.compile(r" (?=[±(])")
 
@@ -53,7 +54,7 @@ def cell_of(measure: Measure, estimate: Estimate | None, confidence: float | Non
     is_per_cent = in_per_cent(measure, [estimate])
     shown = hundredfold(estimate) if is_per_cent else estimate
     if math.isfinite(shown.value) and (math.isnan(shown.low) or _is_sharp(shown)):
-        text = figure(shown.value, _TABLE_DIGITS)
+        text = _rounded(shown.value, _TABLE_DIGITS, "%" if is_per_cent else "")
     else:
         text = cell(shown) if confidence else certain(shown)
     return Cell(*_MARGIN.split(_NUMBER.sub(r"\g<0>%", text) if is_per_cent else text, maxsplit=1))
@@ -70,9 +71,9 @@ def amount(measure: Measure, estimate: Estimate, is_difference: bool = False) ->
     if width == math.inf and math.isinf(estimate.low):
         return figure(estimate.value, _DIGITS) + unit, "with an unknown margin of error"
     digits = _DIGITS + 1 if abs(estimate.value) > _TIGHT * width else _DIGITS
-    value, low, high = (figure(each, digits) for each in (estimate.value, estimate.low, estimate.high))
-    if low == high or figure(estimate.low, _DIGITS) == figure(estimate.high, _DIGITS):
-        return figure(estimate.value, _DIGITS) + unit, ""
+    value, low, high = (_rounded(each, digits, unit) for each in (estimate.value, estimate.low, estimate.high))
+    if low == high or _rounded(estimate.low, _DIGITS, unit) == _rounded(estimate.high, _DIGITS, unit):
+        return _rounded(estimate.value, _DIGITS, unit) + unit, ""
     return value + unit, f"between {low}{'%' if unit == '%' else ''} and {high}{unit}"
 
 
@@ -94,6 +95,13 @@ def capital(text: str) -> str:
 def joined(items: Iterable[str]) -> str:
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _rounded(value: float, digits: int, unit: str) -> str:
+    """`value` to so many `digits`; or to more, if a share would otherwise be rounded up to all."""
+    while unit == "%" and value < 100 and float(f"{value:.{digits}g}") == 100 and digits < _MOST_DIGITS:
+        digits += 1
+    return figure(value, digits)
 
 
 def _is_sharp(estimate: Estimate) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.analysis.exact_samples.samples import Samples
+from eventkit.analysis.exact_samples.samples import Drawn, Samples
 from eventkit.analysis.exact_samples.summarised import Summarised
 from eventkit.couplings.strategies.restart import Restarts
 from eventkit.errors import InputError
@@ -32,7 +32,7 @@ def state_table(space: Space, states: Ints) -> Any:
     return frame.apply(lambda column: pandas().Categorical.from_codes(column - space.lowest, labels))
 
 
-def at_time(samples: Samples | Summarised) -> str:
+def at_time(samples: Drawn) -> str:
     """Words for the time of the period at which the samples are, if there is a timetable."""
     timetable = samples.outline.timetable
     if samples.at is None:

@@ -172,10 +172,8 @@ class Account:
             shares = {each.subject: each for each in measures if each.is_share and not each.quantity}
             return {"share of the time that each holds": shares}
         if len({each.subject for each in measures}) == 1:
-            subject = measures[0].subject
-            return (
-                {f"shares for “{subject}”": {each.name: each for each in measures if each.is_share}} if subject else {}
-            )
+            shares = {each.name: each for each in measures if each.is_share}
+            return {f"shares for “{measures[0].subject}”": shares} if measures[0].subject else {}
         names = dict.fromkeys(each.name for each in self.measures if each.table == title)
         return {name: {each.subject: each for each in measures if each.name == name} for name in names}
 
