@@ -1,10 +1,12 @@
 """`--table FILE.csv` and `--report FILE.html`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from eventkit.model.loading.text import note_read
 from eventkit.ui.reports import files
 
 _WRITTEN = {"table_file": "--table", "report_file": "--report", "plot": "--plot", "out": "--out"}
@@ -19,6 +21,8 @@ class Saver:
         self._model = model
         given = {flag: context.params.get(name) for name, flag in _WRITTEN.items()}
         self._paths = {flag: Path(name) for flag, name in given.items() if name is not None}
+        for design in filter(os.path.isfile, context.params.get("versus") or ()):
+            note_read(design)  # as it will be
         self._check()
 
     def save(self, *results: Any) -> None:

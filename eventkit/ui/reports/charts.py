@@ -19,7 +19,7 @@ from eventkit.ui.display.plots.intervals import draw_column, draw_steps, is_clea
 from eventkit.ui.display.sweeps import Curves
 from eventkit.ui.reports.measures import Measure
 from eventkit.ui.reports.readings import Reading
-from eventkit.ui.reports.wording import amount, capital, hundredfold, in_per_cent
+from eventkit.ui.reports.wording import capital, hundredfold, in_per_cent, roughly
 
 MOST = 8
 """The most plots of measures in a report."""
@@ -64,7 +64,7 @@ def of_bars(caption: str, measure: Measure, group: Mapping[str, Estimate], bound
         axis.hlines(places, lows, highs, color="black")
         axis.set_yticks(places, [fill(cut(name, _LONGEST_NAME), _LINE_OF_A_NAME) for name in shown], fontsize="small")
         figures = axis.secondary_yaxis("right")
-        figures.set_yticks(places, [amount(measure, each)[0] for each in shown.values()])
+        figures.set_yticks(places, [roughly(measure, each) for each in shown.values()])
         figures.tick_params(length=0)
         figures.spines["right"].set_visible(False)
         axis.set(xlabel=scale.unit, ylim=(len(shown) - 0.4, -0.6))

@@ -1,14 +1,18 @@
 """Any result as a list of designs, each with its reading."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import attrs
 
+from eventkit.analysis.decisions.tables import keyed
 from eventkit.analysis.sweep import Sweep, Unanswered, described, in_order
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.sweeps import lack
+from eventkit.ui.reports.measures import Measure
 from eventkit.ui.reports.readings import Reading, reading_of
+
+_Entry = TypeVar("_Entry")
 
 
 @attrs.frozen
@@ -24,7 +28,7 @@ class Design:
     less
         If the reading is of differences, the name of the design whose values were taken off.
     remark, verdicts
-        What is to be said of all its values, such as the codes of doubts; and of some, by the key of the measure.
+        What is to be said of all its values, such as the codes of doubts; and of some, such as "better".
     """
 
     name: str
@@ -32,12 +36,14 @@ class Design:
     settings: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     less: str = attrs.field(default="", kw_only=True)
     remark: str = attrs.field(default="", kw_only=True)
-    verdicts: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
+    verdicts: Mapping[Measure, str] = attrs.field(factory=dict, kw_only=True)
 
 
 def designs_of(result: Any) -> Iterator[Design]:
     if isinstance(result, Sweep):
         yield from _of_sweep(result)
+    elif getattr(result, "versus", ()):
+        yield from _of_comparison(result)
     else:
         yield Design(page_of(result).name(), reading_of(result), remark=_codes(result))
 
@@ -51,6 +57,30 @@ def _of_sweep(sweep: Sweep[Any]) -> Iterator[Design]:
             own = design.name if getattr(found, "versus", ()) else ""
             name = "; ".join(filter(None, (described(settings), own)))
             yield attrs.evolve(design, name=name, settings=settings)
+
+
+def _of_comparison(result: Any) -> Iterator[Design]:
+    """The first design, and then each other and its difference from the first."""
+    first = reading_of(result)
+    yield Design(result.versus[0].first, first, remark=_codes(result))
+    for rival in result.versus:
+        yield Design(rival.design, reading_of(rival.result), remark=_codes(rival.result))
+        difference = rival.difference
+        parts = zip(first.by_interval, difference.intervals, strict=False)  # there are none, if they are not alike
+        change = attrs.evolve(
+            first,
+            values=_by_measure(first.values, dict(keyed(difference))),
+            guarantee=difference.guarantee,
+            intervals=difference.intervals,
+            by_interval=[_by_measure(values, dict(keyed(each))) for values, each in parts],
+        )
+        verdicts = _by_measure(first.values, rival.verdicts)
+        yield Design(rival.design, change, less=rival.first, remark=_codes(result), verdicts=verdicts)
+
+
+def _by_measure(measures: Iterable[Measure], by_key: Mapping[str, _Entry]) -> dict[Measure, _Entry]:
+    keys = {measure: f"{measure.key} {measure.quantity}" if measure.quantity else measure.key for measure in measures}
+    return {measure: by_key[key] for measure, key in keys.items() if key in by_key}
 
 
 def _codes(result: Any) -> str:

@@ -81,11 +81,13 @@ def of_reading(reading: Reading) -> Iterator[Grid]:
             yield from pieces(Grid(title, ["", *names], rows))
 
 
-def of_intervals(title: str, reading: Reading, measures: Sequence[Measure], note: str = "") -> Iterator[Grid]:
-    """A row for each interval, with the timetable's columns and these `measures`."""
+def of_intervals(
+    title: str, reading: Reading, measures: Sequence[Measure], with_timetable: bool = True
+) -> Iterator[Grid]:
+    """A row for each interval, with these `measures` and perhaps the timetable's columns."""
     if not reading.intervals:
         return
-    page = IntervalsPage(reading.intervals)
+    page = IntervalsPage(reading.intervals, with_columns=with_timetable)
     given = islice(page.columns.items(), _ACROSS)
     columns: dict[str, Sequence[Cell]] = {name: [Cell(figure(each)) for each in means] for name, means in given}
     for measure in measures:
@@ -93,4 +95,4 @@ def of_intervals(title: str, reading: Reading, measures: Sequence[Measure], note
         if any(each.text for each in cells):
             columns[headed(measure.label, measure)] = cells
     rows = list(zip(map(Cell, page.spans), *columns.values(), strict=True))
-    yield from pieces(Grid(title, [page.clock.heading("interval"), *columns], rows, note=note))
+    yield from pieces(Grid(title, [page.clock.heading("interval"), *columns], rows))

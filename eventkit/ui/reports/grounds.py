@@ -43,6 +43,8 @@ _DOUBTS: dict[Code, str] = {
     "unstable_point": "At some settings, work comes faster than it can be done, and a queue grows for ever.",
     "unanswered_point": "At one of the settings the work could not be finished. The others hold.",
     "guarantee_given_up": "A method with a stronger guarantee was passed over, since it would take far longer.",
+    "not_compared": "The designs divide time differently, so they are compared only as a whole.",
+    "infeasible": "No design that was tried meets every requirement.",
 }
 
 

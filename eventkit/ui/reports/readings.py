@@ -59,24 +59,26 @@ class Reading:
     def through_time(self, measure: Measure) -> list[Estimate]:
         return [values.get(measure, MISSING) for values in self.by_interval]
 
+    def is_timed(self, measure: Measure) -> bool:
+        """Whether `measure` has a value in some interval."""
+        return any(measure in values for values in self.by_interval)
+
     def at(self, moment: float) -> Values:
         """The values in the interval that holds `moment`."""
         return self.by_interval[sum(each.start <= moment for each in self.intervals) - 1]
 
 
-def reading_of(result: Any, like: Any = None) -> Reading:
-    """The reading of `result`. One that is a difference takes its limits and its grounds from a result `like` it."""
-    like = result if like is None else like
-    guarantee = getattr(like, "guarantee", "exact")  # forward runs start from the state that the question names
-    confidence = CONFIDENCE if isinstance(like, Drawn) else getattr(like, "confidence", None)
+def reading_of(result: Any) -> Reading:
+    guarantee = getattr(result, "guarantee", "exact")  # forward runs start from the state that the question names
+    confidence = CONFIDENCE if isinstance(result, Drawn) else getattr(result, "confidence", None)
     if not isinstance(result, Answers | Solution | Simulation | Drawn):
         plain = _without_outline(result)
         return Reading(plain, list(plain), guarantee, confidence)
-    namer = Namer(result.outline, getattr(getattr(like, "over_time", None) or like, "within", ()))
+    namer = Namer(result.outline, getattr(getattr(result, "over_time", None) or result, "within", ()))
     values, leading = _values(result, namer)
     intervals = getattr(result, "intervals", Intervals())
     by_interval = [_tables(each, namer) for each in intervals]
-    end = getattr(like, "time", intervals[-1].end if intervals else math.inf)
+    end = getattr(result, "time", intervals[-1].end if intervals else math.inf)
     return Reading(values, leading, guarantee, confidence, intervals, by_interval, end if end < math.inf else None)
 
 

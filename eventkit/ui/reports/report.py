@@ -20,7 +20,8 @@ def report_of(results: Sequence[Any], asking: Asking) -> list[bytes]:
     accounts = [account_of(result, asking) for result in results]
     first = accounts[0]
     parts = [each for account in accounts for each in account.results]
-    subject = None if asking.model is None else subject_of(asking.model, first.varied)
+    model, remark = first.model()
+    subject = None if model is None else subject_of(model, remark)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -31,7 +32,8 @@ def report_of(results: Sequence[Any], asking: Asking) -> list[bytes]:
     )
     html = environment.get_template("report.html").render(
         title=(subject.name if subject else page_of(results[0]).name()) or "A model",
-        answers=[(account.opening(), list(account.statements())) for account in accounts],
+        verdicts=first.verdicts(),
+        answers=[answer for account in accounts for answer in account.answers()],
         charts=[chart for account in accounts for chart in account.plots()],
         tables=[grid for account in accounts for grid in account.tables()],
         grounds=grounds_of(parts, results, first.reading.confidence),

@@ -11,7 +11,7 @@ from eventkit.ui.display.clock import Clock
 from eventkit.ui.display.pages.models import ModelPage
 from eventkit.ui.display.tables import TextTable
 from eventkit.ui.reports import charts, grids
-from eventkit.ui.reports.wording import capital, joined
+from eventkit.ui.reports.wording import capital
 
 _ROWS_A_PIECE = 16
 _SIDE_BY_SIDE = 6
@@ -29,20 +29,18 @@ class Subject(NamedTuple):
     timetable: Sequence[grids.Grid]
 
 
-def subject_of(model: Any, varied: Sequence[str]) -> Subject:
-    """What is shown of `model`, of which the question gave other values to the parameters that are `varied`."""
+def subject_of(model: Any, remark: str) -> Subject:
+    """What is shown of `model`. Its summary begins with the `remark`."""
     page = ModelPage(model)
     chain = at_a_glance(model)
     source = getattr(model, "source", None)
-    sentences = [f"It has {page.heading()}."]
+    sentences = [remark, f"It has {page.heading()}."]
     if chain.time_unit:
         sentences.append(f"Times are in {_UNITS[chain.time_unit]}.")
     elif chain.rate is not None:
         sentences.append("It names no unit of time, so times are in the unit of its rates.")
     if source:
         sentences.append(f"It was read from {source.path}.")
-    if varied:
-        sentences.append(f"It is shown before the question set {joined(varied)}.")
     tables = [grid for table in page.tables() for grid in grids.of_text(table)]
     return Subject(model.name, " ".join(sentences), _picture(model), tables, list(_timetable(chain)))
 

@@ -53,7 +53,7 @@ def _rows(design: Design) -> Iterator[dict[str, _Cell]]:
                 "low": estimate.low,
                 "high": estimate.high,
                 "unit": measure.unit,
-                "verdict": design.verdicts.get(measure.key) if values is reading.values else None,
+                "verdict": design.verdicts.get(measure) if values is reading.values else None,
                 "doubts": design.remark,
                 "meaning": measure.label.replace("“", "'").replace("”", "'"),
             }

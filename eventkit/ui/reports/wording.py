@@ -77,6 +77,11 @@ def amount(measure: Measure, estimate: Estimate, is_difference: bool = False) ->
     return value + unit, f"between {low}{'%' if unit == '%' else ''} and {high}{unit}"
 
 
+def roughly(measure: Measure, estimate: Estimate) -> str:
+    """A value with its unit, where its interval is told elsewhere."""
+    return amount(measure, Estimate.exact(estimate.value))[0]
+
+
 def statement(measure: Measure, estimate: Estimate, more: str = "") -> Statement:
     """What the value of `measure` is, and any `more` to be said of it."""
     value, interval = amount(measure, estimate)

@@ -37,6 +37,7 @@ def contents(folder):
         ("solve matrix.csv --table matrix.csv", "would replace matrix.csv"),
         ("estimate model.toml --table folder.csv/../rates.csv", "would replace rates.csv"),
         ("simulate model.toml --time 1 --table hard.csv", "would replace rates.csv"),
+        ("solve model.toml --versus matrix.csv --table matrix.csv", "would replace matrix.csv"),
         ("rare model.toml --report m.html", "would replace model.toml"),
         ("solve model.toml --plugin plugin.py --table p.csv", "would replace plugin.py"),
         ("solve model.toml --table old.csv --report old.html", "--table and --report name the same file"),

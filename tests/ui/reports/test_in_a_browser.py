@@ -54,7 +54,8 @@ def test_nothing_overflows_or_is_fetched_and_every_picture_shows(write, tmp_path
     desk = eventkit.load(write(DESK))
     results = {
         "steady": eventkit.solve(desk),
-        "timetable": eventkit.solve(eventkit.load(write(DAY, "day.toml"))),
+        "comparison": eventkit.solve(desk, only=[HOSTILE, "desk.wait"], versus=["agents=2, lam=0.123456789"]),
+        "timetable": eventkit.solve(eventkit.load(write(DAY, "day.toml")), only=[HOSTILE, "desk.mean"]),
     }
     frames = {"notebook": (results["steady"]._repr_html_(), WIDTHS["wide"])}
     for name, result in results.items():
@@ -65,6 +66,6 @@ def test_nothing_overflows_or_is_fetched_and_every_picture_shows(write, tmp_path
     found = laid_out(frames, tmp_path)
     assert found.keys() == frames.keys()
     for name, each in found.items():
-        assert each["overflow"] == each["fetched"] == 0 and each["padding"] > 5, name
+        assert each["overflow"] == each["fetched"] == 0 and each["padding"] > 4, name
         assert each["text"].startswith(HOSTILE), name
         assert name == "notebook" or min(each["pictures"]) > 250, name

@@ -13,7 +13,7 @@ from eventkit.ui.reports.measures import Measure, Namer
 from eventkit.ui.reports.wording import amount, cell_of
 from eventkit_queues import Arrival, Service
 from harness import ROOT
-from reported import DAY, DESK, HOSTILE, Page
+from reported import DAY, DESK, HOSTILE, Page, rows
 
 TANDEM = ROOT / "examples" / "tandem.toml"
 
@@ -48,6 +48,17 @@ def test_a_sweep_names_its_extremes_and_its_unstable_points(cli, write, tmp_path
     assert "from 0.25 min to 1 min. It is lowest at lam = 0.2, and highest at lam = 0.5." in page.text["answer"]
     assert "cannot keep up at 1 setting" in page.text["answer"] and "was given one" in page.text["trust"]
     assert "unstable" in page.pictures["Mean wait at desk"]
+
+
+def test_a_comparison_says_which_is_better_and_by_how_much(cli, write, tmp_path):
+    command = "solve", write(DESK), "--versus", "lam=1", "--versus", write(DESK, "twin.toml"), "--only", "desk.loss"
+    assert cli(*command, "--report", tmp_path / "r.html", "--table", tmp_path / "t.csv").status == 0
+    answer = Page(tmp_path / "r.html").text["answer"]
+    assert answer.startswith("The answer “lam=1” is worse than “model.toml”") and "twin.toml” is the same as" in answer
+    assert "is 18.3 percentage points higher, which is worse: 25% against 6.67%." in answer
+    first, own, change, *_ = rows(tmp_path / "t.csv")
+    assert [float(row["value"]) for row in (first, own, change)] == pytest.approx([1 / 15, 1 / 4, 11 / 60])
+    assert (change["design"], change["quantity"], change["verdict"]) == ("lam=1", "difference from model.toml", "worse")
 
 
 def test_the_command_repeats_the_report_and_a_doubt_is_in_the_answer(cli, tmp_path):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from eventkit.analysis.sweep import Sweep
+from eventkit.ui.reports.accounts.compared import ComparisonAccount
 from eventkit.ui.reports.accounts.single import Account
 from eventkit.ui.reports.accounts.swept import SweepAccount
 from eventkit.ui.reports.asking import Asking
@@ -11,4 +12,6 @@ from eventkit.ui.reports.asking import Asking
 def account_of(result: Any, asking: Asking) -> Account:
     if isinstance(result, Sweep):
         return SweepAccount(result, asking)
+    if getattr(result, "versus", ()):
+        return ComparisonAccount(result, asking)
     return Account(result, asking)

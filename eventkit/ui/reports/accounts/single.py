@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,18 @@ from eventkit.ui.reports import charts, grids
 from eventkit.ui.reports.asking import Asking
 from eventkit.ui.reports.measures import REWARDS, Measure
 from eventkit.ui.reports.readings import Reading, reading_of
-from eventkit.ui.reports.wording import Statement, amount, capital, statement
+from eventkit.ui.reports.wording import Statement, capital, roughly, statement
 
 STATED = 6
 """The most measures that the answer states."""
 _KNOWN = Answers | Solution | Simulation | Drawn | Properties | RareEvent
+
+
+class Answer(NamedTuple):
+    """Some `statements` after an `opening`."""
+
+    opening: str
+    statements: Sequence[Statement]
 
 
 class Account:
@@ -49,10 +56,9 @@ class Account:
     def reading(self) -> Reading:
         return reading_of(self.results[0])
 
-    @property
-    def varied(self) -> Sequence[str]:
-        """The parameters to which the question gave other values than the model's own."""
-        return ()
+    def model(self) -> tuple[Any, str]:
+        """The model to show, if it is known, and a sentence on how it stands to the question, if one is needed."""
+        return self.asking.model, ""
 
     def bounds(self, measure: Measure, by_interval: bool) -> charts.Bounds:
         """What is required of `measure`, over the whole time or in each interval."""
@@ -63,9 +69,12 @@ class Account:
         """The measures that say most."""
         return self.reading.leading
 
-    def opening(self) -> str:
-        """The words before the answer's statements."""
-        return f"{self.scope()}:"
+    def verdicts(self) -> Sequence[Statement]:
+        """What it all comes to, if the question asked for a decision."""
+        return ()
+
+    def answers(self) -> Iterator[Answer]:
+        yield Answer(f"{self.scope()}:", list(self.statements()))
 
     def scope(self) -> str:
         """The time that the numbers are about."""
@@ -90,7 +99,7 @@ class Account:
         loads = [each for each in loads if each.table == loads[0].table and math.isfinite(values[each].value)]
         if len(loads) > 1:
             busiest = max(loads, key=lambda each: values[each].value)
-            share, _ = amount(busiest, values[busiest])
+            share = roughly(busiest, values[busiest])
             yield Statement("The busiest place is ", busiest.subject, f", where {share} of the servers are busy.")
 
     def plots(self) -> Iterator[charts.Chart]:
@@ -117,7 +126,7 @@ class Account:
     @property
     def _timed(self) -> list[Measure]:
         """The leading measures that have a value in some interval."""
-        return [each for each in self.measures if any(each in values for values in self.reading.by_interval)]
+        return [each for each in self.measures if self.reading.is_timed(each)]
 
     def _of_runs(self, result: Simulation | TransientSolution) -> str:
         is_settled = getattr(result, "start", "") == "stationary"
@@ -142,7 +151,7 @@ class Account:
         spans = IntervalsPage(reading.intervals).spans
 
         def there(place: Any) -> str:
-            return f"{amount(measure, curve[place])[0]} from {spans[place]}"
+            return f"{roughly(measure, curve[place])} from {spans[place]}"
 
         if moments := self.results[0].outline.moments:
             places = np.searchsorted([each.start for each in reading.intervals], moments, side="right") - 1

@@ -14,10 +14,10 @@ from eventkit.ui.display.clock import Clock
 from eventkit.ui.display.pages.page import counted
 from eventkit.ui.display.sweeps import curves_of, lack
 from eventkit.ui.reports import charts, grids
-from eventkit.ui.reports.accounts.single import STATED, Account
+from eventkit.ui.reports.accounts.single import STATED, Account, Answer
 from eventkit.ui.reports.measures import Measure
 from eventkit.ui.reports.readings import MISSING, Reading, reading_of
-from eventkit.ui.reports.wording import Cell, Statement, amount, capital, cell_of, headed, joined
+from eventkit.ui.reports.wording import Cell, Statement, capital, cell_of, headed, joined, roughly
 
 _TABULATED = 12
 """The most measures in its table."""
@@ -36,9 +36,13 @@ class SweepAccount(Account):
     def measures(self) -> Sequence[Measure]:
         return list(self._curves)
 
-    def opening(self) -> str:
+    def model(self) -> tuple[Any, str]:
+        return self.asking.model, f"It is shown as it was before the sweep changed {joined(self.varied)}."
+
+    def answers(self) -> Iterator[Answer]:
         tried = counted(len(self.results) + len(self.result.unanswered), "setting")
-        return f"The model was tried at {tried} of {joined(self.varied)}. {self.scope()}:"
+        opening = f"The model was tried at {tried} of {joined(self.varied)}. {self.scope()}:"
+        yield Answer(opening, list(self.statements()))
 
     def statements(self) -> Iterator[Statement]:
         for measure in self.measures[:STATED]:
@@ -92,7 +96,7 @@ def _range(measure: Measure, known: Mapping[str, Estimate]) -> Statement:
     """The least and the greatest of the values that are `known`, which are by the words for their points."""
     least = min(known, key=lambda where: known[where].value)
     greatest = max(known, key=lambda where: known[where].value)
-    low, high = (amount(measure, known[where])[0] for where in (least, greatest))
+    low, high = (roughly(measure, known[where]) for where in (least, greatest))
     if low == high:
         where = " at every setting that has a result." if len(known) > 1 else f" at {least}."
         return Statement(f"{capital(measure.phrase)} is ", low, where)
