@@ -27,6 +27,7 @@ _DOUBTS: dict[Code, str] = {
     "still_drifting": "A queue was still growing or shrinking, so the numbers may not be those of the long run.",
     "correlated_batches": "The observations depend on each other, so the ranges are too narrow.",
     "slow_event_unseen": "Something that seldom happens was seen too few times to judge its effect well.",
+    "regime_unseen": "The system can fall into a second way of behaving, which the runs seldom or never saw.",
     "skewed": "A few extreme observations outweigh the rest, so a range may miss the true value.",
     "never_seen": "Something never or hardly ever happened in the runs, so little is known but that it is rare.",
     "no_customers": "No customer came to some place, so there are no times for it.",

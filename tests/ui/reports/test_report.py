@@ -54,7 +54,7 @@ def test_a_comparison_says_which_is_better_and_by_how_much(cli, write, tmp_path)
     command = "solve", write(DESK), "--versus", "lam=1", "--versus", write(DESK, "twin.toml"), "--only", "desk.loss"
     assert cli(*command, "--report", tmp_path / "r.html", "--table", tmp_path / "t.csv").status == 0
     answer = Page(tmp_path / "r.html").text["answer"]
-    assert answer.startswith("The answer “lam=1” is worse than “model.toml”") and "twin.toml” is the same as" in answer
+    assert answer.startswith("The answer “lam=1” is worse than “model.toml”") and "twin.toml” cannot be told" in answer
     assert "is 18.3 percentage points higher, which is worse: 25% against 6.67%." in answer
     first, own, change, *_ = rows(tmp_path / "t.csv")
     assert [float(row["value"]) for row in (first, own, change)] == pytest.approx([1 / 15, 1 / 4, 11 / 60])
