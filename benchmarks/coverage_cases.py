@@ -54,7 +54,7 @@ class Case(NamedTuple):
 def by_method(method, model, **options):
     """What `auto` gives if it is held to one method."""
     alone = {method: full_estimator(eventkit_estimators()[method]())}
-    with mock.patch("eventkit.analysis.estimating.estimate.candidates", return_value=alone):
+    with mock.patch("eventkit.analysis.estimating.inquiry.candidates", return_value=alone):
         result = eventkit.estimate(model, **options)
     assert result.method == method
     return result

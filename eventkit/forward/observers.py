@@ -116,5 +116,6 @@ class Averages:
     def totals(self, snapshots: Ints, flows: bool = True, variant: Any = None, weights: Any = None) -> Floats:
         """The sums over `snapshots`, which are by column, snapshot and run. Any `weights` are by snapshot and run."""
         states = snapshots.reshape(len(snapshots), -1)
-        truncation(self.measures.chain).require_clear(states.T, limits=False)  # those are among the measures
+        if self.measures.alarmed:
+            truncation(self.measures.chain).require_clear(states.T, limits=False)  # those are among the measures
         return self.measures.totals(states, by_run(snapshots.shape[-1], weights), variant, flows)

@@ -17,6 +17,7 @@ from eventkit.pilots.pace import Pace, identity
 from eventkit.statistics import policy
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import remembered
+from eventkit.structure.truncation import truncation
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints, Words
 
@@ -146,6 +147,19 @@ def overdispersed_starts(pace: Pace, halt: Halt) -> Ints:
         (overdispersed_starts, pace.backend.__class__),
         partial(pace.backend.overdispersed, pace.chain, halt),
     )
+
+
+def starts_of_runs(pace: Pace, are_paired: bool, halt: Halt) -> Ints:
+    """The overdispersed starts; but for pairs under ceilings, where those have come to after a relaxation time.
+
+    A follower is measured from its start, so one that was put near a ceiling would set off the alarm however high that
+    was. Pairs are unbiased from any starts, and it is the pilot that tries the far ones.
+    """
+    starts = overdispersed_starts(pace, halt)
+    if not are_paired or truncation(pace.chain).queues is None:
+        return starts
+    runs = pace.runs(streams.keys(13, 0, len(starts), streams.PILOT), starts, halt)
+    return runs.advance(pace.rounded(pace.relaxation_time)).astype(starts.dtype)
 
 
 def first_look(pace: Pace) -> float:

@@ -56,7 +56,7 @@ def _pilot(asked: Measures, backend: FullBackend, max_steps: int | None, halt: H
     if len(starts) < _FEWEST_RUNS:  # the back end knows of no other start
         starts = np.resize(starts, (_FEWEST_RUNS, starts.shape[1]))
     limit = max_steps or overdispersed_limit(pace, len(starts))
-    measures = Measures(asked.chain)
+    measures = Measures(asked.chain, alarmed=False)  # the starts may be at the ceilings
     runs = pace.runs(streams.keys(4, 0, len(starts), streams.PILOT), starts, halt, limit, measures)
     first = limit / _FIRST_SHARE / pace.stepper().rate if pace.tick else first_look(pace)
     looks = 1 if pace.period else _SNAPSHOTS  # a period is averaged over as it is

@@ -18,7 +18,7 @@ from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import marked, raising
 from eventkit.kernel.chain import FullChain
 from eventkit.model.loading.findings import Findings
-from eventkit.pilots.meeting import overdispersed_starts
+from eventkit.pilots.meeting import starts_of_runs
 from eventkit.pilots.pace import Pace
 from eventkit.runtime.threads import interruptibly
 from eventkit.statistics.sequential import Goal, run_to_goal
@@ -108,7 +108,8 @@ class Execution:
             sampler = attrs.evolve(self.study.sampler_on(chain), seed=self.seed)
         elif plan.start != "initial" and not chain.counters:
             pace = Pace(chain, plan.options, plan.relaxation_time, plan.time_cost)
-            starts = self.findings.get("starts", partial(interruptibly, partial(overdispersed_starts, pace)))
+            find = partial(starts_of_runs, pace, plan.start == "paired")
+            starts = self.findings.get("starts", partial(interruptibly, find))
         measures = self.study.measures_on(chain).with_features(plan.features)
         return Experiment(self.estimator, plan, measures, self.seed, sampler, starts, self.grouped)
 

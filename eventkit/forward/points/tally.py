@@ -101,7 +101,7 @@ def _describe(measures: Measures, formulas: Formulas) -> tuple[Summands, Weights
         terms.event = NO_EVENT
     if measures.features:
         add_drifts(terms, measures)
-    if (ceilings := truncation(measures.chain).queues) is not None:
+    if measures.alarmed and (ceilings := truncation(measures.chain).queues) is not None:
         alarms = zip(ceilings.alarms.tolist(), formulas.inputs, strict=True)
         near = [formulas.at_most(Form((), alarm), length) for alarm, length in alarms]
         terms.add(measures.rows.size, 1, reduce(formulas.either, near))

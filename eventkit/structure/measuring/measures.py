@@ -88,6 +88,8 @@ class Measures:
         What takes their place if runs measure themselves; and by name, the row of each thing that must be seen.
     features
         The functions whose drifts are control variates, or None.
+    alarmed
+        Whether runs that are measured must stop if they come near a queue's ceiling.
     cache
         What is compiled for them.
     first_column
@@ -103,6 +105,7 @@ class Measures:
         exact: bool = False,
         transient: bool = False,
         features: Features | None = None,
+        alarmed: bool = True,
     ) -> None:
         if not transient:
             require_stable(chain)
@@ -112,6 +115,7 @@ class Measures:
         self.only = key_names(only)
         self._exact = exact
         self.features = features
+        self.alarmed = alarmed
         self._transient = transient
         self._by_departures = transient or chain.timetable is not None
         self.rewards_only = bool(self.only) and all(name in chain.rewards for name in self.only)
@@ -147,14 +151,14 @@ class Measures:
         self.chunk = max(1, int(_CELLS / max(len(space), 4, functions, max(work, default=0) / 4, cells / 4)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Measures, (self.chain, self.only, self._exact, self._transient, self.features)
+        return Measures, (self.chain, self.only, self._exact, self._transient, self.features, self.alarmed)
 
     def with_features(self, features: Features | None) -> "Measures":
         """The same measures, with a row of the totals for the generator on each of `features`."""
         if features is None:
             return self
         return self.cache.get(
-            features, partial(Measures, self.chain, self.only, self._exact, self._transient, features)
+            features, partial(Measures, self.chain, self.only, self._exact, self._transient, features, self.alarmed)
         )
 
     @cached_property
