@@ -48,7 +48,7 @@ class EventTables(NamedTuple):
         if not (by_jumps and follows.any()):
             follows = follows[:0]
         addresses = (*_addresses(fire), *_addresses(observable), *_addresses(share))
-        marked = events.marked or bool(layout_of(events.model))  # aligned models must take the same words
+        marked = events.marked or bool(layout_of(events.model) and not by_jumps)  # so that steps take as many words
         return cls(*addresses, tree, *events.readers, room(events), follows, marked)
 
 
