@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import attrs
+
 from eventkit import InputError, Model, ModelWarning
 from eventkit.extension import Folder, Timetable, located, overridden, read_timetable
 from eventkit_networks.description.reading import read_description
@@ -180,10 +182,24 @@ class Network(Model):
             timetable, parameters = read_timetable(timetable, parameters, changes, self.time_unit)
         return _built(self._folder, self._formulas | self._options | {"parameters": parameters, "timetable": timetable})
 
+    def _aligned_with(self, first: Any) -> "Network":
+        """The same network, in which arrivals keep the randomness that they have in `first` if they come elsewhere."""
+        moved = self.description.moved_from(first.description) if isinstance(first, Network) else {}
+        return _with_moved(self, moved) if moved else self
+
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.description.moved:
+            return _with_moved, (_with_moved(self, {}), dict(self.description.moved))
         if self.source is not None:
             return self.source.build, ()
         return _built, (self._folder, self._formulas | self._options)
+
+
+def _with_moved(network: Network, moved: Mapping[tuple[str, str], str]) -> Network:
+    changed = object.__new__(type(network))
+    vars(changed).update(vars(network), description=attrs.evolve(network.description, moved=moved))
+    changed.unencoded = network.unencoded.of(changed)
+    return changed
 
 
 def _built(folder: Folder, arguments: Mapping[str, Any]) -> Network:

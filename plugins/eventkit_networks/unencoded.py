@@ -110,6 +110,10 @@ class Unencoded:
             self._kept[key] = make()
         return self._kept[key]
 
+    def of(self, network: _Network) -> "Unencoded":
+        """That of another `network` with the same tables."""
+        return Unencoded(network, self._rows, *self._formulas)
+
     def with_parameters(self, changes: Mapping[str, Any]) -> Any:
         return self._network.with_parameters(changes)
 

@@ -18,10 +18,10 @@ _MOST_SLOWDOWN = 8
 def aligned(models: Sequence[Any]) -> list[Any]:
     """Models with the laws, names and measures of these, whose runs on one seed share their steps by event name.
 
-    Each is given back as it is unless it is a model of events in continuous time, whose timetable has the rows of
-    the first such. Networks need nothing, since each of their customers has randomness of its own.
+    That serves models of events in continuous time, whose timetables have the rows of the first such. Any other is
+    given back as it is, unless it has a way of its own to be `_aligned_with` the first.
     """
-    found = list(models)
+    found = [each._aligned_with(models[0]) if hasattr(type(each), "_aligned_with") else each for each in models]
     able = [place for place, model in enumerate(found) if _has_plain_events(model)]
     alike = [place for place in able if _have_the_same_rows(found[place], found[able[0]])]
     stepped = {place: steps for place in alike if (steps := _with_steps(found[place]))}

@@ -75,6 +75,8 @@ class SimulationCall:
     every: float | None
     asked: Property | None = None
     grouped: bool = False
+    looks: int = 0
+    """The snapshots of a run, if they must be as many as in another design. A run's words start afresh at each."""
 
     def for_property(self, asked: Property) -> "SimulationCall":
         is_timed = asked.kind in ("at_end", "accumulated")
@@ -153,7 +155,7 @@ class SimulationCall:
             )
             with located(origin(chain)):
                 over_time, looks = interruptibly(question.prepared)
-            course = attrs.evolve(course, looks=looks)
+            course = attrs.evolve(course, looks=self.looks or looks)
         blocks = Blocks(
             chain=chain,
             backend=backend,

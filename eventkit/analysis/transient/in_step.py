@@ -73,8 +73,8 @@ def simulate_versus(
             with located(f"with {name}" if trials else ""):
                 trials.append(trial_of_runs(call, model, backend, needs_chain, workers))
             blocks: Any = trials[0].series[0].replicator
-            if call.until is None:  # the first design's usual time is for all
-                call = attrs.evolve(call, time=blocks.end)
+            if call.until is None:  # the first design's usual time and snapshots are for all
+                call = attrs.evolve(call, time=blocks.end, looks=blocks.course.looks)
         try:
             found: Simulation = Lockstep(designs, trials, call.goal, workers).run()
         except Exhausted:

@@ -41,7 +41,7 @@ def advance(shared_address: int, addresses: Any, first: int) -> tuple[int, int]:
             if repeats > run.most_repeats or run.quiet >= LONG_QUIET:
                 return place, records.LOOPING if repeats > run.most_repeats else records.QUIET
 
-            start, number, picks = np.uint64(0), 0, 0
+            start, number, picks = np.uint64(0), 0, np.int64(0)
             part = NO_PART
             timer = NONE
             moves = 0

@@ -130,7 +130,8 @@ class Steps:
     def _sources(self, customers: CustomerClass) -> Iterator[Step]:
         for place in (*customers.arrivals, *customers.traces):
             stop = Stop(customers.name, place)
-            source = self._for(SOURCE, place, stop, customers.name, "comes to")
+            named = stop._replace(place=self.description.moved.get((customers.name, place), place))
+            source = self._for(SOURCE, place, named, customers.name, "comes to")
             source.next = self._toward(stop, customers.name)
             yield source
 

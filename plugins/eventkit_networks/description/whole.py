@@ -26,6 +26,8 @@ class Description:
         By station or pool, a bound on the customers and pieces who could want to be there together.
     timetable
         The rows by which any `Varying` number goes.
+    moved
+        By class and place, where a stream of arrivals comes in another network whose randomness it is to share.
     """
 
     stations: Mapping[str, Station] = attrs.field(converter=ReadOnly)
@@ -35,11 +37,21 @@ class Description:
     pools: Mapping[str, Pool] = attrs.field(factory=dict, converter=ReadOnly)
     crowds: Mapping[str, float] = attrs.field(factory=dict, converter=ReadOnly)
     timetable: Timetable | None = None
+    moved: Mapping[tuple[str, str], str] = attrs.field(factory=dict, converter=ReadOnly)
 
     @cached_property
     def by_name(self) -> Mapping[str, CustomerClass]:
         """The classes."""
         return ReadOnly({each.name: each for each in self.classes})
+
+    def moved_from(self, other: "Description") -> dict[tuple[str, str], str]:
+        """Its `moved`, for each class that has lost one way in since `other` and gained one."""
+        found = {}
+        for name in self.by_name.keys() & other.by_name.keys():
+            ours, theirs = ({*each.by_name[name].arrivals, *each.by_name[name].traces} for each in (self, other))
+            if len(ours - theirs) == len(theirs - ours) == 1:
+                found[name, (ours - theirs).pop()] = (theirs - ours).pop()
+        return found
 
     @cached_property
     def joins(self) -> tuple[str, ...]:

@@ -129,3 +129,19 @@ def test_what_cannot_be_aligned_is_left_as_it_is():
     slots = queue(0.4, 0.6, capacity=3, discrete=True)
     given = [network, slots, desk(), by_shifts([1, 2], [1, 2]), desk(rate=1000)]
     assert [new is old for new, old in zip(aligned(given), given, strict=True)] == [True] * 4 + [False]
+
+
+def test_simulated_designs_differ_by_nothing_where_they_are_alike():
+    found = eventkit.simulate(desk(), 64, time=100, versus=[with_a_second_station()], seed=1, jobs=1)
+    assert found.versus[0].difference.queues["q"]["mean"].value == pytest.approx(0, abs=1e-9)
+
+
+def test_arrivals_keep_their_times_when_a_station_is_put_in_front():
+    def network(door, **more):
+        job = {"arrivals": {door: {"rate": 0.5}}, "service": {door: {"constant": 0}, "q": LOGNORMAL}}
+        return Network({door: {}, "q": {}}, {"job": job | more})
+
+    designs = aligned([network("q"), network("triage", routing={"triage": {"q": 1}})])
+    designs[1] = pickle.loads(pickle.dumps(designs[1]))
+    first, second = (eventkit.simulate(each, 8, time=50, seed=1, jobs=1).stations["q"]["mean"] for each in designs)
+    assert first.value == pytest.approx(second.value, abs=1e-5)
