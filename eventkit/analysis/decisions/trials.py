@@ -12,7 +12,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.statistics.sequential import Goal
 
 
-class Part(Protocol):
+class TrialPart(Protocol):
     """A series of observations, and how to read what they have `seen`."""
 
     @property
@@ -29,10 +29,12 @@ class Part(Protocol):
         """The result, with that of the `earlier` parts or None."""
 
 
-class Trial:
+class DesignTrial:
     """The observations of the parts that `parts_on` makes, on `chain` or on that under higher ceilings."""
 
-    def __init__(self, chain: FullChain, parts_on: Callable[[FullChain], Iterable[Part]], workers: Workers) -> None:
+    def __init__(
+        self, chain: FullChain, parts_on: Callable[[FullChain], Iterable[TrialPart]], workers: Workers
+    ) -> None:
         self._parts_on = parts_on
         self._workers = workers
         self._begin(chain)
@@ -79,7 +81,7 @@ class Trial:
         return [each for part, series in self._parts if series for each in part.shortfalls(series.moments, goal)]
 
 
-def advance(trials: Sequence[Trial], n: int, workers: Workers) -> None:
+def advance(trials: Sequence[DesignTrial], n: int, workers: Workers) -> None:
     """Spread the work that takes each of `trials` to `n` observations. One that fails does so again in its `result`."""
     with suppress(RunError):
         workers.extend([series for trial in trials for series in trial.series], n)

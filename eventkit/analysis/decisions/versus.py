@@ -9,7 +9,7 @@ import attrs
 from eventkit.analysis.decisions.designs import Designs
 from eventkit.analysis.decisions.rivals import Rival, alike, rivals_of
 from eventkit.analysis.decisions.tables import keyed, ungrouped, watched
-from eventkit.analysis.decisions.trials import Trial, advance
+from eventkit.analysis.decisions.trials import DesignTrial, advance
 from eventkit.analysis.workers import Workers
 from eventkit.errors import InputError, located
 from eventkit.statistics.intervals import Estimate
@@ -48,7 +48,7 @@ class Lockstep:
     """The `trials` of some designs, as one series of observations. `show` is given a function for the result so far."""
 
     designs: Designs
-    trials: Sequence[Trial]
+    trials: Sequence[DesignTrial]
     goal: Goal
     workers: Workers
     show: Callable[[Callable[[], Any]], None] = lambda so_far: None

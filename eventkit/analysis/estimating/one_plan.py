@@ -10,7 +10,7 @@ import attrs
 
 from eventkit.analysis.decisions.aligned import aligned
 from eventkit.analysis.decisions.designs import Designs
-from eventkit.analysis.decisions.trials import Trial
+from eventkit.analysis.decisions.trials import DesignTrial
 from eventkit.analysis.decisions.versus import Lockstep
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.estimating.inquiry import Inquiry
@@ -42,7 +42,7 @@ def own_plan(inquiry: Inquiry, model: Any) -> Execution:
     return execution
 
 
-def trial_of(inquiry: Inquiry, own: Execution, times: RunTimes) -> Trial:
+def trial_of(inquiry: Inquiry, own: Execution, times: RunTimes) -> DesignTrial:
     """The trial of a design whose `own` plan is made again with these `times`."""
     study = attrs.evolve(own.study, controls=inquiry.controls)
     if "length" in own.estimator.takes:
@@ -52,7 +52,7 @@ def trial_of(inquiry: Inquiry, own: Execution, times: RunTimes) -> Trial:
         found = plan([study], {own.plan.method: own.estimator}, "approximate", inquiry.announce)
         found = attrs.evolve(found, passed_over=own.plan.passed_over)
         execution = attrs.evolve(own, study=study, plan=found, seed=inquiry.seed, goal=inquiry.goal)
-        return Trial(execution.chain, execution.parts, inquiry.workers)
+        return DesignTrial(execution.chain, execution.parts, inquiry.workers)
 
 
 def estimate_versus(inquiry: Inquiry, designs: Designs) -> Estimates:

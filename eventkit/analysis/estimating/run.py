@@ -26,7 +26,7 @@ from eventkit.structure.outline import Outline
 from eventkit.structure.truncation import truncation
 
 if TYPE_CHECKING:
-    from eventkit.analysis.decisions.trials import Part
+    from eventkit.analysis.decisions.trials import TrialPart
     from eventkit.analysis.estimating.by_interval.periodic import PeriodicQuestion
     from eventkit.analysis.estimating.waiting.study import Percentiles
 
@@ -68,7 +68,7 @@ class Execution:
 
         return raising(self.chain, on)
 
-    def parts(self, chain: FullChain) -> Iterator["Part"]:
+    def parts(self, chain: FullChain) -> Iterator["TrialPart"]:
         """The series of observations to make in turn, on its own chain or on that under higher ceilings."""
         return (self if chain is self.chain else self._raised(chain))._parts(chain)
 
@@ -79,7 +79,7 @@ class Execution:
         raised = attrs.evolve(found, raised=True, passed_over=self.plan.passed_over)
         return attrs.evolve(self, study=study, plan=raised, findings=Findings())
 
-    def _parts(self, chain: FullChain) -> Iterator["Part"]:
+    def _parts(self, chain: FullChain) -> Iterator["TrialPart"]:
         experiment = self._experiment(chain)
         report = partial(self._result, chain)
         if self.periodic:
@@ -118,7 +118,7 @@ class Execution:
             found = so_far()
             self.on_stage(stage, found and attrs.evolve(found, reached=False))
 
-    def _carried_out(self, part: "Part", earlier: Estimates | None) -> Estimates | None:
+    def _carried_out(self, part: "TrialPart", earlier: Estimates | None) -> Estimates | None:
         """The result of `part` at the goal, with that of the `earlier` parts."""
         if part.replicator is None:
             return part.result(None, self.goal, earlier)

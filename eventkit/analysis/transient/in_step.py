@@ -7,7 +7,7 @@ import attrs
 
 from eventkit.analysis.decisions.aligned import aligned
 from eventkit.analysis.decisions.designs import Designs
-from eventkit.analysis.decisions.trials import Trial
+from eventkit.analysis.decisions.trials import DesignTrial
 from eventkit.analysis.decisions.versus import Lockstep
 from eventkit.analysis.forms import first_that_serves, forms_of
 from eventkit.analysis.transient.call import SimulationCall, endless
@@ -42,14 +42,14 @@ class RunsPart:
         return attrs.evolve(self.outcome, goal=goal).result(seen)
 
 
-def trial_of_runs(call: SimulationCall, model: Any, backend: Any, needs_chain: bool, workers: Workers) -> Trial:
+def trial_of_runs(call: SimulationCall, model: Any, backend: Any, needs_chain: bool, workers: Workers) -> DesignTrial:
     """The trial of `model`, on the back end that keeps designs best in step."""
     first, backend = first_that_serves(forms_of(model, backend, needs_chain).paired(), follows=call.until is None)
 
     def parts(chain: FullChain) -> Iterator[RunsPart]:
         yield RunsPart(attrs.evolve(call, grouped=True, keep=0).prepared(with_rewards(chain, call.rewards), backend))
 
-    return Trial(first, parts, workers)
+    return DesignTrial(first, parts, workers)
 
 
 def simulate_versus(
@@ -61,7 +61,7 @@ def simulate_versus(
     report: Callable[..., None] | None,
 ) -> Simulation:
     """The runs of the first of `designs`, with those of the others under `versus`."""
-    trials: list[Trial] = []
+    trials: list[DesignTrial] = []
 
     def progress(share: float) -> None:
         done = max(1, sum(trial.done for trial in trials))
