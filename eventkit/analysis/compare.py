@@ -191,7 +191,7 @@ def compare(
     InputError
         If an argument is wrong, a strategy is unknown, or the model cannot be coupled.
     """
-    require_unchanging(model, "`compare`")
+    require_unchanging(model, "`compare`", "`sample`, which takes each --strategy")
     n = whole("the number of samples", n, 1, _MOST_SAMPLES)
     seed = streams.resolve_seed(seed)
     max_steps = step_limit(max_steps)

@@ -116,7 +116,8 @@ def _of_states(chain: FullChain) -> Drawing:
             if target not in states:
                 states.append(target)
             if len(states) > _MOST_STATES:
-                raise InputError(f"it has no queues to draw, and over {_MOST_STATES} states")
+                advice = "`check` describes it, and `solve` or `sample` can plot its law"
+                raise InputError(f"it has no queues to draw, and over {_MOST_STATES} states; {advice}")
             if target != state:
                 ends = source, states.index(target)
                 weights[ends] = weights.get(ends, 0) + rate

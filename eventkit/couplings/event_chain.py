@@ -176,8 +176,8 @@ def require_chain(model: Model) -> None:
     if timings_of(model):
         with located(origin(model)):
             raise InputError(
-                f"{model.chain_obstacle}, so the model is not a Markov chain, and this needs one. Use `estimate` or "
-                "`simulate`; or give the event a rate, or phases by the kinds erlang and coxian"
+                f"{model.chain_obstacle}, so the model is not a Markov chain, and this needs one. Use a plain "
+                "`estimate` or `simulate`; or give the event a rate, or phases by the kinds erlang and coxian"
             )
 
 

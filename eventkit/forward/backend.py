@@ -255,7 +255,10 @@ def _follower(model: FullChain, observer: Sojourns) -> Any:
 
 def _obstacle_to_following(model: FullChain) -> str | None:
     if model.traced is None or not model.holds_queues:
-        return "percentiles and times within a limit are for queues and events; this model has no customers"
+        return (
+            "percentiles and times within a limit are for queues and events; this model has no customers. "
+            "`simulate --until EXPR` has them for the time of a hit"
+        )
     if model.timetable and model.traced.has_open_rates:
         return "under a timetable, customers are followed only where every rate has a bound"
     if model.view is not None and (slow := model.traced.uncompiled):

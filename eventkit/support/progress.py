@@ -1,5 +1,6 @@
 """The line that a long call shows on standard error when it is given `progress=True`."""
 
+import inspect
 import shutil
 import sys
 import threading
@@ -80,7 +81,8 @@ def shows_progress(question: Callable[_Arguments, _Value]) -> Callable[_Argument
 
     The call is noted too, for the report of its result.
     """
-    positional = question.__code__.co_varnames[: question.__code__.co_argcount]
+    code = inspect.unwrap(question).__code__
+    positional = code.co_varnames[: code.co_argcount]
 
     @wraps(question)
     def asked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Value:

@@ -165,8 +165,8 @@ class Network(Model):
         with located(str(self.source.path) if self.source else ""):
             if isinstance(self._encoding, str):
                 raise InputError(
-                    f"{self._encoding}. This needs a Markov chain; `estimate` and `simulate` can follow the customers "
-                    "without one"
+                    f"{self._encoding}. This needs a Markov chain; a plain `estimate` or `simulate` can follow the "
+                    "customers without one"
                 )
             chain = self._chain(self._encoding)
         for name, member in vars(chain).items():

@@ -92,7 +92,7 @@ def backward_run(
     CoalescenceError
         If the bounds do not meet within `max_steps`.
     """
-    require_unchanging(model, "the watching of a backward run")
+    require_unchanging(model, "the watching of a backward run", "`sample`")
     sampler = Sampler.prepare(model, seed, strategy, max_steps)
     chain = sampler.chain
     coupling = sampler.plan.coupling

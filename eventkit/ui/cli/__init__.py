@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from eventkit.errors import InputError, RunError
 from eventkit.spelling import command_line
@@ -33,7 +33,7 @@ def _version(wanted: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the release.")] = False,
 ) -> None:
-    """Exact samples from the stationary law of a queueing network, or of another Markov chain."""
+    """Measure, compare and optimise queueing networks and other Markov chains, and sample them exactly."""
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -71,7 +71,7 @@ def _run(arguments: list[str]) -> None:
 def _application(arguments: list[str]) -> typer.Typer:
     """The application with the command that `arguments` name, since each takes time to set up; or else with all."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback()(_root)
+    app.callback(cls=_Group)(_root)
     names = [arguments[0]] if arguments and arguments[0] in _COMMANDS else _COMMANDS
     for name in names:
         command = import_module(f"{commands.__name__}.{name}").command
@@ -80,7 +80,21 @@ def _application(arguments: list[str]) -> typer.Typer:
     return app
 
 
-class _Command(TyperCommand):
+class _InPanels:
+    """Help in typer's panels. Errors stay plain text, and nothing is imported for the panels until they are shown."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from eventkit.ui.cli.panels import arrange
+
+        arrange(self)
+        super().format_help(ctx, formatter)  # type: ignore[misc]
+
+
+class _Group(_InPanels, TyperGroup):
+    pass
+
+
+class _Command(_InPanels, TyperCommand):
     """A command that answers a flag of other commands with their names."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

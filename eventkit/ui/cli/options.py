@@ -55,7 +55,7 @@ Guarantee = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The weakest that will do: exact, truncated, unbiased or approximate."),
 ]
-Backend = Annotated[str, typer.Option(metavar="NAME", help="What runs the model forward: chain, or a plugin's.")]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="What runs the model: chain, customers, or a plugin's.")]
 Rewards = Annotated[
     list[str] | None, typer.Option("--reward", metavar="NAME=EXPRESSION", help="Add a reward to the model's own.")
 ]
@@ -76,11 +76,14 @@ Table = Annotated[Path | None, typer.Option("--table", metavar="FILE.csv", help=
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="FILE.html", help="Save a page for people to read and print.")
 ]
+Every = Annotated[str | None, typer.Option(metavar="TIME", help="Measure each interval of this length too.")]
 MaxSteps = Annotated[int | None, count(help="Stop with an error if one sample needs more steps.")]
 Confidence = Annotated[float, typer.Option(help="The chance that an interval holds the true value.")]
 Jobs = Annotated[int | None, typer.Option(help="Threads. By default, one a core.")]
 Cluster = Annotated[str | None, typer.Option(metavar="tcp://HOST:PORT", help="Spread the work over a Dask cluster.")]
-Strategy = Annotated[str, typer.Option(metavar="NAME[:OPTION=VALUE,...]", help="See `eventkit list`.")]
+Strategy = Annotated[
+    str, typer.Option(metavar="NAME[:OPTION=VALUE,...]", help="How to draw exact samples; see `eventkit list`.")
+]
 
 
 def assignment(option: str, text: str) -> tuple[str, str]:

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from eventkit.analysis.exact.solution import Solution, Solved, SolvedInterval
+from eventkit.analysis.properties import Properties
 from eventkit.errors import listing
 from eventkit.support.doubts import Code, distinct
 from eventkit.support.results import Guaranteed, weakest
+from eventkit.ui.reports.readings import guarantee_of
 
+_EXACT = Guaranteed(guarantee="exact")
 _START = "A simulation has to start somewhere, often with nobody present, and that start can distort what it measures."
 _SIMULATED = {
     "exact": "These runs have no such distortion: they start from the state that the question names, or from one that "
@@ -65,18 +69,22 @@ class Grounds(NamedTuple):
 
 def grounds_of(results: Sequence[Any], doubted: Sequence[Any], confidence: float | None) -> Grounds:
     """The grounds of some `results`, which are as weak as the weakest, and the doubts of those `doubted`."""
-    basis = weakest([each if isinstance(each, Guaranteed) else Guaranteed(guarantee="exact") for each in results])
+    bases = [each if isinstance(each, Guaranteed) else _EXACT for each in results if guarantee_of(each)]
     messages: dict[Any, list[str]] = {}
     for doubt in distinct(doubt for each in doubted for doubt in getattr(each, "doubts", ())):
         messages.setdefault(doubt.code, []).append(doubt.message)
     cautions = [Caution(code, _DOUBTS.get(code, found[0]), found) for code, found in messages.items()]
-    return Grounds(basis.guarantee, [*_paragraphs(basis, confidence), _OF_THE_MODEL], cautions)
+    if not bases:
+        return Grounds("", [_OF_THE_MODEL], cautions)
+    basis = weakest(bases)
+    is_solved = isinstance(results[0], Solution | Solved | SolvedInterval | Properties)
+    return Grounds(basis.guarantee, [*_paragraphs(basis, confidence, is_solved), _OF_THE_MODEL], cautions)
 
 
-def _paragraphs(basis: Guaranteed, confidence: float | None) -> Iterator[str]:
-    if confidence is None:
+def _paragraphs(basis: Guaranteed, confidence: float | None, is_solved: bool) -> Iterator[str]:
+    if confidence is None and is_solved:
         yield _SOLVED
-    else:
+    if confidence is not None:
         yield (
             "The numbers come from simulation, so each has a margin of error, which is shown as ± or as a range. Such "
             f"a range holds the true value about {100 * confidence:g} times in 100. Among many ranges, expect a few "

@@ -98,19 +98,21 @@ class Namer:
         self._outline = outline
         self._within = within
         self._labels = labels(outline.space)
+        self._of_states = {f"P({state})" for state in outline.space.state_names or ()}
 
     def reward(self, name: str, quantity: str = "") -> Measure:
         is_condition = name in self._outline.conditions
+        holds = f"the state is “{name[2:-1]}”" if name in self._of_states else f"“{name}” holds"
         if quantity == ACCUMULATED:
-            phrase = f"the total time for which “{name}” holds" if is_condition else f"the total of “{name}” over time"
+            phrase = f"the total time for which {holds}" if is_condition else f"the total of “{name}” over time"
             unit = self._unit("time") if is_condition else ""
             return Measure(
                 name, quantity, table=REWARDS, subject=name, name="total over time", phrase=phrase, unit=unit
             )
         if quantity == AT_THE_END:
-            phrase = f"the chance that “{name}” holds" if is_condition else f"the mean of “{name}”"
+            phrase = f"the chance that {holds}" if is_condition else f"the mean of “{name}”"
         else:
-            phrase = f"the share of the time that “{name}” holds" if is_condition else f"the mean of “{name}”"
+            phrase = f"the share of the time that {holds}" if is_condition else f"the mean of “{name}”"
         heading = f"mean {quantity}".strip()
         phrase = f"{phrase} {quantity}".strip()
         return Measure(name, quantity, table=REWARDS, subject=name, name=heading, phrase=phrase, is_share=is_condition)

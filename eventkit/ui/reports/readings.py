@@ -43,7 +43,7 @@ class Reading:
     intervals, by_interval
         Any intervals of time, and the values in each.
     guarantee, confidence
-        What the values rest on. Without a `confidence`, the ends of each are bounds on its true value.
+        What the values rest on. There is no `confidence` if they were solved for, or if the result does not say.
     end
         The end of the whole time, unless that is the long run.
     """
@@ -63,13 +63,13 @@ class Reading:
         """Whether `measure` has a value in some interval."""
         return any(measure in values for values in self.by_interval)
 
-    def at(self, moment: float) -> Values:
-        """The values in the interval that holds `moment`."""
-        return self.by_interval[sum(each.start <= moment for each in self.intervals) - 1]
+    def place(self, moment: float) -> int:
+        """That of the interval that holds `moment`."""
+        return sum(each.start <= moment for each in self.intervals) - 1
 
 
 def reading_of(result: Any) -> Reading:
-    guarantee = getattr(result, "guarantee", "exact")  # forward runs start from the state that the question names
+    guarantee = guarantee_of(result)
     confidence = CONFIDENCE if isinstance(result, Drawn) else getattr(result, "confidence", None)
     if not isinstance(result, Answers | Solution | Simulation | Drawn):
         plain = _without_outline(result)
@@ -80,6 +80,11 @@ def reading_of(result: Any) -> Reading:
     by_interval = [_tables(each, namer) for each in intervals]
     end = getattr(result, "time", intervals[-1].end if intervals else math.inf)
     return Reading(values, leading, guarantee, confidence, intervals, by_interval, end if end < math.inf else None)
+
+
+def guarantee_of(result: Any) -> str:
+    """Empty, if it has none. Forward runs are exact, since they start from the state that the question names."""
+    return "exact" if isinstance(result, Simulation) else getattr(result, "guarantee", "")
 
 
 def _values(result: Answers | Solution | Simulation | Drawn, namer: Namer) -> tuple[Values, list[Measure]]:
@@ -103,6 +108,8 @@ def _values(result: Answers | Solution | Simulation | Drawn, namer: Namer) -> tu
     repeated = repeats(values)
     by_key = {measure.key: repeated.get(measure, measure) for measure in values}
     leading = list(dict.fromkeys(by_key[key] for key in through_time([result]) if key in by_key))
+    if result.outline.space.state_names and result.estimates:  # the number of a state tells nothing
+        leading = [measure for measure in leading if measure.key in result.estimates] or leading
     if isinstance(result, Gradient):
         slopes = {derivative(measure, result.parameter): each for measure, each in values.items()}
         return slopes, [derivative(measure, result.parameter) for measure in leading]

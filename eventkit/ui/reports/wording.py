@@ -74,6 +74,8 @@ def amount(measure: Measure, estimate: Estimate, is_difference: bool = False) ->
     value, low, high = (_rounded(each, digits, unit) for each in (estimate.value, estimate.low, estimate.high))
     if low == high or _rounded(estimate.low, _DIGITS, unit) == _rounded(estimate.high, _DIGITS, unit):
         return _rounded(estimate.value, _DIGITS, unit) + unit, ""
+    if estimate.high == math.inf:
+        return value + unit, f"at least {low}{unit}"
     return value + unit, f"between {low}{'%' if unit == '%' else ''} and {high}{unit}"
 
 

@@ -68,12 +68,14 @@ def tags(html):
 
 @pytest.mark.filterwarnings("ignore::eventkit.ModelWarning")
 @pytest.mark.parametrize("name", RESULTS)
-def test_every_result_has_every_view(name):
+def test_every_result_has_every_view(name, tmp_path):
     result = RESULTS[name]()
     assert len(repr(result)) < 300
     allowed = {"div", "style", "p", "strong", "table", "thead", "tbody", "tr", "th", "td", "img"}
     assert tags(result._repr_html_()) <= allowed
     assert len(result._repr_html_()) > 200 and len(result.to_pandas()) and result.to_dict()
+    result.save_table(tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_text(encoding="utf-8-sig").startswith("design,start,end,measure,")
     figure = Figure(figsize=(3, 2))
     axis = figure.add_subplot()
     assert result.plot(axis) is figure and figure.axes == [axis] and (axis.has_data() or axis.texts)

@@ -1,9 +1,11 @@
 """`eventkit rare`."""
 
+import re
 import time
 import warnings
 from typing import TYPE_CHECKING, Annotated, cast
 
+import attrs
 import typer
 
 from eventkit.ui.cli import options, output
@@ -14,11 +16,16 @@ if TYPE_CHECKING:
     from eventkit.analysis.rare_events.rare import RareEvent
     from eventkit.support.results import Guarantee
 
+_NAMED = re.compile(r"\s*(?P<name>[^=<>!]*[^=<>!\s])\s*=(?!=)\s*(?P<expression>.+)")
+"""A reward as the other commands add one."""
+
 
 def command(
     context: typer.Context,
     path: options.ModelFile,
-    reward: Annotated[str | None, typer.Option(metavar="NAME", help="A reward's name, or an expression.")] = None,
+    reward: Annotated[
+        str | None, typer.Option(metavar="NAME|EXPR", help="A reward's name, an expression, or NAME=EXPR.")
+    ] = None,
     level: Annotated[
         str | None, typer.Option(metavar="EXPR", help="What grows on the way there. By default a pilot chooses.")
     ] = None,
@@ -35,7 +42,7 @@ def command(
         ),
     ] = None,
     precision: Annotated[float | None, typer.Option(help="Relative half-width; 0.05 unless -n is given.")] = None,
-    n: Annotated[int | None, options.count("-n", help="The most independent repetitions.")] = None,
+    n: Annotated[int | None, options.count("-n", "--samples", help="The most independent repetitions.")] = None,
     confidence: options.Confidence = 0.95,
     strategy: options.Strategy = "auto",
     guarantee: options.Guarantee = None,
@@ -55,13 +62,14 @@ def command(
 
     model = options.load(path, settings, plugins)
     save = options.saver(context, model)
+    named = _NAMED.fullmatch(reward or "")
     began = time.perf_counter()
     with output.progress("multilevel splitting", 1) as report, warnings.catch_warnings():
         if not as_json:  # they are printed below the tables
             warnings.simplefilter("ignore", DoubtWarning)
         result = rare(
             model,
-            reward,
+            named["expression"] if named else reward,
             level,
             before=before,
             time=horizon,
@@ -75,6 +83,9 @@ def command(
             max_steps=max_steps,
             progress=lambda done, total: report(done / total),
         )
+    if named:
+        (found,) = result.estimates.values()
+        result = attrs.evolve(result, estimates={named["name"]: found})
     seconds = time.perf_counter() - began
     if as_json:
         output.print_json({**result.to_dict(), "seconds": seconds})

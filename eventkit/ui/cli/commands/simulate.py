@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 def command(
     context: typer.Context,
     path: options.ModelFile,
-    n: Annotated[int | None, options.count("-n", help="How many runs. By default 1,000, or fewer if long.")] = None,
+    n: Annotated[
+        int | None, options.count("-n", "--samples", help="How many runs. By default 1,000, or fewer if long.")
+    ] = None,
     time: Annotated[
         str | None, typer.Option(metavar="TIME", help="When to stop; in steps, if time is discrete.")
     ] = None,
@@ -33,7 +35,7 @@ def command(
     rewards: options.Rewards = None,
     percentiles: options.Percentiles = None,
     within: options.Within = None,
-    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    every: options.Every = None,
     versus: options.Versus = None,
     texts: properties.Texts = None,
     files: properties.Files = None,

@@ -29,7 +29,7 @@ def command(
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="EXPR", help="Stop when this holds: a hit.")] = None,
     before: Annotated[str | None, typer.Option(metavar="empty|EXPR", help="Stop when this holds: a miss.")] = None,
-    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each such interval of time too.")] = None,
+    every: options.Every = None,
     texts: properties.Texts = None,
     files: properties.Files = None,
     with_mixing: Annotated[bool, typer.Option("--mixing", help="Report how fast the chain forgets its start.")] = False,
@@ -48,7 +48,10 @@ def command(
     report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve for the long run, a time or a hit, up to about a million states. Seed, steps and threads serve --mixing."""
+    """Solve for the long run, a time or a hit, up to about a million states.
+
+    The seed, the threads and the limit on steps serve only --mixing.
+    """
     from eventkit.analysis.exact.solve import solve
     from eventkit.model.timetables.refusing import require_unchanging
     from eventkit.ui.display.pages.answers import CLASSES, SolutionPage
@@ -81,7 +84,7 @@ def command(
         require_finished(result)
         return
     if with_mixing:
-        require_unchanging(model, "--mixing")
+        require_unchanging(model, "--mixing", "`simulate --time T` to see how it settles")
     if sweep:
         if with_mixing:
             raise InputError("give only one of --sweep and --mixing")

@@ -12,6 +12,7 @@ from eventkit.analysis.answers import Answers
 from eventkit.analysis.exact.solution import Solution
 from eventkit.analysis.exact.transient_solution import TransientSolution
 from eventkit.analysis.exact_samples.samples import Drawn
+from eventkit.analysis.intervals import Interval
 from eventkit.analysis.properties import Properties
 from eventkit.analysis.rare_events.rare import RareEvent
 from eventkit.analysis.sensitivity.gradient import Gradient
@@ -81,6 +82,8 @@ class Account:
         result = self.results[0]
         if isinstance(result, Simulation | TransientSolution):
             return self._of_runs(result)
+        if isinstance(result, Interval):
+            return capital(page_of(result).heading())
         if isinstance(result, Gradient):
             return f"For a small change in {result.parameter}"
         if self.reading.intervals:
@@ -95,7 +98,7 @@ class Account:
         values = self.reading.values
         for measure in self.measures[:STATED]:
             yield statement(measure, values[measure], self._through_time(measure))
-        loads = [each for each in values if each.key.endswith(".utilisation") and not each.quantity]
+        loads = [each for each in values if each.key.endswith(".utilisation") and each.is_share and not each.quantity]
         loads = [each for each in loads if each.table == loads[0].table and math.isfinite(values[each].value)]
         if len(loads) > 1:
             busiest = max(loads, key=lambda each: values[each].value)
@@ -154,8 +157,7 @@ class Account:
             return f"{roughly(measure, curve[place])} from {spans[place]}"
 
         if moments := self.results[0].outline.moments:
-            places = np.searchsorted([each.start for each in reading.intervals], moments, side="right") - 1
-            return f"It is {', and '.join(map(there, dict.fromkeys(places.tolist())))}."
+            return f"It is {', and '.join(map(there, dict.fromkeys(map(reading.place, moments))))}."
         if np.nanmin(values) == np.nanmax(values):
             return ""
         return f"Its lowest is {there(np.nanargmin(values))}, and its highest {there(np.nanargmax(values))}."

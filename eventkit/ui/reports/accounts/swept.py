@@ -10,7 +10,7 @@ import attrs
 from eventkit.analysis.sweep import Unanswered, described, in_order
 from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
-from eventkit.ui.display.clock import Clock
+from eventkit.ui.display.pages.intervals import IntervalsPage
 from eventkit.ui.display.pages.page import counted
 from eventkit.ui.display.sweeps import curves_of, lack
 from eventkit.ui.reports import charts, grids
@@ -85,10 +85,10 @@ class SweepAccount(Account):
         curves = {}
         outline = getattr(self.results[0], "outline", None)
         for moment in outline.moments if outline and self.reading.intervals else ():
-            time = Clock.of(self.results[0].outline, [moment, self.reading.intervals[-1].end]).text(moment)
+            span = IntervalsPage(self.reading.intervals).spans[self.reading.place(moment)]
             for each in measures:
-                then = attrs.evolve(each, quantity=time, phrase=f"{each.phrase} at {time}")
-                curves[then] = [reading.at(moment).get(each, MISSING) for reading in self._readings]
+                then = attrs.evolve(each, quantity=span, phrase=f"{each.phrase} from {span}")
+                curves[then] = [reading.through_time(each)[reading.place(moment)] for reading in self._readings]
         return curves | {each: [reading.values.get(each, MISSING) for reading in self._readings] for each in measures}
 
 
