@@ -29,7 +29,7 @@ def test_the_panels_come_in_order_and_no_help_is_read_as_markup(cli, monkeypatch
     shown = re.sub(r"\x1b\[[\d;]*m", "", cli(name, "--help").out)
     titles = [title for title in re.findall(r"─ (\w[\w ]*) ─", shown) if title in panels.FLAGS]
     assert len(titles) > 4 and titles == [title for title in panels.FLAGS if title in titles]
-    assert all(each.help in shown for each in COMMANDS[name].params)
+    assert all(each.help in shown for each in COMMANDS[name].params if each.help)
 
 
 def test_rare_takes_a_reward_as_the_other_commands_do(cli):
