@@ -32,13 +32,14 @@ if TYPE_CHECKING:
     from eventkit.analysis.exact_samples.samples import Samples as Samples
     from eventkit.analysis.exact_samples.samples import sample as sample
     from eventkit.analysis.exact_samples.saved import load_samples as load_samples
+    from eventkit.analysis.optimum import Optimum as Optimum
+    from eventkit.analysis.optimum import Requirement as Requirement
     from eventkit.analysis.properties import Properties as Properties
     from eventkit.analysis.rare_events.rare import RareEvent as RareEvent
     from eventkit.analysis.rare_events.rare import rare as rare
+    from eventkit.analysis.searching.optimize import optimize as optimize
     from eventkit.analysis.sensitivity.gradient import Gradient as Gradient
     from eventkit.analysis.sensitivity.gradient import gradient as gradient
-    from eventkit.analysis.sensitivity.optimize import Optimum as Optimum
-    from eventkit.analysis.sensitivity.optimize import optimize as optimize
     from eventkit.analysis.sensitivity.reweighting import Reweighted as Reweighted
     from eventkit.analysis.sensitivity.reweighting import reweight as reweight
     from eventkit.analysis.sweep import Sweep as Sweep
@@ -100,10 +101,11 @@ _HOMES = {
     "analysis.exact.solution": ["Solution"],
     "analysis.exact.solve": ["solve"],
     "analysis.exact.transient_solution": ["TransientSolution"],
+    "analysis.optimum": ["Optimum", "Requirement"],
+    "analysis.searching.optimize": ["optimize"],
     "analysis.properties": ["Properties"],
     "analysis.rare_events.rare": ["RareEvent", "rare"],
     "analysis.sensitivity.gradient": ["Gradient", "gradient"],
-    "analysis.sensitivity.optimize": ["Optimum", "optimize"],
     "analysis.sensitivity.reweighting": ["Reweighted", "reweight"],
     "analysis.sweep": ["Sweep", "sweep"],
     "analysis.transient.backward": ["BackwardRun", "backward_run"],

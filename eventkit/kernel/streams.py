@@ -38,6 +38,7 @@ LEVELS, EFFORT, RARE, WARM_UP = range(14, 18)
 RESTART, COMPARE = range(20, 22)
 STARTS, LEAD, PILOT_STARTS, PILOT_PAIRS = range(30, 34)
 FOLLOWED_STEPS, FOLLOWED_TIMES, FOLLOWED_PICKS = range(40, 43)
+CONFIRMATIONS = 50
 LOOK_BITS = 0x6A09E667F3BCC908
 """A run's key is scrambled with these, for the random times at which it is looked at."""
 COUNT_BITS = 0x3C6EF372FE94F82B

@@ -246,6 +246,10 @@ WORTH_A_GUARANTEE = 10
 """A form or a method that may give a stronger guarantee is taken, unless it costs over this many times as much."""
 ANY_ESTIMATE = 2e8
 """No method is taken to cost less, since every one has its pilots and its compiling."""
+DESIGN_CONTEST = 2e9
+"""The runs of one contest between designs, in a search."""
+CONFIRMATION = 2e10
+"""The fresh runs that may be taken to confirm a design."""
 FIRST_STAGE = 3e6
 """The first stage on the way to a precision."""
 STAGE_BLOCK = 3e7

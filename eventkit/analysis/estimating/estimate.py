@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import attrs
 
+from eventkit.analysis.decisions.designs import Designs, Versus
 from eventkit.analysis.estimating.by_interval.keys import Keys
 from eventkit.analysis.estimating.estimates import Estimates
 from eventkit.analysis.estimating.estimator import Estimator
@@ -27,9 +28,6 @@ from eventkit.statistics.sequential import Goal, Progress
 from eventkit.structure.measuring.measures import key_names
 from eventkit.support.progress import listener, shows_progress, tell
 from eventkit.support.results import Guarantee, checked_guarantee
-
-if TYPE_CHECKING:
-    from eventkit.analysis.decisions.designs import Versus
 
 MethodName = Literal["auto", "forward", "samples", "pairs", "batch", "regeneration", "warmup"]
 """The names of the built-in methods, for editors and type checkers."""
@@ -60,7 +58,7 @@ def estimate(
     backend: str | Backend = "auto",
     every: float | str | None = None,
     controls: bool | Literal["auto", "off"] = "auto",
-    versus: "Versus" = (),
+    versus: Versus = (),
 ) -> Estimates:
     """Estimate the rewards of `model`, and the measures of its queues and events.
 
@@ -157,7 +155,6 @@ def estimate(
         on_stage=on_stage or (_tell_stage if progress is True else None),
     )
     if versus not in ((), [], None):
-        from eventkit.analysis.decisions.designs import Designs
         from eventkit.analysis.estimating.one_plan import estimate_versus
 
         return estimate_versus(inquiry, Designs.of(model, versus))

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
+from eventkit.analysis.decisions.designs import Designs, Versus
 from eventkit.analysis.estimating.by_interval.keys import Keys, edges_of
 from eventkit.analysis.exact.solution import Solution as Solution
 from eventkit.analysis.exact.steady import solve_steady
@@ -22,9 +23,6 @@ from eventkit.structure.measuring.measures import Measures, key_names
 from eventkit.structure.truncation import require_stable
 from eventkit.support.progress import shows_progress
 from eventkit.support.results import Guarantee
-
-if TYPE_CHECKING:
-    from eventkit.analysis.decisions.designs import Versus
 
 _Solver = Callable[[FullChain], Solution]
 """Solves a chain, which is given again under higher limits if its encoding's are reached."""
@@ -46,7 +44,7 @@ def solve(
     rewards: Mapping[str, Formula] | None = ...,
     progress: bool = ...,
     guarantee: Guarantee | None = ...,
-    versus: "Versus" = ...,
+    versus: Versus = ...,
 ) -> Solution: ...
 
 
@@ -64,7 +62,7 @@ def solve(
     constants: Mapping[str, Any] | None = None,
     progress: bool = False,
     guarantee: Guarantee | None = None,
-    versus: "Versus" = (),
+    versus: Versus = (),
 ) -> Solution | Properties:
     """Solve a chain on the states reachable from the initial one, up to about a million.
 
@@ -118,7 +116,6 @@ def solve(
     }
     asked = asked_alone(chain, properties, constants, others)
     if versus not in ((), [], None):
-        from eventkit.analysis.decisions.designs import Designs
         from eventkit.analysis.decisions.versus import solved_versus
 
         question: dict[str, Any] = {"time": time, "until": until, "before": before, "every": every, "only": only}

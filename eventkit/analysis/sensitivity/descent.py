@@ -11,9 +11,10 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.verdict import Judge, Verdict
+from eventkit.analysis.optimum import SearchRound
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.perturbation import Perturbed
-from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome, SearchRound
+from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome
 from eventkit.analysis.sensitivity.variants import Nudged
 from eventkit.analysis.workers import Workers
 from eventkit.model.model import Model

@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome, SearchRound
+from eventkit.analysis.optimum import SearchRound
+from eventkit.analysis.sensitivity.reweighted_cost import Problem, SearchOutcome
 from eventkit.model.model import Model
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.arrays import Floats

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.estimating.verdict import Judge, Verdict
+from eventkit.analysis.optimum import SearchRound
 from eventkit.analysis.sensitivity.likelihood import WordSampler
 from eventkit.analysis.sensitivity.variants import with_rates
 from eventkit.errors import located
@@ -22,7 +23,7 @@ from eventkit.model.model import Model
 from eventkit.model.names import clash, require_one_meaning
 from eventkit.model.reward_functions import Formula, reward_of
 from eventkit.pilots.bias_bound import Subjects
-from eventkit.statistics.intervals import Estimate, cochran_factor, student_side
+from eventkit.statistics.intervals import cochran_factor, student_side
 from eventkit.statistics.moments import Measure, Moments, ratios
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.influence import reward_columns
@@ -39,15 +40,6 @@ _STRIDE = 2
 """The longest move in a coordinate, in the units of `_DISTANCES`."""
 _AT_THE_EDGE = 0.05
 """A margin below this means that the weights stopped the move."""
-
-
-@attrs.frozen
-class SearchRound:
-    """The `cost` at `parameters` from `n` fresh samples; or exactly, and then `n` is 0."""
-
-    parameters: Mapping[str, float]
-    cost: Estimate
-    n: int
 
 
 @attrs.frozen

@@ -13,8 +13,9 @@ from functools import partial
 import attrs
 import numpy as np
 
+from eventkit.analysis.optimum import SearchRound
 from eventkit.analysis.sensitivity.likelihood import WordSampler
-from eventkit.analysis.sensitivity.reweighted_cost import Counterpart, Improvement, Problem, SearchOutcome, SearchRound
+from eventkit.analysis.sensitivity.reweighted_cost import Counterpart, Improvement, Problem, SearchOutcome
 from eventkit.errors import ModelWarning
 from eventkit.kernel import streams
 from eventkit.model.model import Model

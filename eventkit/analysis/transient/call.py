@@ -60,13 +60,13 @@ class SimulationCall:
 
     goal: Goal
     time: float | None
-    until: Formula | None
-    before: Formula | None
-    start: Start
-    strategy: Any
-    method: SimulationMethod
-    accumulate: bool | None
-    keep: int
+    until: Formula | None = None
+    before: Formula | None = None
+    start: Start = "initial"
+    strategy: Any = "auto"
+    method: SimulationMethod = "auto"
+    accumulate: bool | None = None
+    keep: int = 0
     seed: int
     max_steps: int | None
     keys: Keys

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from operator import truediv
-from typing import TYPE_CHECKING, Any, get_args, overload
+from typing import Any, get_args, overload
 
 import attrs
 
+from eventkit.analysis.decisions.designs import Designs, Versus
 from eventkit.analysis.estimating.by_interval.keys import Keys
 from eventkit.analysis.estimating.waiting.request import Request
 from eventkit.analysis.forms import first_that_serves, forms_of
@@ -32,9 +33,6 @@ from eventkit.statistics.sequential import Goal
 from eventkit.structure.measuring.added_rewards import with_rewards
 from eventkit.structure.measuring.measures import key_names
 from eventkit.support.progress import listener, shows_progress
-
-if TYPE_CHECKING:
-    from eventkit.analysis.decisions.designs import Versus
 
 STARTS = get_args(Start)
 _MOST_RUNS = 2**48
@@ -70,7 +68,7 @@ def simulate(
     within: float | str | Sequence[float | str] = ...,
     every: float | str | None = ...,
     cluster: Any = ...,
-    versus: "Versus" = ...,
+    versus: Versus = ...,
 ) -> Simulation: ...
 
 
@@ -102,7 +100,7 @@ def simulate(
     cluster: Any = None,
     properties: Written | None = None,
     constants: Mapping[str, Any] | None = None,
-    versus: "Versus" = (),
+    versus: Versus = (),
 ) -> Simulation | Properties:
     """Make independent runs forward in time. They need no stationary law, unless they start from it.
 
@@ -204,7 +202,6 @@ def simulate(
     needs_chain = start == "stationary" or method != "auto"
     report = listener(progress, truediv)
     if versus not in ((), [], None):
-        from eventkit.analysis.decisions.designs import Designs
         from eventkit.analysis.transient.in_step import simulate_versus
 
         return simulate_versus(call, Designs.of(model, versus), backend, needs_chain, Workers(jobs, cluster), report)

@@ -1,19 +1,16 @@
-"""The status that `estimate` shows while it works, and the answers that it keeps for Ctrl-C."""
+"""The status that a long command shows while it works, and the answers that it keeps for Ctrl-C."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import Any
 
 import typer
 
 from eventkit.support.doubts import Doubt
 from eventkit.ui.cli import answers, output
-
-if TYPE_CHECKING:
-    from eventkit.analysis.estimating.estimates import Estimates
 
 _FIRST_PAUSE = 5.0
 """Seconds before the first line, off a terminal. Each pause is twice the last."""
@@ -32,26 +29,34 @@ class Status:
     """
 
     def __init__(self, only: bool) -> None:
-        self.results: list[Estimates] = []
+        self.results: list[Any] = []
         self._only = only
-        self._so_far: Estimates | None = None
+        self._so_far: Any = None
         self._text = "preparing"
         self._interrupted = False
         self._update: Callable[..., None] = lambda **_: None
         self._display = ExitStack()
 
-    def on_stage(self, stage: str, so_far: "Estimates | None") -> None:
+    def on_stage(self, stage: str, so_far: Any) -> None:
         self._so_far = so_far
         if so_far is not None:
-            shown = answers.leading(so_far, self._only, _SHOWN)
-            stage += f", n = {so_far.n:,}: " + ", ".join(f"{key} {answers.cell(x)}" for key, x in shown.items())
+            stage += self.figures(so_far)
         self._text = output.printable(stage)
         self._update(description=self._text)
+
+    def figures(self, so_far: Any) -> str:
+        """What follows the stage in a line."""
+        shown = answers.leading(so_far, self._only, _SHOWN)
+        return f", n = {so_far.n:,}: " + ", ".join(f"{key} {answers.cell(each)}" for key, each in shown.items())
+
+    def interruption(self, so_far: Any) -> str:
+        """The doubt about a result that Ctrl-C cut short."""
+        return f"Interrupted after {so_far.n:,} observations, so the goal was not reached."
 
     def progress(self, share: float) -> None:
         self._update(completed=share)
 
-    def add(self, result: "Estimates") -> None:
+    def add(self, result: Any) -> None:
         self._so_far = None
         self.results.append(result)
 
@@ -74,7 +79,7 @@ class Status:
         if self._so_far is not None:
             from eventkit.support.results import doubted
 
-            note = f"Interrupted after {self._so_far.n:,} observations, so the goal was not reached."
+            note = self.interruption(self._so_far)
             self.add(doubted(self._so_far, Doubt("interrupted", note), *self._so_far.doubts))
         print("interrupted" if self.results else "interrupted before there was any estimate", file=sys.stderr)
         return bool(self.results)

@@ -1,112 +1,123 @@
 """`eventkit optimize`."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, cast
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from eventkit.errors import InputError
-from eventkit.ui.cli import answers, options, output
+from eventkit.ui.cli import options, output
+from eventkit.ui.cli.status import Status
 from eventkit.ui.display import save_plot
 
 if TYPE_CHECKING:
-    from eventkit.analysis.sensitivity.optimize import SearchMethod
+    from eventkit.analysis.optimum import Optimum
+    from eventkit.analysis.searching.optimize import SearchMethod
+    from eventkit.support.results import Guarantee
 
-_METHOD = "samples, or exact, which solves at each point; auto is exact for a small model and no -n."
-_COST = "A reward, or an expression of queues, rewards and parameters, whose stationary mean is minimised."
+_METHOD = "exact solves each design, and samples estimates each; auto solves small ones unless -n is given."
+_COST = "What to minimise: an expression of parameters, rewards and measures."
+_VARY = "A parameter and its bounds: 1..80 for whole numbers, or 5:20 for any between."
+_REQUIRE = 'What must hold, such as "desk.wait_within >= 0.8".'
 
 
 def command(
     path: options.ModelFile,
-    cost: Annotated[str, typer.Option(metavar="EXPR", help=_COST)],
-    vary: Annotated[list[str], typer.Option(metavar="NAME=LOW:HIGH", help="A rate parameter and its bounds.")],
-    n: Annotated[int | None, options.count("-n", "--samples", help="Samples in each of the last rounds.")] = None,
-    precision: Annotated[float, typer.Option(help="The share of the cost that may be left to gain.")] = 0.01,
+    vary: Annotated[list[str], typer.Option(metavar="NAME=LOW..HIGH", help=_VARY)],
+    cost: Annotated[str | None, typer.Option(metavar="EXPR", help=_COST)] = None,
+    maximise: Annotated[
+        str | None, typer.Option("--maximise", "--maximize", metavar="EXPR", help="What to maximise instead.")
+    ] = None,
+    require: Annotated[list[str] | None, typer.Option(metavar="EXPR", help=_REQUIRE)] = None,
+    require_each: Annotated[
+        list[str] | None, typer.Option(metavar="EXPR", help="What must hold in each interval of time.")
+    ] = None,
+    n: Annotated[int | None, options.count("-n", "--samples", help="The most observations of one design.")] = None,
+    precision: Annotated[float, typer.Option(help="The share of the objective that may be left to gain.")] = 0.01,
     method: Annotated[str, typer.Option(metavar="NAME", help=_METHOD)] = "auto",
-    rounds: Annotated[int, typer.Option(help="The most rounds of sampling and minimising.")] = 100,
+    rounds: Annotated[int, typer.Option(help="The most moves to a better design.")] = 100,
     confidence: options.Confidence = 0.95,
+    rewards: options.Rewards = None,
+    percentiles: options.Percentiles = None,
+    within: options.Within = None,
+    time: Annotated[str | None, typer.Option(metavar="TIME", help="Judge designs up to this time.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each interval of this length too.")] = None,
+    guarantee: options.Guarantee = None,
+    backend: options.Backend = "auto",
     seed: options.Seed = None,
     jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     settings: options.Set = None,
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the rates that minimise a cost, and confirm them on fresh samples."""
-    from eventkit.analysis.sensitivity.optimize import optimize
+    """Find the best design that meets some requirements, and confirm it on fresh runs."""
+    from eventkit.analysis.searching.optimize import optimize
+    from eventkit.ui.display.pages.optimum import OptimumPage
 
     bounds = _bounds(vary)
     model = options.load(path, settings, plugins)
-    with _status() as report:
-        best = optimize(
+    with _SearchStatus() as status:
+        found = optimize(
             model,
             cost,
             bounds,
             n,
+            maximise=maximise,
+            require=require or (),
+            require_each=require_each or (),
             precision=precision,
             method=cast("SearchMethod", method),
             rounds=rounds,
             confidence=confidence,
+            rewards=options.rewards(rewards or ()),
+            percentiles=percentiles or (),
+            within=within or (),
+            time=time,
+            every=every,
+            guarantee=cast("Guarantee | None", guarantee),
+            backend=backend,
             seed=seed,
             jobs=jobs,
+            cluster=cluster,
             max_steps=max_steps,
-            progress=report,
+            on_stage=status.on_stage,
         )
-    exact = best.method == "exact"
-    first = best.rounds[0]
-    title = f"{model.name or path.name}: minimising {cost}, " + ("by exact solutions" if exact else f"seed {best.seed}")
-    if as_json:
-        output.print_json(best)
-    else:
-        output.say(f"{title}\n")
-        rows = [
-            (name, f"{low:g} to {high:g}", output.figure(first.parameters[name]), output.figure(best.parameters[name]))
-            for name, (low, high) in bounds.items()
-        ]
-        heading = "cost" if exact else f"cost, {100 * confidence:g}% interval"
-        cell = answers.certain if exact else answers.cell
-        rows.append((heading, "", cell(first.cost), cell(best.cost)))
-        output.table(("", "bounds", "start", "optimum" if best.confirmed else "last point"), rows)
-        if best.confirmed:
-            source = "the exact slopes" if exact else f"{best.rounds[-1].n:,} fresh samples"
-            gain = answers.number(best.gain, 2)
-            output.say(f"\nConfirmed in round {len(best.rounds)}: by {source}, at most {gain} is left to gain.")
-        output.doubts(best.doubts)
-        if best.at_bounds:
-            output.say(f"At a bound: {', '.join(best.at_bounds)}.")
-    if plot:
+        status.add(found)
+    (best,) = status.results
+    title = f"{model.name or path.name}: {OptimumPage(best).aim()}"
+    output.report(best, title, as_json)
+    if plot and best.rounds:
         save_plot(best, plot, title)
+    status.exit_if_interrupted()
     if not best.confirmed:
         raise typer.Exit(1)
 
 
-@contextmanager
-def _status() -> Iterator[Callable[[int, Mapping[str, float]], None] | None]:
-    """Shows the round and the point on standard error, if that is a terminal."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.text import Text
+class _SearchStatus(Status):
+    """Shows the design that is being tried, and keeps the best so far for Ctrl-C."""
 
-    with Console(stderr=True).status("preparing") as status:
-        yield lambda done, point: status.update(
-            Text(f"round {done}: " + ", ".join(f"{name} = {value:.4g}" for name, value in point.items()))
-        )
+    def __init__(self) -> None:
+        super().__init__(only=False)
+
+    def figures(self, so_far: "Optimum") -> str:
+        return f"; best so far {so_far.cost}" if so_far.rounds else ""
+
+    def interruption(self, so_far: Any) -> str:
+        return "Interrupted, so this is only the best design so far. Its figures are from the runs that chose it."
 
 
-def _bounds(texts: list[str]) -> dict[str, tuple[float, float]]:
+def _bounds(texts: Iterable[str]) -> dict[str, str]:
     bounds = {}
     for text in texts:
         name, _, ends = (part.strip() for part in text.partition("="))
-        try:
-            low, high = map(float, ends.split(":"))
-        except ValueError:
-            raise InputError(f"--vary {text}: expected NAME=LOW:HIGH, such as mu=5:20") from None
+        if not (name and ends):
+            raise InputError(
+                f"--vary {text}: expected NAME=LOW..HIGH or NAME=LOW:HIGH, such as agents=1..80 or mu=5:20"
+            )
         if name in bounds:
             raise InputError(f"--vary {name} is given twice")
-        bounds[name] = low, high
+        bounds[name] = ends
     return bounds

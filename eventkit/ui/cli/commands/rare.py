@@ -100,7 +100,7 @@ def command(
 
 
 def _show(name: str, result: "RareEvent", seconds: float) -> None:
-    from eventkit.ui.display.pages.searches import RarePage
+    from eventkit.ui.display.pages.rare import RarePage
 
     page = RarePage(result)
     output.say(f"{name}: {page.heading()}\n")

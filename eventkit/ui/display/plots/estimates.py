@@ -12,7 +12,7 @@ from eventkit.ui.display.plots import Canvas, cut, each_panel, panels
 from eventkit.ui.display.plots.bars import LONGEST_LABEL, ends
 
 if TYPE_CHECKING:
-    from eventkit.analysis.sensitivity.optimize import Optimum
+    from eventkit.analysis.optimum import Optimum
     from eventkit.ui.display.sweeps import Curves
 
 _WIDE_RATIO = 50

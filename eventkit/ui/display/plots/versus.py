@@ -39,8 +39,9 @@ def plot_versus(canvas: Canvas, title: str, first: Any, panels: Mapping[str, tup
         axis.legend(fontsize="small", ncols=_ACROSS, loc="lower left", bbox_to_anchor=(0, 1))
 
     drawers = {name: partial(measure, key=key, label=label) for name, (key, label) in panels.items()}
-    each_panel(canvas, title, drawers, _stacked if first.intervals else lambda _: {})
+    each_panel(canvas, title, drawers, stacked if first.intervals else lambda _: {})
 
 
-def _stacked(count: int) -> dict[str, Any]:
+def stacked(count: int) -> dict[str, Any]:
+    """The grid for so many panels along time, one below another."""
     return {"across": 1, "size": (_WIDTH, _MARGINS + _PANEL_HEIGHT * count)}

@@ -1,13 +1,12 @@
-"""The pages of `rare` and `optimize`."""
+"""The page of `rare`."""
 
 from collections.abc import Iterator, Mapping
 
 from eventkit.analysis.rare_events.rare import RareEvent
-from eventkit.analysis.sensitivity.optimize import Optimum
 from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
-from eventkit.support.figures import figure, interval, number
-from eventkit.ui.display.pages.page import Frame, Page, counted, free
+from eventkit.support.figures import figure, interval
+from eventkit.ui.display.pages.page import Page
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.tables import TextTable, caveat
 
@@ -72,42 +71,3 @@ def _splits(result: RareEvent) -> str:
     if len(levels) > _LEVELS_SHOWN:
         levels = [*levels[:_FIRST_LEVELS], "...", *levels[-_LAST_LEVELS:]]
     return f"split at {', '.join(levels)}"
-
-
-class OptimumPage(Page[Optimum]):
-    def heading(self) -> str:
-        best = self.shown
-        verdict = "confirmed" if best.confirmed else "not confirmed"
-        source = "exact solutions" if best.method == "exact" else f"samples, seed {best.seed}"
-        return f"{verdict} after {counted(len(best.rounds), 'round')} of {source}"
-
-    def headline(self) -> Mapping[str, Estimate]:
-        best = self.shown
-        point = {name: Estimate.exact(value) for name, value in best.parameters.items()}
-        return {free("cost", point): best.cost} | point
-
-    def tables(self) -> list[TextTable]:
-        best = self.shown
-        first = best.rounds[0]
-        rows = [(name, figure(first.parameters[name]), figure(value)) for name, value in best.parameters.items()]
-        rows.append(("cost", str(first.cost), str(best.cost)))
-        return [TextTable(("", "start", "optimum" if best.confirmed else "last point"), rows)]
-
-    def remarks(self) -> list[str]:
-        best = self.shown
-        bounded = [f"At a bound: {', '.join(best.at_bounds)}."] if best.at_bounds else []
-        return [f"At most {number(best.gain, 2)} is left to gain.", *bounded]
-
-    def frame(self) -> Frame:
-        names = list(self.shown.parameters)
-        count, *costs = (free(name, names) for name in ("round", "cost", "low", "high", "n"))
-        rows = [
-            (place, *(each.parameters[name] for name in names), each.cost.value, each.cost.low, each.cost.high, each.n)
-            for place, each in enumerate(self.shown.rounds, 1)
-        ]
-        return Frame.of((count, *names, *costs), rows)
-
-    def draw(self, canvas: Canvas, title: str) -> None:
-        from eventkit.ui.display.plots.estimates import plot_rounds
-
-        plot_rounds(canvas, title, self.shown)

@@ -1,0 +1,1 @@
+"""The search for the best design that meets some requirements, over whole numbers and rates."""

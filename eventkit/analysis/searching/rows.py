@@ -1,0 +1,204 @@
+"""Adjusting all the rows of a timetable together, each by what happens in its own intervals of time, and again.
+
+That is the idea of the iterative staffing algorithm (Feldman, Mandelbaum, Massey and Whitt, 2008). Here each row moves
+by a step of its own, which doubles while it succeeds and is then halved, so that any measure can be the target. A row
+also has an effect on the intervals beside it, so the last steps are taken in every third row at a time.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from eventkit.analysis.searching.bench import Bench
+from eventkit.analysis.searching.brief import Check, Reading, Slack
+from eventkit.analysis.searching.conditions import Condition
+from eventkit.analysis.searching.contests import allows
+from eventkit.analysis.searching.coordinates import Point
+from eventkit.analysis.searching.local_search import LocalSearch
+from eventkit.statistics.grouped import combined
+from eventkit.support.arrays import Flags, Floats
+
+_APART = 3
+_PASSES = 2
+_RATE_STEPS = 256
+"""The least step of a rate is its span over this."""
+_MOST_READINGS = 24
+"""For one series of doubling and halving steps."""
+_EASINGS = 4
+"""How often the target of each interval is moved, for a requirement on the whole period."""
+
+
+@attrs.define
+class RowAdjuster:
+    """Adjusts the coordinates at `places`, which are rows, for a `search`.
+
+    A requirement on the whole period is held in each interval, but for its `leeway`: by its condition.
+    """
+
+    search: LocalSearch
+    places: Sequence[int]
+    leeway: dict[Condition, float] = attrs.Factory(dict)
+
+    def adjusted(self, point: Point) -> Point:
+        """The best design that it finds from `point` on."""
+        best = point
+        for _ in range(_EASINGS):
+            point = self._raised(point, self._bench.first)
+            columns = self._columns()
+            for column in columns if len(columns) == 1 else [np.any(columns, axis=0), *columns]:
+                for direction in self._directions(point, column):
+                    point = self._galloped(point, column, direction)
+            point = self.repaired(self._trimmed(point))
+            best = self.search.contest(best, [point])
+            if not self._ease(point):
+                break
+        return best
+
+    def repaired(self, point: Point, failed: Reading | None = None) -> Point:
+        """`point`, with the rows raised that do not surely meet the requirements, as in the reading that `failed`."""
+        if failed:
+            point = self._moved(point, self._units * self._dearer(point) * self._blamed(failed))
+        return self._raised(point, self._most(point))
+
+    @property
+    def _bench(self) -> Bench:
+        return self.search.umpire.bench
+
+    @property
+    def _units(self) -> Floats:
+        coordinates = (self._bench.brief.region.coordinates[place] for place in self.places)
+        return np.array([1 if each.is_whole else each.span / _RATE_STEPS for each in coordinates])
+
+    @property
+    def _rows(self) -> list[int]:
+        return [self._bench.brief.region.coordinates[place].entry or 0 for place in self.places]
+
+    def _most(self, point: Point) -> int:
+        """The observations of the readings that decide a single step."""
+        return self._bench.limit([point]) or self._bench.first
+
+    def _columns(self) -> list[Flags]:
+        """For each column of the timetable, which places are of it."""
+        names = np.array([self._bench.brief.region.coordinates[place].name for place in self.places])
+        return [names == name for name in dict.fromkeys(names)]
+
+    def _dearer(self, point: Point) -> Floats:
+        """For each place, the direction in which the objective is worse if parameters alone tell; or else up."""
+        bench = self._bench
+        if bench.brief.is_noisy:
+            return np.ones(len(self.places))
+
+        def loss(place: int, change: float) -> float:
+            return bench.unmeasured(bench.brief.region.moved(point, {place: change})).loss.value
+
+        units = zip(self.places, self._units.tolist(), strict=True)
+        return np.array([-1.0 if loss(place, unit) < loss(place, -unit) else 1.0 for place, unit in units])
+
+    def _directions(self, point: Point, chosen: Flags) -> list[Floats]:
+        cheaper = -self._dearer(point) * chosen
+        return [cheaper, -cheaper] if self._bench.brief.is_noisy else [cheaper]
+
+    def _moved(self, point: Point, changes: Floats) -> Point:
+        return self._bench.brief.region.moved(point, dict(zip(self.places, changes.tolist(), strict=True)))
+
+    def _raised(self, point: Point, n: int) -> Point:
+        """`point`, with the rows made dearer that do not surely meet the requirements in `n` observations."""
+        steps = self._units * self._dearer(point)
+        for _ in range(_MOST_READINGS):
+            (reading,) = self._bench.read([point], n)
+            blamed = self._blamed(reading)
+            if self._moved(point, steps * blamed) == point:  # those rows can do no more, but the ones before them may
+                blamed = self._blamed(reading, reach=1)
+            before, point = point, self._moved(point, steps * blamed)
+            if point == before:
+                break
+            steps = np.where(blamed & (n == self._bench.first), 2 * steps, steps)
+        return point
+
+    def _galloped(self, point: Point, chosen: Flags, direction: Floats) -> Point:
+        """`point`, with the `chosen` rows moved all at once in a `direction` for as long as each gains by it."""
+        sizes = chosen.astype(float)
+        has_failed = np.zeros(len(sizes), bool)
+        for _ in range(_MOST_READINGS):
+            if not sizes.any():
+                break
+            point, kept = self._attempt(point, sizes * self._units * direction, self._bench.first, reach=0)
+            has_failed |= ~kept
+            sizes = np.where(kept, np.where(has_failed, sizes, 2 * sizes), sizes // 2)
+        return point
+
+    def _trimmed(self, point: Point) -> Point:
+        """`point`, after single steps in rows that are apart, which are judged on more observations."""
+        n = self._most(point)
+        for column in self._columns():
+            for direction in self._directions(point, column):
+                for phase in range(_APART):
+                    chosen = column & (np.array(self._rows) % _APART == phase)
+                    for _ in range(_PASSES):
+                        if chosen.any():
+                            point, chosen = self._attempt(point, chosen * self._units * direction, n, reach=1)
+        return point
+
+    def _attempt(self, point: Point, changes: Floats, n: int, reach: int) -> tuple[Point, Flags]:
+        """`point` with those of the `changes` that do well in the intervals within `reach` of their rows; and which."""
+        bench = self._bench
+        trial = self._moved(point, changes)
+        is_moved = np.array([trial[place] != point[place] for place in self.places])
+        if not (is_moved.any() and allows(bench.unmeasured(trial))):
+            return point, np.zeros(len(changes), bool)
+        (reading,) = bench.read([trial], n)
+        kept = is_moved & ~self._blamed(reading, reach)
+        if bench.brief.is_noisy and not reading.fault:
+            kept &= self._gains(reading, bench.read([point], n)[0], reach)
+        return self._moved(point, changes * kept), kept
+
+    def _near(self, reach: int) -> Flags:
+        """By place and interval, whether the interval has a part of a row within `reach` of that place's."""
+        shared = self._bench.brief.overlaps.T > 0
+        return np.any([np.roll(shared, by, axis=0) for by in range(-reach, reach + 1)], axis=0)[self._rows]
+
+    def _blamed(self, reading: Reading, reach: int = 0) -> Flags:
+        """For each place, whether a requirement is not surely met in an interval within `reach` of its row."""
+        if reading.fault:
+            return np.ones(len(self.places), bool)
+        failing = np.zeros(len(self._bench.brief.intervals), bool)
+        for slack in self._by_interval(reading):
+            leeway = self.leeway.get(slack.check.condition, 0)
+            failing[slack.check.interval] |= not slack.estimate.low >= -leeway
+        return np.asarray((self._near(reach) & failing).any(axis=1))
+
+    def _by_interval(self, reading: Reading) -> Iterator[Slack]:
+        brief = self._bench.brief
+        yield from (each for each in reading.slacks if each.check.interval is not None)
+        checks = [Check(each.check.condition, span) for each in _of_the_whole(reading) for span in brief.intervals]
+        yield from brief.slacks(checks, reading.parameters, reading.result, reading.confidence)
+
+    def _gains(self, reading: Reading, before: Reading, reach: int) -> Flags:
+        """For each place, whether the objective surely fell over the intervals within `reach` of its row."""
+        brief = self._bench.brief
+        confidence = reading.confidence
+        lengths = np.diff(brief.edges)
+        old, new = (
+            [brief.loss(each.parameters, each.result, span, confidence) for span in brief.intervals]
+            for each in (before, reading)
+        )
+        found = []
+        for near in self._near(reach):
+            spans = np.flatnonzero(near).tolist()
+            terms = [(lengths[span], old[span]) for span in spans] + [(-lengths[span], new[span]) for span in spans]
+            found.append(combined(sum(weight * each.value for weight, each in terms), terms, confidence).low > 0)
+        return np.array(found)
+
+    def _ease(self, point: Point) -> bool:
+        """Give the intervals what the whole period has to spare, or take what it lacks, and tell if that is any."""
+        (reading,) = self._bench.read([point], self._most(point))
+        spare = {each.check.condition: each.estimate for each in _of_the_whole(reading)}
+        worth = {key: each.low for key, each in spare.items() if abs(each.low) > each.value - each.low or each.low < 0}
+        self.leeway |= {key: self.leeway.get(key, 0) + change for key, change in worth.items() if math.isfinite(change)}
+        return bool(worth)
+
+
+def _of_the_whole(reading: Reading) -> list[Slack]:
+    return [each for each in reading.slacks if each.check.interval is None and each.check.condition.is_measured]

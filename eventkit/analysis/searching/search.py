@@ -1,0 +1,127 @@
+"""The course of a search: from a start to a design that fresh runs confirm, or to the reason why none does."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from eventkit.analysis.searching.bench import Bench
+from eventkit.analysis.searching.confirming import Confirmation, confirm
+from eventkit.analysis.searching.contests import Umpire
+from eventkit.analysis.searching.coordinates import Point
+from eventkit.analysis.searching.local_search import LocalSearch
+from eventkit.analysis.searching.neighbours import FEW, corners, exchanges, singles
+from eventkit.analysis.searching.proposals import proposal
+from eventkit.analysis.searching.rows import RowAdjuster
+from eventkit.kernel import streams
+from eventkit.support import costs
+
+ATTEMPTS = 4
+"""The most designs that are tried on fresh runs."""
+_INDIFFERENCE = 0.1
+"""The share of the precision that one move must be able to gain, to be worth more runs. Small gains add up."""
+_BEYOND = 1.25
+"""A neighbour in a rate is so far that it changes the objective by about this many times the precision."""
+
+
+@attrs.define
+class Search:
+    """The search on a `bench`, whose own `seed` gives those of the confirmations."""
+
+    local: LocalSearch
+    seed: int
+
+    @classmethod
+    def on(cls, bench: Bench, seed: int, precision: float, rounds: int, on_move: Callable[[Point], None]) -> "Search":
+        umpire = Umpire(bench, _INDIFFERENCE * precision)
+        return cls(LocalSearch(umpire, precision, rounds, on_move), seed)
+
+    @property
+    def bench(self) -> Bench:
+        return self.local.umpire.bench
+
+    def run(self) -> Confirmation:
+        """The last confirmation, which may have failed."""
+        point = self._searched()
+        for attempt in range(1, ATTEMPTS + 1):
+            was_met = self.local.umpire.is_met(point)
+            neighbours = self._neighbours(point) if was_met else []
+            self.bench.announce(f"confirming {self.bench.name(point)}")
+            fresh = self.bench.afresh(self._seed_of(attempt), costs.CONFIRMATION)
+            fresh.focus(point, self._box(point, neighbours))
+            found = confirm(fresh, point, neighbours, self.local.precision, attempt)
+            if attempt == ATTEMPTS or self.local.is_spent or (was_met and found.reading.is_met and not found.better):
+                return found if was_met else attrs.evolve(found, gain=math.inf)
+            following = self._after(point, found, attrs.evolve(fresh, allowance=self.bench.allowance))
+            if following == point and not found.reading.is_met:
+                return found
+            point = following
+        raise AssertionError("the last attempt returns")
+
+    @property
+    def _rows(self) -> list[int]:
+        """The places of the timetable's rows, if they are too many to be tried one by one."""
+        rows = [place for place, each in enumerate(self.bench.brief.region.coordinates) if each.is_row]
+        return rows if len(rows) > FEW else []
+
+    def _searched(self) -> Point:
+        point = self.local.start(spread=not self._rows)
+        if self._rows:
+            self.bench.focus(point)
+            point = RowAdjuster(self.local, self._rows).adjusted(point)
+        point = self._descended(point)
+        return self.local.checked(point) if len(point) == 1 else point
+
+    def _descended(self, point: Point) -> Point:
+        rows = self._rows
+        others = [place for place in range(len(point)) if place not in rows]
+        descended = self.local.descend(point, others)
+        if rows and descended != point:
+            return RowAdjuster(self.local, rows).adjusted(descended)
+        is_tied = rows and not all(each.condition.is_measured for each in self.bench.brief.checks)
+        return self.local.descend(descended, range(len(point))) if is_tied else descended
+
+    def _after(self, point: Point, found: Confirmation, bench: Bench) -> Point:
+        """The design to try next, once `point` has not been confirmed. The search goes on from those runs."""
+        local = self.local
+        umpire = local.umpire
+        rejected = umpire.rejected if found.reading.is_met else {*umpire.rejected, point}
+        accepted = {*umpire.accepted, *(each.point for each in (found.reading, found.better) if each and each.is_met)}
+        local.umpire = attrs.evolve(umpire, bench=bench, rejected=rejected, accepted=accepted)
+        if found.better:
+            return self._descended(local.visit(found.better.point))
+        if self._rows and not found.reading.is_met:
+            return local.visit(RowAdjuster(local, self._rows).repaired(point, found.reading))
+        earlier = [each for each in local.visited if each not in rejected]
+        local.visited = local.visited[-1:]
+        return self._descended(local.contest(point, earlier[-1:]))
+
+    def _neighbours(self, point: Point) -> list[Point]:
+        bench = self.bench
+        region = bench.brief.region
+        steps = {place: self._reach(point, place) for place in range(len(point))}
+        found = singles(region, point, steps)
+        if 1 < len(point) <= FEW:
+            centre, *others = bench.read([point, *found], self.local.umpire.settled(point).n or bench.first)
+            found.append(proposal(region, centre, others))
+        return [*found, *exchanges(bench, point, steps)]
+
+    def _reach(self, point: Point, place: int) -> float:
+        """How far a neighbour is in one coordinate."""
+        coordinate = self.bench.brief.region.coordinates[place]
+        if coordinate.is_whole:
+            return 1
+        step = self.local.steps.setdefault(place, coordinate.span / len(point))
+        change = self.local.change(point, place)
+        return min(coordinate.span, step * max(1, _BEYOND * self.local.precision / change)) if change else step
+
+    def _box(self, point: Point, neighbours: Sequence[Point]) -> list[Point]:
+        """The corners between which the `neighbours` lie, if they are to be paired with the design at `point`."""
+        if not (neighbours and self.bench.brief.is_noisy):
+            return []
+        steps = np.abs(np.subtract(neighbours, point)).max(axis=0).tolist()
+        return corners(self.bench.brief.region, point, dict(enumerate(steps)))
+
+    def _seed_of(self, attempt: int) -> int:
+        return int(streams.keys(self.seed, attempt, 1, streams.CONFIRMATIONS)[0, 0])
