@@ -12,6 +12,7 @@ import coverage_kinds
 import coverage_periodic
 import hard_cases
 import numpy as np
+import slow_kinds
 from scipy import optimize, stats
 
 import eventkit
@@ -259,6 +260,28 @@ def regime_cases():
         yield Case(f"seldom entered, {method}", ask, values, SOME)
 
 
+def cut_short(model, **options):
+    """What `estimate` gives if replications are cut to the precision however quick they are."""
+    with mock.patch.object(costs, "SHORTEST_REPLICATIONS", 0):
+        return eventkit.estimate(model, **options)
+
+
+def coarse_cases():
+    """Replications that are cut to a coarse precision; and Jackson networks, whose pairs start near."""
+    for method in ("forward", "pairs"):
+        ask = partial(cut_short, single_queue(ROOM, LOAD), precision=0.15, method=method)
+        yield Case(f"M/M/1/{ROOM}, {method}", ask, queue_values(LOAD), SOME)
+        ask = partial(cut_short, single_queue(math.inf, 0.9), precision=0.2, method=method)
+        yield Case(f"M/M/1, {method}", ask, {("queues", "queue", "mean"): 9}, SOME)
+    ask = partial(eventkit.estimate, single_queue(math.inf, 0.99), precision=0.2, method="pairs")
+    yield Case("M/M/1 at 0.99, pairs", ask, {("queues", "queue", "mean"): 99}, FEW)
+
+    ask = partial(eventkit.estimate, eventkit.load(EXAMPLES / "field" / "jackson.toml"), precision=0.05)
+    yield Case("jackson", ask, {("estimates", "population"): 90, ("queues", "node[0]", "time"): 10}, FEW)
+    ask = partial(cut_short, coverage_kinds.loaded(slow_kinds.tandem(20), ".toml"), precision=0.15)
+    yield Case("a tandem of 20", ask, {("classes", "job", "response"): 100, ("stations", "s19", "mean"): 4}, FEW)
+
+
 def general_cases():
     """Times of any law, on the back ends that keep more than their columns."""
     for label, ask, values in coverage_general.questions():
@@ -287,4 +310,5 @@ STUDIES = {
     "general": general_cases,
     "periodic": periodic_cases,
     "kinds": kind_cases,
+    "coarse": coarse_cases,
 }

@@ -19,9 +19,9 @@ from eventkit.kernel.coupling import Halt
 from eventkit.model.draws import Unlisted
 from eventkit.pilots.bias_bound import BiasBound
 from eventkit.pilots.controls import Controls
+from eventkit.pilots.glance import Glance, glance_at, noise_of
 from eventkit.pilots.pace import Pace
 from eventkit.statistics import policy
-from eventkit.statistics.intervals import normal
 from eventkit.statistics.regression import held_out_fit
 from eventkit.statistics.sequential import Goal
 from eventkit.structure.measuring.census import Census
@@ -31,15 +31,12 @@ from eventkit.structure.structure import structure_of
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
-_FEWEST_RUNS = 8
 _STRETCHES_A_RELAXATION_TIME = 8
 _STRETCHES_A_FEATURE = 8
 _FEWEST_STRETCHES = 512
-_GLANCES = 2
-"""The relaxation times for which runs are watched, to guess how long the question would take without controls."""
 _LEAST_SHARE = 0.003
 _PILOT_SHARE = 0.15
-"""The least and the most of that which the fit takes."""
+"""The least and the most that the fit takes, of what the question would take without controls."""
 _SHARE_FOR_CODE = 0.5
 _COPIES = 2
 """The most that compiling may take; and how often each event's instructions are in that code."""
@@ -87,19 +84,13 @@ def fit_generator(
         return None
     if _FEWEST_STRETCHES / _STRETCHES_A_RELAXATION_TIME * pace.relaxation_time * pace.cost > costs.GENERATOR_PILOT:
         return None
-    count = max(_FEWEST_RUNS, pace.stepper().together)
-    runs = pace.runs(streams.keys(9, 0, count, streams.PILOT), pace.chain.initial, halt, measures=measures)
-    runs.advance(pace.rounded(pace.relaxation_time))
-    glance = Grid(math.ceil(pace.relaxation_time / sizes.stride), sizes.stride)
-    seen = [(runs.record(glance), runs.states) for _ in range(_GLANCES)]
-    totals, states = np.hstack([each for each, _ in seen]), np.vstack([each for _, each in seen])
-    noise = _noise(measures, totals, glance)
-    needed = _needed(noise, goal, sizes)
+    glance = glance_at(pace, measures, sizes.stride, halt)
+    needed = _needed(glance, goal, sizes)
     work = sizes.cost * needed.max(initial=0) / sizes.length
     if work < max(costs.WORTH_CONTROLS, _LEAST_GAIN**2 * policy.FEWEST * sizes.cost):
         return None
-    trial = _Trial(pace, sizes, runs.states, noise, needed, keeps_stride, goal.precision is not None, halt)
-    for features in _candidates(pace.chain, states):
+    trial = _Trial(pace, sizes, glance.ends, glance.noise, needed, keeps_stride, goal.precision is not None, halt)
+    for features in _candidates(pace.chain, glance.states):
         wider = measures.with_features(features)
         if trial.cost(wider) <= min(_PILOT_SHARE * work, costs.GENERATOR_PILOT):
             compiling = _COPIES * structure_of(pace.chain).instructions * costs.COMPILED_INSTRUCTION
@@ -108,21 +99,12 @@ def fit_generator(
     return None
 
 
-@np.errstate(all="ignore")
-def _noise(measures: Measures, totals: Floats, grid: Grid) -> Floats:
-    """The relative variance of each watched measure over a unit of time, if these stretches are independent."""
-    above, below = measures.pairs(totals)[measures.watched].swapaxes(0, 1)
-    values = above.mean(axis=1) / below.mean(axis=1)
-    variances = (above - values[:, None] * below).var(axis=1) / above.mean(axis=1) ** 2
-    return np.nan_to_num(variances, posinf=0) * grid.looks * grid.stride
-
-
-def _needed(noise: Floats, goal: Goal, sizes: Sizes) -> Floats:
+def _needed(glance: Glance, goal: Goal, sizes: Sizes) -> Floats:
     """About how much of the model's time each watched measure needs without controls."""
     most = sizes.length * (goal.n or _BEYOND_REACH * costs.OUT_OF_REACH / sizes.cost)
     if goal.precision is None:
-        return np.full(len(noise), most)
-    return np.minimum(noise * (normal(goal.confidence) / goal.precision) ** 2, most)
+        return np.full(len(glance.noise), most)
+    return np.minimum(glance.needed(goal.precision, goal.confidence), most)
 
 
 def _candidates(chain: FullChain, states: Ints) -> Iterator[Features]:
@@ -216,7 +198,7 @@ class _Trial:
         shares[others] = left + (1 - policy.CONTROL_SHARE) ** 2
         own_shares = shares[[wider.all[place].above for place in wider.watched]]
         controlled = controls.applied(totals.reshape(len(rows), -1))
-        noise = _noise(wider, controlled, grid)  # snapshots may now be further apart
+        noise = noise_of(wider, controlled, grid)  # snapshots may now be further apart
         times = self.needed * np.maximum(own_shares, noise / np.where(self.noise > 0, self.noise, np.inf))
         time = float(times.max() if self.to_precision else np.exp(np.log(times).mean()))
         slower = pace.snapshot_cost(wider, grid.stride) / grid.stride

@@ -99,6 +99,11 @@ ENOUGH_STAYS = 100
 
 FEWEST = 32
 """Observations before the first look at an interval, so that a lucky variance cannot stop a run."""
+SURPLUS = 4
+"""Where those would give far more than was asked, they still cover this many times what a pilot finds to be needed.
+
+The first look then nearly always ends the run, so that stopping does not favour a lucky variance.
+"""
 COCHRAN = 25
 """Observations for each unit of squared skewness, in Cochran's rule."""
 SKEW_ALLOWED = 4

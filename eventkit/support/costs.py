@@ -294,6 +294,8 @@ FEWEST_REPLICATIONS = 1e9
 """The most that the fewest replications should take."""
 LONGER_REPLICATIONS = 2.5e8
 """The most that they should take, where they are lengthened only to make their starts pay."""
+SHORTEST_REPLICATIONS = 2e7
+"""The least that they are cut to, where the precision needs less."""
 WORTH_CONTROLS = 4e8
 """A run that would be shorter gets no controls from the generator, whose code must first be compiled."""
 GENERATOR_PILOT = 5e9

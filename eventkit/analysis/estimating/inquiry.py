@@ -159,6 +159,7 @@ class Inquiry:
             strategy=self.strategy,
             max_steps=self.max_steps,
             controls=self.controls,
+            goal=None if self.request or is_periodic or self.is_paired else self.goal,
             automatic=self.method == AUTO and self.strategy == AUTO,
         )
         return _Prepared(study, _percentiles(self.request, timed, study) if self.request and not is_periodic else None)

@@ -17,17 +17,19 @@ from eventkit.kernel.coupling import Halt, never_halt
 from eventkit.kernel.stepper import FullBackend
 from eventkit.pilots.bias_bound import Subjects, Survey
 from eventkit.pilots.controls import fit_controls
+from eventkit.pilots.glance import glance_at
 from eventkit.pilots.meeting import find_meeting
 from eventkit.pilots.pace import Pace
 from eventkit.pilots.regimes import find_agreement
 from eventkit.pilots.run_length import from_coupling, from_forgetting
 from eventkit.sampling.cheap_samples import cheap_sampler, require_traced
 from eventkit.sampling.sampler import Sampler
-from eventkit.statistics.policy import FEWEST
+from eventkit.statistics.policy import FEWEST, SURPLUS
+from eventkit.statistics.sequential import Goal
 from eventkit.structure.measuring.added_rewards import bare, with_rewards
 from eventkit.structure.measuring.measures import Measures
 from eventkit.structure.structure import structure_of
-from eventkit.structure.truncation import uncut
+from eventkit.structure.truncation import NearCeiling, uncut
 from eventkit.support import costs
 from eventkit.support.cache import Cache
 
@@ -69,6 +71,7 @@ class Study:
     strategy: Any
     max_steps: int | None
     controls: bool = True
+    goal: Goal | None = None
     require_worth: Callable[[float], None] = attrs.field(default=lambda cost: None)
     halt: Halt = attrs.Factory(never_halt)
     cache: Cache = attrs.Factory(Cache)
@@ -97,8 +100,8 @@ class Study:
         if start not in get_args(Start):
             raise unknown("start", start, get_args(Start))
         if start == "exact":
-            return self._from_samples()
-        timing = self.settling(start)
+            return self._from_samples().for_goal()
+        timing = self.settling(start).for_goal()
         pace = timing.pace
         survey = Survey.of(Subjects.of(timing.measures), pace, timing.length, self.halt)
         return attrs.evolve(
@@ -170,7 +173,7 @@ class Study:
 
 @attrs.frozen(eq=False)
 class Timing:
-    """The pilots' findings on runs from one kind of start."""
+    """The pilots' findings on runs from one kind of start. Replications of the length `enough` would meet the goal."""
 
     study: Study
     start: Start
@@ -179,6 +182,7 @@ class Timing:
     sampler: Sampler | None = None
     sample_cost: float = 0
     survey: Survey | None = None
+    enough: float = math.inf
 
     @property
     def relaxation_time(self) -> float:
@@ -199,9 +203,36 @@ class Timing:
         affordable = costs.FEWEST_REPLICATIONS / paid_for / (pace.relaxation_time * pace.cost)
         overhead = lead + self.sample_cost + pace.stepper(self.measures).window_cost
         worthy_of_start = min(_RUN_TO_START * overhead, costs.LONGER_REPLICATIONS / FEWEST) / pace.cost
-        return max(
-            pace.relaxation_time * min(_RELAXATION_TIMES, max(_FEWEST_RELAXATION_TIMES, affordable)), worthy_of_start
-        )
+        relaxed = pace.relaxation_time * min(_RELAXATION_TIMES, max(_FEWEST_RELAXATION_TIMES, affordable))
+        return min(max(relaxed, worthy_of_start), max(self.enough, self._shortest))
+
+    @property
+    def _shortest(self) -> float:
+        """The length below which a replication is never cut, however little the goal needs."""
+        pace = self.pace
+        unnoticed = costs.SHORTEST_REPLICATIONS / max(FEWEST, pace.stepper().together) / pace.cost
+        return max(_FEWEST_RELAXATION_TIMES * pace.relaxation_time, unnoticed)
+
+    def for_goal(self) -> "Timing":
+        """This timing with replications that are no longer than the study's precision needs.
+
+        They are cut only where any length is unbiased, and where the slow events that they may miss are surveyed.
+        """
+        goal = self.study.goal
+        if goal is None or goal.precision is None or self.study.length is not None:
+            return self
+        if self.start not in ("exact", "paired") or self.measures.counted:
+            return self
+        if self.length_after(self.relaxation_time * self.pace.cost) <= self._shortest:
+            return self
+        try:
+            glance = glance_at(self.pace, self.measures, self.pace.rounded(self.stride), self.study.halt)
+        except NearCeiling:  # ceilings are raised only once there is a plan
+            return self
+        needed = glance.needed(goal.precision, goal.confidence)
+        if not (needed.size and needed.all()):  # what never varied may be rare, and need any time
+            return self
+        return attrs.evolve(self, enough=SURPLUS * float(needed.max()) / min(FEWEST, goal.n or FEWEST))
 
     @property
     def stride(self) -> float:
