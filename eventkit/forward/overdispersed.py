@@ -7,6 +7,7 @@ from eventkit.kernel.chain import FullChain
 from eventkit.kernel.coupling import Halt, Halted
 from eventkit.kernel.space import Space
 from eventkit.structure.events import Events
+from eventkit.structure.one_regime import has_one_regime
 from eventkit.support import costs
 from eventkit.support.arrays import Floats, Ints
 
@@ -23,6 +24,8 @@ _MOVES_A_QUEUE = 16
 _UNBOUNDED_MOVES = 2048
 """Moves for the queues of capacity inf. Every run must later come back from wherever they lead."""
 _MOVES_AN_UNBOUNDED_QUEUE = 8
+_ONE_REGIME_MOVES = 256
+"""In place of both, with one more for each queue, where it is proved that there is no second regime to look for."""
 _WALKED_MOVES = 512
 """The most moves of a walk along a chain's `transitions`, which runs in Python."""
 _WIDEST_WALK = 64
@@ -48,13 +51,13 @@ def drawn(starts: Ints, seed: int, first: int, count: int, draw: int = 0) -> Int
     return starts[(words % np.uint64(len(starts))).astype(np.int64)]
 
 
-def _moves(space: Space) -> int:
+def _moves(space: Space, pile: int) -> int:
     """How many moves a skewed run makes."""
     bounded = ~space.unbounded
     room = int((space.capacities[bounded] - space.lowest).sum())
     moves = min(_FILLINGS * room, _MOST_MOVES) + _MOVES_A_QUEUE * int(bounded.sum())
     if space.unbounded.any():
-        moves += _pile(space)
+        moves += pile
     return moves
 
 
@@ -68,7 +71,8 @@ def _skewed_runs(events: Events, count: int, random: np.random.Generator, halt: 
     from eventkit.forward.skewed_runs import SkewedRuns
 
     model = events.model
-    end_of = SkewedRuns(events, count, _moves(model.space), _pile(model.space))
+    pile = _ONE_REGIME_MOVES + len(model.space) if has_one_regime(events) else _pile(model.space)
+    end_of = SkewedRuns(events, count, _moves(model.space, pile), pile)
     entries = np.concatenate([group.entries for group in model.groups])
     ends = []
     for run, seed in enumerate(streams.keys(0, 0, count, streams.PILOT_STARTS)[:, 0].view(np.int64).tolist()):
@@ -97,7 +101,7 @@ def _skewed_walks(chain: FullChain, count: int, random: np.random.Generator, hal
         return states
     leanings = _SKEW * (random.standard_normal((count, 1)) + random.standard_normal(states.shape))
     spent = 0.0
-    for _ in range(min(_moves(chain.space), _WALKED_MOVES)):
+    for _ in range(min(_moves(chain.space, _pile(chain.space)), _WALKED_MOVES)):
         if halt[0]:
             raise Halted
         rows, targets, rates = chain.transitions(states)

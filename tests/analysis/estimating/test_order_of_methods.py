@@ -62,6 +62,7 @@ def test_pairs_that_are_still_meeting_get_more_steps_unless_a_limit_was_given(mo
     queue = Queue("q", math.inf)
     chain = as_chain(Model([queue], [Timed(Arrival(queue), 0.5), Timed(Service(queue), 1)]))
     # 2,000 customers take about 6,000 steps to leave.
+    monkeypatch.setattr("eventkit.forward.overdispersed.has_one_regime", lambda _: False)
     monkeypatch.setattr(meeting, "overdispersed_limit", lambda *_: 4000)
     monkeypatch.setattr(costs, "LONE_MEETING", 0)
     assert meeting.find_meeting(chain, ChainBackend(), None, never_halt()).pace.relaxation_time * chain.rate > 4000
