@@ -15,7 +15,7 @@ Effort = Literal["hurry", "tidy", "optimise", "optimised already"]
 no faster if they are optimised in full, and take twice as long to compile."""
 
 _CODE_LEVELS = {"hurry": 0, "tidy": 2, "optimise": 2, "optimised already": 3}
-_TIDYING = ("sroa", "new_gvn", "instruction_combine", "simplify_cfg")
+_TIDYING = ("sroa", "simplify_cfg", "loop_rotate", "new_gvn", "instruction_combine", "simplify_cfg")
 _DROPPING = ("global_dead_code_eliminate", "strip_dead_prototype")
 _LEVELS = {"x86-64": 16, "x86-64-v2": 16, "x86-64-v3": 32, "x86-64-v4": 64}
 """The bytes in a vector at each level of x86-64."""

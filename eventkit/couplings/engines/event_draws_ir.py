@@ -55,11 +55,11 @@ class ThresholdDraws:
         """The events for a vector of leading bits, and the lanes where those bits do not decide."""
         biased = leading ^ _SIGN
         events = self.code.constant(0, 8, leading.lanes)
-        ties = self.code.constant(0, 1, leading.lanes)
+        nearest = leading.like(0)  # a tie makes it the least 16-bit number; a flag for each would be spilled
         for top in self._tops:
             events += (biased > top).to(8)
-            ties |= biased.equals(top)
-        return events, ties.mask()
+            nearest = nearest.min(leading ^ top)
+        return events, nearest.equals(_SIGN).mask()
 
     def block(self, leading: Array, count: Value) -> Likely:
         """The quick draws for `count` leading parts."""

@@ -120,7 +120,7 @@ class Lanes:
                 code.array(met, 8)[first + lane] = (coalesced >> lane) & 1
                 with code.count(0, cells) as cell:
                     box[cell] = staged[cell * width + lane]
-        return code.finish()
+        return code.finish(effort="tidy")
 
     def run(self, lower: list[Variable], upper: list[Variable], first: Value) -> None:
         """Take the steps from `start - 1` down to `stop`, for the vector of samples from the `first` of the rows."""
