@@ -6,7 +6,6 @@ searched. If no queue is there, and nothing that could make or find one, then re
 does, and events with equal signatures are the same. Anything else is a doubt, never an error.
 """
 
-import dis
 import gc
 import random
 import sys
@@ -20,6 +19,7 @@ import attrs
 import numpy as np
 
 from eventkit.kernel.space import Family, Queue
+from eventkit.model.bytecode import loads
 
 CHANCE = frozenset({"random", "default_rng", "Random", "SystemRandom", "secrets", "urandom", "rvs", "uuid"})
 """Names of the usual sources of random numbers."""
@@ -154,12 +154,8 @@ class _Mentions(NamedTuple):
 
 @lru_cache(1024)
 def _mentions(code: types.CodeType) -> _Mentions:
-    found = _Mentions(set(code.co_names), set(), set())
-    for instruction in dis.get_instructions(code):
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            found.globals.add(instruction.argval)
-        elif instruction.opname == "IMPORT_NAME":
-            found.imports.add(instruction.argval)
+    own = loads(code)
+    found = _Mentions(set(code.co_names), set(own.globals), set(own.imports))
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             for outer, inner in zip(found, _mentions(constant), strict=True):

@@ -1,6 +1,5 @@
 """The reach of some code besides the state: other code, numbers, queues, and places that can be changed."""
 
-import dis
 import operator
 import sys
 import types
@@ -15,6 +14,7 @@ import numpy as np
 
 from eventkit.kernel.space import Queue
 from eventkit.model.anonymity import CHANCE, is_library
+from eventkit.model.bytecode import loads
 from eventkit.model.places import ArrayEntries, ClassAttributes, ClosureCell, Contents, Global, Place, SlotAttribute
 from eventkit.model.tracing.blind_spots import Blind, blind_spots
 
@@ -263,14 +263,8 @@ class _Mentions(NamedTuple):
 
 @lru_cache(4096)
 def _mentions(code: types.CodeType) -> _Mentions:
-    found = _Mentions(set(code.co_names), set(), set(), set())
-    for instruction in dis.get_instructions(code):
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            found.globals.add(instruction.argval)
-        elif instruction.opname == "IMPORT_NAME":
-            found.imports.add(instruction.argval)
-        elif instruction.opname == "LOAD_SMALL_INT":
-            found.numbers.add(instruction.argval)
+    own = loads(code)
+    found = _Mentions(set(code.co_names), set(own.globals), set(own.imports), set(own.numbers))
     constants = list(code.co_consts)
     while constants:
         constant = constants.pop()

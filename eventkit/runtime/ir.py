@@ -146,7 +146,8 @@ class Array:
 
     def __add__(self, index: Any) -> "Array":
         at = index.to(64) if isinstance(index, Value) else self.code.constant(index)
-        return attrs.evolve(self, raw=self.code.builder.gep(self.raw, [at.raw], source_etype=_type(self.bits)))
+        address = self.code.builder.gep(self.raw, [at.raw], source_etype=_type(self.bits))
+        return Array(self.code, address, self.bits, self.region)
 
     def load(self, index: Any, lanes: int = 0) -> Value:
         """The integer at `index`, or a vector of the `lanes` from there on."""
@@ -218,6 +219,7 @@ class Code:
         self.builder.branch(body)
         self.builder.position_at_end(body)
         self._tables: dict[int, tuple[Any, Array]] = {}
+        self._operations: dict[int, Operations] = {}
 
     def at_entry(self) -> Any:
         """A context for work that is done once, before all else."""
@@ -321,7 +323,11 @@ class Code:
 
     def operations(self, bits: int) -> Operations:
         """The instructions of a `Program`, on values of `bits`."""
+        if bits not in self._operations:
+            self._operations[bits] = self._operations_on(bits)
+        return self._operations[bits]
 
+    def _operations_on(self, bits: int) -> Operations:
         def floor_divide(a: Value, b: Value) -> Value:
             quotient = a.divided_by(b)
             return quotient - (quotient * b > a).to(bits)

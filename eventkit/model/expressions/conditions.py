@@ -104,7 +104,7 @@ def value(term: Term, x: State, operations: Operations = SCALAR) -> Any:
         case Call("sum" | "min" | "max" as name, (items,)):
             return _reduced(operations[name], value(items, x, operations))
         case Call("item", (index, *entries)):
-            return _elementwise(partial(_item, entries, x, operations), [value(index, x, operations)], width(term))
+            return _elementwise(partial(_item, entries, x, operations), [value(index, x, operations)])
         case Call(name, (first, *others)) as call:
             try:
                 values = [value(first, x, operations)]
@@ -115,7 +115,7 @@ def value(term: Term, x: State, operations: Operations = SCALAR) -> Any:
                 if name not in _GUARDS:
                     raise
                 return _guarded(call, x, operations)
-            return _elementwise(operations[name], values, width(term))
+            return _elementwise(operations[name], values)
     assert isinstance(term, int | float)
     return int(term) if term % 1 == 0 else term
 
@@ -158,9 +158,10 @@ def _item(entries: list[Term], x: State, operations: Operations, index: Any) -> 
     return value(entries[first], x, operations)
 
 
-def _elementwise(operation: Callable[..., Any], values: list[Any], size: int | None) -> Any:
-    """Apply `operation` once, or at each of `size` places, where a single value stands for itself at every place."""
-    if size is None:
+def _elementwise(operation: Callable[..., Any], values: list[Any]) -> Any:
+    """Apply `operation` once, or at each place of the lists, where a single value stands for itself at every place."""
+    if list not in map(type, values):
         return operation(*values)
+    size = next(len(each) for each in values if type(each) is list)
     lists = [each if type(each) is list else [each] * size for each in values]
     return list(map(operation, *lists))

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from eventkit.support.operations import REAL_OPERATIONS, Operations
 
 class Untraceable(BaseException):
     """The function does something that tracing cannot follow. No `except Exception` in it can swallow this."""
+
+
+_COEFFICIENT = itemgetter(1)
 
 
 class Form(NamedTuple):
@@ -30,11 +34,13 @@ class Form(NamedTuple):
 
     def plus(self, other: "Form", times: int = 1) -> "Form":
         """This form plus `times` the other."""
+        constant = self.constant + times * other.constant
+        if not other.terms and len(self.terms) < 2:  # as nearly half of all sums are
+            return Form(self.terms, constant)
         terms = dict(self.terms)
         for register, coefficient in other.terms:
             terms[register] = terms.get(register, 0) + times * coefficient
-        nonzero = sorted(term for term in terms.items() if term[1])
-        return Form(tuple(nonzero), self.constant + times * other.constant)
+        return Form(tuple(sorted(filter(_COEFFICIENT, terms.items()))), constant)
 
     def minus(self, other: "Form") -> "Form":
         return self.plus(other, -1)
@@ -48,7 +54,9 @@ class Form(NamedTuple):
 
     def reduced(self) -> "Form":
         """The form with the smallest coefficients that is at most zero at the same integer points."""
-        divisor = math.gcd(*(coefficient for _, coefficient in self.terms)) or 1
+        divisor = math.gcd(*map(_COEFFICIENT, self.terms))
+        if divisor <= 1:
+            return self
         terms = tuple((register, coefficient // divisor) for register, coefficient in self.terms)
         rounded_up = (self.constant + divisor - 1) // divisor
         return Form(terms, rounded_up)
@@ -321,6 +329,8 @@ class Builder:
         """The integer register that holds `form`."""
         if not form.terms:
             return self._emit(self.range(form), "constant", form.constant)
+        if len(form.terms) == 1 and form.terms[0][1] == 1 and not form.constant:
+            return self._multiple(form.terms[0][0], 1)
         # The positive terms come first, so that the sum can start from one. Failing that, it starts from the constant.
         terms = sorted(form.terms, key=lambda term: term[1] < 0)
         register, coefficient = terms[0]
@@ -340,9 +350,7 @@ class Builder:
 
     def _multiple(self, register: int, factor: int) -> int:
         """The integer register that holds a positive multiple of `register`, which may be a flag."""
-        term = Form.of(register)
-        if self._is_flag(register):
-            register = self._emit(self.range(term), "count", register)
+        whole = self._emit(self.ranges[register], "count", register) if self._is_flag(register) else register
         if factor == 1:
-            return register
-        return self._emit(self.range(term.times(factor)), "mul", register, self._register(Form((), factor)))
+            return whole
+        return self._emit(self.range(Form(((register, factor),))), "mul", whole, self._register(Form((), factor)))

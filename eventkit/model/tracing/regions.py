@@ -1,5 +1,6 @@
 """Regions: the integer points of a box that meet some linear constraints."""
 
+import operator
 from collections.abc import Sequence
 
 import attrs
@@ -46,7 +47,7 @@ class Region:
         other_high[slot] -= 1
         low = list(map(max, self.low, other_low))
         high = list(map(min, self.high, other_high))
-        if any(a > b for a, b in zip(low, high, strict=True)):
+        if any(map(operator.gt, low, high)):
             return None
         moved = [shifted(form, slot) for form in other.constraints]
         return _narrowed(low, high, (*self.constraints, *moved), len(moved))

@@ -69,8 +69,10 @@ class Sums:
         """A lower and an upper bound on each row."""
         upper = space.tops[None]
         ends = np.array([reward_range(each, np.full_like(upper, space.lowest), upper) for each in self.functions])
-        weights = self.weights[..., None]
-        return (np.where(weights > 0, ends.reshape(-1, 2), 0) * weights).sum(axis=1)
+        rows, functions = np.nonzero(self.weights > 0)
+        ranges = np.zeros((len(self), 2))
+        np.add.at(ranges, rows, ends.reshape(-1, 2)[functions] * self.weights[rows, functions, None])
+        return ranges
 
 
 def _sums(view: View, limits: Mapping[str, Limit], space: Space) -> Sums:
