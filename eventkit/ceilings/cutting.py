@@ -11,10 +11,8 @@ from typing import Any, TypeVar, cast
 import attrs
 import numpy as np
 
-from eventkit.ceilings.choosing import choose, distrusted, doubled, needs_no_pilot, placed
 from eventkit.ceilings.limits import doubled_limits, with_limits
 from eventkit.ceilings.refusals import SecondRegime, no_ceiling
-from eventkit.ceilings.timed_loads import require_light_loads
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.errors import CoalescenceError, InputError, RunError, listing, located
 from eventkit.kernel import streams
@@ -68,6 +66,8 @@ def _raised(under: Truncation, alarm: NearCeiling) -> FullChain:
 
     Raises `RunError` if they can go no higher.
     """
+    from eventkit.ceilings.choosing import distrusted, doubled
+
     model = under.model
     if alarm.refusal:
         higher = EventChain(doubled_limits(model, alarm))
@@ -102,6 +102,8 @@ def require_guarantee(chain: FullChain, weakest: str | None) -> None:
 
 def first_ceilings(chain: FullChain) -> ColumnCeilings:
     """The ceilings to start with, for a model of events with an unbounded queue. They are found once."""
+    from eventkit.ceilings.choosing import choose  # with all its pilots, which a finite model never needs
+
     events = unbounded_events(chain)
     assert events is not None
     find = partial(findings_of(events.model).get, "ceilings", partial(choose, chain, events))
@@ -112,8 +114,12 @@ def first_ceilings(chain: FullChain) -> ColumnCeilings:
 def require_plain_ceilings(chain: FullChain) -> None:
     """Raise `CoalescenceError` if it needs ceilings that only a pilot could find, and `Unstable` if it has none."""
     events = unbounded_events(chain)
+    if events is None:
+        return
+    from eventkit.ceilings.choosing import needs_no_pilot
+
     with suppress(CoalescenceError):
-        if events is None or events.cache.get(needs_no_pilot, partial(needs_no_pilot, events)):
+        if events.cache.get(needs_no_pilot, partial(needs_no_pilot, events)):
             return
     raise CoalescenceError("its unbounded queues have no ceilings that can be proved")
 
@@ -123,6 +129,8 @@ def require_one_regime(chain: FullChain) -> None:
 
     Raises `SecondRegime` or `Unstable`. It is quick for a model whose events are the same at all great lengths.
     """
+    from eventkit.ceilings.timed_loads import require_light_loads
+
     require_stable(chain)
     require_light_loads(chain)
     events = unbounded_events(chain)
@@ -167,6 +175,8 @@ def with_steps(chain: FullChain, on_search: Callable[[], None] = lambda: None) -
 
 def recorded(chain: FullChain, heights: Mapping[str, int]) -> FullChain:
     """`chain` under the ceilings of a saved run, which has these `heights` by name."""
+    from eventkit.ceilings.choosing import distrusted, placed
+
     under = truncation(chain)
     if under.limits:
         kept = {name: heights.get(name, limit.height) for name, limit in under.limits.items()}

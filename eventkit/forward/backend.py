@@ -16,7 +16,6 @@ from eventkit.forward.observers import Grid, Snapshots
 from eventkit.forward.on_coupling import CouplingStepper
 from eventkit.forward.poisson_clock import PoissonClock
 from eventkit.forward.runs import Runs
-from eventkit.forward.shifts.stepping import PeriodStepper
 from eventkit.forward.splitting.excursions import Excursions
 from eventkit.kernel import streams
 from eventkit.kernel.chain import NO_CHAIN, FullChain
@@ -92,6 +91,8 @@ class ChainBackend:
 
             method = observer.method if isinstance(observer, Integrals) else "auto"
             return ShiftStepper(model, observer, _usual_method(model) if method == "auto" else method)
+        from eventkit.forward.shifts.stepping import PeriodStepper
+
         rota = rota_of(events.model)
         assert rota is not None
         return PeriodStepper(self._unchanging(model, observer), rota, events.totals, observer)
@@ -191,11 +192,14 @@ class ChainBackend:
         wide = method == "auto" and not observer.observables and self.drive != "jumps" and _is_wide(model)
         if wide or not structure.is_compiled or (structure.is_matrix and method == "uniformisation"):
             return PoissonClock(_own_steps(model), method == "discrete", len(observer.observables))
-        from eventkit.forward.jumping.jumps import event_stepper
-        from eventkit.forward.jumping.matrix_rows import matrix_stepper
+        method = _usual_method(model) if method == "auto" else method
+        if structure.is_matrix:
+            from eventkit.forward.jumping.matrix_rows import matrix_stepper  # which loads numba
 
-        compiled = matrix_stepper if structure.is_matrix else event_stepper
-        return compiled(model, observer.observables, _usual_method(model) if method == "auto" else method)
+            return matrix_stepper(model, observer.observables, method)
+        from eventkit.forward.jumping.jumps import event_stepper
+
+        return event_stepper(model, observer.observables, method)
 
     def _cheaper_clocks(self, model: FullChain, halt: Halt) -> "ChainBackend | None":
         """Clocks, if they get through some firings of the slowest event sooner than steps would."""

@@ -12,7 +12,6 @@ from eventkit.couplings.engines.selection import ENGINES, Engine
 from eventkit.couplings.engines.sets import SetCoupling
 from eventkit.couplings.event_chain import EventChain, as_chain, origin
 from eventkit.couplings.narrowed import boxes_for
-from eventkit.couplings.periodic import periodic_plan
 from eventkit.couplings.sets import DEFAULT_STATES
 from eventkit.couplings.strategies.auto import able_kinds
 from eventkit.couplings.strategies.parsing import resolve, spell
@@ -82,7 +81,11 @@ class Sampler:
         def tune(halt: Halt) -> Plan:
             coupling = _or_listed(chain, boxes, halt) if isinstance(strategy, Strategy) else boxes
             pilot = Pilot(chain, coupling, max_steps, halt, kinds=kinds, obstacle=obstacle, allowance=allowance)
-            return periodic_plan(pilot, strategy, at) if chain.timetable else pilot.plan(strategy)
+            if not chain.timetable:
+                return pilot.plan(strategy)
+            from eventkit.couplings.periodic import periodic_plan
+
+            return periodic_plan(pilot, strategy, at)
 
         with located(origin(chain)):
             kind = boxes_for(chain)

@@ -87,7 +87,7 @@ def influences(events: Events, sources: Sequence[Ints], read: Sequence[Ints | No
     """
     found = np.ones((len(sources), len(read)), bool)
     links = sum(group.columns.size + (sum(group.picks.sizes) if group.picks else 0) for group in events.model.groups)
-    if all(columns is None for columns in read) or links * len(sources) > _SEARCHED:
+    if not sources or all(columns is None for columns in read) or links * len(sources) > _SEARCHED:
         return found
     from scipy.sparse.csgraph import breadth_first_order
 

@@ -13,8 +13,10 @@ import scipy.io
 from scipy import sparse
 
 import eventkit
+import eventkit_matrix
 from eventkit.extension import Source
 from eventkit.model.loading.registry import Registry
+from eventkit_matrix.files import FORMATS
 from harness import ROOT
 
 MATRIX = np.array([[0.5, 0.5, 0], [0.25, 0, 0.75], [1, 0, 0]])
@@ -300,3 +302,7 @@ def test_any_bytes_give_a_chain_or_a_clean_error():
             assert ((rates > 0) & (targets[:, 0] <= chain.space.capacities[0])).all()
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+def test_every_format_is_offered():
+    assert set(eventkit_matrix.eventkit_readers()) == set(FORMATS)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from eventkit.analysis.estimating import estimate as estimating
+from eventkit.analysis.estimating import inquiry
 from eventkit.model.loading.findings import Findings
 from eventkit.ui.cli import main
 
@@ -56,8 +56,8 @@ def outcome(process):
 def estimate(capsys, monkeypatch):
     """Runs the command in this process, and gives its result and whether it was planned afresh."""
     plans = []
-    plan = estimating.plan
-    monkeypatch.setattr(estimating, "plan", lambda *given: plans.append(given) or plan(*given))
+    plan = inquiry.plan
+    monkeypatch.setattr(inquiry, "plan", lambda *given: plans.append(given) or plan(*given))
 
     def run(path, *options):
         plans.clear()
