@@ -7,7 +7,7 @@ is tried, though never whether it holds:
 - `MEETING` and `LONE_MEETING`: whether pairs of runs meet soon enough for an unbiased answer.
 - `SETTLING`, `OVERLOADED` and `CEILING_SETTLING`: when a pilot gives up, and the model is refused.
 
-Others set how far a search goes, and so what it can miss: `RECOVERY`, and the other figures named `CEILING_`.
+Others set how far a search goes, and so what it can miss: `RECOVERY`, `LINGERING`, and the figures named `CEILING_`.
 """
 
 import math
