@@ -215,6 +215,22 @@ def test_routers_and_loggers_are_folded_into_probabilities(tables):
     assert list(found["stations"]) == ["q"] and found["classes"]["a"]["routing"] == {"q": {"q": 0.6}}
 
 
+def central_router(visits):
+    """A closed model as JMVA exports it: a router sends jobs everywhere in proportion to their visits."""
+    total = 1 + sum(visits.values())
+    routing = by_probabilities({name: count / total for name, count in (visits | {"ref": 1}).items()})
+    jmt = (
+        Jmt(a={"customers": 2, "referenceSource": "ref"}).router("hub", ["ref", *visits], routing).router("ref", "hub")
+    )
+    return jmt.delay("think", visits["think"], "hub").queue("q", visits["q"], "hub")
+
+
+def test_a_reference_that_takes_no_time_gives_way_to_a_station_with_as_many_visits(load):
+    model = load(central_router({"think": 1, "q": 3}), "start at 'think' instead")
+    assert eventkit.solve(model).classes["a"]["throughput"].value == pytest.approx(0.8)
+    assert_estimates(load(central_router({"think": 2, "q": 3})), {("a", "throughput"): 0.8})
+
+
 def test_only_poisson_arrivals_are_split_into_streams(tables):
     routing = by_probabilities({"x": 1, "y": 1, "z": 2})
     found = tables(spread(routing), "sum to 4, and are scaled")["classes"]["a"]

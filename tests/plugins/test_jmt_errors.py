@@ -77,7 +77,7 @@ MISTAKES = [
     (single(routing=strategy("DisabledRoutingStrategy")), "queue 'q': class 'a': jobs come here, and their routing is"),
     (single(routing=by_probabilities({"out": 0})), "their probabilities sum to 0"),
     (single(to=["q", "out"], routing=strategy("LeastUtilizationRoutingStrategy")), "by the utilisations so far"),
-    (single(to="r").router("r", ["r", "out"]), "the loop that leads to 'r', as it takes no time"),
+    (single(to="r").router("r", "s").router("s", "r"), "router 's': class 'a': jobs that come here go round for ever"),
     (single(to="p", server="PSServer").queue("p", 1, **BLOCKS), "BAS blocking by 'p' after processor sharing"),
     (single(classes="ab", **BLOCKS), "source 'in': a network cannot state BAS blocking by 'q' that halts a source"),
     (single(classes="ab").region("R", "q", most=3, a=2, drop=False), "region 'R': a network cannot state a region"),

@@ -53,12 +53,14 @@ def _require_joins(description: Description, ways: Ways) -> None:
 
 
 def _require_time(description: Description, ways: Ways) -> None:
-    """Refuse a loop that a customer can go round while no time passes."""
+    """Refuse a loop that a customer can go round while no time passes, unless a station in it draws a way out."""
     instant: dict[Stop, list[Stop]] = {}
     for stop in sorted(ways, key=lambda stop: -len(stop.within)):  # pieces first, as their forks go by them
         if _can_be_instant(description, ways, instant, stop):
             targets = [step.target for step in ways[stop] if step.target is not None]
             instant[stop] = [target for target in targets if target.within == stop.within]
+    for stop in [stop for stop in instant if _draws_a_way_out(description, ways, instant, stop)]:
+        instant[stop] = []
     try:
         TopologicalSorter(instant).prepare()
     except CycleError as error:
@@ -67,6 +69,14 @@ def _require_time(description: Description, ways: Ways) -> None:
             f"classes.{loop[0].customers}: the loop {' -> '.join(stop.place for stop in loop)} takes no time; "
             "put a station with a service time in it"
         ) from None
+
+
+def _draws_a_way_out(description: Description, ways: Ways, instant: dict[Stop, list[Stop]], stop: Stop) -> bool:
+    """Whether one who leaves a station may come straight to a station that takes time, and always has room."""
+    if stop.place not in description.stations:
+        return False
+    timed = [step.target.place for step in ways[stop] if step.target and step.target not in instant]
+    return any(name in description.stations and not description.fills(description.stations[name]) for name in timed)
 
 
 def _can_be_instant(description: Description, ways: Ways, instant: dict[Stop, list[Stop]], stop: Stop) -> bool:

@@ -44,6 +44,7 @@ _PARAMETERS = {
     "Join": "JoinStrategy",
 }
 """The parameters that each section may have."""
+_OTHER_NAMES = {"ServerStrategy": "ServiceStrategy", "serversNumRequired": "classParallelism"}
 _FEATURES = {
     **dict.fromkeys(("Storage", "Store", "Linkage", "Link"), "a place of a Petri net"),
     **dict.fromkeys(("Enabling", "Timing", "Firing"), "a transition of a Petri net"),
@@ -51,6 +52,7 @@ _FEATURES = {
     **dict.fromkeys(("ExhaustivePollingServer", "GatedPollingServer", "LimitedPollingServer"), "a polling server"),
     **dict.fromkeys(("Semaphore", "TaskSemaphore"), "a semaphore"),
     **dict.fromkeys(("delayOffTime", "setUpTime"), "servers that switch off when they are idle"),
+    "VacationStrategy": "vacations of servers",
     "Cache": "a cache",
     "Terminal": "a terminal",
 }
@@ -148,4 +150,6 @@ def _usual_name(element: Element, section: str) -> str:
         return "QueueGetStrategy"
     if path.endswith(".QueuePutStrategy") and section == "Queue":
         return "QueuePutStrategy"
-    return "ServiceStrategy" if name == "ServerStrategy" else name
+    if ".VacationStrategies." in path:
+        return "VacationStrategy"
+    return _OTHER_NAMES.get(name, name)

@@ -1,8 +1,13 @@
 """Which nodes that take no time must stay as stations. The others are folded into the routing that leads to them."""
 
-from eventkit_networks.jmt.moves import Choice
+from collections import defaultdict
+from collections.abc import Iterable
+
+from eventkit import InputError
+from eventkit_networks.jmt.moves import Choice, Move, Moves
 from eventkit_networks.jmt.nodes import Node
-from eventkit_networks.jmt.parameters import unsupported
+from eventkit_networks.jmt.parameters import normalised, unsupported
+from eventkit_networks.jmt.starts import Start
 from eventkit_networks.jmt.stations import BLOCK, RETRY, drop_rule
 from eventkit_networks.jmt.visits import Visits
 
@@ -10,16 +15,11 @@ PASSAGES = ("router", "logger", "class switch")
 """The kinds of node that only send a job on."""
 
 
-def kept_nodes(visits: Visits) -> set[str]:
+def kept_nodes(visits: Visits, starts: Iterable[Start]) -> set[str]:
     """The nodes at which jobs start, are counted, are held, or cross the border of a region, or that a rule chooses."""
     archive = visits.archive
     rules = {name: drop_rule(archive, node, visits.visitors(name)) for name, node in archive.nodes.items()}
-    kept = {node for nodes in archive.starts.values() for node in nodes}
-    kept |= {
-        each.reference
-        for each in archive.classes.values()
-        if each.name in visits.visitors(each.reference) and each.population
-    }
+    kept = {node for start in starts for node in (*start.counts, start.reference) if node is not None}
     for name, node in archive.nodes.items():
         for move in visits.onward(name):
             for target in map(archive.nodes.__getitem__, move.nodes):
@@ -39,6 +39,32 @@ def kept_nodes(visits: Visits) -> set[str]:
                             f"a choice by the lengths of queues that leads to retrials at {target.name!r}"
                         )
     return {name for name in kept if not archive.nodes[name].takes_time}
+
+
+def folded_moves(visits: Visits, kept: set[str]) -> dict[str, dict[str, Moves]]:
+    """`visits.moves` past the nodes that are folded, which are eliminated one by one."""
+    nodes = visits.archive.nodes
+    moves = {Move(name, node): dict(each) for node in nodes for name, each in visits.moves[node].items()}
+    passing = [stop for stop in moves if nodes[str(stop.target)].kind in PASSAGES and stop.target not in kept]
+    senders: dict[Move, dict[Move, None]] = defaultdict(dict)
+    for stop, onward in moves.items():
+        for move in onward:
+            senders[move][stop] = None
+    for stop in passing:
+        moves[stop].pop(stop, None)
+        if not moves[stop]:
+            with nodes[str(stop.target)].located(stop.customers):
+                raise InputError("jobs that come here go round for ever, and take no time")
+        onward = moves[stop] = normalised(moves[stop].items())
+        for sender in senders[stop].keys() - {stop}:
+            share = moves[sender].pop(stop)
+            for move, chance in onward.items():
+                moves[sender][move] = moves[sender].get(move, 0) + share * chance
+                senders[move][sender] = None
+    found: dict[str, dict[str, Moves]] = defaultdict(dict)
+    for (name, node), onward in moves.items():
+        found[str(node)][name] = onward
+    return found
 
 
 def _is_border(visits: Visits, source: Node, target: Node) -> bool:

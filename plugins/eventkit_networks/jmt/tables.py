@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eventkit.extension import located
-from eventkit_networks.jmt.archive import JobClass
 from eventkit_networks.jmt.moves import Choice, Move, Moves
 from eventkit_networks.jmt.nodes import Node
-from eventkit_networks.jmt.parameters import listed, normalised, unsupported
+from eventkit_networks.jmt.parameters import normalised, unsupported
 from eventkit_networks.jmt.pieces import need_of
-from eventkit_networks.jmt.places import PASSAGES, kept_nodes
+from eventkit_networks.jmt.places import PASSAGES, folded_moves, kept_nodes
 from eventkit_networks.jmt.pools import fork_limit, pools_of
+from eventkit_networks.jmt.starts import Start, start_of
 from eventkit_networks.jmt.stations import station_of
 from eventkit_networks.jmt.times import NO_TIME, Time
 from eventkit_networks.jmt.visits import Split, Visits
@@ -32,7 +32,9 @@ class Tables:
     def __init__(self, visits: Visits) -> None:
         self._visits = visits
         self._archive = archive = visits.archive
-        self._kept = kept_nodes(visits)
+        starts = {name: start_of(visits, each) for name, each in archive.classes.items()}
+        self._kept = kept_nodes(visits, starts.values())
+        self._moves = folded_moves(visits, self._kept)
         self._taken = {
             name for name, node in archive.nodes.items() if node.kind not in (*PASSAGES, "fork")
         } | self._kept
@@ -56,8 +58,8 @@ class Tables:
                 self._add_source(node)
             elif node.kind == "join" or node in stations:
                 self._add_ways(node.name, self._ways_from(node))
-        for job_class in archive.classes.values():
-            self._add_starts(job_class)
+        for name, start in starts.items():
+            self._add_start(name, start)
         self._add_pools()
         self.sections["classes"] = dict(self._class_tables())
 
@@ -111,27 +113,16 @@ class Tables:
             return {name: {(name, self._exit): 1} for name in visitors}
         if node.kind == "fork":
             return {name: {(name, self._fork(node, name)): 1} for name in visitors}
-        return {name: self._outcomes(moves) for name, moves in self._visits.moves[node.name].items()}
+        return {name: self._outcomes(moves) for name, moves in self._moves[node.name].items()}
 
     def _outcomes(self, moves: Moves) -> Outcomes:
-        """Where `moves` lead, past the nodes that are folded."""
-        found = []
-        passed: set[frozenset[Move]] = set()
-        while moves:
-            passing = {move: chance for move, chance in moves.items() if self._is_folded(move.target)}
-            found += [((move.customers, self._place(move)), moves[move]) for move in moves if move not in passing]
-            if frozenset(passing) in passed or len(passed) > len(self._archive.nodes) * len(self._archive.classes):
-                names = listed(sorted({str(move.target) for move in passing}))
-                raise unsupported(f"the loop that leads to {names}, as it takes no time")
-            passed.add(frozenset(passing))
-            moves = defaultdict(float)
-            for (name, target), share in passing.items():
-                for move, chance in self._visits.moves[str(target)][name].items():
-                    moves[move] += share * chance
-        return normalised(found)
+        return normalised(((move.customers, self._place(move)), chance) for move, chance in moves.items())
 
-    def _is_folded(self, target: str | Choice) -> bool:
-        return isinstance(target, str) and self._archive.nodes[target].kind in PASSAGES and target not in self._kept
+    def _first_outcomes(self, move: Move) -> Outcomes:
+        """Where the first move of a piece leads."""
+        node = self._archive.nodes[str(move.target)]
+        is_folded = node.kind in PASSAGES and node.name not in self._kept
+        return self._outcomes(self._moves[node.name][move.customers] if is_folded else {move: 1})
 
     def _place(self, move: Move) -> str | None:
         if isinstance(move.target, Choice):
@@ -167,7 +158,7 @@ class Tables:
         join = split.join or self._exit
         firsts = {}
         for piece in dict.fromkeys(split.pieces):
-            made = [(outcome, piece.chance * chance) for outcome, chance in self._outcomes({piece.move: 1}).items()]
+            made = [(outcome, piece.chance * chance) for outcome, chance in self._first_outcomes(piece.move).items()]
             outcomes = normalised([*made, ((customers, join), 1 - piece.chance)])
             (name, firsts[piece]), *others = outcomes
             if others or name != customers:
@@ -239,9 +230,9 @@ class Tables:
             self._classes[name]["arrivals"][str(place)] = time
         return True
 
-    def _add_starts(self, job_class: JobClass) -> None:
+    def _add_start(self, name: str, start: Start) -> None:
         """A network counts the rounds of a closed class at the first station of its population."""
-        name, starts = job_class.name, dict(self._archive.starts[job_class.name])
+        starts, reference = start
         for node in starts:
             if node not in self.sections["stations"] or self._archive.nodes[node].kind == "source":
                 with self._archive.nodes[node].located(name):
@@ -249,10 +240,10 @@ class Tables:
         if not starts:
             return
         own = self._classes[name]
-        if not job_class.is_closed:
+        if not self._archive.classes[name].is_closed:
             own["initial"] = starts
-        elif job_class.reference in own["service"]:
-            own["population"] = {job_class.reference: 0} | starts
+        elif reference is not None and reference in own["service"]:
+            own["population"] = {reference: 0} | starts
         else:
             own["population"] = starts
             first = next(iter(starts))
