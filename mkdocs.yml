@@ -64,6 +64,7 @@ nav:
           - timetables.md
           - model-files.md
           - plugins.md
+          - jmt.md
           - prism.md
           - chains.md
       - Get an answer:

@@ -41,6 +41,7 @@ def _read(source: "Source") -> Any:
 
 
 def _read_jmt(source: "Source") -> Any:
+    """A queueing network that JMT saved."""
     from eventkit_networks.jmt.reading import read
 
     return read(source)
