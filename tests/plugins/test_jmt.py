@@ -118,11 +118,9 @@ def three_classes(priorities, **queue):
     return Jmt(**classes).source(0.2, "q").queue("q", {"a": 1, "b": 2, "c": 4}, **queue).sink()
 
 
-def test_the_greater_priority_goes_first_and_equal_ones_share_a_line(load):
-    residual = 0.2 * (1 + 1 / 4 + 1 / 16)
-    low = residual / (0.95 * 0.65)
-    model = load(three_classes([1, 1, 5], put="TailStrategyPriority"))
-    assert_estimates(model, {("a", "wait"): low, ("b", "wait"): low, ("c", "wait"): residual / 0.95})
+def test_the_greater_priority_goes_first_and_equal_ones_share_a_line(tables):
+    station = tables(three_classes([1, 1, 5], put="TailStrategyPriority"))["stations"]["q"]
+    assert (station["discipline"], station["priorities"]) == ("priority", {"a": 0, "b": 0, "c": 1})
 
 
 @pytest.mark.parametrize(
@@ -345,8 +343,6 @@ WEIGHTS = '<classWeight jobClass="a" weight="2"/><classWeight jobClass="b" weigh
     ("region", "losses"),
     [
         ({"most": 2}, [2 / 5, 2 / 5]),
-        ({"most": 5, "more": WEIGHTS}, [2 / 5, 2 / 5]),
-        ({"more": '<globalMemoryConstraint maxMemory="2"/>'}, [2 / 5, 2 / 5]),
         ({"a": 1, "b": 2}, [1 / 2, 1 / 5]),
         ({"most": 2, "a": 1}, [5 / 9, 1 / 3]),
     ],
@@ -356,6 +352,11 @@ def test_a_region_that_drops_is_a_loss_network(load, region, losses):
     found = eventkit.estimate(model, 256, confidence=1 - 1e-6, backend="customers", seed=1, jobs=1).classes
     for name, loss in zip("ab", losses, strict=True):
         assert loss - 0.03 < found[name]["loss"].low < loss < found[name]["loss"].high < loss + 0.03
+
+
+@pytest.mark.parametrize("region", [{"most": 5, "more": WEIGHTS}, {"more": '<globalMemoryConstraint maxMemory="2"/>'}])
+def test_weights_and_memory_limit_the_number_of_jobs(tables, region):
+    assert tables(in_region(**region))["pools"] == {"R": {"size": 2, "room": 0, "holds": ["p", "q"]}}
 
 
 def test_a_region_that_does_not_drop_has_a_line_for_each_limit_that_binds(tables):

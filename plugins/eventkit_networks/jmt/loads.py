@@ -2,6 +2,7 @@
 
 import math
 import re
+from operator import itemgetter
 
 from eventkit import InputError
 from eventkit.extension import located, read_law, resolve_number
@@ -21,10 +22,10 @@ _RESCALABLE = ("Exponential", "Erlang", "GammaDistr", "Pareto", "Uniform")
 def times_by_load(strategy: Parameter, most: float) -> list[Time]:
     """The times with 1, 2, ... present, of whom there can be `most`. The last serves for any more."""
     entries = [entry.arguments(4) for entry in strategy.entries()]
-    ranges = sorted(((first.whole, *rest) for first, *rest in entries), key=lambda each: each[0])
+    ranges = sorted(((first.whole, law, numbers, mean) for first, law, numbers, mean in entries), key=itemgetter(0))
     if not ranges:
         raise InputError("its load-dependent service has no range")
-    last, *_, formula = ranges[-1]
+    last, _, _, formula = ranges[-1]
     count = most if "n" in formula.word.replace("null", "") else min(last, most)
     if count > _MOST_JOBS:
         raise unsupported(

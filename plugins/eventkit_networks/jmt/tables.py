@@ -35,9 +35,8 @@ class Tables:
         starts = {name: start_of(visits, each) for name, each in archive.classes.items()}
         self._kept = kept_nodes(visits, starts.values())
         self._moves = folded_moves(visits, self._kept)
-        self._taken = {
-            name for name, node in archive.nodes.items() if node.kind not in (*PASSAGES, "fork")
-        } | self._kept
+        unnamed = (*PASSAGES, "fork")
+        self._taken = self._kept | {name for name, node in archive.nodes.items() if node.kind not in unnamed}
         self._homes: dict[str, str] = {}
         """The node that each place stands for, or is part of."""
         self._routers: dict[Choice, str] = {}
