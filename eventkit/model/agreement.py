@@ -131,6 +131,8 @@ def checked_term(traced: Callable[[bool], Term], agreed: Callable[[Term, Reach],
 
 def same_values(found: Floats, values: Floats | list[float]) -> bool:
     """Whether what a term has `found` are Python's `values`, but for rounding, and not finite where those are not."""
+    if np.array_equal(found, values):
+        return True
     neither_finite = ~np.isfinite(values) & ~np.isfinite(found)
     return bool((neither_finite | np.isclose(found, values, rtol=_ROUNDING, atol=0)).all())
 

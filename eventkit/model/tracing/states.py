@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ _ON_THE_EDGE = 0.45
 """The chance that a length near an edge is on it. Each further step away is less likely, geometrically."""
 _ALIKE = 0.5
 """The share of probes whose lengths are all of one kind, such as all nearly full."""
+_KEPT_LENGTHS = 2**12
+"""Probes with no more lengths are kept, as each of a long network's hundreds of functions asks for the same."""
 
 
 def count_states(capacities: Sequence[int]) -> int:
@@ -34,6 +37,11 @@ def probes(capacities: Sequence[int], count: int, seed: int = 0) -> Ints:
     """Every state if there are at most `count`, else that many, favouring the edges and ties where events differ."""
     if count_states(capacities) <= count:
         return every_state(capacities)
+    draw = _kept_probes if count * len(capacities) <= _KEPT_LENGTHS else _drawn_probes
+    return draw(tuple(capacities), count, seed).copy()
+
+
+def _drawn_probes(capacities: tuple[int, ...], count: int, seed: int) -> Ints:
     random = np.random.default_rng(seed)
     full = np.array(capacities, np.int64)
     size = (count, len(full))
@@ -52,3 +60,6 @@ def probes(capacities: Sequence[int], count: int, seed: int = 0) -> Ints:
     states[0] = 0
     states[1] = full
     return states
+
+
+_kept_probes = lru_cache(64)(_drawn_probes)

@@ -208,7 +208,7 @@ class Measures:
             add_rows(totals[rows.lengths], self.line_of, self.shares, totals[rows.columns])
         if self.sums:
             sums = Sums.of_model(variant) if variant else self.sums
-            totals[rows.sums] = sums.weights @ total(sums.values(states))
+            totals[rows.sums] = sums.of_values(total(sums.values(states)))
         if self.traffic:
             self.traffic.add_utilisation(totals[rows.utilisations], totals[rows.servers], states, total, variant)
         if self.features:

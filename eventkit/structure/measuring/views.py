@@ -20,6 +20,7 @@ from eventkit.model.view import Function, Limit, Path, Ratio, Terms, View
 from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate
 from eventkit.structure.measuring.alike import ByPattern
+from eventkit.structure.measuring.traffic import add_rows
 from eventkit.structure.truncation import truncation
 from eventkit.support.arrays import Floats, Ints
 
@@ -60,6 +61,17 @@ class Sums:
     def values(self, states: Ints) -> Floats:
         """A row for each function, from `states` that have a row for each queue."""
         return self._alike.values(states)
+
+    def of_values(self, values: Floats) -> Floats:
+        """The sums, from a row of `values` for each function. Most of a long network's sums have only one term."""
+        rows, functions = self._cells
+        sums = np.zeros((len(self), values.shape[1]))
+        add_rows(sums, rows, self.weights[rows, functions], values[functions])
+        return sums
+
+    @cached_property
+    def _cells(self) -> tuple[Ints, ...]:
+        return np.nonzero(self.weights)
 
     @cached_property
     def _alike(self) -> ByPattern:
