@@ -102,8 +102,10 @@ class Survey:
     def regimes(self, pace: Pace, from_afar: bool, measures: Measures, halt: Halt) -> list[Regime]:
         """The regimes that are seldom entered. One is put down to any slow event whose effect lasted as long."""
         lasting = np.array([effect.durations.max(initial=0) for effect in self.recoveries])
-        stays = seldom_stays(pace, from_afar, measures, halt)
-        return [Regime.of(stay, ~self.affects[lasting >= stay.duration].any(axis=0), measures) for stay in stays]
+        return [
+            Regime.of(stay, np.count_nonzero(self.affects[lasting >= stay.duration], axis=0) == 0, measures)
+            for stay in seldom_stays(pace, from_afar, measures, halt)
+        ]
 
     def bias_bound(self, stride: float, snapshots: float, coupling_time: float | None = None) -> "BiasBound":
         """The bias bound of observations that each take about so many `snapshots`, which each stand for a `stride`.
