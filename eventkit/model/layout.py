@@ -43,14 +43,14 @@ class Idle:
 
 
 @attrs.frozen(eq=False)
-class Layout:
+class EventLayout:
     """The `names` of the berths, in order, and their `widths` by berth and by row of the timetable, if any."""
 
     names: Words
     widths: Floats
 
     @classmethod
-    def of(cls, models: Sequence[Model]) -> "Layout":
+    def of(cls, models: Sequence[Model]) -> "EventLayout":
         """That of models whose timetables have the same rows. It begins with the events of the first, in order."""
         names = np.concatenate([_names(model) for model in models])
         rates = np.vstack([_rates(model) for model in models])
@@ -93,7 +93,7 @@ class Layout:
 class AlignedModel(Model):
     """The model `plain`, with its events in the berths of `layout`. It is the same chain."""
 
-    def __init__(self, plain: Model, layout: Layout) -> None:
+    def __init__(self, plain: Model, layout: EventLayout) -> None:
         vars(self).update(vars(plain))
         self._plain = plain
         self._layout = layout
@@ -104,7 +104,7 @@ class AlignedModel(Model):
         return AlignedModel, (self._plain, self._layout)
 
 
-def layout_of(model: Model) -> Layout | None:
+def layout_of(model: Model) -> EventLayout | None:
     """The layout of an aligned model, or of one that is made from that."""
     return vars(model).get("_layout")
 

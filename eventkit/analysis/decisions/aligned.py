@@ -8,8 +8,10 @@ import numpy as np
 from eventkit.ceilings.cutting import with_steps
 from eventkit.couplings.event_chain import EventChain
 from eventkit.errors import InputError, RunError
-from eventkit.model.layout import AlignedModel, Layout, has_unbounded_rates
+from eventkit.model.cut import CutModel
+from eventkit.model.layout import AlignedModel, EventLayout, has_unbounded_rates
 from eventkit.model.model import Model, timings_of
+from eventkit.structure.truncation import truncation
 
 _MOST_SLOWDOWN = 8
 """A design that would take over this many times its own steps is too unlike the others to gain by sharing theirs."""
@@ -27,7 +29,7 @@ def aligned(models: Sequence[Any]) -> list[Any]:
     stepped = {place: steps for place in alike if (steps := _with_steps(found[place]))}
     if len(stepped) < 2:
         return found
-    layout = Layout.of(list(stepped.values()))
+    layout = EventLayout.of(list(stepped.values()))
     for place, steps in stepped.items():
         if layout.slowdown(steps) <= _MOST_SLOWDOWN:
             found[place] = AlignedModel(found[place], layout)
@@ -54,7 +56,8 @@ def _with_steps(model: Model) -> Model | None:
     if timings_of(model) or not has_unbounded_rates(model):
         return model
     try:
-        stepped: Model = with_steps(EventChain(model)).traced.model
+        under = truncation(with_steps(EventChain(model)))
     except (InputError, RunError):
         return None
+    stepped = CutModel(under.model, under.queues) if under.queues else model
     return None if has_unbounded_rates(stepped) else stepped

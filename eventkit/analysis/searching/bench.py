@@ -12,7 +12,7 @@ from eventkit.analysis.decisions.designs import with_settings, written
 from eventkit.analysis.decisions.trials import DesignTrial, advance
 from eventkit.analysis.decisions.versus import own_goal
 from eventkit.analysis.searching.answering import Runner, Solver
-from eventkit.analysis.searching.brief import Brief, Fault, Reading
+from eventkit.analysis.searching.brief import Appraisal, Brief, Fault
 from eventkit.analysis.searching.coordinates import Point
 from eventkit.analysis.searching.quantities import UNDEFINED, parameters_of
 from eventkit.couplings.event_chain import origin
@@ -26,19 +26,19 @@ _LONGEST_NAME = 60
 
 @attrs.define
 class _Design:
-    """One design: its `model` if it is valid, and either its `final` reading or its `trial`.
+    """One design: its `model` if it is valid, and either its `final` appraisal or its `trial`.
 
     That was `planned` beside the designs at `corners`, and made under what they `shared`.
     """
 
     model: Any
-    final: Reading | None = None
+    final: Appraisal | None = None
     is_unsolved: bool = False
     planned: Any = None
     corners: Sequence[Point] | None = None
     trial: DesignTrial | None = None
     shared: Any = None
-    readings: dict[tuple[int, float], Reading] = attrs.Factory(dict)
+    appraisals: dict[tuple[int, float], Appraisal] = attrs.Factory(dict)
 
 
 @attrs.define
@@ -60,7 +60,7 @@ class Bench:
     most: int | None
     announce: Callable[[str], None]
     _designs: dict[Point, _Design] = attrs.Factory(dict)
-    _unmeasured: dict[Point, Reading] = attrs.Factory(dict)
+    _unmeasured: dict[Point, Appraisal] = attrs.Factory(dict)
     _shared: Any = None
     _corners: Sequence[Point] = ()
 
@@ -81,20 +81,20 @@ class Bench:
 
     def name(self, point: Point) -> str:
         """The settings of a design, cut short if they are long."""
-        text = ", ".join(written(self.brief.region.settings(point)))
+        text = ", ".join(written(self.brief.space.settings(point)))
         return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 3]}..."
 
-    def unmeasured(self, point: Point) -> Reading:
+    def unmeasured(self, point: Point) -> Appraisal:
         """What follows from a design's parameters alone. Its model is built only if others may follow from those."""
         if point not in self._unmeasured:
-            settings = self.brief.region.settings(point)
+            settings = self.brief.space.settings(point)
             if self.brief.parameters <= settings.keys():
                 numbers = {name: _floats(value) for name, value in settings.items()}
                 self._unmeasured[point] = self.brief.unmeasured(point, numbers)
+            elif (design := self._design(point)).model is None and design.final:
+                self._unmeasured[point] = design.final
             else:
-                design = self._design(point)
-                found = design.model and self.brief.unmeasured(point, parameters_of(design.model))
-                self._unmeasured[point] = found or design.final
+                self._unmeasured[point] = self.brief.unmeasured(point, parameters_of(design.model))
         return self._unmeasured[point]
 
     def focus(self, centre: Point, corners: Sequence[Point] = ()) -> None:
@@ -104,19 +104,19 @@ class Bench:
         if design.final is None:
             self._shared = self.runner.shared(design.planned, self._shared)
 
-    def read(self, points: Sequence[Point], n: int, confidence: float | None = None) -> list[Reading]:
-        """The reading of each design from `n` observations, unless it is solved or has a fault."""
+    def read(self, points: Sequence[Point], n: int, confidence: float | None = None) -> list[Appraisal]:
+        """The appraisal of each design from `n` observations, unless it is solved or has a fault."""
         asked = n, confidence or self.confidence
         designs = [self._tried(point) for point in points]
-        unread = [each for each in designs if each.final is None and asked not in each.readings]
+        unread = [each for each in designs if each.final is None and asked not in each.appraisals]
         if unread:
             self.announce(f"{self.name(points[-1])}{f' and {len(points) - 1} more' * (len(points) > 1)}, n = {n:,}")
             advance([each.trial for each in unread if each.trial], n, self.runner.workers)
         for point, design in zip(points, designs, strict=True):
-            if design.final is None and asked not in design.readings:
+            if design.final is None and asked not in design.appraisals:
                 with self._faults(point):
-                    design.readings[asked] = self._reading(point, design, *asked)
-        return [each.final or each.readings[asked] for each in designs]
+                    design.appraisals[asked] = self._appraisal(point, design, *asked)
+        return [each.final or each.appraisals[asked] for each in designs]
 
     def following(self, n: int, points: Sequence[Point]) -> int:
         """The observations in the look at these designs after one with `n`; or 0 if no more are allowed."""
@@ -130,24 +130,24 @@ class Bench:
         cost = sum(each.trial.cost for each in designs if each.trial and each.final is None)
         return int(cost and (self.most or max(1, self.allowance // cost // GROUPS) * GROUPS))
 
-    def latest(self, point: Point) -> Reading | None:
-        """The reading of a design from the most observations so far, if it has been read."""
+    def latest(self, point: Point) -> Appraisal | None:
+        """The appraisal of a design from the most observations so far, if it has been read."""
         design = self._designs.get(point)
         if design is None:
             return None
-        own = [each for (_, confidence), each in design.readings.items() if confidence == self.confidence]
-        return design.final or max(own or design.readings.values(), key=lambda each: each.n, default=None)
+        own = [each for (_, confidence), each in design.appraisals.items() if confidence == self.confidence]
+        return design.final or max(own or design.appraisals.values(), key=lambda each: each.n, default=None)
 
     @property
-    def tried(self) -> list[Reading]:
-        return [reading for reading in map(self.latest, sorted(self._designs)) if reading]
+    def tried(self) -> list[Appraisal]:
+        return [appraisal for appraisal in map(self.latest, sorted(self._designs)) if appraisal]
 
     def _design(self, point: Point) -> _Design:
         if point not in self._designs:
             design = self._designs[point] = _Design(None)
             try:
                 with warnings.catch_warnings(action="ignore", category=ModelWarning):
-                    design.model = with_settings(self.brief.model, self.brief.region.settings(point))
+                    design.model = with_settings(self.brief.model, self.brief.space.settings(point))
             except InputError as error:
                 design.final = self._faulty(point, "invalid", error)
         return self._designs[point]
@@ -157,9 +157,10 @@ class Bench:
         design = self._design(point)
         if design.final is None and not design.is_unsolved:
             with self._faults(point):
-                solution = self.solver and self.solver.solution(design.model, self.brief.asked)
-                design.is_unsolved = not solution
-                design.final = solution and self.brief.reading(point, parameters_of(design.model), solution, 0, 1)
+                solution = self.solver.solution(design.model, self.brief.asked) if self.solver else None
+                design.is_unsolved = solution is None
+                if solution is not None:
+                    design.final = self.brief.appraisal(point, parameters_of(design.model), solution, 0, 1)
         if design.final is None and (design.planned is None or design.corners not in (None, self._corners)):
             with self._faults(point):
                 others = [each for each in (self._design(corner).model for corner in self._corners) if each]
@@ -173,16 +174,16 @@ class Bench:
         if design.final is None and (design.trial is None or design.shared != self._shared):
             with self._faults(point):
                 design.trial = self.runner.trial(design.planned, self._shared)
-                design.shared, design.readings = self._shared, {}
+                design.shared, design.appraisals = self._shared, {}
         return design
 
-    def _reading(self, point: Point, design: _Design, n: int, confidence: float) -> Reading:
+    def _appraisal(self, point: Point, design: _Design, n: int, confidence: float) -> Appraisal:
         assert design.trial is not None
         result = design.trial.result(n, attrs.evolve(own_goal(self.runner.goal), confidence=confidence))
         drift = next((each.message for each in result.doubts if each.code == "still_drifting"), None)
         if drift:
             raise RunError(drift)
-        return self.brief.reading(point, parameters_of(design.model), result, max(n, design.trial.done), confidence)
+        return self.brief.appraisal(point, parameters_of(design.model), result, max(n, design.trial.done), confidence)
 
     @contextmanager
     def _faults(self, point: Point) -> Iterator[None]:
@@ -196,9 +197,9 @@ class Bench:
         except RunError as error:
             self._designs[point].final = self._faulty(point, "unknown", error)
 
-    def _faulty(self, point: Point, fault: Fault, error: Exception) -> Reading:
+    def _faulty(self, point: Point, fault: Fault, error: Exception) -> Appraisal:
         reason = str(error).removeprefix(f"{origin(self.brief.model)}: ")
-        return Reading(point, {}, UNDEFINED, [], self.confidence, fault=fault, reason=reason)
+        return Appraisal(point, {}, UNDEFINED, [], self.confidence, fault=fault, reason=reason)
 
 
 def _floats(value: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from eventkit.analysis.decisions.tables import by_any_key
 from eventkit.analysis.estimating.by_interval.keys import Keys
 from eventkit.analysis.searching.conditions import Condition
-from eventkit.analysis.searching.coordinates import Point, Region
+from eventkit.analysis.searching.coordinates import DesignSpace, Point
 from eventkit.analysis.searching.quantities import UNDEFINED, Quantity, Vocabulary
 from eventkit.statistics.grouped import combined
 from eventkit.statistics.intervals import Estimate
@@ -22,7 +22,7 @@ Fault = Literal["invalid", "unstable", "unknown"]
 """Why a design has no answers: it is no model, it has no long run, or nothing can be told of it."""
 
 
-class Check(NamedTuple):
+class Clause(NamedTuple):
     """A `condition` over the whole time, or in the `interval` of this number."""
 
     condition: Condition
@@ -30,9 +30,9 @@ class Check(NamedTuple):
 
 
 class Slack(NamedTuple):
-    """How a design stands on a `check`: the `estimate` of its slack, and the `scale` of that."""
+    """How a design stands on a `clause`: the `estimate` of its slack, and the `scale` of that."""
 
-    check: Check
+    clause: Clause
     estimate: Estimate
     scale: float
 
@@ -46,7 +46,7 @@ class Slack(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Reading:
+class Appraisal:
     """What is known of the design at `point`, from `n` observations; or exactly, and then `n` is 0.
 
     Attributes
@@ -89,7 +89,7 @@ class Reading:
     @property
     def tightest(self) -> Estimate | None:
         """The least slack of a measure, as a share of its scale."""
-        measured = [each for each in self.slacks if each.check.condition.is_measured and each.estimate.low < math.inf]
+        measured = [each for each in self.slacks if each.clause.condition.is_measured and each.estimate.low < math.inf]
         least = min(measured, key=lambda each: each.estimate.value / each.scale, default=None)
         if least is None:
             return None
@@ -98,13 +98,13 @@ class Reading:
 
 @attrs.frozen(eq=False, slots=False)
 class Brief:
-    """The best design of `model` in a `region` is wanted: that with the least `objective` times its `sign`.
+    """The best design of `model` in a `space` is wanted: that with the least `objective` times its `sign`.
 
     It must meet the `conditions`. Any `edges` are those of the intervals of time.
     """
 
     model: Any
-    region: Region
+    space: DesignSpace
     vocabulary: Vocabulary
     objective: Quantity
     sign: int
@@ -121,9 +121,9 @@ class Brief:
         return range(0 if self.edges is None else len(self.edges) - 1)
 
     @cached_property
-    def checks(self) -> list[Check]:
+    def clauses(self) -> list[Clause]:
         return [
-            Check(each, span) for each in self.conditions for span in (self.intervals if each.is_of_each else [None])
+            Clause(each, span) for each in self.conditions for span in (self.intervals if each.is_of_each else [None])
         ]
 
     @cached_property
@@ -149,34 +149,36 @@ class Brief:
                 found[interval, row] += end - start
         return found
 
-    def unmeasured(self, point: Point, parameters: Mapping[str, Any]) -> Reading:
-        """The reading of a design from its `parameters` alone, with only the conditions that read no measure."""
+    def unmeasured(self, point: Point, parameters: Mapping[str, Any]) -> Appraisal:
+        """The appraisal of a design from its `parameters` alone, with only the conditions that read no measure."""
         loss = UNDEFINED if self.is_noisy else self.loss(parameters, None, None, 1)
-        checks = [each for each in self.checks if not each.condition.is_measured]
-        return Reading(point, parameters, loss, list(self.slacks(checks, parameters, None, 1)), 1)
+        clauses = [each for each in self.clauses if not each.condition.is_measured]
+        return Appraisal(point, parameters, loss, list(self.slacks(clauses, parameters, None, 1)), 1)
 
-    def reading(self, point: Point, parameters: Mapping[str, Any], result: Any, n: int, confidence: float) -> Reading:
-        """The reading of a design that has this `result`."""
+    def appraisal(
+        self, point: Point, parameters: Mapping[str, Any], result: Any, n: int, confidence: float
+    ) -> Appraisal:
+        """The appraisal of a design that has this `result`."""
         loss = self.loss(parameters, result, None, confidence)
-        slacks = list(self.slacks(self.checks, parameters, result, confidence))
-        return Reading(point, parameters, loss, slacks, confidence, result, n)
+        slacks = list(self.slacks(self.clauses, parameters, result, confidence))
+        return Appraisal(point, parameters, loss, slacks, confidence, result, n)
 
     def loss(self, parameters: Mapping[str, Any], result: Any, interval: int | None, confidence: float) -> Estimate:
         found = self.objective.estimate(self.numbers(parameters, interval), self.found(result, interval), confidence)
         return combined(self.sign * found.value, [(self.sign, found)], confidence)
 
     def slacks(
-        self, checks: Sequence[Check], parameters: Mapping[str, Any], result: Any, confidence: float
+        self, clauses: Sequence[Clause], parameters: Mapping[str, Any], result: Any, confidence: float
     ) -> Iterator[Slack]:
-        for check in checks:
-            condition, interval = check
+        for clause in clauses:
+            condition, interval = clause
             numbers, found = self.numbers(parameters, interval), self.found(result, interval)
             scale = condition.scale(numbers, found, confidence)
             found = condition.bounded(found, scale, confidence)
             if interval is not None and self._had_nobody(result, found):
-                yield Slack(check, Estimate.exact(math.inf), scale)
+                yield Slack(clause, Estimate.exact(math.inf), scale)
             else:
-                yield Slack(check, condition.slack(numbers, found, confidence), scale)
+                yield Slack(clause, condition.slack(numbers, found, confidence), scale)
 
     def numbers(self, parameters: Mapping[str, Any], interval: int | None) -> dict[str, Any]:
         """The values of `parameters` over the whole time, or over an `interval`."""

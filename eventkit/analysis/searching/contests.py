@@ -11,20 +11,20 @@ from itertools import groupby
 import attrs
 
 from eventkit.analysis.searching.bench import Bench
-from eventkit.analysis.searching.brief import Reading
+from eventkit.analysis.searching.brief import Appraisal
 from eventkit.analysis.searching.coordinates import Point
 from eventkit.statistics.grouped import difference
 from eventkit.statistics.intervals import Estimate
 
 
-def gain_of(challenger: Reading, holder: Reading) -> Estimate:
+def gain_of(challenger: Appraisal, holder: Appraisal) -> Estimate:
     """How much better than the `holder` a `challenger` is."""
     return difference(holder.loss, challenger.loss, min(holder.confidence, challenger.confidence))
 
 
-def allows(reading: Reading) -> bool:
+def allows(appraisal: Appraisal) -> bool:
     """Whether nothing in a design's parameters alone is against it."""
-    return not reading.is_broken
+    return not appraisal.is_broken
 
 
 @attrs.frozen(eq=False)
@@ -39,14 +39,14 @@ class Umpire:
     rejected: Collection[Point] = ()
     accepted: Collection[Point] = ()
 
-    def settled(self, point: Point) -> Reading:
-        """The first reading of a design that tells whether it meets the requirements; or else the last."""
+    def settled(self, point: Point) -> Appraisal:
+        """The first appraisal of a design that tells whether it meets the requirements; or else the last."""
         n = self.bench.first
         while True:
-            (reading,) = self.bench.read([point], n)
+            (appraisal,) = self.bench.read([point], n)
             n = self.bench.following(n, [point])
-            if reading.is_met or reading.is_broken or not n:
-                return reading
+            if appraisal.is_met or appraisal.is_broken or not n:
+                return appraisal
 
     def is_met(self, point: Point) -> bool:
         return point in self.accepted or (point not in self.rejected and self.settled(point).is_met)
@@ -82,23 +82,23 @@ class Umpire:
     def _race(self, holder: Point, alive: list[Point]) -> Point | None:
         """The winner against a `holder` that meets the requirements."""
         bench = self.bench
-        likely: list[Reading] = []
+        likely: list[Appraisal] = []
         n = bench.first
         while n:
             (held,) = bench.read([holder], n) if bench.brief.is_noisy else [bench.unmeasured(holder)]
-            readings = bench.read(alive, n)
+            appraisals = bench.read(alive, n)
             limit = bench.limit(alive)
-            outcomes = [self._beats(each, held, limit) for each in readings]
-            winners = [each for each, outcome in zip(readings, outcomes, strict=True) if outcome]
+            outcomes = [self._beats(each, held, limit) for each in appraisals]
+            winners = [each for each, outcome in zip(appraisals, outcomes, strict=True) if outcome]
             if winners:
                 return min(winners, key=_merit).point
-            undecided = [each for each, outcome in zip(readings, outcomes, strict=True) if outcome is None]
+            undecided = [each for each, outcome in zip(appraisals, outcomes, strict=True) if outcome is None]
             likely = [each for each in undecided if each.is_met and gain_of(each, held).value > self._trifle(held)]
             alive = [each.point for each in undecided]
             n = bench.following(n, [holder, *alive] if bench.brief.is_noisy and alive else alive)
         return min(likely, key=_merit).point if likely else None
 
-    def _beats(self, challenger: Reading, holder: Reading, limit: int) -> bool | None:
+    def _beats(self, challenger: Appraisal, holder: Appraisal, limit: int) -> bool | None:
         """Whether it does, or None if more observations may tell. It can have up to `limit` of them."""
         if challenger.fault or challenger.is_broken or is_too_near(challenger, limit):
             return False
@@ -109,20 +109,20 @@ class Umpire:
             return challenger.is_met or None
         return None if gain.high > self._trifle(holder) else False
 
-    def _is_safer(self, challenger: Reading, holder: Point) -> bool:
+    def _is_safer(self, challenger: Appraisal, holder: Point) -> bool:
         """Whether it surely has more slack. Of two designs that cost the same, that one may lead to a cheaper."""
         (held,) = self.bench.read([holder], challenger.n or self.bench.first)
         own, others = challenger.tightest, held.tightest
         return own is not None and others is not None and difference(own, others, challenger.confidence).low > 0
 
-    def _trifle(self, holder: Reading) -> float:
+    def _trifle(self, holder: Appraisal) -> float:
         return self.indifference * abs(holder.loss.value)
 
     def _nearer(self, holder: Point, alive: list[Point]) -> Point | None:
         """A design that surely misses the requirements by less than the `holder` does."""
         n = self.bench.first
-        held, *readings = self.bench.read([holder, *alive], n)
-        nearest = min(readings, key=lambda each: each.shortfall.value, default=None)
+        held, *appraisals = self.bench.read([holder, *alive], n)
+        nearest = min(appraisals, key=lambda each: each.shortfall.value, default=None)
         if nearest is None or nearest.shortfall.value == math.inf:
             return None
         if held.shortfall.value == math.inf:
@@ -130,13 +130,13 @@ class Umpire:
         return nearest.point if difference(held.shortfall, nearest.shortfall, held.confidence).low > 0 else None
 
 
-def is_too_near(reading: Reading, limit: int) -> bool:
+def is_too_near(appraisal: Appraisal, limit: int) -> bool:
     """Whether some slack is so small that `limit` observations would not show it to be met."""
-    shrinking = math.sqrt(reading.n / limit) if reading.n and limit else 0
-    unsure = (each.estimate for each in reading.slacks if not each.is_met)
+    shrinking = math.sqrt(appraisal.n / limit) if appraisal.n and limit else 0
+    unsure = (each.estimate for each in appraisal.slacks if not each.is_met)
     return any((each.value + each.high) / 2 < (each.value - each.low) * shrinking < math.inf for each in unsure)
 
 
-def _merit(reading: Reading) -> tuple[float, float]:
-    tightest = reading.tightest
-    return reading.loss.value, -tightest.value if tightest else 0
+def _merit(appraisal: Appraisal) -> tuple[float, float]:
+    tightest = appraisal.tightest
+    return appraisal.loss.value, -tightest.value if tightest else 0

@@ -44,14 +44,14 @@ class Coordinate(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Region:
+class DesignSpace:
     """The `coordinates` of the designs that may be chosen. The model's `own` values fill the rest of any list."""
 
     coordinates: Sequence[Coordinate]
     own: Mapping[str, Any]
 
     @classmethod
-    def of(cls, model: Any, vary: Mapping[str, Bounds]) -> "Region":
+    def of(cls, model: Any, vary: Mapping[str, Bounds]) -> "DesignSpace":
         if not (isinstance(vary, Mapping) and vary):
             raise InputError(
                 f"expected parameters to vary, with bounds such as {{'agents': range(1, 81)}}, not {vary!r}"
@@ -135,7 +135,7 @@ def ends_of(bounds: Any) -> tuple[float, float, bool]:
     is_whole = isinstance(bounds, range) or (isinstance(bounds, str) and ".." in bounds)
     try:
         if isinstance(bounds, range):
-            ends = (bounds.start, bounds.stop - 1) if bounds.step == 1 else ()
+            ends: Any = (bounds.start, bounds.stop - 1) if bounds.step == 1 else ()
         else:
             ends = bounds.split(".." if is_whole else ":") if isinstance(bounds, str) else bounds
         low, high = map(float, ends)

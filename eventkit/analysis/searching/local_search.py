@@ -10,7 +10,7 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from eventkit.analysis.searching.brief import Reading
+from eventkit.analysis.searching.brief import Appraisal
 from eventkit.analysis.searching.contests import Umpire, allows
 from eventkit.analysis.searching.coordinates import Point
 from eventkit.analysis.searching.neighbours import FEW, Steps, corners, exchanges, singles
@@ -19,7 +19,7 @@ from eventkit.statistics.grouped import difference
 from eventkit.statistics.intervals import Estimate
 
 _STARTS = (0, 0.25, 0.5, 0.75, 1)
-"""Where along the diagonal of the region designs are tried first."""
+"""Where along the diagonal of the space designs are tried first."""
 _FIRST_STEP = 1 / 8
 _SHORTEST_STEP = 2**-17
 """Both as shares of a coordinate's span."""
@@ -54,11 +54,15 @@ class LocalSearch:
 
     def start(self, spread: bool = True) -> Point:
         """The model's own design, or if they are to be `spread` the best of a few, made to keep any budget."""
-        region = self.umpire.bench.brief.region
-        own = self.visit(self._within_budget(region.start))
-        if spread or self.umpire.settled(own).fault:
-            return self.contest(own, [self._within_budget(region.along_diagonal(share)) for share in _STARTS])
-        return own
+        space = self.umpire.bench.brief.space
+        own = self.visit(self._within_budget(space.start))
+        if not (spread or self.umpire.settled(own).fault):
+            return own
+        others = [self._within_budget(space.along_diagonal(share)) for share in _STARTS]
+        best = self.contest(own, others)
+        if self.umpire.settled(best).fault and not self.umpire.bench.brief.is_noisy:  # the dearest comes nearest
+            return self.visit(max(others, key=lambda each: self.umpire.bench.unmeasured(each).loss.value))
+        return best
 
     def contest(self, holder: Point, challengers: Sequence[Point]) -> Point:
         """The winner, which may be the `holder`. No design is visited twice, so that noise cannot lead in a circle."""
@@ -67,7 +71,7 @@ class LocalSearch:
 
     def descend(self, point: Point, places: Sequence[int]) -> Point:
         """The design at which moves in the coordinates at `places` end. Steps go on from where they last were."""
-        coordinates = self.umpire.bench.brief.region.coordinates
+        coordinates = self.umpire.bench.brief.space.coordinates
         for place in places:
             step = _FIRST_STEP * coordinates[place].span
             self.steps.setdefault(place, math.ceil(step) if coordinates[place].is_whole else step)
@@ -75,10 +79,12 @@ class LocalSearch:
             steps = {place: self.steps[place] for place in places}
             shorter = dict(self._shorter(point, steps))
             winner = self._poll(point, steps, is_last=not shorter)
-            if winner == point and not shorter:
-                break
-            self.steps |= shorter if winner == point else {}
+            is_near = all(abs(winner[place] - point[place]) < step / 2 for place, step in steps.items())
             point = winner
+            if is_near and not shorter:
+                break
+            if is_near:
+                self.steps |= shorter
         return point
 
     def checked(self, point: Point) -> Point:
@@ -94,13 +100,13 @@ class LocalSearch:
     def _poll(self, point: Point, steps: Steps, is_last: bool) -> Point:
         """The winner among the neighbours. Moves between two coordinates are many, so they wait for the last steps."""
         bench = self.umpire.bench
-        region = bench.brief.region
+        space = bench.brief.space
         is_paired = bench.brief.is_noisy or len(steps) > 1
-        bench.focus(point, corners(region, point, steps) if is_paired else ())
-        challengers = singles(region, point, steps)
+        bench.focus(point, corners(space, point, steps) if is_paired else ())
+        challengers = singles(space, point, steps)
         if len(steps) > 1:
             centre, *others = bench.read([point, *challengers], self.umpire.settled(point).n or bench.first)
-            challengers.append(proposal(region, centre, others))
+            challengers.append(proposal(space, centre, others))
         winner = self.contest(point, challengers)
         if winner == point and is_last and len(steps) > 1:
             winner = self.contest(point, self._promising(point, exchanges(bench, point, steps)))
@@ -119,7 +125,7 @@ class LocalSearch:
 
     def _shorter(self, point: Point, steps: Steps) -> Iterator[tuple[int, float]]:
         """Half of each step that is not yet short enough, by its place."""
-        coordinates = self.umpire.bench.brief.region.coordinates
+        coordinates = self.umpire.bench.brief.space.coordinates
         for place, step in steps.items():
             if coordinates[place].is_whole:
                 if step > 1:
@@ -128,14 +134,14 @@ class LocalSearch:
                 yield place, step / 2
 
     def _is_fine(self, point: Point, place: int) -> bool:
-        reading = self.umpire.settled(point)
-        share = self.change(point, place) if reading.is_met else math.inf
-        return share <= self.precision * _FINE[not reading.n]
+        appraisal = self.umpire.settled(point)
+        share = self.change(point, place) if appraisal.is_met else math.inf
+        return share <= self.precision * _FINE[not appraisal.n]
 
     def change(self, point: Point, place: int) -> float:
         """The most that a step in one coordinate changes the objective, as a share of it."""
         bench = self.umpire.bench
-        points = [point, *singles(bench.brief.region, point, {place: self.steps[place]})]
+        points = [point, *singles(bench.brief.space, point, {place: self.steps[place]})]
         n = bench.first
         own, *others = bench.read(points, n) if bench.brief.is_noisy else map(bench.unmeasured, points)
         changes = [abs(each.loss.value - own.loss.value) for each in others]
@@ -144,36 +150,36 @@ class LocalSearch:
     def _within_budget(self, point: Point) -> Point:
         """`point`, or one near it that meets the requirements on parameters alone, if that can be found."""
         bench = self.umpire.bench
-        region = bench.brief.region
-        spans = {place: each.span for place, each in enumerate(region.coordinates)}
+        space = bench.brief.space
+        spans = {place: each.span for place, each in enumerate(space.coordinates)}
         for _ in range(_REPAIRS):
             centre = bench.unmeasured(point)
             if allows(centre) or centre.fault:
                 break
-            point = proposal(region, centre, list(map(bench.unmeasured, singles(region, point, spans))), evenly=True)
+            point = proposal(space, centre, list(map(bench.unmeasured, singles(space, point, spans))), evenly=True)
             spans = {place: span / 2 for place, span in spans.items()}
         return point
 
     def _across(self, point: Point, count: int) -> list[Point]:
         """So many values, evenly spread over those that could be better than that at `point`."""
         bench = self.umpire.bench
-        region = bench.brief.region
-        every = list(dict.fromkeys(region.along_diagonal(share) for share in np.linspace(0, 1, _SCANNED + 1).tolist()))
+        space = bench.brief.space
+        every = list(dict.fromkeys(space.along_diagonal(share) for share in np.linspace(0, 1, _SCANNED + 1).tolist()))
         if not bench.brief.is_noisy and self.umpire.is_met(point):
             every = [each for each in every if bench.unmeasured(each).loss.value < bench.unmeasured(point).loss.value]
         return every[:: math.ceil(len(every) / count) or 1]
 
     def _goes_one_way(self) -> bool:
         """Whether in the designs so far no slack surely both rises and falls, and the objective has one valley."""
-        readings = [each for each in self.umpire.bench.tried if not each.fault]
-        slacks = zip(*([slack.estimate for slack in each.slacks] for each in readings), strict=True)
-        turns = _turns([each.loss for each in readings], readings)
-        return all(len(set(_turns(each, readings))) < 2 for each in slacks) and turns == sorted(turns)
+        appraisals = [each for each in self.umpire.bench.tried if not each.fault]
+        slacks = zip(*([slack.estimate for slack in each.slacks] for each in appraisals), strict=True)
+        turns = _turns([each.loss for each in appraisals], appraisals)
+        return all(len(set(_turns(each, appraisals))) < 2 for each in slacks) and turns == sorted(turns)
 
 
-def _turns(estimates: Sequence[Estimate], readings: Sequence[Reading]) -> list[int]:
+def _turns(estimates: Sequence[Estimate], appraisals: Sequence[Appraisal]) -> list[int]:
     """For each sure change from one of `estimates` to the next, whether it is a fall or a rise: -1 or 1."""
-    confidence = min((each.confidence for each in readings), default=1)
+    confidence = min((each.confidence for each in appraisals), default=1)
     changes = [difference(after, before, confidence) for before, after in pairwise(estimates)]
     widened = [(each.value, each.high - each.low) for each in changes]
     return [1 if change > 0 else -1 for change, width in widened if abs(change) > width]

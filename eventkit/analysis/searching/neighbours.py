@@ -5,7 +5,7 @@ from itertools import permutations
 
 from eventkit.analysis.searching.bench import Bench
 from eventkit.analysis.searching.contests import allows
-from eventkit.analysis.searching.coordinates import Point, Region
+from eventkit.analysis.searching.coordinates import DesignSpace, Point
 
 Steps = Mapping[int, float]
 """The length of a step in each coordinate that may move, by its place."""
@@ -14,29 +14,29 @@ FEW = 6
 """Up to so many coordinates, a step may be moved between any two. Beyond, only where it cannot be taken alone."""
 
 
-def singles(region: Region, point: Point, steps: Steps) -> list[Point]:
-    moved = (region.moved(point, {place: side * step}) for place, step in steps.items() for side in (-1, 1))
+def singles(space: DesignSpace, point: Point, steps: Steps) -> list[Point]:
+    moved = (space.moved(point, {place: side * step}) for place, step in steps.items() for side in (-1, 1))
     return [each for each in moved if each != point]
 
 
-def corners(region: Region, point: Point, steps: Steps) -> list[Point]:
+def corners(space: DesignSpace, point: Point, steps: Steps) -> list[Point]:
     """The points a step lower in every coordinate, and a step higher."""
-    return [region.moved(point, {place: side * step for place, step in steps.items()}) for side in (-1, 1)]
+    return [space.moved(point, {place: side * step for place, step in steps.items()}) for side in (-1, 1)]
 
 
 def exchanges(bench: Bench, point: Point, steps: Steps) -> list[Point]:
     """The points with one coordinate lower and another higher. Between entries of a list, their sum stays."""
-    region = bench.brief.region
+    space = bench.brief.space
 
     def is_tied(place: int) -> bool:
-        return not all(allows(bench.unmeasured(each)) for each in singles(region, point, {place: steps[place]}))
+        return not all(allows(bench.unmeasured(each)) for each in singles(space, point, {place: steps[place]}))
 
     found = []
     for giver, taker in permutations(steps if len(steps) <= FEW else filter(is_tied, steps), 2):
-        giving, taking = region.coordinates[giver], region.coordinates[taker]
+        giving, taking = space.coordinates[giver], space.coordinates[taker]
         given, taken = min(steps[giver], point[giver] - giving.low), min(steps[taker], taking.high - point[taker])
         if giving.name == taking.name:
             given = taken = min(given, taken)
         if given and taken:
-            found.append(region.moved(point, {giver: -given, taker: taken}))
+            found.append(space.moved(point, {giver: -given, taker: taken}))
     return found

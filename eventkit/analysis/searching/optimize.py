@@ -14,10 +14,10 @@ from eventkit.analysis.searching.answering import FiniteRuns, LongRuns, Runner, 
 from eventkit.analysis.searching.bench import Bench
 from eventkit.analysis.searching.brief import Brief
 from eventkit.analysis.searching.conditions import Condition, conditions_of
-from eventkit.analysis.searching.coordinates import Bounds, Point, Region
+from eventkit.analysis.searching.coordinates import Bounds, DesignSpace, Point
 from eventkit.analysis.searching.outcome import Recorder
 from eventkit.analysis.searching.quantities import Vocabulary, names_measures, read
-from eventkit.analysis.searching.search import Search
+from eventkit.analysis.searching.search import DesignSearch
 from eventkit.analysis.workers import Workers
 from eventkit.couplings.event_chain import origin
 from eventkit.errors import InputError, located, unknown, whole
@@ -123,12 +123,12 @@ def optimize(
     of_the_whole = [*(require if isinstance(require, list | tuple) else [require])]
     texts = [*of_the_whole, *(require_each if isinstance(require_each, list | tuple) else [require_each])]
     with located(origin(model)):
-        region = Region.of(model, {} if vary is None else vary)
+        space = DesignSpace.of(model, {} if vary is None else vary)
     further = (maximise, texts, rewards, percentiles, within, every, guarantee, cluster, time, backend != "auto")
-    if not any(further) and _has_slopes(model, region, objective):
+    if not any(further) and _has_slopes(model, space, objective):
         from eventkit.analysis.sensitivity.optimize import along_slopes
 
-        bounds = {each.name: (each.low, each.high) for each in region.coordinates}
+        bounds = {each.name: (each.low, each.high) for each in space.coordinates}
         return along_slopes(model, objective, bounds, goal, method, rounds, seed, jobs, max_steps, progress, on_stage)
 
     with located(origin(model)):
@@ -139,7 +139,7 @@ def optimize(
         edges = _edges(model, end, interval)
         brief = Brief(
             model=model,
-            region=region,
+            space=space,
             vocabulary=vocabulary,
             objective=read(vocabulary, objective, "--cost" if maximise is None else "--maximise"),
             sign=1 if maximise is None else -1,
@@ -187,9 +187,9 @@ def _objective(cost: Formula | None, maximise: Formula | None, method: str, n: i
     return objective
 
 
-def _has_slopes(model: Any, region: Region, cost: Formula) -> bool:
+def _has_slopes(model: Any, space: DesignSpace, cost: Formula) -> bool:
     """Whether only single rates vary, in a finite chain of events, for a cost that is a function of the state."""
-    if any(each.is_whole or each.entry is not None for each in region.coordinates) or names_measures(cost):
+    if any(each.is_whole or each.entry is not None for each in space.coordinates) or names_measures(cost):
         return False
     return isinstance(model, Model) and is_chain(model) and not (model.timetable or model.space.unbounded.any())
 
@@ -220,9 +220,9 @@ def _conditions(
 
 
 def _runner(inquiry: Inquiry, end: float | None) -> Runner:
-    """The search itself takes the cheapest method. Only the confirmation needs a guarantee."""
+    """The search itself spares the time to compile exact samples. Only the confirmation needs a guarantee."""
     if end is None:
-        return LongRuns(attrs.evolve(inquiry, weakest="approximate", strongest="approximate"), inquiry)
+        return LongRuns(attrs.evolve(inquiry, weakest="approximate", strongest="unbiased"), inquiry)
     from eventkit.analysis.transient.call import SimulationCall
     from eventkit.analysis.transient.in_step import trial_of_runs
 
@@ -246,12 +246,12 @@ def _searched(bench: Bench, recorder: Recorder, progress: Any, on_stage: Any) ->
     def on_move(point: Point) -> None:
         nonlocal so_far
         if callable(progress):
-            progress(len(recorder.rounds) + 1, bench.brief.region.settings(point))
-        reading = search.local.umpire.settled(point)
-        recorder.note(search.bench, reading)
-        so_far = recorder.so_far(search.bench, reading) if on_stage else None
+            progress(len(recorder.rounds) + 1, bench.brief.space.settings(point))
+        appraisal = search.local.umpire.settled(point)
+        recorder.note(search.bench, appraisal)
+        so_far = recorder.so_far(search.bench, appraisal) if on_stage else None
 
     bench.announce = announce
-    search = Search.on(bench, recorder.seed, recorder.precision, recorder.most_rounds, on_move)
+    search = DesignSearch.on(bench, recorder.seed, recorder.precision, recorder.most_rounds, on_move)
     found = search.run()
     return recorder.result(bench, found, search.local.is_spent)

@@ -1,4 +1,4 @@
-"""From the readings of a search to its result."""
+"""From the appraisals of a search to its result."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from eventkit.analysis.decisions.tables import ungrouped
 from eventkit.analysis.decisions.versus import without_precision
 from eventkit.analysis.optimum import InInterval, Optimum, Requirement, SearchRound
 from eventkit.analysis.searching.bench import Bench
-from eventkit.analysis.searching.brief import Reading, Slack
+from eventkit.analysis.searching.brief import Appraisal, Slack
 from eventkit.analysis.searching.confirming import Confirmation, is_sound
 from eventkit.analysis.searching.coordinates import Point
 from eventkit.analysis.searching.quantities import UNDEFINED
@@ -35,18 +35,20 @@ class Recorder:
     most_rounds: int
     rounds: dict[Point, SearchRound] = attrs.Factory(dict)
 
-    def note(self, bench: Bench, reading: Reading) -> None:
-        """Record the latest `reading` of a design that is the best for now."""
-        self.rounds.pop(reading.point, None)
-        self.rounds[reading.point] = self._round(bench, reading)
+    def note(self, bench: Bench, appraisal: Appraisal) -> None:
+        """Record the latest `appraisal` of a design that is the best for now."""
+        self.rounds.pop(appraisal.point, None)
+        self.rounds[appraisal.point] = self._round(bench, appraisal)
 
-    def _round(self, bench: Bench, reading: Reading) -> SearchRound:
-        estimates = tuple(_requirement(bench, reading, place, "", False).estimate for place in range(len(self.texts)))
-        return SearchRound(bench.brief.region.settings(reading.point), _objective(bench, reading), reading.n, estimates)
+    def _round(self, bench: Bench, appraisal: Appraisal) -> SearchRound:
+        estimates = tuple(_requirement(bench, appraisal, place, "", False).estimate for place in range(len(self.texts)))
+        return SearchRound(
+            bench.brief.space.settings(appraisal.point), _objective(bench, appraisal), appraisal.n, estimates
+        )
 
-    def so_far(self, bench: Bench, reading: Reading) -> Optimum:
+    def so_far(self, bench: Bench, appraisal: Appraisal) -> Optimum:
         """The best design so far, by the runs that chose it."""
-        return self._optimum(bench, reading, reading, math.inf, False, [])
+        return self._optimum(bench, appraisal, appraisal, math.inf, False, [])
 
     def result(self, bench: Bench, found: Confirmation, is_spent: bool) -> Optimum:
         """The result of a search that ended in `found`, and that may have spent all its rounds."""
@@ -54,20 +56,20 @@ class Recorder:
         self.note(bench, usual)
         own = without_precision(usual.result.doubts) if usual.result else []
         doubts = [] if found.is_confirmed else list(self._doubts(bench, found, is_spent))
-        best = self._optimum(bench, usual, found.reading, found.gain, found.is_confirmed, [*doubts, *own])
+        best = self._optimum(bench, usual, found.appraisal, found.gain, found.is_confirmed, [*doubts, *own])
         return attrs.evolve(best, tried=tuple(self._round(bench, each) for each in bench.tried if not each.fault))
 
     def _optimum(
-        self, bench: Bench, usual: Reading, strict: Reading, gain: float, confirmed: bool, doubts: Sequence[Doubt]
+        self, bench: Bench, usual: Appraisal, strict: Appraisal, gain: float, confirmed: bool, doubts: Sequence[Doubt]
     ) -> Optimum:
-        region = bench.brief.region
+        space = bench.brief.space
         return Optimum(
-            parameters=region.settings(usual.point),
+            parameters=space.settings(usual.point),
             cost=_objective(bench, usual),
             gain=gain,
             confirmed=confirmed,
             needed=None,
-            at_bounds=region.at_bounds(usual.point),
+            at_bounds=space.at_bounds(usual.point),
             rounds=tuple(self.rounds.values()),
             method="exact" if usual.result and not usual.n else "samples",
             seed=self.seed,
@@ -77,29 +79,29 @@ class Recorder:
             objective=self.objective,
             maximised=bench.brief.sign < 0,
             requirements=tuple(_requirement(bench, strict, *each) for each in enumerate(self.texts)),
-            bounds={each.name: (each.low, each.high) for each in region.coordinates},
+            bounds={each.name: (each.low, each.high) for each in space.coordinates},
             answers=_answers(usual),
         )
 
     def _doubts(self, bench: Bench, found: Confirmation, is_spent: bool) -> Iterator[Doubt]:
-        reading = found.reading
-        name = bench.name(reading.point)
-        if reading.fault:
-            yield Doubt("infeasible", f"No design that was tried has an answer. With {name}: {reading.reason}")
-        elif reading.is_broken:
-            missed = self._texts([each for each in reading.slacks if each.is_broken])
+        appraisal = found.appraisal
+        name = bench.name(appraisal.point)
+        if appraisal.fault:
+            yield Doubt("infeasible", f"No design that was tried has an answer. With {name}: {appraisal.reason}")
+        elif appraisal.is_broken:
+            missed = self._texts([each for each in appraisal.slacks if each.is_broken])
             yield Doubt("infeasible", f"No design was found that meets the requirements. The nearest misses {missed}.")
-        elif not reading.is_met:
-            unsure = self._texts([each for each in reading.slacks if not each.is_met]) or "has a cost"
+        elif not appraisal.is_met:
+            unsure = self._texts([each for each in appraisal.slacks if not each.is_met]) or "has a cost"
             yield Doubt("not_confirmed", f"It could not be decided whether {name} meets {unsure}. {_MORE_RUNS}")
-        elif not is_sound(reading):
+        elif not is_sound(appraisal):
             yield Doubt("not_confirmed", "Not confirmed, since the intervals of the fresh runs may not hold.")
         if found.better:
             advice = "Allow more --rounds" if is_spent else "Search again from there, by --set"
             yield Doubt(
                 "not_confirmed", f"The fresh runs found a better design, {bench.name(found.better.point)}. {advice}."
             )
-        elif reading.is_met and found.gain == math.inf and not found.undecided:
+        elif appraisal.is_met and found.gain == math.inf and not found.undecided:
             yield Doubt("not_confirmed", "The search ended before its neighbours were tried. Allow more --rounds.")
         for each in found.undecided[:_LISTED]:
             yield Doubt("not_confirmed", self._open_question(bench, each))
@@ -108,7 +110,7 @@ class Recorder:
                 "not_confirmed", f"Nor could it be decided for {len(found.undecided) - _LISTED} more neighbours."
             )
 
-    def _open_question(self, bench: Bench, neighbour: Reading) -> str:
+    def _open_question(self, bench: Bench, neighbour: Appraisal) -> str:
         name = bench.name(neighbour.point)
         if neighbour.fault:
             return f"Nothing could be told of {name}, which may be better: {neighbour.reason}"
@@ -118,26 +120,26 @@ class Recorder:
         return f"It could not be decided whether {name}, which may be better, meets {unsure}. {_MORE_RUNS}"
 
     def _texts(self, slacks: Sequence[Slack]) -> str:
-        places = dict.fromkeys(each.check.condition.requirement for each in slacks)
+        places = dict.fromkeys(each.clause.condition.requirement for each in slacks)
         return listing((f'"{self.texts[place]}"' for place in places), _LISTED)
 
 
-def _objective(bench: Bench, reading: Reading) -> Estimate:
-    loss = bench.unmeasured(reading.point).loss if reading.fault else reading.loss
+def _objective(bench: Bench, appraisal: Appraisal) -> Estimate:
+    loss = bench.unmeasured(appraisal.point).loss if appraisal.fault else appraisal.loss
     return bare(loss) if bench.brief.sign > 0 else Estimate(-loss.value, -loss.high, -loss.low)
 
 
-def _answers(reading: Reading) -> Any:
-    if not reading.n:
-        return reading.result
-    found = attrs.evolve(ungrouped(reading.result), precision=None, reached=None)
+def _answers(appraisal: Appraisal) -> Any:
+    if not appraisal.n:
+        return appraisal.result
+    found = attrs.evolve(ungrouped(appraisal.result), precision=None, reached=None)
     doubts = without_precision(found.doubts)
     return doubted(found, *doubts) if "notes" in attrs.fields_dict(type(found)) else attrs.evolve(found, doubts=doubts)
 
 
-def _requirement(bench: Bench, reading: Reading, place: int, text: str, by_interval: bool = True) -> Requirement:
+def _requirement(bench: Bench, appraisal: Appraisal, place: int, text: str, by_interval: bool = True) -> Requirement:
     brief = bench.brief
-    slacks = [each for each in reading.slacks if each.check.condition.requirement == place]
+    slacks = [each for each in appraisal.slacks if each.clause.condition.requirement == place]
     if not slacks:
         return Requirement(text, UNDEFINED, False)
 
@@ -145,19 +147,20 @@ def _requirement(bench: Bench, reading: Reading, place: int, text: str, by_inter
         return min(some, key=lambda each: (each.is_met, not each.is_broken, each.estimate.low / each.scale))
 
     def sides(slack: Slack) -> tuple[Estimate, Estimate]:
-        condition, interval = slack.check
-        numbers = brief.numbers(reading.parameters, interval)
-        found = condition.bounded(brief.found(reading.result, interval), slack.scale, reading.confidence)
+        condition, interval = slack.clause
+        numbers = brief.numbers(appraisal.parameters, interval)
+        found = condition.bounded(brief.found(appraisal.result, interval), slack.scale, appraisal.confidence)
         subject, bound = (
-            each.estimate(numbers, found, reading.confidence) for each in (condition.subject, condition.bound)
+            each.estimate(numbers, found, appraisal.confidence) for each in (condition.subject, condition.bound)
         )
         return bare(subject), bound
 
     intervals = []
-    for span in brief.intervals if by_interval and slacks[0].check.condition.is_of_each else ():
+    for span in brief.intervals if by_interval and slacks[0].clause.condition.is_of_each else ():
         assert brief.edges is not None
-        own = worst([each for each in slacks if each.check.interval == span])
-        intervals.append(InInterval(*brief.edges[span : span + 2].tolist(), estimate=sides(own)[0], met=own.is_met))
+        own = worst([each for each in slacks if each.clause.interval == span])
+        start, end = brief.edges[span : span + 2].tolist()
+        intervals.append(InInterval(start, end, sides(own)[0], own.is_met))
     least = worst(slacks)
     estimate, bound = sides(least)
-    return Requirement(text, estimate, least.is_met, least.check.condition.subject.key, bound.value, tuple(intervals))
+    return Requirement(text, estimate, least.is_met, least.clause.condition.subject.key, bound.value, tuple(intervals))

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eventkit.analysis.searching.brief import Reading
-from eventkit.analysis.searching.coordinates import Point, Region
+from eventkit.analysis.searching.brief import Appraisal
+from eventkit.analysis.searching.coordinates import DesignSpace, Point
 from eventkit.support.arrays import Floats
 
 _MISSING = 1e4
@@ -22,7 +22,7 @@ _MARGIN = 1.5
 """A slack is aimed at this many times its noise."""
 
 
-def proposal(region: Region, centre: Reading, singles: Sequence[Reading], evenly: bool = False) -> Point:
+def proposal(space: DesignSpace, centre: Appraisal, singles: Sequence[Appraisal], evenly: bool = False) -> Point:
     """The best point among the sums of parts of the moves from `centre` to `singles`, which change one coordinate each.
 
     If it is to move `evenly`, it meets the requirements with the shortest longest move instead.
@@ -35,7 +35,7 @@ def proposal(region: Region, centre: Reading, singles: Sequence[Reading], evenly
     size = abs(centre.loss.value) or 1
     moves = np.array([each.point for each in usable]) - centre.point
     places = np.abs(moves).argmax(axis=1)
-    is_whole = np.array([region.coordinates[place].is_whole for place in places])
+    is_whole = np.array([space.coordinates[place].is_whole for place in places])
     units = np.where(is_whole, np.abs(moves).max(axis=1), 1)
     losses = (
         np.zeros(len(usable)) if evenly else np.array([each.loss.value - centre.loss.value for each in usable]) / size
@@ -45,8 +45,8 @@ def proposal(region: Region, centre: Reading, singles: Sequence[Reading], evenly
     # The variables are the units taken of each move, what is missed of each requirement, and the longest move.
     costs = np.concatenate([(np.nan_to_num(losses) + _MOVING) / units, np.full(len(slacks), _MISSING), [evenly]])
     meeting = np.hstack([np.where(is_known, effects, 0) / units, np.eye(len(slacks)), np.zeros((len(slacks), 1))])
-    taken = (places == np.arange(len(region))[:, None]) / units
-    longest = np.hstack([taken, np.zeros((len(region), len(slacks))), -np.ones((len(region), 1))])
+    taken = (places == np.arange(len(space))[:, None]) / units
+    longest = np.hstack([taken, np.zeros((len(space), len(slacks))), -np.ones((len(space), 1))])
     found = milp(
         costs,
         constraints=[LinearConstraint(meeting, lb=-slacks), LinearConstraint(longest, ub=0)],
@@ -54,10 +54,10 @@ def proposal(region: Region, centre: Reading, singles: Sequence[Reading], evenly
         bounds=Bounds(0, np.concatenate([units * is_known, np.full(len(slacks), math.inf), [1]])),
         options={"node_limit": _MOST_NODES},
     )
-    return centre.point if found.x is None else region.nearest(centre.point + found.x[: len(usable)] / units @ moves)
+    return centre.point if found.x is None else space.nearest(centre.point + found.x[: len(usable)] / units @ moves)
 
 
-def _slacks(centre: Reading, singles: Sequence[Reading]) -> tuple[Floats, Floats]:
+def _slacks(centre: Appraisal, singles: Sequence[Appraisal]) -> tuple[Floats, Floats]:
     """The slacks at `centre` less their margins, and by slack and move what each gains: as shares of their scales."""
     kept = [place for place, each in enumerate(centre.slacks) if math.isfinite(each.estimate.value)]
     own = [centre.slacks[place] for place in kept]

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.searching.bench import Bench
-from eventkit.analysis.searching.brief import Check, Reading, Slack
+from eventkit.analysis.searching.brief import Appraisal, Clause, Slack
 from eventkit.analysis.searching.conditions import Condition
 from eventkit.analysis.searching.contests import allows
 from eventkit.analysis.searching.coordinates import Point
@@ -24,8 +24,10 @@ _APART = 3
 _PASSES = 2
 _RATE_STEPS = 256
 """The least step of a rate is its span over this."""
-_MOST_READINGS = 24
+_MOST_APPRAISALS = 24
 """For one series of doubling and halving steps."""
+_CONTESTS = 3
+"""A single step is tried in many rows at once, so it is allowed the runs of so many contests."""
 _EASINGS = 4
 """How often the target of each interval is moved, for a requirement on the whole period."""
 
@@ -56,8 +58,8 @@ class RowAdjuster:
                 break
         return best
 
-    def repaired(self, point: Point, failed: Reading | None = None) -> Point:
-        """`point`, with the rows raised that do not surely meet the requirements, as in the reading that `failed`."""
+    def repaired(self, point: Point, failed: Appraisal | None = None) -> Point:
+        """`point`, with the rows raised that do not surely meet the requirements, as in the appraisal that `failed`."""
         if failed:
             point = self._moved(point, self._units * self._dearer(point) * self._blamed(failed))
         return self._raised(point, self._most(point))
@@ -68,20 +70,21 @@ class RowAdjuster:
 
     @property
     def _units(self) -> Floats:
-        coordinates = (self._bench.brief.region.coordinates[place] for place in self.places)
+        coordinates = (self._bench.brief.space.coordinates[place] for place in self.places)
         return np.array([1 if each.is_whole else each.span / _RATE_STEPS for each in coordinates])
 
     @property
     def _rows(self) -> list[int]:
-        return [self._bench.brief.region.coordinates[place].entry or 0 for place in self.places]
+        return [self._bench.brief.space.coordinates[place].entry or 0 for place in self.places]
 
     def _most(self, point: Point) -> int:
-        """The observations of the readings that decide a single step."""
-        return self._bench.limit([point]) or self._bench.first
+        """The observations of the appraisals that decide a single step."""
+        bench = self._bench
+        return bench.most or _CONTESTS * bench.limit([point]) or bench.first
 
     def _columns(self) -> list[Flags]:
         """For each column of the timetable, which places are of it."""
-        names = np.array([self._bench.brief.region.coordinates[place].name for place in self.places])
+        names = np.array([self._bench.brief.space.coordinates[place].name for place in self.places])
         return [names == name for name in dict.fromkeys(names)]
 
     def _dearer(self, point: Point) -> Floats:
@@ -91,7 +94,7 @@ class RowAdjuster:
             return np.ones(len(self.places))
 
         def loss(place: int, change: float) -> float:
-            return bench.unmeasured(bench.brief.region.moved(point, {place: change})).loss.value
+            return bench.unmeasured(bench.brief.space.moved(point, {place: change})).loss.value
 
         units = zip(self.places, self._units.tolist(), strict=True)
         return np.array([-1.0 if loss(place, unit) < loss(place, -unit) else 1.0 for place, unit in units])
@@ -101,16 +104,16 @@ class RowAdjuster:
         return [cheaper, -cheaper] if self._bench.brief.is_noisy else [cheaper]
 
     def _moved(self, point: Point, changes: Floats) -> Point:
-        return self._bench.brief.region.moved(point, dict(zip(self.places, changes.tolist(), strict=True)))
+        return self._bench.brief.space.moved(point, dict(zip(self.places, changes.tolist(), strict=True)))
 
     def _raised(self, point: Point, n: int) -> Point:
         """`point`, with the rows made dearer that do not surely meet the requirements in `n` observations."""
         steps = self._units * self._dearer(point)
-        for _ in range(_MOST_READINGS):
-            (reading,) = self._bench.read([point], n)
-            blamed = self._blamed(reading)
+        for _ in range(_MOST_APPRAISALS):
+            (appraisal,) = self._bench.read([point], n)
+            blamed = self._blamed(appraisal)
             if self._moved(point, steps * blamed) == point:  # those rows can do no more, but the ones before them may
-                blamed = self._blamed(reading, reach=1)
+                blamed = self._blamed(appraisal, reach=1)
             before, point = point, self._moved(point, steps * blamed)
             if point == before:
                 break
@@ -121,7 +124,7 @@ class RowAdjuster:
         """`point`, with the `chosen` rows moved all at once in a `direction` for as long as each gains by it."""
         sizes = chosen.astype(float)
         has_failed = np.zeros(len(sizes), bool)
-        for _ in range(_MOST_READINGS):
+        for _ in range(_MOST_APPRAISALS):
             if not sizes.any():
                 break
             point, kept = self._attempt(point, sizes * self._units * direction, self._bench.first, reach=0)
@@ -148,10 +151,10 @@ class RowAdjuster:
         is_moved = np.array([trial[place] != point[place] for place in self.places])
         if not (is_moved.any() and allows(bench.unmeasured(trial))):
             return point, np.zeros(len(changes), bool)
-        (reading,) = bench.read([trial], n)
-        kept = is_moved & ~self._blamed(reading, reach)
-        if bench.brief.is_noisy and not reading.fault:
-            kept &= self._gains(reading, bench.read([point], n)[0], reach)
+        (appraisal,) = bench.read([trial], n)
+        kept = is_moved & ~self._blamed(appraisal, reach)
+        if bench.brief.is_noisy and not appraisal.fault:
+            kept &= self._gains(appraisal, bench.read([point], n)[0], reach)
         return self._moved(point, changes * kept), kept
 
     def _near(self, reach: int) -> Flags:
@@ -159,30 +162,30 @@ class RowAdjuster:
         shared = self._bench.brief.overlaps.T > 0
         return np.any([np.roll(shared, by, axis=0) for by in range(-reach, reach + 1)], axis=0)[self._rows]
 
-    def _blamed(self, reading: Reading, reach: int = 0) -> Flags:
+    def _blamed(self, appraisal: Appraisal, reach: int = 0) -> Flags:
         """For each place, whether a requirement is not surely met in an interval within `reach` of its row."""
-        if reading.fault:
+        if appraisal.fault:
             return np.ones(len(self.places), bool)
         failing = np.zeros(len(self._bench.brief.intervals), bool)
-        for slack in self._by_interval(reading):
-            leeway = self.leeway.get(slack.check.condition, 0)
-            failing[slack.check.interval] |= not slack.estimate.low >= -leeway
+        for slack in self._by_interval(appraisal):
+            leeway = self.leeway.get(slack.clause.condition, 0)
+            failing[slack.clause.interval] |= not slack.estimate.low >= -leeway
         return np.asarray((self._near(reach) & failing).any(axis=1))
 
-    def _by_interval(self, reading: Reading) -> Iterator[Slack]:
+    def _by_interval(self, appraisal: Appraisal) -> Iterator[Slack]:
         brief = self._bench.brief
-        yield from (each for each in reading.slacks if each.check.interval is not None)
-        checks = [Check(each.check.condition, span) for each in _of_the_whole(reading) for span in brief.intervals]
-        yield from brief.slacks(checks, reading.parameters, reading.result, reading.confidence)
+        yield from (each for each in appraisal.slacks if each.clause.interval is not None)
+        clauses = [Clause(each.clause.condition, span) for each in _of_the_whole(appraisal) for span in brief.intervals]
+        yield from brief.slacks(clauses, appraisal.parameters, appraisal.result, appraisal.confidence)
 
-    def _gains(self, reading: Reading, before: Reading, reach: int) -> Flags:
+    def _gains(self, appraisal: Appraisal, before: Appraisal, reach: int) -> Flags:
         """For each place, whether the objective surely fell over the intervals within `reach` of its row."""
         brief = self._bench.brief
-        confidence = reading.confidence
-        lengths = np.diff(brief.edges)
+        confidence = appraisal.confidence
+        lengths = brief.overlaps.sum(axis=1)
         old, new = (
             [brief.loss(each.parameters, each.result, span, confidence) for span in brief.intervals]
-            for each in (before, reading)
+            for each in (before, appraisal)
         )
         found = []
         for near in self._near(reach):
@@ -193,12 +196,12 @@ class RowAdjuster:
 
     def _ease(self, point: Point) -> bool:
         """Give the intervals what the whole period has to spare, or take what it lacks, and tell if that is any."""
-        (reading,) = self._bench.read([point], self._most(point))
-        spare = {each.check.condition: each.estimate for each in _of_the_whole(reading)}
+        (appraisal,) = self._bench.read([point], self._most(point))
+        spare = {each.clause.condition: each.estimate for each in _of_the_whole(appraisal)}
         worth = {key: each.low for key, each in spare.items() if abs(each.low) > each.value - each.low or each.low < 0}
         self.leeway |= {key: self.leeway.get(key, 0) + change for key, change in worth.items() if math.isfinite(change)}
         return bool(worth)
 
 
-def _of_the_whole(reading: Reading) -> list[Slack]:
-    return [each for each in reading.slacks if each.check.interval is None and each.check.condition.is_measured]
+def _of_the_whole(appraisal: Appraisal) -> list[Slack]:
+    return [each for each in appraisal.slacks if each.clause.interval is None and each.clause.condition.is_measured]

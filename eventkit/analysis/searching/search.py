@@ -26,14 +26,16 @@ _BEYOND = 1.25
 
 
 @attrs.define
-class Search:
+class DesignSearch:
     """The search on a `bench`, whose own `seed` gives those of the confirmations."""
 
     local: LocalSearch
     seed: int
 
     @classmethod
-    def on(cls, bench: Bench, seed: int, precision: float, rounds: int, on_move: Callable[[Point], None]) -> "Search":
+    def on(
+        cls, bench: Bench, seed: int, precision: float, rounds: int, on_move: Callable[[Point], None]
+    ) -> "DesignSearch":
         umpire = Umpire(bench, _INDIFFERENCE * precision)
         return cls(LocalSearch(umpire, precision, rounds, on_move), seed)
 
@@ -51,10 +53,10 @@ class Search:
             fresh = self.bench.afresh(self._seed_of(attempt), costs.CONFIRMATION)
             fresh.focus(point, self._box(point, neighbours))
             found = confirm(fresh, point, neighbours, self.local.precision, attempt)
-            if attempt == ATTEMPTS or self.local.is_spent or (was_met and found.reading.is_met and not found.better):
+            if attempt == ATTEMPTS or self.local.is_spent or (was_met and found.appraisal.is_met and not found.better):
                 return found if was_met else attrs.evolve(found, gain=math.inf)
             following = self._after(point, found, attrs.evolve(fresh, allowance=self.bench.allowance))
-            if following == point and not found.reading.is_met:
+            if following == point and not found.appraisal.is_met:
                 return found
             point = following
         raise AssertionError("the last attempt returns")
@@ -62,7 +64,7 @@ class Search:
     @property
     def _rows(self) -> list[int]:
         """The places of the timetable's rows, if they are too many to be tried one by one."""
-        rows = [place for place, each in enumerate(self.bench.brief.region.coordinates) if each.is_row]
+        rows = [place for place, each in enumerate(self.bench.brief.space.coordinates) if each.is_row]
         return rows if len(rows) > FEW else []
 
     def _searched(self) -> Point:
@@ -79,37 +81,37 @@ class Search:
         descended = self.local.descend(point, others)
         if rows and descended != point:
             return RowAdjuster(self.local, rows).adjusted(descended)
-        is_tied = rows and not all(each.condition.is_measured for each in self.bench.brief.checks)
+        is_tied = rows and not all(each.condition.is_measured for each in self.bench.brief.clauses)
         return self.local.descend(descended, range(len(point))) if is_tied else descended
 
     def _after(self, point: Point, found: Confirmation, bench: Bench) -> Point:
         """The design to try next, once `point` has not been confirmed. The search goes on from those runs."""
         local = self.local
         umpire = local.umpire
-        rejected = umpire.rejected if found.reading.is_met else {*umpire.rejected, point}
-        accepted = {*umpire.accepted, *(each.point for each in (found.reading, found.better) if each and each.is_met)}
+        rejected = umpire.rejected if found.appraisal.is_met else {*umpire.rejected, point}
+        accepted = {*umpire.accepted, *(each.point for each in (found.appraisal, found.better) if each and each.is_met)}
         local.umpire = attrs.evolve(umpire, bench=bench, rejected=rejected, accepted=accepted)
         if found.better:
             return self._descended(local.visit(found.better.point))
-        if self._rows and not found.reading.is_met:
-            return local.visit(RowAdjuster(local, self._rows).repaired(point, found.reading))
+        if self._rows and not found.appraisal.is_met:
+            return local.visit(RowAdjuster(local, self._rows).repaired(point, found.appraisal))
         earlier = [each for each in local.visited if each not in rejected]
         local.visited = local.visited[-1:]
         return self._descended(local.contest(point, earlier[-1:]))
 
     def _neighbours(self, point: Point) -> list[Point]:
         bench = self.bench
-        region = bench.brief.region
+        space = bench.brief.space
         steps = {place: self._reach(point, place) for place in range(len(point))}
-        found = singles(region, point, steps)
+        found = singles(space, point, steps)
         if 1 < len(point) <= FEW:
             centre, *others = bench.read([point, *found], self.local.umpire.settled(point).n or bench.first)
-            found.append(proposal(region, centre, others))
+            found.append(proposal(space, centre, others))
         return [*found, *exchanges(bench, point, steps)]
 
     def _reach(self, point: Point, place: int) -> float:
         """How far a neighbour is in one coordinate."""
-        coordinate = self.bench.brief.region.coordinates[place]
+        coordinate = self.bench.brief.space.coordinates[place]
         if coordinate.is_whole:
             return 1
         step = self.local.steps.setdefault(place, coordinate.span / len(point))
@@ -121,7 +123,7 @@ class Search:
         if not (neighbours and self.bench.brief.is_noisy):
             return []
         steps = np.abs(np.subtract(neighbours, point)).max(axis=0).tolist()
-        return corners(self.bench.brief.region, point, dict(enumerate(steps)))
+        return corners(self.bench.brief.space, point, dict(enumerate(steps)))
 
     def _seed_of(self, attempt: int) -> int:
         return int(streams.keys(self.seed, attempt, 1, streams.CONFIRMATIONS)[0, 0])
