@@ -24,6 +24,7 @@ bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/field.py
 	$(BIN)/python benchmarks/controls.py
 	$(BIN)/python benchmarks/start_up.py
+	$(BIN)/python benchmarks/slow_kinds.py
 	$(BIN)/python benchmarks/clocked.py
 	$(BIN)/python benchmarks/timetables.py
 	$(BIN)/python benchmarks/natural.py
