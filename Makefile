@@ -27,6 +27,7 @@ bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/slow_kinds.py
 	$(BIN)/python benchmarks/clocked.py
 	$(BIN)/python benchmarks/timetables.py
+	$(BIN)/python benchmarks/decisions.py
 	$(BIN)/python benchmarks/natural.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/strategies.py

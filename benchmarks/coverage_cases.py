@@ -10,6 +10,7 @@ from unittest import mock
 import coverage_general
 import coverage_kinds
 import coverage_periodic
+import coverage_versus
 import hard_cases
 import numpy as np
 import slow_kinds
@@ -300,6 +301,12 @@ def periodic_cases():
         yield Case(label, ask, values, SOME)
 
 
+def versus_cases():
+    """Differences between designs that share their randomness."""
+    for label, ask, values in coverage_versus.questions():
+        yield Case(label, ask, values, SOME)
+
+
 STUDIES = {
     "queue": queue_cases,
     "slow": slow_cases,
@@ -311,4 +318,5 @@ STUDIES = {
     "periodic": periodic_cases,
     "kinds": kind_cases,
     "coarse": coarse_cases,
+    "versus": versus_cases,
 }
