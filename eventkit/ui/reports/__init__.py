@@ -3,9 +3,10 @@
 | file | job |
 | --- | --- |
 | `measures.py`, `wording.py` | What each measure is called in words, and how its values are written. |
-| `readings.py`, `designs.py` | Any result as values: by measure, by interval of time, and by design. |
+| `readings.py`, `choices.py`, `designs.py` | Any result as values: by measure, by interval of time, and by design. |
 | `table.py` | Those values as CSV. |
 | `accounts/` | The answer, the plots and the tables of a report, for each shape of result. |
+| `charts.py`, `grids.py` | The plots and the tables that those are made of. |
 | `grounds.py`, `subject.py`, `asking.py` | Its other sections: the guarantee and the doubts, the model, the command. |
 | `report.py`, `templates/` | The page. Only the template writes HTML. |
 | `files.py` | Files that appear whole, and replace no input. |

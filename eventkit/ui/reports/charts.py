@@ -105,13 +105,23 @@ def of_timetable(reading: Reading) -> Iterator[Chart]:
         yield of_panel(f"The timetable's “{name}”", draw)
 
 
-def along_parameter(measure: Measure, curves: Curves, estimates: Sequence[Estimate], sound: Sequence[bool]) -> Chart:
+def along_parameter(
+    measure: Measure,
+    curves: Curves,
+    estimates: Sequence[Estimate],
+    sound: Sequence[bool],
+    bounds: Bounds = (),
+    chosen: float | None = None,
+) -> Chart:
+    """The `estimates` along the `curves`, on which a value of the parameter may be `chosen`."""
     scale = _Scale(measure, estimates)
 
     def draw(axis: Any) -> None:
         draw_curves(axis, curves, scale.applied(estimates), sound)
         axis.set_ylabel(scale.unit)
-        scale.mark(axis, axis.axhline, ())
+        if chosen is not None:
+            axis.axvline(chosen, color="0.3", linestyle=":", label=f"chosen: {chosen:.4g}")
+        scale.mark(axis, axis.axhline, bounds)
 
     return of_panel(capital(measure.label), draw)
 

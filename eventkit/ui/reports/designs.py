@@ -1,14 +1,16 @@
 """Any result as a list of designs, each with its reading."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
 
 from eventkit.analysis.decisions.tables import keyed
+from eventkit.analysis.optimum import Optimum
 from eventkit.analysis.sweep import Sweep, Unanswered, described, in_order
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.sweeps import lack
+from eventkit.ui.reports.choices import Choice, standing
 from eventkit.ui.reports.measures import Measure
 from eventkit.ui.reports.readings import Reading, reading_of
 
@@ -27,7 +29,7 @@ class Design:
         None if there is no result.
     less
         If the reading is of differences, the name of the design whose values were taken off.
-    remark, verdicts
+    remark, verdicts, verdicts_by_interval
         What is to be said of all its values, such as the codes of doubts; and of some, such as "better".
     """
 
@@ -37,11 +39,14 @@ class Design:
     less: str = attrs.field(default="", kw_only=True)
     remark: str = attrs.field(default="", kw_only=True)
     verdicts: Mapping[Measure, str] = attrs.field(factory=dict, kw_only=True)
+    verdicts_by_interval: Sequence[Mapping[Measure, str]] = attrs.field(default=(), kw_only=True)
 
 
 def designs_of(result: Any) -> Iterator[Design]:
     if isinstance(result, Sweep):
         yield from _of_sweep(result)
+    elif isinstance(result, Optimum):
+        yield _of_optimum(result)
     elif getattr(result, "versus", ()):
         yield from _of_comparison(result)
     else:
@@ -76,6 +81,19 @@ def _of_comparison(result: Any) -> Iterator[Design]:
         )
         verdicts = _by_measure(first.values, rival.verdicts)
         yield Design(rival.design, change, less=rival.first, remark=_codes(result), verdicts=verdicts)
+
+
+def _of_optimum(best: Optimum) -> Design:
+    choice = Choice(best)
+    reading = choice.reading()
+    verdicts = {measure: standing(each) for measure, each in choice.requirements.items()}
+    verdicts[choice.objective] = "confirmed" if best.confirmed else "not confirmed"
+    by_interval = [
+        {measure: standing(each) for measure, each in choice.standings(interval.start).items()}
+        for interval in reading.intervals
+    ]
+    name = "nearest" if choice.is_infeasible else "chosen"
+    return Design(name, reading, remark=_codes(best), verdicts=verdicts, verdicts_by_interval=by_interval)
 
 
 def _by_measure(measures: Iterable[Measure], by_key: Mapping[str, _Entry]) -> dict[Measure, _Entry]:

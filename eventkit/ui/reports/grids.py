@@ -1,7 +1,7 @@
 """The tables of a report, cut into pieces that fit across a page."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -82,9 +82,13 @@ def of_reading(reading: Reading) -> Iterator[Grid]:
 
 
 def of_intervals(
-    title: str, reading: Reading, measures: Sequence[Measure], with_timetable: bool = True
+    title: str,
+    reading: Reading,
+    measures: Sequence[Measure],
+    with_timetable: bool = True,
+    marks: Sequence[Mapping[Measure, str]] = (),
 ) -> Iterator[Grid]:
-    """A row for each interval, with these `measures` and perhaps the timetable's columns."""
+    """A row for each interval, with these `measures` and perhaps the timetable's columns. `marks` are by interval."""
     if not reading.intervals:
         return
     page = IntervalsPage(reading.intervals, with_columns=with_timetable)
@@ -92,6 +96,8 @@ def of_intervals(
     columns: dict[str, Sequence[Cell]] = {name: [Cell(figure(each)) for each in means] for name, means in given}
     for measure in measures:
         cells = [cell_of(measure, values.get(measure), reading.confidence) for values in reading.by_interval]
+        for place, marked in enumerate(marks):
+            cells[place] = cells[place]._replace(mark=marked.get(measure, ""))
         if any(each.text for each in cells):
             columns[headed(measure.label, measure)] = cells
     rows = list(zip(map(Cell, page.spans), *columns.values(), strict=True))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from eventkit.analysis.exact.solution import Solution, Solved, SolvedInterval
+from eventkit.analysis.optimum import Optimum
 from eventkit.analysis.properties import Properties
 from eventkit.errors import listing
 from eventkit.support.doubts import Code, distinct
@@ -77,7 +78,7 @@ def grounds_of(results: Sequence[Any], doubted: Sequence[Any], confidence: float
     if not bases:
         return Grounds("", [_OF_THE_MODEL], cautions)
     basis = weakest(bases)
-    is_solved = isinstance(results[0], Solution | Solved | SolvedInterval | Properties)
+    is_solved = isinstance(results[0], Solution | Solved | SolvedInterval | Properties | Optimum)
     return Grounds(basis.guarantee, [*_paragraphs(basis, confidence, is_solved), _OF_THE_MODEL], cautions)
 
 

@@ -45,7 +45,7 @@ class Measure:
     @property
     def label(self) -> str:
         """The phrase, for a heading."""
-        return self.phrase.removeprefix("the ")
+        return self.phrase.removeprefix("the ").removesuffix(",")
 
 
 class _Words(NamedTuple):

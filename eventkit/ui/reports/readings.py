@@ -11,6 +11,7 @@ from eventkit.analysis.exact.solution import Solution
 from eventkit.analysis.exact.transient_solution import TransientSolution
 from eventkit.analysis.exact_samples.samples import Drawn
 from eventkit.analysis.intervals import Intervals
+from eventkit.analysis.optimum import Optimum
 from eventkit.analysis.properties import Properties
 from eventkit.analysis.rare_events.rare import RareEvent
 from eventkit.analysis.sensitivity.gradient import Gradient
@@ -83,8 +84,8 @@ def reading_of(result: Any) -> Reading:
 
 
 def guarantee_of(result: Any) -> str:
-    """Empty, if it has none. Forward runs are exact, since they start from the state that the question names."""
-    return "exact" if isinstance(result, Simulation) else getattr(result, "guarantee", "")
+    """Empty, if it has none. Forward runs are exact, and so is a search along slopes, which has no `answers`."""
+    return "exact" if isinstance(result, Simulation | Optimum) else getattr(result, "guarantee", "")
 
 
 def _values(result: Answers | Solution | Simulation | Drawn, namer: Namer) -> tuple[Values, list[Measure]]:

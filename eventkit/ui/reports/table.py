@@ -41,7 +41,8 @@ def _rows(design: Design) -> Iterator[dict[str, _Cell]]:
     shared = {"design": design.name, "confidence": reading.confidence, "guarantee": reading.guarantee}
     spans = [(None if reading.end is None else 0, reading.end), *((each.start, each.end) for each in reading.intervals)]
     difference = f"difference from {design.less}" if design.less else ""
-    for (start, end), values in zip(spans, [reading.values, *reading.by_interval], strict=True):
+    verdicts = [design.verdicts, *(design.verdicts_by_interval or [{}] * len(reading.intervals))]
+    for (start, end), values, said in zip(spans, [reading.values, *reading.by_interval], verdicts, strict=True):
         for measure, estimate in values.items():
             yield {
                 **shared,
@@ -53,7 +54,7 @@ def _rows(design: Design) -> Iterator[dict[str, _Cell]]:
                 "low": estimate.low,
                 "high": estimate.high,
                 "unit": measure.unit,
-                "verdict": design.verdicts.get(measure) if values is reading.values else None,
+                "verdict": said.get(measure),
                 "doubts": design.remark,
                 "meaning": measure.label.replace("“", "'").replace("”", "'"),
             }

@@ -55,6 +55,7 @@ def test_nothing_overflows_or_is_fetched_and_every_picture_shows(write, tmp_path
     results = {
         "steady": eventkit.solve(desk),
         "comparison": eventkit.solve(desk, only=[HOSTILE, "desk.wait"], versus=["agents=2, lam=0.123456789"]),
+        "optimum": eventkit.optimize(desk, "agents", {"agents": "1..2"}, require=["desk.loss <= 0.03"], jobs=1),
         "timetable": eventkit.solve(eventkit.load(write(DAY, "day.toml")), only=[HOSTILE, "desk.mean"]),
     }
     frames = {"notebook": (results["steady"]._repr_html_(), WIDTHS["wide"])}

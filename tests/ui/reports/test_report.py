@@ -61,6 +61,22 @@ def test_a_comparison_says_which_is_better_and_by_how_much(cli, write, tmp_path)
     assert (change["design"], change["quantity"], change["verdict"]) == ("lam=1", "difference from model.toml", "worse")
 
 
+@pytest.mark.parametrize(
+    ("most", "status", "verdict", "standing"),
+    [(3, 0, "The best design found has agents = 2.", "met"), (1, 1, "No design that was tried meets", "not met")],
+)
+def test_an_optimum_has_its_requirement_as_a_line(cli, write, tmp_path, most, status, verdict, standing):
+    question = "--vary", f"agents=1..{most}", "--cost", "agents", "--require", "desk.loss <= 0.03", "--jobs", 1
+    files = "--report", tmp_path / "r.html", "--table", tmp_path / "t.csv"
+    assert cli("optimize", write(DESK), *question, *files).status == status
+    page = Page(tmp_path / "r.html")
+    assert verdict in page.text["answer"] and f"“desk.loss <= 0.03” is {standing}." in page.text["answer"]
+    assert "requirement: 3%" in page.pictures["Share who are lost at desk"]
+    assert f"{min(most, 2)} server" in page.text["model"]
+    (required,) = (row for row in rows(tmp_path / "t.csv") if row["quantity"] == "requirement")
+    assert required["verdict"] == standing and float(required["value"]) == pytest.approx(1 / (15 if status else 53))
+
+
 def test_the_command_repeats_the_report_and_a_doubt_is_in_the_answer(cli, tmp_path):
     report = tmp_path / "it's a $report.html"
     question = "-n", 40, "--precision", 0.001, "--reward", "a b=front > 2", "--only", "a b", "--jobs", 1

@@ -22,6 +22,7 @@ _REQUIRE = 'What must hold, such as "desk.wait_within >= 0.8".'
 
 
 def command(
+    context: typer.Context,
     path: options.ModelFile,
     vary: Annotated[list[str], typer.Option(metavar="NAME=LOW..HIGH", help=_VARY)],
     cost: Annotated[str | None, typer.Option(metavar="EXPR", help=_COST)] = None,
@@ -41,7 +42,7 @@ def command(
     percentiles: options.Percentiles = None,
     within: options.Within = None,
     time: Annotated[str | None, typer.Option(metavar="TIME", help="Judge designs up to this time.")] = None,
-    every: Annotated[str | None, typer.Option(metavar="TIME", help="Measure each interval of this length too.")] = None,
+    every: options.Every = None,
     guarantee: options.Guarantee = None,
     backend: options.Backend = "auto",
     seed: options.Seed = None,
@@ -51,6 +52,8 @@ def command(
     plugins: options.Plugin = None,
     max_steps: options.MaxSteps = None,
     plot: options.Plot = None,
+    table_file: options.Table = None,
+    report_file: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the best design that meets some requirements, and confirm it on fresh runs."""
@@ -59,6 +62,7 @@ def command(
 
     bounds = _bounds(vary)
     model = options.load(path, settings, plugins)
+    save = options.saver(context, model)
     with _SearchStatus() as status:
         found = optimize(
             model,
@@ -91,6 +95,7 @@ def command(
     output.report(best, title, as_json)
     if plot and best.rounds:
         save_plot(best, plot, title)
+    save(best)
     status.exit_if_interrupted()
     if not best.confirmed:
         raise typer.Exit(1)

@@ -61,10 +61,6 @@ class Account:
         """The model to show, if it is known, and a sentence on how it stands to the question, if one is needed."""
         return self.asking.model, ""
 
-    def bounds(self, measure: Measure, by_interval: bool) -> charts.Bounds:
-        """What is required of `measure`, over the whole time or in each interval."""
-        return ()
-
     @property
     def measures(self) -> Sequence[Measure]:
         """The measures that say most."""
@@ -97,7 +93,7 @@ class Account:
     def statements(self) -> Iterator[Statement]:
         values = self.reading.values
         for measure in self.measures[:STATED]:
-            yield statement(measure, values[measure], self._through_time(measure))
+            yield statement(measure, values[measure], self.through_time(measure))
         loads = [each for each in values if each.key.endswith(".utilisation") and each.is_share and not each.quantity]
         loads = [each for each in loads if each.table == loads[0].table and math.isfinite(values[each].value)]
         if len(loads) > 1:
@@ -110,7 +106,7 @@ class Account:
         if reading.intervals:
             yield from charts.of_timetable(reading)
             for measure in self._timed[: charts.MOST]:
-                yield charts.along_time(measure, {"": reading}, self.bounds(measure, by_interval=True))
+                yield charts.along_time(measure, {"": reading})
         yield from islice(self._bars(), charts.MOST)
         whole: Any = getattr(result, "over_time", None) or result
         for name, draw in islice(tail_panels(whole).items(), charts.MOST) if getattr(whole, "tails", None) else ():
@@ -144,7 +140,7 @@ class Account:
             text += f" before “{before}”" if isinstance(before, str) else " before the other"
         return text + (f" until time {end}" if result.time < math.inf else "")
 
-    def _through_time(self, measure: Measure) -> str:
+    def through_time(self, measure: Measure) -> str:
         """The values in the intervals that were asked for, or else where the measure is lowest and highest."""
         reading = self.reading
         curve = reading.through_time(measure)
@@ -163,11 +159,8 @@ class Account:
         return f"Its lowest is {there(np.nanargmin(values))}, and its highest {there(np.nanargmax(values))}."
 
     def _bars(self) -> Iterator[charts.Chart]:
-        """A plot for each measure that has a requirement; and without intervals, of those that can be compared."""
+        """Unless there are intervals to plot, the leading measures beside those that they can be compared with."""
         values = self.reading.values
-        for measure in self.measures:
-            if bounds := self.bounds(measure, by_interval=False):
-                yield charts.of_bars(capital(measure.label), measure, {measure.subject: values[measure]}, bounds)
         if self.reading.intervals or not hasattr(self.results[0], "outline"):  # without which no unit is known
             return
         tables = grids.by_table(values)

@@ -1,0 +1,85 @@
+"""The result of `optimize` as values: what was chosen, what it achieves, and how it stands on each requirement."""
+
+import math
+import re
+
+import attrs
+
+from eventkit.analysis.optimum import InInterval, Optimum, Requirement
+from eventkit.statistics.intervals import Estimate
+from eventkit.structure.measuring.measures import keys_of
+from eventkit.structure.measuring.views import leaves
+from eventkit.ui.display.pages.intervals import IntervalsPage
+from eventkit.ui.display.pages.optimum import columns_of, entries
+from eventkit.ui.reports.measures import Measure, plain_measure
+from eventkit.ui.reports.readings import Reading, reading_of
+
+_CHOSEN = "chosen"
+_AGAINST_A_NUMBER = re.compile(r"(?P<side>[^<>=]+?)\s*[<>=]=?\s*[\d.eE+-]+\s*")
+
+
+class Choice:
+    """The `objective` and the `requirements` of the `best` design as measures, and its `own` reading beside them."""
+
+    def __init__(self, best: Optimum) -> None:
+        self.best = best
+        confidence = None if best.method == "exact" else best.confidence
+        self.own = Reading({}, [], "exact", confidence) if best.answers is None else reading_of(best.answers)
+        self._by_key = {measure.key: measure for measure in self.own.values if not measure.quantity}
+        for path, _ in leaves(best.answers.tables if best.answers else {}):
+            self._by_key.setdefault(keys_of(path)[1], self._by_key[".".join(path)])
+        noun = "the objective" if best.maximised else "the cost"
+        aim = "maximised" if best.maximised else "minimised"
+        self.objective = self._named(best.objective, best.objective, aim, f"{noun}, “{best.objective}”,")
+        self.requirements = {
+            self._named(each.measure, each.text, "requirement", _side(each.text)): each for each in best.requirements
+        }
+
+    @property
+    def is_infeasible(self) -> bool:
+        return any(doubt.code == "infeasible" for doubt in self.best.doubts)
+
+    def reading(self) -> Reading:
+        """All the values. Those of the choice come before the design's own."""
+        best, own = self.best, self.own
+        values = {_parameter(name): Estimate.exact(value) for name, value in entries(best.parameters).items()}
+        values[self.objective] = best.cost
+        values |= {measure: each.estimate for measure, each in self.requirements.items()}
+        means = IntervalsPage(own.intervals).columns
+        by_interval = []
+        for place, interval in enumerate(own.intervals):
+            found = {_parameter(name): Estimate.exact(means[name][place]) for name in columns_of(best) if name in means}
+            found |= {measure: each.estimate for measure, each in self.standings(interval.start).items()}
+            by_interval.append({**found, **own.by_interval[place]})
+        return attrs.evolve(own, values={**values, **own.values}, by_interval=by_interval)
+
+    def standings(self, start: float) -> dict[Measure, InInterval]:
+        """How each requirement of every interval stands in the one from `start`."""
+        return {
+            measure: each
+            for measure, requirement in self.requirements.items()
+            for each in requirement.intervals
+            if math.isclose(each.start, start)
+        }
+
+    def measure_of(self, key: str | None) -> Measure | None:
+        return self._by_key.get(key or "")
+
+    def _named(self, key: str | None, text: str, quantity: str, phrase: str) -> Measure:
+        """A measure for `text`, with the words and the unit of the design's own of that `key`, if it has one."""
+        own = self.measure_of(key)
+        return attrs.evolve(own, key=text, quantity=quantity) if own else plain_measure(text, "", phrase, quantity)
+
+
+def standing(requirement: Requirement | InInterval) -> str:
+    return "met" if requirement.met else "not met"
+
+
+def _side(requirement: str) -> str:
+    """Words for what a requirement measures, where that is no single measure."""
+    simple = _AGAINST_A_NUMBER.fullmatch(requirement)
+    return f"the value of “{simple['side']}”" if simple else f"the measured side of “{requirement}”"
+
+
+def _parameter(name: str) -> Measure:
+    return plain_measure(name, phrase=f"the chosen value of {name}", quantity=_CHOSEN)
