@@ -79,7 +79,7 @@ class LocalSearch:
             steps = {place: self.steps[place] for place in places}
             shorter = dict(self._shorter(point, steps))
             winner = self._poll(point, steps, is_last=not shorter)
-            is_near = all(abs(winner[place] - point[place]) < step / 2 for place, step in steps.items())
+            is_near = all(abs(winner[place] - point[place]) < step / 2 for place, step in steps.items() if step)
             point = winner
             if is_near and not shorter:
                 break
