@@ -10,8 +10,8 @@ TANDEM = ROOT / "examples" / "tandem.toml"
 @pytest.mark.parametrize(
     ("typed", "message"),
     [
-        ("solve --within 20", "solve does not take --within; `eventkit estimate` and `eventkit simulate` do"),
-        ("solve --percentile=99", "solve does not take --percentile; `eventkit estimate` and `eventkit simulate` do"),
+        ("solve --within 20", "solve does not take --within; `eventkit estimate`, `eventkit simulate` and"),
+        ("solve --percentile=99", "solve does not take --percentile; `eventkit estimate`, `eventkit simulate` and"),
         ("estimate --mixing", "estimate does not take --mixing; `eventkit solve` does"),
         ("solve --resume", "solve does not take --resume; `eventkit sample` does"),
         ("draw --precision 0.1", "draw does not take --precision; `eventkit estimate`"),
