@@ -21,13 +21,15 @@ from eventkit.statistics.grouped import combined
 from eventkit.support.arrays import Flags, Floats
 
 _APART = 3
-_PASSES = 2
+_GALLOPS = 3
+"""A row may be held back by the overflow of one that went too far, so all of them start again, up to so often."""
 _RATE_STEPS = 256
 """The least step of a rate is its span over this."""
 _MOST_APPRAISALS = 24
 """For one series of doubling and halving steps."""
 _CONTESTS = 3
 """A single step is tried in many rows at once, so it is allowed the runs of so many contests."""
+_GROWTH = 6
 _EASINGS = 4
 """How often the target of each interval is moved, for a requirement on the whole period."""
 
@@ -47,11 +49,14 @@ class RowAdjuster:
         """The best design that it finds from `point` on."""
         best = point
         for _ in range(_EASINGS):
-            point = self._raised(point, self._bench.first)
+            point = self._raised(point, closely=False)
             columns = self._columns()
             for column in columns if len(columns) == 1 else [np.any(columns, axis=0), *columns]:
                 for direction in self._directions(point, column):
-                    point = self._galloped(point, column, direction)
+                    for _ in range(_GALLOPS):
+                        before, point = point, self._galloped(point, column, direction)
+                        if point == before:
+                            break
             point = self.repaired(self._trimmed(point))
             best = self.search.contest(best, [point])
             if not self._ease(point):
@@ -62,7 +67,7 @@ class RowAdjuster:
         """`point`, with the rows raised that do not surely meet the requirements, as in the appraisal that `failed`."""
         if failed:
             point = self._moved(point, self._units * self._dearer(point) * self._blamed(failed))
-        return self._raised(point, self._most(point))
+        return self._raised(point, closely=True)
 
     @property
     def _bench(self) -> Bench:
@@ -77,10 +82,18 @@ class RowAdjuster:
     def _rows(self) -> list[int]:
         return [self._bench.brief.space.coordinates[place].entry or 0 for place in self.places]
 
-    def _most(self, point: Point) -> int:
-        """The observations of the appraisals that decide a single step."""
+    def _read(self, point: Point, closely: bool) -> Appraisal:
+        """A first look at a design; or if it is read `closely`, as many as it takes to tell in every interval."""
         bench = self._bench
-        return bench.most or _CONTESTS * bench.limit([point]) or bench.first
+        (appraisal,) = bench.read([point], bench.first)
+        most = bench.most or _CONTESTS * bench.limit([point])
+        while closely and 0 < 2 * appraisal.n <= most and (bench.brief.is_noisy or self._is_open(appraisal)):
+            (appraisal,) = bench.read([point], min(_GROWTH * appraisal.n, most))
+        return appraisal
+
+    def _is_open(self, appraisal: Appraisal) -> bool:
+        spans = ((each.estimate, self.leeway.get(each.clause.condition, 0)) for each in self._by_interval(appraisal))
+        return any(estimate.low < -leeway <= estimate.high for estimate, leeway in spans)
 
     def _columns(self) -> list[Flags]:
         """For each column of the timetable, which places are of it."""
@@ -106,18 +119,18 @@ class RowAdjuster:
     def _moved(self, point: Point, changes: Floats) -> Point:
         return self._bench.brief.space.moved(point, dict(zip(self.places, changes.tolist(), strict=True)))
 
-    def _raised(self, point: Point, n: int) -> Point:
-        """`point`, with the rows made dearer that do not surely meet the requirements in `n` observations."""
+    def _raised(self, point: Point, closely: bool) -> Point:
+        """`point`, with the rows made dearer that do not surely meet the requirements."""
         steps = self._units * self._dearer(point)
         for _ in range(_MOST_APPRAISALS):
-            (appraisal,) = self._bench.read([point], n)
+            appraisal = self._read(point, closely)
             blamed = self._blamed(appraisal)
-            if self._moved(point, steps * blamed) == point:  # those rows can do no more, but the ones before them may
+            if self._moved(point, steps * blamed) == point:  # those rows can do no more, but those beside them may
                 blamed = self._blamed(appraisal, reach=1)
             before, point = point, self._moved(point, steps * blamed)
             if point == before:
                 break
-            steps = np.where(blamed & (n == self._bench.first), 2 * steps, steps)
+            steps = steps if closely else np.where(blamed, 2 * steps, steps)
         return point
 
     def _galloped(self, point: Point, chosen: Flags, direction: Floats) -> Point:
@@ -127,34 +140,32 @@ class RowAdjuster:
         for _ in range(_MOST_APPRAISALS):
             if not sizes.any():
                 break
-            point, kept = self._attempt(point, sizes * self._units * direction, self._bench.first, reach=0)
+            point, kept = self._attempt(point, sizes * self._units * direction, reach=0, closely=False)
             has_failed |= ~kept
             sizes = np.where(kept, np.where(has_failed, sizes, 2 * sizes), sizes // 2)
         return point
 
     def _trimmed(self, point: Point) -> Point:
-        """`point`, after single steps in rows that are apart, which are judged on more observations."""
-        n = self._most(point)
+        """`point`, after single steps in rows that are apart, of which the first is judged on more observations."""
         for column in self._columns():
             for direction in self._directions(point, column):
                 for phase in range(_APART):
                     chosen = column & (np.array(self._rows) % _APART == phase)
-                    for _ in range(_PASSES):
-                        if chosen.any():
-                            point, chosen = self._attempt(point, chosen * self._units * direction, n, reach=1)
+                    for step in range(_MOST_APPRAISALS):
+                        point, chosen = self._attempt(point, chosen * self._units * direction, 1, closely=not step)
         return point
 
-    def _attempt(self, point: Point, changes: Floats, n: int, reach: int) -> tuple[Point, Flags]:
+    def _attempt(self, point: Point, changes: Floats, reach: int, closely: bool) -> tuple[Point, Flags]:
         """`point` with those of the `changes` that do well in the intervals within `reach` of their rows; and which."""
         bench = self._bench
         trial = self._moved(point, changes)
         is_moved = np.array([trial[place] != point[place] for place in self.places])
         if not (is_moved.any() and allows(bench.unmeasured(trial))):
             return point, np.zeros(len(changes), bool)
-        (appraisal,) = bench.read([trial], n)
+        appraisal = self._read(trial, closely)
         kept = is_moved & ~self._blamed(appraisal, reach)
         if bench.brief.is_noisy and not appraisal.fault:
-            kept &= self._gains(appraisal, bench.read([point], n)[0], reach)
+            kept &= self._gains(appraisal, bench.read([point], appraisal.n or bench.first)[0], reach)
         return self._moved(point, changes * kept), kept
 
     def _near(self, reach: int) -> Flags:
@@ -196,7 +207,7 @@ class RowAdjuster:
 
     def _ease(self, point: Point) -> bool:
         """Give the intervals what the whole period has to spare, or take what it lacks, and tell if that is any."""
-        (appraisal,) = self._bench.read([point], self._most(point))
+        appraisal = self._read(point, closely=True)
         spare = {each.clause.condition: each.estimate for each in _of_the_whole(appraisal)}
         worth = {key: each.low for key, each in spare.items() if abs(each.low) > each.value - each.low or each.low < 0}
         self.leeway |= {key: self.leeway.get(key, 0) + change for key, change in worth.items() if math.isfinite(change)}

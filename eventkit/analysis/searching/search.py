@@ -63,9 +63,11 @@ class DesignSearch:
 
     @property
     def _rows(self) -> list[int]:
-        """The places of the timetable's rows, if they are too many to be tried one by one."""
-        rows = [place for place, each in enumerate(self.bench.brief.space.coordinates) if each.is_row]
-        return rows if len(rows) > FEW else []
+        """The places of the timetable's rows, if each has a requirement, or they are too many to try one by one."""
+        brief = self.bench.brief
+        rows = [place for place, each in enumerate(brief.space.coordinates) if each.is_row]
+        is_of_each = any(each.is_of_each and each.is_measured for each in brief.conditions)
+        return rows if len(rows) > (1 if is_of_each else FEW) else []
 
     def _searched(self) -> Point:
         point = self.local.start(spread=not self._rows)
@@ -81,8 +83,12 @@ class DesignSearch:
         descended = self.local.descend(point, others)
         if rows and descended != point:
             return RowAdjuster(self.local, rows).adjusted(descended)
-        is_tied = rows and not all(each.condition.is_measured for each in self.bench.brief.clauses)
-        return self.local.descend(descended, range(len(point))) if is_tied else descended
+        is_tied = not all(each.condition.is_measured for each in self.bench.brief.clauses)
+        if rows and (is_tied or len(rows) <= FEW):
+            coordinates = self.bench.brief.space.coordinates
+            self.local.steps |= {place: 1 for place in rows if coordinates[place].is_whole}
+            return self.local.descend(descended, range(len(point)))
+        return descended
 
     def _after(self, point: Point, found: Confirmation, bench: Bench) -> Point:
         """The design to try next, once `point` has not been confirmed. The search goes on from those runs."""
