@@ -76,7 +76,9 @@ nav:
           - sampling.md
           - long-runs.md
       - Make a decision:
+          - comparing.md
           - optimizing.md
+          - sensitivity.md
           - reports.md
       - Program:
           - python-api.md

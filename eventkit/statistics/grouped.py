@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from eventkit.statistics import policy
 from eventkit.statistics.intervals import Estimate, skewed_side, student, unseen_share
 from eventkit.support.arrays import Floats
 
@@ -93,7 +94,15 @@ def combined(value: float, terms: Terms, confidence: float) -> Estimate:
 
 def difference(estimate: Estimate, other: Estimate, confidence: float) -> Estimate:
     """`estimate` less `other`."""
+    estimate, other = on_scale(estimate, other.value, confidence), on_scale(other, estimate.value, confidence)
     return combined(estimate.value - other.value, [(1, estimate), (-1, other)], confidence)
+
+
+def on_scale(estimate: Estimate, scale: float, confidence: float) -> Estimate:
+    """`estimate`; but if it was never seen and has no bound, it is given a few times the `scale` for its range."""
+    if not (isinstance(estimate, Grouped) and estimate.value == 0 and estimate.high == math.inf and abs(scale) > 0):
+        return estimate
+    return Estimate(0, estimate.low, unseen_share(estimate.n, confidence) * policy.RANGE_MARGIN * abs(scale))
 
 
 def _variance(deviations: Floats, n: int) -> float:

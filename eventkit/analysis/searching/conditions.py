@@ -10,9 +10,8 @@ import attrs
 
 from eventkit.analysis.searching.quantities import Quantity, Vocabulary
 from eventkit.errors import InputError
-from eventkit.statistics import policy
-from eventkit.statistics.grouped import Grouped
-from eventkit.statistics.intervals import Estimate, unseen_share
+from eventkit.statistics.grouped import on_scale
+from eventkit.statistics.intervals import Estimate
 
 _ROUNDING = 1e-5
 """Two sides that read only parameters are equal within this share of them, as rates are rounded for printing."""
@@ -50,12 +49,8 @@ class Condition:
         return size if 0 < size < math.inf else 1
 
     def bounded(self, found: Mapping[str, Estimate], scale: float, confidence: float) -> dict[str, Estimate]:
-        """Its measures. One that was never seen and has no bound is given a few times the `scale` for its range."""
-        own = {key: found[key] for key in self.difference.keys.values()}
-        for key, each in own.items():
-            if isinstance(each, Grouped) and each.value == 0 and each.high == math.inf:
-                own[key] = Estimate(0, each.low, unseen_share(each.n, confidence) * policy.RANGE_MARGIN * scale)
-        return own
+        """Its measures, each with an upper bound even if it was never seen."""
+        return {key: on_scale(found[key], scale, confidence) for key in self.difference.keys.values()}
 
     def slack(self, parameters: Mapping[str, Any], found: Mapping[str, Estimate], confidence: float) -> Estimate:
         """How far it is from being broken."""

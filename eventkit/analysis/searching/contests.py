@@ -5,7 +5,7 @@ better, and only those that are left get more observations (Even-Dar, Mannor and
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 
 import attrs
@@ -36,8 +36,8 @@ class Umpire:
 
     bench: Bench
     indifference: float
-    rejected: Collection[Point] = ()
-    accepted: Collection[Point] = ()
+    rejected: set[Point] = attrs.Factory(set)
+    accepted: set[Point] = attrs.Factory(set)
 
     def settled(self, point: Point) -> Appraisal:
         """The first appraisal of a design that tells whether it meets the requirements; or else the last."""
@@ -49,7 +49,7 @@ class Umpire:
                 return appraisal
 
     def is_met(self, point: Point) -> bool:
-        return point in self.accepted or (point not in self.rejected and self.settled(point).is_met)
+        return point not in self.rejected and (point in self.accepted or self.settled(point).is_met)
 
     def winner(self, holder: Point, challengers: Sequence[Point]) -> Point | None:
         """A challenger that is better than the `holder`, if one is found."""

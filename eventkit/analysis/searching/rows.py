@@ -43,11 +43,11 @@ class RowAdjuster:
 
     search: LocalSearch
     places: Sequence[int]
-    leeway: dict[Condition, float] = attrs.Factory(dict)
+    leeway: dict[Condition, float]
 
     def adjusted(self, point: Point) -> Point:
         """The best design that it finds from `point` on."""
-        best = point
+        best = self._read(point, closely=False)
         for _ in range(_EASINGS):
             point = self._raised(point, closely=False)
             columns = self._columns()
@@ -57,17 +57,26 @@ class RowAdjuster:
                         before, point = point, self._galloped(point, column, direction)
                         if point == before:
                             break
-            point = self.repaired(self._trimmed(point))
-            best = self.search.contest(best, [point])
-            if not self._ease(point):
+            point = self._raised(self._trimmed(point), closely=True)
+            found = self._read(point, closely=True)
+            best = min(best, found, key=lambda each: (not each.is_met, each.shortfall.value, each.loss.value))
+            if not self._ease(found):
                 break
-        return best
+        return self._chosen(best)
 
-    def repaired(self, point: Point, failed: Appraisal | None = None) -> Point:
-        """`point`, with the rows raised that do not surely meet the requirements, as in the appraisal that `failed`."""
-        if failed:
-            point = self._moved(point, self._units * self._dearer(point) * self._blamed(failed))
-        return self._raised(point, closely=True)
+    def repaired(self, failed: Appraisal) -> Point:
+        """The design that `failed` to be confirmed, with the rows raised that were to blame."""
+        for slack in _of_the_whole(failed):
+            condition = slack.clause.condition
+            self.leeway[condition] = self.leeway.get(condition, 0) + min(0, 2 * slack.estimate.low)
+        point = self._moved(failed.point, self._units * self._dearer(failed.point) * self._blamed(failed))
+        return self._chosen(self._read(self._raised(point, closely=True), closely=True))
+
+    def _chosen(self, appraisal: Appraisal) -> Point:
+        """Its design, as the best so far. No shorter look is to overrule it."""
+        if appraisal.is_met:
+            self.search.umpire.accepted.add(appraisal.point)
+        return self.search.visit(appraisal.point)
 
     @property
     def _bench(self) -> Bench:
@@ -205,9 +214,8 @@ class RowAdjuster:
             found.append(combined(sum(weight * each.value for weight, each in terms), terms, confidence).low > 0)
         return np.array(found)
 
-    def _ease(self, point: Point) -> bool:
+    def _ease(self, appraisal: Appraisal) -> bool:
         """Give the intervals what the whole period has to spare, or take what it lacks, and tell if that is any."""
-        appraisal = self._read(point, closely=True)
         spare = {each.clause.condition: each.estimate for each in _of_the_whole(appraisal)}
         worth = {key: each.low for key, each in spare.items() if abs(each.low) > each.value - each.low or each.low < 0}
         self.leeway |= {key: self.leeway.get(key, 0) + change for key, change in worth.items() if math.isfinite(change)}

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.searching.bench import Bench
+from eventkit.analysis.searching.conditions import Condition
 from eventkit.analysis.searching.confirming import Confirmation, confirm
 from eventkit.analysis.searching.contests import Umpire
 from eventkit.analysis.searching.coordinates import Point
@@ -31,6 +32,7 @@ class DesignSearch:
 
     local: LocalSearch
     seed: int
+    _leeway: dict[Condition, float] = attrs.Factory(dict)
 
     @classmethod
     def on(
@@ -71,18 +73,25 @@ class DesignSearch:
 
     def _searched(self) -> Point:
         point = self.local.start(spread=not self._rows)
+        point = self._improved(point)
+        return self.local.checked(point) if len(point) == 1 else point
+
+    @property
+    def _adjuster(self) -> RowAdjuster:
+        return RowAdjuster(self.local, self._rows, self._leeway)
+
+    def _improved(self, point: Point) -> Point:
         if self._rows:
             self.bench.focus(point)
-            point = RowAdjuster(self.local, self._rows).adjusted(point)
-        point = self._descended(point)
-        return self.local.checked(point) if len(point) == 1 else point
+            point = self._adjuster.adjusted(point)
+        return self._descended(point)
 
     def _descended(self, point: Point) -> Point:
         rows = self._rows
         others = [place for place in range(len(point)) if place not in rows]
         descended = self.local.descend(point, others)
         if rows and descended != point:
-            return RowAdjuster(self.local, rows).adjusted(descended)
+            return self._adjuster.adjusted(descended)
         is_tied = not all(each.condition.is_measured for each in self.bench.brief.clauses)
         if rows and (is_tied or len(rows) <= FEW):
             coordinates = self.bench.brief.space.coordinates
@@ -93,15 +102,15 @@ class DesignSearch:
     def _after(self, point: Point, found: Confirmation, bench: Bench) -> Point:
         """The design to try next, once `point` has not been confirmed. The search goes on from those runs."""
         local = self.local
-        umpire = local.umpire
-        rejected = umpire.rejected if found.appraisal.is_met else {*umpire.rejected, point}
-        accepted = {*umpire.accepted, *(each.point for each in (found.appraisal, found.better) if each and each.is_met)}
-        local.umpire = attrs.evolve(umpire, bench=bench, rejected=rejected, accepted=accepted)
+        local.umpire = attrs.evolve(local.umpire, bench=bench)
         if found.better:
-            return self._descended(local.visit(found.better.point))
+            local.umpire.accepted.add(found.better.point)
+            return self._improved(local.visit(found.better.point))
+        if not found.appraisal.is_met:
+            local.umpire.rejected.add(point)
         if self._rows and not found.appraisal.is_met:
-            return local.visit(RowAdjuster(local, self._rows).repaired(point, found.appraisal))
-        earlier = [each for each in local.visited if each not in rejected]
+            return self._adjuster.repaired(found.appraisal)
+        earlier = [each for each in local.visited if each not in local.umpire.rejected]
         local.visited = local.visited[-1:]
         return self._descended(local.contest(point, earlier[-1:]))
 
@@ -113,7 +122,7 @@ class DesignSearch:
         if 1 < len(point) <= FEW:
             centre, *others = bench.read([point, *found], self.local.umpire.settled(point).n or bench.first)
             found.append(proposal(space, centre, others))
-        return [*found, *exchanges(bench, point, steps)]
+        return [*found, *corners(space, point, steps), *exchanges(bench, point, steps)]
 
     def _reach(self, point: Point, place: int) -> float:
         """How far a neighbour is in one coordinate."""
