@@ -48,7 +48,7 @@ ARGUMENTS = {
 
 _CHOICES = ("--backend", "--guarantee", "--method", "--start", "--strategy")
 """Flags that a message follows with a value, if it follows them with a word at all."""
-_COMMANDS = "sample|estimate|solve|simulate|rare|optimize|compare|check|draw"
+_COMMANDS = "sample|estimate|solve|simulate|rare|optimize|compare|check|draw|convert"
 _PIECE = re.compile(
     rf"""
     (?<!\w) (?: '[^'\n]*' | "[^"\n]*" ) (?!\w)                      # the user's own text, which stays

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 _finders: list[Callable[[str], Any]] = []
 
 
-class Call(NamedTuple):
+class NotedCall(NamedTuple):
     """A call of the `function` with that name, and its `options` by name, of which the `model` is left as None.
 
     The model is kept by its `source` if it has one, and by a weak reference, so that a result never holds its code.
@@ -23,7 +23,7 @@ class Call(NamedTuple):
     model: Callable[[], Any]
 
 
-_calls: dict[int, Call] = {}
+_calls: dict[int, NotedCall] = {}
 """By the identity of each result that is alive."""
 
 
@@ -43,10 +43,10 @@ def reports() -> Any:
 def note_call(result: object, function: str, options: Mapping[str, Any]) -> None:
     model = options.get("model")
     with suppress(TypeError):  # no model, or a result such as a tuple, which has no report
-        call = Call(function, {**options, "model": None}, getattr(model, "source", None), weakref.ref(model))
+        call = NotedCall(function, {**options, "model": None}, getattr(model, "source", None), weakref.ref(model))
         weakref.finalize(result, _calls.pop, id(result), None)
         _calls[id(result)] = call
 
 
-def call_of(result: object) -> Call | None:
+def call_of(result: object) -> NotedCall | None:
     return _calls.get(id(result))

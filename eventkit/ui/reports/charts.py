@@ -17,7 +17,7 @@ from eventkit.ui.display.plots.bars import ends
 from eventkit.ui.display.plots.estimates import draw_curves
 from eventkit.ui.display.plots.intervals import draw_column, draw_steps, is_clear, mark_time
 from eventkit.ui.display.sweeps import Curves
-from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import Reading
 from eventkit.ui.reports.wording import capital, hundredfold, in_per_cent, roughly
 
@@ -51,7 +51,7 @@ Bounds = Sequence[float]
 """The bounds that requirements put on a measure."""
 
 
-def of_bars(caption: str, measure: Measure, group: Mapping[str, Estimate], bounds: Bounds = ()) -> Chart:
+def of_bars(caption: str, measure: NamedMeasure, group: Mapping[str, Estimate], bounds: Bounds = ()) -> Chart:
     """Bars for the estimates of `group`, which all have the unit of `measure`."""
     shown = dict(islice(group.items(), _MOST_BARS))
     scale = _Scale(measure, list(shown.values()))
@@ -75,7 +75,7 @@ def of_bars(caption: str, measure: Measure, group: Mapping[str, Estimate], bound
     return of_panel(caption, draw, _BELOW_BARS + _BAR * (len(shown) + bool(bounds)))
 
 
-def along_time(measure: Measure, readings: Mapping[str, Reading], bounds: Bounds = ()) -> Chart:
+def along_time(measure: NamedMeasure, readings: Mapping[str, Reading], bounds: Bounds = ()) -> Chart:
     """The `measure` in each interval, for each of the named `readings`."""
     scale = _Scale(measure, [each for reading in readings.values() for each in reading.through_time(measure)])
 
@@ -106,7 +106,7 @@ def of_timetable(reading: Reading) -> Iterator[Chart]:
 
 
 def along_parameter(
-    measure: Measure,
+    measure: NamedMeasure,
     curves: Curves,
     estimates: Sequence[Estimate],
     sound: Sequence[bool],
@@ -143,7 +143,7 @@ def of_page(caption: str, result: Any) -> Chart:
 class _Scale:
     """How some `estimates` of a `measure` are drawn: in its unit, or in per cent."""
 
-    def __init__(self, measure: Measure, estimates: Sequence[Estimate]) -> None:
+    def __init__(self, measure: NamedMeasure, estimates: Sequence[Estimate]) -> None:
         self._is_per_cent = in_per_cent(measure, estimates)
         self.unit = "%" if self._is_per_cent else measure.unit
 

@@ -11,7 +11,7 @@ from eventkit.structure.measuring.measures import keys_of
 from eventkit.structure.measuring.views import leaves
 from eventkit.ui.display.pages.intervals import IntervalsPage
 from eventkit.ui.display.pages.optimum import columns_of, entries
-from eventkit.ui.reports.measures import Measure, plain_measure
+from eventkit.ui.reports.measures import NamedMeasure, plain_measure
 from eventkit.ui.reports.readings import Reading, reading_of
 
 _CHOSEN = "chosen"
@@ -53,7 +53,7 @@ class Choice:
             by_interval.append({**found, **own.by_interval[place]})
         return attrs.evolve(own, values={**values, **own.values}, by_interval=by_interval)
 
-    def standings(self, start: float) -> dict[Measure, InInterval]:
+    def standings(self, start: float) -> dict[NamedMeasure, InInterval]:
         """How each requirement of every interval stands in the one from `start`."""
         return {
             measure: each
@@ -62,10 +62,10 @@ class Choice:
             if math.isclose(each.start, start)
         }
 
-    def measure_of(self, key: str | None) -> Measure | None:
+    def measure_of(self, key: str | None) -> NamedMeasure | None:
         return self._by_key.get(key or "")
 
-    def _named(self, key: str | None, text: str, quantity: str, phrase: str) -> Measure:
+    def _named(self, key: str | None, text: str, quantity: str, phrase: str) -> NamedMeasure:
         """A measure for `text`, with the words and the unit of the design's own of that `key`, if it has one."""
         own = self.measure_of(key)
         return attrs.evolve(own, key=text, quantity=quantity) if own else plain_measure(text, "", phrase, quantity)
@@ -81,5 +81,5 @@ def _side(requirement: str) -> str:
     return f"the value of “{simple['side']}”" if simple else f"the measured side of “{requirement}”"
 
 
-def _parameter(name: str) -> Measure:
+def _parameter(name: str) -> NamedMeasure:
     return plain_measure(name, phrase=f"the chosen value of {name}", quantity=_CHOSEN)

@@ -11,7 +11,7 @@ from eventkit.analysis.sweep import Sweep, Unanswered, described, in_order
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.sweeps import lack
 from eventkit.ui.reports.choices import Choice, standing
-from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import Reading, reading_of
 
 _Entry = TypeVar("_Entry")
@@ -38,8 +38,8 @@ class Design:
     settings: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     less: str = attrs.field(default="", kw_only=True)
     remark: str = attrs.field(default="", kw_only=True)
-    verdicts: Mapping[Measure, str] = attrs.field(factory=dict, kw_only=True)
-    verdicts_by_interval: Sequence[Mapping[Measure, str]] = attrs.field(default=(), kw_only=True)
+    verdicts: Mapping[NamedMeasure, str] = attrs.field(factory=dict, kw_only=True)
+    verdicts_by_interval: Sequence[Mapping[NamedMeasure, str]] = attrs.field(default=(), kw_only=True)
 
 
 def designs_of(result: Any) -> Iterator[Design]:
@@ -96,7 +96,7 @@ def _of_optimum(best: Optimum) -> Design:
     return Design(name, reading, remark=_codes(best), verdicts=verdicts, verdicts_by_interval=by_interval)
 
 
-def _by_measure(measures: Iterable[Measure], by_key: Mapping[str, _Entry]) -> dict[Measure, _Entry]:
+def _by_measure(measures: Iterable[NamedMeasure], by_key: Mapping[str, _Entry]) -> dict[NamedMeasure, _Entry]:
     keys = {measure: f"{measure.key} {measure.quantity}" if measure.quantity else measure.key for measure in measures}
     return {measure: by_key[key] for measure, key in keys.items() if key in by_key}
 

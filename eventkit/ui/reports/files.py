@@ -10,16 +10,16 @@ from eventkit.errors import InputError, RunError
 from eventkit.model.loading.text import files_read
 
 
-class Kind(NamedTuple):
+class FileKind(NamedTuple):
     noun: str
     suffixes: tuple[str, ...]
 
 
-TABLE = Kind("table", (".csv",))
-REPORT = Kind("report", (".html", ".htm"))
+TABLE = FileKind("table", (".csv",))
+REPORT = FileKind("report", (".html", ".htm"))
 
 
-def checked(name: str | os.PathLike[str], kind: Kind) -> Path:
+def checked(name: str | os.PathLike[str], kind: FileKind) -> Path:
     """The path of a file of this `kind`. Raises `InputError` if it must not be written."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"a {kind.noun} needs the name of a file, not {name!r}")

@@ -9,9 +9,9 @@ from eventkit.support.figures import figure
 from eventkit.ui.display.pages.intervals import IntervalsPage
 from eventkit.ui.display.pages.page import counted
 from eventkit.ui.display.tables import TextTable
-from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import Reading, Values, repeats
-from eventkit.ui.reports.wording import Cell, cell_of, headed
+from eventkit.ui.reports.wording import Entry, cell_of, headed
 
 _ACROSS = 6
 """The most columns of numbers that fit across a printed page."""
@@ -20,17 +20,17 @@ _FEW_SUBJECTS = 4
 """Up to this many subjects are columns, so that the long names of measures can be rows."""
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     """A table whose first `text_columns` hold words. A `note` stands below it."""
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[Entry]]
     text_columns: int = 1
     note: str = ""
 
 
-def pieces(whole: Grid) -> Iterator[Grid]:
+def pieces(whole: Sheet) -> Iterator[Sheet]:
     """The first rows of a table, in pieces of about equal width that each repeat its columns of words."""
     words = whole.text_columns
     numbers = len(whole.header) - words
@@ -42,17 +42,17 @@ def pieces(whole: Grid) -> Iterator[Grid]:
         rows = [[row[place] for place in kept] for row in whole.rows[:_MOST_ROWS]]
         title = f"{whole.title}, continued" if whole.title and first > words else whole.title
         if rows:
-            yield Grid(title, [whole.header[place] for place in kept], rows, words, note)
+            yield Sheet(title, [whole.header[place] for place in kept], rows, words, note)
 
 
-def of_text(table: TextTable, title: str = "") -> Iterator[Grid]:
-    rows = [[Cell(text) for text in (*row, *[""] * (len(table.header) - len(row)))] for row in table.rows]
-    return pieces(Grid(title, table.header, rows, table.text_columns))
+def of_text(table: TextTable, title: str = "") -> Iterator[Sheet]:
+    rows = [[Entry(text) for text in (*row, *[""] * (len(table.header) - len(row)))] for row in table.rows]
+    return pieces(Sheet(title, table.header, rows, table.text_columns))
 
 
-def by_table(values: Values) -> dict[str, list[Measure]]:
+def by_table(values: Values) -> dict[str, list[NamedMeasure]]:
     """The measures of each table that is no mere repeat, but for those that are exactly 0 for all its subjects."""
-    tables: dict[str, list[Measure]] = {}
+    tables: dict[str, list[NamedMeasure]] = {}
     telling = {(measure.table, measure.name) for measure, each in values.items() if not each.low == each.high == 0}
     repeated = repeats(values)
     for measure in values:
@@ -64,7 +64,7 @@ def by_table(values: Values) -> dict[str, list[Measure]]:
     }
 
 
-def of_reading(reading: Reading) -> Iterator[Grid]:
+def of_reading(reading: Reading) -> Iterator[Sheet]:
     """A table of subjects and measures for each kind of subject."""
     for title, measures in by_table(reading.values).items():
         cells = {
@@ -74,31 +74,31 @@ def of_reading(reading: Reading) -> Iterator[Grid]:
         subjects = list(dict.fromkeys(subject for subject, _ in cells))
         names = list(dict.fromkeys(name for _, name in cells))
         if len(subjects) <= _FEW_SUBJECTS and len(subjects) < len(names):
-            rows = [[Cell(name), *(cells.get((each, name), Cell("")) for each in subjects)] for name in names]
-            yield from pieces(Grid(title, ["", *(each or "value" for each in subjects)], rows))
+            rows = [[Entry(name), *(cells.get((each, name), Entry("")) for each in subjects)] for name in names]
+            yield from pieces(Sheet(title, ["", *(each or "value" for each in subjects)], rows))
         else:
-            rows = [[Cell(each), *(cells.get((each, name), Cell("")) for name in names)] for each in subjects]
-            yield from pieces(Grid(title, ["", *names], rows))
+            rows = [[Entry(each), *(cells.get((each, name), Entry("")) for name in names)] for each in subjects]
+            yield from pieces(Sheet(title, ["", *names], rows))
 
 
 def of_intervals(
     title: str,
     reading: Reading,
-    measures: Sequence[Measure],
+    measures: Sequence[NamedMeasure],
     with_timetable: bool = True,
-    marks: Sequence[Mapping[Measure, str]] = (),
-) -> Iterator[Grid]:
+    marks: Sequence[Mapping[NamedMeasure, str]] = (),
+) -> Iterator[Sheet]:
     """A row for each interval, with these `measures` and perhaps the timetable's columns. `marks` are by interval."""
     if not reading.intervals:
         return
     page = IntervalsPage(reading.intervals, with_columns=with_timetable)
     given = islice(page.columns.items(), _ACROSS)
-    columns: dict[str, Sequence[Cell]] = {name: [Cell(figure(each)) for each in means] for name, means in given}
+    columns: dict[str, Sequence[Entry]] = {name: [Entry(figure(each)) for each in means] for name, means in given}
     for measure in measures:
         cells = [cell_of(measure, values.get(measure), reading.confidence) for values in reading.by_interval]
         for place, marked in enumerate(marks):
             cells[place] = cells[place]._replace(mark=marked.get(measure, ""))
         if any(each.text for each in cells):
             columns[headed(measure.label, measure)] = cells
-    rows = list(zip(map(Cell, page.spans), *columns.values(), strict=True))
-    yield from pieces(Grid(title, [page.clock.heading("interval"), *columns], rows))
+    rows = list(zip(map(Entry, page.spans), *columns.values(), strict=True))
+    yield from pieces(Sheet(title, [page.clock.heading("interval"), *columns], rows))

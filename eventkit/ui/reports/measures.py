@@ -17,7 +17,7 @@ ACCUMULATED = "accumulated"
 
 
 @attrs.frozen
-class Measure:
+class NamedMeasure:
     """What a number stands for.
 
     Attributes
@@ -100,13 +100,13 @@ class Namer:
         self._labels = labels(outline.space)
         self._of_states = {f"P({state})" for state in outline.space.state_names or ()}
 
-    def reward(self, name: str, quantity: str = "") -> Measure:
+    def reward(self, name: str, quantity: str = "") -> NamedMeasure:
         is_condition = name in self._outline.conditions
         holds = f"the state is “{name[2:-1]}”" if name in self._of_states else f"“{name}” holds"
         if quantity == ACCUMULATED:
             phrase = f"the total time for which {holds}" if is_condition else f"the total of “{name}” over time"
             unit = self._unit("time") if is_condition else ""
-            return Measure(
+            return NamedMeasure(
                 name, quantity, table=REWARDS, subject=name, name="total over time", phrase=phrase, unit=unit
             )
         if quantity == AT_THE_END:
@@ -115,22 +115,24 @@ class Namer:
             phrase = f"the share of the time that {holds}" if is_condition else f"the mean of “{name}”"
         heading = f"mean {quantity}".strip()
         phrase = f"{phrase} {quantity}".strip()
-        return Measure(name, quantity, table=REWARDS, subject=name, name=heading, phrase=phrase, is_share=is_condition)
+        return NamedMeasure(
+            name, quantity, table=REWARDS, subject=name, name=heading, phrase=phrase, is_share=is_condition
+        )
 
-    def queue(self, queue: str, measure: str, quantity: str = "") -> Measure:
+    def queue(self, queue: str, measure: str, quantity: str = "") -> NamedMeasure:
         subject = self._labels.get(queue, queue)
         title = f"{self._outline.noun.capitalize()}s {quantity}".strip()
         if self._outline.holds_queues:
             words, place = self._words(measure), f"at {subject}"
         else:
             words, place = _OF_VARIABLES.get(measure) or self._words(measure), f"of {subject}"
-        return self._measure(Measure(f"{queue}.{measure}", quantity), title, subject, words, f"{place} {quantity}")
+        return self._measure(NamedMeasure(f"{queue}.{measure}", quantity), title, subject, words, f"{place} {quantity}")
 
-    def event(self, event: str, measure: str) -> Measure:
+    def event(self, event: str, measure: str) -> NamedMeasure:
         words = _OF_EVENTS.get(measure) or self._words(measure)
-        return self._measure(Measure(f"{event}.{measure}"), "Events", event, words, f"for the event “{event}”")
+        return self._measure(NamedMeasure(f"{event}.{measure}"), "Events", event, words, f"for the event “{event}”")
 
-    def of_view(self, path: Sequence[str]) -> Measure:
+    def of_view(self, path: Sequence[str]) -> NamedMeasure:
         """The measure at `path` in the tables of the model's view."""
         sections = [self._outline.section(table) for table in path[:-1:2]]
         subject = " at ".join(path[1::2])
@@ -141,18 +143,20 @@ class Namer:
             title, place = f"{title}, end to end", f"for {sections[0].noun} “{subject}” (end to end)"
         else:
             place = f"at {subject}"
-        return self._measure(Measure(".".join(path)), title, subject, self._words(path[-1]), place)
+        return self._measure(NamedMeasure(".".join(path)), title, subject, self._words(path[-1]), place)
 
-    def of_hits(self, key: str) -> Measure:
+    def of_hits(self, key: str) -> NamedMeasure:
         words = _Words("chance that it happens", "share") if key == "probability" else self._words(key)
-        return self._measure(Measure(key), "Whether and when it happens", "", words, "")
+        return self._measure(NamedMeasure(key), "Whether and when it happens", "", words, "")
 
-    def state(self, name: str, quantity: str = "") -> Measure:
+    def state(self, name: str, quantity: str = "") -> NamedMeasure:
         words = _Words("probability", "share")
         title = f"States {quantity}".strip()
-        return self._measure(Measure(f"P({name})", quantity), title, name, words, f"of the state “{name}” {quantity}")
+        return self._measure(
+            NamedMeasure(f"P({name})", quantity), title, name, words, f"of the state “{name}” {quantity}"
+        )
 
-    def _measure(self, bare: Measure, table: str, subject: str, words: _Words, place: str) -> Measure:
+    def _measure(self, bare: NamedMeasure, table: str, subject: str, words: _Words, place: str) -> NamedMeasure:
         return attrs.evolve(
             bare,
             table=table,
@@ -179,12 +183,12 @@ class Namer:
         return _Words(f"{share} {within}", "share")
 
 
-def plain_measure(key: str, table: str = "", phrase: str = "", quantity: str = "") -> Measure:
+def plain_measure(key: str, table: str = "", phrase: str = "", quantity: str = "") -> NamedMeasure:
     """A measure of which nothing is known but its name."""
-    return Measure(key, quantity, table=table, subject=key, name="value", phrase=phrase or f"“{key}”")
+    return NamedMeasure(key, quantity, table=table, subject=key, name="value", phrase=phrase or f"“{key}”")
 
 
-def derivative(measure: Measure, parameter: str) -> Measure:
+def derivative(measure: NamedMeasure, parameter: str) -> NamedMeasure:
     return attrs.evolve(
         measure,
         quantity=f"derivative by {parameter}",

@@ -23,9 +23,9 @@ from eventkit.ui.display.clock import duration
 from eventkit.ui.display.marginals import CONFIDENCE
 from eventkit.ui.display.pages import page_of
 from eventkit.ui.display.pages.samples import SamplesPage
-from eventkit.ui.reports.measures import ACCUMULATED, AT_THE_END, Measure, Namer, derivative, plain_measure
+from eventkit.ui.reports.measures import ACCUMULATED, AT_THE_END, NamedMeasure, Namer, derivative, plain_measure
 
-Values = Mapping[Measure, Estimate]
+Values = Mapping[NamedMeasure, Estimate]
 
 MISSING = Estimate.exact(math.nan)
 _TELLING = 3
@@ -50,17 +50,17 @@ class Reading:
     """
 
     values: Values
-    leading: Sequence[Measure]
+    leading: Sequence[NamedMeasure]
     guarantee: str
     confidence: float | None
     intervals: Intervals = attrs.field(factory=Intervals)
     by_interval: Sequence[Values] = ()
     end: float | None = None
 
-    def through_time(self, measure: Measure) -> list[Estimate]:
+    def through_time(self, measure: NamedMeasure) -> list[Estimate]:
         return [values.get(measure, MISSING) for values in self.by_interval]
 
-    def is_timed(self, measure: Measure) -> bool:
+    def is_timed(self, measure: NamedMeasure) -> bool:
         """Whether `measure` has a value in some interval."""
         return any(measure in values for values in self.by_interval)
 
@@ -88,7 +88,7 @@ def guarantee_of(result: Any) -> str:
     return "exact" if isinstance(result, Simulation | Optimum) else getattr(result, "guarantee", "")
 
 
-def _values(result: Answers | Solution | Simulation | Drawn, namer: Namer) -> tuple[Values, list[Measure]]:
+def _values(result: Answers | Solution | Simulation | Drawn, namer: Namer) -> tuple[Values, list[NamedMeasure]]:
     """All the values, and the leading measures."""
     match result:
         case Simulation() | TransientSolution():
@@ -117,13 +117,13 @@ def _values(result: Answers | Solution | Simulation | Drawn, namer: Namer) -> tu
     return values, leading
 
 
-def repeats(values: Values) -> dict[Measure, Measure]:
+def repeats(values: Values) -> dict[NamedMeasure, NamedMeasure]:
     """Each measure of a subject that only repeats one of an earlier table, as a lone class does, with its original."""
-    rows: dict[tuple[str, str], dict[str, Measure]] = {}
+    rows: dict[tuple[str, str], dict[str, NamedMeasure]] = {}
     for measure in values:
         rows.setdefault((measure.table, measure.subject), {})[measure.name] = measure
-    found: dict[Measure, Measure] = {}
-    originals: dict[tuple[str, str], dict[str, Measure]] = {}
+    found: dict[NamedMeasure, NamedMeasure] = {}
+    originals: dict[tuple[str, str], dict[str, NamedMeasure]] = {}
     for (table, _), row in rows.items():
         texts = {name: str(values[measure]) for name, measure in row.items()}
         original = originals.setdefault(next(iter(texts.items())), row)
@@ -133,14 +133,14 @@ def repeats(values: Values) -> dict[Measure, Measure]:
     return found
 
 
-def _tables(answers: Answers, namer: Namer) -> dict[Measure, Estimate]:
+def _tables(answers: Answers, namer: Namer) -> dict[NamedMeasure, Estimate]:
     values = {namer.reward(name): each for name, each in answers.estimates.items()}
     values |= {namer.of_view(path): each for path, each in leaves(answers.tables)}
     values |= {namer.queue(*path): each for path, each in leaves(answers.queues)}
     return values | {namer.event(*path): each for path, each in leaves(answers.events)}
 
 
-def _of_runs(result: Simulation | TransientSolution, namer: Namer) -> tuple[Values, list[Measure]]:
+def _of_runs(result: Simulation | TransientSolution, namer: Namer) -> tuple[Values, list[NamedMeasure]]:
     """The values of `simulate`, or of `solve` for the same question."""
     of_hits = {key: getattr(result, key) for key in _OF_HITS} | getattr(result, "of_hits", {})
     hits = {namer.of_hits(key): each for key, each in of_hits.items() if each is not None}
@@ -153,7 +153,7 @@ def _of_runs(result: Simulation | TransientSolution, namer: Namer) -> tuple[Valu
     return {**hits, **tables, **rewards, **totals, **law}, list(hits) or leading or list(rewards or law)
 
 
-def _law(result: Solution | Simulation, namer: Namer, quantity: str = "") -> dict[Measure, Estimate]:
+def _law(result: Solution | Simulation, namer: Namer, quantity: str = "") -> dict[NamedMeasure, Estimate]:
     """The probability of each state if they have names, and else what the law of each queue comes to."""
     if not result.space.state_names:
         laws = {name: law.estimates for name, law in result.marginals().items()}
@@ -168,7 +168,7 @@ def _law(result: Solution | Simulation, namer: Namer, quantity: str = "") -> dic
     }
 
 
-def _of_samples(samples: Any, namer: Namer) -> dict[Measure, Estimate]:
+def _of_samples(samples: Any, namer: Namer) -> dict[NamedMeasure, Estimate]:
     if not len(samples):
         return {}
     summary = SamplesPage(samples).summary
@@ -185,17 +185,17 @@ def _of_samples(samples: Any, namer: Namer) -> dict[Measure, Estimate]:
     return means | ends
 
 
-def _likeliest(law: Values) -> list[Measure]:
+def _likeliest(law: Values) -> list[NamedMeasure]:
     return sorted(law, key=lambda state: -law[state].value)
 
 
-def _closed_class(example: str) -> Measure:
+def _closed_class(example: str) -> NamedMeasure:
     phrase = f"the chance of ending in the closed class of {example}"
     key = f"P(closed class of {example})"
-    return Measure(key, table="Closed classes", subject=example, name="probability", phrase=phrase, is_share=True)
+    return NamedMeasure(key, table="Closed classes", subject=example, name="probability", phrase=phrase, is_share=True)
 
 
-def _without_outline(result: Any) -> dict[Measure, Estimate]:
+def _without_outline(result: Any) -> dict[NamedMeasure, Estimate]:
     if isinstance(result, Properties):
         return {_property(each.text, each.name): each for each in result.properties}
     if isinstance(result, RareEvent):
@@ -203,12 +203,12 @@ def _without_outline(result: Any) -> dict[Measure, Estimate]:
     return {plain_measure(key): each for key, each in page_of(result).every().items()}
 
 
-def _property(text: str, name: str | None) -> Measure:
+def _property(text: str, name: str | None) -> NamedMeasure:
     subject = f"{name}: {text}" if name else text
     return attrs.evolve(plain_measure(name or text, "Properties", f"the property {subject}"), subject=subject)
 
 
-def _rare(reward: str, result: RareEvent) -> Measure:
+def _rare(reward: str, result: RareEvent) -> NamedMeasure:
     limits = [] if result.time is None else [f"by time {duration(result.time, result.time_unit)}"]
     limits += [] if result.before is None else [f"before “{result.before}”"]
     if not limits:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import cell, certain, figure
-from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.measures import NamedMeasure
 
 _LEAST_IN_PER_CENT = 1e-5
 """A smaller share is shown as it is, with an exponent."""
@@ -30,7 +30,7 @@ class Statement(NamedTuple):
     detail: str = ""
 
 
-class Cell(NamedTuple):
+class Entry(NamedTuple):
     """The `text` of a table's cell, the `margin` of its error, and a `mark` such as "better"."""
 
     text: str
@@ -38,7 +38,7 @@ class Cell(NamedTuple):
     mark: str = ""
 
 
-def in_per_cent(measure: Measure, estimates: Iterable[Estimate]) -> bool:
+def in_per_cent(measure: NamedMeasure, estimates: Iterable[Estimate]) -> bool:
     sizes = [abs(each.value or each.high) for each in estimates if math.isfinite(each.value)]
     return measure.is_share and not 0 < max(sizes, default=0) < _LEAST_IN_PER_CENT
 
@@ -47,20 +47,20 @@ def hundredfold(estimate: Estimate) -> Estimate:
     return Estimate(100 * estimate.value, 100 * estimate.low, 100 * estimate.high)
 
 
-def cell_of(measure: Measure, estimate: Estimate | None, confidence: float | None) -> Cell:
+def cell_of(measure: NamedMeasure, estimate: Estimate | None, confidence: float | None) -> Entry:
     """A value for a table, whose heading has its unit. Without a `confidence`, only digits that are certain show."""
     if estimate is None:
-        return Cell("")
+        return Entry("")
     is_per_cent = in_per_cent(measure, [estimate])
     shown = hundredfold(estimate) if is_per_cent else estimate
     if math.isfinite(shown.value) and (math.isnan(shown.low) or _is_sharp(shown)):
         text = _rounded(shown.value, _TABLE_DIGITS, "%" if is_per_cent else "")
     else:
         text = cell(shown) if confidence else certain(shown)
-    return Cell(*_MARGIN.split(_NUMBER.sub(r"\g<0>%", text) if is_per_cent else text, maxsplit=1))
+    return Entry(*_MARGIN.split(_NUMBER.sub(r"\g<0>%", text) if is_per_cent else text, maxsplit=1))
 
 
-def amount(measure: Measure, estimate: Estimate, is_difference: bool = False) -> tuple[str, str]:
+def amount(measure: NamedMeasure, estimate: Estimate, is_difference: bool = False) -> tuple[str, str]:
     """A value with its unit for a sentence; and its interval, if that is wide enough to show."""
     if math.isnan(estimate.value):
         return "not known", ""
@@ -79,18 +79,18 @@ def amount(measure: Measure, estimate: Estimate, is_difference: bool = False) ->
     return value + unit, f"between {low}{'%' if unit == '%' else ''} and {high}{unit}"
 
 
-def roughly(measure: Measure, estimate: Estimate) -> str:
+def roughly(measure: NamedMeasure, estimate: Estimate) -> str:
     """A value with its unit, where its interval is told elsewhere."""
     return amount(measure, Estimate.exact(estimate.value))[0]
 
 
-def statement(measure: Measure, estimate: Estimate, more: str = "") -> Statement:
+def statement(measure: NamedMeasure, estimate: Estimate, more: str = "") -> Statement:
     """What the value of `measure` is, and any `more` to be said of it."""
     value, interval = amount(measure, estimate)
     return Statement(f"{capital(measure.phrase)} is ", value, f" ({interval})." if interval else ".", more)
 
 
-def headed(words: str, measure: Measure) -> str:
+def headed(words: str, measure: NamedMeasure) -> str:
     """`words` for a heading, with the unit of `measure`."""
     return f"{words} ({measure.unit})" if measure.unit else words
 

@@ -23,8 +23,8 @@ class JmtNetwork(Network):
 def read(source: Source) -> JmtNetwork:
     if source.parameters:
         raise InputError(
-            f"it has no parameter {next(iter(source.parameters))!r}, as a JMT file has none; add some to the file that "
-            "`eventkit convert` prints"
+            f"it has no parameter {next(iter(source.parameters))!r}, as a JMT file has none; add some to the text that "
+            "`eventkit convert` gives"
         )
     archive = read_archive(parse(source.content))
     sections = Tables(Visits(archive)).sections
@@ -55,6 +55,6 @@ def _note_the_rest(archive: Archive, measures: list[str]) -> None:
     if archive.what_if is not None:
         archive.note(
             None,
-            f"its what-if analysis ({archive.what_if}) is not run; to sweep, add a parameter to the file that "
-            "`eventkit convert` prints",
+            f"its what-if analysis ({archive.what_if}) is not run; to sweep, add a parameter to the text that "
+            "`eventkit convert` gives",
         )

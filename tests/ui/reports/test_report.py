@@ -9,7 +9,7 @@ import pytest
 import eventkit
 from eventkit.support.doubts import Code
 from eventkit.ui.reports import grounds
-from eventkit.ui.reports.measures import Measure, Namer
+from eventkit.ui.reports.measures import NamedMeasure, Namer
 from eventkit.ui.reports.wording import amount, cell_of
 from eventkit_queues import Arrival, Service
 from harness import ROOT
@@ -139,6 +139,6 @@ def test_measures_have_names_in_words(write, measure, words):
     ],
 )
 def test_a_share_is_in_per_cent_and_is_never_rounded_to_all(estimate, said, tabulated):
-    share, estimate = Measure("loss", is_share=True), eventkit.Estimate(*estimate)
+    share, estimate = NamedMeasure("loss", is_share=True), eventkit.Estimate(*estimate)
     assert amount(share, estimate) == said
     assert " ".join(cell_of(share, estimate, 0.95)).strip() == tabulated

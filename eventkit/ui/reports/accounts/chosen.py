@@ -16,9 +16,9 @@ from eventkit.ui.reports import charts, grids
 from eventkit.ui.reports.accounts.single import STATED, Account, Answer
 from eventkit.ui.reports.asking import Asking
 from eventkit.ui.reports.choices import Choice, standing
-from eventkit.ui.reports.measures import Measure, plain_measure
+from eventkit.ui.reports.measures import NamedMeasure, plain_measure
 from eventkit.ui.reports.readings import Reading
-from eventkit.ui.reports.wording import Cell, Statement, amount, capital, cell_of, headed, joined, statement
+from eventkit.ui.reports.wording import Entry, Statement, amount, capital, cell_of, headed, joined, statement
 
 _LISTED = 12
 """The most entries of a list that a sentence gives."""
@@ -90,23 +90,23 @@ class OptimumAccount(Account):
         for measure in filter(self.reading.is_timed, self._others[: charts.MOST]):
             yield charts.along_time(measure, {"": self.reading})
 
-    def tables(self) -> Iterator[grids.Grid]:
+    def tables(self) -> Iterator[grids.Sheet]:
         best, choice, reading = self.result, self._choice, self.reading
         rows = [
-            [Cell(entry), Cell("{:g} to {:g}".format(*best.bounds[name])), Cell(figure(each, 6))]
+            [Entry(entry), Entry("{:g} to {:g}".format(*best.bounds[name])), Entry(figure(each, 6))]
             for name, value in best.parameters.items()
             if name not in columns_of(best)
             for entry, each in entries({name: value}).items()
         ]
-        yield from grids.pieces(grids.Grid("The design", ["parameter", "allowed", "chosen"], rows))
+        yield from grids.pieces(grids.Sheet("The design", ["parameter", "allowed", "chosen"], rows))
         rows = [
             [
-                Cell(headed(each.text, measure) + ", at its worst" * bool(each.intervals)),
+                Entry(headed(each.text, measure) + ", at its worst" * bool(each.intervals)),
                 cell_of(measure, each.estimate, reading.confidence)._replace(mark=standing(each)),
             ]
             for measure, each in choice.requirements.items()
         ]
-        yield from grids.pieces(grids.Grid("The requirements", ["requirement", "value"], rows))
+        yield from grids.pieces(grids.Sheet("The requirements", ["requirement", "value"], rows))
         yield from grids.of_reading(choice.own)
         timed = list(filter(reading.is_timed, [*choice.requirements, *self._others]))
         unmet = [
@@ -116,7 +116,7 @@ class OptimumAccount(Account):
         yield from grids.of_intervals("By interval", reading, timed, marks=unmet)
 
     @cached_property
-    def _others(self) -> list[Measure]:
+    def _others(self) -> list[NamedMeasure]:
         """The leading measures of the design that are neither its objective nor required."""
         best = self.result
         stated = [
@@ -134,7 +134,7 @@ class OptimumAccount(Account):
         by_value = {each.parameters[name]: each for each in (*(best.tried or best.rounds), best)}
         return [by_value[value] for value in sorted(by_value)] if len(by_value) > 1 else []
 
-    def _along(self, measure: Measure, estimates: Sequence[Estimate], bounds: charts.Bounds) -> charts.Chart:
+    def _along(self, measure: NamedMeasure, estimates: Sequence[Estimate], bounds: charts.Bounds) -> charts.Chart:
         ((name, chosen),) = self.result.parameters.items()
         curves = Curves(name, {"": [(each.parameters[name], place) for place, each in enumerate(self._tried)]})
         return charts.along_parameter(measure, curves, estimates, [True] * len(estimates), bounds, chosen)
@@ -149,7 +149,7 @@ class OptimumAccount(Account):
             return f"{name} = {', '.join(map(figure, numbers))}{when}"
         return f"{name} from {figure(min(numbers))} to {figure(max(numbers))}{when}, as listed below"
 
-    def _requirement(self, measure: Measure, requirement: Requirement) -> Statement:
+    def _requirement(self, measure: NamedMeasure, requirement: Requirement) -> Statement:
         estimate, bound = requirement.estimate, requirement.bound
         is_open = bound is not None and estimate.low < bound < estimate.high
         point = "is met" if requirement.met else "may or may not be met" if is_open else "is not met"

@@ -10,9 +10,9 @@ from eventkit.ui.display.pages.versus import VERDICTS
 from eventkit.ui.reports import charts, grids
 from eventkit.ui.reports.accounts.single import STATED, Account, Answer
 from eventkit.ui.reports.designs import Design, designs_of
-from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import Reading, repeats
-from eventkit.ui.reports.wording import Cell, Statement, amount, capital, cell_of, headed, roughly
+from eventkit.ui.reports.wording import Entry, Statement, amount, capital, cell_of, headed, roughly
 
 _JUDGED = ("better", "worse")
 _LISTED = 4
@@ -31,7 +31,7 @@ class ComparisonAccount(Account):
         return [self.result, *(rival.result for rival in self.result.versus)]
 
     @cached_property
-    def measures(self) -> Sequence[Measure]:
+    def measures(self) -> Sequence[NamedMeasure]:
         """The leading measures, and then any other in which a design is better or worse."""
         repeated = repeats(self.reading.values)
         judged = [key for rival in self._rivals for key, each in rival.change.verdicts.items() if each in _JUDGED]
@@ -60,7 +60,7 @@ class ComparisonAccount(Account):
                 group = {name: each.values[measure] for name, each in readings.items() if measure in each.values}
                 yield charts.of_bars(capital(measure.label), measure, group)
 
-    def tables(self) -> Iterator[grids.Grid]:
+    def tables(self) -> Iterator[grids.Sheet]:
         for rival in self._rivals:
             own = _read(rival.own)
             tables = [*grids.by_table(self.reading.values).values(), *grids.by_table(own.values).values()]
@@ -68,7 +68,9 @@ class ComparisonAccount(Account):
             rows = [self._row(rival, measure) for measure in dict.fromkeys([*self.measures, *shown])]
             title = f"“{rival.own.name}” against “{self._first}”"
             note = "A difference between two shares is in percentage points."
-            yield from grids.pieces(grids.Grid(title, ["", self._first, rival.own.name, "difference"], rows, note=note))
+            yield from grids.pieces(
+                grids.Sheet(title, ["", self._first, rival.own.name, "difference"], rows, note=note)
+            )
             change = _read(rival.change)
             timed = [each for each in self.measures[:STATED] if change.is_timed(each)]
             yield from grids.of_intervals(f"{title}: differences by interval", change, timed, with_timetable=False)
@@ -99,7 +101,7 @@ class ComparisonAccount(Account):
             return Statement(name, "cannot be told apart", f" from {first} in these measures.")
         return Statement(name, "is the same", f" as {first} in these measures.")
 
-    def _statement(self, rival: _Rival, measure: Measure) -> Statement:
+    def _statement(self, rival: _Rival, measure: NamedMeasure) -> Statement:
         change = _read(rival.change).values[measure]
         verdict = rival.change.verdicts[measure]
         own, first = (roughly(measure, each.values[measure]) for each in (_read(rival.own), self.reading))
@@ -117,11 +119,11 @@ class ComparisonAccount(Account):
         way = "higher" if change.value > 0 else "lower"
         return Statement(before, f"{by} {way}", f"{judged}: {own} against {first}.", detail)
 
-    def _row(self, rival: _Rival, measure: Measure) -> list[Cell]:
+    def _row(self, rival: _Rival, measure: NamedMeasure) -> list[Entry]:
         readings = (self.reading, _read(rival.own), _read(rival.change))
         first, own, change = (cell_of(measure, each.values.get(measure), each.confidence) for each in readings)
         verdict = rival.change.verdicts.get(measure, "")
-        return [Cell(headed(measure.label, measure)), first, own, change._replace(mark=VERDICTS.get(verdict, verdict))]
+        return [Entry(headed(measure.label, measure)), first, own, change._replace(mark=VERDICTS.get(verdict, verdict))]
 
 
 def _read(design: Design) -> Reading:

@@ -25,7 +25,7 @@ from eventkit.ui.display.pages.samples import at_time
 from eventkit.ui.display.plots.tails import tail_panels
 from eventkit.ui.reports import charts, grids
 from eventkit.ui.reports.asking import Asking
-from eventkit.ui.reports.measures import REWARDS, Measure
+from eventkit.ui.reports.measures import REWARDS, NamedMeasure
 from eventkit.ui.reports.readings import Reading, reading_of
 from eventkit.ui.reports.wording import Statement, capital, roughly, statement
 
@@ -62,7 +62,7 @@ class Account:
         return self.asking.model, ""
 
     @property
-    def measures(self) -> Sequence[Measure]:
+    def measures(self) -> Sequence[NamedMeasure]:
         """The measures that say most."""
         return self.reading.leading
 
@@ -114,7 +114,7 @@ class Account:
         if caption := self._own_picture():
             yield charts.of_page(caption, result)
 
-    def tables(self) -> Iterator[grids.Grid]:
+    def tables(self) -> Iterator[grids.Sheet]:
         if not isinstance(self.results[0], _KNOWN):
             for table in page_of(self.results[0]).tables():
                 yield from grids.of_text(table)
@@ -123,7 +123,7 @@ class Account:
         yield from grids.of_intervals("By interval", self.reading, self._timed)
 
     @property
-    def _timed(self) -> list[Measure]:
+    def _timed(self) -> list[NamedMeasure]:
         """The leading measures that have a value in some interval."""
         return [each for each in self.measures if self.reading.is_timed(each)]
 
@@ -140,7 +140,7 @@ class Account:
             text += f" before “{before}”" if isinstance(before, str) else " before the other"
         return text + (f" until time {end}" if result.time < math.inf else "")
 
-    def through_time(self, measure: Measure) -> str:
+    def through_time(self, measure: NamedMeasure) -> str:
         """The values in the intervals that were asked for, or else where the measure is lowest and highest."""
         reading = self.reading
         curve = reading.through_time(measure)
@@ -170,7 +170,7 @@ class Account:
                 if len(shown) > 1 and any(map(_shows, shown.values())):
                     yield charts.of_bars(f"{title}: {caption}", next(iter(group.values())), shown)
 
-    def _groups(self, title: str, measures: Sequence[Measure]) -> Mapping[str, Mapping[str, Measure]]:
+    def _groups(self, title: str, measures: Sequence[NamedMeasure]) -> Mapping[str, Mapping[str, NamedMeasure]]:
         """By caption and by label, the `measures` of a table that have one unit, and so can share a plot."""
         if title == REWARDS:
             shares = {each.subject: each for each in measures if each.is_share and not each.quantity}

@@ -15,9 +15,9 @@ from eventkit.ui.display.pages.page import counted
 from eventkit.ui.display.sweeps import curves_of, lack
 from eventkit.ui.reports import charts, grids
 from eventkit.ui.reports.accounts.single import STATED, Account, Answer
-from eventkit.ui.reports.measures import Measure
+from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import MISSING, Reading, reading_of
-from eventkit.ui.reports.wording import Cell, Statement, capital, cell_of, headed, joined, roughly
+from eventkit.ui.reports.wording import Entry, Statement, capital, cell_of, headed, joined, roughly
 
 _TABULATED = 12
 """The most measures in its table."""
@@ -33,7 +33,7 @@ class SweepAccount(Account):
         return [self.result.parameter, *self.result.others]
 
     @property
-    def measures(self) -> Sequence[Measure]:
+    def measures(self) -> Sequence[NamedMeasure]:
         return list(self._curves)
 
     def model(self) -> tuple[Any, str]:
@@ -60,26 +60,26 @@ class SweepAccount(Account):
         for measure in self.measures[: charts.MOST]:
             yield charts.along_parameter(measure, curves, self._curves[measure], sound)
 
-    def tables(self) -> Iterator[grids.Grid]:
+    def tables(self) -> Iterator[grids.Sheet]:
         measures = self.measures[:_TABULATED]
         places = iter(range(len(self.results)))
         rows = []
         for settings, found in in_order(self.result):
             if isinstance(found, Unanswered):
-                cells = [Cell(lack(found))] * len(measures)
+                cells = [Entry(lack(found))] * len(measures)
             else:
                 place = next(places)
                 cells = [cell_of(each, self._curves[each][place], self.reading.confidence) for each in measures]
-            rows.append([*(Cell(f"{value:.12g}") for value in settings.values()), *cells])
+            rows.append([*(Entry(f"{value:.12g}") for value in settings.values()), *cells])
         header = [*self.varied, *(headed(each.label, each) for each in measures)]
-        yield from grids.pieces(grids.Grid("At each setting", header, rows, len(self.varied)))
+        yield from grids.pieces(grids.Sheet("At each setting", header, rows, len(self.varied)))
 
     @cached_property
     def _readings(self) -> list[Reading]:
         return [reading_of(result) for result in self.results]
 
     @cached_property
-    def _curves(self) -> dict[Measure, list[Estimate]]:
+    def _curves(self) -> dict[NamedMeasure, list[Estimate]]:
         """Each leading measure at each point: in any interval that was asked for, and over the whole time."""
         measures = dict.fromkeys(measure for reading in self._readings for measure in reading.leading)
         curves = {}
@@ -92,7 +92,7 @@ class SweepAccount(Account):
         return curves | {each: [reading.values.get(each, MISSING) for reading in self._readings] for each in measures}
 
 
-def _range(measure: Measure, known: Mapping[str, Estimate]) -> Statement:
+def _range(measure: NamedMeasure, known: Mapping[str, Estimate]) -> Statement:
     """The least and the greatest of the values that are `known`, which are by the words for their points."""
     least = min(known, key=lambda where: known[where].value)
     greatest = max(known, key=lambda where: known[where].value)
