@@ -11,7 +11,7 @@ from eventkit.ui.display.pages.page import counted
 from eventkit.ui.display.tables import TextTable
 from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import Reading, Values, repeats
-from eventkit.ui.reports.wording import Entry, cell_of, headed
+from eventkit.ui.reports.wording import GridCell, cell_of, headed
 
 _ACROSS = 6
 """The most columns of numbers that fit across a printed page."""
@@ -20,17 +20,17 @@ _FEW_SUBJECTS = 4
 """Up to this many subjects are columns, so that the long names of measures can be rows."""
 
 
-class Sheet(NamedTuple):
+class ReportGrid(NamedTuple):
     """A table whose first `text_columns` hold words. A `note` stands below it."""
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Entry]]
+    rows: Sequence[Sequence[GridCell]]
     text_columns: int = 1
     note: str = ""
 
 
-def pieces(whole: Sheet) -> Iterator[Sheet]:
+def pieces(whole: ReportGrid) -> Iterator[ReportGrid]:
     """The first rows of a table, in pieces of about equal width that each repeat its columns of words."""
     words = whole.text_columns
     numbers = len(whole.header) - words
@@ -42,12 +42,12 @@ def pieces(whole: Sheet) -> Iterator[Sheet]:
         rows = [[row[place] for place in kept] for row in whole.rows[:_MOST_ROWS]]
         title = f"{whole.title}, continued" if whole.title and first > words else whole.title
         if rows:
-            yield Sheet(title, [whole.header[place] for place in kept], rows, words, note)
+            yield ReportGrid(title, [whole.header[place] for place in kept], rows, words, note)
 
 
-def of_text(table: TextTable, title: str = "") -> Iterator[Sheet]:
-    rows = [[Entry(text) for text in (*row, *[""] * (len(table.header) - len(row)))] for row in table.rows]
-    return pieces(Sheet(title, table.header, rows, table.text_columns))
+def of_text(table: TextTable, title: str = "") -> Iterator[ReportGrid]:
+    rows = [[GridCell(text) for text in (*row, *[""] * (len(table.header) - len(row)))] for row in table.rows]
+    return pieces(ReportGrid(title, table.header, rows, table.text_columns))
 
 
 def by_table(values: Values) -> dict[str, list[NamedMeasure]]:
@@ -64,7 +64,7 @@ def by_table(values: Values) -> dict[str, list[NamedMeasure]]:
     }
 
 
-def of_reading(reading: Reading) -> Iterator[Sheet]:
+def of_reading(reading: Reading) -> Iterator[ReportGrid]:
     """A table of subjects and measures for each kind of subject."""
     for title, measures in by_table(reading.values).items():
         cells = {
@@ -74,11 +74,11 @@ def of_reading(reading: Reading) -> Iterator[Sheet]:
         subjects = list(dict.fromkeys(subject for subject, _ in cells))
         names = list(dict.fromkeys(name for _, name in cells))
         if len(subjects) <= _FEW_SUBJECTS and len(subjects) < len(names):
-            rows = [[Entry(name), *(cells.get((each, name), Entry("")) for each in subjects)] for name in names]
-            yield from pieces(Sheet(title, ["", *(each or "value" for each in subjects)], rows))
+            rows = [[GridCell(name), *(cells.get((each, name), GridCell("")) for each in subjects)] for name in names]
+            yield from pieces(ReportGrid(title, ["", *(each or "value" for each in subjects)], rows))
         else:
-            rows = [[Entry(each), *(cells.get((each, name), Entry("")) for name in names)] for each in subjects]
-            yield from pieces(Sheet(title, ["", *names], rows))
+            rows = [[GridCell(each), *(cells.get((each, name), GridCell("")) for name in names)] for each in subjects]
+            yield from pieces(ReportGrid(title, ["", *names], rows))
 
 
 def of_intervals(
@@ -87,18 +87,18 @@ def of_intervals(
     measures: Sequence[NamedMeasure],
     with_timetable: bool = True,
     marks: Sequence[Mapping[NamedMeasure, str]] = (),
-) -> Iterator[Sheet]:
+) -> Iterator[ReportGrid]:
     """A row for each interval, with these `measures` and perhaps the timetable's columns. `marks` are by interval."""
     if not reading.intervals:
         return
     page = IntervalsPage(reading.intervals, with_columns=with_timetable)
     given = islice(page.columns.items(), _ACROSS)
-    columns: dict[str, Sequence[Entry]] = {name: [Entry(figure(each)) for each in means] for name, means in given}
+    columns: dict[str, Sequence[GridCell]] = {name: [GridCell(figure(each)) for each in means] for name, means in given}
     for measure in measures:
         cells = [cell_of(measure, values.get(measure), reading.confidence) for values in reading.by_interval]
         for place, marked in enumerate(marks):
             cells[place] = cells[place]._replace(mark=marked.get(measure, ""))
         if any(each.text for each in cells):
             columns[headed(measure.label, measure)] = cells
-    rows = list(zip(map(Entry, page.spans), *columns.values(), strict=True))
-    yield from pieces(Sheet(title, [page.clock.heading("interval"), *columns], rows))
+    rows = list(zip(map(GridCell, page.spans), *columns.values(), strict=True))
+    yield from pieces(ReportGrid(title, [page.clock.heading("interval"), *columns], rows))

@@ -25,8 +25,8 @@ class Subject(NamedTuple):
     name: str
     summary: str
     picture: charts.Chart | None
-    tables: Sequence[grids.Sheet]
-    timetable: Sequence[grids.Sheet]
+    tables: Sequence[grids.ReportGrid]
+    timetable: Sequence[grids.ReportGrid]
 
 
 def subject_of(model: Any, remark: str) -> Subject:
@@ -53,7 +53,7 @@ def _picture(model: Any) -> charts.Chart | None:
         return None
 
 
-def _timetable(chain: Any) -> Iterator[grids.Sheet]:
+def _timetable(chain: Any) -> Iterator[grids.ReportGrid]:
     timetable = chain.timetable
     if timetable is None:
         return

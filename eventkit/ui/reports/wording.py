@@ -30,7 +30,7 @@ class Statement(NamedTuple):
     detail: str = ""
 
 
-class Entry(NamedTuple):
+class GridCell(NamedTuple):
     """The `text` of a table's cell, the `margin` of its error, and a `mark` such as "better"."""
 
     text: str
@@ -47,17 +47,17 @@ def hundredfold(estimate: Estimate) -> Estimate:
     return Estimate(100 * estimate.value, 100 * estimate.low, 100 * estimate.high)
 
 
-def cell_of(measure: NamedMeasure, estimate: Estimate | None, confidence: float | None) -> Entry:
+def cell_of(measure: NamedMeasure, estimate: Estimate | None, confidence: float | None) -> GridCell:
     """A value for a table, whose heading has its unit. Without a `confidence`, only digits that are certain show."""
     if estimate is None:
-        return Entry("")
+        return GridCell("")
     is_per_cent = in_per_cent(measure, [estimate])
     shown = hundredfold(estimate) if is_per_cent else estimate
     if math.isfinite(shown.value) and (math.isnan(shown.low) or _is_sharp(shown)):
         text = _rounded(shown.value, _TABLE_DIGITS, "%" if is_per_cent else "")
     else:
         text = cell(shown) if confidence else certain(shown)
-    return Entry(*_MARGIN.split(_NUMBER.sub(r"\g<0>%", text) if is_per_cent else text, maxsplit=1))
+    return GridCell(*_MARGIN.split(_NUMBER.sub(r"\g<0>%", text) if is_per_cent else text, maxsplit=1))
 
 
 def amount(measure: NamedMeasure, estimate: Estimate, is_difference: bool = False) -> tuple[str, str]:

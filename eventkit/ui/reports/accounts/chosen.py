@@ -18,7 +18,7 @@ from eventkit.ui.reports.asking import Asking
 from eventkit.ui.reports.choices import Choice, standing
 from eventkit.ui.reports.measures import NamedMeasure, plain_measure
 from eventkit.ui.reports.readings import Reading
-from eventkit.ui.reports.wording import Entry, Statement, amount, capital, cell_of, headed, joined, statement
+from eventkit.ui.reports.wording import GridCell, Statement, amount, capital, cell_of, headed, joined, statement
 
 _LISTED = 12
 """The most entries of a list that a sentence gives."""
@@ -90,23 +90,23 @@ class OptimumAccount(Account):
         for measure in filter(self.reading.is_timed, self._others[: charts.MOST]):
             yield charts.along_time(measure, {"": self.reading})
 
-    def tables(self) -> Iterator[grids.Sheet]:
+    def tables(self) -> Iterator[grids.ReportGrid]:
         best, choice, reading = self.result, self._choice, self.reading
         rows = [
-            [Entry(entry), Entry("{:g} to {:g}".format(*best.bounds[name])), Entry(figure(each, 6))]
+            [GridCell(entry), GridCell("{:g} to {:g}".format(*best.bounds[name])), GridCell(figure(each, 6))]
             for name, value in best.parameters.items()
             if name not in columns_of(best)
             for entry, each in entries({name: value}).items()
         ]
-        yield from grids.pieces(grids.Sheet("The design", ["parameter", "allowed", "chosen"], rows))
+        yield from grids.pieces(grids.ReportGrid("The design", ["parameter", "allowed", "chosen"], rows))
         rows = [
             [
-                Entry(headed(each.text, measure) + ", at its worst" * bool(each.intervals)),
+                GridCell(headed(each.text, measure) + ", at its worst" * bool(each.intervals)),
                 cell_of(measure, each.estimate, reading.confidence)._replace(mark=standing(each)),
             ]
             for measure, each in choice.requirements.items()
         ]
-        yield from grids.pieces(grids.Sheet("The requirements", ["requirement", "value"], rows))
+        yield from grids.pieces(grids.ReportGrid("The requirements", ["requirement", "value"], rows))
         yield from grids.of_reading(choice.own)
         timed = list(filter(reading.is_timed, [*choice.requirements, *self._others]))
         unmet = [

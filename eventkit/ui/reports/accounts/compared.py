@@ -12,7 +12,7 @@ from eventkit.ui.reports.accounts.single import STATED, Account, Answer
 from eventkit.ui.reports.designs import Design, designs_of
 from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import Reading, repeats
-from eventkit.ui.reports.wording import Entry, Statement, amount, capital, cell_of, headed, roughly
+from eventkit.ui.reports.wording import GridCell, Statement, amount, capital, cell_of, headed, roughly
 
 _JUDGED = ("better", "worse")
 _LISTED = 4
@@ -60,7 +60,7 @@ class ComparisonAccount(Account):
                 group = {name: each.values[measure] for name, each in readings.items() if measure in each.values}
                 yield charts.of_bars(capital(measure.label), measure, group)
 
-    def tables(self) -> Iterator[grids.Sheet]:
+    def tables(self) -> Iterator[grids.ReportGrid]:
         for rival in self._rivals:
             own = _read(rival.own)
             tables = [*grids.by_table(self.reading.values).values(), *grids.by_table(own.values).values()]
@@ -69,7 +69,7 @@ class ComparisonAccount(Account):
             title = f"“{rival.own.name}” against “{self._first}”"
             note = "A difference between two shares is in percentage points."
             yield from grids.pieces(
-                grids.Sheet(title, ["", self._first, rival.own.name, "difference"], rows, note=note)
+                grids.ReportGrid(title, ["", self._first, rival.own.name, "difference"], rows, note=note)
             )
             change = _read(rival.change)
             timed = [each for each in self.measures[:STATED] if change.is_timed(each)]
@@ -119,11 +119,16 @@ class ComparisonAccount(Account):
         way = "higher" if change.value > 0 else "lower"
         return Statement(before, f"{by} {way}", f"{judged}: {own} against {first}.", detail)
 
-    def _row(self, rival: _Rival, measure: NamedMeasure) -> list[Entry]:
+    def _row(self, rival: _Rival, measure: NamedMeasure) -> list[GridCell]:
         readings = (self.reading, _read(rival.own), _read(rival.change))
         first, own, change = (cell_of(measure, each.values.get(measure), each.confidence) for each in readings)
         verdict = rival.change.verdicts.get(measure, "")
-        return [Entry(headed(measure.label, measure)), first, own, change._replace(mark=VERDICTS.get(verdict, verdict))]
+        return [
+            GridCell(headed(measure.label, measure)),
+            first,
+            own,
+            change._replace(mark=VERDICTS.get(verdict, verdict)),
+        ]
 
 
 def _read(design: Design) -> Reading:

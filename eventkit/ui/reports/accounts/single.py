@@ -114,7 +114,7 @@ class Account:
         if caption := self._own_picture():
             yield charts.of_page(caption, result)
 
-    def tables(self) -> Iterator[grids.Sheet]:
+    def tables(self) -> Iterator[grids.ReportGrid]:
         if not isinstance(self.results[0], _KNOWN):
             for table in page_of(self.results[0]).tables():
                 yield from grids.of_text(table)

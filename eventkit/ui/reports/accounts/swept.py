@@ -17,7 +17,7 @@ from eventkit.ui.reports import charts, grids
 from eventkit.ui.reports.accounts.single import STATED, Account, Answer
 from eventkit.ui.reports.measures import NamedMeasure
 from eventkit.ui.reports.readings import MISSING, Reading, reading_of
-from eventkit.ui.reports.wording import Entry, Statement, capital, cell_of, headed, joined, roughly
+from eventkit.ui.reports.wording import GridCell, Statement, capital, cell_of, headed, joined, roughly
 
 _TABULATED = 12
 """The most measures in its table."""
@@ -60,19 +60,19 @@ class SweepAccount(Account):
         for measure in self.measures[: charts.MOST]:
             yield charts.along_parameter(measure, curves, self._curves[measure], sound)
 
-    def tables(self) -> Iterator[grids.Sheet]:
+    def tables(self) -> Iterator[grids.ReportGrid]:
         measures = self.measures[:_TABULATED]
         places = iter(range(len(self.results)))
         rows = []
         for settings, found in in_order(self.result):
             if isinstance(found, Unanswered):
-                cells = [Entry(lack(found))] * len(measures)
+                cells = [GridCell(lack(found))] * len(measures)
             else:
                 place = next(places)
                 cells = [cell_of(each, self._curves[each][place], self.reading.confidence) for each in measures]
-            rows.append([*(Entry(f"{value:.12g}") for value in settings.values()), *cells])
+            rows.append([*(GridCell(f"{value:.12g}") for value in settings.values()), *cells])
         header = [*self.varied, *(headed(each.label, each) for each in measures)]
-        yield from grids.pieces(grids.Sheet("At each setting", header, rows, len(self.varied)))
+        yield from grids.pieces(grids.ReportGrid("At each setting", header, rows, len(self.varied)))
 
     @cached_property
     def _readings(self) -> list[Reading]:
