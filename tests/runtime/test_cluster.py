@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster, Security
 
+import desks
 import eventkit
 import unbounded
 from eventkit.couplings.event_chain import events_of
@@ -217,6 +218,17 @@ def test_estimates_equal_one_threads(client, cli, method):
     command = ("estimate", TANDEM, "--method", method, "--seed", 1, "--precision", 0.05, "--json")
     there, here = cli(*command, "--cluster", client.scheduler.address).json, cli(*command, "--jobs", 1).json
     assert there["estimates"] == here["estimates"]
+
+
+def test_designs_are_compared_and_searched_as_on_one_thread(client):
+    versus = {"versus": {"agents": 6}, "only": ["desk.wait", "desk.wait_p90"], "percentiles": 90, "seed": 1}
+    there, here = (
+        eventkit.estimate(desks.desk(), 32, **versus, **where) for where in ({"cluster": client}, {"jobs": 1})
+    )
+    assert there.to_dict() == here.to_dict()
+    search = {"cost": "agents + 5 * desk.waiting", "vary": {"agents": range(6, 9)}, "n": 64, "seed": 1}
+    there, here = (eventkit.optimize(desks.desk(), **search, **where) for where in ({"cluster": client}, {"jobs": 1}))
+    assert there.to_dict() == here.to_dict() and there.parameters == {"agents": 7}
 
 
 def test_a_slow_sample_stops_the_run(client):

@@ -18,7 +18,7 @@ from eventkit.model.model import timings_of
 from eventkit.statistics.sequential import Goal
 from eventkit.support import costs
 
-QUICK_STATES = 5000
+_QUICK_STATES = 40_000
 """The most states for which a design is solved, unless the method was named."""
 _NANOSECONDS = 1e9
 _MARGIN = 1.5
@@ -155,7 +155,7 @@ def is_quick(model: Any) -> bool:
         return False
     with suppress(InputError):
         try:
-            reachable(cut(as_chain(model)), QUICK_STATES)
+            reachable(cut(as_chain(model)), _QUICK_STATES)
         except Unstable:
             raise
         except RunError:

@@ -14,15 +14,15 @@ from eventkit.analysis.estimating.by_interval.keys import Keys
 from eventkit.analysis.searching.conditions import Condition
 from eventkit.analysis.searching.coordinates import DesignSpace, Point
 from eventkit.analysis.searching.quantities import UNDEFINED, Quantity, Vocabulary
-from eventkit.statistics.grouped import combined
-from eventkit.statistics.intervals import Estimate
+from eventkit.statistics.grouped import Grouped, combined
+from eventkit.statistics.intervals import Estimate, student
 from eventkit.support.arrays import Floats
 
 Fault = Literal["invalid", "unstable", "unknown"]
 """Why a design has no answers: it is no model, it has no long run, or nothing can be told of it."""
 
 
-class Clause(NamedTuple):
+class ConditionIn(NamedTuple):
     """A `condition` over the whole time, or in the `interval` of this number."""
 
     condition: Condition
@@ -32,13 +32,19 @@ class Clause(NamedTuple):
 class Slack(NamedTuple):
     """How a design stands on a `clause`: the `estimate` of its slack, and the `scale` of that."""
 
-    clause: Clause
+    clause: ConditionIn
     estimate: Estimate
     scale: float
 
     @property
     def is_met(self) -> bool:
         return self.estimate.low >= 0
+
+    def likely_low(self, confidence: float) -> float:
+        """Its lower end with no allowance for what was not seen. That may steer a search, but confirms nothing."""
+        estimate = self.estimate
+        noise = student(confidence, estimate.n - 1) * estimate.error if isinstance(estimate, Grouped) else 0
+        return max(estimate.low, estimate.value - noise)
 
     @property
     def is_broken(self) -> bool:
@@ -75,8 +81,15 @@ class Appraisal:
         return not (self.fault or math.isnan(self.loss.value)) and all(each.is_met for each in self.slacks)
 
     @property
+    def is_likely(self) -> bool:
+        """Whether it surely meets every requirement, or would if its runs have missed nothing."""
+        if self.fault or math.isnan(self.loss.value) or not self.n:
+            return self.is_met
+        return all(each.likely_low(self.confidence) >= 0 for each in self.slacks)
+
+    @property
     def is_broken(self) -> bool:
-        """Whether it surely does not."""
+        """Whether it surely breaks one."""
         return self.fault in ("invalid", "unstable") or any(each.is_broken for each in self.slacks)
 
     @property
@@ -121,9 +134,11 @@ class Brief:
         return range(0 if self.edges is None else len(self.edges) - 1)
 
     @cached_property
-    def clauses(self) -> list[Clause]:
+    def clauses(self) -> list[ConditionIn]:
         return [
-            Clause(each, span) for each in self.conditions for span in (self.intervals if each.is_of_each else [None])
+            ConditionIn(each, span)
+            for each in self.conditions
+            for span in (self.intervals if each.is_of_each else [None])
         ]
 
     @cached_property
@@ -168,7 +183,7 @@ class Brief:
         return combined(self.sign * found.value, [(self.sign, found)], confidence)
 
     def slacks(
-        self, clauses: Sequence[Clause], parameters: Mapping[str, Any], result: Any, confidence: float
+        self, clauses: Sequence[ConditionIn], parameters: Mapping[str, Any], result: Any, confidence: float
     ) -> Iterator[Slack]:
         for clause in clauses:
             condition, interval = clause

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
@@ -13,7 +14,8 @@ from eventkit.errors import InputError
 from eventkit.statistics.grouped import on_scale
 from eventkit.statistics.intervals import Estimate
 
-_ROUNDING = 1e-5
+_SHARE = re.compile(r"\.(?:\w+_within(?:_\d+)?|loss|abandoned|utilisation)(?:@|$)")
+_ROUNDING = 1e-9
 """Two sides that read only parameters are equal within this share of them, as rates are rounded for printing."""
 
 
@@ -71,10 +73,17 @@ def conditions_of(vocabulary: Vocabulary, text: Any, place: int, is_of_each: boo
         subject, bound = vocabulary.quantity(left), vocabulary.quantity(right)
         if (bound.keys and not subject.keys) or (bound.parameters and not (subject.keys or subject.parameters)):
             subject, bound, sign = bound, subject, -sign
+        _require_share(subject, bound)
         greater, less = (subject, bound) if sign > 0 else (bound, subject)
         tree = ast.BinOp(greater.tree, ast.Sub(), less.tree)
         difference = Quantity(tree, {**subject.keys, **bound.keys}, subject.parameters | bound.parameters)
         yield Condition(place, subject, bound, difference, sign, is_strict, is_of_each)
+
+
+def _require_share(subject: Quantity, bound: Quantity) -> None:
+    """Refuse a number above 1 as the bound of a share, as it was surely meant in percent."""
+    if _SHARE.search(subject.key or "") and not (bound.keys or bound.parameters) and (number := bound.value({})) > 1:
+        raise InputError(f"{subject.key} is a share from 0 to 1; write {number / 100:g} or {number:g}%")
 
 
 def _comparisons(vocabulary: Vocabulary, tree: ast.expr) -> Iterator[tuple[ast.expr, int, ast.expr, bool]]:

@@ -49,7 +49,7 @@ class Umpire:
                 return appraisal
 
     def is_met(self, point: Point) -> bool:
-        return point not in self.rejected and (point in self.accepted or self.settled(point).is_met)
+        return point not in self.rejected and (point in self.accepted or self.settled(point).is_likely)
 
     def winner(self, holder: Point, challengers: Sequence[Point]) -> Point | None:
         """A challenger that is better than the `holder`, if one is found."""
@@ -93,18 +93,18 @@ class Umpire:
             if winners:
                 return min(winners, key=_merit).point
             undecided = [each for each, outcome in zip(appraisals, outcomes, strict=True) if outcome is None]
-            likely = [each for each in undecided if each.is_met and gain_of(each, held).value > self._trifle(held)]
+            likely = [each for each in undecided if each.is_likely and gain_of(each, held).value > self._trifle(held)]
             alive = [each.point for each in undecided]
             n = bench.following(n, [holder, *alive] if bench.brief.is_noisy and alive else alive)
         return min(likely, key=_merit).point if likely else None
 
     def _beats(self, challenger: Appraisal, holder: Appraisal, limit: int) -> bool | None:
         """Whether it does, or None if more observations may tell. It can have up to `limit` of them."""
-        if challenger.fault or challenger.is_broken or is_too_near(challenger, limit):
+        if challenger.fault or challenger.is_broken or (is_too_near(challenger, limit) and not challenger.is_likely):
             return False
         gain = gain_of(challenger, holder)
         if gain.low == gain.high == 0:
-            return challenger.is_met and self._is_safer(challenger, holder.point)
+            return challenger.is_likely and self._is_safer(challenger, holder.point)
         if gain.low > 0:
             return challenger.is_met or None
         return None if gain.high > self._trifle(holder) else False

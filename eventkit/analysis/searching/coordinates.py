@@ -18,7 +18,8 @@ Bounds: TypeAlias = tuple[float, float] | range | str
 
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 _DIGITS = 6
-"""A rate has so many significant figures, so that it is the same when it is printed."""
+_BUDGET_DIGITS = 12
+"""A rate has so many significant figures, so that it is the same when it is printed; and more, to keep a fixed sum."""
 _MOST_COORDINATES = 1000
 _EXAMPLE = "such as 1..80 for whole numbers, or 5:20 for any between"
 
@@ -32,6 +33,7 @@ class Coordinate(NamedTuple):
     high: float
     is_whole: bool
     is_row: bool
+    digits: int = _DIGITS
 
     @property
     def span(self) -> float:
@@ -39,7 +41,7 @@ class Coordinate(NamedTuple):
 
     def nearest(self, value: float) -> float:
         """The nearest value that it can take."""
-        rounded = round(value) if self.is_whole else float(f"{value:.{_DIGITS}g}")
+        rounded = round(value) if self.is_whole else float(f"{value:.{self.digits}g}")
         return float(min(max(rounded, self.low), self.high))
 
 
@@ -51,7 +53,7 @@ class DesignSpace:
     own: Mapping[str, Any]
 
     @classmethod
-    def of(cls, model: Any, vary: Mapping[str, Bounds]) -> "DesignSpace":
+    def of(cls, model: Any, vary: Mapping[str, Bounds], has_equality: bool) -> "DesignSpace":
         if not (isinstance(vary, Mapping) and vary):
             raise InputError(
                 f"expected parameters to vary, with bounds such as {{'agents': range(1, 81)}}, not {vary!r}"
@@ -63,7 +65,7 @@ class DesignSpace:
                 found = list(_coordinates(model, own, name, bounds))
                 if {each[:2] for each in found} & {each[:2] for each in coordinates}:
                     raise InputError("it is given twice")
-            coordinates += found
+            coordinates += [each._replace(digits=_BUDGET_DIGITS) if has_equality else each for each in found]
         if len(coordinates) > _MOST_COORDINATES:
             raise InputError(f"at most {_MOST_COORDINATES:,} numbers may vary, not {len(coordinates):,}")
         return cls(coordinates, {each.name: own[each.name] for each in coordinates})

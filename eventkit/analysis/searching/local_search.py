@@ -23,7 +23,7 @@ _STARTS = (0, 0.25, 0.5, 0.75, 1)
 _FIRST_STEP = 1 / 8
 _SHORTEST_STEP = 2**-17
 """Both as shares of a coordinate's span."""
-_FINE = {False: 1 / 4, True: 1 / 256}
+_FINE = {False: 1 / 4, True: 1 / 32}
 """A rate's step is short enough when it changes the objective by this share of the precision: if solved, and if not."""
 _REPAIRS = 4
 _SPOT_CHECKS = 6
@@ -41,6 +41,8 @@ class LocalSearch:
     on_move: Callable[[Point], None]
     visited: list[Point] = attrs.Factory(list)
     steps: dict[int, float] = attrs.Factory(dict)
+    rivals: list[Point] = attrs.Factory(list)
+    """The best designs with one of the whole numbers a step away, if rates vary too."""
 
     @property
     def is_spent(self) -> bool:
@@ -87,6 +89,23 @@ class LocalSearch:
                 self.steps |= shorter
         return point
 
+    def profiled(self, point: Point, places: Sequence[int]) -> Point:
+        """The design after each step in a whole number has been tried with the rates that suit it best.
+
+        One more server may pay only with a far slower rate, which short steps in that rate would never show.
+        """
+        coordinates = self.umpire.bench.brief.space.coordinates
+        rates = [place for place in places if not coordinates[place].is_whole]
+        steps = {place: 1 for place in places if coordinates[place].is_whole}
+        while rates and steps:
+            starts = singles(self.umpire.bench.brief.space, point, steps)
+            aside = (LocalSearch(self.umpire, self.precision, self.most, lambda _: None) for _ in starts)
+            self.rivals = [search.descend(start, rates) for search, start in zip(aside, starts, strict=True)]
+            before, point = point, self.contest(point, self.rivals)
+            if point == before:
+                break
+        return point
+
     def checked(self, point: Point) -> Point:
         """For a single parameter: the design after others have been tried across its range, and all if need be."""
         for count in (_SPOT_CHECKS, _SCANNED):
@@ -113,7 +132,7 @@ class LocalSearch:
         return winner
 
     def _promising(self, point: Point, exchanged: Sequence[Point]) -> list[Point]:
-        """As many of those as a few coordinates would have, by what their two moves did alone."""
+        """If each needs runs, as many of those as a few coordinates would have, by what their moves did alone."""
         bench = self.umpire.bench
 
         def expected(other: Point) -> float:
@@ -121,7 +140,7 @@ class LocalSearch:
             alone = (bench.latest((*point[:place], other[place], *point[place + 1 :])) for place in places)
             return sum(math.inf if not each or each.fault else each.loss.value for each in alone)
 
-        return sorted(exchanged, key=expected)[: FEW * (FEW - 1)]
+        return sorted(exchanged, key=expected)[: FEW * (FEW - 1)] if bench.brief.is_noisy else list(exchanged)
 
     def _shorter(self, point: Point, steps: Steps) -> Iterator[tuple[int, float]]:
         """Half of each step that is not yet short enough, by its place."""
@@ -135,7 +154,7 @@ class LocalSearch:
 
     def _is_fine(self, point: Point, place: int) -> bool:
         appraisal = self.umpire.settled(point)
-        share = self.change(point, place) if appraisal.is_met else math.inf
+        share = self.change(point, place) if appraisal.is_likely else math.inf
         return share <= self.precision * _FINE[not appraisal.n]
 
     def change(self, point: Point, place: int) -> float:

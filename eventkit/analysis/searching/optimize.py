@@ -123,7 +123,7 @@ def optimize(
     of_the_whole = [*(require if isinstance(require, list | tuple) else [require])]
     texts = [*of_the_whole, *(require_each if isinstance(require_each, list | tuple) else [require_each])]
     with located(origin(model)):
-        space = DesignSpace.of(model, {} if vary is None else vary)
+        space = DesignSpace.of(model, {} if vary is None else vary, any("==" in str(text) for text in texts))
     further = (maximise, texts, rewards, percentiles, within, every, guarantee, cluster, time, backend != "auto")
     if not any(further) and _has_slopes(model, space, objective):
         from eventkit.analysis.sensitivity.optimize import along_slopes
@@ -135,7 +135,7 @@ def optimize(
         end = time_for(model, "--time", time)
         interval = time_for(model, "--every", every)
         added = held_by_name(rewards or {})
-        vocabulary = Vocabulary(model, frozenset([*forms_of(model, backend).order[-1].chain.rewards, *added]))
+        vocabulary = Vocabulary(model, forms_of(model, backend).order[-1].chain, added)
         edges = _edges(model, end, interval)
         brief = Brief(
             model=model,

@@ -6,13 +6,14 @@ A reward or a measure stands for its mean. So does any term that reads the state
 import ast
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 
 from eventkit.analysis.estimating.waiting.request import is_timed
-from eventkit.errors import InputError, located
+from eventkit.errors import InputError, located, unknown
+from eventkit.kernel.chain import FullChain
 from eventkit.model.expressions.binding import CONSTANTS, Scope, bind_tree
 from eventkit.model.expressions.syntax import parse, quoted
 from eventkit.model.expressions.terms import single
@@ -20,6 +21,7 @@ from eventkit.model.reward_functions import Formula
 from eventkit.model.time_units import time_for
 from eventkit.statistics.grouped import combined
 from eventkit.statistics.intervals import Estimate
+from eventkit.structure.measuring.added_rewards import with_rewards
 
 _STEP = r"[^\W\d]\w*(?:\[\d+\])?"
 _MOMENT = r"@[\w:.]+"
@@ -29,6 +31,9 @@ _MEASURE = re.compile(
     re.VERBOSE,
 )
 _TIME = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)\s?(?:ms|s|min|h|days?)\b")
+_PERCENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)\s?%(?=\s*(?:$|[<>=)*/,]|and\b))")
+"""A share such as 80%. With an operand after it, the sign is that of a remainder."""
+_ONE_EQUALS = re.compile(r"(?<![<>=!])=(?![<>=])")
 _PERCENTILE = re.compile(r"_p(\d+(?:\.\d+)?)$")
 _STAND_IN = "_measure_"
 _ROWS = "_rows_of_"
@@ -76,7 +81,7 @@ class Quantity:
 
 
 class Vocabulary:
-    """Reads expressions about a `model` that has the `rewards` of these names, and notes what must be measured.
+    """Reads expressions about a `model` with some further `rewards`, and notes what must be measured.
 
     Attributes
     ----------
@@ -84,9 +89,10 @@ class Vocabulary:
         The keys of all the measures so far, the rewards that are added for terms of the state, and the percentiles.
     """
 
-    def __init__(self, model: Any, rewards: frozenset[str]) -> None:
+    def __init__(self, model: Any, form: FullChain, rewards: Iterable[str]) -> None:
         self._model = model
-        self._rewards = rewards
+        self._form = form
+        self._rewards = [*form.rewards, *rewards]
         self._columns = model.timetable.columns if getattr(model, "timetable", None) else {}
         self._stand_ins: dict[str, str] = {}
         self.added: dict[str, Formula] = {}
@@ -106,10 +112,12 @@ class Vocabulary:
             return self._stand_in(text)
         plain = _MEASURE.sub(lambda found: self._stand_in(found["quoted"] or found["plain"]).id, text)
         plain = _TIME.sub(lambda found: repr(time_for(self._model, "", found[0])), plain)
+        plain = _PERCENT.sub(r"(\1 / 100)", plain)
         try:
             return parse(plain)
         except InputError as error:
-            raise InputError(str(error).replace(quoted(plain), quoted(text))) from None
+            hint = "; write an equality as ==" if _ONE_EQUALS.search(text) else ""
+            raise InputError(str(error).replace(quoted(plain), quoted(text)) + hint) from None
 
     def quantity(self, tree: ast.expr) -> Quantity:
         """The quantity of such a `tree`, or of a part of one."""
@@ -152,6 +160,7 @@ class Vocabulary:
         is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
         if of_state and not is_sum and names.isdisjoint(self._stand_ins):
             text = ast.unparse(node)
+            self._require_known(text, of_state)
             self.added[f"the mean of {text}"] = text
             return self._stand_in(f"the mean of {text}")
         match node:
@@ -164,6 +173,15 @@ class Vocabulary:
             case ast.Call(ast.Name(), arguments, keywords):
                 return ast.Call(node.func, list(map(self._replaced, arguments)), keywords)
         return type(node)(**{name: self._within(part) for name, part in ast.iter_fields(node)})
+
+    def _require_known(self, text: str, names: Iterable[str]) -> None:
+        """Refuse a term of the state if one of its `names` means nothing, with all that could have been meant."""
+        try:
+            with_rewards(self._form, {_STAND_IN.strip("_"): text})
+        except InputError as error:
+            for name in (name for name in names if f"unknown name {name!r}" in str(error)):
+                known = [*self._rewards, *self._parameters, *(part.name for part in self._form.space.parts)]
+                raise unknown("name", name, known, "A measure has its subject in front, as in desk.wait") from None
 
     def _within(self, part: Any) -> Any:
         if isinstance(part, list):

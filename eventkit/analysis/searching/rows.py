@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from eventkit.analysis.searching.bench import Bench
-from eventkit.analysis.searching.brief import Appraisal, Clause, Slack
+from eventkit.analysis.searching.brief import Appraisal, ConditionIn, Slack
 from eventkit.analysis.searching.conditions import Condition
 from eventkit.analysis.searching.contests import allows
 from eventkit.analysis.searching.coordinates import Point
@@ -59,7 +59,7 @@ class RowAdjuster:
                             break
             point = self._raised(self._trimmed(point), closely=True)
             found = self._read(point, closely=True)
-            best = min(best, found, key=lambda each: (not each.is_met, each.shortfall.value, each.loss.value))
+            best = min(best, found, key=lambda each: (not each.is_likely, _missing(each), each.loss.value))
             if not self._ease(found):
                 break
         return self._chosen(best)
@@ -69,12 +69,14 @@ class RowAdjuster:
         for slack in _of_the_whole(failed):
             condition = slack.clause.condition
             self.leeway[condition] = self.leeway.get(condition, 0) + min(0, 2 * slack.estimate.low)
-        point = self._moved(failed.point, self._units * self._dearer(failed.point) * self._blamed(failed))
+        point = self._moved(
+            failed.point, self._units * self._dearer(failed.point) * self._blamed(failed, strictly=True)
+        )
         return self._chosen(self._read(self._raised(point, closely=True), closely=True))
 
     def _chosen(self, appraisal: Appraisal) -> Point:
         """Its design, as the best so far. No shorter look is to overrule it."""
-        if appraisal.is_met:
+        if appraisal.is_likely:
             self.search.umpire.accepted.add(appraisal.point)
         return self.search.visit(appraisal.point)
 
@@ -182,20 +184,23 @@ class RowAdjuster:
         shared = self._bench.brief.overlaps.T > 0
         return np.any([np.roll(shared, by, axis=0) for by in range(-reach, reach + 1)], axis=0)[self._rows]
 
-    def _blamed(self, appraisal: Appraisal, reach: int = 0) -> Flags:
+    def _blamed(self, appraisal: Appraisal, reach: int = 0, strictly: bool = False) -> Flags:
         """For each place, whether a requirement is not surely met in an interval within `reach` of its row."""
         if appraisal.fault:
             return np.ones(len(self.places), bool)
         failing = np.zeros(len(self._bench.brief.intervals), bool)
         for slack in self._by_interval(appraisal):
             leeway = self.leeway.get(slack.clause.condition, 0)
-            failing[slack.clause.interval] |= not slack.estimate.low >= -leeway
+            low = slack.estimate.low if strictly else slack.likely_low(appraisal.confidence)
+            failing[slack.clause.interval] |= not low >= -leeway
         return np.asarray((self._near(reach) & failing).any(axis=1))
 
     def _by_interval(self, appraisal: Appraisal) -> Iterator[Slack]:
         brief = self._bench.brief
         yield from (each for each in appraisal.slacks if each.clause.interval is not None)
-        clauses = [Clause(each.clause.condition, span) for each in _of_the_whole(appraisal) for span in brief.intervals]
+        clauses = [
+            ConditionIn(each.clause.condition, span) for each in _of_the_whole(appraisal) for span in brief.intervals
+        ]
         yield from brief.slacks(clauses, appraisal.parameters, appraisal.result, appraisal.confidence)
 
     def _gains(self, appraisal: Appraisal, before: Appraisal, reach: int) -> Flags:
@@ -220,6 +225,10 @@ class RowAdjuster:
         worth = {key: each.low for key, each in spare.items() if abs(each.low) > each.value - each.low or each.low < 0}
         self.leeway |= {key: self.leeway.get(key, 0) + change for key, change in worth.items() if math.isfinite(change)}
         return bool(worth)
+
+
+def _missing(appraisal: Appraisal) -> float:
+    return 0 if appraisal.is_likely else appraisal.shortfall.value
 
 
 def _of_the_whole(appraisal: Appraisal) -> list[Slack]:

@@ -12,7 +12,7 @@ from eventkit.analysis.searching.confirming import Confirmation, confirm
 from eventkit.analysis.searching.contests import Umpire
 from eventkit.analysis.searching.coordinates import Point
 from eventkit.analysis.searching.local_search import LocalSearch
-from eventkit.analysis.searching.neighbours import FEW, corners, exchanges, singles
+from eventkit.analysis.searching.neighbours import FEW, are_few, corners, exchanges, singles
 from eventkit.analysis.searching.proposals import proposal
 from eventkit.analysis.searching.rows import RowAdjuster
 from eventkit.kernel import streams
@@ -89,11 +89,11 @@ class DesignSearch:
     def _descended(self, point: Point) -> Point:
         rows = self._rows
         others = [place for place in range(len(point)) if place not in rows]
-        descended = self.local.descend(point, others)
+        descended = self.local.profiled(self.local.descend(point, others), others)
         if rows and descended != point:
             return self._adjuster.adjusted(descended)
         is_tied = not all(each.condition.is_measured for each in self.bench.brief.clauses)
-        if rows and (is_tied or len(rows) <= FEW):
+        if rows and (is_tied or are_few(self.bench, len(rows))):
             coordinates = self.bench.brief.space.coordinates
             self.local.steps |= {place: 1 for place in rows if coordinates[place].is_whole}
             return self.local.descend(descended, range(len(point)))
@@ -119,10 +119,10 @@ class DesignSearch:
         space = bench.brief.space
         steps = {place: self._reach(point, place) for place in range(len(point))}
         found = singles(space, point, steps)
-        if 1 < len(point) <= FEW:
+        if len(point) > 1 and are_few(bench, len(point)):
             centre, *others = bench.read([point, *found], self.local.umpire.settled(point).n or bench.first)
             found.append(proposal(space, centre, others))
-        return [*found, *corners(space, point, steps), *exchanges(bench, point, steps)]
+        return [*found, *corners(space, point, steps), *exchanges(bench, point, steps), *self.local.rivals]
 
     def _reach(self, point: Point, place: int) -> float:
         """How far a neighbour is in one coordinate."""

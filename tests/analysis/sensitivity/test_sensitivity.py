@@ -185,7 +185,7 @@ def test_the_command_stops_at_a_bound_whatever_the_threads(cli, tmp_path):
 @pytest.mark.parametrize(
     ("cost", "vary", "message"),
     [
-        ("populaton", "lam=5:15", "did you mean 'population'"), ("front", "lam=5", "NAME=LOW:HIGH"),
+        ("populaton", "lam=5:15", "did you mean 'population'"), ("front", "lam=5", "expected two bounds"),
         ("front", "lam=9:5", "lower first"),
         ("front", "lam=0:5", "lower bound of 'lam' must be positive"), ("front", "mu=1:2", "unknown parameter"),
     ],

@@ -27,7 +27,7 @@ ONE_EVENT = '[queues]\nq = 9\n[[events]]\nkind = "arrival"\ntarget = "q"\n'
         ["solve", "--sweep", "reorder=3,4"],
         ["rare", "--reward", "r=stock == 0"],
         ["compare"],
-        ["optimize", "--vary", "reorder=1:9", "--cost", "cost"],
+        ["optimize", "--vary", "reorder=1..9", "--cost", "cost", "--method", "exact"],
         ["estimate", "--gradient", "reorder"],
         ["estimate", "--backend", "chain"],
         ["estimate", "--guarantee", "exact"],

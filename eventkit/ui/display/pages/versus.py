@@ -115,6 +115,8 @@ class VersusPage(Page[Any]):
         return [key for key in dict.fromkeys(keys) if any(key in each for each in rows.values())]
 
     def _label(self, key: str) -> str:
+        if key in getattr(self.shown, "averages", ()):
+            return f"{key} on average"
         return key_with_unit(self.short[key], self.shown.outline.time_unit)
 
     def _table(self, rival: Rival) -> TextTable:
