@@ -1,7 +1,6 @@
 """How one design is answered: by solving it where that is quick, and otherwise by a trial."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, Protocol
 
 import attrs
@@ -14,7 +13,7 @@ from eventkit.analysis.workers import Workers
 from eventkit.ceilings.cutting import cut
 from eventkit.couplings.event_chain import as_chain
 from eventkit.errors import InputError, RunError, Unstable
-from eventkit.model.model import timings_of
+from eventkit.model.model import Model, timings_of
 from eventkit.statistics.sequential import Goal
 from eventkit.support import costs
 
@@ -125,7 +124,7 @@ class Solver:
             return solve(model, only=keys, **self.options)
         if self.refused > self.solved:  # so it is not likely to serve the next
             return None
-        if is_quick(model):
+        if is_quick(model, self.options["time"] is None):
             try:
                 found = solve(model, only=keys, **self.options)
             except Unstable:
@@ -141,11 +140,11 @@ class Solver:
 
 def is_chain(model: Any) -> bool:
     """Whether `model` is a Markov chain. Nothing is built to tell."""
-    return not (getattr(model, "chain_obstacle", None) or (hasattr(model, "groups") and timings_of(model)))
+    return not (getattr(model, "chain_obstacle", None) or (isinstance(model, Model) and timings_of(model)))
 
 
-def is_quick(model: Any) -> bool:
-    """Whether `model` is a chain of few states. Raises `Unstable` if a queue is seen to grow without bound."""
+def is_quick(model: Any, in_the_long_run: bool) -> bool:
+    """Whether `model` is a chain of few states. Raises `Unstable` if the long run is asked, and it has none."""
     from eventkit.structure.reachable import reachable
 
     seconds, _ = getattr(model, "chain_cost", (0, 0))
@@ -153,12 +152,10 @@ def is_quick(model: Any) -> bool:
         return False
     if getattr(model, "timetable", None):
         return False
-    with suppress(InputError):
-        try:
-            reachable(cut(as_chain(model)), _QUICK_STATES)
-        except Unstable:
+    try:
+        reachable(cut(as_chain(model)), _QUICK_STATES)
+    except (InputError, RunError) as error:
+        if in_the_long_run and isinstance(error, Unstable):
             raise
-        except RunError:
-            return False
-        return True
-    return False
+        return False
+    return True

@@ -194,6 +194,15 @@ def test_a_finite_time_is_judged_from_the_initial_state(write):
     assert solved[6].value < 0.04 < solved[5].value and best.confirmed and best.parameters == {"lines": 6}
 
 
+def test_an_unstable_design_may_serve_for_a_finite_time(write):
+    text = LOSS.replace('busy = "lines"', 'busy = "inf"').replace('blocked = "busy == lines"', 'length = "busy"')
+    best = eventkit.optimize(
+        eventkit.load(write(text)), "lines", {"lines": "2..7"}, require="length <= 3.2", time=2, seed=1
+    )
+    solved = {n: eventkit.solve(eventkit.load(write(text), {"lines": n}), time=2).averages["length"] for n in (3, 4)}
+    assert solved[4].value < 3.2 < solved[3].value and best.parameters == {"lines": 4}
+
+
 def test_set_takes_the_design_as_it_is_printed(cli, write):
     path = write(APART)
     outcome = cli(
