@@ -48,6 +48,8 @@ def test_a_plugin_file_adds_a_kind_for_that_load_only(write, cli):
     assert cli("solve", model, "--plugin", plugin, "--json").json["mean"]["a"] == pytest.approx(0.75)
     refusal = cli("solve", model).err
     assert "unknown kind 'drain'" in refusal and "give its file with --plugin" in refusal
+    near = " ".join(cli("solve", write(MODEL.replace('"drain"', '"steal_half"'), "near.toml")).err.split())
+    assert "did you mean 'steal'?" in near and "give its file with --plugin" in near
     listed = cli("list", "--plugin", plugin, "--json").json
     assert listed["events"]["drain"]["fields"] == ["queue", "most"] and listed["events"]["drain"]["plugin"] == str(
         plugin

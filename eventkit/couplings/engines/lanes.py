@@ -44,11 +44,12 @@ _INSTRUCTIONS_A_POOL_QUEUE = 8
 
 def fits(events: Events) -> bool:
     """Whether this engine can run `events`."""
+    programs = (program for action in events.actions for program in (action.box, action.point))
     return (
         len(events) <= THRESHOLD_EVENTS
         and len(events.model.space) <= _MOST_QUEUES
         and _instructions(events) <= _MOST_INSTRUCTIONS
-        and all(action.box is not None and action.box.table is None for action in events.actions)
+        and all(program is not None and program.table is None for program in programs)
     )
 
 

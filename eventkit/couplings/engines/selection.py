@@ -8,6 +8,7 @@ from eventkit.couplings.engines.boxes import BoxCoupling, Stepping
 from eventkit.couplings.engines.narrowed import NarrowedCoupling
 from eventkit.errors import InputError, ModelWarning
 from eventkit.structure.conservation.laws import Laws
+from eventkit.structure.envelopes import refusals
 from eventkit.structure.events import BoxEvents, Events
 from eventkit.support import costs
 
@@ -18,6 +19,7 @@ _STEPS_PER_EVENT = 2000
 """Allowed on top of the patience, since in a large model every event must occur many times."""
 _LANES = 64
 """Samples in the widest vector."""
+_SLOWER = "which is some hundred times slower"
 
 
 def by_steps(events: Events, engine: Engine) -> BoxCoupling:
@@ -31,10 +33,12 @@ def by_steps(events: Events, engine: Engine) -> BoxCoupling:
         return _compiled(events, engine)
     if engine not in ("auto", "reference"):
         raise InputError(events.only_in_python)
-    result = (
-        "the samples are exact, but Python draws them" if isinstance(events, BoxEvents) else "Python runs the model"
-    )
-    warnings.warn(f"{events.why_uncompiled}; {result} slowly", ModelWarning, stacklevel=1)
+    if isinstance(events, BoxEvents):
+        cause = f"{events.uncompiled.shape.label}: {refusals.in_python(events.uncompiled)}"
+        warning = f"{cause}. The samples are exact, but Python draws them, {_SLOWER}"
+    else:
+        warning = f"{events.why_uncompiled}; Python runs the model, {_SLOWER}. To compile it, {refusals.FEWER_STATES}"
+    warnings.warn(warning, ModelWarning, stacklevel=1)
     capacities = events.model.space.capacities
     return BoxCoupling("reference", capacities, reference.reference(events), costs.PYTHON_STEP, reference.MAX_STEPS)
 

@@ -83,7 +83,8 @@ class Registry:
         offers = self.offers(what)
         offer = offers.get(str(name).strip().casefold())
         if offer is None:
-            raise unknown(what, name, offers, "If it is a plugin's, install that or give its file with --plugin")
+            remedy = "if it is a plugin's, install that or give its file with --plugin"
+            raise InputError(f"{unknown(what, name, offers)} ({remedy})")
         return offer.value
 
     def __reduce__(self) -> tuple[Any, ...]:

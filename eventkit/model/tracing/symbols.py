@@ -22,6 +22,9 @@ Operation = Callable[[Any, Any], Any]
 Grid = Mapping[int, Ints]
 """The values of some registers, as arrays that broadcast to every combination of them."""
 
+QUOTIENT = "it rounds a quotient"
+"""The reason for which `//` and `%` are refused."""
+
 _GRID = 2**22
 """The most combinations of values on which a comparison of floats is replayed, for memory's sake."""
 _EXACT_IN_FLOATS = 2**52
@@ -44,6 +47,8 @@ class Tracer(Protocol):
     """Whether values must stay affine in the inputs, so that each comparison forks at once."""
     eager: bool
     """Whether each comparison forks at once in any case, and so gives Python's own True or False."""
+    splits_quotients: bool
+    """Whether an affine trace forks on each value of a quotient, which it otherwise refuses."""
 
     def decide(self, flag: Form) -> bool:
         """The value of `flag` on the path that is being followed."""
@@ -162,7 +167,7 @@ class _Number:
     __pow__ = __rpow__ = _refusal("it takes a power")
     __class__ = property(_refusal("it tests the type of a length"))
     # A method that was merely missing would raise an error that the traced code could catch.
-    __floordiv__ = __mod__ = __divmod__ = __rdivmod__ = _refusal("it rounds a quotient")
+    __floordiv__ = __mod__ = __divmod__ = __rdivmod__ = _refusal(QUOTIENT)
     __round__ = __floor__ = __ceil__ = __trunc__ = _refusal("it rounds a fraction")
     __invert__ = __xor__ = __rxor__ = _refusal("it works on the bits of a length")
     __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = __xor__
@@ -219,9 +224,24 @@ class Whole(_Number):
 
     def __floordiv__(self, other: Any) -> Any:
         divisor = form_of(other)
-        if self.tracer.affine or divisor is None or divisor.terms or divisor.constant <= 0:
-            self.tracer.refuse("it rounds a quotient")
-        return wrap(self.tracer, self.tracer.builder.quotient(self.form, divisor))
+        if divisor is None or divisor.terms or divisor.constant <= 0:
+            self.tracer.refuse(QUOTIENT)
+        if not self.tracer.affine:
+            return wrap(self.tracer, self.tracer.builder.quotient(self.form, divisor))
+        if not self.tracer.splits_quotients:
+            self.tracer.refuse(QUOTIENT)
+        return self._quotient_on_path(divisor.constant)
+
+    def _quotient_on_path(self, divisor: int) -> int:
+        """`self // divisor`, by a bisection whose comparisons give each of its values a zone."""
+        low, high = (end // divisor for end in self.tracer.builder.range(self.form))
+        while low < high:
+            middle = (low + high) // 2
+            if self < (middle + 1) * divisor:
+                high = middle
+            else:
+                low = middle + 1
+        return low
 
     def __mod__(self, other: Any) -> Any:
         return self - self // other * other

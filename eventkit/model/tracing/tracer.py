@@ -61,9 +61,11 @@ class Zone:
     tests: tuple[Form, ...]
 
 
-def trace_zones(function: Function, capacities: Sequence[int], most: int) -> tuple[Program, tuple[Zone, ...]]:
+def trace_zones(
+    function: Function, capacities: Sequence[int], most: int, splits_quotients: bool = False
+) -> tuple[Program, tuple[Zone, ...]]:
     """`function` as a program, and as at most `most` zones that share the states out between them."""
-    tracer = _Tracer(Builder(capacities), Region.whole(capacities), affine=True)
+    tracer = _Tracer(Builder(capacities), Region.whole(capacities), affine=True, splits_quotients=splits_quotients)
     program = tracer.explore(function, most)
     return program, tuple(tracer.zones)
 
@@ -95,6 +97,7 @@ class _Tracer:
     whole: Region
     affine: bool
     eager: bool = False
+    splits_quotients: bool = False
     zones: list[Zone] = attrs.Factory(list)
     _answers: list[_Answer] = attrs.Factory(list)
     _asked_in_run: int = 0

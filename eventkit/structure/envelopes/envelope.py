@@ -6,19 +6,23 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from eventkit.model.agreement import program_of
+from eventkit.model.agreement import MISTRACED, program_of
+from eventkit.model.cells import Cut
 from eventkit.model.shapes import Lengths
 from eventkit.model.tracing.builder import Builder, Untraceable
 from eventkit.model.tracing.intervals import box_of
 from eventkit.model.tracing.program import NUMPY, Program
 from eventkit.model.tracing.range_minima import RangeMinima, affordable
-from eventkit.model.tracing.states import probes
+from eventkit.model.tracing.states import every_state, probes
+from eventkit.model.tracing.symbols import QUOTIENT
+from eventkit.model.tracing.tracer import trace_zones
 from eventkit.structure import updates
 from eventkit.structure.actions import on_each_corner
 from eventkit.structure.envelopes import refusals
 from eventkit.structure.envelopes.derive import Falls, box_program, directions, is_monotone
 from eventkit.structure.envelopes.interval_arithmetic import guarded_box_program, loose_box_program
 from eventkit.structure.updates import Update
+from eventkit.support import limits
 from eventkit.support.arrays import Ints
 
 Origin = Literal["zones", "monotone", "own", "table", "intervals"]
@@ -59,15 +63,19 @@ class Envelope(Update):
 
 def envelope_of(update: Update) -> Envelope:
     """The best envelope of `update`. Raises `NoEnvelope` if it has none. The author's claims are not tried."""
+    shape = update.shape
+    if update.point is None and updates.is_small(shape):
+        update = updates.tabulated(shape, update.untraced)
     untraced = update.untraced
     for way in _ways(update):
         try:
             return way(attrs.evolve(update, untraced=untraced))
         except Untraceable as refusal:
             untraced = str(refusal)
-    shape = update.shape
+    if update.table is not None:
+        return _from_table(attrs.evolve(update, untraced=untraced))
     if updates.is_small(shape):
-        return _from_table(updates.tabulated(shape, untraced) if update.table is None else update)
+        return _from_table(updates.tabulated(shape, untraced))
     if claimed := updates.whole_claim(shape):
         return Envelope(shape, update.point, origin=claimed, untraced=untraced)
     if updates.claim(shape.event):
@@ -82,7 +90,13 @@ def _ways(update: Update) -> Iterator[Callable[[Update], Envelope]]:
     """The ways that may give a box program from a traced `update`, the tightest first."""
     shape = update.shape
     claimed = updates.whole_claim(shape)
-    if update.point is None or update.table is not None:
+    if update.table is not None:
+        # A table that compiles is tighter than the many zones of a quotient, and is read in fewer instructions.
+        *sizes, slots = update.table.shape
+        if QUOTIENT in update.untraced and not affordable(sizes, slots):
+            yield _from_split_quotients
+        return
+    if update.point is None:
         return
     if claimed == "own":
         yield _own
@@ -126,6 +140,19 @@ def _from_zones(update: Update) -> Envelope:
     return Envelope(
         shape, update.point, update.zones, origin="zones", box=box, monotone=is_monotone(falls), falls=falls
     )
+
+
+def _from_split_quotients(update: Update) -> Envelope:
+    """The envelope from zones in which each quotient is constant. The trace must agree with the whole table."""
+    shape = update.shape
+    try:
+        point, zones = trace_zones(shape.image, shape.capacities, limits.ZONES, splits_quotients=True)
+    except Cut:  # a draw on a path that no state takes, or the table would have met it
+        raise Untraceable(update.untraced) from None
+    states = every_state(shape.capacities)
+    if not np.array_equal(point(states), update.images(states)):
+        raise Untraceable(MISTRACED)
+    return _from_zones(Update(shape, point, zones))
 
 
 def _from_parts(update: Update) -> Envelope:

@@ -3,10 +3,13 @@
 from eventkit.errors import InputError, how_many
 from eventkit.model.shapes import Shape
 from eventkit.model.tracing.lines import place_in_code
+from eventkit.structure.updates import Update
 from eventkit.support import limits
 
 SMALLER = "give its queues smaller capacities"
-FEWER_STATES = "write it in sums and comparisons of whole numbers, or give its queues smaller capacities"
+_LINEAR = "write it in sums and comparisons of whole numbers"
+_SMALLER_TABLE = "give it fewer queues or smaller capacities"
+FEWER_STATES = f"{_LINEAR}, or {SMALLER}"
 _BRANCHLESS = (
     "write its choices with `where`, `minimum` and `maximum`, which do not branch, in place of `if`, `min` and `max`; "
     "and declare `monotone = True` if it is"
@@ -30,9 +33,23 @@ def refused(shape: Shape, reason: str, advice: str) -> NoEnvelope:
 
 def untraced(shape: Shape, reason: str, advice: str) -> NoEnvelope:
     """The refusal of an event that is too large for a table. `advice` serves if the `reason` suggests no better."""
-    fitting = next((text for words, text in _BY_REASON.items() if words in reason), None)
     size = f"its queues have {how_many(shape.size)} states, over the {limits.TABULATED_STATES:,} that can be tabulated"
-    return refused(shape, f"{reason}, and {size}", fitting or advice)
+    return refused(shape, f"{reason}, and {size}", _advice_for(reason, advice))
+
+
+def in_python(update: Update) -> str:
+    """Why the envelope of `update` runs in Python, and what would compile it."""
+    reason = update.untraced
+    if update.table is None:
+        advice = _advice_for(reason, FEWER_STATES)
+    else:
+        advice = f"{_advice_for(reason, _LINEAR)}; or {_SMALLER_TABLE}"
+        reason += ", and a table of its boxes would be too large"
+    return f"its envelope cannot be compiled, because {reason}. To compile it, {advice}"
+
+
+def _advice_for(reason: str, otherwise: str) -> str:
+    return next((text for words, text in _BY_REASON.items() if words in reason), otherwise)
 
 
 def open_rate(shape: Shape) -> NoEnvelope:

@@ -108,7 +108,7 @@ def _note(part: EventPart) -> str:
     if part.tightness is None:
         return ""
     if not part.compiled:
-        note = f"{part.name} does not compile"
+        note = f"forward runs of {part.name} are compiled, but exact samples run it slowly in Python"
     elif part.envelope in ("table", "intervals"):
         note = f"{part.name} has no zones"
     else:
