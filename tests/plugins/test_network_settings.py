@@ -73,7 +73,7 @@ def test_a_rate_of_zero_gives_zeros_under_the_same_keys_and_no_warning(question)
 def test_a_sweep_shows_waits_and_losses():
     curve = eventkit.sweep(eventkit.solve, centre(), "calls", [0, 1])
     text = curve._repr_html_()
-    assert "stations.s.wait" in text and "stations.s.loss" in text and "0.25" in text
+    assert ">s.wait" in text and ">s.loss" in text and "0.25" in text
     assert "abandoned" not in text and "classes.b" not in text
 
 

@@ -152,7 +152,7 @@ def test_sections_give_the_titles_the_sweep_and_the_sketch(capsys):
     assert solution.plot(only=["machine mean", "order late"]).axes
     curve = eventkit.sweep(eventkit.solve, model, "lam", [1, 3])
     assert curve.to_dict()["points"][1]["machines"]["lathe"]["mean"]["value"] == pytest.approx(mean(3))
-    assert "machines.lathe.mean" in curve._repr_html_() and "orders.rush.late" in curve._repr_html_()
+    assert ">lathe.mean" in curve._repr_html_() and ">rush.late" in curve._repr_html_()
     assert "2 machines" in repr(model)
     assert eventkit.draw(model).nodes[0].load == pytest.approx(1 - law()[0])
 

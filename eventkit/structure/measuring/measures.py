@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eventkit.errors import InputError, located, unknown
+from eventkit.errors import InputError, listing, located, unknown
 from eventkit.kernel.chain import FullChain
 from eventkit.kernel.space import UNBOUNDED, Space
 from eventkit.model.expressions.bounds import reward_range
@@ -336,7 +336,7 @@ class Measures:
                     known.setdefault(key, measure)
         for name in self.only:
             if name not in known:
-                raise unknown("reward or measure", name, known)
+                raise unknown_measure("reward or measure", name, known)
         limits = [measure for measure in measures if measure.section == LIMITS]
         return [*dict.fromkeys(known[name] for name in self.only), *limits]
 
@@ -450,6 +450,14 @@ class Measures:
 def keys_of(path: Path) -> tuple[str, str]:
     """The keys that name a measure of a view: in full, and short, such as "patient.desk.wait"."""
     return ".".join(path), ".".join((*path[1:-1:2], path[-1]))
+
+
+def unknown_measure(noun: str, name: str, known: Collection[str]) -> InputError:
+    """The error for a `name` that is not `known`. If it lacks only a subject, the error lists those that would do."""
+    keys = [key for key in known if key.partition(".")[2] == name.removeprefix("all.")]
+    if not keys:
+        return unknown(noun, name, known)
+    return InputError(f"unknown {noun} {name!r}; say whose it is, as in {listing(keys)}")
 
 
 def key_names(only: Any) -> tuple[str, ...]:

@@ -12,7 +12,6 @@ from eventkit.model.time_units import is_time, time_for
 from eventkit.ui.cli import answers, output
 from eventkit.ui.display import save_plot
 from eventkit.ui.display.answers import with_swept
-from eventkit.ui.display.clock import key_with_unit
 
 if TYPE_CHECKING:
     from eventkit.analysis import sweep
@@ -100,13 +99,15 @@ def report_curve(
 
 
 def _show(curve: "sweep.Sweep[Answers]", only: bool, sizes: Sequence[Mapping[str, str]], text: answers.Format) -> None:
+    from eventkit.ui.display.pages.sweeps import headings
     from eventkit.ui.display.sweeps import sweep_table
 
-    unit = curve.results[0].outline.time_unit
     leading = [answers.leading(point, only, None if only else _COLUMNS) for point in curve.results]
+    rows = with_swept(leading, curve.results)
+    heading = headings(curve, rows)
     cells = [
-        {key_with_unit(key, unit): text(each) for key, each in shown.items()} | dict(size)
-        for shown, size in zip(with_swept(leading, curve.results), sizes, strict=True)
+        {heading[key]: text(each) for key, each in shown.items()} | dict(size)
+        for shown, size in zip(rows, sizes, strict=True)
     ]
     output.say()
     output.table(*sweep_table(curve, cells))

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from eventkit.statistics.intervals import Estimate
 
 _CURVES = 12
-"""The most measures that are drawn along a parameter, or along time."""
-_LOADS = ("mean", "utilisation")
+"""The most measures that are drawn along a parameter."""
+_THROUGH_TIME = 16
+"""The most measures that are followed through intervals of time."""
+_LOADS = ("utilisation", "mean")
 
 Format = Callable[["Estimate"], str]
 
@@ -36,7 +38,8 @@ def _leaves(answers: "Answers") -> Iterator[tuple[tuple[str, ...], "Estimate"]]:
 def _view_tables(answers: "Answers") -> dict[str, dict[str, dict[str, "Estimate"]]]:
     """The rows of each table of the view, and then of those that are nested in them, by title.
 
-    A measure is left out of a table if it is exactly 0 in every row. So is a nested row that tells nothing more.
+    A measure is left out of a table if it is exactly 0 in every row. So is a row without customers, and a nested
+    row that tells nothing more.
     """
     outline = answers.outline
     rows: dict[tuple[str, ...], dict[str, Estimate]] = {}
@@ -45,10 +48,11 @@ def _view_tables(answers: "Answers") -> dict[str, dict[str, dict[str, "Estimate"
     tables: dict[str, dict[str, dict[str, Estimate]]] = {outline.section(name).title: {} for name in answers.tables}
     for path, row in rows.items():
         title = outline.section(path[0]).title
+        if (path[2:] or outline.section(path[0]).end_to_end) and not outline.only and _is_unvisited(row):
+            continue
         if path[2:]:
             title = " at ".join(outline.section(name).noun for name in path[::2])
-            is_repeated = row.items() <= rows.get(path[-2:], {}).items()
-            if is_repeated or (not outline.only and all(map(_is_zero, row.values()))):
+            if row.items() <= rows.get(path[-2:], {}).items():
                 continue
         tables.setdefault(title, {})[" at ".join(path[1::2])] = row
     return {title: _without_zeros(table) for title, table in tables.items()}
@@ -56,6 +60,12 @@ def _view_tables(answers: "Answers") -> dict[str, dict[str, dict[str, "Estimate"
 
 def _is_zero(estimate: "Estimate") -> bool:
     return estimate.low == estimate.high == 0
+
+
+def _is_unvisited(row: Mapping[str, Any]) -> bool:
+    """Whether `row` is that of a subject without customers: its service levels are exactly 1, and the rest 0."""
+    own = {name: each for name, each in row.items() if not isinstance(each, Mapping)}  # the rest are nested tables
+    return all(each.low == each.high == int("_within" in name) for name, each in own.items())
 
 
 def _without_zeros(rows: Mapping[str, Mapping[str, "Estimate"]]) -> dict[str, dict[str, "Estimate"]]:
@@ -102,7 +112,7 @@ def _timed(answers: "Answers") -> dict[str, "Estimate"]:
 
     names = _journeys(answers) or answers.tables
     rows = {f"{name}.{subject}": row for name in names for subject, row in answers.tables[name].items()}
-    rows |= answers.queues
+    rows = {subject: row for subject, row in rows.items() if not _is_unvisited(row)} | dict(answers.queues)
     return {f"{subject}.{name}": row[name] for subject, row in rows.items() for name in row if is_timed(name)}
 
 
@@ -134,13 +144,32 @@ def through_time(intervals: Sequence["Answers"]) -> list[str]:
     """The keys to follow through `intervals`: those asked for; or else the leading measures, delays and loads."""
     if intervals[0].outline.only:
         return list(dict.fromkeys(key for each in intervals for key, _ in flat(each)))
-    first, *_ = with_swept([{**_timed(each), **each.estimates} for each in intervals], intervals)
-    rows = {f"{name}.{subject}": row for name, table in intervals[0].tables.items() for subject, row in table.items()}
+    points = with_swept([{**_timed(each), **each.estimates, **_stays(each)} for each in intervals], intervals)
+    delays = [key for point in sorted(points, key=len, reverse=True) for key in point]
+    tables = [table for each in intervals for table in each.tables.items()]
+    rows = {
+        f"{name}.{subject}": row for name, table in tables for subject, row in table.items() if not _is_unvisited(row)
+    }
     rows |= {name: row for name, row in intervals[0].queues.items() if "[" not in name}
     loads = [f"{subject}.{name}" for name in _LOADS for subject, row in rows.items() if name in row]
     journeys = tuple(f"{name}." for name in _journeys(intervals[0]))
-    keys = [*first, *(key for key in loads if not key.startswith(journeys))] or leading(intervals[0], only=False)
-    return list(dict.fromkeys(keys))[:_CURVES]
+    keys = [*delays, *(key for key in loads if not key.startswith(journeys))] or leading(intervals[0], only=False)
+    return list(dict.fromkeys(keys))[:_THROUGH_TIME]
+
+
+def _stays(answers: "Answers") -> dict[str, "Estimate"]:
+    """The mean time from end to end of each journey that is made, unless that only repeats another table."""
+    if _is_single(answers):
+        return {}
+    rows = {f"{name}.{subject}": row for name in _journeys(answers) for subject, row in answers.tables[name].items()}
+    return {
+        f"{key}.response": row["response"] for key, row in rows.items() if "response" in row and not _is_unvisited(row)
+    }
+
+
+def _is_single(answers: "Answers") -> bool:
+    """Whether the tables that are measured end to end only repeat another, as each has one row."""
+    return len(_journeys(answers)) < len(answers.tables) and all(len(table) == 1 for table in answers.tables.values())
 
 
 def with_swept(rows: Sequence[Mapping[str, "Estimate"]], results: Sequence[Any]) -> list[dict[str, "Estimate"]]:
@@ -162,10 +191,9 @@ def _swept(answers: Any) -> dict[str, "Estimate"]:
     """The estimates of a sweep. Those end to end come first, but are left out as repeats if each table has one row."""
     journeys = _journeys(answers)
     others = [name for name in answers.tables if name not in journeys]
-    is_single = others and all(len(table) == 1 for table in answers.tables.values())
     return {
         f"{name}.{subject}.{measure}": each
-        for name in (others if is_single else journeys + others)
+        for name in (others if _is_single(answers) else journeys + others)
         for subject, row in answers.tables[name].items()
         for measure, each in row.items()
         if measure in answers.outline.section(name).swept

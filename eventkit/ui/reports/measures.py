@@ -63,7 +63,7 @@ _WORDS = {
     "throughput": _Words("throughput", "rate"),
     "time": _Words("mean time spent", "time"),
     "wait": _Words("mean wait", "time"),
-    "response": _Words("mean response time", "time"),
+    "response": _Words("mean time waiting and in service", "time"),
     "loss": _Words("share who are lost", "share"),
     "abandoned": _Words("share who give up", "share"),
     "empty": _Words("chance of being empty", "share"),
@@ -82,7 +82,7 @@ _OF_VARIABLES = {
 }
 _TIMES = {
     "wait": ("the wait", "share who wait at most"),
-    "response": ("the response time", "share who are done within"),
+    "response": ("the time waiting and in service", "share who are done within"),
     "time": ("the time spent", "share who leave within"),
     "hitting_time": ("the time until it happens", "chance that it happens within"),
 }
@@ -137,13 +137,19 @@ class Namer:
         sections = [self._outline.section(table) for table in path[:-1:2]]
         subject = " at ".join(path[1::2])
         title = "By " + " and ".join(section.noun for section in sections)
+        bare, words = NamedMeasure(".".join(path)), self._words(path[-1])
         if len(sections) > 1:
-            place = f"for {sections[0].noun} {subject}"
+            place = " ".join(f"at {each}" for each in path[3::2])
         elif sections[0].end_to_end:
-            title, place = f"{title}, end to end", f"for {sections[0].noun} “{subject}” (end to end)"
+            title, place = f"{title}, end to end", "(end to end)"
         else:
-            place = f"at {subject}"
-        return self._measure(NamedMeasure(".".join(path)), title, subject, self._words(path[-1]), place)
+            return self._measure(bare, title, subject, words, f"at {subject}")
+        whose = f"{sections[0].noun} “{path[1]}”"
+        if words.name.startswith("share who"):
+            phrase = f"the share of {whose}{words.name.removeprefix('share')} {place}"
+        else:
+            phrase = f"the {words.name} {place} for {whose}"
+        return attrs.evolve(self._measure(bare, title, subject, words, place), phrase=phrase)
 
     def of_hits(self, key: str) -> NamedMeasure:
         words = _Words("chance that it happens", "share") if key == "probability" else self._words(key)

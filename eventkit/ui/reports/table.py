@@ -6,13 +6,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from eventkit.sampling.storage.formats.csv import cell
+from eventkit.ui.display.pages.intervals import IntervalsPage
 from eventkit.ui.display.pages.page import free
+from eventkit.ui.reports.choices import REQUIREMENT
 from eventkit.ui.reports.designs import Design, designs_of
 
 _COLUMNS = (
-    "design", "start", "end", "measure", "quantity", "value", "low", "high", "unit", "confidence", "guarantee",
-    "verdict", "doubts", "meaning",
+    "design", "start", "end", "interval", "measure", "quantity", "value", "low", "high", "unit", "confidence",
+    "guarantee", "verdict", "doubts", "meaning",
 )  # fmt: skip
+
+_WIDENED = "; its range is widened, so that those of all the requirements hold together"
 
 _Cell = str | float | None
 
@@ -42,12 +46,17 @@ def _rows(design: Design) -> Iterator[dict[str, _Cell]]:
     spans = [(None if reading.end is None else 0, reading.end), *((each.start, each.end) for each in reading.intervals)]
     difference = f"difference from {design.less}" if design.less else ""
     verdicts = [design.verdicts, *(design.verdicts_by_interval or [{}] * len(reading.intervals))]
+    clock = IntervalsPage(reading.intervals).clock if reading.intervals else None
     for (start, end), values, said in zip(spans, [reading.values, *reading.by_interval], verdicts, strict=True):
+        interval = clock.span(start or 0, end) if clock and clock.has_face and end else None
         for measure, estimate in values.items():
+            is_widened = measure.quantity == REQUIREMENT and reading.confidence and estimate.low < estimate.high
+            meaning = measure.label.replace("“", "'").replace("”", "'")
             yield {
                 **shared,
                 "start": start,
                 "end": end,
+                "interval": interval,
                 "measure": measure.key,
                 "quantity": ", ".join(filter(None, (measure.quantity, difference))) or "value",
                 "value": estimate.value,
@@ -56,7 +65,7 @@ def _rows(design: Design) -> Iterator[dict[str, _Cell]]:
                 "unit": measure.unit,
                 "verdict": said.get(measure),
                 "doubts": design.remark,
-                "meaning": measure.label.replace("“", "'").replace("”", "'"),
+                "meaning": meaning + _WIDENED if is_widened else meaning,
             }
 
 

@@ -80,8 +80,13 @@ def amount(measure: NamedMeasure, estimate: Estimate, is_difference: bool = Fals
 
 
 def roughly(measure: NamedMeasure, estimate: Estimate) -> str:
-    """A value with its unit, where its interval is told elsewhere."""
-    return amount(measure, Estimate.exact(estimate.value))[0]
+    """A value with its unit but no interval. One of none or of all keeps its bound, so as not to seem certain."""
+    value, _ = amount(measure, Estimate.exact(estimate.value))
+    if estimate.value == estimate.low == 0 < estimate.high < math.inf:
+        return f"{value} (below {roughly(measure, Estimate.exact(estimate.high))})"
+    if measure.is_share and estimate.low < estimate.value == 1 and not _is_sharp(estimate):
+        return f"{value} (above {roughly(measure, Estimate.exact(estimate.low))})"
+    return value
 
 
 def statement(measure: NamedMeasure, estimate: Estimate, more: str = "") -> Statement:

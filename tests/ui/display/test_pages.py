@@ -75,7 +75,7 @@ def test_every_result_has_every_view(name, tmp_path):
     assert tags(result._repr_html_()) <= allowed
     assert len(result._repr_html_()) > 200 and len(result.to_pandas()) and result.to_dict()
     result.save_table(tmp_path / "table.csv")
-    assert (tmp_path / "table.csv").read_text(encoding="utf-8-sig").startswith("design,start,end,measure,")
+    assert (tmp_path / "table.csv").read_text(encoding="utf-8-sig").startswith("design,start,end,interval,measure,")
     figure = Figure(figsize=(3, 2))
     axis = figure.add_subplot()
     assert result.plot(axis) is figure and figure.axes == [axis] and (axis.has_data() or axis.texts)

@@ -7,10 +7,12 @@ from typing import get_args
 import pytest
 
 import eventkit
+from eventkit.analysis.optimum import InInterval, Requirement
 from eventkit.support.doubts import Code
 from eventkit.ui.reports import grounds
+from eventkit.ui.reports.accounts import chosen
 from eventkit.ui.reports.measures import NamedMeasure, Namer
-from eventkit.ui.reports.wording import amount, cell_of
+from eventkit.ui.reports.wording import amount, cell_of, roughly
 from eventkit_queues import Arrival, Service
 from harness import ROOT
 from reported import DAY, DESK, HOSTILE, Page, rows
@@ -116,7 +118,7 @@ def test_each_doubt_has_plain_words():
     ("measure", "words"),
     [
         ("wait_p99.9", "99.9th percentile of the wait"),
-        ("response_p1", "1st percentile of the response time"),
+        ("response_p1", "1st percentile of the time waiting and in service"),
         ("wait_p12", "12th percentile of the wait"),
         ("wait_within_2", "share who wait at most 3 min"),
         ("time_within", "share who leave within 20 s"),
@@ -142,3 +144,65 @@ def test_a_share_is_in_per_cent_and_is_never_rounded_to_all(estimate, said, tabu
     share, estimate = NamedMeasure("loss", is_share=True), eventkit.Estimate(*estimate)
     assert amount(share, estimate) == said
     assert " ".join(cell_of(share, estimate, 0.95)).strip() == tabulated
+
+
+WARD = """
+    model = "network"
+    name = "Ward"
+    time_unit = "h"
+    timetable = { repeat = 24, start = [0, 8, 16], lam = [0.2, 1, 0.2], beds = [3, 3, 3] }
+    stations.desk = { servers = "beds", capacity = 3 }
+    classes.patient = { arrivals.desk = { rate = "lam" }, service.desk = { mean = 1 } }
+"""
+
+
+@pytest.mark.parametrize(("most", "said"), [(1e-9, "in any interval."), (0.03, "in 1 of the 3 intervals.")])
+def test_an_unmet_requirement_says_in_how_many_intervals(most, said):
+    parts = [InInterval(0, 1, eventkit.Estimate.exact(each), each < most) for each in (0.01, 0.06, 0.01)]
+    requirement = Requirement("loss", parts[1].estimate, False, bound=most, intervals=tuple(parts))
+    assert chosen._standing(requirement) == ("is not met", f" {said}")
+
+
+def test_a_rota_has_its_shifts_and_its_saving(cli, write, tmp_path):
+    question = "--vary", "beds=1..3", "--cost", "beds", "--require-each", "desk.loss < 0.12", "--jobs", 1
+    files = "--report", tmp_path / "r.html", "--table", tmp_path / "t.csv"
+    assert cli("optimize", write(WARD), *question, "--method", "exact", *files).status == 0
+    answer = Page(tmp_path / "r.html").text["answer"]
+    assert "beds = 1 from 00:00 to 08:00, 2 from 08:00 to 16:00 and 1 from 16:00 to 24:00." in answer
+    assert "allowed for beds from 00:00 to 08:00" in answer and "started from beds = 3 at all times" in answer
+    assert "That is 1.67 (56%) less than at the start of the search, when it was 3." in answer
+    assert {row["interval"] for row in rows(tmp_path / "t.csv") if row["start"] == "8"} == {"08:00 to 16:00"}
+
+
+def test_the_rival_that_gains_most_is_named_with_its_model(cli, write, tmp_path):
+    quiet = write(WARD.replace("Ward", "Quiet").replace("0.2, 1,", "0.2, 0.2,"), "quiet.toml")
+    rivals = "--versus", "lam=0.2,0.9,0.2", "--versus", quiet
+    assert cli("solve", write(WARD), *rivals, "--only", "desk.loss", "--report", tmp_path / "r.html").status == 0
+    answer = Page(tmp_path / "r.html").text["answer"]
+    assert f"“Quiet ({quiet})” gains most." in answer and "better than “Ward (model.toml)”" in answer
+
+
+def test_intervals_skip_a_class_in_which_nobody_comes_and_show_stays_and_loads(cli, write):
+    model = WARD.replace("mean = 1 } }", "mean = 1 }, becomes.desk = { seen = 1 } }")
+    model += "    stations.lab = { capacity = 2 }\n"
+    model += "    classes.seen = { routing.desk = { lab = 1 }, service.lab = { mean = 0.1 } }\n"
+    shown = cli("estimate", write(model), "--within", 1, "-n", 40, "--seed", 1, "--jobs", 1).out
+    assert "seen." not in shown
+    assert all(key in shown for key in ("patient.response (h)", "lab.wait (h)", "desk.utilisation", "lab.utilisation"))
+
+
+@pytest.mark.parametrize("name", ["response", "all.response"])
+def test_a_measure_without_a_subject_is_told_its_subjects(cli, write, name):
+    assert "as in desk.response, patient.response" in cli("solve", write(WARD), "--only", name).err
+
+
+def test_a_sweep_heads_its_columns_with_short_keys(cli, write):
+    assert "lam desk.wait (min)" in " ".join(
+        cli("solve", write(DESK), "--sweep", "lam=1,2", "--only", "desk.wait").out.split()
+    )
+
+
+def test_none_or_all_keeps_its_bound():
+    share = NamedMeasure("loss", is_share=True)
+    said = [roughly(share, eventkit.Estimate(*each)) for each in [(0, 0, 0.017), (1, 0.98, 1), (0, 0, 0)]]
+    assert said == ["0% (below 1.7%)", "100% (above 98%)", "0%"]

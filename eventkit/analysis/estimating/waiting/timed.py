@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 import attrs
 
 from eventkit.analysis.estimating.waiting.request import Request, Statistic
-from eventkit.errors import InputError, listing, unknown
+from eventkit.errors import InputError, listing
 from eventkit.forward.customers.follower import Follower
 from eventkit.forward.customers.sojourns import Sojourns
 from eventkit.forward.customers.timesheet import Layout
@@ -17,7 +17,7 @@ from eventkit.model.view import Path
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Finding, Goal
 from eventkit.statistics.tails import Counts, Tail, TimeLaw
-from eventkit.structure.measuring.measures import keys_of
+from eventkit.structure.measuring.measures import keys_of, unknown_measure
 from eventkit.support.doubts import Doubt
 
 Pool = tuple[int, ...]
@@ -133,7 +133,7 @@ def _chosen(every: list[Wanted], only: Sequence[str]) -> list[Wanted]:
             known.setdefault(key, each)
     for key in only:
         if key not in known:
-            raise unknown("measure", key, known)
+            raise unknown_measure("measure", key, known)
     return list(dict.fromkeys(known[key] for key in only)) or every
 
 

@@ -80,7 +80,7 @@ class ModelPage(Page[Any]):
         routes = [(source or "outside", target or "outside", label) for source, target, label in sketch.routes]
         return [
             TextTable(
-                (self._sketched()[1], "", "offered load"), [row for row in nodes if row[0] not in sketch.kinds], 2
+                (self._sketched()[1], "", "load per server"), [row for row in nodes if row[0] not in sketch.kinds], 2
             ),
             TextTable(("node", "kind", "", "holds"), others, 4),
             TextTable(("from", "to", ""), routes, 3),

@@ -1,5 +1,6 @@
 """The page of a sweep, which is made of those of its results."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -10,6 +11,7 @@ from eventkit.support.results import Guaranteed, weakest
 from eventkit.ui.display.answers import with_swept
 from eventkit.ui.display.clock import key_with_unit
 from eventkit.ui.display.pages import page_of
+from eventkit.ui.display.pages.intervals import short_keys
 from eventkit.ui.display.pages.page import Page, counted, free, pandas
 from eventkit.ui.display.plots import Canvas
 from eventkit.ui.display.sweeps import curves_of, sweep_table
@@ -17,6 +19,13 @@ from eventkit.ui.display.tables import TextTable, caveat
 
 _COLUMNS = 8
 """The most measures in its table, beside those that a view has for sweeps."""
+
+
+def headings(sweep: Sweep[Any], rows: Sequence[Mapping[str, Estimate]]) -> dict[str, str]:
+    """The heading of each key in `rows`: its short form, with any unit."""
+    outline = getattr(sweep.results[0], "outline", None)
+    short = short_keys({key for row in rows for key in row}, outline.sections if outline else {})
+    return {key: key_with_unit(name, outline.time_unit if outline else None) for key, name in short.items()}
 
 
 class SweepPage(Page[Sweep[Any]]):
@@ -51,9 +60,11 @@ class SweepPage(Page[Sweep[Any]]):
         return text if sweep.seed is None else f"{text}, seed {sweep.seed}"
 
     def tables(self) -> list[TextTable]:
+        rows = self._rows(_COLUMNS)
+        heading = headings(self.shown, rows)
         cells = [
-            {key_with_unit(key, self._unit): page.text(each) for key, each in row.items()}
-            for page, row in zip(self._pages, self._rows(_COLUMNS), strict=True)
+            {heading[key]: page.text(each) for key, each in row.items()}
+            for page, row in zip(self._pages, rows, strict=True)
         ]
         return [sweep_table(self.shown, cells)]
 

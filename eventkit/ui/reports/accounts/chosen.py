@@ -1,12 +1,13 @@
 """The account of a search for the best design."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 from eventkit.analysis.decisions.designs import with_settings
-from eventkit.analysis.optimum import Optimum, Requirement
+from eventkit.analysis.optimum import InInterval, Optimum, Requirement
 from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
 from eventkit.support.figures import figure
@@ -22,6 +23,8 @@ from eventkit.ui.reports.wording import GridCell, Statement, amount, capital, ce
 
 _LISTED = 12
 """The most entries of a list that a sentence gives."""
+_SHIFTS = 6
+"""And the most values of a column of the timetable, each with its time."""
 
 
 class OptimumAccount(Account):
@@ -44,7 +47,7 @@ class OptimumAccount(Account):
 
     def verdicts(self) -> list[Statement]:
         best = self.result
-        design = "; ".join(map(self._setting, best.parameters))
+        design = self._design(best.parameters)
         if self._choice.is_infeasible:
             return [Statement("", "No design that was tried meets every requirement", f". The nearest has {design}.")]
         if not best.confirmed:
@@ -55,12 +58,13 @@ class OptimumAccount(Account):
         claims.append(f"no {rivals} is over {100 * best.precision:g}% better")
         detail = f"This was confirmed {how}: {', and '.join(claims)}."
         if best.at_bounds:
-            detail += f" It is at an end of the range that was allowed for {listing(best.at_bounds)}."
+            limited = listing(map(self._choice.in_words, best.at_bounds))
+            detail += f" It is at an end of the range that was allowed for {limited}."
         return [Statement("The best design found has ", design, ".", detail)]
 
     def answers(self) -> Iterator[Answer]:
         choice = self._choice
-        found = [statement(choice.objective, self.result.cost)]
+        found = [statement(choice.objective, self.result.cost), *self._saving()]
         found += [self._requirement(measure, each) for measure, each in choice.requirements.items()]
         found += [statement(each, self.reading.values[each], self.through_time(each)) for each in self._others[:STATED]]
         yield Answer(f"{self.scope()}, with that design:", found)
@@ -139,22 +143,58 @@ class OptimumAccount(Account):
         curves = Curves(name, {"": [(each.parameters[name], place) for place, each in enumerate(self._tried)]})
         return charts.along_parameter(measure, curves, estimates, [True] * len(estimates), bounds, chosen)
 
-    def _setting(self, name: str) -> str:
-        value = self.result.parameters[name]
+    def _design(self, parameters: Mapping[str, Any]) -> str:
+        return "; ".join(self._setting(name, value) for name, value in parameters.items())
+
+    def _setting(self, name: str, value: Any) -> str:
         if not isinstance(value, list):
             return f"{name} = {figure(value)}"
-        numbers = list(entries({name: value}).values())
-        when = " through the timetable" if name in columns_of(self.result) else ""
-        if len(numbers) <= _LISTED:
-            return f"{name} = {', '.join(map(figure, numbers))}{when}"
-        return f"{name} from {figure(min(numbers))} to {figure(max(numbers))}{when}, as listed below"
+        if name in columns_of(self.result):
+            runs = [list(rows) for _, rows in groupby(range(len(value)), value.__getitem__)]
+            if len(runs) == 1:
+                return f"{name} = {figure(value[0])} at all times"
+            if len(runs) <= _SHIFTS:
+                shifts = (f"{figure(value[rows[0]])} {self._choice.shifts(rows[0], rows[-1])}" for rows in runs)
+                return f"{name} = {joined(shifts)}"
+        elif len(value) <= _LISTED:
+            return f"{name} = {', '.join(map(figure, value))}"
+        return f"{name} between {figure(min(value))} and {figure(max(value))}"
+
+    def _saving(self) -> Iterator[Statement]:
+        """How the objective differs from that of the design which the search began with."""
+        start, cost, measure = self._choice.start, self.result.cost, self._choice.objective
+        if start is None or not math.isfinite(cost.value):
+            return
+        value, interval = amount(measure, start.cost)
+        after = f" at the start of the search, when it was {value}" + (f" ({interval})." if interval else ".")
+        detail = f"The search started from {self._design(start.parameters)}."
+        if not (cost.high < start.cost.low or start.cost.high < cost.low):
+            yield Statement("That is ", "not clearly different", f" from what it was{after}", detail)
+            return
+        change = abs(cost.value - start.cost.value)
+        size, _ = amount(measure, Estimate.exact(change), is_difference=True)
+        if start.cost.value > 0 and not measure.is_share:
+            size += f" ({figure(100 * change / start.cost.value, 2)}%)"
+        way = "less" if cost.value < start.cost.value else "more"
+        yield Statement("That is about " if interval else "That is ", f"{size} {way}", f" than{after}", detail)
 
     def _requirement(self, measure: NamedMeasure, requirement: Requirement) -> Statement:
-        estimate, bound = requirement.estimate, requirement.bound
-        is_open = bound is not None and estimate.low < bound < estimate.high
-        point = "is met" if requirement.met else "may or may not be met" if is_open else "is not met"
-        value, interval = amount(measure, estimate)
+        value, interval = amount(measure, requirement.estimate)
         worst = "At its worst, " if requirement.intervals else ""
         detail = capital(f"{worst}{measure.phrase} is {value}") + (f" ({interval})." if interval else ".")
-        everywhere = " in every interval." if requirement.intervals else "."
-        return Statement(f"The requirement “{requirement.text}” ", point, everywhere, detail)
+        return Statement(f"The requirement “{requirement.text}” ", *_standing(requirement), detail)
+
+
+def _standing(requirement: Requirement) -> tuple[str, str]:
+    """Whether `requirement` is met; and the end of that sentence, which tells in how many of any intervals."""
+    parts: Sequence[Requirement | InInterval] = requirement.intervals or [requirement]
+    bound = requirement.bound
+    unmet = [each.estimate for each in parts if not each.met]
+    failed = [each for each in unmet if bound is None or not each.low < bound < each.high]
+    point = "is not met" if failed else "may or may not be met" if unmet else "is met"
+    count = len(failed or unmet or parts)
+    if not requirement.intervals:
+        return point, "."
+    if count < len(parts):
+        return point, f" in {count} of the {len(parts)} intervals."
+    return point, " in any interval." if failed else " in each interval." if unmet else " in every interval."

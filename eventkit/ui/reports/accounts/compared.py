@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import attrs
+
 from eventkit.errors import listing
 from eventkit.statistics.intervals import Estimate
 from eventkit.ui.display.pages.versus import VERDICTS
@@ -41,7 +43,7 @@ class ComparisonAccount(Account):
         return self.asking.model, f"This is the first design, “{self._first}”."
 
     def verdicts(self) -> list[Statement]:
-        return [self._verdict(rival) for rival in self._rivals]
+        return [*map(self._verdict, self._rivals), *self._ranking()]
 
     def answers(self) -> Iterator[Answer]:
         most = STATED if len(self._rivals) == 1 else STATED // 2
@@ -77,12 +79,46 @@ class ComparisonAccount(Account):
 
     @property
     def _first(self) -> str:
-        return self.result.versus[0].first
+        """Its model's name is given too if that of some rival is."""
+        first = self.result.versus[0].first
+        return _with_name(first, self.result) if any(map(self._is_renamed, self.result.versus)) else first
+
+    def _is_renamed(self, rival: Any) -> bool:
+        return bool(rival.result.outline.name != self.result.outline.name)
 
     @cached_property
     def _rivals(self) -> list[_Rival]:
         _, *designs = designs_of(self.result)
-        return list(map(_Rival, designs[::2], designs[1::2]))
+        owns = [
+            attrs.evolve(own, name=_with_name(own.name, rival.result)) if self._is_renamed(rival) else own
+            for own, rival in zip(designs[::2], self.result.versus, strict=True)
+        ]
+        return list(map(_Rival, owns, designs[1::2]))
+
+    def _ranking(self) -> Iterator[Statement]:
+        """Which design gains most, in the measures in which several are better than the first."""
+        found: dict[str | None, list[str]] = {}
+        for measure in self.measures:
+            if sum(each.change.verdicts.get(measure) == "better" for each in self._rivals) > 1:
+                found.setdefault(self._leader(measure), []).append(measure.label)
+        unclear = found.pop(None, None)
+        for name, labels in found.items():
+            yield Statement(f"“{name}” ", "gains most", ".", f"In: {listing(labels, _LISTED)}.")
+        if unclear:
+            yield Statement("Which gains most ", "is not clear", ".", f"In: {listing(unclear, _LISTED)}.")
+
+    def _leader(self, measure: NamedMeasure) -> str | None:
+        """The name of the design whose gain in `measure` has its whole interval beyond that of every other."""
+        changes = {
+            each.own.name: _read(each.change).values[measure]
+            for each in self._rivals
+            if measure in each.change.verdicts
+        }
+        better = [each.own.name for each in self._rivals if each.change.verdicts.get(measure) == "better"]
+        name = max(better, key=lambda each: abs(changes[each].value))
+        most = changes.pop(name)
+        is_clear = all(most.low > each.high if most.value > 0 else most.high < each.low for each in changes.values())
+        return name if is_clear else None
 
     def _verdict(self, rival: _Rival) -> Statement:
         found: dict[str, list[str]] = {}
@@ -129,6 +165,12 @@ class ComparisonAccount(Account):
             own,
             change._replace(mark=VERDICTS.get(verdict, verdict)),
         ]
+
+
+def _with_name(design: str, result: Any) -> str:
+    """The name of a `design`, after that of its model if that tells more."""
+    name = result.outline.name
+    return design if name in design else f"{name} ({design})"
 
 
 def _read(design: Design) -> Reading:
