@@ -31,6 +31,11 @@ def keyed(result: Any) -> Iterator[tuple[str, Estimate]]:
         yield from ((f"{name} accumulated", each) for name, each in result.accumulated.items())
     else:
         yield from result.estimates.items()
+    yield from measured(result)
+
+
+def measured(result: Any) -> Iterator[tuple[str, Estimate]]:
+    """Each estimate but those of the rewards, under its full key."""
     for section in (result.tables, result.queues, result.events):
         yield from ((".".join(path), each) for path, each in leaves(section))
 

@@ -39,6 +39,8 @@ class LocalSearch:
     precision: float
     most: int
     on_move: Callable[[Point], None]
+    on_glimpse: Callable[[Appraisal], None] = attrs.field(default=lambda _: None)
+    """Hears of designs on the way to a move, which may be better than any that was visited."""
     visited: list[Point] = attrs.Factory(list)
     steps: dict[int, float] = attrs.Factory(dict)
     rivals: list[Point] = attrs.Factory(list)

@@ -12,7 +12,7 @@ from eventkit.analysis.forms import forms_of
 from eventkit.analysis.optimum import Optimum
 from eventkit.analysis.searching.answering import FiniteRuns, LongRuns, Runner, Solver, is_chain
 from eventkit.analysis.searching.bench import Bench
-from eventkit.analysis.searching.brief import Brief
+from eventkit.analysis.searching.brief import Appraisal, Brief
 from eventkit.analysis.searching.conditions import Condition, conditions_of
 from eventkit.analysis.searching.coordinates import Bounds, DesignSpace, Point
 from eventkit.analysis.searching.outcome import Recorder
@@ -251,7 +251,15 @@ def _searched(bench: Bench, recorder: Recorder, progress: Any, on_stage: Any) ->
         recorder.note(search.bench, appraisal)
         so_far = recorder.so_far(search.bench, appraisal) if on_stage else None
 
+    def on_glimpse(appraisal: Appraisal) -> None:
+        nonlocal so_far
+        if so_far and appraisal.is_likely:
+            is_met = all(each.met for each in so_far.requirements)
+            if not is_met or appraisal.loss.value < bench.brief.sign * so_far.cost.value:
+                so_far = recorder.so_far(search.bench, appraisal)
+
     bench.announce = announce
     search = DesignSearch.on(bench, recorder.seed, recorder.precision, recorder.most_rounds, on_move)
+    search.local.on_glimpse = on_glimpse
     found = search.run()
     return recorder.result(bench, found, search.local.is_spent)

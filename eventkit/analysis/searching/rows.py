@@ -57,6 +57,7 @@ class RowAdjuster:
                         before, point = point, self._galloped(point, column, direction)
                         if point == before:
                             break
+            self._read(point, closely=False)  # so that Ctrl-C need not lose it
             point = self._raised(self._trimmed(point), closely=True)
             found = self._read(point, closely=True)
             best = min(best, found, key=lambda each: (not each.is_likely, _missing(each), each.loss.value))
@@ -100,6 +101,7 @@ class RowAdjuster:
         most = bench.most or _CONTESTS * bench.limit([point])
         while closely and 0 < 2 * appraisal.n <= most and (bench.brief.is_noisy or self._is_open(appraisal)):
             (appraisal,) = bench.read([point], min(_GROWTH * appraisal.n, most))
+        self.search.on_glimpse(appraisal)
         return appraisal
 
     def _is_open(self, appraisal: Appraisal) -> bool:

@@ -95,10 +95,10 @@ def labelled(queues: Mapping[str, Any], space: "Space") -> dict[str, Any]:
 
 def flat(answers: "Answers") -> Iterator[tuple[str, "Estimate"]]:
     """Each estimate under the key that `--only` takes."""
+    from eventkit.analysis.decisions.tables import measured
+
     yield from answers.estimates.items()
-    yield from ((".".join(path), each) for path, each in _leaves(answers))
-    for section in (answers.queues, answers.events):
-        yield from ((f"{subject}.{name}", each) for subject, row in section.items() for name, each in row.items())
+    yield from measured(answers)
 
 
 def _journeys(answers: "Answers") -> list[str]:
