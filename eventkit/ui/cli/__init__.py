@@ -81,13 +81,12 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 
 class _InPanels:
-    """Help in typer's panels. Errors stay plain text, and nothing is imported for the panels until they are shown."""
+    """Help whose flags and commands are in groups."""
 
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        from eventkit.ui.cli.panels import arrange
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        from eventkit.ui.cli.panels import write_groups
 
-        arrange(self)
-        super().format_help(ctx, formatter)  # type: ignore[misc]
+        write_groups(self, ctx, formatter)
 
 
 class _Group(_InPanels, TyperGroup):

@@ -26,18 +26,15 @@ FLAGS = {
 }  # fmt: skip
 
 
-def arrange(command: Any) -> None:
-    """Give each flag of `command` its panel, and put them in the order of those. Each of a group's commands too."""
-    panels = {flag: title for title, flags in FLAGS.items() for flag in flags}
-    places = {flag: place for place, flag in enumerate(panels)}
-    for parameter in command.params:
-        parameter.rich_help_panel = panels.get(parameter.opts[0])
-        if getattr(parameter, "is_flag", False):
-            parameter.metavar = " "  # or some releases of typer show a type, as if it took a value
-    command.params.sort(key=lambda parameter: places.get(parameter.opts[0], -1))
-    command.rich_markup_mode = "rich"
-    if hasattr(command, "commands"):
-        titles = {name: title for title, names in COMMANDS.items() for name in names}
-        command.commands = {name: command.commands[name] for name in titles} | command.commands
-        for name, each in command.commands.items():
-            each.rich_help_panel = titles.get(name)
+def write_groups(command: Any, context: Any, formatter: Any) -> None:
+    """Write the arguments and the flags of `command` under their groups' titles; and then any commands that it has."""
+    records = {each.opts[0]: each.get_help_record(context) for each in command.get_params(context)}
+    groups = {"Arguments": [records.pop(name) for name in list(records) if not name.startswith("-")]}
+    groups |= {title: [records.pop(flag) for flag in flags if flag in records] for title, flags in FLAGS.items()}
+    for title, names in COMMANDS.items() if hasattr(command, "commands") else ():
+        groups[title] = [(name, command.commands[name].help) for name in names if name in command.commands]
+    groups["Options"] = list(records.values())
+    for title, rows in groups.items():
+        if any(rows):
+            with formatter.section(title):
+                formatter.write_dl(list(filter(None, rows)))

@@ -24,12 +24,12 @@ def test_a_flag_has_the_same_other_names_everywhere():
 
 
 @pytest.mark.parametrize("name", ["estimate", "optimize"])
-def test_the_panels_come_in_order_and_no_help_is_read_as_markup(cli, monkeypatch, name):
-    monkeypatch.setenv("COLUMNS", "400")
-    shown = re.sub(r"\x1b\[[\d;]*m", "", cli(name, "--help").out)
-    titles = [title for title in re.findall(r"─ (\w[\w ]*) ─", shown) if title in panels.FLAGS]
+def test_the_panels_come_in_order_and_no_help_is_lost(cli, name):
+    shown = cli(name, "--help").out
+    titles = [title for title in re.findall(r"^(\w[\w ]*):$", shown, re.MULTILINE) if title in panels.FLAGS]
     assert len(titles) > 4 and titles == [title for title in panels.FLAGS if title in titles]
-    assert all(each.help in shown for each in COMMANDS[name].params if each.help)
+    assert "\n  -n, --samples" in shown
+    assert all("".join(each.help.split()) in "".join(shown.split()) for each in COMMANDS[name].params if each.help)
 
 
 def test_rare_takes_a_reward_as_the_other_commands_do(cli):
