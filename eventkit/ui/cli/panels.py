@@ -32,9 +32,13 @@ def write_groups(command: Any, context: Any, formatter: Any) -> None:
     groups = {"Arguments": [records.pop(name) for name in list(records) if not name.startswith("-")]}
     groups |= {title: [records.pop(flag) for flag in flags if flag in records] for title, flags in FLAGS.items()}
     for title, names in COMMANDS.items() if hasattr(command, "commands") else ():
-        groups[title] = [(name, command.commands[name].help) for name in names if name in command.commands]
+        groups[title] = [(name, _summary(command.commands[name])) for name in names if name in command.commands]
     groups["Options"] = list(records.values())
     for title, rows in groups.items():
         if any(rows):
             with formatter.section(title):
                 formatter.write_dl(list(filter(None, rows)))
+
+
+def _summary(command: Any) -> str:
+    return str(command.help).partition("\n\n")[0]
