@@ -58,6 +58,7 @@ def speed(seeds):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "desk.toml"
         path.write_text(DESK, encoding="utf-8")
+        command("estimate", path, "--backend", "customers", *STAFFING[-2:])  # which compiles the loop, if need be
         for label, model, options in [
             ("the fewest agents", path, [*STAFFING, "--require", SERVICE_LEVEL]),
             ("20 buffer places", LINE, BUFFERS),

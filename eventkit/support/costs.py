@@ -248,7 +248,7 @@ ANY_ESTIMATE = 2e8
 """No method is taken to cost less, since every one has its pilots and its compiling."""
 DESIGN_CONTEST = 2e9
 """The runs of one contest between designs, in a search."""
-CONFIRMATION = 2e10
+CONFIRMATION = 4e10
 """The fresh runs that may be taken to confirm a design."""
 FIRST_STAGE = 3e6
 """The first stage on the way to a precision."""
