@@ -102,7 +102,9 @@ class Recorder:
                 "not_confirmed", f"The fresh runs found a better design, {bench.name(found.better.point)}. {advice}."
             )
         elif appraisal.is_met and found.gain == math.inf and not found.undecided:
-            yield Doubt("not_confirmed", "The search ended before its neighbours were tried. Allow more --rounds.")
+            yield Doubt(
+                "not_confirmed", "The search ended before it had tried all that may be better. Allow more --rounds."
+            )
         for each in found.undecided[:_LISTED]:
             yield Doubt("not_confirmed", self._open_question(bench, each))
         if len(found.undecided) > _LISTED:

@@ -56,7 +56,7 @@ class DesignSearch:
             fresh.focus(point, self._box(point, neighbours))
             found = confirm(fresh, point, neighbours, self.local.precision, attempt)
             if attempt == ATTEMPTS or self.local.is_spent or (was_met and found.appraisal.is_met and not found.better):
-                return found if was_met else attrs.evolve(found, gain=math.inf)
+                return found if was_met and not self.local.is_spent else attrs.evolve(found, gain=math.inf)
             following = self._after(point, found, attrs.evolve(fresh, allowance=self.bench.allowance))
             if following == point and not found.appraisal.is_met:
                 return found

@@ -153,6 +153,13 @@ def test_the_errors_of_all_attempts_looks_and_statements_sum_to_no_more_than_is_
     assert 0.08 < (3 + 4) * sum(one_end) < 0.1
 
 
+def test_a_search_whose_rounds_ran_out_is_not_confirmed_although_each_step_gains_little(write):
+    best = eventkit.optimize(
+        eventkit.load(write(LOSS)), "1000 + lines", {"lines": "1..60"}, require="blocked < 0.01", rounds=2
+    )
+    assert best.parameters["lines"] > 11 and not best.confirmed and "Allow more `rounds`" in best.notes[0]
+
+
 def test_ties_end(write):
     model = eventkit.load(write(LOSS.replace("lam = 5", "lam = 5, idle = 2")))
     for options in ({}, {"n": 64, "seed": 1, "precision": 0.05}):
