@@ -26,7 +26,6 @@ Basis = Literal["proved", "estimated"]
 """How a chance beyond ceilings was worked out."""
 
 _Answer = TypeVar("_Answer", bound="Guaranteed")
-_Doubted = TypeVar("_Doubted", bound="Doubted")
 
 
 class Displayed:
@@ -214,9 +213,12 @@ class Doubted(Guaranteed):
     notes: tuple[str, ...] = attrs.Factory(lambda self: tuple(each.message for each in self.doubts), takes_self=True)
 
 
-def doubted(result: _Doubted, *doubts: Doubt) -> _Doubted:
-    """`result` with these `doubts`, in place of any that it has."""
-    return attrs.evolve(result, doubts=list(doubts), notes=tuple(each.message for each in distinct(doubts)))
+def doubted(result: _Answer, *doubts: Doubt) -> _Answer:
+    """`result` with these `doubts` in place of any that it has, and with their messages if it keeps `notes`."""
+    changes: dict[str, Any] = {"doubts": list(doubts)}
+    if "notes" in attrs.fields_dict(type(result)):
+        changes["notes"] = tuple(each.message for each in distinct(doubts))
+    return attrs.evolve(result, **changes)
 
 
 def truncated(result: _Answer, ceilings: Mapping[str, int], beyond: float | None, basis: Basis | None) -> _Answer:

@@ -14,7 +14,8 @@ from eventkit.analysis.workers import Workers
 from eventkit.errors import InputError, located
 from eventkit.statistics.intervals import Estimate
 from eventkit.statistics.sequential import Goal, Standing, run_to_goal
-from eventkit.support.doubts import Doubt, distinct
+from eventkit.support.doubts import Doubt
+from eventkit.support.results import doubted
 
 ANY_PRECISION = 0.99
 """The precision that a design is held to by itself, which leaves only its diagnostics."""
@@ -99,20 +100,14 @@ class Lockstep:
         standing = self._standing(first, rivals)
         reached = standing.reached and all(each.reached for each in results)
         doubts = [*first.doubts, *doubts_of(rivals, first), *standing.doubts]
-        return _doubted(ungrouped(first), doubts, versus=rivals, reached=reached)
+        return attrs.evolve(doubted(ungrouped(first), *doubts), versus=rivals, reached=reached)
 
     def _own(self, result: Any) -> Any:
         """`result`, with the user's precision. It has `reached` that unless one of its diagnostics found fault."""
         doubts = without_precision(result.doubts)
         is_sound = result.reached or not any(each.code in FAULTS for each in doubts)
         reached = None if self.goal.precision is None else is_sound
-        return _doubted(result, doubts, precision=self.goal.precision, reached=reached)
-
-
-def _doubted(result: Any, doubts: Sequence[Doubt], **changes: Any) -> Any:
-    if "notes" in attrs.fields_dict(type(result)):
-        changes["notes"] = tuple(each.message for each in distinct(doubts))
-    return attrs.evolve(result, doubts=doubts, **changes)
+        return attrs.evolve(doubted(result, *doubts), precision=self.goal.precision, reached=reached)
 
 
 def _watched_pairs(first: Any, rival: Rival) -> Iterator[tuple[str, Estimate, Estimate, Estimate]]:

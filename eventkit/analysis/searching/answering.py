@@ -21,9 +21,9 @@ _QUICK_STATES = 40_000
 """The most states for which a design is solved, unless the method was named."""
 _NANOSECONDS = 1e9
 _MARGIN = 1.5
-"""The times that designs share are this many times those of the best so far, so that they serve its neighbours too."""
+"""The warm-up that designs share is this many times that of the best so far, so that it serves its neighbours too."""
 _LONGEST = 6
-"""They are kept until they are this many times what it needs."""
+"""The times that they share are kept until a run is this many times as long as the best so far needs."""
 
 
 class Runner(Protocol):

@@ -23,8 +23,9 @@ _STARTS = (0, 0.25, 0.5, 0.75, 1)
 _FIRST_STEP = 1 / 8
 _SHORTEST_STEP = 2**-17
 """Both as shares of a coordinate's span."""
-_FINE = {False: 1 / 4, True: 1 / 32}
-"""A rate's step is short enough when it changes the objective by this share of the precision: if solved, and if not."""
+_FINE_IF_SAMPLED = 1 / 4
+_FINE_IF_SOLVED = 1 / 32
+"""A rate's step is short enough when it changes the objective by this share of the precision."""
 _REPAIRS = 4
 _SPOT_CHECKS = 6
 _SCANNED = 200
@@ -118,6 +119,12 @@ class LocalSearch:
                     point = point if point == before else self.descend(point, [0])
         return point
 
+    def proposed(self, point: Point, around: Sequence[Point]) -> Point:
+        """The move from `point` that is suggested by the designs `around` it, each a step in one coordinate away."""
+        bench = self.umpire.bench
+        centre, *others = bench.read([point, *around], self.umpire.settled(point).n or bench.first)
+        return proposal(bench.brief.space, centre, others)
+
     def _poll(self, point: Point, steps: Steps, is_last: bool) -> Point:
         """The winner among the neighbours. Moves between two coordinates are many, so they wait for the last steps."""
         bench = self.umpire.bench
@@ -126,8 +133,7 @@ class LocalSearch:
         bench.focus(point, corners(space, point, steps) if is_paired else ())
         challengers = singles(space, point, steps)
         if len(steps) > 1:
-            centre, *others = bench.read([point, *challengers], self.umpire.settled(point).n or bench.first)
-            challengers.append(proposal(space, centre, others))
+            challengers.append(self.proposed(point, challengers))
         winner = self.contest(point, challengers)
         if winner == point and is_last and len(steps) > 1:
             winner = self.contest(point, self._promising(point, exchanges(bench, point, steps)))
@@ -157,7 +163,7 @@ class LocalSearch:
     def _is_fine(self, point: Point, place: int) -> bool:
         appraisal = self.umpire.settled(point)
         share = self.change(point, place) if appraisal.is_likely else math.inf
-        return share <= self.precision * _FINE[not appraisal.n]
+        return share <= self.precision * (_FINE_IF_SAMPLED if appraisal.n else _FINE_IF_SOLVED)
 
     def change(self, point: Point, place: int) -> float:
         """The most that a step in one coordinate changes the objective, as a share of it."""

@@ -135,8 +135,7 @@ def _answers(appraisal: Appraisal) -> Any:
     if not appraisal.n:
         return appraisal.result
     found = attrs.evolve(ungrouped(appraisal.result), precision=None, reached=None)
-    doubts = without_precision(found.doubts)
-    return doubted(found, *doubts) if "notes" in attrs.fields_dict(type(found)) else attrs.evolve(found, doubts=doubts)
+    return doubted(found, *without_precision(found.doubts))
 
 
 def _requirement(bench: Bench, appraisal: Appraisal, place: int, text: str, by_interval: bool = True) -> Requirement:

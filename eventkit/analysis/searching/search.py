@@ -13,7 +13,6 @@ from eventkit.analysis.searching.contests import Umpire
 from eventkit.analysis.searching.coordinates import Point
 from eventkit.analysis.searching.local_search import LocalSearch
 from eventkit.analysis.searching.neighbours import FEW, are_few, corners, exchanges, singles
-from eventkit.analysis.searching.proposals import proposal
 from eventkit.analysis.searching.rows import RowAdjuster
 from eventkit.kernel import streams
 from eventkit.support import costs
@@ -120,8 +119,7 @@ class DesignSearch:
         steps = {place: self._reach(point, place) for place in range(len(point))}
         found = singles(space, point, steps)
         if len(point) > 1 and are_few(bench, len(point)):
-            centre, *others = bench.read([point, *found], self.local.umpire.settled(point).n or bench.first)
-            found.append(proposal(space, centre, others))
+            found.append(self.local.proposed(point, found))
         return [*found, *corners(space, point, steps), *exchanges(bench, point, steps), *self.local.rivals]
 
     def _reach(self, point: Point, place: int) -> float:

@@ -65,21 +65,22 @@ def along_slopes(
         def visit(ordinal: int, at: Floats) -> Model:
             tell(f"round {ordinal}")
             if on_stage:  # the point is the best so far, but its cost is yet to be found
-                unknown = Estimate(math.nan, -math.inf, math.inf)
-                fields = (
-                    problem.parameters(at),
-                    unknown,
-                    math.inf,
-                    False,
-                    None,
-                    (),
-                    (),
-                    method,
-                    seed,
-                    confidence,
-                    precision,
+                so_far = Optimum(
+                    parameters=problem.parameters(at),
+                    cost=Estimate(math.nan, -math.inf, math.inf),
+                    gain=math.inf,
+                    confirmed=False,
+                    needed=None,
+                    at_bounds=(),
+                    rounds=(),
+                    method=method,
+                    seed=seed,
+                    confidence=confidence,
+                    precision=precision,
+                    objective=text,
+                    bounds=vary,
                 )
-                on_stage(f"round {ordinal}", Optimum(*fields, objective=text, bounds=vary))
+                on_stage(f"round {ordinal}", so_far)
             if callable(progress):
                 progress(ordinal, problem.parameters(at))
             return problem.at(at)
